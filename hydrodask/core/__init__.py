@@ -1,0 +1,1 @@
+"""Periods, site blocks, seeds, status codes and errors."""

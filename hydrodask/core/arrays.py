@@ -1,0 +1,66 @@
+"""Small NumPy helpers that pass over gaps without warning."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Arrays = dict[str, Array]
+
+
+def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Array:
+    """top / bottom, and `otherwise` where bottom is zero."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(np.asarray(bottom) == 0, otherwise, np.divide(top, bottom))
+
+
+def filled(values: Array, fill: float = 0.0) -> Array:
+    return np.where(np.isnan(values), fill, values)
+
+
+def count(values: Array, axis: int | None = -1) -> Array:
+    return np.asarray((values == values).sum(axis, dtype=np.int32))
+
+
+def mean(values: Array, axis: int | None = -1) -> Array:
+    return ratio(filled(values).sum(axis), count(values, axis))
+
+
+def deviation(values: Array, axis: int = -1, ddof: int = 1) -> Array:
+    squares = filled(values - np.expand_dims(mean(values, axis), axis)) ** 2
+    return np.asarray(np.sqrt(ratio(squares.sum(axis), np.maximum(count(values, axis) - ddof, 0))))
+
+
+def shifted(values: Array, lag: int) -> Array:
+    """What each step along the last axis held `lag` steps earlier."""
+    out = np.full(values.shape, np.nan)
+    if lag < values.shape[-1]:
+        out[..., lag:] = values[..., : values.shape[-1] - lag]
+    return out
+
+
+def take(values: Array, positions: Array) -> Array:
+    """values[..., positions], with NaN for positions outside the last axis."""
+    inside = (positions >= 0) & (positions < values.shape[-1])
+    if not inside.any():
+        return np.full(values.shape[:-1] + positions.shape, np.nan)
+    out = np.take(np.asarray(values, dtype=float), np.where(inside, positions, 0), axis=-1)
+    out[..., ~inside] = np.nan
+    return out
+
+
+def quantiles(values: Array, levels: Any) -> Array:
+    """Quantiles along the last axis, of the values that are present; levels come last.
+
+    The i-th of n values stands at i / (n + 1), so that a new draw falls below the quantile as
+    often as its level says, however few the values.
+    """
+    ordered = np.sort(values, axis=-1)
+    size = count(ordered)[..., None]
+    last = np.maximum(size - 1, 0)
+    place = np.clip(np.asarray(levels) * (size + 1) - 1, 0, last)
+    below = place.astype(np.intp)
+    low = np.take_along_axis(ordered, below, -1)
+    high = np.take_along_axis(ordered, np.minimum(below + 1, last), -1)
+    return np.asarray(low + (place - below) * (high - low))

@@ -1,0 +1,347 @@
+"""The one way from "do this to a block of sites" to a result, in memory or as a Dask graph."""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from scipy import sparse
+
+from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.sites import Sites
+from hydrodask.core.status import status_attrs
+from hydrodask.core.threads import one_thread
+
+BLOCK_BYTES = 64e6
+BLOCK_SITES = 4096
+BATCH_SITES = 256
+_BATCH_BYTES = 16e6
+_FAN_IN = 16
+
+# For each summed output: the groups that a block touches, and its share of their sums.
+Shares = dict[str, tuple[Array, Array]]
+
+
+@dataclass(frozen=True)
+class Output:
+    """An array that the work returns: its dimensions after `site`, and how it is described."""
+
+    dims: tuple[str, ...] = ()
+    long_name: str = ""
+    units: str = ""
+
+
+@dataclass(frozen=True)
+class Block:
+    """Where a block lies among the sites, and its columns of each weight matrix."""
+
+    number: int
+    region: tuple[slice, ...]
+    weights: dict[str, tuple[Array, Any]]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(part.stop - part.start for part in self.region)
+
+
+@dataclass(frozen=True)
+class BlockResult:
+    """Outputs with the site dimensions last, and the block's shares of the sums."""
+
+    arrays: Arrays
+    shares: Shares
+
+
+@dataclass(frozen=True)
+class BlockPlan:
+    """Work to be done on every site.
+
+    `work` takes and returns (site, ...) arrays; an input named in `shared` is passed whole.
+    Sites where the first input is all NaN are skipped, and get what `work` returns for such a
+    site. An output named in `sums` is not kept by site: it is multiplied by that (group, site)
+    matrix inside the task, with NaN as zero. `together` makes all sites one block.
+    """
+
+    work: Callable[[Arrays], Arrays]
+    inputs: Mapping[str, xr.DataArray]
+    sites: Sites
+    outputs: Mapping[str, Output]
+    coords: Mapping[str, Any] = field(default_factory=dict)
+    attrs: Mapping[str, Any] = field(default_factory=dict)
+    sums: Mapping[str, Any] = field(default_factory=dict)
+    shared: frozenset[str] = frozenset()
+    together: bool = False
+
+    def dataset(self) -> xr.Dataset:
+        """Computed at once if the inputs are in memory, and lazy otherwise."""
+        if not any(data.chunks for data in self.inputs.values()):
+            whole = self._block(0, tuple(slice(0, size) for size in self.sites.shape))
+            result = self._task(whole, *(data.values for data in self._ordered.values()))
+            return self.label(result.arrays | self.totals(result.shares))
+        results = self._graph(self._task)
+        arrays = {name: self._pick(results, name) for name in self.kept}
+        if self.sums:
+            shares = [task.shares for task in results.to_delayed(optimize_graph=False).ravel()]
+            totals = dask.delayed(partial(_spread, self._blank_totals), pure=True)(merged(shares))
+            for name, (shape, dtype) in self._blank_totals.items():
+                arrays[name] = da.from_delayed(totals[name], shape, dtype)
+        return self.label(arrays)
+
+    def tasks(self, finish: Callable[[Block, BlockResult], Any]) -> list[Any]:
+        """One delayed task for each of `blocks`, which ends by calling `finish`."""
+        return list(self._graph(partial(_then, self._task, finish)).to_delayed().ravel())
+
+    def totals(self, shares: Shares) -> Arrays:
+        return _spread(self._blank_totals, shares)
+
+    def label(self, arrays: Mapping[str, Any]) -> xr.Dataset:
+        """Outputs as a Dataset. Sums lie along a leading `group` dimension."""
+        variables = {}
+        for name, values in arrays.items():
+            output = self.outputs.get(name, Output())
+            dims = ("group", *output.dims) if name in self.sums else output.dims + self.sites.dims
+            attrs = {"long_name": output.long_name, "units": output.units}
+            attrs = {key: text for key, text in attrs.items() if text}
+            flags = status_attrs() if name.endswith("status") else {}
+            variables[name] = xr.Variable(dims, values, attrs | flags)
+        dataset = xr.Dataset(variables, self.sites.coords, dict(self.attrs))
+        return dataset.assign_coords(self.coords)
+
+    @cached_property
+    def empty_site(self) -> Arrays:
+        """What the work returns for a site with no data. It also fixes shapes and types."""
+        rank, arrays = len(self.sites.dims), {}
+        for name, data in self._ordered.items():
+            shape = data.shape if name in self.shared else (1, *data.shape[rank:])
+            if name in self.shared and not data.chunks:
+                arrays[name] = data.values
+            else:
+                arrays[name] = np.full(shape, np.nan if data.dtype.kind == "f" else 0, data.dtype)
+        return self.work(arrays)
+
+    @property
+    def kept(self) -> list[str]:
+        return [name for name in self.empty_site if name not in self.sums]
+
+    @cached_property
+    def site_bytes(self) -> int:
+        inputs = sum(data.nbytes for name, data in self.inputs.items() if name not in self.shared)
+        return inputs // self.sites.size + sum(self.empty_site[name].nbytes for name in self.kept)
+
+    @cached_property
+    def chunks(self) -> tuple[tuple[int, ...], ...]:
+        """The first input's chunks along the sites, cut smaller where a block would be too big."""
+        if self.together:
+            return tuple((size,) for size in self.sites.shape)
+        first = next(iter(self._ordered.values()))
+        given = (first.chunks or [(size,) for size in first.shape])[: len(self.sites.dims)]
+        largest = tuple(max(sizes) for sizes in given)
+        tile = tile_shape(largest, min(BLOCK_SITES, int(BLOCK_BYTES / self.site_bytes)))
+        if tile == largest and all(_is_regular(sizes) for sizes in given):
+            return tuple(tuple(sizes) for sizes in given)
+        return tuple(da.core.normalize_chunks(tile, self.sites.shape))
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        regions = da.core.slices_from_chunks(self.chunks)
+        return [self._block(number, region) for number, region in enumerate(regions)]
+
+    @cached_property
+    def _ordered(self) -> dict[str, xr.Variable]:
+        return {
+            name: data.variable.transpose(*(() if name in self.shared else self.sites.dims), ...)
+            for name, data in self.inputs.items()
+        }
+
+    @property
+    def _site_axes(self) -> tuple[str, ...]:
+        return tuple(f"site{axis}" for axis in range(len(self.sites.dims)))
+
+    @cached_property
+    def _columns(self) -> dict[int, Any]:
+        return {id(matrix): sparse.csc_array(matrix) for matrix in self.sums.values()}
+
+    @property
+    def _blank_totals(self) -> dict[str, tuple[tuple[int, ...], Any]]:
+        return {
+            name: ((matrix.shape[0], *self.empty_site[name].shape[1:]), np.float64)
+            for name, matrix in self.sums.items()
+        }
+
+    @property
+    def _task(self) -> "_Task":
+        size = self.site_bytes + sum(self.empty_site[name].nbytes for name in self.sums)
+        batch = max(1, min(BATCH_SITES, int(_BATCH_BYTES / size)))
+        batch = self.sites.size if self.together else batch
+        return _Task(self.work, tuple(self.inputs), self.shared, self.empty_site, batch)
+
+    def _block(self, number: int, region: tuple[slice, ...]) -> Block:
+        flat = np.zeros(1, dtype=np.intp)
+        for part, size in zip(region, self.sites.shape, strict=True):
+            flat = (flat[:, None] * size + np.arange(part.start, part.stop)).ravel()
+        cut = {}
+        for key, matrix in self._columns.items():
+            columns = matrix[:, flat]
+            groups = np.unique(columns.indices)
+            cut[key] = (groups, columns[groups])
+        return Block(number, region, {name: cut[id(matrix)] for name, matrix in self.sums.items()})
+
+    def _graph(self, task: Callable[..., Any]) -> Any:
+        site_axes = self._site_axes
+        places = np.empty([len(sizes) for sizes in self.chunks], dtype=object)
+        places.flat[:] = self.blocks
+        name = f"places-{tokenize(self.chunks, dict(self.sums))}"
+        arguments = [da.from_array(places, chunks=1, name=name, inline_array=True), site_axes]
+        for number, (name, data) in enumerate(self._ordered.items()):
+            leading = () if name in self.shared else self.chunks
+            own = tuple(f"own{number}_{axis}" for axis in range(data.ndim - len(leading)))
+            chunks = leading + (-1,) * len(own)
+            array = data.data.rechunk(chunks) if data.chunks else da.from_array(data.values, chunks)
+            arguments += [array, (*site_axes[: len(leading)], *own)]
+        return da.blockwise(
+            partial(_on_place, task),
+            site_axes,
+            *arguments,
+            align_arrays=False,
+            concatenate=True,
+            adjust_chunks=dict.fromkeys(site_axes, 1),
+            meta=np.empty((0,) * len(site_axes), dtype=object),
+            token="block",
+        )
+
+    def _pick(self, results: Any, name: str) -> Any:
+        site_axes, sample = self._site_axes, self.empty_site[name]
+        own = {f"own{axis}": size for axis, size in enumerate(sample.shape[1:])}
+        return da.blockwise(
+            partial(_array_of, name),
+            (*own, *site_axes),
+            results,
+            site_axes,
+            new_axes=own,
+            adjust_chunks=dict(zip(site_axes, self.chunks, strict=True)),
+            meta=np.empty((0,) * (len(own) + len(site_axes)), dtype=sample.dtype),
+            token=name,
+        )
+
+
+@dataclass(frozen=True)
+class _Task:
+    """What travels to a worker: the work, without the inputs of other blocks."""
+
+    work: Callable[[Arrays], Arrays]
+    names: tuple[str, ...]
+    shared: frozenset[str]
+    empty_site: Arrays
+    batch: int
+
+    def __call__(self, block: Block, *values: Array) -> BlockResult:
+        size, rank = math.prod(block.shape), len(block.shape)
+        inputs = {
+            name: array if name in self.shared else array.reshape((size, *array.shape[rank:]))
+            for name, array in zip(self.names, values, strict=True)
+        }
+        has_data = ~np.isnan(inputs[self.names[0]]).all(tuple(range(1, values[0].ndim - rank + 1)))
+        kept, sums = {}, {}
+        for name, blank in self.empty_site.items():
+            if name in block.weights:
+                sums[name] = np.zeros((len(block.weights[name][0]), *blank.shape[1:]))
+            else:
+                kept[name] = np.empty((size, *blank.shape[1:]), blank.dtype)
+                kept[name][~has_data] = blank
+        live = np.flatnonzero(has_data)
+        with one_thread():
+            for start in range(0, len(live), self.batch):
+                rows = live[start : start + self.batch]
+                for name, result in self.work(self._batch(inputs, rows)).items():
+                    if name in kept:
+                        kept[name][_run(rows)] = result
+                    else:
+                        _accumulate(sums[name], block.weights[name][1][:, rows], result)
+        return BlockResult(
+            {
+                name: np.moveaxis(array, 0, -1).reshape(array.shape[1:] + block.shape)
+                for name, array in kept.items()
+            },
+            {name: (block.weights[name][0], total) for name, total in sums.items()},
+        )
+
+    def _batch(self, inputs: Arrays, rows: Array) -> Arrays:
+        # Contiguous rows make a site's sums run in the same order whatever the chunks.
+        return {
+            name: array if name in self.shared else np.array(array[_run(rows)], order="C")
+            for name, array in inputs.items()
+        }
+
+
+def tile_shape(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
+    """Halve the longest side until a tile holds at most so many sites."""
+    tile = list(shape)
+    while math.prod(tile) > max(most, 1):
+        longest = tile.index(max(tile))
+        tile[longest] = -(-tile[longest] // 2)
+    return tuple(tile)
+
+
+def merged(shares: list[Any]) -> Any:
+    """Delayed shares added up in a tree, so that no task holds many of them."""
+    while len(shares) > 1:
+        groups = (shares[start : start + _FAN_IN] for start in range(0, len(shares), _FAN_IN))
+        shares = [dask.delayed(_merge, pure=True)(group) for group in groups]
+    return shares[0]
+
+
+def _merge(parts: Iterable[Shares]) -> Shares:
+    parts, out = list(parts), {}
+    for name, (_, sample) in parts[0].items():
+        groups = np.unique(np.concatenate([part[name][0] for part in parts]))
+        total = np.zeros((len(groups), *sample.shape[1:]))
+        for touched, share in map(operator.itemgetter(name), parts):
+            total[np.searchsorted(groups, touched)] += share
+        out[name] = (groups, total)
+    return out
+
+
+def _spread(blanks: Mapping[str, tuple[tuple[int, ...], Any]], shares: Shares) -> Arrays:
+    totals = {name: np.zeros(shape, dtype) for name, (shape, dtype) in blanks.items()}
+    for name, (groups, share) in shares.items():
+        totals[name][groups] = share
+    return totals
+
+
+def _accumulate(total: Array, weights: Any, values: Array) -> None:
+    if weights.nnz:
+        touched = np.unique(weights.indices)
+        flat = values.reshape(len(values), -1).astype(np.float64)
+        flat[np.isnan(flat)] = 0
+        total[touched] += (weights[touched] @ flat).reshape((len(touched), *total.shape[1:]))
+
+
+def _run(rows: Array) -> Array | slice:
+    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
+
+
+def _is_regular(sizes: Iterable[int]) -> bool:
+    """Whether Zarr can store chunks of these sizes."""
+    *body, last = sizes
+    return len(set(body)) <= 1 and all(last <= size for size in body)
+
+
+def _on_place(task: Callable[..., Any], place: Any, *values: Array) -> Any:
+    return task(np.asarray(place).item(), *values)
+
+
+def _then(
+    task: _Task, finish: Callable[[Block, BlockResult], Any], block: Block, *values: Array
+) -> Any:
+    return finish(block, task(block, *values))
+
+
+def _array_of(name: str, result: BlockResult) -> Array:
+    return result.arrays[name]

@@ -1,0 +1,75 @@
+"""The base of every set of settings: typed, frozen, and clear about mistakes."""
+
+from collections.abc import Mapping
+from typing import Any, Literal, Self, get_args
+
+from pydantic import BaseModel, ConfigDict, ValidationError
+
+from hydrodask.core.errors import HydrodaskError, nearest
+
+Period = Literal["day", "dekad", "half-month", "month", "year"]
+Variable = Literal["rain", "flow"]
+Zeros = Literal["center", "classic"]
+Distribution = Literal["gamma", "gamma-moments", "pearson3"]
+BasinMethod = Literal["thiessen"]
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False
+    )
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any], where: str) -> Self:
+        try:
+            return cls.model_validate(values)
+        except ValidationError as error:
+            raise HydrodaskError(f"{where}: {cls.explain(error)}") from None
+
+    @classmethod
+    def section(cls, key: str) -> "type[Options] | None":
+        """The class of a nested table of settings."""
+        annotation = cls.model_fields[key].annotation if key in cls.model_fields else None
+        for kind in (annotation, *get_args(annotation)):
+            if isinstance(kind, type) and issubclass(kind, Options):
+                return kind
+        return None
+
+    @classmethod
+    def explain(cls, error: ValidationError) -> str:
+        # A misspelt key also shows as a missing one; the spelling is the cause.
+        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        owner, path = cls, [str(part) for part in fault["loc"]]
+        table = ""
+        while len(path) > 1 and (inner := owner.section(path[0])):
+            owner, table = inner, f" in [{path.pop(0)}]"
+        reason = fault["msg"].removeprefix("Value error, ")
+        if not path:
+            return f"{reason}."
+        if fault["type"] == "extra_forbidden":
+            return f"unknown key '{path[0]}'{table}. {cls._advise(path[0], owner)}"
+        if fault["type"] == "missing" and len(path) == 1:
+            return f"'{path[0]}' is required{table}. Add it."
+        return f"'{path[0]}'{table} cannot be {fault['input']!r}. {reason}."
+
+    @classmethod
+    def _advise(cls, key: str, owner: "type[Options]") -> str:
+        if key in cls.model_fields:
+            return "It belongs at the top of the file, above the first table."
+        for name in cls.model_fields:
+            if (section := cls.section(name)) and key in section.model_fields:
+                return f"It belongs in [{name}]."
+        return nearest(key, owner.model_fields)
+
+
+def require_choice(name: str, value: object, choices: Any) -> None:
+    """Check an argument against a Literal type."""
+    if value not in get_args(choices):
+        raise HydrodaskError(
+            f"{name} cannot be {value!r}. {nearest(str(value), get_args(choices))}"
+        )
+
+
+def require_count(name: str, value: Any, least: int = 1) -> None:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
+        raise HydrodaskError(f"{name} must be a whole number, {least} or more, not {value!r}.")

@@ -1,0 +1,174 @@
+"""Everything is a site: a user's DataArray seen as rows on an unbroken time axis."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hydrodask.core.arrays import Array
+from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.core.options import Period, Variable
+from hydrodask.core.periods import PERIODS, TimeAxis, infer_period, to_steps
+
+_COORDINATE_NAMES = (("lat", "lon"), ("latitude", "longitude"))
+
+
+@dataclass(frozen=True)
+class Sites:
+    """The dimensions along which sites lie. In a block they are flattened in this order."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    coords: xr.Coordinates
+
+    @classmethod
+    def of(cls, data: xr.DataArray, besides: tuple[str, ...] = ("time",)) -> "Sites":
+        dims = tuple(str(dim) for dim in data.dims if dim not in besides)
+        other = [
+            name
+            for name, coord in data.coords.items()
+            if not set(coord.dims) <= set(dims) or name in ("status", "time")
+        ]
+        labels = data.coords.to_dataset().drop_vars(other).drop_encoding()
+        # Labels are small, and plans are laid out by them, so they are read even from a store.
+        coords = labels.compute(scheduler="synchronous").coords
+        return cls(dims, tuple(data.sizes[dim] for dim in dims), coords)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    def flat(self, name: str) -> Array:
+        """A coordinate, with one value for each site."""
+        sizes = dict(zip(self.dims, self.shape, strict=True))
+        return np.ravel(self.coords[name].variable.set_dims(sizes).values)
+
+    @property
+    def coordinate_names(self) -> tuple[str, str] | None:
+        return next((pair for pair in _COORDINATE_NAMES if set(pair) <= set(self.coords)), None)
+
+    @property
+    def is_grid(self) -> bool:
+        return set(self.coordinate_names or ("",)) == set(self.dims)
+
+    def positions(self) -> Array:
+        """(site, 2): latitude and longitude, NaN where they are not known."""
+        if self.coordinate_names is None:
+            return np.full((self.size, 2), np.nan)
+        return np.column_stack([self.flat(name).astype(float) for name in self.coordinate_names])
+
+    def names(self) -> list[str]:
+        if not self.dims:
+            return ["site"]
+        parts = [
+            self.flat(dim) if dim in self.coords else places.ravel()
+            for dim, places in zip(self.dims, np.indices(self.shape), strict=True)
+        ]
+        shown = [
+            np.round(part.astype(float), 4) if part.dtype.kind == "f" else part for part in parts
+        ]
+        return [", ".join(map(str, values)) for values in zip(*shown, strict=True)]
+
+    def wrap(self, values: Array, *dims: str) -> xr.DataArray:
+        """A (site, ...) array as a DataArray on the site dimensions."""
+        return xr.DataArray(values.reshape(self.shape + values.shape[1:]), dims=self.dims + dims)
+
+    def rows(self, data: xr.DataArray) -> Array:
+        """A DataArray on the site dimensions as a (site, ...) array, in memory."""
+        values = data.transpose(*self.dims, ...).values
+        return values.reshape((self.size, *values.shape[len(self.dims) :]))
+
+
+@dataclass(frozen=True)
+class Series:
+    """A record at some sites, with a value or a NaN for every period."""
+
+    data: xr.DataArray
+    axis: TimeAxis
+    sites: Sites
+
+    @classmethod
+    def of(cls, data: xr.DataArray, besides: tuple[str, ...] = ()) -> "Series":
+        """Check a user's array. Dimensions named in `besides` are not sites."""
+        if not isinstance(data, xr.DataArray):
+            held = f" It holds: {listed(data.data_vars)}." if isinstance(data, xr.Dataset) else ""
+            raise HydrodaskError(
+                f"Expected a DataArray such as data.rain, not a {type(data).__name__}.{held}"
+            )
+        if "time" not in data.dims or "time" not in data.coords or data.size == 0:
+            raise HydrodaskError(
+                f"The data need sites and a 'time' dimension with dates; they have "
+                f"{dict(data.sizes)}. Rename the dimension, or check your selection."
+            )
+        dates = dates_of(data["time"].values)
+        period = _period_of(dates, data.attrs.get("period"))
+        steps = to_steps(dates, period)
+        if len(np.unique(steps)) < len(steps):
+            raise HydrodaskError(f"The data hold some {period}s twice. Keep one value for each.")
+        axis = TimeAxis(period, int(steps.min()), int(np.ptp(steps)) + 1)
+        data = data.assign_coords(time=axis.times[steps - axis.start])
+        if data.dtype.kind != "f":
+            data = data.astype(float)
+        if not np.array_equal(steps, axis.steps):
+            data = data.reindex(time=axis.times)
+        return cls(data, axis, Sites.of(data, ("time", *besides)))
+
+    @property
+    def variable(self) -> Variable:
+        return "flow" if "flow" in (self.data.name, self.data.attrs.get("variable")) else "rain"
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        """What a result in the same units inherits."""
+        units = self.data.attrs.get("units", "mm" if self.variable == "rain" else "m3 s-1")
+        return {"units": units, "period": self.axis.period, "variable": self.variable}
+
+    def until(self, step: int) -> "Series":
+        length = min(step - self.axis.start + 1, self.axis.length)
+        return Series(self.data.isel(time=slice(length)), self.axis.head(length), self.sites)
+
+    def relabelled(self, result: xr.DataArray, times: xr.DataArray) -> xr.DataArray:
+        """A result on this axis, put back on the caller's own dates."""
+        places = to_steps(dates_of(times.values), self.axis.period) - self.axis.start
+        if not np.array_equal(places, np.arange(self.axis.length)):
+            result = result.isel(time=places)
+        return result.assign_coords(time=times.values)
+
+
+def dates_of(times: Array) -> Array:
+    """NumPy or cftime dates as days."""
+    if times.dtype.kind == "M" and not np.isnat(times).any():
+        return times.astype("datetime64[D]")
+    try:
+        months = np.array([(t.year - 1970) * 12 + t.month - 1 for t in times], "datetime64[M]")
+        return np.asarray(months.astype("datetime64[D]") + np.array([t.day - 1 for t in times]))
+    except AttributeError:
+        raise HydrodaskError(
+            "'time' must hold a date for every step. Convert it with pandas.to_datetime."
+        ) from None
+
+
+def _period_of(dates: Array, stated: object) -> Period:
+    inferred = infer_period(dates)
+    for period in PERIODS:
+        # An attribute outlives resampling, so it counts only while the dates bear it out.
+        if period == stated and (np.diff(to_steps(dates, period)) == 1).all():
+            return period
+    if inferred is None:
+        raise HydrodaskError(
+            f"The dates ({listed(dates, 4)}) are not days, dekads, half-months, months or years. "
+            "Total the data to one of those first."
+        )
+    return inferred
+
+
+def require_possible(values: Array, variable: Variable) -> None:
+    """Refuse values that would pass for a drought or a flood."""
+    lowest, highest = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
+    if np.isinf([lowest, highest]).any() or (variable == "rain" and lowest < 0):
+        raise HydrodaskError(
+            f"The {variable} holds {lowest if lowest < 0 else highest:g}; it cannot be negative or "
+            "infinite. Set missing values to NaN. For river flow, name the array 'flow'."
+        )

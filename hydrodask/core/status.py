@@ -1,0 +1,46 @@
+"""What became of each site. The codes are stored, so they never change their meaning."""
+
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+
+from hydrodask.core.arrays import Array
+
+
+class Status(IntEnum):
+    NOT_COMPUTED = 0
+    OK = 1
+    NO_DATA = 2
+    TOO_SHORT = 3
+    FELL_BACK = 4
+    NO_SPREAD = 5
+    LOW_COVERAGE = 6
+    RECENT_GAP = 7
+    NORMALLY_DRY = 8
+
+    @property
+    def label(self) -> str:
+        return self.name.lower()
+
+
+def status_attrs() -> dict[str, Any]:
+    return {
+        "flag_values": [int(status) for status in Status],
+        "flag_meanings": " ".join(status.label for status in Status),
+    }
+
+
+def first_status(*cases: tuple[Any, Status]) -> Array:
+    """The status of the first case that holds at each site, or OK."""
+    codes = [int(status) for _, status in cases]
+    return np.select([holds for holds, _ in cases], codes, int(Status.OK)).astype(np.int8)
+
+
+def status_labels(codes: Array) -> Array:
+    return np.asarray(np.array([status.label for status in Status], dtype=object)[codes])
+
+
+def count_statuses(codes: Array) -> dict[str, int]:
+    counts = np.bincount(np.ravel(codes), minlength=len(Status))
+    return {status.label: int(counts[status]) for status in Status if counts[status]}
