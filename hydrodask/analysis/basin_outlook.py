@@ -1,0 +1,67 @@
+"""Each basin's own outlook, from its averaged rain and members."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from hydrodask.analysis.basin_mean import basin_coords
+from hydrodask.analysis.outlook import OUTLOOK_OUTPUTS, Outlook, joined_sums
+from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.basins import Basins
+from hydrodask.core.blocks import BlockPlan, Output
+from hydrodask.core.periods import TimeAxis
+from hydrodask.core.sites import Sites
+from hydrodask.core.status import Status, first_status
+
+_OUTPUTS = OUTLOOK_OUTPUTS | {
+    "observed": Output(("time",), "basin rain", "mm"),
+    "coverage": Output(("time",), "share of the basin that its reporting sites cover", "1"),
+    "members": Output(("member", "lead"), "equally likely futures", "mm"),
+    "area_share": Output(("scale", "lead", "spi_class"), "expected share of the area", "1"),
+    "status": Output((), "whether the basin has a record"),
+    "row_status": Output(("scale", "lead"), "whether each SPI has a value, or why not"),
+}
+
+
+def basin_outlook(
+    basins: Basins, axis: TimeAxis, outlook: Outlook, history: Arrays, paths: Array, area: Array
+) -> xr.Dataset:
+    """`history` comes from `basin_history`, and `paths` are (basin, lead, member)."""
+    coords = xr.Coordinates(basin_coords(basins))
+    sites = Sites(("basin",), (len(basins),), coords)
+    inputs = {
+        # Never NaN, so that no basin is skipped: an empty one keeps the status that says why.
+        "coverage": sites.wrap(history["coverage"], "time"),
+        "observed": sites.wrap(history["rain"], "time"),
+        "status": sites.wrap(history["status"]),
+        "paths": sites.wrap(paths, "ahead", "member"),
+        "area_share": sites.wrap(area, "scale", "lead", "spi_class"),
+    }
+    work = _BasinWork(axis, outlook)
+    return BlockPlan(work, inputs, sites, _OUTPUTS, outlook.coords(axis)).dataset()
+
+
+@dataclass(frozen=True)
+class _BasinWork:
+    axis: TimeAxis
+    outlook: Outlook
+
+    def __call__(self, block: Arrays) -> Arrays:
+        values, paths = block["observed"], block["paths"]
+        out, fits = self.outlook.summarise(values, self.axis, paths)
+        seasons = self.outlook.leads(self.axis).calendar_seasons
+        unfitted = np.stack([np.isnan(fit.zero_score[:, seasons]) for fit in fits], 1)
+        members = joined_sums(values, paths, 1)
+        no_members = np.isnan(members[:, None, :, 0]) & (np.arange(len(seasons)) > 0)
+        status = block["status"][:, None, None]
+        out["row_status"] = first_status(
+            (status == Status.NO_DATA, Status.NO_DATA),
+            ((status == Status.LOW_COVERAGE) | no_members, Status.LOW_COVERAGE),
+            (unfitted & (out["spi_status"][..., None] == Status.NO_SPREAD), Status.NO_SPREAD),
+            (unfitted, Status.TOO_SHORT),
+            (np.isnan(out["p_drought"]), Status.RECENT_GAP),
+            (out["normally_dry_ahead"], Status.NORMALLY_DRY),
+        )
+        carried = {name: block[name] for name in ("observed", "coverage", "status", "area_share")}
+        return out | carried | {"members": members.swapaxes(1, 2)}

@@ -1,0 +1,79 @@
+"""The state of the region around each site, from one pass before the blocks.
+
+Sites feed the four nearest nodes of a fixed lattice, and read the state back from the same four.
+Nothing depends on the chunks, or on data later than the step itself.
+"""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from hydrodask.core.arrays import Array, Arrays, filled, ratio
+from hydrodask.core.blocks import BlockPlan, Output
+from hydrodask.core.periods import TimeAxis
+from hydrodask.core.sites import Series
+
+SPACING_DEGREES = 8.0
+_NODES_AROUND = round(360 / SPACING_DEGREES)
+_NOWHERE = -1
+
+
+def region_plan(series: Series) -> BlockPlan:
+    nodes, shares = _nodes_of(series.sites.positions())
+    used, rows = np.unique(nodes, return_inverse=True)
+    columns = np.repeat(np.arange(len(nodes)), nodes.shape[1])
+    matrix = sparse.csr_array((shares.ravel(), (rows.ravel(), columns)))
+    return BlockPlan(
+        partial(_region_block, series.axis),
+        {"observed": series.data},
+        replace(series.sites, coords=xr.Coordinates()),
+        dict.fromkeys(("anomaly", "present"), Output(("time",))),
+        {"group": used},
+        sums=dict.fromkeys(("anomaly", "present"), matrix),
+    )
+
+
+def region_state(sums: xr.Dataset) -> xr.DataArray:
+    """(node, time): the mean anomaly at each node."""
+    state = sums["anomaly"] / sums["present"].where(sums["present"] > 0)
+    return state.rename(group="node").assign_attrs(long_name="mean anomaly of the square root")
+
+
+def region_at(positions: Array, nodes: Array, state: Array) -> Array:
+    """(site, time): the state around each site."""
+    own, shares = _nodes_of(positions)
+    near = state[np.minimum(np.searchsorted(nodes, own), len(nodes) - 1)]
+    shares = shares[..., None]
+    return ratio((filled(near) * shares).sum(1), (~np.isnan(near) * shares).sum(1))
+
+
+def _nodes_of(positions: Array) -> tuple[Array, Array]:
+    """(site, 4) node numbers and shares. Sites with no position form one region."""
+    placed = ~np.isnan(positions.sum(1, keepdims=True))
+    cell, part = np.divmod((filled(positions) + np.array([90, 0])) / SPACING_DEGREES, 1)
+    up, right = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])
+    nodes = (cell[:, :1] + up) * _NODES_AROUND + (cell[:, 1:] + right) % _NODES_AROUND
+    shares = np.where(up, part[:, :1], 1 - part[:, :1]) * np.where(
+        right, part[:, 1:], 1 - part[:, 1:]
+    )
+    return np.where(placed, nodes, _NOWHERE).astype(np.int64), _coarse(shares)
+
+
+def _region_block(axis: TimeAxis, block: Arrays) -> Arrays:
+    # Each site is measured from its own first years, so that a gauge which opens or closes
+    # barely moves the mean. The baseline never uses a later value.
+    roots = axis.by_season(np.sqrt(np.maximum(block["observed"].astype(float), 0)))
+    seen = np.cumsum(~np.isnan(roots), -1)
+    baseline = ratio(np.cumsum(filled(roots), -1), seen)
+    first = axis.start % axis.cycle
+    anomaly = (roots - baseline).swapaxes(1, 2).reshape(len(roots), -1)
+    anomaly = _coarse(anomaly[:, first : first + axis.length])
+    return {"anomaly": anomaly, "present": ~np.isnan(anomaly)}
+
+
+def _coarse(values: Array) -> Array:
+    """With few binary digits, sums are exact, and so the same in any order."""
+    return np.asarray(np.round(values * 2**14) / 2**14)

@@ -1,0 +1,48 @@
+"""The usual rain for the time of year."""
+
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from hydrodask.core.arrays import Array, Arrays, count
+from hydrodask.core.blocks import Output
+from hydrodask.core.periods import TimeAxis
+from hydrodask.core.status import Status, first_status
+from hydrodask.models.indices import Indices
+from hydrodask.models.marginal import KNOTS, fit_marginal, from_scores, standardised, to_scores
+from hydrodask.models.protocol import Future, Model, Record
+
+
+class Climatology(Model):
+    """Each season's own distribution, whatever the recent past. It is the forecast to beat."""
+
+    name: ClassVar[str] = "climatology"
+    generates: ClassVar[bool] = True
+    outputs: ClassVar[Mapping[str, Output]] = {
+        "climate": Output(("season", "knot"), "square root of the value at each normal score")
+    }
+
+    def fit(self, record: Record) -> Arrays:
+        climate = fit_marginal(record.values, record.axis)
+        unfitted = np.isnan(climate[..., 0])
+        recorded = count(record.axis.by_season(record.values)) > 0
+        short = unfitted.all(-1) | (unfitted & recorded).any(-1)
+        return {"climate": climate, "fit_status": first_status((short, Status.TOO_SHORT))}
+
+    def simulate(self, fitted: Arrays, record: Record, future: Future) -> Array:
+        scores = self.scores(fitted, record)
+        shocks = future.shocks.draw(scores, record.axis.cycle, future.axis.length)
+        if future.axis.length <= record.axis.cycle:
+            years = count(record.axis.by_season(scores))[:, future.axis.seasons]
+            shocks *= future.shocks.widening(years)
+        return from_scores(fitted["climate"], shocks, future.axis.seasons)
+
+    def labels(self, axis: TimeAxis, indices: Indices | None) -> dict[str, Any]:
+        return {"knot": KNOTS}
+
+    @staticmethod
+    def scores(fitted: Arrays, record: Record) -> Array:
+        """The record as normal scores with unit spread in each season."""
+        scores = to_scores(fitted["climate"], record.values, record.axis)
+        return standardised(scores, record.axis, record.trained)

@@ -1,0 +1,42 @@
+"""Monthly climate indices, as they were known at a date."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hydrodask.core.arrays import Array, take
+from hydrodask.core.periods import TimeAxis, to_dates, to_steps
+
+OLDEST_MONTHS = 12
+
+
+@dataclass(frozen=True)
+class Indices:
+    names: tuple[str, ...]
+    values: Array
+    """(index, month)"""
+    start: int
+
+    def known_by(self, axis: TimeAxis) -> "Indices":
+        length = max(int(_ended_months(axis)[-1]) - self.start + 1, 0)
+        return replace(self, values=self.values[:, :length])
+
+    def lags(self, axis: TimeAxis) -> Array:
+        """How many months old each index is at the end of the axis, up to OLDEST_MONTHS + 1."""
+        months = _ended_months(axis)[-1] - np.arange(OLDEST_MONTHS + 1)
+        known = ~np.isnan(take(self.values, months - self.start))
+        return np.where(known.any(1), known.argmax(1), OLDEST_MONTHS + 1)
+
+    def at(self, axis: TimeAxis, back: int = 0) -> Array:
+        """(index, time): each index at every step, always as old as it is at the last one."""
+        months = _ended_months(axis) - self.start - back
+        rows = [
+            take(values, months - lag) if lag <= OLDEST_MONTHS else np.full(axis.length, np.nan)
+            for values, lag in zip(self.values, self.lags(axis), strict=True)
+        ]
+        return np.stack(rows)
+
+
+def _ended_months(axis: TimeAxis) -> Array:
+    """The last whole month at the close of each step."""
+    return to_steps(to_dates(axis.steps + 1, axis.period), "month") - 1

@@ -1,0 +1,108 @@
+"""What a model is, and what it is given."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+from pydantic import ValidationError
+
+from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.blocks import Output
+from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.options import Options, Variable
+from hydrodask.core.periods import TimeAxis
+from hydrodask.models.indices import Indices
+from hydrodask.models.shocks import Shocks
+
+
+@dataclass(frozen=True)
+class Record:
+    """A block of sites, up to an issue date. Its arrays are (site, time) unless noted."""
+
+    values: Array
+    axis: TimeAxis
+    variable: Variable
+    positions: Array
+    """(site, 2): latitude and longitude, or NaN."""
+    trained: int
+    """How many steps `fit` saw. `update` may be given more."""
+    indices: Indices | None = None
+    region: Array | None = None
+    inputs: Array | None = None
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def head(self, length: int) -> "Record":
+        """The record as it stood after its first `length` steps."""
+        axis = self.axis.head(length)
+        return replace(
+            self._cut((slice(None), slice(length))),
+            axis=axis,
+            trained=min(self.trained, length),
+            indices=self.indices and self.indices.known_by(axis),
+        )
+
+    def rows(self, chosen: Array | slice) -> "Record":
+        return replace(self._cut(chosen), positions=self.positions[chosen])
+
+    def _cut(self, key: Any) -> "Record":
+        arrays = {name: getattr(self, name) for name in ("values", "region", "inputs")}
+        return replace(self, **{n: a[key] for n, a in arrays.items() if a is not None})
+
+
+@dataclass(frozen=True)
+class Future:
+    """The steps to simulate, and their (site, time, member) inputs if the model takes any."""
+
+    axis: TimeAxis
+    shocks: Shocks
+    inputs: Array | None = None
+
+
+class Model(Options):
+    """Settings, and three functions on arrays whose first axis is the site.
+
+    Each function must cope with a site that is all NaN, and return arrays whose other axes do not
+    depend on the values.
+    """
+
+    name: ClassVar[str]
+    outputs: ClassVar[Mapping[str, Output]] = {}
+    """Every array that `fit` and `update` return, besides `fit_status` and `ready`."""
+    generates: ClassVar[bool] = False
+    uses_indices: ClassVar[bool] = False
+    uses_region: ClassVar[bool] = False
+
+    def __init__(self, **settings: Any) -> None:
+        try:
+            super().__init__(**settings)
+        except ValidationError as error:
+            raise HydrodaskError(f"Model {self.name}: {self.explain(error)}") from None
+
+    @abstractmethod
+    def fit(self, record: Record) -> Arrays:
+        """Parameters and residuals, and `fit_status`: OK, or why the site cannot be fitted."""
+
+    def update(self, fitted: Arrays, record: Record) -> Arrays:
+        """The state at the end of the record, with the parameters held.
+
+        It may add `ready`, false where the latest data do not allow a forecast.
+        """
+        return {}
+
+    @abstractmethod
+    def simulate(self, fitted: Arrays, record: Record, future: Future) -> Array:
+        """(site, time, member) paths."""
+
+    def longest_horizon(self, axis: TimeAxis) -> int | None:
+        return None
+
+    def labels(self, axis: TimeAxis, indices: Indices | None) -> dict[str, Any]:
+        """Coordinates for the dimensions named in `outputs`."""
+        return {}
+
+    def settings(self) -> dict[str, Any]:
+        """The model as a job file gives it."""
+        return {"name": self.name} | self.model_dump(mode="json")

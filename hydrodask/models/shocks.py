@@ -1,0 +1,76 @@
+"""Coherent shocks with no covariance matrix.
+
+A member's shock at a site is a weighted sum of that site's own residuals in past years. The
+weights are the same at every site and through a year's run, so whatever moved together in the
+past moves together in the members.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from hydrodask.core.arrays import Array, count, filled, ratio, take
+from hydrodask.core.seeds import normals, uniforms
+
+_WEIGHTS, _WIDENING = 0, 1
+_CACHED_WEIGHTS = 4_000_000
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """With no seed there is one member and no shock: the point forecast."""
+
+    members: int = 1
+    seed: int | None = None
+
+    def draw(self, residuals: Array, cycle: int, horizon: int) -> Array:
+        """(site, lead, member) shocks from (site, time) residuals that end at the issue date."""
+        length = residuals.shape[1]
+        years_back = np.arange(1, -(-length // cycle) + 1)
+        positions = length + np.arange(min(cycle, horizon))[:, None] - cycle * years_back
+        return self.combine(take(residuals, positions), -(-horizon // cycle))[:, :horizon]
+
+    def combine(self, residuals: Array, runs: int = 1) -> Array:
+        """(site, run x step, member) shocks from (site, step, years back) residuals."""
+        sites, steps, years = residuals.shape
+        if self.seed is None:
+            return np.zeros((sites, runs * steps, 1))
+        scaled = filled(residuals) * ratio(1, np.sqrt(count(residuals)), 0)[..., None]
+        shocks = np.empty((sites, runs, steps, self.members))
+        together = max(1, _CACHED_WEIGHTS // (_rounded_up(years) * self.members))
+        for first in range(0, runs, together):
+            last = min(first + together, runs)
+            weights = _weights(self.seed, self.members, first, last, _rounded_up(years))
+            np.matmul(scaled[:, None], weights[:, :years], out=shocks[:, first:last])
+        return shocks.reshape(sites, runs * steps, self.members)
+
+    def widening(self, sizes: Array) -> Array:
+        """(..., member) factors that turn normal shocks into a new draw beside `sizes` past ones.
+
+        A member has the same chi-square quantile at every site, so Student's t stays coherent.
+        """
+        if self.seed is None:
+            return np.ones((*sizes.shape, 1))
+        distinct, place = np.unique(np.maximum(sizes, 3), return_inverse=True)
+        table = np.stack([_widening(self.seed, self.members, int(size)) for size in distinct])
+        return np.asarray(table[place.reshape(sizes.shape)])
+
+
+def _rounded_up(years: int) -> int:
+    """Lets records of nearly the same length share cached weights."""
+    step = 16 if years < 512 else 4096
+    return -(-max(years, 1) // step) * step
+
+
+@lru_cache(maxsize=4)
+def _weights(seed: int, members: int, first: int, last: int, years: int) -> Array:
+    runs, back = np.arange(first, last)[:, None, None], np.arange(years)[:, None]
+    return normals(seed, _WEIGHTS, runs, back, np.arange(members))
+
+
+@lru_cache(maxsize=256)
+def _widening(seed: int, members: int, size: int) -> Array:
+    chi_square = 2 * gammaincinv((size - 1) / 2, uniforms(seed, _WIDENING, np.arange(members)))
+    return np.asarray(np.sqrt((size + 1) / chi_square))
