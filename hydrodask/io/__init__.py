@@ -1,0 +1,1 @@
+"""People's files in, one canonical Dataset out; the Zarr store."""

@@ -1,0 +1,194 @@
+"""Basin polygons from GeoJSON, shapefiles and GeoPackages."""
+
+import io
+import json
+import warnings
+import zipfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyogrio
+import pyproj
+import shapely
+
+from hydrodask.core.basins import Basins
+from hydrodask.core.errors import HydrodaskError, listed, nearest, warn
+from hydrodask.io import limits
+from hydrodask.io.decoding import decode
+from hydrodask.io.places import Place, expand
+from hydrodask.io.words import plain
+
+_NAME_FIELDS = (
+    "name",
+    "nama",
+    "namadas",
+    "basin",
+    "basinname",
+    "das",
+    "namobj",
+    "mainbas",
+    "hybasid",
+    "id",
+)
+_BINARY_MARKS = (b"PK\x03\x04", b"SQLi", b"\x00\x00\x27\x0a")
+
+
+def read_basins(
+    file: str | Path,
+    name: str | None = None,
+    *,
+    id: str | None = None,
+    layer: str | None = None,
+    crs: str | None = None,
+) -> Basins:
+    """Read polygons in any projection. `name` is the field that names them.
+
+    Each feature is a basin. Its id is the field `id`, whose equal values join features into one
+    basin; or else its name, numbered from west to east where several share one. Invalid polygons
+    are repaired. `crs` is for a file that does not state its projection.
+    """
+    place = expand([file])[0]
+    meta, shapes, fields = _features(place, layer)
+    shapes = _in_degrees(_polygons(shapes), crs or meta["crs"], place)
+    names = _labels(fields, name or id or _name_field(fields, place), len(shapes), place)
+    real = ~shapely.is_empty(shapes)
+    if not real.any():
+        raise HydrodaskError(
+            f"{place} holds no polygons. Basins must be areas, not points or lines."
+        )
+    if not real.all():
+        warn(f"{place}: set aside for having no area: {listed(np.array(names)[~real])}.")
+    keys = _labels(fields, id, len(shapes), place) if id else _numbered(names, shapes, real)
+    parts: dict[str, list[int]] = {}
+    for number in np.flatnonzero(real):
+        parts.setdefault(keys[number], []).append(int(number))
+    return Basins(
+        tuple(parts),
+        tuple(names[numbers[0]] for numbers in parts.values()),
+        tuple(
+            shapes[n[0]] if len(n) == 1 else shapely.union_all(shapes[n]) for n in parts.values()
+        ),
+    )
+
+
+def _features(place: Place, layer: str | None) -> tuple[Any, Any, dict[str, Any]]:
+    source = _source(place)
+    with place.access(), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        listing = pyogrio.list_layers(source)
+        layers = [
+            str(name) for name, kind in listing if "Polygon" in str(kind) or kind == "Unknown"
+        ]
+        if (layer is None and len(layers) > 1) or (layer is not None and layer not in layers):
+            raise HydrodaskError(
+                f'{place} has the layers {listed(layers)}. Choose one with layer="..." '
+                "(--basin-layer)."
+            )
+        chosen = layer or (layers[0] if layers and len(listing) > 1 else None)
+        meta, _, geometry, values = pyogrio.raw.read(source, layer=chosen, force_2d=True)
+    shapes = shapely.from_wkb(geometry if geometry is not None else [], on_invalid="fix")
+    return meta, shapes, dict(zip(meta["fields"], values, strict=True))
+
+
+def _source(place: Place) -> str | bytes:
+    """What GDAL should open. Text must be GeoJSON, since other text can name more files."""
+    if place.is_local and place.path.is_dir():
+        return place.address
+    if place.head(4) == _BINARY_MARKS[2] and place.is_local:
+        return place.address
+    content = place.read()
+    if content[:4] == _BINARY_MARKS[0]:
+        return _flattened(content, place)
+    if content[:4] in _BINARY_MARKS:
+        return content
+    try:
+        document = json.loads(decode(content, str(place))[0])
+    except ValueError as error:
+        raise HydrodaskError(
+            f"{place} is not GeoJSON ({error}). Give GeoJSON, a shapefile or a GeoPackage."
+        ) from None
+    return json.dumps(document, ensure_ascii=False).encode()
+
+
+def _flattened(content: bytes, place: Place) -> bytes:
+    """A zipped shapefile with its files at the top, where GDAL looks."""
+    out = io.BytesIO()
+    with (
+        place.access(),
+        zipfile.ZipFile(io.BytesIO(content)) as given,
+        zipfile.ZipFile(out, "w") as flat,
+    ):
+        size = sum(member.file_size for member in given.infolist())
+        limits.require_within(
+            size, limits.UNPACKED_BYTES, "bytes unpacked", str(place), "Simplify it."
+        )
+        for member in given.infolist():
+            name = Path(member.filename).name
+            if not name.startswith(".") and name.lower().endswith(
+                (".shp", ".shx", ".dbf", ".prj", ".cpg")
+            ):
+                flat.writestr(name, given.read(member))
+    return out.getvalue()
+
+
+def _polygons(shapes: Any) -> Any:
+    shapes = np.where(shapely.is_missing(shapes), shapely.Polygon(), shapes)
+    for number in np.flatnonzero(
+        ~shapely.is_valid(shapes) | ~np.isin(shapely.get_type_id(shapes), (3, 6))
+    ):
+        parts = shapely.get_parts(shapely.make_valid(shapes[number], method="structure"))
+        shapes[number] = shapely.union_all(parts[shapely.area(parts) > 0])
+    return shapes
+
+
+def _in_degrees(shapes: Any, crs: str | None, place: Place) -> Any:
+    with place.access():
+        if crs and not pyproj.CRS(crs).equals("OGC:CRS84", ignore_axis_order=True):
+            move = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True).transform
+            shapes = _polygons(shapely.transform(shapes, move, interleaved=False))
+    points = np.abs(shapely.get_coordinates(shapes))
+    if not (points <= [360, 90]).all():
+        raise HydrodaskError(
+            f"{place}: the coordinates are not longitude and latitude. If they are projected, name "
+            'the projection with crs="EPSG:..." (--basin-crs); otherwise check their order.'
+        )
+    return shapes
+
+
+def _name_field(fields: dict[str, Any], place: Place) -> str | None:
+    known = {plain(field): field for field in fields}
+    texts = [field for field, values in fields.items() if values.dtype == object]
+    chosen = next((known[word] for word in _NAME_FIELDS if word in known), None)
+    if chosen is None and len(fields) > 1 and len(texts) != 1:
+        raise HydrodaskError(
+            f"{place}: it is not clear which of {listed(fields, 20)} names the basins. "
+            'Choose with name="..." (--basin-name).'
+        )
+    return chosen or next(iter(texts or fields), None)
+
+
+def _labels(fields: dict[str, Any], field: str | None, size: int, place: Place) -> list[str]:
+    by_case = {name.casefold(): values for name, values in fields.items()}
+    if field is not None and field.casefold() not in by_case:
+        raise HydrodaskError(f"{place} has no field '{field}'. {nearest(field, fields)}")
+    values = (
+        [None] * size if field is None else fields.get(field, by_case[field.casefold()]).tolist()
+    )
+    texts = [f"{v:.15g}" if isinstance(v, float) else str(v).strip() for v in values]
+    return [t if t not in ("", "None", "nan") else f"Basin {n}" for n, t in enumerate(texts, 1)]
+
+
+def _numbered(names: list[str], shapes: Any, real: Any) -> list[str]:
+    """Unique ids that do not depend on the order of the features."""
+    ids, taken = list(names), set(names)
+    repeats = Counter(name for name, kept in zip(names, real, strict=True) if kept)
+    shared = [n for n in np.flatnonzero(real) if repeats[names[n]] > 1]
+    for number in sorted(shared, key=lambda n: shapes[n].bounds):
+        serial = next(
+            k for k in range(1, 2 * len(names) + 2) if f"{names[number]} #{k}" not in taken
+        )
+        ids[number] = f"{names[number]} #{serial}"
+        taken.add(ids[number])
+    return ids

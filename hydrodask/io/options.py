@@ -1,0 +1,74 @@
+"""Every choice that reading makes. Each is a keyword of `read`, a key of [data] and a flag."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from hydrodask.core.options import Options, Period, Variable
+
+Layout = Literal["wide", "long", "year-by-month", "day-by-month", "dates-across"]
+
+
+def _as_texts(value: Any) -> Any:
+    items = value if isinstance(value, list | tuple) else [value]
+    return tuple(item if isinstance(item, dict | None) else str(item) for item in items)
+
+
+# One text or several; numbers and paths count as text.
+Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
+Text = Annotated[str, BeforeValidator(lambda value: _as_texts([value])[0])]
+
+
+class ReadOptions(Options):
+    stations: Text | None = None
+    """Table of station, lat and lon."""
+    variable: Variable = "rain"
+    """What the values are."""
+    period: Period | None = None
+    """Period to total rain (or average flow) to."""
+    source_period: Period | None = None
+    """Period of the file's own values, if the dates mislead."""
+    min_complete: float = Field(1.0, gt=0, le=1)
+    """Share of a period's days that a total needs; the total is scaled up for the rest."""
+    units: str | None = None
+    """Units of the file's values, such as mm, inches or mm/day."""
+    column: Texts = ()
+    """Column or NetCDF variable that holds the values; in a wide table, the stations to keep."""
+    box: tuple[float, float, float, float] | None = None
+    """West, south, east and north limits to crop to."""
+    layout: Layout | None = None
+    """Shape of a table."""
+    sheet: Texts = ()
+    """Sheets of a workbook to read."""
+    header_row: int | None = Field(None, ge=1)
+    """Row that holds a table's column names, counted from 1."""
+    date_column: Text | None = None
+    """Column that holds the dates."""
+    station_column: Text | None = None
+    """Column that names the station."""
+    station: Text | None = None
+    """Name of the station in a file that holds only one."""
+    year: int | None = Field(None, ge=1000, le=9999)
+    """Year of a day-by-month table that does not state it."""
+    encoding: str | None = None
+    """Encoding of a text file, such as cp1252."""
+    separator: str | None = None
+    """Character between columns; or tab, space or fixed."""
+    decimal: Literal[".", ","] | None = None
+    """Decimal mark."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """Order of day, month and year in dates such as 01/02/03."""
+    first_year: int | None = Field(None, ge=1000, le=9900)
+    """Two-digit years fall in the hundred years from this one."""
+    dash: Literal["zero", "missing"] | None = None
+    """What a dash means."""
+    blank: Literal["zero", "missing"] = "missing"
+    """What an empty cell means."""
+    trace: Literal["zero", "missing"] = "zero"
+    """What a trace of rain (8888, T, TTU) counts as."""
+    missing: Texts = ()
+    """Further values that mean "no data"."""
+    duplicates: Literal["first", "last", "mean", "missing"] | None = None
+    """What to keep where a station has two different values for one date."""
+    flagged: Literal["missing", "keep"] = "missing"
+    """What to do with values that failed their provider's quality check."""

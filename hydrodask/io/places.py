@@ -1,0 +1,216 @@
+"""Files and folders, on this machine or behind a URL."""
+
+import glob
+import gzip
+import hashlib
+import io
+import re
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import fsspec
+
+from hydrodask.core.errors import HydrodaskError, nearest
+from hydrodask.core.secrets import redacted
+from hydrodask.io import limits
+
+_HASHED_BYTES = 256_000_000
+
+
+def is_url(text: str) -> bool:
+    return bool(re.match(r"[A-Za-z][A-Za-z0-9+.-]+://", text))
+
+
+@dataclass(frozen=True)
+class Place:
+    """An absolute path or a URL. Printing it leaves out passwords and tokens."""
+
+    address: str
+
+    @classmethod
+    def of(cls, text: str | Path) -> "Place":
+        text = str(text).removeprefix("file://")
+        return cls(text.rstrip("/") if is_url(text) else str(Path(text).expanduser().absolute()))
+
+    def __str__(self) -> str:
+        if self.is_local and self.path.is_relative_to(Path.cwd()):
+            return str(self.path.relative_to(Path.cwd()))
+        return redacted(self.address)
+
+    def __truediv__(self, name: str) -> "Place":
+        return Place(f"{self.address}/{name}" if not self.is_local else str(self.path / name))
+
+    @property
+    def is_local(self) -> bool:
+        return not is_url(self.address)
+
+    @property
+    def path(self) -> Path:
+        return Path(self.address if self.is_local else self.address.partition("?")[0])
+
+    @property
+    def name(self) -> str:
+        return self.path.name
+
+    @property
+    def suffix(self) -> str:
+        return Path(self.name.lower().removesuffix(".gz")).suffix
+
+    @property
+    def parent(self) -> "Place":
+        return Place(str(self.path.parent) if self.is_local else self.address.rpartition("/")[0])
+
+    @property
+    def fs(self) -> Any:
+        if self.is_local:
+            return fsspec.filesystem("file", auto_mkdir=True)
+        try:
+            return fsspec.filesystem(self.address.partition("://")[0], use_listings_cache=False)
+        except (ImportError, ValueError) as error:
+            raise HydrodaskError(
+                f"{self}: {error}. For S3, install hydrodask's 's3' extra."
+            ) from None
+
+    def exists(self) -> bool:
+        with self.access():
+            return bool(self.fs.exists(self.address))
+
+    def children(self) -> list["Place"]:
+        names = self.fs.ls(self.address, detail=False) if self.exists() else []
+        return sorted((self / Path(name).name for name in names), key=str)
+
+    def sizes(self) -> dict[str, int]:
+        """The size of each file below a folder, by relative path."""
+        root = self.fs._strip_protocol(self.address)
+        found = self.fs.find(self.address, detail=True)
+        return {name[len(root) + 1 :]: int(info["size"]) for name, info in sorted(found.items())}
+
+    def read(self, most: int = limits.TABLE_BYTES) -> bytes:
+        """The whole content, unpacked if it is gzipped."""
+        remedy = "Split the file; several can be read together."
+        with self.access(), self._stream() as file:
+            limits.require_within(getattr(file, "size", 0) or 0, most, "bytes", str(self), remedy)
+            content = _read_up_to(file, most)
+            if content[:2] == b"\x1f\x8b":
+                most = min(most, limits.UNPACKED_BYTES)
+                content = _read_up_to(gzip.GzipFile(fileobj=io.BytesIO(content)), most)
+        limits.require_within(len(content), most, "bytes or more", str(self), remedy)
+        return content
+
+    def head(self, size: int = 8) -> bytes:
+        with self.access(), self._stream() as file:
+            return bytes(file.read(size))
+
+    def write(self, content: bytes | str) -> None:
+        """All of it or nothing."""
+        content = content.encode() if isinstance(content, str) else content
+        if not self.is_local:
+            self.fs.pipe_file(self.address, content)
+            return
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        partial = self.path.with_name(f".{self.name}.partial")
+        try:
+            partial.write_bytes(content)
+            partial.replace(self.path)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def remove(self) -> None:
+        if self.is_local and self.path.is_dir():
+            shutil.rmtree(self.path)
+        elif self.exists():
+            self.fs.rm(self.address, recursive=True)
+
+    def fingerprint(self) -> str:
+        """Changes when the content does. Large files and stores go by sizes and times."""
+        with self.access():
+            if self.is_local and self.path.is_file():
+                if self.path.stat().st_size <= _HASHED_BYTES:
+                    with self.path.open("rb") as file:
+                        return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
+                listing = [self.fs.info(self.address)]
+            elif self.address.startswith("http"):
+                listing = [self.fs.info((self / "zarr.json" if is_zarr(self) else self).address)]
+            else:
+                listing = [
+                    info for _, info in sorted(self.fs.find(self.address, detail=True).items())
+                ]
+        keys = ("size", "mtime", "ETag", "LastModified", "Last-Modified")
+        stamps = [[str(info.get(key)) for key in keys] for info in listing]
+        return "listing:" + hashlib.sha256(str(stamps).encode()).hexdigest()
+
+    @contextmanager
+    def access(self) -> Iterator[None]:
+        """Turn a failure to read into a message that names this place."""
+        try:
+            yield
+        except HydrodaskError:
+            raise
+        except FileNotFoundError:
+            raise HydrodaskError(f"{self} was not found. {self._suggestion()}") from None
+        except Exception as error:
+            # Each storage library and decoder has its own exceptions, with no common base.
+            reason = redacted(str(error) or type(error).__name__).rstrip(".")
+            raise HydrodaskError(
+                f"{self} cannot be read: {reason}. Check that it is whole and can be reached."
+            ) from None
+
+    def _stream(self) -> Any:
+        streaming = {"block_size": 0} if self.address.startswith("http") else {}
+        return self.fs.open(self.address, "rb", **streaming)
+
+    def _suggestion(self) -> str:
+        if self.is_local and self.path.parent.is_dir():
+            advice = nearest(self.name, (file.name for file in self.path.parent.iterdir()))
+            if advice.startswith("Did"):
+                return advice
+        return "Check the path; in a job file it is relative to that file."
+
+
+def expand(files: Iterable[str | Path]) -> list[Place]:
+    """The places that paths, URLs and glob patterns stand for."""
+    places = []
+    for place in map(Place.of, files):
+        if place.address.startswith("http") or place.exists() or not glob.has_magic(place.address):
+            if not place.address.startswith("http") and not place.exists():
+                with place.access():
+                    raise FileNotFoundError
+            places.append(place)
+            continue
+        matches = _matches(place)
+        if not matches:
+            raise HydrodaskError(f"No file matches {place}. Check the pattern.")
+        places += matches
+    if not places:
+        raise HydrodaskError("No file was named. Give at least one.")
+    return list(dict.fromkeys(places))
+
+
+def is_zarr(place: Place) -> bool:
+    if place.suffix == ".zarr":
+        return True
+    return place.is_local and any((place.path / name).exists() for name in ("zarr.json", ".zgroup"))
+
+
+def _matches(pattern: Place) -> list[Place]:
+    if not pattern.is_local:
+        return [
+            Place(pattern.fs.unstrip_protocol(name))
+            for name in sorted(pattern.fs.glob(pattern.address))
+        ]
+    # Brackets in the name of a real folder are not a pattern.
+    root = next(folder for folder in pattern.path.parents if folder.is_dir())
+    found = sorted(root.glob(str(pattern.path.relative_to(root))))
+    return [Place(str(path)) for path in found if not path.name.startswith((".", "~$"))]
+
+
+def _read_up_to(file: Any, most: int) -> bytes:
+    parts, size = [], 0
+    while size <= most and (part := file.read(1 << 26)):
+        parts.append(part)
+        size += len(part)
+    return b"".join(parts)

@@ -1,0 +1,76 @@
+"""People's files in, one canonical Dataset out."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hydrodask.analysis.totals import to_period
+from hydrodask.core.errors import HydrodaskError, listed, warn
+from hydrodask.core.sites import Series
+from hydrodask.io.array_files import holds_arrays
+from hydrodask.io.arrays import read_arrays
+from hydrodask.io.findings import Findings
+from hydrodask.io.layouts.entries import Request
+from hydrodask.io.options import ReadOptions
+from hydrodask.io.places import Place, expand, is_zarr
+from hydrodask.io.stations import with_stations_table
+from hydrodask.io.tables import read_tables
+
+LOADED_BYTES = 200e6
+_DESCRIPTIONS = {
+    "rain": {"standard_name": "lwe_thickness_of_precipitation_amount", "cell_methods": "time: sum"},
+    "flow": {"long_name": "river flow", "cell_methods": "time: mean"},
+}
+
+
+def read(files: str | Path | Sequence[str | Path], **options: Any) -> xr.Dataset:
+    """Read tables or grids from paths, URLs or glob patterns.
+
+    The result holds `rain` in mm (or `flow`) on (time, station) or (time, lat, lon). `time` is the
+    first day of each period, without holes. Zarr stores and files over 200 MB stay lazy.
+
+    The usual options are `stations` (a table of coordinates), `period` (to total to), `variable`
+    ("rain" or "flow"), `column` and `source_period`. Every key of a job file's [data] is one.
+
+    Raises HydrodaskError, naming the place and the option that settles it, where a file is
+    ambiguous or holds an impossible value.
+    """
+    places = expand([files] if isinstance(files, str | Path) else files)
+    findings = Findings()
+    data = read_places(places, ReadOptions.parse(options, "read"), findings)
+    if data.nbytes <= LOADED_BYTES and not is_zarr(places[0]):
+        data = data.compute(scheduler="synchronous")
+    for message in findings.warnings:
+        warn(message)
+    return data.to_dataset()
+
+
+def read_places(places: list[Place], options: ReadOptions, findings: Findings) -> xr.DataArray:
+    """Tables are in memory; other files are lazy."""
+    request = Request(options.variable, options, findings)
+    kinds = {holds_arrays(place) for place in places}
+    if len(kinds) > 1:
+        raise HydrodaskError(f"{listed(places)} mix tables and grids. Read each kind separately.")
+    data = (read_arrays if kinds.pop() else read_tables)(places, request)
+    if options.stations:
+        data = with_stations_table(data, expand([options.stations])[0], findings)
+    if options.box and "station" in data.dims:
+        data = _within(data, options.box, places[0])
+    units = "mm" if options.variable == "rain" else data.attrs["units"]
+    data = data.rename(options.variable).assign_attrs(_DESCRIPTIONS[options.variable], units=units)
+    series = Series.of(data)
+    findings.fact("period", series.axis.period)
+    return to_period(series, options.period or series.axis.period, options.min_complete)
+
+
+def _within(data: xr.DataArray, box: tuple[float, ...], place: Place) -> xr.DataArray:
+    lat, lon = Series.of(data).sites.positions().T
+    inside = (lon >= box[0]) & (lat >= box[1]) & (lon <= box[2]) & (lat <= box[3])
+    if not inside.any():
+        raise HydrodaskError(
+            f"{place}: no station lies in the box {box} (west, south, east, north)."
+        )
+    return data.isel(station=np.flatnonzero(inside))
