@@ -1,0 +1,48 @@
+"""What the benchmarks share. Import it first: it holds the numerical libraries to one core."""
+
+import os
+import sys
+import time
+import warnings
+from pathlib import Path
+
+for _name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON"):
+    os.environ[f"{_name}_NUM_THREADS"] = "1"
+warnings.simplefilter("ignore")
+
+_missed = []
+
+
+def data(name):
+    if "HYDRODASK_DATA" not in os.environ:
+        sys.exit("Set HYDRODASK_DATA to the folder of real data; see docs/benchmarks.md.")
+    return Path(os.environ["HYDRODASK_DATA"]).absolute() / name
+
+
+def java_cells():
+    """The land cells of the Java grid on (time, cell)."""
+    import hydrodask as hd
+
+    rain = hd.read(data("java/chirps_monthly.nc")).rain.stack(cell=("lat", "lon"))
+    rain = rain.dropna("cell", how="all").reset_index("cell")
+    return rain.copy(data=rain.values.copy(order="C"))
+
+
+def best_time(work, repeats=3):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def target(what, value, low=-float("inf"), high=float("inf")):
+    met = low <= value <= high
+    wanted = " and ".join(f"{s} {v:g}" for s, v in ((">=", low), ("<=", high)) if abs(v) < 1e99)
+    print(f"{'met   ' if met else 'MISSED'} {what}: {value:.4g} (target {wanted})", flush=True)
+    _missed.extend([what] * (not met))
+
+
+def finish():
+    sys.exit(f"Missed: {'; '.join(_missed)}" if _missed else 0)

@@ -1,0 +1,163 @@
+"""Small SVG charts.
+
+A bulletin draws hundreds of charts in a second or two, which a plotting library cannot; and text
+that is written straight into SVG stays text. Styles are attributes, so that print keeps them.
+"""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup, escape
+
+from hydrodask.core.arrays import Array
+
+INK, MUTED, GRID = "#1d2733", "#566270", "#e3e7eb"
+BLUE, BROWN = "#1f66a8", "#a8500f"
+# Okabe and Ito's colours, which stay apart without colour vision.
+SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+
+
+def limits_of(*values: Any, zero: bool = False) -> tuple[float, float]:
+    """A range that holds the values, with a margin."""
+    known = np.concatenate([np.ravel(each).astype(float) for each in (*values, [0] * zero)])
+    known = known[np.isfinite(known)]
+    low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
+    margin = 0.05 * (high - low) or 0.5
+    return low - margin * (not zero or low < 0), high + margin
+
+
+def round_ticks(low: float, high: float, about: int = 4) -> Array:
+    rough = (high - low) / about
+    step = 10.0 ** math.floor(math.log10(rough))
+    step *= min((1, 2, 5, 10), key=lambda factor: abs(math.log(factor * step / rough)))
+    return (
+        np.round(np.arange(math.ceil(low / step), math.floor(high / step + 1e-9) + 1) * step, 10)
+        + 0.0
+    )
+
+
+class Chart:
+    """Marks are added in data units; NaN breaks a line or leaves out a bar."""
+
+    def __init__(
+        self,
+        title: str,
+        x: tuple[float, float],
+        y: tuple[float, float],
+        size: tuple[int, int] = (360, 190),
+        left: int = 42,
+    ) -> None:
+        self.title, self.x, self.y, self.size = title, x, y, size
+        self.box = (left, 8, size[0] - 10, size[1] - 22)
+        self.key: list[tuple[str, str]] = []
+        self._marks: list[str] = []
+
+    def axes(
+        self,
+        x_labels: Iterable[tuple[float, str]] | None = None,
+        y_labels: Iterable[tuple[float, str]] | None = None,
+        number: Callable[[float], str] = "{:g}".format,
+    ) -> "Chart":
+        left, _, right, bottom = self.box
+        rows = list(y_labels or ((tick, number(tick)) for tick in round_ticks(*self.y)))
+        columns = x_labels or ((tick, number(tick)) for tick in round_ticks(*self.x, about=5))
+        grid = "".join(f"M{left} {self._y(y):.0f}H{right}" for y, _ in rows)
+        self._marks.append(f'<path d="{grid}" stroke="{GRID}"/><g text-anchor="end">')
+        self._marks += [_text(left - 4, self._y(y) + 4, text) for y, text in rows]
+        self._marks.append('</g><g text-anchor="middle">')
+        self._marks += [_text(self._x(x), bottom + 15, text) for x, text in columns]
+        self._marks.append("</g>")
+        return self
+
+    def line(
+        self, x: Any, y: Any, colour: str, name: str = "", dashed: bool = False, width: float = 1.8
+    ) -> "Chart":
+        path = "".join("M" + self._points(*run) for run in _unbroken(x, y))
+        dash = ' stroke-dasharray="4 3"' * dashed
+        style = (
+            f'fill="none" stroke="{colour}" stroke-width="{width}" stroke-linejoin="round"{dash}'
+        )
+        return self._add(f'<path d="{path}" {style}/>', name, f'<path d="M0 6H16" {style}/>')
+
+    def rule(self, y: float, colour: str = MUTED, name: str = "") -> "Chart":
+        return self.line(self.x, (y, y), colour, name, dashed=True, width=1)
+
+    def band(self, x: Any, low: Any, high: Any, colour: str, name: str = "") -> "Chart":
+        path = "".join(
+            f"M{self._points(xs, lows)} {self._points(xs[::-1], highs[::-1])}Z"
+            for xs, lows, highs in _unbroken(x, low, high)
+        )
+        return self._filled(path, colour, name)
+
+    def bars(
+        self, x: Any, y: Any, colour: str, name: str = "", base: Any = 0, width: float = 0.8
+    ) -> "Chart":
+        pixels = abs(self._x(width) - self._x(0))
+        path = "".join(
+            f"M{self._x(at) - pixels / 2:.1f} "
+            f"{self._y(foot):.0f}V{self._y(top):.0f}h{pixels:.1f}V{self._y(foot):.0f}Z"
+            for at, top, foot in zip(*np.broadcast_arrays(x, y, base), strict=True)
+            if math.isfinite(top - foot) and top != foot
+        )
+        return self._filled(path, colour, name)
+
+    def dots(self, x: Any, y: Any, colour: str, name: str = "", size: float = 5) -> "Chart":
+        pairs = zip(*np.broadcast_arrays(x, y), strict=True)
+        path = "".join(
+            f"M{self._x(a):.1f} {self._y(b):.1f}h.1" for a, b in pairs if math.isfinite(a + b)
+        )
+        style = f'stroke="{colour}" stroke-width="{size}" stroke-linecap="round"'
+        return self._add(f'<path d="{path}" {style}/>', name, f'<path d="M8 6h.1" {style}/>')
+
+    def __html__(self) -> str:
+        width, height = self.size
+        key = "".join(
+            f'<span><svg width="16" height="12" aria-hidden="true">{mark}</svg> '
+            f"{escape(name)}</span> "
+            for name, mark in self.key
+        )
+        return (
+            f'<figure><figcaption>{escape(self.title)}</figcaption><svg class="chart" role="img" '
+            f'aria-label="{escape(self.title)}" viewBox="0 0 {width} {height}" font-size="11" '
+            f'fill="{MUTED}">{"".join(self._marks)}</svg><div class="key">{key}</div></figure>'
+        )
+
+    def _filled(self, path: str, colour: str, name: str) -> "Chart":
+        swatch = f'<rect width="16" height="12" fill="{colour}"/>'
+        return self._add(f'<path d="{path}" fill="{colour}"/>', name, swatch)
+
+    def _add(self, mark: str, name: str, swatch: str) -> "Chart":
+        self._marks.append(mark)
+        if name:
+            self.key.append((name, swatch))
+        return self
+
+    def _x(self, value: Any) -> Any:
+        return self.box[0] + (value - self.x[0]) / (self.x[1] - self.x[0]) * (
+            self.box[2] - self.box[0]
+        )
+
+    def _y(self, value: Any) -> Any:
+        return self.box[3] - (value - self.y[0]) / (self.y[1] - self.y[0]) * (
+            self.box[3] - self.box[1]
+        )
+
+    def _points(self, x: Array, y: Array) -> str:
+        xs, ys = self._x(x).tolist(), self._y(np.clip(y, *self.y)).tolist()
+        return " ".join(f"{a:.1f} {b:.1f}" for a, b in zip(xs, ys, strict=True)).replace(".0", "")
+
+
+def _text(x: float, y: float, text: str) -> str:
+    return Markup('<text x="{:.0f}" y="{:.0f}">{}</text>').format(x, y, text)
+
+
+def _unbroken(*columns: Any) -> list[Sequence[Array]]:
+    table = np.array(np.broadcast_arrays(*columns), dtype=float)
+    known = np.flatnonzero(np.isfinite(table).all(0))
+    return [
+        list(table[:, run])
+        for run in np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+        if len(run)
+    ]

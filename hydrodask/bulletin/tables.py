@@ -1,0 +1,109 @@
+"""The outlook as rows, for spreadsheets and for a GIS."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from hydrodask.analysis.outlook import DRY_CLASSES, INTERVALS, MEDIAN, TERCILES, interval_places
+from hydrodask.analysis.spi_fit import CLASSES
+from hydrodask.core.basins import Basins
+from hydrodask.core.periods import label, to_steps
+from hydrodask.core.sites import Sites
+from hydrodask.core.status import Status, status_labels
+from hydrodask.io.export import require_csv_size
+
+HEADLINE_SCALE = 3
+HEADLINE_LEAD = 3
+
+
+def headline(scales: Any, horizon: int) -> tuple[int, int]:
+    """The scale and lead that a bulletin leads with: the nearest on offer to three months."""
+    return int(min(scales, key=lambda scale: abs(scale - HEADLINE_SCALE))), min(
+        HEADLINE_LEAD, horizon
+    )
+
+
+def outlook_table(outlook: xr.Dataset) -> Any:
+    """A row for each basin (or site), lead and scale."""
+    sites, period = Sites.of(outlook["status"]), outlook.attrs["period"]
+    variable, size = outlook.attrs["variable"], (outlook.sizes["lead"], outlook.sizes["scale"])
+    require_csv_size(sites.size * size[0] * size[1])
+    frame = outlook["p_drought"].variable.transpose(*sites.dims, "lead", "scale")
+
+    def column(name: str, **chosen: Any) -> Any:
+        return outlook[name].variable.isel(chosen).set_dims(frame.sizes).values.ravel()
+
+    def intervals(name: str, prefix: str) -> dict[str, Any]:
+        return {
+            f"{prefix}_{end}_{percent}": column(name, quantile=place)
+            for percent in INTERVALS
+            for end, place in zip(("low", "high"), interval_places(percent), strict=True)
+        }
+
+    steps = to_steps(column("valid_time"), period)
+    firsts = steps - column("scale") + 1
+    labels = {step: label(step, period) for step in np.union1d(steps, firsts)}
+    names = (
+        {"basin_id": "basin", "basin": "basin_name"}
+        if "basin" in sites.dims
+        else {d: d for d in sites.dims}
+    )
+    columns = {heading: column(name) for heading, name in names.items()} | {
+        "status": status_labels(column("row_status" if "row_status" in outlook else "status")),
+        "month" if period == "month" else "time": pd.Series(steps).map(labels),
+        "lead": column("lead"),
+        "scale": column("scale"),
+        "spi": column("spi_quantiles", quantile=MEDIAN),
+        "p_drought": column("p_drought"),
+        **intervals("spi_quantiles", "spi"),
+        "window_start": pd.Series(firsts).map(labels),
+        variable: column("quantiles", quantile=MEDIAN),
+        f"{variable}_normal": column("normal"),
+        **intervals("quantiles", variable),
+        **{
+            f"p_{name}_{variable}": column("p_tercile", tercile=n)
+            for n, name in enumerate(TERCILES)
+        },
+        **{f"p_{name}": column("p_class", spi_class=n) for n, name in enumerate(CLASSES)},
+        "normally_dry": column("normally_dry_ahead"),
+    }
+    if "area_share" in outlook:
+        shares = {
+            f"area_{name}": column("area_share", spi_class=n) for n, name in enumerate(CLASSES)
+        }
+        columns |= shares | {"area_drought": sum(list(shares.values())[:DRY_CLASSES])}
+    table = pd.DataFrame(columns)
+    if sites.is_grid:
+        table = table[column("status") != Status.NO_DATA]
+    numbers = table.select_dtypes("floating").columns
+    return table.astype(dict.fromkeys(numbers, float)).round(4)
+
+
+def headline_geojson(table: Any, basins: Basins) -> str:
+    scale, lead = headline(table["scale"].unique(), int(table["lead"].max()))
+    rows = table[table["scale"] == scale].set_index("basin_id")
+    now, ahead = (rows[rows["lead"] == each] for each in (0, lead))
+    figures = pd.DataFrame(
+        {
+            **{
+                name: now[name]
+                for name in ("basin", "status", "month", "scale", "spi", "rain", "area_drought")
+            },
+            "forecast_status": ahead["status"],
+            "forecast_month": ahead["month"],
+            "forecast_spi": ahead["spi"],
+            "p_drought": ahead["p_drought"],
+        }
+    )
+    properties = json.loads(figures.reset_index().to_json(orient="records"))
+    shapes = shapely.transform(shapely.orient_polygons(basins.geometries), lambda xy: xy.round(6))
+    features = [
+        f'{{"type":"Feature","properties":{json.dumps(values, ensure_ascii=False)},'
+        f'"geometry":{"null" if shape.is_empty else shapely.to_geojson(shape)}}}'
+        for values, shape in zip(properties, shapes, strict=True)
+    ]
+    return '{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n"

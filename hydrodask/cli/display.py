@@ -1,0 +1,50 @@
+"""Progress bars and the closing summary."""
+
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+from hydrodask.workflow.runner import Outcome
+
+_SHOWN_WARNINGS = 12
+
+
+@contextmanager
+def progress(step: str, parts: int) -> Iterator[Callable[[], None]]:
+    console = Console(stderr=True)
+    columns = (
+        TextColumn("{task.description:<14}"),
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+    )
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bars:
+        task = bars.add_task(step, total=parts or None)
+        yield lambda: bars.advance(task)
+
+
+def show(outcome: Outcome) -> None:
+    for warning in outcome.warnings[:_SHOWN_WARNINGS]:
+        print(f"Warning: {_printable(warning)}", file=sys.stderr)
+    if len(outcome.warnings) > _SHOWN_WARNINGS:
+        print(f"Warning: and {len(outcome.warnings) - _SHOWN_WARNINGS} more.", file=sys.stderr)
+    for line in outcome.summary:
+        print(_printable(line))
+    for kind, counts in outcome.counts.items():
+        parts = (f"{number} {status.replace('_', ' ')}" for status, number in counts.items())
+        print(f"{kind.capitalize()}: {', '.join(parts)}.")
+    first, *rest = outcome.written
+    print(f"Done in {outcome.seconds:.1f} s: {first}")
+    if rest:
+        print(f"Beside it: {', '.join(place.name for place in rest)}")
+
+
+def _printable(text: str) -> str:
+    """Names come from users' files, and must not steer the terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)

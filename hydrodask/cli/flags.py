@@ -1,0 +1,110 @@
+"""Flags made from the settings schema, so that the two cannot drift apart."""
+
+import argparse
+import tomllib
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal, get_args, get_origin
+
+from pydantic.fields import FieldInfo
+
+from hydrodask.core.errors import HydrodaskError
+from hydrodask.workflow.settings import Job
+
+# Where a key alone would be unclear as a flag.
+_RENAMED = {
+    "basins.file": "basins",
+    "basins.name": "basin-name",
+    "basins.id": "basin-id",
+    "basins.layer": "basin-layer",
+    "basins.crs": "basin-crs",
+    "basins.method": "basin-method",
+}
+_ALIASES = {"spi.scales": "--scale"}
+
+
+def add_flags(parser: argparse.ArgumentParser, *wanted: str) -> None:
+    """Each of `wanted` is a table of the job file, or one key as "table.key"."""
+    groups: dict[str, Any] = {}
+    for path, field in (pair for item in wanted for pair in _fields(item)):
+        table, _, key = path.rpartition(".")
+        if table not in groups:
+            groups[table] = parser.add_argument_group(f"as in [{table}]") if table else parser
+        flags = [f"--{_RENAMED.get(path, key).replace('_', '-')}", *_ALIASES.get(path, "").split()]
+        groups[table].add_argument(
+            *flags, dest=path, default=argparse.SUPPRESS, **_shape(key, field)
+        )
+
+
+def add_index_flag(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--index",
+        dest="indices",
+        action="append",
+        default=argparse.SUPPRESS,
+        metavar="NAME=FILE",
+        help="A monthly climate index; may be repeated.",
+    )
+
+
+def settings_of(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Parsed flags as the nested tables of a job file."""
+    settings: dict[str, Any] = {}
+    for path, value in arguments.items():
+        if path == "indices":
+            if not all("=" in item for item in value):
+                raise HydrodaskError("Give each index a name: --index nino34=nino34.csv.")
+            value = dict(item.split("=", 1) for item in value)
+        table, _, key = path.rpartition(".")
+        (settings.setdefault(table, {}) if table else settings)[key] = _with_tables(value)
+    return settings
+
+
+def _fields(item: str) -> Iterator[tuple[str, FieldInfo]]:
+    table, _, key = item.partition(".")
+    section = Job.section(table)
+    if section is None:
+        yield item, Job.model_fields[item]
+        return
+    for name, field in section.model_fields.items():
+        if key in ("", name) and name != "files":
+            yield f"{table}.{name}", field
+
+
+def _shape(key: str, field: FieldInfo) -> dict[str, Any]:
+    default = None if field.is_required() or field.default_factory else field.default
+    shown = " ".join(map(str, default)) if isinstance(default, tuple) else default
+    described = (field.description or "").replace("%", "%%")
+    shape: dict[str, Any] = {
+        "help": described
+        + f" Default: {shown}." * (shown is not None and shown is not False and shown != "")
+    }
+    kind = field.annotation
+    if type(None) in get_args(kind):
+        kind = get_args(kind)[0]
+    if get_origin(kind) is Annotated:
+        kind = get_args(kind)[0]
+    if kind is bool:
+        return shape | {
+            "action": "store_true" if default is False else argparse.BooleanOptionalAction
+        }
+    if get_origin(kind) is Literal:
+        return shape | {"choices": get_args(kind)}
+    if get_origin(kind) is tuple:
+        parts = get_args(kind)
+        shape |= {"nargs": "+", "action": "extend"} if ... in parts else {"nargs": len(parts)}
+    return shape | {"metavar": key.rpartition("_")[2].upper()}
+
+
+def _with_tables(value: Any) -> Any:
+    """A value in braces is a TOML table, as in a job file."""
+    if isinstance(value, list):
+        return [_with_tables(item) for item in value]
+    if isinstance(value, str) and value.startswith("{") and value.endswith("}"):
+        try:
+            return tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError as error:
+            raise HydrodaskError(
+                f"{value} is not a TOML table ({error}). Write it as "
+                f"'{{name=\"sarima\", order=[1,0,1]}}'."
+            ) from None
+    return value

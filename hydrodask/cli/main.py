@@ -1,0 +1,111 @@
+"""The command line."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from hydrodask.cli.flags import add_flags, add_index_flag, settings_of
+from hydrodask.core.errors import HydrodaskError, RunError
+from hydrodask.core.version import __version__
+from hydrodask.workflow.settings import job_from, load_job
+
+# What each single command does, and the settings that it takes besides [data] and [cluster].
+COMMANDS = {
+    "ingest": (
+        "read rain or flow files into one store",
+        ("basins.file", "basins.layer", "basins.crs"),
+    ),
+    "spi": ("compute SPI for every site or basin", ("as_of", "spi", "basins")),
+    "forecast": ("forecast intervals and SPI", ("as_of", "indices", "forecast", "spi", "basins")),
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"Error: {message}. See '{self.prog} --help'.\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    given = vars(parser.parse_args(arguments))
+    if given["command"] is None:
+        parser.print_help()
+        return 2
+    try:
+        return _dispatch(given.pop("command"), given)
+    except HydrodaskError as error:
+        return report(error)
+    except KeyboardInterrupt:
+        print("Interrupted. Earlier output is untouched; run again to resume.", file=sys.stderr)
+        return 1
+
+
+def report(error: HydrodaskError) -> int:
+    print(f"Error: {error}", file=sys.stderr)
+    return 1 if isinstance(error, RunError) else 2
+
+
+def _dispatch(command: str, given: dict[str, Any]) -> int:
+    if command == "example":
+        from hydrodask.workflow.example import write_example
+
+        job_file = write_example(given["folder"])
+        print(f"Wrote a synthetic region. Make its bulletin with:\n  hydrodask run {job_file}")
+        return 0
+    if command == "run":
+        job = load_job(given.pop("job_file"), settings_of(given))
+    else:
+        job = job_from({"job": command} | settings_of(given), Path.cwd(), command)
+
+    from hydrodask.cli.display import progress, show
+    from hydrodask.workflow.cluster import Engine
+    from hydrodask.workflow.runner import run_job
+
+    with Engine(job.cluster) as engine:
+        show(run_job(job, engine, progress, to_file=command != "run"))
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="hydrodask",
+        description="Monthly drought bulletins and stochastic hydrology for many river basins.",
+        epilog="Start with: hydrodask example demo && hydrodask run demo/job.toml",
+    )
+    parser.add_argument("--version", action="version", version=f"hydrodask {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, purpose: str, usage: str) -> argparse.ArgumentParser:
+        return commands.add_parser(
+            name,
+            help=purpose,
+            description=f"{purpose[0].upper()}{purpose[1:]}.",
+            usage=f"%(prog)s {usage}",
+            # An abbreviation that works today would break when a flag is added.
+            allow_abbrev=False,
+        )
+
+    example = command("example", "write a job file and synthetic data to try it on", "DIR")
+    example.add_argument("folder", type=Path, metavar="DIR", help="Folder to write to.")
+
+    run = command("run", "run a job file", "JOB.toml [options]")
+    run.add_argument("job_file", type=Path, metavar="JOB.toml", help="The job file.")
+    run.add_argument(
+        "-o", "--output", default=argparse.SUPPRESS, metavar="DIR", help="Output folder."
+    )
+    add_flags(run, "as_of", "cluster")
+
+    for name, (purpose, settings) in COMMANDS.items():
+        single = command(name, purpose, "SOURCE... -o OUT [options]")
+        single.add_argument(
+            "data.files", nargs="+", metavar="SOURCE", help="Files, URLs, globs or a store."
+        )
+        single.add_argument(
+            "-o", "--output", required=True, metavar="OUT", help="Ends in .zarr, .nc or .csv."
+        )
+        if "indices" in settings:
+            add_index_flag(single)
+        add_flags(single, *(item for item in settings if item != "indices"), "data", "cluster")
+    return parser

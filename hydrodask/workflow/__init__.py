@@ -1,0 +1,1 @@
+"""Job settings, the steps of each kind of job, and the cluster that runs them."""

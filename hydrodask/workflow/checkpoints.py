@@ -1,0 +1,113 @@
+"""Carries out a BlockPlan so that each finished block stays finished.
+
+A worker writes its block's chunks and shares, then a mark that lists those files and their sizes.
+A rerun skips a block only if all of them are still there, whole.
+"""
+
+import io
+import json
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from hydrodask.core.blocks import Block, BlockPlan, BlockResult, Shares, merged
+from hydrodask.io.places import Place
+from hydrodask.io.store import create_store, mark_complete, write_region
+
+STORE = "store.zarr"
+_STARTED = "started"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """A folder that holds one pass over the sites."""
+
+    folder: Place
+
+    @property
+    def store(self) -> Place:
+        return self.folder / STORE
+
+    def carry_out(
+        self,
+        plan: BlockPlan,
+        compute: Callable[[Any, Sequence[Any]], Any],
+        extras: Mapping[Any, xr.DataArray],
+    ) -> tuple[xr.Dataset, int]:
+        """The plan's sums, and how many blocks were already done. The rest goes to `store`."""
+        if not (self.folder / _STARTED).exists():
+            self._start(plan, extras)
+        done = self._finished_blocks()
+        writer = _Writer(self.folder, tuple(sizes[0] for sizes in plan.chunks))
+        tasks = plan.tasks(writer) if len(done) < len(plan.blocks) else []
+        shares = [
+            dask.delayed(writer.load, pure=True)(number) if number in done else tasks[number]
+            for number in range(len(plan.blocks))
+        ]
+        fresh = [share for number, share in enumerate(shares) if number not in done]
+        totals = plan.totals(compute(merged(shares), fresh))
+        if plan.kept:
+            mark_complete(self.store)
+        return plan.label(totals), len(done)
+
+    def _start(self, plan: BlockPlan, extras: Mapping[Any, xr.DataArray]) -> None:
+        self.folder.remove()
+        blanks, chunks = {}, {}
+        for name in plan.kept:
+            own, dtype = plan.empty_site[name].shape[1:], plan.empty_site[name].dtype
+            blanks[name] = da.empty(own + plan.sites.shape, chunks=-1, dtype=dtype)
+            chunks[name] = tuple(max(size, 1) for size in own) + tuple(c[0] for c in plan.chunks)
+        if blanks:
+            create_store(plan.label(blanks).assign(extras), self.store, chunks)
+        (self.folder / _STARTED).write(b"")
+
+    def _finished_blocks(self) -> set[int]:
+        sizes, done = self.folder.sizes(), set()
+        for name in sizes:
+            if name.startswith("marks/") and name.endswith(".json"):
+                try:
+                    listed = json.loads((self.folder / name).read())
+                except ValueError:
+                    continue
+                if all(sizes.get(file) == size for file, size in listed.items()):
+                    done.add(int(name.removeprefix("marks/").removesuffix(".json")))
+        return done
+
+
+@dataclass(frozen=True)
+class _Writer:
+    folder: Place
+    tile: tuple[int, ...]
+
+    def __call__(self, block: Block, result: BlockResult) -> Shares:
+        write_region(self.folder / STORE, result.arrays, block.region)
+        corner = [part.start // size for part, size in zip(block.region, self.tile, strict=True)]
+        sizes = {}
+        for name, values in result.arrays.items():
+            index = [0] * (values.ndim - len(corner)) + corner
+            file = "/".join([STORE, name, "c", *map(str, index)])
+            # Zarr stores nothing for a chunk that is all missing.
+            if (self.folder / file).exists():
+                sizes[file] = self.folder.fs.size((self.folder / file).address)
+        content = io.BytesIO()
+        np.savez(
+            content,
+            *(part for pair in result.shares.values() for part in pair),
+            names=list(result.shares),
+        )
+        (self.folder / f"marks/{block.number}.npz").write(content.getvalue())
+        sizes[f"marks/{block.number}.npz"] = len(content.getvalue())
+        (self.folder / f"marks/{block.number}.json").write(json.dumps(sizes))
+        return result.shares
+
+    def load(self, number: int) -> Shares:
+        with np.load(io.BytesIO((self.folder / f"marks/{number}.npz").read())) as saved:
+            return {
+                str(name): (saved[f"arr_{2 * place}"], saved[f"arr_{2 * place + 1}"])
+                for place, name in enumerate(saved["names"])
+            }

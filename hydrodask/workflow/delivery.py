@@ -1,0 +1,66 @@
+"""From the work folder to where the user asked for the output."""
+
+from hydrodask.core.errors import HydrodaskError
+from hydrodask.io.export import csv_text, write_netcdf
+from hydrodask.io.places import Place
+from hydrodask.io.publish import copy_store, publish
+from hydrodask.workflow.run import Products, Run
+
+RECORD = "run.json"
+
+
+def require_replaceable(output: Place, to_file: bool) -> None:
+    """Never replace something of the user's that is not the kind of thing being written."""
+    if not output.is_local or not output.exists():
+        return
+    wants_folder = not to_file or output.suffix == ".zarr"
+    if wants_folder != output.path.is_dir():
+        found = "a folder" if output.path.is_dir() else "a file"
+        raise HydrodaskError(f"The output {output} is {found} already. Choose another name.")
+    names = {child.name for child in output.children()} if to_file and wants_folder else set()
+    if names and not names & {"zarr.json", ".zgroup"}:
+        raise HydrodaskError(f"{output} is a folder that is not a Zarr store. Choose another name.")
+
+
+def deliver_folder(run: Run, products: Products, output: Place) -> list[Place]:
+    staged = _fresh(run)
+    for name, store in products.stores.items():
+        copy_store(store, staged / f"{name}.zarr")
+    for name, content in products.files.items():
+        (staged / name).write(content)
+    names = [*products.files, *(f"{name}.zarr" for name in products.stores)]
+    names.sort(key=lambda name: (name == RECORD, not name.endswith(".html")))
+    if products.subfolder:
+        output = output / products.subfolder
+        publish(staged, output)
+    else:
+        # The folder may hold the user's own files, so it is not swapped whole.
+        (output / RECORD).remove()
+        for name in names:
+            publish(staged / name, output / name)
+    return [output / name for name in names]
+
+
+def deliver_file(run: Run, products: Products, output: Place) -> list[Place]:
+    """The main result in the form that its name asks for; anything else beside it."""
+    staged, main = _fresh(run) / output.name, next(iter(products.stores.values()))
+    if output.suffix == ".zarr":
+        copy_store(main, staged)
+    elif output.suffix == ".nc":
+        write_netcdf(main, staged)
+    else:
+        assert products.table is not None
+        staged.write(csv_text(products.table()))
+    publish(staged, output)
+    beside = {
+        output.parent / f"{output.path.stem}.{name}": text for name, text in products.files.items()
+    }
+    for place, content in beside.items():
+        place.write(content)
+    return [output, *beside]
+
+
+def _fresh(run: Run) -> Place:
+    staged = run.work / "staged"
+    staged.remove()
+    return staged

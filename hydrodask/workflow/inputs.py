@@ -1,0 +1,240 @@
+"""The steps that every job starts with: read the data, settle the issue date, weigh the basins."""
+
+import hashlib
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import shapely
+import xarray as xr
+from scipy import sparse
+
+from hydrodask.analysis.basin_mean import MIN_COVERAGE, basin_coords, basin_history, history_plan
+from hydrodask.analysis.setting import Setting, as_indices
+from hydrodask.analysis.weights import Weights, basin_weights
+from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.basins import Basins
+from hydrodask.core.blocks import BlockPlan, Output
+from hydrodask.core.errors import HydrodaskError, option, warn
+from hydrodask.core.options import Period
+from hydrodask.core.periods import label, last_whole_step, span_of
+from hydrodask.core.sites import Series
+from hydrodask.io.basins import read_basins
+from hydrodask.io.findings import Findings
+from hydrodask.io.indices import read_indices
+from hydrodask.io.options import ReadOptions
+from hydrodask.io.places import expand
+from hydrodask.io.read import read_places
+from hydrodask.io.store import as_dask, open_store
+from hydrodask.models.indices import Indices
+from hydrodask.models.registry import ModelLike
+from hydrodask.workflow.run import Run
+from hydrodask.workflow.settings import BasinSettings, Data
+
+_CROPPED_ABOVE_CELLS = 100_000
+_RECENT_YEARS = 3
+
+
+@dataclass
+class Inputs:
+    """Each property is worked out once, when a job first asks for it."""
+
+    run: Run
+    period: Period | None = None
+    """The period that the job needs, if it needs one."""
+
+    def check(self) -> None:
+        """Read all that is quick to read, so that a fault in it shows before any work."""
+        _ = self.basins, self.indices, self.source, self.basins and self.weights
+
+    @cached_property
+    def findings(self) -> Findings:
+        return Findings()
+
+    @cached_property
+    def basins(self) -> Basins | None:
+        settings = self.run.job.basins
+        return read_polygons(self.run, settings) if settings else None
+
+    @cached_property
+    def indices(self) -> Indices | None:
+        given = self.run.job.indices
+        indices = as_indices(read_indices(given))
+        self.run.fingerprint(
+            expand(s if isinstance(s, str) else s["file"] for s in given.values()) if given else []
+        )
+        return indices
+
+    @cached_property
+    def source(self) -> Series:
+        """The data as the files hold them, at the job's period; not yet read if they are a grid."""
+        data = self.run.job.data
+        options = read_options(data, period=self.period or data.period)
+        with self.run.timed("read"):
+            places = expand(data.files)
+            values = read_places(places, options, self.findings)
+            large = (
+                Series.of(values).sites.size > _CROPPED_ABOVE_CELLS or self.run.job.job == "ingest"
+            )
+            if self.basins and "lat" in values.dims and (large if data.crop is None else data.crop):
+                options = options.model_copy(update={"box": data.box or self.basins.bounds})
+                values = read_places(places, options, self.findings)
+            named = places + (expand([data.stations]) if data.stations else [])
+            self.source_key = [self.run.fingerprint(named), [p.name for p in places], options]
+        for message in self.findings.warnings:
+            warn(message)
+        return Series.of(values)
+
+    @cached_property
+    def stored(self) -> Series:
+        """The source in a store that the workers read in blocks of sites."""
+        source = self.source
+        self.run.engine.prepare(source.sites.size)
+        self.store = self.run.store("data", source.data.to_dataset(), self.source_key)
+        variable = open_store(self.store)[source.data.name].variable
+        return replace(source, data=source.data.copy(data=as_dask(variable, self.store, None)))
+
+    @cached_property
+    def reporting(self) -> Array:
+        """How many sites have a value at each step."""
+        sites = self.stored.sites
+        plan = BlockPlan(
+            _present,
+            {"observed": self.stored.data},
+            sites,
+            {"present": Output(("time",))},
+            sums={"present": np.ones((1, sites.size))},
+        )
+        return np.ravel(self.run.carry_out("count", self.source_key, plan)[0]["present"].values)
+
+    @cached_property
+    def series(self) -> Series:
+        """The record up to the issue date."""
+        axis, as_of = self.source.axis, self.run.job.as_of
+        last = last_whole_step(span_of(as_of, "as_of")[1], axis.period) if as_of else axis.last
+        if not axis.start <= last <= axis.last:
+            raise HydrodaskError(
+                f"as_of is {as_of}, but the data run from {axis.span}. Choose a date in that span."
+            )
+        counts = self.reporting[: last - axis.start + 1]
+        if not counts.any():
+            raise HydrodaskError(
+                f"{expand(self.run.job.data.files)[0]} has no value up to "
+                f"{label(last, axis.period)}. "
+                f"Check as_of, {option('column')} and {option('min_complete')}."
+            )
+        if not as_of and self.run.job.job in ("bulletin", "forecast"):
+            newest = int(np.flatnonzero(counts)[-1])
+            recent = counts[max(newest - _RECENT_YEARS * axis.cycle, 0) : newest + 1]
+            last = axis.start + int(np.flatnonzero(counts > recent.max() / 2)[-1])
+            if last < axis.start + newest:
+                warn(
+                    f"Most sites report up to {label(last, axis.period)}, so that is the issue "
+                    "date. Set as_of to use the few later values."
+                )
+        self.run.facts["as_of"] = label(last, axis.period)
+        return self.stored.until(last)
+
+    @property
+    def key(self) -> list[object]:
+        """What every result of this record depends on."""
+        return [self.series.axis, self.source_key]
+
+    @cached_property
+    def areas(self) -> Basins:
+        """The basins; with none given, each gauge on its own, or the whole grid."""
+        sites = self.source.sites
+        if self.basins:
+            return self.basins
+        if sites.is_grid:
+            return Basins(("all",), (self.run.job.name or "All cells",), (shapely.Polygon(),))
+        names = tuple(sites.names())
+        spots = [shapely.Point(*(() if np.isnan(p).any() else p[::-1])) for p in sites.positions()]
+        return Basins(names, names, tuple(spots))
+
+    @cached_property
+    def weights(self) -> Weights:
+        sites, settings = self.source.sites, self.run.job.basins
+        if settings is None:
+            each = sparse.eye_array(sites.size, format="csr")
+            return Weights.uniform(sites) if sites.is_grid else Weights(each, each)
+        with self.run.timed("basin weights"):
+            try:
+                return basin_weights(sites, self.areas, settings.method, settings.reach)
+            except HydrodaskError as error:
+                raise HydrodaskError(f"{expand([settings.file])[0]}: {error}") from None
+
+    @property
+    def min_coverage(self) -> float:
+        return self.run.job.basins.min_coverage if self.run.job.basins else MIN_COVERAGE
+
+    @property
+    def basin_key(self) -> list[object]:
+        shares = self.weights.shares
+        return [
+            *self.key,
+            array_key(shares.data, shares.indices, shares.indptr, self.weights.excused.data),
+        ]
+
+    def history(self, normal_steps: int | None = None, step: str = "basin rain") -> Arrays:
+        """Each basin's record; see `basin_history`."""
+        steps = normal_steps or self.series.axis.length
+        plan = history_plan(self.series, self.weights, steps)
+        sums = self.run.carry_out(step, [self.basin_key, steps], plan)[0]
+        history = basin_history(sums, self.weights, self.min_coverage)
+        if np.isnan(history["rain"]).all():
+            raise HydrodaskError(
+                "No basin has enough data: they all miss the sites that report. Check that the "
+                f"basins and the data are of the same region, or lower {option('min_coverage')}."
+            )
+        return history
+
+    def basin_series(self, rain: Array) -> Series:
+        coords = {**basin_coords(self.areas), "time": self.series.axis.times}
+        data = self.series.data
+        return Series.of(xr.DataArray(rain, coords, ("basin", "time"), data.name, data.attrs))
+
+    def subject(self) -> tuple[Series, list[object]]:
+        """What a job works on, and its key: the basins' rain if basins are given."""
+        if self.basins is None:
+            return self.series, self.key
+        key = [self.basin_key, self.areas.ids, self.areas.names, self.min_coverage]
+        return self.basin_series(self.history()["rain"]), key
+
+    def setting(self, model: ModelLike) -> tuple[Setting, list[object]]:
+        """The model with the record and the indices known at the issue date, and its key."""
+        indices = self.indices and self.indices.known_by(self.series.axis)
+        if indices is not None and not indices.values.size:
+            warn("The climate indices start after the issue date; they are unused.")
+            indices = None
+        setting = Setting.of(
+            self.series,
+            model,
+            indices,
+            lambda plan: self.run.carry_out("region", self.key, plan)[0],
+        )
+        setting.warn_of_stale_indices()
+        index_key = indices and [indices.names, indices.start, array_key(indices.values)]
+        return setting, [self.key, setting.model.settings(), index_key]
+
+
+def read_options(data: Data, **changes: object) -> ReadOptions:
+    return ReadOptions.model_validate(
+        data.model_dump(include=set(ReadOptions.model_fields)) | changes
+    )
+
+
+def read_polygons(run: Run, settings: BasinSettings) -> Basins:
+    run.fingerprint(expand([settings.file]))
+    with run.timed("read"):
+        return read_basins(
+            settings.file, settings.name, id=settings.id, layer=settings.layer, crs=settings.crs
+        )
+
+
+def array_key(*arrays: Array) -> str:
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+
+
+def _present(block: Arrays) -> Arrays:
+    return {"present": ~np.isnan(block["observed"])}

@@ -1,0 +1,18 @@
+"""The kinds of job. Each is a function from a run and its inputs to its products."""
+
+from collections.abc import Callable
+
+from hydrodask.workflow.inputs import Inputs
+from hydrodask.workflow.jobs.bulletin import bulletin_job
+from hydrodask.workflow.jobs.forecast import forecast_job
+from hydrodask.workflow.jobs.ingest import ingest_job
+from hydrodask.workflow.jobs.spi import spi_job
+from hydrodask.workflow.run import Products, Run
+from hydrodask.workflow.settings import Kind
+
+JOBS: dict[Kind, Callable[[Run, Inputs], Products]] = {
+    "bulletin": bulletin_job,
+    "ingest": ingest_job,
+    "spi": spi_job,
+    "forecast": forecast_job,
+}

@@ -1,0 +1,74 @@
+"""Intervals, chances and forecast SPI for every site, and for every basin."""
+
+from dataclasses import dataclass
+
+import xarray as xr
+
+from hydrodask.analysis.basin_outlook import basin_outlook
+from hydrodask.analysis.forecast import seeded
+from hydrodask.analysis.outlook import Outlook, area_shares, basin_members, outlook_plan
+from hydrodask.analysis.setting import Setting
+from hydrodask.analysis.spi import spi_method
+from hydrodask.bulletin.tables import outlook_table
+from hydrodask.core.status import count_statuses
+from hydrodask.io.places import Place
+from hydrodask.io.store import open_store
+from hydrodask.workflow.inputs import Inputs
+from hydrodask.workflow.run import Products, Run
+
+
+@dataclass(frozen=True)
+class Forecasts:
+    setting: Setting
+    outlook: Outlook
+    key: list[object]
+    sites: Place
+    basins: xr.Dataset | None
+
+    def counts(self) -> dict[str, dict[str, int]]:
+        counts = {"sites": count_statuses(open_store(self.sites)["status"].values)}
+        if self.basins is not None:
+            counts["basins"] = count_statuses(self.basins["status"].values)
+        return counts
+
+    def describe(self) -> str:
+        setting, outlook = self.setting, self.outlook
+        ahead = setting.series.axis.following(outlook.horizon)
+        predictors = f" from {setting.describe_indices()}" * setting.model.uses_indices
+        return (
+            f"Forecast for {ahead.span}: {outlook.shocks.members} members of "
+            f"{setting.model.name}{predictors}."
+        )
+
+
+def forecast_job(run: Run, inputs: Inputs) -> Products:
+    made = make_forecasts(run, inputs, for_basins=inputs.basins is not None)
+    stores = {"sites": made.sites}
+    if made.basins is not None:
+        stores = {"basins": run.store("basins", made.basins)} | stores
+    main = open_store(made.sites) if made.basins is None else made.basins
+    return Products(
+        stores, lambda: outlook_table(main), summary=[made.describe()], counts=made.counts()
+    )
+
+
+def make_forecasts(run: Run, inputs: Inputs, for_basins: bool) -> Forecasts:
+    spi, settings, axis = run.job.spi, run.job.forecast, inputs.series.axis
+    method = spi_method(axis, spi.calibration, spi.zeros, spi.distribution)
+    outlook = Outlook(settings.horizon, seeded(settings.members, settings.seed), spi.scales, method)
+    history = inputs.history() if for_basins else None
+    setting, key = inputs.setting(settings.model)
+    key = [key, outlook, for_basins and inputs.basin_key]
+    plan = outlook_plan(
+        setting, outlook, inputs.weights if for_basins else None, settings.keep_members
+    )
+    extras = setting.carried().drop_vars("observed").data_vars
+    sums, store = run.carry_out("forecast", [key, settings.keep_members], plan, extras)
+    basins = None
+    if history is not None:
+        with run.timed("basin outlook"):
+            paths = basin_members(sums, history["expected"], inputs.min_coverage)
+            area = area_shares(sums, history["expected"], inputs.min_coverage)
+            basins = basin_outlook(inputs.areas, axis, outlook, history, paths, area)
+            basins.attrs = {name: value for name, value in plan.attrs.items() if name != "trained"}
+    return Forecasts(setting, outlook, key, store, basins)

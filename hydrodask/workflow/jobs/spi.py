@@ -1,0 +1,42 @@
+"""SPI for every site, or for every basin."""
+
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from hydrodask.analysis.events import drought_events
+from hydrodask.analysis.spi import spi_method, spi_plan
+from hydrodask.core.status import count_statuses
+from hydrodask.io.export import csv_text, long_table
+from hydrodask.io.store import open_store
+from hydrodask.workflow.inputs import Inputs
+from hydrodask.workflow.run import Products, Run
+
+# Tables are written unasked for networks of gauges and basins, not for maps.
+TABLED_SITES = 1000
+
+
+def spi_job(run: Run, inputs: Inputs) -> Products:
+    settings, (series, key) = run.job.spi, inputs.subject()
+    method = spi_method(series.axis, settings.calibration, settings.zeros, settings.distribution)
+    store = run.carry_out("spi", [key, settings], spi_plan(series, settings.scales, method))[1]
+    result, dims = open_store(store), list(series.sites.dims)
+    products = Products({"spi": store}, lambda: _table(result, dims))
+    if series.sites.size <= TABLED_SITES:
+        index = result["spi"].drop_vars("window_start").assign_attrs(period=series.axis.period)
+        events = [drought_events(index.sel(scale=s)).assign(scale=s) for s in settings.scales]
+        products.files["droughts.csv"] = csv_text(pd.concat(events).round(3))
+    products.summary = [
+        f"SPI at scales {', '.join(map(str, settings.scales))} for {series.axis.span}, calibrated "
+        f"on {method.calibration[0]}-{method.calibration[1]}. Each value covers the "
+        f"{series.axis.period}s from its window_start to its time."
+    ]
+    products.counts["sites"] = count_statuses(result["spi_status"].values.max(0))
+    return products
+
+
+def _table(result: xr.Dataset, dims: list[str]) -> Any:
+    table = long_table(result[["spi", "normally_dry"]], [*dims, "scale", "time"])
+    reported = table.groupby(dims)["spi"].transform("count") > 0
+    return table[reported | ("lat" not in dims)].round({"spi": 6})

@@ -1,0 +1,103 @@
+"""One job in progress: its work folder, its steps, and what it has to say."""
+
+import hashlib
+import json
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+import xarray as xr
+
+from hydrodask.core.blocks import BlockPlan
+from hydrodask.core.version import __version__
+from hydrodask.io.places import Place
+from hydrodask.io.store import write_store
+from hydrodask.workflow.checkpoints import STORE, Checkpoint
+from hydrodask.workflow.cluster import Engine
+from hydrodask.workflow.settings import Job
+
+# Shows a step with so many parts while it runs, and yields the function that advances it.
+Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
+
+
+@dataclass
+class Products:
+    """What a job made. The first store is its main result."""
+
+    stores: dict[str, Place] = field(default_factory=dict)
+    table: Callable[[], Any] | None = None
+    """The main result as a DataFrame."""
+    files: dict[str, str | bytes] = field(default_factory=dict)
+    subfolder: str | None = None
+    summary: list[str] = field(default_factory=list)
+    counts: dict[str, dict[str, int]] = field(default_factory=dict)
+
+
+@dataclass
+class Run:
+    job: Job
+    engine: Engine
+    work: Place
+    progress: Progress
+    inputs: dict[str, str] = field(default_factory=dict)
+    """Fingerprints by file."""
+    facts: dict[str, Any] = field(default_factory=dict)
+    timings: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    blocks: dict[str, dict[str, int]] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)
+
+    def folder(self, step: str, depends_on: object) -> Place:
+        """A step's folder. Its name changes with anything that would change the result."""
+        text = json.dumps([__version__, depends_on], default=repr, sort_keys=True)
+        name = f"{step.replace(' ', '-')}-{hashlib.sha256(text.encode()).hexdigest()[:16]}"
+        self.used.add(name)
+        return self.work / name
+
+    def fingerprint(self, places: Sequence[Place]) -> list[str]:
+        prints = [place.fingerprint() for place in places]
+        self.inputs |= dict(zip(map(str, places), prints, strict=True))
+        return prints
+
+    @contextmanager
+    def timed(self, step: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.timings[step] += time.perf_counter() - start
+
+    def compute(self, step: str, result: Any, parts: Sequence[Any] = ()) -> Any:
+        with self.progress(step, len(parts)) as advance:
+            return self.engine.compute(result, parts, advance)
+
+    def carry_out(
+        self,
+        step: str,
+        depends_on: object,
+        plan: BlockPlan,
+        extras: Mapping[Any, xr.DataArray] | None = None,
+    ) -> tuple[xr.Dataset, Place]:
+        """A plan's sums, and the store of its other outputs."""
+        with self.timed(step):
+            checkpoint = Checkpoint(self.folder(step, [depends_on, plan.chunks]))
+            sums, reused = checkpoint.carry_out(
+                plan, lambda result, parts: self.compute(step, result, parts), extras or {}
+            )
+        self.blocks[step] = {"blocks": len(plan.blocks), "reused": reused}
+        return sums, checkpoint.store
+
+    def store(self, step: str, dataset: xr.Dataset, depends_on: object = None) -> Place:
+        """Write a Dataset into the work folder; with `depends_on`, only if it is not there."""
+        folder = self.folder(step, depends_on)
+        store, mark = folder / STORE, folder / "sizes.json"
+        with self.timed(step):
+            if depends_on is None or not mark.exists() or mark.read() != _listing(store):
+                folder.remove()
+                write_store(dataset, store, lambda writing: self.compute(step, writing))
+                mark.write(_listing(store))
+        return store
+
+
+def _listing(store: Place) -> bytes:
+    return json.dumps(store.sizes()).encode()

@@ -1,0 +1,125 @@
+"""Runs a job from start to finish, and puts its output in place only once it is whole."""
+
+import datetime
+import json
+import time
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from importlib.metadata import version
+
+from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, RunError
+from hydrodask.core.secrets import redacted
+from hydrodask.core.version import FORMAT_VERSION, __version__
+from hydrodask.io.export import SUFFIXES
+from hydrodask.io.places import Place
+from hydrodask.io.publish import exclusive
+from hydrodask.workflow.cluster import Engine
+from hydrodask.workflow.delivery import RECORD, deliver_file, deliver_folder, require_replaceable
+from hydrodask.workflow.inputs import Inputs
+from hydrodask.workflow.jobs import JOBS
+from hydrodask.workflow.run import Products, Progress, Run
+from hydrodask.workflow.settings import Job
+
+_LIBRARIES = ("dask", "distributed", "numba", "numpy", "scipy", "xarray", "zarr")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    summary: list[str]
+    counts: dict[str, dict[str, int]]
+    warnings: list[str]
+    written: list[Place]
+    """The thing to open comes first."""
+    seconds: float
+
+
+def run_job(job: Job, engine: Engine, progress: Progress, to_file: bool = False) -> Outcome:
+    """`to_file` is for single commands, whose output is one file or store and not a folder."""
+    started, output = time.perf_counter(), Place.of(job.output)
+    if to_file and output.suffix not in SUFFIXES:
+        raise HydrodaskError(f"The output {output} must end in {', '.join(SUFFIXES)}.")
+    require_replaceable(output, to_file)
+    work = output.parent / f".{output.name}.work" if to_file else output / ".work"
+    run = Run(job, engine, work, progress)
+    inputs = Inputs(run, "month" if job.job == "bulletin" else None)
+    with _collected_warnings() as caveats, _disk_faults(output):
+        inputs.check()
+        if str(output) in run.inputs:
+            raise HydrodaskError(f"The output {output} is also an input. Choose another name.")
+        if job.cluster.scheduler:
+            engine.prepare(inputs.source.sites.size)
+        with exclusive(work / "lock", output), _cleared_on_bad_input(run):
+            products = JOBS[job.job](run, inputs)
+            if to_file:
+                written = deliver_file(run, products, output)
+                work.remove()
+            else:
+                products.files[RECORD] = _record(run, products, _texts(caveats), started)
+                written = deliver_folder(run, products, output)
+                for step in work.children():
+                    if step.name not in (*run.used, "lock"):
+                        step.remove()
+    seconds = time.perf_counter() - started
+    return Outcome(products.summary, products.counts, _texts(caveats), written, seconds)
+
+
+def _record(run: Run, products: Products, caveats: list[str], started: float) -> str:
+    timings = {**run.timings, "total": time.perf_counter() - started}
+    record = {
+        "format": FORMAT_VERSION,
+        "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
+        **run.facts,
+        "settings": run.job.model_dump(mode="json"),
+        "inputs": run.inputs,
+        "versions": {"hydrodask": __version__} | {name: version(name) for name in _LIBRARIES},
+        "ran_on": run.engine.describe(),
+        "timings": {step: round(seconds, 3) for step, seconds in timings.items()},
+        "steps": run.blocks,
+        "counts": products.counts,
+        "warnings": caveats,
+    }
+    return redacted(json.dumps(record, indent=2, ensure_ascii=False)) + "\n"
+
+
+@contextmanager
+def _collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", HydrodaskWarning)
+        yield caught
+
+
+def _texts(caught: list[warnings.WarningMessage]) -> list[str]:
+    return list(dict.fromkeys(str(w.message) for w in caught if w.category is HydrodaskWarning))
+
+
+@contextmanager
+def _disk_faults(output: Place) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        kind = (
+            HydrodaskError if isinstance(error, PermissionError | NotADirectoryError) else RunError
+        )
+        raise kind(
+            f"Writing to {output} failed: {redacted(error.strerror or str(error))}. Earlier output "
+            "is untouched. Make room or choose another output, and run again to resume."
+        ) from None
+
+
+@contextmanager
+def _cleared_on_bad_input(run: Run) -> Iterator[None]:
+    """Work on input that must change is of no use to a rerun."""
+    before = {step.name for step in run.work.children()}
+    try:
+        yield
+    except HydrodaskError as error:
+        if not isinstance(error, RunError):
+            for name in run.used - before:
+                with suppress(OSError):
+                    (run.work / name).remove()
+            if before <= {"lock"}:
+                with suppress(OSError):
+                    run.work.remove()
+        raise

@@ -1,0 +1,142 @@
+"""The one schema behind job files and flags. It imports little, so that --help is quick."""
+
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt
+
+from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.options import BasinMethod, Distribution, Options, Zeros
+from hydrodask.io.decoding import decode
+from hydrodask.io.options import ReadOptions, Text, Texts
+
+Kind = Literal["bulletin", "ingest", "spi", "forecast"]
+ModelSpec = str | dict[str, Any]
+Scales = Annotated[
+    tuple[PositiveInt, ...],
+    BeforeValidator(lambda value: [value] if isinstance(value, int) else value),
+    AfterValidator(lambda scales: tuple(sorted(set(scales)))),
+    Field(min_length=1),
+]
+# The keys that hold paths, which a job file gives relative to itself.
+_PATH_KEYS = {"output", "files", "file", "stations"}
+
+
+class Data(ReadOptions):
+    files: Texts
+    """Paths, URLs or glob patterns; or a Zarr store."""
+    crop: bool | None = None
+    """Crop a grid to the basins. By default only grids over 100,000 cells are."""
+    synthetic: bool = False
+    """Mark the output as made from synthetic data."""
+
+
+class BasinSettings(Options):
+    file: Text
+    """Basin polygons: GeoJSON, a shapefile or a GeoPackage."""
+    name: str | None = None
+    """Field that names the basins."""
+    id: str | None = None
+    """Field that identifies them; features that share a value are one basin."""
+    layer: str | None = None
+    """Layer of a GeoPackage."""
+    crs: str | None = None
+    """Projection, if the file does not state it."""
+    method: BasinMethod = "thiessen"
+    """How gauges are averaged."""
+    min_coverage: float = Field(0.5, ge=0, le=1)
+    """Share of a basin that must report for it to have a value."""
+    reach: float = Field(50.0, gt=0)
+    """Kilometres beyond which a gauge stands for no land."""
+
+
+class Spi(Options):
+    scales: Scales = (1, 3, 6, 12)
+    """Periods to sum over."""
+    calibration: tuple[int, int] | None = None
+    """First and last year of the calibration; 1991 2020 if the record covers them, else all."""
+    zeros: Zeros = "center"
+    """How periods with no rain are scored."""
+    distribution: Distribution = "gamma"
+    """Distribution of the sums."""
+
+
+class Forecast(Options):
+    model: ModelSpec = "teleconnection"
+    """A model's name, or a table such as '{name="sarima", order=[1,0,1]}'."""
+    horizon: int = Field(6, ge=1, le=1000)
+    """Periods ahead."""
+    members: int = Field(200, ge=2, le=100_000)
+    """Futures to draw."""
+    seed: int = Field(0, ge=0)
+    """The same seed gives the same members."""
+    keep_members: bool = False
+    """Store every site's members too, not only the basins'."""
+
+
+class Bulletin(Options):
+    language: Literal["en", "id"] = "en"
+    """Language of the page."""
+
+
+class Cluster(Options):
+    scheduler: str | None = None
+    """Address of a running Dask scheduler."""
+    workers: PositiveInt | None = None
+    """Worker processes to start; by default one for each core."""
+    timeout: float = Field(10.0, gt=0)
+    """Seconds to wait for a scheduler, and for its first worker."""
+
+
+class Job(Options):
+    job: Kind = "bulletin"
+    name: Text = ""
+    output: Text = "out"
+    as_of: Text | None = None
+    """Last month (or day) of data to use; by default the last that most sites report."""
+    data: Data
+    basins: BasinSettings | None = None
+    indices: dict[str, ModelSpec] = Field(default_factory=dict)
+    spi: Spi = Spi()
+    forecast: Forecast = Forecast()
+    bulletin: Bulletin = Bulletin()
+    cluster: Cluster = Cluster()
+
+
+def job_from(values: dict[str, Any], folder: Path, where: str) -> Job:
+    """A job whose paths no longer depend on the working folder."""
+    values = _anchored({"output": "out"} | values, folder.absolute())
+    return Job.parse(values, where)
+
+
+def load_job(path: Path, overrides: dict[str, Any]) -> Job:
+    """A job file, with settings from the command line laid over it."""
+    try:
+        values = tomllib.loads(decode(path.read_bytes(), str(path))[0])
+    except OSError as error:
+        raise HydrodaskError(
+            f"{path}: {error.strerror}. Give a job file; 'hydrodask example DIR' writes one."
+        ) from None
+    except tomllib.TOMLDecodeError as error:
+        raise HydrodaskError(
+            f"{path} is not valid TOML: {error}. Put text in straight quotes, and write paths "
+            "with /."
+        ) from None
+    for key, value in _anchored(overrides, Path.cwd()).items():
+        nested = isinstance(value, dict) and isinstance(values.get(key), dict)
+        values[key] = values[key] | value if nested else value
+    return job_from(values, path.parent, str(path))
+
+
+def _anchored(value: Any, folder: Path, key: str = "") -> Any:
+    if isinstance(value, dict):
+        return {
+            name: _anchored(item, folder, "file" if key == "indices" else name)
+            for name, item in value.items()
+        }
+    if isinstance(value, list):
+        return [_anchored(item, folder, key) for item in value]
+    if isinstance(value, str) and key in _PATH_KEYS and "://" not in value:
+        return str(folder / Path(value.replace("\\", "/")).expanduser())
+    return value

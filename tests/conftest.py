@@ -1,0 +1,68 @@
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from hydrodask.cli.main import main
+from hydrodask.workflow.example import write_example
+from tests.support import outside
+
+settings.register_profile(
+    "quick",
+    max_examples=30,
+    derandomize=True,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture
+def cli(capsys):
+    """Runs the command line in this process, and checks its exit status."""
+
+    def run(*arguments, status=0):
+        code = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        assert code == status, err
+        return SimpleNamespace(out=out, err=err)
+
+    return run
+
+
+@pytest.fixture
+def example(tmp_path):
+    """The job file of a fresh copy of the synthetic example."""
+    return write_example(tmp_path / "example")
+
+
+@pytest.fixture(scope="session")
+def real_bulletin(tmp_path_factory):
+    """The output folder of the Java or Ceara bulletin, made once."""
+    made = {}
+    regions = {
+        "java": (
+            "2019-06",
+            "java/chirps_monthly.nc",
+            "java/bengawan_solo_basins.geojson",
+            "NAMA_DAS",
+        ),
+        "ceara": ("2012-02", "ceara/rain_monthly.csv", "ceara/basins.geojson", "MAIN_BAS"),
+    }
+
+    def make(region):
+        if region not in made:
+            as_of, rain, basins, name = regions[region]
+            stations = f"stations = '{outside('ceara/stations.csv')}'" * (region == "ceara")
+            job = tmp_path_factory.mktemp(region) / "job.toml"
+            job.write_text(
+                f"as_of = '{as_of}'\n[data]\nfiles = '{outside(rain)}'\n{stations}\n"
+                f"[basins]\nfile = '{outside(basins)}'\nname = '{name}'\n[indices]\n"
+                f"nino34 = '{outside('indices/nino34.csv')}'\ndmi = "
+                f"'{outside('indices/dmi.csv')}'\n"
+            )
+            assert main(["run", str(job)]) == 0
+            made[region] = job.parent / "out" / as_of
+        return made[region]
+
+    return make

@@ -1,0 +1,73 @@
+"""What the protocol promises, for each registered model."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import hydrodask as hd
+from hydrodask.core.status import Status
+from hydrodask.models.registry import registered
+from tests.support import gauges, noise_index, nothing_computed
+
+pytestmark = pytest.mark.parametrize("model", registered())
+
+
+def fit(rain, model):
+    return hd.fit(rain, model, indices=noise_index(rain))
+
+
+def draw(fitted, horizon=4):
+    return hd.forecast(fitted, horizon, members=20, seed=3)
+
+
+def test_members_are_finite_labelled_and_seeded(model):
+    fitted = fit(gauges(), model)
+    members = draw(fitted)
+    assert (fitted.status == Status.OK).all()
+    assert members.dims == ("member", "time", "station")
+    assert members.time[0] == np.datetime64("2011-01-01")
+    assert ((members >= 0) & np.isfinite(members)).all()
+    assert (members.std("member") > 0).all()
+    np.testing.assert_allclose(draw(fitted, 2), members[:, :2])
+    assert not hd.forecast(fitted, 4, members=20, seed=4).equals(members)
+    assert hd.predict(fitted, 4).dims == ("time", "station")
+
+
+def test_chunks_and_the_order_of_sites_change_nothing(model):
+    rain = gauges()
+    rain[50:55, 1] = rain[:, 4] = np.nan
+    expected = draw(fit(rain, model))
+    with nothing_computed():
+        lazy = draw(fit(rain.chunk(station=4, time=100), model))
+    xr.testing.assert_equal(lazy.compute(), expected)
+    xr.testing.assert_allclose(draw(fit(rain[:, ::-1], model))[..., ::-1], expected, rtol=1e-7)
+
+
+@pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:The data type")
+def test_a_fit_survives_plain_zarr(model, tmp_path):
+    fitted = fit(gauges(), model)
+    fitted.to_zarr(tmp_path / "fit.zarr")
+    np.testing.assert_array_equal(draw(xr.open_zarr(tmp_path / "fit.zarr")), draw(fitted))
+
+
+def test_update_moves_the_issue_date_and_takes_only_the_new_part_too(model):
+    rain = gauges()
+    fitted = fit(rain[:-7], model)
+    whole, part = hd.update(fitted, rain), hd.update(fitted, rain[-7:])
+    assert draw(whole).time[0] == np.datetime64("2011-01-01")
+    xr.testing.assert_equal(draw(whole), draw(part))
+    xr.testing.assert_allclose(draw(hd.update(fitted, rain[:-7])), draw(fitted))
+
+
+def test_bad_sites_get_a_status_and_never_stop_the_rest(model):
+    rain = gauges(9)
+    rain[:, 0], rain[:-14, 1], rain[:, 2], rain[:, 3] = np.nan, np.nan, 0, 80
+    rain[100:130, 4] = rain[-1, 5] = np.nan
+    fitted = fit(rain, model)
+    members = draw(fitted)
+    assert fitted.status[:2].values.tolist() == [Status.NO_DATA, Status.TOO_SHORT]
+    assert fitted.status[2:].isin([Status.OK, Status.FELL_BACK]).all()
+    assert (fitted.status[6:] == Status.OK).all()
+    assert members[..., :2].isnull().all()
+    assert np.isfinite(members[..., 2:]).all()
+    np.testing.assert_allclose(members[..., 2:4], np.broadcast_to([0, 80], (20, 4, 2)), atol=1e-3)
