@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from hydrodask.analysis.basin_mean import basin_mean
     from hydrodask.analysis.events import drought_events
     from hydrodask.analysis.forecast import fit, forecast, predict, update
+    from hydrodask.analysis.hindcast import hindcast
     from hydrodask.analysis.spi import spi
     from hydrodask.io.basins import read_basins
     from hydrodask.io.indices import read_indices
@@ -24,6 +25,7 @@ __all__ = [
     "drought_events",
     "fit",
     "forecast",
+    "hindcast",
     "models",
     "predict",
     "read",
@@ -39,6 +41,7 @@ _HOMES = {
     "drought_events": "analysis.events",
     "fit": "analysis.forecast",
     "forecast": "analysis.forecast",
+    "hindcast": "analysis.hindcast",
     "predict": "analysis.forecast",
     "read": "io.read",
     "read_basins": "io.basins",

@@ -74,6 +74,10 @@ def basin_coords(basins: Basins) -> dict[str, Any]:
     }
 
 
+def basin_sites(basins: Basins) -> Sites:
+    return Sites(("basin",), (len(basins),), xr.Coordinates(basin_coords(basins)))
+
+
 def history_plan(series: Series, weights: Weights, normal_steps: int) -> BlockPlan:
     """The sums for `combine`, with each site's normals taken from its first `normal_steps`."""
     others = tuple(str(dim) for dim in series.data.dims if dim not in ("time", *series.sites.dims))

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.basin_mean import basin_coords
+from hydrodask.analysis.basin_mean import basin_sites
 from hydrodask.analysis.outlook import OUTLOOK_OUTPUTS, Outlook, joined_sums
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.basins import Basins
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.periods import TimeAxis
-from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, first_status
 
 _OUTPUTS = OUTLOOK_OUTPUTS | {
@@ -28,8 +27,7 @@ def basin_outlook(
     basins: Basins, axis: TimeAxis, outlook: Outlook, history: Arrays, paths: Array, area: Array
 ) -> xr.Dataset:
     """`history` comes from `basin_history`, and `paths` are (basin, lead, member)."""
-    coords = xr.Coordinates(basin_coords(basins))
-    sites = Sites(("basin",), (len(basins),), coords)
+    sites = basin_sites(basins)
     inputs = {
         # Never NaN, so that no basin is skipped: an empty one keeps the status that says why.
         "coverage": sites.wrap(history["coverage"], "time"),

@@ -113,7 +113,7 @@ class Chart:
 
     def __html__(self) -> str:
         width, height = self.size
-        key = "".join(
+        "".join(
             f'<span><svg width="16" height="12" aria-hidden="true">{mark}</svg> '
             f"{escape(name)}</span> "
             for name, mark in self.key
@@ -121,12 +121,11 @@ class Chart:
         return (
             f'<figure><figcaption>{escape(self.title)}</figcaption><svg class="chart" role="img" '
             f'aria-label="{escape(self.title)}" viewBox="0 0 {width} {height}" font-size="11" '
-            f'fill="{MUTED}">{"".join(self._marks)}</svg><div class="key">{key}</div></figure>'
+            f'fill="{MUTED}">{"".join(self._marks)}</svg>{legend(self.key)}</figure>'
         )
 
     def _filled(self, path: str, colour: str, name: str) -> "Chart":
-        swatch = f'<rect width="16" height="12" fill="{colour}"/>'
-        return self._add(f'<path d="{path}" fill="{colour}"/>', name, swatch)
+        return self._add(f'<path d="{path}" fill="{colour}"/>', name, swatch_of(colour))
 
     def _add(self, mark: str, name: str, swatch: str) -> "Chart":
         self._marks.append(mark)
@@ -147,6 +146,17 @@ class Chart:
     def _points(self, x: Array, y: Array) -> str:
         xs, ys = self._x(x).tolist(), self._y(np.clip(y, *self.y)).tolist()
         return " ".join(f"{a:.1f} {b:.1f}" for a, b in zip(xs, ys, strict=True)).replace(".0", "")
+
+
+def swatch_of(fill: str) -> str:
+    return f'<rect x=".5" y=".5" width="15" height="11" fill="{fill}" stroke="#0004"/>'
+
+
+def legend(key: Iterable[tuple[str, str]]) -> Markup:
+    """From names, each with the SVG of its mark."""
+    item = Markup('<span><svg width="16" height="12" aria-hidden="true">{}</svg> {}</span> ')
+    items = Markup().join(item.format(Markup(mark), name) for name, mark in key)
+    return Markup('<div class="key">{}</div>').format(items)
 
 
 def _text(x: float, y: float, text: str) -> str:

@@ -14,11 +14,34 @@ from markupsafe import Markup, escape
 from PIL import Image, ImageColor
 
 from hydrodask.analysis.weights import cell_edges
-from hydrodask.bulletin.chart import INK, MUTED
+from hydrodask.bulletin.chart import INK, MUTED, swatch_of
 from hydrodask.core.arrays import Array
+from hydrodask.core.sites import Sites
 
+NO_DATA = "#b9bec4"
 _WIDTH = 2000
 _TALLEST = 1500
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Classes of a mapped value. A value on a break belongs to the class above."""
+
+    breaks: tuple[float, ...]
+    colours: tuple[str, ...]
+    names: tuple[str, ...] = ()
+
+    def classes(self, values: Array) -> Array:
+        return np.where(np.isnan(values), -1, np.digitize(values, self.breaks))
+
+    def fills(self, values: Array) -> list[str]:
+        return [(*self.colours, NO_DATA)[place] for place in self.classes(values)]
+
+    @property
+    def key(self) -> list[tuple[str, str]]:
+        return [
+            (name, swatch_of(fill)) for name, fill in zip(self.names, self.colours, strict=True)
+        ]
 
 
 @dataclass(frozen=True)
@@ -70,7 +93,15 @@ class Atlas:
             title, f'<g stroke="{MUTED}" stroke-width="2" fill-rule="evenodd">{"".join(marks)}</g>'
         )
 
-    def gauges(self, title: str, positions: Array, fills: Sequence[str]) -> Markup:
+    def sites(self, title: str, sites: Sites, classes: Array, palette: Sequence[str]) -> Markup:
+        """Each site in the colour of its class; -1 is no data."""
+        if sites.is_grid:
+            lat, lon = (sites.coords[name].values for name in ("lat", "lon"))
+            return self._cells(title, lat, lon, classes.reshape(sites.shape), palette)
+        fills = [(*palette, NO_DATA)[place] for place in classes.ravel()]
+        return self._gauges(title, sites.positions(), fills)
+
+    def _gauges(self, title: str, positions: Array, fills: Sequence[str]) -> Markup:
         radius = 22 if len(fills) < 60 else 14 if len(fills) < 600 else 7
         dots = "".join(
             f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{radius}" fill="{fill}"/>'
@@ -79,7 +110,7 @@ class Atlas:
         )
         return self._svg(title, f'{self._outlines}<g stroke="{INK}" stroke-width="2">{dots}</g>')
 
-    def cells(
+    def _cells(
         self, title: str, lat: Array, lon: Array, classes: Array, palette: Sequence[str]
     ) -> Markup:
         """`classes` index the palette on (lat, lon), north first; -1 is left clear."""

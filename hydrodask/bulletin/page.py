@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.outlook import MEDIAN, interval_places
+from hydrodask.analysis.track_record import VERDICTS
 from hydrodask.bulletin.chart import BLUE, INK, Chart, limits_of
 from hydrodask.bulletin.maps import Atlas
 from hydrodask.bulletin.render import render
@@ -52,6 +53,7 @@ def bulletin_page(
                 ),
                 "chance": f"{chance[number]:.0%}".replace("nan%", ""),
                 "fan": fan,
+                "record": VERDICTS[chosen["track_record"].values[lead, number]],
             }
         )
     atlas = Atlas("b", basins.geometries, np.empty((0, 2)))

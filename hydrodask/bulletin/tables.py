@@ -10,6 +10,7 @@ import xarray as xr
 
 from hydrodask.analysis.outlook import DRY_CLASSES, INTERVALS, MEDIAN, TERCILES, interval_places
 from hydrodask.analysis.spi_fit import CLASSES
+from hydrodask.analysis.track_record import VERDICTS
 from hydrodask.core.basins import Basins
 from hydrodask.core.periods import label, to_steps
 from hydrodask.core.sites import Sites
@@ -18,6 +19,15 @@ from hydrodask.io.export import require_csv_size
 
 HEADLINE_SCALE = 3
 HEADLINE_LEAD = 3
+_TRACK_COLUMNS = (
+    "skill",
+    "skill_low",
+    "skill_high",
+    "brier_skill",
+    "rain_skill",
+    "coverage_90",
+    "years_verified",
+)
 
 
 def headline(scales: Any, horizon: int) -> tuple[int, int]:
@@ -76,6 +86,10 @@ def outlook_table(outlook: xr.Dataset) -> Any:
             f"area_{name}": column("area_share", spi_class=n) for n, name in enumerate(CLASSES)
         }
         columns |= shares | {"area_drought": sum(list(shares.values())[:DRY_CLASSES])}
+    if "track_record" in outlook:
+        verdicts = np.array(VERDICTS, dtype=object)[column("track_record")]
+        columns["track_record"] = np.where(column("lead") > 0, verdicts, None)
+        columns |= {name: column(name) for name in _TRACK_COLUMNS}
     table = pd.DataFrame(columns)
     if sites.is_grid:
         table = table[column("status") != Status.NO_DATA]
@@ -97,6 +111,7 @@ def headline_geojson(table: Any, basins: Basins) -> str:
             "forecast_month": ahead["month"],
             "forecast_spi": ahead["spi"],
             "p_drought": ahead["p_drought"],
+            "track_record": ahead["track_record"],
         }
     )
     properties = json.loads(figures.reset_index().to_json(orient="records"))

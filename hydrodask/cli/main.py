@@ -19,6 +19,19 @@ COMMANDS = {
     ),
     "spi": ("compute SPI for every site or basin", ("as_of", "spi", "basins")),
     "forecast": ("forecast intervals and SPI", ("as_of", "indices", "forecast", "spi", "basins")),
+    "hindcast": (
+        "verify and rank models on past dates",
+        (
+            "as_of",
+            "indices",
+            "hindcast",
+            *(f"forecast.{key}" for key in ("model", "horizon", "members", "seed")),
+            "spi.scales",
+            "spi.zeros",
+            "spi.distribution",
+            "basins",
+        ),
+    ),
 }
 
 

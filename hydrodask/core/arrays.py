@@ -9,7 +9,7 @@ Array = NDArray[Any]
 Arrays = dict[str, Array]
 
 
-def ratio(top: Any, bottom: Any, otherwise: float = np.nan) -> Array:
+def ratio(top: Any, bottom: Any, otherwise: Any = np.nan) -> Array:
     """top / bottom, and `otherwise` where bottom is zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(np.asarray(bottom) == 0, otherwise, np.divide(top, bottom))

@@ -23,6 +23,7 @@ from hydrodask.io.places import Place
 COMPLETE_KEY = "hydrodask_complete"
 TILE_SITES = 2048
 _FEWEST_TILES = 8
+_SITE_DIMS = ("lat", "lon", "station", "basin")
 Compute = Callable[[Any], Any]
 _TIME_ENCODING = {"units": "days since 1970-01-01", "calendar": "proleptic_gregorian"}
 
@@ -104,6 +105,14 @@ def open_store(place: Place) -> xr.Dataset:
     return dataset
 
 
+def open_lazily(place: Place) -> xr.Dataset:
+    """A store with its variables as Dask arrays."""
+    dataset = open_store(place)
+    for name, array in dataset.data_vars.items():
+        dataset[name] = array.copy(data=as_dask(array.variable, place, name))
+    return dataset
+
+
 def time_decoder() -> Any:
     return xr.coders.CFDatetimeCoder(time_unit="s")
 
@@ -115,7 +124,10 @@ def as_dask(variable: xr.Variable, place: Place, stamp: object) -> Any:
     whole = [
         variable.sizes[d] if d == "time" else c for d, c in zip(variable.dims, chunks, strict=True)
     ]
-    small_tile = np.prod(whole) <= 2 * TILE_SITES * variable.sizes.get("time", 1)
+    # Our own stores are tiled as blocks should be; in other files chunks are joined.
+    small_tile = (
+        "time" not in variable.dims or np.prod(whole) <= 2 * TILE_SITES * variable.sizes["time"]
+    )
     if stored and small_tile and np.prod(whole) * variable.dtype.itemsize <= BLOCK_BYTES:
         chunks = whole
     else:
@@ -152,13 +164,15 @@ class _Reader:
 
 def _chunks_for(array: xr.DataArray) -> tuple[tuple[int, ...], dict[Any, int]]:
     """Stored chunks, in tiles of sites; and task chunks, each a whole number of stored ones."""
-    sites = Sites.of(array) if "time" in array.dims else Sites.of(array, ())
-    steps = array.sizes.get("time", 1)
+    sites = Sites.of(array, tuple(str(dim) for dim in array.dims if dim not in _SITE_DIMS))
+    steps = array.size // max(sites.size, 1)
     given = {dim: max(sizes) for dim, sizes in array.chunksizes.items()} or dict(array.sizes)
     fitting = int(BLOCK_BYTES / (steps * array.dtype.itemsize))
     most = min(TILE_SITES, max(32, min(fitting, sites.size // _FEWEST_TILES)))
     stored: dict[Any, int] = dict(zip(sites.dims, tile_shape(sites.shape, most), strict=True))
     task = {dim: -(-given[dim] // size) * size for dim, size in stored.items()}
+    others = {dim: size for dim, size in given.items() if dim not in (*sites.dims, "time")}
+    stored, task = stored | others, task | others
     if "time" in array.dims:
         fitting = int(BLOCK_BYTES / 2 / (np.prod(list(task.values())) * array.dtype.itemsize))
         stored["time"] = task["time"] = min(max(given["time"], fitting), steps)

@@ -27,6 +27,11 @@ class Indices:
         known = ~np.isnan(take(self.values, months - self.start))
         return np.where(known.any(1), known.argmax(1), OLDEST_MONTHS + 1)
 
+    def delayed(self, axis: TimeAxis) -> "Indices":
+        """Each index dated by when it would be known, if it were always as late as it is now."""
+        months = TimeAxis("month", self.start, int(_ended_months(axis)[-1]) - self.start + 1)
+        return replace(self, values=self.at(months))
+
     def at(self, axis: TimeAxis, back: int = 0) -> Array:
         """(index, time): each index at every step, always as old as it is at the last one."""
         months = _ended_months(axis) - self.start - back

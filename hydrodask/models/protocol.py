@@ -72,6 +72,8 @@ class Model(Options):
     outputs: ClassVar[Mapping[str, Output]] = {}
     """Every array that `fit` and `update` return, besides `fit_status` and `ready`."""
     generates: ClassVar[bool] = False
+    costly: ClassVar[bool] = False
+    """Too slow to refit at every site for a bulletin's track record."""
     uses_indices: ClassVar[bool] = False
     uses_region: ClassVar[bool] = False
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hydrodask.core.arrays import Array, Arrays, count, filled, mean, ratio, shifted, take
 from hydrodask.core.blocks import Output
-from hydrodask.core.periods import TimeAxis
+from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.kernels.ridge import averaged_ridge
 from hydrodask.models.climatology import Climatology
@@ -19,8 +19,9 @@ LEADS = 12
 _FEWEST_YEARS = 10
 _STRENGTHS = np.array([10.0, 30.0])
 _NEIGHBOUR_WEIGHT = 0.4
-_CHANGE_EMPHASIS = 0.7
-_REGIONAL_SHARE = 0.6
+_CHANGE_EMPHASIS = 1.3
+_LEAST_EMPHASIS = 0.35
+_REGIONAL_SHARE = 0.7
 _POOLED_SPREAD = 0.7
 
 
@@ -120,8 +121,12 @@ def _index_predictors(record: Record) -> tuple[Array, Array]:
         return np.empty((0, record.axis.length)), np.empty(0)
     level = record.indices.at(record.axis)
     both = np.concatenate([level, level - record.indices.at(record.axis, back=3)])
-    emphasis = np.repeat([1, _CHANGE_EMPHASIS], len(level))
-    return filled(standardised(both, record.axis, record.trained)), emphasis
+    both = standardised(both, record.axis, record.trained)
+    # An index that forgets itself within a season says less about the next one.
+    past = both[: len(level), : record.trained]
+    memory = filled(mean(past * shifted(past, max(PER_YEAR[record.axis.period] // 4, 1))))
+    emphasis = np.clip(memory, _LEAST_EMPHASIS, 1)
+    return filled(both), np.concatenate([emphasis, _CHANGE_EMPHASIS * emphasis])
 
 
 def _weighted(left: Array, right: Array, weights: Array) -> Array:

@@ -25,7 +25,7 @@ from hydrodask.io.indices import read_indices
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.places import expand
 from hydrodask.io.read import read_places
-from hydrodask.io.store import as_dask, open_store
+from hydrodask.io.store import open_lazily
 from hydrodask.models.indices import Indices
 from hydrodask.models.registry import ModelLike
 from hydrodask.workflow.run import Run
@@ -91,8 +91,8 @@ class Inputs:
         source = self.source
         self.run.engine.prepare(source.sites.size)
         self.store = self.run.store("data", source.data.to_dataset(), self.source_key)
-        variable = open_store(self.store)[source.data.name].variable
-        return replace(source, data=source.data.copy(data=as_dask(variable, self.store, None)))
+        values = open_lazily(self.store)[source.data.name].data
+        return replace(source, data=source.data.copy(data=values))
 
     @cached_property
     def reporting(self) -> Array:
@@ -207,12 +207,7 @@ class Inputs:
         if indices is not None and not indices.values.size:
             warn("The climate indices start after the issue date; they are unused.")
             indices = None
-        setting = Setting.of(
-            self.series,
-            model,
-            indices,
-            lambda plan: self.run.carry_out("region", self.key, plan)[0],
-        )
+        setting = Setting.of(self.series, model, indices, self.run.evaluator("region", self.key))
         setting.warn_of_stale_indices()
         index_key = indices and [indices.names, indices.start, array_key(indices.values)]
         return setting, [self.key, setting.model.settings(), index_key]

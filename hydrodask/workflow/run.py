@@ -1,6 +1,7 @@
 """One job in progress: its work folder, its steps, and what it has to say."""
 
 import hashlib
+import itertools
 import json
 import time
 from collections import defaultdict
@@ -11,10 +12,11 @@ from typing import Any
 
 import xarray as xr
 
+from hydrodask.analysis.setting import Evaluate
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.core.version import __version__
 from hydrodask.io.places import Place
-from hydrodask.io.store import write_store
+from hydrodask.io.store import open_lazily, write_store
 from hydrodask.workflow.checkpoints import STORE, Checkpoint
 from hydrodask.workflow.cluster import Engine
 from hydrodask.workflow.settings import Job
@@ -86,6 +88,16 @@ class Run:
             )
         self.blocks[step] = {"blocks": len(plan.blocks), "reused": reused}
         return sums, checkpoint.store
+
+    def evaluator(self, step: str, depends_on: object) -> Evaluate:
+        """Carries out plans as steps of this run, and gives their stored outputs lazily."""
+        passes = itertools.count()
+
+        def evaluate(plan: BlockPlan) -> xr.Dataset:
+            sums, store = self.carry_out(step, [depends_on, next(passes)], plan)
+            return open_lazily(store) if plan.kept else sums
+
+        return evaluate
 
     def store(self, step: str, dataset: xr.Dataset, depends_on: object = None) -> Place:
         """Write a Dataset into the work folder; with `depends_on`, only if it is not there."""

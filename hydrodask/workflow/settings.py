@@ -11,7 +11,7 @@ from hydrodask.core.options import BasinMethod, Distribution, Options, Zeros
 from hydrodask.io.decoding import decode
 from hydrodask.io.options import ReadOptions, Text, Texts
 
-Kind = Literal["bulletin", "ingest", "spi", "forecast"]
+Kind = Literal["bulletin", "ingest", "spi", "forecast", "hindcast"]
 ModelSpec = str | dict[str, Any]
 Scales = Annotated[
     tuple[PositiveInt, ...],
@@ -66,7 +66,7 @@ class Forecast(Options):
     model: ModelSpec = "teleconnection"
     """A model's name, or a table such as '{name="sarima", order=[1,0,1]}'."""
     horizon: int = Field(6, ge=1, le=1000)
-    """Periods ahead."""
+    """Periods ahead; a hindcast goes 3 ahead unless this is set."""
     members: int = Field(200, ge=2, le=100_000)
     """Futures to draw."""
     seed: int = Field(0, ge=0)
@@ -75,9 +75,24 @@ class Forecast(Options):
     """Store every site's members too, not only the basins'."""
 
 
+class Hindcast(Options):
+    models: tuple[ModelSpec, ...] = ()
+    """Models to compare; by default the one under forecast."""
+    start: Text | None = None
+    """First issue date; by default 20 years before the end, or half way."""
+    end: Text | None = None
+    """Last issue date; by default the last that can be checked at every lead."""
+    every: PositiveInt = 1
+    """Periods between issue dates."""
+    refit: bool = True
+    """Fit again at every issue date; otherwise fit once and update."""
+
+
 class Bulletin(Options):
     language: Literal["en", "id"] = "en"
     """Language of the page."""
+    track_record: bool = True
+    """Verify the forecast on up to 20 past years; it costs as many fits."""
 
 
 class Cluster(Options):
@@ -100,6 +115,7 @@ class Job(Options):
     indices: dict[str, ModelSpec] = Field(default_factory=dict)
     spi: Spi = Spi()
     forecast: Forecast = Forecast()
+    hindcast: Hindcast = Hindcast()
     bulletin: Bulletin = Bulletin()
     cluster: Cluster = Cluster()
 

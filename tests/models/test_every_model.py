@@ -16,6 +16,10 @@ def fit(rain, model):
     return hd.fit(rain, model, indices=noise_index(rain))
 
 
+def hindcast(rain, model, **options):
+    return hd.hindcast(rain, model, **options)
+
+
 def draw(fitted, horizon=4):
     return hd.forecast(fitted, horizon, members=20, seed=3)
 
@@ -71,3 +75,18 @@ def test_bad_sites_get_a_status_and_never_stop_the_rest(model):
     assert members[..., :2].isnull().all()
     assert np.isfinite(members[..., 2:]).all()
     np.testing.assert_allclose(members[..., 2:4], np.broadcast_to([0, 80], (20, 4, 2)), atol=1e-3)
+
+
+@pytest.mark.parametrize("refit", [True, False])
+def test_later_data_cannot_change_a_forecast(model, refit):
+    rain, issue = gauges(), "2009-12"
+    index, later = noise_index(rain), rain.time > np.datetime64(issue)
+
+    def issued(rain, index):
+        options = {"start": "2009-10", "end": issue, "members": 20, "refit": refit}
+        result = hindcast(rain, model, indices=index, **options)
+        return result[["forecast", "width_90"]]
+
+    changed = rain.where(~later, rain[::-1].values * 3), index.where(~later, 9)
+    xr.testing.assert_equal(issued(*changed), issued(rain, index))
+    assert np.isfinite(issued(rain, index).forecast).all()

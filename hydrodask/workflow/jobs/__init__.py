@@ -5,6 +5,7 @@ from collections.abc import Callable
 from hydrodask.workflow.inputs import Inputs
 from hydrodask.workflow.jobs.bulletin import bulletin_job
 from hydrodask.workflow.jobs.forecast import forecast_job
+from hydrodask.workflow.jobs.hindcast import hindcast_job
 from hydrodask.workflow.jobs.ingest import ingest_job
 from hydrodask.workflow.jobs.spi import spi_job
 from hydrodask.workflow.run import Products, Run
@@ -15,4 +16,5 @@ JOBS: dict[Kind, Callable[[Run, Inputs], Products]] = {
     "ingest": ingest_job,
     "spi": spi_job,
     "forecast": forecast_job,
+    "hindcast": hindcast_job,
 }

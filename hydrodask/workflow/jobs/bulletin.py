@@ -1,11 +1,18 @@
 """The main job: rain in, a drought bulletin for every basin out."""
 
+from dataclasses import replace
+
+import xarray as xr
+
+from hydrodask.analysis.hindcast import basin_cases, site_cases
+from hydrodask.analysis.setting import Setting
+from hydrodask.analysis.track_record import as_issued, track_record, track_trials
 from hydrodask.bulletin.page import bulletin_page
 from hydrodask.bulletin.tables import headline_geojson, outlook_table
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.io.export import csv_text
 from hydrodask.workflow.inputs import Inputs
-from hydrodask.workflow.jobs.forecast import make_forecasts
+from hydrodask.workflow.jobs.forecast import Forecasts, make_forecasts
 from hydrodask.workflow.run import Products, Run
 
 
@@ -16,6 +23,9 @@ def bulletin_job(run: Run, inputs: Inputs) -> Products:
             'or set job = "forecast".'
         )
     made = make_forecasts(run, inputs, for_basins=True)
+    assert made.basins is not None
+    method, record = _track_record(run, inputs, made)
+    made = replace(made, basins=made.basins.assign(record).assign_attrs(track_record_method=method))
     assert made.basins is not None
     products = Products(subfolder=run.facts["as_of"], counts=made.counts())
     products.stores = {"basins": run.store("basins", made.basins), "sites": made.sites}
@@ -30,3 +40,27 @@ def bulletin_job(run: Run, inputs: Inputs) -> Products:
         }
     products.summary = [f"Bulletin as of {run.facts['as_of']}.", made.describe()]
     return products
+
+
+def _track_record(run: Run, inputs: Inputs, made: Forecasts) -> tuple[str, xr.Dataset]:
+    """How the forecast was verified, and the figures."""
+    trials, size = track_trials(inputs.series.axis, made.outlook), len(inputs.areas)
+    if not run.job.bulletin.track_record or trials is None:
+        method = "too_short" if run.job.bulletin.track_record else "off"
+        return method, track_record(None, size, made.outlook)
+    setting = as_issued(made.setting)
+    history = inputs.history(trials.lengths[0], "track record")
+    evaluate = run.evaluator("track record", [made.key, inputs.min_coverage])
+    if setting.model.costly:
+        series = inputs.basin_series(history["rain"])
+        own = Setting.of(
+            replace(series, data=series.data.chunk(basin=32)), setting.model, setting.indices
+        )
+        cases = run.compute(
+            "track record", site_cases(own, trials, evaluate).transpose("basin", ...).data
+        )
+        return "basin_series", track_record(cases, size, made.outlook)
+    cases = basin_cases(
+        setting, trials, inputs.weights, history, inputs.min_coverage, evaluate
+    ).values
+    return "sites", track_record(cases, size, made.outlook)

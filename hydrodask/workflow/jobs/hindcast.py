@@ -1,0 +1,147 @@
+"""Verify one or several models at past dates, and rank them."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hydrodask.analysis.basin_mean import basin_sites
+from hydrodask.analysis.forecast import seeded
+from hydrodask.analysis.hindcast import (
+    basin_cases,
+    by_name,
+    default_scales,
+    issue_lengths,
+    issue_steps,
+    scores_plan,
+    site_cases,
+)
+from hydrodask.analysis.ranking import bootstrap_blocks, ranking
+from hydrodask.analysis.scores import SCORES
+from hydrodask.analysis.spi_fit import SpiMethod
+from hydrodask.analysis.trials import Trials
+from hydrodask.bulletin.hindcast_report import Hindcasts, hindcast_report
+from hydrodask.core.arrays import Array
+from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.periods import label, to_dates
+from hydrodask.core.sites import Sites
+from hydrodask.io.export import csv_text, long_table
+from hydrodask.io.store import open_lazily, open_store
+from hydrodask.models.protocol import Model
+from hydrodask.models.registry import as_model
+from hydrodask.workflow.inputs import Inputs
+from hydrodask.workflow.run import Products, Run
+
+# Pooled scores are worked out in this process, from evenly spread sites that fit in this much.
+_POOLED_BYTES = 120e6
+
+
+def hindcast_job(run: Run, inputs: Inputs) -> Products:
+    job, series, settings = run.job, inputs.series, run.job.hindcast
+    axis, forecast = series.axis, job.forecast
+    horizon = forecast.horizon if "horizon" in forecast.model_fields_set else 3
+    scales = job.spi.scales if "scales" in job.spi.model_fields_set else default_scales(axis)
+    trials = Trials(
+        issue_lengths(axis, settings.start, settings.end, settings.every, horizon),
+        horizon,
+        seeded(forecast.members, forecast.seed),
+        settings.refit,
+        scales,
+        SpiMethod((0, 0), job.spi.zeros, job.spi.distribution),
+    )
+    models = _named([as_model(model) for model in settings.models or (forecast.model,)])
+    sites = basin_sites(inputs.basins) if inputs.basins else series.sites
+    history = inputs.history(trials.lengths[0]) if inputs.basins else None
+    results, samples, sampled = {}, {}, np.arange(0)
+    for name, model in models.items():
+        setting, key = inputs.setting(model)
+        key += [trials, inputs.basins and [inputs.basin_key, inputs.areas.ids, inputs.min_coverage]]
+        evaluate = run.evaluator(f"hindcast {name}", key)
+        if history is None:
+            cases = site_cases(setting, trials, evaluate)
+        else:
+            cases = basin_cases(
+                setting, trials, inputs.weights, history, inputs.min_coverage, evaluate
+            )
+        store = run.carry_out(f"scores {name}", key, scores_plan(setting, trials, cases, sites))[1]
+        results[name] = open_lazily(store)
+        if not len(sampled):
+            checked = np.flatnonzero(sites.rows(open_store(store)["cases"]).any((1, 2)))
+            most = max(int(_POOLED_BYTES / len(models) / (cases.nbytes / sites.size)), 1)
+            sampled = checked[:: max(-(-len(checked) // most), 1)]
+        if not len(sampled):
+            raise HydrodaskError(
+                "No forecast could be checked: the sites' records are too short. Try a later start."
+            )
+        samples[name] = by_name(_rows(run, cases, sites, sampled))
+
+    steps = issue_steps(axis, trials)
+    issues, targets = to_dates(steps, axis.period), trials.targets(series.variable)
+    site_skill = {
+        n: np.ravel(r["crpss"][1, -1].compute(scheduler="synchronous")) for n, r in results.items()
+    }
+    made = Hindcasts(
+        samples,
+        site_skill,
+        targets,
+        issues,
+        sites,
+        inputs.basins.geometries if inputs.basins else (),
+    )
+    ranks = ranking({name: made.chosen(name, 0) for name in models}, bootstrap_blocks(issues))
+    skills = made.skill_table()
+    about = (
+        f"{len(steps)} issue dates from {label(steps[0], axis.period)} to "
+        f"{label(steps[-1], axis.period)}, "
+        f"{horizon} ahead, {forecast.members} members, "
+        f"{'refitted each time' if settings.refit else 'fitted once'}. "
+        f"Pooled over {len(sampled)} of {len(checked)} {'basins' if inputs.basins else 'sites'}."
+    )
+    labels = xr.Variable("model", np.array(list(models), dtype=object))
+    joined = xr.concat(
+        list(results.values()), "model", data_vars="all", coords="minimal", compat="override"
+    )
+    store = run.store(
+        "hindcast", joined.assign_coords(model=labels).assign_attrs(model=", ".join(models))
+    )
+    files: dict[str, str | bytes] = {
+        "report.html": hindcast_report(job.name, about, made, ranks, skills, job.data.synthetic),
+        "ranking.csv": csv_text(ranks.round(5)),
+        "skill.csv": csv_text(skills.round(5)),
+    }
+    summary = [
+        f"{row.rank}. {row.model}: skill {row.crpss:.3f}, MAE {row.mae:.4g}, first in "
+        f"{row.share_first:.0%} ({row.against_best})"
+        for row in ranks.itertuples()
+    ]
+    return Products(
+        {"hindcast": store},
+        lambda: _table(open_store(store), sites),
+        files,
+        summary=[about, *summary],
+    )
+
+
+def _named(models: list[Model]) -> dict[str, Model]:
+    seen: Counter[str] = Counter()
+    named = {}
+    for model in models:
+        seen[model.name] += 1
+        repeated = sum(other.name == model.name for other in models) > 1
+        named[f"{model.name} {seen[model.name]}" if repeated else model.name] = model
+    return named
+
+
+def _rows(run: Run, cases: xr.DataArray, sites: Sites, chosen: Array) -> Array:
+    places = np.unravel_index(chosen, sites.shape)
+    picked = cases.isel(
+        {dim: ("site", place) for dim, place in zip(sites.dims, places, strict=True)}
+    )
+    values = picked.transpose("site", "issue", "target", "lead", "field").data
+    return np.asarray(run.compute("pool", values) if cases.chunks else values)
+
+
+def _table(result: xr.Dataset, sites: Sites) -> Any:
+    table = long_table(result[list(SCORES)], ["model", *sites.dims, "target", "lead"])
+    return table[table["cases"] > 0].round(6)

@@ -1,0 +1,107 @@
+"""Expected values come from the `scores` library."""
+
+import numpy as np
+import pytest
+import scores
+import xarray as xr
+from hypothesis import given
+from hypothesis import strategies as st
+
+from hydrodask.analysis.ranking import ranking
+from hydrodask.analysis.scores import fair_crps, histograms, reduce_case, scores_of
+
+
+def cases_of(members, reference, observed, threshold=-1.0):
+    fields = reduce_case(members, reference, observed, threshold, 0.5)
+    return fields | {
+        "point": members.mean(-1),
+        "observed": observed,
+        "previous": np.roll(observed, 1),
+    }
+
+
+def sample(seed, size=80):
+    rng = np.random.default_rng(seed)
+    signal = rng.normal(size=(size, 1))
+    return (
+        signal + rng.normal(size=(size, 30)),
+        rng.normal(size=(size, 11)),
+        signal[:, 0] + rng.normal(size=size),
+    )
+
+
+@given(st.integers(0, 1000))
+def test_scores_agree_with_the_scores_library(seed):
+    members, reference, observed = sample(seed)
+    cases = cases_of(members, reference, observed)
+    ours = scores_of(cases)
+    point, truth = (xr.DataArray(each, dims="case") for each in (cases["point"], observed))
+    both = [xr.DataArray(each, dims=("case", "member")) for each in (members, reference)]
+    crps = [
+        scores.probability.crps_for_ensemble(each, truth, "member", method="fair") for each in both
+    ]
+
+    def brier(ensemble, threshold):
+        return scores.probability.brier_score_for_ensemble(
+            -ensemble, -truth, "member", -threshold
+        ).item()
+
+    bounds = xr.DataArray(
+        np.quantile(reference, [1 / 3, 2 / 3], 1, method="weibull"), dims=("third", "case")
+    )
+    rps = [
+        sum(
+            scores.probability.brier_score_for_ensemble(b - each, b - truth, "member", 0).item()
+            for b in bounds
+        )
+        for each in both
+    ]
+    chance = (both[0] <= -1).mean("member")
+    roc = scores.probability.roc_curve_data(
+        chance, (truth <= -1) * 1.0, np.arange(0, 1.02, 0.01).clip(max=1)
+    )
+    expected = {
+        "me": scores.continuous.additive_bias(point, truth),
+        "mae": scores.continuous.mae(point, truth),
+        "mse": scores.continuous.mse(point, truth),
+        "rmse": scores.continuous.rmse(point, truth),
+        "correlation": scores.continuous.correlation.pearsonr(point, truth),
+        "nse": scores.continuous.nse(point, truth),
+        "kge": scores.continuous.kge(point, truth),
+        "crps": crps[0],
+        "crpss": 1 - crps[0] / crps[1],
+        "bss": 1 - brier(both[0], -1) / brier(both[1], -1),
+        "rpss": 1 - rps[0] / rps[1],
+        "roc_area": roc.AUC,
+    }
+    for name, value in expected.items():
+        assert ours[name] == pytest.approx(float(value), abs=1e-9), name
+
+
+def test_missing_members_are_left_out():
+    # By hand: mean |x - 2| = 1, less half the mean distance between the two members, 1.
+    assert fair_crps(np.array([1, np.nan, 3]), np.array(2.0)) == 0
+
+
+def test_percentage_errors_leave_out_zeros():
+    observed = np.array([0.0, 10, 20])
+    got = scores_of(cases_of(np.tile([[5.0], [12], [10]], 4), np.ones((3, 4)), observed))
+    assert (got["mpe"], got["mape"]) == pytest.approx((-15, 35))
+
+
+def test_a_calibrated_forecast_covers_what_it_says_and_ranks_flat():
+    cases = cases_of(*sample(0, 20_000))
+    assert scores_of(cases)["coverage_80"] == pytest.approx(0.8, abs=0.015)
+    np.testing.assert_allclose(histograms(cases)["rank_histogram"] / 20_000, 0.1, atol=0.035)
+
+
+def test_the_ranking_tells_a_real_difference_from_noise():
+    members, reference, observed = sample(1, 400)
+    twin = members + 0.02 * np.random.default_rng(5).normal(size=members.shape)
+    models = {"biased": members + 2, "good": members, "twin": twin}
+    table = ranking(
+        {n: cases_of(m, reference, observed) for n, m in models.items()}, np.arange(400) // 20
+    )
+    assert table.against_best.tolist() == ["best", "within noise", "worse"]
+    assert table.model[2] == "biased"
+    assert table.share_first.sum() == pytest.approx(1)
