@@ -1,71 +1,124 @@
 """Fitting, updating and drawing from any model."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 import xarray as xr
 
+from hydrodask.analysis.driving import future_inputs
 from hydrodask.analysis.setting import Context, Setting, as_indices
-from hydrodask.core.arrays import Arrays
+from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.options import require_count
 from hydrodask.core.periods import TimeAxis, label
 from hydrodask.core.sites import Series
-from hydrodask.models.driver import fit_block, simulate_block, update_block
+from hydrodask.models.driver import fit_block, quantiles_block, simulate_block, update_block
 from hydrodask.models.protocol import Future
 from hydrodask.models.registry import ModelLike
 from hydrodask.models.shocks import Shocks
 
+_MEMBERS = 200
+_MEMBERS_FOR_QUANTILES = 2000
+
 
 def fit(
-    data: xr.DataArray, model: ModelLike = "teleconnection", *, indices: xr.Dataset | None = None
+    data: xr.DataArray,
+    model: ModelLike = "teleconnection",
+    *,
+    indices: xr.Dataset | None = None,
+    inputs: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """Fit a model at every site. The last date of the data is the issue date.
+
+    `indices` are monthly climate indices, and `inputs` a series that drives each site, such as its
+    basin's rain; models that have no use for them pass them over.
 
     The result is a plain Dataset that can be stored and reopened. Its `status` tells which sites
     fell back to climatology or have too little data, and `fit_status` tells why.
     """
-    setting = Setting.of(Series.of(data), model, as_indices(indices))
+    setting = Setting.of(Series.of(data), model, as_indices(indices), inputs=inputs)
     setting.warn_of_stale_indices()
     return fitted_dataset(setting)
 
 
 def update(
-    fitted: xr.Dataset, data: xr.DataArray, *, indices: xr.Dataset | None = None
+    fitted: xr.Dataset,
+    data: xr.DataArray,
+    *,
+    indices: xr.Dataset | None = None,
+    inputs: xr.DataArray | None = None,
 ) -> xr.Dataset:
     """Move a fitted model to a later issue date, with its parameters held.
 
-    `data` is the longer record, or only its new part. Indices default to those given to `fit`.
+    `data` and `inputs` are the longer records, or only their new parts. Indices default to those
+    given to `fit`.
     """
     old = Setting.stored_in(fitted)
     series = _extended(old.series, Series.of(data))
-    setting = Setting.of(series, old.model, as_indices(indices) or old.indices)
+    setting = Setting.of(series, old.model, as_indices(indices) or old.indices, inputs=inputs)
     setting = replace(setting, trained=old.trained)
+    if old.inputs is not None and setting.inputs is not None:
+        earlier = old.inputs.reindex(time=series.axis.times).variable
+        setting = replace(
+            setting,
+            inputs=xr.DataArray(setting.inputs.variable.fillna(earlier), setting.inputs.coords),
+        )
     setting.warn_of_stale_indices()
-    held = _held(old, fitted)
+    held = held_arrays(old, fitted)
     plan = setting.fit_plan(partial(_update_block, setting.context, tuple(held)), held)
     return plan.dataset().assign(setting.carried())
 
 
 def forecast(
-    fitted: xr.Dataset, horizon: int = 6, *, members: int = 200, seed: int = 0
+    fitted: xr.Dataset,
+    horizon: int = 6,
+    *,
+    members: int | None = None,
+    seed: int = 0,
+    inputs: xr.DataArray | None = None,
 ) -> xr.DataArray:
-    """Equally likely futures on (member, time, sites...), coherent between sites and leads."""
+    """Equally likely futures on (member, time, sites...), coherent between sites and leads.
+
+    A model fitted with `inputs` needs their future too: one path, or one for each member. There
+    are 200 `members`, or as many as the inputs have.
+    """
     require_count("horizon", horizon)
     setting = Setting.stored_in(fitted)
+    if members is None:
+        members = _MEMBERS if inputs is None else inputs.sizes.get("member", _MEMBERS)
     steps = setting.series.axis.following(horizon)
-    return paths_of(setting, paths_plan(setting, fitted, steps, seeded(members, seed)))
+    return paths_of(setting, paths_plan(setting, fitted, steps, seeded(members, seed), inputs))
 
 
-def predict(fitted: xr.Dataset, horizon: int = 6) -> xr.DataArray:
-    """The point forecast on (time, sites...): the path with no shocks."""
+def predict(
+    fitted: xr.Dataset,
+    horizon: int = 6,
+    *,
+    quantiles: Sequence[float] | None = None,
+    inputs: xr.DataArray | None = None,
+) -> xr.DataArray:
+    """The point forecast on (time, sites...): the path with no shocks.
+
+    With `quantiles`, such as [0.05, 0.95], those instead, along a new first dimension: by formula
+    for `sarima`, and from 2,000 members otherwise. Members of `inputs` are reduced to their median.
+    """
     require_count("horizon", horizon)
     setting = Setting.stored_in(fitted)
-    plan = paths_plan(setting, fitted, setting.series.axis.following(horizon), Shocks())
-    return paths_of(setting, plan).isel(member=0, drop=True)
+    if inputs is not None and "member" in inputs.dims:
+        inputs = inputs.median("member", keep_attrs=True)
+    steps = setting.series.axis.following(horizon)
+    if quantiles is None:
+        return paths_of(setting, paths_plan(setting, fitted, steps, Shocks(), inputs)).isel(
+            member=0, drop=True
+        )
+    levels = np.array(quantiles, dtype=float, ndmin=1)
+    if not ((levels > 0) & (levels < 1)).all():
+        raise HydrodaskError(f"quantiles must lie between 0 and 1, not {quantiles}.")
+    shocks = Shocks(_MEMBERS_FOR_QUANTILES, 0)
+    return paths_of(setting, paths_plan(setting, fitted, steps, shocks, inputs, levels))
 
 
 def seeded(members: int, seed: int) -> Shocks:
@@ -79,18 +132,25 @@ def fitted_dataset(setting: Setting) -> xr.Dataset:
     return plan.dataset().assign(setting.carried())
 
 
-def paths_plan(setting: Setting, fitted: xr.Dataset, kept: TimeAxis, shocks: Shocks) -> BlockPlan:
+def paths_plan(
+    setting: Setting,
+    fitted: xr.Dataset,
+    kept: TimeAxis,
+    shocks: Shocks,
+    inputs: xr.DataArray | None = None,
+    levels: Array | None = None,
+) -> BlockPlan:
     """Simulate from the issue date to the end of `kept`, and keep those steps."""
-    axis = setting.series.axis
+    series, axis = setting.series, setting.series.axis
     future = Future(axis.following(kept.last - axis.last), shocks)
     setting.context.require_horizon(future.axis.length)
-    held = _held(setting, fitted)
-    work: Callable[[Arrays], Arrays] = partial(
-        _paths_block, setting.context, tuple(held), future, kept.length
-    )
-    coords = {"member": np.arange(shocks.members), "time": kept.times}
-    outputs = {str(setting.series.variable): Output(("member", "time"))}
-    return replace(setting, region=None).plan(work, outputs, coords, held)
+    held = held_arrays(setting, fitted)
+    work = partial(_paths_block, setting.context, tuple(held), future, kept.length, levels)
+    if setting.inputs is not None:
+        held["future_inputs"] = future_inputs(inputs, series, future.axis, shocks.members)
+    first = {"member": np.arange(shocks.members)} if levels is None else {"quantile": levels}
+    outputs = {str(series.variable): Output((*first, "time"))}
+    return replace(setting, region=None).plan(work, outputs, first | {"time": kept.times}, held)
 
 
 def paths_of(setting: Setting, plan: BlockPlan) -> xr.DataArray:
@@ -100,7 +160,7 @@ def paths_of(setting: Setting, plan: BlockPlan) -> xr.DataArray:
     return paths.assign_attrs(series.attrs, model=setting.model.name, issued=issued)
 
 
-def _held(setting: Setting, fitted: xr.Dataset) -> dict[str, xr.DataArray]:
+def held_arrays(setting: Setting, fitted: xr.Dataset) -> dict[str, xr.DataArray]:
     """The model's own arrays, with their axes in the order that it gave them."""
     outputs, dims = setting.model.outputs, setting.series.sites.dims
     return {
@@ -141,8 +201,17 @@ def _update_block(context: Context, held: tuple[str, ...], block: Arrays) -> Arr
 
 
 def _paths_block(
-    context: Context, held: tuple[str, ...], future: Future, kept: int, block: Arrays
+    context: Context,
+    held: tuple[str, ...],
+    future: Future,
+    kept: int,
+    levels: Array | None,
+    block: Arrays,
 ) -> Arrays:
-    fitted = {name: block[name] for name in held}
-    paths = simulate_block(context.model, fitted, context.record(block), future)
+    fitted, record = {name: block[name] for name in held}, context.record(block)
+    future = replace(future, inputs=block.get("future_inputs"))
+    if levels is None:
+        paths = simulate_block(context.model, fitted, record, future)
+    else:
+        paths = quantiles_block(context.model, fitted, record, future, levels)
     return {context.variable: paths[:, -kept:].swapaxes(1, 2)}

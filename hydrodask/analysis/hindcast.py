@@ -46,6 +46,7 @@ def hindcast(
     model: ModelLike = "teleconnection",
     *,
     indices: xr.Dataset | None = None,
+    inputs: xr.DataArray | None = None,
     start: str | None = None,
     end: str | None = None,
     every: int = 1,
@@ -60,7 +61,8 @@ def hindcast(
 
     An issue date is the last period of data that a forecast may see. By default they run over the
     last 20 years, or the second half of a shorter record. `refit=False` fits once, at `start`.
-    With `basins`, members are averaged over each basin before they are scored.
+    With `basins`, members are averaged over each basin before they are scored. A model with
+    `inputs` is driven by `teleconnection` forecasts of them, never by what later fell.
 
     The result has `forecast` (the point forecast) and `observed` on (issue, lead, sites), and
     scores such as `mae`, `crpss` and `coverage_90` on (target, lead, sites); each also as
@@ -73,7 +75,7 @@ def hindcast(
     lengths = issue_lengths(series.axis, start, end, every, horizon)
     scales = default_scales(series.axis) if scales is None else tuple(scales)
     trials = Trials(lengths, horizon, seeded(members, seed), refit, scales, SpiMethod((0, 0)))
-    setting = Setting.of(series, model, as_indices(indices))
+    setting = Setting.of(series, model, as_indices(indices), inputs=inputs)
     if basins is None:
         return scores_plan(setting, trials, site_cases(setting, trials), series.sites).dataset()
     weights = basin_weights(series.sites, basins)
@@ -154,7 +156,7 @@ def basin_cases(
 
 
 def issue_steps(axis: TimeAxis, trials: Trials) -> Array:
-    return np.array(trials.lengths) + (axis.start - 1)
+    return np.asarray(axis.steps[np.array(trials.lengths) - 1])
 
 
 def scores_plan(setting: Setting, trials: Trials, cases: xr.DataArray, sites: Sites) -> BlockPlan:

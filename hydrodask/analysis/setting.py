@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from hydrodask.analysis.driving import past_inputs
 from hydrodask.analysis.region import region_at, region_plan, region_state
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import BlockPlan, Output
@@ -42,8 +43,9 @@ class Context:
         region = None
         if self.nodes is not None and "region" in block:
             region = region_at(positions, self.nodes, block["region"])
+        inputs = block["inputs"].astype(float) if "inputs" in block else None
         record = Record(
-            values, self.axis, self.variable, positions, self.trained, self.indices, region
+            values, self.axis, self.variable, positions, self.trained, self.indices, region, inputs
         )
         return record.head(self.axis.length)
 
@@ -63,6 +65,7 @@ class Setting:
     trained: int
     indices: Indices | None = None
     region: xr.DataArray | None = None
+    inputs: xr.DataArray | None = None
 
     @classmethod
     def of(
@@ -71,11 +74,18 @@ class Setting:
         model: ModelLike,
         indices: Indices | None = None,
         evaluate: Evaluate = BlockPlan.dataset,
+        inputs: xr.DataArray | None = None,
     ) -> "Setting":
-        model = as_model(model)
+        model = as_model(model) if inputs is None else as_model(model).given_inputs()
+        if model.uses_inputs and inputs is None:
+            raise HydrodaskError(
+                f"{model.name} needs the rain that drives each site. Pass inputs=, or in a job "
+                "file give the flow under [flow] and the rain under [data]."
+            )
+        driving = past_inputs(inputs, series) if inputs is not None and model.uses_inputs else None
         region = region_state(evaluate(region_plan(series))) if model.uses_region else None
-        indices = indices if model.uses_indices else None
-        return cls(model, series, series.axis.length, indices, region)
+        indices = indices if model.uses_indices or model.uses_inputs else None
+        return cls(model, series, series.axis.length, indices, region, driving)
 
     @classmethod
     def stored_in(cls, fitted: xr.Dataset) -> "Setting":
@@ -95,6 +105,7 @@ class Setting:
             int(fitted.attrs["trained"]),
             indices,
             fitted.get("region"),
+            fitted.get("inputs"),
         )
 
     @property
@@ -113,6 +124,8 @@ class Setting:
         inputs = {"observed": self.series.data, "position": sites.wrap(sites.positions(), "axis")}
         if self.region is not None:
             inputs["region"] = self.region
+        if self.inputs is not None:
+            inputs["inputs"] = self.inputs
         inputs |= more_inputs or {}
         return BlockPlan(work, inputs, sites, outputs, coords, shared=frozenset({"region"}))
 
@@ -145,6 +158,8 @@ class Setting:
         dataset = xr.Dataset({"observed": observed.transpose("time", ...)})
         if self.region is not None:
             dataset["region"] = self.region
+        if self.inputs is not None:
+            dataset["inputs"] = self.inputs.variable.drop_encoding().transpose("time", ...)
         if self.indices is not None:
             months = self.indices.start + np.arange(self.indices.values.shape[1])
             dataset["indices"] = xr.DataArray(

@@ -20,9 +20,11 @@ from hydrodask.core.options import Variable
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.seeds import uniforms
 from hydrodask.core.sites import Sites
+from hydrodask.models.climatology import Climatology
 from hydrodask.models.driver import fit_block, simulate_block, update_block
-from hydrodask.models.protocol import Future, Record
+from hydrodask.models.protocol import Future, Model, Record
 from hydrodask.models.shocks import Shocks
+from hydrodask.models.teleconnection import LEADS, Teleconnection
 
 _ENOUGH_TASKS = 16
 _FEWEST_REFERENCE_YEARS = 3
@@ -148,5 +150,19 @@ def _forecasts(
         known = record.head(length)
         fitted = fit_block(model, known) if trials.refit else update_block(model, fitted, known)
         ahead = known.axis.following(trials.horizon)
-        futures = (Future(ahead, shocks) for shocks in (Shocks(), trials.shocks))
+        futures = [Future(ahead, shocks) for shocks in (Shocks(), trials.shocks)]
+        if known.inputs is not None:
+            futures = _with_forecast_inputs(known, futures)
         yield known, np.concatenate([simulate_block(model, fitted, known, f) for f in futures], -1)
+
+
+def _with_forecast_inputs(known: Record, futures: list[Future]) -> list[Future]:
+    """The rain that drives a flow is not known in advance either, so it too is forecast."""
+    assert known.inputs is not None
+    region = np.sqrt(np.maximum(known.inputs, 0))
+    rain = replace(known, values=known.inputs, variable="rain", region=region, inputs=None)
+    model: Model = Teleconnection()
+    if known.axis.cycle == 1 or futures[0].axis.length > LEADS:
+        model = Climatology()
+    fitted = fit_block(model, rain)
+    return [replace(f, inputs=simulate_block(model, fitted, rain, f)) for f in futures]

@@ -5,7 +5,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
+from hydrodask.bulletin.chart import Chart, round_ticks
 from hydrodask.bulletin.render import render
+from hydrodask.core.periods import TimeAxis, label
 
 MOST_ROWS = 300
 MONTH_LETTERS = list(enumerate("JFMAMJJASOND", 1))
@@ -30,6 +34,18 @@ def report_page(title: str, lead: str, sections: Sequence[Section], synthetic: b
         cell=_cell,
         most=MOST_ROWS,
     )
+
+
+def time_chart(title: str, axis: TimeAxis, y: tuple[float, float]) -> Chart:
+    """A chart whose x is the number of the period."""
+    years = axis.years
+    if years[-1] - years[0] > 5:
+        ticks = round_ticks(years[0] + 1, years[-1], about=5)
+        labels = [(axis.steps[np.searchsorted(years, year)], f"{year:.0f}") for year in ticks]
+    else:
+        steps = axis.steps[axis.length // 8 :: max(axis.length // 4 + 1, 1)]
+        labels = [(step, label(step, axis.period)) for step in steps]
+    return Chart(title, (axis.start - 0.5, axis.last + 0.5), y).axes(labels)
 
 
 def _cell(value: object) -> str:

@@ -12,7 +12,7 @@ Arrays = dict[str, Array]
 def ratio(top: Any, bottom: Any, otherwise: Any = np.nan) -> Array:
     """top / bottom, and `otherwise` where bottom is zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(np.asarray(bottom) == 0, otherwise, np.divide(top, bottom))
+        return np.asarray(np.where(np.asarray(bottom) == 0, otherwise, np.divide(top, bottom)))
 
 
 def filled(values: Array, fill: float = 0.0) -> Array:

@@ -18,6 +18,7 @@ class Status(IntEnum):
     LOW_COVERAGE = 6
     RECENT_GAP = 7
     NORMALLY_DRY = 8
+    UNSTABLE = 9
 
     @property
     def label(self) -> str:

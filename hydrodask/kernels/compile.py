@@ -8,11 +8,23 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+# Sums may be reordered for SIMD, but NaN keeps its meaning: it marks a gap.
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc"},
+    "no_cfunc_wrapper": True,
+}
+
+
 def kernel(function: Function) -> Function:
     """Compile on first use, without the GIL, and cache the result where a folder allows it."""
-    # Sums may be reordered for SIMD, but NaN keeps its meaning: it marks a gap.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+
+
+def inner(function: Function) -> Function:
+    """A part of a kernel. It cannot allocate or be called from Python, so it has no overhead."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))

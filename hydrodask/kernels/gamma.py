@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from hydrodask.core.arrays import Array
-from hydrodask.kernels.compile import kernel
+from hydrodask.kernels.compile import inner, kernel
 
 SCORE_LIMIT = 3.09
 _ROWS, _TERMS = 512, 16
@@ -130,7 +130,7 @@ def _evaluate(
     return out
 
 
-@kernel
+@inner
 def _horner(x: Array, log_x: Array, terms: Array, scores: Array) -> None:
     for lane in range(len(x)):
         relative = x[lane] * terms[_TERMS, lane]

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydrodask.core.arrays import Array
-from hydrodask.kernels.compile import kernel
+from hydrodask.kernels.compile import inner, kernel
 
 
 @kernel
@@ -52,7 +52,7 @@ def averaged_ridge(
     return coefficients, residuals.reshape(sites, leads, rows, years)
 
 
-@kernel
+@inner
 def _weigh(
     predictors: Array,
     target: Array,
@@ -83,7 +83,7 @@ def _weigh(
             x[column, at] *= scale[column]
 
 
-@kernel
+@inner
 def _solve_ridge(gram: Array, strength: float, x: Array, factor: Array, solved: Array) -> None:
     """solved = (gram + strength I)^-1 x, by Gauss-Jordan; the matrix is positive definite."""
     size = len(gram)
@@ -102,13 +102,14 @@ def _solve_ridge(gram: Array, strength: float, x: Array, factor: Array, solved: 
             solved[row, at] /= factor[row, row]
 
 
-@kernel
+@inner
 def _leave_years_out(x: Array, solved: Array, leverage: Array, errors: Array) -> None:
     """Multiply each year's errors by the inverse of I - H for its rows, all years at once."""
     rows, _, years = leverage.shape
     for a in range(rows):
         for b in range(rows):
-            leverage[a, b] = 1.0 if a == b else 0.0
+            for year in range(years):
+                leverage[a, b, year] = a == b
             for column in range(len(x)):
                 left, right = x[column, a * years :], solved[column, b * years :]
                 for year in range(years):
@@ -131,7 +132,7 @@ def _leave_years_out(x: Array, solved: Array, leverage: Array, errors: Array) ->
                 part[year] /= leverage[row, row, year]
 
 
-@kernel
+@inner
 def _shares(errors: Array, target: Array, root: Array, shares: Array) -> None:
     """Each strength's likelihood, from its errors on years left out; they sum to 1."""
     best, total = -np.inf, 0.0
@@ -150,7 +151,7 @@ def _shares(errors: Array, target: Array, root: Array, shares: Array) -> None:
         shares[fit] /= total
 
 
-@kernel
+@inner
 def _products(left: Array, right: Array, out: Array) -> None:
     for a in range(len(left)):
         for b in range(len(right)):
@@ -160,19 +161,19 @@ def _products(left: Array, right: Array, out: Array) -> None:
             out[a, b] = total
 
 
-@kernel
+@inner
 def _copy(target: Array, source: Array) -> None:
     for at in range(len(source)):
         target[at] = source[at]
 
 
-@kernel
+@inner
 def _add(target: Array, multiple: float, source: Array) -> None:
     for at in range(len(source)):
         target[at] += multiple * source[at]
 
 
-@kernel
+@inner
 def _subtract(target: Array, multiples: Array, source: Array) -> None:
     for at in range(len(multiples)):
         target[at] -= multiples[at] * source[at]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.arrays import Array, Arrays, quantiles
 from hydrodask.core.blocks import Output
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.climatology import Climatology
@@ -49,3 +49,15 @@ def simulate_block(model: Model, fitted: Arrays, record: Record, future: Future)
         climate = _FALLBACK.fit(rest.head(rest.trained))
         paths[fell_back] = _FALLBACK.simulate(climate, rest, replace(future, inputs=None))
     return np.asarray(paths)
+
+
+def quantiles_block(
+    model: Model, fitted: Arrays, record: Record, future: Future, levels: Array
+) -> Array:
+    """(site, time, level): by the model's formula where it has one, else from the members."""
+    served = fitted["status"] == Status.OK
+    exact = model.quantiles(fitted, record, future, levels) if served.any() else None
+    if exact is not None and served.all():
+        return np.asarray(np.maximum(exact, 0))
+    drawn = quantiles(simulate_block(model, fitted, record, future), levels)
+    return drawn if exact is None else np.where(served[:, None, None], np.maximum(exact, 0), drawn)

@@ -3,17 +3,25 @@
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
+import numpy as np
 from pydantic import ValidationError
 
-from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.arrays import Array, Arrays, mean
 from hydrodask.core.blocks import Output
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import Options, Variable
 from hydrodask.core.periods import TimeAxis
 from hydrodask.models.indices import Indices
 from hydrodask.models.shocks import Shocks
+
+COEFFICIENT_OUTPUTS = {
+    "coefficient": Output(("term",), "NaN for a term that is not in the site's model"),
+    "standard_error": Output(("term",)),
+    "t_value": Output(("term",)),
+    "p_value": Output(("term",), "two-sided"),
+}
 
 
 @dataclass(frozen=True)
@@ -47,6 +55,12 @@ class Record:
     def rows(self, chosen: Array | slice) -> "Record":
         return replace(self._cut(chosen), positions=self.positions[chosen])
 
+    def complete_inputs(self) -> Array:
+        """The inputs, with each gap filled by its season's mean in the training years."""
+        assert self.inputs is not None
+        usual = mean(self.axis.head(self.trained).by_season(self.inputs[:, : self.trained]))
+        return np.where(np.isnan(self.inputs), usual[:, self.axis.seasons], self.inputs)
+
     def _cut(self, key: Any) -> "Record":
         arrays = {name: getattr(self, name) for name in ("values", "region", "inputs")}
         return replace(self, **{n: a[key] for n, a in arrays.items() if a is not None})
@@ -74,7 +88,6 @@ class Model(Options):
     generates: ClassVar[bool] = False
     costly: ClassVar[bool] = False
     """Too slow to refit at every site for a bulletin's track record."""
-    uses_indices: ClassVar[bool] = False
     uses_region: ClassVar[bool] = False
 
     def __init__(self, **settings: Any) -> None:
@@ -82,6 +95,18 @@ class Model(Options):
             super().__init__(**settings)
         except ValidationError as error:
             raise HydrodaskError(f"Model {self.name}: {self.explain(error)}") from None
+
+    @property
+    def uses_indices(self) -> bool:
+        return False
+
+    @property
+    def uses_inputs(self) -> bool:
+        return False
+
+    def given_inputs(self) -> Self:
+        """The model as it should be when the user supplies inputs."""
+        return self
 
     @abstractmethod
     def fit(self, record: Record) -> Arrays:
@@ -97,6 +122,16 @@ class Model(Options):
     @abstractmethod
     def simulate(self, fitted: Arrays, record: Record, future: Future) -> Array:
         """(site, time, member) paths."""
+
+    def quantiles(
+        self, fitted: Arrays, record: Record, future: Future, levels: Array
+    ) -> Array | None:
+        """(site, time, level) by formula, if the model has one."""
+        return None
+
+    def describe(self, fitted: Arrays, axis: TimeAxis) -> dict[str, list[str]]:
+        """Columns of text for the table of fitted sites."""
+        return {}
 
     def longest_horizon(self, axis: TimeAxis) -> int | None:
         return None

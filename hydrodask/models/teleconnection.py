@@ -33,7 +33,6 @@ class Teleconnection(Model):
     """
 
     name: ClassVar[str] = "teleconnection"
-    uses_indices: ClassVar[bool] = True
     uses_region: ClassVar[bool] = True
     outputs: ClassVar[Mapping[str, Output]] = {
         **Climatology.outputs,
@@ -41,6 +40,10 @@ class Teleconnection(Model):
         "expected_score": Output(("step_ahead",), "forecast of the normal score"),
         "residual": Output(("step_ahead", "years_back"), "error when that year is left out"),
     }
+
+    @property
+    def uses_indices(self) -> bool:
+        return True
 
     def fit(self, record: Record) -> Arrays:
         fitted = Climatology().fit(record)

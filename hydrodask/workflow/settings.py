@@ -73,6 +73,8 @@ class Forecast(Options):
     """The same seed gives the same members."""
     keep_members: bool = False
     """Store every site's members too, not only the basins'."""
+    diagnose: Texts = ()
+    """Stations, or cells as LAT,LON, to draw a Box-Jenkins sheet for."""
 
 
 class Hindcast(Options):

@@ -37,7 +37,7 @@ def bulletin_job(run: Run, inputs: Inputs) -> Products:
             ),
             "basins.csv": csv_text(table),
             "basins.geojson": headline_geojson(table, inputs.areas),
-        }
+        } | made.files
     products.summary = [f"Bulletin as of {run.facts['as_of']}.", made.describe()]
     return products
 

@@ -5,16 +5,22 @@ from dataclasses import dataclass
 import xarray as xr
 
 from hydrodask.analysis.basin_outlook import basin_outlook
+from hydrodask.analysis.box_jenkins import chosen_site, diagnose
 from hydrodask.analysis.forecast import seeded
 from hydrodask.analysis.outlook import Outlook, area_shares, basin_members, outlook_plan
 from hydrodask.analysis.setting import Setting
 from hydrodask.analysis.spi import spi_method
+from hydrodask.bulletin.model_sheet import model_sheet, model_table
 from hydrodask.bulletin.tables import outlook_table
 from hydrodask.core.status import count_statuses
+from hydrodask.io.export import csv_text
 from hydrodask.io.places import Place
 from hydrodask.io.store import open_store
+from hydrodask.models.registry import as_model
 from hydrodask.workflow.inputs import Inputs
 from hydrodask.workflow.run import Products, Run
+
+_TABLED_SITES = 200_000
 
 
 @dataclass(frozen=True)
@@ -24,6 +30,7 @@ class Forecasts:
     key: list[object]
     sites: Place
     basins: xr.Dataset | None
+    files: dict[str, str | bytes]
 
     def counts(self) -> dict[str, dict[str, int]]:
         counts = {"sites": count_statuses(open_store(self.sites)["status"].values)}
@@ -48,7 +55,11 @@ def forecast_job(run: Run, inputs: Inputs) -> Products:
         stores = {"basins": run.store("basins", made.basins)} | stores
     main = open_store(made.sites) if made.basins is None else made.basins
     return Products(
-        stores, lambda: outlook_table(main), summary=[made.describe()], counts=made.counts()
+        stores,
+        lambda: outlook_table(main),
+        made.files,
+        summary=[made.describe()],
+        counts=made.counts(),
     )
 
 
@@ -56,6 +67,8 @@ def make_forecasts(run: Run, inputs: Inputs, for_basins: bool) -> Forecasts:
     spi, settings, axis = run.job.spi, run.job.forecast, inputs.series.axis
     method = spi_method(axis, spi.calibration, spi.zeros, spi.distribution)
     outlook = Outlook(settings.horizon, seeded(settings.members, settings.seed), spi.scales, method)
+    for name in settings.diagnose:
+        chosen_site(inputs.series.sites, name, as_model(settings.model))
     history = inputs.history() if for_basins else None
     setting, key = inputs.setting(settings.model)
     key = [key, outlook, for_basins and inputs.basin_key]
@@ -71,4 +84,16 @@ def make_forecasts(run: Run, inputs: Inputs, for_basins: bool) -> Forecasts:
             area = area_shares(sums, history["expected"], inputs.min_coverage)
             basins = basin_outlook(inputs.areas, axis, outlook, history, paths, area)
             basins.attrs = {name: value for name, value in plan.attrs.items() if name != "trained"}
-    return Forecasts(setting, outlook, key, store, basins)
+    return Forecasts(setting, outlook, key, store, basins, _model_files(run, setting, store))
+
+
+def _model_files(run: Run, setting: Setting, store: Place) -> dict[str, str | bytes]:
+    """The table of fitted sites, for a model that has one to show; and the sheets asked for."""
+    files: dict[str, str | bytes] = {}
+    fitted, settings = open_store(store), run.job.forecast
+    if "term" in fitted.dims and setting.series.sites.size <= _TABLED_SITES:
+        files["models.csv"] = csv_text(model_table(setting, fitted))
+    for number, name in enumerate(settings.diagnose, 1):
+        sheet = diagnose(fitted, name, settings.horizon)
+        files[f"sheet-{number}.html"] = model_sheet(sheet, run.job.data.synthetic)
+    return files

@@ -1,0 +1,84 @@
+"""Eight doubles as one Numba value, so that a kernel does eight problems for the price of one.
+
+LLVM maps the vector onto whatever SIMD the processor has. These functions exist only inside
+kernels. A table of lanes is a C-ordered (row, WIDTH) array of float64.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, overload, register_model
+
+WIDTH = 8
+_VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
+_LanesType: Any = type("_LanesType", (types.Type,), {"__module__": __name__})
+_LANES = _LanesType("lanes")
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _vector(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    if kind == _LANES:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    table = cgutils.create_struct_proxy(signature.args[0])(context, builder, arguments[0])
+    row = context.cast(builder, arguments[1], signature.args[1], types.intp)
+    return builder.bitcast(
+        builder.gep(table.data, [builder.mul(row, row.type(WIDTH))]), _VECTOR.as_pointer()
+    )
+
+
+def _load(_: Any, table: Any, row: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(_address(context, builder, signature, arguments), align=8, typ=_VECTOR)
+
+    return _LANES(table, types.unliteral(row)), build
+
+
+def _store(_: Any, table: Any, row: Any, value: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = _vector(context, builder, arguments[2], signature.args[2])
+        builder.store(vector, _address(context, builder, signature, arguments), align=8)
+        return context.get_dummy_value()
+
+    return types.none(table, types.unliteral(row), value), build
+
+
+def _spread(_: Any, number: Any) -> Any:
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _vector(context, builder, arguments[0], signature.args[0])
+
+    return _LANES(number), build
+
+
+def _define(operators: tuple[Callable[..., Any], ...], instruction: str) -> None:
+    def typed(_: Any, left: Any, right: Any) -> Any:
+        def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            pair = (
+                _vector(context, builder, *each)
+                for each in zip(arguments, signature.args, strict=True)
+            )
+            return getattr(builder, instruction)(*pair, flags=("contract",))
+
+        return _LANES(left, right), build
+
+    apply = intrinsic(typed)
+    for each in operators:
+        overload(each)(lambda a, b: (lambda a, b: apply(a, b)) if _LANES in (a, b) else None)
+
+
+load: Any = intrinsic(_load)
+store: Any = intrinsic(_store)
+spread: Any = intrinsic(_spread)
+_define((operator.add, operator.iadd), "fadd")
+_define((operator.sub, operator.isub), "fsub")
+_define((operator.mul, operator.imul), "fmul")
+_define((operator.truediv,), "fdiv")

@@ -1,0 +1,88 @@
+"""Tests of series and residuals, for many sites at once. statsmodels has them for one at a time."""
+
+from functools import cache
+
+import numpy as np
+from scipy import special
+
+from hydrodask.core.arrays import Array, count, deviation, filled, mean, ratio
+from hydrodask.core.periods import TimeAxis
+from hydrodask.core.seeds import normals
+
+KPSS_CRITICAL = 0.463  # at 5%
+
+
+def autocovariances(values: Array, lags: int) -> Array:
+    """(site, lag from 0). Gaps count as average."""
+    centred, length = filled(values - mean(values)[:, None]), values.shape[1]
+    sums = [
+        np.vecdot(centred[:, lag:], centred[:, : max(length - lag, 0)]) for lag in range(lags + 1)
+    ]
+    return ratio(np.stack(sums, 1), count(values)[:, None])
+
+
+def ljung_box(residuals: Array, lags: int, parameters: Array) -> tuple[Array, Array]:
+    covariances, size = autocovariances(residuals, lags), count(residuals)[:, None]
+    squares = ratio(covariances[:, 1:], covariances[:, :1]) ** 2
+    statistic = (
+        size * (size + 2.0) * ratio(squares, np.maximum(size - np.arange(1, lags + 1), 0))
+    ).sum(1)
+    return statistic, special.chdtrc(np.maximum(lags - parameters, 1), statistic)
+
+
+def ljung_box_lags(axis: TimeAxis) -> int:
+    return max(min(max(2 * axis.cycle, 24), axis.length // 5), 1)
+
+
+def lilliefors(values: Array) -> Array:
+    """The p-value for normality: Dallal and Wilkinson's formula, and by simulation above 0.1."""
+    size = np.maximum(count(values), 1)
+    d, n = _distance(values) * np.maximum(size / 100, 1) ** 0.49, np.minimum(size, 100)
+    root = np.sqrt(n + 2.78019)
+    small = np.exp(
+        -7.01256 * (d * root) ** 2
+        + 2.99587 * d * root
+        - 0.122119
+        + 0.974598 / np.sqrt(n)
+        + 1.67997 / n
+    )
+    # Stephens' factor puts every size on the scale of 100 values.
+    scaled = d * (np.sqrt(n) - 0.01 + 0.85 / np.sqrt(n)) / 10.075
+    null = _null_distances()
+    return np.where(
+        (small <= 0.1) | np.isnan(d), small, 1 - np.searchsorted(null, scaled) / len(null)
+    )
+
+
+def _distance(values: Array) -> Array:
+    size = np.maximum(count(values), 1)
+    scores = np.sort(ratio(values - mean(values)[:, None], deviation(values)[:, None]), axis=1)
+    offsets = special.ndtr(scores) - (np.arange(values.shape[1]) + 0.5) / size[:, None]
+    return np.asarray(np.fmax.reduce(np.abs(offsets), 1) + 0.5 / size)
+
+
+@cache
+def _null_distances() -> Array:
+    return np.sort(_distance(normals(0, np.arange(4000)[:, None], np.arange(100))))
+
+
+def kpss(values: Array) -> Array:
+    """The statistic for a constant level, with 12 (n / 100)^(1/4) lags."""
+    lags = int(np.ceil(12 * (values.shape[1] / 100) ** 0.25))
+    weights = np.r_[1, 2 * (1 - np.arange(1, lags + 1) / (lags + 1))]
+    sums = np.cumsum(filled(values - mean(values)[:, None]), 1) + 0 * values
+    return ratio(mean(sums**2), count(values) * (autocovariances(values, lags) * weights).sum(1))
+
+
+def seasonal_strength(values: Array, axis: TimeAxis) -> Array:
+    """The share of the variance within years that the seasonal means explain, beyond chance."""
+    table = axis.by_season(values)
+    table = table - mean(table, 1)[:, None]
+    years = np.maximum(count(table), 2)[..., None]
+    rest = (table - mean(table)[..., None]) ** 2 * years / (years - 1)
+    left, whole = (mean(each.reshape(len(table), -1)) for each in (rest, table**2))
+    return np.asarray(np.maximum(1 - ratio(left, whole), 0))
+
+
+def two_sided(t: Array, freedom: Array) -> Array:
+    return np.asarray(2 * special.stdtr(freedom, -np.abs(t)))

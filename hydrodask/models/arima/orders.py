@@ -1,0 +1,104 @@
+"""An order, and the polynomials that its coefficients make."""
+
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from typing import Any
+
+import numpy as np
+
+from hydrodask.core.arrays import Array
+
+Lags = tuple[int, ...]
+KINDS = ("ar", "ma", "sar", "sma")
+
+
+def lags_of(order: int | Lags) -> Lags:
+    return tuple(range(1, order + 1)) if isinstance(order, int) else tuple(sorted(set(order)))
+
+
+@dataclass(frozen=True)
+class Order:
+    lags: tuple[Lags, Lags, Lags, Lags]
+    """Of each of KINDS; the seasonal ones in years."""
+    d: int = 0
+    seasonal_d: int = 0
+    season: int = 1
+
+    @classmethod
+    def of(cls, sizes: Any, d: int, seasonal_d: int, season: int) -> "Order":
+        ar, ma, sar, sma = map(lags_of, sizes)
+        return cls((ar, ma, sar, sma), d, seasonal_d, season)
+
+    def __str__(self) -> str:
+        ar, ma, sar, sma = (
+            len(lags) if lags == lags_of(len(lags)) else list(lags) for lags in self.lags
+        )
+        seasonal = (
+            f"({sar},{self.seasonal_d},{sma}){self.season}" if sar or sma or self.seasonal_d else ""
+        )
+        return f"({ar},{self.d},{ma}){seasonal}".replace(" ", "")
+
+    @cached_property
+    def terms(self) -> list[str]:
+        return [f"{kind}{lag}" for kind, lags in zip(KINDS, self.lags, strict=True) for lag in lags]
+
+    @cached_property
+    def steps(self) -> Array:
+        """The lag of each term, in periods."""
+        units = (1, 1, self.season, self.season)
+        return np.array(
+            [lag * unit for lags, unit in zip(self.lags, units, strict=True) for lag in lags],
+            np.int64,
+        )
+
+    @cached_property
+    def ends(self) -> Array:
+        return np.cumsum([len(lags) for lags in self.lags], dtype=np.int64)
+
+    @cached_property
+    def parts(self) -> list[slice]:
+        ends = self.ends.tolist()
+        return [slice(start, stop) for start, stop in zip([0, *ends], ends, strict=False)]
+
+    @cached_property
+    def differencing(self) -> Array:
+        seasonal = np.r_[1.0, np.zeros(self.season - 1), -1.0]
+        return reduce(
+            np.convolve, [[1.0, -1.0]] * self.d + [seasonal] * self.seasonal_d, np.ones(1)
+        )
+
+    def differenced(self, values: Array) -> Array:
+        """Along the last axis, which keeps its length: the first steps become NaN."""
+        for lag in [1] * self.d + [self.season] * self.seasonal_d:
+            changes = np.full(values.shape, np.nan)
+            changes[..., lag:] = values[..., lag:] - values[..., :-lag]
+            values = changes
+        return values
+
+    def polynomials(self, coefficients: Array) -> tuple[Array, Array]:
+        """The AR polynomial without the differences, and the MA one; lowest power first."""
+        factors = []
+        for part, sign in zip(self.parts, (-1, 1, -1, 1), strict=True):
+            factor = np.zeros(self.steps[part].max(initial=0) + 1)
+            factor[0], factor[self.steps[part]] = 1, sign * coefficients[part]
+            factors.append(factor)
+        return np.convolve(factors[0], factors[2]), np.convolve(factors[1], factors[3])
+
+    def wanders(self, coefficients: Array) -> bool:
+        """Whether the plain AR part has all but a unit root, so that the level has no mean."""
+        return bool(coefficients[self.parts[0]].sum() > 0.999 + 0.00099 * bool(self.lags[1]))
+
+    def invertible(self, coefficients: Array) -> Array:
+        """The same process, with no MA root inside the unit circle; a subset cannot be turned."""
+        coefficients = coefficients.copy()
+        for lags, part in zip(self.lags[1::2], self.parts[1::2], strict=True):
+            if np.abs(coefficients[part]).sum() <= 1:
+                continue
+            if len(lags) == 1:
+                coefficients[part] = 1 / coefficients[part]
+            elif lags[-1] == len(lags):
+                roots = np.roots([1, *coefficients[part]]).astype(complex)
+                outside = np.abs(roots) > 1
+                roots[outside] = 1 / roots[outside].conj()
+                coefficients[part] = np.poly(roots)[1:].real
+        return coefficients
