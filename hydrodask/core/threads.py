@@ -2,14 +2,16 @@
 
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
-_limits: list[Any] = []
+_limit = ExitStack()
+_tasks = 0
 
 
 @cache
@@ -19,11 +21,19 @@ def _controller() -> Any:
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    # The limit is process-wide. Undoing the newest first restores the user's own setting last.
+    """The limit is process-wide: the first task to start sets it, and the last to end lifts it."""
+    global _tasks
     with _lock:
-        _limits.append(_controller().limit(limits=1))
+        if not _tasks:
+            # Only the thread that set a limit may lift it, so one is kept for the purpose.
+            keeper = _limit.enter_context(ThreadPoolExecutor(1))
+            limit = keeper.submit(lambda: _controller().limit(limits=1).__enter__()).result()
+            _limit.callback(lambda: keeper.submit(limit.__exit__, None, None, None).result())
+        _tasks += 1
     try:
         yield
     finally:
         with _lock:
-            _limits.pop().restore_original_limits()
+            _tasks -= 1
+            if not _tasks:
+                _limit.close()

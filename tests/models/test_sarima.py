@@ -107,9 +107,9 @@ def test_errors_criteria_and_residual_tests():
 @pytest.mark.parametrize("seed", range(4))
 def test_lilliefors_and_kpss(seed):
     values = np.random.default_rng(seed).gamma(30, size=(1, 300))
-    assert checks.lilliefors(values)[0] == pytest.approx(
-        diagnostic.lilliefors(values[0])[1], abs=0.05
-    )
+    # SciPy simulates the null; statsmodels interpolates a coarse table above 0.1.
+    exact = stats.goodness_of_fit(stats.norm, values[0], statistic="ks", rng=0).pvalue
+    assert checks.lilliefors(values)[0] == pytest.approx(exact, abs=0.03)
     assert checks.kpss(values)[0] == pytest.approx(stattools.kpss(values[0], nlags="legacy")[0])
 
 
