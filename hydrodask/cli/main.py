@@ -15,7 +15,7 @@ from hydrodask.workflow.settings import job_from, load_job
 COMMANDS = {
     "ingest": (
         "read rain or flow files into one store",
-        ("basins.file", "basins.layer", "basins.crs"),
+        ("ingest", "basins.file", "basins.name", "basins.layer", "basins.crs"),
     ),
     "spi": ("compute SPI for every site or basin", ("as_of", "spi", "basins")),
     "forecast": ("forecast intervals and SPI", ("as_of", "indices", "forecast", "spi", "basins")),

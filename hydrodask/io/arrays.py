@@ -12,7 +12,7 @@ import xarray as xr
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.options import Period
-from hydrodask.core.periods import TimeAxis, days_in, infer_period, label, to_dates, to_steps
+from hydrodask.core.periods import days_in, infer_period, label, to_dates, to_steps
 from hydrodask.core.sites import Series, Sites
 from hydrodask.io import limits
 from hydrodask.io.array_files import open_arrays
@@ -22,7 +22,7 @@ from hydrodask.io.numbers import parse_numbers
 from hydrodask.io.places import Place
 from hydrodask.io.plausible import impossible
 from hydrodask.io.store import as_dask
-from hydrodask.io.units import flow_units, require_rain_units
+from hydrodask.io.units import flow_units, rain_units, require_rain_units
 
 # Packing and spectral models leave rain a hair below zero.
 _ROUNDING_MM = 0.01
@@ -53,7 +53,8 @@ def read_arrays(places: list[Place], request: Request) -> xr.DataArray:
             factors = require_rain_units(units, period, str(piece.place)).factors(days)
         stamp = (piece.place.fingerprint(), request.options, piece.data.name)
         values = as_dask(piece.data.variable, piece.place, stamp)
-        values = values.transpose([piece.data.dims.index(dim) for dim in ("time", *sites.dims)])
+        if len(values) > len(steps):
+            values = da.coarsen(np.mean, values, {0: len(values) // len(steps)})
         check = _Check(
             str(piece.place), request.kind, period, steps, factors, sites, _codes(request)
         )
@@ -66,8 +67,7 @@ def read_arrays(places: list[Place], request: Request) -> xr.DataArray:
         attrs["source_calendar"] = first.calendar
     if first.data.attrs.get("synthetic"):
         attrs["synthetic"] = first.data.attrs["synthetic"]
-    axis = TimeAxis(period, int(to_steps(dates.min(), period)), 0)
-    times = to_dates(to_steps(dates, period), axis.period).astype("datetime64[s]")
+    times = to_dates(to_steps(dates, period), period).astype("datetime64[s]")
     data = xr.DataArray(
         da.concatenate(parts), sites.coords.assign(time=times), ("time", *sites.dims)
     )
@@ -127,6 +127,9 @@ def _units(piece: _Piece, request: Request, period: Period) -> str:
             )
         units = "m/day"
     request.findings.fact("units", units or "not stated")
+    total = rain_units(units)
+    if len(piece.data) > len(piece.dates) and total and not total.per_day:
+        units += "/day"
     return re.sub(r"\s+", " ", units)
 
 

@@ -28,6 +28,9 @@ def canonical(dataset: xr.Dataset, place: Place, request: Request) -> xr.DataArr
     names = {name: axis for axis, name in found.items() if name is not None}
     dataset = dataset.set_coords(list(names)).rename({n: a for n, a in names.items() if n != a})
     data = dataset[_variable_name(dataset, place, request)]
+    if "time" in data.dims and (bounds := _time_bounds(dataset)) is not None:
+        # A total may be stamped with the end of its period, which is the start of the next.
+        data = data.assign_coords(time=bounds.transpose("time", ...).values[:, 0])
     data.attrs = {"synthetic": dataset.attrs.get("synthetic")} | data.attrs
     if "time" not in data.coords:
         raise HydrodaskError(f"{place}: '{data.name}' has no time axis. Add one, named time.")
@@ -60,7 +63,20 @@ def dated(data: xr.DataArray, place: Place, request: Request) -> tuple[xr.DataAr
             f"{place}: time holds no dates. Give it units such as 'days since 1981-01-01'."
         )
     calendar = getattr(times[0], "calendar", data.attrs.get("source_calendar", "standard"))
+    if calendar == "360_day" and len(times) > 1 and (times[1] - times[0]).days == 1:
+        # Such days are not real dates, but each ten of them make a dekad.
+        whole = np.flatnonzero([time.day % 10 == 1 for time in times[: len(times) - 9]])
+        if len(whole):
+            request.findings.note("Days of a 360-day calendar were joined into dekads.")
+            return data[whole[0] : whole[-1] + 10], dates_of(times[whole]), calendar
     return data, dates_of(times), calendar
+
+
+def _time_bounds(dataset: xr.Dataset) -> xr.DataArray | None:
+    time = dataset["time"]
+    bounds = dataset.get(time.attrs.get("bounds", time.encoding.get("bounds", "")))
+    usable = bounds is not None and bounds.dtype.kind in "MO" and "time" in bounds.dims
+    return bounds if usable else None
 
 
 def _axis_name(dataset: xr.Dataset, axis: str) -> Any:
@@ -151,7 +167,9 @@ def _stations(data: xr.DataArray, dataset: xr.Dataset, spare: list[Any]) -> xr.D
     texts = [name.decode().strip() if isinstance(name, bytes) else str(name) for name in names]
     data = data.reset_coords(drop=True).drop_vars(dim, errors="ignore")
     data = data if dim == "station" else data.rename({dim: "station"})
-    return data.assign_coords(coords, station=np.array(texts, dtype=object)).transpose("time", ...)
+    return data.assign_coords({"station": np.array(texts, dtype=object), **coords}).transpose(
+        "time", ...
+    )
 
 
 def _degrees(values: Array) -> Array:

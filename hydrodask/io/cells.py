@@ -2,15 +2,23 @@
 
 from hydrodask.io.decoding import decode
 from hydrodask.io.findings import Findings
+from hydrodask.io.known_formats import known_sheet, without_lumped_days
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.places import Place
 from hydrodask.io.sheet import Sheet
 from hydrodask.io.text_cells import text_sheet
+from hydrodask.io.workbook_cells import is_workbook, workbook_sheets
 
 
 def sheets_of(place: Place, options: ReadOptions, findings: Findings) -> list[Sheet]:
     content = place.read()
-    text, encoding = decode(content, str(place), options.encoding)
-    if encoding == "cp1252" and not options.encoding:
-        findings.note(f"{place} is not UTF-8 and was read as cp1252. Check accents in names.")
-    return [text_sheet(text, str(place), options.separator)]
+    if is_workbook(content):
+        sheets = workbook_sheets(content, place, options.sheet, findings)
+    else:
+        text, encoding = decode(content, str(place), options.encoding)
+        del content
+        if encoding == "cp1252" and not options.encoding:
+            findings.note(f"{place} is not UTF-8 and was read as cp1252. Check accents in names.")
+        known = known_sheet(text, str(place), options, findings)
+        sheets = [known or text_sheet(text, str(place), options.separator)]
+    return [without_lumped_days(sheet, findings) for sheet in sheets]

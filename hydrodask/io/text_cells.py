@@ -105,6 +105,7 @@ def _spaced_rows(lines: list[str], fixed: bool, file: str) -> list[list[str]]:
         return rows
     for members in (range(header, body[-1] + 1), [header, *body], *_without_titles(body)):
         cuts = _gutters([lines[number] for number in members])
+        cuts = _joined_names(cuts, lines[header], [lines[n] for n in members if n != header])
         cells = [
             [line[a:b].strip() for a, b in zip(cuts, [*cuts[1:], None], strict=True)]
             for line in lines
@@ -143,6 +144,19 @@ def _gutters(lines: list[str]) -> list[int]:
         inked[: len(line)] |= np.frombuffer(line.encode("utf-32-le"), np.uint32) != ord(" ")
     starts = np.flatnonzero(inked[1:] & ~inked[:-1]) + 1
     return [0, *starts[0 if inked[0] else 1 :].tolist()]
+
+
+def _joined_names(cuts: list[int], header: str, body: list[str]) -> list[int]:
+    """A space inside a heading is no gutter if one of its words has nothing below it."""
+    spans = zip(cuts, [*cuts[1:], None], strict=True)
+    used = [any(line[a:b].strip() for line in body) for a, b in spans]
+    return [
+        cut
+        for place, cut in enumerate(cuts)
+        if cut < 2
+        or (used[place] and used[place - 1])
+        or not re.fullmatch(r"\S \S", header[cut - 2 : cut + 1])
+    ]
 
 
 def _split(line: str) -> list[str]:

@@ -48,7 +48,7 @@ ROLES = {
     "weather": _words(
         "tn, tx, tavg, tmin, tmax, tmean, temp, temperature, suhu, rh, rh avg, humidity, ss, ff x,"
         "ff avg, ddd x, ddd car, wind, eto, et0, pet, peti, evaporation, penguapan, tma, stage,"
-        "elevation, elevasi, elev, altitude"
+        "elevation, elevasi, elev, altitude, period over which rainfall was measured"
     ),
     "counter": _words("no, nomor, id, row, unnamed0, nr"),
     "summary": _words(

@@ -16,14 +16,13 @@ from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.basins import Basins
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.errors import HydrodaskError, option, warn
-from hydrodask.core.options import Period
 from hydrodask.core.periods import label, last_whole_step, span_of
 from hydrodask.core.sites import Series
 from hydrodask.io.basins import read_basins
 from hydrodask.io.findings import Findings
 from hydrodask.io.indices import read_indices
 from hydrodask.io.options import ReadOptions
-from hydrodask.io.places import expand
+from hydrodask.io.places import Place, expand
 from hydrodask.io.read import read_places
 from hydrodask.io.store import open_lazily
 from hydrodask.models.indices import Indices
@@ -40,8 +39,6 @@ class Inputs:
     """Each property is worked out once, when a job first asks for it."""
 
     run: Run
-    period: Period | None = None
-    """The period that the job needs, if it needs one."""
 
     def check(self) -> None:
         """Read all that is quick to read, so that a fault in it shows before any work."""
@@ -65,13 +62,38 @@ class Inputs:
         )
         return indices
 
+    @property
+    def appended_to(self) -> Place:
+        output = Place.of(self.run.job.output)
+        return output if self.run.to_file else output / f"{self.run.job.data.variable}.zarr"
+
+    @cached_property
+    def earlier(self) -> Series | None:
+        """What is in the store that an ingest appends to."""
+        job, place = self.run.job, self.appended_to
+        if not (job.job == "ingest" and job.ingest.append):
+            return None
+        if place.suffix != ".zarr":
+            raise HydrodaskError(
+                f"Only a store can be appended to, and {place} does not end in .zarr."
+            )
+        if not place.exists():
+            return None
+        return Series.of(read_places([place], ReadOptions(variable=job.data.variable), Findings()))
+
     @cached_property
     def source(self) -> Series:
         """The data as the files hold them, at the job's period; not yet read if they are a grid."""
         data = self.run.job.data
-        options = read_options(data, period=self.period or data.period)
+        period = "month" if self.run.job.job == "bulletin" else data.period
+        options = read_options(data, period=period or (self.earlier and self.earlier.axis.period))
         with self.run.timed("read"):
             places = expand(data.files)
+            if self.earlier and self.earlier.sites.is_grid and not data.box:
+                (south, west), (north, east) = (
+                    end(self.earlier.sites.positions(), 0) for end in (np.min, np.max)
+                )
+                options = options.model_copy(update={"box": (west, south, east, north)})
             values = read_places(places, options, self.findings)
             large = (
                 Series.of(values).sites.size > _CROPPED_ABOVE_CELLS or self.run.job.job == "ingest"

@@ -44,6 +44,8 @@ class Run:
     engine: Engine
     work: Place
     progress: Progress
+    to_file: bool
+    """Whether the output is one file or store, as for a single command, and not a folder."""
     inputs: dict[str, str] = field(default_factory=dict)
     """Fingerprints by file."""
     facts: dict[str, Any] = field(default_factory=dict)

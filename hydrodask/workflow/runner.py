@@ -14,7 +14,7 @@ from hydrodask.core.secrets import redacted
 from hydrodask.core.version import FORMAT_VERSION, __version__
 from hydrodask.io.export import SUFFIXES
 from hydrodask.io.places import Place
-from hydrodask.io.publish import exclusive
+from hydrodask.io.publish import exclusive, recover
 from hydrodask.workflow.cluster import Engine
 from hydrodask.workflow.delivery import RECORD, deliver_file, deliver_folder, require_replaceable
 from hydrodask.workflow.inputs import Inputs
@@ -42,9 +42,11 @@ def run_job(job: Job, engine: Engine, progress: Progress, to_file: bool = False)
         raise HydrodaskError(f"The output {output} must end in {', '.join(SUFFIXES)}.")
     require_replaceable(output, to_file)
     work = output.parent / f".{output.name}.work" if to_file else output / ".work"
-    run = Run(job, engine, work, progress)
-    inputs = Inputs(run, "month" if job.job == "bulletin" else None)
+    run = Run(job, engine, work, progress, to_file)
+    inputs = Inputs(run)
     with _collected_warnings() as caveats, _disk_faults(output):
+        recover(output)
+        recover(inputs.appended_to)
         inputs.check()
         if str(output) in run.inputs:
             raise HydrodaskError(f"The output {output} is also an input. Choose another name.")

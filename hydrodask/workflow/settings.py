@@ -77,6 +77,11 @@ class Forecast(Options):
     """Stations, or cells as LAT,LON, to draw a Box-Jenkins sheet for."""
 
 
+class Ingest(Options):
+    append: bool = False
+    """Join the files to the store that is already there; newer values replace older ones."""
+
+
 class Hindcast(Options):
     models: tuple[ModelSpec, ...] = ()
     """Models to compare; by default the one under forecast."""
@@ -115,6 +120,7 @@ class Job(Options):
     data: Data
     basins: BasinSettings | None = None
     indices: dict[str, ModelSpec] = Field(default_factory=dict)
+    ingest: Ingest = Ingest()
     spi: Spi = Spi()
     forecast: Forecast = Forecast()
     hindcast: Hindcast = Hindcast()

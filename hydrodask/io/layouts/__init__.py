@@ -2,9 +2,13 @@
 
 from hydrodask.io.layouts.dated_rows import dated_rows
 from hydrodask.io.layouts.entries import Entries, Request
+from hydrodask.io.layouts.forms import forms
 from hydrodask.io.sheet import Sheet
 
 
 def entries_of(sheet: Sheet, request: Request) -> list[Entries]:
     """Empty if the sheet holds no table of a known layout."""
-    return dated_rows(sheet, request)
+    options = request.options
+    if options.layout in ("wide", "long") or options.date_column:
+        return dated_rows(sheet, request)
+    return forms(sheet, request) or ([] if options.layout else dated_rows(sheet, request))

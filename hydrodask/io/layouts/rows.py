@@ -4,12 +4,13 @@ import re
 from collections.abc import Callable
 
 import numpy as np
+import pandas as pd
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import listed, nearest, option
 from hydrodask.io.layouts.entries import Request
 from hydrodask.io.numbers import is_number, parse_degrees
-from hydrodask.io.sheet import Sheet
+from hydrodask.io.sheet import TYPED, Sheet
 from hydrodask.io.words import is_summary, name_key, rank_of, role_of
 
 
@@ -61,7 +62,8 @@ def stations_of(sheet: Sheet, rows: Array, column: int) -> tuple[Array, list[str
     if len(filled) < len(codes) and (not codes[0] or len(set(filled)) < len(filled)):
         row = int(rows[np.argmin(codes > 0)])
         raise sheet.error("the station is not named. Fill it in, or remove the row.", row, column)
-    return sheet.words(carried_down(codes))
+    places, distinct = pd.factorize(carried_down(codes))
+    return places, [text.removeprefix(TYPED) for text in sheet.texts[distinct]]
 
 
 def positions_of(

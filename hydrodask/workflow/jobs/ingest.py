@@ -2,21 +2,69 @@
 
 from typing import Any
 
+import dask.array
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from hydrodask.core.errors import listed
+from hydrodask.core.periods import label, to_steps
 from hydrodask.core.sites import Series
-from hydrodask.io.export import long_table
+from hydrodask.io.append import Appended, appended
+from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.store import open_store
 from hydrodask.workflow.inputs import Inputs
 from hydrodask.workflow.run import Products, Run
 
+_SHOWN_REVISIONS = 10
+_TABLED_REVISIONS = 2_000_000
+
 
 def ingest_job(run: Run, inputs: Inputs) -> Products:
     series, summary = inputs.stored, _understood(inputs)
-    store = inputs.store
-    return Products({series.variable: store}, lambda: _table(open_store(store)), summary=summary)
+    store, files = inputs.store, {}
+    if inputs.earlier is not None:
+        joined = appended(inputs.earlier, series, inputs.appended_to)
+        store = run.store("append", joined.joined.to_dataset())
+        changes, revisions = _changes(run, joined, series)
+        summary += changes
+        files = {"revisions.csv": csv_text(revisions)} if len(revisions) else {}
+    return Products(
+        {series.variable: store}, lambda: _table(open_store(store)), dict(files), summary=summary
+    )
+
+
+def _changes(run: Run, joined: Appended, series: Series) -> tuple[list[str], Any]:
+    """Lines that say what the append changed, and a table of the revised values."""
+    dims = series.sites.dims
+    added, revised = run.compute(
+        "compare",
+        dask.array.stack([each.sum(dims).data for each in (joined.added, joined.revised)]),
+    )
+    # On a map, one revised month is a great many values; the table stops at a useful size.
+    steps = np.flatnonzero(revised)[-max(_TABLED_REVISIONS // series.sites.size, 1) :]
+    pair = dask.array.stack(
+        [each.where(joined.revised)[steps].data for each in (joined.old, joined.new)]
+    )
+    both = xr.DataArray(
+        run.compute("compare", pair),
+        {"value": ["old", "new"], **joined.old[steps].coords},
+        ("value", *joined.old.dims),
+    )
+    table = (
+        long_table(both.to_dataset("value"), [*dims, "time"]).dropna()
+        if len(steps)
+        else pd.DataFrame()
+    )
+    lines = [f"Appended: {added.sum()} new values, {revised.sum()} revised."]
+    if joined.new_stations:
+        lines.append(f"New stations: {listed(joined.new_stations)}.")
+    for row in table.head(_SHOWN_REVISIONS).itertuples(index=False):
+        date = label(int(to_steps(row.time, series.axis.period)), series.axis.period)
+        lines.append(
+            f"  {', '.join(map(str, row[: len(dims)]))}, {date}: {row.old:g} to {row.new:g}"
+        )
+    return lines, table
 
 
 def _understood(inputs: Inputs) -> list[str]:
