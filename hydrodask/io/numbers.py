@@ -1,6 +1,7 @@
 """Numbers and coordinates in the spellings that people use."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -45,7 +46,8 @@ def parse_numbers(
 
 def parse_degrees(text: str) -> float:
     """Decimal degrees, or degrees, minutes and seconds with a hemisphere; NaN otherwise."""
-    text = text.removeprefix(TYPED).translate(_TIDY).casefold().replace("\xba", " ").strip()
+    text = unicodedata.normalize("NFKC", text.removeprefix(TYPED).replace("\xba", " "))
+    text = text.translate(_TIDY).casefold().strip()
     if re.fullmatch(r"[-+]?\d+(\.\d+)?e-\d+", text):
         return float(text)
     parts = [float(part.replace(",", ".")) for part in re.findall(r"\d+(?:[.,]\d+)?", text)]
@@ -54,7 +56,9 @@ def parse_degrees(text: str) -> float:
         return np.nan
     if len(words) > 1 or not set(words) <= set(_HEMISPHERES):
         return np.nan
-    sign = -1 if text.startswith("-") else _HEMISPHERES[words[0]] if words else 1
+    # Accounting formats write a minus behind the number, or as brackets.
+    negative = re.fullmatch(r"-.*|.*-|\(.*\)", text)
+    sign = -1 if negative else _HEMISPHERES[words[0]] if words else 1
     return float(sign * sum(part / 60**place for place, part in enumerate(parts)))
 
 

@@ -239,3 +239,9 @@ def test_files_past_the_limits_are_refused(tmp_path, monkeypatch):
         file.truncate(limits.TABLE_BYTES + 1)
     with pytest.raises(hd.HydrodaskError, match="the limit is 2,000,000,000"):
         hd.read(tmp_path / "huge.csv")
+
+
+@pytest.mark.parametrize("lat", ["(7.5)", "7.5-", "\uff0d\uff17\uff0e\uff15"])
+def test_a_southern_latitude_keeps_its_sign(read, tmp_path, lat):
+    (tmp_path / "stations.csv").write_text(f"station,lat,lon\nA,{lat},110\n")
+    assert read("date,A\n2020-01,1\n", stations=tmp_path / "stations.csv").lat == -7.5
