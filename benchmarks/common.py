@@ -1,6 +1,7 @@
 """What the benchmarks share. Import it first: it holds the numerical libraries to one core."""
 
 import os
+import subprocess
 import sys
 import time
 import warnings
@@ -11,6 +12,15 @@ for _name in ("OMP", "OPENBLAS", "MKL", "NUMBA", "RAYON"):
 warnings.simplefilter("ignore")
 
 _missed = []
+# A child inherits its parent's peak in getrusage, so the command's own is read from /proc.
+_MEASURED = """
+import re, resource, sys
+from hydrodask.cli.main import main
+status = main(sys.argv[1:])
+own = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(max(own, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss) * 1024 / 1e6)
+sys.exit(status)
+"""
 
 
 def data(name):
@@ -35,6 +45,13 @@ def best_time(work, repeats=3):
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def command(*arguments):
+    """Run hydrodask. Its seconds, and the peak memory in MB of it or any of its workers."""
+    start = time.perf_counter()
+    said = subprocess.check_output([sys.executable, "-c", _MEASURED, *map(str, arguments)])
+    return time.perf_counter() - start, float(said.split()[-1])
 
 
 def target(what, value, low=-float("inf"), high=float("inf")):

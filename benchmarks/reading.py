@@ -1,7 +1,5 @@
 """Reading synthetic daily tables beside pandas.read_csv, and the memory that daily grids take."""
 
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
 
@@ -14,11 +12,6 @@ import xarray as xr
 import hydrodask as hd
 
 DAYS = pd.date_range("1971", "2020-12-31", name="time")
-PEAK = (
-    "import resource, sys; from hydrodask.cli.main import main; main(sys.argv[1:]);"
-    "whom = (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN);"
-    "print(max(resource.getrusage(each).ru_maxrss for each in whom) / 1e3)"
-)
 
 
 def write_table(path, layout, times):
@@ -44,7 +37,7 @@ def grid_peak(folder, years):
     maps = xr.DataArray(values, coords, name="precip", attrs={"units": "mm/day"})
     maps.to_netcdf(folder / "daily.nc", encoding={"precip": {"chunksizes": (1, 300, 300)}})
     flags = ["ingest", folder / "daily.nc", "--period", "month", "-o", folder / "out.zarr"]
-    peak = float(subprocess.check_output([sys.executable, "-c", PEAK, *flags]).split()[-1])
+    peak = common.command(*flags)[1]
     print(f"{maps.nbytes / 1e6:.0f} MB of daily maps: the largest process took {peak:.0f} MB")
     return peak
 

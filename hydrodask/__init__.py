@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from hydrodask.analysis.basin_mean import basin_mean
     from hydrodask.analysis.events import drought_events
     from hydrodask.analysis.forecast import fit, forecast, predict, update
+    from hydrodask.analysis.generate import generate
     from hydrodask.analysis.hindcast import hindcast
     from hydrodask.analysis.spi import spi
     from hydrodask.io.basins import read_basins
@@ -25,6 +26,7 @@ __all__ = [
     "drought_events",
     "fit",
     "forecast",
+    "generate",
     "hindcast",
     "models",
     "predict",
@@ -41,6 +43,7 @@ _HOMES = {
     "drought_events": "analysis.events",
     "fit": "analysis.forecast",
     "forecast": "analysis.forecast",
+    "generate": "analysis.generate",
     "hindcast": "analysis.hindcast",
     "predict": "analysis.forecast",
     "read": "io.read",

@@ -13,6 +13,7 @@ import pytest
 import shapely
 import xarray as xr
 
+import hydrodask as hd
 from hydrodask.core.basins import Basins
 
 ROOT = Path(__file__).parents[1]
@@ -22,6 +23,11 @@ def outside(name):
     if not os.environ.get("HYDRODASK_DATA"):
         pytest.skip("HYDRODASK_DATA is not set, so the real data are not available")
     return Path(os.environ["HYDRODASK_DATA"]) / name
+
+
+def published(name, **options):
+    """The one variable of a table in jobs/published."""
+    return next(iter(hd.read(ROOT / f"jobs/published/{name}.csv", **options).values()))
 
 
 def series(values, start="1981-01-01", freq="MS", name="rain"):

@@ -17,7 +17,7 @@ from hydrodask.core.basins import Basins
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import BasinMethod
-from hydrodask.core.periods import TimeAxis, to_dates, to_steps
+from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Series, Sites
 from hydrodask.core.status import Status, first_status
 
@@ -94,11 +94,7 @@ def history_plan(series: Series, weights: Weights, normal_steps: int) -> BlockPl
 
 def site_normals(values: Array, axis: TimeAxis, at: TimeAxis) -> Array:
     """(site, time): each site's mean for the seasons of `at`, from a record on `axis`."""
-    if axis.period == "day":
-        months, wanted = (to_steps(to_dates(t.steps, "day"), "month") % 12 for t in (axis, at))
-        seasonal = np.stack([mean(values[:, months == month]) for month in range(12)], 1)
-    else:
-        seasonal, wanted = mean(axis.by_season(values)), at.seasons
+    seasonal, wanted = mean(axis.by_climate_season(values)), at.climate_seasons
     # The floor keeps the ratio of two near-rainless normals from multiplying a shower.
     return np.asarray((seasonal + _FLOOR * mean(seasonal)[:, None])[:, wanted])
 

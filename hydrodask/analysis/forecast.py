@@ -90,7 +90,9 @@ def forecast(
     if members is None:
         members = _MEMBERS if inputs is None else inputs.sizes.get("member", _MEMBERS)
     steps = setting.series.axis.following(horizon)
-    return paths_of(setting, paths_plan(setting, fitted, steps, seeded(members, seed), inputs))
+    return paths_of(
+        setting, paths_plan(setting, fitted, Future(steps, seeded(members, seed)), steps, inputs)
+    )
 
 
 def predict(
@@ -111,14 +113,14 @@ def predict(
         inputs = inputs.median("member", keep_attrs=True)
     steps = setting.series.axis.following(horizon)
     if quantiles is None:
-        return paths_of(setting, paths_plan(setting, fitted, steps, Shocks(), inputs)).isel(
-            member=0, drop=True
-        )
+        return paths_of(
+            setting, paths_plan(setting, fitted, Future(steps, Shocks()), steps, inputs)
+        ).isel(member=0, drop=True)
     levels = np.array(quantiles, dtype=float, ndmin=1)
     if not ((levels > 0) & (levels < 1)).all():
         raise HydrodaskError(f"quantiles must lie between 0 and 1, not {quantiles}.")
-    shocks = Shocks(_MEMBERS_FOR_QUANTILES, 0)
-    return paths_of(setting, paths_plan(setting, fitted, steps, shocks, inputs, levels))
+    future = Future(steps, Shocks(_MEMBERS_FOR_QUANTILES, 0))
+    return paths_of(setting, paths_plan(setting, fitted, future, steps, inputs, levels))
 
 
 def seeded(members: int, seed: int) -> Shocks:
@@ -135,14 +137,13 @@ def fitted_dataset(setting: Setting) -> xr.Dataset:
 def paths_plan(
     setting: Setting,
     fitted: xr.Dataset,
+    future: Future,
     kept: TimeAxis,
-    shocks: Shocks,
     inputs: xr.DataArray | None = None,
     levels: Array | None = None,
 ) -> BlockPlan:
-    """Simulate from the issue date to the end of `kept`, and keep those steps."""
-    series, axis = setting.series, setting.series.axis
-    future = Future(axis.following(kept.last - axis.last), shocks)
+    """Simulate the future, and keep its last steps."""
+    series, shocks = setting.series, future.shocks
     setting.context.require_horizon(future.axis.length)
     held = held_arrays(setting, fitted)
     work = partial(_paths_block, setting.context, tuple(held), future, kept.length, levels)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-import xarray as xr
 from scipy import sparse
 
 from hydrodask.analysis.outlook import MEMBER_TERMS, joined_sums, member_terms
@@ -19,7 +18,6 @@ from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.options import Variable
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.seeds import uniforms
-from hydrodask.core.sites import Sites
 from hydrodask.models.climatology import Climatology
 from hydrodask.models.driver import fit_block, simulate_block, update_block
 from hydrodask.models.protocol import Future, Model, Record
@@ -83,11 +81,7 @@ class Trials:
 
 
 def trials_plan(setting: Setting, trials: Trials, weights: Weights | None = None) -> BlockPlan:
-    """Cases at each site; or with `weights`, the sums that make each basin's members.
-
-    The issue dates are dealt into batches along a leading site dimension, so that the one block
-    plan runs them in parallel.
-    """
+    """Cases at each site; or with `weights`, the sums that make each basin's members."""
     setting.context.require_horizon(trials.horizon)
     data, sites = setting.series.data, setting.series.sites
     blocks = data.data.npartitions if data.chunks else _ENOUGH_TASKS
@@ -96,20 +90,14 @@ def trials_plan(setting: Setting, trials: Trials, weights: Weights | None = None
     plan = setting.plan(
         partial(_trials_block, setting.context, trials, slots, weights is not None), {}, {}
     )
-    inputs = dict(plan.inputs)
     if weights is not None:
-        inputs["observed"] = data.where(sites.wrap(np.asarray(weights.shares.sum(0)) > 0))
-    for name in inputs.keys() - plan.shared:
-        inputs[name] = inputs[name].expand_dims(batch=batches)
-    if data.chunks:
-        inputs["observed"] = inputs["observed"].chunk(batch=1)
-    sites = Sites(("batch", *sites.dims), (batches, *sites.shape), xr.Coordinates())
-    inputs["batch"] = sites.wrap(np.arange(batches).repeat(sites.size // batches))
+        needed = data.where(sites.wrap(np.asarray(weights.shares.sum(0)) > 0))
+        plan = replace(plan, inputs={**plan.inputs, "observed": needed})
     outputs, sums = {"case": Output(("slot", "target", "lead", "field"))}, {}
     if weights is not None:
         outputs = {name: Output(("slot", *term.dims)) for name, term in MEMBER_TERMS.items()}
         sums = dict.fromkeys(outputs, sparse.block_diag([weights.shares] * batches, "csr"))
-    return replace(plan, inputs=inputs, sites=sites, outputs=outputs, sums=sums)
+    return replace(plan.in_batches(batches), outputs=outputs, sums=sums)
 
 
 def _trials_block(

@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 from scipy import sparse
 
+from hydrodask.analysis.gauge_shares import GAUGE_METHODS, share_matrix
 from hydrodask.core.arrays import Array
 from hydrodask.core.basins import Basins
 from hydrodask.core.errors import HydrodaskError, listed, option, warn
@@ -95,7 +96,9 @@ def _overlaps(sites: Sites, basins: Basins) -> Weights:
         entries.append((np.full(len(row), place), numbers[row, column], area / shape.area, inner))
     basin, site, share, inner = (np.concatenate(part) for part in zip(*entries, strict=True))
     size = (len(basins), sites.size)
-    return Weights(_matrix(share, basin, site, size), _matrix(share * ~inner, basin, site, size))
+    return Weights(
+        share_matrix(share, basin, site, size), share_matrix(share * ~inner, basin, site, size)
+    )
 
 
 def _cell_areas(shape: Any, xs: Array, ys: Array) -> tuple[Array, Array, Array, Array]:
@@ -128,35 +131,15 @@ def _gauges(sites: Sites, basins: Basins, method: BasinMethod, reach: float) -> 
     spots, spot_of, crowd = np.unique(lonlat, axis=0, return_inverse=True, return_counts=True)
     to_km = KM_PER_DEGREE * np.array([np.cos(np.radians(np.mean(basins.bounds[1::2]))), 1])
     shapes = shapely.transform(np.array(basins.geometries), lambda xy: xy * to_km)
-    by_spot = _GAUGE_METHODS[method](spots * to_km, shapes, reach)
-    spread = _matrix(1 / crowd[spot_of], spot_of, np.flatnonzero(placed), (len(spots), sites.size))
+    by_spot = GAUGE_METHODS[method](spots * to_km, shapes, reach)
+    spread = share_matrix(
+        1 / crowd[spot_of], spot_of, np.flatnonzero(placed), (len(spots), sites.size)
+    )
     shares = sparse.csr_array(by_spot @ spread)
     return Weights(shares, shares)
-
-
-def _thiessen(spots: Array, shapes: Array, reach: float) -> Any:
-    points = shapely.points(spots)
-    cells = shapely.buffer(points, reach, quad_segs=16)
-    if len(spots) > 1:
-        frame = shapely.box(*shapely.total_bounds(cells))
-        diagram = shapely.voronoi_polygons(
-            shapely.multipoints(spots), extend_to=frame, ordered=True
-        )
-        cells = shapely.intersection(cells, shapely.get_parts(diagram))
-    basin, spot = shapely.STRtree(cells).query(shapes, predicate="intersects")
-    area = shapely.area(shapely.intersection(shapes[basin], cells[spot]))
-    return _matrix(area / shapely.area(shapes)[basin], basin, spot, (len(shapes), len(spots)))
-
-
-_GAUGE_METHODS = {"thiessen": _thiessen}
 
 
 def _turned_towards(lon: Array, basins: Basins) -> Array:
     """Longitudes within half a turn of the basins, whichever convention they follow."""
     centre = np.mean(basins.bounds[::2])
     return np.asarray(lon - 360 * np.round((lon - centre) / 360))
-
-
-def _matrix(shares: Array, rows: Array, columns: Array, shape: tuple[int, int]) -> Any:
-    real = shares > 1e-12
-    return sparse.csr_array((shares[real], (rows[real], columns[real])), shape=shape)

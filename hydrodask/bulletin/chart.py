@@ -113,11 +113,6 @@ class Chart:
 
     def __html__(self) -> str:
         width, height = self.size
-        "".join(
-            f'<span><svg width="16" height="12" aria-hidden="true">{mark}</svg> '
-            f"{escape(name)}</span> "
-            for name, mark in self.key
-        )
         return (
             f'<figure><figcaption>{escape(self.title)}</figcaption><svg class="chart" role="img" '
             f'aria-label="{escape(self.title)}" viewBox="0 0 {width} {height}" font-size="11" '

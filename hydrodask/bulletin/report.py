@@ -12,6 +12,8 @@ from hydrodask.bulletin.render import render
 from hydrodask.core.periods import TimeAxis, label
 
 MOST_ROWS = 300
+MOST_SITES = 30
+"""How many sites get charts of their own."""
 MONTH_LETTERS = list(enumerate("JFMAMJJASOND", 1))
 
 

@@ -37,6 +37,16 @@ def headline(scales: Any, horizon: int) -> tuple[int, int]:
     )
 
 
+def site_table(result: xr.Dataset, sites: Sites) -> Any:
+    """A row for each site: its status, then every variable that has one value for it."""
+    columns = {dim: sites.flat(dim) for dim in sites.dims}
+    columns["status"] = status_labels(sites.rows(result["status"]))
+    for name, array in result.data_vars.items():
+        if array.ndim == len(sites.dims) and name != "status":
+            columns[str(name)] = sites.rows(array)
+    return pd.DataFrame(columns)
+
+
 def outlook_table(outlook: xr.Dataset) -> Any:
     """A row for each basin (or site), lead and scale."""
     sites, period = Sites.of(outlook["status"]), outlook.attrs["period"]

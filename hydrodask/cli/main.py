@@ -1,6 +1,7 @@
 """The command line."""
 
 import argparse
+import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -32,6 +33,12 @@ COMMANDS = {
             "basins",
         ),
     ),
+    "generate": ("draw synthetic records, and validate them", ("as_of", "generate", "basins")),
+    "record-length": (
+        "find how many years of record are enough",
+        ("as_of", "record_length", "basins"),
+    ),
+    "screen": ("test records for faults, trends and breaks", ("as_of", "screen")),
 }
 
 
@@ -41,6 +48,9 @@ class _Parser(argparse.ArgumentParser):
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A name that the terminal cannot show must not fail a finished run.
+        sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
     given = vars(parser.parse_args(arguments))
     if given["command"] is None:

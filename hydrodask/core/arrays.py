@@ -32,6 +32,29 @@ def deviation(values: Array, axis: int = -1, ddof: int = 1) -> Array:
     return np.asarray(np.sqrt(ratio(squares.sum(axis), np.maximum(count(values, axis) - ddof, 0))))
 
 
+def skewness(values: Array) -> Array:
+    """Along the last axis, adjusted for the size of the sample."""
+    n, scores = count(values).astype(float), _scores(values)
+    return ratio(n * n * mean(scores * scores * scores), (n - 1) * (n - 2))
+
+
+def kurtosis(values: Array) -> Array:
+    """The excess, adjusted likewise."""
+    n, fourths = count(values).astype(float), mean(_scores(values) ** 4)
+    return ratio(n * n * (n + 1) * fourths - 3 * (n - 1) ** 3, (n - 1) * (n - 2) * (n - 3))
+
+
+def correlation(first: Array, second: Array) -> Array:
+    """Pearson's, along the last axis, over the pairs in which both are present."""
+    a, b = (each - mean(each)[..., None] for each in (first + 0 * second, second + 0 * first))
+    a, b = filled(a), filled(b)
+    return ratio(np.vecdot(a, b), np.sqrt(np.vecdot(a, a) * np.vecdot(b, b)))
+
+
+def _scores(values: Array) -> Array:
+    return ratio(values - mean(values)[..., None], deviation(values)[..., None])
+
+
 def shifted(values: Array, lag: int) -> Array:
     """What each step along the last axis held `lag` steps earlier."""
     out = np.full(values.shape, np.nan)

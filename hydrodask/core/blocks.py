@@ -3,7 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -93,6 +93,21 @@ class BlockPlan:
             for name, (shape, dtype) in self._blank_totals.items():
                 arrays[name] = da.from_delayed(totals[name], shape, dtype)
         return self.label(arrays)
+
+    def in_batches(self, batches: int) -> "BlockPlan":
+        """Every site once for each batch, along a new first dimension, so that batches run in
+        parallel too. The work finds each row's batch in the input `batch`."""
+        inputs = {
+            name: data if name in self.shared else data.expand_dims(batch=batches)
+            for name, data in self.inputs.items()
+        }
+        inputs = {
+            name: data.chunk(batch=1) if data.chunks and name not in self.shared else data
+            for name, data in inputs.items()
+        }
+        sites = Sites(("batch", *self.sites.dims), (batches, *self.sites.shape), xr.Coordinates())
+        inputs["batch"] = sites.wrap(np.arange(batches).repeat(self.sites.size))
+        return replace(self, inputs=inputs, sites=sites)
 
     def tasks(self, finish: Callable[[Block, BlockResult], Any]) -> list[Any]:
         """One delayed task for each of `blocks`, which ends by calling `finish`."""

@@ -11,7 +11,7 @@ Period = Literal["day", "dekad", "half-month", "month", "year"]
 Variable = Literal["rain", "flow"]
 Zeros = Literal["center", "classic"]
 Distribution = Literal["gamma", "gamma-moments", "pearson3"]
-BasinMethod = Literal["thiessen"]
+BasinMethod = Literal["thiessen", "mean", "isohyets"]
 
 
 class Options(BaseModel):

@@ -14,6 +14,14 @@ PERIODS: tuple[Period, ...] = ("day", "dekad", "half-month", "month", "year")
 # Steps after which a model's seasons repeat. Daily models have no seasons.
 CYCLE: dict[Period, int] = {"day": 1, "dekad": 36, "half-month": 24, "month": 12, "year": 1}
 PER_YEAR: dict[Period, int] = {**CYCLE, "day": 365}
+# A little above the world records, in mm.
+MOST_RAIN: dict[Period, float] = {
+    "day": 1900,
+    "dekad": 6500,
+    "half-month": 7000,
+    "month": 9500,
+    "year": 27000,
+}
 _FIRST_DAYS = {"dekad": (0, 10, 20), "half-month": (0, 15), "month": (0,)}
 
 
@@ -137,6 +145,13 @@ class TimeAxis:
         return np.asarray(day - ((days_in(year, "year") == 366) & (day >= 59)))
 
     @property
+    def climate_seasons(self) -> Array:
+        """The seasons by which climate is described: for daily data, the months."""
+        if self.period != "day":
+            return self.seasons
+        return to_steps(to_dates(self.steps, "day"), "month") % 12
+
+    @property
     def span(self) -> str:
         return f"{label(self.start, self.period)} to {label(self.last, self.period)}"
 
@@ -151,4 +166,14 @@ class TimeAxis:
         lead = self.start % self.cycle
         years = -(-(lead + self.length) // self.cycle)
         positions = np.arange(self.cycle)[:, None] + np.arange(years) * self.cycle - lead
+        return take(values, positions)
+
+    def by_climate_season(self, values: Array) -> Array:
+        """(..., time) as (..., season, sample), for `climate_seasons`."""
+        if self.period != "day":
+            return self.by_season(values)
+        months = self.climate_seasons
+        positions = np.full((12, np.bincount(months).max()), -1)
+        for month, size in enumerate(np.bincount(months)):
+            positions[month, :size] = np.flatnonzero(months == month)
         return take(values, positions)

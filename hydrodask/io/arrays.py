@@ -56,7 +56,14 @@ def read_arrays(places: list[Place], request: Request) -> xr.DataArray:
         if len(values) > len(steps):
             values = da.coarsen(np.mean, values, {0: len(values) // len(steps)})
         check = _Check(
-            str(piece.place), request.kind, period, steps, factors, sites, _codes(request)
+            str(piece.place),
+            request.kind,
+            period,
+            steps,
+            factors,
+            sites,
+            _codes(request),
+            request.options.impossible,
         )
         dtype = np.result_type(values.dtype, np.float32)
         parts.append(
@@ -164,6 +171,7 @@ class _Check:
     factors: Array
     sites: Sites
     codes: Array
+    rule: str
 
     def __call__(self, dtype: Any, raw: Array, block_info: Any) -> Array:
         corner = [start for start, _ in block_info[0]["array-location"]]
@@ -173,7 +181,10 @@ class _Check:
             values = np.where(np.isin(raw, self.codes.astype(raw.dtype)), np.nan, values)
         if self.kind == "rain" and np.fmin.reduce(values, None) < 0:
             values = np.where((values < 0) & (values > -_ROUNDING_MM), 0, values)
-        if fault := impossible(values, self.kind, self.period):
+        while self.rule != "keep" and (fault := impossible(values, self.kind, self.period)):
+            if self.rule == "missing":
+                values = np.where(fault[0], np.nan, values)
+                continue
             inside = np.unravel_index(np.argmax(fault[0]), values.shape)
             step, *site = np.add(inside, corner)
             at = [

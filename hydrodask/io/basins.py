@@ -104,7 +104,7 @@ def _source(place: Place) -> str | bytes:
     if content[:4] in _BINARY_MARKS:
         return content
     try:
-        document = json.loads(decode(content, str(place))[0])
+        document = json.loads(decode(content, str(place)))
     except ValueError as error:
         raise HydrodaskError(
             f"{place} is not GeoJSON ({error}). Give GeoJSON, a shapefile or a GeoPackage."

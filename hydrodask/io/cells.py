@@ -15,10 +15,8 @@ def sheets_of(place: Place, options: ReadOptions, findings: Findings) -> list[Sh
     if is_workbook(content):
         sheets = workbook_sheets(content, place, options.sheet, findings)
     else:
-        text, encoding = decode(content, str(place), options.encoding)
+        text = decode(content, str(place), options.encoding)
         del content
-        if encoding == "cp1252" and not options.encoding:
-            findings.note(f"{place} is not UTF-8 and was read as cp1252. Check accents in names.")
         known = known_sheet(text, str(place), options, findings)
         sheets = [known or text_sheet(text, str(place), options.separator)]
     return [without_lumped_days(sheet, findings) for sheet in sheets]

@@ -3,7 +3,7 @@
 import codecs
 import unicodedata
 
-from hydrodask.core.errors import HydrodaskError, option
+from hydrodask.core.errors import HydrodaskError, option, warn
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -14,8 +14,8 @@ _MARKS = (
 )
 
 
-def decode(content: bytes, where: str, encoding: str | None = None) -> tuple[str, str]:
-    """The text, with plain line ends, and the encoding that gave it."""
+def decode(content: bytes, where: str, encoding: str | None = None) -> str:
+    """The text, with plain line ends."""
     guesses = [encoding] if encoding else _likely_encodings(content)
     for guess in guesses:
         try:
@@ -27,9 +27,11 @@ def decode(content: bytes, where: str, encoding: str | None = None) -> tuple[str
         text = text.lstrip("\ufeff").rstrip("\x1a\x00")
         if "\x00" in text:
             break
+        if guess == "cp1252" and not encoding:
+            warn(f"{where} is not UTF-8 and was read as cp1252. Check accents in names.")
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-        return (text if text.isascii() else unicodedata.normalize("NFC", text)), guess
+        return text if text.isascii() else unicodedata.normalize("NFC", text)
     raise HydrodaskError(
         f"{where} is not text in {' or '.join(guesses)}. If it is text, name its encoding with "
         f"{option('encoding')}; otherwise save it as CSV or xlsx."

@@ -70,5 +70,7 @@ class ReadOptions(Options):
     """Further values that mean "no data"."""
     duplicates: Literal["first", "last", "mean", "missing"] | None = None
     """What to keep where a station has two different values for one date."""
+    impossible: Literal["refuse", "missing", "keep"] = "refuse"
+    """What to do with negative rain, or more than ever fell. `screen` keeps and counts it."""
     flagged: Literal["missing", "keep"] = "missing"
     """What to do with values that failed their provider's quality check."""

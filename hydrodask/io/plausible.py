@@ -5,15 +5,8 @@ import numpy as np
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import option
 from hydrodask.core.options import Period
+from hydrodask.core.periods import MOST_RAIN
 
-# A little above the world records.
-MOST_RAIN: dict[Period, float] = {
-    "day": 1900,
-    "dekad": 6500,
-    "half-month": 7000,
-    "month": 9500,
-    "year": 27000,
-}
 _REMEDY = f"Correct it, or if it means no data set {option('missing', '{}')}."
 
 

@@ -124,8 +124,13 @@ def _converted(amounts: Amounts, request: Request, period: Period) -> Amounts:
             values = values * days_in(to_steps(dates, period), period)
         if units.millimetres != 1:
             values = np.round(values * units.millimetres, 9)
-    if fault := impossible(values, request.kind, period):
-        raise amounts.error(*fault)
+    while request.options.impossible != "keep" and (
+        fault := impossible(values, request.kind, period)
+    ):
+        if request.options.impossible == "refuse":
+            raise amounts.error(*fault)
+        request.findings.counts["impossible values read as missing"] += int(fault[0].sum())
+        values = np.where(fault[0], np.nan, values)
     return Amounts(entries, values)
 
 

@@ -32,8 +32,8 @@ class Climatology(Model):
 
     def simulate(self, fitted: Arrays, record: Record, future: Future) -> Array:
         scores = self.scores(fitted, record)
-        shocks = future.shocks.draw(scores, record.axis.cycle, future.axis.length)
-        if future.axis.length <= record.axis.cycle:
+        shocks = future.shocks.draw(scores, future.run_length(record.axis), future.axis.length)
+        if future.axis.length <= record.axis.cycle and not future.generating:
             years = count(record.axis.by_season(scores))[:, future.axis.seasons]
             shocks *= future.shocks.widening(years)
         return from_scores(fitted["climate"], shocks, future.axis.seasons)

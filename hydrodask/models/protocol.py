@@ -12,7 +12,7 @@ from hydrodask.core.arrays import Array, Arrays, mean
 from hydrodask.core.blocks import Output
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import Options, Variable
-from hydrodask.core.periods import TimeAxis
+from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.models.indices import Indices
 from hydrodask.models.shocks import Shocks
 
@@ -73,6 +73,13 @@ class Future:
     axis: TimeAxis
     shocks: Shocks
     inputs: Array | None = None
+    generating: bool = False
+    """A synthetic record is wanted: it should have the record's statistics, and no wider ones."""
+
+    def run_length(self, past: TimeAxis) -> int:
+        """Steps that share one draw of weights. Centuries of days are drawn a year at a time."""
+        year = PER_YEAR[past.period]
+        return year if self.generating and past.length >= 5 * year else past.cycle
 
 
 class Model(Options):

@@ -19,6 +19,7 @@ from hydrodask.models.arima.estimate import Engine, Estimate, Sample, estimate, 
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
 from hydrodask.models.arima.search import Candidate, Search
+from hydrodask.models.arima.synthesis import synthetic
 from hydrodask.models.indices import Indices
 from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, Future, Model, Record
 
@@ -49,6 +50,7 @@ class Sarima(Model):
 
     name: ClassVar[str] = "sarima"
     costly: ClassVar[bool] = True
+    generates: ClassVar[bool] = True
     outputs: ClassVar[Mapping[str, Output]] = {
         **transforms.OUTPUTS,
         **COEFFICIENT_OUTPUTS,
@@ -167,6 +169,10 @@ class Sarima(Model):
         return {"residual": take(fitted["residual"], longer).astype(np.float32)}
 
     def simulate(self, fitted: Arrays, record: Record, future: Future) -> Array:
+        if future.generating:
+            sites = np.flatnonzero(fitted["fit_status"] == Status.OK).tolist()
+            orders = {site: self._order_at(fitted, site, record.axis)[0] for site in sites}
+            return synthetic(orders, self.engine, record, future)
         paths, projections = self._projected(fitted, record, future)
         residuals = np.full(record.values.shape, np.nan)
         for site, projection in projections.items():

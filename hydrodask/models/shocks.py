@@ -24,13 +24,21 @@ class Shocks:
 
     members: int = 1
     seed: int | None = None
+    plain: bool = False
+    """Independent standard normals, the same whatever the site and its record."""
 
     def draw(self, residuals: Array, cycle: int, horizon: int) -> Array:
         """(site, lead, member) shocks from (site, time) residuals that end at the issue date."""
-        length = residuals.shape[1]
+        runs = self.past_runs(residuals, cycle)[:, :horizon]
+        return self.combine(runs, -(-horizon // cycle))[:, :horizon]
+
+    def past_runs(self, residuals: Array, cycle: int) -> Array:
+        """(site, step, years back): the residuals of the `cycle` steps after each anniversary."""
+        sites, length = residuals.shape
+        if self.plain:
+            return np.tile(np.eye(cycle) * np.sqrt(cycle), (sites, 1, 1))
         years_back = np.arange(1, -(-length // cycle) + 1)
-        positions = length + np.arange(min(cycle, horizon))[:, None] - cycle * years_back
-        return self.combine(take(residuals, positions), -(-horizon // cycle))[:, :horizon]
+        return take(residuals, length + np.arange(cycle)[:, None] - cycle * years_back)
 
     def combine(self, residuals: Array, runs: int = 1) -> Array:
         """(site, run x step, member) shocks from (site, step, years back) residuals."""

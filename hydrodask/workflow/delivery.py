@@ -26,6 +26,8 @@ def deliver_folder(run: Run, products: Products, output: Place) -> list[Place]:
     staged = _fresh(run)
     for name, store in products.stores.items():
         copy_store(store, staged / f"{name}.zarr")
+    if products.tabled and products.table:
+        products.files[f"{next(iter(products.stores))}.csv"] = csv_text(products.table())
     for name, content in products.files.items():
         (staged / name).write(content)
     names = [*products.files, *(f"{name}.zarr" for name in products.stores)]

@@ -87,6 +87,8 @@ class Inputs:
         data = self.run.job.data
         period = "month" if self.run.job.job == "bulletin" else data.period
         options = read_options(data, period=period or (self.earlier and self.earlier.axis.period))
+        if self.run.job.job == "screen" and "impossible" not in data.model_fields_set:
+            options = options.model_copy(update={"impossible": "keep"})
         with self.run.timed("read"):
             places = expand(data.files)
             if self.earlier and self.earlier.sites.is_grid and not data.box:

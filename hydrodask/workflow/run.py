@@ -10,16 +10,22 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.setting import Evaluate
+from hydrodask.core.arrays import Array
 from hydrodask.core.blocks import BlockPlan
+from hydrodask.core.sites import Sites
 from hydrodask.core.version import __version__
 from hydrodask.io.places import Place
 from hydrodask.io.store import open_lazily, write_store
 from hydrodask.workflow.checkpoints import STORE, Checkpoint
 from hydrodask.workflow.cluster import Engine
 from hydrodask.workflow.settings import Job
+
+# Tables are written unasked for networks of gauges and basins, not for maps.
+TABLED_SITES = 1000
 
 # Shows a step with so many parts while it runs, and yields the function that advances it.
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
@@ -32,6 +38,8 @@ class Products:
     stores: dict[str, Place] = field(default_factory=dict)
     table: Callable[[], Any] | None = None
     """The main result as a DataFrame."""
+    tabled: bool = False
+    """Whether that table is small enough to go into an output folder unasked."""
     files: dict[str, str | bytes] = field(default_factory=dict)
     subfolder: str | None = None
     summary: list[str] = field(default_factory=list)
@@ -74,6 +82,14 @@ class Run:
     def compute(self, step: str, result: Any, parts: Sequence[Any] = ()) -> Any:
         with self.progress(step, len(parts)) as advance:
             return self.engine.compute(result, parts, advance)
+
+    def rows(self, step: str, data: xr.DataArray, sites: Sites, chosen: Array) -> Array:
+        """Some of the sites of an array, in this process, as (site, ...)."""
+        places = zip(sites.dims, np.unravel_index(chosen, sites.shape), strict=True)
+        values = (
+            data.isel({dim: ("site", place) for dim, place in places}).transpose("site", ...).data
+        )
+        return np.asarray(self.compute(step, values) if data.chunks else values)
 
     def carry_out(
         self,

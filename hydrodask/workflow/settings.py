@@ -11,7 +11,9 @@ from hydrodask.core.options import BasinMethod, Distribution, Options, Zeros
 from hydrodask.io.decoding import decode
 from hydrodask.io.options import ReadOptions, Text, Texts
 
-Kind = Literal["bulletin", "ingest", "spi", "forecast", "hindcast"]
+Kind = Literal[
+    "bulletin", "ingest", "spi", "forecast", "hindcast", "generate", "record-length", "screen"
+]
 ModelSpec = str | dict[str, Any]
 Scales = Annotated[
     tuple[PositiveInt, ...],
@@ -95,6 +97,41 @@ class Hindcast(Options):
     """Fit again at every issue date; otherwise fit once and update."""
 
 
+class Generate(Options):
+    model: ModelSpec = "thomas-fiering"
+    """thomas-fiering, markov (for --period year) or sarima; a name or a table."""
+    years: PositiveInt = 80
+    """Length of each synthetic record."""
+    members: PositiveInt = 100
+    """Records to draw."""
+    seed: int = Field(0, ge=0)
+    """The same seed gives the same records."""
+    warmup: int = Field(30, ge=0)
+    """Years that are drawn first and discarded."""
+
+
+class RecordLength(Options):
+    model: ModelSpec = "thomas-fiering"
+    """The model to fit to each window."""
+    error: float = Field(0.05, gt=0, lt=1)
+    """Relative error that is good enough."""
+    generation: bool = True
+    """Generate from each window; otherwise compare the windows' own annual values."""
+    sliding: bool = False
+    """Start a window in every year; otherwise they do not overlap."""
+    seed: int = Field(0, ge=0)
+    """Every window gets the same shocks, from this seed."""
+
+
+class Screen(Options):
+    season: PositiveInt | None = None
+    """Test this period of the year alone, counted from 1; by default, annual values."""
+    split: int | None = Field(None, ge=2)
+    """Years in the first part of the split-sample tests; by default half."""
+    fill: Literal["normal-ratio", "inverse-distance"] | None = None
+    """Fill gaps from the neighbours, and flag them. The tests use the record as it is."""
+
+
 class Bulletin(Options):
     language: Literal["en", "id"] = "en"
     """Language of the page."""
@@ -124,8 +161,14 @@ class Job(Options):
     spi: Spi = Spi()
     forecast: Forecast = Forecast()
     hindcast: Hindcast = Hindcast()
+    generate: Generate = Generate()
+    record_length: RecordLength = RecordLength()
+    screen: Screen = Screen()
     bulletin: Bulletin = Bulletin()
     cluster: Cluster = Cluster()
+
+    def title(self, kind: str) -> str:
+        return f"{kind}: {self.name}" if self.name else kind
 
 
 def job_from(values: dict[str, Any], folder: Path, where: str) -> Job:
@@ -137,7 +180,7 @@ def job_from(values: dict[str, Any], folder: Path, where: str) -> Job:
 def load_job(path: Path, overrides: dict[str, Any]) -> Job:
     """A job file, with settings from the command line laid over it."""
     try:
-        values = tomllib.loads(decode(path.read_bytes(), str(path))[0])
+        values = tomllib.loads(decode(path.read_bytes(), str(path)))
     except OSError as error:
         raise HydrodaskError(
             f"{path}: {error.strerror}. Give a job file; 'hydrodask example DIR' writes one."

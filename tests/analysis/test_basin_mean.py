@@ -65,3 +65,16 @@ def test_members_stay_and_chunks_change_nothing():
     assert lazy.dims == ("member", "time", "basin")
     np.testing.assert_allclose(lazy[3], hd.basin_mean(members[3], basins))
     np.testing.assert_allclose(lazy[3, 0], hd.basin_mean(members[3, 0], basins))
+
+
+def test_arithmetic_mean_and_isohyets():
+    lon, lat = (
+        np.array([110, 110.4, 110, 110.4, 110.12, 110.15]),
+        np.array([0, 0, 0.4, 0.4, 0.12, 0.2]),
+    )
+    plane = 100 + 200 * (lon - 110) + 50 * lat
+    rain = series(np.tile(plane, (2, 1))).assign_coords(lat=("station", lat), lon=("station", lon))
+    basin = boxes(a=(110.1, 0.1, 110.3, 0.3))
+    assert hd.basin_mean(rain, basin, method="mean")[0, 0] == pytest.approx(plane[4:].mean())
+    # The mean of a plane is its value at the centre.
+    assert hd.basin_mean(rain, basin, method="isohyets")[0, 0] == pytest.approx(150, abs=0.3)

@@ -5,8 +5,11 @@ from collections.abc import Callable
 from hydrodask.workflow.inputs import Inputs
 from hydrodask.workflow.jobs.bulletin import bulletin_job
 from hydrodask.workflow.jobs.forecast import forecast_job
+from hydrodask.workflow.jobs.generate import generate_job
 from hydrodask.workflow.jobs.hindcast import hindcast_job
 from hydrodask.workflow.jobs.ingest import ingest_job
+from hydrodask.workflow.jobs.record_length import record_length_job
+from hydrodask.workflow.jobs.screen import screen_job
 from hydrodask.workflow.jobs.spi import spi_job
 from hydrodask.workflow.run import Products, Run
 from hydrodask.workflow.settings import Kind
@@ -17,4 +20,7 @@ JOBS: dict[Kind, Callable[[Run, Inputs], Products]] = {
     "spi": spi_job,
     "forecast": forecast_job,
     "hindcast": hindcast_job,
+    "generate": generate_job,
+    "record-length": record_length_job,
+    "screen": screen_job,
 }

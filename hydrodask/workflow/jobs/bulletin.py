@@ -5,12 +5,14 @@ from dataclasses import replace
 import xarray as xr
 
 from hydrodask.analysis.hindcast import basin_cases, site_cases
+from hydrodask.analysis.screening import suspects, values_plan
 from hydrodask.analysis.setting import Setting
 from hydrodask.analysis.track_record import as_issued, track_record, track_trials
 from hydrodask.bulletin.page import bulletin_page
 from hydrodask.bulletin.tables import headline_geojson, outlook_table
-from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.io.export import csv_text
+from hydrodask.io.store import open_store
 from hydrodask.workflow.inputs import Inputs
 from hydrodask.workflow.jobs.forecast import Forecasts, make_forecasts
 from hydrodask.workflow.run import Products, Run
@@ -27,6 +29,7 @@ def bulletin_job(run: Run, inputs: Inputs) -> Products:
     method, record = _track_record(run, inputs, made)
     made = replace(made, basins=made.basins.assign(record).assign_attrs(track_record_method=method))
     assert made.basins is not None
+    suspect = run.facts["suspect_gauges"] = _suspect_gauges(run, inputs)
     products = Products(subfolder=run.facts["as_of"], counts=made.counts())
     products.stores = {"basins": run.store("basins", made.basins), "sites": made.sites}
     with run.timed("bulletin"):
@@ -39,7 +42,19 @@ def bulletin_job(run: Run, inputs: Inputs) -> Products:
             "basins.geojson": headline_geojson(table, inputs.areas),
         } | made.files
     products.summary = [f"Bulletin as of {run.facts['as_of']}.", made.describe()]
+    if suspect:
+        named = (f"{name} ({', '.join(faults)})" for name, faults in suspect.items())
+        products.summary.append(
+            f"Suspect gauges, used as they are: {listed(named, 5)}. See 'hydrodask screen'."
+        )
     return products
+
+
+def _suspect_gauges(run: Run, inputs: Inputs) -> dict[str, list[str]]:
+    if inputs.series.sites.is_grid:
+        return {}
+    store = run.carry_out("check", inputs.key, values_plan(inputs.series))[1]
+    return suspects(inputs.series, open_store(store))
 
 
 def _track_record(run: Run, inputs: Inputs, made: Forecasts) -> tuple[str, xr.Dataset]:

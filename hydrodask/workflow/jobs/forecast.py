@@ -18,7 +18,7 @@ from hydrodask.io.places import Place
 from hydrodask.io.store import open_store
 from hydrodask.models.registry import as_model
 from hydrodask.workflow.inputs import Inputs
-from hydrodask.workflow.run import Products, Run
+from hydrodask.workflow.run import TABLED_SITES, Products, Run
 
 _TABLED_SITES = 200_000
 
@@ -57,6 +57,7 @@ def forecast_job(run: Run, inputs: Inputs) -> Products:
     return Products(
         stores,
         lambda: outlook_table(main),
+        main["status"].size <= TABLED_SITES,
         made.files,
         summary=[made.describe()],
         counts=made.counts(),

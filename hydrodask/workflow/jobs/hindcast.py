@@ -22,7 +22,6 @@ from hydrodask.analysis.scores import SCORES
 from hydrodask.analysis.spi_fit import SpiMethod
 from hydrodask.analysis.trials import Trials
 from hydrodask.bulletin.hindcast_report import Hindcasts, hindcast_report
-from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import label, to_dates
 from hydrodask.core.sites import Sites
@@ -74,7 +73,7 @@ def hindcast_job(run: Run, inputs: Inputs) -> Products:
             raise HydrodaskError(
                 "No forecast could be checked: the sites' records are too short. Try a later start."
             )
-        samples[name] = by_name(_rows(run, cases, sites, sampled))
+        samples[name] = by_name(run.rows("pool", cases, sites, sampled))
 
     steps = issue_steps(axis, trials)
     issues, targets = to_dates(steps, axis.period), trials.targets(series.variable)
@@ -118,7 +117,7 @@ def hindcast_job(run: Run, inputs: Inputs) -> Products:
     return Products(
         {"hindcast": store},
         lambda: _table(open_store(store), sites),
-        files,
+        files=files,
         summary=[about, *summary],
     )
 
@@ -131,15 +130,6 @@ def _named(models: list[Model]) -> dict[str, Model]:
         repeated = sum(other.name == model.name for other in models) > 1
         named[f"{model.name} {seen[model.name]}" if repeated else model.name] = model
     return named
-
-
-def _rows(run: Run, cases: xr.DataArray, sites: Sites, chosen: Array) -> Array:
-    places = np.unravel_index(chosen, sites.shape)
-    picked = cases.isel(
-        {dim: ("site", place) for dim, place in zip(sites.dims, places, strict=True)}
-    )
-    values = picked.transpose("site", "issue", "target", "lead", "field").data
-    return np.asarray(run.compute("pool", values) if cases.chunks else values)
 
 
 def _table(result: xr.Dataset, sites: Sites) -> Any:

@@ -30,7 +30,10 @@ def ingest_job(run: Run, inputs: Inputs) -> Products:
         summary += changes
         files = {"revisions.csv": csv_text(revisions)} if len(revisions) else {}
     return Products(
-        {series.variable: store}, lambda: _table(open_store(store)), dict(files), summary=summary
+        {series.variable: store},
+        lambda: _table(open_store(store)),
+        files=dict(files),
+        summary=summary,
     )
 
 

@@ -11,10 +11,7 @@ from hydrodask.core.status import count_statuses
 from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.store import open_store
 from hydrodask.workflow.inputs import Inputs
-from hydrodask.workflow.run import Products, Run
-
-# Tables are written unasked for networks of gauges and basins, not for maps.
-TABLED_SITES = 1000
+from hydrodask.workflow.run import TABLED_SITES, Products, Run
 
 
 def spi_job(run: Run, inputs: Inputs) -> Products:
@@ -24,6 +21,7 @@ def spi_job(run: Run, inputs: Inputs) -> Products:
     result, dims = open_store(store), list(series.sites.dims)
     products = Products({"spi": store}, lambda: _table(result, dims))
     if series.sites.size <= TABLED_SITES:
+        products.tabled = True
         index = result["spi"].drop_vars("window_start").assign_attrs(period=series.axis.period)
         events = [drought_events(index.sel(scale=s)).assign(scale=s) for s in settings.scales]
         products.files["droughts.csv"] = csv_text(pd.concat(events).round(3))

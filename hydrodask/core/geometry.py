@@ -1,0 +1,28 @@
+"""Distances between sites, and who is near whom."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from hydrodask.core.arrays import Array
+
+EARTH_KM = 6371.0088
+
+
+def nearest_sites(positions: Array, most: int) -> tuple[Array, Array]:
+    """(site, neighbour) numbers and kilometres, nearest first; -1 and infinity where there is none.
+
+    `positions` are (site, 2) latitudes and longitudes. A site with NaN has no neighbours.
+    """
+    numbers, km = np.full((len(positions), most), -1), np.full((len(positions), most), np.inf)
+    placed = np.flatnonzero(~np.isnan(positions).any(1))
+    # Sorting settles ties between equally near sites, whatever order they come in.
+    placed = placed[np.lexsort(positions[placed].T)]
+    if (found := min(most, len(placed) - 1)) < 1:
+        return numbers, km
+    lat, lon = np.radians(positions[placed]).T
+    points = np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+    chords, near = KDTree(points).query(points, np.arange(1, found + 2))
+    others = np.argsort(near == np.arange(len(placed))[:, None], axis=1, kind="stable")[:, :found]
+    numbers[placed, :found] = placed[np.take_along_axis(near, others, 1)]
+    km[placed, :found] = 2 * EARTH_KM * np.arcsin(np.take_along_axis(chords, others, 1) / 2)
+    return numbers, km

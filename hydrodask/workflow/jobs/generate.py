@@ -1,0 +1,82 @@
+"""Synthetic records, and their validation."""
+
+import numpy as np
+
+from hydrodask.analysis.forecast import seeded
+from hydrodask.analysis.generate import generation_plan, synthetic_future, warn_of_short_records
+from hydrodask.analysis.setting import Setting
+from hydrodask.analysis.validation import BY_SEASON, between_sites, validation_plan
+from hydrodask.bulletin.generation_report import generation_report
+from hydrodask.bulletin.report import MOST_SITES
+from hydrodask.core.errors import HydrodaskError, listed, warn
+from hydrodask.core.status import Status, count_statuses
+from hydrodask.io.export import csv_text, long_table
+from hydrodask.io.store import open_lazily, open_store
+from hydrodask.models.marginal import FEWEST_YEARS
+from hydrodask.models.registry import as_model
+from hydrodask.workflow.inputs import Inputs
+from hydrodask.workflow.run import Products, Run
+
+_PAIRED_VALUES = 120_000
+_TABLED_SITES = 20_000
+
+
+def generate_job(run: Run, inputs: Inputs) -> Products:
+    settings, (series, key) = run.job.generate, inputs.subject()
+    model, sites, variable = as_model(settings.model), series.sites, series.variable
+    shocks = seeded(settings.members, settings.seed)
+    future, kept = synthetic_future(model, series.axis, settings.years, shocks, settings.warmup)
+    key = [key, settings]
+    store = run.carry_out(
+        "generate", key, generation_plan(Setting.of(series, model), future, kept)
+    )[1]
+    made, generated = open_store(store), open_lazily(store)[variable]
+    status = sites.rows(made["status"])
+    drawn = np.flatnonzero(np.isin(status, (Status.OK, Status.FELL_BACK)))
+    if not len(drawn):
+        raise HydrodaskError(
+            f"No site has the {FEWEST_YEARS} years in each season that a model needs. Use a "
+            "longer record."
+        )
+    warn_of_short_records(sites.rows(made["years_recorded"]), sites)
+    for code, text in (
+        (
+            Status.TOO_SHORT,
+            f"Nothing was generated, for want of {FEWEST_YEARS} years in each season",
+        ),
+        (Status.FELL_BACK, f"{model.name} could not be fitted, so climatology was drawn"),
+    ):
+        if (status == code).any():
+            warn(f"{text}: {listed(np.array(sites.names())[status == code])}.")
+
+    checked = run.carry_out("validate", key, validation_plan(series, generated, kept))[1]
+    result, paired = open_store(checked).load(), drawn[:: -(-len(drawn) // MOST_SITES)]
+    some = generated.isel(member=slice(max(_PAIRED_VALUES // kept.length, 1)))
+    pairs = [
+        between_sites(run.rows("validate", series.data, sites, paired)[:, None], series.axis),
+        between_sites(run.rows("validate", some, sites, paired), kept),
+    ]
+    about = (
+        f"{settings.members} synthetic records of {settings.years} years, by {model.name} fitted "
+        f"to {series.axis.span}."
+    )
+    title = run.job.title("Synthetic records")
+    files: dict[str, str | bytes] = {
+        "report.html": generation_report(
+            title, about, result, sites, np.array(pairs), series.attrs["units"]
+        )
+    }
+    if sites.size <= _TABLED_SITES:
+        by_season = long_table(result[list(BY_SEASON)], [*sites.dims, "season", "source"])
+        runs = long_table(result[["return_period"]], [*sites.dims, "run_years", "source"])
+        files["validation.csv"] = csv_text(by_season.dropna(subset="mean").round(4))
+        files["droughts.csv"] = csv_text(runs.dropna(subset="return_period").round(1))
+    return Products(
+        {"generated": store, "validation": checked},
+        lambda: long_table(
+            made[[variable]].reset_coords(drop=True), [*sites.dims, "member", "time"]
+        ).dropna(),
+        files=files,
+        summary=[about],
+        counts={"sites": count_statuses(status)},
+    )
