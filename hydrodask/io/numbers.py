@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -22,6 +23,7 @@ _PLAIN_CHARACTERS = frozenset("0123456789.-+eE")
 _HEMISPHERES = {"n": 1, "lu": 1, "e": 1, "bt": 1, "s": -1, "ls": -1, "w": -1, "bb": -1}
 
 
+@lru_cache(maxsize=1 << 14)
 def is_number(text: str) -> bool:
     return text.startswith(TYPED) or _tidied(text) is not None
 

@@ -58,7 +58,7 @@ class Sheet:
         return str(self.texts[code]).removeprefix(TYPED)
 
     def row(self, number: int) -> list[str]:
-        return [self.text(code) for code in self.codes[number]]
+        return [text.removeprefix(TYPED) for text in self.texts[self.codes[number]].tolist()]
 
     def distinct(self, codes: Array) -> tuple[Array, list[str]]:
         """Each code's place in a list of the distinct texts, and that list."""

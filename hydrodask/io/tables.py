@@ -139,7 +139,8 @@ def _scatter(parts: list[Amounts], cells: list[Array], size: int, request: Reque
     out, given = np.full(size, np.nan), 0
     known = [~np.isnan(part.values) & (cell >= 0) for part, cell in zip(parts, cells, strict=True)]
     pairs = [
-        (cell[ok], part.values[ok]) for part, cell, ok in zip(parts, cells, known, strict=True)
+        (cell.ravel(), part.values.ravel()) if ok.all() else (cell[ok], part.values[ok])
+        for part, cell, ok in zip(parts, cells, known, strict=True)
     ]
     for cell, values in pairs:
         out[cell] = values

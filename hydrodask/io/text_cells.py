@@ -1,16 +1,15 @@
 """Delimited or fixed-width text as a Sheet."""
 
 import csv
-import io
 import re
 from collections import Counter
 
 import numpy as np
-import pandas as pd
 
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.io import limits
 from hydrodask.io.sheet import Sheet, tidy_texts
+from hydrodask.kernels.cells import number_cells
 
 _SEPARATORS = ("\t", ";", "|", ",")
 _NAMED = {"tab": "\t", "\\t": "\t", " ": "space"}
@@ -31,7 +30,7 @@ def text_sheet(text: str, file: str, separator: str | None) -> Sheet:
         raise HydrodaskError(
             f"separator must be one character, tab, space or fixed: '{separator}'."
         )
-    return _delimited(text.encode(), file, separator)
+    return _delimited((text if text.endswith("\n") else text + "\n").encode(), file, separator)
 
 
 def _likely_separator(lines: list[str]) -> str:
@@ -49,45 +48,36 @@ def _likely_separator(lines: list[str]) -> str:
 
 
 def _delimited(content: bytes, file: str, separator: str) -> Sheet:
-    height, width = _extent(content, separator)
-    limits.require_within(width, limits.COLUMNS, "columns", file, "Use a long table or NetCDF.")
-    limits.require_within(height * width, limits.TABLE_CELLS, "cells", file, "Split the file.")
-    try:
-        frame = pd.read_csv(
-            # A full first line settles the width, however short the titles are.
-            io.BytesIO(separator.encode() * width + b"\n" + content),
-            sep=separator,
-            header=None,
-            dtype="category",
-            na_filter=False,
-            skip_blank_lines=False,
-            skipinitialspace=separator != "\t",
-            low_memory=False,
-        )
-    except pd.errors.ParserError as error:
-        raise HydrodaskError(
-            f"{file} cannot be split into cells ({str(error).strip()}). Look for an unclosed "
-            f"quotation mark, or set {option('separator')}."
-        ) from None
-    columns = [frame[name].array for name in frame.columns[:width]]
-    merged, texts = tidy_texts(np.concatenate([c.categories.to_numpy(object) for c in columns]))
-    codes, start = np.empty((len(frame) - 1, width), np.int32, order="F"), 0
-    for number, column in enumerate(columns):
-        own = merged[start : start + len(column.categories)]
-        np.take(own, column.codes[1:], out=codes[:, number], mode="wrap")
-        start += len(own)
-    return Sheet(codes, texts, file, separator=separator)
+    data, spans = np.frombuffer(content, np.uint8), np.zeros((1 << 16, 2), np.int64)
+    # The first lines give a guess at the width, so that one pass is as a rule enough.
+    sample = content[:_SAMPLE_CHARACTERS].split(b"\n", 50)[:50]
+    height, width = content.count(b"\n"), 1 + max(line.count(ord(separator)) for line in sample)
+    while True:
+        limits.require_within(width, limits.COLUMNS, "columns", file, "Use a long table or NetCDF.")
+        limits.require_within(height * width, limits.TABLE_CELLS, "cells", file, "Split the file.")
+        codes = np.zeros((height, width), np.int32)
+        found, rows, widest = number_cells(data, ord(separator), codes, spans)
+        if found == -2:
+            raise HydrodaskError(
+                f"{file}, row {rows + 1}: a quotation mark is never closed. Remove it, or set "
+                f"{option('separator')}."
+            )
+        if found == -1:
+            spans = np.zeros((8 * len(spans), 2), np.int64)
+        elif widest <= width:
+            break
+        width = max(width, widest)
+    codes = codes[:rows, :widest]
+    cells = [content[start:stop].decode() for start, stop in spans[:found].tolist()]
+    cells = [_unquoted(cell) if '"' in cell else cell for cell in cells]
+    merged, texts = tidy_texts(np.array(cells, dtype=object))
+    tidy = np.array_equal(merged, np.arange(found))
+    return Sheet(codes if tidy else merged[codes], texts, file, separator=separator)
 
 
-def _extent(content: bytes, separator: str) -> tuple[int, int]:
-    """Lines, and the most cells that any can hold."""
-    others = bytes(set(range(256)) - {ord(separator), ord("\n"), ord('"')})
-    marks = content.translate(None, others)
-    if b'"' in marks:
-        # A quoted line break joins two lines into one longer row.
-        marks = re.sub(rb'"[^"]*"', lambda m: m[0].replace(b"\n", b""), marks.replace(b'""', b""))
-    ends = np.flatnonzero(np.frombuffer(b"\n" + marks + b"\n", np.uint8) == ord("\n"))
-    return len(ends) - 1, int(np.diff(ends).max())
+def _unquoted(cell: str) -> str:
+    quoted = re.fullmatch(r' *"((?:[^"]|"")*+)"(.*)', cell, re.DOTALL)
+    return quoted[1].replace('""', '"') + quoted[2] if quoted else cell
 
 
 def _spaced_rows(lines: list[str], fixed: bool, file: str) -> list[list[str]]:

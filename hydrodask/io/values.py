@@ -59,7 +59,7 @@ class Amounts:
 
 def amounts_of(entries: Entries, request: Request) -> Amounts:
     sheet, options, counts = entries.sheet, request.options, request.findings.counts
-    places, texts = sheet.distinct(sheet.codes[:, entries.columns][entries.rows])
+    places, texts = sheet.distinct(sheet.codes.take(entries.columns, 1).take(entries.rows, 0))
     numbers, mark = parse_numbers(texts, options.decimal, sheet.separator, sheet.where)
     if mark == ",":
         request.findings.fact("decimal mark", "comma")

@@ -1,8 +1,12 @@
+import csv
+import io
+
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import interpolate, stats
 
+from hydrodask.io.text_cells import text_sheet
 from hydrodask.kernels.gamma import fast_scores
 from hydrodask.kernels.interpolate import locate, look_up
 from hydrodask.kernels.ridge import averaged_ridge
@@ -54,3 +58,17 @@ def test_ridge_matches_refitting_without_each_year():
     )
     np.testing.assert_allclose(coefficients[0, :, 0], share * solve(np.arange(15)), atol=1e-8)
     np.testing.assert_allclose(residuals[0, 0], share * left_out + (1 - share) * y, atol=1e-8)
+
+
+@given(st.lists(st.lists(st.text('ab1 ,"\né', max_size=4), min_size=3, max_size=3), min_size=1))
+def test_cells_are_split_as_the_csv_module_wrote_them(rows):
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(rows)
+    sheet = text_sheet(text.getvalue(), "test", ",")
+    assert sheet.texts[sheet.codes].tolist() == [[cell.strip() for cell in row] for row in rows]
+
+
+def test_more_distinct_cells_than_the_first_table_holds():
+    numbers = list(map(str, range(70_000)))
+    sheet = text_sheet("\n".join(numbers), "test", ",")
+    assert sheet.texts[sheet.codes[:, 0]].tolist() == numbers

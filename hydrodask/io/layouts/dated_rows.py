@@ -102,7 +102,9 @@ def _find_header(sheet: Sheet, request: Request) -> tuple[int, dict[str, int]] |
             continue
         below = range(row + 1, min(row + 12, height))
         for whole in ("date", "month"):
-            cells = [sheet.row(r)[parts[whole]] for r in below] if whole in parts else []
+            cells = (
+                [sheet.text(sheet.codes[r, parts[whole]]) for r in below] if whole in parts else []
+            )
             if any(spelling_of(cell, "year" not in parts) for cell in cells):
                 rest = {p: parts[p] for p in ("dekad", "half") if p in parts}
                 return row, {"date": parts[whole]} | rest

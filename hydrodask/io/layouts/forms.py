@@ -97,6 +97,8 @@ def forms(sheet: Sheet, request: Request) -> list[Entries]:
 
 def _across(sheet: Sheet, row: int, request: Request) -> tuple[str, list[int]] | None:
     """What runs across a row of headings, and in which columns."""
+    if sheet.codes.shape[1] > 40 and spelling_of(sheet.text(sheet.codes[row, 0])):
+        return None  # A row of a wide table, which is costly to search.
     cells = sheet.row(row)
     roles = {role_of(cell) for cell in cells[:12]}
     months = [c for c, cell in enumerate(cells) if _month_part(cell)]
