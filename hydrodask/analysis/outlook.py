@@ -6,8 +6,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from hydrodask.analysis.basin_mean import TERMS, combine, site_normals, terms
+from hydrodask.analysis.driving import future_inputs
 from hydrodask.analysis.setting import Context, Setting
 from hydrodask.analysis.spi import SPI_OUTPUTS, spi_history, spi_plan
 from hydrodask.analysis.spi_fit import CLASSES, SpiFit, SpiMethod, classes_of
@@ -94,14 +96,23 @@ class Outlook:
 
 
 def outlook_plan(
-    setting: Setting, outlook: Outlook, weights: Weights | None, keep_members: bool = False
+    setting: Setting,
+    outlook: Outlook,
+    weights: Weights | None,
+    keep_members: bool = False,
+    inputs: xr.DataArray | None = None,
 ) -> BlockPlan:
     """Fit, draw and reduce in one task a block. Basins get their members through the sums."""
     setting.context.require_horizon(outlook.horizon)
     axis = setting.series.axis
+    more = {}
+    if setting.inputs is not None:
+        ahead = axis.following(outlook.horizon)
+        more["future_inputs"] = future_inputs(inputs, setting.series, ahead, outlook.shocks.members)
     history = spi_plan(setting.series, outlook.scales, outlook.method)
     plan = setting.fit_plan(
-        partial(_outlook_block, setting.context, outlook, weights is not None, keep_members)
+        partial(_outlook_block, setting.context, outlook, weights is not None, keep_members),
+        more,
     )
     units = setting.series.attrs["units"]
     outputs = OUTLOOK_OUTPUTS | {
@@ -185,7 +196,9 @@ def _outlook_block(
 ) -> Arrays:
     record = context.record(block)
     fitted = fit_block(context.model, record)
-    future = Future(record.axis.following(outlook.horizon), outlook.shocks)
+    future = Future(
+        record.axis.following(outlook.horizon), outlook.shocks, block.get("future_inputs")
+    )
     paths = simulate_block(context.model, fitted, record, future)
     out = fitted | outlook.summarise(record.values, record.axis, paths)[0]
     out["observed"] = block["observed"]

@@ -36,6 +36,7 @@ class Context:
     trained: int
     indices: Indices | None
     nodes: Array | None
+    names: Array | None
 
     def record(self, block: Arrays) -> Record:
         values, positions = block["observed"].astype(float), block["position"]
@@ -44,8 +45,17 @@ class Context:
         if self.nodes is not None and "region" in block:
             region = region_at(positions, self.nodes, block["region"])
         inputs = block["inputs"].astype(float) if "inputs" in block else None
+        names = None if self.names is None else self.names[block["number"]]
         record = Record(
-            values, self.axis, self.variable, positions, self.trained, self.indices, region, inputs
+            values,
+            self.axis,
+            self.variable,
+            positions,
+            self.trained,
+            self.indices,
+            region,
+            inputs,
+            names,
         )
         return record.head(self.axis.length)
 
@@ -77,6 +87,7 @@ class Setting:
         inputs: xr.DataArray | None = None,
     ) -> "Setting":
         model = as_model(model) if inputs is None else as_model(model).given_inputs()
+        model = model.for_sites(series.sites)
         if model.uses_inputs and inputs is None:
             raise HydrodaskError(
                 f"{model.name} needs the rain that drives each site. Pass inputs=, or in a job "
@@ -111,7 +122,10 @@ class Setting:
     @property
     def context(self) -> Context:
         series, nodes = self.series, None if self.region is None else self.region["node"].values
-        return Context(self.model, series.axis, series.variable, self.trained, self.indices, nodes)
+        names = np.array(series.sites.names()) if self.model.network else None
+        return Context(
+            self.model, series.axis, series.variable, self.trained, self.indices, nodes, names
+        )
 
     def plan(
         self,
@@ -126,8 +140,18 @@ class Setting:
             inputs["region"] = self.region
         if self.inputs is not None:
             inputs["inputs"] = self.inputs
+        if self.model.network:
+            inputs["number"] = sites.wrap(np.arange(sites.size))
         inputs |= more_inputs or {}
-        return BlockPlan(work, inputs, sites, outputs, coords, shared=frozenset({"region"}))
+        return BlockPlan(
+            work,
+            inputs,
+            sites,
+            outputs,
+            coords,
+            shared=frozenset({"region"}),
+            together=self.model.network,
+        )
 
     def fit_plan(
         self,

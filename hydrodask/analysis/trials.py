@@ -84,13 +84,15 @@ def trials_plan(setting: Setting, trials: Trials, weights: Weights | None = None
     """Cases at each site; or with `weights`, the sums that make each basin's members."""
     setting.context.require_horizon(trials.horizon)
     data, sites = setting.series.data, setting.series.sites
-    blocks = data.data.npartitions if data.chunks else _ENOUGH_TASKS
+    blocks = (
+        (1 if setting.model.network else data.data.npartitions) if data.chunks else _ENOUGH_TASKS
+    )
     slots = -(-len(trials.lengths) // max(_ENOUGH_TASKS // blocks, 1))
     batches = -(-len(trials.lengths) // slots)
     plan = setting.plan(
         partial(_trials_block, setting.context, trials, slots, weights is not None), {}, {}
     )
-    if weights is not None:
+    if weights is not None and not setting.model.network:
         needed = data.where(sites.wrap(np.asarray(weights.shares.sum(0)) > 0))
         plan = replace(plan, inputs={**plan.inputs, "observed": needed})
     outputs, sums = {"case": Output(("slot", "target", "lead", "field"))}, {}

@@ -75,7 +75,7 @@ class Hindcasts:
 
 
 def hindcast_report(
-    name: str, about: str, made: Hindcasts, ranks: Any, skills: Any, synthetic: bool
+    title: str, about: str, made: Hindcasts, ranks: Any, skills: Any, synthetic: bool
 ) -> str:
     sections = [
         Section(
@@ -99,7 +99,7 @@ def hindcast_report(
             "be taken at their word."
         )
         sections.append(Section(model, text, table, figures))
-    return report_page(f"Hindcast: {name}" if name else "Hindcast", about, sections, synthetic)
+    return report_page(title, about, sections, synthetic)
 
 
 def _skill_by_month(skills: Any) -> list[Chart]:

@@ -18,6 +18,10 @@ _RENAMED = {
     "basins.layer": "basin-layer",
     "basins.crs": "basin-crs",
     "basins.method": "basin-method",
+    "flow.files": "flow",
+    "flow.column": "flow-column",
+    "flow.basins": "flow-basins",
+    "flow.model": "flow-model",
 }
 _ALIASES = {"spi.scales": "--scale"}
 
@@ -66,7 +70,7 @@ def _fields(item: str) -> Iterator[tuple[str, FieldInfo]]:
         yield item, Job.model_fields[item]
         return
     for name, field in section.model_fields.items():
-        if key in ("", name) and name != "files":
+        if key == name or (not key and name != "files"):
             yield f"{table}.{name}", field
 
 

@@ -12,6 +12,7 @@ from hydrodask.core.errors import HydrodaskError, RunError
 from hydrodask.core.version import __version__
 from hydrodask.workflow.settings import job_from, load_job
 
+_FLOW = ("flow.files", "flow.column", "flow.basins", "flow.model")
 # What each single command does, and the settings that it takes besides [data] and [cluster].
 COMMANDS = {
     "ingest": (
@@ -19,7 +20,10 @@ COMMANDS = {
         ("ingest", "basins.file", "basins.name", "basins.layer", "basins.crs"),
     ),
     "spi": ("compute SPI for every site or basin", ("as_of", "spi", "basins")),
-    "forecast": ("forecast intervals and SPI", ("as_of", "indices", "forecast", "spi", "basins")),
+    "forecast": (
+        "forecast intervals and SPI",
+        ("as_of", "indices", "forecast", "spi", "basins", *_FLOW),
+    ),
     "hindcast": (
         "verify and rank models on past dates",
         (
@@ -31,6 +35,7 @@ COMMANDS = {
             "spi.zeros",
             "spi.distribution",
             "basins",
+            *_FLOW,
         ),
     ),
     "generate": ("draw synthetic records, and validate them", ("as_of", "generate", "basins")),

@@ -87,3 +87,9 @@ def quantiles(values: Array, levels: Any) -> Array:
     low = np.take_along_axis(ordered, below, -1)
     high = np.take_along_axis(ordered, np.minimum(below + 1, last), -1)
     return np.asarray(low + (place - below) * (high - low))
+
+
+def carried_forward(values: Array) -> Array:
+    """Each gap along the last axis takes the last value before it."""
+    places = np.where(np.isnan(values), 0, np.arange(values.shape[-1]))
+    return np.take_along_axis(values, np.maximum.accumulate(places, -1), -1)

@@ -22,7 +22,7 @@ from hydrodask.core.threads import one_thread
 BLOCK_BYTES = 64e6
 BLOCK_SITES = 4096
 BATCH_SITES = 256
-_BATCH_BYTES = 16e6
+_BATCH_BYTES = 5e6
 _FAN_IN = 16
 
 # For each summed output: the groups that a block touches, and its share of their sums.
@@ -154,7 +154,8 @@ class BlockPlan:
     def chunks(self) -> tuple[tuple[int, ...], ...]:
         """The first input's chunks along the sites, cut smaller where a block would be too big."""
         if self.together:
-            return tuple((size,) for size in self.sites.shape)
+            sizes = zip(self.sites.dims, self.sites.shape, strict=True)
+            return tuple((1,) * size if dim == "batch" else (size,) for dim, size in sizes)
         first = next(iter(self._ordered.values()))
         given = (first.chunks or [(size,) for size in first.shape])[: len(self.sites.dims)]
         largest = tuple(max(sizes) for sizes in given)

@@ -98,7 +98,7 @@ class Autoregression(Model):
             skews = filled(fitted["skewness"])
             left = skews - slopes[..., 0] ** 3 * np.roll(skews, 1, 1)
             shocks = ScoreMap.pearson(left / spreads**3).values(shocks, seasons)
-        start = _last_values(scores, slopes, axis)
+        start = last_values(scores, slopes, axis.climate_seasons)
         paths = periodic_filter(np.ascontiguousarray(shocks), slopes, spreads, seasons, start)
         if gamma is not None:
             return gamma.values(paths, seasons)
@@ -157,10 +157,10 @@ def _unforeseen(runs: Array, slopes: Array, spreads: Array) -> Array:
     return np.asarray(runs * np.sqrt(runs.shape[-1]))
 
 
-def _last_values(scores: Array, slopes: Array, axis: TimeAxis) -> Array:
+def last_values(scores: Array, slopes: Array, seasons: Array) -> Array:
     """(site, lag), newest first. A gap takes what the model expected of it."""
-    state, seasons = np.zeros(slopes.shape[::2]), axis.climate_seasons
-    for step in range(max(axis.length - _BRIDGED_STEPS, 0), axis.length):
+    state = np.zeros(slopes.shape[::2])
+    for step in range(max(len(seasons) - _BRIDGED_STEPS - slopes.shape[2], 0), len(seasons)):
         expected, seen = np.vecdot(slopes[:, seasons[step]], state), scores[:, step]
         state = np.column_stack([np.where(np.isnan(seen), expected, seen), state[:, :-1]])
     return state

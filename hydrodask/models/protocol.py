@@ -13,6 +13,7 @@ from hydrodask.core.blocks import Output
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import Options, Variable
 from hydrodask.core.periods import PER_YEAR, TimeAxis
+from hydrodask.core.sites import Sites
 from hydrodask.models.indices import Indices
 from hydrodask.models.shocks import Shocks
 
@@ -38,6 +39,8 @@ class Record:
     indices: Indices | None = None
     region: Array | None = None
     inputs: Array | None = None
+    names: Array | None = None
+    """(site,), for a network model."""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -53,7 +56,8 @@ class Record:
         )
 
     def rows(self, chosen: Array | slice) -> "Record":
-        return replace(self._cut(chosen), positions=self.positions[chosen])
+        names = None if self.names is None else self.names[chosen]
+        return replace(self._cut(chosen), positions=self.positions[chosen], names=names)
 
     def complete_inputs(self) -> Array:
         """The inputs, with each gap filled by its season's mean in the training years."""
@@ -96,6 +100,8 @@ class Model(Options):
     costly: ClassVar[bool] = False
     """Too slow to refit at every site for a bulletin's track record."""
     uses_region: ClassVar[bool] = False
+    network: ClassVar[bool] = False
+    """Sites depend on one another, so all of them form one block."""
 
     def __init__(self, **settings: Any) -> None:
         try:
@@ -113,6 +119,10 @@ class Model(Options):
 
     def given_inputs(self) -> Self:
         """The model as it should be when the user supplies inputs."""
+        return self
+
+    def for_sites(self, sites: Sites) -> Self:
+        """The model as it should be for these sites; an error if they lack what it needs."""
         return self
 
     @abstractmethod

@@ -11,7 +11,6 @@ from scipy.special import ndtri
 
 from hydrodask.core.arrays import Array, Arrays, count, mean, take
 from hydrodask.core.blocks import Output
-from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
 from hydrodask.models.arima import checks, transforms
@@ -22,6 +21,7 @@ from hydrodask.models.arima.search import Candidate, Search
 from hydrodask.models.arima.synthesis import synthetic
 from hydrodask.models.indices import Indices
 from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, Future, Model, Record
+from hydrodask.models.regression import coefficient_table
 
 Terms = Annotated[int, Field(ge=0, le=60)] | tuple[Annotated[int, Field(ge=1, le=400)], ...]
 Differences = Annotated[int, Field(ge=0, le=2)]
@@ -152,9 +152,8 @@ class Sarima(Model):
             )
             for name, figure in zip(_FIGURES, figures, strict=True):
                 out[name][site] = figure
-        out["t_value"] = out["coefficient"] / out["standard_error"]
         freedom = count(residuals) - count(out["coefficient"])
-        out["p_value"] = checks.two_sided(out["t_value"], freedom[:, None])
+        out |= coefficient_table(out["coefficient"], out["standard_error"], freedom)
         out["ljung_box"], out["ljung_box_p"] = checks.ljung_box(
             residuals,
             checks.ljung_box_lags(record.axis),
@@ -265,16 +264,11 @@ class Sarima(Model):
 
     def _widest(self, axis: TimeAxis) -> Order:
         """The given order, or the largest that the search may try."""
-        (p, d, q), (sar, seasonal_d, sma) = (
-            each or (0, 0, 0) for each in (self.order, self.seasonal_order)
+        if not self.searches:
+            return Order.given(self.order, self.seasonal_order, axis)
+        return Order.of(
+            self.max_order if axis.cycle > 1 else (*self.max_order[:2], 0, 0), 0, 0, axis.cycle
         )
-        if self.searches:
-            p, q, sar, sma = self.max_order if axis.cycle > 1 else (*self.max_order[:2], 0, 0)
-        elif axis.cycle == 1 and (sar or seasonal_d or sma):
-            raise HydrodaskError(
-                f"Data by {axis.period} have no seasons. Leave out seasonal_order."
-            )
-        return Order.of((p, q, sar, sma), d, seasonal_d, axis.cycle)
 
     def _differences(self, y: Array, axis: TimeAxis) -> list[tuple[int, ...]]:
         if not self.searches:
@@ -300,14 +294,9 @@ class Sarima(Model):
         return np.stack(np.broadcast_arrays(*columns), 1)
 
     def _order_at(self, fitted: Arrays, site: int, axis: TimeAxis) -> tuple[Order, Array]:
-        widest, coefficients = self._widest(axis), fitted["coefficient"][site]
-        used = ~np.isnan(coefficients[: len(widest.terms)])
-        lags = [
-            tuple(np.compress(used[part], own).tolist())
-            for own, part in zip(widest.lags, widest.parts, strict=True)
-        ]
-        order = Order.of(lags, int(fitted["d"][site]), int(fitted["seasonal_d"][site]), axis.cycle)
-        return order, coefficients[: len(used)][used]
+        d, seasonal_d = int(fitted["d"][site]), int(fitted["seasonal_d"][site])
+        widest = replace(self._widest(axis), d=d, seasonal_d=seasonal_d)
+        return widest.used_by(fitted["coefficient"][site, : len(widest.terms)])
 
     def _projected(
         self, fitted: Arrays, record: Record, future: Future

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import shapely
@@ -22,13 +23,16 @@ from hydrodask.io.basins import read_basins
 from hydrodask.io.findings import Findings
 from hydrodask.io.indices import read_indices
 from hydrodask.io.options import ReadOptions
+from hydrodask.io.pairs import read_pairs
 from hydrodask.io.places import Place, expand
 from hydrodask.io.read import read_places
 from hydrodask.io.store import open_lazily
 from hydrodask.models.indices import Indices
-from hydrodask.models.registry import ModelLike
+from hydrodask.models.protocol import Model
+from hydrodask.models.registry import as_model
+from hydrodask.workflow.rivers import Rivers
 from hydrodask.workflow.run import Run
-from hydrodask.workflow.settings import BasinSettings, Data
+from hydrodask.workflow.settings import BasinSettings, ModelSpec
 
 _CROPPED_ABOVE_CELLS = 100_000
 _RECENT_YEARS = 3
@@ -42,7 +46,7 @@ class Inputs:
 
     def check(self) -> None:
         """Read all that is quick to read, so that a fault in it shows before any work."""
-        _ = self.basins, self.indices, self.source, self.basins and self.weights
+        _ = self.basins, self.indices, self.source, self.basins and self.weights, self.rivers
 
     @cached_property
     def findings(self) -> Findings:
@@ -61,6 +65,22 @@ class Inputs:
             expand(s if isinstance(s, str) else s["file"] for s in given.values()) if given else []
         )
         return indices
+
+    @cached_property
+    def rivers(self) -> Rivers | None:
+        settings = self.run.job.flow
+        if settings is None:
+            return None
+        if self.source.variable != "rain":
+            raise HydrodaskError("With [flow], [data] must be the rain. Remove its 'variable'.")
+        places = expand(settings.files)
+        self.flow_key = [self.run.fingerprint(places), settings]
+        flow = read_places(
+            places, read_options(settings, period=self.source.axis.period), self.findings
+        )
+        for message in self.findings.warnings:
+            warn(message)
+        return Rivers.tied(flow.compute(scheduler="synchronous"), settings.basins, self.areas)
 
     @property
     def appended_to(self) -> Place:
@@ -225,19 +245,42 @@ class Inputs:
         key = [self.basin_key, self.areas.ids, self.areas.names, self.min_coverage]
         return self.basin_series(self.history()["rain"]), key
 
-    def setting(self, model: ModelLike) -> tuple[Setting, list[object]]:
-        """The model with the record and the indices known at the issue date, and its key."""
-        indices = self.indices and self.indices.known_by(self.series.axis)
+    def model(self, spec: ModelSpec) -> Model:
+        """A job's model, with the tables that it names read in."""
+        return as_model(self._with_tables(spec))
+
+    def _with_tables(self, value: Any, key: str = "") -> Any:
+        if isinstance(value, dict):
+            return {name: self._with_tables(item, name) for name, item in value.items()}
+        if (
+            key in ("distances", "weights")
+            and isinstance(value, str)
+            and "." in Place.of(value).name
+        ):
+            self.run.fingerprint(places := expand([value]))
+            return read_pairs(places[0])
+        return value
+
+    def setting(
+        self, model: Model, flow: Series | None = None, rain: xr.DataArray | None = None
+    ) -> tuple[Setting, list[object]]:
+        """The model with the record and the indices known at the issue date, and its key.
+
+        The record is the job's data; or a `flow`, with the `rain` that drives it.
+        """
+        series = flow or self.series
+        key = [self.key, rain is not None and [self.flow_key, array_key(rain.values)]]
+        indices = self.indices and self.indices.known_by(series.axis)
         if indices is not None and not indices.values.size:
             warn("The climate indices start after the issue date; they are unused.")
             indices = None
-        setting = Setting.of(self.series, model, indices, self.run.evaluator("region", self.key))
+        setting = Setting.of(series, model, indices, self.run.evaluator("region", key), rain)
         setting.warn_of_stale_indices()
         index_key = indices and [indices.names, indices.start, array_key(indices.values)]
-        return setting, [self.key, setting.model.settings(), index_key]
+        return setting, [key, setting.model.settings(), index_key]
 
 
-def read_options(data: Data, **changes: object) -> ReadOptions:
+def read_options(data: ReadOptions, **changes: object) -> ReadOptions:
     return ReadOptions.model_validate(
         data.model_dump(include=set(ReadOptions.model_fields)) | changes
     )

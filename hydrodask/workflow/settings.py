@@ -22,7 +22,7 @@ Scales = Annotated[
     Field(min_length=1),
 ]
 # The keys that hold paths, which a job file gives relative to itself.
-_PATH_KEYS = {"output", "files", "file", "stations"}
+_PATH_KEYS = {"output", "files", "file", "stations", "distances", "weights"}
 
 
 class Data(ReadOptions):
@@ -51,6 +51,16 @@ class BasinSettings(Options):
     """Share of a basin that must report for it to have a value."""
     reach: float = Field(50.0, gt=0)
     """Kilometres beyond which a gauge stands for no land."""
+
+
+class Flow(ReadOptions):
+    files: Texts
+    """River flow, to be forecast from the rain of its basin."""
+    variable: Literal["flow"] = "flow"
+    basins: dict[str, Text] = Field(default_factory=dict)
+    """The name or id of each gauge's basin; by default its namesake, or the only one."""
+    model: ModelSpec = "transfer-function"
+    """The model of the flow."""
 
 
 class Spi(Options):
@@ -157,6 +167,7 @@ class Job(Options):
     data: Data
     basins: BasinSettings | None = None
     indices: dict[str, ModelSpec] = Field(default_factory=dict)
+    flow: Flow | None = None
     ingest: Ingest = Ingest()
     spi: Spi = Spi()
     forecast: Forecast = Forecast()
@@ -205,5 +216,7 @@ def _anchored(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, list):
         return [_anchored(item, folder, key) for item in value]
     if isinstance(value, str) and key in _PATH_KEYS and "://" not in value:
+        if key == "weights" and "." not in value:
+            return value  # The name of a scheme, not of a file.
         return str(folder / Path(value.replace("\\", "/")).expanduser())
     return value

@@ -7,21 +7,37 @@ import xarray as xr
 import hydrodask as hd
 from hydrodask.core.status import Status
 from hydrodask.models.registry import registered
-from tests.support import gauges, noise_index, nothing_computed
+from tests.support import gauges, noise_index, nothing_computed, series
 
 pytestmark = pytest.mark.parametrize("model", registered())
 
 
+def inputs_for(model, data):
+    """For a model that needs them: noise, and part of the data themselves."""
+    if not registered()[model]().uses_inputs:
+        return None
+    noise = gauges(1, seed=5).isel(station=0, drop=True)
+    return (0.5 * data.fillna(0) + noise).rename("rain")
+
+
 def fit(rain, model):
-    return hd.fit(rain, model, indices=noise_index(rain))
+    return hd.fit(rain, model, indices=noise_index(rain), inputs=inputs_for(model, rain))
+
+
+def update(fitted, rain, model):
+    return hd.update(fitted, rain, inputs=inputs_for(model, rain))
 
 
 def hindcast(rain, model, **options):
-    return hd.hindcast(rain, model, **options)
+    return hd.hindcast(rain, model, inputs=inputs_for(model, rain), **options)
 
 
-def draw(fitted, horizon=4):
-    return hd.forecast(fitted, horizon, members=20, seed=3)
+def ahead(fitted):
+    return series(np.full(48, 200.0), "2010") if "inputs" in fitted else None
+
+
+def draw(fitted, horizon=4, seed=3):
+    return hd.forecast(fitted, horizon, members=20, seed=seed, inputs=ahead(fitted))
 
 
 def test_members_are_finite_labelled_and_seeded(model):
@@ -33,8 +49,8 @@ def test_members_are_finite_labelled_and_seeded(model):
     assert ((members >= 0) & np.isfinite(members)).all()
     assert (members.std("member") > 0).all()
     np.testing.assert_allclose(draw(fitted, 2), members[:, :2])
-    assert not hd.forecast(fitted, 4, members=20, seed=4).equals(members)
-    assert hd.predict(fitted, 4).dims == ("time", "station")
+    assert not draw(fitted, seed=4).equals(members)
+    assert hd.predict(fitted, 4, inputs=ahead(fitted)).dims == ("time", "station")
 
 
 def test_chunks_and_the_order_of_sites_change_nothing(model):
@@ -57,10 +73,10 @@ def test_a_fit_survives_plain_zarr(model, tmp_path):
 def test_update_moves_the_issue_date_and_takes_only_the_new_part_too(model):
     rain = gauges()
     fitted = fit(rain[:-7], model)
-    whole, part = hd.update(fitted, rain), hd.update(fitted, rain[-7:])
+    whole, part = update(fitted, rain, model), update(fitted, rain[-7:], model)
     assert draw(whole).time[0] == np.datetime64("2011-01-01")
     xr.testing.assert_equal(draw(whole), draw(part))
-    xr.testing.assert_allclose(draw(hd.update(fitted, rain[:-7])), draw(fitted))
+    xr.testing.assert_allclose(draw(update(fitted, rain[:-7], model)), draw(fitted))
 
 
 def test_bad_sites_get_a_status_and_never_stop_the_rest(model):

@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.periods import TimeAxis
 
 Lags = tuple[int, ...]
 KINDS = ("ar", "ma", "sar", "sma")
@@ -28,6 +30,16 @@ class Order:
     def of(cls, sizes: Any, d: int, seasonal_d: int, season: int) -> "Order":
         ar, ma, sar, sma = map(lags_of, sizes)
         return cls((ar, ma, sar, sma), d, seasonal_d, season)
+
+    @classmethod
+    def given(cls, order: Any, seasonal_order: Any, axis: TimeAxis) -> "Order":
+        """From a user's (p, d, q) and (P, D, Q), either of which may be None."""
+        (p, d, q), (sar, seasonal_d, sma) = (each or (0, 0, 0) for each in (order, seasonal_order))
+        if axis.cycle == 1 and (sar or seasonal_d or sma):
+            raise HydrodaskError(
+                f"Data by {axis.period} have no seasons. Leave out seasonal_order."
+            )
+        return cls.of((p, q, sar, sma), d, seasonal_d, axis.cycle)
 
     def __str__(self) -> str:
         ar, ma, sar, sma = (
@@ -66,6 +78,15 @@ class Order:
         return reduce(
             np.convolve, [[1.0, -1.0]] * self.d + [seasonal] * self.seasonal_d, np.ones(1)
         )
+
+    def used_by(self, coefficients: Array) -> tuple["Order", Array]:
+        """The order of the terms whose coefficient is not NaN, and those coefficients."""
+        used = ~np.isnan(coefficients)
+        lags = [
+            tuple(np.compress(used[part], own).tolist())
+            for own, part in zip(self.lags, self.parts, strict=True)
+        ]
+        return Order.of(lags, self.d, self.seasonal_d, self.season), coefficients[used]
 
     def differenced(self, values: Array) -> Array:
         """Along the last axis, which keeps its length: the first steps become NaN."""

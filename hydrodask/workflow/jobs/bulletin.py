@@ -32,6 +32,8 @@ def bulletin_job(run: Run, inputs: Inputs) -> Products:
     suspect = run.facts["suspect_gauges"] = _suspect_gauges(run, inputs)
     products = Products(subfolder=run.facts["as_of"], counts=made.counts())
     products.stores = {"basins": run.store("basins", made.basins), "sites": made.sites}
+    if made.inflow:
+        products.stores["inflow"] = made.inflow
     with run.timed("bulletin"):
         table = outlook_table(made.basins)
         products.files = {

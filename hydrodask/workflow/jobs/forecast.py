@@ -16,8 +16,8 @@ from hydrodask.core.status import count_statuses
 from hydrodask.io.export import csv_text
 from hydrodask.io.places import Place
 from hydrodask.io.store import open_store
-from hydrodask.models.registry import as_model
 from hydrodask.workflow.inputs import Inputs
+from hydrodask.workflow.jobs.inflow import inflow_outlook
 from hydrodask.workflow.run import TABLED_SITES, Products, Run
 
 _TABLED_SITES = 200_000
@@ -31,11 +31,14 @@ class Forecasts:
     sites: Place
     basins: xr.Dataset | None
     files: dict[str, str | bytes]
+    inflow: Place | None
 
     def counts(self) -> dict[str, dict[str, int]]:
         counts = {"sites": count_statuses(open_store(self.sites)["status"].values)}
         if self.basins is not None:
             counts["basins"] = count_statuses(self.basins["status"].values)
+        if self.inflow:
+            counts["flow gauges"] = count_statuses(open_store(self.inflow)["status"].values)
         return counts
 
     def describe(self) -> str:
@@ -49,11 +52,13 @@ class Forecasts:
 
 
 def forecast_job(run: Run, inputs: Inputs) -> Products:
-    made = make_forecasts(run, inputs, for_basins=inputs.basins is not None)
+    made = make_forecasts(run, inputs, for_basins=bool(inputs.basins or inputs.rivers))
     stores = {"sites": made.sites}
-    if made.basins is not None:
+    if made.basins is not None and inputs.basins:
         stores = {"basins": run.store("basins", made.basins)} | stores
-    main = open_store(made.sites) if made.basins is None else made.basins
+    main = open_store(next(iter(stores.values())))
+    if made.inflow:
+        stores["inflow"] = made.inflow
     return Products(
         stores,
         lambda: outlook_table(main),
@@ -68,24 +73,28 @@ def make_forecasts(run: Run, inputs: Inputs, for_basins: bool) -> Forecasts:
     spi, settings, axis = run.job.spi, run.job.forecast, inputs.series.axis
     method = spi_method(axis, spi.calibration, spi.zeros, spi.distribution)
     outlook = Outlook(settings.horizon, seeded(settings.members, settings.seed), spi.scales, method)
+    model = inputs.model(settings.model)
     for name in settings.diagnose:
-        chosen_site(inputs.series.sites, name, as_model(settings.model))
+        chosen_site(inputs.series.sites, name, model)
     history = inputs.history() if for_basins else None
-    setting, key = inputs.setting(settings.model)
+    setting, key = inputs.setting(model)
     key = [key, outlook, for_basins and inputs.basin_key]
     plan = outlook_plan(
         setting, outlook, inputs.weights if for_basins else None, settings.keep_members
     )
     extras = setting.carried().drop_vars("observed").data_vars
     sums, store = run.carry_out("forecast", [key, settings.keep_members], plan, extras)
-    basins = None
+    basins, inflow, files = None, None, _model_files(run, setting, store)
     if history is not None:
         with run.timed("basin outlook"):
             paths = basin_members(sums, history["expected"], inputs.min_coverage)
             area = area_shares(sums, history["expected"], inputs.min_coverage)
             basins = basin_outlook(inputs.areas, axis, outlook, history, paths, area)
             basins.attrs = {name: value for name, value in plan.attrs.items() if name != "trained"}
-    return Forecasts(setting, outlook, key, store, basins, _model_files(run, setting, store))
+        if inputs.rivers:
+            inflow, tables = inflow_outlook(run, inputs, outlook, history["rain"], paths, key)
+            files |= tables
+    return Forecasts(setting, outlook, key, store, basins, files, inflow)
 
 
 def _model_files(run: Run, setting: Setting, store: Place) -> dict[str, str | bytes]:

@@ -13,7 +13,6 @@ from hydrodask.core.status import Status, count_statuses
 from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.store import open_lazily, open_store
 from hydrodask.models.marginal import FEWEST_YEARS
-from hydrodask.models.registry import as_model
 from hydrodask.workflow.inputs import Inputs
 from hydrodask.workflow.run import Products, Run
 
@@ -23,7 +22,7 @@ _TABLED_SITES = 20_000
 
 def generate_job(run: Run, inputs: Inputs) -> Products:
     settings, (series, key) = run.job.generate, inputs.subject()
-    model, sites, variable = as_model(settings.model), series.sites, series.variable
+    model, sites, variable = inputs.model(settings.model), series.sites, series.variable
     shocks = seeded(settings.members, settings.seed)
     future, kept = synthetic_future(model, series.axis, settings.years, shocks, settings.warmup)
     key = [key, settings]

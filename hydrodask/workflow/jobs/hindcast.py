@@ -28,16 +28,18 @@ from hydrodask.core.sites import Sites
 from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.store import open_lazily, open_store
 from hydrodask.models.protocol import Model
-from hydrodask.models.registry import as_model
 from hydrodask.workflow.inputs import Inputs
-from hydrodask.workflow.run import Products, Run
+from hydrodask.workflow.run import TABLED_SITES, Products, Run
 
 # Pooled scores are worked out in this process, from evenly spread sites that fit in this much.
 _POOLED_BYTES = 120e6
 
 
 def hindcast_job(run: Run, inputs: Inputs) -> Products:
-    job, series, settings = run.job, inputs.series, run.job.hindcast
+    job, settings, rivers = run.job, run.job.hindcast, inputs.rivers
+    # With [flow], it is the flow that is verified; the basins only supply its rain.
+    flow = rivers.until(inputs.series.axis.last, padded=False) if rivers else None
+    series, basins = flow or inputs.series, None if rivers else inputs.basins
     axis, forecast = series.axis, job.forecast
     horizon = forecast.horizon if "horizon" in forecast.model_fields_set else 3
     scales = job.spi.scales if "scales" in job.spi.model_fields_set else default_scales(axis)
@@ -49,12 +51,16 @@ def hindcast_job(run: Run, inputs: Inputs) -> Products:
         scales,
         SpiMethod((0, 0), job.spi.zeros, job.spi.distribution),
     )
-    models = _named([as_model(model) for model in settings.models or (forecast.model,)])
-    sites = basin_sites(inputs.basins) if inputs.basins else series.sites
-    history = inputs.history(trials.lengths[0]) if inputs.basins else None
+    specs = settings.models or ((job.flow or forecast).model,)
+    models = _named([inputs.model(spec) for spec in specs])
+    sites = basin_sites(basins) if basins else series.sites
+    history, rain = inputs.history(trials.lengths[0]) if basins else None, None
+    if rivers:
+        known = max(axis.start + trials.lengths[0] - inputs.series.axis.start, 1)
+        rain = rivers.of_gauges(inputs.history(known)["rain"], inputs.series.axis)
     results, samples, sampled = {}, {}, np.arange(0)
     for name, model in models.items():
-        setting, key = inputs.setting(model)
+        setting, key = inputs.setting(model, flow, rain)
         key += [trials, inputs.basins and [inputs.basin_key, inputs.areas.ids, inputs.min_coverage]]
         evaluate = run.evaluator(f"hindcast {name}", key)
         if history is None:
@@ -86,7 +92,7 @@ def hindcast_job(run: Run, inputs: Inputs) -> Products:
         targets,
         issues,
         sites,
-        inputs.basins.geometries if inputs.basins else (),
+        basins.geometries if basins else (),
     )
     ranks = ranking({name: made.chosen(name, 0) for name in models}, bootstrap_blocks(issues))
     skills = made.skill_table()
@@ -95,8 +101,10 @@ def hindcast_job(run: Run, inputs: Inputs) -> Products:
         f"{label(steps[-1], axis.period)}, "
         f"{horizon} ahead, {forecast.members} members, "
         f"{'refitted each time' if settings.refit else 'fitted once'}. "
-        f"Pooled over {len(sampled)} of {len(checked)} {'basins' if inputs.basins else 'sites'}."
+        f"Pooled over {len(sampled)} of {len(checked)} {'basins' if basins else 'sites'}."
     )
+    if rivers:
+        about += " The flow is driven by forecast rain, not by what later fell."
     labels = xr.Variable("model", np.array(list(models), dtype=object))
     joined = xr.concat(
         list(results.values()), "model", data_vars="all", coords="minimal", compat="override"
@@ -105,7 +113,9 @@ def hindcast_job(run: Run, inputs: Inputs) -> Products:
         "hindcast", joined.assign_coords(model=labels).assign_attrs(model=", ".join(models))
     )
     files: dict[str, str | bytes] = {
-        "report.html": hindcast_report(job.name, about, made, ranks, skills, job.data.synthetic),
+        "report.html": hindcast_report(
+            job.title("Hindcast"), about, made, ranks, skills, job.data.synthetic
+        ),
         "ranking.csv": csv_text(ranks.round(5)),
         "skill.csv": csv_text(skills.round(5)),
     }
@@ -117,7 +127,8 @@ def hindcast_job(run: Run, inputs: Inputs) -> Products:
     return Products(
         {"hindcast": store},
         lambda: _table(open_store(store), sites),
-        files=files,
+        sites.size <= TABLED_SITES,
+        files,
         summary=[about, *summary],
     )
 

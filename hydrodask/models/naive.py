@@ -1,0 +1,52 @@
+"""Forecasts that repeat what was last seen."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from hydrodask.core.arrays import Array, Arrays, carried_forward, count, mean, ratio, take
+from hydrodask.core.blocks import Output
+from hydrodask.core.status import Status, first_status
+from hydrodask.models.marginal import FEWEST_YEARS
+from hydrodask.models.protocol import Future, Model, Record
+
+
+class Naive(Model):
+    """The members' spread is that of the same forecast's errors in past years."""
+
+    name: ClassVar[str] = "naive"
+    outputs: ClassVar[Mapping[str, Output]] = {
+        "seasonal_mean": Output(("season",), "mean of the training years")
+    }
+
+    form: Literal["last", "seasonal", "adjusted"] = "seasonal"
+    """The last value; the same period last year; or the last value times the ratio of seasonal
+    means. Daily and annual data have no seasons, so there all three are the last value."""
+
+    def fit(self, record: Record) -> Arrays:
+        table = record.axis.by_season(record.values)
+        short = count(table).max(1) < FEWEST_YEARS
+        return {"seasonal_mean": mean(table), "fit_status": first_status((short, Status.TOO_SHORT))}
+
+    def simulate(self, fitted: Arrays, record: Record, future: Future) -> Array:
+        axis, leads = record.axis, np.arange(1, future.axis.length + 1)[:, None]
+        back = 0 if future.shocks.seed is None else axis.length // axis.cycle
+        issues = axis.length - 1 - axis.cycle * np.arange(back + 1)
+        forecasts = self._forecasts(fitted["seasonal_mean"], record, issues, leads)
+        errors = take(record.values, issues + leads) - forecasts
+        return np.asarray(forecasts[..., :1] + future.shocks.combine(errors[..., 1:]))
+
+    def _forecasts(self, normal: Array, record: Record, issues: Array, leads: Array) -> Array:
+        """(site, lead, issue). A gap is bridged by the value before it."""
+        axis, values = record.axis, record.values
+        if self.form == "seasonal":
+            table = carried_forward(axis.by_season(values)).swapaxes(1, 2).reshape(len(values), -1)
+            latest = table[:, axis.start % axis.cycle :]
+            return take(latest, issues - (-leads) % axis.cycle)
+        if self.form == "last":
+            return take(carried_forward(values), issues + 0 * leads)
+        level = carried_forward(ratio(values, normal[:, axis.seasons], 1) + 0 * values)
+        return np.asarray(
+            take(level, issues + 0 * leads) * normal[:, (axis.start + issues + leads) % axis.cycle]
+        )
