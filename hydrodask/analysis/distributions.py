@@ -1,7 +1,8 @@
 """Five distributions of annual values, fitted by moments, and how well each fits."""
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from hydrodask.core.arrays import Array, Arrays, count, deviation, mean, ratio, skewness
 
@@ -16,7 +17,7 @@ def probabilities(values: Array) -> Array:
     pair = np.stack([values, logs], 1)
     scores = ratio(pair - mean(pair)[..., None], deviation(pair)[..., None])
     gumbel = np.exp(-np.exp(-scores[:, :1] * np.pi / np.sqrt(6) - np.euler_gamma))
-    pearson = stats.pearson3.cdf(scores, skewness(pair)[..., None])
+    pearson = scipy.stats.pearson3.cdf(scores, skewness(pair)[..., None])
     return np.concatenate([special.ndtr(scores), pearson, gumbel], 1)
 
 
@@ -33,7 +34,7 @@ def goodness_of_fit(values: Array) -> Arrays:
     chi_square = squares * classes / n - n + 0 * distance
     return {
         "ks": distance,
-        "ks_p": stats.kstwo.sf(distance, n),
+        "ks_p": scipy.stats.kstwo.sf(distance, n),
         "chi_square": chi_square,
         "chi_square_p": special.chdtrc(
             classes - 1 - np.array(list(PARAMETERS.values())), chi_square

@@ -1,7 +1,8 @@
 """Classical tests of annual values, for many (site, year) rows at once. Gaps are passed over."""
 
 import numpy as np
-from scipy import special, stats
+import scipy
+from scipy import special
 
 from hydrodask.core.arrays import (
     Array,
@@ -125,7 +126,7 @@ def analysis_of_variance(values: Array) -> list[tuple[str, float, int, int, floa
             f := float(ratio(top / first, bottom / second)),
             int(first),
             int(second),
-            stats.f.sf(f, first, second),
+            scipy.stats.f.sf(f, first, second),
         )
         for name, top, first, bottom, second in sums
     ]

@@ -5,7 +5,7 @@ taken over any set of cases.
 """
 
 import numpy as np
-from scipy.stats import rankdata
+import scipy
 
 from hydrodask.analysis.outlook import INTERVALS, LEVELS, interval_places
 from hydrodask.core.arrays import Array, Arrays, count, deviation, filled, mean, quantiles, ratio
@@ -167,6 +167,6 @@ def roc_curve(chance: Array, event: Array) -> tuple[Array, Array]:
 
 def _roc_area(chance: Array, event: Array) -> Array:
     """Mann and Whitney's form."""
-    ranks = rankdata(filled(chance, 2), axis=-1)
+    ranks = scipy.stats.rankdata(filled(chance, 2), axis=-1)
     droughts, others = (event == 1).sum(-1), (event == 0).sum(-1)
     return ratio((ranks * (event == 1)).sum(-1) - droughts * (droughts + 1) / 2, droughts * others)

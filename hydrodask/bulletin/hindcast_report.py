@@ -144,6 +144,8 @@ def _calibration(made: Hindcasts, model: str) -> list[Chart]:
     for place, target in enumerate(made.targets):
         cases = {name: field.ravel() for name, field in made.chosen(model, place).items()}
         counted = histograms(cases)
+        if not counted["rank_histogram"].any():
+            continue
         shares = ratio(counted["rank_histogram"], counted["rank_histogram"].sum())
         chart = Chart(
             f"Rank histogram: {target}", (0.4, BINS + 0.6), limits_of(shares, 0.15, zero=True)

@@ -70,7 +70,7 @@ def _fields(item: str) -> Iterator[tuple[str, FieldInfo]]:
         yield item, Job.model_fields[item]
         return
     for name, field in section.model_fields.items():
-        if key == name or (not key and name != "files"):
+        if key == name or (not key and name != "files" and not section.section(name)):
             yield f"{table}.{name}", field
 
 

@@ -2,15 +2,19 @@
 
 import argparse
 import io
+import signal
 import sys
+import threading
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
+from hydrodask.cli.batch import report, run_all
 from hydrodask.cli.flags import add_flags, add_index_flag, settings_of
-from hydrodask.core.errors import HydrodaskError, RunError
+from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.version import __version__
-from hydrodask.workflow.settings import job_from, load_job
+from hydrodask.workflow.settings import Job, job_from, load_job
 
 _FLOW = ("flow.files", "flow.column", "flow.basins", "flow.model")
 # What each single command does, and the settings that it takes besides [data] and [cluster].
@@ -61,6 +65,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if given["command"] is None:
         parser.print_help()
         return 2
+    # A scheduler's polite kill should stop the workers too, as Ctrl-C does.
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         return _dispatch(given.pop("command"), given)
     except HydrodaskError as error:
@@ -70,11 +77,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
 
 
-def report(error: HydrodaskError) -> int:
-    print(f"Error: {error}", file=sys.stderr)
-    return 1 if isinstance(error, RunError) else 2
-
-
 def _dispatch(command: str, given: dict[str, Any]) -> int:
     if command == "example":
         from hydrodask.workflow.example import write_example
@@ -82,18 +84,25 @@ def _dispatch(command: str, given: dict[str, Any]) -> int:
         job_file = write_example(given["folder"])
         print(f"Wrote a synthetic region. Make its bulletin with:\n  hydrodask run {job_file}")
         return 0
+    dry_run = given.pop("dry_run")
     if command == "run":
-        job = load_job(given.pop("job_file"), settings_of(given))
+        paths = given.pop("job_files")
+        jobs = {
+            str(path): partial(_job_file, path, settings_of(given), len(paths) > 1)
+            for path in paths
+        }
     else:
-        job = job_from({"job": command} | settings_of(given), Path.cwd(), command)
+        jobs = {
+            command: partial(job_from, {"job": command} | settings_of(given), Path.cwd(), command)
+        }
+    return run_all(jobs, to_file=command != "run", dry_run=dry_run)
 
-    from hydrodask.cli.display import progress, show
-    from hydrodask.workflow.cluster import Engine
-    from hydrodask.workflow.runner import run_job
 
-    with Engine(job.cluster) as engine:
-        show(run_job(job, engine, progress, to_file=command != "run"))
-    return 0
+def _job_file(path: Path, overrides: dict[str, Any], several: bool) -> Job:
+    if several and "output" in overrides:
+        name = path.absolute().parent.name if path.stem == "job" else path.stem
+        overrides = overrides | {"output": f"{overrides['output']}/{name}"}
+    return load_job(path, overrides)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -118,11 +127,18 @@ def _parser() -> argparse.ArgumentParser:
     example = command("example", "write a job file and synthetic data to try it on", "DIR")
     example.add_argument("folder", type=Path, metavar="DIR", help="Folder to write to.")
 
-    run = command("run", "run a job file", "JOB.toml [options]")
-    run.add_argument("job_file", type=Path, metavar="JOB.toml", help="The job file.")
+    run = command("run", "run job files", "JOB.toml... [options]")
     run.add_argument(
-        "-o", "--output", default=argparse.SUPPRESS, metavar="DIR", help="Output folder."
+        "job_files", type=Path, nargs="+", metavar="JOB.toml", help="Several share a cluster."
     )
+    run.add_argument(
+        "-o",
+        "--output",
+        default=argparse.SUPPRESS,
+        metavar="DIR",
+        help="Output folder; with several jobs, it gets a folder for each.",
+    )
+    _add_dry_run(run)
     add_flags(run, "as_of", "cluster")
 
     for name, (purpose, settings) in COMMANDS.items():
@@ -133,7 +149,14 @@ def _parser() -> argparse.ArgumentParser:
         single.add_argument(
             "-o", "--output", required=True, metavar="OUT", help="Ends in .zarr, .nc or .csv."
         )
+        _add_dry_run(single)
         if "indices" in settings:
             add_index_flag(single)
         add_flags(single, *(item for item in settings if item != "indices"), "data", "cluster")
     return parser
+
+
+def _add_dry_run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--dry-run", action="store_true", help="Print the plan: sites, blocks, tasks and memory."
+    )

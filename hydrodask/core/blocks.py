@@ -2,6 +2,7 @@
 
 import math
 import operator
+import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
@@ -57,6 +58,7 @@ class BlockResult:
 
     arrays: Arrays
     shares: Shares
+    seconds: float
 
 
 @dataclass(frozen=True)
@@ -258,6 +260,7 @@ class _Task:
     batch: int
 
     def __call__(self, block: Block, *values: Array) -> BlockResult:
+        started = time.perf_counter()
         size, rank = math.prod(block.shape), len(block.shape)
         inputs = {
             name: array if name in self.shared else array.reshape((size, *array.shape[rank:]))
@@ -286,6 +289,7 @@ class _Task:
                 for name, array in kept.items()
             },
             {name: (block.weights[name][0], total) for name, total in sums.items()},
+            time.perf_counter() - started,
         )
 
     def _batch(self, inputs: Arrays, rows: Array) -> Arrays:

@@ -6,6 +6,7 @@ import hashlib
 import io
 import re
 import shutil
+import uuid
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -112,7 +113,7 @@ class Place:
             self.fs.pipe_file(self.address, content)
             return
         self.path.parent.mkdir(parents=True, exist_ok=True)
-        partial = self.path.with_name(f".{self.name}.partial")
+        partial = self.path.with_name(f".{self.name}.{uuid.uuid4().hex[:8]}.partial")
         try:
             partial.write_bytes(content)
             partial.replace(self.path)

@@ -2,12 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-import filelock
-
-from hydrodask.core.errors import HydrodaskError
 from hydrodask.io.places import Place
 
 # On object storage, which cannot rename, these say that the rest is whole: first out, last in.
@@ -48,26 +43,6 @@ def copy_store(source: Place, target: Place) -> None:
     else:
         names = list(source.sizes())
         source.fs.copy([(source / n).address for n in names], [(target / n).address for n in names])
-
-
-@contextmanager
-def exclusive(lock: Place, what: Place) -> Iterator[None]:
-    """Refuse a second writer. The system frees the lock if its holder dies."""
-    if not lock.is_local:
-        yield
-        return
-    lock.path.parent.mkdir(parents=True, exist_ok=True)
-    guard = filelock.FileLock(lock.path, timeout=0)
-    try:
-        guard.acquire()
-    except filelock.Timeout:
-        raise HydrodaskError(
-            f"Another run is writing to {what}. Wait for it to end, or choose another output."
-        ) from None
-    try:
-        yield
-    finally:
-        guard.release()
 
 
 def _previous(final: Place) -> Place:

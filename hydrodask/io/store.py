@@ -34,7 +34,7 @@ def write_store(dataset: xr.Dataset, place: Place, compute: Compute = dask.compu
     lazy = [name for name, array in dataset.data_vars.items() if array.chunks]
     chunks = {}
     for name, array in dataset.data_vars.items():
-        chunks[name], task_chunks = _chunks_for(array)
+        chunks[name], task_chunks = stored_chunks(array)
         if name in lazy:
             dataset[name] = array.chunk(task_chunks)
     compute(create_store(dataset, place, chunks))
@@ -162,7 +162,7 @@ class _Reader:
             return self.variable[key].values
 
 
-def _chunks_for(array: xr.DataArray) -> tuple[tuple[int, ...], dict[Any, int]]:
+def stored_chunks(array: xr.DataArray) -> tuple[tuple[int, ...], dict[Any, int]]:
     """Stored chunks, in tiles of sites; and task chunks, each a whole number of stored ones."""
     sites = Sites.of(array, tuple(str(dim) for dim in array.dims if dim not in _SITE_DIMS))
     steps = array.size // max(sites.size, 1)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar, Literal
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy.signal import lfilter
 
 from hydrodask.core.arrays import Array, Arrays, count, deviation, filled, mean
 from hydrodask.core.blocks import Output
@@ -136,12 +136,14 @@ class Driven(Model):
             )
             top, bottom = filled(top), np.r_[1, -filled(bottom)]
             usual = mean(axis.head(record.trained).by_season(x[: record.trained]))
-            explained, state = lfilter(
+            explained, state = scipy.signal.lfilter(
                 top, bottom, _completed(x, usual, axis), zi=np.zeros(max(lags, decays))
             )
             projection = project(y - filled(constant) - explained, *noise.used_by(arma), horizon)
             ahead = _forward(future.inputs[site], offset[1]) - level[1, seasons, None]
-            driven = lfilter(top, bottom, ahead, 0, np.tile(state[:, None], ahead.shape[1]))[0]
+            driven = scipy.signal.lfilter(
+                top, bottom, ahead, 0, np.tile(state[:, None], ahead.shape[1])
+            )[0]
             shocks = future.shocks.draw(projection.residuals[None], axis.cycle, horizon)[0]
             path = driven + (filled(constant) + projection.mean + level[0, seasons])[:, None]
             path = path + projection.errors(np.ascontiguousarray(shocks))

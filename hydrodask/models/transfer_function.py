@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
+import scipy
 from pydantic import Field
-from scipy import optimize, special
-from scipy.signal import lfilter
+from scipy import special
 
 from hydrodask.core.arrays import Array, correlation, count, filled, shifted
 from hydrodask.core.blocks import Output
@@ -142,7 +142,7 @@ class _Problem:
             return _Fit(terms, start, start * np.nan, self.y, np.inf)
         with np.errstate(all="ignore"):
             # A trial step may be explosive; the optimiser then only needs a large number.
-            found = optimize.least_squares(
+            found = scipy.optimize.least_squares(
                 lambda values: np.nan_to_num(self._residuals(terms, values)[known], nan=1e9).clip(
                     -1e9, 1e9
                 ),
@@ -162,10 +162,14 @@ class _Problem:
 
     def _residuals(self, terms: list[Term], values: Array) -> Array:
         polynomials = _polynomials(terms, values)
-        noise = self.y - values[-1] - lfilter(polynomials["w"], polynomials["d"], self.x)
+        noise = (
+            self.y - values[-1] - scipy.signal.lfilter(polynomials["w"], polynomials["d"], self.x)
+        )
         whitened = np.convolve(noise, polynomials["ar"])[: len(noise)]
         whitened[: self.skipped] = np.nan
-        return np.asarray(lfilter([1], polynomials["ma"], filled(whitened)) + 0 * whitened)
+        return np.asarray(
+            scipy.signal.lfilter([1], polynomials["ma"], filled(whitened)) + 0 * whitened
+        )
 
 
 def _polynomials(terms: list[Term], values: Array) -> dict[str, Array]:

@@ -21,6 +21,7 @@ from hydrodask.io.store import create_store, mark_complete, write_region
 
 STORE = "store.zarr"
 _STARTED = "started"
+_SECONDS = "seconds of computing"
 
 
 @dataclass(frozen=True)
@@ -38,8 +39,8 @@ class Checkpoint:
         plan: BlockPlan,
         compute: Callable[[Any, Sequence[Any]], Any],
         extras: Mapping[Any, xr.DataArray],
-    ) -> tuple[xr.Dataset, int]:
-        """The plan's sums, and how many blocks were already done. The rest goes to `store`."""
+    ) -> tuple[xr.Dataset, dict[str, float]]:
+        """The plan's sums, and figures for the run's record. The rest goes to `store`."""
         if not (self.folder / _STARTED).exists():
             self._start(plan, extras)
         done = self._finished_blocks()
@@ -50,10 +51,12 @@ class Checkpoint:
             for number in range(len(plan.blocks))
         ]
         fresh = [share for number, share in enumerate(shares) if number not in done]
-        totals = plan.totals(compute(merged(shares), fresh))
+        sums = dict(compute(merged(shares), fresh))
+        seconds = round(float(sums.pop(_SECONDS)[1][0]), 3)
         if plan.kept:
             mark_complete(self.store)
-        return plan.label(totals), len(done)
+        figures = {"blocks": len(plan.blocks), "reused": len(done), "computing_seconds": seconds}
+        return plan.label(plan.totals(sums)), figures
 
     def _start(self, plan: BlockPlan, extras: Mapping[Any, xr.DataArray]) -> None:
         self.folder.remove()
@@ -103,11 +106,16 @@ class _Writer:
         (self.folder / f"marks/{block.number}.npz").write(content.getvalue())
         sizes[f"marks/{block.number}.npz"] = len(content.getvalue())
         (self.folder / f"marks/{block.number}.json").write(json.dumps(sizes))
-        return result.shares
+        return result.shares | _took(result.seconds)
 
     def load(self, number: int) -> Shares:
         with np.load(io.BytesIO((self.folder / f"marks/{number}.npz").read())) as saved:
             return {
                 str(name): (saved[f"arr_{2 * place}"], saved[f"arr_{2 * place + 1}"])
                 for place, name in enumerate(saved["names"])
-            }
+            } | _took(0)
+
+
+def _took(seconds: float) -> Shares:
+    """As one more share, so that it is added up with the rest."""
+    return {_SECONDS: (np.zeros(1, int), np.array([seconds], float))}

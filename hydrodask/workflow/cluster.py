@@ -1,27 +1,29 @@
-"""Where tasks run: in this process, on a local cluster, or on the user's."""
+"""Where tasks run: in this process, on a cluster that the run starts, or on the user's."""
 
 import logging
+import queue
+import time
+import uuid
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from concurrent.futures import CancelledError
+from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
 import dask
 from dask.callbacks import Callback
-from dask.system import CPU_COUNT
 
-from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.errors import HydrodaskError, RunError, listed
 from hydrodask.core.secrets import redacted
+from hydrodask.core.version import __version__
+from hydrodask.io.places import Place, expand
+from hydrodask.workflow.launch import local_cluster, slurm_cluster
 from hydrodask.workflow.settings import Cluster
 
-LOOPBACK = "127.0.0.1"
 # Below this many sites, starting workers takes longer than the work.
-_WORTH_A_CLUSTER = 1000
-# Dask has freed memory handed straight back to the system, which costs a page fault on every
-# reuse: a third of a bulletin's time. Blocks are bounded, so workers can keep it.
-_MALLOC = {
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 << 20,
-    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 << 20,
-}
+WORTH_A_CLUSTER = 1000
+_QUIET_SECONDS = 2.0
+_BUSY_SCHEDULER_SECONDS = 120
+_RESUME = "Finished blocks are kept: run again to resume."
 
 
 class Engine(ExitStack):
@@ -34,17 +36,71 @@ class Engine(ExitStack):
 
     def prepare(self, sites: int) -> None:
         """Connect, or start workers if the work is worth it."""
-        if self.client is not None:
+        settings = self.settings
+        if self.client is not None or not (
+            settings.scheduler or settings.slurm or settings.workers or sites >= WORTH_A_CLUSTER
+        ):
             return
-        if self.settings.scheduler:
-            self.client = self._connect(self.settings.scheduler)
-        elif self.settings.workers or sites >= _WORTH_A_CLUSTER:
-            self.client = self._connect(self._local_cluster())
+        self.enter_context(_quiet_logs())
+        self.callback(setattr, self, "client", None)
+        target: Any = settings.scheduler
+        if not target:
+            own = (
+                slurm_cluster(settings.slurm)
+                if settings.slurm and not settings.workers
+                else local_cluster(settings.workers)
+            )
+            target = self.enter_context(own)
+        self.client = self._connect(target)
+        with self._failures():
+            since = time.monotonic()
+            while not self._has_workers(since):
+                time.sleep(0.2)
+
+    def check(self, work: Place, sources: Sequence[Place]) -> None:
+        """That every worker has this hydrodask, can write to `work`, and can see the sources."""
+        if self.client is None:
+            return
+
+        # Defined here so that it travels by value, to a worker that may lack hydrodask.
+        def version() -> str:
+            try:
+                from hydrodask import __version__
+            except ImportError:
+                return "none"
+            return __version__
+
+        with self._failures():
+            others = {
+                f"{at} has {v}" for at, v in self.client.run(version).items() if v != __version__
+            }
+            if others:
+                raise HydrodaskError(
+                    f"This is hydrodask {__version__}, and the worker "
+                    f"{listed(sorted(others), 3)}. Install the same version on all."
+                )
+            probe = work / f"probe-{uuid.uuid4().hex}"
+            (probe / "client").write(b"")
+            try:
+                unreached = self.client.run(_unreached, probe, sources)
+            finally:
+                probe.remove()
+        for worker, place in unreached.items():
+            if place:
+                raise HydrodaskError(
+                    f"The worker at {worker} cannot reach {place}. Workers read and write for "
+                    "themselves: use a folder that all machines share under one path, or s3:// "
+                    "with the keys in each worker's environment."
+                )
 
     def describe(self) -> str:
         if self.client is None:
             return "this process"
-        return f"{len(self.client.nthreads())} workers at {redacted(self.client.scheduler.address)}"
+        with self._failures():
+            return (
+                f"{len(self.client.nthreads())} workers at "
+                f"{redacted(self.client.scheduler.address)}"
+            )
 
     def compute(self, result: Any, steps: Sequence[Any], advance: Callable[[], None]) -> Any:
         """The value of `result`, calling `advance` as each of `steps` ends."""
@@ -53,59 +109,132 @@ class Engine(ExitStack):
             keys = {tick.key for tick in ticks}
             with Callback(posttask=lambda key, *_: advance() if key in keys else None):
                 return dask.compute(result, *ticks, scheduler="threads")[0]
-        from distributed import as_completed
+        with self._failures():
+            final, *futures = self.client.compute([result, *ticks])
+            try:
+                for future in self._as_completed([final, *futures]):
+                    if future.status in ("error", "cancelled"):
+                        future.result()
+                    if future is not final:
+                        advance()
+                return final.result()
+            finally:
+                # A traceback would keep them alive, and their tasks running.
+                for future in (final, *futures):
+                    future.release()
 
-        final, *futures = self.client.compute([result, *ticks])
-        for future in as_completed(futures, loop=self.client.loop):
-            future.result()
-            advance()
-        return final.result()
+    def _as_completed(self, futures: list[Any]) -> Iterator[Any]:
+        """Unlike Dask's own, it gives up when the scheduler or the last worker has gone."""
+        ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        for future in futures:
+            future.add_done_callback(ended.put)
+        left, staffed = len(futures), time.monotonic()
+        while left:
+            with suppress(queue.Empty):
+                yield ended.get(timeout=_QUIET_SECONDS)
+                left, staffed = left - 1, time.monotonic()
+                continue
+            if self._has_workers(staffed):
+                staffed = time.monotonic()
 
-    def _local_cluster(self) -> Any:
-        from distributed import LocalCluster
-
-        self.enter_context(_quiet_logs())
-        self.enter_context(dask.config.set(_MALLOC))
-        return self.enter_context(
-            LocalCluster(
-                n_workers=self.settings.workers or CPU_COUNT,
-                threads_per_worker=1,
-                host=LOOPBACK,
-                # Dask serves HTTP even with no dashboard, and by default on every interface.
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
-                worker_dashboard_address=f"{LOOPBACK}:0",
-                dashboard=False,
-                silence_logs=logging.CRITICAL,
-            )
+    def _has_workers(self, since: float) -> bool:
+        """Raises once there has been none for too long."""
+        client, settings = self.client, self.settings
+        if client.status != "running":
+            raise CancelledError
+        if client.sync(client.scheduler.ncores, callback_timeout=_BUSY_SCHEDULER_SECONDS):
+            return True
+        patience = (
+            settings.timeout
+            if settings.scheduler
+            else settings.slurm.wait
+            if settings.slurm
+            else 120
         )
+        if time.monotonic() - since > patience:
+            raise RunError(
+                f"The cluster has had no worker for {patience:g} s. Start some, or wait longer. "
+                f"{_RESUME}"
+            )
+        return False
+
+    @contextmanager
+    def _failures(self) -> Iterator[None]:
+        from distributed import KilledWorker
+        from distributed.comm import CommClosedError
+
+        address = redacted(self.settings.scheduler or "the cluster")
+        try:
+            yield
+        except KilledWorker:
+            raise RunError(
+                "One block killed several workers, as a rule for want of memory. Give each more, "
+                f"or draw fewer members. {_RESUME}"
+            ) from None
+        except Exception as error:
+            if (
+                isinstance(error, CancelledError | CommClosedError | TimeoutError)
+                or self.client.status != "running"
+            ):
+                self.close()
+                raise RunError(
+                    f"The connection to the scheduler at {address} was lost. {_RESUME}"
+                ) from None
+            raise
 
     def _connect(self, target: Any) -> Any:
-        from distributed import Client
+        from distributed import Client, Security
 
-        self.enter_context(_quiet_logs())
+        settings, security = self.settings, None
+        if settings.scheduler and settings.tls_ca:
+            expand(filter(None, (settings.tls_ca, settings.tls_cert, settings.tls_key)))
+            security = Security(
+                require_encryption=True,
+                tls_ca_file=settings.tls_ca,
+                tls_client_cert=settings.tls_cert,
+                tls_client_key=settings.tls_key,
+            )
         try:
-            client = Client(target, timeout=self.settings.timeout, set_as_default=False)
-        except (OSError, ValueError) as error:
+            client = Client(
+                target, timeout=settings.timeout, security=security, set_as_default=False
+            )
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            secured = ", and tls_ca and tls_cert" * str(target).startswith("tls")
             raise HydrodaskError(
                 f"No Dask scheduler answers at {redacted(str(target))} ({redacted(str(error))}). "
-                "Check the address, or leave out --scheduler to run on this machine."
+                f"Check the address{secured}, or leave out --scheduler to run on this machine."
             ) from None
-        return self.enter_context(client)
+        self.callback(_close, client)
+        return client
+
+
+def _close(client: Any) -> None:
+    with suppress(OSError, CancelledError):
+        client.close(timeout=10)
+
+
+def _unreached(probe: Place, sources: Sequence[Place]) -> str:
+    """On a worker: the first place that it cannot use, if any."""
+    for place in (probe / "client", *sources):
+        try:
+            if not place.exists():
+                raise FileNotFoundError
+            if place.parent == probe:
+                (probe / uuid.uuid4().hex).write(b"")
+        except (OSError, HydrodaskError):
+            return str(probe.parent if place.parent == probe else place)
+    return ""
 
 
 @contextmanager
 def _quiet_logs() -> Iterator[None]:
     """Failures come back as exceptions, and are reported once."""
-    loggers = [logging.getLogger(name) for name in ("distributed", "tornado", "asyncio")]
-    levels = [logger.level for logger in loggers]
-    for logger in loggers:
-        logger.setLevel(logging.CRITICAL + 1)
+    before = logging.root.manager.disable
+    logging.disable()
     try:
         yield
     finally:
-        for logger, level in zip(loggers, levels, strict=True):
-            logger.setLevel(level)
+        logging.disable(before)
 
 
 def _nothing(_: object) -> None:

@@ -133,7 +133,13 @@ class Inputs:
     def stored(self) -> Series:
         """The source in a store that the workers read in blocks of sites."""
         source = self.source
-        self.run.engine.prepare(source.sites.size)
+        with self.run.timed("start workers"):
+            self.run.engine.prepare(source.sites.size)
+            files = expand(self.run.job.data.files) if source.data.chunks else []
+            self.run.engine.check(
+                self.run.work,
+                [place for place in files if not place.address.startswith("http")][:1],
+            )
         self.store = self.run.store("data", source.data.to_dataset(), self.source_key)
         values = open_lazily(self.store)[source.data.name].data
         return replace(source, data=source.data.copy(data=values))

@@ -58,7 +58,7 @@ class Run:
     """Fingerprints by file."""
     facts: dict[str, Any] = field(default_factory=dict)
     timings: dict[str, float] = field(default_factory=lambda: defaultdict(float))
-    blocks: dict[str, dict[str, int]] = field(default_factory=dict)
+    blocks: dict[str, dict[str, float]] = field(default_factory=dict)
     used: set[str] = field(default_factory=set)
 
     def folder(self, step: str, depends_on: object) -> Place:
@@ -101,10 +101,11 @@ class Run:
         """A plan's sums, and the store of its other outputs."""
         with self.timed(step):
             checkpoint = Checkpoint(self.folder(step, [depends_on, plan.chunks]))
-            sums, reused = checkpoint.carry_out(
+            sums, figures = checkpoint.carry_out(
                 plan, lambda result, parts: self.compute(step, result, parts), extras or {}
             )
-        self.blocks[step] = {"blocks": len(plan.blocks), "reused": reused}
+        earlier = self.blocks.get(step, {})
+        self.blocks[step] = {name: earlier.get(name, 0) + each for name, each in figures.items()}
         return sums, checkpoint.store
 
     def evaluator(self, step: str, depends_on: object) -> Evaluate:

@@ -13,8 +13,9 @@ from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, RunError
 from hydrodask.core.secrets import redacted
 from hydrodask.core.version import FORMAT_VERSION, __version__
 from hydrodask.io.export import SUFFIXES
+from hydrodask.io.locks import exclusive
 from hydrodask.io.places import Place
-from hydrodask.io.publish import exclusive, recover
+from hydrodask.io.publish import recover
 from hydrodask.workflow.cluster import Engine
 from hydrodask.workflow.delivery import RECORD, deliver_file, deliver_folder, require_replaceable
 from hydrodask.workflow.inputs import Inputs
@@ -50,8 +51,6 @@ def run_job(job: Job, engine: Engine, progress: Progress, to_file: bool = False)
         inputs.check()
         if str(output) in run.inputs:
             raise HydrodaskError(f"The output {output} is also an input. Choose another name.")
-        if job.cluster.scheduler:
-            engine.prepare(inputs.source.sites.size)
         with exclusive(work / "lock", output), _cleared_on_bad_input(run):
             products = JOBS[job.job](run, inputs)
             if to_file:

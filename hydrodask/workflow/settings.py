@@ -2,9 +2,9 @@
 
 import tomllib
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt
+from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, model_validator
 
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import BasinMethod, Distribution, Options, Zeros
@@ -22,7 +22,17 @@ Scales = Annotated[
     Field(min_length=1),
 ]
 # The keys that hold paths, which a job file gives relative to itself.
-_PATH_KEYS = {"output", "files", "file", "stations", "distances", "weights"}
+_PATH_KEYS = {
+    "output",
+    "files",
+    "file",
+    "stations",
+    "distances",
+    "weights",
+    "tls_ca",
+    "tls_cert",
+    "tls_key",
+}
 
 
 class Data(ReadOptions):
@@ -149,6 +159,26 @@ class Bulletin(Options):
     """Verify the forecast on up to 20 past years; it costs as many fits."""
 
 
+class Slurm(Options):
+    jobs: PositiveInt = 1
+    """Batch jobs to submit."""
+    cores: PositiveInt = 1
+    """Workers in each."""
+    memory: str | None = None
+    """Of each job, such as "16GB"; by default 2 GB for each core."""
+    walltime: str = "01:00:00"
+    queue: str | None = None
+    account: str | None = None
+    interface: str | None = None
+    """Network interface that the nodes share, such as "ib0". Without it, all stays on loopback."""
+    directives: Texts = ()
+    """Further #SBATCH options."""
+    prologue: Texts = ()
+    """Shell lines that run before the workers, such as "module load python"."""
+    wait: float = Field(3600.0, gt=0)
+    """Seconds to wait in the queue."""
+
+
 class Cluster(Options):
     scheduler: str | None = None
     """Address of a running Dask scheduler."""
@@ -156,6 +186,21 @@ class Cluster(Options):
     """Worker processes to start; by default one for each core."""
     timeout: float = Field(10.0, gt=0)
     """Seconds to wait for a scheduler, and for its first worker."""
+    tls_ca: Text | None = None
+    """Certificate of the authority that signed a tls:// scheduler's."""
+    tls_cert: Text | None = None
+    """This client's certificate."""
+    tls_key: Text | None = None
+    """Its private key, unless the certificate's file holds it."""
+    slurm: Slurm | None = None
+
+    @model_validator(mode="after")
+    def _tls_is_whole(self) -> Self:
+        if bool(self.tls_ca) != bool(self.tls_cert):
+            raise ValueError("TLS needs both tls_ca and tls_cert")
+        if self.tls_ca and self.scheduler and not self.scheduler.startswith("tls://"):
+            raise ValueError("with certificates, the scheduler's address must start with tls://")
+        return self
 
 
 class Job(Options):

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.hindcast import basin_cases, site_cases
@@ -16,6 +17,9 @@ from hydrodask.io.store import open_store
 from hydrodask.workflow.inputs import Inputs
 from hydrodask.workflow.jobs.forecast import Forecasts, make_forecasts
 from hydrodask.workflow.run import Products, Run
+
+# Above this, twenty refits at every site would be most of the job; each basin's own series is used.
+_REFITTED_SITES = 10_000
 
 
 def bulletin_job(run: Run, inputs: Inputs) -> Products:
@@ -68,7 +72,7 @@ def _track_record(run: Run, inputs: Inputs, made: Forecasts) -> tuple[str, xr.Da
     setting = as_issued(made.setting)
     history = inputs.history(trials.lengths[0], "track record")
     evaluate = run.evaluator("track record", [made.key, inputs.min_coverage])
-    if setting.model.costly:
+    if setting.model.costly or len(np.unique(inputs.weights.shares.indices)) > _REFITTED_SITES:
         series = inputs.basin_series(history["rain"])
         own = Setting.of(
             replace(series, data=series.data.chunk(basin=32)), setting.model, setting.indices

@@ -1,0 +1,59 @@
+"""One job or several, on a shared cluster. One that fails does not stop the others."""
+
+import sys
+import traceback
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from typing import Any
+
+from hydrodask.core.errors import HydrodaskError, RunError
+from hydrodask.core.secrets import redacted
+from hydrodask.workflow.settings import Cluster, Job
+
+
+def run_all(jobs: Mapping[str, Callable[[], Job]], to_file: bool, dry_run: bool) -> int:
+    """The exit status: 1 if the machines or hydrodask failed, else 2 if any input was at fault."""
+    failed, outputs = {}, dict[str, str]()
+    with ExitStack() as stack:
+        engines: dict[Cluster, Any] = {}
+        for name, load in jobs.items():
+            if len(jobs) > 1:
+                print(f"== {name}", flush=True)
+            try:
+                job = load()
+                if outputs.setdefault(job.output, name) != name:
+                    raise HydrodaskError(
+                        f"{name} has the same output as {outputs[job.output]}. Give each its own "
+                        "'output'."
+                    )
+                _run(job, engines, stack, to_file, dry_run)
+            except HydrodaskError as error:
+                failed[name] = report(error)
+            except Exception:
+                print(redacted(traceback.format_exc()), file=sys.stderr)
+                failed[name] = 1
+    if failed and len(jobs) > 1:
+        print(f"{len(failed)} of {len(jobs)} jobs failed: {', '.join(failed)}", file=sys.stderr)
+    return min(failed.values(), default=0)
+
+
+def report(error: HydrodaskError) -> int:
+    print(f"Error: {redacted(str(error))}", file=sys.stderr)
+    return 1 if isinstance(error, RunError) else 2
+
+
+def _run(
+    job: Job, engines: dict[Cluster, Any], stack: ExitStack, to_file: bool, dry_run: bool
+) -> None:
+    # Imported late, so that --help and a faulty job file answer at once.
+    from hydrodask.cli.display import progress, show
+    from hydrodask.workflow.cluster import Engine
+    from hydrodask.workflow.preview import preview
+    from hydrodask.workflow.runner import run_job
+
+    if dry_run:
+        print(*preview(job), sep="\n")
+        return
+    if job.cluster not in engines:
+        engines[job.cluster] = stack.enter_context(Engine(job.cluster))
+    show(run_job(job, engines[job.cluster], progress, to_file))

@@ -1,0 +1,102 @@
+"""Clusters that a run starts for itself. They listen on loopback unless an interface is named."""
+
+import logging
+import signal
+import subprocess
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from shutil import which
+from typing import Any
+
+import dask
+from dask.system import CPU_COUNT
+
+from hydrodask.core.errors import HydrodaskError
+from hydrodask.workflow.settings import Slurm
+
+LOOPBACK = "127.0.0.1"
+# Dask has freed memory handed straight back to the system, which costs a page fault on every
+# reuse: a third of a bulletin's time. Blocks are bounded, so workers can keep it.
+_MALLOC = {"MALLOC_TRIM_THRESHOLD_": 256 << 20, "MALLOC_MMAP_THRESHOLD_": 32 << 20}
+_CONFIG = {
+    **{f"distributed.nanny.pre-spawn-environ.{name}": size for name, size in _MALLOC.items()},
+    # Sampling every worker's stack a hundred times a second serves only the dashboard.
+    "distributed.worker.profile.enabled": False,
+}
+
+
+@contextmanager
+def local_cluster(workers: int | None) -> Iterator[Any]:
+    from distributed import LocalCluster
+
+    with (
+        dask.config.set(_CONFIG),
+        LocalCluster(
+            n_workers=workers or CPU_COUNT,
+            threads_per_worker=1,
+            host=LOOPBACK,
+            # Dask serves HTTP even with no dashboard, and by default on every interface.
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
+            worker_dashboard_address=f"{LOOPBACK}:0",
+            dashboard=False,
+            silence_logs=logging.CRITICAL,
+            preload=[__name__],
+        ) as cluster,
+    ):
+        yield cluster
+
+
+def dask_setup(worker: object) -> None:
+    """Dask calls this in each local worker. Ctrl-C is the client's to handle: it stops them."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+@contextmanager
+def slurm_cluster(settings: Slurm) -> Iterator[Any]:
+    """Always over TLS, with keys made for this run: other users share the nodes."""
+    try:
+        import cryptography  # noqa: F401
+        from dask_jobqueue import SLURMCluster
+    except ImportError:
+        raise HydrodaskError(
+            "[cluster.slurm] needs hydrodask's 'slurm' extra. Install it."
+        ) from None
+    if not which("sbatch"):
+        raise HydrodaskError(
+            "[cluster.slurm] is set, and there is no sbatch here. Run on a login node, or remove "
+            "it."
+        )
+    where = {"interface": settings.interface} if settings.interface else {"host": LOOPBACK}
+    local = [] if settings.interface else ["--host", LOOPBACK]
+    # The nodes read the keys from the working folder, which they must share.
+    with (
+        SLURMCluster(
+            cores=settings.cores,
+            processes=settings.cores,
+            memory=settings.memory or f"{2 * settings.cores}GB",
+            walltime=settings.walltime,
+            queue=settings.queue,
+            account=settings.account,
+            interface=settings.interface,
+            job_name="hydrodask",
+            job_extra_directives=list(settings.directives),
+            job_script_prologue=list(settings.prologue),
+            worker_extra_args=[*local, "--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0"],
+            scheduler_options=where | {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"},
+            security=True,
+            shared_temp_directory=str(Path.cwd()),
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        # Dask submits in the background, where a refusal would go unseen.
+        trial = subprocess.run(
+            ["sbatch", "--test-only"], input=cluster.job_script(), capture_output=True, text=True
+        )
+        if trial.returncode:
+            raise HydrodaskError(
+                f"SLURM refuses the job: {' '.join(trial.stderr.split())}. Check [cluster.slurm]."
+            )
+        cluster.scale(jobs=settings.jobs)
+        yield cluster

@@ -1,0 +1,324 @@
+"""Real scheduler, worker and S3 processes, all on loopback."""
+
+import json
+import os
+import resource
+import shutil
+import signal
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+
+import psutil
+import pytest
+import s3fs
+import shapely
+import xarray as xr
+from distributed import Client
+
+from hydrodask.cli.main import main
+from tests.support import ROOT, contents, edit, grid, write_polygons
+
+pytestmark = pytest.mark.xdist_group("clusters")
+BIN, MONTH, LOOPBACK = Path(sys.executable).parent, "2010-12", "127.0.0.1"
+QUIET = ("--no-dashboard", "--dashboard-address", f"{LOOPBACK}:0", "--host", LOOPBACK)
+SECRET = "dummy-secret-key"
+
+
+def free_port():
+    with socket.socket() as unused:
+        unused.bind((LOOPBACK, 0))
+        return unused.getsockname()[1]
+
+
+S3 = f"http://{LOOPBACK}:{free_port()}"
+ENV = {name: value for name, value in os.environ.items() if not name.startswith("AWS_")} | {
+    "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}",
+    "AWS_ENDPOINT_URL": S3,
+    "AWS_ACCESS_KEY_ID": "dummy",
+    "AWS_SECRET_ACCESS_KEY": SECRET,
+    "AWS_DEFAULT_REGION": "us-east-1",
+    "AWS_EC2_METADATA_DISABLED": "true",
+    "no_proxy": LOOPBACK,
+}
+
+
+@contextmanager
+def process(*command, env=ENV, stderr=subprocess.DEVNULL, **options):
+    with psutil.Popen(
+        list(map(str, command)),
+        env=env,
+        stdout=subprocess.DEVNULL,
+        stderr=stderr,
+        text=True,
+        start_new_session=True,
+        **options,
+    ) as started:
+        try:
+            yield started
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(started.pid, signal.SIGKILL)
+
+
+def until(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (value := condition()):
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.02)
+    return value
+
+
+def group_of(leader):
+    """The live processes that it started."""
+    found = []
+    for each in psutil.process_iter():
+        with suppress(psutil.Error, ProcessLookupError):
+            if os.getpgid(each.pid) == leader.pid and each.status() != psutil.STATUS_ZOMBIE:
+                found.append(each)
+    return found
+
+
+def listening(leader):
+    return {
+        link.laddr.ip
+        for each in group_of(leader)
+        for link in each.net_connections()
+        if link.status == "LISTEN"
+    }
+
+
+@contextmanager
+def dask_cluster(workers):
+    address = f"tcp://{LOOPBACK}:{(port := free_port())}"
+    with ExitStack() as stack:
+        scheduler = stack.enter_context(process("dask", "scheduler", "--port", port, *QUIET))
+        command = ("dask", "worker", address, "--nthreads", 1, "--no-nanny", *QUIET)
+        started = [stack.enter_context(process(*command)) for _ in range(workers)]
+        with Client(address, timeout=120, set_as_default=False) as client:
+            client.wait_for_workers(workers, 120) if workers else None
+        yield address, scheduler, started
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    with dask_cluster(2) as (address, *_):
+        yield address
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    """Slow enough to interrupt, with a local run's output beside it."""
+    folder = tmp_path_factory.mktemp("job")
+    grid(16, 16).to_netcdf(folder / "rain.nc")
+    shapes = [
+        ("a", shapely.box(110.1, -7.8, 111, -7.2)),
+        ("b", shapely.box(110.5, -8.5, 111.5, -7.8)),
+    ]
+    write_polygons(folder / "basins.geojson", shapes)
+    (folder / "job.toml").write_text(
+        '[data]\nfiles = "rain.nc"\n[basins]\nfile = "basins.geojson"\n'
+        "[forecast]\nmembers = 4000\n[bulletin]\ntrack_record = false\n"
+    )
+    assert main(["run", str(folder / "job.toml")]) == 0
+    return folder / "job.toml"
+
+
+def client(job, output, *flags, **options):
+    return process(
+        "hydrodask", "run", job, "--output", output, *flags, stderr=subprocess.PIPE, **options
+    )
+
+
+def ended(run, status):
+    said = run.communicate(timeout=180)[1]
+    assert run.returncode == status, said
+    assert "Traceback" not in said
+    return said
+
+
+def mid_run(output):
+    until(lambda: list(output.glob(".work/forecast-*/marks/*.json")))
+
+
+def record_of(output, job):
+    """run.json, once the numbers are seen to be those of the local run."""
+    here, there = job.parent / "out" / MONTH, output / MONTH
+    assert (here / "basins.csv").read_text() == (there / "basins.csv").read_text()
+    xr.testing.assert_identical(*(xr.open_zarr(each / "sites.zarr") for each in (here, there)))
+    return json.loads((there / "run.json").read_text())
+
+
+@pytest.fixture
+def earlier(job, tmp_path):
+    """An output folder that holds a good bulletin, which the test must leave whole."""
+    shutil.copytree(job.parent / "out" / MONTH, tmp_path / "out" / MONTH)
+    before = contents(tmp_path / "out")
+    yield tmp_path / "out"
+    assert contents(tmp_path / "out") == before
+
+
+def test_several_jobs_share_a_cluster_and_a_bad_one_stops_no_other(cli, job, scheduler, tmp_path):
+    (tmp_path / "bad.toml").write_text('[data]\nfiles = "none.csv"')
+    said = cli(
+        "run", tmp_path / "bad.toml", job, "--scheduler", scheduler, "-o", tmp_path, status=2
+    )
+    assert "1 of 2 jobs failed" in said.err
+    assert record_of(tmp_path / job.parent.name, job)["ran_on"] == f"2 workers at {scheduler}"
+
+
+def test_the_start_script_gives_a_tls_cluster_on_loopback(cli, job, tmp_path):
+    keys, port = tmp_path / "keys", free_port()
+    subprocess.run([ROOT / "cluster/certificates.sh", keys], check=True, capture_output=True)
+    flags = ["--scheduler", f"tls://{LOOPBACK}:{port}", "-o", tmp_path / "out"]
+    env = ENV | {"LISTEN": LOOPBACK, "PORT": str(port), "WORKERS": "1"}
+    with process(ROOT / "cluster/start.sh", keys, env=env) as script:
+        tls = [
+            "--tls-ca",
+            keys / "ca.pem",
+            "--tls-cert",
+            keys / "dask.pem",
+            "--tls-key",
+            keys / "dask.key",
+        ]
+        cli("run", job, *flags, *tls, "--timeout", 120)
+        assert listening(script) == {LOOPBACK}
+        assert "tls_ca" in cli("run", job, *flags, "--timeout", 1, status=2).err
+        script.terminate()
+        until(lambda: not group_of(script))
+    assert record_of(tmp_path / "out", job)["ran_on"].startswith("1 workers at tls://")
+
+
+def test_the_store_on_s3(job, scheduler, tmp_path):
+    with process("moto_server", "-H", LOOPBACK, "-p", S3.rpartition(":")[2]) as server:
+        until(lambda: listening(server))
+        bucket = s3fs.S3FileSystem(
+            endpoint_url=S3, key="dummy", secret=SECRET, use_listings_cache=False
+        )
+        bucket.mkdir("drought")
+        bucket.pipe("drought/out/.work/lock", json.dumps(["elsewhere", 1, time.time()]).encode())
+        with client(job, "s3://drought/out", "--scheduler", scheduler) as run:
+            assert "Another run is writing" in ended(run, 2)
+        bucket.pipe("drought/out/.work/lock", json.dumps(["elsewhere", 1, 0]).encode())
+        with client(job, "s3://drought/out", "--scheduler", scheduler) as run:
+            assert SECRET not in ended(run, 0)
+        bucket.get(f"drought/out/{MONTH}", str(tmp_path / MONTH), recursive=True)
+    assert SECRET not in json.dumps(record_of(tmp_path, job))
+
+
+def test_a_killed_client_resumes_and_a_second_run_is_refused(cli, job, scheduler, tmp_path):
+    with client(job, tmp_path, "--scheduler", scheduler) as run:
+        mid_run(tmp_path)
+        run.suspend()
+        assert "Another run is writing" in cli("run", job, "-o", tmp_path, status=2).err
+    assert not (tmp_path / MONTH).exists()
+    cli("run", job, "-o", tmp_path, "--scheduler", scheduler)
+    assert record_of(tmp_path, job)["steps"]["forecast"]["reused"] > 0
+
+
+def test_a_killed_worker_and_then_a_lost_scheduler(job, earlier, tmp_path):
+    with dask_cluster(2) as (address, scheduler, workers):
+        with client(job, tmp_path / "first", "--scheduler", address) as run:
+            mid_run(tmp_path / "first")
+            workers[0].kill()
+            ended(run, 0)
+        assert record_of(tmp_path / "first", job)["ran_on"].startswith("1 workers")
+        with client(job, earlier, "--scheduler", address, "--timeout", 2) as run:
+            mid_run(earlier)
+            scheduler.kill()
+            assert "scheduler at tcp://127.0.0.1" in ended(run, 1)
+
+
+def test_ctrl_c_leaves_no_process(job, earlier):
+    with client(
+        job,
+        earlier,
+        "--workers",
+        2,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as run:
+        mid_run(earlier)
+        assert listening(run) == {LOOPBACK}
+        os.killpg(run.pid, signal.SIGINT)
+        assert ended(run, 1).startswith("Interrupted")
+        until(lambda: not group_of(run), 10)
+
+
+def test_a_full_disk(job, earlier):
+    # A limit on the size of files fails writes as a full disk does, and needs no mount.
+    with client(
+        job, earlier, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000,) * 2)
+    ) as run:
+        assert "Make room" in ended(run, 1)
+
+
+def test_workers_are_checked_before_work_starts(cli, job, scheduler, tmp_path, monkeypatch):
+    said = cli("run", job, "--scheduler", scheduler, "-o", "memory://only-here", status=2)
+    assert "cannot reach memory://only-here" in said.err
+    monkeypatch.setattr("hydrodask.workflow.cluster.__version__", "99")
+    assert (
+        "Install the same version"
+        in cli("run", job, "--scheduler", scheduler, "-o", tmp_path, status=2).err
+    )
+    with dask_cluster(0) as (address, *_):
+        assert (
+            "no worker"
+            in cli("run", job, "--scheduler", address, "--timeout", 1, "-o", tmp_path, status=1).err
+        )
+
+
+def test_a_rerun_redoes_only_what_is_damaged_or_changed(cli, example):
+    def reused():
+        cli("run", example)
+        steps = json.loads((example.parent / "out/2023-08/run.json").read_text())["steps"]
+        return [steps[name]["reused"] for name in ("basin rain", "forecast")]
+
+    edit(example, "track_record = true", "track_record = false")
+    assert reused() == [0, 0]
+    good = contents(example.parent / "out/2023-08/sites.zarr")
+    assert reused() == [1, 1]
+    next(example.parent.glob("out/.work/forecast-*/store.zarr/spi/c/0/0/0")).write_bytes(b"cut")
+    assert reused() == [1, 0]
+    assert contents(example.parent / "out/2023-08/sites.zarr") == good
+    edit(example, "seed = 0", "seed = 1")
+    assert reused() == [1, 0]
+    edit(example.parent / "rain.csv", "1984-01-01,452", "1984-01-01,453")
+    assert reused() == [0, 0]
+
+
+def test_a_truncated_chunk_of_the_input_is_named(cli, example):
+    store = example.parent / "rain.zarr"
+    cli("ingest", example.parent / "rain.csv", "-o", store)
+    chunk = store / "rain/c/0/0"
+    chunk.write_bytes(chunk.read_bytes()[:500])
+    assert (
+        "rain.zarr cannot be read"
+        in cli("spi", store, "-o", example.parent / "spi.zarr", status=2).err
+    )
+    assert not (example.parent / "spi.zarr").exists()
+
+
+def test_a_dry_run_prints_the_plan_and_writes_nothing(cli, job, tmp_path):
+    said = cli("run", job, "--dry-run", "-o", tmp_path / "out").out
+    blocks = json.loads((job.parent / "out" / MONTH / "run.json").read_text())["steps"]["forecast"][
+        "blocks"
+    ]
+    assert "Sites: 256" in said
+    assert f"Blocks: {blocks}," in said
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.skipif(
+    not os.environ.get("HYDRODASK_SLURM"),
+    reason="HYDRODASK_SLURM is not set, so no SLURM on loopback is at hand",
+)
+def test_slurm(cli, job, tmp_path, monkeypatch):
+    shutil.copytree(job.parent, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("out"))
+    edit(tmp_path / "job.toml", "[data]", "[cluster.slurm]\njobs = 2\nwait = 120\n[data]")
+    monkeypatch.chdir(tmp_path)
+    cli("run", tmp_path / "job.toml")
+    assert "tls://127.0.0.1" in record_of(tmp_path / "out", job)["ran_on"]
+    until(lambda: not subprocess.check_output(["squeue", "--noheader"]))
