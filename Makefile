@@ -1,18 +1,24 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test
+.PHONY: demo test browser
 
 demo: $(VENV)/.product
 	$(BIN)/hydrodask run jobs/drought-bulletin.toml
 
-test: $(VENV)/.test
+test: $(VENV)/.test browser
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+# The tests open the bulletin in Chromium, and make certificates with OpenSSL.
+browser: $(VENV)/.test
+	@$(BIN)/python -c "from hydrodask.bulletin.pdf import browser; browser()" 2>/dev/null \
+		|| ($(SUDO) apt-get update -qq && $(SUDO) apt-get install -y -qq chromium fonts-dejavu-core openssl)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -18,7 +18,7 @@ import xarray as xr
 CELLS = common.java_cells()
 STEP = 0.05
 # Steps that compute in the client. The rest of its time counts as reading, writing or scheduling.
-CLIENT_WORK = ("basin weights", "basin outlook", "verdicts", "bulletin")
+CLIENT_WORK = ("basin weights", "basin outlook", "bulletin")
 
 
 def write_job(folder, cells, settings=""):

@@ -6,7 +6,9 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.basin_mean import basin_sites
+from hydrodask.analysis.events import droughts
 from hydrodask.analysis.outlook import OUTLOOK_OUTPUTS, Outlook, joined_sums
+from hydrodask.analysis.spi_fit import SpiFit
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.basins import Basins
 from hydrodask.core.blocks import BlockPlan, Output
@@ -20,6 +22,11 @@ _OUTPUTS = OUTLOOK_OUTPUTS | {
     "area_share": Output(("scale", "lead", "spi_class"), "expected share of the area", "1"),
     "status": Output((), "whether the basin has a record"),
     "row_status": Output(("scale", "lead"), "whether each SPI has a value, or why not"),
+    "drought_length": Output(("scale",), "periods that the current drought has lasted; 0 if none"),
+    "rain_to_end": Output(
+        ("scale", "lead"), "in the window's periods to come, for an SPI of 0", "mm"
+    ),
+    "p_end": Output(("scale", "lead"), "chance of that much", "1"),
 }
 
 
@@ -62,4 +69,23 @@ class _BasinWork:
             (out["normally_dry_ahead"], Status.NORMALLY_DRY),
         )
         carried = {name: block[name] for name in ("observed", "coverage", "status", "area_share")}
+        out |= self._recovery(out["spi"], fits, values, paths)
         return out | carried | {"members": members.swapaxes(1, 2)}
+
+    def _recovery(self, spi: Array, fits: list[SpiFit], values: Array, paths: Array) -> Arrays:
+        """What it takes to end each current drought, which is when its SPI is back at zero."""
+        runs, length = droughts(spi.reshape(-1, spi.shape[-1])), np.zeros(spi.shape[:2], np.int32)
+        current = runs["end"] == spi.shape[-1] - 1
+        length.flat[runs["site"][current]] = (runs["end"] - runs["start"] + 1)[current]
+        seasons, needed, chances = self.outlook.leads(self.axis).calendar_seasons, [], []
+        for scale, fit in zip(self.outlook.scales, fits, strict=True):
+            enough, sums = fit.sums_at(0, seasons), joined_sums(values, paths, scale)
+            fallen = joined_sums(values, np.zeros_like(paths[..., :1]), scale)[..., 0]
+            needed.append(np.maximum(enough - fallen, 0))
+            chances.append((sums >= enough[..., None]).mean(-1) + 0 * (enough + sums[..., 0]))
+        asked = (length > 0)[..., None] & (np.arange(len(seasons)) > 0)
+        return {
+            "drought_length": length,
+            "rain_to_end": np.where(asked, np.stack(needed, 1), np.nan),
+            "p_end": np.where(asked, np.stack(chances, 1), np.nan),
+        }

@@ -32,6 +32,9 @@ OUTLOOK_OUTPUTS = SPI_OUTPUTS | {
     "normal": Output(("lead",), "mean of the calibration years"),
     "p_tercile": Output(("lead", "tercile"), "chance of each third of the calibration years", "1"),
     "spi_quantiles": Output(("scale", "lead", "quantile"), "quantiles of the members' SPI", "1"),
+    "percent_of_normal": Output(
+        ("scale", "lead"), "of the window's sum; ahead, the members' mean", "%"
+    ),
     "p_class": Output(("scale", "lead", "spi_class"), "chance of each SPI class", "1"),
     "p_drought": Output(("scale", "lead"), "chance of SPI <= -1", "1"),
     "normally_dry_ahead": Output(("scale", "lead"), "even no rain would score above -1"),
@@ -72,14 +75,13 @@ class Outlook:
         """OUTLOOK_OUTPUTS from a record and its (site, lead, member) paths; and the SPI fits."""
         history, fits = spi_history(values, axis, self.scales, self.method)
         seasons = self.leads(axis).calendar_seasons
-        scores = np.stack(
-            [
-                fit.score(joined_sums(values, paths, scale), seasons)
-                for scale, fit in zip(self.scales, fits, strict=True)
-            ],
-            axis=1,
-        )
-        chances = shares_of(classes_of(scores), len(CLASSES), np.isnan(scores).any(-1))
+        scores = np.empty((len(values), len(fits), len(seasons), paths.shape[-1]))
+        percent = np.empty(scores.shape[:-1])
+        for place, (scale, fit) in enumerate(zip(self.scales, fits, strict=True)):
+            sums = joined_sums(values, paths, scale)
+            scores[:, place] = fit.score(sums, seasons)
+            percent[:, place] = 100 * ratio(sums.mean(-1), fit.normal[:, seasons])
+        chances = shares_of(classes_of(scores), len(CLASSES), np.asarray(np.isnan(scores).any(-1)))
         members = joined_sums(values, paths, 1)
         sample = calibration_sample(values, axis, self.method.calibration, seasons)
         summary = {
@@ -87,6 +89,7 @@ class Outlook:
             "normal": mean(sample),
             "p_tercile": tercile_chances(members, sample),
             "spi_quantiles": quantiles(scores, LEVELS),
+            "percent_of_normal": percent + 0 * chances[..., 0],
             "p_class": chances,
             "p_drought": chances[..., :DRY_CLASSES].sum(-1),
         }

@@ -43,6 +43,8 @@ class SpiFit:
     dry_share: Array
     zero_score: Array
     size: Array
+    normal: Array
+    """The mean sum, dry years included."""
 
     @classmethod
     def of(cls, sums: Array, axis: TimeAxis, method: SpiMethod) -> "SpiFit":
@@ -78,6 +80,7 @@ class SpiFit:
             share,
             np.where(usable, zero_score, np.nan),
             size,
+            ratio(total, size),
         )
 
     @property

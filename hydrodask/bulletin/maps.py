@@ -114,10 +114,6 @@ class Atlas:
         self, title: str, lat: Array, lon: Array, classes: Array, palette: Sequence[str]
     ) -> Markup:
         """`classes` index the palette on (lat, lon), north first; -1 is left clear."""
-        image = Image.fromarray((classes + 1).astype(np.uint8))
-        image.putpalette([0, 0, 0, *(part for fill in palette for part in ImageColor.getrgb(fill))])
-        file = io.BytesIO()
-        image.save(file, "PNG", transparency=0)
         corners = np.column_stack([cell_edges(lon)[[0, -1]], cell_edges(lat)[[0, -1]]])
         (left, top), (right, bottom) = self._pixels(corners)
         return self._svg(
@@ -126,7 +122,7 @@ class Atlas:
             f'height="{bottom - top:.1f}" '
             'preserveAspectRatio="none" image-rendering="optimizeSpeed" '
             'style="image-rendering:pixelated" '
-            f'href="data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"/>{self._outlines}',
+            f'href="{cell_image(classes, palette)}"/>{self._outlines}',
         )
 
     @property
@@ -147,9 +143,17 @@ class Atlas:
         width, height = self._pixels(self.bounds[[2, 1]])
         box = f"{(width - _WIDTH) / 2:.0f} 0 {_WIDTH} {height:.0f}"
         return Markup(
-            f'<svg class="map" role="img" aria-label="{escape(title)}" '
+            f'<svg class="map" role="group" aria-label="{escape(title)}" '
             f'viewBox="{box}">{content}</svg>'
         )
+
+
+def cell_image(classes: Array, palette: Sequence[str]) -> str:
+    """A PNG, as an address."""
+    image, file = Image.fromarray((classes + 1).astype(np.uint8)), io.BytesIO()
+    image.putpalette([0, 0, 0, *(part for fill in palette for part in ImageColor.getrgb(fill))])
+    image.save(file, "PNG", transparency=0)
+    return f"data:image/png;base64,{base64.b64encode(file.getvalue()).decode()}"
 
 
 def _path(shape: Any) -> str:

@@ -1,72 +1,182 @@
-"""The bulletin page."""
+"""The bulletin page; and for very many basins, a page for each region too."""
+
+import datetime
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
-import xarray as xr
+import shapely
 
-from hydrodask.analysis.outlook import MEDIAN, interval_places
+from hydrodask.analysis.alerts import ALERTS
+from hydrodask.analysis.spi_fit import CLASSES, classes_of
 from hydrodask.analysis.track_record import VERDICTS
-from hydrodask.bulletin.chart import BLUE, INK, Chart, limits_of
-from hydrodask.bulletin.maps import Atlas
+from hydrodask.bulletin import palette, summary
+from hydrodask.bulletin.cards import basin_card, inflow_cards
+from hydrodask.bulletin.contents import Contents, Layer
+from hydrodask.bulletin.map_sets import Cartographer
 from hydrodask.bulletin.render import render
-from hydrodask.bulletin.tables import headline
-from hydrodask.core.basins import Basins
+from hydrodask.bulletin.words import MISSING
+from hydrodask.core.arrays import Array, filled
 from hydrodask.core.status import Status
 
-_CHANCES = {
-    "#f7f7f2": "under 25%",
-    "#fdd49e": "25-50%",
-    "#e8853a": "50-75%",
-    "#8c2d04": "over 75%",
-    "#bbbbbb": "no data",
-}
+MOST_CARDS = 200
+_BMKG_SPI, _BMKG_CHANCE = -1.5, 0.7
 
 
-def bulletin_page(
-    name: str,
-    synthetic: bool,
-    outlook: xr.Dataset,
-    basins: Basins,
-    counts: dict[str, dict[str, int]],
-) -> str:
-    scale, lead = headline(outlook["scale"].values, outlook.sizes["lead"] - 1)
-    chosen = outlook.sel(scale=scale)
-    chance = chosen["p_drought"].values[lead]
-    months = np.datetime_as_string(outlook["valid_time"].values, "M")
-    rows = []
-    for number in np.argsort(-chance):
-        rain, leads = outlook["quantiles"].values[..., number], outlook["lead"].values
-        fan = Chart(
-            f"{basins.names[number]}: rain, mm", (-0.3, leads[-1] + 0.3), limits_of(rain, zero=True)
-        )
-        fan.axes(list(enumerate(months))[::2])
-        for percent, fill in ((90, "#d3e4f3"), (50, "#8fb8dd")):
-            low, high = rain[:, interval_places(percent)].T
-            fan.band(leads, low, high, fill, f"{percent}%")
-        fan.line(leads, rain[:, MEDIAN], BLUE, "median")
-        fan.line(leads, outlook["normal"].values[:, number], INK, "normal", dashed=True)
-        rows.append(
-            {
-                "name": basins.names[number],
-                "status": Status(chosen["row_status"].values[lead, number]).label,
-                "spi": f"{chosen['spi_quantiles'].values[0, MEDIAN, number]:.2f}".replace(
-                    "nan", ""
-                ),
-                "chance": f"{chance[number]:.0%}".replace("nan%", ""),
-                "fan": fan,
-                "record": VERDICTS[chosen["track_record"].values[lead, number]],
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    order: float
+    """What the column is sorted by; the worst is the least."""
+    style: str = ""
+
+
+def bulletin_pages(contents: Contents) -> dict[str, str]:
+    """By file name. No name of a basin goes into one."""
+    pages, homes = {}, dict[tuple[str, int], str]()
+    for layer in contents.layers:
+        for number, places in enumerate(
+            _regions(layer) if len(layer.areas) > MOST_CARDS else (), 1
+        ):
+            file, part = f"{layer.key}-{number:02}.html", layer.at(places)
+            pages[file] = _page(replace(contents, layers=[part]), _anchor, region=number)
+            homes |= {
+                (layer.key, place): file + _anchor(part, own) for own, place in enumerate(places)
             }
-        )
-    atlas = Atlas("b", basins.geometries, np.empty((0, 2)))
-    fills = np.array(list(_CHANCES))[np.digitize(chance, [0.25, 0.5, 0.75, 2])]
+    main = _page(
+        contents, lambda layer, place: homes.get((layer.key, place), _anchor(layer, place))
+    )
+    return {"bulletin.html": main} | pages
+
+
+def printed_page(contents: Contents) -> str:
+    return _page(contents, _anchor, printing=True)
+
+
+def masthead(contents: Contents) -> dict[str, Any]:
+    options = contents.options
+    return {
+        "say": contents.words,
+        "language": options.language,
+        "name": contents.name,
+        "options": options,
+        "logo": contents.logo,
+        "ink": palette.ink_on(options.colours[0]),
+    }
+
+
+def _page(
+    contents: Contents, link: Callable[[Layer, int], str], region: int = 0, printing: bool = False
+) -> str:
+    say, first = contents.words, contents.layers[0]
+    maps, inflows = Cartographer(contents, link, sites=not region), inflow_cards(contents)
+    layers = [
+        {
+            "key": layer.key,
+            "noun": contents.noun(layer),
+            "answers": summary.answers(contents, layer),
+            "maps": maps.headline(layer),
+            "changes": summary.changes(contents, layer),
+            "rows": [
+                _row(contents, layer, place) | {"link": link(layer, place)}
+                for place in layer.worst_first
+            ],
+            "cards": [
+                (
+                    place,
+                    basin_card(contents, layer, place),
+                    inflows.get(layer.areas.ids[place], []) * (layer.key == "basins"),
+                )
+                for place in layer.worst_first
+                if len(layer.areas) <= MOST_CARDS
+            ],
+        }
+        for layer in contents.layers
+    ]
+    daily = None
+    if "dry_days" in first.outlook:
+        attrs = first.outlook.attrs
+        daily = {
+            "day": say.day(datetime.date.fromisoformat(attrs["last_day"])),
+            "dekad": say.dekad(attrs["next_dekad"]),
+            "maps": maps.dry_spells(),
+        }
     return render(
         "bulletin.html",
-        title=f"Drought bulletin: {name}, {months[0]}",
-        synthetic=synthetic,
-        atlas=atlas,
-        map="" if atlas.is_blank else atlas.areas("Chance of drought", list(fills)),
-        key=_CHANCES.items(),
-        scale=scale,
-        month=months[lead],
-        rows=rows,
-        counts=counts,
+        **masthead(contents),
+        title=" \N{MIDDLE DOT} ".join(
+            filter(None, [say("title"), contents.name, say.month(first.month)])
+        ),
+        first=first,
+        issued=say.day(contents.options.issued or datetime.date.today()),
+        synthetic=contents.synthetic,
+        region=region,
+        printing=printing,
+        plain=palette.PLAIN,
+        definitions=maps.definitions(),
+        layers=layers,
+        explorer=[] if region else maps.explorer(),
+        daily=daily,
+        inflows=[] if region else [card for cards in inflows.values() for card in cards],
+        notes=[] if region else summary.notes(contents),
     )
+
+
+def _anchor(layer: Layer, place: int) -> str:
+    return f"#{layer.key}-{place}"
+
+
+def _row(contents: Contents, layer: Layer, place: int) -> dict[str, Any]:
+    say, arrays, lead = contents.words, layer.arrays, layer.lead
+    spi, alert, chance = (
+        arrays["now"][place],
+        arrays["alert"][place, lead],
+        arrays["p_drought"][place, lead],
+    )
+    kind = CLASSES[classes_of(np.array(spi))] if abs(spi) >= 1 else "near_normal"
+    state = {Status.OK: f"classes.{kind}", Status.NORMALLY_DRY: "alerts.normally_dry"}
+    verdict, usual = arrays["track_record"][place, lead], ALERTS[alert] == "normally_dry"
+    area, percent = arrays["area_drought"][place, 0], arrays["percent_of_normal"][place, 0]
+    cells = {
+        "alert": Cell(say(f"alerts.{ALERTS[alert]}"), -alert, ALERTS[alert]),
+        "chance": Cell(MISSING if usual else say.chance(chance), -chance),
+        "spi": Cell(say.number(spi, 2), spi),
+        "class": Cell(say(state.get(arrays["row_status"][place, 0], "alerts.no_data")), spi),
+        "area": Cell(say.percent(area), -area),
+        "rain": Cell(say.percent(percent / 100), percent),
+        "track_record": Cell(say(f"verdicts.{VERDICTS[verdict].replace(' ', '_')}"), verdict),
+    }
+    row = {"id": layer.areas.ids[place], "name": layer.areas.names[place], "cells": cells}
+    if "dry_days" in arrays:
+        days, wet, onset, dry = (
+            arrays[name][place] for name in ("dry_days", "wet_season", "onset", "p_dry_dekad")
+        )
+        spell = say.entry("daily.classes")[np.digitize(days, palette.DRY_SPELL_BREAKS)]
+        row["daily"] = {
+            "dry_days": Cell(say.number(days), -days),
+            "spell": Cell(MISSING if np.isnan(days) else spell, -days),
+            "dry_dekad": Cell(say.chance(dry), -dry, "marked" * bool(dry > _BMKG_CHANCE)),
+            "spi": replace(cells["spi"], style="marked" * bool(spi <= _BMKG_SPI)),
+            "season": Cell(MISSING if np.isnan(wet) else say.entry("daily.seasons")[int(wet)], wet),
+            "onset": Cell(MISSING if np.isnan(onset) else say.dekad(int(onset)), onset),
+        }
+    return row
+
+
+def _regions(layer: Layer) -> list[list[int]]:
+    """Neighbouring basins together: the longer side is halved until each part fits a page."""
+    bounds = filled(shapely.bounds(np.array(layer.areas.geometries)))
+    centres = bounds[:, :2] + bounds[:, 2:]
+
+    def halved(places: Array) -> list[list[int]]:
+        if len(places) <= MOST_CARDS:
+            return [places.tolist()]
+        along = centres[places, np.ptp(centres[places], axis=0).argmax()]
+        return [
+            part
+            for half in np.array_split(places[np.argsort(along, kind="stable")], 2)
+            for part in halved(half)
+        ]
+
+    return halved(np.arange(len(centres)))

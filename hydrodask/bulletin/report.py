@@ -1,7 +1,7 @@
 """Technical reports: a page of sections, each with words, tables and figures."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,7 +38,12 @@ def report_page(title: str, lead: str, sections: Sequence[Section], synthetic: b
     )
 
 
-def time_chart(title: str, axis: TimeAxis, y: tuple[float, float]) -> Chart:
+def time_chart(
+    title: str,
+    axis: TimeAxis,
+    y: tuple[float, float],
+    number: Callable[[float], str] = "{:g}".format,
+) -> Chart:
     """A chart whose x is the number of the period."""
     years = axis.years
     if years[-1] - years[0] > 5:
@@ -47,7 +52,7 @@ def time_chart(title: str, axis: TimeAxis, y: tuple[float, float]) -> Chart:
     else:
         steps = axis.steps[axis.length // 8 :: max(axis.length // 4 + 1, 1)]
         labels = [(step, label(step, axis.period)) for step in steps]
-    return Chart(title, (axis.start - 0.5, axis.last + 0.5), y).axes(labels)
+    return Chart(title, (axis.start - 0.5, axis.last + 0.5), y).axes(labels, number=number)
 
 
 def _cell(value: object) -> str:

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from hydrodask.analysis.alerts import ALERTS
 from hydrodask.analysis.outlook import DRY_CLASSES, INTERVALS, MEDIAN, TERCILES, interval_places
 from hydrodask.analysis.spi_fit import CLASSES
 from hydrodask.analysis.track_record import VERDICTS
@@ -100,11 +101,58 @@ def outlook_table(outlook: xr.Dataset) -> Any:
         verdicts = np.array(VERDICTS, dtype=object)[column("track_record")]
         columns["track_record"] = np.where(column("lead") > 0, verdicts, None)
         columns |= {name: column(name) for name in _TRACK_COLUMNS}
+    columns["percent_of_normal"] = column("percent_of_normal")
+    if "rain_to_end" in outlook:
+        columns |= {name: column(name) for name in ("drought_length", "rain_to_end", "p_end")}
+    if "alert" in outlook:
+        columns["alert"] = np.where(
+            column("lead") > 0, np.array(ALERTS, dtype=object)[column("alert")], None
+        )
     table = pd.DataFrame(columns)
     if sites.is_grid:
         table = table[column("status") != Status.NO_DATA]
     numbers = table.select_dtypes("floating").columns
     return table.astype(dict.fromkeys(numbers, float)).round(4)
+
+
+def inflow_table(inflow: xr.Dataset) -> Any:
+    """On flow, the index is the standardised streamflow index."""
+    table = outlook_table(inflow).rename(columns=lambda name: name.replace("spi", "ssi"))
+    table.insert(1, "basin_id", table["station"].map(inflow["basin_id"].to_series()))
+    return table
+
+
+def daily_table(outlook: xr.Dataset) -> Any:
+    onsets = outlook["onset"].values
+    columns = {
+        "basin_id": outlook["basin"].values,
+        "basin": outlook["basin_name"].values,
+        "last_day": outlook.attrs["last_day"],
+        "dry_days": pd.array(outlook["dry_days"].values, "Int64"),
+        "season": pd.Series(outlook["wet_season"].values).map({0: "dry", 1: "wet"}),
+        "onset": [None if np.isnan(step) else label(int(step), "dekad") for step in onsets],
+        "next_dekad": label(outlook.attrs["next_dekad"], "dekad"),
+        "p_dry_dekad": outlook["p_dry_dekad"].values.round(4),
+    }
+    return pd.DataFrame(columns)
+
+
+def map_bands(sites: xr.Dataset) -> dict[str, xr.DataArray]:
+    """A grid's maps on (band, lat, lon), each band named by its scale and month."""
+    months = np.datetime_as_string(sites["valid_time"].values, "M")
+    maps = {
+        "spi": sites["spi_quantiles"].isel(quantile=MEDIAN, lead=[0]),
+        "percent_of_normal": sites["percent_of_normal"],
+        "p_drought": sites["p_drought"].isel(lead=slice(1, None)),
+    }
+    bands = {}
+    for name, array in maps.items():
+        names = [
+            f"scale {s}, {months[n]}" for s in array["scale"].values for n in array["lead"].values
+        ]
+        coords = {"band": names, "lat": array["lat"].values, "lon": array["lon"].values}
+        bands[name] = xr.DataArray(array.values.reshape(len(names), *array.shape[2:]), coords)
+    return bands
 
 
 def headline_geojson(table: Any, basins: Basins) -> str:
@@ -122,6 +170,7 @@ def headline_geojson(table: Any, basins: Basins) -> str:
             "forecast_spi": ahead["spi"],
             "p_drought": ahead["p_drought"],
             "track_record": ahead["track_record"],
+            "alert": ahead["alert"],
         }
     )
     properties = json.loads(figures.reset_index().to_json(orient="records"))

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
+from hydrodask.core.errors import listed
 from hydrodask.workflow.runner import Outcome
 
 _SHOWN_WARNINGS = 12
@@ -42,7 +43,7 @@ def show(outcome: Outcome) -> None:
     first, *rest = outcome.written
     print(f"Done in {outcome.seconds:.1f} s: {first}")
     if rest:
-        print(f"Beside it: {', '.join(place.name for place in rest)}")
+        print(f"Beside it: {listed((place.name for place in rest), 14)}")
 
 
 def _printable(text: str) -> str:

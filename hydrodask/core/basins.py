@@ -1,5 +1,6 @@
 """Named polygons in longitude and latitude."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,3 +24,7 @@ class Basins:
         """West, south, east, north."""
         west, south, east, north = zip(*(shape.bounds for shape in self.geometries), strict=True)
         return min(west), min(south), max(east), max(north)
+
+    def at(self, places: Iterable[int]) -> "Basins":
+        rows = [(self.ids[n], self.names[n], self.geometries[n]) for n in places]
+        return Basins(*zip(*rows, strict=True))

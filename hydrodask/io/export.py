@@ -1,13 +1,19 @@
-"""Results as CSV and NetCDF."""
+"""Results as CSV, xlsx, NetCDF and GeoTIFF."""
 
+import io
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
+import xlsxwriter
 
+from hydrodask.analysis.weights import cell_edges
 from hydrodask.core.errors import HydrodaskError
+from hydrodask.io.geotiff import require_rasterio
 from hydrodask.io.places import Place
 from hydrodask.io.store import COMPLETE_KEY
 
@@ -24,6 +30,49 @@ def csv_text(table: Any) -> str:
             {text: _guarded(text) for text in table[name].dropna().unique()}
         )
     return str(table.to_csv(index=False, lineterminator="\n"))
+
+
+def workbook(tables: Mapping[str, Any]) -> bytes:
+    """A sheet for each DataFrame. Text is written as text, whatever it looks like."""
+    content = io.BytesIO()
+    plain = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+    with xlsxwriter.Workbook(content, plain) as book:
+        for name, table in tables.items():
+            sheet = book.add_worksheet(name)
+            # "{=...}" is taken for a formula whatever the options say.
+            sheet.add_write_handler(str, type(sheet).write_string)
+            sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
+            for column, (_, values) in enumerate(table.items()):
+                sheet.write_column(1, column, values.astype(object).where(values.notna(), None))
+            sheet.freeze_panes(1, 2)
+            sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
+            sheet.set_column(0, table.shape[1] - 1, 16)
+    return content.getvalue()
+
+
+def geotiff(bands: xr.DataArray) -> bytes:
+    """From maps on (band, lat, lon), whose `band` coordinate describes each."""
+    rasterio = require_rasterio("[bulletin] geotiff")
+    xs, ys = (cell_edges(bands[name].values) for name in ("lon", "lat"))
+    count, height, width = bands.shape
+    transform = rasterio.Affine(
+        (xs[-1] - xs[0]) / width, 0, xs[0], 0, (ys[-1] - ys[0]) / height, ys[0]
+    )
+    with rasterio.MemoryFile() as memory:
+        with memory.open(
+            "GTiff",
+            width,
+            height,
+            count,
+            "EPSG:4326",
+            transform,
+            "float32",
+            np.nan,
+            compress="deflate",
+        ) as file:
+            file.write(bands.values.astype(np.float32))
+            file.descriptions = tuple(bands["band"].values.tolist())
+        return bytes(memory.read())
 
 
 def require_csv_size(rows: int) -> None:

@@ -61,13 +61,18 @@ def _date(name: str, place: Place) -> np.datetime64:
     return np.datetime64(str(date))
 
 
-def _opened(place: Place) -> Any:
+def require_rasterio(where: object) -> Any:
     try:
         import rasterio
     except ImportError:
         raise HydrodaskError(
-            f"{place}: GeoTIFFs need hydrodask's 'geotiff' extra. Install it."
+            f"{where}: GeoTIFFs need hydrodask's 'geotiff' extra. Install it."
         ) from None
+    return rasterio
+
+
+def _opened(place: Place) -> Any:
+    rasterio = require_rasterio(place)
     with place.access():
         if place.is_local and not place.name.endswith(".gz"):
             return rasterio.open(place.address, driver="GTiff")

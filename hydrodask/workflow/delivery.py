@@ -33,8 +33,10 @@ def deliver_folder(run: Run, products: Products, output: Place) -> list[Place]:
     names = [*products.files, *(f"{name}.zarr" for name in products.stores)]
     names.sort(key=lambda name: (name == RECORD, not name.endswith(".html")))
     if products.subfolder:
+        publish(staged, output / products.subfolder)
+        if products.index:
+            (output / "index.html").write(products.index(output))
         output = output / products.subfolder
-        publish(staged, output)
     else:
         # The folder may hold the user's own files, so it is not swapped whole.
         (output / RECORD).remove()

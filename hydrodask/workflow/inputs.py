@@ -8,18 +8,16 @@ from typing import Any
 import numpy as np
 import shapely
 import xarray as xr
-from scipy import sparse
 
 from hydrodask.analysis.basin_mean import MIN_COVERAGE, basin_coords, basin_history, history_plan
 from hydrodask.analysis.setting import Setting, as_indices
-from hydrodask.analysis.weights import Weights, basin_weights
+from hydrodask.analysis.weights import Weights
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.basins import Basins
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.errors import HydrodaskError, option, warn
 from hydrodask.core.periods import label, last_whole_step, span_of
 from hydrodask.core.sites import Series
-from hydrodask.io.basins import read_basins
 from hydrodask.io.findings import Findings
 from hydrodask.io.indices import read_indices
 from hydrodask.io.options import ReadOptions
@@ -30,9 +28,10 @@ from hydrodask.io.store import open_lazily
 from hydrodask.models.indices import Indices
 from hydrodask.models.protocol import Model
 from hydrodask.models.registry import as_model
+from hydrodask.workflow.layers import Layers, read_polygons
 from hydrodask.workflow.rivers import Rivers
 from hydrodask.workflow.run import Run
-from hydrodask.workflow.settings import BasinSettings, ModelSpec
+from hydrodask.workflow.settings import ModelSpec
 
 _CROPPED_ABOVE_CELLS = 100_000
 _RECENT_YEARS = 3
@@ -43,10 +42,18 @@ class Inputs:
     """Each property is worked out once, when a job first asks for it."""
 
     run: Run
+    daily: bool = False
+    """A bulletin reads its data by month, and if they are daily, by day too."""
 
     def check(self) -> None:
         """Read all that is quick to read, so that a fault in it shows before any work."""
-        _ = self.basins, self.indices, self.source, self.basins and self.weights, self.rivers
+        _ = (
+            self.basins,
+            self.indices,
+            self.source,
+            (self.basins or self.districts) and self.weights,
+            self.rivers,
+        )
 
     @cached_property
     def findings(self) -> Findings:
@@ -55,6 +62,15 @@ class Inputs:
     @cached_property
     def basins(self) -> Basins | None:
         settings = self.run.job.basins
+        return read_polygons(self.run, settings) if settings else None
+
+    @cached_property
+    def districts(self) -> Basins | None:
+        settings = self.run.job.districts
+        if settings and self.run.job.job != "bulletin":
+            raise HydrodaskError(
+                "Only a bulletin reports on [districts]. Give them as [basins] instead."
+            )
         return read_polygons(self.run, settings) if settings else None
 
     @cached_property
@@ -80,7 +96,9 @@ class Inputs:
         )
         for message in self.findings.warnings:
             warn(message)
-        return Rivers.tied(flow.compute(scheduler="synchronous"), settings.basins, self.areas)
+        return Rivers.tied(
+            flow.compute(scheduler="synchronous"), settings.basins, self.layers.polygons["basins"]
+        )
 
     @property
     def appended_to(self) -> Place:
@@ -105,7 +123,7 @@ class Inputs:
     def source(self) -> Series:
         """The data as the files hold them, at the job's period; not yet read if they are a grid."""
         data = self.run.job.data
-        period = "month" if self.run.job.job == "bulletin" else data.period
+        period = "day" if self.daily else "month" if self.run.job.job == "bulletin" else data.period
         options = read_options(data, period=period or (self.earlier and self.earlier.axis.period))
         if self.run.job.job == "screen" and "impossible" not in data.model_fields_set:
             options = options.model_copy(update={"impossible": "keep"})
@@ -121,7 +139,12 @@ class Inputs:
                 Series.of(values).sites.size > _CROPPED_ABOVE_CELLS or self.run.job.job == "ingest"
             )
             if self.basins and "lat" in values.dims and (large if data.crop is None else data.crop):
-                options = options.model_copy(update={"box": data.box or self.basins.bounds})
+                shapes = self.basins.geometries + (
+                    self.districts.geometries if self.districts else ()
+                )
+                options = options.model_copy(
+                    update={"box": data.box or tuple(shapely.total_bounds(shapes).tolist())}
+                )
                 values = read_places(places, options, self.findings)
             named = places + (expand([data.stations]) if data.stations else [])
             self.source_key = [self.run.fingerprint(named), [p.name for p in places], options]
@@ -162,6 +185,10 @@ class Inputs:
         """The record up to the issue date."""
         axis, as_of = self.source.axis, self.run.job.as_of
         last = last_whole_step(span_of(as_of, "as_of")[1], axis.period) if as_of else axis.last
+        if self.daily:
+            return self.stored.until(
+                last if as_of else axis.start + int(np.flatnonzero(self.reporting)[-1])
+            )
         if not axis.start <= last <= axis.last:
             raise HydrodaskError(
                 f"as_of is {as_of}, but the data run from {axis.span}. Choose a date in that span."
@@ -191,28 +218,16 @@ class Inputs:
         return [self.series.axis, self.source_key]
 
     @cached_property
-    def areas(self) -> Basins:
-        """The basins; with none given, each gauge on its own, or the whole grid."""
-        sites = self.source.sites
-        if self.basins:
-            return self.basins
-        if sites.is_grid:
-            return Basins(("all",), (self.run.job.name or "All cells",), (shapely.Polygon(),))
-        names = tuple(sites.names())
-        spots = [shapely.Point(*(() if np.isnan(p).any() else p[::-1])) for p in sites.positions()]
-        return Basins(names, names, tuple(spots))
+    def layers(self) -> Layers:
+        return Layers.of(self.run, self.source.sites, self.basins, self.districts)
 
-    @cached_property
+    @property
+    def areas(self) -> Basins:
+        return self.layers.joined
+
+    @property
     def weights(self) -> Weights:
-        sites, settings = self.source.sites, self.run.job.basins
-        if settings is None:
-            each = sparse.eye_array(sites.size, format="csr")
-            return Weights.uniform(sites) if sites.is_grid else Weights(each, each)
-        with self.run.timed("basin weights"):
-            try:
-                return basin_weights(sites, self.areas, settings.method, settings.reach)
-            except HydrodaskError as error:
-                raise HydrodaskError(f"{expand([settings.file])[0]}: {error}") from None
+        return self.layers.weights
 
     @property
     def min_coverage(self) -> float:
@@ -290,14 +305,6 @@ def read_options(data: ReadOptions, **changes: object) -> ReadOptions:
     return ReadOptions.model_validate(
         data.model_dump(include=set(ReadOptions.model_fields)) | changes
     )
-
-
-def read_polygons(run: Run, settings: BasinSettings) -> Basins:
-    run.fingerprint(expand([settings.file]))
-    with run.timed("read"):
-        return read_basins(
-            settings.file, settings.name, id=settings.id, layer=settings.layer, crs=settings.crs
-        )
 
 
 def array_key(*arrays: Array) -> str:

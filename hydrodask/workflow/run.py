@@ -42,6 +42,8 @@ class Products:
     """Whether that table is small enough to go into an output folder unasked."""
     files: dict[str, str | bytes] = field(default_factory=dict)
     subfolder: str | None = None
+    index: Callable[[Place], str] | None = None
+    """The page over the output folder, once the subfolder is in it."""
     summary: list[str] = field(default_factory=list)
     counts: dict[str, dict[str, int]] = field(default_factory=dict)
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, PositiveInt, model_validator
 
+from hydrodask.bulletin.options import PageOptions
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import BasinMethod, Distribution, Options, Zeros
 from hydrodask.io.decoding import decode
@@ -27,6 +28,7 @@ _PATH_KEYS = {
     "files",
     "file",
     "stations",
+    "logo",
     "distances",
     "weights",
     "tls_ca",
@@ -44,17 +46,25 @@ class Data(ReadOptions):
     """Mark the output as made from synthetic data."""
 
 
-class BasinSettings(Options):
+class Polygons(Options):
     file: Text
-    """Basin polygons: GeoJSON, a shapefile or a GeoPackage."""
+    """Polygons: GeoJSON, a shapefile or a GeoPackage."""
     name: str | None = None
-    """Field that names the basins."""
+    """Field that names them."""
     id: str | None = None
     """Field that identifies them; features that share a value are one basin."""
     layer: str | None = None
     """Layer of a GeoPackage."""
     crs: str | None = None
     """Projection, if the file does not state it."""
+
+
+class Districts(Polygons):
+    label: Text = ""
+    """What the page calls them, in the plural; by default, districts."""
+
+
+class BasinSettings(Polygons):
     method: BasinMethod = "thiessen"
     """How gauges are averaged."""
     min_coverage: float = Field(0.5, ge=0, le=1)
@@ -152,11 +162,15 @@ class Screen(Options):
     """Fill gaps from the neighbours, and flag them. The tests use the record as it is."""
 
 
-class Bulletin(Options):
-    language: Literal["en", "id"] = "en"
-    """Language of the page."""
+class Bulletin(PageOptions):
     track_record: bool = True
     """Verify the forecast on up to 20 past years; it costs as many fits."""
+    pdf: bool = False
+    """Also write bulletin.pdf. It needs Chromium, Chrome or Edge."""
+    xlsx: bool = False
+    """Also write the tables as a workbook."""
+    geotiff: bool = False
+    """Also write a grid's maps as GeoTIFF. It needs the geotiff extra."""
 
 
 class Slurm(Options):
@@ -211,6 +225,7 @@ class Job(Options):
     """Last month (or day) of data to use; by default the last that most sites report."""
     data: Data
     basins: BasinSettings | None = None
+    districts: Districts | None = None
     indices: dict[str, ModelSpec] = Field(default_factory=dict)
     flow: Flow | None = None
     ingest: Ingest = Ingest()

@@ -144,6 +144,7 @@ def test_every_job_file_runs_as_it_stands(cli, job, tmp_path):
     assert list(tmp_path.rglob("*.html"))
 
 
+@pytest.mark.xdist_group("real")
 @pytest.mark.parametrize(("region", "basins", "sites"), [("java", 96, 4908), ("ceara", 19, 192)])
 def test_real_bulletins(real_bulletin, region, basins, sites):
     folder = real_bulletin(region)

@@ -1,59 +1,160 @@
 """The main job: rain in, a drought bulletin for every basin out."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
+from hydrodask.analysis.alerts import alerts
 from hydrodask.analysis.hindcast import basin_cases, site_cases
 from hydrodask.analysis.screening import suspects, values_plan
 from hydrodask.analysis.setting import Setting
 from hydrodask.analysis.track_record import as_issued, track_record, track_trials
-from hydrodask.bulletin.page import bulletin_page
-from hydrodask.bulletin.tables import headline_geojson, outlook_table
-from hydrodask.core.errors import HydrodaskError, listed
-from hydrodask.io.export import csv_text
+from hydrodask.bulletin.contents import Contents, Layer, Sources
+from hydrodask.bulletin.index_page import index_page
+from hydrodask.bulletin.page import bulletin_pages, printed_page
+from hydrodask.bulletin.pdf import as_pdf, browser
+from hydrodask.bulletin.tables import (
+    daily_table,
+    headline_geojson,
+    inflow_table,
+    map_bands,
+    outlook_table,
+)
+from hydrodask.core.errors import HydrodaskError, listed, warn
+from hydrodask.core.periods import label
+from hydrodask.core.status import count_statuses
+from hydrodask.io.export import csv_text, geotiff, workbook
+from hydrodask.io.geotiff import require_rasterio
+from hydrodask.io.logo import read_logo
+from hydrodask.io.places import Place, expand
 from hydrodask.io.store import open_store
 from hydrodask.workflow.inputs import Inputs
+from hydrodask.workflow.jobs.daily import daily_indicators
 from hydrodask.workflow.jobs.forecast import Forecasts, make_forecasts
 from hydrodask.workflow.run import Products, Run
+from hydrodask.workflow.settings import Bulletin
 
 # Above this, twenty refits at every site would be most of the job; each basin's own series is used.
 _REFITTED_SITES = 10_000
 
 
 def bulletin_job(run: Run, inputs: Inputs) -> Products:
-    if run.job.data.variable != "rain" or run.job.data.period not in (None, "month"):
-        raise HydrodaskError(
-            "A bulletin is made from rain, by month. Remove 'variable' and 'period' from [data], "
-            'or set job = "forecast".'
-        )
+    job, settings = run.job, run.job.bulletin
+    logo = _checked(run, inputs)
     made = make_forecasts(run, inputs, for_basins=True)
     assert made.basins is not None
     method, record = _track_record(run, inputs, made)
-    made = replace(made, basins=made.basins.assign(record).assign_attrs(track_record_method=method))
-    assert made.basins is not None
+    outlook = made.basins.assign(record).assign_attrs(track_record_method=method)
+    outlook["alert"] = alerts(outlook, settings.alert_thresholds)
+    daily_sites, daily = daily_indicators(run, inputs, made.outlook.shocks)
+    outlooks = inputs.layers.parted(outlook.assign(daily.data_vars).assign_attrs(daily.attrs))
+
+    as_of, counts = run.facts["as_of"], made.counts()
+    last_month = Place.of(job.output) / label(inputs.series.axis.last - 1, "month")
+    nouns = {
+        "basins": "basins" if job.basins else "areas" if inputs.series.sites.is_grid else "gauges"
+    }
+    layers = [
+        Layer(
+            name,
+            nouns.get(name, name),
+            inputs.layers.polygons[name],
+            own,
+            _earlier(last_month, name),
+        )
+        for name, own in outlooks.items()
+    ]
+    counts |= {name: count_statuses(own["status"].values) for name, own in outlooks.items()}
     suspect = run.facts["suspect_gauges"] = _suspect_gauges(run, inputs)
-    products = Products(subfolder=run.facts["as_of"], counts=made.counts())
-    products.stores = {"basins": run.store("basins", made.basins), "sites": made.sites}
-    if made.inflow:
-        products.stores["inflow"] = made.inflow
+    reporting = inputs.reporting[: inputs.series.axis.length]
+    contents = Contents(
+        job.name,
+        settings,
+        logo,
+        job.data.synthetic or bool(inputs.source.data.attrs.get("synthetic")),
+        layers,
+        job.districts.label if job.districts else "",
+        open_store(made.sites).assign(daily_sites.data_vars),
+        open_store(made.inflow).load() if made.inflow else None,
+        Sources(
+            counts["sites"],
+            reporting,
+            suspect,
+            made.setting.index_lags() if made.setting.model.uses_indices else None,
+        ),
+    )
+    products = Products(subfolder=as_of, counts=counts)
+    products.stores = {name: run.store(name, own) for name, own in outlooks.items()}
+    products.stores |= {"sites": made.sites} | ({"inflow": made.inflow} if made.inflow else {})
     with run.timed("bulletin"):
-        table = outlook_table(made.basins)
-        products.files = {
-            "bulletin.html": bulletin_page(
-                run.job.name, run.job.data.synthetic, made.basins, inputs.areas, products.counts
-            ),
-            "basins.csv": csv_text(table),
-            "basins.geojson": headline_geojson(table, inputs.areas),
-        } | made.files
-    products.summary = [f"Bulletin as of {run.facts['as_of']}.", made.describe()]
+        products.files |= bulletin_pages(contents)
+    with run.timed("tables"):
+        products.files |= _exports(contents, settings) | made.files
+    if settings.pdf:
+        with run.timed("pdf"):
+            products.files["bulletin.pdf"] = as_pdf(printed_page(contents))
+    run.facts["headline"] = layers[0].tally()
+    products.index = partial(index_page, contents)
+    products.summary = [f"Bulletin as of {as_of}.", made.describe()]
     if suspect:
         named = (f"{name} ({', '.join(faults)})" for name, faults in suspect.items())
         products.summary.append(
             f"Suspect gauges, used as they are: {listed(named, 5)}. See 'hydrodask screen'."
         )
     return products
+
+
+def _checked(run: Run, inputs: Inputs) -> str:
+    """Refuse before any work what would fail after it. Returns the logo as an address."""
+    data, settings = run.job.data, run.job.bulletin
+    if data.variable != "rain" or data.period not in (None, "month"):
+        raise HydrodaskError(
+            "A bulletin is made from rain, by month. Remove 'variable' and 'period' from [data], "
+            'or set job = "forecast".'
+        )
+    if settings.pdf:
+        browser()
+    if settings.geotiff:
+        if not inputs.source.sites.is_grid:
+            raise HydrodaskError(
+                "GeoTIFF maps need a grid, and these are gauges. Remove 'geotiff' from [bulletin]."
+            )
+        require_rasterio("[bulletin] geotiff")
+    return read_logo(expand([settings.logo])[0]) if settings.logo else ""
+
+
+def _earlier(month: Place, layer: str) -> xr.Dataset | None:
+    """The layer as last month's bulletin had it, if that is whole."""
+    if not ((month / "run.json").exists() and (month / f"{layer}.zarr").exists()):
+        return None
+    try:
+        with month.access():
+            return open_store(month / f"{layer}.zarr")[
+                ["spi_quantiles", "p_drought", "alert"]
+            ].load()
+    except HydrodaskError as error:
+        warn(f"Nothing is compared with last month: {error}")
+        return None
+
+
+def _exports(contents: Contents, settings: Bulletin) -> dict[str, str | bytes]:
+    files: dict[str, str | bytes] = {}
+    tables = {layer.key: outlook_table(layer.outlook) for layer in contents.layers}
+    for layer in contents.layers:
+        files[f"{layer.key}.geojson"] = headline_geojson(tables[layer.key], layer.areas)
+        if "dry_days" in layer.outlook:
+            tables[f"{layer.key}-daily"] = daily_table(layer.outlook)
+    files |= {f"{name}.csv": csv_text(table) for name, table in tables.items()}
+    if settings.xlsx:
+        tables |= {} if contents.inflow is None else {"inflow": inflow_table(contents.inflow)}
+        files["bulletin.xlsx"] = workbook(tables)
+    if settings.geotiff:
+        files |= {
+            f"{name}.tif": geotiff(bands) for name, bands in map_bands(contents.sites).items()
+        }
+    return files
 
 
 def _suspect_gauges(run: Run, inputs: Inputs) -> dict[str, list[str]]:

@@ -7,7 +7,7 @@ import numpy as np
 from hydrodask.analysis.outlook import Outlook, outlook_plan
 from hydrodask.analysis.spi import spi_method
 from hydrodask.bulletin.model_sheet import model_table
-from hydrodask.bulletin.tables import outlook_table
+from hydrodask.bulletin.tables import inflow_table
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import warn
 from hydrodask.io.export import csv_text
@@ -43,11 +43,7 @@ def inflow_outlook(
     extras = setting.carried().drop_vars("observed").data_vars
     store = run.carry_out("inflow", [key, rain_key, inputs.min_coverage, basins], plan, extras)[1]
     result = open_store(store)
-    table = outlook_table(result).rename(columns=lambda name: name.replace("spi", "ssi"))
-    table.insert(
-        1, "basin_id", table["station"].map(dict(zip(flow.sites.names(), basins, strict=True)))
-    )
-    files: dict[str, str | bytes] = {"inflow.csv": csv_text(table)}
+    files: dict[str, str | bytes] = {"inflow.csv": csv_text(inflow_table(result))}
     if "term" in result.dims:
         files["inflow-models.csv"] = csv_text(model_table(setting, result))
     return store, files

@@ -1,0 +1,54 @@
+// The page is whole without this. It adds sorting, searching and the choice of maps.
+const all = (selector, root = document) => [...root.querySelectorAll(selector)];
+document.body.classList.add("has-script");
+
+for (const finder of all(".finder")) {
+  const body = finder.querySelector("tbody"), rows = [...body.rows], heads = all("th", finder);
+  const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+  finder.querySelector("input").addEventListener("input", (event) => {
+    const wanted = folded(event.target.value.trim());
+    for (const row of rows) row.hidden = !folded(row.cells[0].textContent).includes(wanted);
+    finder.querySelector(".nothing").hidden = rows.some((row) => !row.hidden);
+  });
+  for (const head of heads) {
+    head.replaceChildren(Object.assign(document.createElement("button"), { textContent: head.textContent }));
+  }
+  heads.forEach((head, column) => head.addEventListener("click", () => {
+    const sign = head.dataset.sign = head.dataset.sign === "1" ? -1 : 1;
+    for (const other of heads) if (other !== head) delete other.dataset.sign;
+    const compare = (a, b) => {
+      if (!column) return sign * a.textContent.localeCompare(b.textContent, undefined, { numeric: true });
+      const [x, y] = [a, b].map((cell) => parseFloat(cell.dataset.o));
+      return isNaN(x) - isNaN(y) || sign * (x - y) || 0;
+    };
+    body.replaceChildren();
+    body.append(...[...rows].sort((a, b) => compare(a.cells[column], b.cells[column])));
+  }));
+}
+
+function repaint() {
+  const [scale, lead] = ["scale", "lead"].map((id) => document.getElementById(id).selectedIndex);
+  const chosen = (table) => table[scale][Math.min(lead, table[scale].length - 1)];
+  for (const figure of all("#maps figure")) {
+    const { titles, fills, maps } = JSON.parse(figure.dataset.choices);
+    figure.querySelector("figcaption").textContent = chosen(titles);
+    all("svg.map", figure).forEach((svg, number) => {
+      const classes = chosen(maps[number]), image = svg.querySelector("image");
+      svg.setAttribute("aria-label", chosen(titles));
+      if (image) image.setAttribute("href", classes);
+      else all("g > *", svg).forEach((mark, n) => mark.setAttribute("fill", fills[classes.charCodeAt(n) - 97]));
+    });
+  }
+}
+for (const select of all("#maps select")) {
+  select.autocomplete = "off";
+  select.addEventListener("change", repaint);
+}
+
+function reveal(hash) {
+  const card = document.getElementById(hash.slice(1))?.closest("details");
+  if (card) { card.open = true; card.scrollIntoView(); }
+}
+addEventListener("hashchange", () => reveal(location.hash));
+addEventListener("beforeprint", () => all("details").forEach((card) => { card.open = true; }));
+reveal(location.hash);

@@ -1,0 +1,19 @@
+"""An agency's logo, as an address that a page can hold."""
+
+import base64
+
+from hydrodask.core.errors import HydrodaskError
+from hydrodask.io.places import Place
+
+_MARKS = {b"\x89PNG": "png", b"\xff\xd8\xff": "jpeg", b"GIF8": "gif"}
+_MOST_BYTES = 1_000_000
+
+
+def read_logo(place: Place) -> str:
+    content = place.head(_MOST_BYTES + 1)
+    kind = next((kind for mark, kind in _MARKS.items() if content.startswith(mark)), None)
+    # As an image, an SVG can neither run a script nor fetch anything.
+    kind = kind or ("svg+xml" if b"<svg" in content[:4000] else None)
+    if kind is None or len(content) > _MOST_BYTES:
+        raise HydrodaskError(f"{place}: the logo must be a PNG, JPEG or SVG of under 1 MB.")
+    return f"data:image/{kind};base64,{base64.b64encode(content).decode()}"

@@ -1,0 +1,37 @@
+from contextlib import ExitStack
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+from hydrodask.bulletin.pdf import browser
+
+
+@pytest.fixture
+def visit():
+    """Opens a file in Chromium. The test fails on any console error, dialog or network request."""
+    faults = []
+    with ExitStack() as stack:
+        chromium = stack.enter_context(sync_playwright()).chromium.launch(executable_path=browser())
+        stack.callback(chromium.close)
+
+        def open_page(path, width=1280, script=True):
+            context = chromium.new_context(
+                viewport={"width": width, "height": 844}, java_script_enabled=script, offline=True
+            )
+            page = context.new_page()
+            page.on("console", lambda said: said.type != "error" or faults.append(said.text))
+            page.on("pageerror", lambda error: faults.append(error))
+            page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+            page.on(
+                "request",
+                lambda sent: (
+                    sent.is_navigation_request()
+                    or sent.url.startswith("data:")
+                    or faults.append(sent.url)
+                ),
+            )
+            page.goto(path.as_uri())
+            return page
+
+        yield open_page
+    assert faults == []
