@@ -38,7 +38,7 @@ FEWEST_TRAINING_YEARS = 10
 TESTED_YEARS = 20
 _FEWEST_DAYS = 30
 _MEMBER_BYTES = 150e6
-_CASE_DIMS = ("issue", "target", "lead", "field")
+CASE_DIMS = ("issue", "target", "lead", "field")
 
 
 def hindcast(
@@ -122,7 +122,7 @@ def site_cases(
     setting: Setting, trials: Trials, evaluate: Evaluate = BlockPlan.dataset
 ) -> xr.DataArray:
     case = evaluate(trials_plan(setting, trials))["case"].variable
-    dims = (*_CASE_DIMS[1:], *setting.series.sites.dims)
+    dims = (*CASE_DIMS[1:], *setting.series.sites.dims)
     values = case.transpose("batch", "slot", *dims).data
     return xr.DataArray(
         values.reshape(-1, *values.shape[2:])[: len(trials.lengths)], dims=("issue", *dims)
@@ -152,7 +152,7 @@ def basin_cases(
             }
             paths = basin_members(terms, history["expected"], min_coverage)
             cases.append(trials.case(history["rain"], series.axis, series.variable, length, paths))
-    return xr.DataArray(np.stack(cases, 1), dims=("basin", *_CASE_DIMS))
+    return xr.DataArray(np.stack(cases, 1), dims=("basin", *CASE_DIMS))
 
 
 def issue_steps(axis: TimeAxis, trials: Trials) -> Array:
@@ -192,7 +192,7 @@ def scores_plan(setting: Setting, trials: Trials, cases: xr.DataArray, sites: Si
         "period": period,
         "members": trials.shocks.members,
     }
-    inputs = {"case": cases.transpose(..., *_CASE_DIMS)}
+    inputs = {"case": cases.transpose(..., *CASE_DIMS)}
     return BlockPlan(partial(_scores_block, months), inputs, sites, outputs, coords, attrs)
 
 

@@ -5,18 +5,29 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.hindcast import FEWEST_TRAINING_YEARS, TESTED_YEARS, by_name
+from hydrodask.analysis.hindcast import CASE_DIMS, FEWEST_TRAINING_YEARS, TESTED_YEARS, by_name
 from hydrodask.analysis.outlook import Outlook
 from hydrodask.analysis.scores import FIELDS, skill, skill_band
-from hydrodask.analysis.setting import Setting
+from hydrodask.analysis.setting import Evaluate, Setting
 from hydrodask.analysis.trials import Trials
-from hydrodask.core.arrays import Array, count, mean
+from hydrodask.core.arrays import Arrays, count, mean
+from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.periods import TimeAxis
+from hydrodask.core.sites import Sites
 
 FEWEST_YEARS = 8
 VERDICTS = ("not verified", "no skill", "unproven", "skilful")
 NOT_VERIFIED, NO_SKILL, UNPROVEN, SKILFUL = range(len(VERDICTS))
-_BASINS_AT_ONCE = 100
+_OUTPUTS = {
+    "skill": Output(("scale", "lead"), "of the SPI's fair CRPS"),
+    "skill_low": Output(("scale", "lead"), "its 90% band"),
+    "skill_high": Output(("scale", "lead")),
+    "brier_skill": Output(("scale", "lead"), "of the chance of drought"),
+    "coverage_90": Output(("scale", "lead"), "share of outcomes in the 90% interval"),
+    "years_verified": Output(("scale", "lead")),
+    "track_record": Output(("scale", "lead")),
+    "rain_skill": Output(("lead",), "of that month's rain alone"),
+}
 
 
 def track_trials(axis: TimeAxis, outlook: Outlook) -> Trials | None:
@@ -38,18 +49,30 @@ def as_issued(setting: Setting) -> Setting:
     )
 
 
-def track_record(cases: Array | None, basins: int, outlook: Outlook) -> xr.Dataset:
-    """From (basin, issue, target, lead, field) cases, or None: figures by scale, lead and basin."""
+def track_record(
+    cases: xr.DataArray | None, basins: int, outlook: Outlook, evaluate: Evaluate
+) -> xr.Dataset:
+    """Figures by scale, lead and basin. With no cases, nothing is verified."""
+    dims = ("basin", *CASE_DIMS)
     if cases is None:
-        cases = np.full((basins, 1, 2 + len(outlook.scales), outlook.horizon, len(FIELDS)), np.nan)
-    fields = by_name(cases)
+        shape = (basins, 1, 2 + len(outlook.scales), outlook.horizon, len(FIELDS))
+        cases, evaluate = xr.DataArray(np.broadcast_to(np.nan, shape), dims=dims), BlockPlan.dataset
+    sites = Sites(("basin",), (basins,), xr.Coordinates())
+    plan = BlockPlan(_figures, {"case": cases.transpose(*dims)}, sites, _OUTPUTS)
+    stored = evaluate(plan).compute(scheduler="synchronous")
+    record = xr.Dataset({name: stored[name].variable for name in _OUTPUTS})
+    record["track_record"].attrs = {
+        "flag_values": list(range(len(VERDICTS))),
+        "flag_meanings": " ".join(verdict.replace(" ", "_") for verdict in VERDICTS),
+    }
+    return record
+
+
+def _figures(block: Arrays) -> Arrays:
+    # Lead 0 was observed, so it has no cases.
+    fields = by_name(np.pad(block["case"], [(0, 0)] * 3 + [(1, 0), (0, 0)], constant_values=np.nan))
     crps, reference = fields["crps"], fields["crps_reference"]
-    years = count(crps + reference)
-    starts = range(0, basins, _BASINS_AT_ONCE)
-    parts = (slice(start, start + _BASINS_AT_ONCE) for start in starts)
-    band = np.concatenate(
-        [skill_band(crps[p], reference[p], np.arange(crps.shape[-1])) for p in parts]
-    )
+    years, band = count(crps + reference), skill_band(crps, reference, np.arange(crps.shape[-1]))
     figures = {
         "skill": skill(crps, reference),
         "skill_low": band[..., 0],
@@ -65,20 +88,7 @@ def track_record(cases: Array | None, basins: int, outlook: Outlook) -> xr.Datas
         [NOT_VERIFIED, SKILFUL, UNPROVEN],
         NO_SKILL,
     )
-    dims = ("basin", "scale", "lead")
     figures |= {"years_verified": years, "track_record": verdict.astype(np.int8)}
-    record = xr.Dataset(
-        {name: (dims, each[:, 2:]) for name, each in figures.items()}
-        | {"rain_skill": (("basin", "lead"), figures["skill"][:, 0])},
-        {"lead": np.arange(1, outlook.horizon + 1)},
-    )
-    record = record.reindex(
-        lead=np.arange(outlook.horizon + 1),
-        fill_value={"years_verified": 0, "track_record": NOT_VERIFIED},
-    )
-    meanings = " ".join(verdict.replace(" ", "_") for verdict in VERDICTS)
-    record["track_record"].attrs = {
-        "flag_values": list(range(len(VERDICTS))),
-        "flag_meanings": meanings,
+    return {name: each[:, 2:] for name, each in figures.items()} | {
+        "rain_skill": figures["skill"][:, 0]
     }
-    return record.transpose(..., "basin")

@@ -198,8 +198,9 @@ def _trust(contents: Contents, layer: Layer) -> Answer:
             count=int(better.sum()),
             total=len(better),
             noun=contents.noun(layer),
-            clearly=int(clearly.sum()),
         ),
+        *[say("trust.clearly" if clearly.any() else "trust.narrowly", count=int(clearly.sum()))]
+        * bool(better.any()),
         say("trust.coverage", share=say.percent(layer.ahead("coverage_90")[verified].mean())),
     ]
     return Answer(say("trust.question"), say(f"trust.{key}"), details)

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,7 @@ from hydrodask.io.options import ReadOptions
 from hydrodask.io.pairs import read_pairs
 from hydrodask.io.places import Place, expand
 from hydrodask.io.read import read_places
-from hydrodask.io.store import open_lazily
+from hydrodask.io.store import open_lazily, open_store
 from hydrodask.models.indices import Indices
 from hydrodask.models.protocol import Model
 from hydrodask.models.registry import as_model
@@ -168,17 +168,28 @@ class Inputs:
         return replace(source, data=source.data.copy(data=values))
 
     @cached_property
-    def reporting(self) -> Array:
-        """How many sites have a value at each step."""
-        sites = self.stored.sites
+    def _counted(self) -> tuple[Array, Series]:
+        """One pass counts the values; and if maps came a few at a time, joins each tile's time."""
+        stored, sites = self.stored, self.stored.sites
+        pieces = open_store(self.store)[stored.data.name].encoding["preferred_chunks"]["time"]
+        joined = 2 * pieces < stored.axis.length and self.run.job.job != "ingest"
         plan = BlockPlan(
-            _present,
-            {"observed": self.stored.data},
+            partial(_present, joined),
+            {"observed": stored.data},
             sites,
-            {"present": Output(("time",))},
+            dict.fromkeys(("present", "observed"), Output(("time",))),
             sums={"present": np.ones((1, sites.size))},
         )
-        return np.ravel(self.run.carry_out("count", self.source_key, plan)[0]["present"].values)
+        sums, tiles = self.run.carry_out("count", [self.source_key, joined], plan)
+        if joined:
+            values = open_lazily(tiles)["observed"].transpose(*stored.data.dims).data
+            stored = replace(stored, data=stored.data.copy(data=values))
+        return np.ravel(sums["present"].values), stored
+
+    @property
+    def reporting(self) -> Array:
+        """How many sites have a value at each step."""
+        return self._counted[0]
 
     @cached_property
     def series(self) -> Series:
@@ -186,7 +197,7 @@ class Inputs:
         axis, as_of = self.source.axis, self.run.job.as_of
         last = last_whole_step(span_of(as_of, "as_of")[1], axis.period) if as_of else axis.last
         if self.daily:
-            return self.stored.until(
+            return self._counted[1].until(
                 last if as_of else axis.start + int(np.flatnonzero(self.reporting)[-1])
             )
         if not axis.start <= last <= axis.last:
@@ -210,7 +221,7 @@ class Inputs:
                     "date. Set as_of to use the few later values."
                 )
         self.run.facts["as_of"] = label(last, axis.period)
-        return self.stored.until(last)
+        return self._counted[1].until(last)
 
     @property
     def key(self) -> list[object]:
@@ -311,5 +322,5 @@ def array_key(*arrays: Array) -> str:
     return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
 
 
-def _present(block: Arrays) -> Arrays:
-    return {"present": ~np.isnan(block["observed"])}
+def _present(kept: bool, block: Arrays) -> Arrays:
+    return {"present": ~np.isnan(block["observed"])} | (block if kept else {})

@@ -1,16 +1,11 @@
 """The main job: rain in, a drought bulletin for every basin out."""
 
-from dataclasses import replace
 from functools import partial
 
-import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.alerts import alerts
-from hydrodask.analysis.hindcast import basin_cases, site_cases
 from hydrodask.analysis.screening import suspects, values_plan
-from hydrodask.analysis.setting import Setting
-from hydrodask.analysis.track_record import as_issued, track_record, track_trials
 from hydrodask.bulletin.contents import Contents, Layer, Sources
 from hydrodask.bulletin.index_page import index_page
 from hydrodask.bulletin.page import bulletin_pages, printed_page
@@ -32,12 +27,10 @@ from hydrodask.io.places import Place, expand
 from hydrodask.io.store import open_store
 from hydrodask.workflow.inputs import Inputs
 from hydrodask.workflow.jobs.daily import daily_indicators
-from hydrodask.workflow.jobs.forecast import Forecasts, make_forecasts
+from hydrodask.workflow.jobs.forecast import make_forecasts
+from hydrodask.workflow.jobs.track_record import verified
 from hydrodask.workflow.run import Products, Run
 from hydrodask.workflow.settings import Bulletin
-
-# Above this, twenty refits at every site would be most of the job; each basin's own series is used.
-_REFITTED_SITES = 10_000
 
 
 def bulletin_job(run: Run, inputs: Inputs) -> Products:
@@ -45,7 +38,7 @@ def bulletin_job(run: Run, inputs: Inputs) -> Products:
     logo = _checked(run, inputs)
     made = make_forecasts(run, inputs, for_basins=True)
     assert made.basins is not None
-    method, record = _track_record(run, inputs, made)
+    method, record = verified(run, inputs, made)
     outlook = made.basins.assign(record).assign_attrs(track_record_method=method)
     outlook["alert"] = alerts(outlook, settings.alert_thresholds)
     daily_sites, daily = daily_indicators(run, inputs, made.outlook.shocks)
@@ -162,27 +155,3 @@ def _suspect_gauges(run: Run, inputs: Inputs) -> dict[str, list[str]]:
         return {}
     store = run.carry_out("check", inputs.key, values_plan(inputs.series))[1]
     return suspects(inputs.series, open_store(store))
-
-
-def _track_record(run: Run, inputs: Inputs, made: Forecasts) -> tuple[str, xr.Dataset]:
-    """How the forecast was verified, and the figures."""
-    trials, size = track_trials(inputs.series.axis, made.outlook), len(inputs.areas)
-    if not run.job.bulletin.track_record or trials is None:
-        method = "too_short" if run.job.bulletin.track_record else "off"
-        return method, track_record(None, size, made.outlook)
-    setting = as_issued(made.setting)
-    history = inputs.history(trials.lengths[0], "track record")
-    evaluate = run.evaluator("track record", [made.key, inputs.min_coverage])
-    if setting.model.costly or len(np.unique(inputs.weights.shares.indices)) > _REFITTED_SITES:
-        series = inputs.basin_series(history["rain"])
-        own = Setting.of(
-            replace(series, data=series.data.chunk(basin=32)), setting.model, setting.indices
-        )
-        cases = run.compute(
-            "track record", site_cases(own, trials, evaluate).transpose("basin", ...).data
-        )
-        return "basin_series", track_record(cases, size, made.outlook)
-    cases = basin_cases(
-        setting, trials, inputs.weights, history, inputs.min_coverage, evaluate
-    ).values
-    return "sites", track_record(cases, size, made.outlook)

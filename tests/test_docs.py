@@ -1,0 +1,79 @@
+"""Runs the commands and Python of the README and the docs, on synthetic files."""
+
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from PIL import Image
+
+import hydrodask as hd
+from hydrodask.models.registry import registered
+from hydrodask.workflow.settings import Job
+from tests.support import ROOT, gauges, grid
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:(?:this as|sebagai) `([\w.]+)`[^`]*?)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def write_users_files():
+    grid().rename("precip", lat="latitude", lon="longitude").assign_attrs(
+        units="mm/month"
+    ).to_netcdf("chirps-v2.0.monthly.nc")
+    shape = shapely.to_geojson(shapely.box(110.1, -7.3, 110.4, -7.1))
+    Path("basins.geojson").write_text(
+        f'{{"type":"FeatureCollection","features":[{{"type":"Feature","properties":{{"NAMA_DAS":"A"}},"geometry":{shape}}}]}}'
+    )
+    rng = np.random.default_rng(0)
+    for name in ("nino34.long.anom.data", "dmi.had.long.data"):
+        rows = [
+            f" {year}" + "".join(f"{v:8.2f}" for v in rng.normal(size=12))
+            for year in range(1980, 2011)
+        ]
+        Path(name).write_text("\n".join([" 1980 2010", *rows, " -99.99", " Synthetic"]))
+    gauges().to_pandas().to_csv("gauges.csv")
+    gauges()[0].to_dataframe()[["lat", "lon"]].to_csv("stations.csv")
+    months = pd.date_range("1990-01", "2023-08", freq="MS", name="time")
+    pd.Series(rng.gamma(9, 3, len(months)), months, name="Bendungan").to_csv("flow.csv")
+    Image.new("RGB", (4, 4)).save("logo.png")
+
+
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if re.search("^hydrodask [a-z]+ \\S+$|```toml", p.read_text(), re.M)],
+    ids=lambda page: page.stem,
+)
+def test_the_examples_run(cli, page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_users_files()
+    names, ran = {}, 0
+    for file, language, code in BLOCK.findall(page.read_text()):
+        if language == "python":
+            exec(code, names)
+        elif language == "toml" and file:
+            Path(file).write_text(code)
+        elif language == "toml":
+            Job.parse({"data": {"files": "x"}} | tomllib.loads(code), page.name)
+        else:
+            for words in (shlex.split(line, comments=True) for line in code.splitlines()):
+                if words[0] == "hydrodask":
+                    ran += bool(cli(*words[1:]).out)
+    assert ran
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text())
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_public_name_and_setting_is_documented():
+    text = "".join(page.read_text() for page in PAGES)
+    tables = filter(None, map(Job.section, set(Job.model_fields) - {"data", "flow"}))
+    keys = [key for table in tables for key in table.model_fields]
+    wanted = [*hd.__all__, *hd.models.__all__, *registered(), *keys]
+    assert [name for name in wanted if name.replace("_", "-") not in text.replace("_", "-")] == []
