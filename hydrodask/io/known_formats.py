@@ -12,6 +12,7 @@ from hydrodask.io.options import ReadOptions
 from hydrodask.io.sheet import Hints, Sheet
 
 _GHCN_LINE = re.compile(r"[A-Z]{2}[A-Z\d]{9}\d{6}[A-Z\d]{4}[ \d-]{5}")
+_PSL_START = re.compile(r"[ \t]*(\d{4})[ \t]+(\d{4})[ \t]*\n[ \t]*\1[ \t-]")
 _GHCN_FIRST_DAY, _GHCN_DAY_WIDTH = 21, 8
 
 
@@ -20,6 +21,8 @@ def known_sheet(text: str, file: str, options: ReadOptions, findings: Findings) 
         return _ghcn_daily(text, file, options, findings)
     if text.startswith("xmlns:cpt") or "cpt:field" in text[:100_000]:
         return _cpt(text, file)
+    if span := _PSL_START.match(text):
+        return _psl(text, int(span[2]) - int(span[1]) + 1, file)
     return None
 
 
@@ -61,6 +64,14 @@ def _ghcn_daily(text: str, file: str, options: ReadOptions, findings: Findings) 
     if len(rows) > 1 and not rows[1][0]:
         del rows[1]
     return Sheet.of_rows(rows, file, hints=Hints("GHCN-Daily", "0.1 mm", "day"))
+
+
+def _psl(text: str, years: int, file: str) -> Sheet:
+    """NOAA PSL: the first and last year, a row for each, the missing code, and then notes."""
+    rows = [re.findall(r"-?[^\s-]+", line) for line in text.split("\n")]
+    missing = tuple(row[0] for row in rows[1 : years + 2] if len(row) == 1)
+    table = [["year", *map(str, range(1, 13))], *(row for row in rows[1 : years + 1] if len(row) > 1)]
+    return Sheet.of_rows(table, file, separator=",", hints=Hints("NOAA PSL", missing=missing))
 
 
 def _cpt(text: str, file: str) -> Sheet:
