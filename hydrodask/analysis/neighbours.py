@@ -4,7 +4,7 @@ from typing import Literal
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, count, filled, mean, ratio
+from hydrodask.core.arrays import Array, count, filled, mean, ratio, within_span
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.geometry import nearest_sites
 
@@ -28,11 +28,8 @@ def gaps_filled(values: Array, positions: Array, method: Filling) -> Array:
             f"Inverse distance needs coordinates. Set {option('stations', 'stations.csv')}, or "
             f"{option('fill', 'normal-ratio')}."
         )
-    known = ~np.isnan(values)
-    inside = np.maximum.accumulate(known, 1) & np.maximum.accumulate(known[:, ::-1], 1)[:, ::-1]
-    return np.where(
-        inside & ~known, _estimate(values, *_neighbours(values, positions), method), values
-    )
+    gaps = within_span(values) & np.isnan(values)
+    return np.where(gaps, _estimate(values, *_neighbours(values, positions), method), values)
 
 
 def _neighbours(values: Array, positions: Array) -> tuple[Array, Array]:

@@ -19,6 +19,7 @@ from hydrodask.core.arrays import (
     quantiles,
     ratio,
     skewness,
+    within_span,
 )
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.options import Variable
@@ -28,6 +29,8 @@ from hydrodask.core.status import Status, first_status
 
 FEWEST_YEARS = 10
 _FENCE = 3.0
+# In a drier season than this, a period with no rain is no surprise.
+_WET_SEASON_MM = 60
 _STUCK = {"rain": 4, "flow": 6}
 _STUCK_DAYS = {"rain": 5, "flow": 15}
 # A bulletin checks many gauges every month, so it names only those that are far from doubtful.
@@ -96,8 +99,7 @@ def suspects(series: Series, checked: xr.Dataset) -> dict[str, list[str]]:
 def _values_block(axis: TimeAxis, variable: Variable, season: int | None, block: Arrays) -> Arrays:
     values = block["observed"].astype(float)
     known, steps = ~np.isnan(values), np.arange(axis.length)
-    inside = np.maximum.accumulate(known, 1) & np.maximum.accumulate(known[:, ::-1], 1)[:, ::-1]
-    inside &= (count(axis.by_season(values)) > 0)[:, axis.seasons]
+    inside = within_span(values) & (count(axis.by_season(values)) > 0)[:, axis.seasons]
     impossible = (values < 0) | (
         values > (MOST_RAIN[axis.period] if variable == "rain" else np.inf)
     )
@@ -110,17 +112,18 @@ def _values_block(axis: TimeAxis, variable: Variable, season: int | None, block:
         "completeness": ratio(known.sum(1), inside.sum(1)),
         "impossible": impossible.sum(1),
         "longest_repeat": lengths.max(1),
-        "outliers": _outliers(axis.by_climate_season(np.cbrt(values))),
+        "outliers": _outliers(axis.by_climate_season(np.cbrt(values)), variable),
         "annual": annual(values, axis, variable, season),
     }
 
 
-def _outliers(roots: Array) -> Array:
+def _outliers(roots: Array, variable: Variable) -> Array:
     wet = np.where(roots > 0, roots, np.nan)
     low, high = np.split(quantiles(wet, [0.25, 0.75]), 2, -1)
     # A season's own range is unsure, so it counts as no narrower than the site's usual one.
     reach = _FENCE * np.fmax(high - low, mean(high - low, 1)[:, None])
     far = (roots < low - reach) & (count(wet) > 0.9 * count(roots))[..., None]
+    far &= (low**3 > _WET_SEASON_MM) | (variable == "flow")
     return np.asarray(
         ((far | (roots > high + reach)) & (count(wet) >= FEWEST_YEARS)[..., None]).sum((1, 2))
     )

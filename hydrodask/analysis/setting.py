@@ -13,10 +13,10 @@ from hydrodask.analysis.region import region_at, region_plan, region_state
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.errors import HydrodaskError, warn
+from hydrodask.core.formats import FORMAT_KEY, FORMAT_VERSION, require_known_format
 from hydrodask.core.options import Variable
 from hydrodask.core.periods import TimeAxis, label, to_times
 from hydrodask.core.sites import Series, require_possible
-from hydrodask.core.version import FORMAT_KEY, FORMAT_VERSION
 from hydrodask.models.driver import STATUS_OUTPUTS
 from hydrodask.models.indices import OLDEST_MONTHS, Indices
 from hydrodask.models.protocol import Model, Record
@@ -204,7 +204,7 @@ class Setting:
 
     def describe_indices(self) -> str:
         used = [f"{name} (lag {lag})" for name, lag in self.index_lags().items()]
-        return ", ".join(["past rain", *used]) if used else "past rain only: no climate index"
+        return ", ".join(["past rain", *used]) if used else "past rain only, with no climate index"
 
     def warn_of_stale_indices(self) -> None:
         for name in sorted(
@@ -227,11 +227,3 @@ def as_indices(indices: xr.Dataset | xr.DataArray | None) -> Indices | None:
     if series.axis.period != "month":
         raise HydrodaskError(f"Climate indices must be monthly; these are by {series.axis.period}.")
     return Indices(tuple(map(str, names)), series.data.values.astype(float), series.axis.start)
-
-
-def require_known_format(attrs: Mapping[Any, Any], what: str) -> None:
-    if attrs.get(FORMAT_KEY, FORMAT_VERSION) > FORMAT_VERSION:
-        raise HydrodaskError(
-            f"{what} has format {attrs[FORMAT_KEY]}, and this hydrodask reads up to "
-            f"{FORMAT_VERSION}. Upgrade hydrodask."
-        )

@@ -11,6 +11,7 @@ from hydrodask.analysis.gauge_shares import GAUGE_METHODS, share_matrix
 from hydrodask.core.arrays import Array
 from hydrodask.core.basins import Basins
 from hydrodask.core.errors import HydrodaskError, listed, option, warn
+from hydrodask.core.geometry import cell_edges
 from hydrodask.core.options import BasinMethod, require_choice
 from hydrodask.core.sites import Sites
 
@@ -64,14 +65,6 @@ def basin_weights(
             "that latitude and longitude are not swapped."
         )
     return weights
-
-
-def cell_edges(centres: Array, lone_width: float = 1.0) -> Array:
-    """The n + 1 edges of n ordered cells."""
-    if len(centres) == 1:
-        return np.asarray(centres[0] + np.array([-0.5, 0.5]) * lone_width)
-    middles = (centres[1:] + centres[:-1]) / 2
-    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 
 
 def _overlaps(sites: Sites, basins: Basins) -> Weights:

@@ -10,7 +10,7 @@ import xarray as xr
 from hydrodask.analysis.validation import BY_SEASON, RUN_YEARS, SOURCES
 from hydrodask.bulletin.chart import BLUE, BROWN, INK, MUTED, Chart, limits_of
 from hydrodask.bulletin.report import MONTH_LETTERS, MOST_SITES, Section, report_page
-from hydrodask.core.arrays import Array, Arrays, count, mean, ratio
+from hydrodask.core.arrays import Array, Arrays, count, evenly, mean, ratio
 from hydrodask.core.sites import Sites
 
 _RELATIVE = ("mean", "sd", "dependable_80", "dependable_90", "annual_mean", "annual_sd")
@@ -86,7 +86,7 @@ def generation_report(
             tests.iloc[live],
         ),
     ]
-    for site in live[:: -(-len(live) // MOST_SITES) or 1]:
+    for site in evenly(live, MOST_SITES):
         own = {name: values[site] for name, values in figures.items()}
         table = pd.DataFrame(
             {"season": result["season"].values}

@@ -13,9 +13,9 @@ import shapely
 from markupsafe import Markup, escape
 from PIL import Image, ImageColor
 
-from hydrodask.analysis.weights import cell_edges
 from hydrodask.bulletin.chart import INK, MUTED, swatch_of
 from hydrodask.core.arrays import Array
+from hydrodask.core.geometry import cell_edges
 from hydrodask.core.sites import Sites
 
 NO_DATA = "#b9bec4"

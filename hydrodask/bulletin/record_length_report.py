@@ -9,6 +9,7 @@ from hydrodask.analysis.record_length import STATISTICS
 from hydrodask.bulletin.chart import BLUE, BROWN, INK, Chart, limits_of
 from hydrodask.bulletin.report import MOST_SITES, Section, report_page
 from hydrodask.bulletin.tables import site_table
+from hydrodask.core.arrays import evenly
 from hydrodask.core.sites import Sites
 
 CAVEAT = (
@@ -35,7 +36,7 @@ def length_report(title: str, about: str, result: xr.Dataset, sites: Sites, synt
     ]
     errors, slopes, intercepts = (sites.rows(result[n]) for n in ("error", "slope", "intercept"))
     done = table.index[table["status"] == "ok"]
-    for site in done[:: -(-len(done) // MOST_SITES) or 1]:
+    for site in evenly(done, MOST_SITES):
         years, charts = np.linspace(4, table["years_recorded"][site], 40), []
         for place, statistic in enumerate(("mean", "spread")):
             own = 100 * errors[site, place]

@@ -19,6 +19,7 @@ from hydrodask.core.sites import Sites
 LEVEL = 0.05
 SOUND = "no fault found"
 _COMPLETE = 0.9
+_SHIFT = 0.1
 
 
 def screen_table(result: xr.Dataset, sites: Sites) -> Any:
@@ -125,7 +126,8 @@ def _faults(row: Any, stuck: int) -> Iterator[str]:
         "the two parts differ in mean": row.split_t_p < LEVEL,
         "the two parts differ in spread": row.split_f_p < LEVEL,
         f"break after {row.pettitt_year:.0f}": row.pettitt_p < LEVEL,
-        f"{shift} after {row.double_mass_year:.0f}": row.double_mass_p < LEVEL,
+        f"{shift} after {row.double_mass_year:.0f}": row.double_mass_p < LEVEL
+        and abs(row.double_mass_ratio - 1) > _SHIFT,
         "one year depends on the last": row.lag_one < row.anderson_low
         or row.lag_one > row.anderson_high,
         "no distribution fits well": row.ks_p < LEVEL,

@@ -2,6 +2,7 @@
 
 import sys
 import traceback
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from typing import Any
@@ -15,6 +16,8 @@ def run_all(jobs: Mapping[str, Callable[[], Job]], to_file: bool, dry_run: bool)
     """The exit status: 1 if the machines or hydrodask failed, else 2 if any input was at fault."""
     failed, outputs = {}, dict[str, str]()
     with ExitStack() as stack:
+        stack.enter_context(warnings.catch_warnings())
+        warnings.showwarning = _show_warning
         engines: dict[Cluster, Any] = {}
         for name, load in jobs.items():
             if len(jobs) > 1:
@@ -40,6 +43,11 @@ def run_all(jobs: Mapping[str, Callable[[], Job]], to_file: bool, dry_run: bool)
 def report(error: HydrodaskError) -> int:
     print(f"Error: {redacted(str(error))}", file=sys.stderr)
     return 1 if isinstance(error, RunError) else 2
+
+
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
+    """For those raised outside a run, such as while a job file is read."""
+    print(f"Warning: {redacted(str(message))}", file=sys.stderr)
 
 
 def _run(

@@ -93,3 +93,24 @@ def carried_forward(values: Array) -> Array:
     """Each gap along the last axis takes the last value before it."""
     places = np.where(np.isnan(values), 0, np.arange(values.shape[-1]))
     return np.take_along_axis(values, np.maximum.accumulate(places, -1), -1)
+
+
+def within_span(values: Array) -> Array:
+    """True from the first value present along the last axis to the last one."""
+    after, before = (
+        np.maximum.accumulate(~np.isnan(each), -1) for each in (values, values[..., ::-1])
+    )
+    return np.asarray(after & before[..., ::-1])
+
+
+def evenly(items: Array, most: int) -> Array:
+    """At most so many, evenly spread."""
+    return items[:: max(-(-len(items) // most), 1)]
+
+
+def as_slice(places: Array) -> slice | Array:
+    """Places in an unbroken run, up or down, as a slice, which needs no copy."""
+    for step in (1, -1):
+        if len(places) and (np.diff(places) == step).all():
+            return slice(places[0], places[-1] + step if places[-1] + step >= 0 else None, step)
+    return places

@@ -15,7 +15,7 @@ import xarray as xr
 from dask.base import tokenize
 from scipy import sparse
 
-from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.arrays import Array, Arrays, as_slice
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import status_attrs
 from hydrodask.core.threads import one_thread
@@ -280,7 +280,7 @@ class _Task:
                 rows = live[start : start + self.batch]
                 for name, result in self.work(self._batch(inputs, rows)).items():
                     if name in kept:
-                        kept[name][_run(rows)] = result
+                        kept[name][as_slice(rows)] = result
                     else:
                         _accumulate(sums[name], block.weights[name][1][:, rows], result)
         return BlockResult(
@@ -295,7 +295,7 @@ class _Task:
     def _batch(self, inputs: Arrays, rows: Array) -> Arrays:
         # Contiguous rows make a site's sums run in the same order whatever the chunks.
         return {
-            name: array if name in self.shared else np.array(array[_run(rows)], order="C")
+            name: array if name in self.shared else np.array(array[as_slice(rows)], order="C")
             for name, array in inputs.items()
         }
 
@@ -341,10 +341,6 @@ def _accumulate(total: Array, weights: Any, values: Array) -> None:
         flat = values.reshape(len(values), -1).astype(np.float64)
         flat[np.isnan(flat)] = 0
         total[touched] += (weights[touched] @ flat).reshape((len(touched), *total.shape[1:]))
-
-
-def _run(rows: Array) -> Array | slice:
-    return slice(rows[0], rows[-1] + 1) if rows[-1] - rows[0] < len(rows) else rows
 
 
 def _is_regular(sizes: Iterable[int]) -> bool:

@@ -1,4 +1,4 @@
-"""Distances between sites, and who is near whom."""
+"""Who is near whom, and where cells end."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -26,3 +26,11 @@ def nearest_sites(positions: Array, most: int) -> tuple[Array, Array]:
     numbers[placed, :found] = placed[np.take_along_axis(near, others, 1)]
     km[placed, :found] = 2 * EARTH_KM * np.arcsin(np.take_along_axis(chords, others, 1) / 2)
     return numbers, km
+
+
+def cell_edges(centres: Array, lone_width: float = 1.0) -> Array:
+    """The n + 1 edges of n ordered cells."""
+    if len(centres) == 1:
+        return np.asarray(centres[0] + np.array([-0.5, 0.5]) * lone_width)
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])

@@ -1,6 +1,3 @@
-"""The version of the package, and of what it stores."""
+"""The version of the package."""
 
 __version__ = "0.1.0"
-
-FORMAT_VERSION = 1
-FORMAT_KEY = "hydrodask_format"

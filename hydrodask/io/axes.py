@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.weights import cell_edges
-from hydrodask.core.arrays import Array
+from hydrodask.core.arrays import Array, as_slice
 from hydrodask.core.errors import HydrodaskError, listed, nearest, option
+from hydrodask.core.geometry import cell_edges
 from hydrodask.core.sites import dates_of
 from hydrodask.io.layouts.entries import Request
 from hydrodask.io.places import Place
@@ -145,7 +145,7 @@ def _grid(data: xr.DataArray, place: Place, request: Request) -> xr.DataArray:
                 f"{box[3]:.2f} and {box[0]:.2f} to {box[2]:.2f}, and miss it. Check that both are "
                 "of the same region."
             )
-    data = data.isel(lat=_as_slice(rows), lon=_as_slice(columns)).reset_coords(drop=True)
+    data = data.isel(lat=as_slice(rows), lon=as_slice(columns)).reset_coords(drop=True)
     data = data.assign_coords(lat=lat[rows], lon=lon[columns])
     return data.transpose("time", "lat", "lon")
 
@@ -184,12 +184,3 @@ def _touching(centres: Array, low: float, high: float) -> Array:
         np.minimum(edges[1:], edges[:-1]) <= high
     )
     return np.asarray(np.convolve(inside, [1, 1, 1])[1:-1] > 0)
-
-
-def _as_slice(places: Array) -> slice | Array:
-    """Files read a slice far faster than a list."""
-    steps = set(np.diff(places).tolist()) or {1}
-    if steps not in ({1}, {-1}):
-        return places
-    step = steps.pop()
-    return slice(places[0], places[-1] + step if places[-1] + step >= 0 else None, step)

@@ -11,8 +11,8 @@ import pandas as pd
 import xarray as xr
 import xlsxwriter
 
-from hydrodask.analysis.weights import cell_edges
 from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.geometry import cell_edges
 from hydrodask.io.geotiff import require_rasterio
 from hydrodask.io.places import Place
 from hydrodask.io.store import COMPLETE_KEY

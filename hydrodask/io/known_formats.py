@@ -70,7 +70,10 @@ def _psl(text: str, years: int, file: str) -> Sheet:
     """NOAA PSL: the first and last year, a row for each, the missing code, and then notes."""
     rows = [re.findall(r"-?[^\s-]+", line) for line in text.split("\n")]
     missing = tuple(row[0] for row in rows[1 : years + 2] if len(row) == 1)
-    table = [["year", *map(str, range(1, 13))], *(row for row in rows[1 : years + 1] if len(row) > 1)]
+    table = [
+        ["year", *map(str, range(1, 13))],
+        *(row for row in rows[1 : years + 1] if len(row) > 1),
+    ]
     return Sheet.of_rows(table, file, separator=",", hints=Hints("NOAA PSL", missing=missing))
 
 

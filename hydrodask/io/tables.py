@@ -52,14 +52,14 @@ def assemble(tables: list[Entries], request: Request) -> xr.DataArray:
     limits.require_within(
         len(names) * axis.length, limits.TABLE_CELLS, "values", where, "Split it."
     )
-    parts, cells = [], []
+    parts, places = [], []
     for entries in tables:
         request.findings.fact("layout", entries.sheet.hints.format or entries.layout)
         parts.append(_converted(amounts_of(entries, request), request, axis.period))
         station = np.array([numbers[name_key(name)] for name in entries.names])[entries.station]
         step = np.where(np.isnat(entries.dates), -1, _steps(entries.dates, axis))
-        cells.append(np.broadcast_to(step * len(names) + station, parts[-1].values.shape))
-    values = _scatter(parts, cells, axis.length * len(names), request)
+        places.append((step, station))
+    values = _scatter(parts, places, (axis.length, len(names)), request)
     units = tables[0].units or tables[0].sheet.hints.units
     data = xr.DataArray(
         values.reshape(axis.length, len(names)),
@@ -134,8 +134,21 @@ def _converted(amounts: Amounts, request: Request, period: Period) -> Amounts:
     return Amounts(entries, values)
 
 
-def _scatter(parts: list[Amounts], cells: list[Array], size: int, request: Request) -> Array:
+def _scatter(
+    parts: list[Amounts],
+    places: list[tuple[Array, Array]],
+    shape: tuple[int, int],
+    request: Request,
+) -> Array:
     """Put each value in its cell. Equal repeats merge; unequal ones need a rule."""
+    in_order = zip(places[0], np.indices(shape, sparse=True), strict=True)
+    if len(parts) == 1 and all(np.array_equal(*pair) for pair in in_order):
+        return parts[0].values
+    cells = [
+        np.broadcast_to(step * shape[1] + station, part.values.shape)
+        for part, (step, station) in zip(parts, places, strict=True)
+    ]
+    size = shape[0] * shape[1]
     out, given = np.full(size, np.nan), 0
     known = [~np.isnan(part.values) & (cell >= 0) for part, cell in zip(parts, cells, strict=True)]
     pairs = [

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrodask.core.arrays import Array
+from hydrodask.core.arrays import Array, as_slice
 from hydrodask.core.errors import option
 from hydrodask.io.layouts.entries import Entries, Request
 from hydrodask.io.numbers import parse_numbers
@@ -59,7 +59,9 @@ class Amounts:
 
 def amounts_of(entries: Entries, request: Request) -> Amounts:
     sheet, options, counts = entries.sheet, request.options, request.findings.counts
-    places, texts = sheet.distinct(sheet.codes.take(entries.columns, 1).take(entries.rows, 0))
+    places, texts = sheet.distinct(
+        sheet.codes[as_slice(entries.rows)][:, as_slice(entries.columns)]
+    )
     numbers, mark = parse_numbers(texts, options.decimal, sheet.separator, sheet.where)
     if mark == ",":
         request.findings.fact("decimal mark", "comma")
@@ -79,7 +81,9 @@ def amounts_of(entries: Entries, request: Request) -> Amounts:
             (blank if not text else dash if _DASH.fullmatch(text) else unknown)[place] = True
 
     real = np.broadcast_to(~np.isnat(entries.dates), places.shape)
-    uses = np.bincount(places.ravel() if real.all() else places[real], minlength=len(texts))
+    uses = np.zeros(len(texts), int)
+    if (unknown | dash | trace).any() or options.blank == "zero":
+        uses = np.bincount(places.ravel() if real.all() else places[real], minlength=len(texts))
     where = Amounts(entries, places)
     if uses[unknown].any():
         remedy = f"Correct it, or if it means no data set {option('missing', '{}')}."

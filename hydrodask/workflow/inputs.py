@@ -1,7 +1,7 @@
 """The steps that every job starts with: read the data, settle the issue date, weigh the basins."""
 
 import hashlib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -44,6 +44,10 @@ class Inputs:
     run: Run
     daily: bool = False
     """A bulletin reads its data by month, and if they are daily, by day too."""
+    # Set as the source, its store and the flow are made. A key is what a result depends on.
+    source_key: list[object] = field(init=False, repr=False)
+    flow_key: list[object] = field(init=False, repr=False)
+    store: Place = field(init=False, repr=False)
 
     def check(self) -> None:
         """Read all that is quick to read, so that a fault in it shows before any work."""

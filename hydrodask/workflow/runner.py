@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from importlib.metadata import version
 
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, RunError
+from hydrodask.core.formats import FORMAT_VERSION
 from hydrodask.core.secrets import redacted
-from hydrodask.core.version import FORMAT_VERSION, __version__
+from hydrodask.core.version import __version__
 from hydrodask.io.export import SUFFIXES
 from hydrodask.io.locks import exclusive
 from hydrodask.io.places import Place

@@ -249,7 +249,9 @@ def test_a_southern_latitude_keeps_its_sign(read, tmp_path, lat):
 
 def test_a_noaa_psl_table_with_its_own_missing_code(tmp_path):
     rows = [" 2019" + "  -0.50" * 12, " 2020" + "   1.25" * 2 + "  -9.90" * 10]
-    (tmp_path / "index.data").write_text("\n".join(["  2019  2020", *rows, "  -9.9", " 5N-5S 170W-120W"]))
+    (tmp_path / "index.data").write_text(
+        "\n".join(["  2019  2020", *rows, "  -9.9", " 5N-5S 170W-120W"])
+    )
     index = hd.read_indices({"a": tmp_path / "index.data"}).a
     assert index.values.tolist() == [-0.5] * 12 + [1.25] * 2
     assert index.time[-1] == np.datetime64("2020-02-01")

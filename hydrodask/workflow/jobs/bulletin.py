@@ -27,59 +27,20 @@ from hydrodask.io.places import Place, expand
 from hydrodask.io.store import open_store
 from hydrodask.workflow.inputs import Inputs
 from hydrodask.workflow.jobs.daily import daily_indicators
-from hydrodask.workflow.jobs.forecast import make_forecasts
+from hydrodask.workflow.jobs.forecast import Forecasts, make_forecasts
 from hydrodask.workflow.jobs.track_record import verified
 from hydrodask.workflow.run import Products, Run
 from hydrodask.workflow.settings import Bulletin
 
 
 def bulletin_job(run: Run, inputs: Inputs) -> Products:
-    job, settings = run.job, run.job.bulletin
-    logo = _checked(run, inputs)
+    settings, logo = run.job.bulletin, _checked(run, inputs)
     made = make_forecasts(run, inputs, for_basins=True)
-    assert made.basins is not None
-    method, record = verified(run, inputs, made)
-    outlook = made.basins.assign(record).assign_attrs(track_record_method=method)
-    outlook["alert"] = alerts(outlook, settings.alert_thresholds)
-    daily_sites, daily = daily_indicators(run, inputs, made.outlook.shocks)
-    outlooks = inputs.layers.parted(outlook.assign(daily.data_vars).assign_attrs(daily.attrs))
-
-    as_of, counts = run.facts["as_of"], made.counts()
-    last_month = Place.of(job.output) / label(inputs.series.axis.last - 1, "month")
-    nouns = {
-        "basins": "basins" if job.basins else "areas" if inputs.series.sites.is_grid else "gauges"
-    }
-    layers = [
-        Layer(
-            name,
-            nouns.get(name, name),
-            inputs.layers.polygons[name],
-            own,
-            _earlier(last_month, name),
-        )
-        for name, own in outlooks.items()
-    ]
-    counts |= {name: count_statuses(own["status"].values) for name, own in outlooks.items()}
-    suspect = run.facts["suspect_gauges"] = _suspect_gauges(run, inputs)
-    reporting = inputs.reporting[: inputs.series.axis.length]
-    contents = Contents(
-        job.name,
-        settings,
-        logo,
-        job.data.synthetic or bool(inputs.source.data.attrs.get("synthetic")),
-        layers,
-        job.districts.label if job.districts else "",
-        open_store(made.sites).assign(daily_sites.data_vars),
-        open_store(made.inflow).load() if made.inflow else None,
-        Sources(
-            counts["sites"],
-            reporting,
-            suspect,
-            made.setting.index_lags() if made.setting.model.uses_indices else None,
-        ),
-    )
-    products = Products(subfolder=as_of, counts=counts)
-    products.stores = {name: run.store(name, own) for name, own in outlooks.items()}
+    contents = _contents(run, inputs, made, logo)
+    as_of, layers, suspect = run.facts["as_of"], contents.layers, contents.sources.suspects
+    counts = {layer.key: count_statuses(layer.arrays["row_status"][:, 0]) for layer in layers}
+    products = Products(subfolder=as_of, counts=made.counts() | counts)
+    products.stores = {layer.key: run.store(layer.key, layer.outlook) for layer in layers}
     products.stores |= {"sites": made.sites} | ({"inflow": made.inflow} if made.inflow else {})
     with run.timed("bulletin"):
         products.files |= bulletin_pages(contents)
@@ -88,7 +49,7 @@ def bulletin_job(run: Run, inputs: Inputs) -> Products:
     if settings.pdf:
         with run.timed("pdf"):
             products.files["bulletin.pdf"] = as_pdf(printed_page(contents))
-    run.facts["headline"] = layers[0].tally()
+    run.facts |= {"headline": layers[0].tally(), "suspect_gauges": suspect}
     products.index = partial(index_page, contents)
     products.summary = [f"Bulletin as of {as_of}.", made.describe()]
     if suspect:
@@ -116,6 +77,46 @@ def _checked(run: Run, inputs: Inputs) -> str:
             )
         require_rasterio("[bulletin] geotiff")
     return read_logo(expand([settings.logo])[0]) if settings.logo else ""
+
+
+def _contents(run: Run, inputs: Inputs, made: Forecasts, logo: str) -> Contents:
+    assert made.basins is not None
+    job, series = run.job, inputs.series
+    method, record = verified(run, inputs, made)
+    daily_sites, daily = daily_indicators(run, inputs, made.outlook.shocks)
+    outlook = made.basins.assign({**record.data_vars, **daily.data_vars})
+    outlook = outlook.assign_attrs(daily.attrs, track_record_method=method)
+    outlook["alert"] = alerts(outlook, job.bulletin.alert_thresholds)
+
+    last_month = Place.of(job.output) / label(series.axis.last - 1, "month")
+    first = "basins" if job.basins else "areas" if series.sites.is_grid else "gauges"
+    layers = [
+        Layer(
+            key,
+            first if key == "basins" else key,
+            inputs.layers.polygons[key],
+            own,
+            _earlier(last_month, key),
+        )
+        for key, own in inputs.layers.parted(outlook).items()
+    ]
+    sources = Sources(
+        statuses=made.counts()["sites"],
+        reporting=inputs.reporting[: series.axis.length],
+        suspects=_suspect_gauges(run, inputs),
+        index_lags=made.setting.index_lags() if made.setting.model.uses_indices else None,
+    )
+    return Contents(
+        name=job.name,
+        options=job.bulletin,
+        logo=logo,
+        synthetic=job.data.synthetic or bool(series.data.attrs.get("synthetic")),
+        layers=layers,
+        districts_label=job.districts.label if job.districts else "",
+        sites=open_store(made.sites).assign(daily_sites.data_vars),
+        inflow=open_store(made.inflow).load() if made.inflow else None,
+        sources=sources,
+    )
 
 
 def _earlier(month: Place, layer: str) -> xr.Dataset | None:

@@ -8,6 +8,7 @@ from hydrodask.analysis.setting import Setting
 from hydrodask.analysis.validation import BY_SEASON, between_sites, validation_plan
 from hydrodask.bulletin.generation_report import generation_report
 from hydrodask.bulletin.report import MOST_SITES
+from hydrodask.core.arrays import evenly
 from hydrodask.core.errors import HydrodaskError, listed, warn
 from hydrodask.core.status import Status, count_statuses
 from hydrodask.io.export import csv_text, long_table
@@ -49,7 +50,7 @@ def generate_job(run: Run, inputs: Inputs) -> Products:
             warn(f"{text}: {listed(np.array(sites.names())[status == code])}.")
 
     checked = run.carry_out("validate", key, validation_plan(series, generated, kept))[1]
-    result, paired = open_store(checked).load(), drawn[:: -(-len(drawn) // MOST_SITES)]
+    result, paired = open_store(checked).load(), evenly(drawn, MOST_SITES)
     some = generated.isel(member=slice(max(_PAIRED_VALUES // kept.length, 1)))
     pairs = [
         between_sites(run.rows("validate", series.data, sites, paired)[:, None], series.axis),

@@ -22,6 +22,7 @@ from hydrodask.analysis.scores import SCORES
 from hydrodask.analysis.spi_fit import SpiMethod
 from hydrodask.analysis.trials import Trials
 from hydrodask.bulletin.hindcast_report import Hindcasts, hindcast_report
+from hydrodask.core.arrays import evenly
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import label, to_dates
 from hydrodask.core.sites import Sites
@@ -74,7 +75,7 @@ def hindcast_job(run: Run, inputs: Inputs) -> Products:
         if not len(sampled):
             checked = np.flatnonzero(sites.rows(open_store(store)["cases"]).any((1, 2)))
             most = max(int(_POOLED_BYTES / len(models) / (cases.nbytes / sites.size)), 1)
-            sampled = checked[:: max(-(-len(checked) // most), 1)]
+            sampled = evenly(checked, most)
         if not len(sampled):
             raise HydrodaskError(
                 "No forecast could be checked: the sites' records are too short. Try a later start."

@@ -1,0 +1,17 @@
+"""The version of what is stored."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from hydrodask.core.errors import HydrodaskError
+
+FORMAT_VERSION = 1
+FORMAT_KEY = "hydrodask_format"
+
+
+def require_known_format(attrs: Mapping[Any, Any], what: str) -> None:
+    if attrs.get(FORMAT_KEY, FORMAT_VERSION) > FORMAT_VERSION:
+        raise HydrodaskError(
+            f"{what} has format {attrs[FORMAT_KEY]}, and this hydrodask reads up to "
+            f"{FORMAT_VERSION}. Upgrade hydrodask."
+        )
