@@ -1,5 +1,6 @@
 """The table of fitted sites, and the Box-Jenkins sheet for one of them."""
 
+import json
 from typing import Any
 
 import numpy as np
@@ -85,7 +86,7 @@ def model_sheet(sheet: Diagnosis, synthetic: bool) -> str:
     ]
     return report_page(
         f"Box-Jenkins sheet: {sheet.site}",
-        f"{axis.span}. {fitted.attrs['model']}",
+        f"{axis.span}. Transform: {json.loads(fitted.attrs['model'])['transform']}.",
         sections,
         synthetic,
     )

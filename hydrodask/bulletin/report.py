@@ -63,6 +63,6 @@ def _cell(value: object) -> str:
     size = abs(value)
     return (
         f"{value:,.0f}"
-        if size >= 1000
+        if size >= 100_000
         else f"{value:.{1 if size >= 100 else 2 if size >= 1 else 3}f}"
     )

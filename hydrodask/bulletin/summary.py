@@ -164,7 +164,9 @@ def _next(contents: Contents, layer: Layer) -> Answer:
         if calm.any()
         else ("next.unknown", calm)
     )
-    details = [say("next.basis", months=say.months(layer.month + layer.lead, layer.scale))]
+    months = say.months(layer.month + layer.lead, layer.scale)
+    details = [say("next.basis", months=months)] * (key != "next.none")
+    sooner = (layer.arrays["alert"][:, 1 : layer.lead] >= FIRST_ALERT).any(1) & ~raised
     if raised.any():
         chance = say.chance(layer.ahead("p_drought")[layer.worst_first[0]])
         details.append(
@@ -173,7 +175,7 @@ def _next(contents: Contents, layer: Layer) -> Answer:
     elif calm.any():
         details.append(say("next.calm", chance=say.chance(np.nanmax(layer.ahead("p_drought")))))
     below = (layer.ahead("percent_of_normal") < _BELOW_NORMAL) & calm & ~raised.any()
-    others = {"also": raised & ~likely & likely.any(), "below": below} | {
+    others = {"also": raised & ~likely & likely.any(), "below": below, "sooner": sooner} | {
         name: alert == n for n, name in enumerate(ALERTS[:3])
     }
     details += [
@@ -181,7 +183,9 @@ def _next(contents: Contents, layer: Layer) -> Answer:
         for name, each in others.items()
         if each.any()
     ]
-    return Answer(say("next.question"), _counted(contents, layer, key, chosen), details)
+    return Answer(
+        say("next.question"), _counted(contents, layer, key, chosen, months=months), details
+    )
 
 
 def _trust(contents: Contents, layer: Layer) -> Answer:

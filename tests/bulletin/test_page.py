@@ -67,6 +67,11 @@ def test_real_bulletins_in_a_browser(visit, real_bulletin, region, width):
             abs=0.51,
         )
 
+    sooner = table.loc[[1, 2]].query("p_drought >= 0.4").index.unique("basin_id")
+    assert (f"likely in {len(sooner)} of" in page.locator(".answers").text_content()) == bool(
+        len(sooner)
+    )
+
     page.click("#basins-cells th.spi")
     assert rows_on(page)[0][4] == Words("en").number(now.spi.min(), 2)
     page.click("#basins-cells th.spi")
