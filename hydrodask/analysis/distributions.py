@@ -4,7 +4,14 @@ import numpy as np
 import scipy
 from scipy import special
 
-from hydrodask.core.arrays import Array, Arrays, count, deviation, mean, ratio, skewness
+from hydrodask.core.arrays import (
+    Array,
+    Arrays,
+    count,
+    skewness,
+    standard_scores,
+)
+from hydrodask.models.arima.checks import kolmogorov_distance
 
 PARAMETERS = {"normal": 2, "lognormal": 2, "Pearson III": 3, "log-Pearson III": 3, "Gumbel": 2}
 _FEWEST_CLASSES = 5
@@ -15,7 +22,7 @@ def probabilities(values: Array) -> Array:
     logs = np.log(np.where(values > 0, values, np.nan))
     logs[(values <= 0).any(1)] = np.nan
     pair = np.stack([values, logs], 1)
-    scores = ratio(pair - mean(pair)[..., None], deviation(pair)[..., None])
+    scores = standard_scores(pair)
     gumbel = np.exp(-np.exp(-scores[:, :1] * np.pi / np.sqrt(6) - np.euler_gamma))
     pearson = scipy.stats.pearson3.cdf(scores, skewness(pair)[..., None])
     return np.concatenate([special.ndtr(scores), pearson, gumbel], 1)
@@ -24,10 +31,7 @@ def probabilities(values: Array) -> Array:
 def goodness_of_fit(values: Array) -> Arrays:
     """(site, distribution) tests. Chi-square uses Sturges' number of equally likely classes."""
     levels, n = np.sort(probabilities(values), -1), np.maximum(count(values), 1)[:, None]
-    distance = (
-        np.fmax.reduce(np.abs(levels - (np.arange(values.shape[1]) + 0.5) / n[..., None]), -1)
-        + 0.5 / n
-    )
+    distance = kolmogorov_distance(levels, n)
     classes = np.maximum(np.round(1 + np.log2(n)), _FEWEST_CLASSES)
     chosen = np.minimum(np.floor(levels * classes[..., None]), classes[..., None] - 1)
     squares = sum((chosen == each).sum(-1) ** 2 for each in range(int(classes.max())))

@@ -16,6 +16,7 @@ from hydrodask.core.arrays import (
     ratio,
     shifted,
 )
+from hydrodask.models.arima.checks import two_sided
 
 
 def mann_kendall(values: Array) -> Arrays:
@@ -58,7 +59,7 @@ def two_samples(sizes: Array, means: Array, spreads: Array) -> Arrays:
     below = special.fdtr(*freedom, ratio(*variances))
     return {
         "t": t,
-        "t_p": 2 * special.stdtr(freedom.sum(0), -np.abs(t)),
+        "t_p": two_sided(t, freedom.sum(0)),
         "f": ratio(variances.max(0), variances.min(0)),
         "f_p": 2 * np.minimum(below, 1 - below),
     }

@@ -68,9 +68,7 @@ def _region_block(axis: TimeAxis, block: Arrays) -> Arrays:
     roots = axis.by_season(np.sqrt(np.maximum(block["observed"].astype(float), 0)))
     seen = np.cumsum(~np.isnan(roots), -1)
     baseline = ratio(np.cumsum(filled(roots), -1), seen)
-    first = axis.start % axis.cycle
-    anomaly = (roots - baseline).swapaxes(1, 2).reshape(len(roots), -1)
-    anomaly = _coarse(anomaly[:, first : first + axis.length])
+    anomaly = _coarse(axis.by_time(roots - baseline))
     return {"anomaly": anomaly, "present": ~np.isnan(anomaly)}
 
 

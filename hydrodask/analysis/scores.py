@@ -8,7 +8,17 @@ import numpy as np
 import scipy
 
 from hydrodask.analysis.outlook import INTERVALS, LEVELS, interval_places
-from hydrodask.core.arrays import Array, Arrays, count, deviation, filled, mean, quantiles, ratio
+from hydrodask.core.arrays import (
+    Array,
+    Arrays,
+    correlation,
+    count,
+    deviation,
+    filled,
+    mean,
+    quantiles,
+    ratio,
+)
 from hydrodask.core.seeds import uniforms
 
 FIELDS = (
@@ -95,9 +105,8 @@ def scores_of(cases: Arrays) -> Arrays:
     point, observed = cases["point"] + 0 * error, cases["observed"] + 0 * error
     relative = 100 * ratio(error, observed)
     spreads = deviation(point, ddof=0), deviation(observed, ddof=0)
-    covariance = mean((point - mean(point)[..., None]) * (observed - mean(observed)[..., None]))
-    correlation = ratio(covariance, spreads[0] * spreads[1])
-    parts = (correlation, ratio(*spreads), ratio(mean(point), mean(observed)))
+    pearson = correlation(point, observed)
+    parts = (pearson, ratio(*spreads), ratio(mean(point), mean(observed)))
     changes = (
         ratio(each, cases["previous"]) ** 2 for each in (error, observed - cases["previous"])
     )
@@ -110,7 +119,7 @@ def scores_of(cases: Arrays) -> Arrays:
         "mpe": mean(relative),
         "mape": mean(np.abs(relative)),
         "theil_u": np.sqrt(ratio(*map(mean, changes))),
-        "correlation": correlation,
+        "correlation": pearson,
         "nse": 1 - ratio(mean(error**2), spreads[1] ** 2),
         "kge": 1 - np.sqrt(sum((part - 1) ** 2 for part in parts)),
         "crpss": skill(cases["crps"], cases["crps_reference"]),

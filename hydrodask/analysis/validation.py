@@ -52,7 +52,7 @@ _OUTPUTS = {
 
 
 def validation_plan(series: Series, generated: xr.DataArray, kept: TimeAxis) -> BlockPlan:
-    seasons = 12 if kept.period == "day" else kept.cycle
+    seasons = kept.climate_cycle
     return BlockPlan(
         partial(_validation_block, series.axis, kept, series.variable),
         {"generated": generated.transpose(..., "member", "time"), "observed": series.data},

@@ -27,8 +27,10 @@ def length_table(result: xr.Dataset, sites: Sites) -> Any:
     return table[(table["status"] != "no_data") | (not sites.is_grid)].round(3)
 
 
-def length_report(title: str, about: str, result: xr.Dataset, sites: Sites, synthetic: bool) -> str:
-    table, names = length_table(result, sites), sites.names()
+def length_report(
+    title: str, about: str, result: xr.Dataset, sites: Sites, table: Any, synthetic: bool
+) -> str:
+    names = sites.names()
     sections = [
         Section(
             "Years needed", f"Low and high are a 90% band, from resampled windows. {CAVEAT}", table

@@ -34,13 +34,13 @@ def deviation(values: Array, axis: int = -1, ddof: int = 1) -> Array:
 
 def skewness(values: Array) -> Array:
     """Along the last axis, adjusted for the size of the sample."""
-    n, scores = count(values).astype(float), _scores(values)
+    n, scores = count(values).astype(float), standard_scores(values)
     return ratio(n * n * mean(scores * scores * scores), (n - 1) * (n - 2))
 
 
 def kurtosis(values: Array) -> Array:
     """The excess, adjusted likewise."""
-    n, fourths = count(values).astype(float), mean(_scores(values) ** 4)
+    n, fourths = count(values).astype(float), mean(standard_scores(values) ** 4)
     return ratio(n * n * (n + 1) * fourths - 3 * (n - 1) ** 3, (n - 1) * (n - 2) * (n - 3))
 
 
@@ -51,7 +51,8 @@ def correlation(first: Array, second: Array) -> Array:
     return ratio(np.vecdot(a, b), np.sqrt(np.vecdot(a, a) * np.vecdot(b, b)))
 
 
-def _scores(values: Array) -> Array:
+def standard_scores(values: Array) -> Array:
+    """Along the last axis."""
     return ratio(values - mean(values)[..., None], deviation(values)[..., None])
 
 

@@ -152,6 +152,10 @@ class TimeAxis:
         return to_steps(to_dates(self.steps, "day"), "month") % 12
 
     @property
+    def climate_cycle(self) -> int:
+        return 12 if self.period == "day" else self.cycle
+
+    @property
     def span(self) -> str:
         return f"{label(self.start, self.period)} to {label(self.last, self.period)}"
 
@@ -167,6 +171,11 @@ class TimeAxis:
         years = -(-(lead + self.length) // self.cycle)
         positions = np.arange(self.cycle)[:, None] + np.arange(years) * self.cycle - lead
         return take(values, positions)
+
+    def by_time(self, table: Array) -> Array:
+        """(site, season, year) as (site, time): the reverse of `by_season`."""
+        lead = self.start % self.cycle
+        return table.swapaxes(1, 2).reshape(len(table), -1)[:, lead : lead + self.length]
 
     def by_climate_season(self, values: Array) -> Array:
         """(..., time) as (..., season, sample), for `climate_seasons`."""

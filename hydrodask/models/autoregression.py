@@ -59,7 +59,7 @@ class Autoregression(Model):
         """(site, season, lag), for one or two lags."""
 
     def labels(self, axis: TimeAxis, indices: Indices | None) -> dict[str, Any]:
-        return {"climate_season": np.arange(12 if axis.period == "day" else axis.cycle) + 1}
+        return {"climate_season": np.arange(axis.climate_cycle) + 1}
 
     def fit(self, record: Record) -> Arrays:
         axis, kind = record.axis, self._applied(record.axis)

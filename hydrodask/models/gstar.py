@@ -110,7 +110,8 @@ class Gstar(Model):
         fitted["level"] = mean(table) * (not self._differenced(record))
         z = self._series(fitted, record)[1]
         near, shares = spatial_weights(self.weights, self.distances, self.neighbours, record, z)
-        around = _around(_matrix(near, shares), z)
+        weights = _matrix(near, shares)
+        around = _around(weights, z)
         order = self.order or _best_order(z, around)
         fit = _regressions(z, around, order, order)
         status = first_status(
@@ -120,9 +121,7 @@ class Gstar(Model):
             ),
             (~(deviation(z) > 1e-9) | fit.singular, Status.NO_SPREAD),
         )
-        radius = _spectral_radius(
-            fit.coefficients * (status == Status.OK)[:, None], _matrix(near, shares)
-        )
+        radius = _spectral_radius(fit.coefficients * (status == Status.OK)[:, None], weights)
         status[(status == Status.OK) & (radius >= 1)] = Status.UNSTABLE
         earlier = [shifted(fit.residuals, lag) for lag in range(_CHECKED_LAGS + 1)]
         crossed = np.array(
@@ -255,7 +254,7 @@ def _spectral_radius(terms: Array, weights: Any) -> Array:
 
     A site that is explosive by itself is given its own radius, and does not condemn the rest.
     """
-    own = np.array([np.abs(np.roots([1, *-row[::2]])).max(initial=0) for row in terms])
+    own = np.array([checks.largest_root([1, *-row[::2]]) for row in terms])
     terms, size, order = terms * (own < 1)[:, None], len(terms), terms.shape[1] // 2
     top = [
         sparse.diags_array(a) + sparse.diags_array(b) @ weights

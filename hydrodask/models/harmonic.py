@@ -12,6 +12,7 @@ from hydrodask.core.blocks import Output
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.kernels.periodic import periodic_filter
+from hydrodask.models.arima.checks import largest_root
 from hydrodask.models.autoregression import last_values
 from hydrodask.models.indices import Indices
 from hydrodask.models.marginal import FEWEST_YEARS
@@ -61,7 +62,7 @@ class Harmonic(Model):
         memory, used = self._autoregression(best.residuals)
         unused = np.where(np.hstack([kept & (best.errors > 0), used]), 0, np.nan)
         pairs = ((best.coefficients, memory.coefficients), (best.errors, memory.errors))
-        roots = [np.abs(np.roots([1, *-slopes])).max(initial=0) for slopes in memory.coefficients]
+        roots = [largest_root([1, *-slopes]) for slopes in memory.coefficients]
         status = first_status(
             (
                 count(axis.by_season(values)).max(1) < (FEWEST_YEARS if axis.cycle > 1 else 15),

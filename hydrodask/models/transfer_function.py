@@ -14,7 +14,7 @@ from hydrodask.core.arrays import Array, correlation, count, filled, shifted
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
-from hydrodask.models.arima.checks import ljung_box_lags
+from hydrodask.models.arima.checks import largest_root, ljung_box_lags
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.driven import Driven, SiteFit
 from hydrodask.models.regression import LeastSquares
@@ -152,9 +152,7 @@ class _Problem:
                 max_nfev=60 * len(start),
             )
         polynomials, residuals = _polynomials(terms, found.x), self._residuals(terms, found.x)
-        radius = max(
-            np.abs(np.roots(polynomials[kind])).max(initial=0) for kind in ("d", "ar", "ma")
-        )
+        radius = max(largest_root(polynomials[kind]) for kind in ("d", "ar", "ma"))
         if radius >= 1 or (linear := LeastSquares.of(found.fun, found.jac.T)).singular:
             return _Fit(terms, found.x, start * np.nan, residuals, np.inf)
         criterion = size * np.log(found.cost + 1e-300) + len(terms) * np.log(size)

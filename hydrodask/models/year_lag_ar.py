@@ -44,14 +44,12 @@ class YearLagAr(Model):
         recent = np.cumsum(usable[..., ::-1], -1)[..., ::-1] <= self.window
         fit = LeastSquares.of(np.where(recent, table, np.nan), regressors)
         size = count(fit.residuals)
-        residuals = (fit.residuals * np.sqrt(ratio(size, fit.freedom))[..., None]).swapaxes(1, 2)
+        residuals = fit.residuals * np.sqrt(ratio(size, fit.freedom))[..., None]
         enough = size > self.order + _SPARE_YEARS
         short = (~enough & (count(table) > 0)).any(1) | ~enough.any(1)
         return {
             "coefficient": np.where(enough[..., None], fit.coefficients, np.nan),
-            "residual": take(
-                residuals.reshape(len(table), -1), np.arange(axis.length) + axis.start % axis.cycle
-            ),
+            "residual": axis.by_time(residuals),
             "fit_status": first_status((short, Status.TOO_SHORT)),
         }
 

@@ -9,15 +9,16 @@ from dask.utils import format_bytes
 
 from hydrodask.analysis.forecast import seeded
 from hydrodask.analysis.generate import generation_plan, synthetic_future
-from hydrodask.analysis.outlook import Outlook, outlook_plan
+from hydrodask.analysis.outlook import outlook_plan
 from hydrodask.analysis.screening import values_plan
 from hydrodask.analysis.setting import Setting
-from hydrodask.analysis.spi import spi_method, spi_plan
+from hydrodask.analysis.spi import spi_plan
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.io.places import Place
 from hydrodask.io.store import stored_chunks
 from hydrodask.workflow.cluster import WORTH_A_CLUSTER, Engine
 from hydrodask.workflow.inputs import Inputs
+from hydrodask.workflow.jobs.forecast import outlook_of
 from hydrodask.workflow.run import Run
 from hydrodask.workflow.settings import Job
 
@@ -70,12 +71,8 @@ def _main_plan(job: Job, inputs: Inputs) -> BlockPlan:
         )
     if job.job in ("ingest", "screen", "record-length"):
         return values_plan(series)
-    method = spi_method(series.axis, job.spi.calibration, job.spi.zeros, job.spi.distribution)
+    forecast, outlook = job.forecast, outlook_of(job, series.axis)
     if job.job == "spi":
-        return spi_plan(series, job.spi.scales, method)
-    forecast = job.forecast
-    outlook = Outlook(
-        forecast.horizon, seeded(forecast.members, forecast.seed), job.spi.scales, method
-    )
+        return spi_plan(series, job.spi.scales, outlook.method)
     setting = Setting.of(series, inputs.model(forecast.model), inputs.indices)
     return outlook_plan(setting, outlook, None, forecast.keep_members)

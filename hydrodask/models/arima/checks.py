@@ -3,9 +3,10 @@
 from functools import cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
-from hydrodask.core.arrays import Array, count, deviation, filled, mean, ratio
+from hydrodask.core.arrays import Array, count, filled, mean, ratio, standard_scores
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.seeds import normals
 
@@ -54,11 +55,15 @@ def lilliefors(values: Array) -> Array:
     )
 
 
+def kolmogorov_distance(levels: Array, size: Array) -> Array:
+    """From the fitted probabilities of `size` values, rising along the last axis, gaps last."""
+    offsets = levels - (np.arange(levels.shape[-1]) + 0.5) / size[..., None]
+    return np.asarray(np.fmax.reduce(np.abs(offsets), -1) + 0.5 / size)
+
+
 def _distance(values: Array) -> Array:
-    size = np.maximum(count(values), 1)
-    scores = np.sort(ratio(values - mean(values)[:, None], deviation(values)[:, None]), axis=1)
-    offsets = special.ndtr(scores) - (np.arange(values.shape[1]) + 0.5) / size[:, None]
-    return np.asarray(np.fmax.reduce(np.abs(offsets), 1) + 0.5 / size)
+    levels = special.ndtr(np.sort(standard_scores(values)))
+    return kolmogorov_distance(levels, np.maximum(count(values), 1))
 
 
 @cache
@@ -82,6 +87,11 @@ def seasonal_strength(values: Array, axis: TimeAxis) -> Array:
     rest = (table - mean(table)[..., None]) ** 2 * years / (years - 1)
     left, whole = (mean(each.reshape(len(table), -1)) for each in (rest, table**2))
     return np.asarray(np.maximum(1 - ratio(left, whole), 0))
+
+
+def largest_root(polynomial: ArrayLike) -> float:
+    """Its modulus. The recursion with these coefficients is stable if it is below 1."""
+    return float(np.abs(np.roots(np.asarray(polynomial))).max(initial=0))
 
 
 def two_sided(t: Array, freedom: Array) -> Array:

@@ -39,7 +39,7 @@ def bulletin_job(run: Run, inputs: Inputs) -> Products:
     contents = _contents(run, inputs, made, logo)
     as_of, layers, suspect = run.facts["as_of"], contents.layers, contents.sources.suspects
     counts = {layer.key: count_statuses(layer.arrays["row_status"][:, 0]) for layer in layers}
-    products = Products(subfolder=as_of, counts=made.counts() | counts)
+    products = Products(subfolder=as_of, counts=made.counts | counts)
     products.stores = {layer.key: run.store(layer.key, layer.outlook) for layer in layers}
     products.stores |= {"sites": made.sites} | ({"inflow": made.inflow} if made.inflow else {})
     with run.timed("bulletin"):
@@ -101,7 +101,7 @@ def _contents(run: Run, inputs: Inputs, made: Forecasts, logo: str) -> Contents:
         for key, own in inputs.layers.parted(outlook).items()
     ]
     sources = Sources(
-        statuses=made.counts()["sites"],
+        statuses=made.counts["sites"],
         reporting=inputs.reporting[: series.axis.length],
         suspects=_suspect_gauges(run, inputs),
         index_lags=made.setting.index_lags() if made.setting.model.uses_indices else None,

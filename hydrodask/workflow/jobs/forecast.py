@@ -1,6 +1,7 @@
 """Intervals, chances and forecast SPI for every site, and for every basin."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import xarray as xr
 
@@ -12,6 +13,7 @@ from hydrodask.analysis.setting import Setting
 from hydrodask.analysis.spi import spi_method
 from hydrodask.bulletin.model_sheet import model_sheet, model_table
 from hydrodask.bulletin.tables import outlook_table
+from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import count_statuses
 from hydrodask.io.export import csv_text
 from hydrodask.io.places import Place
@@ -19,6 +21,7 @@ from hydrodask.io.store import open_store
 from hydrodask.workflow.inputs import Inputs
 from hydrodask.workflow.jobs.inflow import inflow_outlook
 from hydrodask.workflow.run import TABLED_SITES, Products, Run
+from hydrodask.workflow.settings import Job
 
 _TABLED_SITES = 200_000
 
@@ -33,6 +36,7 @@ class Forecasts:
     files: dict[str, str | bytes]
     inflow: Place | None
 
+    @cached_property
     def counts(self) -> dict[str, dict[str, int]]:
         counts = {"sites": count_statuses(open_store(self.sites)["status"].values)}
         if self.basins is not None:
@@ -65,14 +69,19 @@ def forecast_job(run: Run, inputs: Inputs) -> Products:
         main["status"].size <= TABLED_SITES,
         made.files,
         summary=[made.describe()],
-        counts=made.counts(),
+        counts=made.counts,
     )
 
 
-def make_forecasts(run: Run, inputs: Inputs, for_basins: bool) -> Forecasts:
-    spi, settings, axis = run.job.spi, run.job.forecast, inputs.series.axis
+def outlook_of(job: Job, axis: TimeAxis) -> Outlook:
+    spi, settings = job.spi, job.forecast
     method = spi_method(axis, spi.calibration, spi.zeros, spi.distribution)
-    outlook = Outlook(settings.horizon, seeded(settings.members, settings.seed), spi.scales, method)
+    return Outlook(settings.horizon, seeded(settings.members, settings.seed), spi.scales, method)
+
+
+def make_forecasts(run: Run, inputs: Inputs, for_basins: bool) -> Forecasts:
+    settings, axis = run.job.forecast, inputs.series.axis
+    outlook = outlook_of(run.job, axis)
     model = inputs.model(settings.model)
     for name in settings.diagnose:
         chosen_site(inputs.series.sites, name, model)

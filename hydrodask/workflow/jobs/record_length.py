@@ -51,7 +51,7 @@ def record_length_job(run: Run, inputs: Inputs) -> Products:
         for row in done.head(_SHOWN_SITES).itertuples()
     ]
     report = length_report(
-        run.job.title("Record length"), about, result, sites, run.job.data.synthetic
+        run.job.title("Record length"), about, result, sites, table, run.job.data.synthetic
     )
     return Products(
         {"record-length": store},
