@@ -26,10 +26,10 @@ def format_1(tmp_path_factory):
     return folder
 
 
-@pytest.fixture
-def released(tmp_path):
+@pytest.fixture(params=["f5de6a0", "ba08340"])
+def released(request, tmp_path):
     """See tests/stores/write_bulletin_sample.py."""
-    shutil.unpack_archive(ROOT / "tests/stores/bulletin-f5de6a0.zip", tmp_path)
+    shutil.unpack_archive(ROOT / f"tests/stores/bulletin-{request.param}.zip", tmp_path)
     return tmp_path
 
 
@@ -100,3 +100,24 @@ def test_a_released_store_takes_a_month_and_the_next_bulletin_compares(cli, rele
     index = (released / "out/index.html").read_text(encoding="utf-8")
     assert set(re.findall(r'href="(\d{4}-\d\d)/', index)) == {"2010-11", "2010-12"}
     assert contents(released / "out/2010-11") == november
+
+
+@pytest.mark.parametrize("released", ["ba08340"], indirect=True)
+def test_a_released_fit_gives_back_its_ocean_guidance_and_index(released):
+    """Updated with no new month, it must find in the store what the release forecast from."""
+    fitted = xr.open_zarr(released / "out/2010-11/sites.zarr")
+    updated = hd.update(fitted, hd.read(released / "rain.zarr").rain)
+    assert updated.attrs["predictors"] == fitted.attrs["predictors"]
+    assert "enso (lag 0), the ocean (lag 0), guidance 'model' (lag 0)" in fitted.attrs["predictors"]
+    for name in ("indices", "ocean", "guidance1"):
+        np.testing.assert_array_equal(updated[name], fitted[name])
+
+
+@pytest.mark.parametrize("released", ["ba08340"], indirect=True)
+def test_a_released_river_forecasts_the_members_that_it_stored(released):
+    folder = released / "out/2010-11"
+    inflow = xr.load_dataset(folder / "inflow.zarr")
+    rain = xr.load_dataset(folder / "basins.zarr").members.sel(basin="West", lead=slice(1, None))
+    rain = rain.swap_dims(lead="valid_time").rename(valid_time="time").reset_coords(drop=True)
+    members = hd.forecast(inflow, 3, inputs=rain)
+    np.testing.assert_allclose(members.mean("member"), inflow.members[:, 1:].mean("member"), 0.1)
