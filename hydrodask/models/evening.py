@@ -103,7 +103,8 @@ def _even_points(shocks: Shocks) -> tuple[Array, Array]:
 
 def _take_totals(paths: Array, guides: Array) -> None:
     """Scale each of a run's (site, lead, member) paths to the total of the guide of its rank."""
-    totals, offered = paths.sum(1), guides.sum(1)
+    totals = _run_totals(paths)
+    offered = _run_totals(guides)
     ranks = np.arange(totals.shape[-1])
     # Of the guides that share a rank, each is taken in turn, so that neither side is favoured.
     ranked = np.sort(offered)[:, _GUIDES_A_MEMBER * ranks + ranks % _GUIDES_A_MEMBER]
@@ -114,6 +115,14 @@ def _take_totals(paths: Array, guides: Array) -> None:
     site, member = np.nonzero((totals == 0) & (wanted > 0))
     guide = np.argmax(offered[site] == wanted[site, member, None], -1)
     paths[site, :, member] = guides[site, :, guide]
+
+
+def _run_totals(values: Array) -> Array:
+    """(site, member). A season that is not on record has no values, and must not void the rest."""
+    totals = values.sum(1)
+    gappy = np.isnan(totals[:, 0])
+    totals[gappy] = filled(values[gappy]).sum(1)
+    return np.asarray(totals)
 
 
 def _order(totals: Array) -> Array:

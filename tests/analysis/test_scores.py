@@ -110,6 +110,26 @@ def test_the_ranking_tells_a_real_difference_from_noise():
     assert table.share_first.sum() == pytest.approx(1)
 
 
+def test_a_model_with_no_case_is_not_ranked_and_voids_no_other():
+    members, reference, observed = sample(1)
+    models = {"blank": members * np.nan, "biased": members + 2, "good": members}
+    cases = {name: cases_of(each, reference, observed) for name, each in models.items()}
+    table = ranking(cases, np.arange(80) // 4)
+    assert table.model.tolist() == ["good", "biased", "blank"]
+    assert table.against_best.tolist() == ["best", "worse", "not ranked"]
+    assert table.cases.tolist() == [80, 80, 0]
+
+
+def test_models_that_share_no_case_have_no_best():
+    members, reference, observed = sample(1)
+    early = np.arange(80)[:, None] < 40
+    models = {"early": np.where(early, members, np.nan), "late": np.where(early, np.nan, members)}
+    cases = {name: cases_of(each, reference, observed) for name, each in models.items()}
+    table = ranking(cases, np.arange(80) // 4)
+    assert table.against_best.tolist() == ["not ranked"] * 2
+    assert table["rank"].isna().all()
+
+
 def test_balanced_members_are_scored_as_the_distribution_that_they_stand_for():
     # Even quantiles of a standard normal. Its CRPS: Gneiting and Raftery (2007), section 4.2.
     members, observed = norm.ppf((np.arange(200) + 0.5) / 200), np.array(0.7)

@@ -110,3 +110,13 @@ def test_harmonic_finds_a_planted_trend_wave_and_memory():
     terms = hd.fit(data, Harmonic()).coefficient.to_series()
     np.testing.assert_allclose(terms[["trend", "cos2", "ar1"]], [0.3, 20, 0.5], rtol=0.1)
     assert terms.filter(regex="cos|sin").drop("cos2").abs().max() < 0.5
+
+
+@pytest.mark.parametrize("model", ["climatology", "teleconnection"])
+def test_a_season_that_is_not_on_record_voids_no_other_lead(model):
+    rain = gauges(3)
+    rain[1::12] = np.nan
+    members = hd.forecast(hd.fit(rain, model), 3)
+    assert members.notnull().all(["member", "station"]).values.tolist() == [True, False, True]
+    usual = [rain[0::12].mean(), rain[2::12].mean()]
+    np.testing.assert_allclose(members[:, [0, 2]].mean(["member", "station"]), usual, rtol=0.15)

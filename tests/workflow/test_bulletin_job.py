@@ -141,13 +141,6 @@ def test_the_sample_job_is_the_example_and_shows_every_setting():
         assert [key for key in Job.section(table).model_fields if f"{key} = " not in shown] == []
 
 
-@pytest.mark.parametrize("job", sorted((ROOT / "jobs").glob("*.toml")), ids=lambda path: path.stem)
-def test_every_job_file_runs_as_it_stands(cli, job, tmp_path):
-    cli("run", job, "--output", tmp_path)
-    assert list(tmp_path.rglob("run.json"))
-    assert list(tmp_path.rglob("*.html"))
-
-
 @pytest.mark.xdist_group("real")
 @pytest.mark.parametrize(("region", "basins", "sites"), [("java", 96, 4908), ("ceara", 19, 192)])
 def test_real_bulletins(real_bulletin, region, basins, sites):

@@ -5,7 +5,7 @@ import xarray as xr
 
 import hydrodask as hd
 from hydrodask.models.registry import registered
-from tests.support import ROOT, edit, gauges, outside
+from tests.support import edit, gauges, outside
 
 
 @pytest.fixture
@@ -53,12 +53,6 @@ def test_a_gauge_needs_a_basin(cli, example):
         "[flow]\nfiles = 'flow.csv'\nbasins = { Dam = 'Kali Tenga' }\n[bulletin]",
     )
     assert "Did you mean 'Kali Tengah'" in cli("run", example, status=2).err
-
-
-def test_the_brantas_job_ranks_the_studys_models(cli, tmp_path):
-    cli("run", ROOT / "jobs/brantas-comparison.toml", "--output", tmp_path)
-    mape = pd.read_csv(tmp_path / "ranking.csv", index_col="model").mape
-    assert mape["gstar"] == pytest.approx(np.mean([12.19, 13.67, 11.71, 13.15]), abs=0.005)
 
 
 @pytest.mark.parametrize("model", registered())

@@ -11,7 +11,12 @@ from markupsafe import Markup
 
 from hydrodask.analysis.verification.design import CHANCE_FIELDS
 from hydrodask.analysis.verification.pools import pools_at
-from hydrodask.analysis.verification.ranking import bootstrap_blocks, pooled, pooled_band
+from hydrodask.analysis.verification.ranking import (
+    MOST_FALLBACK,
+    bootstrap_blocks,
+    pooled,
+    pooled_band,
+)
 from hydrodask.analysis.verification.triggers import COUNTS, PastSeason, with_rates
 from hydrodask.core.arrays import Array, Arrays, ratio
 from hydrodask.core.sites import Sites
@@ -133,7 +138,7 @@ def hindcast_report(
             "are its 90% bootstrap band. A model is worse than the best only if the band of their "
             "difference excludes 0. mape leaves out observed zeros. fell_back is the share of "
             "forecasts that came from climatology because the model could not serve; above a "
-            "half, the model is not ranked.",
+            "half, or with no case to compare, the model is not ranked.",
             ranks,
         )
     ]
@@ -149,7 +154,7 @@ def hindcast_report(
             "alert, and false alarm ratio the share of alerts with no drought; an alert is a "
             f"chance of {WATCH_CHANCE:.0%} or more."
         )
-        if ranks.set_index("model")["against_best"][model] == "not ranked":
+        if ranks.set_index("model")["fell_back"][model] > MOST_FALLBACK:
             text = "Most of these forecasts came from climatology, not from this model."
         sections.append(Section(model, text, table, figures))
         sections += _reliability(made, model)

@@ -150,7 +150,9 @@ def _rain_of_rivers(
 def _ranked(ranks: pd.DataFrame) -> Iterator[str]:
     for row in ranks.itertuples():
         fell_back = f"fell back to climatology in {row.fell_back:.0%}"
-        if pd.isna(row.rank):
+        if not row.cases:
+            yield f"Not ranked: {row.model}, which has no forecast that can be compared."
+        elif pd.isna(row.rank):
             yield f"Not ranked: {row.model}, which {fell_back} of its forecasts."
         else:
             line = (
