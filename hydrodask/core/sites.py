@@ -14,6 +14,7 @@ from hydrodask.core.periods import PERIODS, TimeAxis, days_in, infer_period, to_
 from hydrodask.core.units import RainUnits, rain_units
 
 _COORDINATE_NAMES = (("lat", "lon"), ("latitude", "longitude"))
+_PLACE_DIMS = ("station", "basin")
 _NO_LEAP = ("noleap", "365_day")
 
 
@@ -56,6 +57,34 @@ class Sites:
     @property
     def is_grid(self) -> bool:
         return set(self.coordinate_names or ("",)) == set(self.dims)
+
+    @property
+    def further_dims(self) -> tuple[str, ...]:
+        """Those along which the same places come again, such as two products side by side."""
+        names = self.coordinate_names or ()
+        placing = {str(dim) for name in names for dim in self.coords[name].dims}
+        named = set(_PLACE_DIMS) & set(self.dims)
+        if not named and not names:
+            return ()
+        # Joining two networks spreads their coordinates over the new dimension too.
+        placing = named if named & placing else named | placing
+        sizes = zip(self.dims, self.shape, strict=True)
+        return tuple(dim for dim, size in sizes if dim not in placing and size > 1)
+
+    def copy_numbers(self) -> Array:
+        """(site,): which copy of the places, along `further_dims`, each site belongs to."""
+        sizes = zip(self.dims, self.shape, strict=True)
+        shape = [size if dim in self.further_dims else 1 for dim, size in sizes]
+        return np.broadcast_to(np.arange(math.prod(shape)).reshape(shape), self.shape).ravel()
+
+    def require_one_copy(self, purpose: str) -> None:
+        """For work that joins sites, and so would mix the copies."""
+        if self.further_dims:
+            dim = self.further_dims[0]
+            raise HydrodaskError(
+                f"The data have the dimension '{dim}' besides time and place, and {purpose} would "
+                f"mix what lies along it. Take one at a time, as in data.isel({dim}=0)."
+            )
 
     def positions(self) -> Array:
         """(site, 2): latitude and longitude, NaN where they are not known."""

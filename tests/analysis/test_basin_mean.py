@@ -9,7 +9,7 @@ import hydrodask as hd
 from hydrodask.analysis.basins.weights import basin_weights
 from hydrodask.core.basins import Basins
 from hydrodask.core.sites import Sites
-from tests.support import boxes, grid, nothing_computed, series
+from tests.support import boxes, gauges, grid, nothing_computed, series
 
 
 def two_gauges():
@@ -44,6 +44,34 @@ def test_a_missing_gauge_does_not_shift_the_mean_and_too_many_void_it():
     got = hd.basin_mean(rain, boxes(a=(-0.05, -0.1, 0.15, 0.1)))
     assert got[3].item() == pytest.approx(150)
     assert got[4].isnull()
+
+
+KINDS_OF_DATA = {
+    "spi": lambda rain: hd.spi(rain, 1).reset_coords(["status", "normally_dry"], drop=True),
+    "anomalies in mm": lambda rain: (rain - rain.mean("time")).assign_attrs(units="mm"),
+    "anomalies with no units": lambda rain: rain - rain.mean("time"),
+    "temperature": lambda rain: (rain / 100 + np.arange(6) * 5).assign_attrs(units="degC"),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS_OF_DATA)
+@settings(max_examples=4)
+@given(seed=st.integers(0, 99), lazy=st.booleans())
+def test_data_that_are_no_amounts_get_the_plain_mean_of_the_sites_that_report(kind, seed, lazy):
+    data = KINDS_OF_DATA[kind](gauges(seed=seed))
+    data = data.where(np.random.default_rng(seed).random(data.shape) > 0.15)
+    basin = boxes(a=(110, -7.4, 110.4, -7))
+    got = hd.basin_mean(data.chunk(station=2) if lazy else data, basin, method="mean")
+    enough = data.count("station") >= 3
+    np.testing.assert_allclose(got[:, 0], data.mean("station").where(enough), atol=1e-5)
+
+
+def test_rain_that_rounding_took_below_zero_is_still_scaled():
+    rain = two_gauges()
+    rain[3, 1] = np.nan
+    rain[4, 0] = -1e-6
+    got = hd.basin_mean(rain, boxes(a=(-0.05, -0.1, 0.15, 0.1)))
+    assert got[3].item() == pytest.approx(150, abs=1)
 
 
 def test_sea_on_the_edge_is_excused_but_land_off_the_grid_is_not():

@@ -12,10 +12,10 @@ from hydrodask.analysis.basins.basin_mean import (
     basin_coords,
     basin_sites,
     basins_a_block,
-    combined,
     daily_means,
     daily_plan,
     expected_area,
+    history_means,
     history_plan,
     require_basins,
     unexcused,
@@ -65,6 +65,7 @@ class Areas:
     @classmethod
     def of(cls, sites: Sites, basins: Basins | None, rule: Averaging, name: str = "") -> "Areas":
         """With no basins, each gauge stands on its own; or a whole grid as one, under `name`."""
+        sites.require_one_copy("results by basin")
         if basins is not None:
             require_basins(basins)
             weights = basin_weights(sites, basins, rule.method, rule.reach)
@@ -104,9 +105,11 @@ class Areas:
         """With the sites' normals from the whole record, or from up to a step."""
         normals = series if normals_until is None else series.until(normals_until)
         sums = executor.run(step, history_plan(series, self.weights, normals))
-        sums = sums.rename(group="basin")
         expected = expected_area(self.weights, sums)
-        rain = combined(sums, expected, self.min_coverage).transpose("basin", "time")
+        rain = history_means(series, sums, expected, self.min_coverage)
+        rain = rain.rename(group="basin").transpose("basin", "time")
+        sums = sums.rename(group="basin")
+        expected = expected.rename(group="basin")
         coords = {**basin_coords(self.basins), "time": series.axis.times}
         rain = xr.DataArray(rain.data, coords, rain.dims, series.data.name, series.data.attrs)
         coverage = (sums["present"] / expected.where(expected != 0)).fillna(0).clip(0, 1)

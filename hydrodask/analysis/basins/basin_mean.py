@@ -1,6 +1,12 @@
 """Basin rain: a weighted mean that a missing site does not shift.
 
-Blocks return terms that add up over sites; `combined` turns their sums into the mean.
+With w a site's share of the basin, x its value and n its normal for the season,
+
+    mean = mean_w(x, reporting sites) * mean_w(n, all sites) / mean_w(n, reporting sites).
+
+The ratio has a meaning only for amounts, such as rain. Other data go without it, which leaves the
+plain weighted mean. Blocks return terms that add up over sites, and `combined`
+turns their sums into the mean.
 """
 
 import math
@@ -21,10 +27,13 @@ from hydrodask.core.errors import HydrodaskError, listed, warn
 from hydrodask.core.options import BasinMethod
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites, SiteSeries
+from hydrodask.core.units import FlowVolume, rain_units
 
 MIN_COVERAGE = 0.5
 TERMS = ("sum", "present", "normal_present", "known_present", "normal", "known")
 _FLOOR = 0.05
+# Rounding takes an amount a little below zero: up to this share of the site's mean size.
+_ROUNDING = 0.01
 _DAILY_TERMS, _MONTHLY_TERMS = ("sum", "present", "normal_present"), ("normal", "known")
 # The terms, and what is made on the way from them to the mean.
 _BYTES_A_BASIN_DAY = 100
@@ -42,6 +51,10 @@ def basin_mean(
 
     Grids are weighted by exact overlap and true cell area. Where sites are missing, the others
     are scaled by the ratio of seasonal means, so that the basin's mean does not shift.
+
+    Only amounts are scaled. Data that go below zero, such as anomalies, or whose `units` are not
+    those of rain or flow, such as an index or a temperature, get the plain weighted mean of the
+    sites that report.
 
     Parameters
     ----------
@@ -61,7 +74,7 @@ def basin_mean(
     Returns
     -------
     xarray.DataArray
-        The site dimensions become `basin`; others, such as `member`, stay.
+        The site dimensions become `basin`. Others, such as `member`, stay.
 
     Raises
     ------
@@ -103,7 +116,7 @@ def basin_mean(
     weights = basin_weights(series.sites, basins, method, reach)
     record = _record_behind(data, series, weights)
     sums = history_plan(series, weights, record).dataset()
-    value = combined(sums, expected_area(weights, sums), min_coverage)
+    value = history_means(series, sums, expected_area(weights, sums), min_coverage)
     value = value.rename(group="basin").assign_coords(basin_coords(basins)).transpose(..., "basin")
     value = value.assign_coords(timed.coords.to_dataset().drop_dims([*spatial, "time"]).coords)
     value = series.relabelled(value.assign_coords(time=series.axis.times), timed["time"])
@@ -128,21 +141,37 @@ def basin_sites(basins: Basins) -> Sites:
 
 
 def history_plan(series: SiteSeries, weights: Weights, record: SiteSeries) -> BlockPlan:
-    """The sums for `combined`, with each site's normals taken from `record`."""
-    others = tuple(str(dim) for dim in series.data.dims if dim not in ("time", *series.sites.dims))
-    outputs = dict.fromkeys(TERMS, Output((*others, "time")))
-    outputs |= dict.fromkeys(("normal", "known"), Output(("time",)))
-    inputs = {"observed": series.data.transpose(..., *others, "time")}
+    """The sums for `history_means`, with each site's normals taken from `record`.
+
+    Members share their normals. Along any other dimension each entry has its own.
+    """
+    others = [str(dim) for dim in series.data.dims if dim not in ("time", *series.sites.dims)]
+    apart = [dim for dim in others if dim != "member"]
+    pooled = [dim for dim in others if dim == "member"]
+    inputs = {"observed": series.data.transpose(..., *apart, *pooled, "time")}
     if record.axis.start != series.axis.start:
         # First, so that a site with a record but no members is not skipped as empty.
         inputs = {"record": record.data} | inputs
+    outputs = dict.fromkeys(TERMS, Output((*apart, *pooled, "time")))
+    outputs |= dict.fromkeys(("normal", "known"), Output((*apart, "time")))
+    outputs |= dict.fromkeys(("excused", "signed"), Output(tuple(apart)))
     return BlockPlan(
-        partial(_history_block, series.axis, record.axis),
+        partial(_history_block, series.axis, record.axis, bool(pooled)),
         inputs,
         replace(series.sites, coords=xr.Coordinates()),
         outputs,
-        sums=dict.fromkeys(TERMS, weights.shares) | {"excused": weights.excused},
+        sums=dict.fromkeys((*TERMS, "signed"), weights.shares) | {"excused": weights.excused},
     )
+
+
+def history_means(
+    series: SiteSeries, sums: xr.Dataset, expected: xr.DataArray, min_coverage: float
+) -> xr.DataArray:
+    """Basin means on `group`, from the sums of `history_plan`."""
+    are_amounts = (sums["signed"] == 0).all("group") & _has_units_of_amounts(series)
+    # With no normal there is no ratio.
+    normals = sums["normal"].where(are_amounts)
+    return combined(sums.assign(normal=normals), expected, min_coverage)
 
 
 def daily_plan(days: SiteSeries, weights: Weights) -> BlockPlan:
@@ -183,7 +212,7 @@ def daily_means(
 
 def site_normals(values: Array, axis: TimeAxis, at: TimeAxis) -> Array:
     """(site, time): each site's mean for the seasons of `at`, from a record on `axis`."""
-    return np.asarray(_seasonal_normals(values, axis)[:, at.climate_seasons])
+    return np.asarray(_seasonal_normals(values, axis)[..., at.climate_seasons])
 
 
 def terms(values: Array, normals: Array, present: Array) -> Arrays:
@@ -201,7 +230,7 @@ def terms(values: Array, normals: Array, present: Array) -> Arrays:
 
 def expected_area(weights: Weights, sums: xr.Dataset) -> xr.DataArray:
     """The share of each basin that ought to have data."""
-    return xr.DataArray(unexcused(weights), dims=sums["excused"].dims) + sums["excused"]
+    return xr.DataArray(unexcused(weights), dims="group") + sums["excused"]
 
 
 def unexcused(weights: Weights) -> Array:
@@ -235,6 +264,14 @@ def _combine(min_coverage: float, *arrays: Array) -> Array:
     return np.where(covers_enough(sums["present"], sums["expected"], min_coverage), value, np.nan)
 
 
+def _has_units_of_amounts(series: SiteSeries) -> bool:
+    """Data with no units are taken for rain, as everywhere."""
+    units = str(series.attrs["units"])
+    period = series.axis.period
+    is_depth = rain_units(units) is not None or "mm" in units.casefold()
+    return series.variable == "flow" or is_depth or bool(FlowVolume.of(units, period, period))
+
+
 def _record_behind(data: xr.DataArray, series: SiteSeries, weights: Weights) -> SiteSeries:
     """The record that members were drawn from, at their sites; for other data, the data."""
     origin = DrawnFrom.of(data, series)
@@ -256,7 +293,7 @@ def _record_behind(data: xr.DataArray, series: SiteSeries, weights: Weights) -> 
 def _seasonal_normals(values: Array, axis: TimeAxis) -> Array:
     seasonal = nanmean(axis.by_climate_season(values))
     # The floor keeps the ratio of two near-rainless normals from multiplying a shower.
-    return np.asarray(seasonal + _FLOOR * nanmean(seasonal)[:, None])
+    return np.asarray(seasonal + _FLOOR * nanmean(seasonal)[..., None])
 
 
 def _daily_block(axis: TimeAxis, block: Arrays) -> Arrays:
@@ -272,15 +309,24 @@ def _daily_block(axis: TimeAxis, block: Arrays) -> Arrays:
     }
 
 
-def _history_block(axis: TimeAxis, normal_axis: TimeAxis, block: Arrays) -> Arrays:
+def _history_block(
+    axis: TimeAxis, record_axis: TimeAxis, has_members: bool, block: Arrays
+) -> Arrays:
     values = block["observed"].astype(float)
-    record = block.get("record", values).astype(float)
-    if record.ndim > 2:
-        record = nanmean(record.reshape(len(values), -1, record.shape[-1]), 1)
-    normals = site_normals(record[:, : normal_axis.length], normal_axis, axis)
-    spread = normals.reshape(len(values), *[1] * (values.ndim - 2), -1)
-    return terms(values, spread, ~np.isnan(values)) | {
+    record = nanmean(values, -2) if has_members else values
+    shape = record.shape
+    if "record" in block:
+        # One record stands behind all the entries of a further dimension, such as quantiles.
+        record = block["record"].astype(float).reshape(len(values), *[1] * (len(shape) - 2), -1)
+    normals = site_normals(record[..., : record_axis.length], record_axis, axis)
+    normals = np.broadcast_to(normals, shape)
+    by_entry = values.reshape(*shape[:-1], -1)
+    lowest = np.fmin.reduce(by_entry, -1)
+    signed = lowest < 0
+    signed[signed] = lowest[signed] < -_ROUNDING * nanmean(np.abs(by_entry[signed]))
+    return terms(values, normals[..., None, :] if has_members else normals, ~np.isnan(values)) | {
         "normal": normals,
         "known": ~np.isnan(normals),
-        "excused": count_present(record) > 0,
+        "excused": np.broadcast_to(count_present(record) > 0, shape[:-1]),
+        "signed": signed,
     }

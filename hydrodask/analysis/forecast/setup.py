@@ -47,7 +47,8 @@ class BlockSetup:
         require_possible(values, self.variable)
         region = None
         if self.nodes is not None and "region" in block:
-            region = region_at(positions, self.nodes, block["region"])
+            copies = block.get("copy", np.zeros(len(values), int))
+            region = region_at(positions, copies, self.nodes, block["region"])
         inputs = block["inputs"].astype(float) if "inputs" in block else None
         names = None if self.names is None else self.names[block["number"]]
         guidance = tuple(
@@ -97,6 +98,8 @@ class ModelSetup:
         inputs: xr.DataArray | None = None,
     ) -> "ModelSetup":
         model = as_model(model) if inputs is None else as_model(model).given_inputs()
+        if model.network:
+            series.sites.require_one_copy(model.name)
         model = model.for_sites(series.sites)
         if model.uses_inputs and inputs is None:
             raise HydrodaskError(
@@ -188,6 +191,8 @@ class ModelSetup:
         inputs = {"observed": self.series.data, "position": sites.wrap(sites.positions(), "axis")}
         if self.region is not None:
             inputs["region"] = self.region
+        if self.region is not None and sites.further_dims:
+            inputs["copy"] = sites.wrap(sites.copy_numbers())
         if self.inputs is not None:
             inputs["inputs"] = self.inputs
         if self.model.network:
