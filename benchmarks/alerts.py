@@ -10,15 +10,14 @@ import regions
 
 import hydrodask as hd
 from hydrodask.analysis.forecast.fitting import seeded
-from hydrodask.analysis.forecast.predictors import Predictors
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.indices.spi_fit import DROUGHT, SpiMethod
+from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.analysis.verification.alerts import WATCH, least_alerted
 from hydrodask.analysis.verification.design import (
     FEWEST_TRAINING_YEARS,
     TESTED_YEARS,
     HindcastDesign,
-    by_name,
 )
 from hydrodask.analysis.verification.drought_record import drought_record
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
@@ -35,23 +34,20 @@ def past_forecasts(rain, months):
     series = SiteSeries.of(rain)
     axis, setup = (
         series.axis,
-        ModelSetup.of(series, "teleconnection", Predictors.of(sst=regions.ocean())),
+        ModelSetup.of(series, "teleconnection", Predictors.from_arguments(sst=regions.ocean())),
     )
     lengths = np.arange(12 * FEWEST_TRAINING_YEARS, axis.length - 2)
     lengths = lengths[np.isin(axis.seasons[lengths - 1] + 1, months)]
     design = HindcastDesign(
         tuple(lengths.tolist()), 3, seeded(200, 0), True, (3,), SpiMethod((0, 0)), int(lengths[0])
     )
-    cases = (
-        PastForecasts(setup, DIRECT, "")
-        .site_cases(design)
-        .transpose(..., "issue", "target", "lead", "field")
-    )
-    fields = by_name(cases.values)
+    cases = PastForecasts(setup, DIRECT, "").site_cases(design).sel(lead=3).transpose(..., "issue")
     for month in months:
         chosen = axis.seasons[lengths - 1] + 1 == month
-        chance, spi = (fields[name][:, 2, 2, chosen] for name in ("chance", "observed"))
-        wet = np.nanmean(fields["observed"][:, 1, 2, chosen], -1) >= WET_MM
+        own = cases.isel(issue=chosen)
+        chance = own.sel(target="spi3", field="chance").values
+        spi = own.sel(target="spi3", field="observed").values
+        wet = np.nanmean(own.sel(target="total", field="observed"), -1) >= WET_MM
         yield axis.years[lengths[chosen] - 1], chance, spi, wet
 
 

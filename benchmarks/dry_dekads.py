@@ -10,8 +10,8 @@ import numpy as np
 import hydrodask as hd
 from hydrodask.analysis.forecast.dry_spells import dry_dekad_plan
 from hydrodask.analysis.forecast.fitting import seeded
-from hydrodask.analysis.forecast.predictors import Predictors
 from hydrodask.analysis.forecast.setup import ModelSetup
+from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.analysis.verification.dry_dekads import shown_chance
 from hydrodask.core.arrays import take
 from hydrodask.core.sites import SiteSeries
@@ -24,7 +24,7 @@ GAUGES = {
     "Canada": ("as-saved/ahccd_1950-2013.nc", {}),
     "Severn": ("flow/severn_daily.csv", {}),
 }
-KNOWN = Predictors.of(None, hd.read_sst(common.data("ocean/ersstv5.nc")), None)
+KNOWN = Predictors.from_arguments(sst=hd.read_sst(common.data("ocean/ersstv5.nc")))
 for name, (file, options) in GAUGES.items():
     series = SiteSeries.of(hd.read(common.data(file), period="dekad", **options).rain)
     setup = ModelSetup.of(series, "teleconnection", KNOWN)

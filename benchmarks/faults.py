@@ -59,7 +59,7 @@ KNOWN = [
     Fault(
         "indices left out of a checkpoint's key",
         "for field in dataclasses.fields(value)]",
-        "for field in dataclasses.fields(value) if field.name != 'indices']",
+        "for field in dataclasses.fields(value) if field.name != 'predictors']",
         f"{RULES}::test_a_rerun_after_an_index_is_revised_uses_the_new_values",
     ),
     Fault(
@@ -76,8 +76,8 @@ KNOWN = [
     ),
     Fault(
         "later data in the basin normals",
-        "site_normals(record[:, : normal_axis.length], normal_axis, axis)",
-        "site_normals(record, normal_axis.head(record.shape[-1]), axis)",
+        "site_normals(record[..., : record_axis.length], record_axis, axis)",
+        "site_normals(record, record_axis.head(record.shape[-1]), axis)",
         f"{RULES}::test_later_rain_cannot_change_a_basins_past_scores",
     ),
 ]
@@ -178,8 +178,8 @@ OTHERS = [
     ),
     Fault(
         "the headline counts every basin below normal",
-        '(self.arrays["now"] <= DROUGHT).sum()',
-        '(self.arrays["now"] <= 0).sum()',
+        "self.in_drought.sum()",
+        "(self.spi_now <= 0).sum()",
         TABLE,
     ),
     Fault(

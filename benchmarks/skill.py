@@ -14,10 +14,10 @@ from scipy import stats
 
 import hydrodask as hd
 from hydrodask.analysis.forecast.fitting import seeded
-from hydrodask.analysis.forecast.predictors import Predictors
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.indices.spi import calibrate
 from hydrodask.analysis.indices.spi_fit import SpiMethod
+from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.analysis.verification.design import HindcastDesign
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
 from hydrodask.core.arrays import nanmean, take
@@ -39,7 +39,7 @@ GAINS = (12, 9, 7, 5, 3, 2)
 
 def past_members(rain, lengths, horizon, model="teleconnection", **given):
     """(issue, site, lead, member), as `hindcast` draws them."""
-    setup = ModelSetup.of(SiteSeries.of(rain), model, Predictors.of(**given))
+    setup = ModelSetup.of(SiteSeries.of(rain), model, Predictors.from_arguments(**given))
     design = HindcastDesign(
         tuple(lengths), horizon, seeded(MEMBERS, 0), True, (), SpiMethod((0, 0)), lengths[0]
     )

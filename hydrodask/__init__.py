@@ -8,17 +8,16 @@ from hydrodask.core.version import __version__
 
 if _TYPE_CHECKING:
     from hydrodask import models
+    from hydrodask.analysis.api import fit, hindcast, outlook, update
     from hydrodask.analysis.basins.basin_mean import basin_mean
-    from hydrodask.analysis.forecast.fitting import fit, forecast, predict, update
+    from hydrodask.analysis.forecast.fitting import forecast, predict
     from hydrodask.analysis.indices.evaporation import pet
     from hydrodask.analysis.indices.events import drought_events
     from hydrodask.analysis.indices.spei import spei
     from hydrodask.analysis.indices.spi import spi
-    from hydrodask.analysis.outlook.drought import outlook
     from hydrodask.analysis.records.generate import generate
     from hydrodask.analysis.records.record_length import record_length
     from hydrodask.analysis.records.screen import screen
-    from hydrodask.analysis.verification.hindcast import hindcast
     from hydrodask.io.basins import read_basins
     from hydrodask.io.grids.ocean import read_sst
     from hydrodask.io.guidance.read import read_guidance
@@ -57,11 +56,11 @@ __all__ = [
 _HOMES = {
     "basin_mean": "analysis.basins.basin_mean",
     "drought_events": "analysis.indices.events",
-    "fit": "analysis.forecast.fitting",
+    "fit": "analysis.api",
     "forecast": "analysis.forecast.fitting",
     "generate": "analysis.records.generate",
-    "hindcast": "analysis.verification.hindcast",
-    "outlook": "analysis.outlook.drought",
+    "hindcast": "analysis.api",
+    "outlook": "analysis.api",
     "pet": "analysis.indices.evaporation",
     "predict": "analysis.forecast.fitting",
     "read": "io.read",
@@ -74,7 +73,7 @@ _HOMES = {
     "screen": "analysis.records.screen",
     "spei": "analysis.indices.spei",
     "spi": "analysis.indices.spi",
-    "update": "analysis.forecast.fitting",
+    "update": "analysis.api",
 }
 
 

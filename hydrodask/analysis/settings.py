@@ -95,6 +95,10 @@ class Alerting(Options):
     trigger: Trigger | None = None
     """The agency's own rule for when to act."""
 
+    @property
+    def thresholds_by_level(self) -> dict[str, float]:
+        return dict(zip(("possible", "likely", "very_likely"), self.alert_thresholds, strict=True))
+
     @model_validator(mode="after")
     def _trigger_has_a_past(self) -> Self:
         if self.trigger and not self.track_record:

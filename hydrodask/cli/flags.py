@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from hydrodask.core.errors import HydrodaskError
-from hydrodask.workflow.settings import Job, Sourced
+from hydrodask.workflow.settings import PREDICTOR_TABLES, Job, Sourced
 
 # Where a key alone would be unclear as a flag.
 _RENAMED = {
@@ -18,18 +18,11 @@ _RENAMED = {
     "basins.layer": "basin-layer",
     "basins.crs": "basin-crs",
     "basins.method": "basin-method",
-    "ocean.files": "ocean",
-    "flow.files": "flow",
-    "flow.column": "flow-column",
     "flow.basins": "flow-basins",
     "flow.model": "flow-model",
-    "flow.units": "flow-units",
-    **{
-        f"{table}.{key}": table if key == "files" else f"{table}-{key}"
-        for table in ("temperature", "evaporation")
-        for key in ("files", "column", "units", "stations")
-    },
 }
+# Every table that names files has these keys. Only those of [data] go without the table's name.
+_READING_KEYS = ("column", "units", "stations")
 _ALIASES = {"spi.scales": ["--scale"]}
 
 
@@ -40,10 +33,18 @@ def add_flags(parser: argparse.ArgumentParser, *wanted: str) -> None:
         table, _, key = path.rpartition(".")
         if table not in groups:
             groups[table] = parser.add_argument_group(f"as in [{table}]") if table else parser
-        flags = [f"--{_RENAMED.get(path, key).replace('_', '-')}", *_ALIASES.get(path, [])]
+        flags = [f"--{_flag_name(table, key).replace('_', '-')}", *_ALIASES.get(path, [])]
         groups[table].add_argument(
             *flags, dest=path, default=argparse.SUPPRESS, **_shape(key, field)
         )
+
+
+def _flag_name(table: str, key: str) -> str:
+    if key == "files":
+        return table
+    if key in _READING_KEYS and table != "data":
+        return f"{table}-{key}"
+    return _RENAMED.get(f"{table}.{key}", key)
 
 
 def add_predictor_flags(parser: argparse.ArgumentParser) -> None:
@@ -63,7 +64,7 @@ def add_predictor_flags(parser: argparse.ArgumentParser) -> None:
         help="A dynamical model's forecasts of rain, as a path or pattern; repeat it for more "
         """files or models. To give units: 'NAME={files="a.nc", units="mm/day"}'.""",
     )
-    add_flags(parser, "ocean.files")
+    add_flags(parser, *(f"{table}.files" for table in PREDICTOR_TABLES))
 
 
 def settings_of(arguments: dict[str, Any]) -> dict[str, Any]:

@@ -39,7 +39,7 @@ def add_start_flags(parser: argparse.ArgumentParser) -> None:
 
 def start(given: dict[str, Any]) -> int:
     # Imported late, so that --help answers at once.
-    from hydrodask.workflow.monthly.start import write_job
+    from hydrodask.workflow.start import write_job
 
     pairs = [item.partition("=") for item in given["mirror"]]
     if not all(url and "://" not in name for name, _, url in pairs):
@@ -59,7 +59,7 @@ def start(given: dict[str, Any]) -> int:
 def fetch(paths: list[Path], overrides: dict[str, Any]) -> int:
     """One job that fails does not stop the others."""
     from hydrodask.cli.display import progress
-    from hydrodask.workflow.monthly.fetch import fetch_job
+    from hydrodask.workflow.fetch import fetch_job
 
     failed = []
     for path in paths:

@@ -44,21 +44,16 @@ class HydrodaskWarning(UserWarning):
     SPI is calibrated on 20 years. 30 are advised, and under 10 give no value.
     """
 
-    _for_readers = True
+
+def warn(message: str) -> None:
+    """Tell whoever runs the work. What a bulletin's readers must know too is a `Caveat`."""
+    warnings.warn(HydrodaskWarning(message), stacklevel=3)
 
 
-def warn(message: str, for_readers: bool = True) -> None:
-    """A bulletin prints every warning of its job. `for_readers=False` is for one that is only
-    about machines, or that the bulletin says in its own words."""
-    warning = HydrodaskWarning(message)
-    warning._for_readers = for_readers
-    warnings.warn(warning, stacklevel=3)
-
-
-def texts_of(caught: Iterable[warnings.WarningMessage], for_readers: bool = False) -> list[str]:
-    """Each of hydrodask's own warnings, once; or only those that a bulletin prints."""
-    ours = (each.message for each in caught if isinstance(each.message, HydrodaskWarning))
-    return list(dict.fromkeys(str(each) for each in ours if each._for_readers or not for_readers))
+def warning_texts(caught: Iterable[warnings.WarningMessage]) -> list[str]:
+    """Each of hydrodask's own warnings, once."""
+    ours = (str(each.message) for each in caught if isinstance(each.message, HydrodaskWarning))
+    return list(dict.fromkeys(ours))
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:

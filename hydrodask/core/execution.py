@@ -1,7 +1,7 @@
 """How a block plan is carried out. The steps of an analysis are the same whichever way it is."""
 
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
@@ -9,6 +9,8 @@ import xarray as xr
 from hydrodask.core.arrays import Array
 from hydrodask.core.blocks import Block, BlockPlan, BlockResult, Shares, SharesSource
 from hydrodask.core.sites import Sites
+
+Result = TypeVar("Result")
 
 
 class Executor:
@@ -19,6 +21,10 @@ class Executor:
     ) -> xr.Dataset:
         """The plan's outputs and sums, with `extras` beside them. They may be lazy."""
         return plan.dataset().assign(extras or {})
+
+    def readable(self, step: str, outputs: xr.Dataset) -> xr.Dataset:
+        """What `run` gave for a step, in the form of which this process reads parts fastest."""
+        return outputs
 
     def shares(self, step: str, plan: BlockPlan) -> Sequence[SharesSource]:
         """Each block's shares of the sums, not added up, for `BlockPlan.by_group`."""
@@ -34,6 +40,10 @@ class Executor:
 
     def values(self, step: str, data: xr.DataArray) -> Array:
         return data.values
+
+    def each(self, step: str, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+        """The results of tasks that are no part of a plan, in order, and a few at a time."""
+        return (task() for task in tasks)
 
 
 def _shares(block: Block, work: Callable[[], BlockResult]) -> Shares:

@@ -19,6 +19,13 @@ def unit_vectors(positions: Array) -> Array:
     return np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
 
 
+def mean_position(positions: Array) -> tuple[float, float]:
+    """Of (site, 2) latitudes and longitudes. It holds across the date line too."""
+    lat, lon = positions.T
+    direction = np.exp(1j * np.radians(lon)).mean()
+    return float(lat.mean()), float(np.angle(direction, deg=True))
+
+
 def nearest_sites(positions: Array, most: int) -> tuple[Array, Array]:
     """(site, neighbour) numbers and kilometres, nearest first; -1 and infinity where there is none.
 

@@ -1,7 +1,9 @@
 """The five periods. Each is numbered without holes, so date arithmetic is integer arithmetic."""
 
+import datetime
 import re
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,9 @@ PERIODS: tuple[Period, ...] = ("day", "dekad", "half-month", "month", "year")
 # Steps after which a model's seasons repeat. Daily models have no seasons.
 CYCLE: dict[Period, int] = {"day": 1, "dekad": 36, "half-month": 24, "month": 12, "year": 1}
 PER_YEAR: dict[Period, int] = {**CYCLE, "day": 365}
+MONTHS_A_YEAR = PER_YEAR["month"]
+"""For data that are monthly by nature, such as the ocean. A record's own is `TimeAxis.cycle`."""
+_FIRST_YEAR = 1970
 # A little above the world records, in mm.
 MOST_RAIN: dict[Period, float] = {
     "day": 1900,
@@ -50,6 +55,26 @@ def to_times(steps: Any, period: Period) -> Array:
     dates = to_dates(steps, period)
     reach = (dates > np.datetime64("1678")).all() and (dates < np.datetime64("2262")).all()
     return dates.astype("datetime64[ns]" if reach else "datetime64[s]")
+
+
+def calendar_years(steps: Any, period: Period) -> Array:
+    return to_steps(to_dates(steps, period), "year") + _FIRST_YEAR
+
+
+def calendar_months(steps: Any, period: Period) -> Array:
+    """The month in which each numbered period starts, from 1 for January."""
+    return np.asarray(to_steps(to_dates(steps, period), "month") % MONTHS_A_YEAR + 1)
+
+
+def month_steps(year: Any, month: Any) -> Array:
+    """The numbers of calendar months. `month` is 1 for January."""
+    return np.asarray((year - _FIRST_YEAR) * MONTHS_A_YEAR + month - 1)
+
+
+@lru_cache(maxsize=1024)
+def first_day(step: int, period: Period) -> datetime.date:
+    day: datetime.date = to_dates(step, period).item()
+    return day
 
 
 def days_in(steps: Any, period: Period) -> Array:
@@ -133,14 +158,14 @@ class TimeAxis:
 
     @property
     def years(self) -> Array:
-        return to_steps(to_dates(self.steps, self.period), "year") + 1970
+        return calendar_years(self.steps, self.period)
 
     @property
     def calendar_seasons(self) -> Array:
         """The place of each step in its year. 29 February shares the place of the 28th."""
         if self.period != "day":
             return self.seasons
-        year = self.years - 1970
+        year = self.years - _FIRST_YEAR
         day = self.steps - to_dates(year, "year").astype(np.int64)
         return np.asarray(day - ((days_in(year, "year") == 366) & (day >= 59)))
 
@@ -149,11 +174,11 @@ class TimeAxis:
         """The seasons by which climate is described: for daily data, the months."""
         if self.period != "day":
             return self.seasons
-        return to_steps(to_dates(self.steps, "day"), "month") % 12
+        return calendar_months(self.steps, "day") - 1
 
     @property
     def climate_cycle(self) -> int:
-        return 12 if self.period == "day" else self.cycle
+        return MONTHS_A_YEAR if self.period == "day" else self.cycle
 
     @property
     def span(self) -> str:
@@ -162,6 +187,15 @@ class TimeAxis:
     def months_of(self, places: Array) -> Array:
         """The month in which each place on the axis, or beyond it, starts."""
         return to_steps(to_dates(self.start + places, self.period), "month")
+
+    def ended_months(self, places: Array) -> Array:
+        """The last whole month at the close of each place on the axis."""
+        return self.months_of(places + 1) - 1
+
+    @property
+    def issue_month(self) -> int:
+        """The last whole month at the close of the axis."""
+        return int(self.ended_months(np.array(self.length - 1)))
 
     def head(self, length: int) -> "TimeAxis":
         return replace(self, length=length)
@@ -186,7 +220,7 @@ class TimeAxis:
         if self.period != "day":
             return self.by_season(values)
         months = self.climate_seasons
-        positions = np.full((12, np.bincount(months).max()), -1)
+        positions = np.full((MONTHS_A_YEAR, np.bincount(months).max()), -1)
         for month, size in enumerate(np.bincount(months)):
             positions[month, :size] = np.flatnonzero(months == month)
         return take(values, positions)

@@ -15,6 +15,7 @@ import shapely
 
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.basins import Basins, gathered
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, nearest, warn
 from hydrodask.io import limits
 from hydrodask.io.decoding import decode
@@ -95,7 +96,9 @@ def read_basins(
             f"{place} holds no polygons. Basins must be areas, not points or lines."
         )
     if not real.all():
-        warn(f"{place}: set aside for having no area: {listed(np.array(names)[~real])}.")
+        flat = np.array(names)[~real].tolist()
+        warning = f"{place}: set aside for having no area: {listed(flat)}."
+        Caveat("outlines_without_area", {"file": str(place), "names": flat}, warning).report()
     shapes = np.array(gathered(shapes), dtype=object)
     keys = _labels(fields, id, len(shapes), place) if id else _numbered(names, shapes, real)
     parts: dict[str, list[int]] = {}
@@ -224,8 +227,7 @@ def _in_degrees(
             if not projected:
                 warn(
                     f"{place}: the longitudes of outline {number + 1} jump by nearly a whole turn. "
-                    "It is taken to go the short way round the globe.",
-                    for_readers=False,
+                    "It is taken to go the short way round the globe."
                 )
     return _polygons(shapes)
 

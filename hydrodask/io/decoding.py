@@ -7,7 +7,8 @@ from collections.abc import Iterator
 
 import charset_normalizer
 
-from hydrodask.core.errors import HydrodaskError, option, warn
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import HydrodaskError, option
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -47,10 +48,12 @@ def decode(content: bytes, where: str, encoding: str | None = None) -> str:
             break
         if not encoding and not guess.startswith("utf"):
             word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-            warn(
+            Caveat(
+                "not_utf8",
+                {"file": where, "encoding": guess},
                 f"{where} is not UTF-8 and was read as {guess}, which gives "
-                f"'{word[0] if word else ''}'. If names look wrong, set {option('encoding')}."
-            )
+                f"'{word[0] if word else ''}'. If names look wrong, set {option('encoding')}.",
+            ).report()
         if "\r" in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
         return text if text.isascii() else unicodedata.normalize("NFC", text)

@@ -1,9 +1,36 @@
 """What the reader understood, and what it set aside."""
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from hydrodask.core.caveats import Caveat, Weight
 from hydrodask.core.errors import HydrodaskError
+from hydrodask.io.units import ASSUMED, ASSUMED_FLOW
+
+# The caveat for each thing that is done to values, by the name under which it is counted. The
+# slight ones move no total by more than a trace, or leave a gap a gap.
+_CHANGES = {
+    "traces read as zero": ("traces_zero", Weight.SLIGHT),
+    "traces read as missing": ("traces_missing", Weight.MINOR),
+    "dashes read as zero": ("dashes_zero", Weight.MINOR),
+    "dashes read as missing": ("dashes_missing", Weight.SLIGHT),
+    "blanks read as zero": ("blanks_zero", Weight.MINOR),
+    "flagged values read as missing": ("flagged", Weight.MINOR),
+    "impossible values read as missing": ("impossible", Weight.MINOR),
+    "equal repeats merged": ("repeats", Weight.SLIGHT),
+    "formula errors read as missing": ("formula_errors", Weight.MINOR),
+    "marked values kept": ("marked", Weight.SLIGHT),
+}
+_CLASHES = "unequal repeats settled by "
+# And for each thing that is taken for granted. The volumes stand or fall with the flow's units.
+_ASSUMPTIONS = {
+    ASSUMED: ("assumed_mm", Weight.SLIGHT),
+    ASSUMED_FLOW: ("assumed_m3", Weight.MINOR),
+    "degC (assumed)": ("assumed_celsius", Weight.SLIGHT),
+    "dmy": ("assumed_dmy", Weight.SLIGHT),
+    "mdy": ("assumed_mdy", Weight.SLIGHT),
+}
 
 
 class NotHeldError(HydrodaskError):
@@ -38,6 +65,33 @@ class Findings:
 
     def warn(self, text: str) -> None:
         _add(self.warnings, text)
+
+    def report(self) -> None:
+        """Give the warnings, once the reading that they belong to has been accepted."""
+        for text in self.warnings:
+            Caveat("reader_message", {"text": text}, text).report()
+
+    def caveats(self, variable: str) -> Iterator[Caveat]:
+        """The rest, which only a bulletin tells: what was changed, assumed or set aside."""
+        for what, count in self.counts.items():
+            if count:
+                yield _change(what, {"variable": variable, "count": count})
+        for fact in (*self.facts.get("units", ()), *self.facts.get("date order", ())):
+            if fact in _ASSUMPTIONS:
+                kind, weight = _ASSUMPTIONS[fact]
+                yield Caveat(kind, {"variable": variable}, weight=weight)
+        for text in self.notes:
+            yield Caveat("reader_message", {"text": text}, weight=Weight.SLIGHT)
+
+
+def _change(what: str, values: dict[str, object]) -> Caveat:
+    if what in _CHANGES:
+        kind, weight = _CHANGES[what]
+        return Caveat(kind, values, weight=weight)
+    if what.startswith(_CLASHES):
+        rule = what.removeprefix(_CLASHES).strip("'")
+        return Caveat("clashes", values | {"rule": rule}, weight=Weight.MINOR)
+    return Caveat("other_change", values | {"what": what}, weight=Weight.MINOR)
 
 
 def _add(texts: list[str], text: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydrodask.core.errors import HydrodaskError, listed, warn
+from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.geometry import turned, west_and_east
 from hydrodask.core.options import document_options
 from hydrodask.core.sites import SiteSeries
@@ -73,8 +73,7 @@ def read(files: str | Path | Sequence[str | Path], **options: Any) -> xr.Dataset
     data = read_locations(places, ReadOptions.parse(options, "read"), findings)
     if data.nbytes <= LOADED_BYTES and not is_zarr(places[0]):
         data = data.compute(scheduler="synchronous")
-    for message in findings.warnings:
-        warn(message)
+    findings.report()
     return data.to_dataset()
 
 

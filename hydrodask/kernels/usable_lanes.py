@@ -31,8 +31,7 @@ def _chosen() -> ModuleType:
     except Exception as error:  # Numba's and LLVM's inner parts can fail in any way.
         warn(
             f"This Numba cannot compile the vector code for ARIMA fits ({type(error).__name__}). "
-            "Plain code is used, which is slower.",
-            for_readers=False,
+            "Plain code is used, which is slower."
         )
         return single_lane
 

@@ -5,7 +5,7 @@ import re
 import textwrap
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,9 +17,7 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import Options, Variable
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.sites import Sites
-from hydrodask.models.climate_indices import Indices
-from hydrodask.models.guidance import Guidance
-from hydrodask.models.ocean import OceanOutlooks
+from hydrodask.models.predictors.protocol import BlockPredictor, BlockPredictors
 from hydrodask.models.shocks import Shocks
 
 COEFFICIENT_OUTPUTS = {
@@ -41,19 +39,21 @@ class Record:
     """(site, 2): latitude and longitude, or NaN."""
     trained: int
     """How many steps `fit` saw. `update` may be given more."""
-    indices: Indices | None = None
+    predictors: BlockPredictors = field(default_factory=BlockPredictors)
     region: Array | None = None
     inputs: Array | None = None
     names: Array | None = None
     """(site,), for a network model."""
-    ocean: OceanOutlooks | None = None
-    guidance: tuple[Guidance, ...] = ()
-    """This and the ocean serve many dates, and give out only what an axis may know."""
     horizon: int | None = None
     """If it is known that no forecast will go further, a model may spare itself the later leads."""
 
     def __len__(self) -> int:
         return len(self.values)
+
+    @property
+    def indices(self) -> BlockPredictor | None:
+        """Users' own models were released with this way to the regressors."""
+        return next((member for member in self.predictors.members if member.names), None)
 
     def head(self, length: int) -> "Record":
         """The record as it stood after its first `length` steps."""
@@ -62,7 +62,7 @@ class Record:
             self._cut((slice(None), slice(length))),
             axis=axis,
             trained=min(self.trained, length),
-            indices=self.indices and self.indices.known_by(axis),
+            predictors=self.predictors.known_by(axis),
         )
 
     def rows(self, chosen: Array | slice) -> "Record":
@@ -71,7 +71,7 @@ class Record:
             self._cut(chosen),
             positions=self.positions[chosen],
             names=names,
-            guidance=tuple(model.rows(chosen) for model in self.guidance),
+            predictors=self.predictors.rows(chosen),
         )
 
     def complete_inputs(self) -> Array:
@@ -103,6 +103,8 @@ class FutureSteps:
 
 # Users' own models by their full class name, oldest definition first. Stored fits are found here.
 USER_CLASSES: dict[str, list[type["Model"]]] = {}
+# Users' own models may define or read a property under the name that it was released with.
+_RELEASED_NAMES = {"uses_regressors": "uses_indices", "uses_signals": "uses_ocean_and_guidance"}
 
 
 class Model(Options):
@@ -125,6 +127,7 @@ class Model(Options):
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
         super().__pydantic_init_subclass__(**kwargs)
+        _add_released_names(cls)
         if class_name := _user_class_name(cls):
             USER_CLASSES.setdefault(class_name, []).append(cls)
         elif cls.__doc__ and cls.model_fields:
@@ -137,12 +140,18 @@ class Model(Options):
             raise HydrodaskError(f"Model {self.name}: {self.explain(error)}") from None
 
     @property
-    def uses_indices(self) -> bool:
+    def uses_regressors(self) -> bool:
+        """Whether it reads `record.predictors.regressors`."""
         return False
 
     @property
-    def uses_ocean_and_guidance(self) -> bool:
+    def uses_signals(self) -> bool:
+        """Whether it reads `record.predictors.signals`."""
         return False
+
+    @property
+    def uses_predictors(self) -> bool:
+        return self.uses_regressors or self.uses_signals
 
     @property
     def uses_inputs(self) -> bool:
@@ -184,7 +193,7 @@ class Model(Options):
     def longest_horizon(self, axis: TimeAxis) -> int | None:
         return None
 
-    def labels(self, axis: TimeAxis, indices: Indices | None) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
         """Coordinates for the dimensions named in `outputs`."""
         return {}
 
@@ -196,6 +205,18 @@ class Model(Options):
         return settings
 
 
+def _add_released_names(kind: type) -> None:
+    """Whichever of a property's two names a class defines, the other means the same."""
+    for name, released in _RELEASED_NAMES.items():
+        if released in vars(kind):
+            setattr(kind, name, vars(kind)[released])
+        elif name in vars(kind):
+            setattr(kind, released, vars(kind)[name])
+
+
+_add_released_names(Model)
+
+
 def _user_class_name(kind: type[Model]) -> str | None:
     built_in = kind.__module__.startswith("hydrodask.models.")
     return None if built_in else f"{kind.__module__}.{kind.__qualname__}"
@@ -204,10 +225,10 @@ def _user_class_name(kind: type[Model]) -> str | None:
 def _with_parameters(kind: type[Model]) -> str:
     """The docstring with a Parameters section, so that `help` shows each setting's description."""
     lines = ["Parameters", "----------"]
-    for name, field in kind.model_fields.items():
-        default = field.get_default(call_default_factory=True)
+    for name, setting in kind.model_fields.items():
+        default = setting.get_default(call_default_factory=True)
         shown = default.name if isinstance(default, Model) else default
-        description = " ".join((field.description or "").split())
+        description = " ".join((setting.description or "").split())
         wrapped = textwrap.fill(description, 84, break_on_hyphens=False)
         lines += [f"{name} : default {shown!r}", textwrap.indent(wrapped, "    ")]
     text = inspect.cleandoc(kind.__doc__ or "")

@@ -3,7 +3,8 @@
 from functools import cache
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2.environment import TemplateModule
 
 from hydrodask.core.version import __version__
 
@@ -12,10 +13,17 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(version=__version__, **values)
 
 
+def macros(template: str, **values: Any) -> TemplateModule:
+    """A template's macros as attributes. They all see the values."""
+    return _environment().get_template(template).make_module(values)
+
+
 @cache
 def _environment() -> Environment:
+    # A section of the bulletin keeps its template beside its module.
+    folders = ("templates", "bulletin/sections")
     return Environment(
-        loader=PackageLoader("hydrodask.reports"),
+        loader=ChoiceLoader([PackageLoader("hydrodask.reports", folder) for folder in folders]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

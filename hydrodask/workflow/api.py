@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hydrodask.core.errors import warn
 from hydrodask.workflow.job_file import load_job
-from hydrodask.workflow.run import no_progress
+from hydrodask.workflow.run_log import no_progress
 from hydrodask.workflow.runner import run_job
 from hydrodask.workflow.workers.engine import Engine
 

@@ -1,17 +1,18 @@
 """Runs a job from start to finish, and puts its output in place only once it is whole."""
 
-import datetime
-import json
-import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from importlib.metadata import version
 
-from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, RunError, redacted, texts_of
-from hydrodask.core.version import FORMAT_VERSION, __version__
-from hydrodask.io.export import SUFFIXES
+from hydrodask.core.caveats import collect_caveats
+from hydrodask.core.errors import (
+    HydrodaskError,
+    HydrodaskWarning,
+    RunError,
+    redacted,
+    warning_texts,
+)
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import clear_beside, exclusive
 from hydrodask.io.storage.transfer_faults import TransferError
@@ -19,19 +20,20 @@ from hydrodask.io.storage.web import fetched_once
 from hydrodask.io.storage.windows import require_short_path
 from hydrodask.workflow.delivery import (
     RECORD,
+    Destination,
     deliver_file,
     deliver_folder,
     is_half_delivered,
     require_replaceable,
     settle,
 )
+from hydrodask.workflow.execution.executor import JobExecutor
+from hydrodask.workflow.inputs.job_inputs import read_inputs
 from hydrodask.workflow.jobs import JOBS
-from hydrodask.workflow.reading import appended_to, read_given
-from hydrodask.workflow.run import Products, Progress, Run
+from hydrodask.workflow.jobs.run import Run
+from hydrodask.workflow.run_log import Progress, RunLog
 from hydrodask.workflow.settings import Job
 from hydrodask.workflow.workers.engine import Engine, memory_faults
-
-_LIBRARIES = ("dask", "distributed", "numba", "numpy", "scipy", "xarray", "zarr")
 
 
 @dataclass(frozen=True)
@@ -46,71 +48,54 @@ class Outcome:
 
 def run_job(job: Job, engine: Engine, progress: Progress, to_file: bool = False) -> Outcome:
     """`to_file` is for single commands, whose output is one file or store and not a folder."""
-    started, output = time.perf_counter(), Location.of(job.output)
-    if to_file and output.suffix not in SUFFIXES:
-        raise HydrodaskError(f"The output {output} must end in {', '.join(SUFFIXES)}.")
-    require_replaceable(output, to_file)
-    work = output.parent / f".{output.name}.work" if to_file else output / ".work"
-    require_short_path(work, output)
-    run = Run(job, engine, work, progress, to_file)
+    output = Location.of(job.output)
+    destination = Destination(output, to_file)
+    lock = destination.work / "lock"
+    require_replaceable(destination)
+    require_short_path(destination.work, output)
     with (
-        _collected_warnings() as caveats,
+        _collected_warnings() as caught,
+        collect_caveats() as caveats,
         _disk_faults(output),
         memory_faults(),
         fetched_once(),
         ExitStack() as held,
     ):
-        run.caught = caveats
+        log = RunLog(progress, caveats)
         # As a rule the lock waits for good input, so that a mistake leaves no folder behind. But
         # what is read may lie in the output, and must then be whole and stay as it is.
-        appends = job.ingest.append and appended_to(run).exists()
-        if early := appends or is_half_delivered(run, output):
-            held.enter_context(_claimed(run, output))
-        given = read_given(run)
-        if str(output) in run.fingerprints:
+        appends = job.ingest.append and destination.record_store(job.data.variable).exists()
+        if early := appends or is_half_delivered(destination):
+            held.enter_context(_claimed(destination))
+        inputs = read_inputs(job, destination, log)
+        if str(output) in log.fingerprints:
             raise HydrodaskError(f"The output {output} is also an input. Choose another name.")
         if not early:
-            held.enter_context(_claimed(run, output))
-        with _cleared_on_bad_input(run):
-            products = JOBS[job.job](run, given)
+            held.enter_context(_claimed(destination))
+        executor = JobExecutor(engine, destination.work, log)
+        with _cleared_on_bad_input(executor):
+            products = JOBS[job.job](Run(job, destination, executor, log), inputs)
             if to_file:
-                written = deliver_file(run, products, output)
-                clear_beside(work / "lock")
+                written = deliver_file(destination, products, log.fingerprints)
+                clear_beside(lock)
             else:
-                products.files[RECORD] = _record(run, products, texts_of(caveats), started)
-                written = deliver_folder(run, products, output)
-                clear_beside(work / "lock", keep=run.used)
-    seconds = time.perf_counter() - started
-    return Outcome(
-        [*run.fetched(), *products.summary], products.counts, texts_of(caveats), written, seconds
-    )
+                products.files[RECORD] = log.as_json(
+                    counts=products.counts,
+                    warnings=warning_texts(caught),
+                    settings=job.model_dump(mode="json"),
+                    ran_on=engine.describe(),
+                )
+                written = deliver_folder(destination, products, log.fingerprints)
+                clear_beside(lock, keep=executor.used)
+    summary = [*log.describe_sources(), *products.summary]
+    return Outcome(summary, products.counts, warning_texts(caught), written, log.seconds)
 
 
 @contextmanager
-def _claimed(run: Run, output: Location) -> Iterator[None]:
-    with exclusive(run.work / "lock", output):
-        settle(run, output)
+def _claimed(destination: Destination) -> Iterator[None]:
+    with exclusive(destination.work / "lock", destination.output):
+        settle(destination)
         yield
-
-
-def _record(run: Run, products: Products, caveats: list[str], started: float) -> str:
-    timings = {**run.timings, "total": time.perf_counter() - started}
-    record = {
-        "format": FORMAT_VERSION,
-        "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
-        **run.facts,
-        "settings": run.job.model_dump(mode="json"),
-        "inputs": run.fingerprints,
-        "reading": {name: {**found.facts, **found.counts} for name, found in run.findings.items()},
-        "versions": {"hydrodask": __version__} | {name: version(name) for name in _LIBRARIES},
-        "ran_on": run.engine.describe(),
-        "timings": {step: round(seconds, 3) for step, seconds in timings.items()},
-        "steps": run.blocks,
-        "on_workers": run.on_workers,
-        "counts": products.counts,
-        "warnings": caveats,
-    }
-    return redacted(json.dumps(record, indent=2, ensure_ascii=False)) + "\n"
 
 
 @contextmanager
@@ -135,16 +120,16 @@ def _disk_faults(output: Location) -> Iterator[None]:
 
 
 @contextmanager
-def _cleared_on_bad_input(run: Run) -> Iterator[None]:
+def _cleared_on_bad_input(executor: JobExecutor) -> Iterator[None]:
     """Work on input that must change is of no use to a rerun."""
-    before = {step.name for step in run.work.children()}
+    before = {step.name for step in executor.work.children()}
     try:
         yield
     except HydrodaskError as error:
         if not isinstance(error, RunError | TransferError):
-            for name in run.used - before:
+            for name in executor.used - before:
                 with suppress(OSError):
-                    (run.work / name).remove()
+                    (executor.work / name).remove()
             if before <= {"lock"}:
-                clear_beside(run.work / "lock")
+                clear_beside(executor.work / "lock")
         raise

@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
 from hydrodask.analysis.settings import (
+    Alerting,
     Averaging,
     Members,
     ModelSpec,
@@ -180,7 +181,7 @@ class Generate(Options):
     """Years that are drawn first and discarded."""
 
 
-class Bulletin(PageOptions):
+class Bulletin(PageOptions, Alerting):
     land: Text | None = None
     """Polygons of land to draw on the maps; by default the cells of a grid that have data."""
     pdf: bool = False
@@ -233,6 +234,10 @@ class Cluster(Options):
         if self.tls_ca and self.scheduler and not self.scheduler.startswith("tls://"):
             raise ValueError("with certificates, the scheduler's address must start with tls://")
         return self
+
+
+# The predictors that have one table each. A flag with the table's name gives its files.
+PREDICTOR_TABLES = ("ocean",)
 
 
 class Job(Options):

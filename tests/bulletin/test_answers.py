@@ -9,22 +9,27 @@ import shapely
 import xarray as xr
 from pypdf import PdfReader
 
+from hydrodask.analysis.outlook.changes import CHANGES, alert_changes, previous_issue
+from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.verification.alerts import ALERTS, LEVELS
 from hydrodask.analysis.verification.drought_record import DROUGHT_RECORDS
 from hydrodask.core.basins import Basins
+from hydrodask.core.periods import TimeAxis, month_steps
 from hydrodask.models.seasonal.teleconnection import DRIVERS
-from hydrodask.reports.alert_history import CHANGES, record_in_words
-from hydrodask.reports.bulletin import drivers, summary
-from hydrodask.reports.bulletin.contents import Layer
+from hydrodask.reports.bulletin.contents import Contents
+from hydrodask.reports.bulletin.options import PageOptions
 from hydrodask.reports.bulletin.record import record_strip
+from hydrodask.reports.bulletin.section import Page
+from hydrodask.reports.bulletin.sections import Answers, SinceLastIssue
 from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.tables import record_in_words
 from hydrodask.stats.intervals import MEDIAN
 from tests.support import edit
 
 NAMES = ("Sliver", "Side", "Main")
 # 5, 15 and 80% of the land.
 STRIPS = (shapely.box(0, 0, 1, 1), shapely.box(1, 0, 4, 1), shapely.box(4, 0, 20, 1))
-CONTENTS = SimpleNamespace(words=Words("en"), noun=lambda layer, count: "basins")
+RECORD = TimeAxis("month", int(month_steps(2019, 10)), 1)
 
 
 def outlook(levels=("none",) * 3, spi=(0, 0, 0), parts=(0, 0, 0), record="good", chance=0.15):
@@ -49,15 +54,29 @@ def outlook(levels=("none",) * 3, spi=(0, 0, 0), parts=(0, 0, 0), record="good",
         "droughts_missed": each([4, 4, 1]),
     }
     coords = {"scale": [3], "lead": range(4), "basin": list(NAMES)}
-    return xr.Dataset(variables, coords | {"time": pd.to_datetime(["2019-10-01"])})
+    return xr.Dataset(variables, coords | {"time": RECORD.times}, {"period": "month"})
 
 
 def layer_of(data, earlier=None, shapes=STRIPS):
-    return Layer("basins", "basins", Basins(NAMES, NAMES, shapes), data, earlier)
+    """`earlier` is dated a month before."""
+    if earlier is not None:
+        dates = TimeAxis("month", RECORD.last - 1, earlier.sizes["lead"]).times
+        earlier = previous_issue(earlier.assign_coords(valid_time=("lead", dates)), RECORD)
+        data = data.assign(alert_change=alert_changes(data, earlier))
+    return Layer(Basins(NAMES, NAMES, shapes), data, "basins", "basins", previous=earlier)
+
+
+def page_of(layer):
+    return Page(Contents(SimpleNamespace(layers=[layer]), PageOptions()), kinds=())
+
+
+def changes_told(layer):
+    return SinceLastIssue(page_of(layer)).lines(layer)
 
 
 def told(data, **more):
-    answers = summary.answers(CONTENTS, layer_of(data, **more))
+    layer = layer_of(data, **more)
+    answers = Answers(page_of(layer)).answers(layer)
     return [" | ".join([answer.headline, *answer.details]) for answer in answers]
 
 
@@ -73,7 +92,7 @@ def test_answers_count_by_area():
     assert "cover 75% of today's drought" in ahead  # 45 of 60
     assert "40% of past droughts came with no alert" in trust  # 0.2 * 4 + 0.8 * 1, of 4
     assert "given 5 times, drought followed 3 times; 1 drought came with no alert" in trust
-    assert layer_of(data).tally() == {"areas": 3, "in_drought": 2, "alerts": 1, "watches": 1}
+    assert layer_of(data).tally == {"areas": 3, "in_drought": 2, "alerts": 1, "watches": 1}
 
 
 def test_points_count_equally():
@@ -114,16 +133,22 @@ def test_a_record_that_missed_most_droughts_is_not_called_good():
 
 
 def test_pushes_are_grouped_and_weighed_by_area():
-    assert sorted(name for group in drivers.GROUPS.values() for name in group) == sorted(DRIVERS)
     data = outlook().assign_coords(driver=list(DRIVERS))
     data["push"] = ("driver", "lead", "basin"), np.zeros((len(DRIVERS), 4, 3))
     data.push.loc["indian_dipole", :, "Main"] = [np.nan, -0.9, -0.6, 0]
     data.push.loc["indian_basin"] = -0.1
     data.push.loc["guidance", :, "Sliver"] = 2
-    found = {push.group: push.size for push in drivers.pushes(layer_of(data))}
+    found = layer_of(data).drivers.pushes
     assert found == pytest.approx({"indian": 0.8 * -0.5 - 0.1, "guidance": 0.05 * 2})
     assert told(data)[2].startswith("Pushed towards dry, mainly by the Indian Ocean")
     assert "Towards wet: model guidance" in told(data)[2]
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+def test_every_driver_has_its_words(driver):
+    data = outlook().assign_coords(driver=[driver])
+    data["push"] = ("driver", "lead", "basin"), np.full((1, 4, 3), -1.0)
+    assert told(data)[2].startswith("Pushed towards dry, mainly by ")
 
 
 def test_the_strip_dates_each_year_by_its_outcome():
@@ -137,7 +162,8 @@ def test_the_strip_dates_each_year_by_its_outcome():
 
 
 def changes_of(now, earlier):
-    return [CHANGES[code] for code in layer_of(outlook(now), earlier).ahead("alert_change")]
+    codes = layer_of(outlook(now), earlier).alert_change[0, -1].values
+    return [CHANGES[code] for code in codes]
 
 
 def test_alerts_are_new_held_or_lifted():
@@ -147,13 +173,13 @@ def test_alerts_are_new_held_or_lifted():
     assert changes_of(("none", "no_data", "no_data"), earlier) == ["none", *["not compared"] * 2]
     for other in (None, earlier.assign_coords(scale=[6]), earlier.isel(lead=[0, 1])):
         assert changes_of(now, other) == ["not compared"] * 3
-        assert "no bulletin" in summary.changes(CONTENTS, layer_of(outlook(now), other))[0]
+        assert "no bulletin" in changes_told(layer_of(outlook(now), other))[0]
 
 
 def test_a_bulletin_from_before_the_watch_is_compared():
     old = outlook().rename(alert_level="alert")
     old.alert[:] = [ALERTS.index(level) for level in ("none", "possible", "possible")]
-    lines = summary.changes(CONTENTS, layer_of(outlook(("watch", "possible", "watch")), old))
+    lines = changes_told(layer_of(outlook(("watch", "possible", "watch")), old))
     assert lines[:3] == [
         "New alert (1): Sliver.",
         "Alert held (1): Side.",

@@ -14,15 +14,16 @@ import shapely
 import xarray as xr
 from PIL import Image, ImageColor
 
-from hydrodask.analysis.forecast.ocean import LATITUDES, LONGITUDES
+from hydrodask.analysis.outlook.result import Layer
+from hydrodask.analysis.predictors.ocean_patterns import LATITUDES, LONGITUDES
 from hydrodask.core.basins import Basins
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.io.basins import read_land
 from hydrodask.io.storage.locations import Location
-from hydrodask.models.ocean import PATTERNS
+from hydrodask.models.predictors.ocean import PATTERNS
 from hydrodask.reports.bulletin import palette
-from hydrodask.reports.bulletin.contents import Layer
-from hydrodask.reports.bulletin.ocean_map import leading_patterns, ocean_drawing
+from hydrodask.reports.bulletin.ocean_map import ocean_drawing
+from hydrodask.reports.bulletin.options import LANGUAGES
 from hydrodask.reports.bulletin.words import Words
 from hydrodask.reports.map_marks import Lettering
 from hydrodask.reports.maps import Atlas, Land
@@ -162,13 +163,19 @@ def ocean_layer(lat=-7):
     push.loc["atlantic_gradient"] = [0.1, 0]
     push.loc["east_pacific"] = [0, -0.9]
     shapes = shapely.box(110, lat, 112, lat + 2), shapely.box(112, lat, 112.1, lat + 0.1)
-    outlook = xr.Dataset({"ocean_anomaly": field, "push": push}, {"scale": [3]})
-    return Layer("basins", "basins", Basins(("a", "b"), ("Large", "Sliver"), shapes), outlook, None)
+    variables = {
+        "ocean_anomaly": field,
+        "push": push,
+        "drought_record": 0 * push[0].drop_vars("driver"),
+    }
+    coords = {"scale": [3], "time": [np.datetime64("2019-07-01", "ns")]}
+    figures = xr.Dataset(variables, coords, {"period": "month"})
+    return Layer(Basins(("a", "b"), ("Large", "Sliver"), shapes), figures, "basins", "basins")
 
 
 def test_the_ocean_map_boxes_what_pushes_most_of_the_area():
     layer = ocean_layer()
-    assert leading_patterns(layer) == ["central_pacific", "atlantic_gradient"]
+    assert layer.drivers.patterns == ["central_pacific", "atlantic_gradient"]
     drawing, key = ocean_drawing(layer, "Ocean", Words("en"), NO_SITES)
     svg = ElementTree.fromstring(drawing)
     image = svg.find("image")
@@ -189,7 +196,7 @@ def test_the_ocean_map_boxes_what_pushes_most_of_the_area():
     assert "north of the map" in ocean_drawing(ocean_layer(47), "Ocean", Words("en"), NO_SITES)[1]
 
 
-@pytest.mark.parametrize("language", ["en", "id"])
+@pytest.mark.parametrize("language", LANGUAGES)
 def test_every_class_and_pattern_has_its_words(language):
     say = Words(language)
     assert len(say.entry("maps.rain_classes")) == len(palette.RAIN) == len(palette.RAIN_BREAKS) + 1

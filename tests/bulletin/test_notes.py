@@ -9,11 +9,12 @@ import pytest
 import shapely
 import xarray as xr
 
-from hydrodask.analysis.outlook.issue_date import Counted
+from hydrodask.analysis.outlook.issue_date import CountedRecord
+from hydrodask.analysis.outlook.network import reporting_among
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.sites import SiteSeries
 from hydrodask.reports.bulletin.words import Words, in_indonesia
-from hydrodask.workflow.jobs.bulletin_sources import public, reporting_among
+from hydrodask.workflow.jobs.bulletin import without_folders
 from tests.support import gauges, series, write_polygons
 
 BASIN = '[basins]\nfile = "basins.geojson"\n'
@@ -104,7 +105,7 @@ def test_warnings_and_guesses_reach_the_page_on_a_rerun_too(cli, tmp_path, langu
     ],
 )
 def test_a_public_text_keeps_only_the_names_of_files(text, shown):
-    assert public([text], ["/home/a b/rain.csv", "data/in/flow.csv"]) == (shown,)
+    assert without_folders(text, ["/home/a b/rain.csv", "data/in/flow.csv"]) == shown
 
 
 @pytest.mark.parametrize(
@@ -145,5 +146,5 @@ def test_the_used_sites_are_counted_with_or_without_gaps(gap):
     months = pd.date_range("2020-01", periods=5, freq="MS")
     series = SiteSeries.of(xr.DataArray(rain, {"time": months, "station": list("abcd")}))
     used, has_data = np.arange(4) < 2, np.arange(4) < 3
-    counts = reporting_among(used, has_data, Counted.of(series, DIRECT), DIRECT)
+    counts = reporting_among(used, has_data, CountedRecord.count(series, DIRECT), DIRECT)
     np.testing.assert_array_equal(counts, np.isfinite(rain[:, used]).sum(1))

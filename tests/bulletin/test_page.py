@@ -14,8 +14,8 @@ from pypdf import PdfReader
 
 import hydrodask as hd
 from hydrodask.analysis.verification.alerts import WATCH_CHANCE
-from hydrodask.reports.bulletin import page as pages
-from hydrodask.reports.bulletin import palette
+from hydrodask.reports.bulletin import area_table, palette, regions
+from hydrodask.reports.bulletin.options import LANGUAGES
 from hydrodask.reports.bulletin.words import Words
 from tests.support import edit, gauges, grid, series, write_polygons
 
@@ -228,7 +228,7 @@ def test_that_much_rain_ends_the_drought(cli, region):
 
 
 def test_many_basins_are_split_by_region(cli, visit, region, monkeypatch):
-    monkeypatch.setattr(pages, "MOST_CARDS", 3)
+    monkeypatch.setattr(regions, "MOST_CARDS", 3)
     cli("run", region)
     page = visit(region.parent / "out/2012-12/bulletin.html")
     assert len(rows_on(page)) == 7
@@ -243,10 +243,10 @@ def test_thousands_of_basins_get_pictures_a_directory_and_the_same_tables(
     folder, tables = region.parent / "out/2012-12", ("basins.csv", "basins.geojson")
     cli("run", region)
     whole = [(folder / name).read_bytes() for name in tables]
-    monkeypatch.setattr(pages, "MOST_CARDS", 3)
-    monkeypatch.setattr(pages, "MOST_ROWS", 4)
+    monkeypatch.setattr(regions, "MOST_CARDS", 3)
+    monkeypatch.setattr(area_table, "MOST_ROWS", 4)
     monkeypatch.setattr("hydrodask.reports.maps.MOST_SHAPES", 4)
-    monkeypatch.setattr("hydrodask.workflow.jobs.bulletin_files.BASINS_AT_ONCE", 3)
+    monkeypatch.setattr("hydrodask.reports.bulletin.tables.BASINS_AT_ONCE", 3)
     cli("run", region)
     assert [(folder / name).read_bytes() for name in tables] == whole
     page = visit(folder / "bulletin.html")
@@ -297,7 +297,8 @@ def test_faulty_page_settings_are_refused(cli, region, old, new, words):
     assert words in cli("run", region, status=2).err
 
 
-def test_both_languages_have_every_text():
+@pytest.mark.parametrize("language", [each for each in LANGUAGES if each != "en"])
+def test_every_language_has_every_text(language):
     def shape(entry):
         if isinstance(entry, dict) and set(entry) == {"one", "other"}:
             assert shape(entry["one"]) <= shape(entry["other"])
@@ -308,5 +309,8 @@ def test_both_languages_have_every_text():
             return len(entry)
         return {field for _, field, *_ in string.Formatter().parse(entry)} - {None, "days", "part"}
 
-    assert shape(Words("id").texts) == shape(Words("en").texts)
+    assert shape(Words(language).texts) == shape(Words("en").texts)
+
+
+def test_numbers_follow_the_language():
     assert Words("id").number(-1234.5, 1) == "\N{MINUS SIGN}1.234,5"

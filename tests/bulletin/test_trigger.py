@@ -8,8 +8,7 @@ from scores.categorical import BinaryContingencyManager
 
 import hydrodask as hd
 from hydrodask.analysis.verification.pools import Pool
-from hydrodask.analysis.verification.triggers import PastSeason, thresholds_of
-from hydrodask.reports.bulletin.trigger import _warning
+from hydrodask.analysis.verification.triggers import PastSeason, find_thresholds
 from hydrodask.reports.bulletin.words import Words
 from hydrodask.reports.studies.hindcast_report import reliability_table
 from hydrodask.stats.scores import FIELDS, WATCH_CHANCE, scores_of
@@ -43,7 +42,7 @@ def droughts_in(*years, of=10):
     ],
 )
 def test_the_threshold_is_reached_about_one_year_in_n(chances, years, expected):
-    np.testing.assert_allclose(thresholds_of(np.array(chances), [years]), [expected])
+    np.testing.assert_allclose(find_thresholds(np.array(chances), [years]), [expected])
 
 
 def test_a_year_is_judged_without_itself():
@@ -88,7 +87,7 @@ def test_choices_leave_out_what_has_no_threshold():
 )
 def test_a_record_that_is_no_better_than_chance_is_said(years, words):
     (trial,) = season(RISING, droughts_in(*years)).trials(-1, [5])
-    warning = _warning(Words("en"), trial)
+    warning = Words("en")(f"trigger.{trial.doubt}") if trial.doubt else ""
     assert words in warning
     assert bool(warning) == bool(words)
 

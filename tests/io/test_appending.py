@@ -9,7 +9,7 @@ import xarray as xr
 
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning
 from hydrodask.core.sites import SiteSeries
-from hydrodask.io.append import appended
+from hydrodask.io.appending.join import appended
 from hydrodask.io.appending.scale import out_of_line
 from hydrodask.io.storage import store
 from hydrodask.io.storage.locations import Location

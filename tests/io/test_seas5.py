@@ -171,7 +171,7 @@ def test_gaps_are_told_and_a_damaged_file_is_fetched_again(store, need):
     store.starts = ["2016-02"]
     seas5.update(need := replace(need, last=step("2016-01")))
     held = seas5.held(need)
-    assert "without 1 of its past runs, from 2016" in held.caveats[0]
+    assert "without 1 of its past runs, from 2016" in held.caveats[0].warning
     held.files[0].write_bytes(held.files[0].read_bytes()[:900])
     assert not seas5.held(need).files
     assert seas5.update(need) == 1

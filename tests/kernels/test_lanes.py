@@ -39,7 +39,7 @@ def test_the_default_bulletin_does_not_load_the_lanes(example):
     python(
         "import sys, hydrodask.models; from hydrodask.cli.main import main\n"
         "assert main(['run', sys.argv[1]]) == 0\n"
-        "assert 'hydrodask.kernels.regression.ridge' in sys.modules\n"
+        "assert 'hydrodask.kernels.ridge' in sys.modules\n"
         "assert 'hydrodask.kernels.lanes' not in sys.modules",
         example,
     )

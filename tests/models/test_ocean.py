@@ -5,9 +5,10 @@ import pandas as pd
 import pytest
 
 import hydrodask as hd
-from hydrodask.analysis.forecast import ocean as step
-from hydrodask.kernels.regression.shared_ridge import averaged_fits
-from hydrodask.models.ocean import PATTERNS
+from hydrodask.analysis.predictors import ocean_patterns as step
+from hydrodask.analysis.predictors.ocean import Ocean
+from hydrodask.kernels.shared_ridge import averaged_fits
+from hydrodask.models.predictors.ocean import PATTERNS
 from tests.models.planted import ATLANTIC, PACIFIC, expected, known, ocean, rain
 
 RAIN, SST = rain(), ocean()
@@ -73,14 +74,14 @@ def test_an_ocean_that_ends_early_is_used_at_its_lag():
 
 
 def test_the_track_record_is_as_late_as_the_ocean(monkeypatch):
-    lags, outlooks = set(), step.Ocean.outlooks
+    lags, outlooks = set(), Ocean.outlooks
 
     def watched(self, months):
         found = outlooks(self, months)
         lags.update((month, month - latest) for month, latest in found.latest.items())
         return found
 
-    monkeypatch.setattr(step.Ocean, "outlooks", watched)
+    monkeypatch.setattr(Ocean, "outlooks", watched)
     early = SST.sel(time=slice("1992", "2015-05"))
     hd.outlook(known(RAIN), sst=early, scales=3, horizon=3, members=20)
     assert len(lags) > 5

@@ -100,3 +100,15 @@ def test_a_track_record_from_basin_series_reads_gridded_guidance(monkeypatch):
     result = hd.outlook(data, basins, guidance=runs, scales=3, reach=200, **SMALL)
     assert result.attrs["track_record_method"] == "basin_series"
     assert (result.skill.sel(lead=3) > 0.3).all()
+
+
+@pytest.mark.parametrize("lon", [[110.0, 110.5, 111.0], [179.5, 180.0, 180.5]])
+def test_so_does_that_of_a_large_grid_with_no_basins(monkeypatch, lon):
+    monkeypatch.setattr(track_record, "_REFITTED_SITES", 0)
+    cells = known(rain(driven=0)).reset_coords(drop=True).rename(station="lon")
+    cells = cells.assign_coords(lon=lon).expand_dims(lat=[-7.5, -7.0], axis=1)
+    around = {"lat": [-9.0, -6.0], "lon": [lon[0] - 1, lon[-1] + 1]}
+    runs = guidance(rain(driven=0)).expand_dims(around)
+    result = hd.outlook(cells, guidance=runs, scales=3, **SMALL)
+    assert result.attrs["track_record_method"] == "basin_series"
+    assert (result.skill.sel(lead=3) > 0.3).all()

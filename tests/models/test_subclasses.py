@@ -10,7 +10,7 @@ import xarray as xr
 import hydrodask as hd
 from hydrodask.models import Climatology, Kalman
 from hydrodask.models.protocol import USER_CLASSES
-from tests.support import gauges
+from tests.support import gauges, noise_index
 
 
 class Constant(Climatology):
@@ -60,3 +60,27 @@ def test_a_stored_fit_needs_its_class(tmp_path, monkeypatch):
         hd.forecast(stored, 1)
     constant_class(5)
     assert (hd.forecast(stored, 1) == 5).all()
+
+
+class Echo(Climatology):
+    """Written against the released names: it forecasts 100 plus the index's last value."""
+
+    @property
+    def uses_indices(self):
+        return not super().uses_indices
+
+    def labels(self, axis, indices):
+        return super().labels(axis, indices) | {"given": list(indices.names)}
+
+    def simulate(self, fitted, record, future):
+        last = record.indices.at(record.axis)[0, -1]
+        return np.full_like(super().simulate(fitted, record, future), 100 + last)
+
+
+def test_a_subclass_that_reads_indices_as_released_still_gets_them():
+    rain = gauges(2)
+    index = noise_index(rain)
+    fitted = hd.fit(rain, Echo(), indices=index)
+    assert fitted.given.values.tolist() == ["noise"]
+    np.testing.assert_allclose(hd.predict(fitted, 1), 100 + index.noise[-1].item(), rtol=1e-6)
+    assert hd.models.Teleconnection().uses_ocean_and_guidance

@@ -5,7 +5,7 @@ import xarray as xr
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.sites import Sites
 from hydrodask.io.storage.locations import Location
-from hydrodask.workflow.checkpoints import Checkpoint
+from hydrodask.workflow.execution.checkpoints import Checkpoint
 
 WORKED_ON = []
 

@@ -4,20 +4,20 @@ import shutil
 import pytest
 
 import hydrodask as hd
-from hydrodask.workflow import digest
+from hydrodask.workflow.execution import digest, executor
 from hydrodask.workflow.workers.engine import require_same_python
 from tests.support import ROOT, gauges
 
 
 def test_a_checkpoint_does_not_outlive_a_change_of_code(tmp_path, monkeypatch):
     def reused():
-        monkeypatch.setattr("hydrodask.workflow.run.code_digest", digest.code_digest.__wrapped__)
+        monkeypatch.setattr(executor, "code_digest", digest.code_digest.__wrapped__)
         steps = json.loads((hd.run(tmp_path / "job.toml") / "run.json").read_text())["steps"]
         return steps["count"]["reused"]
 
     copy = tmp_path / "package"
     shutil.copytree(ROOT / "hydrodask/core", copy / "core")
-    monkeypatch.setattr(digest, "__file__", str(copy / "workflow/digest.py"))
+    monkeypatch.setattr(digest, "__file__", str(copy / "workflow/execution/digest.py"))
     gauges(2).to_pandas().to_csv(tmp_path / "rain.csv")
     (tmp_path / "job.toml").write_text('job = "spi"\ndata.files = "rain.csv"')
     assert [reused(), reused()] == [0, 1]

@@ -50,7 +50,7 @@ def test_basins_days_come_in_small_chunks_and_equal_a_plain_mean(monkeypatch, se
         "all": (100, 0, 100.4, 0.3)
     }
     series = SiteSeries.of(rain.chunk(chunks) if chunks else rain)
-    areas = Areas.of(series.sites, boxes(**bounds), Averaging())
+    areas = Areas.weigh(series.sites, boxes(**bounds), Averaging())
 
     order, days = areas.days(series, DIRECT)
     assert days.data.chunks == ((3, 3, 3, 3, 1), (len(rain),))
@@ -109,7 +109,7 @@ def test_large_maps_reach_their_tiles_through_wide_ones_in_fewer_files(cli, monk
     xr.DataArray(values, coords, name="rain", attrs={"units": "mm"}).to_netcdf(tmp_path / "rain.nc")
     # A task holds two maps, and a map has 32 tiles: 640 files if they were cut straight.
     monkeypatch.setattr("hydrodask.io.storage.store.BLOCK_BYTES", 4 * values[0].nbytes)
-    monkeypatch.setattr("hydrodask.workflow.staging._MOST_CHUNKS", 100)
+    monkeypatch.setattr("hydrodask.workflow.jobs.staging._MOST_CHUNKS", 100)
     monkeypatch.setattr("hydrodask.workflow.workers.engine.WORTH_A_CLUSTER", 10_000)
     cli("ingest", tmp_path / "rain.nc", "-o", tmp_path / "rain.zarr")
     np.testing.assert_array_equal(xr.load_dataset(tmp_path / "rain.zarr").rain, values)

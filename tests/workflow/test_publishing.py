@@ -2,7 +2,6 @@
 
 import asyncio
 from contextlib import contextmanager
-from types import SimpleNamespace
 
 import pytest
 import s3fs
@@ -10,8 +9,14 @@ import xarray as xr
 
 from hydrodask.core.errors import HydrodaskError, RunError
 from hydrodask.io.storage.locations import Location
-from hydrodask.workflow.delivery import deliver_file, deliver_folder, is_half_delivered, settle
-from hydrodask.workflow.run import Products
+from hydrodask.workflow.delivery import (
+    Destination,
+    Products,
+    deliver_file,
+    deliver_folder,
+    is_half_delivered,
+    settle,
+)
 from tests.s3 import BACKEND, moto, objects, restore
 from tests.support import gauges
 
@@ -62,19 +67,19 @@ def shown(state):
 
 def deliver(kind, age, chunk):
     """Every file holds its age. Each age has a chunk and a table that the other lacks."""
-    run = SimpleNamespace(to_file=kind == "store", fingerprints={})
-    output = OUT / "a.zarr" if run.to_file else OUT
+    to_file = kind == "store"
+    destination = Destination(OUT / "a.zarr" if to_file else OUT, to_file)
     store = OUT / f".work/{age}"
     products = Products({"a": store}, files={f"{age}.csv": age}, sometimes=("*.csv",))
-    if not run.to_file:
+    if not to_file:
         products.files["run.json"] = age
     if kind == "month":
         products.subfolder = "2020-01"
         products.index = lambda folders: next(link for link in folders if link.endswith("2020-01"))
     for name in (*STORE, chunk):
         BACKEND.put_object("drought", f".work/{age}/{name}", age.encode())
-    (deliver_file if run.to_file else deliver_folder)(run, products, output)
-    return run, output
+    (deliver_file if to_file else deliver_folder)(destination, products, ())
+    return destination
 
 
 @pytest.mark.parametrize("kind", ["month", "folder", "store"])
@@ -85,7 +90,7 @@ def test_a_crash_before_each_write(bucket, kind):
     deliver(kind, "old", "v/c/0")
     old, states = shown(objects()), []
     with before_each_write(lambda *_: states.append(objects())):
-        run, output = deliver(kind, "new", "v/c/1")
+        destination = deliver(kind, "new", "v/c/1")
     new, home = shown(objects()), "2020-01/" if kind == "month" else ""
     incoming = ".a.zarr.incoming/" if kind == "store" else ".incoming/"
     tables = ["a.new.csv"] if kind == "store" else ["new.csv", "run.json"]
@@ -111,7 +116,7 @@ def test_a_crash_before_each_write(bucket, kind):
             linked = below(state, state["index.html"].decode() + "/")
             assert linked in (below(old, home), below(new, home))
         restore(state)
-        settle(run, output)
+        settle(destination)
         assert shown(objects()) == (new if pending else public)
         assert f"{incoming}swap.json" not in objects()
         outcomes.append(shown(objects()) == new)
@@ -120,13 +125,13 @@ def test_a_crash_before_each_write(bucket, kind):
 
 
 def test_a_damaged_incoming_folder_is_not_published(bucket):
-    run, output = deliver("month", "old", "v/c/0")
+    destination = deliver("month", "old", "v/c/0")
     with failing_at("new.csv"), pytest.raises(RunError, match=r"whole in s3://drought/\.incoming"):
         deliver("month", "new", "v/c/1")
     (OUT / ".incoming/2020-01/a.zarr/v/c/1").remove()
     before = objects()
     with pytest.raises(HydrodaskError, match=r"lost 2020-01/a\.zarr/v/c/1"):
-        settle(run, output)
+        settle(destination)
     assert objects() == before
 
 
@@ -152,12 +157,12 @@ def test_an_append_after_a_crash_keeps_the_whole_record(bucket, cli, tmp_path):
 
 def test_a_month_set_aside_on_a_disk_is_brought_back(tmp_path):
     """As a crash between the two renames leaves it. A run for any month mends it."""
-    run, output = SimpleNamespace(to_file=False), Location.of(tmp_path)
+    destination = Destination(Location.of(tmp_path), to_file=False)
     for folder in (".2001-01.previous", ".2001-02.previous", "2001-02", ".notes.previous"):
         (output / folder / "run.json").write(folder)
-    assert is_half_delivered(run, output)
-    settle(run, output)
-    assert not is_half_delivered(run, output)
+    assert is_half_delivered(destination)
+    settle(destination)
+    assert not is_half_delivered(destination)
     assert {each.name: (each / "run.json").read() for each in output.children()} == {
         "2001-01": b".2001-01.previous",
         "2001-02": b"2001-02",

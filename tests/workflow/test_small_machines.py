@@ -40,6 +40,6 @@ def keep_working(engine):
 
 
 def test_memory_that_runs_out_in_this_process_is_one_message(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "read_given", lambda run: bytearray(1 << 60))
+    monkeypatch.setattr(runner, "read_inputs", lambda *_: bytearray(1 << 60))
     failed = cli("spi", tmp_path / "rain.csv", "-o", tmp_path / "spi.csv", status=1)
     assert failed.err.startswith("Error: Memory ran out.")

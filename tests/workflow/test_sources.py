@@ -18,7 +18,7 @@ from hydrodask.core.periods import to_steps
 from hydrodask.io.sources import chirps, ersst
 from hydrodask.io.sources.protocol import Need
 from hydrodask.io.storage import retries
-from hydrodask.workflow.run import no_progress
+from hydrodask.workflow.run_log import no_progress
 from tests.io.loopback import Files, serving
 from tests.io.mirrors import (
     CHIRPS,
@@ -133,7 +133,7 @@ def test_a_mirror_is_found_from_any_of_its_folders(server, path, folder, listed)
     assert chirps.update(wanted) == 5
     assert len(server.asked) < 70
     assert_holds(wanted, rain)
-    early, late = chirps.held(wanted).caveats
+    early, late = (caveat.warning for caveat in chirps.held(wanted).caveats)
     assert "1991-03 is CHIRPS's preliminary" in early
     assert "428 months behind" in late
     assert chirps.update(wanted) == 0
@@ -231,7 +231,8 @@ def test_a_hole_in_a_mirror_with_no_listing_is_not_its_end(server):
         server.files = chirps_files(rain.drop_isel(time=hole))
         wanted = need(server.url, last="1981-10")
         assert chirps.update(wanted) == 7
-        assert f"CHIRPS lacks 1981-0{hole + 1}." in chirps.held(wanted).caveats
+        warnings = [caveat.warning for caveat in chirps.held(wanted).caveats]
+        assert f"CHIRPS lacks 1981-0{hole + 1}." in warnings
 
 
 def test_start_writes_a_short_job_once(cli, monkeypatch):

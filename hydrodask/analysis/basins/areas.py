@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 import shapely
@@ -26,6 +27,7 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.basins import Basins, gathered
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.execution import Executor
+from hydrodask.core.geometry import mean_position
 from hydrodask.core.sites import Sites, SiteSeries
 
 
@@ -59,27 +61,30 @@ class Areas:
     basins: Basins
     weights: Weights
     min_coverage: float
+    origin: Literal["polygons", "grid", "gauges"] = "polygons"
+    """Whether they were given, or are a whole grid as one area, or each gauge on its own."""
     second_layer: int | None = None
     """The place at which a second layer, such as districts, starts."""
 
     @classmethod
-    def of(cls, sites: Sites, basins: Basins | None, rule: Averaging, name: str = "") -> "Areas":
+    def weigh(cls, sites: Sites, basins: Basins | None, rule: Averaging, name: str = "") -> "Areas":
         """With no basins, each gauge stands on its own; or a whole grid as one, under `name`."""
         sites.require_one_copy("results by basin")
         if basins is not None:
             require_basins(basins)
             weights = basin_weights(sites, basins, rule.method, rule.reach)
-        elif sites.is_grid:
-            basins = Basins(("all",), (name or "Total",), (shapely.Polygon(),))
-            weights = Weights.uniform(sites)
-        else:
-            names, each = tuple(sites.names()), sparse.eye_array(sites.size, format="csr")
-            spots = [
-                shapely.Point() if np.isnan([lat, lon]).any() else shapely.Point(lon, lat)
-                for lat, lon in sites.positions()
-            ]
-            basins, weights = Basins(names, names, gathered(spots)), Weights(each, each)
-        return cls(basins, weights, rule.min_coverage)
+            return cls(basins, weights, rule.min_coverage)
+        if sites.is_grid:
+            whole = Basins(("all",), (name or "Total",), (shapely.Polygon(),))
+            return cls(whole, Weights.uniform(sites), rule.min_coverage, "grid")
+        names = tuple(sites.names())
+        spots = [
+            shapely.Point() if np.isnan([lat, lon]).any() else shapely.Point(lon, lat)
+            for lat, lon in sites.positions()
+        ]
+        each = sparse.eye_array(sites.size, format="csr")
+        gauges = Basins(names, names, gathered(spots))
+        return cls(gauges, Weights(each, each), rule.min_coverage, "gauges")
 
     def __len__(self) -> int:
         return len(self.basins)
@@ -93,7 +98,15 @@ class Areas:
             first.geometries + second.geometries,
         )
         weights = Weights.stacked(self.weights, other.weights)
-        return Areas(basins, weights, self.min_coverage, len(self))
+        return Areas(basins, weights, self.min_coverage, self.origin, len(self))
+
+    def positions(self, sites: Sites) -> Array:
+        """(area, 2): the middle of each one's outline; or for a whole grid, that of its sites."""
+        if self.origin != "grid":
+            return self.basins.centres
+        centres = self.basins.centres
+        centres[0] = mean_position(sites.positions())
+        return centres
 
     def history(
         self,

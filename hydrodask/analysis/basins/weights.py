@@ -115,7 +115,7 @@ def _gauges(sites: Sites, basins: Basins, method: BasinMethod, reach: float) -> 
     placed = ~np.isnan(positions).any(1)
     if not placed.all():
         names = np.array(sites.names())[~placed]
-        warn(f"Left out of basin rain for want of coordinates: {listed(names)}.", for_readers=False)
+        warn(f"Left out of basin rain for want of coordinates: {listed(names)}.")
     lat, lon = positions[placed].T
     lonlat = np.column_stack([np.where(lon >= 180, np.round(lon - 360, 10), lon), lat])
     # Gauges at one spot share its area. Sorting also frees the result from their order.

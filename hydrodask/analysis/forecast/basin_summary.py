@@ -6,9 +6,10 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.basins.areas import History
-from hydrodask.analysis.forecast.summary import OUTLOOK_OUTPUTS, Outlook, joined_sums
+from hydrodask.analysis.forecast.summary import OUTLOOK_OUTPUTS, OutlookDesign
 from hydrodask.analysis.indices.events import droughts
 from hydrodask.analysis.indices.spi_fit import SpiFit
+from hydrodask.analysis.indices.sums import joined_sums
 from hydrodask.core.arrays import Array, Arrays, with_gaps_of
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.periods import TimeAxis
@@ -29,7 +30,7 @@ _OUTPUTS = OUTLOOK_OUTPUTS | {
 }
 
 
-def basin_summary(history: History, outlook: Outlook, paths: Array, area: Array) -> xr.Dataset:
+def basin_summary(history: History, design: OutlookDesign, paths: Array, area: Array) -> xr.Dataset:
     """`paths` are (basin, lead, member), and `area` comes from `area_shares`."""
     sites, axis = history.series.sites, history.series.axis
     rain, coverage = history.series.data.values, history.coverage.values
@@ -44,19 +45,19 @@ def basin_summary(history: History, outlook: Outlook, paths: Array, area: Array)
         "paths": sites.wrap(paths, "ahead", "member"),
         "area_share": sites.wrap(area, "scale", "lead", "spi_class"),
     }
-    work = _BasinWork(axis, outlook)
-    return BlockPlan(work, inputs, sites, _OUTPUTS, outlook.coords(axis)).dataset()
+    work = _BasinWork(axis, design)
+    return BlockPlan(work, inputs, sites, _OUTPUTS, design.coords(axis)).dataset()
 
 
 @dataclass(frozen=True)
 class _BasinWork:
     axis: TimeAxis
-    outlook: Outlook
+    design: OutlookDesign
 
     def __call__(self, block: Arrays) -> Arrays:
         values, paths = block["observed"], block["paths"]
-        out, fits = self.outlook.summarise(values, self.axis, paths)
-        seasons = self.outlook.leads(self.axis).calendar_seasons
+        out, fits = self.design.summarise(values, self.axis, paths)
+        seasons = self.design.leads(self.axis).calendar_seasons
         unfitted = np.stack([np.isnan(fit.zero_score[:, seasons]) for fit in fits], 1)
         members = joined_sums(values, paths, 1)
         no_members = np.isnan(members[:, None, :, 0]) & (np.arange(len(seasons)) > 0)
@@ -78,8 +79,8 @@ class _BasinWork:
         runs, length = droughts(spi.reshape(-1, spi.shape[-1])), np.zeros(spi.shape[:2], np.int32)
         current = runs["end"] == spi.shape[-1] - 1
         length.flat[runs["site"][current]] = (runs["end"] - runs["start"] + 1)[current]
-        seasons, needed, chances = self.outlook.leads(self.axis).calendar_seasons, [], []
-        for scale, fit in zip(self.outlook.scales, fits, strict=True):
+        seasons, needed, chances = self.design.leads(self.axis).calendar_seasons, [], []
+        for scale, fit in zip(self.design.scales, fits, strict=True):
             enough, sums = fit.sums_at(0, seasons), joined_sums(values, paths, scale)
             fallen = joined_sums(values, np.zeros_like(paths[..., :1]), scale)[..., 0]
             needed.append(np.maximum(enough - fallen, 0))

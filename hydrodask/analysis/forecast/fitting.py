@@ -8,9 +8,9 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.basins.origin import DrawnFrom
-from hydrodask.analysis.forecast.predictors import GuidanceLike, Predictors
 from hydrodask.analysis.forecast.rain_inputs import future_inputs
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
+from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.errors import HydrodaskError, listed
@@ -19,130 +19,10 @@ from hydrodask.core.periods import TimeAxis, label
 from hydrodask.core.sites import SiteSeries
 from hydrodask.models.fallback import fit_block, quantiles_block, simulate_block, update_block
 from hydrodask.models.protocol import FutureSteps
-from hydrodask.models.registry import ModelLike
 from hydrodask.models.shocks import FEWEST_BALANCED, Shocks
 
 _MEMBERS = 200
 _MEMBERS_FOR_QUANTILES = 2000
-
-
-def fit(
-    data: xr.DataArray,
-    model: ModelLike = "teleconnection",
-    *,
-    indices: xr.Dataset | None = None,
-    sst: xr.DataArray | None = None,
-    guidance: GuidanceLike = None,
-    inputs: xr.DataArray | None = None,
-) -> xr.Dataset:
-    """Fit a model at every site. The last date of the data is the issue date.
-
-    Parameters
-    ----------
-    data : xarray.DataArray
-        Rain, or flow, on `time` and any site dimensions.
-    model : str, dict or model
-        A name, a table of a name and settings, or one of `hydrodask.models`.
-    indices : xarray.Dataset, optional
-        Monthly climate indices, as `read_indices` returns.
-    sst : xarray.DataArray, optional
-        Monthly sea-surface temperature on (time, lat, lon), as `read_sst` returns. The default
-        model finds in it what drives each region.
-    guidance : xarray.DataArray or dict of them, optional
-        The rain that dynamical models forecast, with their hindcasts, as `read_guidance` returns.
-    inputs : xarray.DataArray, optional
-        A series that drives each site, such as its basin's rain. A model passes over the
-        predictors that it has no use for.
-
-    Returns
-    -------
-    xarray.Dataset
-        It can be stored and reopened. `status` tells which sites fell back to climatology or have
-        too little data, and `fit_status` tells why.
-
-    References
-    ----------
-    Each model names its source; see `hydrodask.models`. The default is a ridge regression: Hoerl
-    and Kennard (1970), Technometrics 12.
-
-    Examples
-    --------
-    >>> import numpy as np, pandas as pd, xarray as xr
-    >>> import hydrodask as hd
-    >>> months = pd.date_range("1991-01", "2023-08", freq="MS")
-    >>> synthetic = np.random.default_rng(0).gamma(4, 40, (len(months), 3))
-    >>> rain = xr.DataArray(synthetic, {"time": months, "station": ["A", "B", "C"]})
-    >>> hd.fit(rain).attrs["issued"]
-    '2023-08'
-    """
-    predictors = Predictors.of(indices, sst, guidance)
-    setup = ModelSetup.of(SiteSeries.of(data), model, predictors, inputs=inputs)
-    setup.predictors.warn_of_unused(setup.series.axis, setup.trained)
-    return fitted_dataset(setup)
-
-
-def update(
-    fitted: xr.Dataset,
-    data: xr.DataArray,
-    *,
-    indices: xr.Dataset | None = None,
-    sst: xr.DataArray | None = None,
-    guidance: GuidanceLike = None,
-    inputs: xr.DataArray | None = None,
-) -> xr.Dataset:
-    """Move a fitted model to a later issue date, with its parameters held.
-
-    Parameters
-    ----------
-    fitted : xarray.Dataset
-        From `fit` or `update`, in memory or reopened.
-    data : xarray.DataArray
-        The longer record, or only its new part.
-    indices, sst, guidance : optional
-        Whole, or only the new months. They are joined to those that the fit holds.
-    inputs : xarray.DataArray, optional
-        Likewise, for a model that was fitted with inputs.
-
-    Returns
-    -------
-    xarray.Dataset
-        A fitted model whose issue date is the last date of `data`.
-
-    Raises
-    ------
-    HydrodaskError
-        If the data end before the fitted ones, or have sites that were not fitted.
-
-    References
-    ----------
-    Box and Jenkins (1970), Time Series Analysis: Forecasting and Control, on updating forecasts.
-
-    Examples
-    --------
-    >>> import numpy as np, pandas as pd, xarray as xr
-    >>> import hydrodask as hd
-    >>> months = pd.date_range("1991-01", "2023-08", freq="MS")
-    >>> synthetic = np.random.default_rng(0).gamma(4, 40, (len(months), 3))
-    >>> rain = xr.DataArray(synthetic, {"time": months, "station": ["A", "B", "C"]})
-    >>> fitted = hd.fit(rain.sel(time=slice("2022-12")))
-    >>> hd.update(fitted, rain.sel(time="2023")).attrs["issued"]
-    '2023-08'
-    """
-    old = ModelSetup.stored_in(fitted)
-    series = _extended(old.series, SiteSeries.of(data))
-    known = old.predictors.joined(Predictors.of(indices, sst, guidance), series.sites)
-    setup = ModelSetup.of(series, old.model, known, inputs=inputs)
-    setup = replace(setup, trained=old.trained)
-    if old.inputs is not None and setup.inputs is not None:
-        earlier = old.inputs.reindex(time=series.axis.times).variable
-        setup = replace(
-            setup,
-            inputs=xr.DataArray(setup.inputs.variable.fillna(earlier), setup.inputs.coords),
-        )
-    setup.predictors.warn_of_unused(series.axis, setup.trained)
-    held = held_arrays(old, fitted)
-    plan = setup.fit_plan(partial(_update_block, setup.for_blocks, tuple(held)), held)
-    return plan.dataset().assign(setup.carried())
 
 
 def forecast(
@@ -264,6 +144,27 @@ def fitted_dataset(setup: ModelSetup) -> xr.Dataset:
     return plan.dataset().assign(setup.carried())
 
 
+def updated_dataset(
+    fitted: xr.Dataset, data: SiteSeries, predictors: Predictors, inputs: xr.DataArray | None
+) -> xr.Dataset:
+    """A fit moved to the end of newer data. They, the predictors and the inputs join its own."""
+    old = ModelSetup.stored_in(fitted)
+    series = _extended(old.series, data)
+    predictors = old.predictors.extended(predictors, series.sites)
+    setup = ModelSetup.of(series, old.model, predictors, inputs=inputs)
+    setup = replace(setup, trained=old.trained)
+    if old.inputs is not None and setup.inputs is not None:
+        earlier = old.inputs.reindex(time=series.axis.times).variable
+        setup = replace(
+            setup,
+            inputs=xr.DataArray(setup.inputs.variable.fillna(earlier), setup.inputs.coords),
+        )
+    setup.report_unused()
+    held = held_arrays(old, fitted)
+    plan = setup.fit_plan(partial(_update_block, setup.for_blocks, tuple(held)), held)
+    return plan.dataset().assign(setup.carried())
+
+
 def paths_plan(
     setup: ModelSetup,
     fitted: xr.Dataset,
@@ -273,8 +174,8 @@ def paths_plan(
     levels: Array | None = None,
 ) -> BlockPlan:
     """Simulate the future, and keep its last steps."""
-    # The fit holds all that came of the ocean and the guidance.
-    setup = replace(setup, predictors=Predictors(setup.predictors.indices))
+    # The fit holds all that came of the signals.
+    setup = replace(setup, predictors=setup.predictors.without_signals())
     series, shocks = setup.series, future.shocks
     setup.for_blocks.require_horizon(future.axis.length)
     held = held_arrays(setup, fitted)

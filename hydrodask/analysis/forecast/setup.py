@@ -1,7 +1,7 @@
 """A model with the data that it needs, as inputs to blocks and as a Record inside them."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.forecast.predictors import NO_PREDICTORS, Lags, Predictors
 from hydrodask.analysis.forecast.rain_inputs import past_inputs
 from hydrodask.analysis.forecast.region import region_at, region_plan, region_state
+from hydrodask.analysis.predictors.collection import NO_PREDICTORS, Predictors, describe_lags
+from hydrodask.analysis.predictors.protocol import Lag
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import BATCH_SITES, BlockPlan, Output, storable
 from hydrodask.core.errors import HydrodaskError
@@ -20,10 +21,8 @@ from hydrodask.core.options import Variable
 from hydrodask.core.periods import TimeAxis, label
 from hydrodask.core.sites import SiteSeries, require_possible
 from hydrodask.core.version import FORMAT_KEY, FORMAT_VERSION, require_known_format
-from hydrodask.models.climate_indices import Indices
 from hydrodask.models.fallback import STATUS_OUTPUTS
-from hydrodask.models.guidance import Guidance, Starts
-from hydrodask.models.ocean import OceanOutlooks
+from hydrodask.models.predictors.protocol import BlockPredictors
 from hydrodask.models.protocol import Model, Record
 from hydrodask.models.registry import ModelLike, as_model
 
@@ -36,11 +35,9 @@ class BlockSetup:
     axis: TimeAxis
     variable: Variable
     trained: int
-    indices: Indices | None
+    predictors: BlockPredictors
     nodes: Array | None
     names: Array | None
-    ocean: OceanOutlooks | None
-    guidance: tuple[Starts, ...]
 
     def record(self, block: Arrays) -> Record:
         values, positions = block["observed"].astype(float), block["position"]
@@ -51,22 +48,16 @@ class BlockSetup:
             region = region_at(positions, copies, self.nodes, block["region"])
         inputs = block["inputs"].astype(float) if "inputs" in block else None
         names = None if self.names is None else self.names[block["number"]]
-        guidance = tuple(
-            Guidance(starts, *(block[f"guidance{n}{part}"] for part in ("", " points", " shares")))
-            for n, starts in enumerate(self.guidance)
-        )
         record = Record(
             values,
             self.axis,
             self.variable,
             positions,
             self.trained,
-            self.indices,
+            self.predictors.in_block(block),
             region,
             inputs,
             names,
-            self.ocean,
-            guidance,
         )
         return record.head(self.axis.length)
 
@@ -123,9 +114,8 @@ class ModelSetup:
         inputs: xr.DataArray | None = None,
     ) -> "ModelSetup":
         """As `of`, but holding nothing from after the record's end."""
-        setup = cls.of(series, model, predictors.known_by(series.axis), executor, inputs)
-        setup.predictors.warn_of_unused(series.axis, setup.trained)
-        return setup
+        setup = cls.of(series, model, predictors, executor, inputs)
+        return replace(setup, predictors=setup.predictors.until(series.axis))
 
     @classmethod
     def stored_in(cls, fitted: xr.Dataset) -> "ModelSetup":
@@ -140,7 +130,7 @@ class ModelSetup:
                 )
             ),
             int(fitted.attrs["trained"]),
-            Predictors.stored_in(fitted),
+            Predictors.from_fit(fitted),
             fitted.get("region"),
             fitted.get("inputs"),
         )
@@ -148,7 +138,7 @@ class ModelSetup:
     @property
     def can_be_gathered(self) -> bool:
         """Whether these are cells of a map, each forecast from its record and position alone."""
-        by_position = not (self.model.network or self.predictors.has_guidance_by_station)
+        by_position = not (self.model.network or self.predictors.are_tied_to_names)
         return self.series.sites.is_grid and by_position and self.inputs is None
 
     def at_cells(self, chosen: Array, executor: Executor, step: str) -> "ModelSetup":
@@ -165,19 +155,17 @@ class ModelSetup:
     def for_blocks(self) -> BlockSetup:
         return self.for_blocks_at([self.series.axis.length])
 
-    def for_blocks_at(self, lengths: Iterable[int]) -> BlockSetup:
-        """For the issue dates that end so many steps of the record. It runs the ocean step."""
-        series, predictors = self.series, self.predictors
+    def for_blocks_at(self, lengths: Sequence[int]) -> BlockSetup:
+        """For the issue dates that end so many steps of the record."""
+        series = self.series
         return BlockSetup(
             self.model,
             series.axis,
             series.variable,
             self.trained,
-            predictors.indices,
+            self.predictors.for_blocks(series.axis, lengths),
             None if self.region is None else self.region["node"].values,
             np.array(series.sites.names()) if self.model.network else None,
-            predictors.ocean_outlooks(series.axis, lengths),
-            tuple(runs.starts for runs in predictors.guidance),
         )
 
     def plan(
@@ -197,15 +185,15 @@ class ModelSetup:
             inputs["inputs"] = self.inputs
         if self.model.network:
             inputs["number"] = sites.wrap(np.arange(sites.size))
-        inputs |= self._guidance_inputs() | dict(more_inputs or {})
-        tables = (f"guidance{number}" for number in range(len(self.predictors.guidance)))
+        shared = self.predictors.shared_inputs()
+        inputs |= shared | self.predictors.site_inputs(sites) | dict(more_inputs or {})
         return BlockPlan(
             work,
             inputs,
             sites,
             outputs,
             coords,
-            shared=frozenset({"region", *tables}),
+            shared=frozenset({"region", *shared}),
             together=self.model.network,
         )
 
@@ -216,7 +204,7 @@ class ModelSetup:
     ) -> BlockPlan:
         """A plan for work that returns a fitted model."""
         axis = self.series.axis
-        coords = {"time": axis.times} | self.model.labels(axis, self.predictors.indices)
+        coords = {"time": axis.times} | self.model.labels(axis, self.for_blocks.predictors)
         attrs = {
             "model": json.dumps(self.model.settings()),
             "issued": label(axis.last, axis.period),
@@ -226,8 +214,8 @@ class ModelSetup:
             "Conventions": "CF-1.11",
             FORMAT_KEY: FORMAT_VERSION,
         }
-        if self.model.uses_indices:
-            attrs["predictors"] = self.lags.describe()
+        if self.model.uses_predictors:
+            attrs["predictors"] = describe_lags(self.lags)
         outputs = {**self.model.outputs, **STATUS_OUTPUTS}
         return replace(self.plan(work, outputs, coords, more_inputs), attrs=attrs)
 
@@ -242,18 +230,11 @@ class ModelSetup:
             dataset["inputs"] = storable(
                 self.inputs.variable.drop_encoding().transpose("time", ...)
             )
-        return dataset.assign(self.predictors.labelled())
+        return dataset.assign(self.predictors.stored())
 
     @property
-    def lags(self) -> Lags:
+    def lags(self) -> list[Lag]:
         return self.predictors.lags(self.series.axis, self.trained)
 
-    def _guidance_inputs(self) -> dict[str, xr.DataArray]:
-        """Each model's own points go to every block whole, which brings them to its sites."""
-        inputs, sites = {}, self.series.sites
-        for number, runs in enumerate(self.predictors.guidance):
-            points, shares = runs.at_sites(sites)
-            inputs[f"guidance{number}"] = xr.DataArray(runs.table)
-            inputs[f"guidance{number} points"] = sites.wrap(points, "corner")
-            inputs[f"guidance{number} shares"] = sites.wrap(shares, "corner")
-        return inputs
+    def report_unused(self) -> None:
+        self.predictors.report_unused(self.series.axis, self.trained)

@@ -1,6 +1,5 @@
 """From members to what is published: intervals, tercile chances, and forecast SPI by class."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,15 +9,17 @@ import xarray as xr
 
 from hydrodask.analysis.basins.basin_mean import TERMS, combined, covers_enough, site_normals, terms
 from hydrodask.analysis.basins.weights import Weights
+from hydrodask.analysis.forecast.fitting import seeded
 from hydrodask.analysis.forecast.rain_inputs import future_inputs
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
-from hydrodask.analysis.indices.spi import SPI_OUTPUTS, spi_history, spi_plan
+from hydrodask.analysis.indices.spi import SPI_OUTPUTS, spi_history, spi_method, spi_plan
 from hydrodask.analysis.indices.spi_fit import CLASSES, SpiFit, SpiMethod, class_chances
-from hydrodask.core.arrays import Array, Arrays, nanmean, ratio, take, with_gaps_of
+from hydrodask.analysis.indices.sums import calibration_sample, joined_sums
+from hydrodask.analysis.settings import Members, Spi
+from hydrodask.core.arrays import Array, Arrays, nanmean, ratio, with_gaps_of
 from hydrodask.core.blocks import BlockPlan, Output
-from hydrodask.core.periods import PER_YEAR, TimeAxis
+from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
-from hydrodask.kernels.members import sums_ahead
 from hydrodask.models.fallback import fit_block, simulate_block
 from hydrodask.models.protocol import FutureSteps
 from hydrodask.models.shocks import Shocks
@@ -46,11 +47,18 @@ MEMBER_TERMS = {
 
 
 @dataclass(frozen=True)
-class Outlook:
+class OutlookDesign:
+    """How far ahead an outlook goes, how its members are drawn, and how they are scored."""
+
     horizon: int
     shocks: Shocks
     scales: tuple[int, ...]
     method: SpiMethod
+
+    @classmethod
+    def from_settings(cls, axis: TimeAxis, spi: Spi, members: Members) -> "OutlookDesign":
+        method = spi_method(axis, spi.calibration, spi.zeros, spi.distribution)
+        return cls(members.horizon, seeded(members.members, members.seed), spi.scales, method)
 
     def leads(self, axis: TimeAxis) -> TimeAxis:
         return TimeAxis(axis.period, axis.last, self.horizon + 1)
@@ -72,20 +80,17 @@ class Outlook:
         seasons = self.leads(axis).calendar_seasons
         sample = calibration_sample(values, axis, self.method.calibration, seasons)
         # At lead 0 all members are the same, so one stands for them.
-        parts = [
-            self._of_members(values, some, fits, seasons, sample, first)
-            for first, some in enumerate((paths[:, :0, :1], paths))
-        ]
-        summary = {
-            name: np.concatenate([part[name] for part in parts], 1 + ("scale" in output.dims))
-            for name, output in OUTLOOK_OUTPUTS.items()
-            if name in parts[0]
-        }
+        observed = self._summarise_leads(values, paths[:, :0, :1], fits, seasons, sample, first=0)
+        ahead = self._summarise_leads(values, paths, fits, seasons, sample, first=1)
+        summary = {}
+        for name in observed:
+            lead_axis = ("site", *OUTLOOK_OUTPUTS[name].dims).index("lead")
+            summary[name] = np.concatenate([observed[name], ahead[name]], lead_axis)
         dry = np.stack([fit.normally_dry[:, seasons] for fit in fits], axis=1)
         summary = {name: array.astype(np.float32) for name, array in summary.items()}
         return history | summary | {"normally_dry_ahead": dry}, fits
 
-    def _of_members(
+    def _summarise_leads(
         self,
         values: Array,
         paths: Array,
@@ -119,21 +124,21 @@ class Outlook:
 
 def outlook_plan(
     setup: ModelSetup,
-    outlook: Outlook,
+    design: OutlookDesign,
     weights: Weights | None,
     keep_members: bool = False,
     inputs: xr.DataArray | None = None,
 ) -> BlockPlan:
     """Fit, draw and reduce in one task a block. Basins get their members through the sums."""
-    setup.for_blocks.require_horizon(outlook.horizon)
+    setup.for_blocks.require_horizon(design.horizon)
     axis = setup.series.axis
     more = {}
     if setup.inputs is not None:
-        ahead = axis.following(outlook.horizon)
-        more["future_inputs"] = future_inputs(inputs, setup.series, ahead, outlook.shocks.members)
-    history = spi_plan(setup.series, outlook.scales, outlook.method)
+        ahead = axis.following(design.horizon)
+        more["future_inputs"] = future_inputs(inputs, setup.series, ahead, design.shocks.members)
+    history = spi_plan(setup.series, design.scales, design.method)
     plan = setup.fit_plan(
-        partial(_outlook_block, setup.for_blocks, outlook, weights is not None, keep_members),
+        partial(_outlook_block, setup.for_blocks, design, weights is not None, keep_members),
         more,
     )
     units = setup.series.attrs["units"]
@@ -154,19 +159,10 @@ def outlook_plan(
     return replace(
         plan,
         outputs={**plan.outputs, **outputs},
-        coords={**plan.coords, **history.coords, **outlook.coords(axis)},
+        coords={**plan.coords, **history.coords, **design.coords(axis)},
         attrs={**plan.attrs, **history.attrs},
         sums=sums,
     )
-
-
-def joined_sums(values: Array, paths: Array, scale: int, first: int = 0) -> Array:
-    """(site, lead from `first`, member) sums over `scale` periods: observed, then each member's."""
-    length, fallen = values.shape[1], np.full((len(paths), paths.shape[1] + 1), np.nan)
-    for lead in range(fallen.shape[1]):
-        if (periods := max(scale - lead, 0)) <= length:
-            fallen[:, lead] = values[:, length - periods :].sum(1)
-    return sums_ahead(fallen, np.ascontiguousarray(paths, float), scale, first)
 
 
 def tercile_chances(members: Ranked, sample: Ranked) -> Array:
@@ -176,16 +172,6 @@ def tercile_chances(members: Ranked, sample: Ranked) -> Array:
         np.concatenate([members.below(lower), members.up_to(upper)], -1)
     )
     return np.where(sample.size[..., None] < 3, np.nan, thirds)
-
-
-def calibration_sample(
-    values: Array, axis: TimeAxis, years: Sequence[int], seasons: Array
-) -> Array:
-    """(site, season, year): the values of the calibration years in the given seasons."""
-    within = np.flatnonzero((axis.years >= years[0]) & (axis.years <= years[1]))
-    places = np.full((PER_YEAR[axis.period], years[1] - years[0] + 1), -1)
-    places[axis.calendar_seasons[within], axis.years[within] - years[0]] = within
-    return take(values, places[seasons])
 
 
 def member_terms(values: Array, axis: TimeAxis, paths: Array, ahead: TimeAxis) -> Arrays:
@@ -208,15 +194,15 @@ def area_shares(sums: xr.Dataset, expected: Array, min_coverage: float) -> Array
 
 
 def _outlook_block(
-    setup: BlockSetup, outlook: Outlook, for_basins: bool, keep_members: bool, block: Arrays
+    setup: BlockSetup, design: OutlookDesign, for_basins: bool, keep_members: bool, block: Arrays
 ) -> Arrays:
     record = setup.record(block)
     fitted = fit_block(setup.model, record)
     future = FutureSteps(
-        record.axis.following(outlook.horizon), outlook.shocks, block.get("future_inputs")
+        record.axis.following(design.horizon), design.shocks, block.get("future_inputs")
     )
     paths = simulate_block(setup.model, fitted, record, future)
-    out = fitted | outlook.summarise(record.values, record.axis, paths)[0]
+    out = fitted | design.summarise(record.values, record.axis, paths)[0]
     out["observed"] = block["observed"]
     if keep_members:
         out["members"] = joined_sums(record.values, paths, 1).swapaxes(1, 2).astype(np.float32)
@@ -225,5 +211,5 @@ def _outlook_block(
         out |= {"area": out["p_class"], "area_known": ~np.isnan(out["p_class"][..., :1])}
         if "push" in fitted:
             served = (fitted["status"] == Status.OK)[:, None, None]
-            out["push_sum"] = np.where(served, fitted["push"][..., : outlook.horizon], 0)
+            out["push_sum"] = np.where(served, fitted["push"][..., : design.horizon], 0)
     return out

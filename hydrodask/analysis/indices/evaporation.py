@@ -9,13 +9,20 @@ import xarray as xr
 from hydrodask.core.arrays import Array, Arrays, nanmean, ratio, with_gaps_of
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.errors import HydrodaskError
-from hydrodask.core.periods import TimeAxis, days_in, to_dates, to_steps
+from hydrodask.core.periods import (
+    MONTHS_A_YEAR,
+    TimeAxis,
+    calendar_months,
+    days_in,
+    to_dates,
+)
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.units import AIR_CELSIUS, to_celsius
 
 PET_OUTPUTS = {"pet": Output(("time",), "potential evaporation", "mm")}
 _SOLAR_MJ_A_DAY = 118.08
 _MM_A_MJ = 0.408
+_EQUINOX_HOURS = 12
 
 
 def pet(
@@ -158,11 +165,13 @@ def _pet_block(axis: TimeAxis, block: Arrays) -> Arrays:
 
 
 def _thornthwaite(mean: Array, lat: Array, axis: TimeAxis) -> Array:
-    months = to_steps(to_dates(axis.steps, axis.period), "month") % 12
-    usual = np.stack([nanmean(mean[:, months == month]) for month in range(12)], -1)
+    months = calendar_months(axis.steps, axis.period)
+    usual = np.stack(
+        [nanmean(mean[:, months == month]) for month in range(1, MONTHS_A_YEAR + 1)], -1
+    )
     heat = ((np.maximum(usual, 0) / 5) ** 1.514).sum(-1, keepdims=True)
     power = np.polyval([6.75e-7, -7.71e-5, 1.792e-2, 0.49239], heat)
-    length = _sun(lat, axis)[0] / 12 * days_in(axis.steps, axis.period) / 30
+    length = _sun(lat, axis)[0] / _EQUINOX_HOURS * days_in(axis.steps, axis.period) / 30
     return with_gaps_of(16 * length * ratio(10 * np.maximum(mean, 0), heat, 0) ** power, mean)
 
 

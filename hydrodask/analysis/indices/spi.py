@@ -13,7 +13,8 @@ from hydrodask.analysis.indices.balance_fit import BalanceFit
 from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES, SpiFit, SpiMethod
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import BlockPlan, Output
-from hydrodask.core.errors import HydrodaskError, warn
+from hydrodask.core.caveats import Caveat, Weight
+from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import Distribution, Variable, Zeros, require_choice, require_count
 from hydrodask.core.periods import PER_YEAR, TimeAxis, to_times
 from hydrodask.core.sites import SiteSeries, leap_days, require_possible
@@ -134,13 +135,20 @@ def spi_method(
     if used[0] > used[1]:
         raise HydrodaskError(f"{asked} lie outside the record ({axis.span}). Choose years in it.")
     if used != (start, end):
-        warn(f"{asked} reach past the record ({axis.span}); {used[0]}-{used[1]} are used.")
+        Caveat(
+            "calibration_cut",
+            {"index": name, "asked": f"{start}-{end}", "used": f"{used[0]}-{used[1]}"},
+            f"{asked} reach past the record ({axis.span}); {used[0]}-{used[1]} are used for the "
+            f"{name}.",
+        ).report()
     if (length := used[1] - used[0] + 1) < ADVISED_YEARS:
-        warn(
+        Caveat(
+            "short_calibration",
+            {"index": name, "count": length},
             f"{name} is calibrated on {length} years. {ADVISED_YEARS} are advised, "
             f"and under {FEWEST_VALUES} give no value.",
-            for_readers=False,
-        )
+            Weight.MINOR,
+        ).report()
     return SpiMethod(used, zeros, distribution)
 
 

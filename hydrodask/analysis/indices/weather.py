@@ -1,20 +1,23 @@
 """A job's temperature or evaporation, which has sites of its own, as evaporation at the rain's."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
 import xarray as xr
 
 from hydrodask.analysis.indices.evaporation import PET_OUTPUTS, evaporation_of, method_of
-from hydrodask.core.arrays import Array, Arrays, count_present, filled
+from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES
+from hydrodask.core.arrays import Array, Arrays, filled
 from hydrodask.core.blocks import BlockPlan
-from hydrodask.core.errors import HydrodaskError, option, warn
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.execution import Executor
 from hydrodask.core.geometry import EARTH_KM, unit_vectors
-from hydrodask.core.periods import TimeAxis
+from hydrodask.core.periods import PER_YEAR, TimeAxis, label
 from hydrodask.core.sites import Sites, SiteSeries, name_key
 
 REACH_KM = 300
@@ -40,22 +43,44 @@ class Weather:
     def sites(self) -> Sites:
         return next(iter(self.records.values())).sites
 
-    def serves(self, sites: Sites) -> bool:
-        return bool((self._places(sites) != _NOWHERE).any())
+    def until(self, axis: TimeAxis) -> "Weather":
+        """In memory, as it stood when the axis ended: without later dates or later stations."""
+        if self.axis.period != axis.period or self.axis.start > axis.last:
+            return self  # Whoever compares the two records' dates refuses this.
+        known = self._select(time=slice(axis.last - self.axis.start + 1))
+        if not known._present.any():
+            raise HydrodaskError(
+                f"The {self._noun} has no value up to {label(axis.last, axis.period)}. Give it "
+                "for the years of the rain."
+            )
+        last = np.flatnonzero(known._present.any(0))[-1]
+        kept: dict[str, slice | Array] = {"time": slice(last + 1)}
+        if len(self.sites.dims) == 1:
+            kept[self.sites.dims[0]] = known._has_data
+        return known._select(**kept)
 
-    def evaporation_at(self, series: SiteSeries, executor: Executor) -> SiteSeries:
-        """On the dates of the rain, and so from no later data."""
-        sites, places = series.sites, self._places(series.sites)
-        what = "evaporation" if self.method == "given" else "temperature"
+    def serves(self, sites: Sites) -> bool:
+        return bool((self._nearest(sites, self._has_data) != _NOWHERE).any())
+
+    def evaporation_at(
+        self, series: SiteSeries, calibration: tuple[int, int], executor: Executor
+    ) -> SiteSeries:
+        """At the sites and on the dates of the rain."""
+        sites = series.sites
+        places = self._stations_for(sites, calibration)
         if (places == _NOWHERE).all():
             raise HydrodaskError(
-                f"The {what} is at none of the rain's sites or basins, nor within {REACH_KM} km. "
-                f"Name its stations as they are named, or set {option('stations')} in [{what}]."
+                f"The {self._noun} is at none of the rain's sites or basins, nor within {REACH_KM} "
+                f"km. Name its stations as they are named, or set {option('stations')} in "
+                f"[{self._noun}]."
             )
         if (unserved := int((places == _NOWHERE).sum())) and not sites.is_grid:
-            warn(
-                f"No {what} is known near {unserved} of the {sites.size} places: they have no SPEI."
-            )
+            Caveat(
+                "weather_out_of_reach",
+                {"count": unserved, "total": sites.size},
+                f"No {self._noun} is known near {unserved} of the {sites.size} places: they have "
+                "no SPEI.",
+            ).report()
         own = filled(self.sites.positions()[places, 0], np.nan if self.lat is None else self.lat)
         lat = sites.positions()[:, 0]
         lat = np.where(np.isnan(lat), own, lat)
@@ -76,21 +101,73 @@ class Weather:
         data = series.data.copy(data=found.data).drop_attrs(deep=False)
         return replace(series, data=data.assign_attrs(units="mm", period=series.axis.period))
 
-    def _places(self, sites: Sites) -> Array:
-        """For each site: its namesake, or else the nearest with data. One with no position, if it
-        is the only one, serves all."""
-        own, positions, wanted = self.sites, self.sites.positions(), sites.positions()
-        has_data = count_present(own.rows(next(iter(self.records.values())).data)) > 0
-        placed = np.flatnonzero(has_data & ~np.isnan(positions).any(1))
-        asking, places = ~np.isnan(wanted).any(1), np.full(sites.size, _NOWHERE)
+    @property
+    def _noun(self) -> str:
+        return "evaporation" if self.method == "given" else "temperature"
+
+    @cached_property
+    def _present(self) -> Array:
+        """(station, time): where every record has a value."""
+        rows = [self.sites.rows(record.data) for record in self.records.values()]
+        return np.asarray(~np.isnan(rows).any(0))
+
+    @property
+    def _has_data(self) -> Array:
+        return np.asarray(self._present.any(1))
+
+    def _select(self, **places: slice | Array) -> "Weather":
+        records = {}
+        for name, record in self.records.items():
+            data = record.data.isel(places).compute()
+            records[name] = SiteSeries(data, record.axis.head(data.sizes["time"]), Sites.of(data))
+        return replace(self, records=records)
+
+    def _stations_for(self, sites: Sites, calibration: tuple[int, int]) -> Array:
+        """For each site, the one station whose record it takes. Joining two would make a jump.
+
+        A station that gives an SPEI up to the latest date goes before a nearer one that does not.
+        """
+        present = self._present
+        steps_a_year = PER_YEAR[self.axis.period]
+        calibrating = (self.axis.years >= calibration[0]) & (self.axis.years <= calibration[1])
+        is_long = present[:, calibrating].sum(1) >= FEWEST_VALUES * steps_a_year
+        is_open = present[:, -steps_a_year:].any(1)
+        has_last_quarter = present[:, -math.ceil(steps_a_year / 4) :].all(1)
+        has_data = self._has_data
+        nearest = self._nearest(sites, has_data)
+        chosen = nearest
+        # From the least wanted to the most, each taking over the sites that it reaches.
+        for wanted in (is_long, is_long & is_open, is_long & has_last_quarter):
+            found = nearest if (wanted == has_data).all() else self._nearest(sites, wanted)
+            chosen = np.where(found == _NOWHERE, chosen, found)
+        if len(passed_over := np.unique(nearest[chosen != nearest])):
+            names = np.array(self.sites.names())[passed_over].tolist()
+            Caveat(
+                "weather_passed_over",
+                {"names": names},
+                f"The {self._noun} at {listed(names)} is too short or lacks the latest months, so "
+                "the SPEI takes that of the next nearest place.",
+            ).report()
+        return chosen
+
+    def _nearest(self, sites: Sites, usable: Array) -> Array:
+        """For each site: its namesake among the usable stations, or else the nearest of them.
+
+        A lone station with no position serves all.
+        """
+        positions = self.sites.positions()
+        wanted = sites.positions()
+        placed = np.flatnonzero(usable & ~np.isnan(positions).any(1))
+        asking = ~np.isnan(wanted).any(1)
+        places = np.full(sites.size, _NOWHERE)
         if len(placed) and asking.any():
             tree = scipy.spatial.KDTree(unit_vectors(positions[placed]))
             chord, nearest = tree.query(unit_vectors(wanted[asking]))
             places[asking] = np.where(chord * EARTH_KM <= REACH_KM, placed[nearest], _NOWHERE)
-        elif own.size == 1:
+        elif self.sites.size == 1 and usable.all():
             places[:] = 0
-        if not (own.is_grid or sites.is_grid):
-            named = {name_key(name): at for at, name in enumerate(own.names()) if has_data[at]}
+        if not (self.sites.is_grid or sites.is_grid):
+            named = {name_key(name): at for at, name in enumerate(self.sites.names()) if usable[at]}
             labels = sites.flat("basin_name") if "basin_name" in sites.coords else ()
             for names in (labels, sites.names()):
                 for site, name in enumerate(names):

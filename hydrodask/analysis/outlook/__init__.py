@@ -1,1 +1,1 @@
-"""From rain to everything that a bulletin shows. Jobs and `hydrodask.outlook` both come here."""
+"""Everything that a bulletin states. `make.py` orders the steps, and `result.py` holds it."""

@@ -1,5 +1,6 @@
 """Intervals, chances and forecast SPI for every site, and for every basin."""
 
+import json
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,15 +8,16 @@ import xarray as xr
 
 from hydrodask.analysis.basins.areas import Areas, History
 from hydrodask.analysis.forecast.basin_summary import basin_summary
-from hydrodask.analysis.forecast.fitting import seeded
 from hydrodask.analysis.forecast.setup import ModelSetup
-from hydrodask.analysis.forecast.summary import Outlook, area_shares, basin_members, outlook_plan
-from hydrodask.analysis.indices.spi import spi_method
-from hydrodask.analysis.settings import Members, Spi
+from hydrodask.analysis.forecast.summary import (
+    OutlookDesign,
+    area_shares,
+    basin_members,
+    outlook_plan,
+)
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.core.execution import Executor
-from hydrodask.core.periods import TimeAxis, label
-from hydrodask.models.climate_indices import issue_month
+from hydrodask.core.periods import TimeAxis, to_steps
 
 SITES_STEP = "forecast"
 
@@ -32,66 +34,65 @@ class BasinForecasts:
 @dataclass(frozen=True)
 class Forecasts:
     setup: ModelSetup
-    outlook: Outlook
+    design: OutlookDesign
+    sites: xr.Dataset
+    """Each site's fit and outlook. It may be too large for memory."""
+    status: xr.DataArray
+    """That of the sites, in memory."""
     basins: BasinForecasts | None
-
-    def describe(self) -> str:
-        setup, outlook = self.setup, self.outlook
-        ahead = setup.series.axis.following(outlook.horizon)
-        predictors = f" from {setup.lags.describe()}" if setup.model.uses_indices else ""
-        return (
-            f"Forecast for {ahead.span}: {outlook.shocks.members} members of "
-            f"{setup.model.name}{predictors}."
-        )
-
-
-def outlook_of(axis: TimeAxis, spi: Spi, drawn: Members) -> Outlook:
-    method = spi_method(axis, spi.calibration, spi.zeros, spi.distribution)
-    return Outlook(drawn.horizon, seeded(drawn.members, drawn.seed), spi.scales, method)
-
-
-def _drivers(setup: ModelSetup, plan: BlockPlan, sums: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Why the forecast is what it is: each driver's push on each basin, and the ocean's map."""
-    drivers, axis, ocean = {}, setup.series.axis, setup.predictors.ocean
-    if "push_sum" in sums:
-        present = sums["member_present"]
-        push = (sums["push_sum"] / present.where(present > 0)).transpose("driver", "ahead", "basin")
-        drivers["push"] = xr.DataArray(
-            push.pad(ahead=(1, 0)).values.astype(np.float32),
-            {"driver": plan.coords["driver"]},
-            ("driver", "lead", "basin"),
-            attrs={"long_name": "each driver's part of the month's expected score", "units": "1"},
-        )
-    if ocean and (latest := ocean.latest(issue_month(axis))) is not None:
-        drivers["ocean_anomaly"] = ocean.anomaly(latest).assign_attrs(
-            long_name="sea-surface temperature against its season, less the tropical mean",
-            units="K",
-            month=label(latest, "month"),
-        )
-    return drivers
 
 
 def make_forecasts(
     setup: ModelSetup,
-    outlook: Outlook,
+    design: OutlookDesign,
     areas: Areas | None,
     executor: Executor,
     keep_members: bool = False,
 ) -> Forecasts:
-    """The sites' own results stay with the executor, under SITES_STEP."""
+    setup.report_unused()
     history = None if areas is None else areas.history(setup.series, executor).required()
-    plan = outlook_plan(setup, outlook, None if areas is None else areas.weights, keep_members)
-    result = executor.run(SITES_STEP, plan, setup.carried().drop_vars("observed").data_vars)
+    plan = outlook_plan(setup, design, None if areas is None else areas.weights, keep_members)
+    outputs = executor.run(SITES_STEP, plan, setup.carried().drop_vars("observed").data_vars)
+    sites = executor.readable(SITES_STEP, outputs.drop_vars(list(plan.sums)))
+    # In one computation, or lazy rain would be forecast twice.
+    small = {name: outputs[name].variable for name in plan.sums}
+    computed = xr.Dataset(small | {"status": sites["status"].variable}).compute()
     if areas is None or history is None:
-        return Forecasts(setup, outlook, None)
-    sums = xr.Dataset({name: result[name].variable for name in plan.sums}).compute()
-    sums = sums.rename(group="basin")
+        return Forecasts(setup, design, sites, computed["status"], None)
+
+    sums = computed.drop_vars("status").rename(group="basin")
     members = basin_members(sums, history.expected, areas.min_coverage)
-    area = area_shares(sums, history.expected.values, areas.min_coverage)
-    summary = basin_summary(history, outlook, members.values, area)
-    summary = summary.assign(_drivers(setup, plan, sums))
+    shares = area_shares(sums, history.expected.values, areas.min_coverage)
+    summary = basin_summary(history, design, members.values, shares)
+    summary = summary.assign(_pushes(plan, sums) | setup.predictors.figures(setup.series.axis))
     summary.attrs = {name: value for name, value in plan.attrs.items() if name != "trained"}
-    ahead = setup.series.axis.following(outlook.horizon)
+    ahead = setup.series.axis.following(design.horizon)
     members = members.rename(ahead="time").assign_coords(time=ahead.times)
     members = members.rename("rain").assign_attrs(period=ahead.period)
-    return Forecasts(setup, outlook, BasinForecasts(areas, history, members, summary))
+    basins = BasinForecasts(areas, history, members, summary)
+    return Forecasts(setup, design, sites, computed["status"], basins)
+
+
+def describe_forecast(sites: xr.Dataset, members: int) -> str:
+    """A line for a job's closing summary."""
+    period = sites.attrs["period"]
+    ahead = to_steps(sites["valid_time"].values[1:], period)
+    model = json.loads(sites.attrs["model"])["name"]
+    predictors = f" from {sites.attrs['predictors']}" if "predictors" in sites.attrs else ""
+    span = TimeAxis(period, int(ahead[0]), len(ahead)).span
+    return f"Forecast for {span}: {members} members of {model}{predictors}."
+
+
+def _pushes(plan: BlockPlan, sums: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Each driver's push on each basin, if the model has drivers."""
+    if "push_sum" not in sums:
+        return {}
+    present = sums["member_present"]
+    mean = (sums["push_sum"] / present.where(present > 0)).transpose("driver", "ahead", "basin")
+    push = xr.DataArray(
+        mean.pad(ahead=(1, 0)).values.astype(np.float32),
+        {"driver": plan.coords["driver"]},
+        ("driver", "lead", "basin"),
+        attrs={"long_name": "each driver's part of the month's expected score", "units": "1"},
+    )
+    return {"push": push}

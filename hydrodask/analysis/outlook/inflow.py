@@ -6,102 +6,129 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.basins.rivers import Rivers
-from hydrodask.analysis.forecast.predictors import Predictors
 from hydrodask.analysis.forecast.rain_inputs import past_inputs
 from hydrodask.analysis.forecast.setup import ModelSetup
-from hydrodask.analysis.forecast.summary import Outlook, outlook_plan
+from hydrodask.analysis.forecast.summary import OutlookDesign, outlook_plan
 from hydrodask.analysis.indices.spi import spi_method
-from hydrodask.analysis.outlook.forecasts import Forecasts
+from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES
+from hydrodask.analysis.outlook.forecasts import BasinForecasts, Forecasts
+from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.analysis.settings import Alerting
-from hydrodask.analysis.verification import track_record
 from hydrodask.analysis.verification.alerts import alerts
-from hydrodask.analysis.verification.design import CASE_FIELDS, HindcastDesign
+from hydrodask.analysis.verification.design import HindcastDesign, Targets
 from hydrodask.analysis.verification.hindcast import past_cases
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
 from hydrodask.analysis.verification.past_rain import PastRain
 from hydrodask.analysis.verification.pools import pools_at
+from hydrodask.analysis.verification.track_record import (
+    as_issued,
+    score_cases,
+    track_record_design,
+    with_drought_record,
+)
 from hydrodask.core.arrays import Array, quantiles
-from hydrodask.core.errors import warn
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.execution import DIRECT, Executor
-from hydrodask.core.periods import days_in
+from hydrodask.core.periods import PER_YEAR, TimeAxis, days_in
 from hydrodask.core.sites import Sites
-from hydrodask.models.protocol import Model
+from hydrodask.core.windows import Window
+from hydrodask.models.registry import ModelLike
 
 DEPENDABILITIES = (50, 80, 90)
 _LEVELS = [1 - percent / 100 for percent in DEPENDABILITIES]
-_STEP, _PAST_STEP = "inflow", "inflow record"
+_STEP = "inflow"
+_PAST_STEP = "inflow record"
 
 
 @dataclass(frozen=True)
 class Inflow:
-    made: Forecasts
-    """Of the rain."""
+    rain_setup: ModelSetup
+    basin_rain: BasinForecasts
     rivers: Rivers
     setup: ModelSetup
-    outlook: Outlook
+    design: OutlookDesign
 
     @classmethod
-    def of(
-        cls, made: Forecasts, rivers: Rivers, model: Model, known: Predictors, executor: Executor
+    def prepare(
+        cls,
+        rain: Forecasts,
+        rivers: Rivers,
+        model: ModelLike,
+        predictors: Predictors,
+        calibration: tuple[int, int] | None,
+        executor: Executor,
     ) -> "Inflow":
-        assert made.basins is not None
-        last, method = made.setup.series.axis.last, made.outlook.method
-        if rivers.flow.axis.last < last:
-            span = rivers.flow.axis.span
-            warn(f"The flow ({span}) ends before the rain; its outlook bridges the gap.")
-        rain = rivers.of_gauges(made.basins.history.series.data)
-        setup = ModelSetup.at_issue(rivers.until(last, padded=True), model, known, executor, rain)
-        recorded = rivers.until(last, padded=False).axis
-        method = replace(method, calibration=spi_method(recorded, name="SSI").calibration)
-        return cls(made, rivers, setup, replace(made.outlook, method=method))
+        """`calibration` is as the user set it, or None."""
+        assert rain.basins is not None
+        issue = rain.setup.series.axis.last
+        flow_axis = rivers.flow.axis
+        if flow_axis.last < issue:
+            Caveat(
+                "flow_ends_early",
+                {"last": Window.single(flow_axis.last, flow_axis.period)},
+                f"The flow ({flow_axis.span}) ends before the rain; its outlook bridges the gap.",
+            ).report()
+        fallen = rivers.of_gauges(rain.basins.history.series.data)
+        flow = rivers.until(issue, padded=True)
+        setup = ModelSetup.at_issue(flow, model, predictors, executor, fallen)
+        if setup.model.uses_predictors:
+            setup.report_unused()
+        recorded = rivers.until(issue, padded=False).axis
+        years = _calibration_years(recorded, calibration, max(rain.design.scales))
+        design = replace(rain.design, method=replace(rain.design.method, calibration=years))
+        return cls(rain.setup, rain.basins, rivers, setup, design)
 
     def forecast(self, executor: Executor) -> xr.Dataset:
         """The fitted model, its outlook and the volumes, in memory."""
-        basins, setup = self.made.basins, self.setup
-        assert basins is not None
-        plan = outlook_plan(setup, self.outlook, None, True, self.rivers.of_gauges(basins.members))
-        ids = ["" if at is None else basins.areas.basins.ids[at] for at in self.rivers.basins]
+        coming_rain = self.rivers.of_gauges(self.basin_rain.members)
+        plan = outlook_plan(self.setup, self.design, None, keep_members=True, inputs=coming_rain)
+        basin_ids = self.basin_rain.areas.basins.ids
+        ids = ["" if place is None else basin_ids[place] for place in self.rivers.basins]
         plan = replace(plan, coords={**plan.coords, "basin_id": ("station", np.array(ids, object))})
         result = executor.run(_STEP, plan).compute().drop_encoding()
-        result = result.assign(setup.carried().drop_vars("observed").data_vars)
+        result = result.assign(self.setup.carried().drop_vars("observed").data_vars)
         return result.assign(self._volumes(result))
 
     def with_alerts(self, result: xr.Dataset, settings: Alerting, executor: Executor) -> xr.Dataset:
         """Adds each gauge's track record, and its alert for low flow."""
-        axis, cases = self.setup.series.axis, None
-        before_rain = max(self.made.setup.series.axis.start - axis.start, 0)
-        design = track_record.design_of(axis, self.outlook, before_rain)
-        design = design if settings.track_record else None
-        if design is not None:
-            cases = self._past_cases(replace(design, as_late=True), executor).compute()
-            result = result.assign(_volumes_reached(cases) if "volume" in result else {})
-        sites = Sites(("station",), self.setup.series.sites.shape, xr.Coordinates())
-        record = track_record.record_of(cases, sites, self.outlook, DIRECT)
-        record = track_record.judged(record, design, axis, pools_at(self._positions()))
+        series = self.setup.series
+        before_rain = max(self.rain_setup.series.axis.start - series.axis.start, 0)
+        hindcast = None
+        if settings.track_record:
+            hindcast = track_record_design(series.axis, self.design, before_rain)
+        targets = Targets(series.variable, self.design.scales)
+        cases = None
+        if hindcast is not None:
+            cases = self._past_cases(replace(hindcast, as_late=True), executor).compute()
+            if "volume" in result:
+                result = result.assign(_volumes_reached(cases, targets))
+        sites = Sites(("station",), series.sites.shape, xr.Coordinates())
+        record = score_cases(cases, sites, targets, self.design.horizon, DIRECT)
+        record = with_drought_record(record, hindcast, series.axis, pools_at(self._positions()))
         result = result.assign(record.rename(rain_skill="flow_skill").data_vars)
         result["flow_skill"].attrs["long_name"] = "skill of that month's flow alone"
         return result.assign(alerts(result, settings.alert_thresholds).data_vars)
 
-    def _past_cases(self, design: HindcastDesign, executor: Executor) -> xr.DataArray:
+    def _past_cases(self, hindcast: HindcastDesign, executor: Executor) -> xr.DataArray:
         """Driven by the rain that the bulletin would have forecast, never by what fell."""
-        made, setup, rain = self.made, track_record.as_issued(self.setup), None
-        assert made.basins is not None
+        setup = as_issued(self.setup)
+        rain = None
         if setup.inputs is not None and setup.inputs.notnull().any():
-            rivers, areas = self.rivers.among(made.basins.areas)
-            first = design.issue_steps(setup.series.axis)[0]
-            history = areas.history(made.setup.series, executor, first, _PAST_STEP).required()
-            past = PastForecasts(track_record.as_issued(made.setup), executor, _PAST_STEP)
+            rivers, areas = self.rivers.among(self.basin_rain.areas)
+            first = hindcast.issue_steps(setup.series.axis)[0]
+            history = areas.history(self.rain_setup.series, executor, first, _PAST_STEP).required()
+            past = PastForecasts(as_issued(self.rain_setup), executor, _PAST_STEP)
             rain = PastRain.of_basins(past, areas, history, rivers)
             fallen = past_inputs(rivers.of_gauges(history.series.data), setup.series)
             setup = replace(setup, inputs=fallen)
         # As a lazy record, its issue dates are shared among the workers.
         setup = replace(setup, series=replace(setup.series, data=setup.series.data.chunk()))
-        return past_cases(PastForecasts(setup, executor, _PAST_STEP), design, None, rain)
+        return past_cases(PastForecasts(setup, executor, _PAST_STEP), hindcast, None, rain)
 
     def _positions(self) -> Array:
         """A gauge's own, or else its basin's."""
-        assert self.made.basins is not None
-        own, centres = self.setup.series.sites.positions(), self.made.basins.areas.basins.centres
+        own = self.setup.series.sites.positions()
+        centres = self.basin_rain.areas.basins.centres
         of_basins = [(np.nan, np.nan) if at is None else centres[at] for at in self.rivers.basins]
         return np.where(np.isnan(own), np.array(of_basins), own)
 
@@ -109,7 +136,7 @@ class Inflow:
         """Each member is added up first: a sum of dry months' quantiles would be far too dry."""
         if (volume := self.rivers.volume) is None:
             return {}
-        leads = self.outlook.leads(self.setup.series.axis)
+        leads = self.design.leads(self.setup.series.axis)
         factors = xr.DataArray(volume.factors(days_in(leads.steps, leads.period)), dims="lead")
         members, normal = (
             (result[name] * factors).where(result["lead"] > 0, 0).cumsum("lead", skipna=False)
@@ -132,10 +159,34 @@ class Inflow:
         }
 
 
-def _volumes_reached(cases: xr.DataArray) -> dict[str, xr.DataArray]:
+def _calibration_years(
+    flow: TimeAxis, asked: tuple[int, int] | None, longest_scale: int
+) -> tuple[int, int]:
+    """Those that were asked for, unless they hold too little of the flow to give an index.
+
+    One setting serves both records, and the flow's is often much the shorter.
+    """
+    if asked is None:
+        return spi_method(flow, name="SSI").calibration
+    within = (flow.years >= asked[0]) & (flow.years <= asked[1])
+    whole_windows = np.count_nonzero(within[longest_scale - 1 :])
+    if within.all() or whole_windows >= FEWEST_VALUES * PER_YEAR[flow.period]:
+        return spi_method(flow, asked, name="SSI").calibration
+    used = spi_method(flow, name="SSI").calibration
+    years = {"asked": f"{asked[0]}-{asked[1]}", "used": f"{used[0]}-{used[1]}"}
+    Caveat(
+        "flow_calibration",
+        years,
+        f"The calibration years {years['asked']} hold under {FEWEST_VALUES} years of the flow "
+        f"({flow.span}); {years['used']} are used for the SSI.",
+    ).report()
+    return used
+
+
+def _volumes_reached(cases: xr.DataArray, targets: Targets) -> dict[str, xr.DataArray]:
     """By the rank, among its members, of the mean flow that came up to each lead."""
-    ranks = cases.isel(target=1, field=CASE_FIELDS.index("rank")).pad(lead=(1, 0))
-    ranks = xr.DataArray(ranks.variable).transpose("issue", "lead", "station")
+    ranks = cases.sel(target=targets.total, field="rank")
+    ranks = xr.DataArray(ranks.variable.pad(lead=(1, 0))).transpose("issue", "lead", "station")
     levels = xr.DataArray(_LEVELS, dims="dependability")
     counts = {
         "volume_years": (ranks.notnull(), "past years in which the volume was checked"),

@@ -13,7 +13,7 @@ from hydrodask.core.arrays import Array, Arrays, count_present
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.errors import HydrodaskError, listed, warn
 from hydrodask.core.options import require_count
-from hydrodask.core.periods import PER_YEAR, TimeAxis, to_dates, to_steps
+from hydrodask.core.periods import PER_YEAR, TimeAxis, month_steps, to_dates, to_steps
 from hydrodask.core.sites import Sites
 from hydrodask.models.fallback import STATUS_OUTPUTS, fit_block, simulate_block
 from hydrodask.models.protocol import FutureSteps, Model
@@ -95,15 +95,15 @@ def synthetic_future(
     """What to simulate, and the steps at its end that are kept."""
     require_count("years", years)
     require_count("warmup", warmup, least=0)
-    if not model.generates or model.uses_inputs or model.uses_indices:
+    if not model.generates or model.uses_inputs or model.uses_predictors:
         able = [name for name, kind in registered().items() if kind.generates]
         how = " from inputs or indices" if model.generates else ""
         raise HydrodaskError(
             f"{model.name} cannot generate records{how}. "
             f"Fit one of {listed(able)} to the record alone."
         )
-    january = axis.years[-1] + 1 - 1970
-    start, stop = to_steps(to_dates([january, january + years], "year"), axis.period).tolist()
+    januaries = month_steps(axis.years[-1] + 1 + np.array([0, years]), 1)
+    start, stop = to_steps(to_dates(januaries, "month"), axis.period).tolist()
     if (stop - start) * shocks.members > _MOST_VALUES:
         raise HydrodaskError(
             f"That is over {_MOST_VALUES:,} values for each site. Draw fewer years or members, "

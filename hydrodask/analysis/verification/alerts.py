@@ -23,6 +23,8 @@ ALERTS = tuple(level for level in LEVELS if level != "watch")
 FIRST_ALERT = ALERTS.index("possible")
 # Hindcasts score alerts from the same chance.
 WATCH_CHANCE = scores.WATCH_CHANCE
+PAST_COUNTS = ("past_alerts", "droughts_caught", "droughts_missed")
+"""How today's rule would have done in past years."""
 
 
 def alerts(outlook: xr.Dataset, thresholds: Sequence[float]) -> xr.Dataset:
@@ -51,13 +53,6 @@ def alerts(outlook: xr.Dataset, thresholds: Sequence[float]) -> xr.Dataset:
 def least_alerted(drought_record: Array, possible: float) -> Array:
     """The chance from which there is an alert: a watch needs a fair record in the region."""
     return np.where(drought_record >= FAIR, min(WATCH_CHANCE, possible), possible)
-
-
-def levels_of(outlook: xr.Dataset) -> xr.DataArray:
-    """`alert_level`; also for a bulletin that was written before there was one."""
-    if "alert_level" in outlook:
-        return outlook["alert_level"]
-    return outlook["alert"] + (outlook["alert"] >= FIRST_ALERT)
 
 
 def _past_alerts(outlook: xr.Dataset, least: xr.DataArray) -> xr.Dataset:

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hydrodask.analysis.forecast.summary import joined_sums
 from hydrodask.analysis.indices.spi import calibrate
 from hydrodask.analysis.indices.spi_fit import DROUGHT, FEWEST_VALUES, SpiMethod
+from hydrodask.analysis.indices.sums import joined_sums
 from hydrodask.analysis.settings import SEVERITIES
 from hydrodask.core.arrays import Array, Arrays, shifted, take, with_gaps_of
 from hydrodask.core.errors import HydrodaskError
@@ -20,6 +20,7 @@ from hydrodask.core.periods import (
     last_whole_step,
     span_of,
     to_steps,
+    to_times,
 )
 from hydrodask.core.seeds import uniforms
 from hydrodask.models.shocks import Shocks
@@ -36,6 +37,63 @@ _FEWEST_DAYS = 30
 _FEWEST_REFERENCE_YEARS = 3
 _MEMBER_BYTES = 150e6
 _TIES = 2
+
+
+@dataclass(frozen=True)
+class Targets:
+    """The names of what a hindcast verifies."""
+
+    variable: Variable
+    scales: tuple[int, ...]
+
+    @property
+    def value(self) -> str:
+        """Each period's own value."""
+        return self.variable
+
+    @property
+    def total(self) -> str:
+        """From the first lead to each later one. Of flow, and of rates, it is the mean."""
+        return "total" if self.variable == "rain" else "mean"
+
+    @property
+    def indices(self) -> list[str]:
+        """The SPI at each scale."""
+        return [f"spi{scale}" for scale in self.scales]
+
+    @property
+    def names(self) -> list[str]:
+        return [self.value, self.total, *self.indices]
+
+
+@dataclass(frozen=True)
+class Cases:
+    """Past forecasts beside what followed, to be picked by the names of target and field."""
+
+    targets: Targets
+    fields: Arrays
+    """(site, target, lead, issue) for each of CASE_FIELDS, and the `previous` observation."""
+
+    @classmethod
+    def from_rows(cls, rows: Array, targets: Targets) -> "Cases":
+        """From an array on (site, *CASE_DIMS)."""
+        fields = dict(zip(CASE_FIELDS, np.moveaxis(rows, (-1, 1), (0, -1)), strict=True))
+        return cls(targets, fields | {"previous": shifted(fields["observed"], 1)})
+
+    @property
+    def leads(self) -> range:
+        return range(1, self.fields["observed"].shape[2] + 1)
+
+    def select(self, target: str, lead: int | None = None) -> Arrays:
+        """Each field on (site, lead, issue); or for one lead, on (site, issue)."""
+        place = self.targets.names.index(target)
+        leads = slice(None) if lead is None else self.leads.index(lead)
+        return {name: values[:, place, leads] for name, values in self.fields.items()}
+
+    def select_indices(self) -> Arrays:
+        """Each field of the SPI, on (site, scale, lead, issue)."""
+        places = [self.targets.names.index(name) for name in self.targets.indices]
+        return {name: values[:, places] for name, values in self.fields.items()}
 
 
 @dataclass(frozen=True)
@@ -71,10 +129,17 @@ class HindcastDesign:
     def issue_steps(self, axis: TimeAxis) -> Array:
         return np.asarray(axis.steps[np.array(self.lengths) - 1])
 
-    def targets(self, variable: Variable) -> list[str]:
-        """Each period's value; the total (of flow or rates, the mean) to each lead; each SPI."""
-        summed = "total" if variable == "rain" else "mean"
-        return [variable, summed, *(f"spi{scale}" for scale in self.scales)]
+    def targets(self, variable: Variable) -> Targets:
+        return Targets(variable, self.scales)
+
+    def labels(self, axis: TimeAxis, variable: Variable) -> dict[str, Array]:
+        """The coordinates of CASE_DIMS."""
+        return {
+            "issue": to_times(self.issue_steps(axis), axis.period),
+            "target": np.array(self.targets(variable).names, dtype=object),
+            "lead": np.arange(1, self.horizon + 1),
+            "field": np.array(CASE_FIELDS, dtype=object),
+        }
 
     def case(
         self,
@@ -112,7 +177,8 @@ class HindcastDesign:
             ]
             parts.append(self._fields(np.stack(scores, 1), DROUGHT, known, paths.shape[-1]))
         out = np.concatenate(parts, 1)
-        out[..., -1] = with_gaps_of(fell_back[:, None, None], out[..., FIELDS.index("crps")])
+        crps = out[..., CASE_FIELDS.index("crps")]
+        out[..., CASE_FIELDS.index("fell_back")] = with_gaps_of(fell_back[:, None, None], crps)
         return out
 
     def _fields(self, all_of: Array, threshold: float, known: TimeAxis, paths: int) -> Array:
@@ -162,9 +228,3 @@ def issue_lengths(
             f"issue date and {horizon} after it. Use a longer record, or another start."
         )
     return tuple(range(first, last + 1, every))
-
-
-def by_name(cases: Array) -> Arrays:
-    """(site, issue, target, lead, field) cases as named (site, target, lead, issue) arrays."""
-    fields = dict(zip(CASE_FIELDS, np.moveaxis(cases, (-1, 1), (0, -1)), strict=True))
-    return fields | {"previous": shifted(fields["observed"], 1)}

@@ -47,7 +47,7 @@ class PastForecasts:
         self, design: HindcastDesign, driving: xr.DataArray | None = None
     ) -> xr.DataArray:
         """On CASE_DIMS and the sites. `driving` holds the members of a model's inputs."""
-        return self._run(design, "cases", driving=driving)["case"]
+        return self._labelled(self._run(design, "cases", driving=driving)["case"], design)
 
     def site_members(self, design: HindcastDesign) -> xr.DataArray:
         """On (issue, ahead, member) and the sites."""
@@ -84,19 +84,24 @@ class PastForecasts:
         driving: xr.DataArray | None = None,
     ) -> xr.DataArray:
         """On CASE_DIMS and `basin`. `history` has its normals from before the first date."""
-        series, made = history.series, self.basin_members(design, areas, history, driving)
+        series = history.series
+        drawn = self.basin_members(design, areas, history, driving)
         inputs = {
             "observed": series.data,
-            "members": made["members"].transpose("basin", "issue", "ahead", "member"),
-            "fell_back": made["fell_back"],
+            "members": drawn["members"].transpose("basin", "issue", "ahead", "member"),
+            "fell_back": drawn["fell_back"],
         }
         work = partial(_basin_cases_block, design, series.axis, series.variable)
         sites = replace(series.sites, coords=xr.Coordinates())
-        if self.setup.series.data.chunks and not made["members"].chunks:
+        if self.setup.series.data.chunks and not drawn["members"].chunks:
             # A job's sums come back to its client, which should not score them all alone.
             inputs["observed"] = series.data.chunk(basin=_BASINS_A_TASK)
         plan = BlockPlan(work, inputs, sites, {"case": Output(CASE_DIMS)})
-        return self.executor.run(self.step, plan)["case"]
+        return self._labelled(self.executor.run(self.step, plan)["case"], design)
+
+    def _labelled(self, cases: xr.DataArray, design: HindcastDesign) -> xr.DataArray:
+        series = self.setup.series
+        return cases.assign_coords(design.labels(series.axis, series.variable))
 
     def _run(
         self,

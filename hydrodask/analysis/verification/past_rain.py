@@ -7,17 +7,17 @@ import xarray as xr
 
 from hydrodask.analysis.basins.areas import Areas, History
 from hydrodask.analysis.basins.rivers import Rivers
-from hydrodask.analysis.forecast.predictors import Predictors
 from hydrodask.analysis.forecast.rain_inputs import at_period, on_sites
 from hydrodask.analysis.forecast.setup import ModelSetup
+from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.analysis.verification.design import HindcastDesign
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import SiteSeries
 from hydrodask.models.climatology import Climatology
+from hydrodask.models.predictors.signals import LEADS
 from hydrodask.models.protocol import Model
-from hydrodask.models.seasonal.signals import LEADS
 from hydrodask.models.seasonal.teleconnection import Teleconnection
 
 

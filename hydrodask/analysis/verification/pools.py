@@ -24,7 +24,7 @@ class Pool:
     """The places of those whose cases it holds."""
 
 
-def pools_of(areas: Areas) -> list[Pool]:
+def pools_by_layer(areas: Areas) -> list[Pool]:
     """Each layer is pooled on its own, so that adding districts changes no basin's alert."""
     centres, pools = areas.basins.centres, []
     for layer in np.split(np.arange(len(areas)), [areas.second_layer or len(areas)]):

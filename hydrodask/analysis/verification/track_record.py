@@ -1,13 +1,15 @@
 """How the forecast in a bulletin did when issued in the same month of past years."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.basins.areas import Areas, History
 from hydrodask.analysis.forecast.setup import ModelSetup
-from hydrodask.analysis.forecast.summary import Outlook
+from hydrodask.analysis.forecast.summary import OutlookDesign
+from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.settings import SEVERITIES
 from hydrodask.analysis.verification.design import (
     CASE_DIMS,
@@ -15,8 +17,9 @@ from hydrodask.analysis.verification.design import (
     CHANCE_FIELDS,
     FEWEST_TRAINING_YEARS,
     TESTED_YEARS,
+    Cases,
     HindcastDesign,
-    by_name,
+    Targets,
 )
 from hydrodask.analysis.verification.drought_record import (
     DROUGHT_RECORDS,
@@ -25,8 +28,8 @@ from hydrodask.analysis.verification.drought_record import (
 )
 from hydrodask.analysis.verification.hindcast import past_cases
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
-from hydrodask.analysis.verification.pools import Pool, pools_of
-from hydrodask.core.arrays import Arrays, count_present, nanmean
+from hydrodask.analysis.verification.pools import Pool, pools_by_layer
+from hydrodask.core.arrays import Array, Arrays, count_present, nanmean
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.execution import DIRECT, Executor
 from hydrodask.core.periods import TimeAxis, to_times
@@ -35,11 +38,16 @@ from hydrodask.core.status import flag_attrs
 from hydrodask.stats.scores import skill, skill_band
 
 # Above these, twenty refits at every site would be most of the job's time or memory.
-_REFITTED_SITES, _REFITTED_BASINS = 10_000, 1000
+_REFITTED_SITES = 10_000
+_REFITTED_BASINS = 1000
 _BASINS_A_BLOCK = 256
 _STEP = "track record"
 VERDICTS = ("not verified", "no skill", "unproven", "skilful")
 NOT_VERIFIED, NO_SKILL, UNPROVEN, SKILFUL = range(len(VERDICTS))
+_FIELDS_USED = (
+    *("observed", "crps", "crps_reference", "brier", "brier_reference", "coverage_90"),
+    *CHANCE_FIELDS,
+)
 _OUTPUTS = {
     "skill": Output(("scale", "lead"), "skill of the SPI's CRPS"),
     "skill_low": Output(("scale", "lead"), "low end of the skill's 90% band"),
@@ -60,7 +68,7 @@ _OUTPUTS = {
 
 def track_record(
     setup: ModelSetup,
-    outlook: Outlook,
+    outlook: OutlookDesign,
     areas: Areas,
     history: History,
     wanted: bool,
@@ -68,8 +76,9 @@ def track_record(
 ) -> xr.Dataset:
     """Figures by scale, lead and basin. `track_record_method` tells how they were made."""
     axis = setup.series.axis
-    design = design_of(axis, outlook) if wanted else None
-    method, cases = "too_short" if wanted else "off", None
+    design = track_record_design(axis, outlook) if wanted else None
+    method = "too_short" if wanted else "off"
+    cases = None
     if design is not None:
         if not history.unscaled:
             # Gaps are made up for with the sites' normals, which must not come from later years.
@@ -77,8 +86,11 @@ def track_record(
         method, cases = _cases(as_issued(setup), design, areas, history, executor)
     worth_sending = design is not None and len(areas) > _REFITTED_BASINS
     sites = Sites(("basin",), (len(areas),), xr.Coordinates())
-    record = record_of(cases, sites, outlook, executor if worth_sending else DIRECT)
-    return judged(record, design, axis, pools_of(areas)).assign_attrs(track_record_method=method)
+    targets = Targets(setup.series.variable, outlook.scales)
+    scorer = executor if worth_sending else DIRECT
+    record = score_cases(cases, sites, targets, outlook.horizon, scorer)
+    record = with_drought_record(record, design, axis, pools_by_layer(areas))
+    return record.assign_attrs(track_record_method=method)
 
 
 def as_issued(setup: ModelSetup) -> ModelSetup:
@@ -86,21 +98,22 @@ def as_issued(setup: ModelSetup) -> ModelSetup:
     return replace(setup, predictors=setup.predictors.as_issued(setup.series.axis))
 
 
-def record_of(
-    cases: xr.DataArray | None, sites: Sites, outlook: Outlook, executor: Executor
+def score_cases(
+    cases: xr.DataArray | None, sites: Sites, targets: Targets, horizon: int, executor: Executor
 ) -> xr.Dataset:
-    """The figures of the cases at sites along one dimension; of none, blanks."""
+    """The track record of sites along one dimension. With no cases, it is blank."""
+    dims = (*sites.dims, *CASE_DIMS)
     if cases is None:
-        shape = (sites.size, 1, 2 + len(outlook.scales), outlook.horizon, len(CASE_FIELDS))
-        cases = xr.DataArray(np.broadcast_to(np.nan, shape), dims=(*sites.dims, *CASE_DIMS))
-    plan = BlockPlan(_figures, {"case": cases.transpose(*sites.dims, *CASE_DIMS)}, sites, _OUTPUTS)
+        shape = (sites.size, 1, len(targets.names), horizon, len(CASE_FIELDS))
+        cases = xr.DataArray(np.broadcast_to(np.nan, shape), dims=dims)
+    plan = BlockPlan(partial(_figures, targets), {"case": cases.transpose(*dims)}, sites, _OUTPUTS)
     stored = executor.run(_STEP, plan).compute()
     record = xr.Dataset({name: stored[name].variable for name in _OUTPUTS})
     record["track_record"].attrs = flag_attrs(VERDICTS)
     return record
 
 
-def judged(
+def with_drought_record(
     record: xr.Dataset, design: HindcastDesign | None, axis: TimeAxis, pools: list[Pool]
 ) -> xr.Dataset:
     """With its dates, and the verdict on droughts that each site shares with its pool."""
@@ -109,7 +122,7 @@ def judged(
         past_issue=to_times(issues, axis.period), severity=list(SEVERITIES)
     )
     dims = (record["skill"].dims[-1], "scale", "lead")
-    past = (record["past_chance"].isel(severity=0), record["past_spi"])
+    past = (record["past_chance"].sel(severity=DROUGHT), record["past_spi"])
     chance, spi = (each.transpose(*dims, "past_issue").values for each in past)
     area, verdict = drought_record(chance, spi, pools)
     described = {
@@ -134,7 +147,9 @@ def past_lengths(axis: TimeAxis, unusable: int = 0) -> list[int]:
     return lengths if len(lengths) >= YEARS_TO_VERIFY else []
 
 
-def design_of(axis: TimeAxis, outlook: Outlook, unusable: int = 0) -> HindcastDesign | None:
+def track_record_design(
+    axis: TimeAxis, outlook: OutlookDesign, unusable: int = 0
+) -> HindcastDesign | None:
     """None if the record is too short."""
     if not (lengths := past_lengths(axis, unusable)):
         return None
@@ -155,47 +170,60 @@ def _cases(
 ) -> tuple[str, xr.DataArray]:
     weighted = len(np.unique(areas.weights.shares.indices))
     large = weighted > _REFITTED_SITES or len(areas) > _REFITTED_BASINS
-    # Guidance by station has no value for a basin's centre.
-    by_station = setup.predictors.has_guidance_by_station
+    # A predictor that is given by station has no value for a basin's centre.
+    by_station = setup.predictors.are_tied_to_names
     if setup.model.network or by_station or not (setup.model.costly or large):
         past = PastForecasts(setup, executor, _STEP)
         return "sites", past_cases(past, design, areas, history=history)
     rain = history.series.data.compute()
     # With its centre, each basin has its own region.
-    lat, lon = areas.basins.centres.T
+    lat, lon = areas.positions(setup.series.sites).T
     series = SiteSeries.of(rain.assign_coords(lat=("basin", lat), lon=("basin", lon)))
     own = replace(ModelSetup.of(series, setup.model), predictors=setup.predictors)
     own = replace(own, series=replace(series, data=series.data.chunk(basin=_BASINS_A_BLOCK)))
     return "basin_series", PastForecasts(own, executor, _STEP).site_cases(design)
 
 
-def _figures(block: Arrays) -> Arrays:
-    # Lead 0 was observed, so it has no cases.
-    fields = by_name(np.pad(block["case"], [(0, 0)] * 3 + [(1, 0), (0, 0)], constant_values=np.nan))
-    crps, reference = fields["crps"], fields["crps_reference"]
-    years, band = (
-        count_present(crps + reference),
-        skill_band(crps, reference, np.arange(crps.shape[-1])),
-    )
+def _figures(targets: Targets, block: Arrays) -> Arrays:
+    cases = Cases.from_rows(block["case"], targets)
+    spi = _from_lead_zero(cases.select_indices())
+    rain = _from_lead_zero(cases.select(targets.value))
+    years = count_present(spi["crps"] + spi["crps_reference"])
+    each_year = np.arange(spi["crps"].shape[-1])
+    band = skill_band(spi["crps"], spi["crps_reference"], each_year)
     figures = {
-        "skill": skill(crps, reference),
+        "skill": skill(spi["crps"], spi["crps_reference"]),
         "skill_low": band[..., 0],
         "skill_high": band[..., 1],
-        "brier_skill": skill(fields["brier"], fields["brier_reference"]),
-        "coverage_90": nanmean(fields["coverage_90"]),
+        "brier_skill": skill(spi["brier"], spi["brier_reference"]),
+        "coverage_90": nanmean(spi["coverage_90"]),
     }
-    figures = {
-        name: np.where(years >= YEARS_TO_VERIFY, each, np.nan) for name, each in figures.items()
-    }
+    figures = {name: _if_verified(values, years) for name, values in figures.items()}
     verdict = np.select(
         [years < YEARS_TO_VERIFY, figures["skill_low"] > 0, figures["skill"] > 0],
         [NOT_VERIFIED, SKILFUL, UNPROVEN],
         NO_SKILL,
     )
-    figures |= {"years_verified": years, "track_record": verdict.astype(np.int8)}
-    chances = np.stack([fields[name][:, 2:] for name in CHANCE_FIELDS], 1)
-    return {name: each[:, 2:] for name, each in figures.items()} | {
-        "rain_skill": figures["skill"][:, 0],
+    rain_years = count_present(rain["crps"] + rain["crps_reference"])
+    chances = np.stack([spi[name] for name in CHANCE_FIELDS], 1)
+    return figures | {
+        "years_verified": years,
+        "track_record": verdict.astype(np.int8),
+        "rain_skill": _if_verified(skill(rain["crps"], rain["crps_reference"]), rain_years),
         "past_chance": np.moveaxis(chances, -1, 1).astype(np.float32),
-        "past_spi": np.moveaxis(fields["observed"][:, 2:], -1, 1).astype(np.float32),
+        "past_spi": np.moveaxis(spi["observed"], -1, 1).astype(np.float32),
     }
+
+
+def _from_lead_zero(fields: Arrays) -> Arrays:
+    """The fields that a track record needs, with a blank for lead 0, which was observed."""
+    padded = {}
+    for name in _FIELDS_USED:
+        values = fields[name]
+        blank = np.full_like(values[..., :1, :], np.nan)
+        padded[name] = np.concatenate([blank, values], -2)
+    return padded
+
+
+def _if_verified(values: Array, years: Array) -> Array:
+    return np.where(years >= YEARS_TO_VERIFY, values, np.nan)

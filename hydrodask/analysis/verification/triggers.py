@@ -10,13 +10,11 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydrodask.analysis.forecast.summary import DRY_CLASSES
 from hydrodask.analysis.indices.spi_fit import DROUGHT
-from hydrodask.analysis.settings import SEVERITIES, Trigger
+from hydrodask.analysis.settings import SEVERITIES
 from hydrodask.analysis.verification.drought_record import YEARS_TO_VERIFY
 from hydrodask.analysis.verification.pools import Pool
 from hydrodask.core.arrays import Array, Arrays, ratio, with_gaps_of
-from hydrodask.core.errors import warn
 
 FREQUENCIES = (3, 4, 5, 7, 10)
 COUNTS = {
@@ -26,12 +24,12 @@ COUNTS = {
     "missed": "such droughts that came without the trigger",
 }
 # Chances are stored in single precision, and equal ones must compare as equal.
-_DIGITS = 6
+CHANCE_DIGITS = 6
 _JUST_ABOVE = 0.001
 _LUCK = 0.1
 
 
-def thresholds_of(chances: Array, one_year_in: Sequence[int]) -> Array:
+def find_thresholds(chances: Array, one_year_in: Sequence[int]) -> Array:
     """For each n, the chance that was reached in the share of cases nearest to 1/n.
 
     Of two that are as near, the higher. Zero is never one; NaN if there is no other.
@@ -42,7 +40,7 @@ def thresholds_of(chances: Array, one_year_in: Sequence[int]) -> Array:
     levels, reached = levels[::-1], counts[::-1].cumsum()
     if levels[0] < 1:
         # If most forecasts share the highest chance, it must not call for action every year.
-        above = min(round(levels[0] + _JUST_ABOVE, _DIGITS), 1)
+        above = min(round(levels[0] + _JUST_ABOVE, CHANCE_DIGITS), 1)
         levels, reached = np.append(above, levels), np.append(0, reached)
     misfit = np.abs(np.outer(one_year_in, reached) - np.count_nonzero(~np.isnan(chances)))
     return np.asarray(levels[misfit.argmin(1)])
@@ -71,7 +69,17 @@ class Trial:
         at_random = ratio(counts["acted"] * self.drought.sum(1), counts["cases"], 0)
         return counts | {"caught_at_random": at_random}
 
-    def could_be_luck(self) -> bool:
+    @property
+    def doubt(self) -> str | None:
+        """Why this record is no reason to trust the trigger; None if it is one."""
+        counts = self.counts()
+        if not self.drought.any():
+            return "no_droughts"
+        if counts["caught"].sum() <= round(counts["caught_at_random"].sum(), CHANCE_DIGITS):
+            return "no_better"
+        return "luck" if self._could_be_luck() else None
+
+    def _could_be_luck(self) -> bool:
         """Whether the same actions, moved to other years, often catch as many droughts.
 
         All areas are moved together, because neighbours share their droughts.
@@ -94,7 +102,9 @@ class PastSeason:
     pools: list[Pool]
 
     @classmethod
-    def of(cls, outlook: xr.Dataset, scale: int, lead: int, pools: list[Pool]) -> "PastSeason":
+    def from_outlook(
+        cls, outlook: xr.Dataset, scale: int, lead: int, pools: list[Pool]
+    ) -> "PastSeason":
         window = outlook.sel(scale=scale, lead=lead)
         spi = window["past_spi"].where(~window["normally_dry_ahead"].astype(bool))
         return cls(
@@ -107,8 +117,8 @@ class PastSeason:
     def trials(self, severity: float, one_year_in: Sequence[int]) -> list[Trial]:
         """For each n. A past year is judged by a threshold that was found without it."""
         # The zeros of a rainless season would lower its neighbours' threshold.
-        rainless = ~((self.chances[0] > 0) | (self.spi <= DROUGHT)).any(1)
-        chance = self.chances[SEVERITIES.index(severity)].astype(float).round(_DIGITS)
+        rainless = ~((self.chances[SEVERITIES.index(DROUGHT)] > 0) | (self.spi <= DROUGHT)).any(1)
+        chance = self.chances[SEVERITIES.index(severity)].astype(float).round(CHANCE_DIGITS)
         chance = np.where(rainless[:, None], np.nan, with_gaps_of(chance, self.spi))
         today = np.full((len(one_year_in), len(chance)), np.nan)
         then = np.full((len(one_year_in), *chance.shape), np.nan)
@@ -118,11 +128,11 @@ class PastSeason:
             enough = len(years) >= np.maximum(one_year_in, YEARS_TO_VERIFY)
             if not enough.any():
                 continue
-            today[:, pool.served] = np.where(enough, thresholds_of(given, one_year_in), np.nan)[
+            today[:, pool.served] = np.where(enough, find_thresholds(given, one_year_in), np.nan)[
                 :, None
             ]
             for year in years:
-                found = thresholds_of(given[:, self.years != year], one_year_in)
+                found = find_thresholds(given[:, self.years != year], one_year_in)
                 issues = np.flatnonzero(self.years == year)
                 then[:, pool.served[:, None], issues] = found[:, None, None]
         # An area with no past of its own has the region's threshold; a rainless one has none.
@@ -160,39 +170,3 @@ def with_rates(table: pd.DataFrame) -> pd.DataFrame:
         hit_rate=table["caught"] / (table["caught"] + table["missed"]),
         false_alarm_ratio=table["wasted"] / table["acted"],
     )
-
-
-def triggers(outlook: xr.Dataset, rule: Trigger, pools: list[Pool]) -> xr.Dataset:
-    """By basin. All but the chance are NaN where there is no threshold."""
-    past = PastSeason.of(outlook, rule.scale, rule.lead, pools)
-    (trial,) = past.trials(rule.severity, [rule.one_year_in])
-    if np.isnan(trial.threshold).all() and not _is_rainless(outlook, rule).all():
-        warn(
-            "The trigger has no threshold, so it was not judged. It needs "
-            f"{max(rule.one_year_in, YEARS_TO_VERIFY)} years of past forecasts, after the years "
-            "that train the first, and some must have given such a drought a chance. Use a longer "
-            "record, or a milder trigger."
-        )
-    window = outlook.sel(scale=rule.scale, lead=rule.lead)
-    classes = window["p_class"].transpose("spi_class", "basin").values.astype(float)
-    chance = classes[: DRY_CLASSES - SEVERITIES.index(rule.severity)].sum(0).round(_DIGITS)
-    threshold = np.where(_is_rainless(outlook, rule), np.nan, trial.threshold)
-    met, counts = with_gaps_of(chance >= threshold, chance + threshold), trial.counts()
-    described = {
-        "threshold": (threshold, "chance from which the trigger is met"),
-        "chance": (chance, "chance of an SPI at or below the trigger's severity"),
-        "met": (met, "1 where the trigger is met, 0 where it is not"),
-    } | {
-        name: (np.where(counts["cases"] > 0, counts[name], np.nan), meaning)
-        for name, meaning in COUNTS.items()
-    }
-    return xr.Dataset(
-        {
-            f"trigger_{name}": ("basin", values, {"long_name": meaning} | rule.model_dump())
-            for name, (values, meaning) in described.items()
-        }
-    )
-
-
-def _is_rainless(outlook: xr.Dataset, rule: Trigger) -> Array:
-    return outlook["normally_dry_ahead"].sel(scale=rule.scale, lead=rule.lead).values.astype(bool)

@@ -1,1 +1,1 @@
-"""What an append knows from the store: how its files were read, and what its values are like."""
+"""Adding files to a store: reading them as its own were read, joining them, and checking them."""

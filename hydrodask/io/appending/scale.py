@@ -8,9 +8,9 @@ import xarray as xr
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import option
-from hydrodask.core.periods import TimeAxis, days_in, to_steps
+from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis, days_in, to_steps
 from hydrodask.core.sites import SiteSeries
-from hydrodask.io.append import Appended
+from hydrodask.io.appending.join import Appended
 
 _YEARS, _FEWEST_YEARS = 30, 5
 # A few days may be any multiple of the same days in other years.
@@ -59,7 +59,7 @@ def factor(new: Array, record: Array, axis: TimeAxis, is_rain: bool) -> float | 
         return None
     months, years = dates.astype("datetime64[M]"), []
     for back in range(1, _YEARS + 1):
-        then = (months - 12 * back).astype("datetime64[D]") + (dates - months)
+        then = (months - MONTHS_A_YEAR * back).astype("datetime64[D]") + (dates - months)
         rows = to_steps(then, axis.period) - axis.start
         past = np.where(rows[:, None] >= 0, record[np.maximum(rows, 0)], np.nan)
         both = ~np.isnan(past) & ~np.isnan(new)

@@ -10,9 +10,11 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.arrays import Array, as_slice
-from hydrodask.core.errors import HydrodaskError, listed, nearest, warn
-from hydrodask.core.periods import label, to_steps, to_times
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import HydrodaskError, listed, nearest
+from hydrodask.core.periods import MONTHS_A_YEAR, label, to_steps, to_times
 from hydrodask.core.sites import dates_of
+from hydrodask.core.windows import Window
 from hydrodask.io import limits
 from hydrodask.io.findings import Findings
 from hydrodask.io.grids.array_files import holds_arrays, open_arrays
@@ -280,7 +282,7 @@ def _require_months(pieces: list[_Piece]) -> None:
                 f"{piece.place} has {counts.max()} steps in "
                 f"{label(months[counts.argmax()], 'month')}. {_MONTHLY_MEANS}"
             )
-    span = int(np.ptp(np.concatenate([piece.months for piece in pieces]))) // 12
+    span = int(np.ptp(np.concatenate([piece.months for piece in pieces]))) // MONTHS_A_YEAR
     where = str(pieces[-1].place)
     limits.require_within(span, limits.YEARS, "years are spanned", where, "Check the time axis.")
 
@@ -317,9 +319,11 @@ def _joined(pieces: list[_Piece]) -> tuple[Array, Array | da.Array]:
     rows = np.full(len(months), len(held))
     rows[held - months[0]] = np.arange(len(held))
     if len(absent := months[rows == len(held)]):
-        warn(
+        Caveat(
+            "ocean_gaps",
+            {"names": [Window.single(int(month), "month") for month in absent]},
             f"The ocean record ({pieces[0].place}) lacks {len(absent)} month(s), left as gaps: "
-            f"{listed(label(month, 'month') for month in absent)}."
-        )
+            f"{listed(label(month, 'month') for month in absent)}.",
+        ).report()
         parts.append(np.full((1, *parts[0].shape[1:]), np.nan, np.float32))
     return months, np.concatenate(parts)[as_slice(rows)]

@@ -12,7 +12,7 @@ import xarray as xr
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.options import Period
-from hydrodask.core.periods import days_in, label, to_dates, to_steps
+from hydrodask.core.periods import calendar_months, days_in, label, to_dates, to_steps
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io import limits
 from hydrodask.io.coverage import Cover, cover_of
@@ -167,7 +167,7 @@ def _days(steps: Array, period: Period, calendar: str) -> Array:
         leap_day = to_steps(to_dates(steps, period), "year").astype(
             "datetime64[Y]"
         ) + np.timedelta64(59, "D")
-        is_leap = to_steps(leap_day, "month") % 12 == 1
+        is_leap = calendar_months(to_steps(leap_day, "day"), "day") == 2
         return np.asarray(days - (is_leap & (to_steps(leap_day, period) == steps)))
     return days
 

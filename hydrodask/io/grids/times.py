@@ -9,6 +9,7 @@ import xarray as xr
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.periods import month_steps
 from hydrodask.core.sites import dates_of
 from hydrodask.io.findings import Findings
 from hydrodask.io.storage.locations import Location
@@ -117,6 +118,6 @@ def _moments(times: Array) -> Array:
 def _months_since(values: Array, origin: re.Match[str]) -> Array:
     """They are months of the real calendar, whatever calendar the file names."""
     months, part = np.divmod(values.astype(float) + (int(origin[3] or 1) - 1) / 30 + 1e-4, 1)
-    months = months.astype(np.int64) + (int(origin[1]) - 1970) * 12 + int(origin[2]) - 1
+    months = months.astype(np.int64) + month_steps(int(origin[1]), int(origin[2]))
     days = months.astype("datetime64[M]").astype("datetime64[D]")
     return np.asarray(days + np.minimum(30 * part, 27).astype(int), "datetime64[s]")

@@ -6,7 +6,8 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.arrays import Array
-from hydrodask.core.errors import HydrodaskError, warn
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import MOST_RAIN, days_in
 from hydrodask.io.guidance.piece import Piece, season_totals
 from hydrodask.io.tables.values import MISSING_CODES
@@ -65,6 +66,10 @@ def _warn_of_scale(data: xr.DataArray, where: str, least_peak: float) -> None:
     sample = data.compute(scheduler="synchronous").values
     sample = sample[~np.isnan(sample)]
     if sample.size and 0 < sample.max() < least_peak:
-        warn(f"{where} has at most {sample.max():.2g} mm in a month. Is that right? {_REMEDY}")
+        found = f"has at most {sample.max():.2g} mm in a month"
     elif sample.size and sample.mean() > _WETTEST_MEAN_MM:
-        warn(f"{where} averages {sample.mean():,.0f} mm a month. Is that right? {_REMEDY}")
+        found = f"averages {sample.mean():,.0f} mm a month"
+    else:
+        return
+    warning = f"{where} {found}. Is that right? {_REMEDY}"
+    Caveat("guidance_units_doubtful", {"file": where}, warning).report()

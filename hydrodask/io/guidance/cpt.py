@@ -9,6 +9,7 @@ import pandas as pd
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.periods import MONTHS_A_YEAR
 from hydrodask.io.grids.axes import Box
 from hydrodask.io.guidance.piece import (
     Piece,
@@ -109,7 +110,7 @@ def _station_rows(block: _Block, starts: list[str], place: Location) -> pd.DataF
         raise ValueError
     if len(starts) == len(targets):
         leads = targets - _starts(starts, place) + 1
-    elif "L" in block.tags or not (np.diff(targets) % 12).any():
+    elif "L" in block.tags or not (np.diff(targets) % MONTHS_A_YEAR).any():
         leads = np.full(len(targets), _lead(block, targets[0], place))
     else:
         raise _no_start(place)

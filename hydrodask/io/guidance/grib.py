@@ -18,6 +18,7 @@ import xarray as xr
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.core.periods import month_steps
 from hydrodask.io.grids.axes import Box, cropped
 from hydrodask.io.guidance.piece import Piece, rain_variable, whole_leads
 from hydrodask.io.storage.locations import Location
@@ -136,7 +137,7 @@ def _offsets(messages: pd.DataFrame, place: Location) -> xr.DataArray:
 
 
 def _months(year_and_month: Array) -> Array:
-    return np.asarray((year_and_month // 100 - 1970) * 12 + year_and_month % 100 - 1)
+    return month_steps(year_and_month // 100, year_and_month % 100)
 
 
 def _decode(path: str, place: Location, offsets: Array, points: Array, _stamp: str) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.arrays import Array, as_slice
-from hydrodask.core.errors import HydrodaskError, listed, warn
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.sites import name_key
 from hydrodask.io.guidance.piece import NAMES, Piece
 
@@ -41,10 +42,13 @@ def _require_one_model(pieces: list[Piece]) -> None:
         )
     systems = {name: piece.place for piece in pieces for name in piece.system.split(", ") if name}
     if len(systems) > 1:
-        warn(
+        Caveat(
+            "guidance_systems_joined",
+            {"names": list(systems)},
             f"{listed(dict.fromkeys(systems.values()))}: the systems {listed(systems)} were joined "
-            "as one model. Their biases may differ: use the hindcasts of the forecast's own system."
-        )
+            "as one model. Their biases may differ: use the hindcasts of the forecast's own "
+            "system.",
+        ).report()
 
 
 def _on_common_sites(pieces: list[Piece]) -> list[Piece]:
@@ -74,10 +78,12 @@ def _on_common_cells(pieces: list[Piece]) -> list[Piece]:
                     "Download both for the same area, on the same grid."
                 )
     if any(len(degrees) < smallest.data.sizes[axis] for axis, degrees in common.items()):
-        warn(
+        Caveat(
+            "guidance_areas_differ",
+            {},
             f"{listed(piece.place for piece in pieces)} cover different areas. Only the cells that "
-            "all of them have were kept."
-        )
+            "all of them have were kept.",
+        ).report()
     cut = []
     for piece in pieces:
         cells = {a: as_slice(_places(common[a], piece.data[a].values)) for a in common}

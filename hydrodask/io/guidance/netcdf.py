@@ -7,7 +7,9 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.arrays import Array
-from hydrodask.core.errors import HydrodaskError, listed, warn
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.core.periods import month_steps
 from hydrodask.core.sites import dates_of
 from hydrodask.io.grids.array_files import open_undated
 from hydrodask.io.grids.axes import Box, axis_name, cropped, on_stations
@@ -117,7 +119,7 @@ def _starts(times: xr.Variable, place: Location) -> Array:
     # The IRI counts months in a calendar that it calls "360", which no decoder knows.
     origin = re.match(r"months since (\d{4})-(\d\d?)", str(times.attrs.get("units")))
     if origin and (times.values % 1 == 0).all():
-        return times.values.astype(np.int64) + (int(origin[1]) - 1970) * 12 + int(origin[2]) - 1
+        return times.values.astype(np.int64) + int(month_steps(int(origin[1]), int(origin[2])))
     with place.access():
         dates = times.values if origin else time_decoder().decode(times).values
     if dates.dtype.kind not in "MO" or not len(dates):
@@ -155,11 +157,13 @@ def _split_into_starts(data: xr.DataArray, place: Location) -> xr.DataArray:
     remedy = "Download it again, as GRIB or in today's NetCDF, which state the starts."
     if len({len(run) for run in runs}) > 1 or len(runs[0]) > _COPERNICUS_LEADS:
         raise HydrodaskError(f"{place} does not say when each forecast started. {remedy}")
-    warn(
+    Caveat(
+        "guidance_starts_guessed",
+        {"file": str(place)},
         f"{place} does not say when each forecast started. Each run of months was read as leads "
         f"1 to {len(runs[0])} of one start, the first in {np.datetime64(int(months[0]), 'M')}. "
-        f"Is that wrong? {remedy}"
-    )
+        f"Is that wrong? {remedy}",
+    ).report()
     parts = [
         data.isel(start=run)
         .rename(start="lead")

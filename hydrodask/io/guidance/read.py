@@ -22,7 +22,7 @@ from hydrodask.io.guidance.piece import NAMES, Piece
 from hydrodask.io.guidance.table import read_table
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.storage.locations import Location, expand
-from hydrodask.io.tables.known_formats import is_cpt
+from hydrodask.io.tables.formats.fixed_layouts import is_cpt
 from hydrodask.io.tables.text_cells import text_sheet
 from hydrodask.io.tables.workbook_cells import is_workbook, workbook_sheets
 

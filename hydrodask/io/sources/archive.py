@@ -8,6 +8,7 @@ from functools import cache, partial
 from urllib.parse import urlsplit
 
 from hydrodask.core.errors import HydrodaskError, redacted
+from hydrodask.core.periods import first_day
 from hydrodask.io.storage.download import get, head
 from hydrodask.io.storage.transfer_faults import NotThere, Refused
 
@@ -22,7 +23,8 @@ class Folder:
     """Such as "ersst.v5.{year}{month:02}.nc"."""
 
     def name(self, month: int) -> str:
-        return self.names.format(year=1970 + month // 12, month=month % 12 + 1)
+        start = first_day(month, "month")
+        return self.names.format(year=start.year, month=start.month)
 
     def file(self, month: int) -> str:
         return below(self.url, self.name(month))

@@ -12,9 +12,11 @@ from urllib.parse import urlsplit
 import numpy as np
 import xarray as xr
 
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, redacted
 from hydrodask.core.geometry import turned, west_and_east
 from hydrodask.core.periods import label, to_steps
+from hydrodask.core.windows import Window
 from hydrodask.io.grids.geotiff import require_rasterio
 from hydrodask.io.sources.archive import Folder, below, offered, ways_down
 from hydrodask.io.sources.protocol import Held, Need
@@ -66,20 +68,35 @@ def held(need: Need) -> Held:
     record = _cached(need)[1]
     if not (months := record.months(need.last)):
         return Held()
-    newest, caveats = label(months[-1], "month"), []
-    if early := [label(month, "month") for month in months if not record.final[month]]:
-        caveats.append(
-            f"The rain of {listed(early)} is CHIRPS's preliminary estimate, from fewer gauges. "
-            "The final one may differ."
+    early = [month for month in months if not record.final[month]]
+    caveats = _caveats(months, early, need.last)
+    return Held(record.files(need.last), label(months[-1], "month"), tuple(caveats))
+
+
+def _caveats(months: list[int], early: list[int], wanted: int) -> Iterator[Caveat]:
+    """From the months that are held, those of them that are preliminary, and the last wanted."""
+
+    def labels(steps: list[int]) -> str:
+        return listed(label(step, "month") for step in steps)
+
+    month = partial(Window.single, period="month")
+    if early:
+        yield Caveat(
+            "source_preliminary",
+            {"source": "CHIRPS", "names": list(map(month, early))},
+            f"The rain of {labels(early)} is CHIRPS's preliminary estimate, from fewer gauges. "
+            "The final one may differ.",
         )
-    if lag := need.last - months[-1]:
-        caveats.append(
-            f"CHIRPS is {lag} month{'s' * (lag > 1)} behind: the rain ends in {newest}, not in "
-            f"{label(need.last, 'month')}."
+    if lag := wanted - months[-1]:
+        yield Caveat(
+            "source_behind",
+            {"source": "CHIRPS", "count": lag, "last": month(months[-1]), "wanted": month(wanted)},
+            f"CHIRPS is {lag} {'month' if lag == 1 else 'months'} behind: the rain ends in "
+            f"{labels(months[-1:])}, not in {labels([wanted])}.",
         )
     if holes := sorted(set(range(months[0], months[-1])) - set(months)):
-        caveats.append(f"CHIRPS lacks {listed(label(month, 'month') for month in holes)}.")
-    return Held(record.files(need.last), newest, tuple(caveats))
+        values = {"source": "CHIRPS", "names": list(map(month, holes))}
+        yield Caveat("source_gaps", values, f"CHIRPS lacks {labels(holes)}.")
 
 
 def _cached(need: Need) -> tuple[_Window, Record]:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
+from hydrodask.core.caveats import Caveat
+
 
 @dataclass(frozen=True)
 class Need:
@@ -30,7 +32,7 @@ class Held:
     files: tuple[Path, ...] = ()
     newest: str = ""
     """The latest month in them, such as "2024-05"."""
-    caveats: tuple[str, ...] = ()
+    caveats: tuple[Caveat, ...] = ()
     """What a bulletin's readers should know of them."""
 
 

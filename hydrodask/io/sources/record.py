@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.errors import HydrodaskError, RunError
-from hydrodask.core.periods import label, to_steps, to_times
+from hydrodask.core.periods import first_day, label, to_steps, to_times
 from hydrodask.io.sources.protocol import Need
 from hydrodask.io.storage import retries, transfer_faults
 from hydrodask.io.storage.locations import Location
@@ -63,7 +63,7 @@ class Record:
         try:
             with need.progress(f"fetch {need.folder.name}", len(wanted)) as advance:
                 coming = {month: pool.submit(_tried, wanted[month]) for month in sorted(wanted)}
-                for _, months in groupby(sorted(wanted), lambda month: month // 12):
+                for _, months in groupby(sorted(wanted), self._file):
                     maps = {}
                     try:
                         for month in months:
@@ -87,7 +87,7 @@ class Record:
         return changed
 
     def _file(self, month: int) -> Path:
-        return self.folder / f"{self.stem}.{1970 + month // 12}.nc"
+        return self.folder / f"{self.stem}.{first_day(month, 'month').year}.nc"
 
     def _on_the_grid(self, field: xr.DataArray, month: int) -> xr.DataArray:
         corners = [field[axis].values[end] for axis in ("lat", "lon") for end in (0, -1)]

@@ -16,8 +16,9 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, listed, warn
-from hydrodask.core.periods import days_in, label, to_steps
+from hydrodask.core.periods import days_in, first_day, label, month_steps, to_steps
 from hydrodask.io.guidance.read import read_guidance
 from hydrodask.io.sources.climate_data_store import DataStore
 from hydrodask.io.sources.protocol import Held, Need
@@ -45,7 +46,7 @@ def update(need: Need) -> int:
     store, changed, absent = DataStore(_DATASET, need.url), set(), []
     # The newest start goes alone, since it may not be out. Recent years are worth most: they go
     # first, in case the store fails on the way.
-    by_request = groupby(missing, lambda start: (start // 12, start == need.last + 1))
+    by_request = groupby(missing, lambda start: (_year(start), start == need.last + 1))
     requests = [list(starts) for _, starts in by_request][::-1]
     with need.progress("fetch SEAS5", len(requests)) as advance:
         for starts in requests:
@@ -58,7 +59,7 @@ def update(need: Need) -> int:
         raise NotThere(store.url, f"it has no run of ECMWF's system {_SYSTEM}", "Check 'url'.")
     if need.last + 1 in absent:
         newest = label(need.last + 1, "month")
-        warn(f"SEAS5's run of {newest} is not out yet. Run again after the 6th.", for_readers=False)
+        warn(f"SEAS5's run of {newest} is not out yet. Run again after the 6th.")
     return len(changed)
 
 
@@ -72,18 +73,22 @@ def held(need: Need) -> Held:
     if not have:
         return Held()
     gaps = [start for start in wanted if start < max(have) and start not in have]
-    years = listed(sorted({_year(start) for start in gaps}))
-    caveats = (f"SEAS5 is calibrated without {len(gaps)} of its past runs, from {years}.",)
-    return Held(files, label(max(have), "month"), caveats if gaps else ())
+    years = sorted({_year(start) for start in gaps})
+    caveat = Caveat(
+        "source_runs_missing",
+        {"source": "SEAS5", "count": len(gaps), "names": years},
+        f"SEAS5 is calibrated without {len(gaps)} of its past runs, from {listed(years)}.",
+    )
+    return Held(files, label(max(have), "month"), (caveat,) if gaps else ())
 
 
 def _wanted(need: Need) -> range:
     """A bulletin uses the run that starts in the month after its last rain."""
-    return range((FIRST_YEAR - 1970) * 12, need.last + 2)
+    return range(int(month_steps(FIRST_YEAR, 1)), need.last + 2)
 
 
 def _year(start: int) -> int:
-    return 1970 + start // 12
+    return first_day(start, "month").year
 
 
 def _area(need: Need) -> Area:
@@ -148,7 +153,7 @@ def _fetched(store: DataStore, starts: list[int], area: Area) -> xr.DataArray:
         "variable": ["total_precipitation"],
         "product_type": ["monthly_mean"],
         "year": [str(_year(starts[0]))],
-        "month": [f"{start % 12 + 1:02}" for start in starts],
+        "month": [f"{first_day(start, 'month'):%m}" for start in starts],
         "leadtime_month": [str(lead) for lead in _LEADS],
         "area": list(area),
         "data_format": "grib",

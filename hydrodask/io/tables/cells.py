@@ -4,9 +4,9 @@ from hydrodask.io.decoding import decode
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.storage.locations import Location
+from hydrodask.io.tables.formats.fixed_layouts import known_sheet, without_lumped_days
 from hydrodask.io.tables.formats.networks import network_sheet
 from hydrodask.io.tables.formats.web_page import is_web_page, web_sheet
-from hydrodask.io.tables.known_formats import known_sheet, without_lumped_days
 from hydrodask.io.tables.sheet import Sheet
 from hydrodask.io.tables.text_cells import text_sheet
 from hydrodask.io.tables.workbook_cells import is_workbook, workbook_sheets

@@ -12,7 +12,7 @@ import numpy as np
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.options import Period
-from hydrodask.core.periods import infer_period, to_steps
+from hydrodask.core.periods import infer_period, month_steps, to_steps
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.tables.words import MONTHS
@@ -43,7 +43,7 @@ class Spelling:
 def dates_from(year: Any, month: Any, day: Any) -> Array:
     """Days from their parts; NaT where there is no such day."""
     year, month, day = np.broadcast_arrays(year, month, day)
-    months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
+    months = month_steps(year, month).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
     real = (year > 0) & (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
     return np.where(real, days, np.datetime64("NaT"))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydrodask.core.errors import HydrodaskError, listed, option, warn
+from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
@@ -79,8 +79,7 @@ def _read_index(name: str, source: str | Path | Mapping[str, Any]) -> xr.DataArr
     request = Request("index", ReadOptions.parse(settings, f"Index {name}"), Findings())
     tables = [table for place in places for table in _tables(name, place, request)]
     data = assemble(tables, request)
-    for message in request.findings.warnings:
-        warn(message)
+    request.findings.report()
     if data.sizes["station"] > 1:
         data = data.sel(station=[_chosen(name, list(data["station"].values), places[0])])
     known = np.flatnonzero(data.notnull().values[:, 0])

@@ -13,7 +13,7 @@ from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
 from hydrodask.kernels.kalman import drifting_regression
 from hydrodask.models.arima.sarima import Sarima
-from hydrodask.models.climate_indices import Indices
+from hydrodask.models.predictors.protocol import BlockPredictors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 from hydrodask.models.registry import as_model
 from hydrodask.models.shocks import Shocks
@@ -85,12 +85,12 @@ class Kalman(Model):
         return self.model.network
 
     @property
-    def uses_indices(self) -> bool:
-        return self.model.uses_indices
+    def uses_regressors(self) -> bool:
+        return self.model.uses_regressors
 
     @property
-    def uses_ocean_and_guidance(self) -> bool:
-        return self.model.uses_ocean_and_guidance
+    def uses_signals(self) -> bool:
+        return self.model.uses_signals
 
     @property
     def uses_inputs(self) -> bool:
@@ -105,8 +105,10 @@ class Kalman(Model):
     def longest_horizon(self, axis: TimeAxis) -> int | None:
         return self.model.longest_horizon(axis)
 
-    def labels(self, axis: TimeAxis, indices: Indices | None) -> dict[str, Any]:
-        return self.model.labels(axis, indices) | {"power_of_forecast": np.arange(self.degree + 1)}
+    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
+        return self.model.labels(axis, predictors) | {
+            "power_of_forecast": np.arange(self.degree + 1)
+        }
 
     def describe(self, fitted: Arrays, axis: TimeAxis) -> dict[str, list[str]]:
         return self.model.describe(fitted, axis)

@@ -19,7 +19,7 @@ from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
 from hydrodask.models.arima.search import Candidate, Search
 from hydrodask.models.arima.synthesis import synthetic
-from hydrodask.models.climate_indices import Indices
+from hydrodask.models.predictors.protocol import BlockPredictors
 from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
@@ -115,7 +115,7 @@ class Sarima(Model):
         return self.order is None and self.seasonal_order is None
 
     @property
-    def uses_indices(self) -> bool:
+    def uses_regressors(self) -> bool:
         return self.index_lag is not None
 
     @property
@@ -128,22 +128,20 @@ class Sarima(Model):
     def longest_horizon(self, axis: TimeAxis) -> int | None:
         return self.index_lag
 
-    def labels(self, axis: TimeAxis, indices: Indices | None) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
         names = [
             *self._widest(axis).terms,
             "mean",
             *(f"input lag {lag}" for lag in self.input_lags),
         ]
         return {
-            "term": np.array(
-                [*names, *(indices.names if indices and self.index_lag else ())], dtype=object
-            )
+            "term": np.array([*names, *(predictors.names if self.index_lag else ())], dtype=object)
         }
 
     def fit(self, record: Record) -> Arrays:
         fitted = transforms.fit_transform(self.transform, self.offset, record)
         terms, size = self._widest(record.axis).terms, len(record)
-        width = len(self.labels(record.axis, record.indices)["term"])
+        width = len(self.labels(record.axis, record.predictors)["term"])
         out = {name: np.full(size, np.nan) for name in _FIGURES}
         out |= {name: np.full((size, width), np.nan) for name in ("coefficient", "standard_error")}
         residuals = np.full(record.values.shape, np.nan)
@@ -336,11 +334,10 @@ class Sarima(Model):
         columns = [np.ones((len(record), len(steps)))]
         if inputs is not None:
             columns += [take(inputs, steps - lag) for lag in self.input_lags]
-        if record.indices is not None and self.index_lag:
+        if self.index_lag:
             # A gap in an index counts as neutral, so that it does not void the rain.
-            columns += list(
-                np.nan_to_num(take(record.indices.at(record.axis), steps - self.index_lag))
-            )
+            indices = record.predictors.regressors(record.axis)
+            columns += list(np.nan_to_num(take(indices, steps - self.index_lag)))
         return np.stack(np.broadcast_arrays(*columns), 1)
 
     def _order_at(self, fitted: Arrays, site: int, axis: TimeAxis) -> tuple[Order, Array]:

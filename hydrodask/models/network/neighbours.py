@@ -3,7 +3,8 @@
 import numpy as np
 
 from hydrodask.core.arrays import Array, count_present
-from hydrodask.core.errors import HydrodaskError, listed, option, warn
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.geometry import nearest_sites
 from hydrodask.core.sites import Sites
 from hydrodask.models.protocol import Record
@@ -36,7 +37,6 @@ def require_positions(model: str, sites: Sites, needed: bool, otherwise: str) ->
             f"{option('stations', 'stations.csv')}, or {otherwise}."
         )
     if unplaced.any() and not unplaced.all():
-        warn(
-            f"{model}: no coordinates, and so no neighbours, for "
-            f"{listed(np.array(sites.names())[unplaced])}."
-        )
+        names = np.array(sites.names())[unplaced].tolist()
+        warning = f"{model}: no coordinates, and so no neighbours, for {listed(names)}."
+        Caveat("no_neighbours", {"names": names}, warning).report()

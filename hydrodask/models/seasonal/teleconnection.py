@@ -18,26 +18,26 @@ from hydrodask.core.arrays import (
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
-from hydrodask.kernels.regression.ridge import averaged_ridge
-from hydrodask.models.climate_indices import Indices
+from hydrodask.kernels.ridge import averaged_ridge
 from hydrodask.models.climatology import Climatology
 from hydrodask.models.evening import evened_paths, whole_runs
 from hydrodask.models.marginal import KNOTS, from_scores, standardised
-from hydrodask.models.ocean import PATTERNS
-from hydrodask.models.protocol import FutureSteps, Model, Record
-from hydrodask.models.seasonal.guidance_signal import GUIDANCE, guidance_signal
-from hydrodask.models.seasonal.ocean_signal import ocean_signal
-from hydrodask.models.seasonal.signals import (
+from hydrodask.models.predictors.guidance import GUIDANCE
+from hydrodask.models.predictors.ocean import PATTERNS
+from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.signals import (
     ALL_ROWS,
     LEADS,
     NEAR_ROWS,
-    Cases,
     Scores,
     Signal,
+    TrainingCases,
     blend,
 )
+from hydrodask.models.protocol import FutureSteps, Model, Record
 
 DRIVERS = ("recent_rain", "recent_years", "indices", *PATTERNS, GUIDANCE)
+"""Every fit lists these, whatever it was given. A predictor may add others."""
 _YEARS_TO_REGRESS = 10
 _STRENGTHS = np.array([10.0, 30.0])
 _CHANGE_EMPHASIS = 1.3
@@ -82,11 +82,11 @@ class Teleconnection(Model):
     }
 
     @property
-    def uses_indices(self) -> bool:
+    def uses_regressors(self) -> bool:
         return True
 
     @property
-    def uses_ocean_and_guidance(self) -> bool:
+    def uses_signals(self) -> bool:
         return True
 
     def fit(self, record: Record) -> Arrays:
@@ -101,23 +101,20 @@ class Teleconnection(Model):
         assert record.region is not None
         axis, trained = record.axis, record.trained
         scores = Scores.of(Climatology.scores(fitted, record), record.region, axis, trained)
-        rows = NEAR_ROWS if record.ocean is None and not record.guidance else ALL_ROWS
+        rows = ALL_ROWS if record.predictors.drivers else NEAR_ROWS
         leads = min(whole_runs(record.horizon or LEADS), LEADS)
-        cases = Cases.of(scores, axis, trained, rows, leads)
+        cases = TrainingCases.of(scores, axis, trained, rows, leads)
         near = cases.near()
         loading = near.loading()
         recent, coefficient = _recent_signal(record, scores, near, loading)
-        others = [
-            ocean_signal(record, cases, loading),
-            *(guidance_signal(model, record, cases) for model in record.guidance),
-        ]
-        signals = [recent, *(signal for signal in others if signal is not None)]
+        signals = [recent, *record.predictors.signals(cases, loading)]
         weights, residual = blend(signals, near)
-        push = np.zeros((len(record), len(DRIVERS), leads))
+        drivers = _drivers(record.predictors)
+        push = np.zeros((len(record), len(drivers), leads))
         for signal, weight in zip(signals, weights, strict=True):
             for driver, part in signal.pushes.items():
-                push[:, DRIVERS.index(driver)] += weight * part
-        push[:, DRIVERS.index("recent_years")] = _level(scores, axis)[:, None]
+                push[:, drivers.index(driver)] += weight * part
+        push[:, drivers.index("recent_years")] = _level(scores, axis)[:, None]
         return {
             "coefficient": (coefficient * weights[0][:, None]).astype(np.float32),
             "push": push.astype(np.float32),
@@ -138,25 +135,28 @@ class Teleconnection(Model):
     def longest_horizon(self, axis: TimeAxis) -> int:
         return LEADS
 
-    def labels(self, axis: TimeAxis, indices: Indices | None) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
         names = [
             "site, last period",
             "site, last three",
             "region, last period",
             "region, last three",
         ]
-        given = indices.names if indices else ()
-        names += [*given, *(f"{name}, change" for name in given)]
+        names += [*predictors.names, *(f"{name}, change" for name in predictors.names)]
         return {
             "knot": KNOTS,
             "step_ahead": np.arange(1, LEADS + 1),
-            "driver": np.array(DRIVERS, dtype=object),
+            "driver": np.array(_drivers(predictors), dtype=object),
             "predictor": np.array(names, dtype=object),
         }
 
 
+def _drivers(predictors: BlockPredictors) -> list[str]:
+    return list(dict.fromkeys([*DRIVERS, *predictors.drivers]))
+
+
 def _recent_signal(
-    record: Record, scores: Scores, cases: Cases, loading: Array
+    record: Record, scores: Scores, cases: TrainingCases, loading: Array
 ) -> tuple[Signal, Array]:
     """From recent rain and the indices; and the (site, predictor, lead) coefficients."""
     indices, emphasis = _index_predictors(record)
@@ -209,10 +209,10 @@ def _recent(scores: Array, places: Array) -> Array:
 
 def _index_predictors(record: Record) -> tuple[Array, Array]:
     """(predictor, time): each index and its change over three months; and their emphasis."""
-    if record.indices is None:
+    if not record.predictors.names:
         return np.empty((0, record.axis.length)), np.empty(0)
-    level = record.indices.at(record.axis)
-    both = np.concatenate([level, level - record.indices.at(record.axis, back=3)])
+    level = record.predictors.regressors(record.axis)
+    both = np.concatenate([level, level - record.predictors.regressors(record.axis, back=3)])
     both = standardised(both, record.axis, record.trained)
     # An index that forgets itself within a season says less about the next one.
     past = both[: len(level), : record.trained]

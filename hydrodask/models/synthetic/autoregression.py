@@ -21,9 +21,9 @@ from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.arima import transforms
-from hydrodask.models.climate_indices import Indices
 from hydrodask.models.marginal import YEARS_FOR_CLIMATE
 from hydrodask.models.moments import ScoreMap
+from hydrodask.models.predictors.protocol import BlockPredictors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 from hydrodask.models.synthetic.recursion import Recursion
 
@@ -57,7 +57,7 @@ class Autoregression(Model):
     def correlations(self, scores: Array, axis: TimeAxis) -> Array:
         """(site, season, lag), for one or two lags."""
 
-    def labels(self, axis: TimeAxis, indices: Indices | None) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
         return {"climate_season": np.arange(axis.climate_cycle) + 1}
 
     def fit(self, record: Record) -> Arrays:

@@ -5,6 +5,7 @@ import re
 
 from hydrodask.core.errors import HydrodaskError, RunError
 from hydrodask.core.periods import to_steps
+from hydrodask.core.windows import Window
 from hydrodask.io.storage.locations import Location
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.page import masthead
@@ -31,7 +32,8 @@ def index_page(contents: Contents, folders: dict[str, Location]) -> str:
             for name in ("bulletin.pdf", "bulletin.xlsx", "basins.csv")
             if (folder / name).exists()
         ]
-        months.append((link, say.month(int(to_steps(_month(link), "month"))), tally, files))
+        month = Window.single(int(to_steps(_month(link), "month")), "month")
+        months.append((link, say.window(month), tally, files))
     return render("index.html", **masthead(contents), title=say("index.title"), months=months)
 
 

@@ -12,14 +12,16 @@ import xarray as xr
 from markupsafe import Markup
 
 from hydrodask.analysis.indices.spi_fit import CLASSES, classes_of
+from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.verification.alerts import LEVELS, WATCH_CHANCE
 from hydrodask.analysis.verification.track_record import NO_SKILL
 from hydrodask.core.arrays import Array
 from hydrodask.core.periods import to_steps
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
+from hydrodask.core.windows import Window
 from hydrodask.reports.bulletin import palette
-from hydrodask.reports.bulletin.contents import Contents, Layer
+from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.ocean_map import ocean_drawing
 from hydrodask.reports.chart import legend, swatch_of
 from hydrodask.reports.map_marks import Lettering
@@ -76,7 +78,7 @@ class Cartographer:
         ]
         # Without basins, the gauges are the areas, and are not drawn twice.
         wanted = sites and "basins" in self.atlases and contents.layers[0].noun != "gauges"
-        self.sites = _in_view(contents.sites, self.atlases["basins"]) if wanted else None
+        self.sites = _in_view(contents.outlook.sites, self.atlases["basins"]) if wanted else None
 
     def definitions(self) -> Markup:
         return Markup().join(atlas.definitions() for atlas in self.atlases.values())
@@ -90,7 +92,7 @@ class Cartographer:
             self.atlases[layer.key],
             [self.link(layer, n) for n in range(len(layer.areas))],
         )
-        now = spi.classes(layer.outlook.sel(scale=[layer.scale]))[0, 0]
+        now = spi.classes(layer.figures.sel(scale=[layer.scale]))[0, 0]
         alert = Theme(
             "alert",
             palette.ALERT[3:],
@@ -100,7 +102,7 @@ class Cartographer:
         )
         sets = []
         for theme, classes, figures in (
-            (spi, now, [say.number(value, 2) for value in layer.arrays["now"]]),
+            (spi, now, [say.number(value, 2) for value in layer.spi_now]),
             (alert, layer.ahead("alert_level"), list(map(say.chance, layer.ahead("p_drought")))),
         ):
             title, fills = self._title(theme, layer.scale, max(theme.leads)), _fills(theme)
@@ -118,15 +120,15 @@ class Cartographer:
     def ocean(self) -> MapSet | None:
         """None if the forecast read no ocean."""
         layer = self.contents.layers[0]
-        if "ocean_anomaly" not in layer.outlook:
+        if "ocean_anomaly" not in layer.figures:
             return None
-        month = to_steps(np.datetime64(layer.outlook["ocean_anomaly"].attrs["month"]), "month")
-        title = self.say("maps.ocean", month=self.say.month(int(month)))
+        month = to_steps(np.datetime64(layer.figures["ocean_anomaly"].attrs["month"]), "month")
+        title = self.say("maps.ocean", month=Window.single(int(month), "month"))
         drawing, key = ocean_drawing(layer, title, self.say, _positions(self.contents, layer))
         return MapSet(title, [("", drawing)], key, {})
 
     def explorer(self) -> list[MapSet]:
-        return [self._set(theme) for theme in self._themes()] if self.atlases else []
+        return [self._set(theme) for theme in self._themes()]
 
     def dry_spells(self) -> list[MapSet]:
         def classes(data: xr.Dataset) -> Array:
@@ -139,7 +141,7 @@ class Cartographer:
 
     def _set(self, theme: Theme) -> MapSet:
         first, say = self.contents.layers[0], self.say
-        scales = first.outlook["scale"].values.tolist()
+        scales = first.scales
         shown = (
             scales.index(first.scale),
             theme.leads.index(first.lead) if len(theme.leads) > 1 else 0,
@@ -147,7 +149,7 @@ class Cartographer:
         title, fills = self._title(theme, first.scale, theme.leads[shown[1]]), _fills(theme)
         drawings, choices, used, plain = [], [], list[Array](), list[Array]()
         for layer in self.drawn:
-            atlas, classes = self.atlases[layer.key], theme.classes(layer.outlook)
+            atlas, classes = self.atlases[layer.key], theme.classes(layer.figures)
             if atlas.is_crowded:
                 choices.append(_each(classes, partial(atlas.painted, palette=_plain(theme))))
                 drawing = atlas.picture(title, choices[-1][shown[0]][shown[1]])
@@ -172,8 +174,8 @@ class Cartographer:
         return MapSet(title, drawings, key, {"titles": titles, "fills": fills, "maps": choices})
 
     def _title(self, theme: Theme, scale: int, lead: int) -> str:
-        months = self.say.months(self.contents.layers[0].month + lead, scale)
-        return self.say(f"maps.{theme.name}", scale=scale, months=months)
+        window = self.contents.layers[0].window(scale, lead)
+        return self.say(f"maps.{theme.name}", scale=scale, months=window)
 
     def _key(self, theme: Theme, patterned: Any, plain: Any) -> Markup:
         key = list(zip(theme.labels, map(swatch_of, theme.colours), strict=True))
@@ -184,8 +186,8 @@ class Cartographer:
         return legend(key)
 
     def _themes(self) -> list[Theme]:
-        say, thresholds = self.say, self.contents.options.alert_thresholds
-        ahead = range(1, self.contents.layers[0].outlook.sizes["lead"])
+        say, thresholds = self.say, self.contents.outlook.alerting.alert_thresholds
+        ahead = range(1, self.contents.layers[0].horizon + 1)
         breaks = (WATCH_CHANCE if thresholds[0] > WATCH_CHANCE else thresholds[0] / 2, *thresholds)
         chances = [
             f"{say.number(100 * low)}\N{EN DASH}{say.percent(high)}"
@@ -241,16 +243,16 @@ class Cartographer:
 def _positions(contents: Contents, layer: Layer) -> Array:
     """Of the sites, if the layer has no outline to go by. A grid may have millions."""
     if np.isnan(layer.areas.centres).all():
-        return Sites.of(contents.sites["status"]).positions()
+        return Sites.of(contents.outlook.sites["status"]).positions()
     return np.empty((0, 2))
 
 
 def _land(contents: Contents, atlas: Atlas) -> Land | None:
     if contents.land:
         return Land(contents.land)
-    if "lat" not in contents.sites.dims:
+    if not contents.outlook.network.is_grid:
         return None
-    status = _in_view(contents.sites, atlas)["status"]
+    status = _in_view(contents.outlook.sites, atlas)["status"]
     return Land.of_grid(status["lat"].values, status["lon"].values, status.values != Status.NO_DATA)
 
 

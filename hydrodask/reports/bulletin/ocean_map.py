@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from markupsafe import Markup, escape
 
-from hydrodask.core.arrays import Array, filled
-from hydrodask.core.geometry import cell_edges
-from hydrodask.models.ocean import PATTERNS, Box
+from hydrodask.analysis.outlook.result import Layer
+from hydrodask.core.arrays import Array
+from hydrodask.core.geometry import cell_edges, mean_position
+from hydrodask.models.predictors.ocean import PATTERNS, Box
 from hydrodask.reports.bulletin import palette
-from hydrodask.reports.bulletin.contents import Layer
 from hydrodask.reports.bulletin.words import Words
 from hydrodask.reports.chart import INK, MUTED, legend, swatch_of
 from hydrodask.reports.maps import cell_image
@@ -19,25 +19,11 @@ _WEST = 20
 # One unit is a degree of longitude. Latitude is stretched, or the tropics would be a ribbon.
 _STRETCH = 1.5
 _OCEAN_LONGITUDES = (75, 200, 335)
-_MOST_PATTERNS = 3
-_LEAST_PUSH = 0.01
-
-
-def leading_patterns(layer: Layer) -> list[str]:
-    """Those that push the headline months most, either way, over the region's area."""
-    if "push" not in layer.outlook:
-        return []
-    months = slice(max(layer.lead - layer.scale + 1, 1), layer.lead + 1)
-    push = layer.outlook["push"].isel(lead=months)
-    strengths = np.abs(filled(np.array([layer.mean(each) for each in push.values.mean(1)])))
-    ranked = sorted(zip(strengths, push["driver"].values.tolist(), strict=True), reverse=True)
-    names = [name for strength, name in ranked if name in PATTERNS and strength >= _LEAST_PUSH]
-    return names[:_MOST_PATTERNS]
 
 
 def ocean_drawing(layer: Layer, title: str, say: Words, positions: Array) -> tuple[Markup, Markup]:
     """The map, and its key. The sites' positions mark a region that has no outline."""
-    field = layer.outlook["ocean_anomaly"].sortby("ocean_lat", ascending=False)
+    field = layer.figures["ocean_anomaly"].sortby("ocean_lat", ascending=False)
     values = field.values[:, np.argsort(_x(field["ocean_lon"].values))]
     north, south = cell_edges(field["ocean_lat"].values)[[0, -1]]
     height = (north - south) * _STRETCH
@@ -51,7 +37,7 @@ def ocean_drawing(layer: Layer, title: str, say: Words, positions: Array) -> tup
         'stroke-dasharray="2 2"/>'
     ]
     key = []
-    patterns = list(enumerate(leading_patterns(layer), 1))
+    patterns = list(enumerate(layer.drivers.patterns, 1))
     boxes = [(n, _rectangle(box, north)) for n, name in patterns for box in PATTERNS[name]]
     for _, (x, y, across, down) in boxes:
         parts.append(
@@ -63,9 +49,7 @@ def ocean_drawing(layer: Layer, title: str, say: Words, positions: Array) -> tup
     centres = positions if np.isnan(layer.areas.centres).all() else layer.areas.centres
     centres = centres[np.isfinite(centres).all(1)]
     if len(centres):
-        # A mean of directions, which holds across the date line.
-        lon = np.angle(np.exp(1j * np.radians(centres[:, 1])).mean(), deg=True)
-        lat = centres[:, 0].mean()
+        lat, lon = mean_position(centres)
         y = np.clip((north - lat) * _STRETCH, 6, height - 6)
         beyond = int(lat > north) - int(lat < south)
         parts.append(_marker(float(np.clip(_x(lon), 6, 354)), y, beyond))

@@ -1,18 +1,26 @@
 """What the agency puts on its bulletin. These are keys of [bulletin]."""
 
 import datetime
-from typing import Annotated, Literal
+from importlib.resources import files
+from typing import TYPE_CHECKING, Annotated, Literal
 
 from pydantic import Field
 
-from hydrodask.analysis.settings import Alerting
+from hydrodask.core.options import Options
 from hydrodask.io.options import Text
 
+LOCALES = files("hydrodask.reports.bulletin") / "locales"
+LANGUAGES = tuple(sorted(folder.name for folder in LOCALES.iterdir() if folder.is_dir()))
+"""A language is a folder of texts, and needs no code."""
+if TYPE_CHECKING:
+    Language = str
+else:
+    Language = Literal[LANGUAGES]
 Colour = Annotated[str, Field(pattern=r"^#([0-9a-fA-F]{3}){1,2}$")]
 
 
-class PageOptions(Alerting):
-    language: Literal["en", "id"] = "en"
+class PageOptions(Options):
+    language: Language = "en"
     """Language of the page."""
     agency: Text = ""
     """Who issues it."""

@@ -3,18 +3,20 @@
 import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
-from hydrodask.reports.alert_history import RECORD
-from hydrodask.reports.bulletin.contents import Layer
+from hydrodask.analysis.outlook.figures import AreaFigures
+from hydrodask.analysis.settings import SEVERITIES
+from hydrodask.analysis.verification.alerts import PAST_COUNTS
+from hydrodask.core.periods import calendar_years, to_steps
 from hydrodask.reports.bulletin.words import Words
 from hydrodask.reports.chart import BLUE, BROWN, INK, Chart
 
 _OTHER_YEARS = "#a9b3bd"
 
 
-def record_words(say: Words, layer: Layer, place: int) -> str:
+def record_words(say: Words, layer: AreaFigures, place: int) -> str:
     if not layer.ahead("years_verified")[place]:
         return say("verdicts.not_verified")
-    given, caught, missed = (int(layer.ahead(name)[place]) for name in RECORD)
+    given, caught, missed = (int(layer.ahead(name)[place]) for name in PAST_COUNTS)
     alerts = say(
         "record.given" if given else "record.never",
         given=say("record.times", count=given),
@@ -24,21 +26,24 @@ def record_words(say: Words, layer: Layer, place: int) -> str:
     return f"{alerts}; {say(f'record.{key}', count=missed)}"
 
 
-def record_sentence(say: Words, layer: Layer, place: int) -> str:
+def record_sentence(say: Words, layer: AreaFigures, place: int) -> str:
     if not (years := int(layer.ahead("years_verified")[place])):
         return say("record.untested")
     return say("record.sentence", count=years, record=record_words(say, layer, place))
 
 
-def record_strip(say: Words, layer: Layer, place: int) -> Chart | None:
+def record_strip(say: Words, layer: AreaFigures, place: int) -> Chart | None:
     """Each past year's chance, coloured by what followed, and then this year's."""
-    chance = layer.arrays["past_chance"][place, :, 0, layer.lead]
+    chance = layer.arrays["past_chance"][place, :, SEVERITIES.index(DROUGHT), layer.lead]
     spi = layer.arrays["past_spi"][place, :, layer.lead]
     if not (checked := np.isfinite(chance + spi)).any():
         return None
-    issues = np.append(layer.past_issues[checked], layer.month)
-    years = 1970 + (issues + layer.lead) // 12
-    past, chance, dry = years[:-1], chance[checked], spi[checked] <= DROUGHT
+    period = layer.axis.period
+    issues = to_steps(layer.figures["past_issue"].values[checked], period)
+    years = calendar_years(np.append(issues, layer.axis.last) + layer.lead, period)
+    past = years[:-1]
+    chance = chance[checked]
+    dry = spi[checked] <= DROUGHT
     today, least = (layer.ahead(name)[place] for name in ("p_drought", "alert_chance"))
     top = 1 if (chance > 0.5).any() or today > 0.5 or least > 0.5 else 0.5
     title = say("record.strip")

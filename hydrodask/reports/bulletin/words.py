@@ -6,16 +6,17 @@ import math
 import tomllib
 from collections.abc import Sequence
 from functools import cache, lru_cache
-from importlib.resources import files
 from typing import Any
 
 import numpy as np
 import shapely
 
 from hydrodask.core.arrays import Array
-from hydrodask.core.periods import to_dates
+from hydrodask.core.windows import Window
+from hydrodask.reports.bulletin.options import LOCALES
 
 MISSING = "\N{EN DASH}"
+_NEUTRAL = "neutral.toml"
 # A rough outline, in longitude and latitude. It chooses words only, and is no border.
 _INDONESIA = shapely.from_wkt(
     "POLYGON ((94.5 6.5, 97.5 6.2, 100.2 3.4, 101.5 2.3, 103.4 1.15, 104.7 1.3, 105 3.5, 108 5, "
@@ -26,13 +27,14 @@ _INDONESIA = shapely.from_wkt(
 
 class Words:
     def __init__(self, language: str, in_indonesia: bool = True) -> None:
-        # BMKG's terms, classes and season rule are for Indonesia's climate and its readers.
-        self.uses_bmkg = in_indonesia or language == "id"
-        self.language, self.texts = language, _locale(language, not self.uses_bmkg)
+        # BMKG's terms, classes and season rule are for Indonesia's climate and its readers. A
+        # language with no texts to stand in for them uses them everywhere.
+        self.uses_bmkg = in_indonesia or not (LOCALES / language / _NEUTRAL).is_file()
+        self.texts = _locale(language, not self.uses_bmkg)
         self._marks = self("decimal"), self("thousands")
 
     def __call__(self, key: str, **values: object) -> str:
-        """The text under a dotted key. Whole numbers among the values are written out.
+        """The text under a dotted key. Whole numbers and windows among the values are written out.
 
         An entry `{one = ..., other = ...}` is chosen by `count`; with none it is the plural.
         """
@@ -42,6 +44,8 @@ class Words:
         for name, value in values.items():
             if isinstance(value, int):
                 values[name] = self.number(value)
+            elif isinstance(value, Window):
+                values[name] = self.window(value)
         return str(text).format_map(values)
 
     def about(self, subject: str) -> "Words":
@@ -81,26 +85,38 @@ class Words:
         """Neither a little nor nearly all is rounded away."""
         return self.chance(share) if 0 < round(share, 6) < 1 else self.percent(share)
 
-    def month(self, step: int) -> str:
-        return f"{self.texts['months'][step % 12]} {1970 + step // 12}"
+    def window(self, window: Window) -> str:
+        """By its months, or by its days if its periods are shorter."""
+        start = window.first_day
+        end = window.last_day
+        if window.period != "month":
+            return f"{self.day(start)}\N{EN DASH}{self.day(end)}"
+        if window.scale == 1:
+            return self._month(end)
+        first = self._month_name(start) if start.year == end.year else self._month(start)
+        return f"{first}\N{EN DASH}{self._month(end)}"
 
-    def short_month(self, step: int) -> str:
-        return str(self.texts["short_months"][step % 12])
-
-    def months(self, last: int, count: int) -> str:
-        first = last - count + 1
-        start = self.texts["months"][first % 12] if first // 12 == last // 12 else self.month(first)
-        return self.month(last) if count == 1 else f"{start}\N{EN DASH}{self.month(last)}"
+    def short(self, window: Window) -> str:
+        """Where it starts, short enough for a column or an axis."""
+        start = window.first_day
+        month = str(self.texts["short_months"][start.month - 1])
+        return month if window.period == "month" else f"{start.day} {month}"
 
     def day(self, date: datetime.date) -> str:
-        return f"{date.day} {self.texts['months'][date.month - 1]} {date.year}"
+        return f"{date.day} {self._month(date)}"
 
     def dekad(self, step: int) -> str:
-        first, last = to_dates(step, "dekad").item(), (to_dates(step + 1, "dekad") - 1).item()
-        days = f"{first.day}\N{EN DASH}{last.day}"
-        return self(
-            "dekad", days=days, part=("I", "II", "III")[step % 3], month=self.month(step // 3)
-        )
+        window = Window.single(step, "dekad")
+        start = window.first_day
+        days = f"{start.day}\N{EN DASH}{window.last_day.day}"
+        part = {1: "I", 11: "II", 21: "III"}[start.day]
+        return self("dekad", days=days, part=part, month=self._month(start))
+
+    def _month(self, date: datetime.date) -> str:
+        return f"{self._month_name(date)} {date.year}"
+
+    def _month_name(self, date: datetime.date) -> str:
+        return str(self.texts["months"][date.month - 1])
 
     def names(self, names: Sequence[str], most: int = 4) -> str:
         shown = list(names[:most])
@@ -123,9 +139,9 @@ def _marked(number: str, decimal: str, thousands: str) -> str:
 @cache
 def _locale(language: str, neutral: bool) -> dict[str, Any]:
     """A language is a folder, with a file for each part of the page."""
-    folder = files("hydrodask.reports.bulletin").joinpath("locales", language)
-    parts = {part.name: tomllib.loads(part.read_text("utf-8")) for part in folder.iterdir()}
-    stand_ins = parts.pop("neutral.toml", {})
+    files = [file for file in (LOCALES / language).iterdir() if file.name.endswith(".toml")]
+    parts = {file.name: tomllib.loads(file.read_text("utf-8")) for file in files}
+    stand_ins = parts.pop(_NEUTRAL, {})
     texts = {key: entry for part in parts.values() for key, entry in part.items()}
     if neutral:
         texts |= {table: texts[table] | entries for table, entries in stand_ins.items()}

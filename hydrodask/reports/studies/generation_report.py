@@ -9,6 +9,7 @@ import xarray as xr
 from hydrodask.analysis.records.validation import BY_SEASON, RUN_YEARS, SOURCES
 from hydrodask.analysis.records.worst_droughts import YIELDS
 from hydrodask.core.arrays import Array, Arrays, count_present, evenly, nanmean, ratio
+from hydrodask.core.periods import MONTHS_A_YEAR
 from hydrodask.core.sites import Sites
 from hydrodask.reports.chart import BLUE, BROWN, INK, MUTED, Chart, limits_of
 from hydrodask.reports.report import MONTH_LETTERS, MOST_ROWS, MOST_SITES, Section, report_page
@@ -145,7 +146,7 @@ def _charts(own: Arrays) -> Iterator[Chart]:
         chart = Chart(
             BY_SEASON[name].capitalize(), (0.5, len(seasons) + 0.5), limits_of(own[name], zero=True)
         )
-        chart.axes(MONTH_LETTERS if len(seasons) == 12 else None)
+        chart.axes(MONTH_LETTERS if len(seasons) == MONTHS_A_YEAR else None)
         chart.line(seasons, own[name][1], BLUE, "generated").dots(
             seasons, own[name][1], BLUE, size=3
         )

@@ -9,21 +9,16 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
-from hydrodask.analysis.verification.design import CHANCE_FIELDS
-from hydrodask.analysis.verification.pools import pools_at
+from hydrodask.analysis.verification.comparison import ALL_MONTHS, Comparison
+from hydrodask.analysis.verification.design import Cases
 from hydrodask.analysis.verification.ranking import (
     MOST_FALLBACK,
-    bootstrap_blocks,
-    pooled,
-    pooled_band,
 )
-from hydrodask.analysis.verification.triggers import COUNTS, PastSeason, with_rates
-from hydrodask.core.arrays import Array, Arrays, ratio
+from hydrodask.core.arrays import Array, ratio
 from hydrodask.core.sites import Sites
 from hydrodask.reports.chart import BLUE, MUTED, SERIES, Chart, legend, limits_of
 from hydrodask.reports.maps import Atlas, Scale
 from hydrodask.reports.report import MONTH_LETTERS, Section, report_page
-from hydrodask.reports.tables import HEADLINE_LEAD
 from hydrodask.stats.scores import BINS, WATCH_CHANCE, histograms, roc_curve
 
 _SKILL = Scale(
@@ -51,84 +46,26 @@ _TABLED = (
 # In percent. Most chances of drought are low, so the bins are narrow there.
 _CHANCE_EDGES = np.array([0, 5, 10, 15, 20, 25, 30, 40, 60, 80, 100])
 _FEWEST_PLOTTED = 10
+_SHOWN_LEAD = 3
 
 
 @dataclass(frozen=True)
-class Hindcasts:
-    """Each model's cases as named (site, target, lead, issue) arrays, and its skill by site."""
+class SiteSkill:
+    """What the maps are drawn from."""
 
-    cases: Mapping[str, Arrays]
-    site_skill: Mapping[str, Array]
-    targets: list[str]
-    issues: Array
+    by_model: Mapping[str, Array]
+    """Each site's skill for the total over the whole horizon."""
     sites: Sites
     shapes: tuple[Any, ...]
-    positions: Array
-    """Latitude and longitude of each site that has cases here."""
-
-    def chosen(self, model: str, *key: Any) -> Arrays:
-        return {name: field[(slice(None), *key)] for name, field in self.cases[model].items()}
-
-    def skill_table(self) -> pd.DataFrame:
-        """Pooled skill and its band by model, target, lead and issue month (0 for all)."""
-        months = self.issues.astype("datetime64[M]").astype(int) % 12 + 1
-        blocks, rows = bootstrap_blocks(self.issues), []
-        for model, fields in self.cases.items():
-            for target, lead in np.ndindex(fields["crps"].shape[1:3]):
-                for month in (0, *np.unique(months)):
-                    dates = (months == month) | (month == 0)
-                    cases = {n: f[..., dates] for n, f in self.chosen(model, target, lead).items()}
-                    low, high = pooled_band(cases, blocks[dates])
-                    where = {
-                        "model": model,
-                        "target": self.targets[target],
-                        "lead": lead + 1,
-                        "issue_month": month,
-                    }
-                    scores = {name: value.item() for name, value in pooled(cases).items()}
-                    rows.append(where | scores | {"crpss_low": low, "crpss_high": high})
-        table = pd.DataFrame(rows)
-        return table[table["cases"] > 0]
-
-    def trigger_table(self) -> pd.DataFrame:
-        """Each choice of trigger by model, SPI, lead and issue month (0 for all)."""
-        months = self.issues.astype("datetime64[M]").astype(int) % 12 + 1
-        years, pools, tables = self.issues.astype("datetime64[Y]"), pools_at(self.positions), []
-        for model, fields in self.cases.items():
-            for target, lead in np.ndindex(fields["crps"].shape[1:3]):
-                if not self.targets[target].startswith("spi"):
-                    continue
-                cases = self.chosen(model, target, lead)
-                chances = np.stack([cases[name] for name in CHANCE_FIELDS])
-                where = {"model": model, "target": self.targets[target], "lead": lead + 1}
-                for month in np.unique(months):
-                    own = months == month
-                    past = PastSeason(
-                        chances[..., own], cases["observed"][:, own], years[own], pools
-                    )
-                    if len(table := past.choices()):
-                        keys = pd.DataFrame(where | {"issue_month": month}, table.index)
-                        tables.append(keys.join(table))
-        if not tables:
-            return pd.DataFrame()
-        monthly = pd.concat(tables)
-        choice = ["model", "target", "lead", "severity", "one_year_in"]
-        # A threshold holds for one season, so the whole year has only their range.
-        totals = dict.fromkeys(["cases", *COUNTS, "caught_at_random"], "sum")
-        totals |= {"threshold_low": "min", "threshold_high": "max"}
-        whole = monthly.groupby(choice, sort=False).agg(totals).reset_index().assign(issue_month=0)
-        return pd.concat([with_rates(whole), monthly])[monthly.columns]
+    """Their outlines, if they are basins."""
 
 
 def hindcast_report(
-    title: str,
-    about: str,
-    made: Hindcasts,
-    ranks: pd.DataFrame,
-    skills: pd.DataFrame,
-    choices: pd.DataFrame,
-    synthetic: bool,
+    title: str, about: str, comparison: Comparison, site_skill: SiteSkill, synthetic: bool
 ) -> str:
+    ranks = comparison.ranks
+    skills = comparison.skills
+    choices = comparison.trigger_choices
     sections = [
         Section(
             "Ranking",
@@ -144,10 +81,12 @@ def hindcast_report(
     ]
     for model in ranks["model"]:
         own = skills[skills["model"] == model]
-        table = own.loc[own["issue_month"] == 0, ["target", "lead", *_TABLED]].dropna(
+        table = own.loc[own["issue_month"] == ALL_MONTHS, ["target", "lead", *_TABLED]].dropna(
             axis=1, how="all"
         )
-        figures = [*_skill_by_month(own), *_skill_map(made, model), *_calibration(made, model)]
+        cases = comparison.cases[model]
+        skill_map = _skill_map(site_skill, model, cases.targets.total)
+        figures = [*_skill_by_month(own), *skill_map, *_calibration(cases)]
         text = (
             "Flat rank histograms, and reliability on the diagonal, mean that the chances can "
             "be taken at their word. hit rate is the share of droughts (SPI ≤ -1) that had an "
@@ -157,14 +96,14 @@ def hindcast_report(
         if ranks.set_index("model")["fell_back"][model] > MOST_FALLBACK:
             text = "Most of these forecasts came from climatology, not from this model."
         sections.append(Section(model, text, table, figures))
-        sections += _reliability(made, model)
+        sections += _reliability(cases, model)
         if len(choices):
             sections += _triggers(model, choices[choices["model"] == model])
     return report_page(title, about, sections, synthetic)
 
 
 def _skill_by_month(skills: pd.DataFrame) -> list[Chart]:
-    monthly, charts = skills[skills["issue_month"] > 0], []
+    monthly, charts = skills[skills["issue_month"] != ALL_MONTHS], []
     if monthly["issue_month"].nunique() < 3:
         return []
     for target, rows in monthly.groupby("target", sort=False):
@@ -187,23 +126,26 @@ def _skill_by_month(skills: pd.DataFrame) -> list[Chart]:
     return charts
 
 
-def _skill_map(made: Hindcasts, model: str) -> list[Markup]:
-    atlas = Atlas(f"m{list(made.cases).index(model)}-", made.shapes, made.sites.positions())
+def _skill_map(site_skill: SiteSkill, model: str, target: str) -> list[Markup]:
+    sites = site_skill.sites
+    number = list(site_skill.by_model).index(model)
+    atlas = Atlas(f"m{number}-", site_skill.shapes, sites.positions())
     if atlas.is_blank:
         return []
-    title, skill = f"Skill of the {made.targets[1]} over the whole horizon", made.site_skill[model]
-    if "basin" in made.sites.dims:
+    title = f"Skill of the {target} over the whole horizon"
+    skill = site_skill.by_model[model]
+    if "basin" in sites.dims:
         drawing = atlas.areas(title, _SKILL.fills(skill))
     else:
-        drawing = atlas.sites(title, made.sites, _SKILL.classes(skill), _SKILL.colours)
+        drawing = atlas.sites(title, sites, _SKILL.classes(skill), _SKILL.colours)
     template = Markup("<figure><figcaption>{}</figcaption>{}{}{}</figure>")
     return [template.format(title, atlas.definitions(), drawing, legend(_SKILL.key))]
 
 
-def _calibration(made: Hindcasts, model: str) -> list[Chart]:
+def _calibration(hindcast: Cases) -> list[Chart]:
     charts = []
-    for place, target in enumerate(made.targets):
-        cases = {name: field.ravel() for name, field in made.chosen(model, place).items()}
+    for target in hindcast.targets.names:
+        cases = {name: field.ravel() for name, field in hindcast.select(target).items()}
         counted = histograms(cases)
         if not counted["rank_histogram"].any():
             continue
@@ -243,14 +185,15 @@ def reliability_table(chance: Array, event: Array) -> pd.DataFrame:
     return table.astype({"droughts": int})
 
 
-def _reliability(made: Hindcasts, model: str) -> Iterator[Section]:
-    for place, target in enumerate(made.targets):
-        cases = made.chosen(model, place)
+def _reliability(hindcast: Cases, model: str) -> Iterator[Section]:
+    for target in hindcast.targets.names:
+        cases = hindcast.select(target)
         if not (cases["event"] == 1).any():
             continue
         # At shorter leads, part of the window has already been observed.
-        lead = min(HEADLINE_LEAD, cases["event"].shape[1])
-        table = reliability_table(*(cases[n][:, lead - 1].ravel() for n in ("chance", "event")))
+        lead = min(_SHOWN_LEAD, hindcast.leads[-1])
+        cases = hindcast.select(target, lead)
+        table = reliability_table(cases["chance"].ravel(), cases["event"].ravel())
         shown = table[table["forecasts"] >= _FEWEST_PLOTTED]
         points = shown[["mean_chance", "share_with_drought"]].to_numpy()
         title = f"Reliability (how often, against chance given): {target} ≤ -1"
@@ -266,7 +209,7 @@ def _reliability(made: Hindcasts, model: str) -> Iterator[Section]:
 
 def _triggers(model: str, choices: pd.DataFrame) -> Iterator[Section]:
     for target, rows in choices.groupby("target", sort=False):
-        lead = min(HEADLINE_LEAD, rows["lead"].max())
+        lead = min(_SHOWN_LEAD, rows["lead"].max())
         rows = rows[rows["lead"] == lead]
         yield Section(
             f"{model}: triggers, {target} at lead {lead}",
@@ -274,13 +217,13 @@ def _triggers(model: str, choices: pd.DataFrame) -> Iterator[Section]:
             "Each year is judged by a threshold found without it. A trigger is of use only if it "
             "caught clearly more than acting as often at random. triggers.csv has every lead and "
             "month.",
-            rows.loc[rows["issue_month"] == 0, "severity":]
+            rows.loc[rows["issue_month"] == ALL_MONTHS, "severity":]
             .drop(columns=["threshold", "threshold_low", "threshold_high"])
             .assign(severity=lambda table: table["severity"].map("{:g}".format))
             .round({"caught_at_random": 0})
             .astype({"caught_at_random": int}),
         )
-        monthly = rows[rows["issue_month"] > 0].pivot_table(
+        monthly = rows[rows["issue_month"] != ALL_MONTHS].pivot_table(
             "threshold", ["severity", "one_year_in"], "issue_month", sort=False
         )
         yield Section(

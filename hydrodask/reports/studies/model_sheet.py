@@ -19,9 +19,11 @@ from hydrodask.stats.intervals import MEDIAN, interval_places
 _BY_TERM = {"coefficient": "", "standard_error": "_se", "t_value": "_t", "p_value": "_p"}
 
 
-def model_table(setup: ModelSetup, fitted: xr.Dataset) -> pd.DataFrame:
+def model_table(fitted: xr.Dataset) -> pd.DataFrame:
     """A row for each site with data: its status, figures of fit, and each term's estimate."""
-    sites, model = setup.series.sites, setup.model
+    setup = ModelSetup.stored_in(fitted)
+    sites = setup.series.sites
+    model = setup.model
     names = [name for name, output in model.outputs.items() if output.dims in ((), ("term",))]
     arrays = {
         name: sites.rows(fitted[name])

@@ -1,102 +1,95 @@
 """A bulletin's pages and tables. Workers make those that grow with the basins, a part each."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
-from itertools import islice
-from typing import TypeVar, cast
 
-import dask
 import pandas as pd
-import xarray as xr
 
+from hydrodask.analysis.outlook.result import Layer
+from hydrodask.core.execution import DIRECT, Executor
 from hydrodask.io.export import csv_part, csv_text, geotiff, workbook, write_csv
 from hydrodask.io.storage.locations import Location
-from hydrodask.reports.bulletin.contents import Contents, Layer
-from hydrodask.reports.bulletin.page import main_page, region_pages
-from hydrodask.reports.bulletin.trigger import choices_table
-from hydrodask.reports.tables import (
-    daily_table,
+from hydrodask.reports.bulletin.contents import Contents
+from hydrodask.reports.bulletin.page import main_page, printed_page, region_pages
+from hydrodask.reports.bulletin.tables import (
+    TablePart,
     headline_geojson,
-    inflow_table,
-    map_bands,
-    outlook_table,
+    layer_table_parts,
+    section_tables,
 )
-from hydrodask.workflow.run import Files, Run
-
-BASINS_AT_ONCE = 500
-# Each task's figures, a few megabytes, travel in the graph.
-_TASKS_AT_ONCE = 16
-_Result = TypeVar("_Result")
+from hydrodask.reports.pdf import as_pdf
+from hydrodask.reports.tables import map_bands
+from hydrodask.workflow.delivery import Files
+from hydrodask.workflow.settings import Bulletin
 
 
-def pages(run: Run, contents: Contents) -> Files:
-    files: Files = {"bulletin.html": main_page(contents)}
-    tasks = (partial(_draw, page, _place(run, name)) for name, page in region_pages(contents))
-    return files | {place.name: place for place in _on_workers(run, "bulletin", tasks)}
+@dataclass(frozen=True)
+class BulletinWriter:
+    """It reads nothing but the contents."""
 
+    contents: Contents
+    settings: Bulletin
+    folder: Location
+    """For the files that are too large to return."""
+    executor: Executor = DIRECT
 
-def exports(run: Run, contents: Contents) -> Files:
-    settings, sheets, others = run.job.bulletin, {}, {}
-    files: Files = {}
-    written: Files = {}
-    for layer in contents.layers:
-        place, kept = _place(run, f"{layer.key}.csv"), list[pd.DataFrame]()
-        write_csv(_parts(run, layer, kept), place, layer.areas.ids + layer.areas.names)
-        written[place.name], sheets[layer.key] = place, pd.concat(kept, ignore_index=True)
-        files[f"{layer.key}.geojson"] = headline_geojson(sheets[layer.key], layer.areas)
-        if "dry_days" in layer.outlook:
-            others[f"{layer.key}-daily"] = daily_table(layer.outlook)
-    if len(choices := choices_table(contents)):
-        others["triggers"] = choices
-    files |= written | {f"{name}.csv": csv_text(table) for name, table in others.items()}
-    if settings.xlsx:
-        others |= {} if contents.inflow is None else {"inflow": inflow_table(contents.inflow)}
-        files["bulletin.xlsx"] = workbook(sheets | others)
-    if settings.geotiff:
-        files |= {
-            f"{name}.tif": geotiff(bands) for name, bands in map_bands(contents.sites).items()
-        }
-    return files
+    def pages(self) -> Files:
+        files: Files = {"bulletin.html": main_page(self.contents)}
+        tasks = (
+            partial(_write_page, draw, self.folder / name)
+            for name, draw in region_pages(self.contents)
+        )
+        return files | {place.name: place for place in self.executor.each("bulletin", tasks)}
 
+    def pdf(self) -> Files:
+        return {"bulletin.pdf": as_pdf(printed_page(self.contents))}
 
-def _parts(run: Run, layer: Layer, kept: list[pd.DataFrame]) -> Iterator[str]:
-    """The layer's CSV. The headline's rows, or for a workbook all, are also put in `kept`."""
-    figures = layer.compared.drop_dims(["time", "member", "past_issue"], errors="ignore")
-    headline = None if run.job.bulletin.xlsx else (layer.scale, layer.lead)
-    tasks = (
-        partial(_rows, figures.isel(basin=slice(n, n + BASINS_AT_ONCE)), n == 0, headline)
-        for n in range(0, len(layer.areas), BASINS_AT_ONCE)
-    )
-    for text, rows in _on_workers(run, "tables", tasks):
-        kept.append(rows)
-        yield text
+    def tables(self) -> Files:
+        files: Files = {}
+        sheets = {}
+        for layer in self.contents.layers:
+            place = self.folder / f"{layer.key}.csv"
+            sheets[layer.key] = self._write_layer(layer, place)
+            files[place.name] = place
+            files[f"{layer.key}.geojson"] = headline_geojson(layer, sheets[layer.key])
+        for name, table in section_tables(self.contents).items():
+            files[f"{name}.csv"] = csv_text(table)
+            sheets[name] = table
+        if self.settings.xlsx:
+            files["bulletin.xlsx"] = workbook(sheets)
+        if self.settings.geotiff:
+            for name, bands in map_bands(self.contents.outlook.sites).items():
+                files[f"{name}.tif"] = geotiff(bands)
+        return files
+
+    def _write_layer(self, layer: Layer, place: Location) -> pd.DataFrame:
+        """Write its CSV. It returns the headline's rows, or for a workbook all."""
+        headline = None if self.settings.xlsx else (layer.scale, layer.lead)
+        parts = enumerate(layer_table_parts(self.contents, layer))
+        tasks = (partial(_rows, part, number == 0, headline) for number, part in parts)
+        kept = []
+
+        def texts() -> Iterator[str]:
+            for text, rows in self.executor.each("tables", tasks):
+                kept.append(rows)
+                yield text
+
+        write_csv(texts(), place, layer.areas.ids + layer.areas.names)
+        return pd.concat(kept, ignore_index=True)
 
 
 def _rows(
-    outlook: xr.Dataset, first: bool, headline: tuple[int, int] | None
+    part: TablePart, headed: bool, headline: tuple[int, int] | None
 ) -> tuple[str, pd.DataFrame]:
-    table = kept = outlook_table(outlook)
-    if headline:
-        scale, lead = headline
-        kept = table[(table["scale"] == scale) & table["lead"].isin([0, lead])]
-    return csv_part(table, headed=first), kept
+    table = part.rows()
+    text = csv_part(table, headed)
+    if headline is None:
+        return text, table
+    scale, lead = headline
+    return text, table[(table["scale"] == scale) & table["lead"].isin([0, lead])]
 
 
-def _on_workers(run: Run, step: str, tasks: Iterable[Callable[[], _Result]]) -> Iterator[_Result]:
-    """The results, in order. A lone task is not worth sending."""
-    waiting, at_once = iter(tasks), max(_TASKS_AT_ONCE, run.engine.workers())
-    while some := list(islice(waiting, at_once)):
-        if len(some) == 1:
-            yield some[0]()
-        else:
-            parts = [dask.delayed(task)() for task in some]
-            yield from cast(list[_Result], run.compute(step, parts, parts))
-
-
-def _place(run: Run, name: str) -> Location:
-    return run.work / "files" / name
-
-
-def _draw(page: Callable[[], str], place: Location) -> Location:
-    place.write(page())
+def _write_page(draw: Callable[[], str], place: Location) -> Location:
+    place.write(draw())
     return place

@@ -18,23 +18,25 @@ from hydrodask.io.storage.store import open_store
 from hydrodask.models.marginal import YEARS_FOR_CLIMATE
 from hydrodask.reports.report import MOST_SITES
 from hydrodask.reports.studies.generation_report import generation_report
-from hydrodask.workflow.reading import Given, read_model
-from hydrodask.workflow.run import Files, Products, Run
-from hydrodask.workflow.staging import subject
+from hydrodask.workflow.delivery import Files, Products
+from hydrodask.workflow.inputs.job_inputs import JobInputs
+from hydrodask.workflow.inputs.models import read_model
+from hydrodask.workflow.jobs.run import Run
+from hydrodask.workflow.jobs.staging import subject
 
 _PAIRED_VALUES = 120_000
 _TABLED_SITES = 20_000
 
 
-def generate_job(run: Run, given: Given) -> Products:
-    settings, series = run.job.generate, subject(run, given)
-    model, sites, variable = read_model(run, settings.model), series.sites, series.variable
+def generate_job(run: Run, inputs: JobInputs) -> Products:
+    settings, series = run.job.generate, subject(run, inputs)
+    model, sites, variable = read_model(run.log, settings.model), series.sites, series.variable
     shocks = seeded(settings.members, settings.seed)
     future, kept = synthetic_future(model, series.axis, settings.years, shocks, settings.warmup)
-    generated = run.run("generate", generation_plan(ModelSetup.of(series, model), future, kept))[
-        variable
-    ]
-    made = open_store(run.stores["generate"])
+    generated = run.executor.run(
+        "generate", generation_plan(ModelSetup.of(series, model), future, kept)
+    )[variable]
+    made = open_store(run.executor.stores["generate"])
     status = sites.rows(made["status"])
     drawn = np.flatnonzero(np.isin(status, (Status.OK, Status.FELL_BACK)))
     if not len(drawn):
@@ -53,12 +55,14 @@ def generate_job(run: Run, given: Given) -> Products:
         if (status == code).any():
             warn(f"{text}: {listed(np.array(sites.names())[status == code])}.")
 
-    result = run.run("validate", validation_plan(series, generated, kept)).compute()
+    result = run.executor.run("validate", validation_plan(series, generated, kept)).compute()
     paired = evenly(drawn, MOST_SITES)
     some = generated.isel(member=slice(max(_PAIRED_VALUES // kept.length, 1)))
     pairs = [
-        between_sites(run.rows("validate", series.data, sites, paired)[:, None], series.axis),
-        between_sites(run.rows("validate", some, sites, paired), kept),
+        between_sites(
+            run.executor.rows("validate", series.data, sites, paired)[:, None], series.axis
+        ),
+        between_sites(run.executor.rows("validate", some, sites, paired), kept),
     ]
     about = (
         f"{settings.members} synthetic records of {settings.years} years, by {model.name} fitted "
@@ -78,7 +82,10 @@ def generate_job(run: Run, given: Given) -> Products:
         storage = long_table(result[["storage"]], [*sites.dims, "yield_share", "case"])
         files["storage.csv"] = csv_text(storage.dropna(subset="storage").round(4))
     return Products(
-        {"generated": run.stores["generate"], "validation": run.stores["validate"]},
+        {
+            "generated": run.executor.stores["generate"],
+            "validation": run.executor.stores["validate"],
+        },
         lambda: long_table(
             made[[variable]].reset_coords(drop=True), [*sites.dims, "member", "time"]
         ).dropna(),

@@ -1,7 +1,7 @@
 """Verify one or several models at past dates, and rank them."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -11,107 +11,122 @@ from hydrodask.analysis.basins.basin_mean import basin_sites
 from hydrodask.analysis.forecast.fitting import seeded
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.indices.spi_fit import SpiMethod
+from hydrodask.analysis.verification.comparison import Comparison
 from hydrodask.analysis.verification.design import (
+    Cases,
     HindcastDesign,
-    by_name,
     default_scales,
     issue_lengths,
 )
 from hydrodask.analysis.verification.hindcast import verify
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
 from hydrodask.analysis.verification.past_rain import PastRain, default_rain_model, spanning
-from hydrodask.analysis.verification.ranking import bootstrap_blocks, ranking
-from hydrodask.core.arrays import evenly
+from hydrodask.core.arrays import Array, evenly
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import TimeAxis, label, to_dates
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.storage.store import open_store
 from hydrodask.models.protocol import Model
-from hydrodask.reports.studies.hindcast_report import Hindcasts, hindcast_report
+from hydrodask.reports.studies.hindcast_report import SiteSkill, hindcast_report
 from hydrodask.stats.scores import SCORES
-from hydrodask.workflow.reading import Given, read_model
-from hydrodask.workflow.run import TABLED_SITES, Files, Products, Run
-from hydrodask.workflow.staging import known_record
+from hydrodask.workflow.delivery import TABLED_SITES, Files, Products
+from hydrodask.workflow.inputs.job_inputs import JobInputs
+from hydrodask.workflow.inputs.models import read_model
+from hydrodask.workflow.jobs.run import Run
+from hydrodask.workflow.jobs.staging import known_record
 
 # Pooled scores are worked out in this process, from evenly spread sites that fit in this much.
 _POOLED_BYTES = 120e6
 
 
-def hindcast_job(run: Run, given: Given) -> Products:
-    job, settings, forecast, rivers = run.job, run.job.hindcast, run.job.forecast, given.rivers
-    record = known_record(run, given).series
+def hindcast_job(run: Run, inputs: JobInputs) -> Products:
+    job = run.job
+    executor = run.executor
+    rivers = inputs.rivers
+    record = known_record(run, inputs)
     # With [flow], it is the flow that is verified; the basins only supply its rain.
     series = rivers.until(record.axis.last, padded=False) if rivers else record
-    areas = given.layers.areas if given.layers and not rivers else None
-    axis, design = series.axis, _design(run, series.axis)
-    specs = settings.models or ((job.flow or forecast).model,)
-    models = _named([read_model(run, spec) for spec in specs])
+    areas = inputs.layers.areas if inputs.layers and not rivers else None
     sites = basin_sites(areas.basins) if areas else series.sites
-    fallen, rain = _rain_of_rivers(run, given, record, design) if rivers else (None, None)
-    results, samples, sampled = {}, {}, np.arange(0)
+    design = _design(run, series.axis)
+    targets = design.targets(series.variable)
+    specs = job.hindcast.models or ((job.flow or job.forecast).model,)
+    models = _named([read_model(run.log, spec) for spec in specs])
+    fallen, rain = _rain_of_rivers(run, inputs, record, design) if rivers else (None, None)
+    cases = {}
+    scores = {}
     for name, model in models.items():
-        setup = ModelSetup.at_issue(series, model, given.predictors, run, fallen)
+        setup = ModelSetup.at_issue(series, model, inputs.predictors, executor, fallen)
+        setup.report_unused()
         driving = rain if setup.inputs is not None else None
-        cases, results[name] = verify(setup, design, areas, driving, run, name)
-        if not len(sampled):
-            checked = np.flatnonzero(sites.rows(results[name]["cases"]).any((1, 2)))
-            most = max(int(_POOLED_BYTES / len(models) / (cases.nbytes / sites.size)), 1)
-            sampled = evenly(checked, most)
-        if not len(sampled):
-            raise HydrodaskError(
-                "No forecast could be checked: the sites' records are too short. Try a later start."
-            )
-        samples[name] = by_name(run.rows("pool", cases, sites, sampled))
+        cases[name], scores[name] = verify(setup, design, areas, driving, executor, name)
 
-    steps = design.issue_steps(axis)
-    issues, targets = to_dates(steps, axis.period), design.targets(series.variable)
-    site_skill = {
-        n: np.ravel(r["crpss"][1, -1].compute(scheduler="synchronous")) for n, r in results.items()
-    }
-    made = Hindcasts(
-        samples,
-        site_skill,
-        targets,
-        issues,
-        sites,
-        areas.basins.geometries if areas else (),
-        (areas.basins.centres if areas else sites.positions())[sampled],
+    checked = _checked_sites(sites, scores.values())
+    site_bytes = sum(each.nbytes for each in cases.values()) / sites.size
+    sampled = evenly(checked, max(int(_POOLED_BYTES / site_bytes), 1))
+    comparison = Comparison(
+        cases={
+            name: Cases.from_rows(executor.rows("pool", each, sites, sampled), targets)
+            for name, each in cases.items()
+        },
+        issues=to_dates(design.issue_steps(series.axis), series.axis.period),
+        positions=(areas.basins.centres if areas else sites.positions())[sampled],
     )
-    ranks = ranking({name: made.chosen(name, 0) for name in models}, bootstrap_blocks(issues))
-    skills, choices = made.skill_table(), made.trigger_table()
-    about = (
-        f"{len(steps)} issue dates from {label(steps[0], axis.period)} to "
-        f"{label(steps[-1], axis.period)}, "
-        f"{design.horizon} ahead, {forecast.members} members, "
-        f"{'refitted each time' if settings.refit else 'fitted once'}. "
-        f"Pooled over {len(sampled)} of {len(checked)} {'basins' if areas else 'sites'}."
-    )
+    about = _describe(design, series.axis)
+    about += f" Pooled over {len(sampled)} of {len(checked)} {'basins' if areas else 'sites'}."
     if rivers:
         about += " The flow is driven by forecast rain, not by what later fell."
-    labels = xr.Variable("model", np.array(list(models), dtype=object))
-    joined = xr.concat(
-        list(results.values()), "model", data_vars="all", coords="minimal", compat="override"
-    )
-    store = run.store(
-        "hindcast", joined.assign_coords(model=labels).assign_attrs(model=", ".join(models))
-    )
-    files: Files = {
-        "report.html": hindcast_report(
-            job.title("Hindcast"), about, made, ranks, skills, choices, job.data.synthetic
-        ),
-        "ranking.csv": csv_text(ranks.round(5)),
-        "skill.csv": csv_text(skills.round(5)),
+    whole_horizon = {"target": targets.total, "lead": design.horizon}
+    skill = {
+        name: np.ravel(each["crpss"].sel(whole_horizon).compute(scheduler="synchronous"))
+        for name, each in scores.items()
     }
-    if len(choices):
-        files["triggers.csv"] = csv_text(choices.round(5))
+    site_skill = SiteSkill(skill, sites, areas.basins.geometries if areas else ())
+    title = job.title("Hindcast")
+    files: Files = {
+        "report.html": hindcast_report(title, about, comparison, site_skill, job.data.synthetic),
+        "ranking.csv": csv_text(comparison.ranks.round(5)),
+        "skill.csv": csv_text(comparison.skills.round(5)),
+    }
+    if len(comparison.trigger_choices):
+        files["triggers.csv"] = csv_text(comparison.trigger_choices.round(5))
+    store = executor.store("hindcast", _side_by_side(scores))
     return Products(
         {"hindcast": store},
         lambda: _table(open_store(store), sites),
         sites.size <= TABLED_SITES,
         files,
-        summary=[about, *_ranked(ranks)],
+        summary=[about, *_ranked(comparison.ranks)],
     )
+
+
+def _checked_sites(sites: Sites, scores: Iterable[xr.Dataset]) -> Array:
+    """The places of those at which some forecast of some model could be checked."""
+    cases = [sites.rows(each["cases"].sum(["target", "lead"])) for each in scores]
+    checked = np.flatnonzero(np.any(cases, axis=0))
+    if not len(checked):
+        raise HydrodaskError(
+            "No forecast could be checked: the sites' records are too short. Try a later start."
+        )
+    return checked
+
+
+def _describe(design: HindcastDesign, axis: TimeAxis) -> str:
+    steps = design.issue_steps(axis)
+    return (
+        f"{len(steps)} issue dates from {label(steps[0], axis.period)} to "
+        f"{label(steps[-1], axis.period)}, {design.horizon} ahead, {design.shocks.members} "
+        f"members, {'refitted each time' if design.refit else 'fitted once'}."
+    )
+
+
+def _side_by_side(scores: dict[str, xr.Dataset]) -> xr.Dataset:
+    joined = xr.concat(
+        list(scores.values()), "model", data_vars="all", coords="minimal", compat="override"
+    )
+    labels = xr.Variable("model", np.array(list(scores), dtype=object))
+    return joined.assign_coords(model=labels).assign_attrs(model=", ".join(scores))
 
 
 def _design(run: Run, axis: TimeAxis) -> HindcastDesign:
@@ -130,20 +145,22 @@ def _design(run: Run, axis: TimeAxis) -> HindcastDesign:
 
 
 def _rain_of_rivers(
-    run: Run, given: Given, record: SiteSeries, design: HindcastDesign
+    run: Run, inputs: JobInputs, record: SiteSeries, design: HindcastDesign
 ) -> tuple[xr.DataArray, PastRain]:
     """Each flow gauge's rain, and its forecasts by the model that the job's bulletin would use."""
-    assert given.rivers is not None
-    assert given.layers is not None
-    rivers, areas = given.rivers, given.layers.areas
+    assert inputs.rivers is not None
+    assert inputs.layers is not None
+    rivers, areas = inputs.rivers, inputs.layers.areas
     record = spanning(record, rivers.until(record.axis.last, padded=False).axis)
-    history = areas.history(record, run, design.issue_steps(rivers.flow.axis)[0]).required()
-    model = read_model(run, run.job.forecast.model)
+    history = areas.history(
+        record, run.executor, design.issue_steps(rivers.flow.axis)[0]
+    ).required()
+    model = read_model(run.log, run.job.forecast.model)
     if "model" not in run.job.forecast.model_fields_set:
         model = default_rain_model(record.axis, design.horizon)
-    past = PastForecasts(
-        ModelSetup.at_issue(record, model, given.predictors, run), run, "hindcast rain"
-    )
+    setup = ModelSetup.at_issue(record, model, inputs.predictors, run.executor)
+    setup.report_unused()
+    past = PastForecasts(setup, run.executor, "hindcast rain")
     return rivers.of_gauges(history.series.data), PastRain.of_basins(past, areas, history, rivers)
 
 

@@ -11,33 +11,34 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.errors import listed, warn
 from hydrodask.core.periods import label, to_steps
 from hydrodask.core.sites import SiteSeries
-from hydrodask.io.append import Appended, appended
+from hydrodask.io.appending.join import Appended, appended
 from hydrodask.io.appending.memory import KEY
 from hydrodask.io.appending.scale import out_of_line
 from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.storage.store import Earlier, open_store
+from hydrodask.workflow.delivery import Products
+from hydrodask.workflow.inputs.job_inputs import JobInputs
+from hydrodask.workflow.jobs.run import Run
+from hydrodask.workflow.jobs.staging import DATA_STEP, staged
 from hydrodask.workflow.jobs.understood import understood
-from hydrodask.workflow.reading import Given, appended_to
-from hydrodask.workflow.run import Products, Run
-from hydrodask.workflow.staging import DATA_STEP, staged
 
 _SHOWN_REVISIONS = 10
 _TABLED_REVISIONS = 2_000_000
 
 
-def ingest_job(run: Run, given: Given) -> Products:
-    counted = staged(run, given.source)
-    series, summary = counted.series, understood(counted, given.source.findings)
-    store, files = run.stores[DATA_STEP], {}
-    if given.earlier is not None:
-        compute = partial(run.values, "compare")
-        joined = appended(given.earlier, series, appended_to(run), compute)
+def ingest_job(run: Run, inputs: JobInputs) -> Products:
+    counted = staged(run, inputs.data)
+    series, summary = counted.series, understood(counted, inputs.data.findings)
+    store, files = run.executor.stores[DATA_STEP], {}
+    if (stored := inputs.stored) is not None:
+        compute = partial(run.executor.values, "compare")
+        joined = appended(stored.series, series, stored.place, compute)
         added, revised = _counts(run, joined)
-        earlier = Earlier(appended_to(run), joined.first + np.flatnonzero(added + revised))
+        earlier = Earlier(stored.place, joined.first + np.flatnonzero(added + revised))
         if doubt := out_of_line(joined, compute):
             warn(doubt)
         record = joined.joined.assign_attrs({KEY: series.data.attrs[KEY]})
-        store = run.store("append", record.to_dataset(), earlier=earlier)
+        store = run.executor.store("append", record.to_dataset(), earlier=earlier)
         changes, revisions = _changes(run, joined, series, added, revised)
         summary += changes
         files = {"revisions.csv": csv_text(revisions)} if len(revisions) else {}
@@ -53,7 +54,7 @@ def ingest_job(run: Run, given: Given) -> Products:
 def _counts(run: Run, joined: Appended) -> Array:
     """How many values are added, and how many revised, at each step of the new files."""
     counts = [each.sum(each.dims[1:]).data for each in (joined.added, joined.revised)]
-    return run.values("compare", xr.DataArray(dask.array.stack(counts)))
+    return run.executor.values("compare", xr.DataArray(dask.array.stack(counts)))
 
 
 def _revisions(run: Run, joined: Appended, steps: Array) -> pd.DataFrame:
@@ -63,7 +64,7 @@ def _revisions(run: Run, joined: Appended, steps: Array) -> pd.DataFrame:
         [each.where(joined.revised)[steps].data for each in (joined.old, joined.new)]
     )
     both = xr.DataArray(
-        run.values("compare", xr.DataArray(pair)),
+        run.executor.values("compare", xr.DataArray(pair)),
         {"value": ["old", "new"], **joined.old[steps].coords},
         ("value", *joined.old.dims),
     )

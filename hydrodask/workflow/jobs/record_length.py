@@ -5,17 +5,19 @@ import numpy as np
 from hydrodask.analysis.records.record_length import CURVES_STEP, studied
 from hydrodask.core.status import count_statuses
 from hydrodask.reports.studies.record_length_report import CAVEAT, length_report, length_table
-from hydrodask.workflow.reading import Given, read_model
-from hydrodask.workflow.run import Products, Run
-from hydrodask.workflow.staging import subject
+from hydrodask.workflow.delivery import Products
+from hydrodask.workflow.inputs.job_inputs import JobInputs
+from hydrodask.workflow.inputs.models import read_model
+from hydrodask.workflow.jobs.run import Run
+from hydrodask.workflow.jobs.staging import subject
 
 _SHOWN_SITES = 10
 
 
-def record_length_job(run: Run, given: Given) -> Products:
-    settings, series = run.job.record_length, subject(run, given)
-    model, sites = read_model(run, settings.model), series.sites
-    result = studied(series, model, settings, run.job.data.min_complete, run)
+def record_length_job(run: Run, inputs: JobInputs) -> Products:
+    settings, series = run.job.record_length, subject(run, inputs)
+    model, sites = read_model(run.log, settings.model), series.sites
+    result = studied(series, model, settings, run.job.data.min_complete, run.executor)
     table = length_table(result, sites)
     done = table[table["status"] == "ok"]
     source = (
@@ -36,7 +38,7 @@ def record_length_job(run: Run, given: Given) -> Products:
         run.job.title("Record length"), about, result, sites, table, run.job.data.synthetic
     )
     return Products(
-        {"record-length": run.stores[CURVES_STEP]},
+        {"record-length": run.executor.stores[CURVES_STEP]},
         lambda: table,
         True,
         {"report.html": report},

@@ -9,16 +9,17 @@ from hydrodask.reports.studies.screen_report import (
     screen_table,
     variance_table,
 )
-from hydrodask.workflow.reading import Given
-from hydrodask.workflow.run import Files, Products, Run
-from hydrodask.workflow.staging import known_record
+from hydrodask.workflow.delivery import Files, Products
+from hydrodask.workflow.inputs.job_inputs import JobInputs
+from hydrodask.workflow.jobs.run import Run
+from hydrodask.workflow.jobs.staging import known_record
 
 _SHOWN_SITES = 10
 
 
-def screen_job(run: Run, given: Given) -> Products:
-    settings, series = run.job.screen, known_record(run, given).series
-    result, sites = screened(series, settings, run), series.sites
+def screen_job(run: Run, inputs: JobInputs) -> Products:
+    settings, series = run.job.screen, known_record(run, inputs)
+    result, sites = screened(series, settings, run.executor), series.sites
     table = screen_table(result, sites)
     remarked, names = table[table["verdict"] != SOUND], sites.names()
     tested = (
@@ -50,7 +51,7 @@ def screen_job(run: Run, given: Given) -> Products:
         )
     counts = {"sites": count_statuses(result["status"].values)}
     return Products(
-        {"screen": run.store("screen", result)},
+        {"screen": run.executor.store("screen", result)},
         lambda: table,
         True,
         files,

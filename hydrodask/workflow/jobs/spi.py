@@ -1,53 +1,55 @@
-"""SPI or SPEI for every site, or for every basin."""
+"""A drought index for every site, or for every basin."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 import pandas as pd
 import xarray as xr
 
 from hydrodask.analysis.indices.events import drought_events
-from hydrodask.analysis.indices.spei import spei_method, spei_plan
+from hydrodask.analysis.indices.protocol import RainRecord
 from hydrodask.analysis.indices.spi import spi_method, spi_plan
-from hydrodask.analysis.outlook.water_balance import evaporation_in
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.status import count_statuses
 from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.storage.store import open_store
-from hydrodask.workflow.reading import Given
-from hydrodask.workflow.run import TABLED_SITES, Products, Run
-from hydrodask.workflow.staging import known_record, subject
+from hydrodask.workflow.delivery import TABLED_SITES, Products
+from hydrodask.workflow.inputs.job_inputs import JobInputs
+from hydrodask.workflow.jobs.run import Run
+from hydrodask.workflow.jobs.staging import known_record, subject
 
 
-def spi_job(run: Run, given: Given) -> Products:
-    settings, series = run.job.spi, subject(run, given)
+def spi_job(run: Run, inputs: JobInputs) -> Products:
+    settings = run.job.spi
+    series = subject(run, inputs)
     method = spi_method(series.axis, settings.calibration, settings.zeros, settings.distribution)
-    return _products(run, "spi", series, spi_plan(series, settings.scales, method))
+    plan = spi_plan(series, settings.scales, method)
+    return _products(run, "spi", ["normally_dry"], series, plan)
 
 
-def spei_job(run: Run, given: Given) -> Products:
-    assert given.weather is not None
-    settings, weather, series = run.job.spi, given.weather, known_record(run, given).series
-    method = spei_method(series.axis, weather.axis, settings.calibration)
-    if given.layers and run.job.basins:
-        areas, at_sites = given.layers.areas, series
-        series = areas.history(at_sites, run).required().series
-        pet = evaporation_in(areas, at_sites, series, weather, run)
-    else:
-        pet = weather.evaporation_at(series, run)
-    plan = spei_plan(series, xr.DataArray(pet.data.variable), settings.scales, method, True)
-    plan = replace(plan, attrs={**plan.attrs, "pet_method": weather.method})
-    products = _products(run, "spei", series, plan)
-    if weather.method != "given":
-        products.summary.append(f"Evaporation is by the formula of {weather.method.title()}.")
+def index_job(run: Run, inputs: JobInputs) -> Products:
+    """For any other index, such as the SPEI."""
+    (index,) = inputs.drought_indices
+    at_sites = known_record(run, inputs)
+    rain = RainRecord(at_sites, at_sites, None)
+    if inputs.layers and run.job.basins:
+        areas = inputs.layers.areas
+        rain = RainRecord(areas.history(at_sites, run.executor).required().series, at_sites, areas)
+    plan = index.history_plan(rain, run.job.spi, run.executor)
+    products = _products(run, index.name, index.inputs, rain.series, plan)
+    products.summary += index.remarks()
     return products
 
 
-def _products(run: Run, name: str, series: SiteSeries, plan: BlockPlan) -> Products:
-    run.run(name, plan)
-    store, scales = run.stores[name], run.job.spi.scales
-    result, dims = open_store(store), list(series.sites.dims)
-    products = Products({name: store}, lambda: _table(result, name, dims))
+def _products(
+    run: Run, name: str, beside: Sequence[str], series: SiteSeries, plan: BlockPlan
+) -> Products:
+    """`beside` are the outputs that the table shows beside the index."""
+    run.executor.run(name, plan)
+    store = run.executor.stores[name]
+    scales = run.job.spi.scales
+    result = open_store(store)
+    products = Products({name: store}, lambda: _table(result, name, beside, series.sites.dims))
     products.sometimes = ("droughts.csv",)
     if series.sites.size <= TABLED_SITES:
         products.tabled = True
@@ -64,8 +66,9 @@ def _products(run: Run, name: str, series: SiteSeries, plan: BlockPlan) -> Produ
     return products
 
 
-def _table(result: xr.Dataset, name: str, dims: list[str]) -> pd.DataFrame:
-    beside = "pet" if name == "spei" else "normally_dry"
-    table = long_table(result[[name, beside]], [*dims, "scale", "time"])
-    reported = table.groupby(dims)[name].transform("count") > 0
-    return table[reported | ("lat" not in dims)].round({name: 6, "pet": 3})
+def _table(
+    result: xr.Dataset, name: str, beside: Sequence[str], dims: Sequence[str]
+) -> pd.DataFrame:
+    table = long_table(result[[name, *beside]], [*dims, "scale", "time"])
+    reported = table.groupby(list(dims))[name].transform("count") > 0
+    return table[reported | ("lat" not in dims)].round({name: 6} | dict.fromkeys(beside, 3))

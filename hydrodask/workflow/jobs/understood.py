@@ -3,22 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from hydrodask.analysis.outlook.issue_date import Counted
+from hydrodask.analysis.outlook.issue_date import CountedRecord
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
-from hydrodask.core.periods import label, to_steps
+from hydrodask.core.periods import MONTHS_A_YEAR, label, to_steps
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.totals import to_period
 from hydrodask.io.findings import Findings
 from hydrodask.io.storage.store import LOADED_BYTES
-from hydrodask.workflow.reading import Source
+from hydrodask.workflow.inputs.record import DataFiles
 
 _SHOWN_SITES = 40
 _SAMPLED_SITES = 144
 _SAMPLED_YEARS = 3
 
 
-def understood(counted: Counted, findings: Findings) -> list[str]:
+def understood(counted: CountedRecord, findings: Findings) -> list[str]:
     series = counted.series
     facts = _facts(series, findings)
     size = series.data.size
@@ -29,7 +29,7 @@ def understood(counted: Counted, findings: Findings) -> list[str]:
     return _lines(facts, findings)
 
 
-def tried(source: Source) -> list[str]:
+def tried(source: DataFiles) -> list[str]:
     """The same with no store and no workers, and with each site's mean and gaps."""
     series = source.series
     facts = _facts(series, source.findings)
@@ -83,7 +83,7 @@ def _sample(series: SiteSeries) -> SiteSeries:
         for dim, size in zip(sites.dims, sites.shape, strict=True)
     }
     months = to_steps(series.axis.times, "month")
-    recent = int(np.searchsorted(months, months[-1] - 12 * _SAMPLED_YEARS, "right"))
+    recent = int(np.searchsorted(months, months[-1] - MONTHS_A_YEAR * _SAMPLED_YEARS, "right"))
     return SiteSeries.of(series.data.isel(time=slice(recent, None)).isel(spread))
 
 
@@ -123,12 +123,12 @@ def _means(series: SiteSeries, min_complete: float) -> tuple[Array, list[str]]:
     normals = pd.DataFrame(series.sites.rows(monthly).T).groupby(monthly["time"].dt.month.values)
     totals, months = normals.mean().sum().to_numpy(), normals.mean().count().to_numpy()
     texts = [
-        _amount(total, "mm") + ("" if count == 12 else f" in {count} of the 12 months")
+        _amount(total, "mm") + ("" if count == MONTHS_A_YEAR else f" in {count} of the 12 months")
         if count
         else "no whole month"
         for total, count in zip(totals, months, strict=True)
     ]
-    return np.where(months == 12, totals, np.nan), texts
+    return np.where(months == MONTHS_A_YEAR, totals, np.nan), texts
 
 
 def _amount(value: float, units: str) -> str:

@@ -288,7 +288,7 @@ def require_same_python(versions: Mapping[str, Any]) -> None:
             if own != other and name == "python":
                 raise HydrodaskError(f"{difference} Use the same Python on all.")
             if own != other:
-                warn(f"{difference} If work fails, install the same on all.", for_readers=False)
+                warn(f"{difference} If work fails, install the same on all.")
 
 
 def _minor(version: str | None) -> str:

@@ -8,6 +8,7 @@ import numpy as np
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import option
 from hydrodask.core.options import Period
+from hydrodask.core.periods import calendar_months, calendar_years
 from hydrodask.io.tables.dates import dates_from, full_years, parse_dates
 from hydrodask.io.tables.layouts import rows as down
 from hydrodask.io.tables.layouts.dated_rows import month_number
@@ -69,7 +70,8 @@ def _days(form: Table, columns: list[int]) -> Dated:
         places, texts = sheet.words(sheet.codes[form.body, column])
         starts = parse_dates(texts, request.options, request.findings, sheet.where)[0][places, None]
         months = starts.astype("datetime64[M]").astype(int)
-        year, month = np.where(np.isnat(starts), -1, months // 12 + 1970), months % 12 + 1
+        year = np.where(np.isnat(starts), -1, calendar_years(months, "month"))
+        month = calendar_months(months, "month")
     return "days across", dates_from(year, month, np.arange(1, len(columns) + 1)), "day"
 
 

@@ -1,1 +1,34 @@
-"""The parts of a bulletin that only some jobs have."""
+"""The sections of a bulletin. In each place on the page they stand in this order."""
+
+from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.bulletin.sections.answers import Answers
+from hydrodask.reports.bulletin.sections.area_cards import AreaCards
+from hydrodask.reports.bulletin.sections.area_tables import AreaTables
+from hydrodask.reports.bulletin.sections.caveat_banner import CaveatBanner
+from hydrodask.reports.bulletin.sections.changes import SinceLastIssue
+from hydrodask.reports.bulletin.sections.dry_spells import DrySpells
+from hydrodask.reports.bulletin.sections.forecasters_note import ForecastersNote
+from hydrodask.reports.bulletin.sections.guide import Guide
+from hydrodask.reports.bulletin.sections.headline_maps import HeadlineMaps
+from hydrodask.reports.bulletin.sections.indices import OtherIndices
+from hydrodask.reports.bulletin.sections.inflow import RiverFlow
+from hydrodask.reports.bulletin.sections.map_explorer import MapExplorer
+from hydrodask.reports.bulletin.sections.notes import Notes
+from hydrodask.reports.bulletin.sections.trigger import TriggerForAction
+
+SECTIONS: tuple[type[Section], ...] = (
+    Answers,
+    CaveatBanner,
+    HeadlineMaps,
+    ForecastersNote,
+    TriggerForAction,
+    AreaTables,
+    DrySpells,
+    RiverFlow,
+    SinceLastIssue,
+    Guide,
+    OtherIndices,
+    MapExplorer,
+    AreaCards,
+    Notes,
+)

@@ -1,153 +1,164 @@
 """River flow: a table of the gauges with their alerts and volumes, and a card for each."""
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import shapely
-import xarray as xr
+import pandas as pd
 
 from hydrodask.analysis.outlook.inflow import DEPENDABILITIES
-from hydrodask.analysis.verification.alerts import LEVELS, NO_DATA, NORMALLY_DRY, WATCH
-from hydrodask.core.arrays import Arrays, filled
-from hydrodask.core.basins import Basins
+from hydrodask.analysis.outlook.result import FlowGauges, Layer
+from hydrodask.analysis.verification.alerts import LEVELS, NO_DATA, NORMALLY_DRY
+from hydrodask.core.arrays import Arrays
 from hydrodask.core.status import Status
 from hydrodask.core.units import MILLION_M3
 from hydrodask.reports.bulletin import cards
-from hydrodask.reports.bulletin.cards import Card
-from hydrodask.reports.bulletin.contents import Layer
+from hydrodask.reports.bulletin.cards import Card, CardRow
 from hydrodask.reports.bulletin.record import record_sentence, record_strip, record_words
+from hydrodask.reports.bulletin.section import Section
 from hydrodask.reports.bulletin.words import MISSING, Words
 from hydrodask.reports.chart import limits_of
-
-_VOLUME_MONTHS = (3, 6)
-
-
-@dataclass(frozen=True)
-class Gauge:
-    name: str
-    anchor: str
-    level: str
-    cells: list[str]
-    """Its row of the table, after the alert."""
-    record: str
+from hydrodask.reports.tables import inflow_table
 
 
-@dataclass(frozen=True)
-class InflowSection:
-    words: Words
-    inflow: xr.Dataset
+class RiverFlow(Section):
+    template = "inflow.html"
+    on_region_pages = False
 
-    @cached_property
-    def say(self) -> Words:
-        return self.words.about("low_flow")
+    def applies(self) -> bool:
+        return self.outlook.inflow is not None
+
+    def links(self) -> dict[str, str]:
+        return {"inflow": self.say("inflow")}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"inflow": inflow_table(self.gauges.by_station)}
+
+    @property
+    def gauges(self) -> FlowGauges:
+        assert self.outlook.inflow is not None
+        return self.outlook.inflow
 
     @cached_property
-    def layer(self) -> Layer:
-        names = tuple(map(str, self.inflow["station"].values))
-        points = Basins(names, names, (shapely.Point(),) * len(names))
-        outlook = self.inflow.rename(station="basin").transpose(..., "basin")
-        return Layer("inflow", "gauges", points, outlook, None)
-
-    @cached_property
-    def months(self) -> str:
-        return self.say.months(self.layer.month + self.layer.lead, self.layer.scale)
-
-    @cached_property
-    def worst_first(self) -> list[int]:
-        level, chance = self.layer.ahead("alert_level"), filled(self.layer.ahead("p_drought"), -1)
-        return list(np.lexsort([-chance, level < WATCH]).tolist())
+    def flow_words(self) -> Words:
+        """They speak of low flow where the usual ones speak of drought."""
+        return self.say.about("low_flow")
 
     @cached_property
     def volume_leads(self) -> list[int]:
-        horizon = self.inflow.sizes["lead"] - 1
-        leads = sorted({min(months, horizon) for months in _VOLUME_MONTHS})
-        return leads if "volume" in self.inflow else []
+        """The headline's lead and twice that, as far as the forecast goes."""
+        gauges = self.gauges
+        leads = sorted({gauges.lead, min(2 * gauges.lead, gauges.horizon)})
+        return leads if "volume" in gauges.figures else []
 
     @property
     def volume_units(self) -> str:
-        return str(self.inflow["volume"].attrs["units"]).replace(
-            MILLION_M3, self.say("flow.million_m3")
-        )
+        units = str(self.gauges.figures["volume"].attrs["units"])
+        return units.replace(MILLION_M3, self.say("flow.million_m3"))
 
     def headline(self) -> str:
-        level, names = self.layer.ahead("alert_level"), self.layer.areas.names
-        alerted = [names[place] for place in self.worst_first if level[place] >= WATCH]
-        if alerted:
-            return self.say("flow.alerted", months=self.months, names=self.say.names(alerted))
-        return self.say(
-            "flow.calm" if level.max() > NO_DATA else "flow.unknown", months=self.months
-        )
+        gauges = self.gauges
+        if gauges.alerted:
+            names = self.say.names(gauges.names(gauges.alerted))
+            return self.say("flow.alerted", months=gauges.headline, names=names)
+        has_forecast = (gauges.ahead("alert_level") > NO_DATA).any()
+        return self.say("flow.calm" if has_forecast else "flow.unknown", months=gauges.headline)
 
-    def gauges(self) -> list[Gauge]:
-        say, layer, rows = self.say, self.layer, []
-        for place in self.worst_first:
-            own, level = self._own(place), layer.ahead("alert_level")[place]
-            chance = MISSING if level == NORMALLY_DRY else say.chance(own["p_drought"][layer.lead])
-            cells = [chance, say.number(float(own["now"]), 2)]
-            for lead in self.volume_leads:
-                volumes = (*own["volume"][lead], own["volume_normal"][lead])
-                cells += [say.number(each, self._digits(own)) for each in volumes]
-            name, record = layer.areas.names[place], record_words(say, layer, place)
-            rows.append(Gauge(name, f"inflow-{place}", LEVELS[level], cells, record))
-        return rows
+    def level(self, place: int) -> str:
+        return LEVELS[self.gauges.ahead("alert_level")[place]]
 
-    def of_basin(self, basin_id: str) -> list[Card]:
-        places = np.flatnonzero(self.inflow["basin_id"].values == basin_id)
-        return [self.card(place) for place in places.tolist()]
+    def cells(self, place: int) -> list[str]:
+        """A gauge's row of the table, between its alert and its record."""
+        say = self.say
+        gauges = self.gauges
+        own = cards.own_figures(gauges, place)
+        is_usual = gauges.ahead("alert_level")[place] == NORMALLY_DRY
+        cells = [
+            MISSING if is_usual else say.chance(own["p_drought"][gauges.lead]),
+            say.number(gauges.spi_now[place], 2),
+        ]
+        for lead in self.volume_leads:
+            volumes = (*own["volume"][lead], own["volume_normal"][lead])
+            cells += [say.number(volume, self._digits(own)) for volume in volumes]
+        return cells
+
+    def record(self, place: int) -> str:
+        return record_words(self.flow_words, self.gauges, place)
+
+    def in_basin(self, layer: Layer, place: int) -> list[int]:
+        """The places of the gauges whose rain is that area's."""
+        if layer is not self.first:
+            return []
+        basin_ids = self.gauges.figures["basin_id"].values
+        return list(np.flatnonzero(basin_ids == layer.areas.ids[place]).tolist())
 
     def card(self, place: int) -> Card:
-        say, layer, own = self.say, self.layer, self._own(place)
-        title, status = (
-            say("flow.title", gauge=layer.areas.names[place]),
-            Status(int(own["status"])),
-        )
+        say = self.flow_words
+        gauges = self.gauges
+        own = cards.own_figures(gauges, place)
+        title = say("flow.title", gauge=gauges.areas.names[place])
+        status = Status(int(own["status"]))
         if status not in (Status.OK, Status.FELL_BACK):
-            return Card(title, [say(f"status.{status.label}")], [], [], [])
-        driven = "inputs" in own and not np.isnan(own["inputs"]).all()
-        basis = "flow.from_rain" if driven else "flow.from_itself"
-        lines = [say(basis if status == Status.OK else "status.fell_back")]
-        if late := int(np.argmax(~np.isnan(own["observed"][::-1]))):
-            lines.append(say("flow.late", month=say.month(layer.month - late)))
-        if (level := layer.ahead("alert_level")[place]) != NO_DATA:
-            alert = say(f"alerts.{LEVELS[level]}")
-            lines.append(say("flow.alert", months=self.months, level=alert))
-            lines.append(say("card.record", record=record_sentence(say, layer, place)))
-        lines += self._volume_record(own)
-        units = self.inflow["observed"].attrs["units"].replace("m3 s-1", say("flow.m3_a_second"))
-        heading, digits = say("flow.rate", units=units), 1 + (limits_of(own["normal"])[1] < 10)
+            return Card(title, [say(f"status.{status.label}")])
+        units = gauges.figures["observed"].attrs["units"]
+        heading = say("flow.rate", units=units.replace("m3 s-1", say("flow.m3_a_second")))
+        digits = 2 if limits_of(own["normal"])[1] < 10 else 1
         rows = [
             *cards.amount_rows(say, own, heading, digits),
             *self._volume_rows(own),
-            *cards.index_rows(say, own, say("flow.ssi", scale=layer.scale)),
+            *cards.index_rows(say, own, say("flow.ssi", scale=gauges.scale)),
             cards.skill_row(say, own),
         ]
-        charts = [cards.fan_chart(say, heading, own, layer.month), record_strip(say, layer, place)]
-        months = cards.month_headings(say, layer.month, own)
-        return Card(title, lines, [chart for chart in charts if chart], months, rows)
+        charts = [cards.fan_chart(say, heading, own, gauges)]
+        if strip := record_strip(say, gauges, place):
+            charts.append(strip)
+        lines = [*self._basis(own), *self._alert(place), *self._volume_record(own)]
+        return Card(title, lines, charts, cards.lead_headings(say, gauges), rows)
+
+    def _basis(self, own: Arrays) -> list[str]:
+        if own["status"] == Status.FELL_BACK:
+            lines = [self.say("status.fell_back")]
+        elif "inputs" in own and not np.isnan(own["inputs"]).all():
+            lines = [self.say("flow.from_rain")]
+        else:
+            lines = [self.say("flow.from_itself")]
+        if late := int(np.argmax(~np.isnan(own["observed"][::-1]))):
+            lines.append(self.say("flow.late", month=self.gauges.window(1, -late)))
+        return lines
+
+    def _alert(self, place: int) -> list[str]:
+        say = self.flow_words
+        if self.gauges.ahead("alert_level")[place] == NO_DATA:
+            return []
+        level = say(f"alerts.{self.level(place)}")
+        return [
+            say("flow.alert", months=self.gauges.headline, level=level),
+            say("card.record", record=record_sentence(say, self.gauges, place)),
+        ]
 
     def _volume_record(self, own: Arrays) -> list[str]:
-        lead = self.volume_leads[0] if "volume_years" in own else 0
-        if not lead or not (years := int(own["volume_years"][lead])):
+        lead = self.gauges.lead
+        if "volume_years" not in own or not own["volume_years"][lead]:
             return []
-        reached = int(own["volume_reached"][lead, DEPENDABILITIES.index(80)])
-        months = self.say.months(self.layer.month + lead, lead)
-        return [self.say("flow.reached", months=months, reached=reached, years=years)]
+        sentence = self.say(
+            "flow.reached",
+            months=self.gauges.window(lead, lead),
+            reached=int(own["volume_reached"][lead, DEPENDABILITIES.index(80)]),
+            years=int(own["volume_years"][lead]),
+        )
+        return [sentence]
 
-    def _volume_rows(self, own: Arrays) -> list[tuple[str, list[str]]]:
-        say = self.say
+    def _volume_rows(self, own: Arrays) -> list[CardRow]:
+        if not self.volume_leads:
+            return []
         return [
             (
-                say("flow.volume", percent=percent, units=self.volume_units),
-                [say.number(each, self._digits(own)) for each in own["volume"][:, place]],
+                self.say("flow.volume", percent=percent, units=self.volume_units),
+                [self.say.number(volume, self._digits(own)) for volume in volumes],
             )
-            for place, percent in enumerate(DEPENDABILITIES if self.volume_leads else ())
+            for percent, volumes in zip(DEPENDABILITIES, own["volume"].T, strict=True)
         ]
 
     def _digits(self, own: Arrays) -> int:
         """Enough for the least volume in the table to keep two figures."""
-        least = own["volume"][self.volume_leads[0], -1]
+        least = own["volume"][self.gauges.lead, -1]
         return 0 if least >= 100 else 1 if least >= 1 else 2
-
-    def _own(self, place: int) -> Arrays:
-        return {name: array[place] for name, array in self.layer.arrays.items()}

@@ -1,0 +1,398 @@
+"""The public functions that take predictors. Each checks its arguments, and calls a room below."""
+
+from collections.abc import Mapping, Sequence
+
+import xarray as xr
+
+from hydrodask.analysis.basins.areas import Areas
+from hydrodask.analysis.basins.layers import AreaLayers
+from hydrodask.analysis.forecast.fitting import (
+    fitted_dataset,
+    seeded,
+    updated_dataset,
+)
+from hydrodask.analysis.forecast.setup import ModelSetup
+from hydrodask.analysis.indices.protocol import DroughtIndex
+from hydrodask.analysis.indices.spi_fit import SpiMethod
+from hydrodask.analysis.indices.water_balance import Spei
+from hydrodask.analysis.outlook.changes import previous_issue
+from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
+from hydrodask.analysis.outlook.issue_date import CountedRecord, KnownRain
+from hydrodask.analysis.outlook.make import make_outlook
+from hydrodask.analysis.predictors.collection import Predictors
+from hydrodask.analysis.predictors.guidance import GuidanceLike
+from hydrodask.analysis.settings import Alerting, Averaging, Members, Spi
+from hydrodask.analysis.verification.design import HindcastDesign, default_scales, issue_lengths
+from hydrodask.analysis.verification.hindcast import verify
+from hydrodask.analysis.verification.past_rain import PastRain
+from hydrodask.analysis.verification.ranking import MOST_FALLBACK
+from hydrodask.core.arrays import nanmean
+from hydrodask.core.basins import Basins
+from hydrodask.core.errors import HydrodaskError, warn
+from hydrodask.core.execution import DIRECT
+from hydrodask.core.options import BasinMethod, Distribution, Zeros
+from hydrodask.core.periods import days_in, to_steps
+from hydrodask.core.sites import SiteSeries
+from hydrodask.core.totals import to_period
+from hydrodask.models.registry import ModelLike
+
+
+def fit(
+    data: xr.DataArray,
+    model: ModelLike = "teleconnection",
+    *,
+    indices: xr.Dataset | None = None,
+    sst: xr.DataArray | None = None,
+    guidance: GuidanceLike = None,
+    inputs: xr.DataArray | None = None,
+) -> xr.Dataset:
+    """Fit a model at every site. The last date of the data is the issue date.
+
+    Parameters
+    ----------
+    data : xarray.DataArray
+        Rain, or flow, on `time` and any site dimensions.
+    model : str, dict or model
+        A name, a table of a name and settings, or one of `hydrodask.models`.
+    indices : xarray.Dataset, optional
+        Monthly climate indices, as `read_indices` returns.
+    sst : xarray.DataArray, optional
+        Monthly sea-surface temperature on (time, lat, lon), as `read_sst` returns. The default
+        model finds in it what drives each region.
+    guidance : xarray.DataArray or dict of them, optional
+        The rain that dynamical models forecast, with their hindcasts, as `read_guidance` returns.
+    inputs : xarray.DataArray, optional
+        A series that drives each site, such as its basin's rain. A model passes over the
+        predictors that it has no use for.
+
+    Returns
+    -------
+    xarray.Dataset
+        It can be stored and reopened. `status` tells which sites fell back to climatology or have
+        too little data, and `fit_status` tells why.
+
+    References
+    ----------
+    Each model names its source; see `hydrodask.models`. The default is a ridge regression: Hoerl
+    and Kennard (1970), Technometrics 12.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr
+    >>> import hydrodask as hd
+    >>> months = pd.date_range("1991-01", "2023-08", freq="MS")
+    >>> synthetic = np.random.default_rng(0).gamma(4, 40, (len(months), 3))
+    >>> rain = xr.DataArray(synthetic, {"time": months, "station": ["A", "B", "C"]})
+    >>> hd.fit(rain).attrs["issued"]
+    '2023-08'
+    """
+    predictors = Predictors.from_arguments(indices=indices, sst=sst, guidance=guidance)
+    setup = ModelSetup.of(SiteSeries.of(data), model, predictors, inputs=inputs)
+    setup.report_unused()
+    return fitted_dataset(setup)
+
+
+def update(
+    fitted: xr.Dataset,
+    data: xr.DataArray,
+    *,
+    indices: xr.Dataset | None = None,
+    sst: xr.DataArray | None = None,
+    guidance: GuidanceLike = None,
+    inputs: xr.DataArray | None = None,
+) -> xr.Dataset:
+    """Move a fitted model to a later issue date, with its parameters held.
+
+    Parameters
+    ----------
+    fitted : xarray.Dataset
+        From `fit` or `update`, in memory or reopened.
+    data : xarray.DataArray
+        The longer record, or only its new part.
+    indices, sst, guidance : optional
+        Whole, or only the new months. They are joined to those that the fit holds.
+    inputs : xarray.DataArray, optional
+        Likewise, for a model that was fitted with inputs.
+
+    Returns
+    -------
+    xarray.Dataset
+        A fitted model whose issue date is the last date of `data`.
+
+    Raises
+    ------
+    HydrodaskError
+        If the data end before the fitted ones, or have sites that were not fitted.
+
+    References
+    ----------
+    Box and Jenkins (1970), Time Series Analysis: Forecasting and Control, on updating forecasts.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr
+    >>> import hydrodask as hd
+    >>> months = pd.date_range("1991-01", "2023-08", freq="MS")
+    >>> synthetic = np.random.default_rng(0).gamma(4, 40, (len(months), 3))
+    >>> rain = xr.DataArray(synthetic, {"time": months, "station": ["A", "B", "C"]})
+    >>> fitted = hd.fit(rain.sel(time=slice("2022-12")))
+    >>> hd.update(fitted, rain.sel(time="2023")).attrs["issued"]
+    '2023-08'
+    """
+    predictors = Predictors.from_arguments(indices=indices, sst=sst, guidance=guidance)
+    return updated_dataset(fitted, SiteSeries.of(data), predictors, inputs)
+
+
+def hindcast(
+    data: xr.DataArray,
+    model: ModelLike = "teleconnection",
+    *,
+    indices: xr.Dataset | None = None,
+    sst: xr.DataArray | None = None,
+    guidance: GuidanceLike = None,
+    inputs: xr.DataArray | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    every: int = 1,
+    horizon: int = 3,
+    members: int = 200,
+    seed: int = 0,
+    refit: bool = True,
+    scales: Sequence[int] | None = None,
+    basins: Basins | None = None,
+) -> xr.Dataset:
+    """Forecast from `every` issue date between `start` and `end`, and score what happened.
+
+    An issue date is the last period of data that a forecast may see. Skill is against the earlier
+    years.
+
+    Parameters
+    ----------
+    data, model, indices, sst, guidance
+        As for `fit`.
+    inputs : xarray.DataArray, optional
+        The rain that drives a flow. Each forecast is driven by the default model's forecast of it,
+        never by what later fell.
+    start, end : str, optional
+        First and last issue date. By default they span the last 20 years, or the second half of a
+        shorter record.
+    every : int
+        Periods between issue dates.
+    horizon, members, seed : int
+        As for `forecast`.
+    refit : bool
+        Fit again at every date; otherwise fit once, at `start`, and update.
+    scales : sequence of int, optional
+        SPI scales to verify: 3, unless the data are daily.
+    basins : Basins, optional
+        Average the members over each basin before they are scored.
+
+    Returns
+    -------
+    xarray.Dataset
+        `forecast` (the point forecast) and `observed` on (issue, lead, sites); scores such as
+        `mae`, `crpss`, `coverage_90`, and for drought `hit_rate` and `false_alarm_ratio`, on
+        (target, lead, sites), each also as `<score>_by_month`; and `fell_back`, the share of
+        forecasts that came from climatology because the model could not serve. Targets are the
+        period's value, the total up to the lead, and each SPI.
+
+    Raises
+    ------
+    HydrodaskError
+        If the record is too short. With `basins`, also if the data have a dimension besides time
+        and their sites.
+
+    References
+    ----------
+    Ferro (2014), Fair scores for ensemble forecasts, Quarterly Journal of the Royal Meteorological
+    Society 140.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr
+    >>> import hydrodask as hd
+    >>> months = pd.date_range("1991-01", "2023-08", freq="MS")
+    >>> synthetic = np.random.default_rng(0).gamma(4, 40, (len(months), 3))
+    >>> rain = xr.DataArray(synthetic, {"time": months, "station": ["A", "B", "C"]})
+    >>> hd.hindcast(rain, start="2020-01", every=6)["crpss"].dims
+    ('target', 'lead', 'station')
+    """
+    series = SiteSeries.of(data)
+    predictors = Predictors.from_arguments(indices=indices, sst=sst, guidance=guidance)
+    lengths = issue_lengths(series.axis, start, end, every, horizon)
+    design = HindcastDesign(
+        lengths=lengths,
+        horizon=horizon,
+        shocks=seeded(members, seed),
+        refit=refit,
+        scales=default_scales(series.axis) if scales is None else tuple(scales),
+        method=SpiMethod((0, 0), no_leap=series.no_leap),
+        first_length=lengths[0],
+        per_day=series.units.per_day,
+    )
+    areas = None if basins is None else Areas.weigh(series.sites, basins, Averaging())
+    setup = ModelSetup.of(series, model, predictors, inputs=inputs)
+    rain = None
+    if inputs is not None and setup.inputs is not None:
+        rain = PastRain.of_inputs(inputs, series, predictors, horizon)
+    _, result = verify(setup, design, areas, rain, DIRECT, setup.model.name)
+    fell_back = result["fell_back"]
+    if not fell_back.chunks and (share := nanmean(fell_back.values, None)) > MOST_FALLBACK:
+        warn(
+            f"{setup.model.name} fell back to climatology in {share:.0%} of the forecasts, so "
+            "these are not its scores. See 'fit_status' in a fit of the same data."
+        )
+    return result
+
+
+def outlook(
+    rain: xr.DataArray,
+    basins: Basins | None = None,
+    *,
+    indices: xr.Dataset | None = None,
+    sst: xr.DataArray | None = None,
+    guidance: GuidanceLike = None,
+    pet: xr.DataArray | None = None,
+    previous: xr.Dataset | None = None,
+    as_of: str | None = None,
+    scales: int | Sequence[int] = (1, 3, 6, 12),
+    calibration: tuple[int, int] | None = None,
+    zeros: Zeros = "center",
+    distribution: Distribution = "gamma",
+    model: ModelLike = "teleconnection",
+    horizon: int = 6,
+    members: int = 200,
+    seed: int = 0,
+    alert_thresholds: tuple[float, float, float] = (0.4, 0.6, 0.8),
+    track_record: bool = True,
+    trigger: Mapping[str, float] | None = None,
+    method: BasinMethod = "thiessen",
+    min_coverage: float = 0.5,
+    reach: float = 50.0,
+) -> xr.Dataset:
+    """Work out everything that a bulletin shows for each basin.
+
+    The keywords are a job file's, with the same defaults. The result is small, so it is computed
+    at once, block by block if the rain is lazy.
+
+    Parameters
+    ----------
+    rain : xarray.DataArray
+        Monthly rain, in mm unless its `units` say otherwise. Shorter periods are totalled, and
+        days add the dry spell. Results keep those units, but `rain_to_end` is always in mm.
+    basins : Basins, optional
+        Without them, each gauge is a `basin` under its own name, and a grid is one basin.
+    indices, sst, guidance : optional
+        As for `fit`.
+    pet : xarray.DataArray, optional
+        Potential evaporation, at the rain's sites, at others nearby, or by basin. It adds `spei`.
+    previous : xarray.Dataset, optional
+        Last month's outlook, or its basins.zarr opened. It adds `alert_change`, which says whether
+        each alert is new, held or lifted since that month's at the same scale and lead.
+    as_of : str, optional
+        The last month of data to use; by default the last that most sites report.
+    scales : int or sequence of int
+        Months that each SPI sums over.
+    calibration, zeros, distribution
+        As for `spi`.
+    model, horizon, members, seed
+        As for `fit` and `forecast`.
+    alert_thresholds : three floats
+        Chances from which drought is called possible, likely and very likely.
+    track_record : bool
+        Verify the same forecast on up to 20 past years.
+    trigger : dict, optional
+        When to act, such as `{"one_year_in": 5, "severity": -1, "scale": 3, "lead": 3}`, which
+        are the defaults. It adds `trigger_threshold`, `trigger_chance`, `trigger_met` and the
+        trigger's record, by basin.
+    method, min_coverage, reach
+        As for `basin_mean`.
+
+    Returns
+    -------
+    xarray.Dataset
+        What a bulletin's basins.zarr holds: `spi` on (scale, time, basin); `p_drought`, `alert`
+        and `skill` on (scale, lead, basin); `members`; and more, each with a `long_name`. Lead 0
+        is the issue month.
+
+    Raises
+    ------
+    HydrodaskError
+        If `previous` is of another month than the last, or the rain has a dimension besides time
+        and its sites.
+
+    References
+    ----------
+    McKee, Doesken and Kleist (1993), The relationship of drought frequency and duration to time
+    scales, 8th Conference on Applied Climatology.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr
+    >>> import hydrodask as hd
+    >>> months = pd.date_range("1991-01", "2023-08", freq="MS")
+    >>> synthetic = np.random.default_rng(0).gamma(4, 40, (len(months), 3))
+    >>> rain = xr.DataArray(synthetic, {"time": months, "station": ["A", "B", "C"]})
+    >>> result = hd.outlook(rain, track_record=False)
+    >>> result["p_drought"].sel(scale=3, lead=3).shape
+    (3,)
+    """
+    spi = {
+        "scales": scales,
+        "calibration": calibration,
+        "zeros": zeros,
+        "distribution": distribution,
+    }
+    ensemble = {"horizon": horizon, "members": members, "seed": seed}
+    alerts = {
+        "alert_thresholds": alert_thresholds,
+        "track_record": track_record,
+        "trigger": trigger,
+    }
+    averaging = {"method": method, "min_coverage": min_coverage, "reach": reach}
+    options = OutlookOptions(
+        spi=Spi.parse(spi, "outlook"),
+        members=Members.parse(ensemble, "outlook"),
+        alerting=Alerting.parse(alerts, "outlook"),
+        model=model,
+        describe_sites=False,
+    )
+    rule = Averaging.parse(averaging, "outlook")
+    predictors = Predictors.from_arguments(indices=indices, sst=sst, guidance=guidance)
+    given = SiteSeries.of(rain)
+    in_millimetres = given.in_millimetres()
+    known = _monthly_rain(in_millimetres, as_of)
+    drought_indices: list[DroughtIndex] = []
+    if pet is not None:
+        drought_indices.append(Spei.from_evaporation(pet, known.series.axis.period))
+    inputs = OutlookInputs(
+        rain=known,
+        layers=AreaLayers.stack(Areas.weigh(known.series.sites, basins, rule)),
+        predictors=predictors,
+        drought_indices=tuple(drought_indices),
+        previous={}
+        if previous is None
+        else {"basins": previous_issue(previous, known.series.axis)},
+    )
+    (layer,) = make_outlook(inputs, options, DIRECT).layers
+    return layer.figures if in_millimetres is given else _in_units_of(given, layer.figures)
+
+
+def _monthly_rain(rain: SiteSeries, as_of: str | None) -> KnownRain:
+    if rain.variable != "rain":
+        raise HydrodaskError("An outlook is made from rain. For flow, use fit and forecast.")
+    months = CountedRecord.count(SiteSeries.of(to_period(rain, "month")), DIRECT)
+    days = CountedRecord.count(rain, DIRECT) if rain.axis.period == "day" else None
+    return KnownRain.at_issue(months, days, as_of, "The rain")
+
+
+def _in_units_of(given: SiteSeries, figures: xr.Dataset) -> xr.Dataset:
+    """Each period's rain, from mm back to the caller's units."""
+    period = figures.attrs["period"]
+    for name in ("observed", "members", "quantiles", "normal"):
+        dates = figures["time" if name == "observed" else "valid_time"]
+        factors = given.units.factors(days_in(to_steps(dates.values, period), period))
+        values = figures[name].variable / xr.Variable(dates.dims, factors)
+        converted = figures[name].copy(data=values.data).assign_attrs(units=given.attrs["units"])
+        figures = figures.assign({name: converted})
+    return figures

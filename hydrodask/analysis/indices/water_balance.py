@@ -1,0 +1,153 @@
+"""The SPEI of a job or an outlook: as observed, and ahead with the normal evaporation."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+import xarray as xr
+
+from hydrodask.analysis.indices.protocol import DroughtIndex, RainRecord
+from hydrodask.analysis.indices.spei import (
+    SPEI_OUTPUTS,
+    require_evaporation,
+    spei_method,
+    spei_plan,
+)
+from hydrodask.analysis.indices.spi import spi_history
+from hydrodask.analysis.indices.spi_fit import DROUGHT, SpiMethod
+from hydrodask.analysis.indices.sums import calibration_sample, joined_sums
+from hydrodask.analysis.indices.weather import Weather
+from hydrodask.analysis.settings import Spi
+from hydrodask.core.arrays import Arrays, nanmean, with_gaps_of
+from hydrodask.core.blocks import BlockPlan, Output
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.execution import Executor
+from hydrodask.core.options import Period
+from hydrodask.core.periods import TimeAxis
+from hydrodask.core.sites import SiteSeries
+from hydrodask.core.totals import to_period
+from hydrodask.core.windows import Window
+from hydrodask.stats.ensemble import Ranked
+from hydrodask.stats.intervals import LEVELS
+
+_OUTPUTS = SPEI_OUTPUTS | {
+    "pet_used": Output(("lead",), "potential evaporation; ahead, the normal", "mm"),
+    "spei_quantiles": Output(("scale", "lead", "quantile"), "SPEI, with normal evaporation", "1"),
+    "p_spei_drought": Output(("scale", "lead"), "chance of SPEI <= -1; not verified", "1"),
+}
+
+
+@dataclass(frozen=True)
+class Spei(DroughtIndex):
+    name: ClassVar[str] = "spei"
+    inputs: ClassVar[tuple[str, ...]] = ("pet",)
+
+    weather: Weather
+
+    @classmethod
+    def from_evaporation(cls, pet: xr.DataArray, period: Period) -> "Spei":
+        """From a user's own array, by that period or a shorter one."""
+        given = SiteSeries.of(pet)
+        given.sites.require_one_copy("the SPEI")
+        demand = SiteSeries.of(to_period(given.in_millimetres(), period).compute())
+        require_evaporation(demand.data.values)
+        return cls(Weather({"evaporation": demand}))
+
+    @property
+    def method(self) -> str:
+        return self.weather.method
+
+    def history_plan(self, rain: RainRecord, settings: Spi, executor: Executor) -> BlockPlan:
+        pet, method = self._evaporation_and_method(rain, settings, executor)
+        plan = spei_plan(rain.series, pet, settings.scales, method, keeps_pet=True)
+        return replace(plan, attrs={**plan.attrs, "pet_method": self.method})
+
+    def outlook(
+        self, rain: RainRecord, members: xr.DataArray, settings: Spi, executor: Executor
+    ) -> xr.Dataset:
+        pet, method = self._evaporation_and_method(rain, settings, executor)
+        sites = rain.series.sites
+        inputs = {
+            "observed": rain.series.data,
+            "pet": pet,
+            "paths": sites.wrap(members.values, "ahead", "member"),
+        }
+        work = partial(_outlook_block, rain.series.axis, settings.scales, method)
+        result = BlockPlan(work, inputs, sites, _OUTPUTS).dataset()
+        attrs = {"pet_method": self.method, "spei_calibration": list(method.calibration)}
+        return xr.Dataset({name: result[name].variable for name in _OUTPUTS}, attrs=attrs)
+
+    def describe(self) -> list[str]:
+        return [
+            f"For SPEI, {name}: {record.axis.span} at {record.sites.size:,} sites; the mean "
+            f"{record.axis.period} has {float(record.data.mean()):.1f} {record.attrs['units']}."
+            for name, record in self.weather.records.items()
+        ]
+
+    def remarks(self) -> list[str]:
+        if self.method == "given":
+            return []
+        return [f"Evaporation is by the formula of {self.method.title()}."]
+
+    def _evaporation_and_method(
+        self, rain: RainRecord, settings: Spi, executor: Executor
+    ) -> tuple[xr.DataArray, SpiMethod]:
+        axis = rain.series.axis
+        weather = self.weather.until(axis)
+        method = spei_method(axis, weather.axis, settings.calibration)
+        if weather.axis.last < axis.last:
+            Caveat(
+                "weather_ends_early",
+                {"last": Window.single(weather.axis.last, axis.period)},
+                f"The temperature or evaporation ({weather.axis.span}) ends before the rain, so "
+                "there is no SPEI for the latest months.",
+            ).report()
+        pet = _evaporation(rain, weather, method.calibration, executor)
+        return xr.DataArray(pet.variable), method
+
+
+def _evaporation(
+    rain: RainRecord, weather: Weather, calibration: tuple[int, int], executor: Executor
+) -> xr.DataArray:
+    """An area's is averaged as its rain is; or, where it is given by basin, taken as it is."""
+    areas = rain.areas
+    if areas is None:
+        return weather.evaporation_at(rain.series, calibration, executor).data
+    labels = {*areas.basins.ids, *areas.basins.names}
+    by_basin = not weather.sites.is_grid and labels >= set(weather.sites.names())
+    if by_basin or not weather.serves(rain.at_sites.sites):
+        lat, lon = areas.positions(rain.at_sites.sites).T
+        placed = rain.series.data.assign_coords(lat=("basin", lat), lon=("basin", lon))
+        series = weather.evaporation_at(SiteSeries.of(placed), calibration, executor)
+    else:
+        at_sites = weather.evaporation_at(rain.at_sites, calibration, executor)
+        series = areas.history(at_sites, executor, step="basin evaporation").series
+    return series.data.compute()
+
+
+def _outlook_block(
+    axis: TimeAxis, scales: tuple[int, ...], method: SpiMethod, block: Arrays
+) -> Arrays:
+    pet = block["pet"].astype(float)
+    horizon = block["paths"].shape[1]
+    seasons = TimeAxis(axis.period, axis.last, horizon + 1).calendar_seasons
+    balance = block["observed"] - pet
+    history, fits = spi_history(balance, axis, scales, method)
+    used = nanmean(calibration_sample(pet, axis, method.calibration, seasons))
+    used[:, 0] = pet[:, -1]
+    paths = block["paths"] - used[:, 1:, None]
+    quantiles = []
+    chances = []
+    for scale, fit in zip(scales, fits, strict=True):
+        scores = fit.score(joined_sums(balance, paths, scale), seasons)
+        quantiles.append(Ranked.of(scores).quantiles(LEVELS))
+        chances.append(with_gaps_of((scores <= DROUGHT).mean(-1), scores[..., 0]))
+    return {
+        "spei": history["spi"],
+        "spei_status": history["spi_status"],
+        "pet": pet.astype(np.float32),
+        "pet_used": used.astype(np.float32),
+        "spei_quantiles": np.stack(quantiles, 1).astype(np.float32),
+        "p_spei_drought": np.stack(chances, 1).astype(np.float32),
+    }

@@ -1,0 +1,164 @@
+"""An outlook's figures for some areas, read at its headline and weighed by their land."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import shapely
+import xarray as xr
+
+from hydrodask.analysis.forecast.summary import DRY_CLASSES
+from hydrodask.analysis.indices.spi_fit import DROUGHT
+from hydrodask.analysis.verification.alerts import NO_DATA, WATCH
+from hydrodask.core.arrays import Array, Arrays, filled, ratio, with_gaps_of
+from hydrodask.core.basins import Basins
+from hydrodask.core.periods import PER_YEAR, TimeAxis, to_steps
+from hydrodask.core.windows import Window
+from hydrodask.stats.intervals import MEDIAN
+
+MOST = 0.5
+"""Above this share of the land, something holds for the region as a whole."""
+_SEASONS_A_YEAR = 4
+
+
+@dataclass(frozen=True)
+class Extent:
+    """Some of the areas. It is false if they are none."""
+
+    places: list[int]
+    """The largest first."""
+    share: float
+    """Of the land."""
+
+    def __len__(self) -> int:
+        return len(self.places)
+
+
+@dataclass(frozen=True, eq=False)
+class AreaFigures:
+    areas: Basins
+    figures: xr.Dataset
+    """With `basin` as the last dimension."""
+
+    @cached_property
+    def axis(self) -> TimeAxis:
+        """That of the record. Its last period is the issue date."""
+        period = self.figures.attrs["period"]
+        first = to_steps(self.figures["time"].values[0], period)
+        return TimeAxis(period, int(first), self.figures.sizes["time"])
+
+    @property
+    def scales(self) -> list[int]:
+        return [int(scale) for scale in self.figures["scale"].values]
+
+    @property
+    def horizon(self) -> int:
+        return self.figures.sizes["lead"] - 1
+
+    @cached_property
+    def headline(self) -> Window:
+        """The window that a bulletin leads with: the nearest on offer to the next three months."""
+        season = PER_YEAR[self.axis.period] // _SEASONS_A_YEAR
+        scale = min(self.scales, key=lambda scale: abs(scale - season))
+        return self.window(scale, min(season, self.horizon))
+
+    @property
+    def scale(self) -> int:
+        return self.headline.scale
+
+    @property
+    def lead(self) -> int:
+        return self.headline.lead(self.axis)
+
+    @property
+    def observed(self) -> Window:
+        """The window of the headline's scale that ends with the record."""
+        return self.window(self.scale, 0)
+
+    def window(self, scale: int, lead: int) -> Window:
+        return Window.at_lead(self.axis, scale, lead)
+
+    @cached_property
+    def arrays(self) -> Arrays:
+        """Each variable at the headline's scale, with the area first."""
+        chosen = self.figures.sel(scale=self.scale)
+        return {
+            str(name): np.moveaxis(array.values, -1, 0)
+            for name, array in chosen.variables.items()
+            if "basin" in array.dims and name not in chosen.coords
+        }
+
+    def ahead(self, name: str) -> Array:
+        """(area,): a variable for the headline window."""
+        return self.arrays[name][:, self.lead]
+
+    @property
+    def spi_now(self) -> Array:
+        return self.arrays["spi_quantiles"][:, 0, MEDIAN]
+
+    @property
+    def in_drought(self) -> Array:
+        """Whether each area is, by the SPI of its own mean rain."""
+        return self.spi_now <= DROUGHT
+
+    @cached_property
+    def parts_in_drought(self) -> Array:
+        """(area, lead): the part of each area that is, counted by cell or gauge."""
+        return np.asarray(self.arrays["area_share"][..., :DRY_CLASSES].sum(-1))
+
+    @cached_property
+    def has_area(self) -> bool:
+        return bool((shapely.area(np.array(self.areas.geometries)) > 0).any())
+
+    @cached_property
+    def shares(self) -> Array:
+        """Each one's share of the land. Points count equally."""
+        if not self.has_area:
+            return np.full(len(self.areas), 1 / len(self.areas))
+        latitudes = np.radians(self.areas.centres[:, 0])
+        sizes = filled(shapely.area(np.array(self.areas.geometries)) * np.cos(latitudes))
+        return np.asarray(sizes / sizes.sum())
+
+    def share(self, chosen: Array) -> float:
+        return float(self.shares[chosen].sum() / self.shares.sum())
+
+    def mean(self, values: Array) -> float:
+        """Over the land that has a value."""
+        weights = filled(with_gaps_of(self.shares, values))
+        return float(ratio((weights * filled(values)).sum(), weights.sum()))
+
+    def extent(self, chosen: Array) -> Extent:
+        ordered = np.array(self.largest_first)
+        return Extent(ordered[chosen[ordered]].tolist(), self.share(chosen))
+
+    def extents(self, **cases: Array) -> dict[str, Extent]:
+        """Of those cases that hold somewhere."""
+        return {name: self.extent(chosen) for name, chosen in cases.items() if chosen.any()}
+
+    def names(self, extent: Extent) -> list[str]:
+        return [self.areas.names[place] for place in extent.places]
+
+    @cached_property
+    def worst_first(self) -> list[int]:
+        """Alerts, then today's droughts, then the rest; within each, the larger first.
+
+        Among equals the worse goes first. One that is most of the region leads, whatever its state.
+        """
+        level = self.ahead("alert_level")
+        groups = {
+            "most of the region": self.shares > MOST + 1e-6,
+            "alert": level >= WATCH,
+            "drought": self.in_drought,
+            "with data": level > NO_DATA,
+        }
+        group = np.select(list(groups.values()), range(len(groups)), len(groups))
+        # Today's droughts are ordered by their SPI, not by their chance.
+        by_spi = group == list(groups).index("drought")
+        chance = np.where(by_spi, 0, filled(self.ahead("p_drought")))
+        spi = filled(self.spi_now, np.inf)
+        return list(np.lexsort([spi, -chance, -self.shares.round(9), group]).tolist())
+
+    @cached_property
+    def largest_first(self) -> list[int]:
+        sizes = self.shares.round(9).tolist()
+        return sorted(self.worst_first, key=lambda place: -sizes[place])

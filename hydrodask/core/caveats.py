@@ -1,0 +1,60 @@
+"""What a reader should know of a result, as data that each report words for itself."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from enum import IntEnum
+
+from hydrodask.core.errors import warn
+
+
+class Weight(IntEnum):
+    MAJOR = 0
+    MINOR = 1
+    SLIGHT = 2
+    """It seldom changes a number, so a page gives it only in its notes."""
+
+
+@dataclass(frozen=True)
+class Caveat:
+    kind: str
+    """The key of its sentence, in the table [caveats] of each language."""
+    values: Mapping[str, object] = field(default_factory=dict)
+    """What that sentence names: numbers, text, a list of names or a Window."""
+    warning: str = ""
+    """What whoever runs the job is told, with the remedy. No page shows it."""
+    weight: Weight = Weight.MAJOR
+
+    def report(self) -> None:
+        """Add it to the result that is being made, and give its warning.
+
+        Never call this inside a block: a rerun from a checkpoint would not repeat it.
+        """
+        if (caveats := _collected.get()) is not None:
+            caveats.append(self)
+        if self.warning:
+            warn(self.warning)
+
+
+_collected: ContextVar[list[Caveat] | None] = ContextVar("caveats", default=None)
+
+
+@contextmanager
+def collect_caveats() -> Iterator[list[Caveat]]:
+    """Yields a list that receives every caveat reported in this thread meanwhile."""
+    caveats: list[Caveat] = []
+    token = _collected.set(caveats)
+    try:
+        yield caveats
+    finally:
+        _collected.reset(token)
+
+
+def weightiest_first(caveats: Iterable[Caveat]) -> tuple[Caveat, ...]:
+    """Each once, however many steps reported it."""
+    distinct: list[Caveat] = []
+    for caveat in caveats:
+        if caveat not in distinct:
+            distinct.append(caveat)
+    return tuple(sorted(distinct, key=lambda caveat: caveat.weight))

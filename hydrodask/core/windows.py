@@ -1,0 +1,65 @@
+"""A run of periods that is summed as one, such as August to October 2019."""
+
+import datetime
+from dataclasses import dataclass
+
+from hydrodask.core.options import Period
+from hydrodask.core.periods import TimeAxis, first_day
+
+# Not the calendar module's, which follow the machine's locale.
+_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+
+
+@dataclass(frozen=True)
+class Window:
+    """Two windows are equal if they hold the same periods, however each was named.
+
+    For example, three months at lead 3 from July are the three months at lead 2 from August.
+    """
+
+    period: Period
+    first: int
+    last: int
+
+    @classmethod
+    def at_lead(cls, record: TimeAxis, scale: int, lead: int) -> "Window":
+        """The `scale` periods that end `lead` periods after a record does."""
+        last = record.last + lead
+        return cls(record.period, last - scale + 1, last)
+
+    @classmethod
+    def single(cls, step: int, period: Period) -> "Window":
+        return cls(period, step, step)
+
+    @property
+    def scale(self) -> int:
+        return self.last - self.first + 1
+
+    def lead(self, record: TimeAxis) -> int:
+        """How many periods after a record it ends."""
+        return self.last - record.last
+
+    def leads_to_come(self, record: TimeAxis) -> range:
+        """The leads of those of its periods that the record does not hold yet."""
+        return range(max(self.first - record.last, 1), self.lead(record) + 1)
+
+    @property
+    def first_day(self) -> datetime.date:
+        return first_day(self.first, self.period)
+
+    @property
+    def last_day(self) -> datetime.date:
+        return first_day(self.last + 1, self.period) - datetime.timedelta(days=1)
+
+    @property
+    def label(self) -> str:
+        """Such as "Aug-Oct 2019", for messages. A page words a window in its own language."""
+        if self.period != "month":
+            return f"{self.first_day} to {self.last_day}"
+        start = self.first_day
+        end = self.last_day
+        ending = f"{_MONTHS[end.month - 1]} {end.year}"
+        if self.scale == 1:
+            return ending
+        year = "" if start.year == end.year else f" {start.year}"
+        return f"{_MONTHS[start.month - 1]}{year}-{ending}"

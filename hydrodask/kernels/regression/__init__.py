@@ -1,1 +1,0 @@
-"""The regressions of the default forecast, at many sites at once."""

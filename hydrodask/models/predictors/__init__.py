@@ -1,0 +1,1 @@
+"""What a model reads besides its record, inside a block."""

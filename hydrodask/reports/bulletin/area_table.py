@@ -1,0 +1,69 @@
+"""A table on the page with a row for each area, and the cells that several sections show."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hydrodask.analysis.indices.spi_fit import CLASSES, classes_of
+from hydrodask.analysis.outlook.result import Layer
+from hydrodask.analysis.verification.alerts import LEVELS
+from hydrodask.core.status import Status
+from hydrodask.reports.bulletin.words import Words
+
+MOST_ROWS = 2000
+"""A browser is slow to lay out a longer table. The regions' pages have every row."""
+
+
+class Cell(NamedTuple):
+    text: str
+    order: float
+    """What the column is sorted by; the worst is the least."""
+    style: str = ""
+
+
+@dataclass(frozen=True)
+class Column:
+    key: str
+    heading: str
+    cell: Callable[[int], Cell]
+    """From an area's place."""
+    order_format: str = "%.4g"
+
+
+@dataclass(frozen=True)
+class AreaTable:
+    id: str
+    layer: Layer
+    columns: Sequence[Column]
+    places: Sequence[int]
+    is_cut: bool = False
+    """Whether it stops at MOST_ROWS."""
+
+    @classmethod
+    def worst_first(
+        cls, name: str, layer: Layer, columns: Sequence[Column], printing: bool
+    ) -> "AreaTable":
+        places = layer.worst_first if printing else layer.worst_first[:MOST_ROWS]
+        return cls(f"{layer.key}-{name}", layer, columns, places, len(places) < len(layer.areas))
+
+
+def alert_cell(say: Words, layer: Layer, place: int) -> Cell:
+    level = int(layer.ahead("alert_level")[place])
+    return Cell(say(f"alerts.{LEVELS[level]}"), -level, LEVELS[level])
+
+
+def spi_cell(say: Words, layer: Layer, place: int) -> Cell:
+    spi = layer.spi_now[place]
+    return Cell(say.number(spi, 2), spi)
+
+
+def class_cell(say: Words, layer: Layer, place: int) -> Cell:
+    spi = layer.spi_now[place]
+    status = layer.arrays["row_status"][place, 0]
+    if status == Status.OK:
+        return Cell(say(f"classes.{CLASSES[classes_of(np.array(spi))]}"), spi)
+    return Cell(
+        say("alerts.normally_dry" if status == Status.NORMALLY_DRY else "alerts.no_data"), spi
+    )

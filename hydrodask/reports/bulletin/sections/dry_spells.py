@@ -1,0 +1,122 @@
+"""What daily rain adds: each area's dry spell, its season, and its chance of a dry dekad."""
+
+import datetime
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hydrodask.analysis.outlook.result import Layer
+from hydrodask.core.periods import label
+from hydrodask.reports.bulletin import palette
+from hydrodask.reports.bulletin.area_table import AreaTable, Cell, Column, spi_cell
+from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.bulletin.words import MISSING, Words
+
+# BMKG's drought warning looks at these two, so the table marks them.
+_BMKG_SPI = -1.5
+_BMKG_CHANCE = 0.7
+
+
+class DrySpells(Section):
+    template = "dry_spells.html"
+
+    def applies(self) -> bool:
+        return "dry_days" in self.first.figures
+
+    def links(self) -> dict[str, str]:
+        return {"daily": self.say("daily.title")}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {f"{layer.key}-daily": _daily_table(layer.figures) for layer in self.contents.layers}
+
+    def about(self) -> str:
+        attrs = self.first.figures.attrs
+        day = self.say.day(datetime.date.fromisoformat(attrs["last_day"]))
+        return self.say("daily.about", day=day, dekad=self.say.dekad(attrs["next_dekad"]))
+
+    def table(self, layer: Layer) -> AreaTable:
+        say = self.say
+
+        def column(key: str, cell: Callable[[Words, Layer, int], Cell]) -> Column:
+            return Column(key, say(f"daily.{key}"), partial(cell, say, layer))
+
+        columns = [
+            column("dry_days", _days_cell),
+            column("spell", _spell_cell),
+            column("dry_dekad", _dry_dekad_cell),
+            column("basis", _basis_cell),
+            Column("spi", say("table.spi", scale=layer.scale), partial(_spi_cell, say, layer)),
+            column("season", _season_cell),
+            # A dekad's number needs all its digits to sort by.
+            replace(column("onset", _onset_cell), order_format="%s"),
+        ]
+        if not say.uses_bmkg:
+            columns = [each for each in columns if each.key not in ("spell", "season", "onset")]
+        return AreaTable.worst_first("daily", layer, columns, self.page.printing)
+
+
+def _days_cell(say: Words, layer: Layer, place: int) -> Cell:
+    days = layer.arrays["dry_days"][place]
+    return Cell(say.number(days), -days)
+
+
+def _spell_cell(say: Words, layer: Layer, place: int) -> Cell:
+    days = layer.arrays["dry_days"][place]
+    spell = say.entry("daily.classes")[np.digitize(days, palette.DRY_SPELL_BREAKS)]
+    return Cell(MISSING if np.isnan(days) else spell, -days)
+
+
+def _dry_dekad_cell(say: Words, layer: Layer, place: int) -> Cell:
+    chance = layer.arrays["p_dry_dekad"][place]
+    marked = say.uses_bmkg and chance > _BMKG_CHANCE
+    return Cell(say.chance(chance), -chance, "marked" if marked else "")
+
+
+def _basis_cell(say: Words, layer: Layer, place: int) -> Cell:
+    skill = layer.arrays["dry_dekad_skill"][place]
+    if np.isnan(layer.arrays["p_dry_dekad"][place]):
+        return Cell(MISSING, -skill)
+    if np.isnan(skill):
+        return Cell(say("daily.untested"), -skill)
+    key = "daily.earned" if layer.arrays["dry_dekad_is_forecast"][place] else "daily.unproven"
+    years = int(layer.arrays["dry_dekad_years"][place])
+    return Cell(say(key, skill=say.number(skill, 2), years=years), -skill)
+
+
+def _spi_cell(say: Words, layer: Layer, place: int) -> Cell:
+    marked = say.uses_bmkg and layer.spi_now[place] <= _BMKG_SPI
+    return spi_cell(say, layer, place)._replace(style="marked" if marked else "")
+
+
+def _season_cell(say: Words, layer: Layer, place: int) -> Cell:
+    wet = layer.arrays["wet_season"][place]
+    return Cell(MISSING if np.isnan(wet) else say.entry("daily.seasons")[int(wet)], wet)
+
+
+def _onset_cell(say: Words, layer: Layer, place: int) -> Cell:
+    onset = layer.arrays["onset"][place]
+    return Cell(MISSING if np.isnan(onset) else say.dekad(int(onset)), onset)
+
+
+def _daily_table(figures: xr.Dataset) -> pd.DataFrame:
+    onsets = figures["onset"].values
+    columns = {
+        "basin_id": figures["basin"].values,
+        "basin": figures["basin_name"].values,
+        "last_day": figures.attrs["last_day"],
+        "dry_days": pd.array(figures["dry_days"].values, "Int64"),
+        "season": pd.Series(figures["wet_season"].values).map({0: "dry", 1: "wet"}),
+        "onset": [None if np.isnan(step) else label(int(step), "dekad") for step in onsets],
+        "next_dekad": label(figures.attrs["next_dekad"], "dekad"),
+        "p_dry_dekad": figures["p_dry_dekad"].values.round(4),
+        "dry_dekad_basis": np.where(figures["dry_dekad_is_forecast"], "forecast", "climatology"),
+        **{
+            name: figures[name].values.round(4)
+            for name in ("p_dry_dekad_usual", "dry_dekad_skill", "dry_dekad_years")
+        },
+    }
+    return pd.DataFrame(columns)

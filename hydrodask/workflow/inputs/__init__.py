@@ -1,0 +1,1 @@
+"""Reading what a job names. All is read before any work, so that a fault shows at once."""

@@ -1,0 +1,43 @@
+"""The streamflow index follows `calibration`, as far as the flow's record allows. Synthetic."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import hydrodask as hd
+from tests.support import gauges
+
+RAIN = gauges(1, 40)
+# The river is twice as large from 2001, so the years that it is compared with matter.
+FLOW = (gauges(1, 40, seed=1) / 10 * (1 + (RAIN.time.dt.year > 2000))).rename("flow")
+
+
+@pytest.mark.parametrize(
+    ("job", "first_year", "used", "said"),
+    [
+        ("forecast", "1981", (1981, 2000), None),
+        ("bulletin", "1981", (1981, 2000), None),
+        ("bulletin", "1988", (1988, 2000), "its record covers only 1988-2000"),
+        ("bulletin", "1996", (1996, 2020), "its index is compared with 1996-2020"),
+        ("bulletin", "2003", (2003, 2020), "its index is compared with 2003-2020"),
+    ],
+)
+def test_the_index_is_calibrated_on_the_years_asked_for(tmp_path, job, first_year, used, said):
+    flow = FLOW.sel(time=slice(first_year, None))
+    RAIN.to_pandas().to_csv(tmp_path / "rain.csv")
+    flow.to_pandas().to_csv(tmp_path / "flow.csv")
+    (tmp_path / "job.toml").write_text(
+        f'job = "{job}"\ndata.files = "rain.csv"\n'
+        'flow = { files = "flow.csv", model = "climatology" }\n'
+        "spi = { scales = [3], calibration = [1981, 2000] }\n"
+        "forecast = { horizon = 1, members = 10 }\nbulletin.track_record = false"
+    )
+    out = hd.run(tmp_path / "job.toml")
+    expected = hd.spi(flow, 3, calibration=used)
+    stored = xr.load_dataset(out / "inflow.zarr")
+    assert stored.attrs["calibration"] == list(used)
+    np.testing.assert_allclose(stored.spi.sel(scale=3), expected, atol=1e-4)
+    assert pd.read_csv(out / "inflow.csv").ssi[0] == pytest.approx(expected[-1].item(), abs=1e-3)
+    if said:
+        assert said in (out / "bulletin.html").read_text("utf-8")
