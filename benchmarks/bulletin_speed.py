@@ -1,4 +1,4 @@
-"""The whole bulletin job by the clock, beside the released version: two workers, one job file.
+"""The whole bulletin job by the clock, beside the released versions: two workers, one job file.
 
 Usage: bulletin_speed.py [ROUNDS]. Each figure is the best of the rounds, which take turns.
 """
@@ -42,6 +42,7 @@ def compare(name, job, rain, rounds):
     with_ocean.write_text(job.read_text() + OCEAN)
     runs = {
         "released": (job, common.released()),
+        "last released": (job, common.released(common.LAST_RELEASED)),
         "with the ocean": (with_ocean, common.ROOT),
         "this tree": (job, common.ROOT),
     }
@@ -56,6 +57,8 @@ def compare(name, job, rain, rounds):
     least = limit(rain, results, job.parent)
     print(f"   {best['this tree'] / least:.1f} times reading and writing once ({least:.1f} s)")
     common.target("  times as fast as released", best["released"] / best["this tree"], low=2)
+    # Two runs of one tree differ by a few percent.
+    common.target("  time against the last", best["this tree"] / best["last released"], high=1.03)
     common.target("  time with the ocean", best["with the ocean"] / best["this tree"], high=1.25)
 
 

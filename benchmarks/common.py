@@ -21,6 +21,7 @@ warnings.simplefilter("ignore")
 
 ROOT = Path(__file__).parents[1]
 RELEASED = "f5de6a0"
+LAST_RELEASED = "ba08340"
 _missed = []
 Used = namedtuple("Used", "seconds megabytes")
 
@@ -49,11 +50,11 @@ def best_time(work, repeats=3):
     return min(times)
 
 
-def released():
-    """A folder with the released package, out of git. It is kept, and its kernels with it."""
-    tree = Path(tempfile.gettempdir()) / f"hydrodask-{RELEASED}"
+def released(commit=RELEASED):
+    """A folder with a released package, out of git. It is kept, and its kernels with it."""
+    tree = Path(tempfile.gettempdir()) / f"hydrodask-{commit}"
     if not tree.exists():
-        packed = subprocess.check_output(["git", "archive", RELEASED, "hydrodask"], cwd=ROOT)
+        packed = subprocess.check_output(["git", "archive", commit, "hydrodask"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
             archive.extractall(tree)
     return tree

@@ -157,7 +157,8 @@ def test_an_append_after_a_crash_keeps_the_whole_record(bucket, cli, tmp_path):
 
 def test_a_month_set_aside_on_a_disk_is_brought_back(tmp_path):
     """As a crash between the two renames leaves it. A run for any month mends it."""
-    destination = Destination(Location.of(tmp_path), to_file=False)
+    output = Location.of(tmp_path)
+    destination = Destination(output, to_file=False)
     for folder in (".2001-01.previous", ".2001-02.previous", "2001-02", ".notes.previous"):
         (output / folder / "run.json").write(folder)
     assert is_half_delivered(destination)
