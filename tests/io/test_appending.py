@@ -135,7 +135,7 @@ def test_shared_chunks_give_the_same_record_and_spare_the_old_store(
     tmp_path, monkeypatch, start, length
 ):
     # Spans of more than two months stay lazy, as those of a large map do.
-    monkeypatch.setattr("hydrodask.io.append._READ_ONCE_BYTES", 2 * 2 * 41 * 8)
+    monkeypatch.setattr("hydrodask.io.appending.join._READ_ONCE_BYTES", 2 * 2 * 41 * 8)
     rng, places = np.random.default_rng(length), [Location.of(tmp_path / n) for n in "ab"]
     old = series(rng.uniform(1, 9, (24, 40)))
     month = str(np.datetime64("2000-01") + start)

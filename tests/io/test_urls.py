@@ -130,8 +130,8 @@ def test_a_lazy_read_that_fails_gives_no_values_and_can_be_repeated(
 def test_a_timeout_keeps_the_checkpoints_and_is_the_machines_fault(
     server, tmp_path, monkeypatch, capsys
 ):
-    def stalling(run, given):
-        run.store("data", given.source.series.data.to_dataset(), [])
+    def stalling(run, inputs):
+        run.executor.store("data", inputs.data.series.data.to_dataset(), [])
         monkeypatch.setattr(retries, "TIMEOUT", (5, 0.02))
         server.always = "hang"
         Location.of(f"{server.url}/more.csv").read()

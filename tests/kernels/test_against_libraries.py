@@ -4,12 +4,12 @@ import io
 import numpy as np
 import pandas as pd
 import pytest
-from hydrodask.kernels.regression import blend
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import interpolate, optimize, stats
 
 from hydrodask.io.tables.text_cells import text_sheet
+from hydrodask.kernels import blend
 from hydrodask.kernels.gamma import fast_scores
 from hydrodask.kernels.interpolate import locate, look_up, squared_look_up
 from hydrodask.kernels.periodic import from_running_mean, standardised_by_season
