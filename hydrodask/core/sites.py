@@ -9,12 +9,15 @@ import xarray as xr
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.core.geometry import unit_vectors
 from hydrodask.core.options import Period, Variable
 from hydrodask.core.periods import PERIODS, TimeAxis, days_in, infer_period, to_steps
 from hydrodask.core.units import RainUnits, rain_units
 
 _COORDINATE_NAMES = (("lat", "lon"), ("latitude", "longitude"))
-_PLACE_DIMS = ("station", "basin")
+_PLACE_DIMS = ("station", "site", "basin")
+# A grid's cells are never so much narrower one way than the other.
+_LEAST_STEP_SHARE = 0.05
 _NO_LEAP = ("noleap", "365_day")
 
 
@@ -59,28 +62,46 @@ class Sites:
         return set(self.coordinate_names or ("",)) == set(self.dims)
 
     @property
-    def further_dims(self) -> tuple[str, ...]:
+    def extra_dims(self) -> tuple[str, ...]:
         """Those along which the same places come again, such as two products side by side."""
         names = self.coordinate_names or ()
         placing = {str(dim) for name in names for dim in self.coords[name].dims}
         named = set(_PLACE_DIMS) & set(self.dims)
         if not named and not names:
             return ()
-        # Joining two networks spreads their coordinates over the new dimension too.
-        placing = named if named & placing else named | placing
+        # Joining two products can spread their coordinates over the new dimension too.
+        if named & placing:
+            placing = named
+        elif any(self.coords[name].ndim > 1 for name in names):
+            placing = named | self._dims_that_move(placing)
+        else:
+            placing = named | placing
         sizes = zip(self.dims, self.shape, strict=True)
         return tuple(dim for dim, size in sizes if dim not in placing and size > 1)
 
-    def copy_numbers(self) -> Array:
-        """(site,): which copy of the places, along `further_dims`, each site belongs to."""
+    def _dims_that_move(self, candidates: set[str]) -> set[str]:
+        """The one or two along which the position changes most, as on a curved grid."""
+        points = unit_vectors(self.positions()).reshape(*self.shape, -1)
+        steps = {}
+        for dim in sorted(candidates):
+            lengths = np.linalg.norm(np.diff(points, axis=self.dims.index(dim)), axis=-1)
+            known = lengths[~np.isnan(lengths)]
+            steps[dim] = np.median(known) if len(known) else 0.0
+        widest_first = sorted(steps, key=lambda dim: -steps[dim])
+        least_step = _LEAST_STEP_SHARE * steps[widest_first[0]]
+        return {dim for dim in widest_first[:2] if steps[dim] >= least_step}
+
+    def product_numbers(self) -> Array:
+        """(site,): the place of each site along the extra dimensions, counted as one."""
         sizes = zip(self.dims, self.shape, strict=True)
-        shape = [size if dim in self.further_dims else 1 for dim, size in sizes]
+        extra = self.extra_dims
+        shape = [size if dim in extra else 1 for dim, size in sizes]
         return np.broadcast_to(np.arange(math.prod(shape)).reshape(shape), self.shape).ravel()
 
-    def require_one_copy(self, purpose: str) -> None:
-        """For work that joins sites, and so would mix the copies."""
-        if self.further_dims:
-            dim = self.further_dims[0]
+    def refuse_extra_dims(self, purpose: str) -> None:
+        """For work that joins sites, and so would mix the products."""
+        if self.extra_dims:
+            dim = self.extra_dims[0]
             raise HydrodaskError(
                 f"The data have the dimension '{dim}' besides time and place, and {purpose} would "
                 f"mix what lies along it. Take one at a time, as in data.isel({dim}=0)."

@@ -19,7 +19,7 @@ MONTH_LETTERS = list(enumerate("JFMAMJJASOND", 1))
 
 
 @dataclass(frozen=True)
-class Section:
+class Chapter:
     title: str
     text: str = ""
     table: Any = None
@@ -27,7 +27,7 @@ class Section:
     figures: Sequence[Any] = field(default_factory=tuple)
 
 
-def report_page(title: str, lead: str, sections: Sequence[Section], synthetic: bool = False) -> str:
+def report_page(title: str, lead: str, sections: Sequence[Chapter], synthetic: bool = False) -> str:
     return render(
         "report.html",
         title=title,

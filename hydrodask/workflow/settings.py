@@ -90,7 +90,7 @@ class BasinSettings(Averaging, Polygons):
     """The polygons, and how rain is averaged over them."""
 
 
-class Ocean(Sourced):
+class OceanTable(Sourced):
     files: Texts
     """Monthly sea-surface temperature, such as ERSST: paths, URLs or glob patterns."""
     source: Literal["ersst"] | None = None
@@ -101,7 +101,7 @@ class Ocean(Sourced):
     """degC or K, if the files state them wrongly."""
 
 
-class Guidance(Sourced):
+class GuidanceTable(Sourced):
     files: Texts
     """One dynamical model's hindcasts and live forecast of monthly rain."""
     source: Literal["seas5"] | None = None
@@ -254,8 +254,8 @@ class Job(Options):
     basins: BasinSettings | None = None
     districts: Districts | None = None
     indices: dict[str, ModelSpec] = Field(default_factory=dict)
-    ocean: Ocean | None = None
-    guidance: dict[str, Guidance] = Field(default_factory=dict)
+    ocean: OceanTable | None = None
+    guidance: dict[str, GuidanceTable] = Field(default_factory=dict)
     flow: Flow | None = None
     temperature: Temperature | None = None
     evaporation: Evaporation | None = None
@@ -273,7 +273,7 @@ class Job(Options):
     @classmethod
     def _guidance_is_named(cls, models: object) -> object:
         tables = models.values() if isinstance(models, dict) else [None]
-        if not all(isinstance(table, dict | Guidance) for table in tables):
+        if not all(isinstance(table, dict | GuidanceTable) for table in tables):
             raise ValueError('Give each model a table of its own: [guidance.NAME] files = "..."')
         return models
 

@@ -66,12 +66,31 @@ def test_data_that_are_no_amounts_get_the_plain_mean_of_the_sites_that_report(ki
     np.testing.assert_allclose(got[:, 0], data.mean("station").where(enough), atol=1e-5)
 
 
-def test_rain_that_rounding_took_below_zero_is_still_scaled():
-    rain = two_gauges()
+@pytest.mark.parametrize("slip", [-1e-6, -5])
+@pytest.mark.parametrize("attrs", [{}, {"units": ""}, {"units": "unknown"}])
+def test_rain_with_a_stray_negative_or_no_units_is_still_scaled(slip, attrs):
+    rain = two_gauges().drop_attrs().assign_attrs(attrs)
     rain[3, 1] = np.nan
-    rain[4, 0] = -1e-6
+    rain[4, 0] = slip
     got = hd.basin_mean(rain, boxes(a=(-0.05, -0.1, 0.15, 0.1)))
     assert got[3].item() == pytest.approx(150, abs=1)
+
+
+def test_negative_values_in_another_basin_change_nothing():
+    rain = two_gauges()
+    rain[3, 1] = np.nan
+    coded = (rain * 0 - 99).assign_coords(station=["x", "y"], lat=("station", [5.0, 5.0]))
+    basins = boxes(a=(-0.05, -0.1, 0.15, 0.1), far=(-0.05, 4.9, 0.15, 5.1))
+    got = hd.basin_mean(xr.concat([rain, coded], "station"), basins)
+    assert got[3, 0].item() == pytest.approx(150)
+
+
+def test_an_outlook_scales_its_record_as_it_does_its_members_whatever_the_units():
+    rain = gauges() * np.arange(1, 7)
+    rain[-120:, 5] = np.nan
+    basin = boxes(a=(110, -7.4, 110.4, -7))
+    got = hd.outlook(rain.assign_attrs(units="tips"), basin, method="mean", track_record=False)
+    np.testing.assert_allclose(got.observed, hd.basin_mean(rain, basin, method="mean"))
 
 
 def test_sea_on_the_edge_is_excused_but_land_off_the_grid_is_not():

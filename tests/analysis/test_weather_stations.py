@@ -47,6 +47,25 @@ def test_the_nearest_serves_through_an_old_gap_or_if_no_other_is_better():
     np.testing.assert_allclose(pet_taken(pet), pet[:, 0], rtol=1e-6)
 
 
+def test_a_gap_that_blanks_only_the_longest_scale_counts_too():
+    pet = stations()
+    pet.loc["2010-08", "Near"] = np.nan
+    assert hd.outlook(RAIN, pet=pet, **QUICK | {"scales": (3, 12)}).spei[:, -1].notnull().all()
+
+
+@pytest.mark.parametrize(
+    ("gap", "other_lat", "other_opens"),
+    [("2010-12", -9.5, "1981"), ("2010-12", -7.2, "2000"), (slice("2001", None), -12, "1981")],
+    ids=["late, and the other far", "late, and the other short", "closed, and no other in reach"],
+)
+def test_a_station_with_no_good_stand_in_is_kept_and_named(gap, other_lat, other_opens):
+    pet = stations().assign_coords(lat=("station", [-7.1, other_lat]))
+    pet.loc[gap, "Near"] = np.nan
+    pet.loc[:other_opens, "Far"] = np.nan
+    with pytest.warns(hd.HydrodaskWarning, match="at Near .* no place nearby can stand in"):
+        np.testing.assert_allclose(pet_taken(pet), pet[:, 0], rtol=1e-6)
+
+
 @pytest.mark.parametrize("placed", [True, False])
 def test_a_station_that_opens_later_changes_no_past_outlook(placed):
     pet = stations() if placed else stations().reset_coords(drop=True)

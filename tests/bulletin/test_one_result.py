@@ -129,7 +129,7 @@ def test_every_caveat_and_predictor_in_the_code_has_its_words():
     assert {kind.kind for kind in KINDS} == set(texts["predictors"])
 
 
-def test_nothing_in_the_result_or_the_page_counts_in_months():
+def test_windows_and_dates_count_in_the_periods_of_the_record():
     days = pd.date_range("1991", "2019-08-11")
     dekads = days[days.day.isin([1, 11, 21])]
     rain = series(np.random.default_rng(0).gamma(4, 15, (len(dekads), 2)), freq="D")
@@ -191,6 +191,7 @@ def test_python_and_the_job_compare_alike(two_months, tmp_path):
         ("2010-11", lambda outlook: outlook, "Give the one with data to 2010-10"),
         ("2010-06", lambda outlook: outlook, "Give the one with data to 2010-05"),
         ("2010-12", lambda outlook: outlook.sel(scale=3), "must be whole"),
+        ("2010-12", lambda outlook: outlook.sel(quantile=[0.05, 0.95]), "must be whole"),
         ("2010-12", lambda outlook: outlook.p_drought, "must be whole"),
     ],
 )

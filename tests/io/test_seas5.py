@@ -14,7 +14,9 @@ import pytest
 import shapely
 
 import hydrodask as hd
+from hydrodask.core.caveats import collect_caveats
 from hydrodask.core.errors import HydrodaskWarning, RunError
+from hydrodask.io.guidance import amounts
 from hydrodask.io.sources import climate_data_store, seas5
 from hydrodask.io.sources.protocol import Need
 from hydrodask.io.storage import retries
@@ -165,6 +167,13 @@ def test_a_fault_is_named_and_leaves_the_cache(store, need, monkeypatch):
         assert isinstance(caught.value, RunError) == machines, words
         assert KEY not in str(caught.value)
         assert {file: file.read_bytes() for file in seas5.held(need).files} == before != {}
+
+
+def test_no_caveat_names_the_temporary_file(store, need, monkeypatch):
+    monkeypatch.setattr(amounts, "_WETTEST_MEAN_MM", 0)
+    with collect_caveats() as caveats:
+        assert seas5.update(need) == 1
+    assert not caveats
 
 
 def test_gaps_are_told_and_a_damaged_file_is_fetched_again(store, need):

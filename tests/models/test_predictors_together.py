@@ -112,3 +112,13 @@ def test_so_does_that_of_a_large_grid_with_no_basins(monkeypatch, lon):
     result = hd.outlook(cells, guidance=runs, scales=3, **SMALL)
     assert result.attrs["track_record_method"] == "basin_series"
     assert (result.skill.sel(lead=3) > 0.3).all()
+
+
+def test_even_where_its_middle_has_no_guidance(monkeypatch):
+    monkeypatch.setattr(track_record, "_REFITTED_SITES", 0)
+    cells = known(rain(driven=0)).reset_coords(drop=True).rename(station="lon")
+    cells = cells.assign_coords(lon=[100.0, 110.0, 120.0]).expand_dims(lat=[-7.5, -7.0], axis=1)
+    runs = guidance(rain(driven=0)).expand_dims(lat=[-9.0, -6.0], lon=np.arange(99.0, 122))
+    on_land = runs.where(abs(runs.lon - 110) > 5)
+    result = hd.outlook(cells, guidance=on_land, scales=3, **SMALL)
+    assert (result.skill.sel(lead=3) > 0.3).all()

@@ -13,10 +13,10 @@ from hydrodask.analysis.basins.basin_mean import (
     basin_coords,
     basin_sites,
     basins_a_block,
+    combined,
     daily_means,
     daily_plan,
     expected_area,
-    history_means,
     history_plan,
     require_basins,
     unexcused,
@@ -69,7 +69,7 @@ class Areas:
     @classmethod
     def weigh(cls, sites: Sites, basins: Basins | None, rule: Averaging, name: str = "") -> "Areas":
         """With no basins, each gauge stands on its own; or a whole grid as one, under `name`."""
-        sites.require_one_copy("results by basin")
+        sites.refuse_extra_dims("results by basin")
         if basins is not None:
             require_basins(basins)
             weights = basin_weights(sites, basins, rule.method, rule.reach)
@@ -119,7 +119,7 @@ class Areas:
         normals = series if normals_until is None else series.until(normals_until)
         sums = executor.run(step, history_plan(series, self.weights, normals))
         expected = expected_area(self.weights, sums)
-        rain = history_means(series, sums, expected, self.min_coverage)
+        rain = combined(sums, expected, self.min_coverage)
         rain = rain.rename(group="basin").transpose("basin", "time")
         sums = sums.rename(group="basin")
         expected = expected.rename(group="basin")

@@ -32,8 +32,10 @@ from hydrodask.core.units import FlowVolume, rain_units
 MIN_COVERAGE = 0.5
 TERMS = ("sum", "present", "normal_present", "known_present", "normal", "known")
 _FLOOR = 0.05
-# Rounding takes an amount a little below zero: up to this share of the site's mean size.
-_ROUNDING = 0.01
+# Anomalies have about half of their size below zero. In amounts, rounding or a slip puts less
+# than this share there.
+_MOST_BELOW_ZERO = 0.01
+_UNSTATED_UNITS = ("", "unknown")
 _DAILY_TERMS, _MONTHLY_TERMS = ("sum", "present", "normal_present"), ("normal", "known")
 # The terms, and what is made on the way from them to the mean.
 _BYTES_A_BASIN_DAY = 100
@@ -52,9 +54,9 @@ def basin_mean(
     Grids are weighted by exact overlap and true cell area. Where sites are missing, the others
     are scaled by the ratio of seasonal means, so that the basin's mean does not shift.
 
-    Only amounts are scaled. Data that go below zero, such as anomalies, or whose `units` are not
-    those of rain or flow, such as an index or a temperature, get the plain weighted mean of the
-    sites that report.
+    Only amounts are scaled. Data that often go below zero, such as anomalies, or whose `units` are
+    not those of rain or flow, such as an index or a temperature, get the plain weighted mean of the
+    sites that report. Data with no units are taken for rain, so set `units` to "1" on a share.
 
     Parameters
     ----------
@@ -106,18 +108,35 @@ def basin_mean(
     require_basins(basins)
     if not 0 <= min_coverage <= 1:
         raise HydrodaskError(f"min_coverage is a share from 0 to 1, not {min_coverage}.")
+    sites = Sites.of(data)
+    spatial = {dim for name in sites.coordinate_names or () for dim in data[name].dims}
+    for dim in sites.extra_dims:
+        if dim in spatial:
+            # Each product has positions of its own, and so weights of its own.
+            options: dict[str, Any] = {
+                "method": method,
+                "min_coverage": min_coverage,
+                "reach": reach,
+            }
+            products = (data.isel({dim: place}) for place in range(data.sizes[dim]))
+            means = [basin_mean(product, basins, **options) for product in products]
+            joined = xr.concat(means, dim, coords="different", compat="equals")
+            return joined.transpose(*(each for each in data.dims if each in joined.dims), "basin")
     timed = data
     if "time" not in data.dims:
         dated = "time" in data.coords
         timed = data.expand_dims("time" if dated else {"time": [np.datetime64(0, "ns")]})
-    spatial = {dim for name in Sites.of(data, ()).coordinate_names or () for dim in data[name].dims}
     others = tuple(str(dim) for dim in data.dims if dim not in spatial and dim != "time")
     series = SiteSeries.of(timed, besides=others)
     weights = basin_weights(series.sites, basins, method, reach)
     record = _record_behind(data, series, weights)
     sums = history_plan(series, weights, record).dataset()
-    value = history_means(series, sums, expected_area(weights, sums), min_coverage)
-    value = value.rename(group="basin").assign_coords(basin_coords(basins)).transpose(..., "basin")
+    are_amounts = (sums["below_zero"] < _MOST_BELOW_ZERO) & _has_units_of_amounts(series)
+    # With no normal there is no ratio, which leaves the plain mean.
+    sums["normal"] = sums["normal"].where(are_amounts)
+    value = combined(sums, expected_area(weights, sums), min_coverage)
+    value = value.rename(group="basin").assign_coords(basin_coords(basins))
+    value = value.transpose(*others, "time", "basin")
     value = value.assign_coords(timed.coords.to_dataset().drop_dims([*spatial, "time"]).coords)
     value = series.relabelled(value.assign_coords(time=series.axis.times), timed["time"])
     value = value if "time" in data.dims else value.isel(time=0, drop=True)
@@ -141,7 +160,7 @@ def basin_sites(basins: Basins) -> Sites:
 
 
 def history_plan(series: SiteSeries, weights: Weights, record: SiteSeries) -> BlockPlan:
-    """The sums for `history_means`, with each site's normals taken from `record`.
+    """The sums for `combined`, with each site's normals taken from `record`.
 
     Members share their normals. Along any other dimension each entry has its own.
     """
@@ -154,24 +173,14 @@ def history_plan(series: SiteSeries, weights: Weights, record: SiteSeries) -> Bl
         inputs = {"record": record.data} | inputs
     outputs = dict.fromkeys(TERMS, Output((*apart, *pooled, "time")))
     outputs |= dict.fromkeys(("normal", "known"), Output((*apart, "time")))
-    outputs |= dict.fromkeys(("excused", "signed"), Output(tuple(apart)))
+    outputs |= dict.fromkeys(("excused", "below_zero"), Output(tuple(apart)))
     return BlockPlan(
         partial(_history_block, series.axis, record.axis, bool(pooled)),
         inputs,
         replace(series.sites, coords=xr.Coordinates()),
         outputs,
-        sums=dict.fromkeys((*TERMS, "signed"), weights.shares) | {"excused": weights.excused},
+        sums=dict.fromkeys((*TERMS, "below_zero"), weights.shares) | {"excused": weights.excused},
     )
-
-
-def history_means(
-    series: SiteSeries, sums: xr.Dataset, expected: xr.DataArray, min_coverage: float
-) -> xr.DataArray:
-    """Basin means on `group`, from the sums of `history_plan`."""
-    are_amounts = (sums["signed"] == 0).all("group") & _has_units_of_amounts(series)
-    # With no normal there is no ratio.
-    normals = sums["normal"].where(are_amounts)
-    return combined(sums.assign(normal=normals), expected, min_coverage)
 
 
 def daily_plan(days: SiteSeries, weights: Weights) -> BlockPlan:
@@ -269,7 +278,8 @@ def _has_units_of_amounts(series: SiteSeries) -> bool:
     units = str(series.attrs["units"])
     period = series.axis.period
     is_depth = rain_units(units) is not None or "mm" in units.casefold()
-    return series.variable == "flow" or is_depth or bool(FlowVolume.of(units, period, period))
+    is_flow = series.variable == "flow" or bool(FlowVolume.of(units, period, period))
+    return is_depth or is_flow or units.strip().casefold() in _UNSTATED_UNITS
 
 
 def _record_behind(data: xr.DataArray, series: SiteSeries, weights: Weights) -> SiteSeries:
@@ -316,17 +326,22 @@ def _history_block(
     record = nanmean(values, -2) if has_members else values
     shape = record.shape
     if "record" in block:
-        # One record stands behind all the entries of a further dimension, such as quantiles.
+        # One record stands behind all the entries of an extra dimension, such as quantiles.
         record = block["record"].astype(float).reshape(len(values), *[1] * (len(shape) - 2), -1)
     normals = site_normals(record[..., : record_axis.length], record_axis, axis)
     normals = np.broadcast_to(normals, shape)
-    by_entry = values.reshape(*shape[:-1], -1)
-    lowest = np.fmin.reduce(by_entry, -1)
-    signed = lowest < 0
-    signed[signed] = lowest[signed] < -_ROUNDING * nanmean(np.abs(by_entry[signed]))
     return terms(values, normals[..., None, :] if has_members else normals, ~np.isnan(values)) | {
         "normal": normals,
         "known": ~np.isnan(normals),
         "excused": np.broadcast_to(count_present(record) > 0, shape[:-1]),
-        "signed": signed,
+        "below_zero": _share_below_zero(values.reshape(*shape[:-1], -1)),
     }
+
+
+def _share_below_zero(values: Array) -> Array:
+    """Along the last axis: the size of the negative values, as a share of the size of all."""
+    shares = np.zeros(values.shape[:-1])
+    has_negatives = np.fmin.reduce(values, -1) < 0
+    signed = filled(values[has_negatives])
+    shares[has_negatives] = -np.minimum(signed, 0).sum(-1) / np.abs(signed).sum(-1)
+    return shares

@@ -2,7 +2,7 @@
 
 Sites feed the four nearest nodes of a fixed lattice, and read the state back from the same four.
 Nothing depends on the chunks, or on data later than the step itself. Where the same places come
-several times, as for two products side by side, each copy has a lattice of its own.
+several times, as for two products side by side, each product has a lattice of its own.
 """
 
 from dataclasses import replace
@@ -21,13 +21,13 @@ from hydrodask.kernels.periodic import from_running_mean
 SPACING_DEGREES = 8.0
 _NODES_AROUND = round(360 / SPACING_DEGREES)
 _NOWHERE = -1
-# More than the nodes of one lattice, so that the numbers of two copies never meet.
-_NODES_A_COPY = _NODES_AROUND**2
+# More than the nodes of one lattice, so that the numbers of two products never meet.
+_NODES_A_PRODUCT = _NODES_AROUND**2
 _BOX_DEGREES = 0.5
 
 
 def region_plan(series: SiteSeries) -> BlockPlan:
-    nodes, shares = _nearest_nodes(series.sites.positions(), series.sites.copy_numbers())
+    nodes, shares = _nearest_nodes(series.sites.positions(), series.sites.product_numbers())
     is_used = np.bincount(nodes.ravel() - _NOWHERE) > 0
     used, rows = np.flatnonzero(is_used) + _NOWHERE, (is_used.cumsum() - 1)[nodes - _NOWHERE]
     starts = np.arange(0, nodes.size + 1, nodes.shape[1])
@@ -48,20 +48,20 @@ def region_state(sums: xr.Dataset) -> xr.DataArray:
     return state.rename(group="node").assign_attrs(long_name="mean anomaly of the square root")
 
 
-def region_at(positions: Array, copies: Array, nodes: Array, state: Array) -> Array:
+def region_at(positions: Array, products: Array, nodes: Array, state: Array) -> Array:
     """(site, time): the state around each site."""
     # The state changes slowly, so the sites of one small box read it at the box's middle. On a
     # fine grid they can then share one regression for their region.
     middles = (positions // _BOX_DEGREES + 0.5) * _BOX_DEGREES
-    boxes = filled(middles, 0) @ [1, 1j] + 360 * copies
+    boxes = filled(middles, 0) @ [1, 1j] + 360 * products
     _, first, box = np.unique(boxes, return_index=True, return_inverse=True)
-    own, shares = _nearest_nodes(middles[first], copies[first])
+    own, shares = _nearest_nodes(middles[first], products[first])
     near = state[np.minimum(np.searchsorted(nodes, own), len(nodes) - 1)]
     shares = shares[..., None]
     return ratio((filled(near) * shares).sum(1), (~np.isnan(near) * shares).sum(1))[box]
 
 
-def _nearest_nodes(positions: Array, copies: Array) -> tuple[Array, Array]:
+def _nearest_nodes(positions: Array, products: Array) -> tuple[Array, Array]:
     """(site, 4) node numbers and shares. Sites with no position form one region."""
     placed = ~np.isnan(positions.sum(1, keepdims=True))
     cell, part = np.divmod((filled(positions) + np.array([90, 0])) / SPACING_DEGREES, 1)
@@ -70,7 +70,7 @@ def _nearest_nodes(positions: Array, copies: Array) -> tuple[Array, Array]:
     shares = np.where(up, part[:, :1], 1 - part[:, :1]) * np.where(
         right, part[:, 1:], 1 - part[:, 1:]
     )
-    nodes = np.where(placed, nodes, _NOWHERE) + _NODES_A_COPY * copies[:, None]
+    nodes = np.where(placed, nodes, _NOWHERE) + _NODES_A_PRODUCT * products[:, None]
     return nodes.astype(np.int64), _coarse(shares)
 
 

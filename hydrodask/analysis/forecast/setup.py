@@ -44,8 +44,8 @@ class BlockSetup:
         require_possible(values, self.variable)
         region = None
         if self.nodes is not None and "region" in block:
-            copies = block.get("copy", np.zeros(len(values), int))
-            region = region_at(positions, copies, self.nodes, block["region"])
+            products = block.get("product_number", np.zeros(len(values), int))
+            region = region_at(positions, products, self.nodes, block["region"])
         inputs = block["inputs"].astype(float) if "inputs" in block else None
         names = None if self.names is None else self.names[block["number"]]
         record = Record(
@@ -90,7 +90,7 @@ class ModelSetup:
     ) -> "ModelSetup":
         model = as_model(model) if inputs is None else as_model(model).given_inputs()
         if model.network:
-            series.sites.require_one_copy(model.name)
+            series.sites.refuse_extra_dims(model.name)
         model = model.for_sites(series.sites)
         if model.uses_inputs and inputs is None:
             raise HydrodaskError(
@@ -179,8 +179,8 @@ class ModelSetup:
         inputs = {"observed": self.series.data, "position": sites.wrap(sites.positions(), "axis")}
         if self.region is not None:
             inputs["region"] = self.region
-        if self.region is not None and sites.further_dims:
-            inputs["copy"] = sites.wrap(sites.copy_numbers())
+        if self.region is not None and sites.extra_dims:
+            inputs["product_number"] = sites.wrap(sites.product_numbers())
         if self.inputs is not None:
             inputs["inputs"] = self.inputs
         if self.model.network:

@@ -125,10 +125,7 @@ def spi_method(
     years = axis.years
     first, last = int(years[0]), int(years[-1])
     if calibration is None:
-        inside = np.count_nonzero((years >= NORMAL_PERIOD[0]) & (years <= NORMAL_PERIOD[1]))
-        extra_days = 8 if axis.period == "day" else 0
-        whole = ADVISED_YEARS * PER_YEAR[axis.period] + extra_days
-        calibration = NORMAL_PERIOD if inside == whole else (first, last)
+        calibration = default_calibration(axis)
     start, end = _calibration_years(calibration, first, last)
     used = (max(start, first), min(end, last))
     asked = f"The calibration years {start}-{end}"
@@ -150,6 +147,15 @@ def spi_method(
             Weight.MINOR,
         ).report()
     return SpiMethod(used, zeros, distribution)
+
+
+def default_calibration(axis: TimeAxis) -> tuple[int, int]:
+    """The normal period if the record holds all of it; or else the whole record."""
+    years = axis.years
+    inside = np.count_nonzero((years >= NORMAL_PERIOD[0]) & (years <= NORMAL_PERIOD[1]))
+    extra_days = 8 if axis.period == "day" else 0
+    whole = ADVISED_YEARS * PER_YEAR[axis.period] + extra_days
+    return NORMAL_PERIOD if inside == whole else (int(years[0]), int(years[-1]))
 
 
 def _calibration_years(given: object, first: int, last: int) -> tuple[int, int]:

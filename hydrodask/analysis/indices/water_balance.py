@@ -49,7 +49,7 @@ class Spei(DroughtIndex):
     def from_evaporation(cls, pet: xr.DataArray, period: Period) -> "Spei":
         """From a user's own array, by that period or a shorter one."""
         given = SiteSeries.of(pet)
-        given.sites.require_one_copy("the SPEI")
+        given.sites.refuse_extra_dims("the SPEI")
         demand = SiteSeries.of(to_period(given.in_millimetres(), period).compute())
         require_evaporation(demand.data.values)
         return cls(Weather({"evaporation": demand}))
@@ -103,25 +103,29 @@ class Spei(DroughtIndex):
                 f"The temperature or evaporation ({weather.axis.span}) ends before the rain, so "
                 "there is no SPEI for the latest months.",
             ).report()
-        pet = _evaporation(rain, weather, method.calibration, executor)
+        pet = _evaporation(rain, weather, method.calibration, settings.scales, executor)
         return xr.DataArray(pet.variable), method
 
 
 def _evaporation(
-    rain: RainRecord, weather: Weather, calibration: tuple[int, int], executor: Executor
+    rain: RainRecord,
+    weather: Weather,
+    calibration: tuple[int, int],
+    scales: tuple[int, ...],
+    executor: Executor,
 ) -> xr.DataArray:
     """An area's is averaged as its rain is; or, where it is given by basin, taken as it is."""
     areas = rain.areas
     if areas is None:
-        return weather.evaporation_at(rain.series, calibration, executor).data
+        return weather.evaporation_at(rain.series, calibration, scales, executor).data
     labels = {*areas.basins.ids, *areas.basins.names}
     by_basin = not weather.sites.is_grid and labels >= set(weather.sites.names())
     if by_basin or not weather.serves(rain.at_sites.sites):
         lat, lon = areas.positions(rain.at_sites.sites).T
         placed = rain.series.data.assign_coords(lat=("basin", lat), lon=("basin", lon))
-        series = weather.evaporation_at(SiteSeries.of(placed), calibration, executor)
+        series = weather.evaporation_at(SiteSeries.of(placed), calibration, scales, executor)
     else:
-        at_sites = weather.evaporation_at(rain.at_sites, calibration, executor)
+        at_sites = weather.evaporation_at(rain.at_sites, calibration, scales, executor)
         series = areas.history(at_sites, executor, step="basin evaporation").series
     return series.data.compute()
 

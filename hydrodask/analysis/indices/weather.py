@@ -1,7 +1,7 @@
 """A job's temperature or evaporation, which has sites of its own, as evaporation at the rain's."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -21,6 +21,8 @@ from hydrodask.core.periods import PER_YEAR, TimeAxis, label
 from hydrodask.core.sites import Sites, SiteSeries, name_key
 
 REACH_KM = 300
+_A_LITTLE_FURTHER_KM = 50
+_NEARLY_AS_LONG = 0.75
 _NOWHERE = -1
 
 
@@ -63,11 +65,15 @@ class Weather:
         return bool((self._nearest(sites, self._has_data) != _NOWHERE).any())
 
     def evaporation_at(
-        self, series: SiteSeries, calibration: tuple[int, int], executor: Executor
+        self,
+        series: SiteSeries,
+        calibration: tuple[int, int],
+        scales: Sequence[int],
+        executor: Executor,
     ) -> SiteSeries:
         """At the sites and on the dates of the rain."""
         sites = series.sites
-        places = self._stations_for(sites, calibration)
+        places = self._stations_for(sites, calibration, scales)
         if (places == _NOWHERE).all():
             raise HydrodaskError(
                 f"The {self._noun} is at none of the rain's sites or basins, nor within {REACH_KM} "
@@ -122,33 +128,67 @@ class Weather:
             records[name] = SiteSeries(data, record.axis.head(data.sizes["time"]), Sites.of(data))
         return replace(self, records=records)
 
-    def _stations_for(self, sites: Sites, calibration: tuple[int, int]) -> Array:
+    def _stations_for(
+        self, sites: Sites, calibration: tuple[int, int], scales: Sequence[int]
+    ) -> Array:
         """For each site, the one station whose record it takes. Joining two would make a jump.
 
-        A station that gives an SPEI up to the latest date goes before a nearer one that does not.
+        A station that is closed or too short gives way to any other in reach. One that only has a
+        recent gap gives way to one that is nearly as near and as long.
         """
         present = self._present
         steps_a_year = PER_YEAR[self.axis.period]
         calibrating = (self.axis.years >= calibration[0]) & (self.axis.years <= calibration[1])
-        is_long = present[:, calibrating].sum(1) >= FEWEST_VALUES * steps_a_year
-        is_open = present[:, -steps_a_year:].any(1)
-        has_last_quarter = present[:, -math.ceil(steps_a_year / 4) :].all(1)
-        has_data = self._has_data
-        nearest = self._nearest(sites, has_data)
+        lengths = present[:, calibrating].sum(1)
+        is_long = lengths >= FEWEST_VALUES * steps_a_year
+        is_open = present[:, -math.ceil(steps_a_year / 4) :].any(1)
+        nearest = self._nearest(sites, self._has_data)
         chosen = nearest
-        # From the least wanted to the most, each taking over the sites that it reaches.
-        for wanted in (is_long, is_long & is_open, is_long & has_last_quarter):
-            found = nearest if (wanted == has_data).all() else self._nearest(sites, wanted)
-            chosen = np.where(found == _NOWHERE, chosen, found)
-        if len(passed_over := np.unique(nearest[chosen != nearest])):
-            names = np.array(self.sites.names())[passed_over].tolist()
+        for wanted in (is_long, is_long & is_open):
+            if not wanted[chosen].all():
+                found = self._nearest(sites, wanted)
+                chosen = np.where(found == _NOWHERE, chosen, found)
+        most_km = self._kilometres(sites, chosen) + _A_LITTLE_FURTHER_KM
+        least_length = _NEARLY_AS_LONG * lengths[chosen]
+        for scale in sorted(scales):
+            gives_spei_now = is_long & present[:, -scale:].all(1)
+            if gives_spei_now[chosen].all():
+                continue
+            found = self._nearest(sites, gives_spei_now)
+            will_do = (self._kilometres(sites, found) <= most_km) & (lengths[found] >= least_length)
+            chosen = np.where(will_do, found, chosen)
+        self._report_passed_over(nearest[chosen != nearest])
+        self._report_incomplete(chosen[(chosen != _NOWHERE) & ~gives_spei_now[chosen]])
+        return chosen
+
+    def _report_passed_over(self, stations: Array) -> None:
+        if names := self._names(stations):
             Caveat(
                 "weather_passed_over",
                 {"names": names},
                 f"The {self._noun} at {listed(names)} is too short or lacks the latest months, so "
                 "the SPEI takes that of the next nearest place.",
             ).report()
-        return chosen
+
+    def _report_incomplete(self, stations: Array) -> None:
+        if names := self._names(stations):
+            Caveat(
+                "weather_incomplete",
+                {"names": names},
+                f"The {self._noun} at {listed(names)} is too short or lacks recent months, and no "
+                "place nearby can stand in. The latest SPEI may be missing there.",
+            ).report()
+
+    def _names(self, stations: Array) -> list[str]:
+        if not len(stations):
+            return []
+        names = self.sites.names()
+        return [names[station] for station in np.unique(stations)]
+
+    def _kilometres(self, sites: Sites, stations: Array) -> Array:
+        """From each site to its station. NaN if it has none, or either has no position."""
+        chords = unit_vectors(sites.positions()) - unit_vectors(self.sites.positions()[stations])
+        return np.where(stations == _NOWHERE, np.nan, np.linalg.norm(chords, axis=1) * EARTH_KM)
 
     def _nearest(self, sites: Sites, usable: Array) -> Array:
         """For each site: its namesake among the usable stations, or else the nearest of them.

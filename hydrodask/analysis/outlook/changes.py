@@ -12,12 +12,12 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import TimeAxis, label, to_steps
 from hydrodask.core.status import flag_attrs
 from hydrodask.core.windows import Window
-from hydrodask.stats.intervals import MEDIAN
 
 CHANGES = ("not compared", "none", "new", "held", "lifted")
 NOT_COMPARED, UNCHANGED, NEW, HELD, LIFTED = range(len(CHANGES))
 _ROWS = ("scale", "lead", "basin")
 _ABSENT = -1
+_MEDIAN = 0.5
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ def previous_issue(outlook: object, record: TimeAxis) -> xr.Dataset:
     else:
         # The codes of `alert` have no watch, so from `possible` up they are one lower.
         levels = outlook["alert"] + (outlook["alert"] >= FIRST_ALERT)
-    spi = outlook["spi_quantiles"].isel(lead=0, quantile=MEDIAN, drop=True)
+    spi = outlook["spi_quantiles"].sel(lead=0, quantile=_MEDIAN, drop=True)
     previous = xr.Dataset({"alert_level": levels, "spi": spi}, attrs={"has_watch": has_watch})
     return previous.reset_coords(drop=True).compute()
 
@@ -105,7 +105,8 @@ def _is_whole(outlook: xr.Dataset) -> bool:
     levels = outlook.get("alert_level", outlook.get("alert"))
     if levels is None or not {"spi_quantiles", "valid_time", *_ROWS} <= set(outlook.variables):
         return False
-    return set(levels.dims) == set(_ROWS) and outlook["lead"].values[0] == 0
+    has_median = _MEDIAN in outlook.indexes.get("quantile", ())
+    return has_median and set(levels.dims) == set(_ROWS) and outlook["lead"].values[0] == 0
 
 
 def _previous_levels(figures: xr.Dataset, previous: xr.Dataset | None) -> xr.DataArray:

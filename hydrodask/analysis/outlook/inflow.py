@@ -9,7 +9,7 @@ from hydrodask.analysis.basins.rivers import Rivers
 from hydrodask.analysis.forecast.rain_inputs import past_inputs
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.summary import OutlookDesign, outlook_plan
-from hydrodask.analysis.indices.spi import spi_method
+from hydrodask.analysis.indices.spi import default_calibration, spi_method
 from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES
 from hydrodask.analysis.outlook.forecasts import BasinForecasts, Forecasts
 from hydrodask.analysis.predictors.collection import Predictors
@@ -26,12 +26,14 @@ from hydrodask.analysis.verification.track_record import (
     track_record_design,
     with_drought_record,
 )
-from hydrodask.core.arrays import Array, quantiles
+from hydrodask.core.arrays import Array, count_present, quantiles
 from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import listed
 from hydrodask.core.execution import DIRECT, Executor
-from hydrodask.core.periods import PER_YEAR, TimeAxis, days_in
-from hydrodask.core.sites import Sites
+from hydrodask.core.periods import days_in
+from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.core.windows import Window
+from hydrodask.kernels.gamma import window_sums
 from hydrodask.models.registry import ModelLike
 
 DEPENDABILITIES = (50, 80, 90)
@@ -73,7 +75,7 @@ class Inflow:
         setup = ModelSetup.at_issue(flow, model, predictors, executor, fallen)
         if setup.model.uses_predictors:
             setup.report_unused()
-        recorded = rivers.until(issue, padded=False).axis
+        recorded = rivers.until(issue, padded=False)
         years = _calibration_years(recorded, calibration, max(rain.design.scales))
         design = replace(rain.design, method=replace(rain.design.method, calibration=years))
         return cls(rain.setup, rain.basins, rivers, setup, design)
@@ -160,27 +162,40 @@ class Inflow:
 
 
 def _calibration_years(
-    flow: TimeAxis, asked: tuple[int, int] | None, longest_scale: int
+    flow: SiteSeries, asked: tuple[int, int] | None, longest_scale: int
 ) -> tuple[int, int]:
-    """Those that were asked for, unless they hold too little of the flow to give an index.
+    """Those that were asked for, unless they would cost a gauge its index, and so its alert.
 
     One setting serves both records, and the flow's is often much the shorter.
     """
-    if asked is None:
-        return spi_method(flow, name="SSI").calibration
-    within = (flow.years >= asked[0]) & (flow.years <= asked[1])
-    whole_windows = np.count_nonzero(within[longest_scale - 1 :])
-    if within.all() or whole_windows >= FEWEST_VALUES * PER_YEAR[flow.period]:
-        return spi_method(flow, asked, name="SSI").calibration
-    used = spi_method(flow, name="SSI").calibration
+    axis = flow.axis
+    if asked is None or (asked[0] <= axis.years[0] and axis.years[-1] <= asked[1]):
+        return spi_method(axis, asked, name="SSI").calibration
+    has_index = _can_be_calibrated(flow, asked, longest_scale)
+    too_short = ~has_index
+    if has_index.any():
+        too_short &= _can_be_calibrated(flow, default_calibration(axis), longest_scale)
+    if not too_short.any():
+        return spi_method(axis, asked, name="SSI").calibration
+    used = spi_method(axis, name="SSI").calibration
+    names = np.array(flow.sites.names())[too_short].tolist()
     years = {"asked": f"{asked[0]}-{asked[1]}", "used": f"{used[0]}-{used[1]}"}
     Caveat(
         "flow_calibration",
-        years,
-        f"The calibration years {years['asked']} hold under {FEWEST_VALUES} years of the flow "
-        f"({flow.span}); {years['used']} are used for the SSI.",
+        {"names": names, **years},
+        f"The calibration years {years['asked']} hold under {FEWEST_VALUES} years of the flow at "
+        f"{listed(names)}; {years['used']} are used for the SSI of every gauge.",
     ).report()
     return used
+
+
+def _can_be_calibrated(flow: SiteSeries, years: tuple[int, int], scale: int) -> Array:
+    """(gauge,): whether those years hold enough whole windows of each season."""
+    axis = flow.axis
+    sums = window_sums(np.ascontiguousarray(flow.sites.rows(flow.data), float), scale)
+    within = (axis.years >= years[0]) & (axis.years <= years[1])
+    sizes = count_present(axis.by_season(np.where(within, sums, np.nan)))
+    return np.asarray((sizes >= FEWEST_VALUES).all(-1))
 
 
 def _volumes_reached(cases: xr.DataArray, targets: Targets) -> dict[str, xr.DataArray]:

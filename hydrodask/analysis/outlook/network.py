@@ -14,7 +14,7 @@ from hydrodask.core.status import Status, count_statuses
 
 
 @dataclass(frozen=True)
-class Network:
+class NetworkSurvey:
     """Its counts are of the sites that have data and carry weight in some area."""
 
     is_grid: bool
@@ -37,7 +37,7 @@ def survey_network(
     areas: Areas,
     suspects: dict[str, list[str]],
     executor: Executor,
-) -> Network:
+) -> NetworkSurvey:
     """It also reports the gauges that are left out, and the suspects that are not."""
     sites = rain.series.sites
     codes = sites.rows(status)
@@ -47,7 +47,7 @@ def survey_network(
         placed = np.asarray(~np.isnan(sites.positions()).any(1))
         _report_gauges(np.array(sites.names()), has_data, used, placed, suspects)
     reporting = reporting_among(used, has_data, rain, executor)
-    return Network(
+    return NetworkSurvey(
         is_grid=sites.is_grid,
         statuses=count_statuses(codes[used]),
         missing_share=float(1 - reporting.mean() / used.sum()),

@@ -13,7 +13,7 @@ from hydrodask.analysis.outlook import answers
 from hydrodask.analysis.outlook.changes import Changes, alert_changes, headline_changes
 from hydrodask.analysis.outlook.drivers import Drivers, find_drivers
 from hydrodask.analysis.outlook.figures import AreaFigures, Extent
-from hydrodask.analysis.outlook.network import Network
+from hydrodask.analysis.outlook.network import NetworkSurvey
 from hydrodask.analysis.outlook.trigger import TriggerState
 from hydrodask.analysis.predictors.protocol import Lag
 from hydrodask.analysis.settings import Alerting
@@ -126,7 +126,7 @@ class Outlook:
     """The basins first."""
     sites: xr.Dataset
     """Each gauge's or cell's fit and outlook. It may be too large for memory."""
-    network: Network
+    network: NetworkSurvey
     inflow: FlowGauges | None
     lags: tuple[Lag, ...] | None
     """Of the predictors; None if the model has no use for any."""

@@ -53,6 +53,9 @@ class Predictors:
     def serving(self, sites: Sites) -> "Predictors":
         return _present(member.serving(sites) for member in self.members)
 
+    def averaged_over(self, sites: Sites) -> "Predictors":
+        return _present(member.averaged_over(sites) for member in self.members)
+
     def without_signals(self) -> "Predictors":
         return _present(member for member in self.members if not member.gives_signal)
 

@@ -120,6 +120,9 @@ class Guidance(Predictor):
         reachable = [runs for runs in self.models if placed or "lat" not in runs.data.dims]
         return self._if_any([runs for runs in reachable if runs.at_sites(sites)[1].any()])
 
+    def averaged_over(self, sites: Sites) -> Self:
+        return replace(self, models=tuple(runs.averaged_over(sites) for runs in self.models))
+
     @property
     def is_tied_to_names(self) -> bool:
         return any("station" in runs.data.dims for runs in self.models)

@@ -78,6 +78,14 @@ class ModelRuns:
             )
         return replace(self, data=data.drop_attrs().sortby("start"))
 
+    def averaged_over(self, sites: Sites) -> "ModelRuns":
+        """One series for all the sites, in which each point counts by how much it serves them."""
+        dims = [dim for dim in self.data.dims if dim not in _OWN_DIMS]
+        shape = [self.data.sizes[dim] for dim in dims]
+        points, shares = self.at_sites(sites)
+        weights = np.bincount(points.ravel(), shares.ravel(), len(self.table)).reshape(shape)
+        return replace(self, data=self.data.weighted(xr.DataArray(weights, dims=dims)).mean(dims))
+
     def require_steady_units(self) -> None:
         """Calibration absorbs any one unit, but takes a last run in another for an extreme."""
         newest = self.table[:, -1]

@@ -84,6 +84,10 @@ class Predictor(ABC):
         """Without any part that serves none of the sites."""
         return self
 
+    def averaged_over(self, sites: Sites) -> Self:
+        """For one series that is the mean of these sites."""
+        return self
+
     @property
     def is_tied_to_names(self) -> bool:
         """Whether it reaches a site by its name, so that a position is not enough."""

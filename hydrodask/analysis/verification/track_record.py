@@ -68,7 +68,7 @@ _OUTPUTS = {
 
 def track_record(
     setup: ModelSetup,
-    outlook: OutlookDesign,
+    outlook_design: OutlookDesign,
     areas: Areas,
     history: History,
     wanted: bool,
@@ -76,7 +76,7 @@ def track_record(
 ) -> xr.Dataset:
     """Figures by scale, lead and basin. `track_record_method` tells how they were made."""
     axis = setup.series.axis
-    design = track_record_design(axis, outlook) if wanted else None
+    design = track_record_design(axis, outlook_design) if wanted else None
     method = "too_short" if wanted else "off"
     cases = None
     if design is not None:
@@ -86,9 +86,9 @@ def track_record(
         method, cases = _cases(as_issued(setup), design, areas, history, executor)
     worth_sending = design is not None and len(areas) > _REFITTED_BASINS
     sites = Sites(("basin",), (len(areas),), xr.Coordinates())
-    targets = Targets(setup.series.variable, outlook.scales)
+    targets = Targets(setup.series.variable, outlook_design.scales)
     scorer = executor if worth_sending else DIRECT
-    record = score_cases(cases, sites, targets, outlook.horizon, scorer)
+    record = score_cases(cases, sites, targets, outlook_design.horizon, scorer)
     record = with_drought_record(record, design, axis, pools_by_layer(areas))
     return record.assign_attrs(track_record_method=method)
 
@@ -148,18 +148,18 @@ def past_lengths(axis: TimeAxis, unusable: int = 0) -> list[int]:
 
 
 def track_record_design(
-    axis: TimeAxis, outlook: OutlookDesign, unusable: int = 0
+    axis: TimeAxis, outlook_design: OutlookDesign, unusable: int = 0
 ) -> HindcastDesign | None:
     """None if the record is too short."""
     if not (lengths := past_lengths(axis, unusable)):
         return None
     return HindcastDesign(
         tuple(lengths),
-        outlook.horizon,
-        outlook.shocks,
+        outlook_design.horizon,
+        outlook_design.shocks,
         True,
-        outlook.scales,
-        outlook.method,
+        outlook_design.scales,
+        outlook_design.method,
         lengths[0],
         with_point=False,
     )
@@ -179,7 +179,11 @@ def _cases(
     # With its centre, each basin has its own region.
     lat, lon = areas.positions(setup.series.sites).T
     series = SiteSeries.of(rain.assign_coords(lat=("basin", lat), lon=("basin", lon)))
-    own = replace(ModelSetup.of(series, setup.model), predictors=setup.predictors)
+    predictors = setup.predictors
+    if areas.origin == "grid":
+        # The middle of a whole grid may be open sea, and says little of its ends.
+        predictors = predictors.averaged_over(setup.series.sites)
+    own = replace(ModelSetup.of(series, setup.model), predictors=predictors)
     own = replace(own, series=replace(series, data=series.data.chunk(basin=_BASINS_A_BLOCK)))
     return "basin_series", PastForecasts(own, executor, _STEP).site_cases(design)
 

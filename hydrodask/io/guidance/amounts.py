@@ -42,7 +42,7 @@ def in_millimetres(piece: Piece, units: str | None) -> xr.DataArray:
         output_dtypes=[dtype],
     )
     # A total that is really a daily mean looks like a dry place. Only the user can tell which.
-    _warn_of_scale(data, where, 1 if units or known.per_day else 25)
+    _warn_of_scale(data, str(piece.place), where, 1 if units or known.per_day else 25)
     return data
 
 
@@ -60,7 +60,7 @@ def _converted(where: str, raw: Array, factors: Array) -> Array:
     return np.asarray(np.maximum(values, 0))
 
 
-def _warn_of_scale(data: xr.DataArray, where: str, least_peak: float) -> None:
+def _warn_of_scale(data: xr.DataArray, file: str, where: str, least_peak: float) -> None:
     if data.chunks:
         data = data.isel(start=np.unique(np.linspace(0, data.sizes["start"] - 1, 3).astype(int)))
     sample = data.compute(scheduler="synchronous").values
@@ -72,4 +72,4 @@ def _warn_of_scale(data: xr.DataArray, where: str, least_peak: float) -> None:
     else:
         return
     warning = f"{where} {found}. Is that right? {_REMEDY}"
-    Caveat("guidance_units_doubtful", {"file": where}, warning).report()
+    Caveat("guidance_units_doubtful", {"file": file}, warning).report()

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from hydrodask.core.caveats import Caveat
+from hydrodask.core.caveats import Caveat, collect_caveats
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, listed, warn
 from hydrodask.core.periods import days_in, first_day, label, month_steps, to_steps
 from hydrodask.io.guidance.read import read_guidance
@@ -159,7 +159,7 @@ def _fetched(store: DataStore, starts: list[int], area: Area) -> xr.DataArray:
         "data_format": "grib",
     }
     unusable = f"what it sent for {_year(starts[0])} is not usable"
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(), collect_caveats():
         # They would name a file that is gone. Reading the cache gives them again.
         warnings.simplefilter("ignore", HydrodaskWarning)
         store.fetch(request, file := Path(folder) / "seas5.grib")

@@ -12,7 +12,7 @@ from hydrodask.core.arrays import Array, Arrays, count_present, evenly, nanmean,
 from hydrodask.core.periods import MONTHS_A_YEAR
 from hydrodask.core.sites import Sites
 from hydrodask.reports.chart import BLUE, BROWN, INK, MUTED, Chart, limits_of
-from hydrodask.reports.report import MONTH_LETTERS, MOST_ROWS, MOST_SITES, Section, report_page
+from hydrodask.reports.report import MONTH_LETTERS, MOST_ROWS, MOST_SITES, Chapter, report_page
 
 _RELATIVE = ("mean", "sd", "dependable_80", "dependable_90", "annual_mean", "annual_sd")
 _COMPARED = {
@@ -80,14 +80,14 @@ def generation_report(
         pairs[0], pairs[1], BLUE, size=4
     )
     sections = [
-        Section(
+        Chapter(
             "Agreement",
             "Before you size a reservoir, look at the dependable amounts and the annual spread "
             "here, and at the worst droughts below.",
             agreement(figures, pairs),
             [scatter] if pairs.size else [],
         ),
-        Section(
+        Chapter(
             "Worst droughts and storage",
             "The record, beside the median and the middle 90% of synthetic records of its length. "
             "A drought is a run of years below the recorded mean. Its depth, and the storage, are "
@@ -96,7 +96,7 @@ def generation_report(
             "reservoir on these synthetic records alone.",
             _worst_droughts(figures, names, evenly(live, MOST_ROWS // len(_WORST))),
         ),
-        Section(
+        Chapter(
             "Tests",
             "Seasons that fail at 5%. The model was fitted to this record, so passing shows that "
             "it keeps the statistics, not that the record is long enough.",
@@ -114,7 +114,7 @@ def generation_report(
             }
         )
         text = f"In {units}. A dependable amount is reached in 80% or 90% of years."
-        sections.append(Section(names[site], text, table.dropna(), list(_charts(own))))
+        sections.append(Chapter(names[site], text, table.dropna(), list(_charts(own))))
     return report_page(title, about, sections, synthetic=False)
 
 

@@ -18,7 +18,7 @@ from hydrodask.core.arrays import Array, ratio
 from hydrodask.core.sites import Sites
 from hydrodask.reports.chart import BLUE, MUTED, SERIES, Chart, legend, limits_of
 from hydrodask.reports.maps import Atlas, Scale
-from hydrodask.reports.report import MONTH_LETTERS, Section, report_page
+from hydrodask.reports.report import MONTH_LETTERS, Chapter, report_page
 from hydrodask.stats.scores import BINS, WATCH_CHANCE, histograms, roc_curve
 
 _SKILL = Scale(
@@ -67,7 +67,7 @@ def hindcast_report(
     skills = comparison.skills
     choices = comparison.trigger_choices
     sections = [
-        Section(
+        Chapter(
             "Ranking",
             "By the CRPS of each period's value, over all leads and the cases that every model "
             "has. "
@@ -95,7 +95,7 @@ def hindcast_report(
         )
         if ranks.set_index("model")["fell_back"][model] > MOST_FALLBACK:
             text = "Most of these forecasts came from climatology, not from this model."
-        sections.append(Section(model, text, table, figures))
+        sections.append(Chapter(model, text, table, figures))
         sections += _reliability(cases, model)
         if len(choices):
             sections += _triggers(model, choices[choices["model"] == model])
@@ -185,7 +185,7 @@ def reliability_table(chance: Array, event: Array) -> pd.DataFrame:
     return table.astype({"droughts": int})
 
 
-def _reliability(hindcast: Cases, model: str) -> Iterator[Section]:
+def _reliability(hindcast: Cases, model: str) -> Iterator[Chapter]:
     for target in hindcast.targets.names:
         cases = hindcast.select(target)
         if not (cases["event"] == 1).any():
@@ -199,7 +199,7 @@ def _reliability(hindcast: Cases, model: str) -> Iterator[Section]:
         title = f"Reliability (how often, against chance given): {target} ≤ -1"
         top = min(points.max(initial=0.4) + 0.1, 1)
         chart = _on_diagonal(title, points[:, 0], points[:, 1], top)
-        yield Section(
+        yield Chapter(
             f"{model}: chances of drought, {target} at lead {lead}",
             f"The diagram leaves out bins with fewer than {_FEWEST_PLOTTED} forecasts.",
             table,
@@ -207,11 +207,11 @@ def _reliability(hindcast: Cases, model: str) -> Iterator[Section]:
         )
 
 
-def _triggers(model: str, choices: pd.DataFrame) -> Iterator[Section]:
+def _triggers(model: str, choices: pd.DataFrame) -> Iterator[Chapter]:
     for target, rows in choices.groupby("target", sort=False):
         lead = min(_SHOWN_LEAD, rows["lead"].max())
         rows = rows[rows["lead"] == lead]
-        yield Section(
+        yield Chapter(
             f"{model}: triggers, {target} at lead {lead}",
             "What acting about one year in n would have done, over all sites and issue months. "
             "Each year is judged by a threshold found without it. A trigger is of use only if it "
@@ -226,7 +226,7 @@ def _triggers(model: str, choices: pd.DataFrame) -> Iterator[Section]:
         monthly = rows[rows["issue_month"] != ALL_MONTHS].pivot_table(
             "threshold", ["severity", "one_year_in"], "issue_month", sort=False
         )
-        yield Section(
+        yield Chapter(
             f"{model}: thresholds, {target} at lead {lead}",
             "The chance from which to act, by the last month of data. Where far-apart sites have "
             "their own, this is the median.",

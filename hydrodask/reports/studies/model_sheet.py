@@ -13,7 +13,7 @@ from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.core.periods import TimeAxis, label
 from hydrodask.core.status import Status, status_labels
 from hydrodask.reports.chart import BLUE, BROWN, INK, MUTED, Chart, limits_of
-from hydrodask.reports.report import Section, report_page, time_chart
+from hydrodask.reports.report import Chapter, report_page, time_chart
 from hydrodask.stats.intervals import MEDIAN, interval_places
 
 _BY_TERM = {"coefficient": "", "standard_error": "_se", "t_value": "_t", "p_value": "_p"}
@@ -60,18 +60,18 @@ def model_sheet(sheet: Diagnosis, synthetic: bool) -> str:
     by_time = time_chart("Standardised residuals", axis, limits_of(residuals))
     correlations = [_correlogram(title, *values) for title, values in sheet.correlations.items()]
     sections = [
-        Section(
+        Chapter(
             "Identification",
             "Tests and correlations are of the transformed series.",
             sheet.tests,
             [record.line(axis.steps, observed, BLUE, width=0.8), *correlations[:4]],
         ),
-        Section(
+        Chapter(
             f"Estimates: ARIMA{sheet.order}",
             "MA terms have a plus sign, as in statsmodels and R.",
             terms.reset_index(),
         ),
-        Section(
+        Chapter(
             "Residuals",
             "They pass as white, or as normal, where the p-value is above 0.05.",
             pd.DataFrame([{name: fitted[name].item() for name in figures}]),
@@ -83,7 +83,7 @@ def model_sheet(sheet: Diagnosis, synthetic: bool) -> str:
                 ),
             ],
         ),
-        Section("Orders tried", "Best first.", sheet.candidates),
+        Chapter("Orders tried", "Best first.", sheet.candidates),
         _forecast(sheet, units),
     ]
     return report_page(
@@ -103,7 +103,7 @@ def _correlogram(title: str, values: Any, band: float) -> Chart:
     )
 
 
-def _forecast(sheet: Diagnosis, units: str) -> Section:
+def _forecast(sheet: Diagnosis, units: str) -> Chapter:
     (exact, drawn), axis = sheet.intervals, sheet.axis
     ahead, shown = axis.following(len(exact)), min(max(2 * axis.cycle, 24), axis.length)
     observed, (low, high) = sheet.fitted["observed"].values[-shown:], interval_places(90)
@@ -130,4 +130,4 @@ def _forecast(sheet: Diagnosis, units: str) -> Section:
     text = (
         "The formula has one variance all year; members take each season's own from its residuals."
     )
-    return Section("Forecast", text, table, [chart])
+    return Chapter("Forecast", text, table, [chart])

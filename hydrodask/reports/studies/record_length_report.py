@@ -8,7 +8,7 @@ from hydrodask.analysis.records.record_length import STATISTICS
 from hydrodask.core.arrays import evenly
 from hydrodask.core.sites import Sites
 from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, limits_of
-from hydrodask.reports.report import MOST_SITES, Section, report_page
+from hydrodask.reports.report import MOST_SITES, Chapter, report_page
 from hydrodask.reports.tables import site_table
 
 CAVEAT = (
@@ -31,7 +31,7 @@ def length_report(
 ) -> str:
     names = sites.names()
     sections = [
-        Section(
+        Chapter(
             "Years needed", f"Low and high are a 90% band, from resampled windows. {CAVEAT}", table
         )
     ]
@@ -50,5 +50,5 @@ def length_report(
             curve = 100 * (slopes[site, place] * np.log(years) + intercepts[site, place])
             chart.dots(lengths, own.ravel(), BLUE, "a window", 4).line(years, curve, INK, "fitted")
             charts.append(chart.rule(100 * result.attrs["error"], BROWN, "chosen error"))
-        sections.append(Section(names[site], figures=charts))
+        sections.append(Chapter(names[site], figures=charts))
     return report_page(title, about, sections, synthetic)

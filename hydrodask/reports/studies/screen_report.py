@@ -11,7 +11,7 @@ from hydrodask.analysis.records.screening import YEARS_TO_TEST
 from hydrodask.core.arrays import filled, quantiles
 from hydrodask.core.sites import Sites
 from hydrodask.reports.chart import BLUE, BROWN, MUTED, Chart, limits_of
-from hydrodask.reports.report import MOST_SITES, Section, report_page
+from hydrodask.reports.report import MOST_SITES, Chapter, report_page
 from hydrodask.reports.tables import site_table
 from hydrodask.stats.distributions import PARAMETERS, probabilities
 from hydrodask.stats.homogeneity import analysis_of_variance
@@ -58,14 +58,14 @@ def screen_report(
         "lag_one",
     ]
     sections = [
-        Section(
+        Chapter(
             "Verdicts",
             "Each test is made at 5% and there are seven, so a sound record often gets a remark "
             "by chance. A remark is a reason to look, not to discard.",
             table[[*keys, "years", "completeness", "verdict"]],
         ),
-        Section("Tests", "A p-value under 0.05 gives a remark.", table[[*keys, *tests]]),
-        Section(
+        Chapter("Tests", "A p-value under 0.05 gives a remark.", table[[*keys, *tests]]),
+        Chapter(
             "Distributions",
             "The best of normal, lognormal, Pearson III, log-Pearson III and Gumbel, by "
             "Kolmogorov and Smirnov's distance. Its p-value is lenient, because the parameters "
@@ -87,7 +87,7 @@ def screen_report(
     ]
     if len(between := variance_table(result, sites)):
         sections.append(
-            Section(
+            Chapter(
                 "Between sites",
                 "Analysis of variance. The two-way tests use the years that all sites have.",
                 between,
@@ -104,7 +104,7 @@ def screen_report(
         charts = list(
             _charts(years, values[site], near[site], row, result["annual"].attrs["units"])
         )
-        sections.append(Section(names[site], f"Verdict: {row['verdict']}.", figures=charts))
+        sections.append(Chapter(names[site], f"Verdict: {row['verdict']}.", figures=charts))
     return report_page(title, about, sections, synthetic)
 
 

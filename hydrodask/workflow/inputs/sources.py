@@ -14,11 +14,14 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import exclusive
 from hydrodask.io.storage.windows import close_leftovers
 from hydrodask.workflow.run_log import RunLog
-from hydrodask.workflow.settings import Data, Guidance, Job, Ocean
+from hydrodask.workflow.settings import Data, GuidanceTable, Job, OceanTable
 
 
 def files_behind(
-    job: Job, log: RunLog, table: Data | Ocean | Guidance, box: tuple[float, ...] | None = None
+    job: Job,
+    log: RunLog,
+    table: Data | OceanTable | GuidanceTable,
+    box: tuple[float, ...] | None = None,
 ) -> tuple[str, ...]:
     if not table.source:
         return table.files

@@ -12,6 +12,7 @@ from hydrodask.reports.bulletin.sections.guide import Guide
 from hydrodask.reports.bulletin.sections.headline_maps import HeadlineMaps
 from hydrodask.reports.bulletin.sections.indices import OtherIndices
 from hydrodask.reports.bulletin.sections.inflow import RiverFlow
+from hydrodask.reports.bulletin.sections.low_flow import LowFlowHeadline
 from hydrodask.reports.bulletin.sections.map_explorer import MapExplorer
 from hydrodask.reports.bulletin.sections.notes import Notes
 from hydrodask.reports.bulletin.sections.trigger import TriggerForAction
@@ -21,6 +22,7 @@ SECTIONS: tuple[type[Section], ...] = (
     CaveatBanner,
     HeadlineMaps,
     ForecastersNote,
+    LowFlowHeadline,
     TriggerForAction,
     AreaTables,
     DrySpells,

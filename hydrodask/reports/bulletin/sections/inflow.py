@@ -55,14 +55,6 @@ class RiverFlow(Section):
         units = str(self.gauges.figures["volume"].attrs["units"])
         return units.replace(MILLION_M3, self.say("flow.million_m3"))
 
-    def headline(self) -> str:
-        gauges = self.gauges
-        if gauges.alerted:
-            names = self.say.names(gauges.names(gauges.alerted))
-            return self.say("flow.alerted", months=gauges.headline, names=names)
-        has_forecast = (gauges.ahead("alert_level") > NO_DATA).any()
-        return self.say("flow.calm" if has_forecast else "flow.unknown", months=gauges.headline)
-
     def level(self, place: int) -> str:
         return LEVELS[self.gauges.ahead("alert_level")[place]]
 

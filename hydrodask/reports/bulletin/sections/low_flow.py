@@ -1,0 +1,21 @@
+"""One sentence on the rivers, near the top: where low flow is alerted."""
+
+from hydrodask.analysis.verification.alerts import NO_DATA
+from hydrodask.reports.bulletin.section import Section
+
+
+class LowFlowHeadline(Section):
+    template = "low_flow.html"
+    on_region_pages = False
+
+    def applies(self) -> bool:
+        return self.outlook.inflow is not None
+
+    def headline(self) -> str:
+        gauges = self.outlook.inflow
+        assert gauges is not None
+        if gauges.alerted:
+            names = self.say.names(gauges.names(gauges.alerted))
+            return self.say("flow.alerted", months=gauges.headline, names=names)
+        has_forecast = (gauges.ahead("alert_level") > NO_DATA).any()
+        return self.say("flow.calm" if has_forecast else "flow.unknown", months=gauges.headline)
