@@ -12,7 +12,7 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.evening import evened_paths
 from hydrodask.models.marginal import KNOTS, fit_marginal, from_scores, standardised, to_scores
-from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 
 
@@ -54,7 +54,7 @@ class Climatology(Model):
         shocks = future.shocks.draw(scores, future.run_length(record.axis), future.axis.length)
         return to_values(shocks, future.axis.seasons)
 
-    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         return {"knot": KNOTS}
 
     @staticmethod

@@ -17,7 +17,7 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import Options, Variable
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.sites import Sites
-from hydrodask.models.predictors.protocol import BlockPredictor, BlockPredictors
+from hydrodask.models.predictors.protocol import BlockPredictors, Regressors
 from hydrodask.models.shocks import Shocks
 
 COEFFICIENT_OUTPUTS = {
@@ -51,9 +51,8 @@ class Record:
         return len(self.values)
 
     @property
-    def indices(self) -> BlockPredictor | None:
-        """Users' own models were released with this way to the regressors."""
-        return next((member for member in self.predictors.members if member.names), None)
+    def indices(self) -> Regressors | None:
+        return self.predictors.indices
 
     def head(self, length: int) -> "Record":
         """The record as it stood after its first `length` steps."""
@@ -193,8 +192,8 @@ class Model(Options):
     def longest_horizon(self, axis: TimeAxis) -> int | None:
         return None
 
-    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
-        """Coordinates for the dimensions named in `outputs`."""
+    def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
+        """Coordinates for the dimensions named in `outputs`. Predictors may add to `driver`."""
         return {}
 
     def settings(self) -> dict[str, Any]:

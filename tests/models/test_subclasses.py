@@ -70,7 +70,8 @@ class Echo(Climatology):
         return not super().uses_indices
 
     def labels(self, axis, indices):
-        return super().labels(axis, indices) | {"given": list(indices.names)}
+        given = [] if indices is None else list(indices.names[: len(indices.values)])
+        return super().labels(axis, indices=indices) | {"given": given}
 
     def simulate(self, fitted, record, future):
         last = record.indices.at(record.axis)[0, -1]
@@ -83,4 +84,5 @@ def test_a_subclass_that_reads_indices_as_released_still_gets_them():
     fitted = hd.fit(rain, Echo(), indices=index)
     assert fitted.given.values.tolist() == ["noise"]
     np.testing.assert_allclose(hd.predict(fitted, 1), 100 + index.noise[-1].item(), rtol=1e-6)
+    assert not hd.fit(rain, Echo()).given.size
     assert hd.models.Teleconnection().uses_ocean_and_guidance

@@ -204,7 +204,10 @@ class ModelSetup:
     ) -> BlockPlan:
         """A plan for work that returns a fitted model."""
         axis = self.series.axis
-        coords = {"time": axis.times} | self.model.labels(axis, self.for_blocks.predictors)
+        predictors = self.for_blocks.predictors
+        coords = {"time": axis.times} | self.model.labels(axis, predictors.indices)
+        if "driver" in coords and predictors.drivers:
+            coords["driver"] = np.array(predictors.drivers_after(coords["driver"]), dtype=object)
         attrs = {
             "model": json.dumps(self.model.settings()),
             "issued": label(axis.last, axis.period),

@@ -13,7 +13,7 @@ from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
 from hydrodask.kernels.kalman import drifting_regression
 from hydrodask.models.arima.sarima import Sarima
-from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 from hydrodask.models.registry import as_model
 from hydrodask.models.shocks import Shocks
@@ -105,10 +105,8 @@ class Kalman(Model):
     def longest_horizon(self, axis: TimeAxis) -> int | None:
         return self.model.longest_horizon(axis)
 
-    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
-        return self.model.labels(axis, predictors) | {
-            "power_of_forecast": np.arange(self.degree + 1)
-        }
+    def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
+        return self.model.labels(axis, indices) | {"power_of_forecast": np.arange(self.degree + 1)}
 
     def describe(self, fitted: Arrays, axis: TimeAxis) -> dict[str, list[str]]:
         return self.model.describe(fitted, axis)

@@ -19,7 +19,7 @@ from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
 from hydrodask.models.arima.search import Candidate, Search
 from hydrodask.models.arima.synthesis import synthetic
-from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
@@ -128,20 +128,22 @@ class Sarima(Model):
     def longest_horizon(self, axis: TimeAxis) -> int | None:
         return self.index_lag
 
-    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         names = [
             *self._widest(axis).terms,
             "mean",
             *(f"input lag {lag}" for lag in self.input_lags),
         ]
         return {
-            "term": np.array([*names, *(predictors.names if self.index_lag else ())], dtype=object)
+            "term": np.array(
+                [*names, *(indices.names if indices and self.index_lag else ())], dtype=object
+            )
         }
 
     def fit(self, record: Record) -> Arrays:
         fitted = transforms.fit_transform(self.transform, self.offset, record)
         terms, size = self._widest(record.axis).terms, len(record)
-        width = len(self.labels(record.axis, record.predictors)["term"])
+        width = len(self.labels(record.axis, record.indices)["term"])
         out = {name: np.full(size, np.nan) for name in _FIGURES}
         out |= {name: np.full((size, width), np.nan) for name in ("coefficient", "standard_error")}
         residuals = np.full(record.values.shape, np.nan)

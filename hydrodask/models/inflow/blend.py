@@ -14,7 +14,7 @@ from hydrodask.models.climatology import Climatology
 from hydrodask.models.inflow.persistence import PREDICTORS, Persistence
 from hydrodask.models.inflow.transfer_function import TransferFunction
 from hydrodask.models.marginal import to_scores
-from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 
 _CLIMATE = Climatology()
@@ -66,9 +66,9 @@ class RiverBlend(Model):
     def given_inputs(self) -> Self:
         return self.model_copy(update={"rain": True})
 
-    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         own = {"predictor": np.array(PREDICTORS, dtype=object)}
-        return _CLIMATE.labels(axis, predictors) | _TRANSFER.labels(axis, predictors) | own
+        return _CLIMATE.labels(axis, indices) | _TRANSFER.labels(axis, indices) | own
 
     def fit(self, record: Record) -> Arrays:
         climate = _CLIMATE.fit(record)

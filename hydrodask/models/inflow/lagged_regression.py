@@ -22,7 +22,6 @@ from hydrodask.models.arima.estimate import Sample, estimate, inference
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.sarima import Differences, Terms
 from hydrodask.models.inflow.rain_filter import RainFilter, SiteFit
-from hydrodask.models.predictors.protocol import BlockPredictors
 from hydrodask.stats.regression import LeastSquares, lag_design
 
 _MOST_LAG = 6
@@ -85,7 +84,7 @@ class LaggedRegression(RainFilter):
         used = with_gaps_of(np.vstack([y, design[1:]]), fit.residuals)
         squares = filled((used - nanmean(used)[:, None]) ** 2).sum(1)
         f = ratio((squares[0] - fit.squares) * fit.freedom, fit.squares * len(lags), np.inf)
-        vif = np.full(len(self.labels(axis, BlockPredictors())["term"]), np.nan)
+        vif = np.full(len(self.labels(axis, None)["term"]), np.nan)
         vif[1 + np.array(lags)] = ratio(
             fit.errors[1:] ** 2 * squares[1:] * fit.freedom, fit.squares
         )

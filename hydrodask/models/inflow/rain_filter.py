@@ -25,7 +25,7 @@ from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
 from hydrodask.models.arima.transforms import OVERFLOW, within_reach
 from hydrodask.models.marginal import YEARS_FOR_CLIMATE
-from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
@@ -86,7 +86,7 @@ class RainFilter(Model):
     def fit_site(self, y: Array, x: Array, axis: TimeAxis) -> SiteFit | Status:
         """`y` has gaps wherever the input had, and `x` has none."""
 
-    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         lags, decays, noise = self.shape(axis)
         terms = [
             "constant",
@@ -102,7 +102,7 @@ class RainFilter(Model):
     def fit(self, record: Record) -> Arrays:
         assert record.inputs is not None
         axis, size = record.axis, len(record)
-        terms = self.labels(axis, record.predictors)["term"].tolist()
+        terms = self.labels(axis, record.indices)["term"].tolist()
         sizes = {"side": 2, "season": axis.cycle, "term": len(terms)}
         out = {
             name: np.full((size, *(sizes[dim] for dim in output.dims)), np.nan)

@@ -36,7 +36,7 @@ from hydrodask.models.network.spatial_weights import (
     require_covers,
     spatial_weights,
 )
-from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import LeastSquares, coefficient_table
@@ -119,7 +119,7 @@ class Gstar(Model):
             )
         return self
 
-    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         terms = [f"{kind}{lag + 1}" for lag in range(self.order or _MOST_ORDER) for kind in "ab"]
         slots = most_listed(self.weights) if isinstance(self.weights, dict) else self.neighbours
         return {

@@ -1,5 +1,6 @@
 """What a predictor offers to a model. A model never asks which kind of predictor it has."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Self
 
@@ -66,6 +67,18 @@ class BlockPredictors:
     def drivers(self) -> tuple[str, ...]:
         return tuple(driver for member in self.members for driver in member.drivers)
 
+    def drivers_after(self, listed: Iterable[str]) -> list[str]:
+        """Those that a model always lists, and then any others."""
+        return list(dict.fromkeys([*listed, *self.drivers]))
+
+    @property
+    def indices(self) -> "Regressors | None":
+        """What holds all the regressors, if there are any."""
+        holders = tuple(member for member in self.members if member.names)
+        if len(holders) > 1:
+            return BlockPredictors(holders)
+        return holders[0] if holders else None
+
     def in_block(self, block: Arrays) -> "BlockPredictors":
         return BlockPredictors(tuple(member.in_block(block) for member in self.members))
 
@@ -83,3 +96,6 @@ class BlockPredictors:
     def signals(self, cases: TrainingCases, loading: Array) -> list[Signal]:
         signals = (member.signal(cases, loading) for member in self.members)
         return [signal for signal in signals if signal is not None]
+
+
+Regressors = BlockPredictor | BlockPredictors

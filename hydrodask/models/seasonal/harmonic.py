@@ -12,7 +12,7 @@ from hydrodask.core.blocks import Output
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.marginal import YEARS_FOR_CLIMATE
-from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record
 from hydrodask.models.synthetic.recursion import Recursion
 from hydrodask.stats.regression import LeastSquares, coefficient_table, lag_design
@@ -51,7 +51,7 @@ class Harmonic(Model):
     trend: bool = True
     """Whether to try a trend, which is given for each year."""
 
-    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         waves = (f"{wave}{n + 1}" for n in range(_harmonics(axis)) for wave in ("cos", "sin"))
         lags = (f"ar{lag + 1}" for lag in range(self._lags))
         return {"term": np.array(["constant", "trend", *waves, *lags], dtype=object)}

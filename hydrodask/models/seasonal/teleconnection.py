@@ -24,7 +24,7 @@ from hydrodask.models.evening import evened_paths, whole_runs
 from hydrodask.models.marginal import KNOTS, from_scores, standardised
 from hydrodask.models.predictors.guidance import GUIDANCE
 from hydrodask.models.predictors.ocean import PATTERNS
-from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.predictors.signals import (
     ALL_ROWS,
     LEADS,
@@ -109,7 +109,7 @@ class Teleconnection(Model):
         recent, coefficient = _recent_signal(record, scores, near, loading)
         signals = [recent, *record.predictors.signals(cases, loading)]
         weights, residual = blend(signals, near)
-        drivers = _drivers(record.predictors)
+        drivers = record.predictors.drivers_after(DRIVERS)
         push = np.zeros((len(record), len(drivers), leads))
         for signal, weight in zip(signals, weights, strict=True):
             for driver, part in signal.pushes.items():
@@ -135,24 +135,21 @@ class Teleconnection(Model):
     def longest_horizon(self, axis: TimeAxis) -> int:
         return LEADS
 
-    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         names = [
             "site, last period",
             "site, last three",
             "region, last period",
             "region, last three",
         ]
-        names += [*predictors.names, *(f"{name}, change" for name in predictors.names)]
+        if indices is not None:
+            names += [*indices.names, *(f"{name}, change" for name in indices.names)]
         return {
             "knot": KNOTS,
             "step_ahead": np.arange(1, LEADS + 1),
-            "driver": np.array(_drivers(predictors), dtype=object),
+            "driver": np.array(DRIVERS, dtype=object),
             "predictor": np.array(names, dtype=object),
         }
-
-
-def _drivers(predictors: BlockPredictors) -> list[str]:
-    return list(dict.fromkeys([*DRIVERS, *predictors.drivers]))
 
 
 def _recent_signal(

@@ -10,7 +10,7 @@ from hydrodask.core.arrays import Array, Arrays, count_present, nanmean, ratio, 
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
-from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 from hydrodask.stats.regression import LeastSquares, lag_design
 
@@ -47,7 +47,7 @@ class YearLagAr(Model):
     window: int = Field(12, ge=5)
     """The latest years to fit on."""
 
-    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         return {"years_before": np.arange(self.order + 1)}
 
     def fit(self, record: Record) -> Arrays:

@@ -23,7 +23,7 @@ from hydrodask.core.status import Status, first_status
 from hydrodask.models.arima import transforms
 from hydrodask.models.marginal import YEARS_FOR_CLIMATE
 from hydrodask.models.moments import ScoreMap
-from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 from hydrodask.models.synthetic.recursion import Recursion
 
@@ -57,7 +57,7 @@ class Autoregression(Model):
     def correlations(self, scores: Array, axis: TimeAxis) -> Array:
         """(site, season, lag), for one or two lags."""
 
-    def labels(self, axis: TimeAxis, predictors: BlockPredictors) -> dict[str, Any]:
+    def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         return {"climate_season": np.arange(axis.climate_cycle) + 1}
 
     def fit(self, record: Record) -> Arrays:

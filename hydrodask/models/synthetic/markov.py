@@ -6,7 +6,6 @@ import numpy as np
 
 from hydrodask.core.arrays import Array, correlation, shifted
 from hydrodask.core.periods import TimeAxis
-from hydrodask.models.predictors.protocol import BlockPredictors
 from hydrodask.models.synthetic.autoregression import Autoregression
 
 
@@ -35,5 +34,5 @@ class Markov(Autoregression):
 
     def correlations(self, scores: Array, axis: TimeAxis) -> Array:
         lagged = [correlation(scores, shifted(scores, lag + 1)) for lag in range(self.order)]
-        seasons = len(self.labels(axis, BlockPredictors())["climate_season"])
+        seasons = len(self.labels(axis, None)["climate_season"])
         return np.repeat(np.stack(lagged, -1)[:, None], seasons, 1)
