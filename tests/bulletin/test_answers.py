@@ -23,7 +23,7 @@ from hydrodask.reports.bulletin.section import Page
 from hydrodask.reports.bulletin.sections import Answers, SinceLastIssue
 from hydrodask.reports.bulletin.words import Words
 from hydrodask.reports.tables import record_in_words
-from hydrodask.stats.intervals import MEDIAN
+from hydrodask.stats.intervals import LEVELS as QUANTILES
 from tests.support import edit
 
 NAMES = ("Sliver", "Side", "Main")
@@ -41,7 +41,7 @@ def outlook(levels=("none",) * 3, spi=(0, 0, 0), parts=(0, 0, 0), record="good",
     classes[2] = parts
     variables = {
         "alert_level": each([LEVELS.index(level) for level in levels]),
-        "spi_quantiles": each(np.array(spi, float), quantile=MEDIAN + 1),
+        "spi_quantiles": each(np.array(spi, float), quantile=len(QUANTILES)),
         "area_share": each(classes, spi_class=7),
         "p_drought": each(chance),
         "alert_chance": each(0.2),
@@ -53,7 +53,7 @@ def outlook(levels=("none",) * 3, spi=(0, 0, 0), parts=(0, 0, 0), record="good",
         "droughts_caught": each([0, 0, 3]),
         "droughts_missed": each([4, 4, 1]),
     }
-    coords = {"scale": [3], "lead": range(4), "basin": list(NAMES)}
+    coords = {"scale": [3], "lead": range(4), "basin": list(NAMES), "quantile": list(QUANTILES)}
     return xr.Dataset(variables, coords | {"time": RECORD.times}, {"period": "month"})
 
 
