@@ -113,13 +113,11 @@ def basin_mean(
     for dim in sites.extra_dims:
         if dim in spatial:
             # Each product has positions of its own, and so weights of its own.
-            options: dict[str, Any] = {
-                "method": method,
-                "min_coverage": min_coverage,
-                "reach": reach,
-            }
             products = (data.isel({dim: place}) for place in range(data.sizes[dim]))
-            means = [basin_mean(product, basins, **options) for product in products]
+            means = [
+                basin_mean(product, basins, method=method, min_coverage=min_coverage, reach=reach)
+                for product in products
+            ]
             joined = xr.concat(means, dim, coords="different", compat="equals")
             return joined.transpose(*(each for each in data.dims if each in joined.dims), "basin")
     timed = data

@@ -158,7 +158,8 @@ class Weather:
             will_do = (self._kilometres(sites, found) <= most_km) & (lengths[found] >= least_length)
             chosen = np.where(will_do, found, chosen)
         self._report_passed_over(nearest[chosen != nearest])
-        self._report_incomplete(chosen[(chosen != _NOWHERE) & ~gives_spei_now[chosen]])
+        gives_every_scale = is_long & present[:, -max(scales) :].all(1)
+        self._report_incomplete(chosen[(chosen != _NOWHERE) & ~gives_every_scale[chosen]])
         return chosen
 
     def _report_passed_over(self, stations: Array) -> None:
