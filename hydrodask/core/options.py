@@ -16,7 +16,7 @@ Period = Literal["day", "dekad", "half-month", "month", "year"]
 SourcePeriod = Literal["hour", "day", "pentad", "dekad", "half-month", "month", "year"]
 Variable = Literal["rain", "flow"]
 Zeros = Literal["center", "classic"]
-Distribution = Literal["gamma", "gamma-moments", "pearson3"]
+Distribution = Literal["gamma", "gamma-moments", "pearson3", "empirical"]
 BasinMethod = Literal["thiessen", "mean", "isohyets"]
 
 

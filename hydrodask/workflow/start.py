@@ -54,6 +54,7 @@ def write_job(
     ]
     for title, table in tables.items():
         lines += ["", f"[{title}]", *(f"{key} = {_quoted(text)}" for key, text in table.items())]
+    lines += ["", "[spi]", 'distribution = "empirical"    # or "gamma", as most agencies publish']
     lines += ["", "[bulletin]", 'language = "en"    # or "id"', '# agency = "Your agency"', ""]
     try:
         folder.mkdir(parents=True, exist_ok=True)

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.indices.balance_fit import BalanceFit
+from hydrodask.analysis.indices.empirical_fit import EmpiricalFit
 from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES, SpiFit, SpiMethod
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import BlockPlan, Output
@@ -61,9 +62,10 @@ def spi(
         The probability of a sum with no rain. "center" takes the middle of the rainless sums'
         share (Stagge et al. 2015). "classic" takes the whole share, so that no rain can score as
         wet in a dry season.
-    distribution : {"gamma", "gamma-moments", "pearson3"}, default "gamma"
+    distribution : {"gamma", "gamma-moments", "pearson3", "empirical"}, default "gamma"
         Of the sums above zero: a gamma by Thom's estimator or by moments, or Pearson III by
-        L-moments.
+        L-moments. "empirical" follows the calibration years themselves, smoothed, so that drought
+        comes one year in six even in a season that no gamma fits.
 
     Returns
     -------
@@ -197,7 +199,11 @@ def _window_starts(axis: TimeAxis, scale: int, method: SpiMethod) -> Array:
 
 def calibrate(values: Array, axis: TimeAxis, scale: int, method: SpiMethod) -> tuple[Array, SpiFit]:
     """The window sums of a block, and their fit."""
-    kind = BalanceFit if method.balance else SpiFit
+    kind = SpiFit
+    if method.balance:
+        kind = BalanceFit
+    elif method.distribution == "empirical":
+        kind = EmpiricalFit
     if method.no_leap:
         # 29 February shows the sum of the 28th, and has no say in the fit.
         real = ~leap_days(axis)

@@ -116,7 +116,7 @@ class SpiFit:
             scores.put(rest, self._exact(cube.take(rest), (site, seasons[step])))
         return scores.reshape(sums.shape)
 
-    def sums_at(self, score: float, seasons: Array) -> Array:
+    def sums_at(self, score: float | Array, seasons: Array) -> Array:
         """(site, time): the sum that has this score; zero where no rain scores as much."""
         shape, scale = self.shape[:, seasons], self.scale[:, seasons]
         share = self.dry_share[:, seasons]
