@@ -15,7 +15,7 @@ from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.indices.protocol import DroughtIndex
 from hydrodask.analysis.indices.spi_fit import SpiMethod
 from hydrodask.analysis.indices.water_balance import Spei
-from hydrodask.analysis.outlook.changes import previous_issue
+from hydrodask.analysis.outlook.earlier_issues import previous_issue
 from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
 from hydrodask.analysis.outlook.issue_date import CountedRecord, KnownRain
 from hydrodask.analysis.outlook.make import make_outlook
@@ -279,7 +279,7 @@ def outlook(
     ----------
     rain : xarray.DataArray
         Monthly rain, in mm unless its `units` say otherwise. Shorter periods are totalled, and
-        days add the dry spell. Results keep those units, but `rain_to_end` is always in mm.
+        days add the dry spell. Results keep those units, but sums of months are always in mm.
     basins : Basins, optional
         Without them, each gauge is a `basin` under its own name, and a grid is one basin.
     indices, sst, guidance : optional
@@ -287,8 +287,9 @@ def outlook(
     pet : xarray.DataArray, optional
         Potential evaporation, at the rain's sites, at others nearby, or by basin. It adds `spei`.
     previous : xarray.Dataset, optional
-        Last month's outlook, or its basins.zarr opened. It adds `alert_change`, which says whether
-        each alert is new, held or lifted since that month's at the same scale and lead.
+        Last month's outlook, or its basins.zarr opened. It adds `standing_change`, which says
+        whether each standing alert is new, raised, held, lowered or lifted; `p_drought_previous`,
+        that month's chance for the same window; and `alert_change`, against the same lead.
     as_of : str, optional
         The last month of data to use; by default the last that most sites report.
     scales : int or sequence of int
@@ -312,8 +313,8 @@ def outlook(
     -------
     xarray.Dataset
         What a bulletin's basins.zarr holds: `spi` on (scale, time, basin); `p_drought`, `alert`
-        and `skill` on (scale, lead, basin); `members`; and more, each with a `long_name`. Lead 0
-        is the issue month.
+        and `skill` on (scale, lead, basin); each basin's `standing_alert` and its drought's
+        `course`; `members`; and more, each with a `long_name`. Lead 0 is the issue month.
 
     Raises
     ------

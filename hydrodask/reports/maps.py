@@ -208,14 +208,17 @@ class Atlas:
             lat, lon = (sites.coords[name].values for name in ("lat", "lon"))
             return self._cells(title, lat, lon, classes.reshape(sites.shape), palette)
         fills = [(*palette, NO_DATA)[place] for place in classes.ravel()]
-        return self._gauges(title, sites.positions(), fills)
+        return self._gauges(title, sites.positions(), sites.names(), fills)
 
-    def _gauges(self, title: str, positions: Array, fills: Sequence[str]) -> Markup:
+    def _gauges(
+        self, title: str, positions: Array, names: Sequence[str], fills: Sequence[str]
+    ) -> Markup:
         radius = 22 if len(fills) < 60 else 14 if len(fills) < 600 else 7
         lonlat = np.column_stack([turned(positions[:, 1], self._middle), positions[:, 0]])
         dots = "".join(
-            f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{radius}" fill="{fill}"/>'
-            for (x, y), fill in zip(self._pixels(lonlat), fills, strict=True)
+            f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{radius}" fill="{fill}">'
+            f"<title>{escape(name)}</title></circle>"
+            for (x, y), name, fill in zip(self._pixels(lonlat), names, fills, strict=True)
             if math.isfinite(x + y)
         )
         return self._svg(title, f'{self._outlines}<g stroke="{INK}" stroke-width="2">{dots}</g>')

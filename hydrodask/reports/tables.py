@@ -32,6 +32,14 @@ _TRACK_COLUMNS = (
     "coverage_90",
     "years_verified",
 )
+_CONTEXT_COLUMNS = (
+    "p_drought_usual",
+    "p_drought_previous",
+    "alert_chance",
+    "spi_fits_badly",
+    "drier_years",
+    "earlier_years",
+)
 
 
 def site_table(result: xr.Dataset, sites: Sites) -> pd.DataFrame:
@@ -64,6 +72,12 @@ def outlook_table(
     if "volume" in outlook:
         columns |= _volume_columns(rows)
     columns |= {str(name): rows.spread(array.variable) for name, array in (more or {}).items()}
+    # Programs may read the columns above by their place, so newer ones come last.
+    columns |= {name: rows.column(name) for name in _CONTEXT_COLUMNS if name in outlook}
+    if "total_quantiles" in outlook:
+        columns |= _total_columns(rows)
+    if "standing_alert" in outlook:
+        columns["standing_alert"] = np.take(LEVELS, rows.column("standing_alert"))
     table = pd.DataFrame(columns)
     if rows.sites.is_grid:
         table = table[rows.column("status") != Status.NO_DATA]
@@ -150,6 +164,16 @@ def _alert_columns(rows: _Rows) -> dict[str, Any]:
     if "alert_change" in rows.outlook:
         columns["alert_change"] = rows.forecast_words("alert_change", CHANGES)
     return columns
+
+
+def _total_columns(rows: _Rows) -> dict[str, Any]:
+    low, high = interval_places(90)
+    return {
+        "total": rows.column("total_quantiles", quantile=MEDIAN),
+        "total_low_90": rows.column("total_quantiles", quantile=low),
+        "total_high_90": rows.column("total_quantiles", quantile=high),
+        "total_normal": rows.column("total_normal"),
+    }
 
 
 def _volume_columns(rows: _Rows) -> dict[str, Any]:

@@ -7,13 +7,15 @@ import xarray as xr
 
 from hydrodask.analysis.basins.areas import History
 from hydrodask.analysis.forecast.summary import OUTLOOK_OUTPUTS, OutlookDesign
+from hydrodask.analysis.indices.climate import fits_badly
 from hydrodask.analysis.indices.events import droughts
 from hydrodask.analysis.indices.spi_fit import SpiFit
-from hydrodask.analysis.indices.sums import joined_sums
-from hydrodask.core.arrays import Array, Arrays, with_gaps_of
+from hydrodask.analysis.indices.sums import joined_sums, same_window_sums
+from hydrodask.core.arrays import Array, Arrays, count_present, quantiles, with_gaps_of
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
+from hydrodask.stats.intervals import LEVELS
 
 _OUTPUTS = OUTLOOK_OUTPUTS | {
     "observed": Output(("time",), "basin rain", "mm"),
@@ -27,6 +29,11 @@ _OUTPUTS = OUTLOOK_OUTPUTS | {
         ("scale", "lead"), "in the window's periods to come, for an SPI of 0", "mm"
     ),
     "p_end": Output(("scale", "lead"), "chance of that much", "1"),
+    "spi_fits_badly": Output(("scale", "lead"), "the calibration years reject the distribution"),
+    "earlier_years": Output(("scale",), "years before this one that have the latest window"),
+    "drier_years": Output(("scale",), "those of them that had as little rain in it, or less"),
+    "total_quantiles": Output(("lead", "quantile"), "of the rain from lead 1 to this one", "mm"),
+    "total_normal": Output(("lead",), "its mean in the calibration years", "mm"),
 }
 
 
@@ -72,7 +79,24 @@ class _BasinWork:
         )
         carried = {name: block[name] for name in ("observed", "coverage", "status", "area_share")}
         out |= self._recovery(out["spi"], fits, values, paths)
+        out |= self._rank(values)
+        out |= _totals(paths, out["normal"])
+        misfits = [
+            fits_badly(out["spi"][:, place], self.axis, self.design.method, fit, seasons)
+            for place, fit in enumerate(fits)
+        ]
+        out["spi_fits_badly"] = np.stack(misfits, 1)
         return out | carried | {"members": members.swapaxes(1, 2)}
+
+    def _rank(self, values: Array) -> Arrays:
+        """Both counts are 0 where the latest window has a gap."""
+        sums = np.stack([same_window_sums(values, self.axis, s) for s in self.design.scales], 1)
+        now = sums[..., -1:]
+        earlier = with_gaps_of(sums[..., :-1], now)
+        return {
+            "earlier_years": count_present(earlier),
+            "drier_years": (earlier <= now).sum(-1, dtype=np.int32),
+        }
 
     def _recovery(self, spi: Array, fits: list[SpiFit], values: Array, paths: Array) -> Arrays:
         """What it takes to end each current drought, which is when its SPI is back at zero."""
@@ -91,3 +115,15 @@ class _BasinWork:
             "rain_to_end": np.where(asked, np.stack(needed, 1), np.nan),
             "p_end": np.where(asked, np.stack(chances, 1), np.nan),
         }
+
+
+def _totals(paths: Array, normal: Array) -> Arrays:
+    """Each member is added up first: a sum of the months' ranges would be far too wide."""
+    totals = {
+        "total_quantiles": quantiles(paths.cumsum(1), LEVELS),
+        "total_normal": normal[:, 1:].cumsum(1),
+    }
+    return {
+        name: np.insert(values, 0, np.nan, axis=1).astype(np.float32)
+        for name, values in totals.items()
+    }

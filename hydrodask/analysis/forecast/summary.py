@@ -12,6 +12,7 @@ from hydrodask.analysis.basins.weights import Weights
 from hydrodask.analysis.forecast.fitting import seeded
 from hydrodask.analysis.forecast.rain_inputs import future_inputs
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
+from hydrodask.analysis.indices.climate import usual_chance
 from hydrodask.analysis.indices.spi import SPI_OUTPUTS, spi_history, spi_method, spi_plan
 from hydrodask.analysis.indices.spi_fit import CLASSES, SpiFit, SpiMethod, class_chances
 from hydrodask.analysis.indices.sums import calibration_sample, joined_sums
@@ -39,6 +40,7 @@ OUTLOOK_OUTPUTS = SPI_OUTPUTS | {
     ),
     "p_class": Output(("scale", "lead", "spi_class"), "chance of each SPI class", "1"),
     "p_drought": Output(("scale", "lead"), "chance of SPI <= -1", "1"),
+    "p_drought_usual": Output(("scale", "lead"), "share of the record's years with SPI <= -1", "1"),
     "normally_dry_ahead": Output(("scale", "lead"), "even no rain would score above -1"),
 }
 MEMBER_TERMS = {
@@ -87,6 +89,8 @@ class OutlookDesign:
             lead_axis = ("site", *OUTLOOK_OUTPUTS[name].dims).index("lead")
             summary[name] = np.concatenate([observed[name], ahead[name]], lead_axis)
         dry = np.stack([fit.normally_dry[:, seasons] for fit in fits], axis=1)
+        usual = [usual_chance(scores, axis, seasons) for scores in history["spi"].swapaxes(0, 1)]
+        summary["p_drought_usual"] = np.stack(usual, 1)
         summary = {name: array.astype(np.float32) for name, array in summary.items()}
         return history | summary | {"normally_dry_ahead": dry}, fits
 

@@ -37,7 +37,9 @@ class EmpiricalFit(SpiFit):
         cube = sums if sums.ndim == 3 else sums[..., None]
         gamma_scores = super().score(cube, seasons)
         has_shape = ~np.isnan(self.shape[:, seasons, None])
-        scores = np.where((cube > 0) & has_shape, self._from_gamma(gamma_scores, seasons), gamma_scores)
+        scores = np.where(
+            (cube > 0) & has_shape, self._from_gamma(gamma_scores, seasons), gamma_scores
+        )
         return scores.astype(np.float32).reshape(sums.shape)
 
     def sums_at(self, score: float | Array, seasons: Array) -> Array:

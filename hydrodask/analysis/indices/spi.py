@@ -199,7 +199,7 @@ def _window_starts(axis: TimeAxis, scale: int, method: SpiMethod) -> Array:
 
 def calibrate(values: Array, axis: TimeAxis, scale: int, method: SpiMethod) -> tuple[Array, SpiFit]:
     """The window sums of a block, and their fit."""
-    kind = SpiFit
+    kind: type[SpiFit] = SpiFit
     if method.balance:
         kind = BalanceFit
     elif method.distribution == "empirical":

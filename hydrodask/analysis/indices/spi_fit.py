@@ -25,7 +25,7 @@ CLASSES = (
     "very_wet",
     "extremely_wet",
 )
-_BREAKS = (1.0, 1.5, 2.0)
+CLASS_BREAKS = (1.0, 1.5, 2.0)
 _FEWEST_WET = 4
 
 
@@ -139,8 +139,8 @@ class SpiFit:
 
 def classes_of(scores: Array) -> Array:
     """The place of each score in CLASSES. A value on a break takes the more extreme class."""
-    classes = np.full(scores.shape, len(_BREAKS), dtype=np.int8)
-    for limit in _BREAKS:
+    classes = np.full(scores.shape, len(CLASS_BREAKS), dtype=np.int8)
+    for limit in CLASS_BREAKS:
         classes += scores >= limit
         classes -= scores <= -limit
     return classes
@@ -148,7 +148,7 @@ def classes_of(scores: Array) -> Array:
 
 def class_chances(scores: Ranked) -> Array:
     """The share of an ensemble in each of CLASSES, with the breaks as in `classes_of`."""
-    dry, wet = scores.up_to(-np.array(_BREAKS[::-1])), scores.below(_BREAKS)
+    dry, wet = scores.up_to(-np.array(CLASS_BREAKS[::-1])), scores.below(CLASS_BREAKS)
     return scores.shares_between(np.concatenate([dry, wet], -1))
 
 

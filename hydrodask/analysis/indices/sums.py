@@ -27,3 +27,10 @@ def calibration_sample(
     places = np.full((PER_YEAR[axis.period], years[1] - years[0] + 1), -1)
     places[axis.calendar_seasons[within], axis.years[within] - years[0]] = within
     return take(values, places[seasons])
+
+
+def same_window_sums(values: Array, axis: TimeAxis, scale: int) -> Array:
+    """(site, year): sums over the record's last `scale` periods, and over the same in each year
+    before. The latest comes last."""
+    ends = np.flatnonzero(axis.calendar_seasons == axis.calendar_seasons[-1])
+    return np.asarray(take(values, ends[:, None] - np.arange(scale)).sum(-1))

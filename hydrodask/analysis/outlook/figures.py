@@ -12,6 +12,7 @@ from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.verification.alerts import NO_DATA, WATCH
 from hydrodask.core.arrays import Array, Arrays, filled, ratio, with_gaps_of
 from hydrodask.core.basins import Basins
+from hydrodask.core.options import Period
 from hydrodask.core.periods import PER_YEAR, TimeAxis, to_steps
 from hydrodask.core.windows import Window
 from hydrodask.stats.intervals import MEDIAN
@@ -19,6 +20,11 @@ from hydrodask.stats.intervals import MEDIAN
 MOST = 0.5
 """Above this share of the land, something holds for the region as a whole."""
 _SEASONS_A_YEAR = 4
+
+
+def headline_lead(period: Period, horizon: int) -> int:
+    """Three months, or as far as the forecast goes."""
+    return min(PER_YEAR[period] // _SEASONS_A_YEAR, horizon)
 
 
 @dataclass(frozen=True)
@@ -60,7 +66,7 @@ class AreaFigures:
         """The window that a bulletin leads with: the nearest on offer to the next three months."""
         season = PER_YEAR[self.axis.period] // _SEASONS_A_YEAR
         scale = min(self.scales, key=lambda scale: abs(scale - season))
-        return self.window(scale, min(season, self.horizon))
+        return self.window(scale, headline_lead(self.axis.period, self.horizon))
 
     @property
     def scale(self) -> int:
@@ -74,6 +80,16 @@ class AreaFigures:
     def observed(self) -> Window:
         """The window of the headline's scale that ends with the record."""
         return self.window(self.scale, 0)
+
+    @property
+    def coming(self) -> Window:
+        """The periods from the record's end to the headline's."""
+        return self.window(self.lead, self.lead)
+
+    @property
+    def alert_leads(self) -> list[int]:
+        """Those of the windows that the standing alert covers."""
+        return list(range(1, self.lead + 1))
 
     def window(self, scale: int, lead: int) -> Window:
         return Window.at_lead(self.axis, scale, lead)
@@ -91,6 +107,26 @@ class AreaFigures:
     def ahead(self, name: str) -> Array:
         """(area,): a variable for the headline window."""
         return self.arrays[name][:, self.lead]
+
+    @property
+    def standing(self) -> Array:
+        """Each area's standing alert, as a code of LEVELS."""
+        return self.arrays["standing_alert"]
+
+    @cached_property
+    def peak_lead(self) -> Array:
+        """(area,): of the alert's windows, that with the highest level, and then chance."""
+        levels = self.arrays["alert_level"][:, self.alert_leads]
+        chances = filled(self.arrays["p_drought"][:, self.alert_leads], -1)
+        order = np.lexsort([chances, np.where(levels >= WATCH, levels, 0)])
+        return np.asarray(np.array(self.alert_leads)[order[:, -1]])
+
+    def at_peak(self, name: str) -> Array:
+        """(area,): a variable for each area's window at `peak_lead`."""
+        return np.asarray(self.arrays[name][np.arange(len(self.areas)), self.peak_lead])
+
+    def peak_window(self, place: int) -> Window:
+        return self.window(self.scale, int(self.peak_lead[place]))
 
     @property
     def spi_now(self) -> Array:
@@ -140,23 +176,16 @@ class AreaFigures:
 
     @cached_property
     def worst_first(self) -> list[int]:
-        """Alerts, then today's droughts, then the rest; within each, the larger first.
+        """The highest alerts first; within a level, the larger and then the drier.
 
-        Among equals the worse goes first. One that is most of the region leads, whatever its state.
+        One that is most of the region leads, whatever its state.
         """
-        level = self.ahead("alert_level")
-        groups = {
-            "most of the region": self.shares > MOST + 1e-6,
-            "alert": level >= WATCH,
-            "drought": self.in_drought,
-            "with data": level > NO_DATA,
-        }
-        group = np.select(list(groups.values()), range(len(groups)), len(groups))
-        # Today's droughts are ordered by their SPI, not by their chance.
-        by_spi = group == list(groups).index("drought")
-        chance = np.where(by_spi, 0, filled(self.ahead("p_drought")))
+        is_most = self.shares > MOST + 1e-6
+        has_data = self.standing > NO_DATA
+        level = np.where(self.standing >= WATCH, self.standing, has_data)
+        chance = filled(self.at_peak("p_drought"))
         spi = filled(self.spi_now, np.inf)
-        return list(np.lexsort([spi, -chance, -self.shares.round(9), group]).tolist())
+        return list(np.lexsort([spi, -chance, -self.shares.round(9), -level, ~is_most]).tolist())
 
     @cached_property
     def largest_first(self) -> list[int]:

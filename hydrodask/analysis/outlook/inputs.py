@@ -1,6 +1,6 @@
 """What `make_outlook` is given. A job reads it from files, and `hd.outlook` takes it as arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import xarray as xr
@@ -25,6 +25,10 @@ class OutlookInputs:
     rivers: Rivers | None = None
     previous: Mapping[str, xr.Dataset] = field(default_factory=dict)
     """The last issue of each layer that has one, from `previous_issue`."""
+    earlier: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    """Likewise, the issue that forecast the window just observed, from `forecast_of_today`."""
+    sources: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """For each kind of data, such as "rain", the names of its providers or files."""
     caveats: tuple[Caveat, ...] = ()
     """Those that arose in reading all this."""
     synthetic: bool = False

@@ -7,19 +7,21 @@ import xarray as xr
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.summary import OutlookDesign
 from hydrodask.analysis.indices.protocol import RainRecord
-from hydrodask.analysis.outlook.changes import alert_changes
+from hydrodask.analysis.outlook.changes import standing_then, window_changes
 from hydrodask.analysis.outlook.daily import DailyRain
+from hydrodask.analysis.outlook.figures import MOST, AreaFigures
 from hydrodask.analysis.outlook.forecasts import Forecasts, make_forecasts
 from hydrodask.analysis.outlook.inflow import Inflow
 from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
 from hydrodask.analysis.outlook.network import survey_network
 from hydrodask.analysis.outlook.result import FlowGauges, Layer, Outlook
+from hydrodask.analysis.outlook.standing import standing_figures
 from hydrodask.analysis.outlook.trigger import judge_triggers
 from hydrodask.analysis.records.suspects import suspects
 from hydrodask.analysis.settings import Alerting
 from hydrodask.analysis.verification.alerts import alerts
 from hydrodask.analysis.verification.track_record import track_record
-from hydrodask.core.caveats import collect_caveats, weightiest_first
+from hydrodask.core.caveats import Caveat, collect_caveats, weightiest_first
 from hydrodask.core.execution import Executor
 
 
@@ -36,6 +38,7 @@ def make_outlook(inputs: OutlookInputs, options: OutlookOptions, executor: Execu
             _layer(key, own, inputs, options.alerting)
             for key, own in inputs.layers.split(figures).items()
         )
+        _report_bad_fit(layers[0])
         sites = forecasts.sites
         if options.describe_sites and rain.days is not None:
             dry_spells = DailyRain(rain.days, options.min_complete).dry_spells(executor)
@@ -51,6 +54,7 @@ def make_outlook(inputs: OutlookInputs, options: OutlookOptions, executor: Execu
         alerting=options.alerting,
         caveats=weightiest_first([*inputs.caveats, *caveats]),
         synthetic=inputs.synthetic,
+        sources=inputs.sources,
     )
 
 
@@ -79,22 +83,45 @@ def _area_figures(
 
 
 def _layer(key: str, figures: xr.Dataset, inputs: OutlookInputs, alerting: Alerting) -> Layer:
-    """One layer's figures, with what has changed since the last issue and with its trigger."""
+    """One layer's figures, with its standing alerts, what has changed, and its trigger."""
+    areas = AreaFigures(inputs.layers.polygons[key], figures)
     previous = inputs.previous.get(key)
+    standing_before = None
     if previous is not None:
-        figures = figures.assign(alert_change=alert_changes(figures, previous))
+        figures = figures.assign(window_changes(figures, previous).data_vars)
+        standing_before = standing_then(areas, previous)
+    figures = figures.assign(standing_figures(areas, standing_before).data_vars)
     layer = Layer(
-        areas=inputs.layers.polygons[key],
+        areas=areas.areas,
         figures=figures,
         key=key,
         noun=inputs.layers.noun(key),
         indices=tuple(index.summary for index in inputs.drought_indices),
         previous=previous,
+        earlier=inputs.earlier.get(key),
     )
     trigger, choices = judge_triggers(layer, alerting.trigger)
     if trigger is not None:
         figures = figures.assign(trigger.figures.data_vars)
     return replace(layer, figures=figures, trigger=trigger, trigger_choices=choices)
+
+
+def _report_bad_fit(layer: Layer) -> None:
+    """For the windows that the bulletin leads with, if that holds for most of the land."""
+    fits_badly = layer.arrays["spi_fits_badly"]
+    windows = [
+        layer.window(layer.scale, lead)
+        for lead in (0, *layer.alert_leads)
+        if layer.share(fits_badly[:, lead]) > MOST
+    ]
+    if windows:
+        Caveat(
+            "spi_fits_badly",
+            {"names": windows},
+            f"The distribution '{layer.figures.attrs['distribution']}' does not fit the rain of "
+            f"{' and '.join(window.label for window in windows)}, so that SPI can hide a drought. "
+            'Set distribution = "empirical" to mend this.',
+        ).report()
 
 
 def _inflow(

@@ -1,6 +1,7 @@
 """The one result behind `hd.outlook`, a job's stores, the tables and the page."""
 
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -9,16 +10,17 @@ import shapely
 import xarray as xr
 
 from hydrodask.analysis.indices.protocol import IndexSummary
-from hydrodask.analysis.outlook import answers
-from hydrodask.analysis.outlook.changes import Changes, alert_changes, headline_changes
+from hydrodask.analysis.outlook import answers, regional_rain
+from hydrodask.analysis.outlook.changes import Changes, standing_changes, window_changes
 from hydrodask.analysis.outlook.drivers import Drivers, find_drivers
 from hydrodask.analysis.outlook.figures import AreaFigures, Extent
 from hydrodask.analysis.outlook.network import NetworkSurvey
+from hydrodask.analysis.outlook.standing import NOT_COMPARED, standing_figures
 from hydrodask.analysis.outlook.trigger import TriggerState
 from hydrodask.analysis.predictors.protocol import Lag
 from hydrodask.analysis.settings import Alerting
 from hydrodask.analysis.verification.alerts import POSSIBLE, WATCH
-from hydrodask.core.arrays import filled
+from hydrodask.core.arrays import Array
 from hydrodask.core.basins import Basins
 from hydrodask.core.caveats import Caveat
 
@@ -32,7 +34,9 @@ class Layer(AreaFigures):
     """What its areas are: basins, districts, gauges, or for a whole grid, areas."""
     indices: tuple[IndexSummary, ...] = ()
     previous: xr.Dataset | None = None
-    """The last issue, from `previous_issue`. With it, `figures` has `alert_change`."""
+    """The last issue, from `previous_issue`. With it, `figures` has what has changed."""
+    earlier: xr.Dataset | None = None
+    """The issue that forecast the window just observed, from `forecast_of_today`."""
     trigger: TriggerState | None = None
     trigger_choices: pd.DataFrame = field(default_factory=pd.DataFrame)
 
@@ -58,38 +62,69 @@ class Layer(AreaFigures):
         return answers.trust(self)
 
     @cached_property
-    def changes(self) -> Changes | None:
-        return headline_changes(self, self.previous)
+    def past_season_rain(self) -> regional_rain.PastSeasonRain | None:
+        return regional_rain.past_season_rain(self)
 
     @cached_property
-    def alert_change(self) -> xr.DataArray:
-        """Also with no last issue, when every row is "not compared"."""
-        if self.previous is None:
-            return alert_changes(self.figures, None)
-        return self.figures["alert_change"]
+    def coming_rain(self) -> regional_rain.ComingRain | None:
+        return regional_rain.coming_rain(self)
+
+    @cached_property
+    def look_back(self) -> regional_rain.LookBack | None:
+        return regional_rain.look_back(self, self.earlier)
+
+    @cached_property
+    def changes(self) -> Changes | None:
+        return standing_changes(self, self.previous)
 
     @property
-    def tally(self) -> dict[str, int]:
-        """`alerts` are those from `possible` up; `watches` come on top of them."""
+    def window_changes(self) -> xr.Dataset:
+        """Also with no last issue, when no row is compared."""
+        return window_changes(self.figures, self.previous)
+
+    @property
+    def standing_change(self) -> Array:
+        """Likewise."""
+        return self.arrays.get("standing_change", np.full(len(self.areas), NOT_COMPARED))
+
+    @property
+    def tally(self) -> dict[str, float]:
+        """For run.json. `alerts` (from `possible` up) and `watches` are of the headline window."""
         level = self.ahead("alert_level")
-        return {
+        tally: dict[str, float] = {
             "areas": len(self.areas),
             "in_drought": int(self.in_drought.sum()),
             "alerts": int((level >= POSSIBLE).sum()),
             "watches": int((level == WATCH).sum()),
+            "standing_alerts": len(self.drought_ahead.alerted),
         }
+        if self.has_area:
+            tally["in_drought_share"] = self.drought_now.areas.share
+            tally["standing_alert_share"] = self.drought_ahead.alerted.share
+        return tally
 
     def region(self, places: list[int]) -> "Layer":
         """Some of the areas at the headline's scale, as a layer with answers of its own.
 
         It has no trigger, which is judged over all the areas.
         """
-        figures = self.figures.drop_vars(["members", "coverage"], errors="ignore")
+        figures = self.figures.drop_vars("coverage", errors="ignore")
         figures = figures.isel(basin=places).sel(scale=[self.scale])
-        previous = self.previous
-        if previous is not None:
-            previous = previous.isel(basin=previous.indexes["basin"].isin(figures.indexes["basin"]))
-        return Layer(self.areas.at(places), figures, self.key, self.noun, self.indices, previous)
+
+        def own_part(issue: xr.Dataset | None) -> xr.Dataset | None:
+            if issue is None:
+                return None
+            return issue.isel(basin=issue.indexes["basin"].isin(figures.indexes["basin"]))
+
+        return Layer(
+            areas=self.areas.at(places),
+            figures=figures,
+            key=self.key,
+            noun=self.noun,
+            indices=self.indices,
+            previous=own_part(self.previous),
+            earlier=own_part(self.earlier),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,19 +138,14 @@ class FlowGauges(AreaFigures):
     def from_stations(cls, by_station: xr.Dataset) -> "FlowGauges":
         names = tuple(map(str, by_station["station"].values))
         points = Basins(names, names, (shapely.Point(),) * len(names))
-        return cls(points, by_station.rename(station="basin").transpose(..., "basin"), by_station)
-
-    @cached_property
-    def likeliest_first(self) -> list[int]:
-        """Those with an alert for low flow, and then the rest."""
-        chance = filled(self.ahead("p_drought"), -1)
-        return list(np.lexsort([-chance, self.ahead("alert_level") < WATCH]).tolist())
+        figures = by_station.rename(station="basin").transpose(..., "basin")
+        standing = standing_figures(AreaFigures(points, figures))[["standing_alert"]]
+        by_station = by_station.assign(standing.rename(basin="station").data_vars)
+        return cls(points, figures.assign(standing.data_vars), by_station)
 
     @property
     def alerted(self) -> Extent:
-        is_alerted = self.ahead("alert_level") >= WATCH
-        places = [place for place in self.likeliest_first if is_alerted[place]]
-        return replace(self.extent(is_alerted), places=places)
+        return self.extent(self.standing >= WATCH)
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,3 +164,5 @@ class Outlook:
     caveats: tuple[Caveat, ...]
     """The weightiest first."""
     synthetic: bool
+    sources: Mapping[str, Sequence[str]]
+    """As in `OutlookInputs`."""

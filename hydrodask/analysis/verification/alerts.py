@@ -6,9 +6,8 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
-from hydrodask.analysis.verification.drought_record import FAIR
-from hydrodask.analysis.verification.track_record import NO_SKILL
-from hydrodask.core.arrays import Array
+from hydrodask.analysis.verification.track_record import NO_SKILL, telling_chances
+from hydrodask.core.arrays import Array, filled, quantiles
 from hydrodask.core.status import flag_attrs
 from hydrodask.stats import scores
 
@@ -25,24 +24,38 @@ FIRST_ALERT = ALERTS.index("possible")
 WATCH_CHANCE = scores.WATCH_CHANCE
 PAST_COUNTS = ("past_alerts", "droughts_caught", "droughts_missed")
 """How today's rule would have done in past years."""
+_LEAST_RISE = 0.04
+"""A watch needs a chance at least this much above the usual one."""
+_HIGH_USUAL_CHANCE = 0.25
+_GUESSING_ROC = 0.5
+_TRUSTED_ROC = 0.65
 
 
 def alerts(outlook: xr.Dataset, thresholds: Sequence[float]) -> xr.Dataset:
-    """A chance over a threshold always shows. A low one counts as no alert only if it means
-    something: not where the forecast has had no skill, or where no rain would be no drought."""
+    """Each window's level, the chance from which it has an alert, and that rule's record.
+
+    A low chance counts as no alert only if it means something: not where the forecast has had no
+    skill, or where no rain would be no drought.
+    """
     chance = outlook["p_drought"].astype(float).round(6)
-    dims, record = chance.dims, outlook["drought_record"].values
-    passed = sum(chance.values >= threshold for threshold in thresholds)
-    least = least_alerted(record, thresholds[0])
-    cases = [
-        chance.isnull().values,
-        passed > 0,
-        outlook["normally_dry_ahead"].values,
-        chance.values >= least,
-        outlook["track_record"].values == NO_SKILL,
-    ]
-    level = np.select(cases, [NO_DATA, WATCH + passed, NORMALLY_DRY, WATCH, UNSKILLED], NONE)
-    level = level.astype(np.int8)
+    dims = chance.dims
+    least = least_alerted(
+        outlook["p_drought_usual"].transpose(*dims).values,
+        telling_chances(outlook).transpose(*dims, "past_issue").values,
+        outlook["regional_roc_area"].transpose(*dims).values,
+        thresholds,
+    )
+    thresholds_passed = sum(chance.values >= threshold for threshold in thresholds)
+    level = np.select(
+        [
+            chance.isnull().values,
+            chance.values >= least,
+            outlook["normally_dry_ahead"].values,
+            outlook["track_record"].values == NO_SKILL,
+        ],
+        [NO_DATA, WATCH + thresholds_passed, NORMALLY_DRY, UNSKILLED],
+        NONE,
+    ).astype(np.int8)
     codes = np.where(level >= WATCH, level - 1, level)
     return _past_alerts(outlook, xr.DataArray(least, dims=dims)).assign(
         alert=xr.DataArray(codes, dims=dims, attrs=flag_attrs(ALERTS)),
@@ -50,16 +63,32 @@ def alerts(outlook: xr.Dataset, thresholds: Sequence[float]) -> xr.Dataset:
     )
 
 
-def least_alerted(drought_record: Array, possible: float) -> Array:
-    """The chance from which there is an alert: a watch needs a fair record in the region."""
-    return np.where(drought_record >= FAIR, min(WATCH_CHANCE, possible), possible)
+def least_alerted(
+    usual: Array, past_chances: Array, roc_area: Array, thresholds: Sequence[float]
+) -> Array:
+    """The chance from which there is an alert. `past_chances` has the years as a last axis.
+
+    It slides with the region's ROC area, from that of `possible` down to that of a watch, so that
+    two like regions never get unlike alerts. Both ends rise where drought is more usual.
+    """
+    possible, likely, _ = thresholds
+    # A model may give a rainless season more than its usual chance in every year. That is no news.
+    typical = quantiles(past_chances, [0.5])[..., 0]
+    ordinary = filled(np.fmax(usual, typical))
+    with_no_skill = possible + np.maximum(ordinary - _HIGH_USUAL_CHANCE, 0)
+    with_no_skill = np.minimum(with_no_skill, likely)
+    with_skill = np.maximum(WATCH_CHANCE, ordinary + _LEAST_RISE)
+    with_skill = np.minimum(with_skill, with_no_skill)
+    trust = filled(np.interp(roc_area, (_GUESSING_ROC, _TRUSTED_ROC), (0, 1)))
+    return np.asarray(with_no_skill + trust * (with_skill - with_no_skill)).round(6)
 
 
 def _past_alerts(outlook: xr.Dataset, least: xr.DataArray) -> xr.Dataset:
     """Today's rule, applied to the forecasts of this season in past years."""
     chance = outlook["past_chance"].sel(severity=DROUGHT, drop=True).astype(float).round(6)
     checked = chance.notnull() & outlook["past_spi"].notnull()
-    alerted, drought = (chance >= least) & checked, (outlook["past_spi"] <= DROUGHT) & checked
+    alerted = (chance >= least) & checked
+    drought = (outlook["past_spi"] <= DROUGHT) & checked
     counts = {
         "past_alerts": (alerted, "past years in which this season would have had an alert"),
         "droughts_caught": (alerted & drought, "those of them that brought drought"),

@@ -8,7 +8,7 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from hydrodask.analysis.verification.design import CHANCE_FIELDS, Cases, Targets
+from hydrodask.analysis.verification.design import TRIGGER_CHANCE_FIELDS, Cases, Targets
 from hydrodask.analysis.verification.pools import pools_at
 from hydrodask.analysis.verification.ranking import bootstrap_blocks, pooled, pooled_band, ranking
 from hydrodask.analysis.verification.triggers import COUNTS, PastSeason, with_rates
@@ -66,10 +66,10 @@ class Comparison:
         for model, cases in self.cases.items():
             for target, lead in product(self.targets.indices, cases.leads):
                 fields = cases.select(target, lead)
-                chances = np.stack([fields[name] for name in CHANCE_FIELDS])
+                chances = np.stack([fields[name] for name in TRIGGER_CHANCE_FIELDS])
                 for month in np.unique(months):
                     dates = months == month
-                    spi = fields["observed"][:, dates]
+                    spi = fields["trigger_observed"][:, dates]
                     table = PastSeason(chances[..., dates], spi, years[dates], pools).choices()
                     keys = {"model": model, "target": target, "lead": lead, "issue_month": month}
                     if len(table):

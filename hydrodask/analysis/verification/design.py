@@ -32,7 +32,10 @@ TESTED_YEARS = 20
 CASE_DIMS = ("issue", "target", "lead", "field")
 # The field that holds the chance of an SPI at or below each of the SEVERITIES.
 CHANCE_FIELDS = ("chance", "chance_severe", "chance_extreme")
-CASE_FIELDS = (*FIELDS, *CHANCE_FIELDS[1:], "fell_back")
+# The same chances, and the SPI that followed, under `HindcastDesign.trigger_calibration`.
+TRIGGER_CHANCE_FIELDS = tuple(f"trigger_{name}" for name in CHANCE_FIELDS)
+TRIGGER_FIELDS = (*TRIGGER_CHANCE_FIELDS, "trigger_observed")
+CASE_FIELDS = (*FIELDS, *CHANCE_FIELDS[1:], "normally_dry", *TRIGGER_FIELDS, "fell_back")
 _FEWEST_DAYS = 30
 _FEWEST_REFERENCE_YEARS = 3
 _MEMBER_BYTES = 150e6
@@ -114,6 +117,9 @@ class HindcastDesign:
     """If not, no point forecast is made, and the first member stands in its place."""
     as_late: bool = False
     """A site whose record ends early lacks as many steps at each issue date."""
+    trigger_calibration: tuple[int, int] | None = None
+    """That of the bulletin which will use a trigger. Its threshold must be a chance of the same
+    event as the bulletin's, so each past forecast of rain is scored against these years too."""
 
     def parts(self, sites: int) -> Iterator["HindcastDesign"]:
         """Runs of issue dates whose members at so many sites fit in memory."""
@@ -164,25 +170,51 @@ class HindcastDesign:
             past, amounts = past * days_in(known.steps, axis.period), together * days
             divisor = days.cumsum(0)
         amounts_ahead = np.stack([together, amounts.cumsum(1) / divisor], 1)
-        parts = [self._fields(amounts_ahead, np.nan, known, paths.shape[-1])]
+        count = paths.shape[-1]
+        parts = [self._fields(amounts_ahead, np.nan, known, count)]
         if self.scales:
-            years = int(known.years[0]), int(known.years[-1])
-            method, past = replace(self.method, calibration=years), np.ascontiguousarray(past)
-            seasons = known.following(self.horizon).calendar_seasons
-            scores = [
-                calibrate(past, known, scale, method)[1].score(
-                    joined_sums(past, amounts, scale, 1), seasons
-                )
-                for scale in self.scales
-            ]
-            parts.append(self._fields(np.stack(scores, 1), DROUGHT, known, paths.shape[-1]))
-        out = np.concatenate(parts, 1)
+            past = np.ascontiguousarray(past)
+            sums = [joined_sums(past, amounts, scale, 1) for scale in self.scales]
+            fields = self._index_fields(past, known, sums, count)
+            if self.trigger_calibration is not None:
+                seasons = known.following(self.horizon).calendar_seasons
+                fields |= self._trigger_fields(values, axis, sums, seasons, count)
+            parts.append(fields)
+        out = np.concatenate([_stacked(fields) for fields in parts], 1)
         crps = out[..., CASE_FIELDS.index("crps")]
         out[..., CASE_FIELDS.index("fell_back")] = with_gaps_of(fell_back[:, None, None], crps)
         return out
 
-    def _fields(self, all_of: Array, threshold: float, known: TimeAxis, paths: int) -> Array:
-        """CASE_FIELDS from an outcome, so many paths and the reference, along the last axis."""
+    def _index_fields(self, past: Array, known: TimeAxis, sums: list[Array], paths: int) -> Arrays:
+        """Of the SPI at each scale, calibrated on the years up to the issue date."""
+        method = replace(self.method, calibration=(int(known.years[0]), int(known.years[-1])))
+        seasons = known.following(self.horizon).calendar_seasons
+        fits = [calibrate(past, known, scale, method)[1] for scale in self.scales]
+        scores = [fit.score(own, seasons) for fit, own in zip(fits, sums, strict=True)]
+        normally_dry = np.stack([fit.normally_dry[:, seasons] for fit in fits], 1)
+        fields = self._fields(np.stack(scores, 1), DROUGHT, known, paths)
+        return fields | {"normally_dry": normally_dry}
+
+    def _trigger_fields(
+        self, values: Array, axis: TimeAxis, sums: list[Array], seasons: Array, paths: int
+    ) -> Arrays:
+        assert self.trigger_calibration is not None
+        method = replace(self.method, calibration=self.trigger_calibration)
+        by_scale = [
+            calibrate(values, axis, scale, method)[1].score(own[..., : paths + 1], seasons)
+            for scale, own in zip(self.scales, sums, strict=True)
+        ]
+        scores = np.stack(by_scale, 1)
+        observed = scores[..., 0]
+        members = scores[..., 2:]
+        fields = {"trigger_observed": observed}
+        for name, severity in zip(TRIGGER_CHANCE_FIELDS, SEVERITIES, strict=True):
+            chance = np.count_nonzero(members <= severity, -1) / members.shape[-1]
+            fields[name] = with_gaps_of(chance, observed, members[..., 0])
+        return fields
+
+    def _fields(self, all_of: Array, threshold: float, known: TimeAxis, paths: int) -> Arrays:
+        """From an outcome, so many paths and the reference, along the last axis."""
         observed, point = all_of[..., 0], all_of[..., 1]
         members, reference = (
             Ranked.of(all_of[..., 2 : paths + 1]),
@@ -194,8 +226,13 @@ class HindcastDesign:
         )
         worse = np.moveaxis(members.up_to(SEVERITIES[1:]) / (paths - 1), -1, 0)
         fields |= zip(CHANCE_FIELDS[1:], with_gaps_of(worse, fields["chance"]), strict=True)
-        fields |= {"point": point, "observed": observed, "fell_back": np.zeros(point.shape)}
-        return np.stack([fields[name] for name in CASE_FIELDS], -1)
+        return fields | {"point": point, "observed": observed}
+
+
+def _stacked(fields: Arrays) -> Array:
+    """CASE_FIELDS along a last axis. Those that a target lacks are blank."""
+    blank = np.full(fields["observed"].shape, np.nan)
+    return np.stack([fields.get(name, blank) for name in CASE_FIELDS], -1)
 
 
 def default_scales(axis: TimeAxis) -> tuple[int, ...]:

@@ -1,38 +1,42 @@
-"""Whether past forecasts for this season told the region's droughts from its other years."""
+"""Whether past forecasts for this season told each area's droughts from its other years."""
 
 import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.verification.pools import Pool
-from hydrodask.core.arrays import Array, paired, with_gaps_of
+from hydrodask.core.arrays import Array, filled, paired, ratio, with_gaps_of
 from hydrodask.stats.scores import roc_area
 
 YEARS_TO_VERIFY = 8
 DROUGHT_RECORDS = ("not verified", "poor", "fair", "good")
 UNTESTED, POOR, FAIR, GOOD = range(len(DROUGHT_RECORDS))
-_FAIR_ROC, _GOOD_ROC = 0.6, 0.75
-_DROUGHT_YEARS_TO_JUDGE, _DROUGHT_YEARS_FOR_GOOD = 2, 3
+_FAIR_ROC = 0.6
+_GOOD_ROC = 0.75
+_DROUGHT_YEARS_TO_JUDGE = 2
+_DROUGHT_YEARS_FOR_GOOD = 3
 
 
 def drought_record(chance: Array, spi: Array, pools: list[Pool]) -> tuple[Array, Array]:
-    """The pooled ROC area and its verdict, from (area, ..., year) chances and what followed.
+    """The region's ROC area and its verdict, from (area, ..., year) chances and what followed.
 
-    An area is left out of its pool where drought was never given a chance and never came: that is
-    a rainless season, and would pass for skill.
+    The ROC area is the share of pairs, of a drought and another year of the same area, in which
+    the drought had the higher chance. Pairs from two areas would only show that drought is more
+    usual in one of them. Leave the chance blank where the season was normally dry.
     """
     chance, spi = paired(chance, spi)
     event = with_gaps_of(spi <= DROUGHT, spi)
-    rainless = ~((chance > 0) | (event > 0)).any(-1, keepdims=True)
-    chance, event = (np.where(rainless, np.nan, each) for each in (chance, event))
-    areas, verdicts = np.full(chance.shape[:-1], np.nan), np.zeros(chance.shape[:-1], np.int8)
+    pairs = (event == 1).sum(-1) * (event == 0).sum(-1)
+    pairs_in_order = filled(roc_area(chance, event)) * pairs
+    regional = np.full(pairs.shape, np.nan)
+    verdicts = np.zeros(pairs.shape, np.int8)
     for pool in pools:
-        given, came = (np.moveaxis(each[pool.pooled], 0, -2) for each in (chance, event))
-        years, dry_years = (np.any(each, -2).sum(-1) for each in (~np.isnan(came), came > 0))
-        area = roc_area(*(each.reshape(*each.shape[:-2], -1) for each in (given, came)))
-        tested = (years >= YEARS_TO_VERIFY) & (dry_years >= _DROUGHT_YEARS_TO_JUDGE)
-        good = (area >= _GOOD_ROC) & (dry_years >= _DROUGHT_YEARS_FOR_GOOD)
-        areas[pool.served] = np.where(tested, area, np.nan)
+        years = (~np.isnan(event[pool.pooled])).any(0).sum(-1)
+        drought_years = (event[pool.pooled] == 1).any(0).sum(-1)
+        area = ratio(pairs_in_order[pool.pooled].sum(0), pairs[pool.pooled].sum(0))
+        tested = (years >= YEARS_TO_VERIFY) & (drought_years >= _DROUGHT_YEARS_TO_JUDGE)
+        good = (area >= _GOOD_ROC) & (drought_years >= _DROUGHT_YEARS_FOR_GOOD)
+        regional[pool.served] = np.where(tested, area, np.nan)
         verdicts[pool.served] = np.select(
             [~tested, good, area >= _FAIR_ROC], [UNTESTED, GOOD, FAIR], POOR
         )
-    return areas, verdicts
+    return regional, verdicts

@@ -17,6 +17,8 @@ from hydrodask.analysis.verification.design import (
     CHANCE_FIELDS,
     FEWEST_TRAINING_YEARS,
     TESTED_YEARS,
+    TRIGGER_CHANCE_FIELDS,
+    TRIGGER_FIELDS,
     Cases,
     HindcastDesign,
     Targets,
@@ -47,6 +49,8 @@ NOT_VERIFIED, NO_SKILL, UNPROVEN, SKILFUL = range(len(VERDICTS))
 _FIELDS_USED = (
     *("observed", "crps", "crps_reference", "brier", "brier_reference", "coverage_90"),
     *CHANCE_FIELDS,
+    "normally_dry",
+    *TRIGGER_FIELDS,
 )
 _OUTPUTS = {
     "skill": Output(("scale", "lead"), "skill of the SPI's CRPS"),
@@ -63,6 +67,15 @@ _OUTPUTS = {
         "1",
     ),
     "past_spi": Output(("past_issue", "scale", "lead"), "the SPI that followed", "1"),
+    "past_normally_dry": Output(
+        ("past_issue", "scale", "lead"), "by the years before, even no rain would score above -1"
+    ),
+    "calibrated_past_chance": Output(
+        ("past_issue", "severity", "scale", "lead"), "past_chance, by today's calibration", "1"
+    ),
+    "calibrated_past_spi": Output(
+        ("past_issue", "scale", "lead"), "past_spi, by today's calibration", "1"
+    ),
 }
 
 
@@ -122,8 +135,8 @@ def with_drought_record(
         past_issue=to_times(issues, axis.period), severity=list(SEVERITIES)
     )
     dims = (record["skill"].dims[-1], "scale", "lead")
-    past = (record["past_chance"].sel(severity=DROUGHT), record["past_spi"])
-    chance, spi = (each.transpose(*dims, "past_issue").values for each in past)
+    chance = telling_chances(record).transpose(*dims, "past_issue").values
+    spi = record["past_spi"].transpose(*dims, "past_issue").values
     area, verdict = drought_record(chance, spi, pools)
     described = {
         "regional_roc_area": (area, {"long_name": "ROC area for drought at this season, regional"}),
@@ -135,6 +148,12 @@ def with_drought_record(
             for name, (values, attrs) in described.items()
         }
     )
+
+
+def telling_chances(record: xr.Dataset) -> xr.DataArray:
+    """The past chances of drought, but for a normally dry season, whose zeros need no skill."""
+    chance = record["past_chance"].sel(severity=DROUGHT, drop=True)
+    return chance.where(~record["past_normally_dry"].astype(bool))
 
 
 def past_lengths(axis: TimeAxis, unusable: int = 0) -> list[int]:
@@ -162,6 +181,7 @@ def track_record_design(
         outlook_design.method,
         lengths[0],
         with_point=False,
+        trigger_calibration=outlook_design.method.calibration,
     )
 
 
@@ -210,13 +230,21 @@ def _figures(targets: Targets, block: Arrays) -> Arrays:
     )
     rain_years = count_present(rain["crps"] + rain["crps_reference"])
     chances = np.stack([spi[name] for name in CHANCE_FIELDS], 1)
+    trigger_chances = np.stack([spi[name] for name in TRIGGER_CHANCE_FIELDS], 1)
     return figures | {
         "years_verified": years,
         "track_record": verdict.astype(np.int8),
         "rain_skill": _if_verified(skill(rain["crps"], rain["crps_reference"]), rain_years),
-        "past_chance": np.moveaxis(chances, -1, 1).astype(np.float32),
-        "past_spi": np.moveaxis(spi["observed"], -1, 1).astype(np.float32),
+        "past_chance": _by_past_issue(chances),
+        "past_spi": _by_past_issue(spi["observed"]),
+        "past_normally_dry": _by_past_issue(spi["normally_dry"]) == 1,
+        "calibrated_past_chance": _by_past_issue(trigger_chances),
+        "calibrated_past_spi": _by_past_issue(spi["trigger_observed"]),
     }
+
+
+def _by_past_issue(values: Array) -> Array:
+    return np.moveaxis(values, -1, 1).astype(np.float32)
 
 
 def _from_lead_zero(fields: Arrays) -> Arrays:

@@ -106,9 +106,9 @@ class PastSeason:
         cls, outlook: xr.Dataset, scale: int, lead: int, pools: list[Pool]
     ) -> "PastSeason":
         window = outlook.sel(scale=scale, lead=lead)
-        spi = window["past_spi"].where(~window["normally_dry_ahead"].astype(bool))
+        spi = window["calibrated_past_spi"].where(~window["normally_dry_ahead"].astype(bool))
         return cls(
-            window["past_chance"].transpose("severity", "basin", "past_issue").values,
+            window["calibrated_past_chance"].transpose("severity", "basin", "past_issue").values,
             spi.transpose("basin", "past_issue").values,
             outlook["past_issue"].values.astype("datetime64[Y]"),
             pools,

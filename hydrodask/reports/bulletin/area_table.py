@@ -7,7 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import CLASSES, classes_of
+from hydrodask.analysis.outlook.figures import AreaFigures
 from hydrodask.analysis.outlook.result import Layer
+from hydrodask.analysis.outlook.standing import BEGUN, COURSE_KEYS
 from hydrodask.analysis.verification.alerts import LEVELS
 from hydrodask.core.status import Status
 from hydrodask.reports.bulletin.words import Words
@@ -21,6 +23,8 @@ class Cell(NamedTuple):
     order: float
     """What the column is sorted by; the worst is the least."""
     style: str = ""
+    note: str = ""
+    """Small print beside the text."""
 
 
 @dataclass(frozen=True)
@@ -50,20 +54,37 @@ class AreaTable:
 
 
 def alert_cell(say: Words, layer: Layer, place: int) -> Cell:
-    level = int(layer.ahead("alert_level")[place])
+    level = int(layer.standing[place])
     return Cell(say(f"alerts.{LEVELS[level]}"), -level, LEVELS[level])
 
 
 def spi_cell(say: Words, layer: Layer, place: int) -> Cell:
     spi = layer.spi_now[place]
-    return Cell(say.number(spi, 2), spi)
+    return Cell(say.index(spi), spi)
 
 
-def class_cell(say: Words, layer: Layer, place: int) -> Cell:
+def state_cell(say: Words, layer: Layer, place: int) -> Cell:
+    """Today's class, with the drought's course. One that is not over is never "near normal"."""
     spi = layer.spi_now[place]
     status = layer.arrays["row_status"][place, 0]
+    course = layer.arrays["course"][place]
     if status == Status.OK:
-        return Cell(say(f"classes.{CLASSES[classes_of(np.array(spi))]}"), spi)
-    return Cell(
-        say("alerts.normally_dry" if status == Status.NORMALLY_DRY else "alerts.no_data"), spi
-    )
+        spi_class = say(f"classes.{CLASSES[classes_of(np.array(spi))]}")
+    else:
+        spi_class = say(
+            "alerts.normally_dry" if status == Status.NORMALLY_DRY else "alerts.no_data"
+        )
+    if course < BEGUN:
+        return Cell(spi_class, spi)
+    return Cell(say(f"state.{COURSE_KEYS[course]}", spi_class=spi_class), spi)
+
+
+def peak_chance(say: Words, layer: AreaFigures, place: int, thresholds: Sequence[float]) -> str:
+    """With a decimal where rounding would carry it over a level's threshold."""
+    lead = layer.peak_lead[place]
+    chance = round(float(layer.arrays["p_drought"][place, lead]), 6)
+    text = say.chance(chance)
+    for threshold in (layer.arrays["alert_chance"][place, lead], *thresholds):
+        if chance < threshold and text == say.chance(threshold):
+            return f"{say.number(100 * chance, 1)}%"
+    return text

@@ -21,7 +21,8 @@ _SHOWN_PERIODS = 6
 @dataclass(frozen=True)
 class Card:
     title: str
-    lines: list[str]
+    paragraphs: list[list[str]]
+    """Each as its sentences."""
     charts: list[Chart] = field(default_factory=list)
     headings: list[str] = field(default_factory=list)
     rows: list[CardRow] = field(default_factory=list)
@@ -63,11 +64,12 @@ def amount_rows(say: Words, own: Arrays, heading: str, digits: int) -> list[Card
 def index_rows(say: Words, own: Arrays, heading: str) -> list[CardRow]:
     pairs = zip(own["p_drought"][1:], own["normally_dry_ahead"][1:], strict=True)
     return [
-        (heading, [say.number(value, 2) for value in own["spi_quantiles"][:, MEDIAN]]),
+        (heading, [say.index(value) for value in own["spi_quantiles"][:, MEDIAN]]),
         (
             say("table.chance"),
             [MISSING, *(say("alerts.normally_dry") if dry else say.chance(p) for p, dry in pairs)],
         ),
+        (say("table.usual"), [MISSING, *map(say.percent, own["p_drought_usual"][1:])]),
     ]
 
 

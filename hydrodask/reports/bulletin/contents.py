@@ -1,5 +1,6 @@
 """What a bulletin is drawn from: the outlook, and how the agency presents it."""
 
+import datetime
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -22,6 +23,12 @@ class Contents:
     """As an address that holds the image itself."""
     districts_label: str = ""
     land: tuple[shapely.Geometry, ...] = ()
+    downloads: tuple[str, ...] = ()
+    """The files beside the page that were asked for, such as its PDF."""
+
+    @property
+    def date_of_issue(self) -> datetime.date:
+        return self.options.issued or datetime.date.today()
 
     @property
     def layers(self) -> tuple[Layer, ...]:
@@ -51,3 +58,9 @@ class Contents:
         total = len(layer.areas)
         noun = self.noun(layer, total)
         return self.words("extent.points", count=len(extent), total=total, noun=noun)
+
+    def short_extent(self, layer: Layer, extent: Extent) -> str:
+        """The same without the whole, for the lines under a headline that has named it."""
+        if layer.has_area:
+            return self.words.share(extent.share)
+        return self.words("extent.count", count=len(extent), noun=self.noun(layer, len(extent)))

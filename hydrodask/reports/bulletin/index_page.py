@@ -2,6 +2,7 @@
 
 import json
 import re
+from typing import Any
 
 from hydrodask.core.errors import HydrodaskError, RunError
 from hydrodask.core.periods import to_steps
@@ -10,6 +11,14 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.page import masthead
 from hydrodask.reports.render import render
+
+_FILES = {
+    "bulletin.pdf": "pdf",
+    "bulletin.docx": "docx",
+    "bulletin.xlsx": "xlsx",
+    "summary.csv": "summary",
+    "basins.csv": "figures",
+}
 
 
 def index_page(contents: Contents, folders: dict[str, Location]) -> str:
@@ -27,14 +36,28 @@ def index_page(contents: Contents, folders: dict[str, Location]) -> str:
             raise
         except (HydrodaskError, ValueError, KeyError):
             continue
-        files = [
-            name
-            for name in ("bulletin.pdf", "bulletin.xlsx", "basins.csv")
+        files = {
+            name: say(f"shortcuts.{key}")
+            for name, key in _FILES.items()
             if (folder / name).exists()
-        ]
+        }
         month = Window.single(int(to_steps(_month(link), "month")), "month")
-        months.append((link, say.window(month), tally, files))
+        months.append((link, say.window(month), _extents(contents, tally), files))
     return render("index.html", **masthead(contents), title=say("index.title"), months=months)
+
+
+def _extents(contents: Contents, tally: dict[str, Any]) -> list[str]:
+    """The drought and the alert, as that month's page counted them."""
+    say = contents.words
+    if "standing_alert_share" in tally:
+        shares = (tally["in_drought_share"], tally["standing_alert_share"])
+        return [say("extent.area", share=say.share(share)) for share in shares]
+    # Releases with no standing alert had one for the headline window, and at first no watch.
+    alerted = tally.get("standing_alerts", tally["alerts"] + tally.get("watches", 0))
+    total = tally["areas"]
+    noun = contents.noun(contents.layers[0], total)
+    counts = (tally["in_drought"], alerted)
+    return [say("extent.points", count=count, total=total, noun=noun) for count in counts]
 
 
 def _month(link: str) -> str:

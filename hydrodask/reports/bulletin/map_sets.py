@@ -11,8 +11,10 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
+from hydrodask.analysis.forecast.summary import DRY_CLASSES
 from hydrodask.analysis.indices.spi_fit import CLASSES, classes_of
 from hydrodask.analysis.outlook.result import Layer
+from hydrodask.analysis.outlook.standing import EASING
 from hydrodask.analysis.verification.alerts import LEVELS, WATCH_CHANCE
 from hydrodask.analysis.verification.track_record import NO_SKILL
 from hydrodask.core.arrays import Array
@@ -21,6 +23,7 @@ from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
 from hydrodask.core.windows import Window
 from hydrodask.reports.bulletin import palette
+from hydrodask.reports.bulletin.area_table import alert_cell, state_cell
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.ocean_map import ocean_drawing
 from hydrodask.reports.chart import legend, swatch_of
@@ -84,38 +87,62 @@ class Cartographer:
         return Markup().join(atlas.definitions() for atlas in self.atlases.values())
 
     def headline(self, layer: Layer) -> list[MapSet]:
-        """SPI now and the alert, with a name and a link on each area."""
-        say, (spi, _, _, chance) = self.say, self._themes()
+        """The drought now and the standing alert."""
+        say = self.say
+        spi, _, _, chance = self._themes()
         if layer not in self.drawn:
             return [self._set(spi), self._set(chance)] if self.sites is not None else []
-        atlas, links = (
-            self.atlases[layer.key],
-            [self.link(layer, n) for n in range(len(layer.areas))],
-        )
-        now = spi.classes(layer.figures.sel(scale=[layer.scale]))[0, 0]
         alert = Theme(
             "alert",
-            palette.ALERT[3:],
-            [say(f"alerts.{a}") for a in LEVELS[3:]],
+            palette.ALERT[len(_STATES) :],
+            [say(f"alerts.{level}") for level in LEVELS[len(_STATES) :]],
             [layer.lead],
             np.asarray,
         )
-        sets = []
-        for theme, classes, figures in (
-            (spi, now, [say.number(value, 2) for value in layer.spi_now]),
-            (alert, layer.ahead("alert_level"), list(map(say.chance, layer.ahead("p_drought")))),
-        ):
-            title, fills = self._title(theme, layer.scale, max(theme.leads)), _fills(theme)
-            if atlas.is_crowded:
-                drawing = atlas.picture(title, atlas.painted(classes, _plain(theme)))
-                sets.append(MapSet(title, [("", drawing)], self._key(theme, [], classes), {}))
-                continue
-            tips = [
-                f"{name}: {figure}" for name, figure in zip(layer.areas.names, figures, strict=True)
-            ]
-            drawing = atlas.areas(title, [fills[n] for n in classes], tips, links)
-            sets.append(MapSet(title, [("", drawing)], self._key(theme, classes, []), {}))
-        return sets
+        places = range(len(layer.areas))
+        return [
+            self._of_areas(
+                layer,
+                say("maps.now", months=layer.observed),
+                *self._drought_now(layer, spi),
+                [state_cell(say, layer, place).text for place in places],
+            ),
+            self._of_areas(
+                layer,
+                say("maps.alert", month=layer.window(1, layer.lead)),
+                alert,
+                layer.standing,
+                [alert_cell(say, layer, place).text for place in places],
+            ),
+        ]
+
+    def _drought_now(self, layer: Layer, spi: Theme) -> tuple[Theme, Array]:
+        """The SPI's classes, with one more after the dry ones for a drought that is not over."""
+        dry = [self.say("maps.drought_class", name=name) for name in spi.labels[:DRY_CLASSES]]
+        theme = replace(
+            spi,
+            colours=[*spi.colours[:DRY_CLASSES], palette.EASING, *spi.colours[DRY_CLASSES:]],
+            labels=[*dry, self.say("maps.easing"), *spi.labels[DRY_CLASSES:]],
+        )
+        easing = len(_STATES) + DRY_CLASSES
+        classes = spi.classes(layer.figures.sel(scale=[layer.scale]))[0, 0]
+        classes = classes + (classes >= easing)
+        return theme, np.where(layer.arrays["course"] == EASING, easing, classes)
+
+    def _of_areas(
+        self, layer: Layer, title: str, theme: Theme, classes: Array, states: list[str]
+    ) -> MapSet:
+        atlas = self.atlases[layer.key]
+        if atlas.is_crowded:
+            drawing = atlas.picture(title, atlas.painted(classes, _plain(theme)))
+            return MapSet(title, [("", drawing)], self._key(theme, [], classes), {})
+        fills = _fills(theme)
+        tips = [f"{name}: {state}" for name, state in zip(layer.areas.names, states, strict=True)]
+        drawing = atlas.areas(title, [fills[n] for n in classes], tips, self._links(layer))
+        return MapSet(title, [("", drawing)], self._key(theme, classes, []), {})
+
+    def _links(self, layer: Layer) -> list[str]:
+        return [self.link(layer, place) for place in range(len(layer.areas))]
 
     def ocean(self) -> MapSet | None:
         """None if the forecast read no ocean."""
@@ -155,7 +182,8 @@ class Cartographer:
                 drawing = atlas.picture(title, choices[-1][shown[0]][shown[1]])
             else:
                 choices.append(_each(classes, _letters))
-                drawing = atlas.areas(title, [fills[n] for n in classes[shown]])
+                shown_fills = [fills[n] for n in classes[shown]]
+                drawing = atlas.areas(title, shown_fills, layer.areas.names, self._links(layer))
             drawings.append((self.contents.noun(layer), drawing))
             (plain if atlas.is_crowded else used).append(np.unique(classes))
         if self.sites is not None:

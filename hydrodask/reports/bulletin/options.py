@@ -19,6 +19,30 @@ else:
 Colour = Annotated[str, Field(pattern=r"^#([0-9a-fA-F]{3}){1,2}$")]
 
 
+class Advice(Options):
+    none: Text = ""
+    """What to do where there is no alert."""
+    watch: Text = ""
+    """Under a watch."""
+    possible: Text = ""
+    """Where drought is possible."""
+    likely: Text = ""
+    """Where it is likely."""
+    very_likely: Text = ""
+    """Where it is very likely."""
+
+
+class Signature(Options):
+    name: Text
+    """Of the person who signs."""
+    role: Text = ""
+    """Their office, which stands above the room to sign."""
+    number: Text = ""
+    """A line under the name, such as a staff number."""
+    place: Text = ""
+    """It stands before the date of issue."""
+
+
 class PageOptions(Options):
     language: Language = "en"
     """Language of the page."""
@@ -32,5 +56,11 @@ class PageOptions(Options):
     """Date of issue; by default today."""
     note: Text = ""
     """The forecaster's own words, as plain text."""
+    advice: Advice = Advice()
+    """The agency's own words for each level of alert."""
+    signature: Signature | None = None
+    """A block to sign at the end of the brief."""
+    sources: Text = ""
+    """Where the data came from; by default the names of the providers and files."""
     annex: bool = True
     """Follow the PDF's brief of two pages with every basin's figures."""

@@ -1,6 +1,5 @@
 """The bulletin page; and for very many basins, a page for each region too."""
 
-import datetime
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -36,7 +35,7 @@ def printed_page(contents: Contents) -> str:
 def region_pages(contents: Contents) -> Iterator[tuple[str, Callable[[], str]]]:
     """Each file's name, and a function that draws it and is small enough to send to a worker."""
     # A worker may be in another time zone.
-    options = contents.options.model_copy(update={"issued": _date_of_issue(contents)})
+    options = contents.options.model_copy(update={"issued": contents.date_of_issue})
     sites = contents.outlook.sites[["status"]]
     for layer in contents.layers:
         for number, (file, places) in enumerate(split_into_regions(layer).items(), 1):
@@ -67,10 +66,6 @@ def _draw(page: Page) -> str:
         page=page,
         title=" \N{MIDDLE DOT} ".join(filter(None, [say("title"), contents.name, data_to])),
         data_to=data_to,
-        issued=say.day(_date_of_issue(contents)),
+        issued=say.day(contents.date_of_issue),
         plain=palette.PLAIN,
     )
-
-
-def _date_of_issue(contents: Contents) -> datetime.date:
-    return contents.options.issued or datetime.date.today()

@@ -5,6 +5,7 @@ from PIL import ImageColor
 from hydrodask.analysis.verification.alerts import LEVELS
 
 SPI = ("#6b3305", "#b8651b", "#e8c078", "#fbfaf5", "#b5dbe3", "#5aa5c4", "#1f5f94")
+EASING = "#f7e5b5"
 RAIN = SPI
 RAIN_BREAKS = (30, 50, 85, 115.000001, 150, 200)
 CHANCE = ("#fbfaf5", "#fee788", "#fdb863", "#d9590b", "#70200a")

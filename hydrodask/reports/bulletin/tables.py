@@ -40,7 +40,7 @@ class TablePart:
 
 def layer_table_parts(contents: Contents, layer: Layer) -> Iterator[TablePart]:
     figures = layer.figures.drop_dims(["time", "member", "past_issue"], errors="ignore")
-    figures = figures.assign(alert_change=layer.alert_change)
+    figures = figures.assign(layer.window_changes.data_vars)
     columns = xr.Dataset()
     for section in Page(contents, SECTIONS).sections:
         for name, values in section.csv_columns(layer).items():
@@ -68,6 +68,7 @@ def headline_geojson(layer: Layer, table: pd.DataFrame) -> str:
         {
             **{name: now[name] for name in _NOW_PROPERTIES},
             **{name: ahead[column] for name, column in _AHEAD_PROPERTIES.items()},
+            "standing_alert": now["standing_alert"],
             **{index.name: now[index.name] for index in layer.indices},
         }
     )

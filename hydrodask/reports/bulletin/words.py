@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import shapely
 
+from hydrodask.analysis.indices.spi_fit import CLASS_BREAKS
 from hydrodask.core.arrays import Array
 from hydrodask.core.windows import Window
 from hydrodask.reports.bulletin.options import LOCALES
@@ -71,6 +72,14 @@ class Words:
             return MISSING
         return _marked(f"{float(value):z,.{digits}f}", *self._marks)
 
+    def index(self, score: float) -> str:
+        """Such as an SPI. It gets a third decimal where two would carry it into the next class."""
+        score = float(score)
+        rounded = abs(round(score, 2))
+        if rounded in CLASS_BREAKS and abs(score) < rounded:
+            return self.number(math.trunc(1000 * score) / 1000, 3)
+        return self.number(score, 2)
+
     def tick(self, value: float) -> str:
         return _marked(f"{value:,.10g}", *self._marks)
 
@@ -101,6 +110,13 @@ class Words:
         start = window.first_day
         month = str(self.texts["short_months"][start.month - 1])
         return month if window.period == "month" else f"{start.day} {month}"
+
+    def span(self, window: Window) -> str:
+        """Its first and last period, short enough for a column."""
+        if window.scale == 1:
+            return self.short(window)
+        last = Window.single(window.last, window.period)
+        return f"{self.short(window)}\N{EN DASH}{self.short(last)}"
 
     def day(self, date: datetime.date) -> str:
         return f"{date.day} {self._month(date)}"

@@ -1,10 +1,10 @@
 // The page is whole without this. It adds sorting, searching and the choice of maps.
 const all = (selector, root = document) => [...root.querySelectorAll(selector)];
+const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
 document.body.classList.add("has-script");
 
 for (const finder of all(".finder")) {
   const body = finder.querySelector("tbody"), rows = [...body.rows], heads = all("th", finder);
-  const folded = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
   finder.querySelector("input").addEventListener("input", (event) => {
     const wanted = folded(event.target.value.trim());
     for (const row of rows) row.hidden = !folded(row.cells[0].textContent).includes(wanted);
@@ -26,6 +26,24 @@ for (const finder of all(".finder")) {
   }));
 }
 
+// The search at the top fills the tables' own, and lists the first few areas that they keep.
+document.getElementById("find").addEventListener("input", ({ target }) => {
+  for (const input of all(".finder input")) {
+    input.value = target.value;
+    input.dispatchEvent(new Event("input"));
+  }
+  const rows = all("table[id$='-cells'] tbody tr:not([hidden])");
+  const isExact = (row) => folded(row.cells[0].textContent) === folded(target.value.trim());
+  const items = rows.sort((a, b) => isExact(b) - isExact(a)).slice(0, 6).map((row) => {
+    const item = document.createElement("li");
+    const [link, badge] = [".name a", ".alert .badge"].map((part) => row.querySelector(part).cloneNode(true));
+    item.append(link, " ", badge, " ", row.querySelector(".class").textContent);
+    return item;
+  });
+  const list = document.getElementById("found");
+  list.replaceChildren(...(!target.value.trim() ? [] : items.length ? items : [list.dataset.nothing]));
+});
+
 function repaint() {
   const [scale, lead] = ["scale", "lead"].map((id) => document.getElementById(id).selectedIndex);
   const chosen = (table) => table[scale][Math.min(lead, table[scale].length - 1)];
@@ -36,7 +54,7 @@ function repaint() {
       const classes = chosen(maps[number]), image = svg.querySelector("image");
       svg.setAttribute("aria-label", chosen(titles));
       if (image) image.setAttribute("href", classes);
-      else all("g > *", svg).forEach((mark, n) => mark.setAttribute("fill", fills[classes.charCodeAt(n) - 97]));
+      else all("g use, g circle", svg).forEach((mark, n) => mark.setAttribute("fill", fills[classes.charCodeAt(n) - 97]));
     });
   }
 }

@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import PurePath
 
+from hydrodask.analysis.outlook.figures import headline_lead
 from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
 from hydrodask.analysis.outlook.make import make_outlook
 from hydrodask.analysis.outlook.result import Outlook
@@ -20,9 +21,10 @@ from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.index_page import index_page
 from hydrodask.reports.pdf import browser
 from hydrodask.workflow.delivery import Products
+from hydrodask.workflow.inputs.credits import source_names
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
-from hydrodask.workflow.inputs.previous import read_previous
+from hydrodask.workflow.inputs.previous import read_forecast_of_today, read_previous
 from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
 from hydrodask.workflow.jobs.forecast import fit_products, forecast_model
 from hydrodask.workflow.jobs.run import Run
@@ -39,7 +41,11 @@ def bulletin_job(run: Run, inputs: JobInputs) -> Products:
     logo = read_logo(expand([job.bulletin.logo])[0]) if job.bulletin.logo else ""
     outlook = make_outlook(_outlook_inputs(run, inputs), options, run.executor)
     districts_label = job.districts.label if job.districts else ""
-    contents = Contents(outlook, job.bulletin, job.name, logo, districts_label, inputs.land)
+    forms = {"pdf": job.bulletin.pdf, "xlsx": job.bulletin.xlsx}
+    downloads = tuple(f"bulletin.{form}" for form, wanted in forms.items() if wanted)
+    contents = Contents(
+        outlook, job.bulletin, job.name, logo, districts_label, inputs.land, downloads
+    )
 
     products = _stores_and_summary(run, outlook)
     writer = BulletinWriter(contents, job.bulletin, run.destination.work / "files", run.executor)
@@ -102,14 +108,18 @@ def _outlook_options(run: Run, inputs: JobInputs) -> OutlookOptions:
 def _outlook_inputs(run: Run, inputs: JobInputs) -> OutlookInputs:
     assert inputs.layers is not None
     rain = known_rain(run, inputs, with_days=inputs.data.is_daily)
-    previous = read_previous(run.destination.output, rain.series.axis, inputs.layers.polygons)
+    output = run.destination.output
+    axis = rain.series.axis
+    lead = headline_lead(axis.period, run.job.forecast.horizon)
     return OutlookInputs(
         rain=rain,
         layers=inputs.layers,
         predictors=inputs.predictors,
         drought_indices=inputs.drought_indices,
         rivers=inputs.rivers,
-        previous=previous,
+        previous=read_previous(output, axis, inputs.layers.polygons),
+        earlier=read_forecast_of_today(output, axis, lead, inputs.layers.polygons),
+        sources=source_names(run.job),
         caveats=_reading_caveats(run),
         synthetic=inputs.is_synthetic,
     )

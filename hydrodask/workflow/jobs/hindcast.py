@@ -10,7 +10,8 @@ import xarray as xr
 from hydrodask.analysis.basins.basin_mean import basin_sites
 from hydrodask.analysis.forecast.fitting import seeded
 from hydrodask.analysis.forecast.setup import ModelSetup
-from hydrodask.analysis.indices.spi_fit import SpiMethod
+from hydrodask.analysis.indices.spi import default_calibration
+from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES, SpiMethod
 from hydrodask.analysis.verification.comparison import Comparison
 from hydrodask.analysis.verification.design import (
     Cases,
@@ -141,7 +142,17 @@ def _design(run: Run, axis: TimeAxis) -> HindcastDesign:
         spi.scales if "scales" in spi.model_fields_set else default_scales(axis),
         SpiMethod((0, 0), spi.zeros, spi.distribution),
         lengths[0],
+        trigger_calibration=_trigger_calibration(axis, spi.calibration),
     )
+
+
+def _trigger_calibration(axis: TimeAxis, asked: tuple[int, int] | None) -> tuple[int, int]:
+    """As in a bulletin, where a river's record may hold too few of the years set for the rain."""
+    if asked is not None:
+        held = min(asked[1], axis.years[-1]) - max(asked[0], axis.years[0]) + 1
+        if held >= FEWEST_VALUES:
+            return asked
+    return default_calibration(axis)
 
 
 def _rain_of_rivers(

@@ -1,6 +1,7 @@
 """The sections of a bulletin. In each place on the page they stand in this order."""
 
 from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.bulletin.sections.advice import AgencyAdvice
 from hydrodask.reports.bulletin.sections.answers import Answers
 from hydrodask.reports.bulletin.sections.area_cards import AreaCards
 from hydrodask.reports.bulletin.sections.area_tables import AreaTables
@@ -10,18 +11,23 @@ from hydrodask.reports.bulletin.sections.dry_spells import DrySpells
 from hydrodask.reports.bulletin.sections.forecasters_note import ForecastersNote
 from hydrodask.reports.bulletin.sections.guide import Guide
 from hydrodask.reports.bulletin.sections.headline_maps import HeadlineMaps
+from hydrodask.reports.bulletin.sections.imprint import Imprint
 from hydrodask.reports.bulletin.sections.indices import OtherIndices
 from hydrodask.reports.bulletin.sections.inflow import RiverFlow
 from hydrodask.reports.bulletin.sections.low_flow import LowFlowHeadline
 from hydrodask.reports.bulletin.sections.map_explorer import MapExplorer
 from hydrodask.reports.bulletin.sections.notes import Notes
+from hydrodask.reports.bulletin.sections.shortcuts import Shortcuts
+from hydrodask.reports.bulletin.sections.summary import Summary
 from hydrodask.reports.bulletin.sections.trigger import TriggerForAction
 
 SECTIONS: tuple[type[Section], ...] = (
+    Shortcuts,
     Answers,
     CaveatBanner,
     HeadlineMaps,
     ForecastersNote,
+    AgencyAdvice,
     LowFlowHeadline,
     TriggerForAction,
     AreaTables,
@@ -29,8 +35,10 @@ SECTIONS: tuple[type[Section], ...] = (
     RiverFlow,
     SinceLastIssue,
     Guide,
+    Imprint,
     OtherIndices,
     MapExplorer,
     AreaCards,
     Notes,
+    Summary,
 )

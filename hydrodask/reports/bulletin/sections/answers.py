@@ -1,14 +1,19 @@
 """The four questions at the top of the page, each with its answer."""
 
+import math
 from dataclasses import dataclass, field
 
-from hydrodask.analysis.outlook.answers import LandInDrought
+import pandas as pd
+
+from hydrodask.analysis.outlook.answers import WindowChance
 from hydrodask.analysis.outlook.figures import Extent
 from hydrodask.analysis.outlook.result import Layer
-from hydrodask.reports.bulletin.record import record_sentence
+from hydrodask.reports.bulletin.headline_table import headline_table
 from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.bulletin.sentences import expected_rain, rank
 
 _LEAST_FULL_BAR = 0.5
+_MOST_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -28,84 +33,104 @@ class Answer:
     tone: str = ""
     """The level that it is coloured as."""
     bars: list[Bar] = field(default_factory=list)
+    table: list[list[str]] = field(default_factory=list)
+    """Its first row holds the headings."""
+    rain: str = ""
+    """A last line, on the rain in mm."""
 
 
 class Answers(Section):
     template = "answers.html"
 
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {"headline": pd.concat(map(headline_table, self.contents.layers))}
+
     def answers(self, layer: Layer) -> list[Answer]:
         return [self._now(layer), self._next(layer), self._why(layer), self._trust(layer)]
+
+    def definition(self) -> str:
+        first = self.first
+        sentences = [self.say("terms.drought", scale=first.scale)]
+        if first.has_area and len(first.areas) > 1:
+            sentences.append(self.say("terms.shares", noun=self.contents.noun(first, 1)))
+        return " ".join(sentences)
 
     def _now(self, layer: Layer) -> Answer:
         say = self.say
         now = layer.drought_now
-        details = [say("now.basis", months=layer.observed)]
-        if now.land:
-            headline = say("now.some", extent=self._land(now.land, now.land.share))
-            details += self._land_details(layer, now.land)
-        elif now.areas:
-            headline = say("now.some", extent=self.contents.extent(layer, now.areas))
-            details.append(say("now.at", names=say.names(layer.names(now.areas), 3)))
-        else:
-            headline = say(f"now.{now.verdict}")
-        details += self._extents(layer, "now", now.others)
+        headline = say(f"now.{now.verdict}", extent=self.contents.extent(layer, now.areas))
+        details = []
+        if now.areas and len(layer.areas) > 1:
+            key = "now.chiefly" if len(now.areas) > _MOST_NAMED else "now.at"
+            details.append(say(key, names=say.names(layer.names(now.areas)[:_MOST_NAMED])))
+        details += self._sentences(layer, "now_in", now.courses | now.others)
+        if now.part is not None:
+            details.append(say("now.part", share=say.share(now.part)))
         for section in self.page.sections:
             details += section.lines_on_now(layer)
-        tone = "drought" if now.verdict == "some" else ""
-        return Answer(say("now.question"), headline, details, tone)
+        tone = {"some": "drought", "easing": "easing"}.get(now.verdict, "")
+        rain = self._past_rain(layer)
+        return Answer(say("now.question"), headline, [" ".join(details)], tone, rain=rain)
 
-    def _land(self, land: LandInDrought, share: float) -> str:
-        key = "extent.known" if land.has_gaps else "extent.area"
-        return self.say(key, share=self.say.share(share))
-
-    def _land_details(self, layer: Layer, land: LandInDrought) -> list[str]:
+    def _past_rain(self, layer: Layer) -> str:
         say = self.say
-        lines = []
-        if land.severe_share > 0:
-            lines.append(say("now.severe", extent=self._land(land, land.severe_share)))
-        parts = [
-            say("now.part", name=layer.areas.names[place], share=say.share(part))
-            for place, part in land.parts.items()
-        ]
-        lines.append(say("now.parts", names=say.names(parts, 3)))
-        total = len(layer.areas)
-        noun = self.contents.noun(layer, total)
-        lines.append(say("now.wholes", count=len(layer.drought_now.areas), total=total, noun=noun))
-        return lines
+        past = layer.past_season_rain
+        if past is None:
+            return ""
+        fell = say(
+            "rain.fell",
+            months=layer.observed,
+            rain=say.number(past.rain),
+            normal=say.number(past.normal),
+        )
+        return f"{fell} {rank(say, past.drier_years, past.earlier_years)}"
 
     def _next(self, layer: Layer) -> Answer:
         say = self.say
         ahead = layer.drought_ahead
-        headline = say(f"next.{ahead.verdict}", extent=self.contents.extent(layer, ahead.alerted))
+        details = []
         if ahead.alerted:
-            details = self._alert_details(layer)
-        elif ahead.mean_chance is None:
-            details = [say("next.basis", months=layer.headline)]
+            headline = say(
+                "next.alert" if len(ahead.by_level) == 1 else "next.alerts",
+                extent=self.contents.extent(layer, ahead.alerted),
+                level=say(f"alerts.{ahead.main_level}"),
+            )
         else:
-            chance = say.chance(ahead.mean_chance)
-            details = [say("next.calm", months=layer.headline, chance=chance)]
-        if ahead.drought_alerted:
-            details.append(say("next.continues", share=say.share(ahead.drought_alerted)))
-        elif ahead.drought_alerted is not None:
-            details.append(say("next.under_way"))
-        details += self._extents(layer, "next", ahead.others)
-        lowest_level = next(iter(ahead.by_level), "")
-        return Answer(say("next.question"), headline, details, lowest_level)
+            headline = say(f"next.{ahead.verdict}")
+        if len(ahead.by_level) > 1:
+            details.append(say("next.levels", parts=self._parts(layer, "level_in", ahead.by_level)))
+        if layer.changes and layer.changes.groups:
+            parts = self._parts(layer, "change_in", layer.changes.groups)
+            details.append(say("next.changes", parts=parts))
+        details += self._sentences(layer, "next_in", ahead.others)
+        rain = ""
+        if coming := layer.coming_rain:
+            expected = coming.expected
+            amounts = (expected.low, expected.median, expected.high)
+            rain = expected_rain(say, layer.coming, amounts, coming.normal)
+        return Answer(
+            say("next.question"),
+            headline,
+            [" ".join(details)],
+            ahead.main_level,
+            table=self._chances(ahead.chances),
+            rain=rain,
+        )
 
-    def _alert_details(self, layer: Layer) -> list[str]:
+    def _chances(self, chances: list[WindowChance]) -> list[list[str]]:
+        """A column for each window that has a chance."""
         say = self.say
-        ahead = layer.drought_ahead
-        chances = layer.ahead("p_drought")
-        named = [
-            f"{layer.areas.names[place]} ({say.chance(chances[place])})"
-            for place in ahead.alerted.places
+        known = [each for each in chances if not math.isnan(each.chance)]
+        if not any(each.chance or each.usual for each in known):
+            return []
+        rows = [
+            [say("table.chance"), *(say.span(each.window) for each in known)],
+            [say("next.this_month"), *(say.chance(each.chance) for each in known)],
         ]
-        lines = [say("next.chances", months=layer.headline, names=say.names(named, 3))]
-        *lower, highest = ahead.by_level
-        if lower:
-            extent = self.contents.extent(layer, ahead.by_level[highest])
-            lines.append(say(f"next.{highest}", extent=extent) + ".")
-        return lines
+        if not all(math.isnan(each.previous) for each in known):
+            rows.append([say("next.last_month"), *(say.chance(each.previous) for each in known)])
+        rows.append([say("next.usual"), *(say.percent(each.usual) for each in known)])
+        return rows
 
     def _why(self, layer: Layer) -> Answer:
         say = self.say
@@ -117,29 +142,59 @@ class Answers(Section):
         for way, groups in {"drier": drivers.drier, "wetter": drivers.wetter}.items():
             if names := [say(f"drivers_in_text.{group}") for group in groups]:
                 details.append(say(f"why.{way}", names=say.names(names, 8)))
-        if layer.lead < layer.scale:
+        if layer.scale > 1:
             details.append(say("why.fallen"))
         details.append(say("why.caution"))
         full = max(_LEAST_FULL_BAR, *map(abs, drivers.pushes.values()))
         bars = [Bar(group, size, abs(size) / full) for group, size in drivers.pushes.items()]
-        return Answer(say("why.question"), headline, details, bars=bars)
+        return Answer(say("why.question"), headline, [" ".join(details)], bars=bars)
 
     def _trust(self, layer: Layer) -> Answer:
         say = self.say
         trust = layer.trust
         if trust is None:
-            return Answer(say("trust.question"), say("trust.not_verified"), [say("trust.untested")])
-        details = [say(f"trust.{trust.record}_means")]
-        if trust.missed is not None:
-            details.append(say("trust.missed", share=say.share(trust.missed)))
-        if trust.followed is not None:
-            details.append(say("trust.followed", share=say.share(trust.followed)))
-        place = trust.largest_tested
-        details.append(f"{layer.areas.names[place]}: {record_sentence(say, layer, place)}")
-        return Answer(say("trust.question"), say(f"trust.{trust.verdict}"), details)
+            headline = say("trust.not_verified")
+            record = [say("trust.untested")]
+        else:
+            headline = say(f"trust.{trust.verdict}")
+            record = [say(f"trust.{trust.record}_means")]
+            if trust.caught is not None:
+                record.append(say("trust.caught", share=say.share(trust.caught), count=layer.lead))
+            if trust.followed is not None:
+                record.append(say("trust.followed", share=say.share(trust.followed)))
+        return Answer(say("trust.question"), headline, [" ".join(record), self._look_back(layer)])
 
-    def _extents(self, layer: Layer, table: str, extents: dict[str, Extent]) -> list[str]:
+    def _look_back(self, layer: Layer) -> str:
+        say = self.say
+        back = layer.look_back
+        if back is None:
+            return ""
+        sentences = [
+            say(
+                "look_back.rain",
+                issue=back.issue,
+                months=layer.window(layer.lead, 0),
+                expected=say.number(back.expected.median),
+                low=say.number(back.expected.low),
+                high=say.number(back.expected.high),
+                rain=say.number(back.rain),
+            )
+        ]
+        chance = say.chance(back.chance)
+        if drought := layer.drought_now.areas:
+            extent = self.contents.extent(layer, drought)
+            sentences.append(say("look_back.came", chance=chance, extent=extent))
+            sentences.append(say(f"look_back.{back.warned}_warned"))
+        else:
+            sentences.append(say("look_back.none_came", chance=chance))
+        return " ".join(sentences)
+
+    def _sentences(self, layer: Layer, table: str, extents: dict[str, Extent]) -> list[str]:
         return [
-            self.say(f"{table}.{name}", extent=self.contents.extent(layer, extent))
+            self.say(f"{table}.{name}", extent=self.contents.short_extent(layer, extent))
             for name, extent in extents.items()
         ]
+
+    def _parts(self, layer: Layer, table: str, extents: dict[str, Extent]) -> str:
+        """As one list, such as "new in 5% and held in 80%"."""
+        return self.say.names(self._sentences(layer, table, extents), len(extents))

@@ -4,19 +4,22 @@ import numpy as np
 
 from hydrodask.analysis.indices.events import droughts
 from hydrodask.analysis.indices.spi_fit import CLASSES, DROUGHT
-from hydrodask.analysis.outlook.changes import CHANGES, NEW
+from hydrodask.analysis.outlook import standing
 from hydrodask.analysis.outlook.result import Layer
-from hydrodask.analysis.verification.alerts import NO_DATA
+from hydrodask.analysis.verification.alerts import NO_DATA, NORMALLY_DRY, WATCH
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.status import Status
 from hydrodask.reports.bulletin import cards, palette
-from hydrodask.reports.bulletin.area_table import Cell, alert_cell, class_cell
-from hydrodask.reports.bulletin.cards import Card
+from hydrodask.reports.bulletin.area_table import Cell, alert_cell, peak_chance, state_cell
+from hydrodask.reports.bulletin.cards import Card, CardRow
 from hydrodask.reports.bulletin.record import record_sentence, record_strip
 from hydrodask.reports.bulletin.regions import fits_one_page
 from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.bulletin.sentences import expected_rain, rank
+from hydrodask.reports.bulletin.words import MISSING
 from hydrodask.reports.chart import BROWN, INK, MUTED, Chart
 from hydrodask.reports.report import time_chart
+from hydrodask.stats.intervals import MEDIAN, interval_places
 
 _RAIN_CLASSES = (100, 300, 500)
 
@@ -34,8 +37,7 @@ class AreaCards(Section):
         return [layer for layer in self.contents.layers if fits_one_page(layer)]
 
     def summary(self, layer: Layer, place: int) -> str:
-        now = class_cell(self.say, layer, place).text
-        return self.say("card.summary", now=now, months=layer.headline)
+        return self.say("card.summary", now=state_cell(self.say, layer, place).text)
 
     def alert(self, layer: Layer, place: int) -> Cell:
         return alert_cell(self.say, layer, place)
@@ -45,11 +47,13 @@ class AreaCards(Section):
         name = layer.areas.names[place]
         own = cards.own_figures(layer, place)
         if own["status"] != Status.OK:
-            return Card(name, [say(f"status.{Status(int(own['status'])).label}")])
-        lines = [
-            *self._last_period(layer, own),
-            *self._drought(layer, own),
-            *self._alert(layer, place),
+            reason = say(f"status.{Status(int(own['status'])).label}")
+            return Card(name, [[reason], self._alert(layer, place, own)])
+        paragraphs = [
+            [*self._past_season(layer, own), *self._last_period(layer, own)],
+            self._drought(layer, own),
+            self._alert(layer, place, own),
+            [*self._ahead(layer, own), *self._record(layer, place)],
         ]
         charts = [
             self._history_chart(layer, own["spi"]),
@@ -61,19 +65,37 @@ class AreaCards(Section):
         rows = [
             *cards.amount_rows(say, own, say("card.rain"), 0),
             *cards.index_rows(say, own, f"SPI-{layer.scale}"),
+            *self._previous_rows(own),
             *(row for section in self.page.sections for row in section.card_rows(layer, place)),
             (say("card.area"), [say.percent(part) for part in layer.parts_in_drought[place]]),
             cards.skill_row(say, own),
         ]
-        return Card(name, lines, charts, cards.lead_headings(say, layer), rows)
+        return Card(name, paragraphs, charts, cards.lead_headings(say, layer), rows)
 
-    def _last_period(self, layer: Layer, own: Arrays) -> list[str]:
+    def _previous_rows(self, own: Arrays) -> list[CardRow]:
+        if "p_drought_previous" not in own:
+            return []
+        chances = map(self.say.chance, own["p_drought_previous"][1:])
+        return [(self.say("card.previous_row"), [MISSING, *chances])]
+
+    def _past_season(self, layer: Layer, own: Arrays) -> list[str]:
         say = self.say
         status = Status(own["row_status"][0])
         lines = [] if status == Status.OK else [say(f"status.{status.label}")]
+        percent = own["percent_of_normal"][0]
+        if not np.isnan(percent):
+            share = say.percent(percent / 100)
+            lines.append(say("card.season", months=layer.observed, share=share))
+            lines.append(rank(say, int(own["drier_years"]), int(own["earlier_years"])))
+        if own["spi_fits_badly"][0]:
+            lines.append(say("card.fits_badly"))
+        return lines
+
+    def _last_period(self, layer: Layer, own: Arrays) -> list[str]:
+        say = self.say
         fallen = own["observed"][-1]
         if np.isnan(fallen):
-            return lines
+            return []
         fell = say(
             "card.fell",
             month=layer.window(1, 0),
@@ -81,34 +103,74 @@ class AreaCards(Section):
             level=say.entry("card.rain_classes")[np.searchsorted(_RAIN_CLASSES, fallen)],
             normal=say.number(own["normal"][0]),
         )
-        return [*lines, fell]
+        return [fell]
 
     def _drought(self, layer: Layer, own: Arrays) -> list[str]:
         say = self.say
-        length = int(own["drought_length"])
-        if not length:
+        course = own["course"]
+        if course < standing.BEGUN:
             return []
-        since = say("card.since", month=layer.window(1, 1 - length))
+        began = layer.window(1, 1 - int(own["course_length"]))
+        key = "paused" if own["normally_dry_ahead"][0] else standing.COURSE_KEYS[course]
+        lines = [say(f"course.{key}", month=began)]
         lead = min(layer.lead, layer.scale)
-        if np.isnan(own["p_end"][lead]):
-            return [since]
-        to_end = say(
-            "card.to_end",
-            rain=say.number(own["rain_to_end"][lead]),
-            months=layer.window(lead, lead),
-            normal=say.number(own["normal"][1 : lead + 1].sum()),
-            chance=say.chance(own["p_end"][lead]),
-        )
-        return [since, to_end]
+        if not np.isnan(own["p_end"][lead]) and not own["normally_dry_ahead"][lead]:
+            to_end = say(
+                "card.to_end",
+                rain=say.number(own["rain_to_end"][lead]),
+                months=layer.window(lead, lead),
+                normal=say.number(own["total_normal"][lead]),
+                chance=say.chance(own["p_end"][lead]),
+            )
+            lines.append(to_end)
+        return lines
 
-    def _alert(self, layer: Layer, place: int) -> list[str]:
+    def _alert(self, layer: Layer, place: int, own: Arrays) -> list[str]:
         say = self.say
+        level = layer.standing[place]
+        if level == NO_DATA:
+            return []
+        lines = []
+        if level >= WATCH:
+            lines.append(say("card.alert", level=self.alert(layer, place).text))
+        change = layer.standing_change[place]
+        if change >= standing.NEW:
+            lines.append(say(f"card.{standing.STANDING_CHANGES[change]}"))
+        elif level < WATCH:
+            lines.append(say("card.no_alert"))
+        lead = layer.peak_lead[place]
+        if level >= WATCH and level > own["alert_level"][lead]:
+            lines.append(say("card.kept"))
+        if own["alert_level"][lead] > NORMALLY_DRY:
+            lines += self._chance(layer, place, own)
+        return lines
+
+    def _chance(self, layer: Layer, place: int, own: Arrays) -> list[str]:
+        say = self.say
+        lead = layer.peak_lead[place]
+        chance = say(
+            "card.chance",
+            months=layer.peak_window(place),
+            chance=peak_chance(say, layer, place, self.outlook.alerting.alert_thresholds),
+            usual=say.percent(own["p_drought_usual"][lead]),
+        )
+        if "p_drought_previous" not in own or np.isnan(own["p_drought_previous"][lead]):
+            return [chance]
+        return [chance, say("card.previous", chance=say.chance(own["p_drought_previous"][lead]))]
+
+    def _ahead(self, layer: Layer, own: Arrays) -> list[str]:
+        low, high = interval_places(90)
+        amounts = own["total_quantiles"][layer.lead, [low, MEDIAN, high]]
+        if np.isnan(amounts).any():
+            return []
+        normal = own["total_normal"][layer.lead]
+        return [expected_rain(self.say, layer.coming, amounts.tolist(), normal)]
+
+    def _record(self, layer: Layer, place: int) -> list[str]:
         if layer.ahead("alert_level")[place] == NO_DATA:
             return []
-        lines = [say("card.alert", months=layer.headline, level=self.alert(layer, place).text)]
-        if layer.previous is not None and (change := layer.ahead("alert_change")[place]) >= NEW:
-            lines.append(say(f"card.{CHANGES[change]}"))
-        return [*lines, say("card.record", record=record_sentence(say, layer, place))]
+        record = record_sentence(self.say, layer, place)
+        return [self.say("card.record", months=self.say.span(layer.headline), record=record)]
 
     def _history_chart(self, layer: Layer, spi: Array) -> Chart:
         say = self.say

@@ -1,23 +1,26 @@
 """Each layer's table of alerts; in print, the brief has the largest few."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 
-from hydrodask.analysis.outlook.changes import CHANGES, NEW
 from hydrodask.analysis.outlook.result import Layer
+from hydrodask.analysis.outlook.standing import NEW, STANDING_CHANGES
 from hydrodask.analysis.verification.alerts import NORMALLY_DRY
 from hydrodask.reports.bulletin.area_table import (
     AreaTable,
     Cell,
     Column,
     alert_cell,
-    class_cell,
+    peak_chance,
     spi_cell,
+    state_cell,
 )
 from hydrodask.reports.bulletin.record import record_words
 from hydrodask.reports.bulletin.regions import split_into_regions
 from hydrodask.reports.bulletin.section import Section
 from hydrodask.reports.bulletin.words import MISSING, Words
+from hydrodask.stats.intervals import MEDIAN, interval_places
 
 _ROWS_IN_BRIEF = 8
 
@@ -35,7 +38,8 @@ class AreaTables(Section):
         layer = self.first
         largest = layer.largest_first[:_ROWS_IN_BRIEF]
         places = [place for place in layer.worst_first if place in largest]
-        return AreaTable(f"{layer.key}-main", layer, self._columns(layer), places)
+        columns = [column for column in self._columns(layer) if column.key != "record"]
+        return AreaTable(f"{layer.key}-main", layer, columns, places)
 
     def directory(self, layer: Layer) -> list[list[tuple[str, str]]]:
         """Each region's names and links, for a table that does not have them all."""
@@ -48,23 +52,31 @@ class AreaTables(Section):
         """Not those that would say the same in every row."""
 
         def column(key: str, cell: Callable[[Words, Layer, int], Cell]) -> Column:
-            heading = self.say(f"table.{key}", scale=layer.scale)
+            heading = self.say(
+                f"table.{key}",
+                scale=layer.scale,
+                past=self.say.span(layer.observed),
+                coming=self.say.span(layer.coming),
+            )
             return Column(key, heading, partial(cell, self.say, layer))
 
-        columns = [column("share", _share_cell)] if layer.has_area else []
-        columns.append(column("alert", alert_cell))
+        columns = [
+            column("alert", alert_cell),
+            column("chance", partial(_chance_cell, self.outlook.alerting.alert_thresholds)),
+            column("usual", _usual_cell),
+        ]
         if layer.previous is not None:
             columns.append(column("change", _change_cell))
         columns += [
-            column("chance", partial(_chance_cell, self.outlook.alerting.alert_thresholds)),
+            column("class", state_cell),
             column("spi", spi_cell),
-            column("class", class_cell),
             *(more for section in self.page.sections for more in section.page_columns(layer)),
-            column("area", _area_cell),
             column("rain", _rain_cell),
-            column("record", _record_cell),
+            column("expected", _expected_cell),
         ]
-        return columns
+        if layer.has_area:
+            columns.append(column("share", _share_cell))
+        return [*columns, column("record", _record_cell)]
 
 
 def _share_cell(say: Words, layer: Layer, place: int) -> Cell:
@@ -72,30 +84,40 @@ def _share_cell(say: Words, layer: Layer, place: int) -> Cell:
 
 
 def _change_cell(say: Words, layer: Layer, place: int) -> Cell:
-    change = int(layer.ahead("alert_change")[place])
-    return Cell(say(f"change.{CHANGES[change]}") if change >= NEW else MISSING, -change)
+    change = int(layer.standing_change[place])
+    if change < NEW:
+        return Cell(MISSING, math.nan)
+    return Cell(say(f"change.{STANDING_CHANGES[change]}"), change)
 
 
 def _chance_cell(thresholds: Sequence[float], say: Words, layer: Layer, place: int) -> Cell:
-    """With a decimal where rounding would carry it over a level's threshold."""
-    chance = round(float(layer.ahead("p_drought")[place]), 6)
-    if layer.ahead("alert_level")[place] == NORMALLY_DRY:
+    lead = layer.peak_lead[place]
+    chance = layer.arrays["p_drought"][place, lead]
+    if layer.arrays["alert_level"][place, lead] <= NORMALLY_DRY:
         return Cell(MISSING, -chance)
-    text = say.chance(chance)
-    for threshold in (layer.ahead("alert_chance")[place], *thresholds):
-        if chance < threshold and text == say.chance(threshold):
-            return Cell(f"{say.number(100 * chance, 1)}%", -chance)
-    return Cell(text, -chance)
+    months = say.span(layer.peak_window(place))
+    return Cell(peak_chance(say, layer, place, thresholds), -chance, note=months)
 
 
-def _area_cell(say: Words, layer: Layer, place: int) -> Cell:
-    part = layer.parts_in_drought[place, 0]
-    return Cell(say.percent(part), -part)
+def _usual_cell(say: Words, layer: Layer, place: int) -> Cell:
+    lead = layer.peak_lead[place]
+    usual = layer.arrays["p_drought_usual"][place, lead]
+    has_chance = layer.arrays["alert_level"][place, lead] > NORMALLY_DRY
+    return Cell(say.percent(usual) if has_chance else MISSING, -usual)
 
 
 def _rain_cell(say: Words, layer: Layer, place: int) -> Cell:
     percent = layer.arrays["percent_of_normal"][place, 0]
     return Cell(say.percent(percent / 100), percent)
+
+
+def _expected_cell(say: Words, layer: Layer, place: int) -> Cell:
+    amounts = layer.ahead("total_quantiles")[place]
+    median = amounts[MEDIAN]
+    if math.isnan(median):
+        return Cell(MISSING, median)
+    low, high = (say.number(amounts[end]) for end in interval_places(90))
+    return Cell(say.number(median), median, note=f"{low}\N{EN DASH}{high}")
 
 
 def _record_cell(say: Words, layer: Layer, place: int) -> Cell:

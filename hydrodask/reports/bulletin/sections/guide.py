@@ -4,7 +4,7 @@ from hydrodask.reports.bulletin.record import record_strip
 from hydrodask.reports.bulletin.section import Section
 from hydrodask.reports.chart import Chart
 
-_POINTS = ("drought", "levels", "no_alert", "record", "limits")
+_POINTS = ("alert", "levels", "course", "no_alert", "limits")
 
 
 class Guide(Section):
@@ -16,4 +16,5 @@ class Guide(Section):
     def points(self) -> list[str]:
         thresholds = self.outlook.alerting.thresholds_by_level
         levels = {level: self.say.percent(chance) for level, chance in thresholds.items()}
-        return [self.say(f"brief.{point}", scale=self.first.scale, **levels) for point in _POINTS]
+        last = self.first.window(1, self.first.lead)
+        return [self.say(f"brief.{point}", month=last, **levels) for point in _POINTS]

@@ -25,7 +25,9 @@ class OtherIndices(Section):
             else:
                 lines.append(say(f"{name}.none"))
             if drought.unseen:
-                lines.append(say(f"{name}.unseen", names=say.names(layer.names(drought.unseen), 3)))
+                lines.append(
+                    say(f"{name}.unseen", names=say.names(layer.names(drought.unseen)[:3]))
+                )
         return lines
 
     def page_columns(self, layer: Layer) -> list[Column]:
@@ -46,7 +48,7 @@ class OtherIndices(Section):
                 amounts = [say.number(value) for value in layer.arrays[f"{name}_used"][place]]
                 rows.append((say(f"{index.name}.{name}_row"), amounts))
             medians = layer.arrays[f"{index.name}_quantiles"][place, :, MEDIAN]
-            scores = [say.number(value, 2) for value in medians]
+            scores = [say.index(value) for value in medians]
             rows.append((say(f"{index.name}.row", scale=layer.scale), scores))
         return rows
 
@@ -74,4 +76,4 @@ class OtherIndices(Section):
 
     def _cell(self, layer: Layer, name: str, place: int) -> Cell:
         now = layer.arrays[name][place, -1]
-        return Cell(self.say.number(now, 2), now)
+        return Cell(self.say.index(now), now)

@@ -56,18 +56,18 @@ class RiverFlow(Section):
         return units.replace(MILLION_M3, self.say("flow.million_m3"))
 
     def level(self, place: int) -> str:
-        return LEVELS[self.gauges.ahead("alert_level")[place]]
+        return LEVELS[self.gauges.standing[place]]
 
     def cells(self, place: int) -> list[str]:
         """A gauge's row of the table, between its alert and its record."""
         say = self.say
         gauges = self.gauges
         own = cards.own_figures(gauges, place)
-        is_usual = gauges.ahead("alert_level")[place] == NORMALLY_DRY
-        cells = [
-            MISSING if is_usual else say.chance(own["p_drought"][gauges.lead]),
-            say.number(gauges.spi_now[place], 2),
-        ]
+        lead = gauges.peak_lead[place]
+        chance = MISSING
+        if own["alert_level"][lead] > NORMALLY_DRY:
+            chance = f"{say.chance(own['p_drought'][lead])} ({say.span(gauges.peak_window(place))})"
+        cells = [chance, say.index(gauges.spi_now[place])]
         for lead in self.volume_leads:
             volumes = (*own["volume"][lead], own["volume_normal"][lead])
             cells += [say.number(volume, self._digits(own)) for volume in volumes]
@@ -90,7 +90,7 @@ class RiverFlow(Section):
         title = say("flow.title", gauge=gauges.areas.names[place])
         status = Status(int(own["status"]))
         if status not in (Status.OK, Status.FELL_BACK):
-            return Card(title, [say(f"status.{status.label}")])
+            return Card(title, [[say(f"status.{status.label}")]])
         units = gauges.figures["observed"].attrs["units"]
         heading = say("flow.rate", units=units.replace("m3 s-1", say("flow.m3_a_second")))
         digits = 2 if limits_of(own["normal"])[1] < 10 else 1
@@ -104,7 +104,7 @@ class RiverFlow(Section):
         if strip := record_strip(say, gauges, place):
             charts.append(strip)
         lines = [*self._basis(own), *self._alert(place), *self._volume_record(own)]
-        return Card(title, lines, charts, cards.lead_headings(say, gauges), rows)
+        return Card(title, [lines], charts, cards.lead_headings(say, gauges), rows)
 
     def _basis(self, own: Arrays) -> list[str]:
         if own["status"] == Status.FELL_BACK:
@@ -119,12 +119,13 @@ class RiverFlow(Section):
 
     def _alert(self, place: int) -> list[str]:
         say = self.flow_words
-        if self.gauges.ahead("alert_level")[place] == NO_DATA:
+        if self.gauges.standing[place] == NO_DATA:
             return []
         level = say(f"alerts.{self.level(place)}")
+        record = record_sentence(say, self.gauges, place)
         return [
-            say("flow.alert", months=self.gauges.headline, level=level),
-            say("card.record", record=record_sentence(say, self.gauges, place)),
+            say("flow.alert", months=self.gauges.coming, level=level),
+            say("card.record", months=say.span(self.gauges.headline), record=record),
         ]
 
     def _volume_record(self, own: Arrays) -> list[str]:

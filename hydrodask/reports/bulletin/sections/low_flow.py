@@ -16,6 +16,6 @@ class LowFlowHeadline(Section):
         assert gauges is not None
         if gauges.alerted:
             names = self.say.names(gauges.names(gauges.alerted))
-            return self.say("flow.alerted", months=gauges.headline, names=names)
-        has_forecast = (gauges.ahead("alert_level") > NO_DATA).any()
-        return self.say("flow.calm" if has_forecast else "flow.unknown", months=gauges.headline)
+            return self.say("flow.alerted", months=gauges.coming, names=names)
+        has_forecast = (gauges.standing > NO_DATA).any()
+        return self.say("flow.calm" if has_forecast else "flow.unknown", months=gauges.coming)

@@ -1,6 +1,5 @@
 """The note on data and method, with every caveat."""
 
-import json
 from collections.abc import Sequence
 
 from hydrodask.analysis.predictors.protocol import Lag
@@ -58,6 +57,7 @@ class Notes(Section):
         tested = attrs["track_record_method"] in ("sites", "basin_series")
         return [
             say("notes.spi", first=str(first), last=str(last)),
+            *([say("notes.empirical")] if attrs["distribution"] == "empirical" else []),
             *(note for section in self.page.sections for note in section.method_notes()),
             self._forecast(),
             self._alerts(tested),
@@ -68,8 +68,7 @@ class Notes(Section):
 
     def _forecast(self) -> str:
         figures = self.first.figures
-        model = json.loads(figures.attrs["model"])["name"]
-        sentence = self.say("notes.forecast", members=figures.sizes["member"], model=model)
+        sentence = self.say("notes.forecast", members=figures.sizes["member"])
         if self.outlook.lags is None:
             return sentence
         return f"{sentence} {self._predictors(self.outlook.lags)}"

@@ -70,11 +70,10 @@ class TriggerForAction(Section):
         if not state.judged:
             return Verdict(say("trigger.unknown", noun=noun), [say("trigger.why_not")])
         total = len(state.judged)
-        headline = say(
-            "trigger.met", count=len(state.met), total=total, noun=self.contents.noun(layer, total)
-        )
-        if state.met and layer.has_area:
-            headline += say("trigger.land", share=self._percent_range(state.met.share))
+        if state.met:
+            headline = say("trigger.met", extent=self.contents.extent(layer, state.met))
+        else:
+            headline = say("trigger.not_met")
 
         chances = state.figures["trigger_chance"].values
         thresholds = state.figures["trigger_threshold"].values[state.judged.places]
@@ -90,7 +89,8 @@ class TriggerForAction(Section):
             highest = chances[state.judged.places].max()
             lines.append(say("trigger.highest", chance=self._percent_range(highest)))
         if unjudged := len(layer.areas) - total:
-            lines += [say("trigger.unjudged", count=unjudged), say("trigger.why_not")]
+            named = say("extent.count", count=unjudged, noun=self.contents.noun(layer, unjudged))
+            lines += [say("trigger.unjudged", extent=named), say("trigger.why_not")]
         lines.append(say("trigger.record", years=state.years, noun=noun, **state.totals))
         if len(layer.areas) > 1 and state.drought_years:
             lines.append(say("trigger.dry_years", count=state.drought_years))

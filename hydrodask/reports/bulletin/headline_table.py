@@ -1,0 +1,81 @@
+"""headline.csv: every figure that the first screen gives of a whole layer."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from hydrodask.analysis.outlook.figures import Extent
+from hydrodask.analysis.outlook.result import Layer
+from hydrodask.core.periods import label
+from hydrodask.core.windows import Window
+
+Figure = tuple[str, Window, float | Extent | None]
+
+
+def headline_table(layer: Layer) -> pd.DataFrame:
+    """For some of the areas, `value` is their share of the land and `areas` their count."""
+    rows = []
+    for name, window, value in (*_now(layer), *_ahead(layer), *_record(layer)):
+        row = {
+            "layer": layer.key,
+            "figure": name,
+            "window_start": label(window.first, window.period),
+            "month": label(window.last, window.period),
+            "value": value,
+            "areas": None,
+        }
+        if isinstance(value, Extent):
+            row |= {"value": value.share, "areas": len(value)}
+        rows.append(row)
+    return pd.DataFrame(rows).astype({"value": float, "areas": "Int64"}).round(4)
+
+
+def _now(layer: Layer) -> Iterator[Figure]:
+    window = layer.observed
+    now = layer.drought_now
+    yield "region", window, Extent(layer.largest_first, 1)
+    yield "in_drought", window, now.areas
+    for name, extent in (now.courses | now.others).items():
+        yield f"now_{name}", window, extent
+    if now.part is not None:
+        yield "area_drought", window, now.part
+    for name, drought in layer.index_droughts.items():
+        yield f"in_{name}_drought", window, drought.areas
+    if past := layer.past_season_rain:
+        yield "rain", window, past.rain
+        yield "rain_normal", window, past.normal
+        yield "drier_years", window, past.drier_years
+        yield "earlier_years", window, past.earlier_years
+
+
+def _ahead(layer: Layer) -> Iterator[Figure]:
+    window = layer.coming
+    ahead = layer.drought_ahead
+    changes = layer.changes.groups if layer.changes else {}
+    yield "standing_alert", window, ahead.alerted
+    for name, extent in (ahead.by_level | changes | ahead.others).items():
+        yield f"alert_{name}", window, extent
+    for each in ahead.chances:
+        yield "p_drought", each.window, each.chance
+        yield "p_drought_usual", each.window, each.usual
+        yield "p_drought_previous", each.window, each.previous
+    if coming := layer.coming_rain:
+        yield "rain", window, coming.expected.median
+        yield "rain_low_90", window, coming.expected.low
+        yield "rain_high_90", window, coming.expected.high
+        yield "rain_normal", window, coming.normal
+    for group, push in layer.drivers.pushes.items():
+        yield f"push_{group}", window, push
+
+
+def _record(layer: Layer) -> Iterator[Figure]:
+    if trust := layer.trust:
+        yield "droughts_caught", layer.headline, trust.caught
+        yield "alerts_followed", layer.headline, trust.followed
+    if back := layer.look_back:
+        window = layer.window(layer.lead, 0)
+        yield "earlier_p_drought", layer.observed, back.chance
+        yield "earlier_rain", window, back.expected.median
+        yield "earlier_rain_low_90", window, back.expected.low
+        yield "earlier_rain_high_90", window, back.expected.high
+        yield "earlier_rain_observed", window, back.rain

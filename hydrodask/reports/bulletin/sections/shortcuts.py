@@ -1,0 +1,25 @@
+"""Above the answers: the search for an area, and links to other bulletins and to the files."""
+
+from hydrodask.core.periods import label
+from hydrodask.reports.bulletin.section import Section
+
+
+class Shortcuts(Section):
+    template = "shortcuts.html"
+
+    def applies(self) -> bool:
+        return not self.page.printing
+
+    def addresses(self) -> dict[str, str]:
+        """The text of each link."""
+        links = {}
+        if self.first.previous is not None:
+            before = self.first.window(1, -1)
+            folder = label(before.last, before.period)
+            links[f"../{folder}/bulletin.html"] = self.say("shortcuts.previous")
+        links["../index.html"] = self.say("shortcuts.index")
+        links["summary.csv"] = self.say("shortcuts.summary")
+        links[f"{self.first.key}.csv"] = self.say("shortcuts.figures")
+        for file in self.contents.downloads:
+            links[file] = self.say(f"shortcuts.{file.rpartition('.')[2]}")
+        return links

@@ -1,0 +1,40 @@
+"""summary.csv: one row for each area, with its standing alert. It has no part of the page."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from hydrodask.analysis.outlook.result import Layer
+from hydrodask.analysis.outlook.standing import COURSES, STANDING_CHANGES
+from hydrodask.analysis.verification.alerts import LEVELS
+from hydrodask.core.arrays import with_gaps_of
+from hydrodask.core.periods import label
+from hydrodask.reports.bulletin.section import Section
+
+
+class Summary(Section):
+    def tables(self) -> dict[str, pd.DataFrame]:
+        return {
+            "summary" if layer is self.first else f"{layer.key}-summary": summary_table(layer)
+            for layer in self.contents.layers
+        }
+
+    def csv_columns(self, layer: Layer) -> dict[str, xr.DataArray]:
+        return {"region_share": xr.DataArray(layer.shares, dims="basin")}
+
+
+def summary_table(layer: Layer) -> pd.DataFrame:
+    no_days = np.full(len(layer.areas), np.nan)
+    courses = np.array([None, *COURSES[1:]])
+    return pd.DataFrame(
+        {
+            "basin_id": layer.areas.ids,
+            "basin": layer.areas.names,
+            "issue": label(layer.axis.last, layer.axis.period),
+            "in_drought": pd.array(with_gaps_of(layer.in_drought, layer.spi_now), "Int64"),
+            "standing_alert": np.take(LEVELS, layer.standing),
+            "standing_change": np.take(STANDING_CHANGES, layer.standing_change),
+            "course": courses[layer.arrays["course"]],
+            "dry_days": pd.array(layer.arrays.get("dry_days", no_days), "Int64"),
+        }
+    )
