@@ -88,15 +88,18 @@ class RunLog:
             **({"sources": self.sources} if self.sources else {}),
             **more,
             "inputs": self.fingerprints,
-            "reading": {
-                name: {**each.facts, **each.counts} for name, each in self.findings.items()
-            },
+            "reading": {name: _reading(each) for name, each in self.findings.items()},
             "versions": {"hydrodask": __version__} | {name: version(name) for name in _LIBRARIES},
             "timings": {step: round(seconds, 3) for step, seconds in timings.items()},
             "steps": self.blocks,
             "on_workers": self.on_workers,
         }
         return redacted(json.dumps(record, indent=2, ensure_ascii=False)) + "\n"
+
+
+def _reading(findings: Findings) -> dict[str, object]:
+    notes = {"notes": findings.notes} if findings.notes else {}
+    return {**findings.facts, **findings.counts, **notes}
 
 
 def _add(totals: dict[str, float], figures: Mapping[str, float]) -> None:
