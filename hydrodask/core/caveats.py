@@ -21,7 +21,7 @@ class Caveat:
     kind: str
     """The key of its sentence, in the table [caveats] of each language."""
     values: Mapping[str, object] = field(default_factory=dict)
-    """What that sentence names: numbers, text, a list of names or a Window."""
+    """What that sentence names: numbers, names, lists of them, or a Window; never English."""
     warning: str = ""
     """What whoever runs the job is told, with the remedy. No page shows it."""
     weight: Weight = Weight.MAJOR

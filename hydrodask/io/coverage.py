@@ -12,6 +12,7 @@ from pathlib import PurePath
 import numpy as np
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.options import Period, SourcePeriod
 from hydrodask.core.periods import days_in, infer_period, label, to_dates, to_steps
@@ -118,7 +119,8 @@ def cover_of(files: Sequence[Clues], options: ReadOptions, findings: Findings) -
     source = options.source_period or _shown(files, times, findings)
     if source in ("hour", "pentad"):
         findings.note(
-            f"The {source}s were joined into whole periods; one that lacks any is missing."
+            f"The {source}s were joined into whole periods; one that lacks any is missing.",
+            Caveat("parts_joined"),
         )
     if source == "hour":
         return Cover(source, "day", _steps_in_a_day(files, times))
@@ -267,7 +269,8 @@ def _lone_month(file: Clues, findings: Findings) -> SourcePeriod:
     findings.fact(_LONE_DATE, file.where)
     findings.warn(
         f"{file.where}: its one date, {date}, was taken for the whole month. If the values cover "
-        f"less, the month is too dry. Say which with {choices}."
+        f"less, the month is too dry. Say which with {choices}.",
+        Caveat("date_taken_as_month", {"names": [date.item()]}),
     )
     return "month"
 
@@ -282,14 +285,17 @@ def _require_months(files: Sequence[Clues], times: Array, findings: Findings) ->
         if len(file.times) == 1 and len(stray) and not file.hinted:
             _lone_month(file, findings)
         elif len(file.times) > 1 and len(stray) and days.max() > 0.7 * len(times):
+            dates = stray.astype("datetime64[D]")
             findings.warn(
-                f"{file.where}: unlike its other dates, {listed(stray.astype('datetime64[D]'))} "
-                "may close only a part of a month, but counted as a whole one. If so, remove it."
+                f"{file.where}: unlike its other dates, {listed(dates)} "
+                "may close only a part of a month, but counted as a whole one. If so, remove it.",
+                Caveat("date_taken_as_month", {"names": dates.tolist()}),
             )
         elif file.hinted in ("pentad", "dekad"):
             findings.warn(
                 f"{file.where} speaks of {file.hinted}s, but has one date a month and was read as "
-                f"months. Say which with {option('source_period', file.hinted)} or month."
+                f"months. Say which with {option('source_period', file.hinted)} or month.",
+                Caveat("periods_taken_as_months"),
             )
 
 

@@ -50,7 +50,7 @@ def decode(content: bytes, where: str, encoding: str | None = None) -> str:
             word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
             Caveat(
                 "not_utf8",
-                {"file": where, "encoding": guess},
+                {"file": where},
                 f"{where} is not UTF-8 and was read as {guess}, which gives "
                 f"'{word[0] if word else ''}'. If names look wrong, set {option('encoding')}.",
             ).report()

@@ -1,12 +1,15 @@
 """What the reader understood, and what it set aside."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from hydrodask.core.caveats import Caveat, Weight
-from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.errors import HydrodaskError, warn
 from hydrodask.io.units import ASSUMED, ASSUMED_FLOW
+
+_Item = TypeVar("_Item")
 
 # The caveat for each thing that is done to values, by the name under which it is counted. The
 # slight ones move no total by more than a trace, or leave a gap a gap.
@@ -21,8 +24,11 @@ _CHANGES = {
     "equal repeats merged": ("repeats", Weight.SLIGHT),
     "formula errors read as missing": ("formula_errors", Weight.MINOR),
     "marked values kept": ("marked", Weight.SLIGHT),
+    "unequal repeats settled by 'first'": ("clashes_first", Weight.MINOR),
+    "unequal repeats settled by 'last'": ("clashes_last", Weight.MINOR),
+    "unequal repeats settled by 'mean'": ("clashes_mean", Weight.MINOR),
+    "unequal repeats settled by 'missing'": ("clashes_missing", Weight.MINOR),
 }
-_CLASHES = "unequal repeats settled by "
 # And for each thing that is taken for granted. The volumes stand or fall with the flow's units.
 _ASSUMPTIONS = {
     ASSUMED: ("assumed_mm", Weight.SLIGHT),
@@ -37,16 +43,30 @@ class NotHeldError(HydrodaskError):
     """A file holds other variables, and not the one that is wanted."""
 
 
+# The values in which caveats of one kind may differ and still make one sentence.
+_MERGED = frozenset(("files", "names", "used", "count", "first", "last"))
+# Each text for whoever runs the job, with what it means for a bulletin's readers.
+Messages = dict[str, list[Caveat]]
+
+
 @dataclass
 class Findings:
     facts: dict[str, list[str]] = field(default_factory=dict)
     counts: Counter[str] = field(default_factory=Counter)
-    notes: list[str] = field(default_factory=list)
+    noted: Messages = field(default_factory=dict)
     """Harmless things that were set aside or assumed."""
-    warnings: list[str] = field(default_factory=list)
+    warned: Messages = field(default_factory=dict)
     """Things set aside that may have been data."""
     named_by_file: set[str] = field(default_factory=set)
     """Stations with no name but their file's."""
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self.noted)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.warned)
 
     def fact(self, topic: str, text: str) -> None:
         _add(self.facts.setdefault(topic, []), text)
@@ -55,21 +75,29 @@ class Findings:
         for topic, texts in other.facts.items():
             for text in texts:
                 self.fact(topic, text)
-        for own, texts in ((self.notes, other.notes), (self.warnings, other.warnings)):
-            for text in texts:
-                _add(own, text)
+        for own, messages in ((self.noted, other.noted), (self.warned, other.warned)):
+            for text, meanings in messages.items():
+                _keep(own, text, meanings)
         self.counts.update(other.counts)
 
-    def note(self, text: str) -> None:
-        _add(self.notes, text)
+    def note(self, text: str, meaning: Caveat | None) -> None:
+        """Like `warn`, for what is told only in summaries, run.json and a bulletin's notes."""
+        _keep(self.noted, text, [meaning] if meaning else [])
 
-    def warn(self, text: str) -> None:
-        _add(self.warnings, text)
+    def warn(self, text: str, meaning: Caveat | None) -> None:
+        """`text` is for whoever runs the job: in English, with the options and the remedy.
 
-    def report(self) -> None:
+        `meaning` is the kind and values that a bulletin words for its readers, or None if no
+        bulletin can depend on it.
+        """
+        _keep(self.warned, text, [meaning] if meaning else [])
+
+    def report(self, variable: str) -> None:
         """Give the warnings, once the reading that they belong to has been accepted."""
         for text in self.warnings:
-            Caveat("reader_message", {"text": text}, text).report()
+            warn(text)
+        for caveat in _meanings(self.warned, variable, Weight.MAJOR):
+            caveat.report()
 
     def caveats(self, variable: str) -> Iterator[Caveat]:
         """The rest, which only a bulletin tells: what was changed, assumed or set aside."""
@@ -80,20 +108,52 @@ class Findings:
             if fact in _ASSUMPTIONS:
                 kind, weight = _ASSUMPTIONS[fact]
                 yield Caveat(kind, {"variable": variable}, weight=weight)
-        for text in self.notes:
-            yield Caveat("reader_message", {"text": text}, weight=Weight.SLIGHT)
+        yield from _meanings(self.noted, variable, Weight.SLIGHT)
 
 
 def _change(what: str, values: dict[str, object]) -> Caveat:
     if what in _CHANGES:
         kind, weight = _CHANGES[what]
         return Caveat(kind, values, weight=weight)
-    if what.startswith(_CLASHES):
-        rule = what.removeprefix(_CLASHES).strip("'")
-        return Caveat("clashes", values | {"rule": rule}, weight=Weight.MINOR)
-    return Caveat("other_change", values | {"what": what}, weight=Weight.MINOR)
+    return Caveat("other_change", values, weight=Weight.MINOR)
 
 
-def _add(texts: list[str], text: str) -> None:
-    if text not in texts:
-        texts.append(text)
+def _meanings(messages: Messages, variable: str, weight: Weight) -> list[Caveat]:
+    """One caveat for all the messages that mean the same, however many files or rows gave them."""
+    groups: dict[tuple[object, ...], list[Caveat]] = {}
+    for meanings in messages.values():
+        for meaning in meanings:
+            fixed = [item for item in meaning.values.items() if item[0] not in _MERGED]
+            groups.setdefault((meaning.kind, *fixed), []).append(meaning)
+    caveats = []
+    for group in groups.values():
+        values = _merged([meaning.values for meaning in group]) | {"variable": variable}
+        caveats.append(Caveat(group[0].kind, values, weight=weight))
+    return caveats
+
+
+def _merged(alike: list[Mapping[str, Any]]) -> dict[str, object]:
+    """Counts are added, lists are joined, and `first` to `last` spans them all."""
+    merged = dict(alike[0])
+    for key in _MERGED & merged.keys():
+        given = [values[key] for values in alike]
+        if key == "count":
+            merged[key] = sum(given)
+        elif key == "first":
+            merged[key] = min(given)
+        elif key == "last":
+            merged[key] = max(given)
+        else:
+            merged[key] = list(dict.fromkeys(name for names in given for name in names))
+    return merged
+
+
+def _keep(messages: Messages, text: str, meanings: list[Caveat]) -> None:
+    kept = messages.setdefault(text, [])
+    for meaning in meanings:
+        _add(kept, meaning)
+
+
+def _add(items: list[_Item], item: _Item) -> None:
+    if item not in items:
+        items.append(item)

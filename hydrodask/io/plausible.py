@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.options import Period
 from hydrodask.core.periods import MOST_RAIN, days_in, to_steps
@@ -70,8 +71,8 @@ def _if_a_code(values: Array, faulty: Array) -> str:
     return _REMEDY
 
 
-def doubt_units(rain: xr.DataArray, period: Period) -> str | None:
-    """Why rain that was taken as mm does not look it, and what to try; or None."""
+def doubt_units(rain: xr.DataArray, period: Period) -> Caveat | None:
+    """Why rain that was taken as mm does not look it, with a warning of what to try; or None."""
     days = days_in(to_steps(rain.time.values.astype("datetime64[D]"), period), period)
     try:
         values, days, share, names = _sample(rain.transpose("time", ...), days)
@@ -95,14 +96,21 @@ def doubt_units(rain: xr.DataArray, period: Period) -> str | None:
         else:
             advice = inches
         advice += f"; if metres, {option('units', 'm')}" if usual < _WETTEST_YEAR / 1000 else ""
-        return f"{start} a year has about {usual:,.0f}. {advice}; {confirm}"
+        warning = f"{start} a year has about {usual:,.0f}. {advice}; {confirm}"
+        amount = {"amount": float(f"{usual:.2g}")}
+        if usual > _WETTEST_YEAR:
+            return Caveat("amounts_too_large", amount, warning)
+        return Caveat("amounts_too_small", amount, warning)
     if _in_hundredths(values, period) and np.median(yearly[totals > 0]) < _INCHES_IN_A_YEAR:
-        return f"{start} the values are small and have two decimals. {inches}; {confirm}"
+        warning = f"{start} the values are small and have two decimals. {inches}; {confirm}"
+        return Caveat("amounts_like_inches", {}, warning)
     if len(names) and (low | high).any():
-        return (
+        return Caveat(
+            "amounts_unlike_others",
+            {"names": names[low | high].tolist()},
             f"{start} a year has under {_DRIEST_YEAR} or over {_WETTEST_YEAR:,} at "
             f"{listed(names[low | high], 4)}, unlike the rest. If those are in other units, "
-            f"convert them; {confirm}"
+            f"convert them; {confirm}",
         )
     return None
 

@@ -1,6 +1,7 @@
 """People's files in, one canonical Dataset out."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +74,7 @@ def read(files: str | Path | Sequence[str | Path], **options: Any) -> xr.Dataset
     data = read_locations(places, ReadOptions.parse(options, "read"), findings)
     if data.nbytes <= LOADED_BYTES and not is_zarr(places[0]):
         data = data.compute(scheduler="synchronous")
-    findings.report()
+    findings.report(str(data.name))
     return data.to_dataset()
 
 
@@ -100,7 +101,10 @@ def read_own_period(places: list[Location], options: ReadOptions, findings: Find
     findings.fact("period", series.axis.period)
     is_assumed = ASSUMED in findings.facts.get("units", ())
     if is_assumed and (doubt := doubt_units(series.data, series.axis.period)):
-        findings.warn(f"{listed(places, 2)}: {doubt}")
+        findings.warn(
+            f"{listed(places, 2)}: {doubt.warning}",
+            replace(doubt, values={**doubt.values, "files": list(map(str, places))}),
+        )
     return series
 
 

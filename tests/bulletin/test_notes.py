@@ -1,6 +1,7 @@
 """What the page says of its data. All the rain here is synthetic."""
 
 import html
+import json
 import re
 
 import numpy as np
@@ -11,8 +12,11 @@ import xarray as xr
 
 from hydrodask.analysis.outlook.issue_date import CountedRecord
 from hydrodask.analysis.outlook.network import reporting_among
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.sites import SiteSeries
+from hydrodask.io.findings import Findings
+from hydrodask.reports.bulletin.caveats import caveat_sentence
 from hydrodask.reports.bulletin.words import Words, in_indonesia
 from hydrodask.workflow.jobs.bulletin import without_folders
 from tests.support import gauges, series, write_polygons
@@ -66,7 +70,7 @@ def test_only_gauges_with_weight_are_counted_and_the_rest_are_named(cli, tmp_pat
     # 36 of the 3 x 360 values of the gauges that count.
     assert "3.3% of the monthly values are missing. 3 gauges have the latest" in text
     assert "2 gauges have no coordinates, and are left out: s3 and s4." in text
-    assert "1 gauge counts in no area, as it is too far away or others are nearer: s5." in text
+    assert "not used for any area, as it is too far away or others are nearer: s5." in text
     assert "1 gauge has no data, and is left out: s6." in text
     assert "for want of coordinates" not in text
 
@@ -74,8 +78,8 @@ def test_only_gauges_with_weight_are_counted_and_the_rest_are_named(cli, tmp_pat
 @pytest.mark.parametrize(
     ("language", "said"),
     [
-        ("en", ["1 trace of rain was read as 0 mm", "2 impossible values", "rests on 20 years"]),
-        ("id", ["1 nilai hujan tidak terukur", "2 nilai yang mustahil", "hanya 20 tahun"]),
+        ("en", ["1 report of rain too slight", "2 impossible values", "rests on 20 years"]),
+        ("id", ["1 catatan hujan yang terlalu kecil", "2 nilai yang mustahil", "hanya 20 tahun"]),
     ],
 )
 def test_warnings_and_guesses_reach_the_page_on_a_rerun_too(cli, tmp_path, language, said):
@@ -83,15 +87,53 @@ def test_warnings_and_guesses_reach_the_page_on_a_rerun_too(cli, tmp_path, langu
     rain[5, 0], rain[6:8, 1] = 8888, -5
     job = job_in(folder, rain, data='impossible = "missing"', bulletin=f'language = "{language}"')
     lines = (folder / "rain.csv").read_text().splitlines()
-    lines[50] = "<b>{x}</b>,1,2,3"
+    lines[50] = "checked,1,2,3"
+    lines[0] = lines[0].replace("s2", "<b>{x}</b>")
     (folder / "rain.csv").write_text("\n".join(lines))
     page = page_of(cli, job)
-    for words in (*said, "'<b>{x}</b>' is not a date", "rain.csv"):
+    for words in (*said, "<b>{x}</b>", "(rain.csv), 1 "):
         assert words in text_of(page)
     assert "<b>{x}" not in page
     assert "private folder" not in page
     assert "SPI is calibrated on" not in page
     assert page_of(cli, job) == page
+
+
+def test_an_indonesian_page_tells_the_guesses_and_the_operator_gets_the_options(cli, tmp_path):
+    folder = tmp_path / "private folder"
+    data = 'duplicates = "mean"'
+    job = job_in(folder, 10 * gauges(2).clip(max=800), data=data, bulletin='language = "id"')
+    heading, *rows = (folder / "rain.csv").read_text().splitlines()
+    rows = [re.sub(r"^\d\d(\d\d)-(\d\d)-01", r"01/\2/\1", row) for row in rows]
+    rows += [rows[0].split(",")[0] + ",1,2", "dicek,1,2", "disalin,1,2", "Jumlah,9,9"]
+    (folder / "rain.csv").write_bytes("\n".join([heading + "é", *rows]).encode("cp1252"))
+    page = page_of(cli, job)
+    text = text_of(page)
+    for guess in (
+        "Pada data hujan (rain.csv), satuannya mungkin keliru",
+        "Pada data hujan (rain.csv), 2 baris tidak dipakai",
+        "dianggap sebagai tahun 1981 hingga 2010",
+        "yang dipakai adalah rata-ratanya",
+        "Sebagian huruf dalam berkas rain.csv",
+        "daftar pos tidak memuat koordinat s1é",
+    ):
+        assert guess in text
+    assert not re.search(r"\b(the|was|were|set|mean|units|UTF|cp1252)\b|--\w|\w_\w|=", text)
+    assert "private folder" not in page
+    record = json.loads(next(folder.glob("out/*/run.json")).read_text("utf-8"))
+    assert any("--units 0.1mm" in warning for warning in record["warnings"])
+    assert any("--first-year" in note for note in record["reading"]["rain"]["notes"])
+
+
+def test_messages_that_mean_the_same_make_one_sentence():
+    findings = Findings()
+    for name in ("a.csv", "b.csv", "c.csv", "a.csv"):
+        findings.note(name, Caveat("rows_undated", {"files": [name], "count": 2}))
+    (caveat,) = findings.caveats("flow")
+    assert caveat_sentence(Words("en"), caveat, 4) == (
+        "In the river flow data (a.csv, b.csv and 1 more), 6 rows were left out, because they "
+        "have no readable date."
+    )
 
 
 @pytest.mark.parametrize(

@@ -257,7 +257,7 @@ def test_a_lazy_grid_is_doubted_from_a_few_steps():
     values = da.full((240, 30, 30), 3.0, chunks=(1, 30, 30)).map_blocks(block, meta=np.array(()))
     months = pd.date_range("2001-01", periods=240, freq="MS")
     rain = xr.DataArray(values, {"time": months}, ("time", "lat", "lon"))
-    assert "about 36." in doubt_units(rain, "month")
+    assert "about 36." in doubt_units(rain, "month").warning
     assert len(touched) == 12
 
 
@@ -267,7 +267,7 @@ def test_a_sample_of_days_gives_the_whole_year(lazy):
     rain = xr.DataArray(np.full(len(days), 2.0), {"time": days}).expand_dims(station=["A"])
     rain = rain.chunk(time=100) if lazy else rain
     assert doubt_units(rain, "day") is None
-    assert "about 7,305." in doubt_units(10 * rain, "day")
+    assert "about 7,305." in doubt_units(10 * rain, "day").warning
 
 
 def test_geotiffs_without_units_are_doubted(tmp_path):

@@ -18,7 +18,7 @@ FLOW = (gauges(1, 40, seed=1) / 10 * (1 + (RAIN.time.dt.year > 2000))).rename("f
     [
         ("forecast", "1981", (1981, 2000), None),
         ("bulletin", "1981", (1981, 2000), None),
-        ("bulletin", "1988", (1988, 2000), "its record covers only 1988-2000"),
+        ("bulletin", "1988", (1988, 2000), "takes the years 1988-2000 as normal"),
         ("bulletin", "1996", (1996, 2020), "index is compared with 1996-2020"),
         ("bulletin", "2003", (2003, 2020), "index is compared with 2003-2020"),
     ],

@@ -106,7 +106,7 @@ def test_unused_guidance_is_on_the_page_and_the_sites_are_a_fit(cli, example):
     runs.isel(start=runs.start.dt.month == 1).to_netcdf(example.parent / "w.nc")
     assert "'winter' is unused" in cli("run", example).err
     out = example.parent / "out" / "2023-08"
-    assert "does without the dynamical model “winter”" in (out / "bulletin.html").read_text()
+    assert "forecast “winter” is not used" in (out / "bulletin.html").read_text()
     assert json.loads((out / "run.json").read_text())["predictor_lags"] == {
         "indices": {},
         "ocean": {"sst": 0},

@@ -117,7 +117,7 @@ def test_two_commands_give_a_bulletin_and_each_later_month_takes_one(cli, server
     assert "HTTP 503" in cli("fetch", "solo/job.toml", status=1).err
     cli("run", "solo/job.toml", "--as-of", "2020-03")
     page = Path("solo/out/2020-03/bulletin.html").read_text()
-    assert "ERSST could not be brought up to date; its copy ends in March 2020" in page
+    assert "ERSST could not be brought up to date, and end in March 2020" in page
     assert "127.0.0.1" not in page
 
 

@@ -85,7 +85,10 @@ class _Trial:
 
 @dataclass(frozen=True)
 class Reading:
-    """The files of an ingest. Of `options`, those in `stated` are the user's own."""
+    """The files of an ingest. Of `options`, those in `stated` are the user's own.
+
+    An ingest makes no bulletin, so what it finds here has no caveat.
+    """
 
     files: list[Location]
     options: ReadOptions
@@ -123,11 +126,12 @@ class Reading:
         if carried.get("units") and not self._units_apply(carried, memory):
             del carried["units"]
         if carried:
-            self.findings.note(f"Read as the store's earlier files were: {_shown(carried)}.")
+            self.findings.note(f"Read as the store's earlier files were: {_shown(carried)}.", None)
         if memory.sheet and not self.options.sheet:
             self.findings.note(
                 f"Earlier files were read from the sheet {listed(memory.sheet)}. That is not "
-                f"carried over; set {option('sheet')} if it is needed."
+                f"carried over; set {option('sheet')} if it is needed.",
+                None,
             )
         self._warn_of_changes(carried, {k: known[k] for k in own if known.get(k, own[k]) != own[k]})
         return self._with(carried | self._lone_gauge(carried, memory, earlier))
@@ -166,7 +170,8 @@ class Reading:
             self.findings.warn(
                 f"{listed(self.files, 2)} is laid out unlike the store's earlier files, and was "
                 f"read without their {_shown({key: carried[key] for key in left_out})}. Check "
-                "the values."
+                "the values.",
+                None,
             )
         return _without(carried, left_out)
 
@@ -180,7 +185,8 @@ class Reading:
         if all(any(_same(text, wrong) for wrong in memory.overruled_units) for text in others):
             self.findings.warn(
                 f"{where} says {listed(others)}, and was read as {units}, like the store's earlier "
-                f"files that said so. If it is right, append it again with {option('units')}."
+                f"files that said so. If it is right, append it again with {option('units')}.",
+                None,
             )
             return True
         if len(trial.units) < len(trial.findings.facts["units"]):
@@ -190,7 +196,8 @@ class Reading:
             )
         self.findings.warn(
             f"{where} says {listed(others)} and was read so, though the store's earlier files "
-            f"were in {units}. If it is wrong, append it again with {option('units')}."
+            f"were in {units}. If it is wrong, append it again with {option('units')}.",
+            None,
         )
         return False
 
@@ -203,7 +210,8 @@ class Reading:
             self.findings.warn(
                 f"The store's earlier files were read with {_shown(replaced)}, and these with "
                 f"{_shown({key: own[key] for key in replaced})}, which gives other numbers. Later "
-                "files will be read like these."
+                "files will be read like these.",
+                None,
             )
 
     def _lone_gauge(
@@ -230,7 +238,7 @@ class Reading:
                 f"on {differing} dates. To replace those, set {option('station', name)}; if it is "
                 "another gauge, give that one's name."
             )
-        self.findings.note(f"The files were taken for the store's only gauge, {name}.")
+        self.findings.note(f"The files were taken for the store's only gauge, {name}.", None)
         return {"station": name}
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.io.findings import Findings
 from hydrodask.io.grids.times import Steps
@@ -65,7 +66,8 @@ def as_totals(
             findings.warn(
                 f"{place} was changed after its download, so its dates were kept. If it holds "
                 "ERA5-Land's 00 UTC steps, each is a day late. If its dates are right, set "
-                f"{option('source_period', 'day')}."
+                f"{option('source_period', 'day')}.",
+                Caveat("dates_may_be_late", {"files": [str(place)]}),
             )
         return steps
     if land if running is None else running:
@@ -75,7 +77,10 @@ def as_totals(
                 f"{place}: ERA5-Land's rain is a running sum, and only 00:00 holds a whole day. "
                 "Download that hour."
             )
-        findings.note("ERA5-Land's running sums were read at 00 UTC, as the day before.")
+        findings.note(
+            "ERA5-Land's running sums were read at 00 UTC, as the day before.",
+            Caveat("times_end_steps"),
+        )
         steps = steps.only(closing)
         return replace(steps, times=steps.times - _DAY, days=np.ones(len(closing)))
     if not (abs(gaps) == _HOUR).any():
@@ -86,7 +91,10 @@ def as_totals(
             "Download all 24, or the daily sums. If you made these totals yourself, set "
             f"{option('units', str(data.attrs.get('units')))}."
         )
-    findings.note("ERA5's hours end at their stamps, so a day needs 00 UTC of the next.")
+    findings.note(
+        "ERA5's hours end at their stamps, so a day needs 00 UTC of the next.",
+        Caveat("times_end_steps"),
+    )
     return replace(steps, times=steps.times - _HOUR, days=np.full(len(steps.times), 1 / 24))
 
 
@@ -119,7 +127,8 @@ def units_of(
     if not kind.startswith("avg") and "grib_to_netcdf" not in history:
         findings.warn(
             f"{place} says 'm', and was read as metres a day, like ERA5's monthly means. "
-            f"Set {remedy}."
+            f"Set {remedy}.",
+            Caveat("taken_as_averages", {"files": [str(place)]}),
         )
     return "m/day"
 

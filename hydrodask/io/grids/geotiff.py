@@ -12,6 +12,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.io.grids.named_dates import named_date, numbered_period
 from hydrodask.io.providers import PROVIDERS, provider_of
@@ -69,7 +70,10 @@ def _units(file: "DatasetReader", request: Request) -> tuple[str, float]:
         return file.units[0] or tags.get("units") or tags.get("unit") or "", 1.0
     scale = float(described[1] or 1) if file.scales[0] == 1 else 1.0
     if scale != 1:
-        request.findings.note(f"The GeoTIFFs count in {scale:g} {described[2]}, as they say.")
+        request.findings.note(
+            f"The GeoTIFFs count in {scale:g} {described[2]}, as they say.",
+            Caveat("amounts_scaled", {"factor": scale}),
+        )
     return described[2], scale
 
 

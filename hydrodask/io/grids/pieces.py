@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.options import SourcePeriod
 from hydrodask.io.coverage import DAY_SECONDS, Clues, Cover, period_lasting, period_named
@@ -66,16 +67,21 @@ def units_of(piece: Piece, cover: Cover, request: Request) -> str:
     # Tools that total or average over time leave the units as they were.
     if known.per_day and methods[-1:] == ["sum"]:
         if known.millimetres == 1 and re.search(r"\b(mon|year)sum\b", piece.history):
-            findings.note(f"Sums of daily values in {units} were read as mm.")
+            findings.note(
+                f"Sums of daily values in {units} were read as mm.",
+                Caveat("taken_as_sums_of_days", {"files": [str(piece.place)]}),
+            )
             return "mm"
         findings.warn(
             f"{piece.place} says both '{units}' and 'time: sum', and was read as a rate. "
-            f"If it holds totals, set {option('units', 'mm')}."
+            f"If it holds totals, set {option('units', 'mm')}.",
+            Caveat("taken_as_averages", {"files": [str(piece.place)]}),
         )
     elif not known.per_day and not known.period and methods == ["mean"]:
         findings.warn(
             f"{piece.place} says both '{units}' and 'time: mean', and was read as totals. "
-            f"If it holds daily means, set {option('units', units + '/day')}."
+            f"If it holds daily means, set {option('units', units + '/day')}.",
+            Caveat("taken_as_totals", {"files": [str(piece.place)]}),
         )
     return units
 

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.options import Period
 from hydrodask.core.periods import calendar_months, days_in, label, to_dates, to_steps
@@ -108,10 +109,11 @@ def _partial(piece: Piece, excess: Array, request: Request) -> Array:
     """Steps whose bounds are not their period's. Bounds may stop at the start of its last day."""
     short = np.asarray(np.abs(excess) > 1.05)
     if short.any():
+        dates = piece.steps.times[short].astype("datetime64[D]")
         request.findings.warn(
-            f"{piece.place}: by their time bounds, the values of "
-            f"{listed(piece.steps.times[short].astype('datetime64[D]'))} do not cover their "
-            "period, and were read as missing."
+            f"{piece.place}: by their time bounds, the values of {listed(dates)} do not cover "
+            "their period, and were read as missing.",
+            Caveat("periods_incomplete", {"files": [str(piece.place)], "names": dates.tolist()}),
         )
     return short
 
@@ -130,9 +132,19 @@ def _product(pieces: list[Piece], request: Request) -> dict[str, str]:
         kinds = dict.fromkeys(f"{p.product} {p.version}".strip() for p in pieces if p.product)
         request.findings.warn(
             f"The files join {listed(kinds)}. Each has its own climate, so the join may pass for "
-            "a drought or a wet spell. Use one throughout."
+            "a drought or a wet spell. Use one throughout.",
+            Caveat("products_joined", {"names": _product_names(pieces)}),
         )
     return {key: ", ".join(texts) for key, texts in found.items() if texts}
+
+
+def _product_names(pieces: list[Piece]) -> list[str]:
+    """With each version's number, but not its English words, such as "preliminary"."""
+    names = []
+    for piece in pieces:
+        number = piece.version.split()[0] if piece.version[:1].isdigit() else ""
+        names.append(f"{piece.product} {number}".strip())
+    return list(dict.fromkeys(filter(None, names)))
 
 
 def _require_same_sites(piece: Piece, first: Piece) -> None:

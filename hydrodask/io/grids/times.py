@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import month_steps
 from hydrodask.core.sites import dates_of
@@ -95,7 +96,10 @@ def steps_of(data: xr.DataArray, place: Location, findings: Findings) -> Steps:
                 f"{place}: hours of a 360-day calendar are not read. Use its days."
             )
         if gap == 1 and len(whole):
-            findings.note("Days of a 360-day calendar were joined into dekads.")
+            findings.note(
+                "Days of a 360-day calendar were joined into dekads.",
+                Caveat("calendar_360_days", {"files": [str(place)]}),
+            )
             starts = dates_of(times[whole]).astype("datetime64[s]")
             return Steps(data[whole[0] : whole[-1] + 10], starts, calendar, np.full(len(whole), 10))
     days = data.attrs.get("covered_days")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.options import Period
 from hydrodask.core.periods import infer_period, month_steps, to_steps
@@ -100,9 +101,20 @@ def parse_dates(
     if any(
         0 <= parts[0] < 100 for spelling in found.values() for parts in spelling.readings.values()
     ):
-        findings.note(f"Years have two digits. If the span is wrong, set {option('first_year')}.")
+        findings.note(
+            f"Years have two digits. If the span is wrong, set {option('first_year')}.",
+            _short_years(candidates[order][list(found)]),
+        )
     periods = {spelling.period for spelling in found.values()}
     return candidates[order], periods.pop() if len(periods) == 1 and not iso.any() else None
+
+
+def _short_years(dates: Array) -> Caveat | None:
+    """The years that two digits were taken for; None if they gave no date."""
+    years = dates[~np.isnat(dates)].astype("datetime64[Y]")
+    if not len(years):
+        return None
+    return Caveat("two_digit_years", {"first": str(years.min()), "last": str(years.max())})
 
 
 def full_years(years: Array, options: ReadOptions) -> Array:

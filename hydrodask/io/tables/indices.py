@@ -79,7 +79,7 @@ def _read_index(name: str, source: str | Path | Mapping[str, Any]) -> xr.DataArr
     request = Request("index", ReadOptions.parse(settings, f"Index {name}"), Findings())
     tables = [table for place in places for table in _tables(name, place, request)]
     data = assemble(tables, request)
-    request.findings.report()
+    request.findings.report("index")
     if data.sizes["station"] > 1:
         data = data.sel(station=[_chosen(name, list(data["station"].values), places[0])])
     known = np.flatnonzero(data.notnull().values[:, 0])

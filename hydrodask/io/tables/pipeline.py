@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.arrays import Array, ratio
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.sites import name_key
 from hydrodask.io import limits
@@ -43,7 +44,10 @@ def file_entries(place: Location, request: Request) -> list[Entries]:
         advice = next((not_understood(s) for s in sheets if s.codes.any()), "It is empty.")
         raise HydrodaskError(f"{place}: no table with dates was found. {advice}")
     if skipped:
-        request.findings.warn(f"{place}: sheets with no table of dates: {listed(skipped)}.")
+        request.findings.warn(
+            f"{place}: sheets with no table of dates: {listed(skipped)}.",
+            Caveat("sheets_left_out", {"files": [str(place)], "names": skipped}),
+        )
     return found
 
 

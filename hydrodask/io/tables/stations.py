@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import xarray as xr
 
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.sites import name_key
 from hydrodask.io.findings import Findings
@@ -31,11 +32,15 @@ def placed(data: xr.DataArray, positions: Positions, findings: Findings) -> xr.D
     lat, lon = np.where(swapped, lon, lat), np.where(swapped, lat, lon)
     usable = (np.abs(lat) <= 90) & (np.abs(lon) <= 360)
     if swapped.any():
-        findings.warn(f"Latitude and longitude were swapped back at {listed(names[swapped])}.")
+        findings.warn(
+            f"Latitude and longitude were swapped back at {listed(names[swapped])}.",
+            Caveat("coordinates_swapped", {"names": names[swapped].tolist()}),
+        )
     if (given & ~usable).any():
         findings.warn(
             f"Coordinates that are not degrees were set aside at {listed(names[given & ~usable])}. "
-            "Give them in a stations table."
+            "Give them in a stations table.",
+            Caveat("coordinates_unusable", {"names": names[given & ~usable].tolist()}),
         )
     lon = np.where(lon > 180, lon - 360, lon)
     coords = {
@@ -56,7 +61,13 @@ def with_stations_table(data: xr.DataArray, place: Location, findings: Findings)
             if down.columns_with(headings, "lat") and down.columns_with(headings, "lon"):
                 positions = _matched(sheet, header, headings, names)
                 if absent := [name for name in names if name not in positions]:
-                    findings.warn(f"{place} gives no coordinates for {listed(absent)}.")
+                    findings.warn(
+                        f"{place} gives no coordinates for {listed(absent)}.",
+                        Caveat(
+                            "coordinates_not_listed",
+                            {"files": [str(place)], "names": list(map(str, absent))},
+                        ),
+                    )
                 return placed(data, positions, findings)
     raise HydrodaskError(
         f"{place}: no columns named lat and lon (or latitude, lintang; longitude, bujur) were "

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrodask.core.arrays import Array, as_slice
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import listed, option
 from hydrodask.io.tables.formats.legends import Legend, legend_of, says_dashes_are_missing
 from hydrodask.io.tables.layouts.entries import Entries, Request
@@ -157,10 +158,11 @@ def amounts_of(entries: Entries, request: Request) -> Amounts:
     if options.blank == "zero" and np.shape(entries.station)[-1] > 1:
         empty = blank[places].all(0)
         if empty.any():
-            names = listed(np.array(entries.names)[empty])
+            names = np.array(entries.names)[empty].tolist()
             request.findings.warn(
-                f"{sheet.where}: every cell of {names} is empty, and was read as zero. Remove the "
-                "column if the gauge did not report."
+                f"{sheet.where}: every cell of {listed(names)} is empty, and was read as zero. "
+                "Remove the column if the gauge did not report.",
+                Caveat("empty_gauges_zero", {"files": [sheet.file], "names": names}),
             )
     kept = int(uses[marked].sum())
     if sheet.marked_rows:

@@ -7,6 +7,7 @@ import zipfile
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, nearest
 from hydrodask.core.sites import name_key
 from hydrodask.io import limits
@@ -39,7 +40,10 @@ def workbook_sheets(
             each.name for each in book.sheets_metadata if each.visible != SheetVisibleEnum.Visible
         ]
         if hidden and not wanted:
-            findings.note(f"{place}: hidden sheets were set aside: {', '.join(hidden)}.")
+            findings.note(
+                f"{place}: hidden sheets were set aside: {', '.join(hidden)}.",
+                Caveat("sheets_hidden", {"files": [str(place)], "names": hidden}),
+            )
         chosen = [names[name_key(name)] for name in wanted] or [
             n for n in book.sheet_names if n not in hidden
         ]

@@ -43,8 +43,9 @@ def _read_spei(job: Job, log: RunLog, rain: SiteSeries) -> Spei | None:
             records = read_temperature(files, options, columns, findings)
         else:
             records = read_evaporation(files, options, findings)
-    findings.report()
-    log.findings["evaporation" if job.evaporation else "temperature"] = findings
+    variable = "evaporation" if job.evaporation else "temperature"
+    findings.report(variable)
+    log.findings[variable] = findings
     return Spei(Weather(records, job.temperature.lat if job.temperature else None))
 
 

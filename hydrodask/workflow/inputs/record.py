@@ -88,7 +88,7 @@ def read_data(
         if job.job == "ingest":
             attrs = reading.remembered(memory, options).attrs
             series = replace(series, data=series.data.assign_attrs(attrs))
-    findings.report()
+    findings.report(series.variable)
     if stored:
         require_known_months(findings, stored.series.data.attrs)
     elif job.job == "ingest" and own.axis.period != series.axis.period:

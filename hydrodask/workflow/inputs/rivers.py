@@ -31,7 +31,7 @@ def read_rivers(job: Job, log: RunLog, rain: SiteSeries, layers: AreaLayers) -> 
     findings = Findings()
     options = read_options(settings, rain.axis.period)
     own = read_own_period(files, options, findings)
-    findings.report()
+    findings.report("flow")
     if findings.facts.get("units", ["not stated"]) == ["not stated"] and not settings.units:
         findings.facts["units"] = [ASSUMED_FLOW]
         if job.job != "hindcast":

@@ -116,17 +116,27 @@ def _outlook_inputs(run: Run, inputs: JobInputs) -> OutlookInputs:
 
 
 def _reading_caveats(run: Run) -> tuple[Caveat, ...]:
-    """All that came up in reading. A `file` or a reader's `text` may name a private folder."""
+    """All that came up in reading."""
     caveats = list(run.log.caveats)
     for variable, findings in run.log.findings.items():
         caveats += findings.caveats(variable)
-    places = [*run.log.fingerprints, str(run.destination.output)]
-    public = []
-    for caveat in caveats:
-        private = {"file", "text"} & set(caveat.values)
-        cleaned = {key: without_folders(str(caveat.values[key]), places) for key in private}
-        public.append(replace(caveat, values={**caveat.values, **cleaned}))
-    return tuple(public)
+    return tuple(map(_public, caveats))
+
+
+def _public(caveat: Caveat) -> Caveat:
+    """Without private folders, which a file's path has, and a heading in a file may have."""
+    values = dict(caveat.values)
+    for key, value in caveat.values.items():
+        if key == "file":
+            values[key] = without_folders(str(value), [str(value)])
+        elif isinstance(value, list):
+            values[key] = [
+                without_folders(each, [each] if key == "files" else [])
+                if isinstance(each, str)
+                else each
+                for each in value
+            ]
+    return replace(caveat, values=values)
 
 
 def _stores_and_summary(run: Run, outlook: Outlook) -> Products:

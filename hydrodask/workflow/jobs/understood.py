@@ -65,13 +65,14 @@ def _facts(series: SiteSeries, findings: Findings) -> dict[str, str]:
 
 def _lines(facts: dict[str, str], findings: Findings) -> list[str]:
     facts = facts | {"traces": "0"}
+    notes = list(findings.notes)
     for what, number in findings.counts.items():
         kind, _, fate = what.partition(" ")
         if kind == "traces":
             facts["traces"] = f"{number}, {fate}"
         else:
-            findings.note(f"{number} {what}.")
-    return [f"{topic.capitalize()}: {text}" for topic, text in facts.items()] + findings.notes
+            notes.append(f"{number} {what}.")
+    return [f"{topic.capitalize()}: {text}" for topic, text in facts.items()] + notes
 
 
 def _sample(series: SiteSeries) -> SiteSeries:

@@ -6,6 +6,7 @@ from datetime import date
 
 import numpy as np
 
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import SourcePeriod
 from hydrodask.io.coverage import period_between
@@ -54,7 +55,8 @@ def without_lumped_days(sheet: Sheet, findings: Findings) -> Sheet:
     codes[days > 1, spans[0] - 1] = 0
     if (days > 1).any():
         findings.warn(
-            f"{sheet.where}: {(days > 1).sum()} totals over several days were read as missing."
+            f"{sheet.where}: {(days > 1).sum()} totals over several days were read as missing.",
+            Caveat("lumped_days", {"files": [sheet.file], "count": int((days > 1).sum())}),
         )
     return replace(sheet, codes=codes, hints=Hints("Australian BoM"))
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import option
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
@@ -121,7 +122,8 @@ def _ghcn(table: _Table) -> Sheet:
         table.findings.warn(
             f"{sheet.where}: the units are not stated, and were taken as inches, which NOAA writes "
             f"with two decimals. Confirm with {option('units', 'inches')}, or set "
-            f"{option('units', 'mm')}."
+            f"{option('units', 'mm')}.",
+            Caveat("assumed_inches", {"files": [sheet.file]}),
         )
     return replace(sheet, hints=replace(sheet.hints, units=units))
 
@@ -132,7 +134,8 @@ def _gsod(table: _Table) -> Sheet:
     if partial := int((table.matching("PRCP_ATTRIBUTES", "[ABCE]") & given).sum()):
         table.findings.warn(
             f"{table.sheet.where}: on {partial} days the reports cover only part of the day, so "
-            "the rain may be too low."
+            "the rain may be too low.",
+            Caveat("days_partly_measured", {"files": [table.sheet.file], "count": partial}),
         )
     table = table.without_flagged("PRCP", table.matching("PRCP_ATTRIBUTES", "[HI]") & given)
     plain = {name: name for name in ("STATION", "DATE", "LATITUDE", "LONGITUDE", "PRCP")}

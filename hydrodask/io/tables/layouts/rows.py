@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import listed, option
 from hydrodask.io.tables.layouts.entries import Request
 from hydrodask.io.tables.numbers import is_number, parse_degrees
@@ -99,10 +100,18 @@ def set_aside(
                 labels[0],
             )
         else:
-            request.findings.warn(f"{sheet.at(row)}: set aside, since '{label}' is not a date.")
+            request.findings.warn(
+                f"{sheet.at(row)}: set aside, since '{label}' is not a date.",
+                Caveat("rows_undated", {"files": [sheet.file], "count": 1}),
+            )
     if totals:
-        request.findings.note(f"Rows of totals were set aside: {listed(dict.fromkeys(totals))}.")
+        request.findings.note(
+            f"Rows of totals were set aside: {listed(dict.fromkeys(totals))}.",
+            Caveat("totals_left_out"),
+        )
     if undated:
         request.findings.warn(
-            f"{sheet.where}: {len(undated)} rows with no date were set aside: {listed(undated, 5)}."
+            f"{sheet.where}: {len(undated)} rows with no date were set aside: "
+            f"{listed(undated, 5)}.",
+            Caveat("rows_undated", {"files": [sheet.file], "count": len(undated)}),
         )

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.sites import name_key
 from hydrodask.io.tables.layouts import rows as down
 from hydrodask.io.tables.layouts.entries import (
@@ -32,7 +33,8 @@ def entries_of(sheet: Sheet, request: Request) -> list[Entries]:
     if several and np.isin(found[-1].dates, found[0].dates).all():
         request.findings.warn(
             f"{sheet.where} holds {len(found)} tables; the last, as a rule the standardised one, "
-            "is used."
+            "is used.",
+            Caveat("last_table_used", {"files": [sheet.file]}),
         )
         return found[-1:]
     return found

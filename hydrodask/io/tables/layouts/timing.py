@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import option
 from hydrodask.core.periods import TimeAxis, to_steps
 from hydrodask.io import limits
@@ -128,9 +129,13 @@ def _starts(moments: Array, clock: Array, request: Request) -> Array:
     step = int(np.diff(np.unique(moments)).min(initial=DAY_SECONDS))
     closes = moments.max() % DAY_SECONDS == 0 and moments.min() % DAY_SECONDS == step
     if closes or ((clock == DAY_SECONDS).any() and clock.all()):
-        request.findings.note("Each time of day was read as the end of its step.")
+        request.findings.note(
+            "Each time of day was read as the end of its step.", Caveat("times_end_steps")
+        )
         return np.asarray(moments - step, "datetime64[s]")
-    request.findings.note("Each time of day was counted in the date written beside it.")
+    request.findings.note(
+        "Each time of day was counted in the date written beside it.", Caveat("times_on_own_date")
+    )
     return np.asarray(moments - step * (clock == DAY_SECONDS), "datetime64[s]")
 
 
@@ -173,5 +178,6 @@ def _doubt_running_sums(values: Array, where: str, request: Request) -> None:
     if ((steady >= _FEWEST_WET_DAYS) & (steady > 0.6 * wet.sum(0))).any():
         request.findings.warn(
             f"{where}: the hours were added up, but they look like running sums. If so, the rain "
-            "is far too high: keep only each day's total."
+            "is far too high: keep only each day's total.",
+            Caveat("running_sums_added"),
         )

@@ -1,5 +1,6 @@
 """Which columns hold the values, in a table with a date on every row."""
 
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import listed, option
 from hydrodask.io.findings import NotHeldError
 from hydrodask.io.tables.layouts.rows import whole_number
@@ -108,7 +109,15 @@ def _choose(table: Table, may_be_wide: bool) -> tuple[list[int], bool]:
         for rival in (c for c in others if said[c] == kind and looks[c] not in _UNLIKE):
             request.findings.warn(
                 f"{table.sheet.where}: {table.name(named[0])} was read. For {table.name(rival)} "
-                f"set {stating(table, 'value', rival)}."
+                f"set {stating(table, 'value', rival)}.",
+                Caveat(
+                    "column_chosen",
+                    {
+                        "files": [table.sheet.file],
+                        "used": table.labels(named),
+                        "names": table.labels([rival]),
+                    },
+                ),
             )
         return named, False
     if not named and unknown:
@@ -124,7 +133,15 @@ def _choose(table: Table, may_be_wide: bool) -> tuple[list[int], bool]:
             request.findings.warn(
                 f"{table.sheet.where}: rain was taken from {listed(map(table.name, likely))}, "
                 f"since the values of {listed(map(table.name, unlike))} do not look like rain. "
-                f"To choose otherwise, set {option('column')}."
+                f"To choose otherwise, set {option('column')}.",
+                Caveat(
+                    "column_chosen",
+                    {
+                        "files": [table.sheet.file],
+                        "used": table.labels(likely),
+                        "names": table.labels(unlike),
+                    },
+                ),
             )
             return likely, may_be_wide
         if not others and all(looks[c] == "unlike rain" and is_smooth(table, c) for c in unknown):
@@ -150,7 +167,10 @@ def _says_rain(table: Table, column: int) -> bool:
 def _as_gauges(table: Table, columns: list[int]) -> tuple[list[int], bool]:
     used = {*columns, *table.columns(*TIME_ROLES)}
     if aside := [text for c, text in table.headings.items() if c not in used and text]:
-        table.request.findings.note(f"Columns set aside as not stations: {listed(aside)}.")
+        table.request.findings.note(
+            f"Columns set aside as not stations: {listed(aside)}.",
+            Caveat("columns_left_out", {"files": [table.sheet.file], "names": aside}),
+        )
     return columns, True
 
 

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import listed
 from hydrodask.io.tables.layouts import rows as down
 from hydrodask.io.tables.roles.advice import first_rows, refusal, stating
@@ -50,7 +51,13 @@ def keep_the_variable(table: Table) -> None:
             if kind in WEATHER:
                 table.request.findings.fact("variable", kind)
             aside = [text for text, each in zip(texts, meanings, strict=True) if each != kind]
-            table.request.findings.note(f"Rows of {listed(aside)} were set aside.")
+            table.request.findings.note(
+                f"Rows of {listed(aside)} were set aside.",
+                Caveat(
+                    "other_measurements",
+                    {"files": [sheet.file], "names": list(filter(None, aside))},
+                ),
+            )
             table.keep(np.array([each == kind for each in meanings])[places])
             return
 
@@ -74,7 +81,10 @@ def _doubt_one_station(table: Table) -> None:
     for column in _blocks_of_names(table)[:1]:
         table.request.findings.warn(
             f"{table.sheet.where} was read as one record, though {table.name(column)} changes "
-            f"along it. If that names stations, set {stating(table, 'station', column)}."
+            f"along it. If that names stations, set {stating(table, 'station', column)}.",
+            Caveat(
+                "one_gauge_assumed", {"files": [table.sheet.file], "names": table.labels([column])}
+            ),
         )
 
 
@@ -90,7 +100,8 @@ def keep_the_best_checked(table: Table) -> None:
         if count := int((level < highest[keys]).sum()):
             table.request.findings.warn(
                 f"{table.sheet.where}: {count} rows were set aside for a row of the same date "
-                f"with a higher {table.name(column)}."
+                f"with a higher {table.name(column)}.",
+                Caveat("best_checked_kept", {"files": [table.sheet.file], "count": count}),
             )
             table.keep(level == highest[keys])
 
@@ -214,7 +225,12 @@ def _by_repeats(table: Table) -> int | None:
     best = max(scores, key=lambda column: scores[column], default=None)
     if best is None or scores[best] <= distinct - 1:
         return None
-    table.request.findings.note(f"Stations were taken from {table.name(best)}.")
+    table.request.findings.note(
+        f"Stations were taken from {table.name(best)}.",
+        Caveat(
+            "gauge_column_guessed", {"files": [table.sheet.file], "names": table.labels([best])}
+        ),
+    )
     return best
 
 

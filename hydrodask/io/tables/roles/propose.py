@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import listed
 from hydrodask.io.tables.layouts import rows as down
 from hydrodask.io.tables.layouts.dated_rows import date_rows
@@ -55,7 +56,10 @@ def wanted_sheets(sheets: list[Sheet], request: Request) -> list[Sheet]:
             f'sheet="{aside[0]}" (--sheet "{aside[0]}").'
         )
     if aside:
-        request.findings.note(f"Sheets of other weather were set aside: {listed(aside)}.")
+        request.findings.note(
+            f"Sheets of other weather were set aside: {listed(aside)}.",
+            Caveat("other_measurements", {"files": [sheets[0].file], "names": aside}),
+        )
     return [sheet for sheet in sheets if sheet.name not in aside]
 
 
@@ -141,7 +145,9 @@ def _fill_form(table: Table, across: Across) -> None:
         columns = np.array(across.columns)
         down.set_aside(sheet, request, undated, labels, columns, max(table.header, 0))
     if aside := [text for text in table.free().values() if is_summary(text)]:
-        request.findings.note(f"Columns of totals were set aside: {listed(aside)}.")
+        request.findings.note(
+            f"Columns of totals were set aside: {listed(aside)}.", Caveat("totals_left_out")
+        )
 
 
 def _table(
@@ -179,5 +185,8 @@ def _drop_notes(table: Table) -> None:
             del table.headings[column]
         elif not text and table.header >= 0 and filled < 0.5:
             place = sheet.at(table.header, column)
-            table.request.findings.warn(f"{place}: unnamed numbers were set aside.")
+            table.request.findings.warn(
+                f"{place}: unnamed numbers were set aside.",
+                Caveat("columns_unnamed", {"files": [sheet.file], "names": [str(column + 1)]}),
+            )
             del table.headings[column]

@@ -60,3 +60,7 @@ class Table:
 
     def name(self, column: int) -> str:
         return f"'{text}'" if (text := self.headings.get(column)) else f"column {column + 1}"
+
+    def labels(self, columns: list[int]) -> list[str]:
+        """For a page in any language: each column's heading, or else its number."""
+        return [self.headings.get(column) or str(column + 1) for column in columns]
