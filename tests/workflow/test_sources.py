@@ -91,7 +91,7 @@ def test_two_commands_give_a_bulletin_and_each_later_month_takes_one(cli, server
     assert not server.asked
     server.faults = ["drop", 503, None, None, None, "cut", 503, "drop", None, "cut"]
     cli("run", "solo/job.toml")
-    assert "February 2020 is CHIRPS" in Path("solo/out/2020-02/bulletin.html").read_text()
+    assert "February 2020 is a preliminary" in Path("solo/out/2020-02/bulletin.html").read_text()
 
     sst[-2] += 0.5
     server.files = with_listings(old | chirps_files(rain[-2:]) | ersst_files(sst[-2:]))
