@@ -91,7 +91,7 @@ def test_two_commands_give_a_bulletin_and_each_later_month_takes_one(cli, server
     assert not server.asked
     server.faults = ["drop", 503, None, None, None, "cut", 503, "drop", None, "cut"]
     cli("run", "solo/job.toml")
-    assert "February 2020 is CHIRPS" in Path("solo/out/2020-02/bulletin.html").read_text()
+    assert "February 2020 is a preliminary" in Path("solo/out/2020-02/bulletin.html").read_text()
 
     sst[-2] += 0.5
     server.files = with_listings(old | chirps_files(rain[-2:]) | ersst_files(sst[-2:]))
@@ -117,7 +117,7 @@ def test_two_commands_give_a_bulletin_and_each_later_month_takes_one(cli, server
     assert "HTTP 503" in cli("fetch", "solo/job.toml", status=1).err
     cli("run", "solo/job.toml", "--as-of", "2020-03")
     page = Path("solo/out/2020-03/bulletin.html").read_text()
-    assert "ERSST could not be brought up to date; its copy ends in March 2020" in page
+    assert "ERSST could not be brought up to date, and end in March 2020" in page
     assert "127.0.0.1" not in page
 
 
