@@ -32,6 +32,8 @@ class Products:
     tabled: bool = False
     """Whether that table is small enough to go into an output folder unasked."""
     files: Files = field(default_factory=dict)
+    folders: dict[str, Location] = field(default_factory=dict)
+    """Folders of many files, by name. Each is delivered whole, and named once."""
     sometimes: tuple[str, ...] = ()
     """Patterns of the files that only some runs write. An earlier run's are removed."""
     subfolder: str | None = None
@@ -105,7 +107,9 @@ def deliver_folder(
         products.files[f"{next(iter(products.stores))}.csv"] = csv_text(products.table())
     for name, content in products.files.items():
         _put(content, staged / name)
-    names = [*products.files, *(f"{name}.zarr" for name in products.stores)]
+    for name, folder in products.folders.items():
+        copy_store(folder, staged / name)
+    names = [*products.folders, *products.files, *(f"{name}.zarr" for name in products.stores)]
     names.sort(key=lambda name: (name == RECORD, not name.endswith(".html")))
     if products.subfolder:
         _place_subfolder(destination, products, staged, output / products.subfolder)
