@@ -186,6 +186,10 @@ class Bulletin(PageOptions, Alerting):
     """Polygons of land to draw on the maps; by default the cells of a grid that have data."""
     pdf: bool = False
     """Also write bulletin.pdf. It needs Chromium, Chrome or Edge."""
+    docx: bool = False
+    """Also write the brief as bulletin.docx, to edit in Word. It needs the office extra."""
+    images: bool = False
+    """Also write each map and chart as a PNG in images/. It needs the office extra."""
     xlsx: bool = False
     """Also write the tables as a workbook."""
     geotiff: bool = False

@@ -18,6 +18,7 @@ from hydrodask.io.logo import read_logo
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.index_page import index_page
+from hydrodask.reports.bulletin.office.raster import logo_png, require_office
 from hydrodask.reports.pdf import browser
 from hydrodask.workflow.delivery import Products
 from hydrodask.workflow.inputs.job_inputs import JobInputs
@@ -37,6 +38,8 @@ def bulletin_job(run: Run, inputs: JobInputs) -> Products:
     _refuse_before_any_work(run, inputs)
     options = _outlook_options(run, inputs)
     logo = read_logo(expand([job.bulletin.logo])[0]) if job.bulletin.logo else ""
+    if logo and job.bulletin.docx:
+        logo_png(logo)  # A damaged logo is refused now, and not after the forecast.
     outlook = make_outlook(_outlook_inputs(run, inputs), options, run.executor)
     districts_label = job.districts.label if job.districts else ""
     contents = Contents(outlook, job.bulletin, job.name, logo, districts_label, inputs.land)
@@ -50,6 +53,12 @@ def bulletin_job(run: Run, inputs: JobInputs) -> Products:
     if job.bulletin.pdf:
         with run.log.timed("pdf"):
             products.files |= writer.pdf()
+    if job.bulletin.docx:
+        with run.log.timed("docx"):
+            products.files |= writer.docx()
+    if job.bulletin.images:
+        with run.log.timed("images"):
+            products.folders["images"] = writer.images()
     products.index = partial(index_page, contents)
     return products
 
@@ -76,6 +85,10 @@ def _refuse_before_any_work(run: Run, inputs: JobInputs) -> None:
         )
     if settings.pdf:
         browser()
+    if settings.docx:
+        require_office("docx")
+    if settings.images:
+        require_office("images")
     if settings.geotiff:
         if not inputs.data.series.sites.is_grid:
             raise HydrodaskError(

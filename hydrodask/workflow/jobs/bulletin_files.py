@@ -1,8 +1,9 @@
 """A bulletin's pages and tables. Workers make those that grow with the basins, a part each."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import PurePath
 
 import pandas as pd
 
@@ -11,6 +12,9 @@ from hydrodask.core.execution import DIRECT, Executor
 from hydrodask.io.export import csv_part, csv_text, geotiff, workbook, write_csv
 from hydrodask.io.storage.locations import Location
 from hydrodask.reports.bulletin.contents import Contents
+from hydrodask.reports.bulletin.office.figures import Picture
+from hydrodask.reports.bulletin.office.images import page_images
+from hydrodask.reports.bulletin.office.raster import require_office
 from hydrodask.reports.bulletin.page import main_page, printed_page, region_pages
 from hydrodask.reports.bulletin.tables import (
     TablePart,
@@ -22,6 +26,8 @@ from hydrodask.reports.pdf import as_pdf
 from hydrodask.reports.tables import map_bands
 from hydrodask.workflow.delivery import Files
 from hydrodask.workflow.settings import Bulletin
+
+_IMAGES_PER_TASK = 20
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,19 @@ class BulletinWriter:
     def pdf(self) -> Files:
         return {"bulletin.pdf": as_pdf(printed_page(self.contents))}
 
+    def docx(self) -> Files:
+        from hydrodask.reports.bulletin.office.word import as_docx  # Its library is optional.
+
+        return {"bulletin.docx": as_docx(self._printed(annex=False), self.contents.options)}
+
+    def images(self) -> Location:
+        """The folder that holds them."""
+        folder = self.folder / "images"
+        folder.remove()  # A run that died may have left others.
+        for _ in self.executor.each("images", self._image_tasks(folder)):
+            pass
+        return folder
+
     def tables(self) -> Files:
         files: Files = {}
         sheets = {}
@@ -62,6 +81,18 @@ class BulletinWriter:
             for name, bands in map_bands(self.contents.outlook.sites).items():
                 files[f"{name}.tif"] = geotiff(bands)
         return files
+
+    def _printed(self, annex: bool) -> str:
+        options = self.contents.options.model_copy(update={"annex": annex})
+        return printed_page(replace(self.contents, options=options))
+
+    def _image_tasks(self, folder: Location) -> Iterator[Callable[[], None]]:
+        notices = [self.contents.words("synthetic")] if self.contents.outlook.synthetic else []
+        images = list(page_images(self._printed(annex=True), notices).items())
+        for start in range(0, len(images), _IMAGES_PER_TASK):
+            yield partial(_write_images, dict(images[start : start + _IMAGES_PER_TASK]), folder)
+        for name, draw in region_pages(self.contents):
+            yield partial(_write_region_images, draw, PurePath(name).stem, notices, folder)
 
     def _write_layer(self, layer: Layer, place: Location) -> pd.DataFrame:
         """Write its CSV. It returns the headline's rows, or for a workbook all."""
@@ -93,3 +124,16 @@ def _rows(
 def _write_page(draw: Callable[[], str], place: Location) -> Location:
     place.write(draw())
     return place
+
+
+def _write_images(images: dict[str, Picture], folder: Location) -> None:
+    require_office("images")  # A worker's machine may lack what the client's has.
+    for name, picture in images.items():
+        (folder / name).write(picture.png())
+
+
+def _write_region_images(
+    draw: Callable[[], str], region: str, notices: list[str], folder: Location
+) -> None:
+    images = page_images(draw(), notices)
+    _write_images({f"{region}-{name}": picture for name, picture in images.items()}, folder)
