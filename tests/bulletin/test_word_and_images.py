@@ -18,7 +18,7 @@ import hydrodask as hd
 from hydrodask.cli.main import main
 from hydrodask.io.storage.locations import Location
 from hydrodask.reports.bulletin import regions
-from hydrodask.reports.bulletin.office import raster
+from hydrodask.reports.bulletin.office import figures, raster
 from hydrodask.reports.bulletin.office.images import page_images, slug
 from hydrodask.reports.bulletin.office.word import as_docx
 from hydrodask.reports.bulletin.options import PageOptions
@@ -74,6 +74,13 @@ def share_of(colour, png):
     return (pixels(png) == colour).all(axis=2).mean()
 
 
+@pytest.fixture
+def small_images(monkeypatch):
+    monkeypatch.setattr(figures, "_CHART_ZOOM", 0.3)
+    monkeypatch.setattr(figures, "_MAP_ZOOM", 0.3)
+
+
+@pytest.mark.usefixtures("small_images")
 def test_a_job_writes_the_brief_and_an_image_of_every_figure(tmp_path, capsys):
     Image.new("CMYK", (60, 30)).save(tmp_path / "logo.jpg")
     keys = 'docx = true\nimages = true\nannex = false\nlanguage = "id"\nlogo = "logo.jpg"'
@@ -94,13 +101,14 @@ def test_a_job_writes_the_brief_and_an_image_of_every_figure(tmp_path, capsys):
     assert (round(section.page_width.mm), round(section.page_height.mm)) == (210, 297)
     assert document.styles.element.xpath("//w:docDefaults//w:lang/@w:val") == ["id-ID"]
     assert [each.style.name for each in document.paragraphs].count("Heading 1") == 1
-    logo, *figures = document.inline_shapes
+    logo, *pictures = document.inline_shapes
     assert logo.width / logo.height == pytest.approx(2)
-    assert 2 <= len(figures) < len(names)
+    assert 2 <= len(pictures) < len(names)
     first_cells = {row.cells[0].text for table in document.tables for row in table.rows}
     assert {"../São José", "East & <b>"} <= first_cells
 
 
+@pytest.mark.usefixtures("small_images")
 def test_the_charts_on_the_regions_pages_get_images_too(tmp_path, monkeypatch):
     monkeypatch.setattr(regions, "MOST_CARDS", 1)
     out = hd.run(write_job(tmp_path, "images = true"))

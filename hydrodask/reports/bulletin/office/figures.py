@@ -17,7 +17,10 @@ from hydrodask.reports.chart import INK, MUTED
 
 _COLUMN = 380
 _MARGIN = 8
-_PIXELS_PER_UNIT = 3.5  # At half the width of A4, this is over 300 dots an inch.
+# Pixels for each unit. Time grows with its square, and a bulletin has hundreds of charts but few
+# maps. At half the width of A4, a chart has 300 dots an inch.
+_CHART_ZOOM = 2.5
+_MAP_ZOOM = 3.5
 _TITLE_SIZE = 12.5
 _KEY_SIZE = 10
 _SOURCE_SIZE = 7.5
@@ -29,10 +32,10 @@ _REFERENCE = re.compile(r'(?:href="#|url\(#)([^")]+)')
 @dataclass(frozen=True)
 class Picture:
     svg: str
-    width: float
+    pixels_wide: int
 
     def png(self) -> bytes:
-        return as_png(self.svg, round(self.width * _PIXELS_PER_UNIT))
+        return as_png(self.svg, self.pixels_wide)
 
 
 def is_figure(element: Element) -> bool:
@@ -85,7 +88,8 @@ def draw_figure(
         '<rect width="101%" height="101%" fill="#fff"/>'
         f'<g transform="translate({_MARGIN} {_MARGIN / 2})">{content}</g>'
     )
-    return Picture(svg_document(whole, width, round(sheet.height) + _MARGIN), width)
+    zoom = _MAP_ZOOM if any(has_class(each, "map") for each in drawings) else _CHART_ZOOM
+    return Picture(svg_document(whole, width, round(sheet.height) + _MARGIN), round(width * zoom))
 
 
 @dataclass
@@ -110,6 +114,7 @@ class _Sheet:
             box = {"x": left, "y": top, "width": _COLUMN, "height": height}
             placed = Element("svg", drawing.attrib | {name: f"{at:g}" for name, at in box.items()})
             placed.attrib.pop("style", None)  # It holds only the page's layout.
+            placed.set("overflow", "visible")  # Clipping would nearly double the time.
             placed.extend(drawing)
             self.marks.append(_xml(placed))
             bottom = top + height
