@@ -42,7 +42,7 @@ def ceara():
     return rain[:, rain.isnull().mean("time") < 0.05].sel(time=slice(LAST_MONTH))
 
 
-def southern_africa():
+def southern_africa(every=5):
     table = pd.read_csv(common.data("southern-africa/chirps_points.csv"), na_values=[-9999])
     table = table[table["Year"] <= int(LAST_MONTH[:4])]
     months = pd.date_range(str(table["Year"].min()), LAST_MONTH, freq="MS")
@@ -50,7 +50,8 @@ def southern_africa():
         place: rows.loc[:, "Jan":].to_numpy().ravel()
         for place, rows in table.groupby(["ID", "Lat", "Lon"], sort=False)
     }
-    whole = [place for place, rain in points.items() if np.isfinite(rain).sum() == len(months)][::5]
+    whole = [place for place, rain in points.items() if np.isfinite(rain).sum() == len(months)]
+    whole = whole[::every]
     _, lat, lon = zip(*whole, strict=True)
     return _at(np.stack([points[place] for place in whole], 1), months, lat, lon)
 

@@ -29,7 +29,7 @@ _OUTPUTS = OUTLOOK_OUTPUTS | {
         ("scale", "lead"), "in the window's periods to come, for an SPI of 0", "mm"
     ),
     "p_end": Output(("scale", "lead"), "chance of that much", "1"),
-    "spi_fits_badly": Output(("scale", "lead"), "the calibration years reject the distribution"),
+    "spi_fits_badly": Output(("scale", "lead"), "the record rejects the distribution"),
     "earlier_years": Output(("scale",), "years before this one that have the latest window"),
     "drier_years": Output(("scale",), "those of them that had as little rain in it, or less"),
     "total_quantiles": Output(("lead", "quantile"), "of the rain from lead 1 to this one", "mm"),
@@ -82,8 +82,8 @@ class _BasinWork:
         out |= self._rank(values)
         out |= _totals(paths, out["normal"])
         misfits = [
-            fits_badly(out["spi"][:, place], self.axis, self.design.method, fit, seasons)
-            for place, fit in enumerate(fits)
+            fits_badly(values, self.axis, scale, self.design.method, seasons)
+            for scale in self.design.scales
         ]
         out["spi_fits_badly"] = np.stack(misfits, 1)
         return out | carried | {"members": members.swapaxes(1, 2)}

@@ -1,9 +1,12 @@
 """What an area's own past says of a season: how usual drought is, and whether the SPI fits."""
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import special
 
-from hydrodask.analysis.indices.spi_fit import DROUGHT, FEWEST_VALUES, SpiFit, SpiMethod
+from hydrodask.analysis.indices.spi import calibrate
+from hydrodask.analysis.indices.spi_fit import DROUGHT, FEWEST_VALUES, SpiMethod
 from hydrodask.analysis.indices.sums import calibration_sample
 from hydrodask.core.arrays import Array, count_present, filled, ratio
 from hydrodask.core.periods import TimeAxis
@@ -19,23 +22,24 @@ def usual_chance(scores: Array, axis: TimeAxis, seasons: Array) -> Array:
 
     It is 16% in theory. Rainless years all have one score, which can make it twice that, or 0.
     """
-    all_years = (int(axis.years[0]), int(axis.years[-1]))
-    sample = calibration_sample(scores, axis, all_years, seasons)
+    sample = calibration_sample(scores, axis, _all_years(axis), seasons)
     return ratio((sample <= DROUGHT).sum(-1), count_present(sample))
 
 
 def fits_badly(
-    scores: Array, axis: TimeAxis, method: SpiMethod, fit: SpiFit, seasons: Array
+    values: Array, axis: TimeAxis, scale: int, method: SpiMethod, seasons: Array
 ) -> Array:
-    """(site, season): whether the calibration years that had rain reject the distribution."""
+    """(site, season): whether the years that had rain reject the kind of distribution.
+
+    It is fitted to the whole record for this, since thirty years let much pass.
+    """
     if method.distribution == "empirical":
-        return np.zeros((len(scores), len(seasons)), bool)
-    sample = calibration_sample(scores, axis, method.calibration, seasons)
+        return np.zeros((len(values), len(seasons)), bool)
+    sums, fit = calibrate(values, axis, scale, replace(method, calibration=_all_years(axis)))
+    wet_scores = fit.score(np.where(sums > 0, sums, np.nan), axis.calendar_seasons)
+    sample = calibration_sample(wet_scores, axis, _all_years(axis), seasons)
     dry_share = fit.dry_share[:, seasons, None]
-    # Scores are kept in single precision.
-    is_rainless = (dry_share > 0) & (sample <= fit.zero_score[:, seasons, None] + 1e-6)
     levels = ratio(special.ndtr(sample) - dry_share, 1 - dry_share)
-    levels = np.where(is_rainless, np.nan, levels)
     return (count_present(levels) >= FEWEST_VALUES) & (anderson_darling(levels) > _REJECTED_FROM)
 
 
@@ -49,3 +53,7 @@ def anderson_darling(levels: Array) -> Array:
     weight = 2 * np.arange(1, rising.shape[-1] + 1) - 1
     terms = weight * np.log(rising) + (2 * size[..., None] - weight) * np.log1p(-rising)
     return np.asarray(-size - ratio(filled(terms).sum(-1), size))
+
+
+def _all_years(axis: TimeAxis) -> tuple[int, int]:
+    return int(axis.years[0]), int(axis.years[-1])

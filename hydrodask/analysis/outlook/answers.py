@@ -9,7 +9,7 @@ import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.outlook.figures import MOST, AreaFigures, Extent
-from hydrodask.analysis.outlook.standing import BEGUN, COURSE_KEYS, EASING
+from hydrodask.analysis.outlook.standing import BEGUN, COURSE_KEYS, EASING, lowered_as_drought_came
 from hydrodask.analysis.verification import alerts
 from hydrodask.analysis.verification.alerts import LEVELS, WATCH
 from hydrodask.analysis.verification.drought_record import FAIR, GOOD, UNTESTED
@@ -24,7 +24,7 @@ _LOW_CHANCE = 0.5
 @dataclass(frozen=True)
 class DroughtNow:
     verdict: str
-    """some, easing, in_part, none, dry_season or unknown."""
+    """some, some_and_easing, easing, in_part, none, dry_season or unknown."""
     areas: Extent
     """Those in drought."""
     courses: dict[str, Extent]
@@ -66,7 +66,8 @@ class DroughtAhead:
     """The alerts, from the highest level to the lowest."""
     chances: list[WindowChance]
     others: dict[str, Extent]
-    """Where an alert is `kept` with no window alerted, and why the rest has none."""
+    """Where an alert is lower though its drought has `arrived`, or is `kept` with no window
+    alerted; and why the rest has none."""
 
     @property
     def main_level(self) -> str:
@@ -78,6 +79,8 @@ class DroughtAhead:
 class Trust:
     verdict: str
     """The region's drought record, or "misses" if most droughts came with no alert even so."""
+    years: int
+    """The most that any area was tested on."""
     record: str
     """good, fair, poor, or few if there were too few droughts to judge by."""
     caught: float | None
@@ -94,9 +97,10 @@ def drought_now(layer: AreaFigures) -> DroughtNow:
     told = range(BEGUN, len(COURSE_KEYS))
     courses = layer.extents(**{COURSE_KEYS[code]: course == code for code in told})
     areas = layer.extent(layer.in_drought)
+    easing = layer.extent(course == EASING)
     if areas:
-        verdict = "some"
-    elif "easing" in courses:
+        verdict = "some_and_easing" if easing.share > areas.share else "some"
+    elif easing:
         verdict = "easing"
     elif layer.share(normally_dry) > MOST:
         verdict = "dry_season"
@@ -132,6 +136,7 @@ def drought_ahead(layer: AreaFigures) -> DroughtAhead:
     by_level = layer.extents(**{LEVELS[code]: level == code for code in highest_first})
     chances = [_window_chance(layer, lead) for lead in layer.alert_leads]
     others = layer.extents(
+        arrived=lowered_as_drought_came(layer),
         kept=alerted & (layer.at_peak("alert_level") < WATCH),
         no_skill=level == alerts.UNSKILLED,
         normally_dry=level == alerts.NORMALLY_DRY,
@@ -154,6 +159,7 @@ def trust(layer: AreaFigures) -> Trust | None:
     lets_most_by = record in ("good", "fair") and missed > caught
     return Trust(
         verdict="misses" if lets_most_by else record,
+        years=int(layer.ahead("years_verified").max()),
         record=record,
         caught=caught / (caught + missed) if caught + missed > 0 else None,
         followed=caught / given if given > 0 else None,
@@ -177,7 +183,7 @@ def _window_chance(layer: AreaFigures, lead: int) -> WindowChance:
 def _verdict_with_no_alert(layer: AreaFigures, chances: list[WindowChance]) -> str:
     """None of them is an all-clear."""
     level = layer.standing
-    if (layer.arrays["course"] == EASING).any():
+    if layer.share(layer.arrays["course"] == EASING) > MOST:
         return "goes_on"
     if (level < alerts.UNSKILLED).all():
         return "dry_season" if (level == alerts.NORMALLY_DRY).any() else "unknown"

@@ -107,12 +107,12 @@ def _layer(key: str, figures: xr.Dataset, inputs: OutlookInputs, alerting: Alert
 
 
 def _report_bad_fit(layer: Layer) -> None:
-    """For the windows that the bulletin leads with, if that holds for most of the land."""
+    """For the windows that the bulletin leads with, if that holds for most of the land or areas."""
     fits_badly = layer.arrays["spi_fits_badly"]
     windows = [
         layer.window(layer.scale, lead)
         for lead in (0, *layer.alert_leads)
-        if layer.share(fits_badly[:, lead]) > MOST
+        if max(layer.share(fits_badly[:, lead]), fits_badly[:, lead].mean()) > MOST
     ]
     if windows:
         Caveat(

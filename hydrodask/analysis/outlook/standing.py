@@ -78,6 +78,13 @@ def standing_change(level: Array, before: Array) -> Array:
     return np.select(list(cases.values()), list(cases), HELD).astype(np.int8)
 
 
+def lowered_as_drought_came(layer: AreaFigures) -> Array:
+    """(area,): a level goes by the chances ahead, so it can fall as the window that set it comes
+    true. A reader must not take that for relief."""
+    is_lowered = layer.arrays.get("standing_change", NOT_COMPARED) == LOWERED
+    return np.asarray(is_lowered & np.isin(layer.arrays["course"], (BEGUN, DEEPENING)))
+
+
 def _last_telling_spi(spi: Array, normally_dry: Array, periods_a_year: int) -> Array:
     """(area,): the latest within a year that could have shown drought. A gap cannot, nor can a
     season in which even no rain scores above -1."""

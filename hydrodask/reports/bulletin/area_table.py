@@ -23,8 +23,8 @@ class Cell(NamedTuple):
     order: float
     """What the column is sorted by; the worst is the least."""
     style: str = ""
-    note: str = ""
-    """Small print beside the text."""
+    notes: tuple[str, ...] = ()
+    """Lines of small print under the text."""
 
 
 @dataclass(frozen=True)

@@ -45,6 +45,7 @@ def _now(layer: Layer) -> Iterator[Figure]:
         yield "rain", window, past.rain
         yield "rain_normal", window, past.normal
         yield "drier_years", window, past.drier_years
+        yield "wetter_years", window, past.earlier_years - past.drier_years
         yield "earlier_years", window, past.earlier_years
 
 
@@ -70,6 +71,7 @@ def _ahead(layer: Layer) -> Iterator[Figure]:
 
 def _record(layer: Layer) -> Iterator[Figure]:
     if trust := layer.trust:
+        yield "years_verified", layer.headline, trust.years
         yield "droughts_caught", layer.headline, trust.caught
         yield "alerts_followed", layer.headline, trust.followed
     if back := layer.look_back:

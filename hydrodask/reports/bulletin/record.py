@@ -46,7 +46,7 @@ def record_strip(say: Words, layer: AreaFigures, place: int) -> Chart | None:
     dry = spi[checked] <= DROUGHT
     today, least = (layer.ahead(name)[place] for name in ("p_drought", "alert_chance"))
     top = 1 if (chance > 0.5).any() or today > 0.5 or least > 0.5 else 0.5
-    title = say("record.strip")
+    title = say("record.strip", months=say.span(layer.headline))
     chart = Chart(title, (years[0] - 0.7, years[-1] + 1), (0, top * 1.05))
     chart.axes(
         [(year, str(year)) for year in range(years[-1], years[0] - 1, -4)],

@@ -7,9 +7,10 @@ from hydrodask.reports.bulletin.words import Words
 
 
 def rank(say: Words, drier_years: int, earlier_years: int) -> str:
-    if drier_years == 0:
-        return say("rain.driest", years=earlier_years + 1)
-    return say("rain.rank", count=drier_years, years=earlier_years)
+    """Counted from whichever end of the record is nearer."""
+    wetter_years = earlier_years - drier_years
+    key, count = ("drier", drier_years) if drier_years <= wetter_years else ("wetter", wetter_years)
+    return say(f"rain.{key}" if count else f"rain.none_{key}", count=count, years=earlier_years)
 
 
 def expected_rain(say: Words, months: Window, amounts: Sequence[float], normal: float) -> str:

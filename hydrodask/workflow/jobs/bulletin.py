@@ -44,7 +44,7 @@ def bulletin_job(run: Run, inputs: JobInputs) -> Products:
         logo_png(logo)  # A damaged logo is refused now, and not after the forecast.
     outlook = make_outlook(_outlook_inputs(run, inputs), options, run.executor)
     districts_label = job.districts.label if job.districts else ""
-    forms = {"pdf": job.bulletin.pdf, "xlsx": job.bulletin.xlsx}
+    forms = {"pdf": job.bulletin.pdf, "docx": job.bulletin.docx, "xlsx": job.bulletin.xlsx}
     downloads = tuple(f"bulletin.{form}" for form, wanted in forms.items() if wanted)
     contents = Contents(
         outlook, job.bulletin, job.name, logo, districts_label, inputs.land, downloads

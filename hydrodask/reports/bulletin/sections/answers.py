@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 
 import pandas as pd
 
@@ -58,17 +59,25 @@ class Answers(Section):
     def _now(self, layer: Layer) -> Answer:
         say = self.say
         now = layer.drought_now
-        headline = say(f"now.{now.verdict}", extent=self.contents.extent(layer, now.areas))
+        easing = now.courses.get("easing", Extent([], 0))
+        headline = say(
+            f"now.{now.verdict}",
+            extent=self.contents.extent(layer, now.areas or easing),
+            easing=self.contents.short_extent(layer, easing),
+        )
         details = []
         if now.areas and len(layer.areas) > 1:
             key = "now.chiefly" if len(now.areas) > _MOST_NAMED else "now.at"
             details.append(say(key, names=say.names(layer.names(now.areas)[:_MOST_NAMED])))
-        details += self._sentences(layer, "now_in", now.courses | now.others)
+        extents = now.courses | now.others
+        if "easing" in now.verdict:
+            del extents["easing"]
+        details += self._sentences(layer, "now_in", extents, short=bool(now.areas or easing))
         if now.part is not None:
             details.append(say("now.part", share=say.share(now.part)))
         for section in self.page.sections:
             details += section.lines_on_now(layer)
-        tone = {"some": "drought", "easing": "easing"}.get(now.verdict, "")
+        tone = "drought" if now.areas else "easing" if easing else ""
         rain = self._past_rain(layer)
         return Answer(say("now.question"), headline, [" ".join(details)], tone, rain=rain)
 
@@ -97,12 +106,14 @@ class Answers(Section):
             )
         else:
             headline = say(f"next.{ahead.verdict}")
+        phrases = partial(self._sentences, layer, short=bool(ahead.alerted))
         if len(ahead.by_level) > 1:
-            details.append(say("next.levels", parts=self._parts(layer, "level_in", ahead.by_level)))
+            levels = phrases("level_in", ahead.by_level)
+            details.append(say("next.levels", parts=say.names(levels, len(levels))))
         if layer.changes and layer.changes.groups:
-            parts = self._parts(layer, "change_in", layer.changes.groups)
-            details.append(say("next.changes", parts=parts))
-        details += self._sentences(layer, "next_in", ahead.others)
+            changes = phrases("change_in", layer.changes.groups)
+            details.append(say("next.changes", parts=say.names(changes, len(changes))))
+        details += phrases("next_in", ahead.others)
         rain = ""
         if coming := layer.coming_rain:
             expected = coming.expected
@@ -159,9 +170,11 @@ class Answers(Section):
             headline = say(f"trust.{trust.verdict}")
             record = [say(f"trust.{trust.record}_means")]
             if trust.caught is not None:
-                record.append(say("trust.caught", share=say.share(trust.caught), count=layer.lead))
+                caught = say.share(trust.caught)
+                record.append(say("trust.caught", share=caught, count=layer.lead))
             if trust.followed is not None:
                 record.append(say("trust.followed", share=say.share(trust.followed)))
+            record.append(say("trust.rough", years=trust.years))
         return Answer(say("trust.question"), headline, [" ".join(record), self._look_back(layer)])
 
     def _look_back(self, layer: Layer) -> str:
@@ -189,12 +202,12 @@ class Answers(Section):
             sentences.append(say("look_back.none_came", chance=chance))
         return " ".join(sentences)
 
-    def _sentences(self, layer: Layer, table: str, extents: dict[str, Extent]) -> list[str]:
+    def _sentences(
+        self, layer: Layer, table: str, extents: dict[str, Extent], short: bool
+    ) -> list[str]:
+        """They are `short` under a headline that has said what the shares are of."""
+        worded = self.contents.short_extent if short else self.contents.extent
         return [
-            self.say(f"{table}.{name}", extent=self.contents.short_extent(layer, extent))
+            self.say(f"{table}.{name}", extent=worded(layer, extent))
             for name, extent in extents.items()
         ]
-
-    def _parts(self, layer: Layer, table: str, extents: dict[str, Extent]) -> str:
-        """As one list, such as "new in 5% and held in 80%"."""
-        return self.say.names(self._sentences(layer, table, extents), len(extents))

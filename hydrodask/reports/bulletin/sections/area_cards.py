@@ -138,6 +138,8 @@ class AreaCards(Section):
             lines.append(say(f"card.{standing.STANDING_CHANGES[change]}"))
         elif level < WATCH:
             lines.append(say("card.no_alert"))
+        if place in layer.drought_ahead.others.get("arrived", ()):
+            lines.append(say("card.arrived"))
         lead = layer.peak_lead[place]
         if level >= WATCH and level > own["alert_level"][lead]:
             lines.append(say("card.kept"))

@@ -63,7 +63,6 @@ class AreaTables(Section):
         columns = [
             column("alert", alert_cell),
             column("chance", partial(_chance_cell, self.outlook.alerting.alert_thresholds)),
-            column("usual", _usual_cell),
         ]
         if layer.previous is not None:
             columns.append(column("change", _change_cell))
@@ -95,15 +94,9 @@ def _chance_cell(thresholds: Sequence[float], say: Words, layer: Layer, place: i
     chance = layer.arrays["p_drought"][place, lead]
     if layer.arrays["alert_level"][place, lead] <= NORMALLY_DRY:
         return Cell(MISSING, -chance)
-    months = say.span(layer.peak_window(place))
-    return Cell(peak_chance(say, layer, place, thresholds), -chance, note=months)
-
-
-def _usual_cell(say: Words, layer: Layer, place: int) -> Cell:
-    lead = layer.peak_lead[place]
-    usual = layer.arrays["p_drought_usual"][place, lead]
-    has_chance = layer.arrays["alert_level"][place, lead] > NORMALLY_DRY
-    return Cell(say.percent(usual) if has_chance else MISSING, -usual)
+    usual = say.percent(layer.arrays["p_drought_usual"][place, lead])
+    notes = (say.span(layer.peak_window(place)), say("table.usually", chance=usual))
+    return Cell(peak_chance(say, layer, place, thresholds), -chance, notes=notes)
 
 
 def _rain_cell(say: Words, layer: Layer, place: int) -> Cell:
@@ -117,7 +110,7 @@ def _expected_cell(say: Words, layer: Layer, place: int) -> Cell:
     if math.isnan(median):
         return Cell(MISSING, median)
     low, high = (say.number(amounts[end]) for end in interval_places(90))
-    return Cell(say.number(median), median, note=f"{low}\N{EN DASH}{high}")
+    return Cell(say.number(median), median, notes=(f"{low}\N{EN DASH}{high}",))
 
 
 def _record_cell(say: Words, layer: Layer, place: int) -> Cell:

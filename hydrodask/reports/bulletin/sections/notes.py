@@ -60,6 +60,7 @@ class Notes(Section):
             *([say("notes.empirical")] if attrs["distribution"] == "empirical" else []),
             *(note for section in self.page.sections for note in section.method_notes()),
             self._forecast(),
+            *([say("notes.ocean")] if "ocean_anomaly" in self.first.figures else []),
             self._alerts(tested),
             say(f"track.{attrs['track_record_method']}"),
             *([say("track.droughts"), say("track.errors")] if tested else []),
