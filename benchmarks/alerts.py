@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import common
 import numpy as np
 import regions
+import statsmodels.api as sm
 from scipy.special import expit, logit
 
 import hydrodask as hd
@@ -17,6 +18,7 @@ from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.indices.climate import usual_chance
 from hydrodask.analysis.indices.spi import spi_history
 from hydrodask.analysis.indices.spi_fit import DROUGHT, SpiMethod
+from hydrodask.analysis.indices.sums import joined_sums
 from hydrodask.analysis.outlook.standing import standing_level
 from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.analysis.verification.alerts import NONE, WATCH, least_alerted
@@ -69,7 +71,15 @@ def replay(rain, model="teleconnection"):
     design = HindcastDesign(
         lengths, 3, seeded(200, 0), True, (3,), method, lengths[0], with_point=False
     )
-    cases = PastForecasts(setup, DIRECT, "").site_cases(design).transpose(..., "lead", "issue")
+    forecasts = PastForecasts(setup, DIRECT, "")
+    cases = forecasts.site_cases(design).transpose(..., "lead", "issue")
+    members = forecasts.site_members(design).transpose("issue", ..., "ahead", "member").values
+    sums = np.stack(
+        [
+            joined_sums(values[:, :length], paths[..., 1:], 3, 1).astype(np.float32)
+            for length, paths in zip(lengths, members, strict=True)
+        ]
+    )
     chance, spi, normally_dry = (
         cases.sel(target="spi3", field=name).values
         for name in ("chance", "observed", "normally_dry")
@@ -85,11 +95,14 @@ def replay(rain, model="teleconnection"):
     for now in np.flatnonzero(years >= FIRST_YEAR):
         known = axis.head(lengths[now])
         so_far = SpiMethod((int(known.years[0]), int(known.years[-1])))
-        history = spi_history(values[:, : known.length], known, [3], so_far)[0]["spi"][:, 0]
-        usual = usual_chance(history, known, known.following(3).seasons)
+        indices, (fit,) = spi_history(values[:, : known.length], known, [3], so_far)
+        history = indices["spi"][:, 0]
+        seasons = known.following(3).seasons
+        usual = usual_chance(history, known, seasons)
         earlier = np.arange(now % 12, now, 12)[-TESTED_YEARS:]
         roc_area, _ = drought_record(telling[..., earlier], spi[..., earlier], pools)
-        least = least_alerted(usual, telling[..., earlier], roc_area, THRESHOLDS)
+        rescored = [(fit.score(each, seasons) <= DROUGHT).mean(-1) for each in sums[earlier]]
+        least = least_alerted(usual, np.stack(rescored, -1), roc_area, THRESHOLDS)
         alerted[..., now] = chance[..., now].round(6) >= least
         levels = np.where(alerted[..., now], WATCH, NONE)
         standing[:, now] = standing_level(levels, history[:, -1]) >= WATCH
@@ -135,8 +148,6 @@ def months_of_warning(past, cases):
 
 def recalibration_change(past, cases):
     """By a logistic regression on the chances of all the sites in that season's earlier years."""
-    import statsmodels.api as sm
-
     chance = past.chance[:, -1]
     log_odds = logit(chance.clip(0.005, 0.995))
     drought = past.spi[:, -1] <= DROUGHT

@@ -11,6 +11,8 @@ import hydrodask as hd
 from hydrodask.analysis.verification.alerts import WATCH
 from hydrodask.core.basins import Basins
 
+SAVED=[]
+BLOCK = 8
 QUICK = {"scales": 3, "horizon": 3}
 
 
@@ -32,19 +34,29 @@ def trigger_rate(rain, calibration):
     return float(np.nanmean(met))
 
 
-def squares(rain, side):
-    """Those of a grid of so many degrees that lie within a 4-degree square full of points."""
-    points = np.column_stack([rain["lon"], rain["lat"]])
-    large, counts = np.unique(points // 4 * 4, axis=0, return_counts=True)
-    steps = np.arange(0, 4, side)
-    corners = [(x + dx, y + dy) for x, y in large[counts >= 12] for dx in steps for dy in steps]
+def squares(corner, side):
+    """They fill a block of BLOCK degrees."""
+    steps = np.arange(0, BLOCK, side)
+    corners = [(corner[0] + east, corner[1] + north) for east in steps for north in steps]
     names = tuple(map(str, range(len(corners))))
     return Basins(names, names, tuple(shapely.box(x, y, x + side, y + side) for x, y in corners))
 
 
-def share_alerted(rain, areas, issue):
-    result = hd.outlook(rain, areas, sst=regions.ocean(), as_of=issue, reach=100, **QUICK)
-    return float((result["alert_level"].sel(scale=3, lead=3) >= WATCH).mean())
+def shares_alerted(rain, areas, issue):
+    """Three months ahead: as issued, and if a watch hung on a ROC area of 0.6."""
+    result = hd.outlook(rain, areas, sst=regions.ocean(), as_of=issue, reach=150, **QUICK)
+    ahead = result.sel(scale=3, lead=3).dropna("basin", subset=["p_drought"])
+    with_a_step = ahead["p_drought"] >= np.where(ahead["regional_roc_area"] >= 0.6, 0.24, 0.4)
+    SAVED.append((ahead.p_drought.values, ahead.regional_roc_area.values))
+    return np.array([(ahead["alert_level"] >= WATCH).mean(), with_a_step.mean()])
+
+
+def gaps_between_layers(rain):
+    """For each block and month: how far the shares alerted of large and small squares differ."""
+    for corner in ((16, -24), (24, -24), (24, -32), (24, -16), (16, -32)):
+        for issue in ("2015-08", "2015-09", "2015-10", "2015-11"):
+            large, small = (shares_alerted(rain, squares(corner, side), issue) for side in (4, 2))
+            yield abs(large - small)
 
 
 if __name__ == "__main__":
@@ -53,8 +65,7 @@ if __name__ == "__main__":
     common.target("the difference", abs(rates[0] - rates[1]), high=0.1)
     common.target("the lower of the two", min(rates), low=0.05)
 
-    rain = regions.southern_africa(every=1)
-    for issue in ("2015-08", "2015-09", "2015-10", "2015-11"):
-        large, small = (share_alerted(rain, squares(rain, side), issue) for side in (4, 2))
-        print(f"Southern Africa, {issue}: {large:.0%} of large squares, {small:.0%} of small ones")
+    gaps = np.array(list(gaps_between_layers(regions.southern_africa(every=1))))
+    for rule, gap in zip(("as issued", "with a step"), gaps.T, strict=True):
+        print(f"Southern Africa, {rule}: layers differ by {gap.mean():.0%}, at most {gap.max():.0%}")
     common.finish()

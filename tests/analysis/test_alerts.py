@@ -12,6 +12,7 @@ from hydrodask.analysis.verification.alerts import ALERTS, LEVELS, alerts
 from hydrodask.analysis.verification.drought_record import DROUGHT_RECORDS, drought_record
 from hydrodask.analysis.verification.pools import pools_at
 from tests.models import planted
+from tests.support import series
 
 JAVA, CEARA = (-7.5, 111.0), (-5.0, -39.5)
 
@@ -28,11 +29,19 @@ def verdicts(chance, spi, positions):
     return area, [DROUGHT_RECORDS[code] for code in codes]
 
 
-def test_the_pooled_roc_area_is_mann_and_whitneys():
+def test_the_pooled_roc_area_is_the_mean_of_each_areas_mann_and_whitney():
     chance, spi = years(0.03)
-    came, not_come = chance[spi <= -1], chance[spi > -1]
-    expected = stats.mannwhitneyu(came, not_come).statistic / came.size / not_come.size
+    dry = spi[0] <= -1
+    pairs_in_order = stats.mannwhitneyu(chance[:, dry], chance[:, ~dry], axis=1).statistic
+    expected = pairs_in_order.mean() / dry.sum() / (~dry).sum()
     np.testing.assert_allclose(verdicts(chance, spi, [JAVA] * 6)[0], expected)
+
+
+def test_knowing_where_drought_is_usual_is_no_skill():
+    chance = np.repeat([[0.1], [0.5]], 20, 1)
+    spi = np.where(np.arange(20) % np.array([[10], [2]]) == 0, -1.4, 0.3)
+    area, verdict = verdicts(chance, spi, [JAVA] * 2)
+    assert (area.tolist(), verdict) == ([0.5, 0.5], ["poor", "poor"])
 
 
 def test_skill_on_one_continent_is_not_lent_to_another():
@@ -56,46 +65,83 @@ def test_rainless_neighbours_do_not_pass_for_skill():
     assert verdicts(chance, spi, [JAVA] * 12)[1][0] == "poor"
 
 
-def outlook(chances, record, past=(0.1,), spi=(0.0,)):
+THRESHOLDS = (0.4, 0.6, 0.8)
+
+
+def outlook(chances, roc_area, past=(0.1,), spi=(0.0,), usual=0.16):
     def each(value):
         return "basin", np.full(len(chances), value)
 
     past_chance = np.broadcast_to(np.array(past)[:, None, None], (len(past), 1, len(chances)))
+    past_spi = np.tile(np.array(spi)[:, None], len(chances))
     return xr.Dataset(
         {
             "p_drought": ("basin", np.array(chances, np.float32)),
-            "drought_record": each(DROUGHT_RECORDS.index(record)),
+            "p_drought_usual": each(usual),
+            "regional_roc_area": each(roc_area),
             "normally_dry_ahead": each(False),
             "track_record": each(2),
             "past_chance": (("past_issue", "severity", "basin"), past_chance),
-            "past_spi": (("past_issue", "basin"), np.tile(np.array(spi)[:, None], len(chances))),
+            "past_spi": (("past_issue", "basin"), past_spi),
+            "calibrated_past_chance": (("past_issue", "severity", "basin"), past_chance),
         },
         {"severity": [-1.0]},
     )
 
 
-def test_a_watch_needs_a_raised_chance_and_a_fair_record():
-    chances, thresholds = [0.235, 0.24, 0.395, 0.4, 0.8], (0.4, 0.6, 0.8)
-    fair, poor = (alerts(outlook(chances, record), thresholds) for record in ("fair", "poor"))
-    named = [LEVELS[code] for code in fair.alert_level.values]
-    assert named == ["none", "watch", "watch", "possible", "very_likely"]
-    assert [LEVELS[code] for code in poor.alert_level.values][:4] == ["none"] * 3 + ["possible"]
+def levels(*figures, **more):
+    result = alerts(outlook(*figures, **more), THRESHOLDS)
+    return [LEVELS[code] for code in result.alert_level.values]
+
+
+def test_a_watch_needs_a_raised_chance_and_a_record():
+    chances = [0.235, 0.24, 0.395, 0.4, 0.8]
+    assert levels(chances, 0.7) == ["none", "watch", "watch", "possible", "very_likely"]
+    for no_skill in (0.5, 0.3, np.nan):
+        assert levels(chances, no_skill) == ["none", "none", "none", "possible", "very_likely"]
+
+
+def test_the_chance_that_an_alert_needs_has_no_step():
+    needed = [
+        alerts(outlook([0.3], area), THRESHOLDS).alert_chance.item()
+        for area in np.arange(0.45, 0.7, 0.01)
+    ]
+    assert (needed[0], needed[-1]) == (0.4, 0.24)
+    assert -0.011 < np.diff(needed).min() <= np.diff(needed).max() <= 0
+
+
+def test_the_usual_chance_is_no_alert():
+    assert levels([0.3, 0.335, 0.34], 0.7, usual=0.3) == ["none", "none", "watch"]
+    assert levels([0.42, 0.45], 0.5, usual=0.3) == ["none", "possible"]
+    assert levels([0.36, 0.4], 0.7, past=(0.36,)) == ["none", "possible"]
+    assert levels([0.6], 0.5, usual=0.7) == ["likely"]
+
+
+@pytest.mark.parametrize("model", ["climatology", "teleconnection"])
+def test_noise_with_rainless_months_gets_no_alert_and_no_record(model):
+    rng = np.random.default_rng(0)
+    rain = rng.gamma(3, 40, (480, 60)) * (rng.random((480, 60)) >= np.resize([0.62, 0], 60))
+    result = hd.outlook(series(rain), model=model, scales=3, horizon=3).sel(scale=3, lead=3)
+    assert (result.p_drought >= 0.24).sum() >= 10
+    assert (result.alert_level >= LEVELS.index("watch")).mean() <= 0.02
+    assert (result.drought_record == DROUGHT_RECORDS.index("poor")).all()
 
 
 @settings(max_examples=30, derandomize=True, deadline=None)
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=8), st.floats(0.05, 0.55))
 def test_the_released_codes_do_not_depend_on_the_watch(chances, possible):
-    fair, poor = (alerts(outlook(chances, r), (possible, 0.6, 0.8)) for r in ("fair", "poor"))
+    fair, poor = (alerts(outlook(chances, area), (possible, 0.6, 0.8)) for area in (0.7, 0.5))
     xr.testing.assert_identical(fair.alert, poor.alert)
     assert fair.alert.flag_meanings.split() == list(ALERTS)
     for code, level in zip(fair.alert.values, fair.alert_level.values, strict=True):
         assert ALERTS[code] == LEVELS[level].replace("watch", "none")
 
 
-@pytest.mark.parametrize(("record", "counts"), [("fair", (3, 2, 1)), ("poor", (1, 1, 2))])
-def test_past_alerts_are_counted_by_todays_rule(record, counts):
-    past, spi = (0.5, 0.3, 0.3, 0.1, 0.1, 0.9), (-1.0, -1.6, 0.2, -2.0, 0.5, np.nan)
-    result = alerts(outlook([0.3], record, past, spi), (0.4, 0.6, 0.8))
+@pytest.mark.parametrize(("roc_area", "counts"), [(0.7, (3, 2, 1)), (0.5, (1, 1, 2))])
+def test_past_alerts_are_counted_by_todays_rule(roc_area, counts):
+    past = (0.5, 0.3, 0.3, 0.1, 0.1, 0.9, 0.1, 0.1, 0.1)
+    spi = (-1.0, -1.6, 0.2, -2.0, 0.5, np.nan, 0, 0, 0)
+    result = alerts(outlook([0.3], roc_area, past, spi), THRESHOLDS)
     names = ("past_alerts", "droughts_caught", "droughts_missed")
     assert tuple(result[name].item() for name in names) == counts
 

@@ -9,8 +9,11 @@ import shapely
 import xarray as xr
 from pypdf import PdfReader
 
-from hydrodask.analysis.outlook.changes import CHANGES, alert_changes, previous_issue
+from hydrodask.analysis.outlook.changes import CHANGES, standing_then, window_changes
+from hydrodask.analysis.outlook.earlier_issues import previous_issue
+from hydrodask.analysis.outlook.figures import AreaFigures
 from hydrodask.analysis.outlook.result import Layer
+from hydrodask.analysis.outlook.standing import standing_figures
 from hydrodask.analysis.verification.alerts import ALERTS, LEVELS
 from hydrodask.analysis.verification.drought_record import DROUGHT_RECORDS
 from hydrodask.core.basins import Basins
@@ -29,24 +32,28 @@ from tests.support import edit
 NAMES = ("Sliver", "Side", "Main")
 # 5, 15 and 80% of the land.
 STRIPS = (shapely.box(0, 0, 1, 1), shapely.box(1, 0, 4, 1), shapely.box(4, 0, 20, 1))
-RECORD = TimeAxis("month", int(month_steps(2019, 10)), 1)
+RECORD = TimeAxis("month", int(month_steps(2019, 9)), 2)
 
 
-def outlook(levels=("none",) * 3, spi=(0, 0, 0), parts=(0, 0, 0), record="good", chance=0.15):
+def outlook(levels=("none",) * 3, spi=(0, 0, 0), spi_before=(0, 0, 0), record="good", chance=0.15):
     def each(values, **more):
         sizes = {"scale": 1, "lead": 4, **more, "basin": 3}
         return tuple(sizes), np.broadcast_to(values, tuple(sizes.values())).copy()
 
-    classes = np.zeros((7, 3))
-    classes[2] = parts
+    history = ("scale", "time", "basin")
     variables = {
         "alert_level": each([LEVELS.index(level) for level in levels]),
+        "spi": (history, np.array([[spi_before, spi]], float)),
+        "normally_dry": (history, np.zeros((1, 2, 3), bool)),
+        "observed": (("time", "basin"), np.full((2, 3), np.nan)),
         "spi_quantiles": each(np.array(spi, float), quantile=len(QUANTILES)),
-        "area_share": each(classes, spi_class=7),
+        "members": each([30.0, 60.0, 100.0], member=5),
+        "total_normal": each(400.0),
+        "area_share": each(0.1, spi_class=7),
         "p_drought": each(chance),
+        "p_drought_usual": each(0.16),
         "alert_chance": each(0.2),
         "normally_dry_ahead": each(False),
-        "percent_of_normal": each(100.0),
         "drought_record": each(DROUGHT_RECORDS.index(record)),
         "years_verified": each(20),
         "past_alerts": each([0, 0, 5]),
@@ -54,16 +61,24 @@ def outlook(levels=("none",) * 3, spi=(0, 0, 0), parts=(0, 0, 0), record="good",
         "droughts_missed": each([4, 4, 1]),
     }
     coords = {"scale": [3], "lead": range(4), "basin": list(NAMES), "quantile": list(QUANTILES)}
-    return xr.Dataset(variables, coords | {"time": RECORD.times}, {"period": "month"})
+    attrs = {"period": "month", "calibration": [1991, 2020]}
+    data = xr.Dataset(variables, coords | {"time": RECORD.times}, attrs)
+    return data.transpose("member", ..., "basin")
 
 
 def layer_of(data, earlier=None, shapes=STRIPS):
     """`earlier` is dated a month before."""
+    names = NAMES[: len(shapes)]
+    data = data.isel(basin=slice(len(shapes)))
+    areas = AreaFigures(Basins(names, names, shapes), data)
+    before = None
     if earlier is not None:
         dates = TimeAxis("month", RECORD.last - 1, earlier.sizes["lead"]).times
         earlier = previous_issue(earlier.assign_coords(valid_time=("lead", dates)), RECORD)
-        data = data.assign(alert_change=alert_changes(data, earlier))
-    return Layer(Basins(NAMES, NAMES, shapes), data, "basins", "basins", previous=earlier)
+        data = data.assign(window_changes(data, earlier))
+        before = standing_then(areas, earlier)
+    data = data.assign(standing_figures(areas, before))
+    return Layer(areas.areas, data, "basins", "basins", previous=earlier)
 
 
 def page_of(layer):
@@ -77,44 +92,72 @@ def changes_told(layer):
 def told(data, **more):
     layer = layer_of(data, **more)
     answers = Answers(page_of(layer)).answers(layer)
-    return [" | ".join([answer.headline, *answer.details]) for answer in answers]
+    return [
+        " | ".join([answer.headline, *answer.details, *map(" ".join, answer.table), answer.rain])
+        for answer in answers
+    ]
 
 
-def test_answers_count_by_area():
-    data = outlook(
-        ("likely", "none", "watch"), (-1.2, -1.2, -0.9), (1, 1, 0.5), chance=[0.6, 0.1, 0.3]
-    )
+def test_answers_count_whole_basins_by_their_land():
+    data = outlook(("likely", "none", "watch"), (-1.6, -1.2, -0.9), chance=[0.6, 0.1, 0.3])
     now, ahead, _, trust = told(data)
-    assert now.startswith("Drought in 60% of the area")  # 5 + 15 + 40
-    assert "Chiefly in Main (50% of it), Side" in now
-    assert ahead.startswith("Drought watch or higher for 85% of the area")
-    assert "16% in a usual year: Main (30%) and Sliver (60%)" in ahead
-    assert "cover 75% of today's drought" in ahead  # 45 of 60
-    assert "40% of past droughts came with no alert" in trust  # 0.2 * 4 + 0.8 * 1, of 4
-    assert "given 5 times, drought followed 3 times; 1 drought came with no alert" in trust
-    assert layer_of(data).tally == {"areas": 3, "in_drought": 2, "alerts": 1, "watches": 1}
+    assert now.startswith("Drought in 20% of the region | It is in Side and Sliver.")
+    assert "severely dry or worse in 5%" in now
+    assert ahead.startswith("Drought alert for 100% of the region, mostly “Watch”")
+    assert "“Likely” in 5% and “Watch” in 95%" in ahead
+    assert "In 15% the alert stands only because the drought is not known to be over" in ahead
+    assert "This forecast 28% 28% 28% | A usual year 16%" in ahead  # 3 + 1.5 + 24
+    assert "about 272 mm of rain in November 2019" in ahead  # 3 * (1.5 + 9 + 80)
+    assert "warned of 60% of droughts" in trust  # 0.8 * 3, of 4
+    assert layer_of(data).tally == pytest.approx(
+        {"areas": 3, "in_drought": 2, "alerts": 1, "watches": 1, "standing_alerts": 3}
+        | {"in_drought_share": 0.2, "standing_alert_share": 1}
+    )
 
 
 def test_points_count_equally():
-    data = outlook(("watch", "none", "none"), (-1.2, 0, 0), (1, 0, 0))
+    data = outlook(("watch", "none", "none"), (-1.2, 0, 0))
     now, ahead, *_ = told(data, shapes=tuple(shapely.Point(n, 30 * n) for n in range(3)))
     assert now.startswith("Drought in 1 of 3")
-    assert ahead.startswith("Drought watch for 1 of 3")
+    assert ahead.startswith("Drought alert “Watch” for 1 of 3")
+
+
+def test_a_lone_area_tells_how_much_of_it_is_in_drought():
+    now, *_ = told(outlook(), shapes=STRIPS[:1])
+    assert now.startswith("Drought in places, but not in the area as a whole")
+    assert "30% of the land" in now
+
+
+def test_a_drought_that_is_not_over_is_in_the_headline():
+    now, *_ = told(outlook(spi=(-1.2, 0, -0.9), spi_before=(-1.2, -1.2, -1.2)))
+    assert now.startswith("Drought in 5% of the region, and not over in another 80%")
+    assert "Drought has ended in 15%" in now
+
+
+@pytest.mark.parametrize(("spi", "is_relief"), [(-1.8, False), (-1.1, True)])
+def test_a_lower_level_as_the_drought_deepens_is_not_told_as_relief(spi, is_relief):
+    data = outlook(["possible"] * 3, [spi] * 3, [-1.3] * 3)
+    ahead = told(data, earlier=outlook(["likely"] * 3))[1]
+    assert "lowered in 100%" in ahead
+    assert ("no relief" in ahead) != is_relief
 
 
 def test_the_basin_that_is_most_of_the_region_leads():
     assert layer_of(outlook(("likely", "none", "none"))).worst_first == [2, 0, 1]
-    assert layer_of(outlook(("likely", "watch", "watch"))).worst_first == [2, 1, 0]
+    assert layer_of(outlook(("watch", "watch", "watch"))).worst_first == [2, 1, 0]
 
 
 @pytest.mark.parametrize(
     ("figures", "headline"),
     [
-        ({}, "Drought is not ruled out"),
-        ({"chance": 0.01}, "Drought is less likely than usual, but not ruled out"),
-        ({"chance": 0.01, "record": "poor"}, "Drought is not ruled out"),
-        ({"levels": ["no_skill"] * 3}, "The forecast cannot say: drought is not ruled out"),
-        ({"levels": ["no_skill"] * 3, "parts": (0, 0, 1)}, "Today's drought may go on"),
+        ({}, "No alert, but drought is not ruled out"),
+        ({"chance": 0.01}, "No alert: drought is less likely than usual, but not ruled out"),
+        ({"chance": 0.01, "record": "poor"}, "No alert, but drought is not ruled out"),
+        (
+            {"levels": ["no_skill"] * 3},
+            "No alert, but the forecast is too weak to rule drought out",
+        ),
+        ({"spi": (0, 0, -0.5), "spi_before": (0, 0, -1)}, "No alert, but the drought may return"),
     ],
 )
 def test_no_alert_is_never_an_all_clear(figures, headline):
@@ -129,7 +172,7 @@ def test_only_a_good_record_is_called_good(record):
 def test_a_record_that_missed_most_droughts_is_not_called_good():
     data = outlook()
     data.droughts_missed[:] = 4
-    assert told(data)[3].startswith("With care: most past droughts came with no alert")
+    assert told(data)[3].startswith("With care: most past droughts were not foreseen")
 
 
 def test_pushes_are_grouped_and_weighed_by_area():
@@ -140,15 +183,15 @@ def test_pushes_are_grouped_and_weighed_by_area():
     data.push.loc["guidance", :, "Sliver"] = 2
     found = layer_of(data).drivers.pushes
     assert found == pytest.approx({"indian": 0.8 * -0.5 - 0.1, "guidance": 0.05 * 2})
-    assert told(data)[2].startswith("Pushed towards dry, mainly by the Indian Ocean")
-    assert "Towards wet: model guidance" in told(data)[2]
+    assert told(data)[2].startswith("Leaning dry, mainly because of the Indian Ocean")
+    assert "Towards wet: the climate centres' forecasts" in told(data)[2]
 
 
 @pytest.mark.parametrize("driver", DRIVERS)
 def test_every_driver_has_its_words(driver):
     data = outlook().assign_coords(driver=[driver])
     data["push"] = ("driver", "lead", "basin"), np.full((1, 4, 3), -1.0)
-    assert told(data)[2].startswith("Pushed towards dry, mainly by ")
+    assert told(data)[2].startswith("Leaning dry, mainly because of ")
 
 
 def test_the_strip_dates_each_year_by_its_outcome():
@@ -162,18 +205,30 @@ def test_the_strip_dates_each_year_by_its_outcome():
 
 
 def changes_of(now, earlier):
-    codes = layer_of(outlook(now), earlier).alert_change[0, -1].values
+    codes = layer_of(outlook(now), earlier).window_changes.alert_change[0, -1].values
     return [CHANGES[code] for code in codes]
 
 
-def test_alerts_are_new_held_or_lifted():
+def test_the_released_column_compares_the_same_lead():
     now, earlier = ("watch", "watch", "none"), outlook(("none", "likely", "watch"))
     assert changes_of(now, earlier) == ["new", "held", "lifted"]
     assert changes_of(now, earlier.isel(basin=[2, 1])) == ["not compared", "held", "lifted"]
     assert changes_of(("none", "no_data", "no_data"), earlier) == ["none", *["not compared"] * 2]
     for other in (None, earlier.assign_coords(scale=[6]), earlier.isel(lead=[0, 1])):
         assert changes_of(now, other) == ["not compared"] * 3
+    for other in (None, earlier.assign_coords(scale=[6]), earlier.assign_coords(basin=list("abc"))):
         assert "no bulletin" in changes_told(layer_of(outlook(now), other))[0]
+
+
+def test_an_alert_is_not_lifted_as_its_window_slides_nearer():
+    earlier, now = outlook(), outlook()
+    earlier.alert_level.loc[{"lead": 3}] = LEVELS.index("possible")
+    earlier.p_drought.loc[{"lead": 3}] = 0.49
+    now.alert_level.loc[{"lead": 2}] = LEVELS.index("likely")
+    now.p_drought.loc[{"lead": 2}] = 0.62
+    ahead = told(now, earlier=earlier)[1]
+    assert "Since last month the alert is raised in 100%." in ahead
+    assert "This forecast 15% 62% 15% | Last month's 15% 49% \N{EN DASH}" in ahead
 
 
 def test_a_bulletin_from_before_the_watch_is_compared():
@@ -181,9 +236,9 @@ def test_a_bulletin_from_before_the_watch_is_compared():
     old.alert[:] = [ALERTS.index(level) for level in ("none", "possible", "possible")]
     lines = changes_told(layer_of(outlook(("watch", "possible", "watch")), old))
     assert lines[:3] == [
-        "New alert (1): Sliver.",
-        "Alert held (1): Side.",
-        "Alert lowered (1): Main.",
+        "There is a new alert in 5% of the region: Sliver.",
+        "The alert is unchanged in 15% of the region: Side.",
+        "The alert is lowered, but still stands, in 80% of the region: Main.",
     ]
     assert "no watch level" in lines[3]
 

@@ -90,7 +90,7 @@ def test_the_page_and_every_table_need_no_file(tmp_path, monkeypatch):
     drawn["inflow-models.csv"] = csv_text(model_table(outlook.inflow.by_station))
     assert drawn == {name: text for name, text in published.items() if name != "run.json"}
     assert {"districts-daily.csv", "triggers.csv", "inflow.csv"} <= set(drawn)
-    for words in ("Since last month", "SPEI-3", "Trigger for action", "has no coordinates"):
+    for words in ("Alert since last month", "SPEI-3", "Trigger for action", "has no coordinates"):
         assert words in drawn["bulletin.html"]
 
 
@@ -137,7 +137,7 @@ def test_windows_and_dates_count_in_the_periods_of_the_record():
     # Nine dekads are three months.
     assert outlook.layers[0].headline.label == "2019-08-21 to 2019-11-20"
     page = main_page(Contents(outlook, PageOptions()))
-    assert "By the rain of 21 May 2019\N{EN DASH}20 August 2019" in page
+    assert "21 May 2019\N{EN DASH}20 August 2019 brought" in page
     assert "<th>11 Aug (observed)</th><th>21 Aug</th><th>1 Sep</th>" in page
     assert set(re.findall(r">(\d{4})<", page)) <= {str(year) for year in range(1991, 2020)}
 
@@ -160,8 +160,13 @@ def test_the_previous_outlook_adds_what_changed_and_nothing_else(two_months):
     rain, november = two_months
     alone = hd.outlook(rain, track_record=False, **QUICK)
     compared = hd.outlook(rain, previous=november, track_record=False, **QUICK)
-    xr.testing.assert_identical(compared.drop_vars("alert_change"), alone)
+    xr.testing.assert_identical(
+        compared.drop_vars(["alert_change", "standing_change", "p_drought_previous"]), alone
+    )
     assert changes_at_lead_one(compared) == ["lifted", "new"]
+    same_windows = november.p_drought.sel(lead=[1, 2, 3])
+    np.testing.assert_array_equal(compared.p_drought_previous.sel(lead=[0, 1, 2]), same_windows)
+    assert compared.p_drought_previous.sel(lead=3).isnull().all()
     east_only = november.sel(basin=["East"])
     partly = hd.outlook(rain, previous=east_only, track_record=False, **QUICK)
     assert changes_at_lead_one(partly) == ["not_compared", "new"]

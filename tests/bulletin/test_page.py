@@ -28,9 +28,9 @@ def rows_on(page, table="basins-cells"):
 
 
 def figure(text):
-    return float(
-        re.sub(r"[%<>]", "", text).replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "nan")
-    )
+    """A share under 1% reads as 0.5, and one over 99% as 99.5."""
+    text = text.replace("<1%", "0.5").replace(">99%", "99.5")
+    return float(text.replace("%", "").replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "nan"))
 
 
 def table_of(folder, name="basins", scale=3):
@@ -53,11 +53,11 @@ def test_real_bulletins_in_a_browser(visit, real_bulletin, region, width):
 
     rows, now, ahead = rows_on(page), table.loc[0], table.loc[3]
     assert len(rows) == len(now)
-    assert f"{(now.spi <= -1).sum()} of {len(now)}" in page.locator(".answers").text_content()
-    for key, _, _, alert, chance, spi, _, area, rain, record in rows:
-        assert alert.lower().replace("no alert, risk remains", "none") == (
-            ahead.alert[key].replace("_", " ")
-        )
+    summary = pd.read_csv(folder / "summary.csv", dtype={"basin_id": str}).set_index("basin_id")
+    for key, _, alert, chances, state, spi, rain, expected, share, record in rows:
+        level = summary.standing_alert[key]
+        assert alert == Words("en")(f"alerts.{level}")
+        assert ("drought" in state.lower()) == (summary.course[key] not in ("no drought", "coming"))
         assert (
             re.sub(
                 "no drought was missed|there was no drought to catch",
@@ -67,21 +67,21 @@ def test_real_bulletins_in_a_browser(visit, real_bulletin, region, width):
             in (ahead.alert_record[key])
         )
         assert figure(spi) == pytest.approx(now.spi[key], abs=0.0051)
-        shown = [figure(text) for text in (chance, area, rain)]
-        assert shown == pytest.approx(
-            [100 * ahead.p_drought[key], 100 * now.area_drought[key], now.percent_of_normal[key]],
-            abs=0.51,
-        )
-
-    watched = ahead.alert.isin(["watch", "possible", "likely", "very_likely"])
-    sooner = (table.loc[[1, 2]].p_drought >= 0.4).any()
-    if sooner and not watched.any():
-        assert "Earlier months have an alert" in page.locator(".answers").text_content()
+        assert (figure(spi) <= -1) == summary.in_drought[key]
+        chance, months, _, usual = chances.split()
+        windows = table.loc[[1, 2, 3]].xs(key, level="basin_id")
+        peak = windows[pd.to_datetime(windows.month).dt.strftime("%b") == months[-3:]].iloc[0]
+        assert peak.alert == level or level in ("watch", "none")
+        shown = [chance, usual, rain, *re.findall(r"\d+", expected.replace(",", ""))]
+        totals = ahead.loc[key, ["total", "total_low_90", "total_high_90"]]
+        percents = [100 * peak.p_drought, 100 * peak.p_drought_usual, now.percent_of_normal[key]]
+        assert list(map(figure, shown)) == pytest.approx([*percents, *totals], abs=0.51)
+        assert figure(share) == pytest.approx(100 * now.region_share[key], abs=0.51)
 
     page.click("#basins-cells th.spi")
-    assert rows_on(page)[0][5] == Words("en").number(now.spi.min(), 2)
+    assert rows_on(page)[0][5] == Words("en").index(now.spi.min())
     page.click("#basins-cells th.spi")
-    assert rows_on(page)[0][5] == Words("en").number(now.spi.max(), 2)
+    assert rows_on(page)[0][5] == Words("en").index(now.spi.max())
     key, name = rows[5][:2]
     page.fill("input[type=search]", name.upper())
     assert all(name.lower() in row[1].lower() for row in rows_on(page))
@@ -101,7 +101,7 @@ def test_real_bulletins_in_a_browser(visit, real_bulletin, region, width):
     assert chances.locator("svg.map").last.inner_html() != before
     fills = (
         chances.locator("svg.map")
-        .first.locator("g > use")
+        .first.locator("g use")
         .evaluate_all("marks => marks.map(m => m.getAttribute('fill'))")
     )
     chosen = table_of(folder, scale=6).loc[1]
@@ -168,14 +168,16 @@ def test_an_agencys_bulletin_in_indonesian(cli, visit, region):
     ):
         assert words in text
     assert not re.search(
-        r"\b(the|of|and|drought|rain|nan)\b", page.locator("main").text_content(), re.IGNORECASE
+        r"\b(the|of|and|drought|rain(?!\.nc)|nan)\b",
+        page.locator("main").text_content(),
+        re.IGNORECASE,
     )
     assert page.locator("img").count() == 1
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
     rows = rows_on(page)
     assert {row[1] for row in rows[:3]} == set(HOSTILE[:3])
     assert re.fullmatch(r"\N{MINUS SIGN}\d,\d\d", rows[0][6])
-    assert rows[-1][1:4] == ["far", "14%", "Tanpa data"]
+    assert rows[-1][1:3] == ["far", "Tanpa data"]
     assert [row[1] for row in rows_on(page, "districts-cells")] == ["Timur", "$x^$"]  # 75% leads.
 
     ahead = table.loc[1].dropna(subset="p_drought")
@@ -278,7 +280,8 @@ def test_daily_data_add_dry_spells_up_to_the_latest_day(cli, visit, tmp_path):
     assert ["A", "A", "48", "Very long, 31\N{EN DASH}60"] in [
         row[:4] for row in rows_on(page, "basins-daily")
     ]
-    assert {row[2] for row in rows_on(page)} == {"Normally dry"}
+    assert pd.read_csv(folder / "summary.csv").dry_days.tolist() == [31 + 17, 3]
+    assert set(table_of(folder).alert[3]) == {"normally_dry"}
     cli("run", tmp_path / "job.toml", "--as-of", "2020-05")
     assert pd.read_csv(folder / "basins-daily.csv").dry_days.tolist() == [31, 31]
     assert json.loads((folder / "run.json").read_text())["as_of"] == "2020-05"
@@ -314,3 +317,11 @@ def test_every_language_has_every_text(language):
 
 def test_numbers_follow_the_language():
     assert Words("id").number(-1234.5, 1) == "\N{MINUS SIGN}1.234,5"
+
+
+@pytest.mark.parametrize(
+    ("spi", "shown"),
+    [(-0.996, "-0.996"), (-0.99999, "-0.999"), (-1, "-1.00"), (-1.004, "-1.00"), (1.499, "1.499")],
+)
+def test_an_index_is_never_rounded_into_the_next_class(spi, shown):
+    assert Words("en").index(spi) == shown.replace("-", "\N{MINUS SIGN}")

@@ -115,7 +115,9 @@ def test_a_short_record_leaves_the_trigger_unjudged():
 
 
 def write_job(folder, top="", end=""):
-    gauges(3, 30).to_pandas().to_csv(folder / "rain.csv")
+    rain = gauges(3, 30)
+    rain[-1, 0] = 0
+    rain.to_pandas().to_csv(folder / "rain.csv")
     (folder / "job.toml").write_text(
         f'{top}\n[data]\nfiles = "rain.csv"\n[spi]\nscales = [3]\n'
         f'[forecast]\nmodel = "climatology"\nhorizon = 3\nmembers = 50\n{end}'
@@ -123,7 +125,9 @@ def write_job(folder, top="", end=""):
     return folder / "job.toml"
 
 
-@pytest.mark.parametrize(("language", "words"), [("en", "Met in"), ("id", "Terpenuhi di")])
+@pytest.mark.parametrize(
+    ("language", "words"), [("en", "Met in 1 of 3"), ("id", "Terpenuhi di 1 dari 3")]
+)
 def test_the_page_and_the_tables_agree(tmp_path, language, words):
     rule = "[bulletin.trigger]\none_year_in = 6\nseverity = -1.5\nlead = 2"
     out = hd.run(write_job(tmp_path, end=f'[bulletin]\nlanguage = "{language}"\n{rule}'))
@@ -133,13 +137,28 @@ def test_the_page_and_the_tables_agree(tmp_path, language, words):
         rows["trigger_chance"], rows["p_severely_dry"] + rows["p_extremely_dry"], atol=2e-4
     )
     assert rows["trigger_met"].eq(rows["trigger_chance"] >= rows["trigger_threshold"]).all()
-    past = xr.load_dataset(out / "basins.zarr")["past_spi"].sel(scale=3, lead=2)
+    past = xr.load_dataset(out / "basins.zarr")["spi"].sel(scale=3)[-12 * 20 + 1 :: 12]
     came = rows["trigger_caught"] + rows["trigger_missed"]
-    assert came.tolist() == (past <= -1.5).sum("past_issue").values.tolist()
+    assert came.tolist() == (past <= -1.5).sum("time").values.tolist()
     chosen = pd.read_csv(out / "triggers.csv").query("severity == -1.5 and one_year_in == 6")
     for name in ("acted", "caught", "wasted", "missed"):
         assert chosen[name].item() == rows[f"trigger_{name}"].sum()
-    assert f"{words} {rows['trigger_met'].sum():.0f} " in (out / "bulletin.html").read_text()
+    assert rows["trigger_met"].sum() == 1
+    assert words in (out / "bulletin.html").read_text()
+
+
+def test_the_threshold_is_a_chance_under_the_bulletins_calibration():
+    # The first twenty years are a third wetter, so by them drought is now common.
+    rain = gauges(8, 60)
+    rain[: 12 * 20] *= 4 / 3
+    on_wet, on_dry = (
+        hd.outlook(rain, calibration=years, trigger={}, **QUICK)
+        for years in ((1981, 2000), (2001, 2040))
+    )
+    assert (on_wet.trigger_threshold > on_dry.trigger_threshold + 0.15).all()
+    for result in (on_wet, on_dry):
+        assert abs(result.trigger_threshold - result.trigger_chance.median()).max() < 0.15
+    xr.testing.assert_equal(on_wet.past_chance, on_dry.past_chance)
 
 
 def test_a_hindcast_gives_the_threshold_that_the_bulletin_uses(tmp_path):

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
-from hydrodask.analysis.verification.track_record import NO_SKILL, telling_chances
+from hydrodask.analysis.verification.track_record import NO_SKILL
 from hydrodask.core.arrays import Array, filled, quantiles
 from hydrodask.core.status import flag_attrs
 from hydrodask.stats import scores
@@ -39,9 +39,10 @@ def alerts(outlook: xr.Dataset, thresholds: Sequence[float]) -> xr.Dataset:
     """
     chance = outlook["p_drought"].astype(float).round(6)
     dims = chance.dims
+    past = outlook["calibrated_past_chance"].sel(severity=DROUGHT)
     least = least_alerted(
         outlook["p_drought_usual"].transpose(*dims).values,
-        telling_chances(outlook).transpose(*dims, "past_issue").values,
+        past.transpose(*dims, "past_issue").values,
         outlook["regional_roc_area"].transpose(*dims).values,
         thresholds,
     )
@@ -66,10 +67,11 @@ def alerts(outlook: xr.Dataset, thresholds: Sequence[float]) -> xr.Dataset:
 def least_alerted(
     usual: Array, past_chances: Array, roc_area: Array, thresholds: Sequence[float]
 ) -> Array:
-    """The chance from which there is an alert. `past_chances` has the years as a last axis.
+    """The chance from which there is an alert. 
 
-    It slides with the region's ROC area, from that of `possible` down to that of a watch, so that
-    two like regions never get unlike alerts. Both ends rise where drought is more usual.
+    It slides with the region's ROC area, from that of `possible` down to that of a watch: with a
+    step, like regions would get unlike alerts. Both ends rise where drought is more usual.
+    `past_chances` are under today's calibration, with the years as a last axis.
     """
     possible, likely, _ = thresholds
     # A model may give a rainless season more than its usual chance in every year. That is no news.

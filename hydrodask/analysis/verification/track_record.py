@@ -135,9 +135,11 @@ def with_drought_record(
         past_issue=to_times(issues, axis.period), severity=list(SEVERITIES)
     )
     dims = (record["skill"].dims[-1], "scale", "lead")
-    chance = telling_chances(record).transpose(*dims, "past_issue").values
-    spi = record["past_spi"].transpose(*dims, "past_issue").values
-    area, verdict = drought_record(chance, spi, pools)
+    # It takes no skill to give a normally dry season no chance.
+    chance = record["past_chance"].sel(severity=DROUGHT).where(record["past_normally_dry"] == 0)
+    chance = chance.transpose(*dims, "past_issue")
+    spi = record["past_spi"].transpose(*dims, "past_issue")
+    area, verdict = drought_record(chance.values, spi.values, pools)
     described = {
         "regional_roc_area": (area, {"long_name": "ROC area for drought at this season, regional"}),
         "drought_record": (verdict, flag_attrs(DROUGHT_RECORDS)),
@@ -148,12 +150,6 @@ def with_drought_record(
             for name, (values, attrs) in described.items()
         }
     )
-
-
-def telling_chances(record: xr.Dataset) -> xr.DataArray:
-    """The past chances of drought, but for a normally dry season, whose zeros need no skill."""
-    chance = record["past_chance"].sel(severity=DROUGHT, drop=True)
-    return chance.where(~record["past_normally_dry"].astype(bool))
 
 
 def past_lengths(axis: TimeAxis, unusable: int = 0) -> list[int]:

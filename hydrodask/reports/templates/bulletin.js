@@ -11,7 +11,15 @@ for (const finder of all(".finder")) {
     finder.querySelector(".nothing").hidden = rows.some((row) => !row.hidden);
   });
   for (const head of heads) {
-    head.replaceChildren(Object.assign(document.createElement("button"), { textContent: head.textContent }));
+    // Not a <button>: Chromium prints those blank where it repeats the headings on each sheet.
+    const button = Object.assign(document.createElement("span"), { textContent: head.textContent, tabIndex: 0 });
+    button.setAttribute("role", "button");
+    button.addEventListener("keydown", (event) => {
+      if (event.key !== "Enter" && event.key !== " ") return;
+      event.preventDefault();
+      head.click();
+    });
+    head.replaceChildren(button);
   }
   heads.forEach((head, column) => head.addEventListener("click", () => {
     const sign = head.dataset.sign = head.dataset.sign === "1" ? -1 : 1;
