@@ -169,16 +169,15 @@ class _Problem:
         size = int(known.sum())
         if size <= 2 * len(start):
             return _Fit(terms, start, np.full(len(start), np.nan), self.y, np.inf)
-        with np.errstate(all="ignore"):
+
+        def bounded_residuals(values: Array) -> Array:
             # A trial step may be explosive; the optimiser then only needs a large number.
+            # `fmin` gives it for NaN too.
+            return np.maximum(np.fmin(self._residuals(terms, values)[known], 1e9), -1e9)
+
+        with np.errstate(all="ignore"):
             found = scipy.optimize.least_squares(
-                lambda values: np.nan_to_num(self._residuals(terms, values)[known], nan=1e9).clip(
-                    -1e9, 1e9
-                ),
-                start,
-                method="lm",
-                x_scale="jac",
-                max_nfev=60 * len(start),
+                bounded_residuals, start, method="lm", x_scale="jac", max_nfev=60 * len(start)
             )
         polynomials, residuals = _polynomials(terms, found.x), self._residuals(terms, found.x)
         radius = max(largest_root(polynomials[kind]) for kind in ("d", "ar", "ma"))
@@ -189,29 +188,30 @@ class _Problem:
 
     def _residuals(self, terms: list[Term], values: Array) -> Array:
         polynomials = _polynomials(terms, values)
-        noise = (
-            self.y - values[-1] - scipy.signal.lfilter(polynomials["w"], polynomials["d"], self.x)
-        )
+        noise = self.y - values[-1] - _filtered(polynomials["w"], polynomials["d"], self.x)
         whitened = np.convolve(noise, polynomials["ar"])[: len(noise)]
         whitened[: self.skipped] = np.nan
+        if len(polynomials["ma"]) == 1:
+            return whitened
         return with_gaps_of(
             scipy.signal.lfilter([1], polynomials["ma"], filled(whitened)), whitened
         )
 
 
+def _filtered(numerator: Array, denominator: Array, x: Array) -> Array:
+    if len(denominator) == 1:
+        # `lfilter` makes this same call, but its way there takes longer than the sums.
+        return np.convolve(numerator, x)[: len(x)]
+    return np.asarray(scipy.signal.lfilter(numerator, denominator, x))
+
+
 def _polynomials(terms: list[Term], values: Array) -> dict[str, Array]:
-    out = {}
-    for kind, first, sign in (("w", 0, 1), ("d", 1, -1), ("ar", 1, -1), ("ma", 1, 1)):
-        own = {
-            lag: sign * value
-            for (each, lag), value in zip(terms, values, strict=False)
-            if each == kind
-        }
-        out[kind] = np.array(
-            [own.get(lag, first if lag == 0 else 0) for lag in range(max(own, default=0) + 1)],
-            float,
-        )
-    return out
+    polynomials = {"w": [0.0], "d": [1.0], "ar": [1.0], "ma": [1.0]}
+    for (kind, lag), value in zip(terms, values.tolist(), strict=False):
+        coefficients = polynomials[kind]
+        coefficients += [0.0] * (lag + 1 - len(coefficients))
+        coefficients[lag] = -value if kind in ("d", "ar") else value
+    return {kind: np.array(coefficients) for kind, coefficients in polynomials.items()}
 
 
 def _prewhitened(x: Array, y: Array) -> tuple[Array, Array]:
