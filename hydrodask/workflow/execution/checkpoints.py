@@ -74,7 +74,8 @@ class Checkpoint:
         blanks, chunks = {}, {}
         for name in plan.kept:
             own, dtype = plan.empty_site[name].shape[1:], plan.empty_site[name].dtype
-            blanks[name] = da.empty(own + plan.sites.shape, chunks=-1, dtype=dtype)
+            # It is never computed. Left to find a name, Dask would pickle a function for each.
+            blanks[name] = da.empty(own + plan.sites.shape, chunks=-1, dtype=dtype, name=name)
             chunks[name] = tuple(max(size, 1) for size in own) + tuple(c[0] for c in plan.chunks)
         if blanks:
             create_store(plan.label(blanks).assign(extras), self.store, chunks)
