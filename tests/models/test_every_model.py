@@ -104,8 +104,9 @@ def test_later_data_cannot_change_a_forecast(model, refit):
         return result[["forecast", "width_90"]]
 
     changed = rain.where(~later, rain[::-1].values * 3), index.where(~later, 9)
-    xr.testing.assert_equal(issued(*changed), issued(rain, index))
-    assert np.isfinite(issued(rain, index).forecast).all()
+    expected = issued(rain, index)
+    xr.testing.assert_equal(issued(*changed), expected)
+    assert np.isfinite(expected.forecast).all()
 
 
 def two_groups(seed):
