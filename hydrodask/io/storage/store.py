@@ -17,6 +17,7 @@ import xarray as xr
 import zarr
 from dask.delayed import Delayed
 from zarr.codecs import BloscCodec
+from zarr.storage import MemoryStore
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.blocks import BLOCK_BYTES, tile_shape
@@ -118,6 +119,37 @@ def create_store(
 ) -> Delayed:
     """Write the layout and what is in memory; return the delayed write of the rest."""
     dataset = described(dataset).assign_attrs({COMPLETE_KEY: False})
+    with _quiet():
+        return dataset.to_zarr(
+            place.address,
+            mode="w",
+            zarr_format=3,
+            consolidated=False,
+            encoding=_encoding(dataset, chunks),
+            compute=False,
+        )
+
+
+def write_layout(
+    dataset: xr.Dataset, place: Location, chunks: Mapping[Any, tuple[int, ...]]
+) -> None:
+    """As `create_store`, in an empty place, for lazy variables that `write_tile` will fill.
+
+    The files are made in memory and each is written once. On the place itself, Zarr would make
+    five requests for each array, and xarray would build a graph that is never run.
+    """
+    dataset = described(dataset).assign_attrs({COMPLETE_KEY: False})
+    files: dict[str, Any] = {}
+    with _quiet():
+        memory = xr.backends.ZarrStore.open_group(MemoryStore(files), mode="w", zarr_format=3)
+        dataset.dump_to_store(memory, encoding=_encoding(dataset, chunks))
+    for name, content in files.items():
+        (place / name).write(content.to_bytes())
+
+
+def _encoding(
+    dataset: xr.Dataset, chunks: Mapping[Any, tuple[int, ...]]
+) -> dict[Any, dict[str, Any]]:
     encoding: dict[Any, dict[str, Any]] = {}
     for name, variable in dataset.variables.items():
         encoding[name] = {"chunks": chunks[name]} if chunks.get(name) else {}
@@ -128,15 +160,7 @@ def create_store(
             encoding[name]["fill_value"] = np.nan
             if name in dataset.dims:
                 encoding[name]["_FillValue"] = None
-    with _quiet():
-        return dataset.to_zarr(
-            place.address,
-            mode="w",
-            zarr_format=3,
-            consolidated=False,
-            encoding=encoding,
-            compute=False,
-        )
+    return encoding
 
 
 def write_tile(

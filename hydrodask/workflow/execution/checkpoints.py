@@ -17,7 +17,7 @@ import xarray as xr
 
 from hydrodask.core.blocks import Block, BlockPlan, BlockResult, Shares, added, fewer
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.store import create_store, mark_complete, write_tile
+from hydrodask.io.storage.store import mark_complete, write_layout, write_tile
 
 STORE = "store.zarr"
 _STARTED = "started"
@@ -78,7 +78,7 @@ class Checkpoint:
             blanks[name] = da.empty(own + plan.sites.shape, chunks=-1, dtype=dtype, name=name)
             chunks[name] = tuple(max(size, 1) for size in own) + tuple(c[0] for c in plan.chunks)
         if blanks:
-            create_store(plan.label(blanks).assign(extras), self.store, chunks)
+            write_layout(plan.label(blanks).assign(extras), self.store, chunks)
         (self.folder / _STARTED).write(b"")
 
     def is_finished(self, number: int, size_of: Callable[[str], int | None]) -> bool:
