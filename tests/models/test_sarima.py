@@ -64,7 +64,9 @@ def agrees(data, order, seasonal, regressor=None):
     expected = np.maximum([ahead.predicted_mean, *ahead.conf_int(alpha=0.1).T], 0)
     got = hd.predict(fitted, horizon, quantiles=[0.5, 0.05, 0.95], inputs=future)
     np.testing.assert_allclose(got, expected, rtol=1e-6, atol=1e-6)
-    return fitted.loglik.item() - differenced.fit(disp=False, cov_type="none").llf
+    # Its matrices are small, and a second BLAS thread would only spin on the other worker's core.
+    with threadpoolctl.threadpool_limits(1):
+        return fitted.loglik.item() - differenced.fit(disp=False, cov_type="none").llf
 
 
 @pytest.mark.parametrize("gaps", [False, True])
