@@ -6,18 +6,26 @@ from playwright.sync_api import sync_playwright
 from hydrodask.reports.pdf import browser
 
 
+@pytest.fixture(scope="module")
+def chromium():
+    """Not for the whole session: Playwright keeps an event loop running in the main thread."""
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=browser())
+        yield launched
+        launched.close()
+
+
 @pytest.fixture
-def visit():
+def visit(chromium):
     """Opens a file in Chromium. The test fails on any console error, dialog or network request."""
     faults = []
     with ExitStack() as stack:
-        chromium = stack.enter_context(sync_playwright()).chromium.launch(executable_path=browser())
-        stack.callback(chromium.close)
 
         def open_page(path, width=1280, script=True):
             context = chromium.new_context(
                 viewport={"width": width, "height": 844}, java_script_enabled=script, offline=True
             )
+            stack.callback(context.close)
             page = context.new_page()
             page.on("console", lambda said: said.type != "error" or faults.append(said.text))
             page.on("pageerror", lambda error: faults.append(error))
