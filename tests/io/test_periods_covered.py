@@ -91,7 +91,7 @@ def test_a_part_is_not_appended_or_read_among_months(tmp_path):
     months = [tiff(tmp_path / f"chirps-v2.0.2019.{month}.tif", 200) for month in (11, 12)]
     part = tiff(tmp_path / "dekads/chirps-v2.0.2020.01.1.tif", 30)
     refused([*months, part], "differ in period")
-    ingest = ["ingest", "--workers", "1", "-o", str(tmp_path / "rain.zarr")]
+    ingest = ["ingest", "-o", str(tmp_path / "rain.zarr")]
     assert main([*ingest, *map(str, months)]) == 0
     assert main([*ingest, str(part), "--append"]) == 2
     stored = hd.read(tmp_path / "rain.zarr").rain
@@ -290,7 +290,7 @@ def test_cpt_ranges(tmp_path):
 
 def test_a_store_made_from_dekads_takes_no_lone_row_for_a_month(tmp_path, capsys):
     dekads = table(tmp_path / "a.csv", ["2019-12-01", "2019-12-11", "2019-12-21"], 50)
-    ingest = ["ingest", "--workers", "1", "-o", str(tmp_path / "rain.zarr")]
+    ingest = ["ingest", "-o", str(tmp_path / "rain.zarr")]
     assert main([*ingest, str(dekads), "--period", "month"]) == 0
     append = [*ingest, str(table(tmp_path / "b.csv", ["2020-01-01"], 30)), "--append"]
     assert main(append) == 2
