@@ -172,7 +172,10 @@ def earlier(job, tmp_path):
     assert contents(tmp_path / "out") == before
 
 
-def test_several_jobs_share_a_cluster_and_a_bad_one_stops_no_other(cli, job, scheduler, tmp_path):
+def test_several_jobs_share_a_cluster_and_a_bad_one_stops_no_other(
+    cli, small_job, scheduler, tmp_path
+):
+    job = small_job
     (tmp_path / "bad.toml").write_text('[data]\nfiles = "none.csv"')
     said = cli(
         "run", tmp_path / "bad.toml", job, "--scheduler", scheduler, "-o", tmp_path, status=2
@@ -259,8 +262,12 @@ def test_ctrl_c_leaves_no_process(job, earlier):
 
 def test_a_full_disk(job, earlier):
     # A limit on the size of files fails writes as a full disk does, and needs no mount.
+    # Under it, Python would leave bytecode files cut short, which break later imports.
     with client(
-        job, earlier, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000,) * 2)
+        job,
+        earlier,
+        env=ENV | {"PYTHONDONTWRITEBYTECODE": "1"},
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100_000,) * 2),
     ) as run:
         assert "Make room" in ended(run, 1)
 
