@@ -1,3 +1,5 @@
+import gc
+import shutil
 from types import SimpleNamespace
 
 import pytest
@@ -16,6 +18,23 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("quick")
+
+# The two workers start with these. They need different kernels, so none is compiled twice.
+FIRST_FILES = ("test_clusters.py", "test_sarima.py")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker runs a whole file, so that its fixtures are made once."""
+    items.sort(key=lambda item: item.path.name not in FIRST_FILES)
+    for item in items:
+        if not item.get_closest_marker("xdist_group"):
+            item.add_marker(pytest.mark.xdist_group(f"{item.path.parent.name}.{item.path.stem}"))
+
+
+def pytest_collection_finish():
+    """The libraries stay to the end, so the garbage collector need not search them."""
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
@@ -38,10 +57,15 @@ def cli(capsys):
     return run
 
 
+@pytest.fixture(scope="session")
+def _example_folder(tmp_path_factory):
+    return write_example(tmp_path_factory.mktemp("example")).parent
+
+
 @pytest.fixture
-def example(tmp_path):
+def example(_example_folder, tmp_path):
     """The job file of a fresh copy of the synthetic example."""
-    return write_example(tmp_path / "example")
+    return shutil.copytree(_example_folder, tmp_path / "example") / "job.toml"
 
 
 @pytest.fixture
