@@ -4,17 +4,30 @@ OLDEST ?= .venv-oldest
 BIN := $(VENV)/bin
 SUDO := $(if $(filter 0,$(shell id -u)),,sudo)
 
-.PHONY: demo test test-oldest docs browser
+# Python must keep what it compiles, since the tests start it many times. Compiling every
+# installed file beforehand would take longer: most are never imported.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo test lint types pytest test-oldest docs browser
 
 demo: $(VENV)/.product
 	$(BIN)/hydrodask run jobs/drought-bulletin.toml
 
-test: $(VENV)/.test browser
+# The browser is installed while the venv is, and mypy runs beside pytest. Any failure fails it.
+test:
+	@$(MAKE) --no-print-directory --jobs lint types pytest
+
+lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
 	$(BIN)/lint-imports
-	$(BIN)/pytest -n 2 --dist loadgroup
+
+types: $(VENV)/.test
+	$(BIN)/mypy
+
+# tests/conftest.py puts the files in order.
+pytest: lint browser
+	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
 # The tests, with the lowest versions that pyproject.toml allows. PYTHON should be 3.11.
 test-oldest: $(OLDEST)/.test
@@ -25,9 +38,11 @@ docs: $(VENV)/.test
 	$(BIN)/python -m docs.build
 
 # The tests open the bulletin in Chromium, and make certificates with OpenSSL.
-browser: $(VENV)/.test
-	@$(BIN)/python -c "from hydrodask.reports.pdf import browser; browser()" 2>/dev/null \
-		|| ($(SUDO) apt-get update -qq && $(SUDO) apt-get install -y -qq chromium fonts-dejavu-core openssl)
+# The search for a browser needs only the standard library, and so does not wait for the venv.
+browser:
+	@$(PYTHON) -c "from hydrodask.reports.pdf import browser; browser()" 2>/dev/null \
+		|| ($(SUDO) apt-get update -qq && $(SUDO) apt-get install -y -qq --no-install-recommends \
+			chromium fonts-dejavu-core fonts-liberation openssl)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
@@ -39,7 +54,7 @@ $(VENV)/.product: pyproject.toml | $(BIN)/python
 # uv is quicker, but does not read pip's own settings.
 $(VENV)/.test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet uv
-	$(BIN)/uv pip install --quiet --compile-bytecode --python $(BIN)/python --editable ".[test]" \
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[test]" \
 		|| $(BIN)/python -m pip install --quiet --editable ".[test]"
 	touch $@
 
