@@ -27,7 +27,7 @@ from hydrodask.analysis.verification.design import (
     TESTED_YEARS,
     HindcastDesign,
 )
-from hydrodask.analysis.verification.drought_record import drought_record
+from hydrodask.analysis.verification.drought_record import discrimination
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
 from hydrodask.analysis.verification.pools import pools_at
 from hydrodask.core.execution import DIRECT
@@ -100,9 +100,9 @@ def replay(rain, model="teleconnection"):
         seasons = known.following(3).seasons
         usual = usual_chance(history, known, seasons)
         earlier = np.arange(now % 12, now, 12)[-TESTED_YEARS:]
-        roc_area, _ = drought_record(telling[..., earlier], spi[..., earlier], pools)
+        skill = discrimination(telling[..., earlier], spi[..., earlier], pools)
         rescored = [(fit.score(each, seasons) <= DROUGHT).mean(-1) for each in sums[earlier]]
-        least = least_alerted(usual, np.stack(rescored, -1), roc_area, THRESHOLDS)
+        least = least_alerted(usual, np.stack(rescored, -1), skill, THRESHOLDS)
         alerted[..., now] = chance[..., now].round(6) >= least
         levels = np.where(alerted[..., now], WATCH, NONE)
         standing[:, now] = standing_level(levels, history[:, -1]) >= WATCH

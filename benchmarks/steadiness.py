@@ -11,7 +11,6 @@ import hydrodask as hd
 from hydrodask.analysis.verification.alerts import WATCH
 from hydrodask.core.basins import Basins
 
-SAVED=[]
 BLOCK = 8
 QUICK = {"scales": 3, "horizon": 3}
 
@@ -47,7 +46,6 @@ def shares_alerted(rain, areas, issue):
     result = hd.outlook(rain, areas, sst=regions.ocean(), as_of=issue, reach=150, **QUICK)
     ahead = result.sel(scale=3, lead=3).dropna("basin", subset=["p_drought"])
     with_a_step = ahead["p_drought"] >= np.where(ahead["regional_roc_area"] >= 0.6, 0.24, 0.4)
-    SAVED.append((ahead.p_drought.values, ahead.regional_roc_area.values))
     return np.array([(ahead["alert_level"] >= WATCH).mean(), with_a_step.mean()])
 
 
@@ -67,5 +65,7 @@ if __name__ == "__main__":
 
     gaps = np.array(list(gaps_between_layers(regions.southern_africa(every=1))))
     for rule, gap in zip(("as issued", "with a step"), gaps.T, strict=True):
-        print(f"Southern Africa, {rule}: layers differ by {gap.mean():.0%}, at most {gap.max():.0%}")
+        print(
+            f"Southern Africa, {rule}: layers differ by {gap.mean():.0%}, at most {gap.max():.0%}"
+        )
     common.finish()

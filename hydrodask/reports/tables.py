@@ -36,6 +36,7 @@ _CONTEXT_COLUMNS = (
     "p_drought_usual",
     "p_drought_previous",
     "alert_chance",
+    "regional_discrimination",
     "spi_fits_badly",
     "drier_years",
     "earlier_years",

@@ -9,7 +9,11 @@ from scipy import stats
 
 import hydrodask as hd
 from hydrodask.analysis.verification.alerts import ALERTS, LEVELS, alerts
-from hydrodask.analysis.verification.drought_record import DROUGHT_RECORDS, drought_record
+from hydrodask.analysis.verification.drought_record import (
+    DROUGHT_RECORDS,
+    discrimination,
+    drought_record,
+)
 from hydrodask.analysis.verification.pools import pools_at
 from tests.models import planted
 from tests.support import series
@@ -35,6 +39,19 @@ def test_the_pooled_roc_area_is_the_mean_of_each_areas_mann_and_whitney():
     pairs_in_order = stats.mannwhitneyu(chance[:, dry], chance[:, ~dry], axis=1).statistic
     expected = pairs_in_order.mean() / dry.sum() / (~dry).sum()
     np.testing.assert_allclose(verdicts(chance, spi, [JAVA] * 6)[0], expected)
+
+
+def test_the_discrimination_is_somers_d_within_areas():
+    rng = np.random.default_rng(0)
+    spi = rng.normal(size=(2, 21))
+    chance = (0.2 - 0.05 * spi + 0.1 * rng.random(spi.shape)).round(2) + np.array([[0], [0.4]])
+    spi[:, 0] = np.nan
+    expected = np.mean(
+        [stats.somersd(-y[1:], p[1:]).statistic for y, p in zip(spi, chance, strict=True)]
+    )
+    pools = pools_at(np.array([JAVA] * 2))
+    np.testing.assert_allclose(discrimination(chance, spi, pools), (1 + expected) / 2)
+    assert np.isnan(discrimination(chance[:, :8], spi[:, :8], pools)).all()
 
 
 def test_knowing_where_drought_is_usual_is_no_skill():
@@ -68,7 +85,7 @@ def test_rainless_neighbours_do_not_pass_for_skill():
 THRESHOLDS = (0.4, 0.6, 0.8)
 
 
-def outlook(chances, roc_area, past=(0.1,), spi=(0.0,), usual=0.16):
+def outlook(chances, skill, past=(0.1,), spi=(0.0,), usual=0.16):
     def each(value):
         return "basin", np.full(len(chances), value)
 
@@ -78,7 +95,7 @@ def outlook(chances, roc_area, past=(0.1,), spi=(0.0,), usual=0.16):
         {
             "p_drought": ("basin", np.array(chances, np.float32)),
             "p_drought_usual": each(usual),
-            "regional_roc_area": each(roc_area),
+            "regional_discrimination": each(skill),
             "normally_dry_ahead": each(False),
             "track_record": each(2),
             "past_chance": (("past_issue", "severity", "basin"), past_chance),
@@ -97,14 +114,14 @@ def levels(*figures, **more):
 def test_a_watch_needs_a_raised_chance_and_a_record():
     chances = [0.235, 0.24, 0.395, 0.4, 0.8]
     assert levels(chances, 0.7) == ["none", "watch", "watch", "possible", "very_likely"]
-    for no_skill in (0.5, 0.3, np.nan):
+    for no_skill in (0.45, 0.3, np.nan):
         assert levels(chances, no_skill) == ["none", "none", "none", "possible", "very_likely"]
 
 
 def test_the_chance_that_an_alert_needs_has_no_step():
     needed = [
-        alerts(outlook([0.3], area), THRESHOLDS).alert_chance.item()
-        for area in np.arange(0.45, 0.7, 0.01)
+        alerts(outlook([0.3], skill), THRESHOLDS).alert_chance.item()
+        for skill in np.arange(0.4, 0.7, 0.01)
     ]
     assert (needed[0], needed[-1]) == (0.4, 0.24)
     assert -0.011 < np.diff(needed).min() <= np.diff(needed).max() <= 0
@@ -112,7 +129,7 @@ def test_the_chance_that_an_alert_needs_has_no_step():
 
 def test_the_usual_chance_is_no_alert():
     assert levels([0.3, 0.335, 0.34], 0.7, usual=0.3) == ["none", "none", "watch"]
-    assert levels([0.42, 0.45], 0.5, usual=0.3) == ["none", "possible"]
+    assert levels([0.42, 0.45], 0.4, usual=0.3) == ["none", "possible"]
     assert levels([0.36, 0.4], 0.7, past=(0.36,)) == ["none", "possible"]
     assert levels([0.6], 0.5, usual=0.7) == ["likely"]
 
@@ -130,18 +147,18 @@ def test_noise_with_rainless_months_gets_no_alert_and_no_record(model):
 @settings(max_examples=30, derandomize=True, deadline=None)
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=8), st.floats(0.05, 0.55))
 def test_the_released_codes_do_not_depend_on_the_watch(chances, possible):
-    fair, poor = (alerts(outlook(chances, area), (possible, 0.6, 0.8)) for area in (0.7, 0.5))
+    fair, poor = (alerts(outlook(chances, skill), (possible, 0.6, 0.8)) for skill in (0.7, 0.4))
     xr.testing.assert_identical(fair.alert, poor.alert)
     assert fair.alert.flag_meanings.split() == list(ALERTS)
     for code, level in zip(fair.alert.values, fair.alert_level.values, strict=True):
         assert ALERTS[code] == LEVELS[level].replace("watch", "none")
 
 
-@pytest.mark.parametrize(("roc_area", "counts"), [(0.7, (3, 2, 1)), (0.5, (1, 1, 2))])
-def test_past_alerts_are_counted_by_todays_rule(roc_area, counts):
+@pytest.mark.parametrize(("skill", "counts"), [(0.7, (3, 2, 1)), (0.4, (1, 1, 2))])
+def test_past_alerts_are_counted_by_todays_rule(skill, counts):
     past = (0.5, 0.3, 0.3, 0.1, 0.1, 0.9, 0.1, 0.1, 0.1)
     spi = (-1.0, -1.6, 0.2, -2.0, 0.5, np.nan, 0, 0, 0)
-    result = alerts(outlook([0.3], roc_area, past, spi), THRESHOLDS)
+    result = alerts(outlook([0.3], skill, past, spi), THRESHOLDS)
     names = ("past_alerts", "droughts_caught", "droughts_missed")
     assert tuple(result[name].item() for name in names) == counts
 

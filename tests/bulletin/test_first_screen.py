@@ -136,7 +136,7 @@ class TestSeries:
         _, drought, alert, _ = (
             visit(out / "index.html").locator("tbody tr").first.inner_text().split("\t")
         )
-        assert headlines[0] == f"Drought in {drought}"
+        assert headlines[0].startswith(f"Drought in {drought}")
         assert "% of the region" in alert
         assert alert in headlines[1]
 

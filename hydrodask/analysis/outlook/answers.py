@@ -9,7 +9,13 @@ import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.outlook.figures import MOST, AreaFigures, Extent
-from hydrodask.analysis.outlook.standing import BEGUN, COURSE_KEYS, EASING, lowered_as_drought_came
+from hydrodask.analysis.outlook.standing import (
+    BEGUN,
+    COURSE_KEYS,
+    DEEPENING,
+    EASING,
+    lowered_as_drought_came,
+)
 from hydrodask.analysis.verification import alerts
 from hydrodask.analysis.verification.alerts import LEVELS, WATCH
 from hydrodask.analysis.verification.drought_record import FAIR, GOOD, UNTESTED
@@ -24,7 +30,7 @@ _LOW_CHANCE = 0.5
 @dataclass(frozen=True)
 class DroughtNow:
     verdict: str
-    """some, some_and_easing, easing, in_part, none, dry_season or unknown."""
+    """some, deepening, some_and_easing, easing, in_part, none, dry_season or unknown."""
     areas: Extent
     """Those in drought."""
     courses: dict[str, Extent]
@@ -98,8 +104,10 @@ def drought_now(layer: AreaFigures) -> DroughtNow:
     courses = layer.extents(**{COURSE_KEYS[code]: course == code for code in told})
     areas = layer.extent(layer.in_drought)
     easing = layer.extent(course == EASING)
-    if areas:
-        verdict = "some_and_easing" if easing.share > areas.share else "some"
+    if areas and easing.share > areas.share:
+        verdict = "some_and_easing"
+    elif areas:
+        verdict = "deepening" if layer.share(course == DEEPENING) > MOST * areas.share else "some"
     elif easing:
         verdict = "easing"
     elif layer.share(normally_dry) > MOST:

@@ -18,7 +18,7 @@ from hydrodask.analysis.verification.triggers import (
     PastSeason,
     Trial,
 )
-from hydrodask.core.arrays import with_gaps_of
+from hydrodask.core.arrays import ratio, with_gaps_of
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.windows import Window
 
@@ -32,8 +32,11 @@ class TriggerState:
     met: Extent
     judged: Extent
     """The areas that have both a threshold and a chance."""
-    totals: dict[str, int]
-    """Past cases over all the areas, with COUNTS and `caught_at_random`."""
+    caught: float
+    """The share of past droughts before which it was met. Areas count by their land."""
+    caught_at_random: float
+    followed: float
+    """The share of the times that it was met that drought followed."""
     years: int
     drought_years: int
     doubt: str | None
@@ -61,12 +64,16 @@ def judge_triggers(
     (trial,) = past.trials(rule.severity, [rule.one_year_in])
     figures = _figures(layer, rule, window, trial)
     met = figures["trigger_met"].values
+    by_land = {name: layer.mean(count) for name, count in trial.counts().items()}
+    droughts = by_land["caught"] + by_land["missed"]
     state = TriggerState(
         window=window,
         figures=figures,
         met=layer.extent(met == 1),
         judged=layer.extent(~np.isnan(met)),
-        totals={name: round(float(count.sum())) for name, count in trial.counts().items()},
+        caught=float(ratio(by_land["caught"], droughts)),
+        caught_at_random=float(ratio(by_land["caught_at_random"], droughts)),
+        followed=float(ratio(by_land["caught"], by_land["acted"])),
         years=int(trial.checked.any(0).sum()),
         drought_years=int(trial.drought.any(0).sum()),
         doubt=trial.doubt,

@@ -27,8 +27,8 @@ PAST_COUNTS = ("past_alerts", "droughts_caught", "droughts_missed")
 _LEAST_RISE = 0.04
 """A watch needs a chance at least this much above the usual one."""
 _HIGH_USUAL_CHANCE = 0.25
-_GUESSING_ROC = 0.5
-_TRUSTED_ROC = 0.65
+_UNTRUSTED_AND_TRUSTED = (0.45, 0.6)
+"""Of the discrimination. Guessing gets 0.5."""
 
 
 def alerts(outlook: xr.Dataset, thresholds: Sequence[float]) -> xr.Dataset:
@@ -43,7 +43,7 @@ def alerts(outlook: xr.Dataset, thresholds: Sequence[float]) -> xr.Dataset:
     least = least_alerted(
         outlook["p_drought_usual"].transpose(*dims).values,
         past.transpose(*dims, "past_issue").values,
-        outlook["regional_roc_area"].transpose(*dims).values,
+        outlook["regional_discrimination"].transpose(*dims).values,
         thresholds,
     )
     thresholds_passed = sum(chance.values >= threshold for threshold in thresholds)
@@ -65,12 +65,12 @@ def alerts(outlook: xr.Dataset, thresholds: Sequence[float]) -> xr.Dataset:
 
 
 def least_alerted(
-    usual: Array, past_chances: Array, roc_area: Array, thresholds: Sequence[float]
+    usual: Array, past_chances: Array, discrimination: Array, thresholds: Sequence[float]
 ) -> Array:
-    """The chance from which there is an alert. 
+    """The chance from which there is an alert.
 
-    It slides with the region's ROC area, from that of `possible` down to that of a watch: with a
-    step, like regions would get unlike alerts. Both ends rise where drought is more usual.
+    It slides with the region's discrimination, from that of `possible` down to that of a watch:
+    with a step, like regions would get unlike alerts. Both ends rise where drought is usual.
     `past_chances` are under today's calibration, with the years as a last axis.
     """
     possible, likely, _ = thresholds
@@ -81,7 +81,7 @@ def least_alerted(
     with_no_skill = np.minimum(with_no_skill, likely)
     with_skill = np.maximum(WATCH_CHANCE, ordinary + _LEAST_RISE)
     with_skill = np.minimum(with_skill, with_no_skill)
-    trust = filled(np.interp(roc_area, (_GUESSING_ROC, _TRUSTED_ROC), (0, 1)))
+    trust = filled(np.interp(discrimination, _UNTRUSTED_AND_TRUSTED, (0, 1)))
     return np.asarray(with_no_skill + trust * (with_skill - with_no_skill)).round(6)
 
 

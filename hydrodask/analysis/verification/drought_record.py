@@ -40,3 +40,25 @@ def drought_record(chance: Array, spi: Array, pools: list[Pool]) -> tuple[Array,
             [~tested, good, area >= _FAIR_ROC], [UNTESTED, GOOD, FAIR], POOR
         )
     return regional, verdicts
+
+
+def discrimination(chance: Array, spi: Array, pools: list[Pool]) -> Array:
+    """The share of pairs of an area's years in which the drier had the higher chance, regionally.
+
+    Equal chances count half. It is the ROC area for every level of SPI at once, and much steadier:
+    it does not hang on which three or four years fell just below -1.
+    """
+    chance, spi = paired(chance, spi)
+    pairs = np.zeros(chance.shape[:-1])
+    in_order_less_reversed = np.zeros(chance.shape[:-1])
+    for apart in range(1, chance.shape[-1]):
+        drier = filled(np.sign(spi[..., :-apart] - spi[..., apart:]))
+        likelier = filled(np.sign(chance[..., apart:] - chance[..., :-apart]))
+        pairs += np.abs(drier).sum(-1)
+        in_order_less_reversed += (drier * likelier).sum(-1)
+    regional = np.full(pairs.shape, np.nan)
+    for pool in pools:
+        years = (~np.isnan(spi[pool.pooled])).any(0).sum(-1)
+        lead = ratio(in_order_less_reversed[pool.pooled].sum(0), pairs[pool.pooled].sum(0))
+        regional[pool.served] = np.where(years >= YEARS_TO_VERIFY, (1 + lead) / 2, np.nan)
+    return regional

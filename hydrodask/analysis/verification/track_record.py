@@ -26,6 +26,7 @@ from hydrodask.analysis.verification.design import (
 from hydrodask.analysis.verification.drought_record import (
     DROUGHT_RECORDS,
     YEARS_TO_VERIFY,
+    discrimination,
     drought_record,
 )
 from hydrodask.analysis.verification.hindcast import past_cases
@@ -143,6 +144,10 @@ def with_drought_record(
     described = {
         "regional_roc_area": (area, {"long_name": "ROC area for drought at this season, regional"}),
         "drought_record": (verdict, flag_attrs(DROUGHT_RECORDS)),
+        "regional_discrimination": (
+            discrimination(chance.values, spi.values, pools),
+            {"long_name": "share of pairs of years in which the drier had the higher chance"},
+        ),
     }
     return record.assign(
         {

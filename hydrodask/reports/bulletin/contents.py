@@ -62,5 +62,5 @@ class Contents:
     def short_extent(self, layer: Layer, extent: Extent) -> str:
         """The same without the whole, for the lines under a headline that has named it."""
         if layer.has_area:
-            return self.words.share(extent.share)
+            return self.words("extent.short", share=self.words.share(extent.share))
         return self.words("extent.count", count=len(extent), noun=self.noun(layer, len(extent)))

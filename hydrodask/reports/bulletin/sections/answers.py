@@ -70,7 +70,7 @@ class Answers(Section):
             key = "now.chiefly" if len(now.areas) > _MOST_NAMED else "now.at"
             details.append(say(key, names=say.names(layer.names(now.areas)[:_MOST_NAMED])))
         extents = now.courses | now.others
-        if "easing" in now.verdict:
+        if now.verdict in ("easing", "some_and_easing"):
             del extents["easing"]
         details += self._sentences(layer, "now_in", extents, short=bool(now.areas or easing))
         if now.part is not None:

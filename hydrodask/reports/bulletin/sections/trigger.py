@@ -1,5 +1,6 @@
 """The agency's trigger, and the table of what other choices of trigger would have done."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,9 +72,11 @@ class TriggerForAction(Section):
             return Verdict(say("trigger.unknown", noun=noun), [say("trigger.why_not")])
         total = len(state.judged)
         if state.met:
-            headline = say("trigger.met", extent=self.contents.extent(layer, state.met))
+            headline = say(
+                "trigger.met", months=state.window, extent=self.contents.extent(layer, state.met)
+            )
         else:
-            headline = say("trigger.not_met")
+            headline = say("trigger.not_met", months=state.window)
 
         chances = state.figures["trigger_chance"].values
         thresholds = state.figures["trigger_threshold"].values[state.judged.places]
@@ -91,7 +94,14 @@ class TriggerForAction(Section):
         if unjudged := len(layer.areas) - total:
             named = say("extent.count", count=unjudged, noun=self.contents.noun(layer, unjudged))
             lines += [say("trigger.unjudged", extent=named), say("trigger.why_not")]
-        lines.append(say("trigger.record", years=state.years, noun=noun, **state.totals))
+        if not math.isnan(state.caught):
+            caught = say.share(state.caught)
+            at_random = say.share(state.caught_at_random)
+            lines.append(
+                say("trigger.caught", years=state.years, share=caught, at_random=at_random)
+            )
+        if not math.isnan(state.followed):
+            lines.append(say("trigger.followed", share=say.share(state.followed)))
         if len(layer.areas) > 1 and state.drought_years:
             lines.append(say("trigger.dry_years", count=state.drought_years))
         return Verdict(headline, lines, say(f"trigger.{state.doubt}") if state.doubt else "")
