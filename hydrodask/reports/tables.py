@@ -35,7 +35,6 @@ _TRACK_COLUMNS = (
 _CONTEXT_COLUMNS = (
     "p_drought_usual",
     "p_drought_previous",
-    "alert_chance",
     "regional_discrimination",
     "spi_fits_badly",
     "drier_years",
@@ -75,6 +74,8 @@ def outlook_table(
     columns |= {str(name): rows.spread(array.variable) for name, array in (more or {}).items()}
     # Programs may read the columns above by their place, so newer ones come last.
     columns |= {name: rows.column(name) for name in _CONTEXT_COLUMNS if name in outlook}
+    if "alert_chance" in outlook:
+        columns["alert_chance"] = np.where(columns["lead"] > 0, rows.column("alert_chance"), np.nan)
     if "total_quantiles" in outlook:
         columns |= _total_columns(rows)
     if "standing_alert" in outlook:

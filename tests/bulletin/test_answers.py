@@ -109,10 +109,9 @@ def test_answers_count_whole_basins_by_their_land():
     assert "This forecast 28% 28% 28% | A usual year 16%" in ahead  # 3 + 1.5 + 24
     assert "about 272 mm of rain in November 2019" in ahead  # 3 * (1.5 + 9 + 80)
     assert "warned of 60% of droughts" in trust  # 0.8 * 3, of 4
-    assert layer_of(data).tally == pytest.approx(
-        {"areas": 3, "in_drought": 2, "alerts": 1, "watches": 1, "standing_alerts": 3}
-        | {"in_drought_share": 0.2, "standing_alert_share": 1}
-    )
+    assert layer_of(data).tally == {"areas": 3, "in_drought": 2, "alerts": 1, "watches": 1}
+    standing = {"alerts": 3, "in_drought_share": 0.2, "alert_share": 1}
+    assert layer_of(data).standing_tally == pytest.approx(standing)
 
 
 def test_points_count_equally():

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 import shapely
 import xarray as xr
-from scipy import signal, special
+from scipy import signal, special, stats
 
 import hydrodask as hd
 from hydrodask.cli.main import main
@@ -22,7 +22,7 @@ from tests.support import grid, write_polygons
 pytestmark = pytest.mark.xdist_group("basins table")
 
 FIRST_YEAR, YEARS, CALIBRATION = 1981, 32, (1983, 2012)
-HORIZON, MEMBERS, SCALES, THRESHOLDS = 6, 20, (1, 3, 6), (0.3, 0.4, 0.5)
+HORIZON, MEMBERS, SCALES, THRESHOLDS = 6, 20, (1, 3, 6), (0.35, 0.45, 0.55)
 # By its first column: a basin is two whole cells, and half of the two to their east.
 BASINS = {"West": 0, "Middle": 2, "East": 4, "Steppe": 6}
 CLASSES = {
@@ -38,6 +38,8 @@ CLASSES = {
 TRACK_FIGURES = ("skill", "skill_low", "skill_high", "brier_skill", "rain_skill", "coverage_90")
 ROUNDING = 2e-4
 WATCH = 0.24
+ALERTS = ("normally_dry", "no_skill", "none", "watch", "possible", "likely", "very_likely")
+ALL_YEARS = (FIRST_YEAR, FIRST_YEAR + YEARS - 1)
 
 
 @pytest.fixture(scope="module")
@@ -229,32 +231,82 @@ def track_columns(record, past, scale, lead):
     }
 
 
+def context_columns(record, futures, scale, lead):
+    spi = Spi(record, scale, lead - 1)
+    whole = Spi(record, scale, lead - 1, ALL_YEARS)
+    wet = whole.sample[whole.sample > 0]
+    levels = np.sort(stats.gamma.cdf(wet, whole.shape, scale=whole.scale)).clip(0.001, 0.999)
+    anderson_darling = -len(wet) - np.mean(
+        np.arange(1, 2 * len(wet), 2) * np.log(levels * (1 - levels[::-1]))
+    )
+    *earlier, latest = Spi(record, scale, -1, ALL_YEARS).sample
+    totals = futures[:, :lead].sum(1) if lead else np.array([np.nan])
+    normals = [Spi(record, 1, month).sample.mean() for month in range(lead)]
+    return {
+        "p_drought_usual": np.mean(spi(whole.sample) <= -1),
+        "p_drought_previous": np.nan,
+        "spi_fits_badly": anderson_darling > 1.06,
+        "drier_years": np.sum(np.array(earlier) <= latest),
+        "earlier_years": len(earlier),
+        "total": quantile(totals, 0.5),
+        "total_low_90": quantile(totals, 0.05),
+        "total_high_90": quantile(totals, 0.95),
+        "total_normal": sum(normals) if lead else np.nan,
+        "region_share": 1 / len(BASINS),
+    }
+
+
 def past_cases(record, past, scale, lead):
-    """On (year, 2): the chance of drought that was given, and whether drought came."""
-    cases = []
+    """For each year: the chance that was given, also by today's calibration; and what came."""
+    today, cases = Spi(record, scale, lead - 1), []
     for length, members in past.items():
         known, came = record[:length], record[None, length:]
         spi = Spi(known, scale, lead - 1, (FIRST_YEAR, FIRST_YEAR + length // 12 - 1))
-        cases.append([np.mean(spi(window(known, x, scale, lead)) <= -1) for x in (members, came)])
-    return np.array(cases)
+        sums = window(known, members, scale, lead)
+        cases.append(
+            {
+                "chance": np.mean(spi(sums) <= -1),
+                "chance_today": np.mean(today(sums) <= -1),
+                "spi": spi(window(known, came, scale, lead))[0],
+                "normally_dry": spi(0) > -1,
+            }
+        )
+    return pd.DataFrame(cases)
 
 
-def alert_columns(cases, basin):
-    pooled = np.array([each for each in cases.values() if each.any()])
-    chance, came = pooled[..., 0], pooled[..., 1] == 1
-    # The ROC area is the share of pairs in which the drought had the higher chance.
-    area = (1 + np.sign(chance[came][:, None] - chance[~came]).mean()) / 2
-    years = came.any(0).sum()
+def share_in_order(basins, outcome):
+    """Of the pairs of a basin's years that differ, those whose drier had the higher chance."""
+    signs = []
+    for years in basins:
+        chance, came = years.chance.values, outcome(years.spi.values)
+        signs.extend(np.sign(chance[:, None] - chance)[came[:, None] < came])
+    return (1 + np.mean(signs)) / 2 if signs else np.nan
+
+
+def alert_columns(cases, basin, usual):
+    pooled = [years[~years.normally_dry] for years in cases.values()]
+    together = pd.concat(pooled)
+    is_tested = together.index.nunique() >= 8
+    years = together[together.spi <= -1].index.nunique() if is_tested else 0
+    area = share_in_order(pooled, lambda spi: spi > -1)
     verdict = "good" if area >= 0.75 and years >= 3 else "fair" if area >= 0.6 else "poor"
-    least = WATCH if years >= 2 and verdict != "poor" else THRESHOLDS[0]
-    alerted, dry = cases[basin][:, 0] >= least, cases[basin][:, 1] == 1
+    discrimination = share_in_order(pooled, np.float32) if is_tested else np.nan
+
+    own = cases[basin]
+    usual = max(usual, own.chance_today.median())
+    unearned = min(THRESHOLDS[0] + max(usual - 0.25, 0), THRESHOLDS[1])
+    earned = min(max(WATCH, usual + 0.04), unearned)
+    least = round(np.interp(np.nan_to_num(discrimination), [0.45, 0.6], [unearned, earned]), 6)
+    alerted, dry = own.chance >= least, own.spi <= -1
     given, caught, missed = alerted.sum(), (alerted & dry).sum(), (dry & ~alerted).sum()
     told = f"given {given} times, drought followed {caught} times" if given else "never given"
     told = f"in 20 past years at this season: {told}; {missed} droughts came with no alert"
     return {
+        "alert_chance": least,
         "past_alerts": given,
         "droughts_caught": caught,
         "droughts_missed": missed,
+        "regional_discrimination": discrimination,
         "regional_roc_area": area if years >= 2 else np.nan,
         "drought_record": verdict if years >= 2 else "not verified",
         "alert_record": re.sub(r"\b1 times", "once", told).replace("; 1 droughts", "; 1 drought"),
@@ -267,12 +319,16 @@ def word_columns(figures, skill_low, lead):
         return {"track_record": np.nan, "alert": np.nan}
     verdict = "skilful" if skill_low > 0 else "unproven" if figures["skill"] > 0 else "no skill"
     alert = "no_skill" if verdict == "no skill" else "none"
-    if figures["p_drought"] >= WATCH and figures["drought_record"] in ("fair", "good"):
-        alert = "watch"
     alert = "normally_dry" if figures["normally_dry"] else alert
-    for threshold, level in zip(THRESHOLDS, ("possible", "likely", "very_likely"), strict=True):
-        alert = level if figures["p_drought"] >= threshold else alert
+    if figures["p_drought"] >= figures["alert_chance"]:
+        alert = ALERTS[np.digitize(figures["p_drought"], THRESHOLDS) + ALERTS.index("watch")]
     return {"track_record": verdict, "alert": alert}
+
+
+def standing_alert(rows):
+    """From a basin's rows for SPI-3, each of which is checked in its turn."""
+    floor = ["watch"] if rows.spi[0] <= -1 else []
+    return max([*rows.alert[[1, 2, 3]], *floor], key=ALERTS.index)
 
 
 def test_every_column_follows_from_the_record_and_the_members(bulletin):
@@ -303,8 +359,10 @@ def test_every_column_follows_from_the_record_and_the_members(bulletin):
                 **area_columns(*cells, scale, lead),
                 **recovery_columns(record, futures, scale, lead),
                 **track_columns(record, past, scale, lead),
+                **context_columns(record, futures, scale, lead),
+                "standing_alert": standing_alert(rows.loc[basin, 3]),
             }
-            alerts = alert_columns(cases[scale, max(lead, 1)], basin)
+            alerts = alert_columns(cases[scale, max(lead, 1)], basin, expected["p_drought_usual"])
             expected |= alerts if lead else dict.fromkeys(alerts, np.nan)
             expected |= word_columns(expected, row.skill_low, lead)
             assert set(row.index) == set(expected), "Work out each new column here too."
@@ -322,6 +380,7 @@ def test_the_sample_reaches_every_rule(bulletin):
     assert set(ahead.track_record) == {"no skill", "unproven", "skilful"}
     assert set(ahead.alert) >= {"normally_dry", "none", "possible", "likely", "very_likely"}
     assert set(ahead.alert) >= {"no_skill", "watch"}
+    assert ahead.alert_chance.between(WATCH + 0.01, THRESHOLDS[0] - 0.01).any()
     assert ahead.p_drought.isin(THRESHOLDS).any()
     assert ahead.p_end.between(0.01, 0.99).any()
     assert (ahead.drought_length == 0).any()
@@ -329,8 +388,11 @@ def test_the_sample_reaches_every_rule(bulletin):
 
 def test_the_page_gives_the_tables_verdicts(bulletin):
     page = (bulletin.out / "bulletin.html").read_text(encoding="utf-8")
-    shown = re.findall(r"(no skill|unproven|skilful) \(\N{MINUS SIGN}?\d\.\d\d\)", page)
-    assert sorted(shown) == sorted(bulletin.table.query("scale == 3 and lead > 0").track_record)
+    words = {"no skill": "no better", "unproven": "perhaps better", "skilful": "better"}
+    shown = re.findall(r">([a-z ]+) \(\N{MINUS SIGN}?\d\.\d\d\)", page)
+    assert sorted(shown) == sorted(
+        bulletin.table.query("scale == 3 and lead > 0").track_record.map(words)
+    )
 
 
 def test_the_page_classes_the_months_rain(bulletin):

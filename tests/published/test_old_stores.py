@@ -95,8 +95,10 @@ def test_a_released_store_takes_a_month_and_the_next_bulletin_compares(cli, rele
     cli("run", released / "job.toml")
     page = (released / "out/2010-12/bulletin.html").read_text(encoding="utf-8")
     assert "Since the bulletin of November 2010" in page
-    assert "Newly in drought (1): East." in page
-    assert "Back above the drought line (1): West." in page
+    assert "Drought has begun in 50% of the region: East." in page
+    summary = pd.read_csv(released / "out/2010-12/summary.csv", index_col="basin")
+    # In November's basins.csv, West is in drought, and East has an alert for a nearer window.
+    assert summary.standing_change.to_dict() == {"West": "lifted", "East": "raised"}
     index = (released / "out/index.html").read_text(encoding="utf-8")
     assert set(re.findall(r'href="(\d{4}-\d\d)/', index)) == {"2010-11", "2010-12"}
     assert contents(released / "out/2010-11") == november

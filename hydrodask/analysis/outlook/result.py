@@ -88,19 +88,23 @@ class Layer(AreaFigures):
         return self.arrays.get("standing_change", np.full(len(self.areas), NOT_COMPARED))
 
     @property
-    def tally(self) -> dict[str, float]:
-        """For run.json. `alerts` (from `possible` up) and `watches` are of the headline window."""
+    def tally(self) -> dict[str, int]:
+        """Of the headline window. `alerts` are from `possible` up; `watches` come on top."""
         level = self.ahead("alert_level")
-        tally: dict[str, float] = {
+        return {
             "areas": len(self.areas),
             "in_drought": int(self.in_drought.sum()),
             "alerts": int((level >= POSSIBLE).sum()),
             "watches": int((level == WATCH).sum()),
-            "standing_alerts": len(self.drought_ahead.alerted),
         }
+
+    @property
+    def standing_tally(self) -> dict[str, float]:
+        """As the page counts. The shares are of the land, which points do not have."""
+        tally: dict[str, float] = {"alerts": len(self.drought_ahead.alerted)}
         if self.has_area:
             tally["in_drought_share"] = self.drought_now.areas.share
-            tally["standing_alert_share"] = self.drought_ahead.alerted.share
+            tally["alert_share"] = self.drought_ahead.alerted.share
         return tally
 
     def region(self, places: list[int]) -> "Layer":

@@ -31,7 +31,7 @@ def index_page(contents: Contents, folders: dict[str, Location]) -> str:
         if not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", _month(link)):
             continue
         try:
-            tally = json.loads((folder / "run.json").read())["headline"]
+            extents = _extents(contents, json.loads((folder / "run.json").read()))
         except RunError:
             raise
         except (HydrodaskError, ValueError, KeyError):
@@ -42,18 +42,20 @@ def index_page(contents: Contents, folders: dict[str, Location]) -> str:
             if (folder / name).exists()
         }
         month = Window.single(int(to_steps(_month(link), "month")), "month")
-        months.append((link, say.window(month), _extents(contents, tally), files))
+        months.append((link, say.window(month), extents, files))
     return render("index.html", **masthead(contents), title=say("index.title"), months=months)
 
 
-def _extents(contents: Contents, tally: dict[str, Any]) -> list[str]:
+def _extents(contents: Contents, run: dict[str, Any]) -> list[str]:
     """The drought and the alert, as that month's page counted them."""
     say = contents.words
-    if "standing_alert_share" in tally:
-        shares = (tally["in_drought_share"], tally["standing_alert_share"])
+    tally = run["headline"]
+    standing = run.get("standing", {})
+    if "alert_share" in standing:
+        shares = (standing["in_drought_share"], standing["alert_share"])
         return [say("extent.area", share=say.share(share)) for share in shares]
     # Releases with no standing alert had one for the headline window, and at first no watch.
-    alerted = tally.get("standing_alerts", tally["alerts"] + tally.get("watches", 0))
+    alerted = standing.get("alerts", tally["alerts"] + tally.get("watches", 0))
     total = tally["areas"]
     noun = contents.noun(contents.layers[0], total)
     counts = (tally["in_drought"], alerted)

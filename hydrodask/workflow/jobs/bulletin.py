@@ -180,5 +180,6 @@ def _stores_and_summary(run: Run, outlook: Outlook) -> Products:
         )
     run.log.facts["predictor_lags"] = lags_by_kind(outlook.lags or ())
     run.log.facts["headline"] = outlook.layers[0].tally
+    run.log.facts["standing"] = outlook.layers[0].standing_tally
     run.log.facts["suspect_gauges"] = suspects
     return products
