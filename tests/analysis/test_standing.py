@@ -70,9 +70,11 @@ def test_missing_data_never_lifts_an_alert(spi, windows):
     assert standing(spi, windows, "none")[1] == "none"
 
 
-def test_a_gap_keeps_a_droughts_watch_for_a_year_at_most():
-    assert standing([-1.4, *[NAN] * 11], ("no_data",) * 3)[0] == "watch"
-    assert standing([-1.4, *[NAN] * 12], ("no_data",) * 3)[0] == "no_data"
+def test_a_gap_keeps_an_alert_for_a_year_and_then_it_lapses_unlifted():
+    nothing = ("no_data",) * 3
+    assert standing([-1.4, *[NAN] * 11], nothing)[0] == "watch"
+    assert standing([-1.4, *[NAN] * 11], nothing, "likely")[:2] == ("likely", "held")
+    assert standing([-1.4, *[NAN] * 12], nothing, "likely")[:2] == ("no_data", "not compared")
 
 
 @pytest.mark.parametrize("score", [-0.3, 0.0, 1.2])
@@ -120,4 +122,5 @@ def test_no_alert_is_lifted_in_drought_under_an_alerted_window_or_a_gap(spi, win
         assert level in ALERTED
     if needs_alert or np.isnan(spi[-1]) or "no_data" in windows:
         assert change != "lifted"
-    assert (change == "lifted") == (before in ALERTED and level not in ALERTED)
+    if not np.isnan(spi).all():
+        assert (change == "lifted") == (before in ALERTED and level not in ALERTED)

@@ -19,6 +19,7 @@ from hydrodask.analysis.verification.drought_record import DROUGHT_RECORDS
 from hydrodask.core.basins import Basins
 from hydrodask.core.periods import TimeAxis, month_steps
 from hydrodask.models.seasonal.teleconnection import DRIVERS
+from hydrodask.reports.bulletin.area_table import state_cell
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.options import PageOptions
 from hydrodask.reports.bulletin.record import record_strip
@@ -53,6 +54,7 @@ def outlook(levels=("none",) * 3, spi=(0, 0, 0), spi_before=(0, 0, 0), record="g
         "p_drought": each(chance),
         "p_drought_usual": each(0.16),
         "alert_chance": each(0.2),
+        "row_status": each(1),
         "normally_dry_ahead": each(False),
         "drought_record": each(DROUGHT_RECORDS.index(record)),
         "years_verified": each(20),
@@ -105,7 +107,7 @@ def test_answers_count_whole_basins_by_their_land():
     assert "severely dry or worse in 5%" in now
     assert ahead.startswith("Drought alert for 100% of the region, mostly “Watch”")
     assert "“Likely” in 5% and “Watch” in 95%" in ahead
-    assert "In 15% the alert stands only because the drought is not known to be over" in ahead
+    assert "In 15% the alert stands only because the drought is not over" in ahead
     assert "This forecast 28% 28% 28% | A usual year 16%" in ahead  # 3 + 1.5 + 24
     assert "about 272 mm of rain in November 2019" in ahead  # 3 * (1.5 + 9 + 80)
     assert "warned of 60% of droughts" in trust  # 0.8 * 3, of 4
@@ -133,12 +135,49 @@ def test_a_drought_that_is_not_over_is_in_the_headline():
     assert "Drought has ended in 15%" in now
 
 
-@pytest.mark.parametrize(("spi", "is_relief"), [(-1.8, False), (-1.1, True)])
-def test_a_lower_level_as_the_drought_deepens_is_not_told_as_relief(spi, is_relief):
+@pytest.mark.parametrize("spi", [-1.8, -1.1, -0.8])
+def test_a_lower_level_in_drought_is_not_told_as_relief(spi):
     data = outlook(["possible"] * 3, [spi] * 3, [-1.3] * 3)
-    ahead = told(data, earlier=outlook(["likely"] * 3))[1]
-    assert "lowered in 100%" in ahead
-    assert ("no relief" in ahead) != is_relief
+    earlier = outlook(["likely"] * 3)
+    for text in (told(data, earlier=earlier)[1], " ".join(changes_told(layer_of(data, earlier)))):
+        assert "lowered" in text
+        assert ("although drought goes on" in text) == (spi <= -1)
+
+
+def test_a_normally_dry_season_is_not_told_as_easing():
+    data = outlook(["normally_dry"] * 3, [-0.4] * 3, [-1.6] * 3)
+    data.normally_dry[:, -1] = data.normally_dry_ahead[:] = True
+    now, ahead, *_ = told(data)
+    assert now.startswith("Drought is not over in 100% of the region")
+    assert "eased" not in now + state_cell(Words("en"), layer_of(data), 0).text
+    assert ahead.startswith("Drought alert “Watch” for 100%")
+
+
+def test_a_little_of_the_land_does_not_speak_for_the_region():
+    data = outlook(spi=(0, 0, np.nan))
+    data.p_drought.loc[{"lead": 1, "basin": "Main"}] = np.nan
+    now, ahead, *_ = told(data, earlier=outlook().isel(basin=[0]))
+    assert now.startswith("There are too few data to say")
+    assert "mm" not in now
+    assert "Chance of drought Oct\N{EN DASH}Dec Nov\N{EN DASH}Jan |" in ahead
+    assert "Last month's" not in ahead
+    assert told(outlook(spi=(np.nan, 0, 0)))[0].startswith("No drought now, where there are data")
+
+
+def test_the_record_is_that_of_the_window_that_the_alert_rests_on():
+    data = outlook(record="poor")
+    data.alert_level.loc[{"lead": 1}] = LEVELS.index("likely")
+    data.drought_record.loc[{"lead": 1}] = DROUGHT_RECORDS.index("good")
+    data.droughts_missed.loc[{"lead": 1}] = 0
+    trust = told(data)[3]
+    assert trust.startswith("A good record")
+    assert "100% of droughts 1 month ahead" in trust
+    assert "Looking 3 months ahead, it warned of 60%" in trust
+
+
+def test_an_alert_of_another_scale_is_not_called_lifted():
+    earlier = layer_of(outlook(["likely"] * 3).assign_coords(scale=[12])).figures
+    assert "no bulletin" in changes_told(layer_of(outlook(), earlier))[0]
 
 
 def test_the_basin_that_is_most_of_the_region_leads():

@@ -10,6 +10,7 @@ import xarray as xr
 from pypdf import PdfReader
 
 import hydrodask as hd
+from hydrodask.reports.bulletin.words import Words
 from tests.support import grid, write_polygons
 
 WIDTHS = {"West": 3, "Middle": 2, "East": 1}
@@ -24,7 +25,7 @@ advice = { watch = "Check the <gates>.", very_likely = "Ration water.", none = "
 signature = { place = "Surakarta", role = "Head of office", name = "(name)", number = "NIP 1" }
 """
 # Names of periods and of the index, and the drought line, are not figures.
-NO_FIGURE = r"\b(19|20)\d\d\b(?! mm)|SPI-3|\N{MINUS SIGN}1 or less|3 months ahead"
+NO_FIGURE = r"\b(19|20)\d\d\b(?! mm)|SPI-3|\N{MINUS SIGN}1 or less|[123] months? ahead"
 
 
 @pytest.fixture(scope="module")
@@ -82,6 +83,25 @@ class TestSeries:
             assert figures_not_in_tables(visit(folder / "bulletin.html"), folder) == []
         # The check can fail: another month's figures do not pass for this one's.
         assert figures_not_in_tables(visit(folder / "bulletin.html"), out / "2012-09")
+
+    def test_each_figure_stands_under_its_own_name(self, visit, out):
+        text = " ".join(visit(out / "2012-12/bulletin.html").inner_text(".answers").split())
+        table = pd.read_csv(out / "2012-12/headline.csv").groupby("figure").value
+        say = Words("en")
+        for words, figure in {
+            "This forecast": "p_drought",
+            "Last month's": "p_drought_previous",
+            "A usual year": "p_drought_usual",
+        }.items():
+            assert " ".join([words, *map(say.chance, table.get_group(figure))]) in text
+        first = table.first()
+        assert f"warned of {say.share(first.droughts_caught)} of droughts" in text
+        assert f"followed {say.share(first.alerts_followed)} of its alerts" in text
+        assert (
+            f"brought {first.rain:.0f} mm of rain, against a normal of {first.rain_normal:.0f}"
+            in text
+        )
+        assert f"probably {first.rain_low_90:.0f} to {first.rain_high_90:,.0f} mm" in text
 
     def test_the_regions_figures_follow_from_the_basins(self, out):
         folder = out / "2012-12"

@@ -32,7 +32,7 @@ from hydrodask.reports.studies.model_sheet import model_table
 from hydrodask.workflow.job_file import load_job
 from hydrodask.workflow.jobs import bulletin
 from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
-from tests.support import ROOT, gauges, noise_index, series, write_polygons
+from tests.support import ROOT, gauges, grid, noise_index, series, write_polygons
 
 QUICK = {"scales": 3, "horizon": 3, "members": 20}
 JOB = """
@@ -204,3 +204,18 @@ def test_a_previous_outlook_that_cannot_be_compared_is_refused(two_months, as_of
     rain, november = two_months
     with pytest.raises(hd.HydrodaskError, match=message):
         hd.outlook(rain, as_of=as_of, previous=change(november))
+
+
+def test_a_previous_outlook_by_another_method_is_said_to_be(two_months):
+    rain, november = two_months
+    with pytest.warns(hd.HydrodaskWarning, match="had another distribution or calibration"):
+        hd.outlook(rain, previous=november, distribution="empirical", track_record=False, **QUICK)
+
+
+def test_a_whole_grids_map_is_of_the_window_that_its_alert_rests_on():
+    rain = grid(3, 4, 30)
+    rain[-2:] *= 0.2
+    page = main_page(Contents(outlook_of(rain), PageOptions()))
+    assert "Drought alert “Very likely” for the region as a whole" in page
+    first_map = re.findall(r"<figcaption>(Chance of drought.*?)<", page)[0]
+    assert first_map == "Chance of drought, November 2010\N{EN DASH}January 2011"

@@ -58,19 +58,13 @@ def test_real_bulletins_in_a_browser(visit, real_bulletin, region, width):
         level = summary.standing_alert[key]
         assert alert == Words("en")(f"alerts.{level}")
         assert ("drought" in state.lower()) == (summary.course[key] not in ("no drought", "coming"))
-        assert (
-            re.sub(
-                "no drought was missed|there was no drought to catch",
-                "0 droughts came with no alert",
-                record,
-            )
-            in (ahead.alert_record[key])
-        )
         assert figure(spi) == pytest.approx(now.spi[key], abs=0.0051)
         assert (figure(spi) <= -1) == summary.in_drought[key]
         chance, months, _, usual = chances.split()
         windows = table.loc[[1, 2, 3]].xs(key, level="basin_id")
         peak = windows[pd.to_datetime(windows.month).dt.strftime("%b") == months[-3:]].iloc[0]
+        none_missed = "no drought was missed|there was no drought to catch"
+        assert re.sub(none_missed, "0 droughts came with no alert", record) in peak.alert_record
         assert peak.alert == level or level in ("watch", "none")
         shown = [chance, usual, rain, *re.findall(r"\d+", expected.replace(",", ""))]
         totals = ahead.loc[key, ["total", "total_low_90", "total_high_90"]]
@@ -135,7 +129,7 @@ def region(tmp_path):
         basins.file = "basins.geojson"
         districts = {{ file = "districts.geojson", label = "kabupaten" }}
         flow = {{ files = "flow.csv", basins = {{ "{HOSTILE[0]}" = "=1+1" }} }}
-        forecast.horizon = 1
+        forecast = {{ horizon = 1, members = 40 }}
         [bulletin]
         language = "id"
         agency = "<b>Balai</b>"

@@ -8,14 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
+from hydrodask.analysis.outlook import standing
 from hydrodask.analysis.outlook.figures import MOST, AreaFigures, Extent
-from hydrodask.analysis.outlook.standing import (
-    BEGUN,
-    COURSE_KEYS,
-    DEEPENING,
-    EASING,
-    lowered_as_drought_came,
-)
 from hydrodask.analysis.verification import alerts
 from hydrodask.analysis.verification.alerts import LEVELS, WATCH
 from hydrodask.analysis.verification.drought_record import FAIR, GOOD, UNTESTED
@@ -23,6 +17,7 @@ from hydrodask.core.arrays import with_gaps_of
 from hydrodask.core.windows import Window
 
 _SEVERE_SPI = -1.5
+_NEARLY_ALL = 0.95
 _LOW_CHANCE = 0.5
 """Of the usual one."""
 
@@ -30,11 +25,15 @@ _LOW_CHANCE = 0.5
 @dataclass(frozen=True)
 class DroughtNow:
     verdict: str
-    """some, deepening, some_and_easing, easing, in_part, none, dry_season or unknown."""
+    """With drought: some, deepening or some_and_not_over. With none: not_over, in_part, none,
+    none_seen, dry_season or unknown."""
     areas: Extent
     """Those in drought."""
+    not_over: Extent
+    """Those above the drought line whose drought has not ended."""
     courses: dict[str, Extent]
-    """Where it has begun, is deepening, going_on or easing, or has ended."""
+    """Where it has begun, is deepening, going_on, easing, or paused in a normally dry season, or
+    has ended."""
     others: dict[str, Extent]
     """Where it is severe, wet or normally_dry, or there is no_data."""
     part: float | None
@@ -52,7 +51,7 @@ class IndexDrought:
 
 @dataclass(frozen=True)
 class WindowChance:
-    """Means over the land. Each is NaN if no area has one."""
+    """Means over the land. Each is NaN if it would stand for too little of that."""
 
     window: Window
     chance: float
@@ -72,8 +71,8 @@ class DroughtAhead:
     """The alerts, from the highest level to the lowest."""
     chances: list[WindowChance]
     others: dict[str, Extent]
-    """Where an alert is lower though its drought has `arrived`, or is `kept` with no window
-    alerted; and why the rest has none."""
+    """Where an alert is `lower_in_drought`, or is `kept` with no window alerted; and why the rest
+    has none."""
 
     @property
     def main_level(self) -> str:
@@ -83,16 +82,19 @@ class DroughtAhead:
 
 @dataclass(frozen=True)
 class Trust:
+    """Of the window on which most of the alert rests; with no alert, of the headline's."""
+
     verdict: str
     """The region's drought record, or "misses" if most droughts came with no alert even so."""
-    years: int
-    """The most that any area was tested on."""
     record: str
     """good, fair, poor, or few if there were too few droughts to judge by."""
-    caught: float | None
-    """The share of past droughts that had an alert at the headline's lead; None with none."""
+    lead: int
+    years: int
+    """The most that any area was tested on."""
+    caught: dict[int, float]
+    """The share of past droughts that had an alert: at that lead, and at the headline's."""
     followed: float | None
-    """The share of those alerts that drought followed."""
+    """The share of the alerts at that lead that drought followed."""
 
 
 def drought_now(layer: AreaFigures) -> DroughtNow:
@@ -100,32 +102,39 @@ def drought_now(layer: AreaFigures) -> DroughtNow:
     no_data = np.isnan(spi)
     normally_dry = layer.arrays["normally_dry_ahead"][:, 0] & ~no_data
     course = layer.arrays["course"]
-    told = range(BEGUN, len(COURSE_KEYS))
-    courses = layer.extents(**{COURSE_KEYS[code]: course == code for code in told})
-    areas = layer.extent(layer.in_drought)
-    easing = layer.extent(course == EASING)
-    if areas and easing.share > areas.share:
-        verdict = "some_and_easing"
-    elif areas:
-        verdict = "deepening" if layer.share(course == DEEPENING) > MOST * areas.share else "some"
-    elif easing:
-        verdict = "easing"
-    elif layer.share(normally_dry) > MOST:
-        verdict = "dry_season"
-    else:
-        verdict = "unknown" if no_data.all() else "none"
+    not_over = course == standing.EASING
+    courses = layer.extents(
+        begun=course == standing.BEGUN,
+        deepening=course == standing.DEEPENING,
+        going_on=course == standing.GOING_ON,
+        easing=not_over & ~normally_dry,
+        paused=not_over & normally_dry,
+        ended=course == standing.ENDED,
+    )
     others = layer.extents(
         severe=spi <= _SEVERE_SPI,
         wet=(spi >= -DROUGHT) & ~normally_dry,
-        normally_dry=normally_dry,
+        normally_dry=normally_dry & ~not_over,
         no_data=no_data,
     )
     # A lone area is all in or all out, which may hide much.
     part = float(layer.parts_in_drought[0, 0])
     is_split = len(layer.areas) == 1 and 0 < round(part, 6) < 1
-    if is_split and verdict == "none":
-        verdict = "in_part"
-    return DroughtNow(verdict, areas, courses, others, part if is_split else None)
+    areas = layer.extent(layer.in_drought)
+    verdicts = {
+        "some_and_not_over": areas and layer.share(not_over) > areas.share,
+        "deepening": layer.share(course == standing.DEEPENING) > MOST * areas.share,
+        "some": areas,
+        "unknown": layer.share(no_data) > MOST,
+        "not_over": not_over.any(),
+        "dry_season": layer.share(normally_dry) > MOST,
+        "in_part": is_split,
+        "none_seen": no_data.any(),
+    }
+    verdict = next((name for name, holds in verdicts.items() if holds), "none")
+    return DroughtNow(
+        verdict, areas, layer.extent(not_over), courses, others, part if is_split else None
+    )
 
 
 def index_drought(layer: AreaFigures, name: str) -> IndexDrought | None:
@@ -143,8 +152,10 @@ def drought_ahead(layer: AreaFigures) -> DroughtAhead:
     highest_first = reversed(range(WATCH, len(LEVELS)))
     by_level = layer.extents(**{LEVELS[code]: level == code for code in highest_first})
     chances = [_window_chance(layer, lead) for lead in layer.alert_leads]
+    # A level goes by the months ahead, so it can fall just as the window that set it comes true.
+    is_lowered = layer.arrays.get("standing_change") == standing.LOWERED
     others = layer.extents(
-        arrived=lowered_as_drought_came(layer),
+        lower_in_drought=is_lowered & layer.in_drought,
         kept=alerted & (layer.at_peak("alert_level") < WATCH),
         no_skill=level == alerts.UNSKILLED,
         normally_dry=level == alerts.NORMALLY_DRY,
@@ -156,56 +167,76 @@ def drought_ahead(layer: AreaFigures) -> DroughtAhead:
 
 def trust(layer: AreaFigures) -> Trust | None:
     """None if no area's forecast was tested on past years."""
-    tested = layer.ahead("years_verified") > 0
-    if not tested.any():
+    lead = _main_lead(layer)
+    years = int(layer.arrays["years_verified"][:, lead].max())
+    if not years:
         return None
-    record = _regional_record(layer)
-    given, caught, missed = (
-        layer.mean(np.where(tested, layer.ahead(name), np.nan)) for name in alerts.PAST_COUNTS
-    )
+    record = _regional_record(layer, lead)
+    given, caught, missed = _past_alerts(layer, lead)
     # Ranking years well is no comfort to a reader if the alert itself let most droughts by.
     lets_most_by = record in ("good", "fair") and missed > caught
+    shares_caught = {}
+    for each in (lead, layer.lead):
+        _, hits, misses = _past_alerts(layer, each)
+        if hits + misses > 0:
+            shares_caught[each] = hits / (hits + misses)
     return Trust(
         verdict="misses" if lets_most_by else record,
-        years=int(layer.ahead("years_verified").max()),
         record=record,
-        caught=caught / (caught + missed) if caught + missed > 0 else None,
+        lead=lead,
+        years=years,
+        caught=shares_caught,
         followed=caught / given if given > 0 else None,
     )
 
 
+def _main_lead(layer: AreaFigures) -> int:
+    alerted = layer.at_peak("alert_level") >= WATCH
+    if not alerted.any():
+        return layer.lead
+    return int(np.bincount(layer.peak_lead[alerted], layer.shares[alerted]).argmax())
+
+
+def _past_alerts(layer: AreaFigures, lead: int) -> list[float]:
+    """PAST_COUNTS, as means over the land that was tested."""
+    tested = layer.arrays["years_verified"][:, lead] > 0
+    counts = (layer.arrays[name][:, lead] for name in alerts.PAST_COUNTS)
+    return [layer.mean(np.where(tested, count, np.nan)) for count in counts]
+
+
 def _window_chance(layer: AreaFigures, lead: int) -> WindowChance:
-    chance = layer.arrays["p_drought"][:, lead]
-
-    def mean(name: str) -> float:
-        if name not in layer.arrays:
-            return np.nan
-        return layer.mean(with_gaps_of(layer.arrays[name][:, lead], chance))
-
     window = layer.window(layer.scale, lead)
-    return WindowChance(
-        window, mean("p_drought"), mean("p_drought_usual"), mean("p_drought_previous")
-    )
+    chance = layer.arrays["p_drought"][:, lead]
+    known = layer.share(~np.isnan(chance))
+    if known <= MOST * layer.share(layer.standing > alerts.NO_DATA):
+        return WindowChance(window, np.nan, np.nan, np.nan)
+    usual = with_gaps_of(layer.arrays["p_drought_usual"][:, lead], chance)
+    previous = np.nan
+    if "p_drought_previous" in layer.arrays:
+        then = with_gaps_of(layer.arrays["p_drought_previous"][:, lead], chance)
+        if layer.share(~np.isnan(then)) >= _NEARLY_ALL * known:
+            previous = layer.mean(then)
+    return WindowChance(window, layer.mean(chance), layer.mean(usual), previous)
 
 
 def _verdict_with_no_alert(layer: AreaFigures, chances: list[WindowChance]) -> str:
     """None of them is an all-clear."""
     level = layer.standing
-    if layer.share(layer.arrays["course"] == EASING) > MOST:
+    if layer.share(layer.arrays["course"] == standing.EASING) > MOST:
         return "goes_on"
     if (level < alerts.UNSKILLED).all():
         return "dry_season" if (level == alerts.NORMALLY_DRY).any() else "unknown"
-    if layer.share(level == alerts.UNSKILLED) > MOST:
+    if layer.share((level == alerts.UNSKILLED) | (level == alerts.NO_DATA)) > MOST:
         return "unknown"
     is_trusted = layer.share(layer.ahead("drought_record") >= FAIR) > MOST
     is_low = all(each.chance < _LOW_CHANCE * each.usual for each in chances)
     return "lower" if is_trusted and is_low else "none"
 
 
-def _regional_record(layer: AreaFigures) -> str:
+def _regional_record(layer: AreaFigures, lead: int) -> str:
     """The best record that most of the land with a forecast reaches."""
-    record = layer.ahead("drought_record")
-    has_forecast = layer.ahead("alert_level") > alerts.NO_DATA
+    record = layer.arrays["drought_record"][:, lead]
+    has_forecast = layer.arrays["alert_level"][:, lead] > alerts.NO_DATA
     reached = {"good": record == GOOD, "fair": record >= FAIR, "poor": record > UNTESTED}
     for name, holds in reached.items():
         if layer.share(holds & has_forecast) > MOST * layer.share(has_forecast):

@@ -54,8 +54,10 @@ def window_changes(figures: xr.Dataset, previous: xr.Dataset | None) -> xr.Datas
 
 
 def standing_then(layer: AreaFigures, issue: xr.Dataset) -> Array:
-    """Each area's standing alert in an earlier issue. A release that had none is read alike."""
-    if "standing_alert" in issue:
+    """Each area's standing alert in an earlier issue. It is worked out from the windows if
+    that release had none, or if its settings gave it other windows than today's."""
+    stored = issue["standing_alert"].attrs if "standing_alert" in issue else {}
+    if (stored.get("scale"), stored.get("lead")) == (layer.scale, layer.lead):
         levels = issue["standing_alert"]
     elif layer.scale in issue["scale"] and issue.sizes["lead"] > 1:
         own = issue.sel(scale=layer.scale, lead=slice(1, layer.lead))

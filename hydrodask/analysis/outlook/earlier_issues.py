@@ -73,4 +73,5 @@ def _figures(outlook: xr.Dataset) -> xr.Dataset:
     }
     if "standing_alert" in outlook:
         figures["standing_alert"] = outlook["standing_alert"]
-    return xr.Dataset(figures, attrs={"has_watch": has_watch}).reset_coords(drop=True)
+    attrs = {name: outlook.attrs.get(name) for name in ("distribution", "calibration")}
+    return xr.Dataset(figures, attrs=attrs | {"has_watch": has_watch}).reset_coords(drop=True)

@@ -39,9 +39,6 @@ class Extent:
     def __len__(self) -> int:
         return len(self.places)
 
-    def __contains__(self, place: int) -> bool:
-        return place in self.places
-
 
 @dataclass(frozen=True, eq=False)
 class AreaFigures:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.forecast.setup import ModelSetup
@@ -39,6 +40,7 @@ def make_outlook(inputs: OutlookInputs, options: OutlookOptions, executor: Execu
             for key, own in inputs.layers.split(figures).items()
         )
         _report_bad_fit(layers[0])
+        _report_other_method(layers[0])
         sites = forecasts.sites
         if options.describe_sites and rain.days is not None:
             dry_spells = DailyRain(rain.days, options.min_complete).dry_spells(executor)
@@ -121,6 +123,22 @@ def _report_bad_fit(layer: Layer) -> None:
             f"The distribution '{layer.figures.attrs['distribution']}' does not fit the rain of "
             f"{' and '.join(window.label for window in windows)}, so that SPI can hide a drought. "
             'Set distribution = "empirical" to mend this.',
+        ).report()
+
+
+def _report_other_method(layer: Layer) -> None:
+    """A calibration on the whole record gains a year each January, which is no other method."""
+    if layer.previous is None or layer.previous.attrs["calibration"] is None:
+        return
+    then = layer.previous.attrs
+    now = layer.figures.attrs
+    years_moved = np.abs(np.subtract(then["calibration"], now["calibration"])).max()
+    if then["distribution"] != now["distribution"] or years_moved > 1:
+        Caveat(
+            "previous_other_method",
+            {},
+            "The last bulletin had another distribution or calibration, so some changes since then "
+            "come from that. Make it again with today's settings to compare like with like.",
         ).report()
 
 

@@ -9,7 +9,6 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.indices.sums import same_window_sums
-from hydrodask.analysis.outlook.changes import standing_then
 from hydrodask.analysis.outlook.figures import MOST, AreaFigures
 from hydrodask.analysis.verification.alerts import WATCH
 from hydrodask.core.arrays import Array, filled, nanmean, quantiles
@@ -51,16 +50,16 @@ class LookBack:
     expected: RainRange
     rain: float
     warned: str
-    """How much of the land that is now in drought had an alert then: all, most, little or none."""
+    """How much of the land in drought had an alert for that window: all, most, little or none."""
 
 
 def past_season_rain(layer: AreaFigures) -> PastSeasonRain | None:
-    """None if no area has an SPI now.
+    """None unless most of the land has an SPI now.
 
     Each earlier year is compared with this one on the areas that have both, if they are most.
     """
     known = ~np.isnan(layer.spi_now)
-    if not known.any():
+    if layer.share(known) <= MOST:
         return None
     shares = layer.shares[known]
     sums = same_window_sums(layer.arrays["observed"][known], layer.axis, layer.scale)
@@ -79,35 +78,37 @@ def past_season_rain(layer: AreaFigures) -> PastSeasonRain | None:
 
 
 def coming_rain(layer: AreaFigures) -> ComingRain | None:
-    """Up to the headline's lead. None if no area has both a forecast and a normal."""
+    """Up to the headline's lead. None unless most of the land has a forecast."""
     totals = layer.arrays["members"][..., layer.alert_leads].sum(-1)
     normals = layer.ahead("total_normal")
-    known = ~np.isnan(totals[:, 0] + normals)
-    if not known.any():
+    known = ~np.isnan(totals[:, 0] + normals + layer.ahead("p_drought"))
+    if layer.share(known) <= MOST:
         return None
     normal = layer.mean(np.where(known, normals, np.nan))
     return ComingRain(_rain_range(layer, totals, known), normal)
 
 
 def look_back(layer: AreaFigures, issue: xr.Dataset | None) -> LookBack | None:
-    """`issue` is from `forecast_of_today`. None if it forecast none of the areas observed now."""
+    """`issue` is from `forecast_of_today`. None unless most of the land has both its forecast
+    and the outcome."""
     if issue is None or "total" not in issue:
         return None
     if layer.scale not in issue["scale"] or layer.lead not in issue["lead"]:
         return None
     then = issue.reindex(basin=list(layer.areas.ids)).transpose("basin", ...)
-    chance = then["p_drought"].sel(scale=layer.scale, lead=layer.lead).values
+    window = then.sel(scale=layer.scale, lead=layer.lead)
+    chance = window["p_drought"].values
     totals = then["total"].values
     fallen = layer.arrays["observed"][:, -layer.lead :].sum(1)
     known = ~np.isnan(chance + fallen + totals[:, 0])
-    if not known.any():
+    if layer.share(known) <= MOST:
         return None
     return LookBack(
         issue=layer.window(1, -layer.lead),
         chance=layer.mean(np.where(known, chance, np.nan)),
         expected=_rain_range(layer, totals, known),
         rain=layer.mean(np.where(known, fallen, np.nan)),
-        warned=_how_much_warned(layer, standing_then(layer, issue) >= WATCH),
+        warned=_how_much_warned(layer, window["alert_level"].values >= WATCH),
     )
 
 

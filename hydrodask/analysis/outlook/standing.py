@@ -16,7 +16,6 @@ from hydrodask.core.status import flag_attrs
 
 COURSES = ("no data", "no drought", "coming", "begun", "deepening", "going on", "easing", "ended")
 UNKNOWN, NO_DROUGHT, COMING, BEGUN, DEEPENING, GOING_ON, EASING, ENDED = range(len(COURSES))
-COURSE_KEYS = tuple(course.replace(" ", "_") for course in COURSES)
 STANDING_CHANGES = ("not compared", "none", "new", "raised", "held", "lowered", "lifted")
 NOT_COMPARED, UNCHANGED, NEW, RAISED, HELD, LOWERED, LIFTED = range(len(STANDING_CHANGES))
 ABSENT = -1
@@ -30,10 +29,15 @@ def standing_figures(layer: AreaFigures, before: Array | None = None) -> xr.Data
     spi = layer.arrays["spi"]
     normally_dry = layer.arrays["normally_dry"].astype(bool)
     windows = layer.arrays["alert_level"][:, layer.alert_leads]
-    last_seen = _last_telling_spi(spi, normally_dry, PER_YEAR[layer.axis.period])
-    level = standing_level(windows, last_seen)
+    last_year = slice(-PER_YEAR[layer.axis.period], None)
+    level = standing_level(
+        windows, _last_telling_spi(spi[:, last_year], normally_dry[:, last_year])
+    )
     described = {}
     if before is not None:
+        # After a year with no SPI a gauge has closed. Its alert lapses, and is not called lifted.
+        is_closed = np.isnan(spi[:, last_year]).all(1)
+        before = np.where(is_closed & (before >= WATCH) & (level < WATCH), ABSENT, before)
         lacks_data = np.isnan(spi[:, -1]) | (windows == NO_DATA).any(1)
         level = np.where(lacks_data & (before >= WATCH), np.maximum(level, before), level)
         described["standing_change"] = (
@@ -44,6 +48,7 @@ def standing_figures(layer: AreaFigures, before: Array | None = None) -> xr.Data
     described["standing_alert"] = (
         level.astype(np.int8),
         {"long_name": "highest alert up to the headline's lead; in drought, a watch at least"}
+        | {"scale": layer.scale, "lead": layer.lead}
         | flag_attrs(LEVELS),
     )
     described["course"] = (
@@ -78,18 +83,11 @@ def standing_change(level: Array, before: Array) -> Array:
     return np.select(list(cases.values()), list(cases), HELD).astype(np.int8)
 
 
-def lowered_as_drought_came(layer: AreaFigures) -> Array:
-    """(area,): a level goes by the chances ahead, so it can fall as the window that set it comes
-    true. A reader must not take that for relief."""
-    is_lowered = layer.arrays.get("standing_change", NOT_COMPARED) == LOWERED
-    return np.asarray(is_lowered & np.isin(layer.arrays["course"], (BEGUN, DEEPENING)))
-
-
-def _last_telling_spi(spi: Array, normally_dry: Array, periods_a_year: int) -> Array:
-    """(area,): the latest within a year that could have shown drought. A gap cannot, nor can a
+def _last_telling_spi(spi: Array, normally_dry: Array) -> Array:
+    """(area,): the latest that could have shown drought. A gap cannot, nor can a
     season in which even no rain scores above -1."""
     telling = np.where(normally_dry, np.nan, spi)
-    return carried_forward(telling[:, -periods_a_year:])[:, -1]
+    return carried_forward(telling)[:, -1]
 
 
 def _under_way(spi: Array, normally_dry: Array) -> Array:

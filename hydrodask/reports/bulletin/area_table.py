@@ -9,7 +9,7 @@ import numpy as np
 from hydrodask.analysis.indices.spi_fit import CLASSES, classes_of
 from hydrodask.analysis.outlook.figures import AreaFigures
 from hydrodask.analysis.outlook.result import Layer
-from hydrodask.analysis.outlook.standing import BEGUN, COURSE_KEYS
+from hydrodask.analysis.outlook.standing import BEGUN, COURSES, EASING
 from hydrodask.analysis.verification.alerts import LEVELS
 from hydrodask.core.status import Status
 from hydrodask.reports.bulletin.words import Words
@@ -76,7 +76,15 @@ def state_cell(say: Words, layer: Layer, place: int) -> Cell:
         )
     if course < BEGUN:
         return Cell(spi_class, spi)
-    return Cell(say(f"state.{COURSE_KEYS[course]}", spi_class=spi_class), spi)
+    return Cell(say(f"state.{course_key(layer, place)}", spi_class=spi_class), spi)
+
+
+def course_key(layer: Layer, place: int) -> str:
+    """In a normally dry season the SPI rises with no rain, so that is not worded as easing."""
+    course = layer.arrays["course"][place]
+    if course == EASING and layer.arrays["normally_dry_ahead"][place, 0]:
+        return "paused"
+    return str(COURSES[course].replace(" ", "_"))
 
 
 def peak_chance(say: Words, layer: AreaFigures, place: int, thresholds: Sequence[float]) -> str:

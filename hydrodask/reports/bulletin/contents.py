@@ -51,11 +51,17 @@ class Contents:
         noun = self.noun(layer)
         return noun[:1].upper() + noun[1:]
 
+    def area_name(self, layer: Layer, place: int) -> str:
+        """For use in a sentence. A whole grid has no name of its own."""
+        return self.words("extent.whole") if layer.noun == "areas" else layer.areas.names[place]
+
     def extent(self, layer: Layer, extent: Extent) -> str:
         """How much some areas are: a share of the land, or a count of points."""
         if layer.has_area:
             return self.words("extent.area", share=self.words.share(extent.share))
         total = len(layer.areas)
+        if total == 1:
+            return self.area_name(layer, 0)
         noun = self.noun(layer, total)
         return self.words("extent.points", count=len(extent), total=total, noun=noun)
 
@@ -63,4 +69,6 @@ class Contents:
         """The same without the whole, for the lines under a headline that has named it."""
         if layer.has_area:
             return self.words("extent.short", share=self.words.share(extent.share))
+        if len(layer.areas) == 1:
+            return self.area_name(layer, 0)
         return self.words("extent.count", count=len(extent), noun=self.noun(layer, len(extent)))

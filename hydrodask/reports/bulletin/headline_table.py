@@ -35,6 +35,7 @@ def _now(layer: Layer) -> Iterator[Figure]:
     now = layer.drought_now
     yield "region", window, Extent(layer.largest_first, 1)
     yield "in_drought", window, now.areas
+    yield "not_over", window, now.not_over
     for name, extent in (now.courses | now.others).items():
         yield f"now_{name}", window, extent
     if now.part is not None:
@@ -71,9 +72,11 @@ def _ahead(layer: Layer) -> Iterator[Figure]:
 
 def _record(layer: Layer) -> Iterator[Figure]:
     if trust := layer.trust:
-        yield "years_verified", layer.headline, trust.years
-        yield "droughts_caught", layer.headline, trust.caught
-        yield "alerts_followed", layer.headline, trust.followed
+        tested = layer.window(layer.scale, trust.lead)
+        yield "years_verified", tested, trust.years
+        yield "alerts_followed", tested, trust.followed
+        for lead, share in trust.caught.items():
+            yield "droughts_caught", layer.window(layer.scale, lead), share
     if back := layer.look_back:
         window = layer.window(layer.lead, 0)
         yield "earlier_p_drought", layer.observed, back.chance

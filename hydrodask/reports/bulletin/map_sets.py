@@ -91,7 +91,10 @@ class Cartographer:
         say = self.say
         spi, _, _, chance = self._themes()
         if layer not in self.drawn:
-            return [self._set(spi), self._set(chance)] if self.sites is not None else []
+            if self.sites is None:
+                return []
+            lead = int(layer.peak_lead[layer.largest_first[0]])
+            return [self._set(spi, 0), self._set(chance, lead)]
         alert = Theme(
             "alert",
             palette.ALERT[len(_STATES) :],
@@ -155,7 +158,8 @@ class Cartographer:
         return MapSet(title, [("", drawing)], key, {})
 
     def explorer(self) -> list[MapSet]:
-        return [self._set(theme) for theme in self._themes()]
+        lead = self.contents.layers[0].lead
+        return [self._set(theme, lead) for theme in self._themes()]
 
     def dry_spells(self) -> list[MapSet]:
         def classes(data: xr.Dataset) -> Array:
@@ -164,14 +168,15 @@ class Cartographer:
             return np.broadcast_to(found, (data.sizes["scale"], 1, *days.shape))
 
         theme = Theme("dry_spell", palette.DRY_SPELL, self.say.entry("daily.classes"), [0], classes)
-        return [self._set(theme)] if self.atlases else []
+        return [self._set(theme, 0)] if self.atlases else []
 
-    def _set(self, theme: Theme) -> MapSet:
+    def _set(self, theme: Theme, lead: int) -> MapSet:
+        """Drawn at that lead, if the theme has several."""
         first, say = self.contents.layers[0], self.say
         scales = first.scales
         shown = (
             scales.index(first.scale),
-            theme.leads.index(first.lead) if len(theme.leads) > 1 else 0,
+            theme.leads.index(lead) if len(theme.leads) > 1 else 0,
         )
         title, fills = self._title(theme, first.scale, theme.leads[shown[1]]), _fills(theme)
         drawings, choices, used, plain = [], [], list[Array](), list[Array]()
@@ -197,7 +202,7 @@ class Cartographer:
                 _each(classes, partial(cell_image, palette=colours) if sites.is_grid else _letters)
             )
             (plain if sites.is_grid else used).append(np.unique(classes))
-        titles = [[self._title(theme, scale, lead) for lead in theme.leads] for scale in scales]
+        titles = [[self._title(theme, scale, each) for each in theme.leads] for scale in scales]
         key = self._key(theme, np.concatenate([[], *used]), np.concatenate([[], *plain]))
         return MapSet(title, drawings, key, {"titles": titles, "fills": fills, "maps": choices})
 

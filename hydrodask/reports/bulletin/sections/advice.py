@@ -2,8 +2,12 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from hydrodask.analysis.outlook.result import Layer
-from hydrodask.analysis.verification.alerts import LEVELS, NO_DATA, WATCH
+from hydrodask.analysis.outlook.standing import ENDED, NO_DROUGHT
+from hydrodask.analysis.verification.alerts import LEVELS, WATCH
+from hydrodask.core.arrays import Array
 from hydrodask.reports.bulletin.section import Section
 
 
@@ -22,7 +26,7 @@ class AgencyAdvice(Section):
 
     def by_level(self, layer: Layer) -> list[LevelAdvice]:
         """The highest level first."""
-        unalerted = layer.extents(none=(layer.standing > NO_DATA) & (layer.standing < WATCH))
+        unalerted = layer.extents(none=_is_clear(layer))
         return [
             LevelAdvice(level, self.say.names(layer.names(extent)), self._text(level))
             for level, extent in (layer.drought_ahead.by_level | unalerted).items()
@@ -31,9 +35,14 @@ class AgencyAdvice(Section):
 
     def for_area(self, layer: Layer, place: int) -> str:
         level = layer.standing[place]
-        if level == NO_DATA:
-            return ""
-        return self._text(LEVELS[level] if level >= WATCH else "none")
+        if level >= WATCH:
+            return self._text(LEVELS[level])
+        return self._text("none") if _is_clear(layer)[place] else ""
 
     def _text(self, level: str) -> str:
         return str(getattr(self.contents.options.advice, level)).strip()
+
+
+def _is_clear(layer: Layer) -> Array:
+    """Advice for no alert must not reach where a drought is not over or data are missing."""
+    return np.isin(layer.arrays["course"], (NO_DROUGHT, ENDED)) & (layer.standing < WATCH)

@@ -59,25 +59,22 @@ class Answers(Section):
     def _now(self, layer: Layer) -> Answer:
         say = self.say
         now = layer.drought_now
-        easing = now.courses.get("easing", Extent([], 0))
         headline = say(
             f"now.{now.verdict}",
-            extent=self.contents.extent(layer, now.areas or easing),
-            easing=self.contents.short_extent(layer, easing),
+            extent=self.contents.extent(layer, now.areas or now.not_over),
+            not_over=self.contents.short_extent(layer, now.not_over),
         )
         details = []
         if now.areas and len(layer.areas) > 1:
             key = "now.chiefly" if len(now.areas) > _MOST_NAMED else "now.at"
             details.append(say(key, names=say.names(layer.names(now.areas)[:_MOST_NAMED])))
-        extents = now.courses | now.others
-        if now.verdict in ("easing", "some_and_easing"):
-            del extents["easing"]
-        details += self._sentences(layer, "now_in", extents, short=bool(now.areas or easing))
+        short = bool(now.areas) or now.verdict == "not_over"
+        details += self._sentences(layer, "now_in", now.courses | now.others, short)
         if now.part is not None:
             details.append(say("now.part", share=say.share(now.part)))
         for section in self.page.sections:
             details += section.lines_on_now(layer)
-        tone = "drought" if now.areas else "easing" if easing else ""
+        tone = "drought" if now.areas else "easing" if now.not_over else ""
         rain = self._past_rain(layer)
         return Answer(say("now.question"), headline, [" ".join(details)], tone, rain=rain)
 
@@ -87,7 +84,7 @@ class Answers(Section):
         if past is None:
             return ""
         fell = say(
-            "rain.fell",
+            "rain.fell_with_gaps" if "no_data" in layer.drought_now.others else "rain.fell",
             months=layer.observed,
             rain=say.number(past.rain),
             normal=say.number(past.normal),
@@ -169,11 +166,14 @@ class Answers(Section):
         else:
             headline = say(f"trust.{trust.verdict}")
             record = [say(f"trust.{trust.record}_means")]
-            if trust.caught is not None:
-                caught = say.share(trust.caught)
-                record.append(say("trust.caught", share=caught, count=layer.lead))
+            if trust.lead in trust.caught:
+                caught = say.share(trust.caught[trust.lead])
+                record.append(say("trust.caught", share=caught, count=trust.lead))
             if trust.followed is not None:
                 record.append(say("trust.followed", share=say.share(trust.followed)))
+            if layer.lead != trust.lead and layer.lead in trust.caught:
+                caught = say.share(trust.caught[layer.lead])
+                record.append(say("trust.caught_sooner", share=caught, count=layer.lead))
             record.append(say("trust.rough", years=trust.years))
         return Answer(say("trust.question"), headline, [" ".join(record), self._look_back(layer)])
 

@@ -6,11 +6,17 @@ from hydrodask.analysis.indices.events import droughts
 from hydrodask.analysis.indices.spi_fit import CLASSES, DROUGHT
 from hydrodask.analysis.outlook import standing
 from hydrodask.analysis.outlook.result import Layer
-from hydrodask.analysis.verification.alerts import NO_DATA, NORMALLY_DRY, WATCH
+from hydrodask.analysis.verification.alerts import NO_DATA, NORMALLY_DRY, WATCH, WATCH_CHANCE
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.status import Status
 from hydrodask.reports.bulletin import cards, palette
-from hydrodask.reports.bulletin.area_table import Cell, alert_cell, peak_chance, state_cell
+from hydrodask.reports.bulletin.area_table import (
+    Cell,
+    alert_cell,
+    course_key,
+    peak_chance,
+    state_cell,
+)
 from hydrodask.reports.bulletin.cards import Card, CardRow
 from hydrodask.reports.bulletin.record import record_sentence, record_strip
 from hydrodask.reports.bulletin.regions import fits_one_page
@@ -51,7 +57,7 @@ class AreaCards(Section):
             return Card(name, [[reason], self._alert(layer, place, own)])
         paragraphs = [
             [*self._past_season(layer, own), *self._last_period(layer, own)],
-            self._drought(layer, own),
+            self._drought(layer, place, own),
             self._alert(layer, place, own),
             [*self._ahead(layer, own), *self._record(layer, place)],
         ]
@@ -105,14 +111,13 @@ class AreaCards(Section):
         )
         return [fell]
 
-    def _drought(self, layer: Layer, own: Arrays) -> list[str]:
+    def _drought(self, layer: Layer, place: int, own: Arrays) -> list[str]:
         say = self.say
         course = own["course"]
         if course < standing.BEGUN:
             return []
         began = layer.window(1, 1 - int(own["course_length"]))
-        key = "paused" if own["normally_dry_ahead"][0] else standing.COURSE_KEYS[course]
-        lines = [say(f"course.{key}", month=began)]
+        lines = [say(f"course.{course_key(layer, place)}", month=began)]
         lead = min(layer.lead, layer.scale)
         if not np.isnan(own["p_end"][lead]) and not own["normally_dry_ahead"][lead]:
             to_end = say(
@@ -138,8 +143,8 @@ class AreaCards(Section):
             lines.append(say(f"card.{standing.STANDING_CHANGES[change]}"))
         elif level < WATCH:
             lines.append(say("card.no_alert"))
-        if place in layer.drought_ahead.others.get("arrived", ()):
-            lines.append(say("card.arrived"))
+        if change == standing.LOWERED and layer.in_drought[place]:
+            lines.append(say("card.lower_in_drought"))
         lead = layer.peak_lead[place]
         if level >= WATCH and level > own["alert_level"][lead]:
             lines.append(say("card.kept"))
@@ -156,23 +161,28 @@ class AreaCards(Section):
             chance=peak_chance(say, layer, place, self.outlook.alerting.alert_thresholds),
             usual=say.percent(own["p_drought_usual"][lead]),
         )
-        if "p_drought_previous" not in own or np.isnan(own["p_drought_previous"][lead]):
-            return [chance]
-        return [chance, say("card.previous", chance=say.chance(own["p_drought_previous"][lead]))]
+        lines = [chance]
+        if "p_drought_previous" in own and not np.isnan(own["p_drought_previous"][lead]):
+            lines.append(say("card.previous", chance=say.chance(own["p_drought_previous"][lead])))
+        if own["p_drought"][lead] >= WATCH_CHANCE and own["alert_level"][lead] < WATCH:
+            lines.append(say("card.needs", chance=say.percent(own["alert_chance"][lead])))
+        return lines
 
     def _ahead(self, layer: Layer, own: Arrays) -> list[str]:
         low, high = interval_places(90)
         amounts = own["total_quantiles"][layer.lead, [low, MEDIAN, high]]
-        if np.isnan(amounts).any():
+        if np.isnan(amounts).any() or np.isnan(own["p_drought"][layer.lead]):
             return []
         normal = own["total_normal"][layer.lead]
         return [expected_rain(self.say, layer.coming, amounts.tolist(), normal)]
 
     def _record(self, layer: Layer, place: int) -> list[str]:
-        if layer.ahead("alert_level")[place] == NO_DATA:
+        if layer.arrays["alert_level"][place, layer.peak_lead[place]] == NO_DATA:
             return []
         record = record_sentence(self.say, layer, place)
-        return [self.say("card.record", months=self.say.span(layer.headline), record=record)]
+        return [
+            self.say("card.record", months=self.say.span(layer.peak_window(place)), record=record)
+        ]
 
     def _history_chart(self, layer: Layer, spi: Array) -> Chart:
         say = self.say

@@ -114,4 +114,5 @@ def _expected_cell(say: Words, layer: Layer, place: int) -> Cell:
 
 
 def _record_cell(say: Words, layer: Layer, place: int) -> Cell:
-    return Cell(record_words(say, layer, place), -layer.ahead("droughts_missed")[place])
+    missed = layer.arrays["droughts_missed"][place, layer.peak_lead[place]]
+    return Cell(record_words(say, layer, place), -missed)

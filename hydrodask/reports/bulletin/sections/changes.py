@@ -15,6 +15,8 @@ class SinceLastIssue(Section):
         if layer.changes is None:
             return [*self._named(layer, turns), say("changes.nothing_earlier")]
         lines = self._named(layer, turns | layer.changes.groups)
+        if areas := layer.drought_ahead.others.get("lower_in_drought"):
+            lines.append(say("next_in.lower_in_drought", extent=self.contents.extent(layer, areas)))
         if layer.changes.watch_is_new:
             lines.append(say("changes.no_watch"))
         return lines or [say("changes.none")]

@@ -124,8 +124,8 @@ class RiverFlow(Section):
         level = say(f"alerts.{self.level(place)}")
         record = record_sentence(say, self.gauges, place)
         return [
-            say("flow.alert", months=self.gauges.coming, level=level),
-            say("card.record", months=say.span(self.gauges.headline), record=record),
+            say("flow.alert", month=self.gauges.window(1, self.gauges.lead), level=level),
+            say("card.record", months=say.span(self.gauges.peak_window(place)), record=record),
         ]
 
     def _volume_record(self, own: Arrays) -> list[str]:

@@ -14,8 +14,9 @@ class LowFlowHeadline(Section):
     def headline(self) -> str:
         gauges = self.outlook.inflow
         assert gauges is not None
+        month = gauges.window(1, gauges.lead)
         if gauges.alerted:
             names = self.say.names(gauges.names(gauges.alerted))
-            return self.say("flow.alerted", months=gauges.coming, names=names)
+            return self.say("flow.alerted", month=month, names=names)
         has_forecast = (gauges.standing > NO_DATA).any()
-        return self.say("flow.calm" if has_forecast else "flow.unknown", months=gauges.coming)
+        return self.say("flow.calm" if has_forecast else "flow.unknown", month=month)
