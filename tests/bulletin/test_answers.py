@@ -170,9 +170,11 @@ def test_the_record_is_that_of_the_window_that_the_alert_rests_on():
     data.drought_record.loc[{"lead": 1}] = DROUGHT_RECORDS.index("good")
     data.droughts_missed.loc[{"lead": 1}] = 0
     trust = told(data)[3]
-    assert trust.startswith("A good record")
+    assert trust.startswith("Well for the nearest months, but little further ahead")
     assert "100% of droughts 1 month ahead" in trust
     assert "Looking 3 months ahead, it warned of 60%" in trust
+    data.alert_level.loc[{"basin": "Main"}] = LEVELS.index("none")
+    assert told(data)[3].startswith("Little: a poor record")
 
 
 def test_an_alert_of_another_scale_is_not_called_lifted():

@@ -17,6 +17,7 @@ from hydrodask.core.arrays import with_gaps_of
 from hydrodask.core.windows import Window
 
 _SEVERE_SPI = -1.5
+_SOUND = ("good", "fair")
 _NEARLY_ALL = 0.95
 _LOW_CHANCE = 0.5
 """Of the usual one."""
@@ -82,10 +83,11 @@ class DroughtAhead:
 
 @dataclass(frozen=True)
 class Trust:
-    """Of the window on which most of the alert rests; with no alert, of the headline's."""
+    """Of the window on which an alert for most of the land rests, or else of the headline's."""
 
     verdict: str
-    """The region's drought record, or "misses" if most droughts came with no alert even so."""
+    """The region's drought record, or "misses" if most droughts came with no alert even so; or
+    "near_only" if it is sound for that window, and not for the headline's."""
     record: str
     """good, fair, poor, or few if there were too few droughts to judge by."""
     lead: int
@@ -171,18 +173,18 @@ def trust(layer: AreaFigures) -> Trust | None:
     years = int(layer.arrays["years_verified"][:, lead].max())
     if not years:
         return None
-    record = _regional_record(layer, lead)
-    given, caught, missed = _past_alerts(layer, lead)
-    # Ranking years well is no comfort to a reader if the alert itself let most droughts by.
-    lets_most_by = record in ("good", "fair") and missed > caught
+    verdict = _trust_verdict(layer, lead)
+    if verdict in _SOUND and _trust_verdict(layer, layer.lead) not in _SOUND:
+        verdict = "near_only"
+    given, caught, _ = _past_alerts(layer, lead)
     shares_caught = {}
     for each in (lead, layer.lead):
         _, hits, misses = _past_alerts(layer, each)
         if hits + misses > 0:
             shares_caught[each] = hits / (hits + misses)
     return Trust(
-        verdict="misses" if lets_most_by else record,
-        record=record,
+        verdict=verdict,
+        record=_regional_record(layer, lead),
         lead=lead,
         years=years,
         caught=shares_caught,
@@ -190,9 +192,16 @@ def trust(layer: AreaFigures) -> Trust | None:
     )
 
 
+def _trust_verdict(layer: AreaFigures, lead: int) -> str:
+    record = _regional_record(layer, lead)
+    _, caught, missed = _past_alerts(layer, lead)
+    # Ranking years well is no comfort to a reader if the alert itself let most droughts by.
+    return "misses" if record in _SOUND and missed > caught else record
+
+
 def _main_lead(layer: AreaFigures) -> int:
     alerted = layer.at_peak("alert_level") >= WATCH
-    if not alerted.any():
+    if layer.share(alerted) <= MOST:
         return layer.lead
     return int(np.bincount(layer.peak_lead[alerted], layer.shares[alerted]).argmax())
 
