@@ -163,7 +163,7 @@ class TestSeries:
     def test_advice_sources_signature_and_links(self, visit, out):
         page = visit(out / "2012-12/bulletin.html")
         advice = page.locator(".advice").inner_text()
-        assert "Very likely West: Ration water." in advice
+        assert "Very likely · West: Ration water." in advice
         assert "Carry on." in advice
         assert "Ration water." in page.locator("#basins-0").text_content()
         assert "rain from rain.nc; boundaries from basins.geojson" in page.inner_text(".sources")

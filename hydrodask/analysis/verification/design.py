@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hydrodask.analysis.indices.spi import calibrate
-from hydrodask.analysis.indices.spi_fit import DROUGHT, FEWEST_VALUES, SpiMethod
+from hydrodask.analysis.indices.spi_fit import DROUGHT, FEWEST_VALUES, SpiFit, SpiMethod
 from hydrodask.analysis.indices.sums import joined_sums
 from hydrodask.analysis.settings import SEVERITIES
 from hydrodask.core.arrays import Array, Arrays, shifted, take, with_gaps_of
@@ -147,6 +147,13 @@ class HindcastDesign:
             "field": np.array(CASE_FIELDS, dtype=object),
         }
 
+    def trigger_fits(self, values: Array, axis: TimeAxis) -> list[SpiFit]:
+        """At each scale, for all the issue dates; none without a `trigger_calibration`."""
+        if self.trigger_calibration is None:
+            return []
+        method = replace(self.method, calibration=self.trigger_calibration)
+        return [calibrate(values, axis, scale, method)[1] for scale in self.scales]
+
     def case(
         self,
         values: Array,
@@ -155,6 +162,7 @@ class HindcastDesign:
         length: int,
         paths: Array,
         fell_back: Array,
+        trigger_fits: list[SpiFit],
     ) -> Array:
         """(site, target, lead, field). The first of the paths is the point forecast."""
         past, known = values[:, :length], axis.head(length)
@@ -176,9 +184,9 @@ class HindcastDesign:
             past = np.ascontiguousarray(past)
             sums = [joined_sums(past, amounts, scale, 1) for scale in self.scales]
             fields = self._index_fields(past, known, sums, count)
-            if self.trigger_calibration is not None:
+            if trigger_fits:
                 seasons = known.following(self.horizon).calendar_seasons
-                fields |= self._trigger_fields(values, axis, sums, seasons, count)
+                fields |= _trigger_fields(trigger_fits, sums, seasons, count)
             parts.append(fields)
         out = np.concatenate([_stacked(fields) for fields in parts], 1)
         crps = out[..., CASE_FIELDS.index("crps")]
@@ -195,24 +203,6 @@ class HindcastDesign:
         fields = self._fields(np.stack(scores, 1), DROUGHT, known, paths)
         return fields | {"normally_dry": normally_dry}
 
-    def _trigger_fields(
-        self, values: Array, axis: TimeAxis, sums: list[Array], seasons: Array, paths: int
-    ) -> Arrays:
-        assert self.trigger_calibration is not None
-        method = replace(self.method, calibration=self.trigger_calibration)
-        by_scale = [
-            calibrate(values, axis, scale, method)[1].score(own[..., : paths + 1], seasons)
-            for scale, own in zip(self.scales, sums, strict=True)
-        ]
-        scores = np.stack(by_scale, 1)
-        observed = scores[..., 0]
-        members = scores[..., 2:]
-        fields = {"trigger_observed": observed}
-        for name, severity in zip(TRIGGER_CHANCE_FIELDS, SEVERITIES, strict=True):
-            chance = np.count_nonzero(members <= severity, -1) / members.shape[-1]
-            fields[name] = with_gaps_of(chance, observed, members[..., 0])
-        return fields
-
     def _fields(self, all_of: Array, threshold: float, known: TimeAxis, paths: int) -> Arrays:
         """From an outcome, so many paths and the reference, along the last axis."""
         observed, point = all_of[..., 0], all_of[..., 1]
@@ -227,6 +217,21 @@ class HindcastDesign:
         worse = np.moveaxis(members.up_to(SEVERITIES[1:]) / (paths - 1), -1, 0)
         fields |= zip(CHANCE_FIELDS[1:], with_gaps_of(worse, fields["chance"]), strict=True)
         return fields | {"point": point, "observed": observed}
+
+
+def _trigger_fields(fits: list[SpiFit], sums: list[Array], seasons: Array, paths: int) -> Arrays:
+    """Each scale's sums hold the outcome, the point, the members and the reference."""
+    by_scale = [
+        fit.score(own[..., : paths + 1], seasons) for fit, own in zip(fits, sums, strict=True)
+    ]
+    scores = np.stack(by_scale, 1)
+    observed = scores[..., 0]
+    members = scores[..., 2:]
+    fields = {"trigger_observed": observed}
+    for name, severity in zip(TRIGGER_CHANCE_FIELDS, SEVERITIES, strict=True):
+        chance = np.count_nonzero(members <= severity, -1) / members.shape[-1]
+        fields[name] = with_gaps_of(chance, observed, members[..., 0])
+    return fields
 
 
 def _stacked(fields: Arrays) -> Array:

@@ -12,6 +12,7 @@ from scipy import sparse
 from hydrodask.analysis.basins.areas import Areas, History
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
 from hydrodask.analysis.forecast.summary import MEMBER_TERMS, basin_members, member_terms
+from hydrodask.analysis.indices.spi_fit import SpiFit
 from hydrodask.analysis.verification.design import CASE_DIMS, HindcastDesign
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import BlockPlan, Output
@@ -169,8 +170,10 @@ def _past_block(
         lengths = lengths[:1] if np.isnan(record.values).all() else lengths
         driving = block["driving"][rows] if "driving" in block else None
         made = _forecasts(setup, replace(design, lengths=lengths), record, driving)
+        fits = design.trigger_fits(record.values, record.axis) if wanted == "cases" else []
         for slot, (length, (paths, fell_back)) in enumerate(zip(lengths, made, strict=True)):
-            for name, part in _parts(design, wanted, record, length, paths, fell_back).items():
+            parts = _parts(design, wanted, record, length, paths, fell_back, fits)
+            for name, part in parts.items():
                 if name not in out:
                     out[name] = np.full((len(whole), slots, *part.shape[1:]), np.nan)
                 out[name][rows, slot] = part
@@ -208,12 +211,14 @@ def _parts(
     length: int,
     paths: Array,
     fell_back: Array,
+    trigger_fits: list[SpiFit],
 ) -> Arrays:
     values, axis = record.values, record.axis
     if wanted == "members":
         return {"members": paths}
     if wanted == "cases":
-        return {"case": design.case(values, axis, record.variable, length, paths, fell_back)}
+        case = design.case(values, axis, record.variable, length, paths, fell_back, trigger_fits)
+        return {"case": case}
     # The same normals as in the basins' history, or the two would stand on different levels.
     first, ahead = design.first_length, axis.head(length).following(design.horizon)
     return member_terms(values[:, :first], axis.head(first), paths, ahead) | {
@@ -225,8 +230,9 @@ def _basin_cases_block(
     design: HindcastDesign, axis: TimeAxis, variable: Variable, block: Arrays
 ) -> Arrays:
     rain, members, fell_back = block["observed"], block["members"], block["fell_back"]
+    fits = design.trigger_fits(rain, axis)
     cases = [
-        design.case(rain, axis, variable, length, members[:, issue], fell_back[:, issue])
+        design.case(rain, axis, variable, length, members[:, issue], fell_back[:, issue], fits)
         for issue, length in enumerate(design.lengths)
     ]
     return {"case": np.stack(cases, 1)}

@@ -58,8 +58,8 @@ class AreaCards(Section):
         paragraphs = [
             [*self._past_season(layer, own), *self._last_period(layer, own)],
             self._drought(layer, place, own),
-            self._alert(layer, place, own),
-            [*self._ahead(layer, own), *self._record(layer, place)],
+            [*self._alert(layer, place, own), *self._record(layer, place)],
+            self._ahead(layer, own),
         ]
         charts = [
             self._history_chart(layer, own["spi"]),

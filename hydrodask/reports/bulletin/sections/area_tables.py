@@ -110,7 +110,7 @@ def _expected_cell(say: Words, layer: Layer, place: int) -> Cell:
     if math.isnan(median):
         return Cell(MISSING, median)
     low, high = (say.number(amounts[end]) for end in interval_places(90))
-    return Cell(say.number(median), median, notes=(f"{low}\N{EN DASH}{high}",))
+    return Cell(say.number(median), median, notes=(f"({low}\N{EN DASH}{high})",))
 
 
 def _record_cell(say: Words, layer: Layer, place: int) -> Cell:

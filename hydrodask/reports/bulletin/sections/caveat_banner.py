@@ -6,7 +6,7 @@ from hydrodask.reports.bulletin.section import Section
 
 _MOST_CAVEATS = 3
 _MOST_NAMES = 4
-_LONGEST = 240
+_LONGEST = 300
 
 
 class CaveatBanner(Section):
@@ -16,8 +16,7 @@ class CaveatBanner(Section):
         return bool(self._caveats)
 
     def sentences(self) -> list[str]:
-        worded = (caveat_sentence(self.say, caveat, _MOST_NAMES) for caveat in self._caveats)
-        sentences = list(dict.fromkeys(worded))
+        sentences = list(dict.fromkeys(map(self._sentence, self._caveats)))
         shown = [
             text if len(text) <= _LONGEST else text[:_LONGEST] + "\N{HORIZONTAL ELLIPSIS}"
             for text in sentences[:_MOST_CAVEATS]
@@ -25,6 +24,14 @@ class CaveatBanner(Section):
         if more := len(sentences) - len(shown):
             shown.append(self.say("notes.more_caveats", count=more))
         return shown
+
+    def _sentence(self, caveat: Caveat) -> str:
+        """With as many names as leave it short enough."""
+        for most_names in range(_MOST_NAMES, 0, -1):
+            sentence = caveat_sentence(self.say, caveat, most_names)
+            if len(sentence) <= _LONGEST:
+                break
+        return sentence
 
     @property
     def _caveats(self) -> list[Caveat]:
