@@ -1,5 +1,6 @@
 """Synthetic files at loopback URLs. Expected values are those that were served."""
 
+import gc
 import pickle
 import sys
 
@@ -24,8 +25,11 @@ MONTHS = pd.date_range("2001-01", periods=24, freq="MS")
 def server(monkeypatch):
     monkeypatch.setattr(retries, "PAUSE", 0)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    # A collection in the server's thread can wait for the HDF5 lock that its client holds.
+    gc.disable()
     with serving() as server:
         yield server
+    gc.enable()
 
 
 def table(last):
