@@ -1,5 +1,6 @@
 """A bucket named drought, served by moto on loopback from this process."""
 
+import logging
 import os
 from contextlib import contextmanager
 
@@ -25,6 +26,7 @@ def environment(port):
 
 @contextmanager
 def moto(monkeypatch, port=0):
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
     server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
     server.start()
     for name in [name for name in os.environ if name.startswith("AWS_")]:

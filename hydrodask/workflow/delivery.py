@@ -1,222 +1,193 @@
 """From the work folder to where the user asked for the output."""
 
-import re
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from fnmatch import fnmatch
 
-import pandas as pd
-
 from hydrodask.core.errors import HydrodaskError
-from hydrodask.io.export import SUFFIXES, csv_text, write_netcdf
+from hydrodask.io.export import csv_text, write_netcdf
+from hydrodask.io.storage.copying import copy_store, copy_whole
+from hydrodask.io.storage.ledger import content_checksum
 from hydrodask.io.storage.locations import Location
+from hydrodask.io.storage.locks import Confirm
 from hydrodask.io.storage.object_swap import ObjectSwap
-from hydrodask.io.storage.publish import copy_store, cut_short, publish, recover
+from hydrodask.io.storage.publish import publish
+from hydrodask.io.storage.replacement import Arrival, plan_replacement
 from hydrodask.io.storage.windows import require_closed
-
-RECORD = "run.json"
-_INDEX = "index.html"
-# Tables are written unasked for networks of gauges and basins, not for maps.
-TABLED_SITES = 1000
-# By name: the content, or where it lies in the work folder.
-Files = dict[str, str | bytes | Location]
-
-
-@dataclass
-class Products:
-    """What a job made. The first store is its main result."""
-
-    stores: dict[str, Location] = field(default_factory=dict)
-    table: Callable[[], pd.DataFrame] | None = None
-    """The main result as a DataFrame."""
-    tabled: bool = False
-    """Whether that table is small enough to go into an output folder unasked."""
-    files: Files = field(default_factory=dict)
-    folders: dict[str, Location] = field(default_factory=dict)
-    """Folders of many files, by name. Each is delivered whole, and named once."""
-    sometimes: tuple[str, ...] = ()
-    """Patterns of the files that only some runs write. An earlier run's are removed."""
-    subfolder: str | None = None
-    index: Callable[[dict[str, Location]], str] | None = None
-    """The page over the output's folders, given each by its link."""
-    summary: list[str] = field(default_factory=list)
-    counts: dict[str, dict[str, int]] = field(default_factory=dict)
+from hydrodask.workflow.destination import Destination
+from hydrodask.workflow.products import RECORD, Files, Products
 
 
 @dataclass(frozen=True)
-class Destination:
-    output: Location
-    to_file: bool
-    """Whether the output is one file or store, as for a single command, and not a folder."""
-
-    @property
-    def work(self) -> Location:
-        if self.to_file:
-            return self.output.parent / f".{self.output.name}.work"
-        return self.output / ".work"
-
-    def record_store(self, variable: str) -> Location:
-        """Where an ingest puts its record."""
-        return self.output if self.to_file else self.output / f"{variable}.zarr"
+class Delivered:
+    written: list[Location]
+    """The thing to open comes first."""
+    notices: list[str]
+    """For each thing that was in the way, where its copy is."""
 
 
-def require_replaceable(destination: Destination) -> None:
-    """Never replace something of the user's that is not the kind of thing being written."""
-    output = destination.output
-    to_file = destination.to_file
-    if to_file and output.suffix not in SUFFIXES:
-        raise HydrodaskError(f"The output {output} must end in {', '.join(SUFFIXES)}.")
-    if not output.is_local or not output.exists():
-        return
-    wants_folder = not to_file or output.suffix == ".zarr"
-    if wants_folder != output.path.is_dir():
-        found = "a folder" if output.path.is_dir() else "a file"
-        raise HydrodaskError(f"The output {output} is {found} already. Choose another name.")
-    names = {child.name for child in output.children()} if to_file and wants_folder else set()
-    if names and not names & {"zarr.json", ".zgroup"}:
-        raise HydrodaskError(f"{output} is a folder that is not a Zarr store. Choose another name.")
+@dataclass
+class _Staged:
+    """The whole output, ready beside its place. Names and paths start in the output's folder."""
+
+    places: dict[str, Location] = field(default_factory=dict)
+    """Where each file, store or folder waits, in the order in which they are put in place."""
+    checksums: dict[str, list[str]] = field(default_factory=dict)
+    written: list[str] = field(default_factory=list)
+    handed_over: list[str] = field(default_factory=list)
+    main: str = ""
+    """The path of the main result."""
+    signposts: dict[str, tuple[str, str]] = field(default_factory=dict)
+    """On object storage, the index page for during and after the swap."""
+
+    def add(self, path: str, content: str | bytes | Location) -> None:
+        self.checksums[path] = [content_checksum(content) or ""]
 
 
-def is_half_delivered(destination: Destination) -> bool:
-    """Whether a run has begun to put its output in place, and not ended."""
-    if destination.output.is_local:
-        return bool(_cut_short(destination))
-    return _swap(destination).is_pending
-
-
-def settle(destination: Destination) -> None:
-    """Finish or undo the delivery of a run that died. The caller holds the lock."""
-    if destination.output.is_local:
-        for place in _cut_short(destination):
-            recover(place)
-    elif is_half_delivered(destination):
-        _swap(destination).finish()
-
-
-def deliver_folder(
-    destination: Destination, products: Products, inputs: Collection[str]
-) -> list[Location]:
-    """`inputs` are the files that the job read, which are never taken for stale output."""
-    output = destination.output
-    staged = _fresh(destination)
-    if products.subfolder and not output.is_local:
-        staged /= products.subfolder
-    for name, store in products.stores.items():
-        copy_store(store, staged / f"{name}.zarr")
-    if products.tabled and products.table:
-        products.files[f"{next(iter(products.stores))}.csv"] = csv_text(products.table())
-    for name, content in products.files.items():
-        _put(content, staged / name)
-    for name, folder in products.folders.items():
-        copy_store(folder, staged / name)
-    names = [*products.folders, *products.files, *(f"{name}.zarr" for name in products.stores)]
-    names.sort(key=lambda name: (name == RECORD, not name.endswith(".html")))
-    if products.subfolder:
-        _place_subfolder(destination, products, staged, output / products.subfolder)
-        return [output / products.subfolder / name for name in names]
-    # The folder may hold the user's own files, so it is not swapped whole.
-    stale = _stale(products, inputs, output, "") if (output / RECORD).exists() else []
-    if output.is_local:
-        require_closed([*stale, *(output / name for name in names)])
-        for file in (output / RECORD, *stale):
-            file.remove()
-        for name in names:
-            publish(staged / name, output / name)
+def deliver(
+    destination: Destination, products: Products, inputs: Collection[Location], confirm: Confirm
+) -> Delivered:
+    """`inputs` are the files that the job read. The caller has claimed the destination."""
+    folder = destination.folder
+    confirm()
+    destination.staging.remove()
+    if destination.to_file:
+        staged = _stage_single_output(destination, products)
     else:
-        _swap(destination).publish([file.name for file in stale], {})
-    return [output / name for name in names]
+        staged = _stage_folder(destination, products)
+    arrival = Arrival(
+        staged.checksums,
+        _retired(destination, products, staged),
+        staged.handed_over,
+        record=staged.main if products.is_record else None,
+        holds_earlier_record=products.record_loss is None,
+    )
+    try:
+        replacement = plan_replacement(folder, arrival, inputs)
+    except HydrodaskError:
+        confirm()
+        destination.staging.remove()
+        raise
+    require_closed(folder / name for name in (*staged.places, *arrival.retired))
+    confirm()
+    copies = replacement.prepare()
+    if folder.is_local:
+        _swap_on_disk(folder, staged, replacement.going)
+    else:
+        ObjectSwap(destination.staging, confirm).publish(replacement.going, staged.signposts)
+
+    notices = []
+    for path, copy in copies.items():
+        loss = products.record_loss if path == staged.main else None
+        reason = loss or (
+            f"{folder / path} has been replaced, and hydrodask cannot show that nothing would be "
+            "lost with it."
+        )
+        notices.append(f"{reason} It is kept as {copy}.")
+    return Delivered([folder / path for path in staged.written], notices)
 
 
-def deliver_file(
-    destination: Destination, products: Products, inputs: Collection[str]
-) -> list[Location]:
+def _stage_single_output(destination: Destination, products: Products) -> _Staged:
     """The main result in the form that its name asks for; anything else beside it."""
     output = destination.output
-    staged = _fresh(destination) / (f"new{output.suffix}" if output.is_local else output.name)
-    main = next(iter(products.stores.values()))
+    staged = _Staged(main=output.name)
+
+    def place_for(name: str, short_name: str) -> Location:
+        # The work folder's own name holds the output's, and Windows limits a path's length.
+        staged.places[name] = destination.staging / (short_name if output.is_local else name)
+        staged.written.append(name)
+        return staged.places[name]
+
+    store = next(iter(products.stores.values()))
+    main = place_for(output.name, f"new{output.suffix}")
     if output.suffix == ".zarr":
-        copy_store(main, staged)
+        copy_store(store, main)
     elif output.suffix == ".nc":
-        write_netcdf(main, staged)
+        write_netcdf(store, main)
     else:
         assert products.table is not None
-        staged.write(csv_text(products.table()))
-    stale = _stale(products, inputs, output.parent, f"{output.path.stem}.")
-    beside = {
-        output.parent / f"{output.path.stem}.{name}": text for name, text in products.files.items()
-    }
-    if output.is_local:
-        require_closed([*stale, *beside])
-        publish(staged, output)
-        for file in stale:
-            file.remove()
-        for place, content in beside.items():
-            _put(content, place)
-    else:
-        for place, content in beside.items():
-            _put(content, staged.parent / place.name)
-        _swap(destination).publish([file.name for file in stale], {})
-    return [output, *beside]
-
-
-def _place_subfolder(
-    destination: Destination, products: Products, staged: Location, final: Location
-) -> None:
-    output = destination.output
-    index = products.index
-    others = {folder.name: folder for folder in output.children() if folder != final}
-    if output.is_local:
-        require_closed([output / _INDEX])
-        publish(staged, final)
-        if index:
-            (output / _INDEX).write(index(others | {final.name: final}))
-    else:
-        links = (f"{staged.parent.name}/{final.name}", final.name)
-        pages = [index(others | {link: staged}) for link in links] if index else []
-        _swap(destination).publish([], {_INDEX: (pages[0], pages[1])} if pages else {})
-
-
-def _put(content: str | bytes | Location, target: Location) -> None:
-    if isinstance(content, Location):
-        copy_store(content.parent, target.parent, [content.name])
-    else:
-        target.write(content)
-
-
-def _stale(
-    products: Products, inputs: Collection[str], folder: Location, prefix: str
-) -> list[Location]:
-    """A file that only an earlier run wrote would pass for part of this one's output."""
-    stale = []
-    for file in folder.children():
-        name = file.name.removeprefix(prefix)
-        ours = file.name.startswith(prefix) and any(
-            fnmatch(name, each) for each in products.sometimes
-        )
-        if ours and name not in products.files and str(file) not in inputs:
-            stale.append(file)
-    return stale
-
-
-def _fresh(destination: Destination) -> Location:
-    staged = (
-        destination.work / "staged" if destination.output.is_local else _swap(destination).incoming
-    )
-    staged.remove()
+        main.write(csv_text(products.table()))
+    staged.add(output.name, main)
+    for ending, content in products.files.items():
+        name = f"{output.path.stem}.{ending}"
+        _put(content, place_for(name, ending))
+        staged.add(name, content)
     return staged
 
 
-def _swap(destination: Destination) -> ObjectSwap:
-    """Not in the work folder, which users may delete between runs."""
-    output = destination.output
-    if destination.to_file:
-        return ObjectSwap(output.parent / f".{output.name}.incoming")
-    return ObjectSwap(output / ".incoming")
+def _stage_folder(destination: Destination, products: Products) -> _Staged:
+    prefix = f"{products.subfolder}/" if products.subfolder else ""
+    main = next(iter(products.stores), "")
+    staged = _Staged(main=f"{prefix}{main}.zarr")
+
+    files: Files = dict(products.files)
+    if products.tabled and products.table:
+        files[f"{main}.csv"] = csv_text(products.table())
+    files |= {f"{name}.zarr": store for name, store in products.stores.items()}
+    # The record of the run vouches for the rest, so it comes last.
+    names = sorted(
+        [*products.folders, *files], key=lambda name: (name == RECORD, not name.endswith(".html"))
+    )
+    staged.written = [prefix + name for name in names]
+    staged.handed_over = [prefix + name for name in products.handed_over]
+
+    for name, folder in products.folders.items():
+        files |= {f"{name}/{file}": folder / file for file in folder.sizes()}
+    for name, content in (files | products.handed_over).items():
+        place = destination.staging / (prefix + name)
+        _put(content, place)
+        staged.add(prefix + name, place if isinstance(content, Location) else content)
+    for name in [products.subfolder] if products.subfolder else names:
+        staged.places[name] = destination.staging / name
+    _stage_index(destination, products, staged)
+    return staged
 
 
-def _cut_short(destination: Destination) -> list[Location]:
-    """Only stores and months are ours: any other name is the user's own."""
-    output = destination.output
-    if destination.to_file:
-        return [place for place in cut_short(output.parent) if place == output]
-    return [p for p in cut_short(output) if re.fullmatch(r".+\.zarr|\d{4}-\d\d", p.name)]
+def _stage_index(destination: Destination, products: Products, staged: _Staged) -> None:
+    index = products.index
+    month = products.subfolder
+    if index is None or month is None:
+        return
+    others = {each.name: each for each in destination.output.children() if each.name != month}
+    page = index.draw(others | {month: staged.places[month]})
+    staged.add(index.name, page)
+    if destination.output.is_local:
+        staged.places[index.name] = destination.staging / index.name
+        staged.places[index.name].write(page)
+    else:
+        link = f"{destination.staging.name}/{month}"
+        meanwhile = index.draw(others | {link: staged.places[month]})
+        staged.signposts[index.name] = (meanwhile, page)
+        staged.checksums[index.name].insert(0, content_checksum(meanwhile) or "")
+
+
+def _put(content: str | bytes | Location, target: Location) -> None:
+    if not isinstance(content, Location):
+        target.write(content)
+    elif content.is_folder():
+        copy_store(content, target)
+    else:
+        copy_whole(content, target)
+
+
+def _retired(destination: Destination, products: Products, staged: _Staged) -> list[str]:
+    """A file that only an earlier run wrote would pass for part of this one's output."""
+    if products.subfolder:
+        return []
+    prefix = f"{destination.output.path.stem}." if destination.to_file else ""
+    return [
+        place.name
+        for place in destination.folder.children()
+        if place.name.startswith(prefix)
+        and place.name not in staged.places
+        and any(fnmatch(place.name.removeprefix(prefix), each) for each in products.sometimes)
+    ]
+
+
+def _swap_on_disk(folder: Location, staged: _Staged, going: list[str]) -> None:
+    for path in going:
+        has_successor = path.partition("/")[0] in staged.places
+        if path == RECORD or not has_successor:
+            (folder / path).remove()
+    for name, place in staged.places.items():
+        publish(place, folder / name, going)

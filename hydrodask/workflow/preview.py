@@ -15,7 +15,7 @@ from hydrodask.analysis.records.screening import values_plan
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import stored_chunks
-from hydrodask.workflow.delivery import Destination
+from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.inputs.drought_indices import READERS
 from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.inputs.models import read_model

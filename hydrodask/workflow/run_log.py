@@ -37,6 +37,8 @@ class RunLog:
     """Further keys of run.json, such as `as_of`."""
     fingerprints: dict[str, str] = field(default_factory=dict)
     """Of every file that was read."""
+    inputs: list[Location] = field(default_factory=list)
+    """Those files, which no output may replace."""
     findings: dict[str, Findings] = field(default_factory=dict)
     """What the reader made of each variable's files."""
     sources: dict[str, dict[str, Any]] = field(default_factory=dict)
@@ -61,6 +63,7 @@ class RunLog:
         _logger.info("%s: %.2f s", step, seconds)
 
     def fingerprint(self, places: Sequence[Location]) -> list[str]:
+        self.inputs += places
         prints = [place.fingerprint() for place in places]
         self.fingerprints |= dict(zip(map(str, places), prints, strict=True))
         return prints

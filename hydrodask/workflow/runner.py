@@ -1,5 +1,6 @@
 """Runs a job from start to finish, and puts its output in place only once it is whole."""
 
+import errno
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -13,27 +14,25 @@ from hydrodask.core.errors import (
     redacted,
     warning_texts,
 )
+from hydrodask.io.storage.lease import LostClaim
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.locks import clear_beside, exclusive
-from hydrodask.io.storage.transfer_faults import TransferError
+from hydrodask.io.storage.locks import Confirm
+from hydrodask.io.storage.replacement import require_no_input
+from hydrodask.io.storage.transfer_faults import TransferError, is_network_fault
 from hydrodask.io.storage.web import fetched_once
 from hydrodask.io.storage.windows import require_short_path
-from hydrodask.workflow.delivery import (
-    RECORD,
-    Destination,
-    deliver_file,
-    deliver_folder,
-    is_half_delivered,
-    require_replaceable,
-    settle,
-)
+from hydrodask.workflow.delivery import deliver
+from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.execution.executor import JobExecutor
-from hydrodask.workflow.inputs.job_inputs import read_inputs
+from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.jobs import JOBS
 from hydrodask.workflow.jobs.run import Run
+from hydrodask.workflow.products import RECORD
 from hydrodask.workflow.run_log import Progress, RunLog
 from hydrodask.workflow.settings import Job
 from hydrodask.workflow.workers.engine import Engine, memory_faults
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass(frozen=True)
@@ -48,54 +47,80 @@ class Outcome:
 
 def run_job(job: Job, engine: Engine, progress: Progress, to_file: bool = False) -> Outcome:
     """`to_file` is for single commands, whose output is one file or store and not a folder."""
-    output = Location.of(job.output)
-    destination = Destination(output, to_file)
-    lock = destination.work / "lock"
-    require_replaceable(destination)
-    require_short_path(destination.work, output)
+    destination = _destination(job, to_file)
+    destination.require_right_kind()
+    require_short_path(destination.work, destination.output)
     with (
         _collected_warnings() as caught,
         collect_caveats() as caveats,
-        _disk_faults(output),
+        _storage_faults(destination.output),
         memory_faults(),
         fetched_once(),
         ExitStack() as held,
     ):
         log = RunLog(progress, caveats)
-        # As a rule the lock waits for good input, so that a mistake leaves no folder behind. But
-        # what is read may lie in the output, and must then be whole and stay as it is.
-        appends = job.ingest.append and destination.record_store(job.data.variable).exists()
-        if early := appends or is_half_delivered(destination):
-            held.enter_context(_claimed(destination))
-        inputs = read_inputs(job, destination, log)
-        if str(output) in log.fingerprints:
-            raise HydrodaskError(f"The output {output} is also an input. Choose another name.")
-        if not early:
-            held.enter_context(_claimed(destination))
+        inputs, confirm = _read_and_claim(job, destination, log, held)
         executor = JobExecutor(engine, destination.work, log)
-        with _cleared_on_bad_input(executor):
+        with _cleared_on_bad_input(destination, log):
             products = JOBS[job.job](Run(job, destination, executor, log), inputs)
-            if to_file:
-                written = deliver_file(destination, products, log.fingerprints)
-                clear_beside(lock)
-            else:
+            if not to_file:
                 products.files[RECORD] = log.as_json(
                     counts=products.counts,
                     warnings=warning_texts(caught),
                     settings=job.model_dump(mode="json"),
                     ran_on=engine.describe(),
                 )
-                written = deliver_folder(destination, products, log.fingerprints)
-                clear_beside(lock, keep=executor.used)
+            delivered = deliver(destination, products, log.inputs, confirm)
+        # A job's checkpoints stay, for a rerun with some other setting.
+        finished = destination.work_names() - (set() if to_file else executor.used)
+        with suppress(LostClaim):
+            confirm()
+            destination.remove_work(finished, log.inputs)
     summary = [*log.describe_sources(), *products.summary]
-    return Outcome(summary, products.counts, warning_texts(caught), written, log.seconds)
+    notices = [*delivered.notices, *warning_texts(caught)]
+    return Outcome(summary, products.counts, notices, delivered.written, log.seconds)
 
 
-@contextmanager
-def _claimed(destination: Destination) -> Iterator[None]:
-    with exclusive(destination.work / "lock", destination.output):
-        settle(destination)
-        yield
+def _destination(job: Job, to_file: bool) -> Destination:
+    """An append to a link adds to the store that it leads to."""
+    output = Location.of(job.output)
+    if to_file and _appends(job) and output.is_link and output.exists():
+        real = Location.of(output.path.resolve())
+        output = real if real.suffix == output.suffix else output
+    return Destination(output, to_file)
+
+
+def _appends(job: Job) -> bool:
+    return job.job == "ingest" and job.ingest.append
+
+
+def _read_and_claim(
+    job: Job, destination: Destination, log: RunLog, held: ExitStack
+) -> tuple[JobInputs, Confirm]:
+    """As a rule the lock waits for good input, so that a mistake leaves no folder behind. But
+    what is read may lie in the output, and must then be whole and stay as it is."""
+    record = destination.record_store(job.data.variable)
+    claims = [destination]
+    if job.job == "ingest" and not destination.to_file:
+        # A single command may write the same store, under the lock that it takes.
+        claims.append(Destination(record, to_file=True))
+
+    def claim() -> Confirm:
+        confirms = [held.enter_context(each.claimed()) for each in claims]
+        return confirms[0]
+
+    reads_output = _appends(job) and record.exists()
+    claim_first = reads_output or any(each.is_half_delivered() for each in claims)
+    confirm = claim() if claim_first else None
+    inputs = read_inputs(job, destination, log)
+    # The other names are known only when the job has run, and are checked then.
+    sure_output = destination.output if destination.to_file else destination.output / RECORD
+    require_no_input([sure_output], log.inputs)
+    confirm = confirm or claim()
+    if _appends(job) and inputs.stored is None and record.exists():
+        # Another run has made the store since this one looked.
+        inputs = read_inputs(job, destination, log)
+    return inputs, confirm
 
 
 @contextmanager
@@ -106,30 +131,39 @@ def _collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
 
 
 @contextmanager
-def _disk_faults(output: Location) -> Iterator[None]:
+def _storage_faults(output: Location) -> Iterator[None]:
     try:
         yield
-    except OSError as error:
-        kind = (
-            HydrodaskError if isinstance(error, PermissionError | NotADirectoryError) else RunError
-        )
+    except HydrodaskError:
+        raise
+    except Exception as error:
+        # Each storage library has its own exceptions, with no common base.
+        kind: type[HydrodaskError] = RunError
+        if not output.is_local and is_network_fault(error):
+            remedy = "Check the connection"
+        elif not isinstance(error, OSError):
+            raise
+        elif isinstance(error, PermissionError | NotADirectoryError):
+            kind = HydrodaskError
+            remedy = "Check that you may write there, or choose another output"
+        elif error.errno in _NO_ROOM:
+            remedy = "Make room or choose another output"
+        else:
+            remedy = "Check the output's address and its storage"
+        reason = redacted(getattr(error, "strerror", None) or str(error)).rstrip(".")
         raise kind(
-            f"Writing to {output} failed: {redacted(error.strerror or str(error))}. Earlier output "
-            "is untouched. Make room or choose another output, and run again to resume."
+            f"Writing to {output} failed: {reason}. Earlier output is untouched. {remedy}, and "
+            "run again to resume."
         ) from None
 
 
 @contextmanager
-def _cleared_on_bad_input(executor: JobExecutor) -> Iterator[None]:
+def _cleared_on_bad_input(destination: Destination, log: RunLog) -> Iterator[None]:
     """Work on input that must change is of no use to a rerun."""
-    before = {step.name for step in executor.work.children()}
+    before = destination.work_names()
     try:
         yield
     except HydrodaskError as error:
         if not isinstance(error, RunError | TransferError):
-            for name in executor.used - before:
-                with suppress(OSError):
-                    (executor.work / name).remove()
-            if before <= {"lock"}:
-                clear_beside(executor.work / "lock")
+            destination.remove_work(destination.work_names() - before, log.inputs)
         raise

@@ -17,14 +17,17 @@ from PIL import Image
 import hydrodask as hd
 from hydrodask.cli.main import main
 from hydrodask.io.storage.locations import Location
+from hydrodask.io.storage.locks import always_held
 from hydrodask.reports.bulletin import regions
 from hydrodask.reports.bulletin.office import figures, raster
 from hydrodask.reports.bulletin.office.images import page_images, slug
 from hydrodask.reports.bulletin.office.word import as_docx
 from hydrodask.reports.bulletin.options import PageOptions
 from hydrodask.reports.chart import legend, swatch_of
-from hydrodask.workflow.delivery import Destination, Products, deliver_folder
+from hydrodask.workflow.delivery import deliver
+from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.jobs import bulletin
+from hydrodask.workflow.products import Products
 from tests import s3
 from tests.support import series, write_polygons
 
@@ -227,5 +230,5 @@ def test_a_folder_is_replaced_whole_on_object_storage(monkeypatch):
             for name in names:
                 (folder / name).write(name)
             products = Products(folders={"images": folder}, subfolder="2020-01")
-            deliver_folder(destination, products, ())
+            deliver(destination, products, (), always_held)
         assert set((destination.output / "2020-01").sizes()) == {"images/b.png", "images/c.png"}

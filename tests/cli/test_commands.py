@@ -34,7 +34,7 @@ def test_ingest_then_spi_in_each_format(cli, example, suffix):
         got = xr.open_dataset(result).spi.sel(scale=3)
     np.testing.assert_allclose(got, hd.spi(rain, 3), atol=1e-6)
     assert (folder / "spi.droughts.csv").exists()
-    assert not list(folder.glob(".*"))
+    assert [hidden.name for hidden in folder.glob(".*")] == [".hydrodask"]
 
 
 def test_forecast_takes_a_model_table_indices_and_basins(cli, example, monkeypatch):

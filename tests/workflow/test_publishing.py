@@ -1,22 +1,20 @@
 """A crash at any point of publishing leaves a whole output. S3 is moto, on loopback."""
 
 import asyncio
+import datetime
 from contextlib import contextmanager
 
 import pytest
 import s3fs
 import xarray as xr
 
-from hydrodask.core.errors import HydrodaskError, RunError
+from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, RunError
 from hydrodask.io.storage.locations import Location
-from hydrodask.workflow.delivery import (
-    Destination,
-    Products,
-    deliver_file,
-    deliver_folder,
-    is_half_delivered,
-    settle,
-)
+from hydrodask.io.storage.locks import always_held
+from hydrodask.io.storage.object_swap import ObjectSwap, is_pending
+from hydrodask.workflow import delivery
+from hydrodask.workflow.destination import Destination
+from hydrodask.workflow.products import IndexPage, Products
 from tests.s3 import BACKEND, moto, objects, restore
 from tests.support import gauges
 
@@ -75,17 +73,26 @@ def deliver(kind, age, chunk):
         products.files["run.json"] = age
     if kind == "month":
         products.subfolder = "2020-01"
-        products.index = lambda folders: next(link for link in folders if link.endswith("2020-01"))
+        products.index = IndexPage("index.html", link_to_the_month)
     for name in (*STORE, chunk):
         BACKEND.put_object("drought", f".work/{age}/{name}", age.encode())
-    (deliver_file if to_file else deliver_folder)(destination, products, ())
+    delivery.deliver(destination, products, (), always_held)
     return destination
+
+
+def link_to_the_month(folders):
+    return next(link for link in folders if link.endswith("2020-01"))
+
+
+def settle(destination):
+    if is_pending(destination.staging):
+        ObjectSwap(destination.staging, always_held).finish()
 
 
 @pytest.mark.parametrize("kind", ["month", "folder", "store"])
 def test_a_crash_before_each_write(bucket, kind):
     """A crash leaves the bucket as it stood before some write, so each such state is tried."""
-    restore({"a.zarr.txt": b"mine", "2019-12/run.json": b"mine"})
+    restore({"a.zarr.txt": b"mine", "2019-12/run.json": b"mine", "2020-01/signed.pdf": b"mine"})
     mine = objects()
     deliver(kind, "old", "v/c/0")
     old, states = shown(objects()), []
@@ -114,7 +121,7 @@ def test_a_crash_before_each_write(bucket, kind):
                 assert below(public, home + vouched) == wanted
         if home:
             linked = below(state, state["index.html"].decode() + "/")
-            assert linked in (below(old, home), below(new, home))
+            assert linked | {"signed.pdf": b"mine"} in (below(old, home), below(new, home))
         restore(state)
         settle(destination)
         assert shown(objects()) == (new if pending else public)
@@ -141,8 +148,7 @@ def test_an_append_after_a_crash_keeps_the_whole_record(bucket, cli, tmp_path):
     for year in range(3):
         table[12 * year : 12 * year + 12].to_csv(tmp_path / f"{year}.csv")
     cli("ingest", tmp_path / "0.csv", "-o", tmp_path / "rain.zarr")
-    store = tmp_path / "rain.zarr"
-    files = [file for file in store.rglob("*") if file.is_file()]
+    files = [file for file in tmp_path.glob("*/**/*") if file.is_file()]
     restore({str(file.relative_to(tmp_path)): file.read_bytes() for file in files})
     flags = ("--append", "-o", "s3://drought/rain.zarr")
     with failing_at(""):
@@ -156,16 +162,18 @@ def test_an_append_after_a_crash_keeps_the_whole_record(bucket, cli, tmp_path):
 
 
 def test_a_month_set_aside_on_a_disk_is_brought_back(tmp_path):
-    """As a crash between the two renames leaves it. A run for any month mends it."""
+    """As a crash of an early release leaves it, with no note. A run for any month mends it."""
     output = Location.of(tmp_path)
     destination = Destination(output, to_file=False)
     for folder in (".2001-01.previous", ".2001-02.previous", "2001-02", ".notes.previous"):
         (output / folder / "run.json").write(folder)
-    assert is_half_delivered(destination)
-    settle(destination)
-    assert not is_half_delivered(destination)
-    assert {each.name: (each / "run.json").read() for each in output.children()} == {
-        "2001-01": b".2001-01.previous",
-        "2001-02": b"2001-02",
-        ".notes.previous": b".notes.previous",
+    assert destination.is_half_delivered()
+    with pytest.warns(HydrodaskWarning, match="2001-02 is kept in"), destination.claimed():
+        assert not destination.is_half_delivered()
+    found = {str(file.parent.relative_to(tmp_path)): file for file in tmp_path.rglob("run.json")}
+    assert {folder: file.read_text() for folder, file in found.items()} == {
+        "2001-01": ".2001-01.previous",
+        "2001-02": "2001-02",
+        f"hydrodask-kept/{datetime.date.today()}/2001-02": ".2001-02.previous",
+        ".notes.previous": ".notes.previous",
     }

@@ -51,7 +51,7 @@ def test_the_rules_hold(rain, tmp_path):
 def test_a_single_command_replaces_its_output_and_leaves_no_work(cli, rain, tmp_path, name):
     for _ in range(2):
         cli("ingest", rain, "-o", tmp_path / name)
-    assert {path.name for path in tmp_path.iterdir()} == {"rain.csv", name}
+    assert {path.name for path in tmp_path.iterdir()} == {"rain.csv", name, ".hydrodask"}
 
 
 def test_bad_input_leaves_no_work(cli, rain, tmp_path):
@@ -92,9 +92,9 @@ def test_a_month_s_folder_stays_whole_while_a_file_in_it_is_open(tmp_path):
     (month / "basins.csv").write("old")
     with (month.path / "basins.csv").open("rb") as file:
         with pytest.raises(hd.HydrodaskError, match=r"basins\.csv cannot be replaced"):
-            publish(new, month)
+            publish(new, month, ["2020-01/basins.csv"])
         assert file.read() == (month / "basins.csv").read() == b"old"
-    publish(new, month)
+    publish(new, month, ["2020-01/basins.csv"])
     assert (month / "basins.csv").read() == b"new"
     assert list(tmp_path.iterdir()) == [month.path]
 

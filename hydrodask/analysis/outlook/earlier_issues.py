@@ -20,6 +20,11 @@ def previous_issue(outlook: object, record: TimeAxis) -> xr.Dataset:
     return _figures(_checked(outlook, record, 1)).compute()
 
 
+def replaced_edition(outlook: object, record: TimeAxis) -> xr.Dataset:
+    """The same of an earlier outlook with the same issue date."""
+    return _figures(_checked(outlook, record, 0)).compute()
+
+
 def forecast_of_today(outlook: object, record: TimeAxis, lead: int) -> xr.Dataset:
     """The same of the outlook `lead` periods before a record's end, which forecast up to that end.
 

@@ -15,6 +15,7 @@ from hydrodask.analysis.outlook.changes import Changes, standing_changes, window
 from hydrodask.analysis.outlook.drivers import Drivers, find_drivers
 from hydrodask.analysis.outlook.figures import AreaFigures, Extent
 from hydrodask.analysis.outlook.network import NetworkSurvey
+from hydrodask.analysis.outlook.revision import Revision
 from hydrodask.analysis.outlook.standing import NOT_COMPARED, standing_figures
 from hydrodask.analysis.outlook.trigger import TriggerState
 from hydrodask.analysis.predictors.protocol import Lag
@@ -170,3 +171,5 @@ class Outlook:
     synthetic: bool
     sources: Mapping[str, Sequence[str]]
     """As in `OutlookInputs`."""
+    revision: Revision | None = None
+    """How it differs from the edition of the same month that a job replaces with it."""

@@ -15,7 +15,7 @@ from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.read import read_locations
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.store import open_store
+from hydrodask.io.storage.store import open_input_store
 from hydrodask.io.units import ASSUMED, rain_units
 
 KEY = "hydrodask_reading"
@@ -48,7 +48,7 @@ class Memory(BaseModel):
 
     @classmethod
     def of(cls, store: Location, variable: str) -> "Memory":
-        arrays = open_store(store).data_vars
+        arrays = open_input_store(store).data_vars
         text = arrays[variable].attrs.get(KEY, "{}") if variable in arrays else "{}"
         try:
             memory = cls.model_validate_json(text)

@@ -18,7 +18,7 @@ from hydrodask.io.grids.geotiff import open_geotiff
 from hydrodask.io.grids.times import has_odd_times, with_dates
 from hydrodask.io.storage import web
 from hydrodask.io.storage.locations import Location, is_zarr
-from hydrodask.io.storage.store import open_store, time_decoder
+from hydrodask.io.storage.store import open_input_store, time_decoder
 from hydrodask.io.storage.windows import netcdf_engine
 from hydrodask.io.tables.layouts.entries import Request
 
@@ -62,7 +62,7 @@ def open_arrays(
     """Indexes take a third of the time in which a small NetCDF file opens."""
     if is_zarr(place):
         request.findings.fact("layout", "Zarr")
-        return open_store(place)
+        return open_input_store(place)
     mark = place.head(4)
     if mark in _TIFF_MARKS or place.suffix in (".tif", ".tiff"):
         request.findings.fact("layout", "GeoTIFF")

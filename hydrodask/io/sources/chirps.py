@@ -21,7 +21,7 @@ from hydrodask.io.grids.geotiff import require_rasterio
 from hydrodask.io.sources.archive import Folder, below, offered, ways_down
 from hydrodask.io.sources.protocol import Held, Need
 from hydrodask.io.sources.record import Damaged, Record, Wanted
-from hydrodask.io.storage.download import download
+from hydrodask.io.storage.download import discard, download
 from hydrodask.io.storage.remote_file import RemoteFile
 from hydrodask.io.storage.transfer_faults import NoRanges, NotThere, Refused
 
@@ -170,8 +170,7 @@ def _opened(url: str, copy: Path) -> Iterator["DatasetReader"]:
             with rasterio.open(copy, driver="GTiff") as file:
                 yield file
         finally:
-            for each in copy.parent.glob(f"*{copy.name}*"):
-                each.unlink()
+            discard(copy)
     else:
         with (
             remote.reporting(),

@@ -14,7 +14,7 @@ from hydrodask.io.grids.ocean import read_sst
 from hydrodask.io.sources.archive import Folder, below, offered, ways_down
 from hydrodask.io.sources.protocol import Held, Need
 from hydrodask.io.sources.record import Damaged, Record, Wanted
-from hydrodask.io.storage.download import download
+from hydrodask.io.storage.download import discard, download
 from hydrodask.io.storage.locations import Location
 
 _PATH = "pub/data/cmb/ersst/v5/netcdf"
@@ -52,12 +52,12 @@ def _map(url: str, copy: Path, month: int, final: bool) -> xr.DataArray:
     try:
         field = _checked(copy, month)
     except HydrodaskError as error:
-        _discard(copy)
+        discard(copy)
         raise Damaged(
             f"{redacted(url)} is not a whole map of that month's ocean. Run again later. ({error})"
         ) from None
     if final:
-        _discard(copy)
+        discard(copy)
     return field
 
 
@@ -73,8 +73,3 @@ def _checked(copy: Path, month: int) -> xr.DataArray:
     if to_steps(sst["time"].values, "month").tolist() != [month] or sst.isnull().all():
         raise HydrodaskError("It is empty, or has another date.")
     return sst[0]
-
-
-def _discard(copy: Path) -> None:
-    for file in copy.parent.glob(f"*{copy.name}*"):
-        file.unlink()

@@ -150,6 +150,13 @@ def download(
     return changed
 
 
+def discard(file: Path) -> None:
+    """Remove a download, and the notes that were kept on it."""
+    for ending in ("partial", "partial.json", "json", "lock"):
+        _beside(file, ending).unlink(missing_ok=True)
+    file.unlink(missing_ok=True)
+
+
 def _beside(file: Path, ending: str) -> Path:
     return file.with_name(f".{file.name}.{ending}")
 

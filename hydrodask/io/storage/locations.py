@@ -7,7 +7,8 @@ import io
 import re
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,7 +22,12 @@ from hydrodask.io.storage import transfer_faults, web
 
 # On Windows, unless long paths are switched on.
 LONGEST_PATH = 259
-_HASHED_BYTES = 256_000_000
+BEING_REPLACED = (
+    "If another run is replacing it, try again when that has ended; if such a run was cut short, "
+    "repeat that run first."
+)
+HASHED_BYTES = 256_000_000
+_FILES_AT_ONCE = 32
 
 
 def is_url(text: str) -> bool:
@@ -56,6 +62,10 @@ class Location:
         return self.address.lower().startswith(("http://", "https://"))
 
     @property
+    def is_link(self) -> bool:
+        return self.is_local and self.path.is_symlink()
+
+    @property
     def path(self) -> Path:
         return Path(self.address if self.is_local else self.address.partition("?")[0])
 
@@ -86,6 +96,10 @@ class Location:
         with self.access():
             return web.exists(self.address) if self.is_web else bool(self.fs.exists(self.address))
 
+    def is_folder(self) -> bool:
+        """A link to a folder is not one."""
+        return not self.is_link and bool(self.fs.isdir(self.address))
+
     def children(self) -> list["Location"]:
         names = self.fs.ls(self.address, detail=False) if self.exists() else []
         return sorted((self / Path(name).name for name in names), key=str)
@@ -108,6 +122,17 @@ class Location:
         limits.require_within(len(content), most, "bytes or more", str(self), remedy)
         return content
 
+    def read_files(self, sizes: Mapping[str, int]) -> Iterator[bytes]:
+        """The bytes of files below a folder, in turn. Their sizes spare a request for each."""
+        paths = [path for path, size in sizes.items() if size]
+        for start in range(0, len(paths), _FILES_AT_ONCE):
+            some = paths[start : start + _FILES_AT_ONCE]
+            addresses = [(self / path).address for path in some]
+            for content in self.fs.cat_ranges(addresses, 0, [sizes[path] for path in some]):
+                if isinstance(content, Exception):
+                    raise content
+                yield content
+
     def head(self, size: int = 8) -> bytes:
         if self.is_web:
             return web.head(self.address, size)
@@ -129,23 +154,35 @@ class Location:
             partial.unlink(missing_ok=True)
 
     def remove(self) -> None:
-        if self.is_local and self.path.is_dir():
+        """A file or a whole folder. Of a link, only the link."""
+        if not self.is_local:
+            self.remove_objects(self.fs.find(self.address))
+        elif self.path.is_dir() and not self.is_link:
             shutil.rmtree(self.path)
-        elif self.exists():
-            self.fs.rm(self.address, recursive=True)
+        else:
+            self.path.unlink(missing_ok=True)
+
+    def remove_objects(self, addresses: list[str]) -> None:
+        """Exactly these, in this place's object storage."""
+        if any(map(glob.has_magic, addresses)):
+            # The call that removes many at once would take brackets for a pattern.
+            with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
+                list(pool.map(self.fs.rm_file, addresses))
+        elif addresses:
+            self.fs.rm(addresses)
 
     def fingerprint(self) -> str:
         """Changes when the content does. Large files and stores go by sizes and times."""
         with self.access():
             if self.is_local and self.path.is_file():
-                if self.path.stat().st_size <= _HASHED_BYTES:
+                if self.path.stat().st_size <= HASHED_BYTES:
                     with self.path.open("rb") as file:
                         return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
                 listing = [self.fs.info(self.address)]
             elif self.is_web and is_zarr(self):
                 return web.store_fingerprint(self.address)
             elif self.is_web:
-                return web.fingerprint(self.address, _HASHED_BYTES)
+                return web.fingerprint(self.address, HASHED_BYTES)
             else:
                 listing = [
                     info for _, info in sorted(self.fs.find(self.address, detail=True).items())
@@ -191,6 +228,8 @@ class Location:
             advice = nearest(self.name, (file.name for file in self.path.parent.iterdir()))
             if advice.startswith("Did"):
                 return advice
+        if not self.is_local and self.suffix == ".zarr":
+            return f"Check the address. {BEING_REPLACED}"
         return "Check the path; in a job file it is relative to that file."
 
 

@@ -1,39 +1,35 @@
 """One writer at a time for an output."""
 
-import json
-import os
-import socket
-import threading
-import time
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import filelock
-import psutil
 
 from hydrodask.core.errors import HydrodaskError
+from hydrodask.io.storage.lease import leased
 from hydrodask.io.storage.locations import Location
 
-_LEASE_SECONDS = 120
+Confirm = Callable[[], None]
+"""Raises if the lock is no longer held. Call it before each step that another run would mind."""
+
+
+def always_held() -> None:
+    """A lock on a disk is held as long as its process lives."""
 
 
 @contextmanager
-def exclusive(lock: Location, what: Location) -> Iterator[None]:
+def exclusive(lock: Location, what: Location) -> Iterator[Confirm]:
     """A folder that holds nothing but the lock at the end goes with it."""
     refusal = HydrodaskError(
         f"Another run is writing to {what}. Wait for it to end, or choose another output."
     )
-    with (_locked if lock.is_local else _leased)(lock, refusal):
-        yield
-
-
-def clear_beside(lock: Location, keep: Collection[str] = ()) -> None:
-    """Empty the folder of a held lock. What cannot be removed is left for the next run."""
-    for place in lock.parent.children():
-        if place.name not in (*keep, lock.name):
-            with suppress(OSError):
-                place.remove()
+    if lock.is_local:
+        with _locked(lock, refusal):
+            yield always_held
+    else:
+        with leased(lock, what, refusal) as confirm:
+            yield confirm
 
 
 @contextmanager
@@ -65,40 +61,3 @@ def _remove_if_alone(lock: Path) -> bool:
     except OSError as error:
         return not isinstance(error, PermissionError)
     return True
-
-
-@contextmanager
-def _leased(lock: Location, refusal: Exception) -> Iterator[None]:
-    """Object storage has no locks, so the holder keeps renewing a note that says who it is."""
-    if lock.exists() and _has_lapsed(json.loads(lock.read())):
-        lock.remove()
-    try:
-        lock.fs.pipe_file(lock.address, _note(), mode="create")
-    except FileExistsError:
-        raise refusal from None
-    released = threading.Event()
-
-    def renew() -> None:
-        while not released.wait(_LEASE_SECONDS / 4):
-            with suppress(OSError):
-                lock.write(_note())
-
-    renewing = threading.Thread(target=renew, daemon=True)
-    renewing.start()
-    try:
-        yield
-    finally:
-        released.set()
-        renewing.join()
-        with suppress(OSError, HydrodaskError):
-            lock.remove()
-
-
-def _note() -> bytes:
-    return json.dumps([socket.gethostname(), os.getpid(), time.time()]).encode()
-
-
-def _has_lapsed(note: tuple[str, int, float]) -> bool:
-    host, process, renewed = note
-    died = host == socket.gethostname() and not psutil.pid_exists(process)
-    return died or time.time() - renewed > _LEASE_SECONDS

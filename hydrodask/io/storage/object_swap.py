@@ -11,12 +11,20 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from itertools import groupby
+from pathlib import PurePosixPath
+from typing import Any
 
 from hydrodask.core.errors import HydrodaskError, RunError, listed, redacted
+from hydrodask.io.storage.copying import copy_store
+from hydrodask.io.storage.lease import LostClaim
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.publish import copy_store
+from hydrodask.io.storage.locks import Confirm
 
 _NOTE = "swap.json"
+
+
+def is_pending(incoming: Location) -> bool:
+    return (incoming / _NOTE).exists()
 
 
 @dataclass(frozen=True)
@@ -24,17 +32,15 @@ class ObjectSwap:
     """Moves what is in `incoming` up into the folder that holds it. The caller holds the lock."""
 
     incoming: Location
+    confirm: Confirm
 
-    @property
-    def is_pending(self) -> bool:
-        return (self.incoming / _NOTE).exists()
-
-    def publish(self, stale: Iterable[str], signposts: Mapping[str, tuple[str, str]]) -> None:
-        """`stale` names files that go with no successor.
+    def publish(self, going: Iterable[str], signposts: Mapping[str, tuple[str, str]]) -> None:
+        """`going` are the files and folders that the new output displaces.
 
         A signpost is a page that links to the output, with its text for during and after the swap.
         """
-        note = {"files": self.incoming.sizes(), "stale": list(stale), "signposts": signposts}
+        note = {"files": self.incoming.sizes(), "going": list(going), "signposts": signposts}
+        self.confirm()
         (self.incoming / _NOTE).write(json.dumps(note))
         self.finish()
 
@@ -42,13 +48,17 @@ class ObjectSwap:
         """Carry out the note, however much of that was done before."""
         note, folder = json.loads((self.incoming / _NOTE).read()), self.incoming.parent
         self._require_whole(note["files"])
+        self.confirm()
         try:
             for name, (during, _) in note["signposts"].items():
                 (folder / name).write(during)
-            self._replace(list(note["files"]), note["stale"])
+            self._replace(list(note["files"]), _going(note))
+            self.confirm()
             for name, (_, after) in note["signposts"].items():
                 (folder / name).write(after)
-            _remove(self.incoming, [_NOTE])
+            self._remove(self.incoming, [_NOTE])
+        except LostClaim:
+            raise
         except Exception as error:
             # Each storage library has its own exceptions, with no common base.
             reason = redacted(str(error) or type(error).__name__).rstrip(".")
@@ -57,8 +67,8 @@ class ObjectSwap:
                 f"{self.incoming}. Run again to put it in place."
             ) from None
         # The output is in place, so a leftover can wait for the next run.
-        with suppress(OSError):
-            _remove(self.incoming, note["files"])
+        with suppress(OSError, LostClaim):
+            self._remove(self.incoming, note["files"])
 
     def _require_whole(self, files: Mapping[str, int]) -> None:
         found = self.incoming.sizes()
@@ -68,27 +78,42 @@ class ObjectSwap:
                 f"{listed(lost, 3)}. Delete that folder, and write that output again."
             )
 
-    def _replace(self, files: list[str], stale: list[str]) -> None:
+    def _replace(self, files: list[str], going: set[str]) -> None:
         """The old files all go before a new one comes, so that the two are never side by side."""
         folder = self.incoming.parent
-        old = [
+        present = [
             f"{entry}/{name}" if name else entry
-            for entry in sorted({file.partition("/")[0] for file in (*files, *stale)})
+            for entry in sorted({path.partition("/")[0] for path in (*files, *going)})
             for name in (folder / entry).sizes()
         ]
+        displaced = going | set(files)
+        old = [file for file in present if displaced & _with_folders(file)]
         # A lone file is replaced in one step.
         if len({*old, *files}) > 1:
-            _remove(folder, old)
+            self._remove(folder, old)
         for batch in _in_order(files):
+            self.confirm()
             copy_store(self.incoming, folder, batch)
 
+    def _remove(self, folder: Location, files: Iterable[str]) -> None:
+        for batch in reversed(_in_order(files)):
+            self.confirm()
+            folder.remove_objects([(folder / name).address for name in batch])
+            # S3 answers a refused deletion of several objects with success.
+            if (folder / batch[0]).exists():
+                raise PermissionError(errno.EACCES, f"{folder / batch[0]} may not be deleted")
 
-def _remove(folder: Location, files: Iterable[str]) -> None:
-    for batch in reversed(_in_order(files)):
-        folder.fs.rm([(folder / name).address for name in batch])
-        # S3 answers a refused deletion of several objects with success.
-        if (folder / batch[0]).exists():
-            raise PermissionError(errno.EACCES, f"{folder / batch[0]} may not be deleted")
+
+def _going(note: Mapping[str, Any]) -> set[str]:
+    """An early release's note lists none. Its stores must go whole, or old chunks would stay."""
+    if "going" in note:
+        return set(note["going"])
+    paths = {path for file in note["files"] for path in _with_folders(file)}
+    return {path for path in paths if path.endswith(".zarr")} | set(note["stale"])
+
+
+def _with_folders(file: str) -> set[str]:
+    return {file, *map(str, PurePosixPath(file).parents)}
 
 
 def _in_order(files: Iterable[str]) -> list[list[str]]:

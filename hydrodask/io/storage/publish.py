@@ -1,24 +1,42 @@
-"""Putting finished output in the place of the old on a disk, so that one is always whole."""
+"""Putting finished output in the place of the old on a disk, so that one is always whole.
 
-import os
-import shutil
+A folder is swapped by two renames. The old one is then taken apart: what a note lists is removed,
+and the rest, which is the user's, goes back to where it was.
+"""
+
+import json
+from collections.abc import Sequence
 from contextlib import suppress
 
+from hydrodask.core.errors import RunError, warn
+from hydrodask.io.storage.copying import copy_whole
 from hydrodask.io.storage.locations import Location
+from hydrodask.io.storage.replacement import places_to_keep
 from hydrodask.io.storage.windows import move
 
 _PREVIOUS = ".previous"
+_NOTE = ".going"
 
 
-def publish(staged: Location, final: Location) -> None:
+def publish(staged: Location, final: Location, going: Sequence[str]) -> None:
+    """`going` are the paths, from the folder that holds `final`, that the new output displaces."""
     final.path.parent.mkdir(parents=True, exist_ok=True)
-    if not final.path.is_dir():
+    if not (staged.is_folder() and final.is_folder()):
+        # A file takes a file's place in one step.
+        if final.name in going and (staged.is_folder() or final.is_folder()):
+            final.remove()
         move(staged.path, final.path)
         return
-    previous = _previous(final)
-    previous.remove()
+    if _beside(final, _PREVIOUS).path.exists():
+        raise RunError(
+            f"{_beside(final, _PREVIOUS)} is left from an earlier run, and is in use or protected. "
+            "Close what is open in it, and run again to resume. Earlier output is untouched."
+        )
+    prefix = f"{final.name}/"
+    inside = [path.removeprefix(prefix) for path in going if path.startswith(prefix)]
+    _beside(final, _NOTE).write(json.dumps(inside))
     try:
-        move(final.path, previous.path)
+        move(final.path, _beside(final, _PREVIOUS).path)
         move(staged.path, final.path)
     finally:
         recover(final)
@@ -31,36 +49,68 @@ def cut_short(folder: Location) -> list[Location]:
 
 
 def recover(final: Location) -> None:
-    """Finish or undo a swap that was cut short between its two renames."""
-    previous = _previous(final)
-    if previous.path.is_dir():
-        if final.path.exists():
-            # The new output is whole, so a leftover that is in use can wait for the next run.
-            with suppress(PermissionError):
-                previous.remove()
-        else:
-            move(previous.path, final.path)
+    """Finish or undo a swap, however far it came."""
+    previous = _beside(final, _PREVIOUS)
+    if previous.path.exists() and not final.path.exists():
+        move(previous.path, final.path)
+    elif previous.path.exists():
+        try:
+            _take_apart(previous, final)
+        except PermissionError:
+            warn(
+                f"{previous} holds earlier output, and any files of your own that were in {final}. "
+                "Some of it is in use or protected, so the next run will sort it out."
+            )
+            return
+    _beside(final, _NOTE).remove()
 
 
-def copy_store(source: Location, target: Location, names: list[str] | None = None) -> None:
-    """All its files, or those named. Local copies share their chunks, where the disk allows."""
-    names = list(source.sizes()) if names is None else names
-    if target.is_local:
-        old, new = source.path, target.path
-        for folder in {name.rpartition("/")[0] for name in names}:
-            (new / folder).mkdir(parents=True, exist_ok=True)
-        for name in names:
-            _link(str(old / name), str(new / name))
-    elif names:
-        source.fs.copy([(source / n).address for n in names], [(target / n).address for n in names])
+def _take_apart(previous: Location, final: Location) -> None:
+    going = _read_note(final) if previous.is_folder() else None
+    if going is not None:
+        with suppress(PermissionError):
+            for path in going:
+                _remove_with_empty_folders(previous / path, previous)
+            _move_back(previous, final)
+    # What is left is protected, or has lost its name to new output. Or there is no note, as after
+    # a crash of an early release.
+    if previous.path.exists():
+        (kept,) = places_to_keep(final.parent, [final.name])
+        kept.path.parent.mkdir(parents=True, exist_ok=True)
+        move(previous.path, kept.path)
+        warn(f"What was left of the earlier {final} is kept in {kept}.")
 
 
-def _previous(final: Location) -> Location:
-    return final.parent / f".{final.name}{_PREVIOUS}"
+def _read_note(final: Location) -> list[str] | None:
+    with suppress(FileNotFoundError, ValueError):
+        return list(json.loads(_beside(final, _NOTE).path.read_bytes()))
+    return None
 
 
-def _link(source: str, target: str) -> None:
-    try:
-        os.link(source, target)
-    except OSError:
-        shutil.copy2(source, target)
+def _remove_with_empty_folders(place: Location, root: Location) -> None:
+    place.remove()
+    with suppress(OSError):
+        for folder in place.path.parents:
+            if folder == root.path:
+                break
+            folder.rmdir()
+
+
+def _move_back(old: Location, new: Location) -> None:
+    for name in sorted(entry.name for entry in old.path.iterdir()):
+        source = old / name
+        target = new / name
+        if source.is_folder() and target.is_folder():
+            _move_back(source, target)
+        elif not (target.exists() or target.is_link):
+            try:
+                source.path.rename(target.path)
+            except PermissionError:
+                # A read-only folder cannot be moved into another.
+                copy_whole(source, target)
+    if not any(old.path.iterdir()):
+        old.path.rmdir()
+
+
+def _beside(final: Location, ending: str) -> Location:
+    return final.parent / f".{final.name}{ending}"

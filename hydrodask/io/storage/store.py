@@ -24,9 +24,11 @@ from hydrodask.core.blocks import BLOCK_BYTES, tile_shape
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.sites import Sites
 from hydrodask.core.version import FORMAT_KEY, require_known_format
+from hydrodask.io.storage.chunk_list import write_chunk_list
 from hydrodask.io.storage.conventions import described, without_crs_and_bounds
+from hydrodask.io.storage.copying import copy_store
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.publish import copy_store
+from hydrodask.io.storage.zarr_access import for_reading, for_writing
 
 COMPLETE_KEY = "hydrodask_complete"
 TILE_SITES = 3600
@@ -86,7 +88,7 @@ def _write_changes(
     files = [file for file in source.sizes() if re.fullmatch(r"c(/\d+)+", file)]
     copy_store(source, target, [file for file in files if int(file.split("/")[1]) not in changed])
     if spans := [slice(row * chunks[0], (row + 1) * chunks[0]) for row in changed]:
-        stored: Any = zarr.open_array(target.address, mode="r+", zarr_format=3)
+        stored: Any = zarr.open_array(for_writing(target), mode="r+", zarr_format=3)
         parts = [array.data[span].rechunk(chunks) for span in spans]
         regions = [(span,) for span in spans]
         compute(da.store(parts, [stored] * len(parts), False, regions, compute=False))
@@ -119,10 +121,11 @@ def create_store(
 ) -> Delayed:
     """Write the layout and what is in memory; return the delayed write of the rest."""
     dataset = described(dataset).assign_attrs({COMPLETE_KEY: False})
+    place.remove()
     with _quiet():
         return dataset.to_zarr(
-            place.address,
-            mode="w",
+            for_writing(place),
+            mode="w-",
             zarr_format=3,
             consolidated=False,
             encoding=_encoding(dataset, chunks),
@@ -133,7 +136,7 @@ def create_store(
 def write_layout(
     dataset: xr.Dataset, place: Location, chunks: Mapping[Any, tuple[int, ...]]
 ) -> None:
-    """As `create_store`, in an empty place, for lazy variables that `write_tile` will fill.
+    """As `create_store`, for lazy variables that `write_tile` will fill. Tiles in place stay.
 
     The files are made in memory and each is written once. On the place itself, Zarr would make
     five requests for each array, and xarray would build a graph that is never run.
@@ -182,20 +185,26 @@ def write_tile(
 
 
 def mark_complete(place: Location) -> None:
+    write_chunk_list(place)
     with _quiet():
         zarr.open_group(place.address, mode="r+", use_consolidated=False).attrs[COMPLETE_KEY] = True
         zarr.consolidate_metadata(place.address)
 
 
-def open_store(place: Location) -> xr.Dataset:
-    """Lazily, without Dask. Any Zarr store opens; one of ours must be complete."""
-    with place.access(), _quiet():
-        source: Any = place.address
-        if place.is_web:
-            # It brings in aiohttp, which is slow to import.
-            from hydrodask.io.storage.web_zarr import web_store
+def open_input_store(place: Location) -> xr.Dataset:
+    """Lazily, without Dask. Any Zarr store opens; one of ours must have all its chunks."""
+    with place.access():
+        return _open(for_reading(place), place)
 
-            source = web_store(place.address)
+
+def open_store(place: Location) -> xr.Dataset:
+    """The same, unchecked, for a store in the work folder that this run holds."""
+    with place.access():
+        return _open(place.address, place)
+
+
+def _open(source: Any, place: Location) -> xr.Dataset:
+    with _quiet():
         dataset: xr.Dataset = xr.open_zarr(source, chunks=None, decode_times=time_decoder())
     require_known_format(dataset.attrs, str(place))
     if dataset.attrs.get(COMPLETE_KEY) is False:

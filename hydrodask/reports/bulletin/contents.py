@@ -25,6 +25,10 @@ class Contents:
     land: tuple[shapely.Geometry, ...] = ()
     downloads: tuple[str, ...] = ()
     """The files beside the page that were asked for, such as its PDF."""
+    index_name: str = "index.html"
+    """Of the page over all the months."""
+    has_earlier_edition: bool = False
+    """Whether the page that a revision replaces is kept beside it."""
 
     @property
     def date_of_issue(self) -> datetime.date:

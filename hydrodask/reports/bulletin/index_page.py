@@ -12,6 +12,7 @@ from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.page import masthead
 from hydrodask.reports.render import render
 
+_TABLE = b'<div class="scroll months">'
 _FILES = {
     "bulletin.pdf": "pdf",
     "bulletin.docx": "docx",
@@ -19,6 +20,15 @@ _FILES = {
     "summary.csv": "summary",
     "basins.csv": "figures",
 }
+
+
+def index_name(output: Location) -> str:
+    """A page of the user's own keeps its name. Ours, of any release, has this table of months."""
+    page = output / "index.html"
+    if not (page.is_link or page.exists()):
+        return page.name
+    is_ours = page.fs.isfile(page.address) and not page.is_link and _TABLE in page.read()
+    return page.name if is_ours else "bulletins.html"
 
 
 def index_page(contents: Contents, folders: dict[str, Location]) -> str:
@@ -31,10 +41,12 @@ def index_page(contents: Contents, folders: dict[str, Location]) -> str:
         if not re.fullmatch(r"\d{4}-(0[1-9]|1[0-2])", _month(link)):
             continue
         try:
-            extents = _extents(contents, json.loads((folder / "run.json").read()))
+            run = json.loads((folder / "run.json").read())
+            extents = _extents(contents, run)
+            revision = run.get("revision", {}).get("number")
         except RunError:
             raise
-        except (HydrodaskError, ValueError, KeyError):
+        except (HydrodaskError, ValueError, KeyError, TypeError):
             continue
         files = {
             name: say(f"shortcuts.{key}")
@@ -42,7 +54,7 @@ def index_page(contents: Contents, folders: dict[str, Location]) -> str:
             if (folder / name).exists()
         }
         month = Window.single(int(to_steps(_month(link), "month")), "month")
-        months.append((link, say.window(month), extents, files))
+        months.append((link, say.window(month), revision, extents, files))
     return render("index.html", **masthead(contents), title=say("index.title"), months=months)
 
 

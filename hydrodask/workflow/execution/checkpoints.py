@@ -20,7 +20,6 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import mark_complete, write_layout, write_tile
 
 STORE = "store.zarr"
-_STARTED = "started"
 _SECONDS = "seconds of computing"
 
 
@@ -43,8 +42,8 @@ class Checkpoint:
         extras: Mapping[Any, xr.DataArray],
     ) -> tuple[xr.Dataset, dict[str, float]]:
         """The plan's sums, and figures for the run's record. The rest goes to `store`."""
-        if not (self.folder / _STARTED).exists():
-            self._start(plan, extras)
+        # Also when it resumes, since no mark vouches for the layout.
+        self._write_layout(plan, extras)
         sizes = self.folder.sizes()
         done = {block.number for block in plan.blocks if self.is_finished(block.number, sizes.get)}
         writer = _Writer(self.folder, tuple(each[0] for each in plan.chunks), self.adds_up)
@@ -69,8 +68,7 @@ class Checkpoint:
                 for place, name in enumerate(saved["names"])
             }
 
-    def _start(self, plan: BlockPlan, extras: Mapping[Any, xr.DataArray]) -> None:
-        self.folder.remove()
+    def _write_layout(self, plan: BlockPlan, extras: Mapping[Any, xr.DataArray]) -> None:
         blanks, chunks = {}, {}
         for name in plan.kept:
             own, dtype = plan.empty_site[name].shape[1:], plan.empty_site[name].dtype
@@ -79,7 +77,6 @@ class Checkpoint:
             chunks[name] = tuple(max(size, 1) for size in own) + tuple(c[0] for c in plan.chunks)
         if blanks:
             write_layout(plan.label(blanks).assign(extras), self.store, chunks)
-        (self.folder / _STARTED).write(b"")
 
     def is_finished(self, number: int, size_of: Callable[[str], int | None]) -> bool:
         """`size_of` gives the size of a file below the folder, or None if it is not there."""

@@ -14,7 +14,7 @@ from hydrodask.io.grids.array_files import holds_arrays
 from hydrodask.io.storage.locations import expand
 from hydrodask.io.weather import read_evaporation, read_temperature
 from hydrodask.workflow.inputs.extent import box_around
-from hydrodask.workflow.inputs.record import read_options
+from hydrodask.workflow.inputs.record import read_options, stations_table
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job, Temperature
 
@@ -32,7 +32,7 @@ def _read_spei(job: Job, log: RunLog, rain: SiteSeries) -> Spei | None:
             "(--evaporation). Give just one of the two."
         )
     files = expand(settings.files)
-    log.fingerprint(files)
+    log.fingerprint(files + stations_table(settings))
     options = read_options(settings, rain.axis.period)
     if (box := box_around(rain.sites)) and not options.box and holds_arrays(files[0]):
         wider = np.add(box, _WEATHER_MARGIN * np.array([-1, -1, 1, 1]))

@@ -8,7 +8,7 @@ from hydrodask.analysis.basins.layers import AreaLayers
 from hydrodask.analysis.basins.rivers import Rivers
 from hydrodask.analysis.indices.protocol import DroughtIndex
 from hydrodask.analysis.predictors.collection import Predictors
-from hydrodask.workflow.delivery import Destination
+from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.inputs.drought_indices import read_drought_indices
 from hydrodask.workflow.inputs.layers import read_map_land, read_polygons, weigh_layers
 from hydrodask.workflow.inputs.predictors import read_predictors

@@ -5,13 +5,17 @@ from functools import partial
 
 import xarray as xr
 
-from hydrodask.analysis.outlook.earlier_issues import forecast_of_today, previous_issue
+from hydrodask.analysis.outlook.earlier_issues import (
+    forecast_of_today,
+    previous_issue,
+    replaced_edition,
+)
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, warn
 from hydrodask.core.periods import TimeAxis, label
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.store import open_store
-from hydrodask.workflow.delivery import RECORD
+from hydrodask.io.storage.store import open_input_store
+from hydrodask.workflow.products import RECORD
 
 
 def read_previous(output: Location, record: TimeAxis, keys: Iterable[str]) -> dict[str, xr.Dataset]:
@@ -36,6 +40,17 @@ def read_forecast_of_today(
     return _read_layers(folder, keys, partial(forecast_of_today, record=record, lead=lead), report)
 
 
+def read_replaced_edition(
+    folder: Location, record: TimeAxis, keys: Iterable[str]
+) -> dict[str, xr.Dataset]:
+    """Likewise of the bulletin for the same month, which this one is about to replace."""
+
+    def report(error: HydrodaskError) -> None:
+        warn(f"The page does not say what this revision changes: {error}")
+
+    return _read_layers(folder, keys, partial(replaced_edition, record=record), report)
+
+
 def _read_layers(
     folder: Location,
     keys: Iterable[str],
@@ -46,10 +61,17 @@ def _read_layers(
     layers = {}
     for key in keys:
         store = folder / f"{key}.zarr"
-        if (folder / RECORD).exists() and store.exists():
-            try:
-                with folder.access():
-                    layers[key] = keep(open_store(store))
-            except HydrodaskError as error:
-                report(error)
+        # A bulletin that had this layer has its table too, unless the whole month is gone.
+        if not (store.exists() or (folder / f"{key}.csv").exists()):
+            continue
+        try:
+            for place in (folder / RECORD, store):
+                if not place.exists():
+                    raise HydrodaskError(
+                        f"{place} is missing. Copy it back, or make that month's bulletin again."
+                    )
+            with folder.access():
+                layers[key] = keep(open_input_store(store))
+        except HydrodaskError as error:
+            report(error)
     return layers

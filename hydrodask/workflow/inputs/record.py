@@ -58,8 +58,13 @@ def read_stored_record(job: Job, place: Location) -> StoredRecord | None:
         raise HydrodaskError(f"Only a store can be appended to, and {place} does not end in .zarr.")
     if not place.exists():
         return None
-    options = ReadOptions(variable=job.data.variable, impossible="keep")
-    return StoredRecord(place, SiteSeries.of(read_locations([place], options, Findings())))
+    return StoredRecord(place, read_record(place, job.data.variable))
+
+
+def read_record(place: Location, variable: str) -> SiteSeries:
+    """What an earlier ingest wrote, as it is."""
+    options = ReadOptions.model_validate({"variable": variable, "impossible": "keep"})
+    return SiteSeries.of(read_locations([place], options, Findings()))
 
 
 def read_data(
@@ -83,8 +88,7 @@ def read_data(
             options = options.model_copy(update={"box": region})
             own = read_own_period(files, options, findings)
         series = SiteSeries.of(as_asked(own, options))
-        stations = expand([data.stations]) if data.stations else []
-        fingerprints = log.fingerprint(files + stations)
+        fingerprints = log.fingerprint(files + stations_table(data))
         if job.job == "ingest":
             attrs = reading.remembered(memory, options).attrs
             series = replace(series, data=series.data.assign_attrs(attrs))
@@ -100,6 +104,10 @@ def read_data(
 def read_options(table: ReadOptions, period: Period | None) -> ReadOptions:
     values = table.model_dump(include=set(ReadOptions.model_fields))
     return ReadOptions.model_validate(values | {"period": period})
+
+
+def stations_table(options: ReadOptions) -> list[Location]:
+    return expand([options.stations]) if options.stations else []
 
 
 def _data_options(job: Job, stored: StoredRecord | None) -> ReadOptions:

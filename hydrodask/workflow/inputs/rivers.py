@@ -15,7 +15,7 @@ from hydrodask.io.read import as_asked, read_own_period
 from hydrodask.io.storage.locations import expand
 from hydrodask.io.units import ASSUMED_FLOW
 from hydrodask.workflow.inputs.models import read_model
-from hydrodask.workflow.inputs.record import read_options
+from hydrodask.workflow.inputs.record import read_options, stations_table
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
 
@@ -27,7 +27,7 @@ def read_rivers(job: Job, log: RunLog, rain: SiteSeries, layers: AreaLayers) -> 
     if rain.variable != "rain":
         raise HydrodaskError("With [flow], [data] must be the rain. Remove its 'variable'.")
     files = expand(settings.files)
-    log.fingerprint(files)
+    log.fingerprint(files + stations_table(settings))
     findings = Findings()
     options = read_options(settings, rain.axis.period)
     own = read_own_period(files, options, findings)

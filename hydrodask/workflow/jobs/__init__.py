@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 
-from hydrodask.workflow.delivery import Products
 from hydrodask.workflow.inputs.drought_indices import READERS
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.jobs.bulletin import bulletin_job
@@ -14,6 +13,7 @@ from hydrodask.workflow.jobs.record_length import record_length_job
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.screen import screen_job
 from hydrodask.workflow.jobs.spi import index_job, spi_job
+from hydrodask.workflow.products import Products
 
 JOBS: dict[str, Callable[[Run, JobInputs], Products]] = {
     "bulletin": bulletin_job,

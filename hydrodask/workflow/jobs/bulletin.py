@@ -10,26 +10,29 @@ from hydrodask.analysis.outlook.figures import headline_lead
 from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
 from hydrodask.analysis.outlook.make import make_outlook
 from hydrodask.analysis.outlook.result import Outlook
+from hydrodask.analysis.outlook.revision import Revision
 from hydrodask.analysis.predictors.collection import lags_by_kind
 from hydrodask.core.caveats import Caveat
-from hydrodask.core.errors import HydrodaskError, listed, redacted
+from hydrodask.core.errors import HydrodaskError, listed, redacted, warn
 from hydrodask.core.status import count_statuses
 from hydrodask.io.grids.geotiff import require_rasterio
 from hydrodask.io.logo import read_logo
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.reports.bulletin.contents import Contents
-from hydrodask.reports.bulletin.index_page import index_page
+from hydrodask.reports.bulletin.index_page import index_name, index_page
 from hydrodask.reports.bulletin.office.raster import logo_png, require_office
+from hydrodask.reports.bulletin.sections.revision import edition_folder
 from hydrodask.reports.pdf import browser
-from hydrodask.workflow.delivery import Products
 from hydrodask.workflow.inputs.credits import source_names
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.inputs.previous import read_forecast_of_today, read_previous
 from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
+from hydrodask.workflow.jobs.editions import Edition
 from hydrodask.workflow.jobs.forecast import fit_products, forecast_model
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import known_rain
+from hydrodask.workflow.products import IndexPage, Products
 
 # The folders of a URL or of an absolute path, up to the last separator.
 _FOLDERS = re.compile(r"(?<![^\s('\"])(\w+://|[A-Za-z]:\\|/)[^\s'\"]*[/\\]")
@@ -39,34 +42,91 @@ def bulletin_job(run: Run, inputs: JobInputs) -> Products:
     job = run.job
     _refuse_before_any_work(run, inputs)
     options = _outlook_options(run, inputs)
-    logo = read_logo(expand([job.bulletin.logo])[0]) if job.bulletin.logo else ""
-    if logo and job.bulletin.docx:
-        logo_png(logo)  # A damaged logo is refused now, and not after the forecast.
+    logo = _read_logo(run)
     outlook = make_outlook(_outlook_inputs(run, inputs), options, run.executor)
-    districts_label = job.districts.label if job.districts else ""
-    forms = {"pdf": job.bulletin.pdf, "docx": job.bulletin.docx, "xlsx": job.bulletin.xlsx}
-    downloads = tuple(f"bulletin.{form}" for form, wanted in forms.items() if wanted)
-    contents = Contents(
-        outlook, job.bulletin, job.name, logo, districts_label, inputs.land, downloads
-    )
-
     products = _stores_and_summary(run, outlook)
+    contents = _contents(run, inputs, outlook, logo)
     writer = BulletinWriter(contents, job.bulletin, run.destination.work / "files", run.executor)
-    with run.log.timed("bulletin"):
-        products.files = writer.pages() | products.files
     with run.log.timed("tables"):
         products.files |= writer.tables()
-    if job.bulletin.pdf:
+
+    # The tables show whether this is a revision, which the page must then say.
+    edition = Edition.find(run.destination.output / run.log.facts["as_of"])
+    is_revised = edition is not None and edition.has_other_numbers(products.files)
+    if edition is not None:
+        contents = _after_edition(contents, edition, is_revised)
+    _write_pages(run, replace(writer, contents=contents), products)
+    if edition is not None and is_revised:
+        edition.keep_in(products)
+    elif edition is not None:
+        edition.spare_documents(products, job.bulletin)
+
+    products.index = IndexPage(contents.index_name, partial(index_page, contents))
+    run.log.facts["issued"] = contents.date_of_issue.isoformat()
+    if contents.outlook.revision:
+        run.log.facts["revision"] = contents.outlook.revision.model_dump(mode="json")
+    return products
+
+
+def _read_logo(run: Run) -> str:
+    settings = run.job.bulletin
+    if not settings.logo:
+        return ""
+    places = expand([settings.logo])
+    run.log.inputs += places
+    logo = read_logo(places[0])
+    if settings.docx:
+        logo_png(logo)  # A damaged logo is refused now, and not after the forecast.
+    return logo
+
+
+def _contents(run: Run, inputs: JobInputs, outlook: Outlook, logo: str) -> Contents:
+    job = run.job
+    output = run.destination.output
+    forms = {"pdf": job.bulletin.pdf, "docx": job.bulletin.docx, "xlsx": job.bulletin.xlsx}
+    index = index_name(output)
+    if index != "index.html":
+        warn(f"{output / 'index.html'} is your own, so the months are listed in {output / index}.")
+    return Contents(
+        outlook,
+        job.bulletin,
+        name=job.name,
+        logo=logo,
+        districts_label=job.districts.label if job.districts else "",
+        land=inputs.land,
+        downloads=tuple(f"bulletin.{form}" for form, wanted in forms.items() if wanted),
+        index_name=index,
+    )
+
+
+def _after_edition(contents: Contents, edition: Edition, is_revised: bool) -> Contents:
+    """With the same numbers as that edition, it is still that revision."""
+    if is_revised:
+        revision: Revision | None = edition.next_revision(contents.outlook)
+        earlier = edition.folder
+    else:
+        revision = edition.revision
+        earlier = edition.folder / edition_folder(edition.number - 1)
+    return replace(
+        contents,
+        outlook=replace(contents.outlook, revision=revision),
+        has_earlier_edition=(earlier / "bulletin.html").exists(),
+    )
+
+
+def _write_pages(run: Run, writer: BulletinWriter, products: Products) -> None:
+    settings = run.job.bulletin
+    with run.log.timed("bulletin"):
+        products.files = writer.pages() | products.files
+    if settings.pdf:
         with run.log.timed("pdf"):
             products.files |= writer.pdf()
-    if job.bulletin.docx:
+    if settings.docx:
         with run.log.timed("docx"):
             products.files |= writer.docx()
-    if job.bulletin.images:
+    if settings.images:
         with run.log.timed("images"):
             products.folders["images"] = writer.images()
-    products.index = partial(index_page, contents)
-    return products
 
 
 def without_folders(text: str, places: Iterable[str]) -> str:

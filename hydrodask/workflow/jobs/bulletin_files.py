@@ -24,7 +24,7 @@ from hydrodask.reports.bulletin.tables import (
 )
 from hydrodask.reports.pdf import as_pdf
 from hydrodask.reports.tables import map_bands
-from hydrodask.workflow.delivery import Files
+from hydrodask.workflow.products import Files
 from hydrodask.workflow.settings import Bulletin
 
 _IMAGES_PER_TASK = 20

@@ -15,11 +15,11 @@ from hydrodask.io.storage.store import open_store
 from hydrodask.models.protocol import Model
 from hydrodask.reports.studies.model_sheet import model_sheet, model_table
 from hydrodask.reports.tables import inflow_table, outlook_table
-from hydrodask.workflow.delivery import TABLED_SITES, Products
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import known_rain
+from hydrodask.workflow.products import TABLED_SITES, Products
 
 _TABLED_MODELS = 200_000
 

@@ -18,11 +18,11 @@ from hydrodask.io.storage.store import open_store
 from hydrodask.models.marginal import YEARS_FOR_CLIMATE
 from hydrodask.reports.report import MOST_SITES
 from hydrodask.reports.studies.generation_report import generation_report
-from hydrodask.workflow.delivery import Files, Products
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import subject
+from hydrodask.workflow.products import Files, Products
 
 _PAIRED_VALUES = 120_000
 _TABLED_SITES = 20_000

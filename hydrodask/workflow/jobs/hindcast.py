@@ -31,11 +31,11 @@ from hydrodask.io.storage.store import open_store
 from hydrodask.models.protocol import Model
 from hydrodask.reports.studies.hindcast_report import SiteSkill, hindcast_report
 from hydrodask.stats.scores import SCORES
-from hydrodask.workflow.delivery import TABLED_SITES, Files, Products
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import known_record
+from hydrodask.workflow.products import TABLED_SITES, Files, Products
 
 # Pooled scores are worked out in this process, from evenly spread sites that fit in this much.
 _POOLED_BYTES = 120e6

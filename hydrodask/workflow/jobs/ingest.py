@@ -16,11 +16,12 @@ from hydrodask.io.appending.memory import KEY
 from hydrodask.io.appending.scale import out_of_line
 from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.storage.store import Earlier, open_store
-from hydrodask.workflow.delivery import Products
 from hydrodask.workflow.inputs.job_inputs import JobInputs
+from hydrodask.workflow.jobs.record_loss import loss_on_append, loss_on_replacing
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import DATA_STEP, staged
 from hydrodask.workflow.jobs.understood import understood
+from hydrodask.workflow.products import Products
 
 _SHOWN_REVISIONS = 10
 _TABLED_REVISIONS = 2_000_000
@@ -42,11 +43,16 @@ def ingest_job(run: Run, inputs: JobInputs) -> Products:
         changes, revisions = _changes(run, joined, series, added, revised)
         summary += changes
         files = {"revisions.csv": csv_text(revisions)} if len(revisions) else {}
+        loss = loss_on_append(stored.place, series.variable)
+    else:
+        loss = loss_on_replacing(run, run.destination.record_store(series.variable), series)
     return Products(
         {series.variable: store},
         lambda: _table(open_store(store)),
         files=dict(files),
         sometimes=("revisions.csv",),
+        is_record=True,
+        record_loss=loss,
         summary=summary,
     )
 

@@ -5,11 +5,11 @@ import numpy as np
 from hydrodask.analysis.records.record_length import CURVES_STEP, studied
 from hydrodask.core.status import count_statuses
 from hydrodask.reports.studies.record_length_report import CAVEAT, length_report, length_table
-from hydrodask.workflow.delivery import Products
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import subject
+from hydrodask.workflow.products import Products
 
 _SHOWN_SITES = 10
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from hydrodask.workflow.delivery import Destination
+from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.execution.executor import JobExecutor
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job

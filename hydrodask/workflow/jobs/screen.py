@@ -9,10 +9,10 @@ from hydrodask.reports.studies.screen_report import (
     screen_table,
     variance_table,
 )
-from hydrodask.workflow.delivery import Files, Products
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import known_record
+from hydrodask.workflow.products import Files, Products
 
 _SHOWN_SITES = 10
 

@@ -13,10 +13,10 @@ from hydrodask.core.sites import SiteSeries
 from hydrodask.core.status import count_statuses
 from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.storage.store import open_store
-from hydrodask.workflow.delivery import TABLED_SITES, Products
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import known_record, subject
+from hydrodask.workflow.products import TABLED_SITES, Products
 
 
 def spi_job(run: Run, inputs: JobInputs) -> Products:

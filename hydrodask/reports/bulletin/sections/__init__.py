@@ -17,12 +17,14 @@ from hydrodask.reports.bulletin.sections.inflow import RiverFlow
 from hydrodask.reports.bulletin.sections.low_flow import LowFlowHeadline
 from hydrodask.reports.bulletin.sections.map_explorer import MapExplorer
 from hydrodask.reports.bulletin.sections.notes import Notes
+from hydrodask.reports.bulletin.sections.revision import RevisionNotice
 from hydrodask.reports.bulletin.sections.shortcuts import Shortcuts
 from hydrodask.reports.bulletin.sections.summary import Summary
 from hydrodask.reports.bulletin.sections.trigger import TriggerForAction
 
 SECTIONS: tuple[type[Section], ...] = (
     Shortcuts,
+    RevisionNotice,
     Answers,
     CaveatBanner,
     HeadlineMaps,

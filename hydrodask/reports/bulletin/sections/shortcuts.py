@@ -17,7 +17,7 @@ class Shortcuts(Section):
             before = self.first.window(1, -1)
             folder = label(before.last, before.period)
             links[f"../{folder}/bulletin.html"] = self.say("shortcuts.previous")
-        links["../index.html"] = self.say("shortcuts.index")
+        links[f"../{self.contents.index_name}"] = self.say("shortcuts.index")
         links["summary.csv"] = self.say("shortcuts.summary")
         links[f"{self.first.key}.csv"] = self.say("shortcuts.figures")
         for file in self.contents.downloads:

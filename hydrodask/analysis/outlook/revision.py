@@ -1,0 +1,74 @@
+"""How a bulletin differs from the edition of the same month that it replaces."""
+
+import datetime
+
+import numpy as np
+import xarray as xr
+from pydantic import BaseModel
+
+from hydrodask.analysis.indices.spi_fit import DROUGHT
+from hydrodask.analysis.outlook.changes import standing_then
+from hydrodask.analysis.outlook.figures import AreaFigures
+from hydrodask.analysis.outlook.standing import ABSENT
+from hydrodask.analysis.verification.alerts import NO_DATA, WATCH
+from hydrodask.core.arrays import Array, filled
+
+
+class LayerRevision(BaseModel):
+    """What changed in the figures that a bulletin leads with."""
+
+    areas: dict[str, list[str]]
+    """The ids of the areas with each kind of change, such as `alert_higher`."""
+    spi_moved: float
+    """The largest change in an area's observed SPI."""
+    chance_moved: float
+    """The largest change in an area's chance of drought, over the windows of the alert."""
+
+
+class Revision(BaseModel):
+    """It is kept in run.json, so that a rerun with the same numbers tells the same."""
+
+    number: int
+    """From 1. The first edition is 0."""
+    replaces: datetime.date | None
+    """When the edition before it was issued, if that is known."""
+    layers: dict[str, LayerRevision]
+    """Of those that could be compared."""
+
+
+def compare_editions(layer: AreaFigures, edition: xr.Dataset) -> LayerRevision | None:
+    """`edition` comes from `replaced_edition`. None if it has none of these areas at this scale."""
+    ids = np.array(layer.areas.ids)
+    level_then = standing_then(layer, edition)
+    in_both = level_then != ABSENT
+    if layer.scale not in edition["scale"] or not in_both.any():
+        return None
+    then = edition.sel(scale=layer.scale).reindex(basin=ids, lead=layer.alert_leads)
+    spi_then = then["spi"].values
+    chance_then = then["p_drought"].transpose("basin", "lead").values
+    chance_now = layer.arrays["p_drought"][:, layer.alert_leads]
+
+    # Below a watch there is no alert, whatever the reason.
+    rise = np.maximum(layer.standing, WATCH - 1) - np.maximum(level_then, WATCH - 1)
+    has_data = layer.standing != NO_DATA
+    was_in_drought = spi_then <= DROUGHT
+    has_spi = np.isfinite(layer.spi_now)
+    kinds = {
+        "alert_higher": in_both & (rise > 0),
+        "alert_lower": in_both & (rise < 0) & (layer.standing >= WATCH),
+        "alert_withdrawn": in_both & (rise < 0) & (layer.standing < WATCH) & has_data,
+        "now_in_drought": in_both & layer.in_drought & ~was_in_drought,
+        "not_in_drought": was_in_drought & has_spi & ~layer.in_drought,
+        "data_lost": np.isfinite(spi_then) & ~has_spi,
+        "data_gained": in_both & ~np.isfinite(spi_then) & has_spi,
+        "added": ~in_both,
+    }
+    return LayerRevision(
+        areas={kind: ids[chosen].tolist() for kind, chosen in kinds.items() if chosen.any()},
+        spi_moved=_largest_change(layer.spi_now, spi_then),
+        chance_moved=_largest_change(chance_now, chance_then),
+    )
+
+
+def _largest_change(now: Array, then: Array) -> float:
+    return round(float(filled(np.abs(now - then)).max(initial=0)), 3)

@@ -1,0 +1,52 @@
+"""The list of its chunks that a store carries, by which a lost chunk is noticed.
+
+Zarr leaves out a chunk that holds nothing, such as the sea, and so reads any absent chunk as
+missing values. The list is an empty group's attribute. The store's own zarr.json has a copy of
+that, and xarray neither shows it nor passes it on to stores that users derive from ours.
+"""
+
+import json
+import re
+from collections.abc import Mapping
+
+from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.io.storage.locations import Location
+
+GROUP = "hydrodask_chunks"
+_CHUNK = re.compile(r"[^/]+/c(/\d+)*")
+_ZSTANDARD = b"\x28\xb5\x2f\xfd"
+_BLOSC_HEADER_BYTES = 16
+
+
+def write_chunk_list(store: Location) -> None:
+    sizes = {file: size for file, size in store.sizes().items() if _CHUNK.fullmatch(file)}
+    group = {"zarr_format": 3, "node_type": "group", "attributes": {"sizes": sizes}}
+    (store / GROUP / "zarr.json").write(json.dumps(group))
+
+
+def listed_chunks(root_metadata: bytes) -> dict[str, int]:
+    """The size of each chunk, by its file. Other programs and early releases list none."""
+    nodes = (json.loads(root_metadata).get("consolidated_metadata") or {}).get("metadata", {})
+    return dict(nodes[GROUP]["attributes"]["sizes"]) if GROUP in nodes else {}
+
+
+def lost_chunks(store: Location, written: Mapping[str, int]) -> list[str]:
+    """Those that are absent or cut short. One that the user has rewritten whole is not lost."""
+    found = store.sizes() if written else {}
+    smaller = [file for file, size in written.items() if found.get(file, -1) < size]
+    return [file for file in smaller if file not in found or _is_cut(store / file, found[file])]
+
+
+def damage(store: Location, lost: list[str]) -> HydrodaskError:
+    return HydrodaskError(
+        f"{store} is damaged: it has lost all or part of {listed(lost, 3)}, as after a copy that "
+        "did not finish. Copy it again from the original, or make it again from its sources."
+    )
+
+
+def _is_cut(chunk: Location, size: int) -> bool:
+    header = chunk.head(_BLOSC_HEADER_BYTES)
+    if header.startswith(_ZSTANDARD):
+        return False  # Text is packed so, and its decoder notices a cut by itself.
+    whole_size = int.from_bytes(header[-4:], "little")
+    return size < max(whole_size, _BLOSC_HEADER_BYTES)

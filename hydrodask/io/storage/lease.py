@@ -1,0 +1,159 @@
+"""A claim on an output in object storage, which has no locks.
+
+The holder keeps renewing a note that says who it is. Each write names the version of the note
+that it replaces, so of two runs that try at once, only one succeeds.
+"""
+
+import errno
+import json
+import os
+import socket
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+
+import psutil
+
+from hydrodask.core.errors import RunError
+from hydrodask.io.storage.locations import Location
+from hydrodask.io.storage.transfer_faults import causes
+
+LEASE_SECONDS = 120
+_RENEWALS_PER_LEASE = 8
+# S3 asks for another try when two requests for one key overlap.
+_TRIES = 3
+# The requests overlapped, or the note is not the version that was named.
+_CONFLICTS = (409, 412)
+
+
+class LostClaim(RunError):
+    """Another run has taken the output over."""
+
+
+@contextmanager
+def leased(place: Location, output: Location, refusal: Exception) -> Iterator[Callable[[], None]]:
+    """Hold the note at `place`. It yields a function that raises if another run has taken it."""
+    lease = _Lease(place, output)
+    if not lease.take():
+        raise refusal
+    released = threading.Event()
+
+    def keep_renewing() -> None:
+        while not released.wait(LEASE_SECONDS / _RENEWALS_PER_LEASE):
+            # Storage libraries share no base exception, and the next try may get through.
+            with suppress(Exception):
+                lease.renew()
+
+    renewing = threading.Thread(target=keep_renewing, daemon=True)
+    renewing.start()
+    try:
+        yield lease.renew
+    finally:
+        released.set()
+        renewing.join()
+        # A note that stays lapses by itself.
+        with suppress(Exception):
+            lease.release()
+
+
+@dataclass(frozen=True)
+class _Note:
+    content: bytes
+    etag: str | None
+    """S3's name for this version. Other services get no condition."""
+
+    @property
+    def has_lapsed(self) -> bool:
+        try:
+            host, process, renewed = json.loads(self.content)
+        except (ValueError, TypeError):
+            return True
+        died = host == socket.gethostname() and not psutil.pid_exists(process)
+        return died or time.time() - renewed > LEASE_SECONDS
+
+
+class _Lease:
+    def __init__(self, place: Location, output: Location) -> None:
+        self.place = place
+        self.output = output
+        # All that were sent, since one may have arrived although its answer was lost.
+        self.sent: set[bytes] = set()
+        self.turn = threading.Lock()
+
+    def take(self) -> bool:
+        for _ in range(_TRIES):
+            note = self._read()
+            if note and not (note.content in self.sent or note.has_lapsed):
+                return False
+            if self._write_over(note):
+                return True
+        return False
+
+    def renew(self) -> None:
+        with self.turn:
+            for _ in range(_TRIES):
+                if self._write_over(self._own_note()):
+                    return
+        raise self._lost()
+
+    def release(self) -> None:
+        # Not every service honours a condition on deleting. After a renewal, none is needed.
+        self.renew()
+        note = self._own_note()
+        fs = self.place.fs
+        if note.etag:
+            bucket, key, _ = fs.split_path(self.place.address)
+            try:
+                fs.call_s3("delete_object", Bucket=bucket, Key=key, IfMatch=note.etag)
+                return
+            except OSError as error:
+                if error.errno != errno.ENOSYS:
+                    raise
+        fs.rm_file(self.place.address)
+
+    def _own_note(self) -> _Note:
+        note = self._read()
+        if note is None or note.content not in self.sent:
+            raise self._lost()
+        return note
+
+    def _lost(self) -> LostClaim:
+        return LostClaim(
+            f"This run lost its claim on {self.output}, as happens when it stalls for "
+            f"{LEASE_SECONDS} s and another run takes over. It has stopped writing there. Run "
+            "again once the other has ended."
+        )
+
+    def _read(self) -> _Note | None:
+        """The tag comes first, so that a note that changes in between is never written over."""
+        try:
+            etag = self.place.fs.info(self.place.address).get("ETag")
+            return _Note(self.place.fs.cat_file(self.place.address), etag)
+        except FileNotFoundError:
+            return None
+
+    def _write_over(self, note: _Note | None) -> bool:
+        """False if what is there is no longer that note."""
+        content = json.dumps([socket.gethostname(), os.getpid(), time.time()]).encode()
+        self.sent.add(content)
+        if note is None:
+            condition = {"mode": "create"}
+        else:
+            condition = {"IfMatch": note.etag} if note.etag else {}
+        try:
+            self.place.fs.pipe_file(self.place.address, content, **condition)
+        except OSError as error:
+            was_removed = note is not None and isinstance(error, FileNotFoundError)
+            if was_removed or isinstance(error, FileExistsError) or _is_conflict(error):
+                return False
+            raise
+        return True
+
+
+def _is_conflict(error: OSError) -> bool:
+    """s3fs knows only one wording of one of these answers, so the HTTP status decides."""
+    answers = (getattr(cause, "response", None) or {} for cause in causes(error))
+    statuses = (answer.get("ResponseMetadata", {}).get("HTTPStatusCode") for answer in answers)
+    return any(status in _CONFLICTS for status in statuses)

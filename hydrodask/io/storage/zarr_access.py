@@ -1,0 +1,91 @@
+"""How Zarr reaches a place: to write there, or to read what another run may replace."""
+
+import asyncio
+from contextlib import suppress
+from typing import Self
+
+from zarr.abc.store import ByteRequest, Store
+from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
+from zarr.core.sync import sync
+from zarr.storage import FsspecStore, LocalStore, WrapperStore
+
+from hydrodask.core.errors import RunError
+from hydrodask.io.storage import chunk_list
+from hydrodask.io.storage.locations import Location
+
+
+def for_writing(place: Location) -> Store | str:
+    return place.address if place.is_local else _LiteralNames.from_url(place.address)
+
+
+def for_reading(place: Location) -> Store:
+    """It gives the store as it is now, and whole. If it cannot, it says why."""
+    store = _Guarded(_read_only(place), place, _version(place), frozenset())
+    root = sync(store.get("zarr.json", default_buffer_prototype()))
+    written = chunk_list.listed_chunks(root.to_bytes()) if root else {}
+    if place.is_web:
+        # A server lists no files, so a loss shows only when that chunk is asked for.
+        store.expected = frozenset(written)
+    elif lost := chunk_list.lost_chunks(place, written):
+        store.require_same_version()
+        raise chunk_list.damage(place, lost)
+    return store
+
+
+def _read_only(place: Location) -> Store:
+    if place.is_local:
+        return LocalStore(place.path, read_only=True)
+    if place.is_web:
+        # It brings in aiohttp, which is slow to import.
+        from hydrodask.io.storage.web_zarr import web_store
+
+        return web_store(place.address)
+    return FsspecStore.from_url(place.address, read_only=True)
+
+
+def _version(place: Location) -> object:
+    """Changes when hydrodask replaces the store, and not when a user adds a variable to it."""
+    if place.is_web:
+        return None
+    with suppress(FileNotFoundError):
+        info = place.fs.info((place / chunk_list.GROUP / "zarr.json").address)
+        return [info.get(key) for key in ("size", "mtime", "ETag", "LastModified")]
+    return (place / "zarr.json").exists() or (place / ".zgroup").exists()
+
+
+class _Guarded(WrapperStore[Store]):
+    def __init__(
+        self, store: Store, place: Location, version: object, expected: frozenset[str]
+    ) -> None:
+        super().__init__(store)
+        self.place = place
+        self.version = version
+        self.expected = expected
+
+    def _with_store(self, store: Store) -> Self:
+        return type(self)(store, self.place, self.version, self.expected)
+
+    async def get(
+        self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
+    ) -> Buffer | None:
+        content = await super().get(key, prototype, byte_range)
+        # Checked afterwards: if the store is still the same now, the content was that store's.
+        await asyncio.to_thread(self.require_same_version)
+        if content is None and key in self.expected:
+            raise chunk_list.damage(self.place, [key])
+        return content
+
+    def require_same_version(self) -> None:
+        if _version(self.place) != self.version:
+            raise RunError(
+                f"{self.place} was replaced while it was being read, as by an append. Nothing "
+                "has been made from a mix of the two. Run again to read it as it is now."
+            )
+
+
+class _LiteralNames(FsspecStore):
+    """Zarr deletes each empty chunk, by a call that takes brackets in its name for a pattern."""
+
+    async def delete(self, key: str) -> None:
+        with suppress(FileNotFoundError):
+            await self.fs._rm_file(f"{self.path}/{key}")

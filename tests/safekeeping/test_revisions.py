@@ -1,0 +1,106 @@
+"""A month's bulletin, made again. The rain is synthetic."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import pandas as pd
+
+from tests.support import contents
+
+MONTH = Path("out/2000-08")
+
+
+def text_of(page):
+    return " ".join(re.sub(r"<[^>]+>", " ", page.read_text()).split())
+
+
+def published(folder):
+    """Its own pages and tables."""
+    return {file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()}
+
+
+def observed_spi(folder):
+    table = pd.read_csv(folder / "basins.csv")
+    return table[table["lead"] == 0].set_index("basin")["spi"]
+
+
+def test_a_revision_and_then_no_change(cli, rain, job):
+    rain.loc["2000-06":"2000-08"] = 90
+    rain.to_csv("rain.csv")
+    job.write_text(job.read_text() + "issued = 2000-09-08")
+    cli("run", job)
+    first = published(MONTH)
+    assert "Revision" not in text_of(MONTH / "bulletin.html")
+    assert not pd.read_csv(MONTH / "summary.csv")["in_drought"].any()
+
+    (MONTH / "signed.pdf").write_text("mine")
+    rain.loc["2000-06":"2000-08", "s1"] = 5
+    rain.to_csv("rain.csv")
+    job.write_text(job.read_text().replace("09-08", "09-22"))
+    said = cli("run", job).err
+    assert "this is revision 1" in said
+    assert "before the revision: signed.pdf" in said
+    assert published(MONTH / "revision-0") == first
+    moved = (observed_spi(MONTH) - observed_spi(MONTH / "revision-0")).abs().max()
+    page = text_of(MONTH / "bulletin.html")
+    assert "Revision 1. This replaces the bulletin issued on 8 September 2000" in page
+    assert "The alert is new or higher in 1 of 3 gauges: s1." in page
+    assert "Drought is now found in 1 of 3 gauges, where it was not before: s1." in page
+    assert abs(float(re.search(r"has changed by up to (\d\.\d\d)", page)[1]) - moved) < 0.011
+    assert 'href="revision-0/bulletin.html"' in (MONTH / "bulletin.html").read_text()
+    assert "Revision 1" in text_of(Path("out/index.html"))
+
+    before = contents(Path("out"))
+    assert "revision" not in cli("run", job).err
+    after = contents(Path("out"))
+    assert after.keys() == before.keys()
+    changed = {name for name in after if after[name] != before[name]}
+    assert {name for name in changed if ".hydrodask" not in name} == {"2000-08/run.json"}
+
+    # Clearing an edition away does not free its number.
+    shutil.rmtree(MONTH / "revision-0")
+    second = published(MONTH)
+    rain.loc["2000-06":"2000-08", "s1"] = 90
+    rain.loc["2000-08", "s2"] = float("nan")
+    rain.to_csv("rain.csv")
+    cli("run", job)
+    assert json.loads((MONTH / "run.json").read_text())["revision"]["number"] == 2
+    assert published(MONTH / "revision-1") | {"signed.pdf": b"mine"} == second
+    page = text_of(MONTH / "bulletin.html")
+    assert "The alert is withdrawn in 1 of 3 gauges, though drought is not ruled out: s1." in page
+    assert "too few data for 1 of 3 gauges, which is no all-clear: s2." in page
+    assert not Path("out/hydrodask-kept").exists()
+
+
+def test_other_words_or_a_table_saved_again_make_no_revision(cli, job):
+    cli("run", job)
+    (MONTH / "summary.csv").write_text("saved again in a spreadsheet")
+    job.write_text(job.read_text() + 'language = "id"\nnote = "Hemat air."')
+    cli("run", job)
+    assert not list(MONTH.glob("revision*"))
+    (copy,) = Path("out/hydrodask-kept").glob("*/2000-08/*")
+    assert copy.read_text() == "saved again in a spreadsheet"
+
+
+def test_an_edited_document_stays_until_the_numbers_change(cli, rain, job):
+    job.write_text(job.read_text() + "docx = true")
+    cli("run", job)
+    (MONTH / "bulletin.docx").write_text("edited")
+    assert "so it stays" in cli("run", job).err
+    assert (MONTH / "bulletin.docx").read_text() == "edited"
+    (rain * 0.9 + 20).to_csv("rain.csv")
+    cli("run", job)
+    assert (MONTH / "revision-0/bulletin.docx").read_text() == "edited"
+    assert (MONTH / "bulletin.docx").read_bytes().startswith(b"PK")
+
+
+def test_a_bulletin_with_no_ledger_as_early_releases_left_it(cli, rain, job):
+    cli("run", job)
+    first = published(MONTH)
+    shutil.rmtree("out/.hydrodask")
+    (rain * 0.9 + 20).to_csv("rain.csv")
+    cli("run", job)
+    assert published(MONTH / "revision-0") == first
+    assert "Revision 1" in text_of(Path("out/index.html"))
