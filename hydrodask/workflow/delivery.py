@@ -60,7 +60,7 @@ def deliver(
         _retired(destination, products, staged),
         staged.handed_over,
         record=staged.main if products.is_record else None,
-        holds_earlier_record=products.record_loss is None,
+        record_loss=products.record_loss,
     )
     try:
         replacement = plan_replacement(folder, arrival, inputs)
@@ -70,20 +70,11 @@ def deliver(
         raise
     require_closed(folder / name for name in (*staged.places, *arrival.retired))
     confirm()
-    copies = replacement.prepare()
+    notices = replacement.prepare()
     if folder.is_local:
         _swap_on_disk(folder, staged, replacement.going)
     else:
         ObjectSwap(destination.staging, confirm).publish(replacement.going, staged.signposts)
-
-    notices = []
-    for path, copy in copies.items():
-        loss = products.record_loss if path == staged.main else None
-        reason = loss or (
-            f"{folder / path} has been replaced, and hydrodask cannot show that nothing would be "
-            "lost with it."
-        )
-        notices.append(f"{reason} It is kept as {copy}.")
     return Delivered([folder / path for path in staged.written], notices)
 
 

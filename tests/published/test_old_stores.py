@@ -102,6 +102,17 @@ def test_a_released_store_takes_a_month_and_the_next_bulletin_compares(cli, rele
     index = (released / "out/index.html").read_text(encoding="utf-8")
     assert set(re.findall(r'href="(\d{4}-\d\d)/', index)) == {"2010-11", "2010-12"}
     assert contents(released / "out/2010-11") == november
+    # No ledger vouches for what a release without one wrote, so it is kept the first time.
+    assert [each.name for each in released.glob("hydrodask-kept/*/*")] == ["rain.zarr"]
+
+
+def test_a_released_bulletin_that_has_lost_its_alerts_is_not_compared(released):
+    store = released / "out/2010-11/basins.zarr"
+    for chunks in (store / "alert/c", store / "alert_level/c"):
+        shutil.rmtree(chunks, ignore_errors=True)
+    rain = hd.read([released / "rain.csv", released / "december.csv"]).rain
+    with pytest.raises(hd.HydrodaskError, match="chances of drought with no alert level"):
+        hd.outlook(rain, previous=xr.open_zarr(store), track_record=False)
 
 
 @pytest.mark.parametrize("released", ["ba08340"], indirect=True)

@@ -12,6 +12,7 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import exclusive
 from hydrodask.workflow import runner
 from hydrodask.workflow.jobs import staging
+from tests.io.loopback import serving
 from tests.support import contents
 
 APPEND = ("ingest", "new.csv", "--append", "-o", "rain.zarr")
@@ -152,6 +153,15 @@ def test_a_damaged_store_is_neither_read_nor_added_to(cli, store, damage):
     assert contents(store) == before
     cli("ingest", "rain.csv", "-o", store)
     assert hd.read(store).rain.notnull().all()
+
+
+def test_a_damaged_store_on_a_server(store):
+    with serving() as server:
+        files = (file for file in store.rglob("*") if file.is_file())
+        server.files = {file.as_posix(): file.read_bytes() for file in files}
+        del server.files["rain.zarr/rain/c/0/0"]
+        with pytest.raises(hd.HydrodaskError, match="is damaged"):
+            hd.read(f"{server.url}/rain.zarr").compute()
 
 
 def test_a_store_that_the_user_corrected_or_derived_is_not_damaged(store):

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from hydrodask.analysis.verification.alerts import FIRST_ALERT
+from hydrodask.analysis.verification.alerts import FIRST_ALERT, NO_DATA
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import TimeAxis, label, to_steps
 from hydrodask.core.windows import Window
@@ -51,7 +51,19 @@ def _checked(outlook: object, record: TimeAxis, periods_back: int) -> xr.Dataset
             f"{label(record.last, record.period)}. Give the one with data to "
             f"{label(record.last - periods_back, record.period)}, or none."
         )
+    if _has_lost_alerts(outlook):
+        raise HydrodaskError(
+            "The previous outlook is damaged: it has chances of drought with no alert level, as "
+            "after a copy that did not finish. Copy it again, or make it again."
+        )
     return outlook
+
+
+def _has_lost_alerts(outlook: xr.Dataset) -> bool:
+    """A lost chunk reads as "no data". Early stores list no chunks, so only this shows the loss."""
+    ahead = outlook.isel(lead=slice(1, None))
+    levels = ahead["alert_level" if "alert_level" in ahead else "alert"]
+    return bool(((levels == NO_DATA) & ahead["p_drought"].notnull()).any())
 
 
 def _is_whole(outlook: xr.Dataset) -> bool:

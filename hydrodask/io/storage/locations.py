@@ -224,12 +224,13 @@ class Location:
     def _suggestion(self) -> str:
         if self.is_local and len(self.address) > LONGEST_PATH:
             return f"Check the path; on Windows, keep it within {LONGEST_PATH} characters."
+        is_set_aside = self.is_local and (self.path.parent / f".{self.name}.previous").exists()
+        if is_set_aside or (not self.is_local and self.suffix == ".zarr"):
+            return f"Check the path. {BEING_REPLACED}"
         if self.is_local and self.path.parent.is_dir():
             advice = nearest(self.name, (file.name for file in self.path.parent.iterdir()))
             if advice.startswith("Did"):
                 return advice
-        if not self.is_local and self.suffix == ".zarr":
-            return f"Check the address. {BEING_REPLACED}"
         return "Check the path; in a job file it is relative to that file."
 
 

@@ -52,7 +52,7 @@ class ObjectSwap:
         try:
             for name, (during, _) in note["signposts"].items():
                 (folder / name).write(during)
-            self._replace(list(note["files"]), _going(note))
+            self._replace(list(note["files"]), _going(note) - set(note["signposts"]))
             self.confirm()
             for name, (_, after) in note["signposts"].items():
                 (folder / name).write(after)

@@ -31,8 +31,8 @@ class Arrival:
     """Paths that are the user's from now on, so that no later run removes them."""
     record: str | None = None
     """The path that holds observations."""
-    holds_earlier_record: bool = False
-    """Whether that has all that was there before."""
+    record_loss: str | None = None
+    """What is there now and not in the new record, as a sentence; None if nothing."""
 
 
 @dataclass
@@ -42,17 +42,20 @@ class Replacement:
     folder: Location
     going: list[str] = field(default_factory=list)
     """The files and folders that may be removed, once `prepare` has run."""
-    to_keep: list[str] = field(default_factory=list)
+    to_keep: dict[str, str] = field(default_factory=dict)
+    """Those that are copied first, each with a sentence that says why."""
     ledgers: dict[str, Ledger] = field(default_factory=dict)
 
-    def prepare(self) -> dict[str, Location]:
-        """Keep the copies, and note what is about to be written. It returns each copy's place."""
-        copies = dict(zip(self.to_keep, places_to_keep(self.folder, self.to_keep), strict=True))
-        for path, copy in copies.items():
+    def prepare(self) -> list[str]:
+        """Keep the copies, and note what is about to be written. It says where each copy is."""
+        notices = []
+        copies = places_to_keep(self.folder, list(self.to_keep))
+        for (path, reason), copy in zip(self.to_keep.items(), copies, strict=True):
             copy_whole(self.folder / path, copy)
+            notices.append(f"{reason} The earlier one is kept as {copy}.")
         for name, ledger in self.ledgers.items():
             ledger.write(self.folder, name)
-        return copies
+        return notices
 
 
 def plan_replacement(
@@ -61,36 +64,60 @@ def plan_replacement(
     """Nothing is changed yet. An input that is in the way is refused."""
     obstacles = {path: _obstacle(folder, path) for path in arrival.checksums}
     require_no_input([folder / (found or path) for path, found in obstacles.items()], inputs)
-    replacement = Replacement(folder)
+    guard = InputGuard(inputs)
     arriving = {each for checksums in arrival.checksums.values() for each in checksums}
+    replacement = Replacement(folder)
     for name in sorted({*map(_top, arrival.checksums), *arrival.retired}):
         ledger = Ledger.read(folder, name)
-        is_record = ledger.is_record or name == arrival.record
-        is_dispensable = not is_record or (name == arrival.record and arrival.holds_earlier_record)
-        vouched: dict[str, list[str]] = {}
-
-        in_the_way = {found for path, found in obstacles.items() if found and _top(path) == name}
-        for path in sorted(in_the_way):
+        in_the_way = {found for found in obstacles.values() if found and _top(found) == name}
+        stale = [path for path in _stale(folder, name, ledger, arrival) if path not in in_the_way]
+        ours: dict[str, list[str]] = {}
+        for path in sorted([*in_the_way, *stale]):
             found = checksum(folder / path)
-            if found and ledger.vouches_for(path, found) and is_dispensable:
-                vouched[path] = [found]
-            elif found not in arriving:
-                replacement.to_keep.append(path)
+            reason = _reason_to_keep(folder, path, found, ledger, arrival)
+            if path in stale and (reason or guard.input_at(folder / path)):
+                continue
             replacement.going += _parts(folder, path)
-
-        for path in ledger.checksums.keys() - arrival.checksums.keys():
-            found = _stale_checksum(folder, path, name, inputs)
-            if found and ledger.vouches_for(path, found) and is_dispensable:
-                vouched[path] = [found]
-                replacement.going += _parts(folder, path)
-
-        for path, checksums in arrival.checksums.items():
-            if _top(path) == name and path not in arrival.handed_over:
-                earlier = [each for each in vouched.get(path, []) if each not in checksums]
-                vouched[path] = [*earlier, *checksums]
+            if found and not reason:
+                ours[path] = [found]
+            elif reason and found not in arriving:
+                replacement.to_keep[path] = reason
         if name not in arrival.retired:
-            replacement.ledgers[name] = Ledger(vouched, name == arrival.record)
+            replacement.ledgers[name] = _next_ledger(name, ours, arrival)
     return replacement
+
+
+def _reason_to_keep(
+    folder: Location, path: str, found: str | None, ledger: Ledger, arrival: Arrival
+) -> str | None:
+    """None if what is at the path may go without a copy. `found` is its checksum."""
+    place = folder / path
+    if path == arrival.record and arrival.record_loss:
+        return arrival.record_loss
+    if not ledger.vouches_for(path, found):
+        return f"{place} has been replaced, and may have been your own or changed by you."
+    if ledger.is_record and path != arrival.record:
+        return f"{place} held a record of observations, and has been replaced by a result."
+    return None
+
+
+def _stale(folder: Location, name: str, ledger: Ledger, arrival: Arrival) -> list[str]:
+    """What an earlier run wrote under this name, that is still there and has no successor."""
+    return [
+        path
+        for path in ledger.checksums.keys() - arrival.checksums.keys()
+        if _top(path) == name and ".." not in path.split("/") and _obstacle(folder, path) == path
+    ]
+
+
+def _next_ledger(name: str, ours: Mapping[str, list[str]], arrival: Arrival) -> Ledger:
+    """It vouches for our old files too, in case the run dies before it has replaced them."""
+    vouched = dict(ours)
+    for path, checksums in arrival.checksums.items():
+        if _top(path) == name and path not in arrival.handed_over:
+            old = [each for each in ours.get(path, []) if each not in checksums]
+            vouched[path] = [*old, *checksums]
+    return Ledger(vouched, is_record=name == arrival.record)
 
 
 def require_no_input(outputs: Iterable[Location], inputs: Collection[Location]) -> None:
@@ -161,16 +188,6 @@ def _obstacle(folder: Location, path: str) -> str | None:
 
 def _is_taken(place: Location) -> bool:
     return place.is_link or place.exists()
-
-
-def _stale_checksum(
-    folder: Location, path: str, name: str, inputs: Collection[Location]
-) -> str | None:
-    """Of an earlier run's file, if it is still there and may be considered for removal."""
-    is_inside = _top(path) == name and ".." not in PurePosixPath(path).parts
-    if not is_inside or _obstacle(folder, path) != path:
-        return None
-    return None if InputGuard(inputs).input_at(folder / path) else checksum(folder / path)
 
 
 def _parts(folder: Location, path: str) -> list[str]:

@@ -9,9 +9,9 @@ from zarr.core.buffer import Buffer, BufferPrototype, default_buffer_prototype
 from zarr.core.sync import sync
 from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
-from hydrodask.core.errors import RunError
+from hydrodask.core.errors import HydrodaskError, RunError
 from hydrodask.io.storage import chunk_list
-from hydrodask.io.storage.locations import Location
+from hydrodask.io.storage.locations import BEING_REPLACED, Location
 
 
 def for_writing(place: Location) -> Store | str:
@@ -21,6 +21,8 @@ def for_writing(place: Location) -> Store | str:
 def for_reading(place: Location) -> Store:
     """It gives the store as it is now, and whole. If it cannot, it says why."""
     store = _Guarded(_read_only(place), place, _version(place), frozenset())
+    if store.version is False and not place.is_local:
+        raise HydrodaskError(f"{place} is not a whole Zarr store. {BEING_REPLACED}")
     root = sync(store.get("zarr.json", default_buffer_prototype()))
     written = chunk_list.listed_chunks(root.to_bytes()) if root else {}
     if place.is_web:

@@ -20,10 +20,7 @@ def loss_on_append(store: Location, variable: str) -> str | None:
     if not others:
         return None
     flags = " Values that were filled in now pass for observed." if "filled" in others else ""
-    return (
-        f"The append leaves only '{variable}' in {store}.{flags} The earlier store also has "
-        f"{listed(others, 3)}."
-    )
+    return f"The append leaves only '{variable}' in {store}, and not {listed(others, 3)}.{flags}"
 
 
 def loss_on_replacing(run: Run, place: Location, new: SiteSeries) -> str | None:
@@ -52,7 +49,7 @@ def _loss(run: Run, place: Location, old: SiteSeries, new: SiteSeries) -> str | 
     if lost:
         remedy = ""
         if place.suffix == ".zarr":
-            remedy = " If you meant to add to it, put it back and run again with --append."
+            remedy = " If you meant to add to it, move it back and run again with --append."
         return (
             f"{place} now holds {new.axis.span}. The earlier record held {old.axis.span}, and "
             f"{lost:,} of its {held:,} values are gone or changed.{remedy}"
