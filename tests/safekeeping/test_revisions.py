@@ -33,7 +33,7 @@ def test_a_revision_and_then_no_change(cli, rain, job):
     cli("run", job)
     first = published(MONTH)
     assert "Revision" not in text_of(MONTH / "bulletin.html")
-    assert not pd.read_csv(MONTH / "summary.csv")["in_drought"].any()
+    assert (observed_spi(MONTH) > -1).all()
 
     (MONTH / "signed.pdf").write_text("mine")
     rain.loc["2000-06":"2000-08", "s1"] = 5

@@ -109,6 +109,8 @@ def test_a_job_and_a_command_do_not_append_at_once(cli, store):
 
 @pytest.mark.parametrize("lists_chunks", [True, False])
 def test_an_append_while_a_run_reads(cli, store, monkeypatch, lists_chunks):
+    """The record then starts earlier, so that every chunk is another."""
+    Path("new.csv").write_text("time,s0\n1980-11,100\n1980-12,200\n")
     if not lists_chunks:
         xr.load_dataset(store).to_zarr("early.zarr")
         shutil.rmtree(store)
