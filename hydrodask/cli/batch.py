@@ -64,7 +64,7 @@ def _run(
     keep_freed_memory()
     # Imported late, so that --help and a faulty job file answer at once.
     with importing():
-        from hydrodask.cli.display import compile_notice, progress, show
+        from hydrodask.cli.display import compile_notice, notify, progress, show
         from hydrodask.workflow.preview import preview
         from hydrodask.workflow.runner import run_job
         from hydrodask.workflow.workers.engine import Engine
@@ -74,7 +74,7 @@ def _run(
         print(*map(printable, preview(job, to_file)), sep="\n")
         return
     if job.cluster not in engines:
-        engines[job.cluster] = stack.enter_context(Engine(job.cluster))
+        engines[job.cluster] = stack.enter_context(Engine(job.cluster, notify=notify))
     with compile_notice():
         outcome = run_job(job, engines[job.cluster], progress, to_file)
     show(outcome)

@@ -48,6 +48,11 @@ def compile_notice() -> Iterator[None]:
         yield
 
 
+def notify(message: str) -> None:
+    """A warning that cannot wait for the summary. It goes to a log file too."""
+    print(f"Warning: {printable(message)}", file=sys.stderr, flush=True)
+
+
 def show(outcome: Outcome) -> None:
     for warning in outcome.warnings[:_SHOWN_WARNINGS]:
         print(f"Warning: {printable(warning)}", file=sys.stderr)

@@ -1,5 +1,6 @@
 """Real scheduler, worker and S3 processes, all on loopback."""
 
+import ctypes
 import json
 import os
 import resource
@@ -17,10 +18,13 @@ import psutil
 import pytest
 import shapely
 import xarray as xr
-from distributed import Client
+import yaml
+from dask.utils import parse_bytes
+from distributed import Client, Security, system
 
+from hydrodask.cli.display import notify
 from hydrodask.cli.main import main
-from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.errors import HydrodaskError, HydrodaskWarning
 from hydrodask.io.storage.locations import Location
 from hydrodask.workflow.settings import Cluster, Slurm
 from hydrodask.workflow.workers.engine import Engine
@@ -91,10 +95,11 @@ def listening(leader):
 
 
 @contextmanager
-def dask_cluster(workers):
+def dask_cluster(workers, *scheduler_flags):
     address = f"tcp://{LOOPBACK}:{(port := free_port())}"
     with ExitStack() as stack:
-        scheduler = stack.enter_context(process("dask", "scheduler", "--port", port, *QUIET))
+        command = ("dask", "scheduler", "--port", port, *QUIET, *scheduler_flags)
+        scheduler = stack.enter_context(process(*command))
         command = ("dask", "worker", address, "--nthreads", 1, "--no-nanny", *QUIET)
         started = [stack.enter_context(process(*command)) for _ in range(workers)]
         with Client(address, timeout=120, set_as_default=False) as client:
@@ -202,10 +207,25 @@ def test_the_start_script_gives_a_tls_cluster_on_loopback(cli, small_job, tmp_pa
         assert listening(script) == {LOOPBACK}
         worker = next(each for each in group_of(script) if "spawn_main" in str(each.cmdline()))
         assert worker.environ()["MALLOC_TRIM_THRESHOLD_"] == TRIM
+        security = Security(
+            tls_ca_file=str(keys / "ca.pem"),
+            tls_client_cert=str(keys / "dask.pem"),
+            tls_client_key=str(keys / "dask.key"),
+        )
+        with Client(flags[1], security=security, set_as_default=False) as watcher:
+            (only,) = watcher.scheduler_info()["workers"].values()
+        assert only["memory_limit"] == system.MEMORY_LIMIT
         assert "tls_ca" in cli("run", job, *flags, "--timeout", 1, status=2).err
         script.terminate()
         until(lambda: not group_of(script))
     assert record_of(tmp_path / "out", job)["ran_on"].startswith("1 workers at tls://")
+
+
+def test_a_pods_worker_may_use_the_pods_memory():
+    cluster, _ = yaml.safe_load_all((ROOT / "cluster/kubernetes.yaml").read_text())
+    (worker,) = cluster["spec"]["worker"]["spec"]["containers"]
+    allowed = worker["args"][worker["args"].index("--memory-limit") + 1]
+    assert parse_bytes(allowed) == parse_bytes(worker["resources"]["limits"]["memory"])
 
 
 def test_the_store_on_s3(cli, small_job, scheduler, tmp_path, monkeypatch):
@@ -243,6 +263,55 @@ def test_a_killed_worker_and_then_a_lost_scheduler(job, earlier, tmp_path):
             mid_run(earlier)
             scheduler.kill()
             assert "scheduler at tcp://127.0.0.1" in ended(run, 1)
+
+
+@pytest.fixture(scope="module")
+def bare_cluster():
+    """Its scheduler cannot import hydrodask. The last test to use it freezes a worker."""
+    with dask_cluster(2, "--preload", "import sys; sys.modules['hydrodask'] = None") as cluster:
+        yield cluster
+
+
+def test_a_scheduler_without_hydrodask(bare_cluster):
+    with Engine(Cluster(scheduler=bare_cluster[0])) as engine:
+        engine.prepare(1)
+        with pytest.raises(HydrodaskError, match=r"scheduler at .*hydrodask.*Install hydrodask"):
+            engine.compute(dask.delayed(wall_seconds)("1"), [], lambda: None)
+
+
+@pytest.fixture
+def watchful(bare_cluster, monkeypatch):
+    """An engine that looks into a second's silence. Workers report twice a second."""
+    monkeypatch.setattr("hydrodask.workflow.workers.frozen._LOOK_SECONDS", 0.1)
+    # Any function will do for a step's tick, and this scheduler could not load hydrodask's.
+    monkeypatch.setattr("hydrodask.workflow.workers.engine._nothing", bool)
+    with Engine(Cluster(scheduler=bare_cluster[0]), notify=notify) as engine:
+        engine.prepare(1)
+        yield engine
+
+
+def test_a_worker_that_holds_pythons_lock_is_waited_for(watchful):
+    def block():
+        return ctypes.PyDLL(None).sleep(2)
+
+    with pytest.warns(HydrodaskWarning, match="may only be busy"):
+        assert watchful.compute(dask.delayed(block)(), [], lambda: None) == 0
+    assert watchful.workers() == 2
+
+
+def test_a_frozen_workers_result_is_computed_again(watchful, bare_cluster, capsys):
+    """It freezes once the value is ready, and before the client has fetched it."""
+    workers = {worker.pid: worker for worker in bare_cluster[2]}
+    pids = watchful.client.run(os.getpid)
+    block = dask.delayed(os.getpid)()
+
+    def freeze():
+        (holder,) = watchful.client.who_has()[block.key]
+        workers.pop(pids[holder]).suspend()
+
+    with pytest.warns(HydrodaskWarning, match="is frozen"):
+        assert watchful.compute(block, [block], freeze) in workers
+    assert "is frozen" in capsys.readouterr().err
 
 
 def test_ctrl_c_leaves_no_process(job, earlier):
@@ -290,7 +359,7 @@ def test_a_worker_on_another_python_is_named(cli, job, scheduler, tmp_path, monk
 def test_workers_are_checked_before_work_starts(cli, job, scheduler, tmp_path, monkeypatch):
     said = cli("run", job, "--scheduler", scheduler, "-o", "memory://only-here", status=2)
     assert "cannot reach memory://only-here" in said.err
-    monkeypatch.setattr("hydrodask.workflow.workers.engine.__version__", "99")
+    monkeypatch.setattr("hydrodask.workflow.workers.checks.__version__", "99")
     assert (
         "Install the same version"
         in cli("run", job, "--scheduler", scheduler, "-o", tmp_path, status=2).err

@@ -5,7 +5,7 @@ import pytest
 
 import hydrodask as hd
 from hydrodask.workflow.execution import digest, executor
-from hydrodask.workflow.workers.engine import require_same_python
+from hydrodask.workflow.workers.checks import require_same_python
 from tests.support import ROOT, gauges
 
 

@@ -1,10 +1,10 @@
 """Where tasks run: in this process, on a cluster that the run starts, or on the user's."""
 
+import asyncio
 import logging
 import queue
 import time
-import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
@@ -15,11 +15,13 @@ import dask
 from dask.callbacks import Callback
 from dask.utils import format_bytes
 
-from hydrodask.core.errors import HydrodaskError, RunError, listed, redacted, warn
+from hydrodask.core.errors import HydrodaskError, RunError, redacted, warn
 from hydrodask.core.version import __version__
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.kernels.compile import COMPILING, tell_watchers
 from hydrodask.workflow.settings import Cluster
+from hydrodask.workflow.workers.checks import check_workers
+from hydrodask.workflow.workers.frozen import watching_workers
 from hydrodask.workflow.workers.launch import local_cluster, slurm_cluster
 
 if TYPE_CHECKING:
@@ -27,7 +29,6 @@ if TYPE_CHECKING:
 
 # Below this many sites, starting workers takes longer than the work.
 WORTH_A_CLUSTER = 20_000
-SHARED_LIBRARIES = ("dask", "distributed", "numba", "numpy", "xarray", "zarr")
 _QUIET_SECONDS = 2.0
 _BUSY_SCHEDULER_SECONDS = 120
 _LOCAL_START_SECONDS = 120
@@ -35,6 +36,8 @@ _PAUSED_SECONDS = 30
 _log = logging.getLogger(__name__)
 _RESUME = "Finished blocks are kept: run again to resume."
 _LESS_MEMORY = "Start fewer workers (--workers), give each more memory, or draw fewer members."
+# How Dask's scheduler starts its error when it cannot unpickle a graph.
+_UNREADABLE_GRAPH = "Error during deserialization of the task graph"
 
 
 @dataclass(frozen=True)
@@ -49,12 +52,23 @@ class Venue:
 class Engine(ExitStack):
     """Runs delayed tasks. Leaving it stops whatever it started."""
 
-    def __init__(self, settings: Cluster, starts_workers: bool = True) -> None:
-        """`starts_workers` allows a local cluster that the settings did not ask for."""
+    def __init__(
+        self,
+        settings: Cluster,
+        starts_workers: bool = True,
+        notify: Callable[[str], None] = _log.info,
+    ) -> None:
+        """`starts_workers` allows a local cluster that the settings did not ask for.
+
+        `notify` hears of a silent worker at once, in another thread. A warning follows.
+        """
         super().__init__()
-        self.settings, self.starts_workers = settings, starts_workers
+        self.settings = settings
+        self.starts_workers = starts_workers
+        self.notify = notify
         self.client: Any = None
         self.patience = 0.0
+        self._warnings: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def venue(self, sites: int) -> Venue:
         """Where work on so many sites runs. A dry run asks here too."""
@@ -80,6 +94,7 @@ class Engine(ExitStack):
         self.callback(setattr, self, "client", None)
         target, self.patience = self.enter_context(venue.start()), venue.patience
         self.client = self._connect(target)
+        self.enter_context(watching_workers(self.client, self._report))
         with self._failures():
             self.client.subscribe_topic(COMPILING, tell_watchers)
             since = time.monotonic()
@@ -90,39 +105,8 @@ class Engine(ExitStack):
         """That every worker has this hydrodask, can write to `work`, and can see the sources."""
         if self.client is None or self.is_local:
             return
-
-        # Defined here so that it travels by value, to a worker that may lack hydrodask.
-        def version() -> str:
-            try:
-                from hydrodask import __version__
-            except ImportError:
-                return "none"
-            return __version__
-
         with self._failures():
-            # First, since a function sent to another Python can crash it.
-            require_same_python(self.client.get_versions(packages=SHARED_LIBRARIES))
-            others = {
-                f"{at} has {v}" for at, v in self.client.run(version).items() if v != __version__
-            }
-            if others:
-                raise HydrodaskError(
-                    f"This is hydrodask {__version__}, and the worker "
-                    f"{listed(sorted(others), 3)}. Install the same version on all."
-                )
-            probe = work / f"probe-{uuid.uuid4().hex}"
-            (probe / "client").write(b"")
-            try:
-                unreached = self.client.run(_unreached, probe, sources)
-            finally:
-                probe.remove()
-        for worker, place in unreached.items():
-            if place:
-                raise HydrodaskError(
-                    f"The worker at {worker} cannot reach {place}. Workers read and write for "
-                    "themselves: use a folder that all machines share under one path, or s3:// "
-                    "with the keys in each worker's environment."
-                )
+            check_workers(self.client, work, sources)
 
     @property
     def is_local(self) -> bool:
@@ -163,12 +147,25 @@ class Engine(ExitStack):
                         future.result()
                     if future.key in ticking:
                         advance()
-                values = [future.result() for future in futures[: len(wanted)]]
+                values = self._values(futures[: len(wanted)])
                 return values if isinstance(result, list) else values[0]
             finally:
                 # A traceback would keep them alive, and their tasks running.
                 for future in futures:
                     future.release()
+
+    def _values(self, futures: list[Any]) -> list[object]:
+        """A value is computed again if its worker is lost by now, so this wait is watched too."""
+
+        async def fetch() -> list[object]:
+            return [await future for future in futures]
+
+        fetching = asyncio.run_coroutine_threadsafe(fetch(), self.client.loop.asyncio_loop)
+        try:
+            values: list[object] = next(self._as_completed([fetching])).result()
+            return values
+        finally:
+            fetching.cancel()
 
     def _as_completed(self, futures: list[Any]) -> Iterator[Any]:
         """Unlike Dask's own, it gives up when the scheduler, the workers or memory are gone."""
@@ -217,6 +214,11 @@ class Engine(ExitStack):
             )
         return False
 
+    def _report(self, message: str) -> None:
+        """The warning waits for the run's own thread, where nothing else is catching warnings."""
+        self._warnings.put(message)
+        self.notify(message)
+
     @contextmanager
     def _failures(self) -> Iterator[None]:
         from distributed import KilledWorker
@@ -239,7 +241,17 @@ class Engine(ExitStack):
                 raise RunError(
                     f"The connection to the scheduler at {address} was lost. {_RESUME}"
                 ) from None
+            if _UNREADABLE_GRAPH in str(error):
+                reason = f" ({redacted(str(error.__cause__))})" if error.__cause__ else ""
+                raise HydrodaskError(
+                    f"The scheduler at {address} cannot load the work{reason}. Install hydrodask "
+                    f"{__version__} there too, with the Python and libraries of the workers, and "
+                    "start it again."
+                ) from None
             raise
+        finally:
+            while not self._warnings.empty():
+                warn(self._warnings.get())
 
     def _connect(self, target: object) -> "Client":
         from distributed import Client, Security
@@ -278,39 +290,9 @@ def memory_faults() -> Iterator[None]:
         ) from None
 
 
-def require_same_python(versions: Mapping[str, Any]) -> None:
-    """From what Dask reports of each process. A library that differs gets a warning."""
-    ours = versions["client"]["packages"]
-    for address, worker in sorted(versions["workers"].items()):
-        for name in ("python", *SHARED_LIBRARIES):
-            own, other = (_minor(packages.get(name)) for packages in (ours, worker["packages"]))
-            difference = f"This is {name} {own}, and the worker {redacted(address)} has {other}."
-            if own != other and name == "python":
-                raise HydrodaskError(f"{difference} Use the same Python on all.")
-            if own != other:
-                warn(f"{difference} If work fails, install the same on all.")
-
-
-def _minor(version: str | None) -> str:
-    return ".".join(version.split(".")[:2]) if version else "none"
-
-
 def _close(client: Any) -> None:
     with suppress(OSError, CancelledError):
         client.close(timeout=10)
-
-
-def _unreached(probe: Location, sources: Sequence[Location]) -> str:
-    """On a worker: the first place that it cannot use, if any."""
-    for place in (probe / "client", *sources):
-        try:
-            if not place.exists():
-                raise FileNotFoundError
-            if place.parent == probe:
-                (probe / uuid.uuid4().hex).write(b"")
-        except (OSError, HydrodaskError):
-            return str(probe.parent if place.parent == probe else place)
-    return ""
 
 
 @contextmanager

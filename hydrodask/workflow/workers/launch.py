@@ -7,14 +7,16 @@ import os
 import re
 import signal
 import subprocess
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from shutil import which
 from typing import Any
 
 import dask
+import psutil
 from dask.system import CPU_COUNT
 
 from hydrodask.core.errors import HydrodaskError
@@ -37,6 +39,7 @@ _LEAST_WORKER_BYTES = 400e6
 _RETIRE_SECONDS = 300
 # Time for Dask to restart a worker. After 15 s it would itself reuse the name of a job without one.
 _ABSENT_SECONDS = 10
+_THAW_SECONDS = 2.0
 
 
 def default_workers(cores: int, memory: int) -> int:
@@ -56,25 +59,49 @@ def local_cluster(workers: int | None) -> Iterator[Any]:
             f"Memory is too short: each worker would have {share / 1e6:.0f} MB, and needs "
             f"{_LEAST_WORKER_BYTES / 1e6:.0f} MB to start. {remedy}."
         )
-    with (
-        dask.config.set(_CONFIG | {"distributed.worker.multiprocessing-method": start_method()}),
-        LocalCluster(
-            # The template may be older than a change of the environment.
-            env={name: value for name, value in os.environ.items() if name not in ENVIRONMENT},
-            n_workers=workers,
-            memory_limit=share,
-            threads_per_worker=1,
-            host=LOOPBACK,
-            # Dask serves HTTP even with no dashboard, and by default on every interface.
-            dashboard_address=None,
-            scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
-            worker_dashboard_address=f"{LOOPBACK}:0",
-            dashboard=False,
-            silence_logs=logging.CRITICAL,
-            preload=[__name__],
-        ) as cluster,
-    ):
-        yield cluster
+    config = _CONFIG | {"distributed.worker.multiprocessing-method": start_method()}
+    with dask.config.set(config):
+        with _thawing():
+            cluster = LocalCluster(
+                # The template may be older than a change of the environment.
+                env={name: value for name, value in os.environ.items() if name not in ENVIRONMENT},
+                n_workers=workers,
+                memory_limit=share,
+                threads_per_worker=1,
+                host=LOOPBACK,
+                # Dask serves HTTP even with no dashboard, and by default on every interface.
+                dashboard_address=None,
+                scheduler_kwargs={"dashboard_address": f"{LOOPBACK}:0"},
+                worker_dashboard_address=f"{LOOPBACK}:0",
+                dashboard=False,
+                silence_logs=logging.CRITICAL,
+                preload=[__name__],
+            )
+        try:
+            yield cluster
+        finally:
+            with _thawing():
+                cluster.close()
+
+
+@contextmanager
+def _thawing() -> Iterator[None]:
+    """Dask waits for ever for a worker that is stopped as it starts, or for a stopped template."""
+    done = threading.Event()
+
+    def thaw() -> None:
+        while not done.wait(_THAW_SECONDS):
+            for child in psutil.Process().children(recursive=True):
+                with suppress(psutil.Error):
+                    ours = "multiprocessing" in " ".join(child.cmdline())
+                    if ours and child.status() == psutil.STATUS_STOPPED:
+                        child.resume()
+
+    threading.Thread(target=thaw, daemon=True).start()
+    try:
+        yield
+    finally:
+        done.set()
 
 
 def dask_setup(worker: object) -> None:
