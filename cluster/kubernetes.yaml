@@ -52,6 +52,7 @@ spec:
         - name: worker
           image: hydrodask
           args: [dask, worker, "tls://hydrodask-scheduler:8786", --name, $(DASK_WORKER_NAME), --nthreads, "1",
+                 --memory-limit, 2GiB,
                  --no-dashboard, --dashboard-address, "127.0.0.1:0",
                  --tls-ca-file, /tls/ca.pem, --tls-cert, /tls/dask.pem, --tls-key, /tls/dask.key]
           env:
@@ -60,6 +61,7 @@ spec:
             - {name: MALLOC_ARENA_MAX, value: "1"}
           envFrom:
             - secretRef: {name: hydrodask-s3}
+          # Keep --memory-limit equal to this. Without it, Dask divides this by the node's cores.
           resources:
             requests: {cpu: "1", memory: 2Gi}
             limits: {memory: 2Gi}
