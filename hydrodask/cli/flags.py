@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, get_args, get_origin
 from pydantic.fields import FieldInfo
 
 from hydrodask.core.errors import HydrodaskError
+from hydrodask.io.toml_text import parse_toml
 from hydrodask.workflow.settings import PREDICTOR_TABLES, Job, Sourced
 
 # Where a key alone would be unclear as a flag.
@@ -33,10 +34,14 @@ def add_flags(parser: argparse.ArgumentParser, *wanted: str) -> None:
         table, _, key = path.rpartition(".")
         if table not in groups:
             groups[table] = parser.add_argument_group(f"as in [{table}]") if table else parser
-        flags = [f"--{_flag_name(table, key).replace('_', '-')}", *_ALIASES.get(path, [])]
+        flags = [_flag(table, key), *_ALIASES.get(path, [])]
         groups[table].add_argument(
             *flags, dest=path, default=argparse.SUPPRESS, **_shape(key, field)
         )
+
+
+def _flag(table: str, key: str) -> str:
+    return f"--{_flag_name(table, key).replace('_', '-')}"
 
 
 def _flag_name(table: str, key: str) -> str:
@@ -78,7 +83,8 @@ def settings_of(arguments: dict[str, Any]) -> dict[str, Any]:
         if path == "guidance":
             value = _guidance_tables(value)
         table, _, key = path.rpartition(".")
-        (settings.setdefault(table, {}) if table else settings)[key] = _with_tables(value)
+        value = _with_tables(value, "SOURCE" if path == "data.files" else _flag(table, key))
+        (settings.setdefault(table, {}) if table else settings)[key] = value
     return settings
 
 
@@ -89,7 +95,7 @@ def _guidance_tables(items: list[str]) -> dict[str, dict[str, Any]]:
         name, _, text = item.partition("=")
         if not name or not text or "://" in name:
             raise HydrodaskError("Give each model a name: --guidance 'seas5=seas5_*.grib'.")
-        given = _with_tables(text)
+        given = _with_tables(text, "--guidance")
         table = given if isinstance(given, dict) else {"files": given}
         files, earlier = table.get("files", []), models.get(name, {"files": []})
         files = earlier["files"] + (files if isinstance(files, list) else [files])
@@ -134,13 +140,13 @@ def _shape(key: str, field: FieldInfo) -> dict[str, Any]:
     return shape | {"metavar": key.rpartition("_")[2].upper()}
 
 
-def _with_tables(value: object) -> object:
+def _with_tables(value: object, flag: str) -> object:
     """A value in braces is a TOML table, as in a job file."""
     if isinstance(value, list):
-        return [_with_tables(item) for item in value]
+        return [_with_tables(item, flag) for item in value]
     if isinstance(value, str) and value.startswith("{") and value.endswith("}"):
         try:
-            return tomllib.loads(f"value = {value}")["value"]
+            return parse_toml(f"value = {value}", flag)["value"]
         except tomllib.TOMLDecodeError as error:
             raise HydrodaskError(
                 f"{value} is not a TOML table ({error}). Write it as "

@@ -17,7 +17,7 @@ from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.basins import Basins, gathered
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, nearest, warn
-from hydrodask.io import limits
+from hydrodask.io import limits, outline_size
 from hydrodask.io.decoding import decode
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.io.tables.words import plain
@@ -72,7 +72,8 @@ def read_basins(
     Raises
     ------
     HydrodaskError
-        If the file holds no polygons, or its layer, name field or projection is not clear.
+        If the file holds no polygons, its layer, name field or projection is not clear, or
+        an outline has more than 20 million vertices.
 
     Examples
     --------
@@ -88,6 +89,7 @@ def read_basins(
     """
     place = expand([file])[0]
     meta, shapes, fields = _features(place, layer)
+    outline_size.require_few_vertices(shapes, place)
     shapes = _in_degrees(shapes, crs or meta["crs"], place)
     names = _labels(fields, name or id or _name_field(fields, place), len(shapes), place)
     real = ~shapely.is_empty(shapes)
@@ -132,7 +134,7 @@ def _features(
     place: Location, layer: str | None, remedy: str = 'Choose one with layer="..." (--basin-layer).'
 ) -> tuple[dict[str, Any], Array, Arrays]:
     source = _source(place)
-    with place.access(), warnings.catch_warnings():
+    with place.access(), outline_size.without_gdal_limit(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         listing = pyogrio.list_layers(source)
         layers = [
@@ -152,14 +154,16 @@ def _source(place: Location) -> str | bytes:
         return place.address
     if place.head(4) == _BINARY_MARKS[2] and place.is_local:
         return place.address
+    outline_size.require_small_file(place)
     content = place.read()
     if content[:4] == _BINARY_MARKS[0]:
         return _flattened(content, place)
     if content[:4] in _BINARY_MARKS:
         return content
+    text = decode(content, str(place))
+    outline_size.require_few_vertices_in_json(text, place)
     try:
-        document = json.loads(decode(content, str(place)))
-        return json.dumps(document, ensure_ascii=False).encode()
+        return json.dumps(json.loads(text), ensure_ascii=False).encode()
     except RecursionError:
         raise HydrodaskError(
             f"{place} is nested too deeply to be GeoJSON. Export the polygons again."

@@ -13,13 +13,13 @@ import xarray as xr
 
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.geometry import cell_edges
+from hydrodask.io import limits
 from hydrodask.io.grids.geotiff import require_rasterio
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import COMPLETE_KEY
 from hydrodask.io.storage.windows import csv_mark, netcdf_engine
 
 SUFFIXES = (".zarr", ".nc", ".csv")
-CSV_ROWS = 20_000_000
 _SHEET_ROWS = 1_048_576
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NEEDS_QUOTES = re.compile('[,"\r\n]')
@@ -122,7 +122,7 @@ def geotiff(bands: xr.DataArray) -> bytes:
 
 
 def require_csv_size(rows: int) -> None:
-    if rows > CSV_ROWS:
+    if rows > limits.CSV_ROWS:
         raise HydrodaskError(f"That would be {rows:,} rows of CSV. Write .zarr or .nc instead.")
 
 

@@ -1,4 +1,7 @@
-"""Limits on input, far above real use, so that a broken file is refused before it fills memory."""
+"""Limits on files, far above real use, so that a broken one is refused before it fills memory.
+
+The table under "Limits" in docs/files.md states each of them.
+"""
 
 from hydrodask.core.errors import HydrodaskError
 
@@ -8,6 +11,12 @@ TABLE_CELLS = 500_000_000
 SHEET_CELLS = 50_000_000
 COLUMNS = 50_000
 YEARS = 500
+GUIDANCE_LEADS = 24
+OUTLINE_VERTICES = 20_000_000
+JOB_FILE_BYTES = 10_000_000
+TOML_DEPTH = 32
+LOGO_BYTES = 1_000_000
+CSV_ROWS = 20_000_000
 
 
 def require_within(amount: float, limit: int, what: str, where: str, remedy: str) -> None:

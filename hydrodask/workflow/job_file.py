@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from hydrodask.core.errors import HydrodaskError, redacted
+from hydrodask.io import limits
 from hydrodask.io.decoding import decode
+from hydrodask.io.toml_text import parse_toml
 from hydrodask.workflow.settings import Job
 
 # The keys that hold paths, which a job file gives relative to itself.
@@ -39,6 +41,7 @@ _PASTED = re.compile(
 _UNESCAPED = str.maketrans(
     {"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r", "\x1b": r"\e"}
 )
+_GIVE_A_JOB_FILE = "Give a job file; 'hydrodask example DIR' writes one."
 
 
 def job_from(values: dict[str, Any], folder: Path, where: str) -> Job:
@@ -68,11 +71,9 @@ def _urls(value: object, key: str = "") -> Iterator[str]:
 def load_job(path: Path, overrides: dict[str, Any]) -> Job:
     """A job file, with settings from the command line laid over it."""
     try:
-        values = _parsed(decode(path.read_bytes(), str(path)))
+        values = _parsed(_text(path), str(path))
     except OSError as error:
-        raise HydrodaskError(
-            f"{path}: {error.strerror}. Give a job file; 'hydrodask example DIR' writes one."
-        ) from None
+        raise HydrodaskError(f"{path}: {error.strerror}. {_GIVE_A_JOB_FILE}") from None
     except tomllib.TOMLDecodeError as error:
         raise HydrodaskError(
             f"{path} is not valid TOML: {error}. Put text in straight quotes, and write paths "
@@ -84,11 +85,21 @@ def load_job(path: Path, overrides: dict[str, Any]) -> Job:
     return job_from(values, path.parent, str(path))
 
 
-def _parsed(text: str) -> dict[str, Any]:
+def _text(path: Path) -> str:
+    most = limits.JOB_FILE_BYTES
+    limits.require_within(path.stat().st_size, most, "bytes", str(path), _GIVE_A_JOB_FILE)
+    # A pipe states no size.
+    with path.open("rb") as file:
+        content = file.read(most + 1)
+    limits.require_within(len(content), most, "bytes or more", str(path), _GIVE_A_JOB_FILE)
+    return decode(content, str(path))
+
+
+def _parsed(text: str, where: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        return parse_toml(text, where)
     except tomllib.TOMLDecodeError:
-        return tomllib.loads(_PASTED.sub(_as_typed, text))
+        return parse_toml(_PASTED.sub(_as_typed, text), where)
 
 
 def _as_typed(found: re.Match[str]) -> str:

@@ -9,10 +9,10 @@ import xarray as xr
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed, nearest
 from hydrodask.core.periods import to_steps
+from hydrodask.io import limits
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.tables.words import plain, role_of, split_units
 
-MOST_LEADS = 24
 # Names of axes and columns, as `plain` spells them. Earlier names win.
 NAMES = {
     "start": (
@@ -93,9 +93,10 @@ def start_months(dates: Array, place: Location) -> Array:
 def whole_leads(leads: Array, place: Location) -> Array:
     """Leads from 1. The IRI names a month by its middle, so its 0.5 is lead 1."""
     leads = leads + 0.5 if (leads % 1 == 0.5).all() else leads
-    if (faulty := ~np.isin(leads, np.arange(1, MOST_LEADS + 1))).any():
+    if (faulty := ~np.isin(leads, np.arange(1, limits.GUIDANCE_LEADS + 1))).any():
         raise HydrodaskError(
             f"{place}: a lead is {leads[faulty][0]:g}. Leads are whole months from 1 to "
-            f"{MOST_LEADS}, and 1 is the month of the start. If yours count from 0, add 1 to all."
+            f"{limits.GUIDANCE_LEADS}, and 1 is the month of the start. If yours count from 0, "
+            "add 1 to all."
         )
     return leads.astype(np.int64)
