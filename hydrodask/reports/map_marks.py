@@ -13,6 +13,7 @@ from hydrodask.core.arrays import Array
 
 FONT = 54
 _MOST_NAMES = 10
+_MOST_ISLANDS = 100
 _CANDIDATES = 40
 _LONGEST_NAME = 26
 _DEGREE_STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 90)
@@ -110,6 +111,15 @@ def _spots(shape: shapely.Geometry, across: float, down: float) -> list[tuple[fl
     # A name much larger than its area would seem to belong to the neighbours.
     if shape.area < 2.5 * across * down:
         return []
-    x, y = shapely.maximum_inscribed_circle(shape.simplify(3), 5).coords[0]
+    x, y = shapely.maximum_inscribed_circle(_main_parts(shape).simplify(3), 5).coords[0]
     shifts = [(0, 0), (0, -down), (0, down), (-across / 2, 0), (across / 2, 0)]
     return [(x + dx, y + dy) for dx, dy in shifts if shapely.contains_xy(shape, x + dx, y + dy)]
+
+
+def _main_parts(shape: shapely.Geometry) -> shapely.Geometry:
+    """No name goes on an islet, and thousands of them take minutes to simplify together."""
+    parts = shapely.get_parts(shape)
+    if len(parts) <= _MOST_ISLANDS:
+        return shape
+    largest = np.argsort(-shapely.area(parts), kind="stable")[:_MOST_ISLANDS]
+    return shapely.MultiPolygon(list(parts[largest]))

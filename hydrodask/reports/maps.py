@@ -374,8 +374,9 @@ def _path(shape: Any) -> str:
 
 def _paths(shapes: Array) -> list[str]:
     shapes = _dotted(shapes, 20)
-    parts, shape_of = shapely.get_parts(shapely.simplify(shapes, 1.2), return_index=True)
-    rings, part_of = shapely.get_rings(parts, return_index=True)
+    parts, shape_of = shapely.get_parts(shapes, return_index=True)
+    # Part by part, or the time would grow with the square of a shape's islands.
+    rings, part_of = shapely.get_rings(shapely.simplify(parts, 1.2), return_index=True)
     points = np.round(shapely.get_coordinates(rings)).astype(int)
     steps = list(map(str, np.diff(points, axis=0).ravel().tolist()))
     paths, start = [""] * len(shapes), 0
