@@ -161,11 +161,9 @@ class Engine(ExitStack):
             return [await future for future in futures]
 
         fetching = asyncio.run_coroutine_threadsafe(fetch(), self.client.loop.asyncio_loop)
-        try:
-            values: list[object] = next(self._as_completed([fetching])).result()
-            return values
-        finally:
-            fetching.cancel()
+        # If the wait is given up, releasing the futures ends the fetch.
+        values: list[object] = next(self._as_completed([fetching])).result()
+        return values
 
     def _as_completed(self, futures: list[Any]) -> Iterator[Any]:
         """Unlike Dask's own, it gives up when the scheduler, the workers or memory are gone."""
