@@ -113,6 +113,8 @@ def _as_typed(found: re.Match[str]) -> str:
 
 def _with_backslashes(quoted: str) -> str:
     """In a string that TOML refuses, backslashes are those of a Windows path."""
+    if "\\" not in quoted:
+        return quoted
     try:
         tomllib.loads(f"text = {quoted}")
     except tomllib.TOMLDecodeError:
