@@ -97,6 +97,12 @@ def watched(*arguments, tree=ROOT):
     return seconds, Used(busy, peaks.pop(client.pid)), max(peaks.values(), default=0)
 
 
+def is_alive(process):
+    with suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 def target(what, value, low=-float("inf"), high=float("inf")):
     met = low <= value <= high
     wanted = " and ".join(f"{s} {v:g}" for s, v in ((">=", low), ("<=", high)) if abs(v) < 1e99)

@@ -1,5 +1,6 @@
-"""Java's bulletin is written, and then written again with a process killed. S3 is moto."""
+"""Java's bulletin is written with a process killed or frozen, or for a huge outline. S3 is moto."""
 
+import argparse
 import hashlib
 import logging
 import os
@@ -12,6 +13,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import common
+import frozen_workers
+import large_outlines
 import psutil
 from distributed import Client, LocalCluster
 from moto.server import ThreadedMotoServer
@@ -118,7 +121,7 @@ def killed_client(job, output, scheduler):
     common.target("killed client: processes that it had started", len(children), low=2)
     deadline = time.monotonic() + 10
     while (
-        left := [child for child in children if is_alive(child)]
+        left := [child for child in children if common.is_alive(child)]
     ) and time.monotonic() < deadline:
         time.sleep(0.1)
     common.target("killed client: those left after 10 s", len(left), high=0)
@@ -126,12 +129,6 @@ def killed_client(job, output, scheduler):
         child.kill()
     require_same("killed client: the last bulletin", bulletin(output), before)
     require_same_table("killed client: the rerun", complete(job, output, scheduler), before)
-
-
-def is_alive(process):
-    with suppress(psutil.NoSuchProcess):
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    return False
 
 
 def killed_while_publishing(job, scheduler, local):
@@ -193,7 +190,7 @@ def two_workers():
     )
 
 
-def main():
+def killed():
     with (
         tempfile.TemporaryDirectory() as scratch,
         moto(),
@@ -205,6 +202,23 @@ def main():
         killed_worker(job, output, client)
         killed_client(job, output, cluster.scheduler_address)
         killed_while_publishing(job, cluster.scheduler_address, first)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=("killed", "frozen", "outlines"))
+    parser.add_argument(
+        "--released", action="store_true", help="Try frozen and outlines on the last release."
+    )
+    given = parser.parse_args()
+    tree = common.released(common.LAST_RELEASED) if given.released else common.ROOT
+    if given.only in (None, "killed") and not given.released:
+        killed()
+    with tempfile.TemporaryDirectory() as scratch:
+        if given.only in (None, "frozen"):
+            frozen_workers.try_all(write_job(Path(scratch)), tree)
+        if given.only in (None, "outlines"):
+            large_outlines.try_all(Path(scratch), tree)
     common.finish()
 
 
