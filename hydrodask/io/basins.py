@@ -72,8 +72,7 @@ def read_basins(
     Raises
     ------
     HydrodaskError
-        If the file holds no polygons, its layer, name field or projection is not clear, or
-        an outline has more than 20 million vertices.
+        If the file holds no polygons, or its layer, name field or projection is not clear.
 
     Examples
     --------
