@@ -193,3 +193,12 @@ def test_metadata_cut_short_in_the_work_folder(cli, job):
         metadata.write_text('{"zarr_for')
     cli("run", job)
     assert Path("out/2000-08/basins.csv").read_bytes() == table
+
+
+def test_a_chunk_that_a_killed_worker_left_half_written_is_not_delivered(cli, job):
+    cli("run", job)
+    for chunks in Path("out/.work").glob("*/*.zarr/*/c"):
+        (chunks / "0.5f3a.partial").write_bytes(b"half")
+    assert list(Path("out/.work").rglob("*.partial"))
+    cli("run", job)
+    assert not list(Path("out/2000-08").rglob("*.partial"))

@@ -8,8 +8,9 @@ from hydrodask.io.storage.locations import Location
 
 
 def copy_store(source: Location, target: Location, names: list[str] | None = None) -> None:
-    """All its files, or those named."""
-    names = list(source.sizes()) if names is None else names
+    """The files named, or else all but those that a frozen or killed worker left half written."""
+    if names is None:
+        names = [name for name in source.sizes() if not name.endswith(".partial")]
     if target.is_local:
         old, new = source.path, target.path
         for folder in {name.rpartition("/")[0] for name in names}:

@@ -2,6 +2,7 @@
 
 import json
 import time
+import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -89,11 +90,14 @@ class JobExecutor(Executor):
         across: int = 1,
     ) -> Location:
         """Write a Dataset into the work folder; with `depends_on`, only if it is not there."""
+        if depends_on is None:
+            # A frozen worker of an earlier run may wake, and must not write into this run's store.
+            depends_on = uuid.uuid4().hex
         folder = self._folder(step, depends_on)
         store = folder / STORE
         mark = folder / "sizes.json"
         with self.log.timed(step):
-            if depends_on is None or not mark.exists() or mark.read() != _listing(store):
+            if not mark.exists() or mark.read() != _listing(store):
                 folder.remove()
                 write_store(dataset, store, partial(self.compute, step), earlier, across)
                 mark.write(_listing(store))
