@@ -139,7 +139,10 @@ def test_a_bulletin(cli, storage, job):
     if isinstance(storage, Disk) or SLOW:
         cli("run", job, "-o", storage.root)
         assert_all_there(storage, around, in_the_way, said)
-        assert storage.files().keys() == found.keys()
+        again = storage.files()
+        assert len(again) == len(found)
+        # Some folders in .work are named anew by each run.
+        assert all(name in again for name in found if not name.startswith(".work/"))
 
 
 def test_a_job_s_folder(cli, storage, rain):

@@ -395,10 +395,8 @@ def test_a_truncated_chunk_of_the_input_is_named(cli, example):
     cli("ingest", example.parent / "rain.csv", "-o", store)
     chunk = store / "rain/c/0/0"
     chunk.write_bytes(chunk.read_bytes()[:500])
-    assert (
-        "rain.zarr cannot be read"
-        in cli("spi", store, "-o", example.parent / "spi.zarr", status=2).err
-    )
+    said = cli("spi", store, "-o", example.parent / "spi.zarr", status=2).err
+    assert "rain.zarr is damaged: it has lost all or part of rain/c/0/0" in said
     assert not (example.parent / "spi.zarr").exists()
 
 
