@@ -12,10 +12,10 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import Confirm
 from hydrodask.io.storage.object_swap import ObjectSwap
 from hydrodask.io.storage.publish import publish
-from hydrodask.io.storage.replacement import Arrival, plan_replacement
+from hydrodask.io.storage.replacement import Arrival, folder_for_copies, plan_replacement
 from hydrodask.io.storage.windows import require_closed
 from hydrodask.workflow.destination import Destination
-from hydrodask.workflow.products import RECORD, Files, Products
+from hydrodask.workflow.products import RUN_FILE, Files, Products
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,8 @@ class Delivered:
     """The thing to open comes first."""
     notices: list[str]
     """For each thing that was in the way, where its copy is."""
+    copies: list[Location]
+    """Of the files that the job wanted kept."""
 
 
 @dataclass
@@ -34,10 +36,10 @@ class _Staged:
     """Where each file, store or folder waits, in the order in which they are put in place."""
     checksums: dict[str, list[str]] = field(default_factory=dict)
     written: list[str] = field(default_factory=list)
-    handed_over: list[str] = field(default_factory=list)
+    moved: dict[str, str] = field(default_factory=dict)
     main: str = ""
     """The path of the main result."""
-    signposts: dict[str, tuple[str, str]] = field(default_factory=dict)
+    index_pages: dict[str, tuple[str, str]] = field(default_factory=dict)
     """On object storage, the index page for during and after the swap."""
 
     def add(self, path: str, content: str | bytes | Location) -> None:
@@ -57,10 +59,10 @@ def deliver(
         staged = _stage_folder(destination, products)
     arrival = Arrival(
         staged.checksums,
-        _retired(destination, products, staged),
-        staged.handed_over,
-        record=staged.main if products.is_record else None,
-        record_loss=products.record_loss,
+        _no_longer_written(destination, products, staged),
+        staged.moved,
+        observations=staged.main if products.holds_observations else None,
+        observations_lost=products.observations_lost,
     )
     try:
         replacement = plan_replacement(folder, arrival, inputs)
@@ -68,14 +70,25 @@ def deliver(
         confirm()
         destination.staging.remove()
         raise
-    require_closed(folder / name for name in (*staged.places, *arrival.retired))
+    require_closed(folder / name for name in (*staged.places, *arrival.no_longer_written))
     confirm()
     notices = replacement.prepare()
+    copies = _keep_copies(destination, products)
     if folder.is_local:
-        _swap_on_disk(folder, staged, replacement.going)
+        _swap_on_disk(folder, staged, replacement.to_remove)
     else:
-        ObjectSwap(destination.staging, confirm).publish(replacement.going, staged.signposts)
-    return Delivered([folder / path for path in staged.written], notices)
+        ObjectSwap(destination.staging, confirm).publish(replacement.to_remove, staged.index_pages)
+    return Delivered([folder / path for path in staged.written], notices, copies)
+
+
+def _keep_copies(destination: Destination, products: Products) -> list[Location]:
+    copies = []
+    for ending in products.also_kept:
+        name = destination.name_prefix + ending
+        copy = folder_for_copies(destination.folder, [name]) / name
+        _put(products.files[ending], copy)
+        copies.append(copy)
+    return copies
 
 
 def _stage_single_output(destination: Destination, products: Products) -> _Staged:
@@ -100,7 +113,7 @@ def _stage_single_output(destination: Destination, products: Products) -> _Stage
         main.write(csv_text(products.table()))
     staged.add(output.name, main)
     for ending, content in products.files.items():
-        name = f"{output.path.stem}.{ending}"
+        name = destination.name_prefix + ending
         _put(content, place_for(name, ending))
         staged.add(name, content)
     return staged
@@ -117,14 +130,15 @@ def _stage_folder(destination: Destination, products: Products) -> _Staged:
     files |= {f"{name}.zarr": store for name, store in products.stores.items()}
     # The record of the run vouches for the rest, so it comes last.
     names = sorted(
-        [*products.folders, *files], key=lambda name: (name == RECORD, not name.endswith(".html"))
+        [*products.folders, *files], key=lambda name: (name == RUN_FILE, not name.endswith(".html"))
     )
     staged.written = [prefix + name for name in names]
-    staged.handed_over = [prefix + name for name in products.handed_over]
+    staged.moved = {prefix + old: prefix + new for old, new in products.moved.items()}
 
     for name, folder in products.folders.items():
         files |= {f"{name}/{file}": folder / file for file in folder.sizes()}
-    for name, content in (files | products.handed_over).items():
+    files |= {new: destination.folder / (prefix + old) for old, new in products.moved.items()}
+    for name, content in files.items():
         place = destination.staging / (prefix + name)
         _put(content, place)
         staged.add(prefix + name, place if isinstance(content, Location) else content)
@@ -148,7 +162,7 @@ def _stage_index(destination: Destination, products: Products, staged: _Staged) 
     else:
         link = f"{destination.staging.name}/{month}"
         meanwhile = index.draw(others | {link: staged.places[month]})
-        staged.signposts[index.name] = (meanwhile, page)
+        staged.index_pages[index.name] = (meanwhile, page)
         staged.checksums[index.name].insert(0, content_checksum(meanwhile) or "")
 
 
@@ -161,24 +175,24 @@ def _put(content: str | bytes | Location, target: Location) -> None:
         copy_whole(content, target)
 
 
-def _retired(destination: Destination, products: Products, staged: _Staged) -> list[str]:
+def _no_longer_written(destination: Destination, products: Products, staged: _Staged) -> list[str]:
     """A file that only an earlier run wrote would pass for part of this one's output."""
     if products.subfolder:
         return []
-    prefix = f"{destination.output.path.stem}." if destination.to_file else ""
+    prefix = destination.name_prefix
     return [
         place.name
         for place in destination.folder.children()
         if place.name.startswith(prefix)
         and place.name not in staged.places
-        and any(fnmatch(place.name.removeprefix(prefix), each) for each in products.sometimes)
+        and any(fnmatch(place.name.removeprefix(prefix), each) for each in products.optional_files)
     ]
 
 
-def _swap_on_disk(folder: Location, staged: _Staged, going: list[str]) -> None:
-    for path in going:
+def _swap_on_disk(folder: Location, staged: _Staged, to_remove: list[str]) -> None:
+    for path in to_remove:
         has_successor = path.partition("/")[0] in staged.places
-        if path == RECORD or not has_successor:
+        if path == RUN_FILE or not has_successor:
             (folder / path).remove()
     for name, place in staged.places.items():
-        publish(place, folder / name, going)
+        publish(place, folder / name, to_remove)

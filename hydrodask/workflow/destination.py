@@ -29,6 +29,11 @@ class Destination:
         return self.output.parent if self.to_file else self.output
 
     @property
+    def name_prefix(self) -> str:
+        """Files beside a single output start with its name."""
+        return f"{self.output.path.stem}." if self.to_file else ""
+
+    @property
     def work(self) -> Location:
         return self._hidden("work")
 

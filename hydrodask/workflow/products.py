@@ -7,7 +7,7 @@ import pandas as pd
 
 from hydrodask.io.storage.locations import Location
 
-RECORD = "run.json"
+RUN_FILE = "run.json"
 # Tables are written unasked for networks of gauges and basins, not for maps.
 TABLED_SITES = 1000
 # By name: the content, or where it lies.
@@ -35,16 +35,19 @@ class Products:
     files: Files = field(default_factory=dict)
     folders: dict[str, Location] = field(default_factory=dict)
     """Folders of many files, by name. The summary names each once."""
-    sometimes: tuple[str, ...] = ()
+    optional_files: tuple[str, ...] = ()
     """Patterns of the files that only some runs write. An earlier run's are removed."""
     subfolder: str | None = None
     """Where it all goes. Whatever an earlier run wrote there, and this one does not, is removed."""
-    handed_over: dict[str, Location] = field(default_factory=dict)
-    """Copies that go into the subfolder and are then the user's, such as an earlier edition."""
+    moved: dict[str, str] = field(default_factory=dict)
+    """The new name of each file in the subfolder that goes on as the user's, such as those of an
+    earlier edition."""
+    also_kept: tuple[str, ...] = ()
+    """Those of `files` that cannot be made again. A copy outlasts the next run."""
     index: IndexPage | None = None
-    is_record: bool = False
-    """Whether the main result holds observations, which cannot be computed again."""
-    record_loss: str | None = None
+    holds_observations: bool = False
+    """Whether the main result does. They cannot be computed again."""
+    observations_lost: str | None = None
     """What the record that it replaces has and it lacks, as a sentence; None if nothing."""
     summary: list[str] = field(default_factory=list)
     counts: dict[str, dict[str, int]] = field(default_factory=dict)

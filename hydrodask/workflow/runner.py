@@ -27,7 +27,7 @@ from hydrodask.workflow.execution.executor import JobExecutor
 from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.jobs import JOBS
 from hydrodask.workflow.jobs.run import Run
-from hydrodask.workflow.products import RECORD
+from hydrodask.workflow.products import RUN_FILE
 from hydrodask.workflow.run_log import Progress, RunLog
 from hydrodask.workflow.settings import Job
 from hydrodask.workflow.workers.engine import Engine, memory_faults
@@ -64,7 +64,7 @@ def run_job(job: Job, engine: Engine, progress: Progress, to_file: bool = False)
         with _cleared_on_bad_input(destination, log):
             products = JOBS[job.job](Run(job, destination, executor, log), inputs)
             if not to_file:
-                products.files[RECORD] = log.as_json(
+                products.files[RUN_FILE] = log.as_json(
                     counts=products.counts,
                     warnings=warning_texts(caught),
                     settings=job.model_dump(mode="json"),
@@ -77,6 +77,7 @@ def run_job(job: Job, engine: Engine, progress: Progress, to_file: bool = False)
             confirm()
             destination.remove_work(finished, log.inputs)
     summary = [*log.describe_sources(), *products.summary]
+    summary += [f"A copy of {copy.name} is kept in {copy.parent}." for copy in delivered.copies]
     notices = [*delivered.notices, *warning_texts(caught)]
     return Outcome(summary, products.counts, notices, delivered.written, log.seconds)
 
@@ -114,7 +115,7 @@ def _read_and_claim(
     confirm = claim() if claim_first else None
     inputs = read_inputs(job, destination, log)
     # The other names are known only when the job has run, and are checked then.
-    sure_output = destination.output if destination.to_file else destination.output / RECORD
+    sure_output = destination.output if destination.to_file else destination.output / RUN_FILE
     require_no_input([sure_output], log.inputs)
     confirm = confirm or claim()
     if _appends(job) and inputs.stored is None and record.exists():

@@ -94,6 +94,14 @@ def test_an_edited_document_stays_until_the_numbers_change(cli, rain, job):
     cli("run", job)
     assert (MONTH / "revision-0/bulletin.docx").read_text() == "edited"
     assert (MONTH / "bulletin.docx").read_bytes().startswith(b"PK")
+    assert "The alerts are the same." in text_of(MONTH / "bulletin.html")
+
+    (MONTH / "bulletin.docx").write_text("edited again")
+    job.write_text(job.read_text().replace("docx = true", ""))
+    rain.to_csv("rain.csv")
+    cli("run", job)
+    assert (MONTH / "revision-1/bulletin.docx").read_text() == "edited again"
+    assert not (MONTH / "bulletin.docx").exists()
 
 
 def test_a_bulletin_with_no_ledger_as_early_releases_left_it(cli, rain, job):
@@ -104,3 +112,61 @@ def test_a_bulletin_with_no_ledger_as_early_releases_left_it(cli, rain, job):
     cli("run", job)
     assert published(MONTH / "revision-0") == first
     assert "Revision 1" in text_of(Path("out/index.html"))
+
+
+def test_columns_and_tables_that_a_later_release_adds_make_no_revision(cli, job):
+    """The month is cut back to what an early release left, and its date is the run's."""
+    cli("run", job)
+    shutil.rmtree("out/.hydrodask")
+    (MONTH / "summary.csv").unlink()
+    table = pd.read_csv(MONTH / "basins.csv", dtype=str, keep_default_na=False)
+    table.drop(columns="standing_alert").to_csv(MONTH / "basins.csv", index=False)
+    run = json.loads((MONTH / "run.json").read_text())
+    early = {key: run[key] for key in run.keys() - {"checksums", "issued"}}
+    (MONTH / "run.json").write_text(json.dumps(early | {"finished": "2000-09-08T01:00:00+00:00"}))
+    job.write_text(job.read_text() + 'language = "id"')
+    said = cli("run", job).err
+    assert not list(MONTH.glob("revision*"))
+    assert "8 September 2000" in text_of(MONTH / "bulletin.html")
+    assert len(list(Path("out/hydrodask-kept").rglob("*.*"))) == 4
+    assert said.count("hydrodask-kept") == 1
+
+
+def test_a_month_that_is_put_back_is_the_edition(cli, rain, job):
+    cli("run", job)
+    first = published(MONTH)
+    MONTH.rename("published")
+    (rain * 0.9 + 20).to_csv("rain.csv")
+    cli("run", job)
+    shutil.rmtree(MONTH)
+    Path("published").rename(MONTH)
+    assert "This is revision 1." in cli("run", job).out
+    assert published(MONTH / "revision-0") == first
+
+
+def test_a_river_s_alert_changes_and_then_the_river_and_a_gauge_are_dropped(cli, rain, job):
+    plain = job.read_text()
+    job.write_text(f'flow = {{ files = "flow.csv", units = "m3/s", model = "naive" }}\n{plain}')
+    flow = rain["s0"].rename("Dam") + 20
+    flow["2000-05":"2000-08"] = 900
+    flow.to_csv("flow.csv")
+    cli("run", job)
+    flow["2000-05":"2000-08"] = 1
+    flow.to_csv("flow.csv")
+    cli("run", job)
+    page = text_of(MONTH / "bulletin.html")
+    assert "The alerts for river flow have changed." in page
+    assert "The alert for low flow is new or higher at Dam." in page
+    assert "are the same" not in page
+    assert "are as before" not in page
+
+    job.write_text(plain)
+    rain.drop(columns="s1").to_csv("rain.csv")
+    for _ in range(2):
+        assert "This is revision 2." in cli("run", job).out
+    page = text_of(MONTH / "bulletin.html")
+    assert "no longer covers s1, which is no all-clear" in page
+    assert "no longer covers river flow" in page
+    assert "are the same" not in page
+    assert (MONTH / "revision-1/inflow.csv").exists()
+    assert not list(MONTH.glob("inflow*"))

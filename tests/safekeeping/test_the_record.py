@@ -4,8 +4,10 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
+import zarr
 
 import hydrodask as hd
 from hydrodask.io.storage.locations import Location
@@ -69,6 +71,22 @@ def test_an_append_onto_a_screened_store(cli, rain, store):
     assert "filled in now pass for observed" in said
     assert contents(kept("screened.zarr")[0]) == before
     np.testing.assert_array_equal(hd.read("screened.zarr").rain, rain)
+
+
+def test_revised_values_outlast_the_next_append(cli, rain, store):
+    (rain[-4:] + 7).to_csv("new.csv")
+    assert "A copy of rain.revisions.csv is kept" in cli(*APPEND).out
+    cli(*APPEND)
+    (copy,) = kept("*")
+    np.testing.assert_array_equal(pd.read_csv(copy)["old"], rain[-4:-2].T.to_numpy().ravel())
+
+
+def test_the_store_is_kept_if_the_table_cannot_list_all_revisions(cli, rain, store, monkeypatch):
+    monkeypatch.setattr("hydrodask.workflow.jobs.ingest._TABLED_REVISIONS", 3)
+    before = contents(store)
+    (rain[-4:] + 7).to_csv("new.csv")
+    assert "revises 3 more values" in cli(*APPEND).err
+    assert [contents(copy) for copy in kept("rain.zarr")] == [before]
 
 
 def test_an_append_through_a_link(cli, rain, store):
@@ -172,6 +190,22 @@ def test_a_store_that_the_user_corrected_or_derived_is_not_damaged(store):
     assert hd.read("part.zarr").rain.shape == (238, 1)
     xr.Dataset({"rain": (stored.rain * 0 + 7).variable}).to_zarr(store, mode="r+")
     assert (hd.read(store).rain == 7).all()
+
+
+def test_a_store_from_which_the_user_dropped_or_emptied_a_variable(cli, rain):
+    rain.iloc[5, 0] = np.nan
+    rain.to_csv("rain.csv")
+    cli("screen", "rain.csv", "--fill", "normal-ratio", "-o", "r.zarr")
+    del zarr.open_group("r.zarr", use_consolidated=False)["filled"]
+    zarr.consolidate_metadata("r.zarr")
+    assert hd.read("r.zarr").rain.notnull().all()
+
+    zarr.open_array("r.zarr/rain")[:] = np.nan
+    with pytest.raises(hd.HydrodaskError, match="delete its folder hydrodask_chunks"):
+        hd.read("r.zarr")
+    shutil.rmtree("r.zarr/hydrodask_chunks")
+    zarr.consolidate_metadata("r.zarr")
+    assert hd.read("r.zarr").rain.isnull().all()
 
 
 @pytest.mark.parametrize("lost", ["basins.zarr/standing_alert/c", "basins.zarr", "run.json"])

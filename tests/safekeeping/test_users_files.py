@@ -249,4 +249,4 @@ def test_a_crash_at_each_step_on_a_disk_loses_nothing(cli, rain, tmp_path, monke
         cli(*command, state / "rain.zarr")
         assert (state / "rain.zarr/README").read_text() == "mine"
         np.testing.assert_array_equal(xr.open_zarr(state / "rain.zarr").rain, rain + 1)
-        assert not (state / KEPT).exists()
+        assert {copy.name for copy in state.glob(f"{KEPT}/*/*")} == {"rain.revisions.csv"}

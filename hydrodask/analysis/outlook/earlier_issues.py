@@ -20,9 +20,16 @@ def previous_issue(outlook: object, record: TimeAxis) -> xr.Dataset:
     return _figures(_checked(outlook, record, 1)).compute()
 
 
-def replaced_edition(outlook: object, record: TimeAxis) -> xr.Dataset:
-    """The same of an earlier outlook with the same issue date."""
-    return _figures(_checked(outlook, record, 0)).compute()
+def replaced_edition(outlook: xr.Dataset, record: TimeAxis) -> xr.Dataset:
+    """The same of an earlier outlook with the same issue date, and each area's `name`.
+
+    The gauges of a river outlook count as areas.
+    """
+    if "station" in outlook.dims:
+        outlook = outlook.rename(station="basin")
+    figures = _figures(_checked(outlook, record, 0))
+    names = outlook["basin_name" if "basin_name" in outlook.coords else "basin"]
+    return figures.assign(name=("basin", names.values)).compute()
 
 
 def forecast_of_today(outlook: object, record: TimeAxis, lead: int) -> xr.Dataset:

@@ -15,7 +15,7 @@ from hydrodask.analysis.outlook.changes import Changes, standing_changes, window
 from hydrodask.analysis.outlook.drivers import Drivers, find_drivers
 from hydrodask.analysis.outlook.figures import AreaFigures, Extent
 from hydrodask.analysis.outlook.network import NetworkSurvey
-from hydrodask.analysis.outlook.revision import Revision
+from hydrodask.analysis.outlook.revision import INFLOW, Revision
 from hydrodask.analysis.outlook.standing import NOT_COMPARED, standing_figures
 from hydrodask.analysis.outlook.trigger import TriggerState
 from hydrodask.analysis.predictors.protocol import Lag
@@ -173,3 +173,11 @@ class Outlook:
     """As in `OutlookInputs`."""
     revision: Revision | None = None
     """How it differs from the edition of the same month that a job replaces with it."""
+
+    @property
+    def alerted_parts(self) -> dict[str, AreaFigures]:
+        """All that can have alerts, by the name of its store."""
+        parts: dict[str, AreaFigures] = {layer.key: layer for layer in self.layers}
+        if self.inflow is not None:
+            parts[INFLOW] = self.inflow
+        return parts

@@ -13,16 +13,25 @@ from hydrodask.analysis.outlook.standing import ABSENT
 from hydrodask.analysis.verification.alerts import NO_DATA, WATCH
 from hydrodask.core.arrays import Array, filled
 
+INFLOW = "inflow"
+ALERT_CHANGES = ("alert_higher", "alert_lower", "alert_withdrawn")
+
 
 class LayerRevision(BaseModel):
     """What changed in the figures that a bulletin leads with."""
 
     areas: dict[str, list[str]]
     """The ids of the areas with each kind of change, such as `alert_higher`."""
+    removed: list[str]
+    """The names of the areas that only the earlier edition had."""
     spi_moved: float
     """The largest change in an area's observed SPI."""
     chance_moved: float
     """The largest change in an area's chance of drought, over the windows of the alert."""
+
+    @property
+    def has_same_alerts(self) -> bool:
+        return not self.removed and not self.areas.keys() & {*ALERT_CHANGES, "data_lost"}
 
 
 class Revision(BaseModel):
@@ -33,7 +42,14 @@ class Revision(BaseModel):
     replaces: datetime.date | None
     """When the edition before it was issued, if that is known."""
     layers: dict[str, LayerRevision]
-    """Of those that could be compared."""
+    """Of those that could be compared. The rivers are one, under INFLOW."""
+    dropped: list[str]
+    """The keys of the layers that only the earlier edition had."""
+
+
+def edition_folder(number: int) -> str:
+    """Where, in the month's folder, an edition is kept once another replaces it."""
+    return f"revision-{number}"
 
 
 def compare_editions(layer: AreaFigures, edition: xr.Dataset) -> LayerRevision | None:
@@ -54,7 +70,7 @@ def compare_editions(layer: AreaFigures, edition: xr.Dataset) -> LayerRevision |
     was_in_drought = spi_then <= DROUGHT
     has_spi = np.isfinite(layer.spi_now)
     kinds = {
-        "alert_higher": in_both & (rise > 0),
+        "alert_higher": rise > 0,
         "alert_lower": in_both & (rise < 0) & (layer.standing >= WATCH),
         "alert_withdrawn": in_both & (rise < 0) & (layer.standing < WATCH) & has_data,
         "now_in_drought": in_both & layer.in_drought & ~was_in_drought,
@@ -63,8 +79,10 @@ def compare_editions(layer: AreaFigures, edition: xr.Dataset) -> LayerRevision |
         "data_gained": in_both & ~np.isfinite(spi_then) & has_spi,
         "added": ~in_both,
     }
+    is_removed = ~edition.indexes["basin"].isin(ids)
     return LayerRevision(
         areas={kind: ids[chosen].tolist() for kind, chosen in kinds.items() if chosen.any()},
+        removed=edition["name"].values[is_removed].tolist(),
         spi_moved=_largest_change(layer.spi_now, spi_then),
         chance_moved=_largest_change(chance_now, chance_then),
     )

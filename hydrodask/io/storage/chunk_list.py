@@ -27,7 +27,9 @@ def write_chunk_list(store: Location) -> None:
 def listed_chunks(root_metadata: bytes) -> dict[str, int]:
     """The size of each chunk, by its file. Other programs and early releases list none."""
     nodes = (json.loads(root_metadata).get("consolidated_metadata") or {}).get("metadata", {})
-    return dict(nodes[GROUP]["attributes"]["sizes"]) if GROUP in nodes else {}
+    sizes = nodes[GROUP]["attributes"]["sizes"] if GROUP in nodes else {}
+    # A variable that the user has dropped is no longer among the nodes.
+    return {file: size for file, size in sizes.items() if file.partition("/")[0] in nodes}
 
 
 def lost_chunks(store: Location, written: Mapping[str, int]) -> list[str]:
@@ -40,7 +42,9 @@ def lost_chunks(store: Location, written: Mapping[str, int]) -> list[str]:
 def damage(store: Location, lost: list[str]) -> HydrodaskError:
     return HydrodaskError(
         f"{store} is damaged: it has lost all or part of {listed(lost, 3)}, as after a copy that "
-        "did not finish. Copy it again from the original, or make it again from its sources."
+        "did not finish. Copy it again from the original, or make it again from its sources. If "
+        f"you emptied those values yourself, delete its folder {GROUP} and call "
+        "zarr.consolidate_metadata on it."
     )
 
 
@@ -48,5 +52,6 @@ def _is_cut(chunk: Location, size: int) -> bool:
     header = chunk.head(_BLOSC_HEADER_BYTES)
     if header.startswith(_ZSTANDARD):
         return False  # Text is packed so, and its decoder notices a cut by itself.
+    # Numbers are packed by Blosc, whose header ends in the chunk's size.
     whole_size = int.from_bytes(header[-4:], "little")
     return size < max(whole_size, _BLOSC_HEADER_BYTES)

@@ -10,6 +10,14 @@ from hydrodask.io.storage.locations import HASHED_BYTES, Location
 
 FOLDER = ".hydrodask"
 ZARR_METADATA = ("zarr.json", ".zarray", ".zgroup", ".zattrs", ".zmetadata")
+_UNREADABLE = (
+    FileNotFoundError,
+    NotADirectoryError,
+    PermissionError,
+    ValueError,
+    KeyError,
+    TypeError,
+)
 
 
 @dataclass(frozen=True)
@@ -19,8 +27,8 @@ class Ledger:
     checksums: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By path from the output folder. A ledger is written before the files are replaced, so it
     has the checksum of the old content too. The new one comes last."""
-    is_record: bool = False
-    """Whether it holds observations, which cannot be computed again."""
+    holds_observations: bool = False
+    """Unlike results, they cannot be computed again."""
 
     @classmethod
     def read(cls, folder: Location, name: str) -> "Ledger":
@@ -28,14 +36,12 @@ class Ledger:
         place = _place(folder, name)
         try:
             stored = json.loads(place.fs.cat_file(place.address))
-            return cls(dict(stored["sha256"]), bool(stored["record"]))
-        except (FileNotFoundError, NotADirectoryError, PermissionError):
-            return cls()
-        except (ValueError, KeyError, TypeError):
+            return cls(dict(stored["sha256"]), bool(stored["observations"]))
+        except _UNREADABLE:
             return cls()
 
     def write(self, folder: Location, name: str) -> None:
-        stored = {"format": 1, "record": self.is_record, "sha256": self.checksums}
+        stored = {"format": 1, "observations": self.holds_observations, "sha256": self.checksums}
         # In a shared folder the ledgers may be another user's. The next run then keeps a copy.
         with suppress(PermissionError, FileExistsError):
             _place(folder, name).write(json.dumps(stored, indent=1))

@@ -34,12 +34,12 @@ class ObjectSwap:
     incoming: Location
     confirm: Confirm
 
-    def publish(self, going: Iterable[str], signposts: Mapping[str, tuple[str, str]]) -> None:
-        """`going` are the files and folders that the new output displaces.
+    def publish(self, to_remove: Iterable[str], index_pages: Mapping[str, tuple[str, str]]) -> None:
+        """`to_remove` are the files and folders that the new output displaces.
 
-        A signpost is a page that links to the output, with its text for during and after the swap.
+        An index page links to the output, so it has a text for during and for after the swap.
         """
-        note = {"files": self.incoming.sizes(), "going": list(going), "signposts": signposts}
+        note = {"files": self.incoming.sizes(), "remove": list(to_remove), "signposts": index_pages}
         self.confirm()
         (self.incoming / _NOTE).write(json.dumps(note))
         self.finish()
@@ -52,7 +52,7 @@ class ObjectSwap:
         try:
             for name, (during, _) in note["signposts"].items():
                 (folder / name).write(during)
-            self._replace(list(note["files"]), _going(note) - set(note["signposts"]))
+            self._replace(list(note["files"]), _to_remove(note) - set(note["signposts"]))
             self.confirm()
             for name, (_, after) in note["signposts"].items():
                 (folder / name).write(after)
@@ -78,15 +78,15 @@ class ObjectSwap:
                 f"{listed(lost, 3)}. Delete that folder, and write that output again."
             )
 
-    def _replace(self, files: list[str], going: set[str]) -> None:
+    def _replace(self, files: list[str], to_remove: set[str]) -> None:
         """The old files all go before a new one comes, so that the two are never side by side."""
         folder = self.incoming.parent
         present = [
             f"{entry}/{name}" if name else entry
-            for entry in sorted({path.partition("/")[0] for path in (*files, *going)})
+            for entry in sorted({path.partition("/")[0] for path in (*files, *to_remove)})
             for name in (folder / entry).sizes()
         ]
-        displaced = going | set(files)
+        displaced = to_remove | set(files)
         old = [file for file in present if displaced & _with_folders(file)]
         # A lone file is replaced in one step.
         if len({*old, *files}) > 1:
@@ -104,10 +104,10 @@ class ObjectSwap:
                 raise PermissionError(errno.EACCES, f"{folder / batch[0]} may not be deleted")
 
 
-def _going(note: Mapping[str, Any]) -> set[str]:
+def _to_remove(note: Mapping[str, Any]) -> set[str]:
     """An early release's note lists none. Its stores must go whole, or old chunks would stay."""
-    if "going" in note:
-        return set(note["going"])
+    if "remove" in note:
+        return set(note["remove"])
     paths = {path for file in note["files"] for path in _with_folders(file)}
     return {path for path in paths if path.endswith(".zarr")} | set(note["stale"])
 

@@ -11,19 +11,19 @@ from contextlib import suppress
 from hydrodask.core.errors import RunError, warn
 from hydrodask.io.storage.copying import copy_whole
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.replacement import places_to_keep
+from hydrodask.io.storage.replacement import folder_for_copies
 from hydrodask.io.storage.windows import move
 
 _PREVIOUS = ".previous"
 _NOTE = ".going"
 
 
-def publish(staged: Location, final: Location, going: Sequence[str]) -> None:
-    """`going` are the paths, from the folder that holds `final`, that the new output displaces."""
+def publish(staged: Location, final: Location, to_remove: Sequence[str]) -> None:
+    """The paths in `to_remove` start in the folder that holds `final`."""
     final.path.parent.mkdir(parents=True, exist_ok=True)
     if not (staged.is_folder() and final.is_folder()):
         # A file takes a file's place in one step.
-        if final.name in going and (staged.is_folder() or final.is_folder()):
+        if final.name in to_remove and (staged.is_folder() or final.is_folder()):
             final.remove()
         move(staged.path, final.path)
         return
@@ -33,7 +33,7 @@ def publish(staged: Location, final: Location, going: Sequence[str]) -> None:
             "Close what is open in it, and run again to resume. Earlier output is untouched."
         )
     prefix = f"{final.name}/"
-    inside = [path.removeprefix(prefix) for path in going if path.startswith(prefix)]
+    inside = [path.removeprefix(prefix) for path in to_remove if path.startswith(prefix)]
     _beside(final, _NOTE).write(json.dumps(inside))
     try:
         move(final.path, _beside(final, _PREVIOUS).path)
@@ -66,16 +66,16 @@ def recover(final: Location) -> None:
 
 
 def _take_apart(previous: Location, final: Location) -> None:
-    going = _read_note(final) if previous.is_folder() else None
-    if going is not None:
+    to_remove = _read_note(final) if previous.is_folder() else None
+    if to_remove is not None:
         with suppress(PermissionError):
-            for path in going:
+            for path in to_remove:
                 _remove_with_empty_folders(previous / path, previous)
             _move_back(previous, final)
     # What is left is protected, or has lost its name to new output. Or there is no note, as after
     # a crash of an early release.
     if previous.path.exists():
-        (kept,) = places_to_keep(final.parent, [final.name])
+        kept = folder_for_copies(final.parent, [final.name]) / final.name
         kept.path.parent.mkdir(parents=True, exist_ok=True)
         move(previous.path, kept.path)
         warn(f"What was left of the earlier {final} is kept in {kept}.")

@@ -11,12 +11,14 @@ from dataclasses import dataclass, field
 from itertools import count
 from pathlib import PurePosixPath
 
-from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.io.storage.copying import copy_whole
 from hydrodask.io.storage.ledger import Ledger, checksum, store_files
 from hydrodask.io.storage.locations import Location, is_zarr
 
 KEPT = "hydrodask-kept"
+# More than these share one notice, so that they do not crowd out the run's warnings.
+_NAMED_COPIES = 3
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,15 @@ class Arrival:
 
     checksums: Mapping[str, Sequence[str]]
     """Of each file and store; several, if it will be written more than once."""
-    retired: Collection[str] = ()
+    no_longer_written: Collection[str] = ()
     """Names in the folder that an earlier run may have written, and this one does not."""
-    handed_over: Collection[str] = ()
-    """Paths that are the user's from now on, so that no later run removes them."""
-    record: str | None = None
+    moved: Mapping[str, str] = field(default_factory=dict)
+    """The new path of each file that is there already. From now on it is the user's, so that no
+    later run removes it."""
+    observations: str | None = None
     """The path that holds observations."""
-    record_loss: str | None = None
-    """What is there now and not in the new record, as a sentence; None if nothing."""
+    observations_lost: str | None = None
+    """What is there now and not among the new observations, as a sentence; None if nothing."""
 
 
 @dataclass
@@ -40,21 +43,40 @@ class Replacement:
     """What becomes of the things that are in the folder."""
 
     folder: Location
-    going: list[str] = field(default_factory=list)
+    to_remove: list[str] = field(default_factory=list)
     """The files and folders that may be removed, once `prepare` has run."""
-    to_keep: dict[str, str] = field(default_factory=dict)
-    """Those that are copied first, each with a sentence that says why."""
+    to_keep: list[str] = field(default_factory=list)
+    """Those that are copied first."""
+    losses: dict[str, str] = field(default_factory=dict)
+    """For those of them that hold observations, a sentence on what the new output lacks."""
     ledgers: dict[str, Ledger] = field(default_factory=dict)
 
     def prepare(self) -> list[str]:
         """Keep the copies, and note what is about to be written. It says where each copy is."""
-        notices = []
-        copies = places_to_keep(self.folder, list(self.to_keep))
-        for (path, reason), copy in zip(self.to_keep.items(), copies, strict=True):
-            copy_whole(self.folder / path, copy)
-            notices.append(f"{reason} The earlier one is kept as {copy}.")
+        kept = folder_for_copies(self.folder, self.to_keep)
+        for path in self.to_keep:
+            copy_whole(self.folder / path, kept / path)
         for name, ledger in self.ledgers.items():
             ledger.write(self.folder, name)
+        return self._notices(kept)
+
+    def _notices(self, kept: Location) -> list[str]:
+        notices = [
+            f"{loss} The earlier one is kept as {kept / path}."
+            for path, loss in self.losses.items()
+        ]
+        unproven = [path for path in self.to_keep if path not in self.losses]
+        if len(unproven) > _NAMED_COPIES:
+            notices.append(
+                f"hydrodask cannot tell that it wrote {listed(unproven, _NAMED_COPIES)} in "
+                f"{self.folder} as they are, so it has kept them in {kept}."
+            )
+        else:
+            notices += [
+                f"hydrodask cannot tell that it wrote {self.folder / path} as it is, so it has "
+                f"kept it as {kept / path}."
+                for path in unproven
+            ]
         return notices
 
 
@@ -64,60 +86,70 @@ def plan_replacement(
     """Nothing is changed yet. An input that is in the way is refused."""
     obstacles = {path: _obstacle(folder, path) for path in arrival.checksums}
     require_no_input([folder / (found or path) for path, found in obstacles.items()], inputs)
-    guard = InputGuard(inputs)
-    arriving = {each for checksums in arrival.checksums.values() for each in checksums}
+    in_the_way = {found for found in obstacles.values() if found}
+
+    arriving_names = set(map(_top, arrival.checksums))
+    names = arriving_names | set(arrival.no_longer_written)
+    ledgers = {name: Ledger.read(folder, name) for name in names}
+    left_over = _left_over(folder, ledgers, arrival, inputs) - in_the_way
+    arriving_contents = {each for checksums in arrival.checksums.values() for each in checksums}
+
     replacement = Replacement(folder)
-    for name in sorted({*map(_top, arrival.checksums), *arrival.retired}):
-        ledger = Ledger.read(folder, name)
-        in_the_way = {found for found in obstacles.values() if found and _top(found) == name}
-        stale = [path for path in _stale(folder, name, ledger, arrival) if path not in in_the_way]
-        ours: dict[str, list[str]] = {}
-        for path in sorted([*in_the_way, *stale]):
-            found = checksum(folder / path)
-            reason = _reason_to_keep(folder, path, found, ledger, arrival)
-            if path in stale and (reason or guard.input_at(folder / path)):
-                continue
-            replacement.going += _parts(folder, path)
-            if found and not reason:
-                ours[path] = [found]
-            elif reason and found not in arriving:
-                replacement.to_keep[path] = reason
-        if name not in arrival.retired:
-            replacement.ledgers[name] = _next_ledger(name, ours, arrival)
+    ours: dict[str, str] = {}
+    for path in sorted(in_the_way | left_over):
+        ledger = ledgers[_top(path)]
+        found = checksum(folder / path)
+        loss = _observations_lost(folder, path, ledger, arrival)
+        if found and ledger.vouches_for(path, found) and not loss:
+            ours[path] = found
+        elif path in left_over and path not in arrival.moved:
+            continue  # It is not provably ours, and not in the way, so it stays.
+        elif found not in arriving_contents:
+            # What arrives again, under this path or another, would need no copy.
+            replacement.to_keep.append(path)
+            if loss:
+                replacement.losses[path] = loss
+        replacement.to_remove += _parts(folder, path)
+    for name in sorted(arriving_names):
+        replacement.ledgers[name] = _next_ledger(name, ours, arrival)
     return replacement
 
 
-def _reason_to_keep(
-    folder: Location, path: str, found: str | None, ledger: Ledger, arrival: Arrival
-) -> str | None:
-    """None if what is at the path may go without a copy. `found` is its checksum."""
-    place = folder / path
-    if path == arrival.record and arrival.record_loss:
-        return arrival.record_loss
-    if not ledger.vouches_for(path, found):
-        return f"{place} has been replaced, and may have been your own or changed by you."
-    if ledger.is_record and path != arrival.record:
-        return f"{place} held a record of observations, and has been replaced by a result."
+def _observations_lost(folder: Location, path: str, ledger: Ledger, arrival: Arrival) -> str | None:
+    """As a sentence, if replacing what is at the path would lose any."""
+    if path == arrival.observations:
+        return arrival.observations_lost
+    if ledger.holds_observations:
+        return f"{folder / path} held a record of observations, and has been replaced by a result."
     return None
 
 
-def _stale(folder: Location, name: str, ledger: Ledger, arrival: Arrival) -> list[str]:
-    """What an earlier run wrote under this name, that is still there and has no successor."""
-    return [
+def _left_over(
+    folder: Location, ledgers: Mapping[str, Ledger], arrival: Arrival, inputs: Collection[Location]
+) -> set[str]:
+    """What an earlier run wrote, that is still there, has no successor, and is not an input."""
+    earlier = set(arrival.moved)
+    for name, ledger in ledgers.items():
+        earlier |= {path for path in ledger.checksums if _top(path) == name}
+    guard = InputGuard(inputs)
+    return {
         path
-        for path in ledger.checksums.keys() - arrival.checksums.keys()
-        if _top(path) == name and ".." not in path.split("/") and _obstacle(folder, path) == path
-    ]
+        for path in earlier - arrival.checksums.keys()
+        if ".." not in path.split("/")
+        and _obstacle(folder, path) == path
+        and not guard.input_at(folder / path)
+    }
 
 
-def _next_ledger(name: str, ours: Mapping[str, list[str]], arrival: Arrival) -> Ledger:
+def _next_ledger(name: str, ours: Mapping[str, str], arrival: Arrival) -> Ledger:
     """It vouches for our old files too, in case the run dies before it has replaced them."""
-    vouched = dict(ours)
+    vouched = {path: [found] for path, found in ours.items() if _top(path) == name}
+    users = set(arrival.moved.values())
     for path, checksums in arrival.checksums.items():
-        if _top(path) == name and path not in arrival.handed_over:
-            old = [each for each in ours.get(path, []) if each not in checksums]
+        if _top(path) == name and path not in users:
+            old = [each for each in vouched.get(path, []) if each not in checksums]
             vouched[path] = [*old, *checksums]
-    return Ledger(vouched, is_record=name == arrival.record)
+    return Ledger(vouched, holds_observations=name == arrival.observations)
 
 
 def require_no_input(outputs: Iterable[Location], inputs: Collection[Location]) -> None:
@@ -147,14 +179,14 @@ class InputGuard:
         return self.held_in.get(own) or next(around, None)
 
 
-def places_to_keep(folder: Location, paths: Sequence[str]) -> list[Location]:
-    """Free places for copies, in a folder that is named for today."""
+def folder_for_copies(folder: Location, paths: Sequence[str]) -> Location:
+    """One that is named for today, and in which these paths are free."""
     today = datetime.date.today().isoformat()
     for number in count(1):
         kept = folder / KEPT / (today if number == 1 else f"{today}-{number}")
         if not any(_obstacle(kept, path) for path in paths):
             break
-    return [kept / path for path in paths]
+    return kept
 
 
 def _identities(place: Location) -> list[object]:

@@ -13,6 +13,10 @@ from hydrodask.core.errors import HydrodaskError, RunError
 from hydrodask.io.storage import chunk_list
 from hydrodask.io.storage.locations import BEING_REPLACED, Location
 
+# The version of a store on the web, of another program or of an early release; and of no store.
+_UNKNOWN = "unknown"
+_NO_STORE = "none"
+
 
 def for_writing(place: Location) -> Store | str:
     return place.address if place.is_local else _LiteralNames.from_url(place.address)
@@ -21,7 +25,7 @@ def for_writing(place: Location) -> Store | str:
 def for_reading(place: Location) -> Store:
     """It gives the store as it is now, and whole. If it cannot, it says why."""
     store = _Guarded(_read_only(place), place, _version(place), frozenset())
-    if store.version is False and not place.is_local:
+    if store.version == _NO_STORE and not place.is_local:
         raise HydrodaskError(f"{place} is not a whole Zarr store. {BEING_REPLACED}")
     root = sync(store.get("zarr.json", default_buffer_prototype()))
     written = chunk_list.listed_chunks(root.to_bytes()) if root else {}
@@ -45,19 +49,20 @@ def _read_only(place: Location) -> Store:
     return FsspecStore.from_url(place.address, read_only=True)
 
 
-def _version(place: Location) -> object:
+def _version(place: Location) -> str:
     """Changes when hydrodask replaces the store, and not when a user adds a variable to it."""
     if place.is_web:
-        return None
+        return _UNKNOWN
     with suppress(FileNotFoundError):
         info = place.fs.info((place / chunk_list.GROUP / "zarr.json").address)
-        return [info.get(key) for key in ("size", "mtime", "ETag", "LastModified")]
-    return (place / "zarr.json").exists() or (place / ".zgroup").exists()
+        return str([info.get(key) for key in ("size", "mtime", "ETag", "LastModified")])
+    has_metadata = (place / "zarr.json").exists() or (place / ".zgroup").exists()
+    return _UNKNOWN if has_metadata else _NO_STORE
 
 
 class _Guarded(WrapperStore[Store]):
     def __init__(
-        self, store: Store, place: Location, version: object, expected: frozenset[str]
+        self, store: Store, place: Location, version: str, expected: frozenset[str]
     ) -> None:
         super().__init__(store)
         self.place = place

@@ -15,7 +15,7 @@ from hydrodask.core.errors import HydrodaskError, warn
 from hydrodask.core.periods import TimeAxis, label
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import open_input_store
-from hydrodask.workflow.products import RECORD
+from hydrodask.workflow.products import RUN_FILE
 
 
 def read_previous(output: Location, record: TimeAxis, keys: Iterable[str]) -> dict[str, xr.Dataset]:
@@ -65,7 +65,7 @@ def _read_layers(
         if not (store.exists() or (folder / f"{key}.csv").exists()):
             continue
         try:
-            for place in (folder / RECORD, store):
+            for place in (folder / RUN_FILE, store):
                 if not place.exists():
                     raise HydrodaskError(
                         f"{place} is missing. Copy it back, or make that month's bulletin again."

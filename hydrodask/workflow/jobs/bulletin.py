@@ -10,18 +10,18 @@ from hydrodask.analysis.outlook.figures import headline_lead
 from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
 from hydrodask.analysis.outlook.make import make_outlook
 from hydrodask.analysis.outlook.result import Outlook
-from hydrodask.analysis.outlook.revision import Revision
+from hydrodask.analysis.outlook.revision import edition_folder
 from hydrodask.analysis.predictors.collection import lags_by_kind
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, redacted, warn
 from hydrodask.core.status import count_statuses
 from hydrodask.io.grids.geotiff import require_rasterio
 from hydrodask.io.logo import read_logo
+from hydrodask.io.storage.ledger import content_checksum
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.index_page import index_name, index_page
 from hydrodask.reports.bulletin.office.raster import logo_png, require_office
-from hydrodask.reports.bulletin.sections.revision import edition_folder
 from hydrodask.reports.pdf import browser
 from hydrodask.workflow.inputs.credits import source_names
 from hydrodask.workflow.inputs.job_inputs import JobInputs
@@ -52,19 +52,25 @@ def bulletin_job(run: Run, inputs: JobInputs) -> Products:
 
     # The tables show whether this is a revision, which the page must then say.
     edition = Edition.find(run.destination.output / run.log.facts["as_of"])
-    is_revised = edition is not None and edition.has_other_numbers(products.files)
-    if edition is not None:
-        contents = _after_edition(contents, edition, is_revised)
+    changed_tables = [] if edition is None else edition.changed_tables(products.files)
+    if edition is not None and changed_tables:
+        contents = _as_revision_of(edition, contents)
+    elif edition is not None:
+        contents = _as_repeat_of(edition, contents)
     _write_pages(run, replace(writer, contents=contents), products)
-    if edition is not None and is_revised:
-        edition.keep_in(products)
+    run.log.facts["checksums"] = {
+        name: content_checksum(content) for name, content in products.files.items()
+    }
+    if edition is not None and changed_tables:
+        edition.keep_in(products, changed_tables)
     elif edition is not None:
         edition.spare_documents(products, job.bulletin)
 
     products.index = IndexPage(contents.index_name, partial(index_page, contents))
     run.log.facts["issued"] = contents.date_of_issue.isoformat()
-    if contents.outlook.revision:
-        run.log.facts["revision"] = contents.outlook.revision.model_dump(mode="json")
+    if revision := contents.outlook.revision:
+        run.log.facts["revision"] = revision.model_dump(mode="json")
+        products.summary.insert(1, f"This is revision {revision.number}.")
     return products
 
 
@@ -99,17 +105,22 @@ def _contents(run: Run, inputs: JobInputs, outlook: Outlook, logo: str) -> Conte
     )
 
 
-def _after_edition(contents: Contents, edition: Edition, is_revised: bool) -> Contents:
-    """With the same numbers as that edition, it is still that revision."""
-    if is_revised:
-        revision: Revision | None = edition.next_revision(contents.outlook)
-        earlier = edition.folder
-    else:
-        revision = edition.revision
-        earlier = edition.folder / edition_folder(edition.number - 1)
+def _as_revision_of(edition: Edition, contents: Contents) -> Contents:
     return replace(
         contents,
-        outlook=replace(contents.outlook, revision=revision),
+        outlook=replace(contents.outlook, revision=edition.next_revision(contents.outlook)),
+        has_earlier_edition=(edition.folder / "bulletin.html").exists(),
+    )
+
+
+def _as_repeat_of(edition: Edition, contents: Contents) -> Contents:
+    """With the same numbers it is still that edition, and has its date unless one is stated."""
+    issued = contents.options.issued or edition.date_of_issue
+    earlier = edition.folder / edition_folder(edition.number - 1)
+    return replace(
+        contents,
+        outlook=replace(contents.outlook, revision=edition.revision),
+        options=contents.options.model_copy(update={"issued": issued}),
         has_earlier_edition=(earlier / "bulletin.html").exists(),
     )
 

@@ -68,7 +68,7 @@ def fit_products(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> Prod
     settings = run.job.forecast
     products = Products(
         {"sites": run.executor.stores[SITES_STEP]},
-        sometimes=("models.csv", "sheet-*.html", "inflow.csv", "inflow-models.csv"),
+        optional_files=("models.csv", "sheet-*.html", "inflow.csv", "inflow-models.csv"),
         summary=[describe_forecast(sites, settings.members)],
         counts={"sites": count_statuses(sites["status"].values)},
     )

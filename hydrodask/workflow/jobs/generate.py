@@ -90,7 +90,7 @@ def generate_job(run: Run, inputs: JobInputs) -> Products:
             made[[variable]].reset_coords(drop=True), [*sites.dims, "member", "time"]
         ).dropna(),
         files=files,
-        sometimes=("validation.csv", "droughts.csv", "storage.csv"),
+        optional_files=("validation.csv", "droughts.csv", "storage.csv"),
         summary=[about],
         counts={"sites": count_statuses(status)},
     )

@@ -43,16 +43,18 @@ def ingest_job(run: Run, inputs: JobInputs) -> Products:
         changes, revisions = _changes(run, joined, series, added, revised)
         summary += changes
         files = {"revisions.csv": csv_text(revisions)} if len(revisions) else {}
-        loss = loss_on_append(stored.place, series.variable)
+        loss = loss_on_append(stored.place, series.variable, int(revised.sum()) - len(revisions))
     else:
         loss = loss_on_replacing(run, run.destination.record_store(series.variable), series)
     return Products(
         {series.variable: store},
         lambda: _table(open_store(store)),
         files=dict(files),
-        sometimes=("revisions.csv",),
-        is_record=True,
-        record_loss=loss,
+        optional_files=("revisions.csv",),
+        # Only this table has the values that were revised, and the next append replaces it.
+        also_kept=tuple(files),
+        holds_observations=True,
+        observations_lost=loss,
         summary=summary,
     )
 

@@ -14,8 +14,10 @@ from hydrodask.workflow.inputs.record import read_record
 from hydrodask.workflow.jobs.run import Run
 
 
-def loss_on_append(store: Location, variable: str) -> str | None:
-    """An append keeps every value, but of the one variable alone."""
+def loss_on_append(store: Location, variable: str, unlisted: int) -> str | None:
+    """`unlisted` counts the revised values for which the table of revisions has no room."""
+    if unlisted:
+        return f"The append revises {unlisted:,} more values of {store} than its table lists."
     others = [name for name in open_input_store(store).data_vars if name != variable]
     if not others:
         return None
@@ -35,7 +37,7 @@ def loss_on_replacing(run: Run, place: Location, new: SiteSeries) -> str | None:
     except RunError:
         raise
     except HydrodaskError:
-        return f"{place} has been replaced. What it held is not a part of the new record."
+        return f"{place} has been replaced, and could not be compared with the new record."
     finally:
         close_leftovers()
 

@@ -55,7 +55,7 @@ def screen_job(run: Run, inputs: JobInputs) -> Products:
         lambda: table,
         True,
         files,
-        sometimes=("filled.csv",),
+        optional_files=("filled.csv",),
         summary=summary,
         counts=counts,
     )

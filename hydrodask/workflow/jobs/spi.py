@@ -50,7 +50,7 @@ def _products(
     scales = run.job.spi.scales
     result = open_store(store)
     products = Products({name: store}, lambda: _table(result, name, beside, series.sites.dims))
-    products.sometimes = ("droughts.csv",)
+    products.optional_files = ("droughts.csv",)
     if series.sites.size <= TABLED_SITES:
         products.tabled = True
         index = result[name].drop_vars("window_start").assign_attrs(period=series.axis.period)

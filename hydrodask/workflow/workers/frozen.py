@@ -44,11 +44,14 @@ class _Watch:
         self.heartbeats: dict[str, float] = {}
         """The time of each worker's last, by the scheduler's clock."""
         self.silent_looks: dict[str, int] = {}
+        self.greetings: dict[str, asyncio.Task[bool]] = {}
+        """For each worker with a nanny, whether that answered when the worker was first seen."""
 
     async def run(self) -> None:
         while self.client.status == "running":
             try:
                 workers = await self._workers()
+                self._greet_nannies(workers)
                 silent = self._silent(workers)
                 await asyncio.gather(*(self._examine(address, workers) for address in silent))
             except Exception:
@@ -59,6 +62,16 @@ class _Watch:
     async def _workers(self) -> Workers:
         workers: Workers = (await self.client.scheduler.identity())["workers"]
         return workers
+
+    def _greet_nannies(self, workers: Workers) -> None:
+        for address, worker in workers.items():
+            if worker["nanny"] and address not in self.greetings:
+                self.greetings[address] = asyncio.create_task(self._nanny_answers(address))
+
+    async def _nanny_answers(self, address: str) -> bool:
+        with suppress(Exception):
+            return await self._ask(address, _child_is_stopped, nanny=True) is not None
+        return False
 
     def _silent(self, workers: Workers) -> list[str]:
         """Those that are due to be examined. One that stays silent is due again and again."""
@@ -104,7 +117,6 @@ class _Watch:
         """Whether its process is stopped, or nothing on its machine answers."""
         worker = workers[address]
         if worker["nanny"]:
-            # A silent nanny proves nothing yet: a firewall may hide it.
             with suppress(OSError):
                 return bool(await self._ask(address, _child_is_stopped, nanny=True))
         stopped = await asyncio.to_thread(_listener_is_stopped, address)
@@ -115,7 +127,8 @@ class _Watch:
                 with suppress(OSError):
                     return bool(await self._ask(neighbour, _listener_is_stopped, address))
                 break
-        return bool(worker["nanny"])
+        # The machine has gone silent if its nanny used to answer. Otherwise a firewall may hide it.
+        return address in self.greetings and await self.greetings[address]
 
     async def _ask(
         self, address: str, question: Callable[..., bool | None], *about: str, nanny: bool = False

@@ -4,17 +4,12 @@ import numpy as np
 
 from hydrodask.analysis.outlook.figures import Extent
 from hydrodask.analysis.outlook.result import Layer
-from hydrodask.analysis.outlook.revision import Revision
+from hydrodask.analysis.outlook.revision import ALERT_CHANGES, INFLOW, Revision, edition_folder
 from hydrodask.reports.bulletin.section import Section
 
 # Smaller changes would be written as 0.
 _LEAST_SPI = 0.005
 _LEAST_CHANCE = 0.005
-
-
-def edition_folder(number: int) -> str:
-    """Where, in the month's folder, an edition is kept once another replaces it."""
-    return f"revision-{number}"
 
 
 class RevisionNotice(Section):
@@ -34,20 +29,49 @@ class RevisionNotice(Section):
         say = self.say
         date = self.revision.replaces
         replaces = say("revision.replaces", date=say.day(date)) if date else say("revision.undated")
-        if self.first.key not in self.revision.layers:
+        compared = self.revision.layers
+        if self.first.key not in compared:
             return [replaces, say("revision.not_compared")]
-        parts = [
-            say(f"revision_in.{kind}", extent=self.contents.extent(self.first, extent))
-            for kind, extent in self._extents(self.first).items()
-            if kind.startswith("alert_")
+        news = [
+            *self._alerts_of_first(),
+            *self._removed(self.first.key),
+            *self._alerts_of("districts"),
+            *self._alerts_of(INFLOW),
+            *self._dropped(),
         ]
-        if parts:
-            return [replaces, say("revision.alerts", parts=say.names(parts))]
-        if len(self.contents.layers) == 1 and "data_lost" not in self._extents(self.first):
-            return [replaces, say("revision.same_alerts")]
-        return [replaces]
+        is_all_compared = all(key in compared for key in self.outlook.alerted_parts)
+        if not news and is_all_compared and compared[self.first.key].has_same_alerts:
+            news = [say("revision.same_alerts")]
+        return [replaces, *news]
 
     def lines(self, layer: Layer) -> list[str]:
+        """The first layer's also tell of the rest."""
+        lines = self._layer_lines(layer)
+        if layer is self.first:
+            lines += self._alerts_of("districts") + self._river_lines() + self._dropped()
+        return lines or [self.say("revision.other_figures")]
+
+    def earlier_page(self) -> str | None:
+        """Its address, unless the page is printed or that edition has been cleared away."""
+        if self.page.printing or not self.contents.has_earlier_edition:
+            return None
+        return f"{edition_folder(self.revision.number - 1)}/bulletin.html"
+
+    def _alerts_of_first(self) -> list[str]:
+        parts = [
+            self.say(f"revision_in.{kind}", extent=self.contents.extent(self.first, extent))
+            for kind, extent in self._extents(self.first.key).items()
+            if kind in ALERT_CHANGES
+        ]
+        return [self.say("revision.alerts", parts=self.say.names(parts))] if parts else []
+
+    def _alerts_of(self, key: str) -> list[str]:
+        changes = self.revision.layers.get(key)
+        if changes is None or changes.has_same_alerts:
+            return []
+        return [self.say("revision.other_alerts", part=self._part_name(key))]
+
+    def _layer_lines(self, layer: Layer) -> list[str]:
         say = self.say
         changes = self.revision.layers.get(layer.key)
         if changes is None:
@@ -58,21 +82,50 @@ class RevisionNotice(Section):
                 extent=self.contents.extent(layer, extent),
                 names=say.names(layer.names(extent)),
             )
-            for kind, extent in self._extents(layer).items()
+            for kind, extent in self._extents(layer.key).items()
         ]
+        lines += self._removed(layer.key)
         if changes.spi_moved >= _LEAST_SPI:
             change = say.number(changes.spi_moved, 2)
             lines.append(say("revision.spi_moved", months=layer.observed, change=change))
         if changes.chance_moved >= _LEAST_CHANCE:
             lines.append(say("revision.chance_moved", count=round(100 * changes.chance_moved)))
-        return lines or [say("revision.other_figures")]
+        return lines
 
-    def earlier_page(self) -> str | None:
-        """Its address, unless the page is printed or that edition has been cleared away."""
-        if self.page.printing or not self.contents.has_earlier_edition:
-            return None
-        return f"{edition_folder(self.revision.number - 1)}/bulletin.html"
+    def _river_lines(self) -> list[str]:
+        say = self.say
+        gauges = self.outlook.inflow
+        if gauges is None:
+            return []
+        changes = self.revision.layers.get(INFLOW)
+        if changes is None:
+            return [say("revision_flow.not_compared")]
+        lines = [
+            say(f"revision_flow.{kind}", names=say.names(gauges.names(extent)))
+            for kind, extent in self._extents(INFLOW).items()
+            if kind in (*ALERT_CHANGES, "data_lost")
+        ]
+        lines += self._removed(INFLOW)
+        if changes.spi_moved >= _LEAST_SPI:
+            lines.append(say("revision_flow.ssi_moved", change=say.number(changes.spi_moved, 2)))
+        if changes.chance_moved >= _LEAST_CHANCE:
+            lines.append(say("revision_flow.chance_moved", count=round(100 * changes.chance_moved)))
+        return lines
 
-    def _extents(self, layer: Layer) -> dict[str, Extent]:
-        areas = self.revision.layers[layer.key].areas
-        return layer.extents(**{kind: np.isin(layer.areas.ids, ids) for kind, ids in areas.items()})
+    def _removed(self, key: str) -> list[str]:
+        names = self.revision.layers[key].removed
+        return [self.say("revision.removed", names=self.say.names(names))] if names else []
+
+    def _dropped(self) -> list[str]:
+        names = [self._part_name(key) for key in self.revision.dropped]
+        return [self.say("revision.removed", names=self.say.names(names))] if names else []
+
+    def _part_name(self, key: str) -> str:
+        if key == INFLOW:
+            return self.say("revision_flow.name")
+        return self.contents.districts_label or self.say("nouns.districts")
+
+    def _extents(self, key: str) -> dict[str, Extent]:
+        part = self.outlook.alerted_parts[key]
+        areas = self.revision.layers[key].areas
+        return part.extents(**{kind: np.isin(part.areas.ids, ids) for kind, ids in areas.items()})
