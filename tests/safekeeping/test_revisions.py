@@ -170,3 +170,15 @@ def test_a_river_s_alert_changes_and_then_the_river_and_a_gauge_are_dropped(cli,
     assert "are the same" not in page
     assert (MONTH / "revision-1/inflow.csv").exists()
     assert not list(MONTH.glob("inflow*"))
+
+
+def test_a_gauge_that_is_added_under_an_alert(cli, rain, job):
+    rain.loc["2000-06":"2000-08"] = 90
+    rain.loc["2000-06":"2000-08", "s2"] = 5
+    rain.drop(columns="s2").to_csv("rain.csv")
+    cli("run", job)
+    rain.to_csv("rain.csv")
+    cli("run", job)
+    page = text_of(MONTH / "bulletin.html")
+    assert "Compared with it, the alert is new or higher in 1 of 3 gauges." in page
+    assert "The earlier bulletin did not cover 1 of 3 gauges: s2." in page

@@ -59,7 +59,8 @@ def compare_editions(layer: AreaFigures, edition: xr.Dataset) -> LayerRevision |
     in_both = level_then != ABSENT
     if layer.scale not in edition["scale"] or not in_both.any():
         return None
-    then = edition.sel(scale=layer.scale).reindex(basin=ids, lead=layer.alert_leads)
+    then = edition[["spi", "p_drought"]].sel(scale=layer.scale)
+    then = then.reindex(basin=ids, lead=layer.alert_leads)
     spi_then = then["spi"].values
     chance_then = then["p_drought"].transpose("basin", "lead").values
     chance_now = layer.arrays["p_drought"][:, layer.alert_leads]
