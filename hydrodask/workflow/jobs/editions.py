@@ -128,7 +128,7 @@ class Edition:
             return
         for name in products.files.keys() & _DOCUMENTS:
             found = checksum(self.folder / name)
-            if found and found != self.checksums.get(name):
+            if found and name in self.checksums and found != self.checksums[name]:
                 del products.files[name]
                 products.moved[name] = name
                 warn(
