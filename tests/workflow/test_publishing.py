@@ -68,7 +68,7 @@ def deliver(kind, age, chunk):
     to_file = kind == "store"
     destination = Destination(OUT / "a.zarr" if to_file else OUT, to_file)
     store = OUT / f".work/{age}"
-    products = Products({"a": store}, files={f"{age}.csv": age}, sometimes=("*.csv",))
+    products = Products({"a": store}, files={f"{age}.csv": age}, optional_files=("*.csv",))
     if not to_file:
         products.files["run.json"] = age
     if kind == "month":
