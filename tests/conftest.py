@@ -1,5 +1,7 @@
 import gc
+import os
 import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
@@ -21,6 +23,17 @@ settings.load_profile("quick")
 
 # The two workers start with these. They need different kernels, so none is compiled twice.
 FIRST_FILES = ("test_clusters.py", "test_sarima.py")
+MEMORY_DISK = Path("/dev/shm")
+
+
+def pytest_configure():
+    """The tests write very many small files, which is quicker in memory."""
+    if not MEMORY_DISK.is_dir():
+        return
+    has_room = shutil.disk_usage(MEMORY_DISK).free > 4e9
+    runs_scripts = not os.statvfs(MEMORY_DISK).f_flag & os.ST_NOEXEC
+    if has_room and runs_scripts:
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", str(MEMORY_DISK))
 
 
 @pytest.hookimpl(tryfirst=True)
@@ -35,6 +48,7 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     """The libraries stay to the end, so the garbage collector need not search them."""
     gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(autouse=True)

@@ -2,12 +2,14 @@
 
 import logging
 import os
+import threading
 from contextlib import contextmanager
 
 import s3fs
 from moto.core import DEFAULT_ACCOUNT_ID
+from moto.moto_server.werkzeug_app import create_backend_app
 from moto.s3.models import s3_backends
-from moto.server import ThreadedMotoServer
+from werkzeug.serving import make_server
 
 SECRET = "dummy-secret-key"
 BACKEND = s3_backends[DEFAULT_ACCOUNT_ID]["aws"]
@@ -27,11 +29,12 @@ def environment(port):
 @contextmanager
 def moto(monkeypatch, port=0):
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
-    server = ThreadedMotoServer("127.0.0.1", port, verbose=False)
-    server.start()
+    # S3 alone: moto's own server searches all its services for each request.
+    server = make_server("127.0.0.1", port, create_backend_app("s3"), threaded=True)
+    threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         monkeypatch.delenv(name)
-    for name, value in environment(server.get_host_and_port()[1]).items():
+    for name, value in environment(server.port).items():
         monkeypatch.setenv(name, value)
     # A file system that is kept from an earlier test has that test's port.
     s3fs.S3FileSystem.clear_instance_cache()
@@ -40,7 +43,7 @@ def moto(monkeypatch, port=0):
         yield
     finally:
         s3fs.S3FileSystem.clear_instance_cache()
-        server.stop()
+        server.shutdown()
 
 
 def objects():
