@@ -7,7 +7,7 @@ from hydrodask.io.storage.locations import Location
 
 
 def repeats_all_of(table: str | bytes | Location, earlier: Location) -> bool:
-    """It may have more rows and columns. Neither table is ever whole in memory."""
+    """It may have more rows and columns, in any order. Neither table is ever whole in memory."""
     with _opened(table) as new_file, _opened(earlier) as old_file:
         new_rows = csv.reader(new_file)
         old_rows = csv.reader(old_file)
@@ -17,9 +17,8 @@ def repeats_all_of(table: str | bytes | Location, earlier: Location) -> bool:
             if not set(old_headings) <= set(new_headings):
                 return False
             places = [new_headings.index(heading) for heading in old_headings]
-            in_old_columns = ([row[place] for place in places] for row in new_rows)
-            # Each search goes on from the last row that was found.
-            return all(row in in_old_columns for row in old_rows)
+            repeated = {hash(tuple(row[place] for place in places)) for row in new_rows}
+            return all(hash(tuple(row)) in repeated for row in old_rows)
         except csv.Error:
             return False
 

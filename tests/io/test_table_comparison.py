@@ -9,6 +9,7 @@ from hydrodask.io.table_comparison import repeats_all_of
     [
         ("basin,spi\nA,1\nB,2\n", True),
         ("\ufeffspi,alert,basin\n1,none,A\n0,none,C\n2,none,B\n", True),
+        ("basin,spi\nB,2\nA,1\n", True),
         ("basin,spi\nA,1\nB,2.1\n", False),
         ("basin,spi\nA,2\nB,1\n", False),
         ("basin,spi\nA,1\n", False),

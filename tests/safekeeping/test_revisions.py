@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from tests.support import contents
+from tests.support import contents, edit
 
 MONTH = Path("out/2000-08")
 
@@ -146,7 +146,8 @@ def test_a_month_that_is_put_back_is_the_edition(cli, rain, job):
 
 def test_a_river_s_alert_changes_and_then_the_river_and_a_gauge_are_dropped(cli, rain, job):
     plain = job.read_text()
-    job.write_text(f'flow = {{ files = "flow.csv", units = "m3/s", model = "naive" }}\n{plain}')
+    with_flow = f'flow = {{ files = "flow.csv", units = "m3/s", model = "naive" }}\n{plain}'
+    job.write_text(with_flow)
     flow = rain["s0"].rename("Dam") + 20
     flow["2000-05":"2000-08"] = 900
     flow.to_csv("flow.csv")
@@ -171,6 +172,10 @@ def test_a_river_s_alert_changes_and_then_the_river_and_a_gauge_are_dropped(cli,
     assert (MONTH / "revision-1/inflow.csv").exists()
     assert not list(MONTH.glob("inflow*"))
 
+    job.write_text(with_flow)
+    assert "This is revision 2." in cli("run", job).out
+    assert "no longer covers river flow" not in text_of(MONTH / "bulletin.html")
+
 
 def test_a_gauge_that_is_added_under_an_alert(cli, rain, job):
     rain.loc["2000-06":"2000-08"] = 90
@@ -182,3 +187,26 @@ def test_a_gauge_that_is_added_under_an_alert(cli, rain, job):
     page = text_of(MONTH / "bulletin.html")
     assert "Compared with it, the alert is new or higher in 1 of 3 gauges." in page
     assert "The earlier bulletin did not cover 1 of 3 gauges: s2." in page
+
+
+def test_alerts_for_other_windows_are_not_called_the_same(cli, job):
+    cli("run", job)
+    edit(job, "horizon = 3", "horizon = 1")
+    cli("run", job)
+    page = text_of(MONTH / "bulletin.html")
+    assert "could not be compared in detail" in page
+    assert "are the same" not in page
+    assert "are as before" not in page
+
+
+def test_a_trigger_that_is_no_longer_met(cli, rain, job):
+    edit(job, "track_record = false", "trigger = { one_year_in = 3, scale = 3, lead = 1 }")
+    for amount in (5, 400):
+        rain.loc["2000-07":"2000-08", "s1"] = amount
+        rain.to_csv("rain.csv")
+        cli("run", job)
+    met_before = pd.read_csv(MONTH / "revision-0/basins.csv").query("trigger_met == 1")
+    assert "s1" in met_before["basin"].values
+    page = text_of(MONTH / "bulletin.html")
+    assert "The places where the trigger for action is met have changed." in page
+    assert "The trigger for action is no longer met in 1 of 3 gauges: s1." in page

@@ -234,7 +234,7 @@ def test_a_crash_at_each_step_on_a_disk_loses_nothing(cli, rain, tmp_path, monke
 
     def watched(act):
         def act_after_a_copy(path, *arguments, **options):
-            if re.search(r"\.previous|\.going|/out/rain\.zarr$", f"{path} {arguments[:1]}"):
+            if re.search(r"\.previous|\.remove|/out/rain\.zarr$", f"{path} {arguments[:1]}"):
                 states.append(shutil.copytree(tmp_path / "out", tmp_path / f"state{len(states)}"))
             return act(path, *arguments, **options)
 

@@ -21,7 +21,7 @@ def previous_issue(outlook: object, record: TimeAxis) -> xr.Dataset:
 
 
 def replaced_edition(outlook: xr.Dataset, record: TimeAxis) -> xr.Dataset:
-    """The same of an earlier outlook with the same issue date, and each area's `name`.
+    """The same of an earlier outlook with the same issue date, with `name` and any `trigger_met`.
 
     The gauges of a river outlook count as areas.
     """
@@ -29,7 +29,10 @@ def replaced_edition(outlook: xr.Dataset, record: TimeAxis) -> xr.Dataset:
         outlook = outlook.rename(station="basin")
     figures = _figures(_checked(outlook, record, 0))
     names = outlook["basin_name" if "basin_name" in outlook.coords else "basin"]
-    return figures.assign(name=("basin", names.values)).compute()
+    figures["name"] = ("basin", names.values)
+    if "trigger_met" in outlook:
+        figures["trigger_met"] = outlook["trigger_met"].variable
+    return figures.compute()
 
 
 def forecast_of_today(outlook: object, record: TimeAxis, lead: int) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """An outlook's figures for some areas, read at its headline and weighed by their land."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,6 +21,12 @@ from hydrodask.stats.intervals import MEDIAN
 MOST = 0.5
 """Above this share of the land, something holds for the region as a whole."""
 _SEASONS_A_YEAR = 4
+
+
+def headline_scale(period: Period, scales: Iterable[int]) -> int:
+    """The nearest to three months."""
+    season = PER_YEAR[period] // _SEASONS_A_YEAR
+    return min(scales, key=lambda scale: abs(scale - season))
 
 
 def headline_lead(period: Period, horizon: int) -> int:
@@ -64,8 +71,7 @@ class AreaFigures:
     @cached_property
     def headline(self) -> Window:
         """The window that a bulletin leads with: the nearest on offer to the next three months."""
-        season = PER_YEAR[self.axis.period] // _SEASONS_A_YEAR
-        scale = min(self.scales, key=lambda scale: abs(scale - season))
+        scale = headline_scale(self.axis.period, self.scales)
         return self.window(scale, headline_lead(self.axis.period, self.horizon))
 
     @property

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.outlook.changes import standing_then
-from hydrodask.analysis.outlook.figures import AreaFigures
+from hydrodask.analysis.outlook.figures import AreaFigures, headline_lead, headline_scale
 from hydrodask.analysis.outlook.standing import ABSENT
 from hydrodask.analysis.verification.alerts import NO_DATA, WATCH
 from hydrodask.core.arrays import Array, filled
@@ -33,6 +33,10 @@ class LayerRevision(BaseModel):
     def has_same_alerts(self) -> bool:
         return not self.removed and not self.areas.keys() & {*ALERT_CHANGES, "data_lost"}
 
+    @property
+    def has_same_trigger(self) -> bool:
+        return not self.areas.keys() & {"trigger_met", "trigger_not_met"}
+
 
 class Revision(BaseModel):
     """It is kept in run.json, so that a rerun with the same numbers tells the same."""
@@ -53,11 +57,13 @@ def edition_folder(number: int) -> str:
 
 
 def compare_editions(layer: AreaFigures, edition: xr.Dataset) -> LayerRevision | None:
-    """`edition` comes from `replaced_edition`. None if it has none of these areas at this scale."""
+    """`edition` comes from `replaced_edition`. None if it was for other areas or windows."""
+    if not _has_same_headline(layer, edition):
+        return None
     ids = np.array(layer.areas.ids)
     level_then = standing_then(layer, edition)
     in_both = level_then != ABSENT
-    if layer.scale not in edition["scale"] or not in_both.any():
+    if not in_both.any():
         return None
     then = edition[["spi", "p_drought"]].sel(scale=layer.scale)
     then = then.reindex(basin=ids, lead=layer.alert_leads)
@@ -70,10 +76,14 @@ def compare_editions(layer: AreaFigures, edition: xr.Dataset) -> LayerRevision |
     has_data = layer.standing != NO_DATA
     was_in_drought = spi_then <= DROUGHT
     has_spi = np.isfinite(layer.spi_now)
+    is_triggered = _is_triggered(layer.figures, ids)
+    was_triggered = _is_triggered(edition, ids)
     kinds = {
         "alert_higher": rise > 0,
         "alert_lower": in_both & (rise < 0) & (layer.standing >= WATCH),
         "alert_withdrawn": in_both & (rise < 0) & (layer.standing < WATCH) & has_data,
+        "trigger_met": is_triggered & ~was_triggered,
+        "trigger_not_met": was_triggered & ~is_triggered,
         "now_in_drought": in_both & layer.in_drought & ~was_in_drought,
         "not_in_drought": was_in_drought & has_spi & ~layer.in_drought,
         "data_lost": np.isfinite(spi_then) & ~has_spi,
@@ -87,6 +97,19 @@ def compare_editions(layer: AreaFigures, edition: xr.Dataset) -> LayerRevision |
         spi_moved=_largest_change(layer.spi_now, spi_then),
         chance_moved=_largest_change(chance_now, chance_then),
     )
+
+
+def _has_same_headline(layer: AreaFigures, edition: xr.Dataset) -> bool:
+    period = layer.axis.period
+    scale = headline_scale(period, edition["scale"].values)
+    lead = headline_lead(period, horizon=edition.sizes["lead"] - 1)
+    return (scale, lead) == (layer.scale, layer.lead)
+
+
+def _is_triggered(figures: xr.Dataset, ids: Array) -> Array:
+    if "trigger_met" not in figures:
+        return np.zeros(len(ids), bool)
+    return np.asarray(figures["trigger_met"].reindex(basin=ids).values == 1)
 
 
 def _largest_change(now: Array, then: Array) -> float:

@@ -15,7 +15,7 @@ from hydrodask.io.storage.replacement import folder_for_copies
 from hydrodask.io.storage.windows import move
 
 _PREVIOUS = ".previous"
-_NOTE = ".going"
+_NOTE = ".remove"
 
 
 def publish(staged: Location, final: Location, to_remove: Sequence[str]) -> None:

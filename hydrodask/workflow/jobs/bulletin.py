@@ -109,19 +109,18 @@ def _as_revision_of(edition: Edition, contents: Contents) -> Contents:
     return replace(
         contents,
         outlook=replace(contents.outlook, revision=edition.next_revision(contents.outlook)),
-        has_earlier_edition=(edition.folder / "bulletin.html").exists(),
+        has_earlier_edition=edition.has_file("bulletin.html"),
     )
 
 
 def _as_repeat_of(edition: Edition, contents: Contents) -> Contents:
     """With the same numbers it is still that edition, and has its date unless one is stated."""
     issued = contents.options.issued or edition.date_of_issue
-    earlier = edition.folder / edition_folder(edition.number - 1)
     return replace(
         contents,
         outlook=replace(contents.outlook, revision=edition.revision),
         options=contents.options.model_copy(update={"issued": issued}),
-        has_earlier_edition=(earlier / "bulletin.html").exists(),
+        has_earlier_edition=edition.has_file(f"{edition_folder(edition.number - 1)}/bulletin.html"),
     )
 
 

@@ -22,7 +22,11 @@ from hydrodask.workflow.settings import Bulletin
 
 # The agency is expected to sign the one and to edit the other.
 _DOCUMENTS = ("bulletin.pdf", "bulletin.docx")
-_OPTIONAL_LAYERS = ("districts", INFLOW)
+# The layers that a bulletin may lack, each with the files that early releases wrote for it.
+_OPTIONAL_LAYERS = {
+    "districts": ("districts.csv", "districts.geojson"),
+    INFLOW: ("inflow.csv", "inflow-models.csv"),
+}
 
 
 @dataclass(frozen=True)
@@ -69,16 +73,16 @@ class Edition:
             return datetime.date.fromisoformat(date)
         return None
 
+    def has_file(self, name: str) -> bool:
+        """A link is the user's, and so no part of an edition."""
+        place = self.folder / name
+        return not place.is_link and bool(place.fs.isfile(place.address))
+
     def changed_tables(self, tables: Files) -> list[str]:
         """Those in which a published figure would change or go. It may gain rows and columns."""
-        published = list(self.checksums)
-        if not published:
-            # With no list, its tables are known only by the names that a bulletin uses.
-            names = [*tables, *(f"{key}.csv" for key in _OPTIONAL_LAYERS)]
-            published = [name for name in names if checksum(self.folder / name)]
         return sorted(
             name
-            for name in set(published)
+            for name in self._published(tables)
             if name.endswith(".csv")
             and not (name in tables and self._is_repeated(name, tables[name]))
         )
@@ -87,10 +91,9 @@ class Edition:
         parts = outlook.alerted_parts
         replaced = read_replaced_edition(self.folder, outlook.layers[0].axis, parts)
         compared = {key: compare_editions(parts[key], then) for key, then in replaced.items()}
+        published = self._published(())
         dropped = [
-            key
-            for key in _OPTIONAL_LAYERS
-            if key not in parts and (self.folder / f"{key}.zarr").exists()
+            key for key in _OPTIONAL_LAYERS if key not in parts and f"{key}.csv" in published
         ]
         return Revision(
             number=self.number + 1,
@@ -105,10 +108,9 @@ class Edition:
         # The ledger knows its images too.
         in_ledger = Ledger.read(self.folder.parent, self.folder.name).checksums
         names = {path.partition("/")[2] for path in in_ledger}
-        names |= {*self.checksums, *changed_tables, *products.files, RUN_FILE}
+        names |= {*self._published(()), *products.files, RUN_FILE}
         for name in sorted(names):
-            is_file = not name.endswith(".zarr") and checksum(self.folder / name)
-            if is_file and ".." not in name.split("/"):
+            if self.has_file(name) and ".." not in name.split("/"):
                 products.moved[name] = f"{kept}/{name}"
         warn(
             f"The numbers for {self.folder.name} have changed in {listed(changed_tables, 3)}, so "
@@ -135,6 +137,16 @@ class Edition:
                     f"{self.folder / name} is not as hydrodask wrote it, and the numbers have not "
                     "changed, so it stays. To get a new one, move it away and run again."
                 )
+
+    def _published(self, usual_names: Collection[str]) -> set[str]:
+        """With no checksums, its files are known only by the names that a bulletin uses."""
+        if self.checksums:
+            return set(self.checksums)
+        names = set(usual_names)
+        for key, files in _OPTIONAL_LAYERS.items():
+            if (self.folder / f"{key}.zarr").exists():
+                names.update(files)
+        return set(filter(self.has_file, names))
 
     def _is_repeated(self, name: str, table: str | bytes | Location) -> bool:
         written = self.checksums.get(name)

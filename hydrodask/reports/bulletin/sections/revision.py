@@ -29,8 +29,7 @@ class RevisionNotice(Section):
         say = self.say
         date = self.revision.replaces
         replaces = say("revision.replaces", date=say.day(date)) if date else say("revision.undated")
-        compared = self.revision.layers
-        if self.first.key not in compared:
+        if self.first.key not in self.revision.layers:
             return [replaces, say("revision.not_compared")]
         news = [
             *self._alerts_of_first(),
@@ -39,16 +38,16 @@ class RevisionNotice(Section):
             *self._alerts_of(INFLOW),
             *self._dropped(),
         ]
-        is_all_compared = all(key in compared for key in self.outlook.alerted_parts)
-        if not news and is_all_compared and compared[self.first.key].has_same_alerts:
+        if self._has_same_alerts():
             news = [say("revision.same_alerts")]
-        return [replaces, *news]
+        return [replaces, *news, *self._trigger()]
 
     def lines(self, layer: Layer) -> list[str]:
         """The first layer's also tell of the rest."""
         lines = self._layer_lines(layer)
         if layer is self.first:
-            lines += self._alerts_of("districts") + self._river_lines() + self._dropped()
+            lines += self._alerts_of("districts")
+            lines += self._river_lines() + self._dropped()
         return lines or [self.say("revision.other_figures")]
 
     def earlier_page(self) -> str | None:
@@ -66,10 +65,24 @@ class RevisionNotice(Section):
         return [self.say("revision.alerts", parts=self.say.names(parts))] if parts else []
 
     def _alerts_of(self, key: str) -> list[str]:
-        changes = self.revision.layers.get(key)
-        if changes is None or changes.has_same_alerts:
+        if key not in self.outlook.alerted_parts:
             return []
-        return [self.say("revision.other_alerts", part=self._part_name(key))]
+        part = self._part_name(key)
+        if key not in self.revision.layers:
+            return [self.say("revision.part_not_compared", part=part)]
+        if self.revision.layers[key].has_same_alerts:
+            return []
+        return [self.say("revision.other_alerts", part=part)]
+
+    def _has_same_alerts(self) -> bool:
+        compared = self.revision.layers
+        return not self._dropped() and all(
+            key in compared and compared[key].has_same_alerts for key in self.outlook.alerted_parts
+        )
+
+    def _trigger(self) -> list[str]:
+        is_same = all(changes.has_same_trigger for changes in self.revision.layers.values())
+        return [] if is_same else [self.say("revision.other_trigger")]
 
     def _layer_lines(self, layer: Layer) -> list[str]:
         say = self.say
@@ -99,7 +112,7 @@ class RevisionNotice(Section):
             return []
         changes = self.revision.layers.get(INFLOW)
         if changes is None:
-            return [say("revision_flow.not_compared")]
+            return self._alerts_of(INFLOW)
         lines = [
             say(f"revision_flow.{kind}", names=say.names(gauges.names(extent)))
             for kind, extent in self._extents(INFLOW).items()
@@ -113,11 +126,14 @@ class RevisionNotice(Section):
         return lines
 
     def _removed(self, key: str) -> list[str]:
-        names = self.revision.layers[key].removed
+        # A rerun that only puts something back is the same revision, and must not call it gone.
+        covered = set(self.outlook.alerted_parts[key].areas.names)
+        names = [name for name in self.revision.layers[key].removed if name not in covered]
         return [self.say("revision.removed", names=self.say.names(names))] if names else []
 
     def _dropped(self) -> list[str]:
-        names = [self._part_name(key) for key in self.revision.dropped]
+        gone = [key for key in self.revision.dropped if key not in self.outlook.alerted_parts]
+        names = [self._part_name(key) for key in gone]
         return [self.say("revision.removed", names=self.say.names(names))] if names else []
 
     def _part_name(self, key: str) -> str:
