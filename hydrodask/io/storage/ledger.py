@@ -26,7 +26,7 @@ class Ledger:
 
     checksums: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """By path from the output folder. A ledger is written before the files are replaced, so it
-    has the checksum of the old content too. The new one comes last."""
+    has the checksum of the old content too."""
     holds_observations: bool = False
     """Unlike results, they cannot be computed again."""
 
@@ -52,11 +52,9 @@ class Ledger:
 
 def checksum(place: Location) -> str | None:
     """Of a file or a store. None for anything else, such as a link."""
-    if place.is_link:
-        return None
-    if place.is_folder():
-        return _store_checksum(place) if place.name.lower().endswith(".zarr") else None
-    if not place.fs.isfile(place.address):
+    if is_store(place):
+        return _store_checksum(place)
+    if not place.is_file():
         return None
     with place.fs.open(place.address, "rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
@@ -67,6 +65,11 @@ def content_checksum(content: str | bytes | Location) -> str | None:
     if isinstance(content, Location):
         return checksum(content)
     return hashlib.sha256(content.encode() if isinstance(content, str) else content).hexdigest()
+
+
+def is_store(place: Location) -> bool:
+    """hydrodask gives every store that it writes this ending."""
+    return place.name.lower().endswith(".zarr") and place.is_folder()
 
 
 def store_files(store: Location) -> dict[str, int]:

@@ -96,6 +96,14 @@ class Location:
         with self.access():
             return web.exists(self.address) if self.is_web else bool(self.fs.exists(self.address))
 
+    def is_taken(self) -> bool:
+        """Whether anything has this name, even a link that leads nowhere."""
+        return self.is_link or self.exists()
+
+    def is_file(self) -> bool:
+        """A link to a file is not one."""
+        return not self.is_link and bool(self.fs.isfile(self.address))
+
     def is_folder(self) -> bool:
         """A link to a folder is not one."""
         return not self.is_link and bool(self.fs.isdir(self.address))

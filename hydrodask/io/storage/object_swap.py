@@ -39,7 +39,7 @@ class ObjectSwap:
 
         An index page links to the output, so it has a text for during and for after the swap.
         """
-        # The note's keys stay as they are, since any release may have to finish it.
+        # A later release may have to finish this note, and so must still know its keys.
         note = {"files": self.incoming.sizes(), "remove": list(to_remove), "signposts": index_pages}
         self.confirm()
         (self.incoming / _NOTE).write(json.dumps(note))

@@ -102,7 +102,7 @@ def _move_back(old: Location, new: Location) -> None:
         target = new / name
         if source.is_folder() and target.is_folder():
             _move_back(source, target)
-        elif not (target.exists() or target.is_link):
+        elif not target.is_taken():
             try:
                 source.path.rename(target.path)
             except PermissionError:

@@ -13,7 +13,7 @@ from pathlib import PurePosixPath
 
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.io.storage.copying import copy_whole
-from hydrodask.io.storage.ledger import Ledger, checksum, store_files
+from hydrodask.io.storage.ledger import Ledger, checksum, is_store, store_files
 from hydrodask.io.storage.locations import Location, is_zarr
 
 KEPT = "hydrodask-kept"
@@ -213,19 +213,15 @@ def _obstacle(folder: Location, path: str) -> str | None:
     """What stands at a path, or in the place of a folder on the way to it."""
     if folder.is_local:
         for above in map(str, reversed(PurePosixPath(path).parents[:-1])):
-            if _is_taken(folder / above) and not (folder / above).is_folder():
+            if (folder / above).is_taken() and not (folder / above).is_folder():
                 return above
-    return path if _is_taken(folder / path) else None
-
-
-def _is_taken(place: Location) -> bool:
-    return place.is_link or place.exists()
+    return path if (folder / path).is_taken() else None
 
 
 def _parts(folder: Location, path: str) -> list[str]:
     """A store goes without the loose files that the user put into it."""
     place = folder / path
-    if not (place.is_folder() and path.lower().endswith(".zarr")):
+    if not is_store(place):
         return [path]
     return sorted({f"{path}/{_top(file)}" for file in store_files(place)})
 

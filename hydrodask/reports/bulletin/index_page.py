@@ -25,9 +25,9 @@ _FILES = {
 def index_name(output: Location) -> str:
     """A page of the user's own keeps its name. Ours, of any release, has this table of months."""
     page = output / "index.html"
-    if not (page.is_link or page.exists()):
+    if not page.is_taken():
         return page.name
-    is_ours = page.fs.isfile(page.address) and not page.is_link and _TABLE in page.read()
+    is_ours = page.is_file() and _TABLE in page.read()
     return page.name if is_ours else "bulletins.html"
 
 

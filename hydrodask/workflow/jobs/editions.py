@@ -75,8 +75,7 @@ class Edition:
 
     def has_file(self, name: str) -> bool:
         """A link is the user's, and so no part of an edition."""
-        place = self.folder / name
-        return not place.is_link and bool(place.fs.isfile(place.address))
+        return (self.folder / name).is_file()
 
     def changed_tables(self, tables: Files) -> list[str]:
         """Those in which a published figure would change or go. It may gain rows and columns."""
