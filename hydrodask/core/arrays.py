@@ -1,5 +1,6 @@
-"""Small NumPy helpers that pass over gaps without warning."""
+"""Small NumPy helpers that pass over gaps without warning. A gap is a NaN."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -10,133 +11,167 @@ Arrays = dict[str, Array]
 
 
 def ratio(top: Any, bottom: Any, otherwise: Any = np.nan) -> Array:
-    """top / bottom, and `otherwise` where bottom is zero."""
+    """Return top / bottom, and `otherwise` where bottom is zero."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.asarray(np.where(np.asarray(bottom) == 0, otherwise, np.divide(top, bottom)))
+        quotient = np.divide(top, bottom)
+        return np.asarray(np.where(np.asarray(bottom) == 0, otherwise, quotient))
 
 
 def filled(values: Array, fill: float = 0.0) -> Array:
+    """Return a copy with `fill` in every gap."""
     # Where gaps are few, this is several times as fast as np.where.
-    out = np.array(values, np.result_type(values, fill))
-    np.copyto(out, fill, where=np.isnan(out))
-    return out
+    result = np.array(values, np.result_type(values, fill))
+    np.copyto(result, fill, where=np.isnan(result))
+    return result
 
 
 def with_gaps_of(values: Any, *others: Any) -> Array:
-    """The values as floats, with NaN wherever one of the others has it. All broadcast together."""
+    """Return the values as floats, with a gap wherever one of the other arrays has a gap.
+
+    All the arrays are broadcast together.
+    """
     for other in others:
         values = np.where(np.isnan(other), np.nan, values)
     return np.asarray(values)
 
 
 def paired(first: Array, second: Array) -> tuple[Array, Array]:
-    """Both arrays, with NaN wherever either has it."""
+    """Return both arrays, each with a gap wherever either has one."""
     return with_gaps_of(first, second), with_gaps_of(second, first)
 
 
 def count_present(values: Array, axis: int | None = -1) -> Array:
-    return np.asarray((values == values).sum(axis, dtype=np.int32))
+    """Count the values that are not gaps."""
+    is_present = values == values  # NaN alone differs from itself; this takes one pass.
+    return np.asarray(is_present.sum(axis=axis, dtype=np.int32))
 
 
 def nanmean(values: Array, axis: int | None = -1) -> Array:
-    return ratio(filled(values).sum(axis), count_present(values, axis))
+    """Return the mean of the values that are present, or NaN if there are none."""
+    return ratio(filled(values).sum(axis=axis), count_present(values, axis))
 
 
 def nanstd(values: Array, axis: int = -1, ddof: int = 1) -> Array:
-    squares = filled(values - np.expand_dims(nanmean(values, axis), axis)) ** 2
-    return np.asarray(
-        np.sqrt(ratio(squares.sum(axis), np.maximum(count_present(values, axis) - ddof, 0)))
-    )
+    """Return the standard deviation of the n values present, with the divisor n - ddof."""
+    mean = np.expand_dims(nanmean(values, axis), axis)
+    squares = filled(values - mean) ** 2
+    divisor = np.maximum(count_present(values, axis) - ddof, 0)
+    return np.asarray(np.sqrt(ratio(squares.sum(axis=axis), divisor)))
 
 
 def skewness(values: Array) -> Array:
-    """Along the last axis, adjusted for the size of the sample."""
-    n, scores = count_present(values).astype(float), standard_scores(values)
-    return ratio(n * n * nanmean(scores * scores * scores), (n - 1) * (n - 2))
+    """Return the sample skewness along the last axis.
+
+    With n values whose standard scores are z, it is n * sum(z^3) / ((n - 1)(n - 2)).
+    """
+    n = count_present(values).astype(float)
+    z = standard_scores(values)
+    return ratio(n * n * nanmean(z * z * z), (n - 1) * (n - 2))
 
 
 def kurtosis(values: Array) -> Array:
-    """The excess, adjusted likewise."""
-    n, fourths = count_present(values).astype(float), nanmean(standard_scores(values) ** 4)
-    return ratio(n * n * (n + 1) * fourths - 3 * (n - 1) ** 3, (n - 1) * (n - 2) * (n - 3))
+    """Return the sample excess kurtosis along the last axis.
+
+    With n values whose standard scores are z, it is
+    (n (n + 1) sum(z^4) - 3 (n - 1)^3) / ((n - 1)(n - 2)(n - 3)).
+    """
+    n = count_present(values).astype(float)
+    fourth_moment = nanmean(standard_scores(values) ** 4)
+    top = n * n * (n + 1) * fourth_moment - 3 * (n - 1) ** 3
+    return ratio(top, (n - 1) * (n - 2) * (n - 3))
 
 
 def correlation(first: Array, second: Array) -> Array:
-    """Pearson's, along the last axis, over the pairs in which both are present."""
-    a, b = (each - nanmean(each)[..., None] for each in paired(first, second))
-    a, b = filled(a), filled(b)
-    return ratio(np.vecdot(a, b), np.sqrt(np.vecdot(a, a) * np.vecdot(b, b)))
+    """Return Pearson's correlation along the last axis, over the pairs with no gap."""
+    first, second = paired(first, second)
+    x = filled(first - nanmean(first)[..., None])
+    y = filled(second - nanmean(second)[..., None])
+    return ratio(np.vecdot(x, y), np.sqrt(np.vecdot(x, x) * np.vecdot(y, y)))
 
 
 def standard_scores(values: Array) -> Array:
-    """Along the last axis."""
+    """Return (value - mean) / standard deviation, along the last axis."""
     return ratio(values - nanmean(values)[..., None], nanstd(values)[..., None])
 
 
 def shifted(values: Array, lag: int) -> Array:
-    """What each step along the last axis held `lag` steps earlier."""
-    out = np.full(values.shape, np.nan)
-    if lag < values.shape[-1]:
-        out[..., lag:] = values[..., : values.shape[-1] - lag]
-    return out
+    """Return what each step along the last axis held `lag` steps earlier."""
+    length = values.shape[-1]
+    result = np.full(values.shape, np.nan)
+    if lag < length:
+        result[..., lag:] = values[..., : length - lag]
+    return result
 
 
 def take(values: Array, positions: Array, dtype: type = float) -> Array:
-    """values[..., positions], with NaN for positions outside the last axis."""
-    inside = (positions >= 0) & (positions < values.shape[-1])
-    if not inside.any():
+    """Return values[..., positions], with NaN for the positions outside the last axis."""
+    length = values.shape[-1]
+    is_inside = (positions >= 0) & (positions < length)
+    if not is_inside.any():
         return np.full(values.shape[:-1] + positions.shape, np.nan, dtype)
-    padded = np.empty((*values.shape[:-1], values.shape[-1] + 1), dtype)
-    padded[..., :-1], padded[..., -1] = values, np.nan
-    return np.take(padded, np.where(inside, positions, values.shape[-1]), axis=-1, mode="clip")
+    # The positions outside all point at one extra NaN at the end.
+    padded = np.empty((*values.shape[:-1], length + 1), dtype)
+    padded[..., :length] = values
+    padded[..., length] = np.nan
+    return np.take(padded, np.where(is_inside, positions, length), axis=-1, mode="clip")
 
 
 def quantiles(values: Array, levels: Any) -> Array:
-    """Quantiles along the last axis, of the values that are present; levels come last.
+    """Return the (..., level) quantiles of the values present along the last axis.
 
-    The i-th of n values stands at i / (n + 1), so that a new draw falls below the quantile as
-    often as its level says, however few the values.
+    The i-th smallest of n values stands at the level i / (n + 1), Weibull's plotting position.
+    A new draw then falls below a quantile as often as its level says, however few the values.
     """
     ordered = np.sort(values, axis=-1)
     return quantiles_of_ordered(ordered, count_present(ordered), levels)
 
 
 def quantiles_of_ordered(ordered: Array, size: Array, levels: Any) -> Array:
-    """As `quantiles`, of values that rise and of which the first `size` are present."""
-    whole = bool((size == ordered.shape[-1]).all())
-    size = np.array([ordered.shape[-1]]) if whole else size[..., None]
+    """Return `quantiles` of rows that are already sorted, and hold `size` values before any gap."""
+    length = ordered.shape[-1]
+    # With no gaps, all rows share their positions, which is much faster.
+    has_no_gaps = bool((size == length).all())
+    size = np.array([length]) if has_no_gaps else size[..., None]
     last = np.maximum(size - 1, 0)
-    place = np.clip(np.asarray(levels) * (size + 1) - 1, 0, last)
-    below = place.astype(np.intp)
-    low, high = (
-        np.take(ordered, at, -1) if whole else np.take_along_axis(ordered, at, -1)
-        for at in (below, np.minimum(below + 1, last))
-    )
-    return np.asarray(low + (place - below) * (high - low))
+    position = np.clip(np.asarray(levels) * (size + 1) - 1, 0, last)
+    below = position.astype(np.intp)
+    above = np.minimum(below + 1, last)
+    if has_no_gaps:
+        low = np.take(ordered, below, axis=-1)
+        high = np.take(ordered, above, axis=-1)
+    else:
+        low = np.take_along_axis(ordered, below, axis=-1)
+        high = np.take_along_axis(ordered, above, axis=-1)
+    return np.asarray(low + (position - below) * (high - low))
 
 
 def carried_forward(values: Array) -> Array:
-    """Each gap along the last axis takes the last value before it."""
-    places = np.where(np.isnan(values), 0, np.arange(values.shape[-1]))
-    return np.take_along_axis(values, np.maximum.accumulate(places, -1), -1)
+    """Fill each gap along the last axis with the last value before it."""
+    positions = np.where(np.isnan(values), 0, np.arange(values.shape[-1]))
+    last_present = np.maximum.accumulate(positions, axis=-1)
+    return np.take_along_axis(values, last_present, axis=-1)
 
 
 def within_span(values: Array) -> Array:
-    """True from the first value present along the last axis to the last one."""
-    after, before = (
-        np.maximum.accumulate(~np.isnan(each), -1) for each in (values, values[..., ::-1])
-    )
-    return np.asarray(after & before[..., ::-1])
+    """Return a mask that is true from the first value present along the last axis to the last."""
+    is_present = ~np.isnan(values)
+    has_begun = np.maximum.accumulate(is_present, axis=-1)
+    has_more = np.maximum.accumulate(is_present[..., ::-1], axis=-1)[..., ::-1]
+    return np.asarray(has_begun & has_more)
 
 
 def evenly(items: Array, most: int) -> Array:
-    """At most so many, evenly spread."""
-    return items[:: max(-(-len(items) // most), 1)]
+    """Return at most `most` of the items, evenly spaced from the first."""
+    stride = max(math.ceil(len(items) / most), 1)
+    return items[::stride]
 
 
-def as_slice(places: Array) -> slice | Array:
-    """Places in an unbroken run, up or down, as a slice, which needs no copy."""
+def as_slice(indices: Array) -> slice | Array:
+    """Return indices as a slice if they rise or fall by one, since a slice needs no copy."""
+    if not len(indices):
+        return indices
     for step in (1, -1):
-        if len(places) and (np.diff(places) == step).all():
-            return slice(places[0], places[-1] + step if places[-1] + step >= 0 else None, step)
-    return places
+        if (np.diff(indices) == step).all():
+            stop = indices[-1] + step
+            return slice(indices[0], stop if stop >= 0 else None, step)
+    return indices

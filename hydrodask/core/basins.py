@@ -12,7 +12,7 @@ from hydrodask.core.geometry import middle_of, turned
 
 @dataclass(frozen=True, repr=False)
 class Basins:
-    """What `read_basins` returns. `ids` are unique; `names` need not be."""
+    """The polygons that `read_basins` returns. `ids` are unique; `names` need not be."""
 
     ids: tuple[str, ...]
     names: tuple[str, ...]
@@ -27,28 +27,36 @@ class Basins:
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """West, south, east, north. Across the date line, east is over 180."""
+        """The west, south, east and north limits. Across the date line, east is over 180."""
         west, south, east, north = zip(*(shape.bounds for shape in self.geometries), strict=True)
         return min(west), min(south), max(east), max(north)
 
     @property
     def centres(self) -> Array:
-        """(basin, 2): latitude and longitude of the middle of each one's bounds, or NaN."""
-        bounds = shapely.bounds(np.array(self.geometries, dtype=object))
-        return np.asarray((bounds[:, :2] + bounds[:, 2:])[:, ::-1] / 2)
+        """The (basin, 2) latitude and longitude of the middle of each one's bounds, or NaN."""
+        west, south, east, north = shapely.bounds(np.array(self.geometries, dtype=object)).T
+        return np.column_stack([(south + north) / 2, (west + east) / 2])
 
     def at(self, places: Iterable[int]) -> "Basins":
-        rows = [(self.ids[n], self.names[n], self.geometries[n]) for n in places]
-        return Basins(*zip(*rows, strict=True))
+        """Return the basins at some indices, in that order."""
+        indices = list(places)
+        return Basins(
+            ids=tuple(self.ids[index] for index in indices),
+            names=tuple(self.names[index] for index in indices),
+            geometries=tuple(self.geometries[index] for index in indices),
+        )
 
 
 def gathered(shapes: Sequence[shapely.Geometry] | Array) -> tuple[shapely.Geometry, ...]:
-    """Shapes moved by whole turns, so that each is in one piece and neighbours lie together."""
-    whole = [shape if shapely.get_num_geometries(shape) < 2 else _joined(shape) for shape in shapes]
+    """Undo the cut at the date line, so that each shape is whole and neighbours lie together."""
+    whole = [_rejoined(shape) for shape in shapes]
     return tuple(_side_by_side(np.array(whole, dtype=object)))
 
 
-def _joined(shape: shapely.Geometry) -> shapely.Geometry:
+def _rejoined(shape: shapely.Geometry) -> shapely.Geometry:
+    """Put together the parts of a shape that lie on the two sides of the date line."""
+    if shapely.get_num_geometries(shape) < 2:
+        return shape
     west, _, east, _ = shape.bounds
     if east - west <= 180:
         return shape
@@ -56,8 +64,13 @@ def _joined(shape: shapely.Geometry) -> shapely.Geometry:
 
 
 def _side_by_side(shapes: Array) -> Array:
+    """Move shapes by 360 degrees where that brings them nearer to the rest. Works in place."""
     wests = shapely.bounds(shapes)[:, 0]
-    shifts = 360 * np.round((turned(wests, middle_of(wests)) - wests) / 360)
-    for number in np.flatnonzero(np.abs(shifts) > 0):
-        shapes[number] = shapely.transform(shapes[number], np.array([shifts[number], 0]).__add__)
+    turns = np.round((turned(wests, middle_of(wests)) - wests) / 360)
+    for index in np.flatnonzero(np.abs(turns) > 0):
+        shapes[index] = _moved_east(shapes[index], 360 * turns[index])
     return shapes
+
+
+def _moved_east(shape: shapely.Geometry, degrees: float) -> shapely.Geometry:
+    return shapely.transform(shape, lambda points: points + np.array([degrees, 0]))

@@ -10,6 +10,8 @@ from hydrodask.core.errors import warn
 
 
 class Weight(IntEnum):
+    """How much a caveat matters to a reader. A page gives the major ones first."""
+
     MAJOR = 0
     MINOR = 1
     SLIGHT = 2
@@ -18,6 +20,8 @@ class Weight(IntEnum):
 
 @dataclass(frozen=True)
 class Caveat:
+    """One thing that limits the result, such as a short record or an ocean that is out of date."""
+
     kind: str
     """The key of its sentence, in the table [caveats] of each language."""
     values: Mapping[str, object] = field(default_factory=dict)
@@ -31,7 +35,8 @@ class Caveat:
 
         Never call this inside a block: a rerun from a checkpoint would not repeat it.
         """
-        if (caveats := _collected.get()) is not None:
+        caveats = _collected.get()
+        if caveats is not None:
             caveats.append(self)
         if self.warning:
             warn(self.warning)
@@ -42,7 +47,7 @@ _collected: ContextVar[list[Caveat] | None] = ContextVar("caveats", default=None
 
 @contextmanager
 def collect_caveats() -> Iterator[list[Caveat]]:
-    """Yields a list that receives every caveat reported in this thread meanwhile."""
+    """Yield a list that receives every caveat that this thread reports inside the `with`."""
     caveats: list[Caveat] = []
     token = _collected.set(caveats)
     try:
@@ -52,7 +57,7 @@ def collect_caveats() -> Iterator[list[Caveat]]:
 
 
 def weightiest_first(caveats: Iterable[Caveat]) -> tuple[Caveat, ...]:
-    """Each once, however many steps reported it."""
+    """Sort caveats by weight, and keep each once however many steps reported it."""
     distinct: list[Caveat] = []
     for caveat in caveats:
         if caveat not in distinct:

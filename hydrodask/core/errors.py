@@ -51,20 +51,21 @@ def warn(message: str) -> None:
 
 
 def warning_texts(caught: Iterable[warnings.WarningMessage]) -> list[str]:
-    """Each of hydrodask's own warnings, once."""
-    ours = (str(each.message) for each in caught if isinstance(each.message, HydrodaskWarning))
-    return list(dict.fromkeys(ours))
+    """Return the text of each of hydrodask's own warnings, without repeats."""
+    messages = [warning.message for warning in caught]
+    texts = [str(message) for message in messages if isinstance(message, HydrodaskWarning)]
+    return list(dict.fromkeys(texts))
 
 
 def listed(names: Iterable[object], most: int = 8) -> str:
-    """The first few names, with a count of the rest."""
+    """Write the first few names and a count of the rest, as in "A, B and 3 more"."""
     texts = [str(name) for name in names]
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + rest
 
 
 def nearest(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the known word closest to a wrong one."""
+    """Write a sentence that offers the known word closest to a wrong one, or else all of them."""
     choices = list(known)
     folded = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(word.casefold(), folded, n=1, cutoff=0.5)
@@ -74,11 +75,11 @@ def nearest(word: str, known: Iterable[str]) -> str:
 
 
 def option(key: str, value: str = "...") -> str:
-    """A setting as it is written in a job file or in Python, and as a flag."""
+    """Write a setting both as a key and as a flag, as in `units="mm" (--units mm)`."""
     return f'{key}="{value}" (--{key.replace("_", "-")} {value})'
 
 
 def redacted(text: str) -> str:
-    """Text without the user, password and query of any URL in it."""
+    """Remove the user, password and query from every URL in a text."""
     text = re.sub(r"(\w://)[^/\s'\"]*@", r"\1", text)
     return re.sub(r"(\w://[^\s?'\"]*)\?[^\s'\"]*", r"\1", text)

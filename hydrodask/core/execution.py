@@ -14,39 +14,44 @@ Result = TypeVar("Result")
 
 
 class Executor:
-    """At once for data in memory, and lazily otherwise. A job adds checkpoints and a cluster."""
+    """Carries out plans at once for data in memory, and lazily for data in Dask arrays.
+
+    A job uses a subclass, which adds checkpoints and a cluster. Each method takes the name of its
+    `step`, under which that subclass shows progress and keeps the checkpoint.
+    """
 
     def run(
         self, step: str, plan: BlockPlan, extras: Mapping[Any, xr.DataArray] | None = None
     ) -> xr.Dataset:
-        """The plan's outputs and sums, with `extras` beside them. They may be lazy."""
+        """Return the plan's outputs and sums, with `extras` beside them. They may be lazy."""
         return plan.dataset().assign(extras or {})
 
     def readable(self, step: str, outputs: xr.Dataset) -> xr.Dataset:
-        """What `run` gave for a step, in the form of which this process reads parts fastest."""
+        """Return what `run` gave, in the form from which this process reads parts fastest."""
         return outputs
 
     def shares(self, step: str, plan: BlockPlan) -> Sequence[SharesSource]:
-        """Each block's shares of the sums, not added up, for `BlockPlan.by_group`."""
-        return plan.tasks(_shares)
+        """Return each block's part of the sums, not yet added up, for `BlockPlan.by_group`."""
+        return plan.tasks(_only_partial_sums)
 
     def rows(self, step: str, data: xr.DataArray, sites: Sites, chosen: Array) -> Array:
-        """Some of the sites of an array, in this process, as (site, ...)."""
-        places = zip(sites.dims, np.unravel_index(chosen, sites.shape), strict=True)
-        picked = data.isel({dim: ("site", place) for dim, place in places})
-        return self.values(
-            step, picked.transpose("site", ...) if sites.dims else data.expand_dims("site")
-        )
+        """Bring the `chosen` sites of an array into this process, as (site, ...)."""
+        indices = np.unravel_index(chosen, sites.shape)
+        indexers = {dim: ("site", index) for dim, index in zip(sites.dims, indices, strict=True)}
+        if not indexers:
+            return self.values(step, data.expand_dims("site"))
+        return self.values(step, data.isel(indexers).transpose("site", ...))
 
     def values(self, step: str, data: xr.DataArray) -> Array:
+        """Bring a whole array into this process."""
         return data.values
 
     def each(self, step: str, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-        """The results of tasks that are no part of a plan, in order, and a few at a time."""
+        """Run tasks that are no part of a plan, a few at a time. Results come in order."""
         return (task() for task in tasks)
 
 
-def _shares(block: Block, work: Callable[[], BlockResult]) -> Shares:
+def _only_partial_sums(block: Block, work: Callable[[], BlockResult]) -> Shares:
     return work().shares
 
 

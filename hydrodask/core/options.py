@@ -21,6 +21,8 @@ BasinMethod = Literal["thiessen", "mean", "isohyets"]
 
 
 class Options(BaseModel):
+    """A table of settings. The docstring under each field is its help text on the command line."""
+
     model_config = ConfigDict(
         frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False
     )
@@ -28,24 +30,28 @@ class Options(BaseModel):
     def __init_subclass__(cls, **kwargs: Any) -> None:
         # To find the docstrings, pydantic asks `inspect` for the class's module, which would go
         # through every loaded module for each file: a sixth of the time of all imports.
-        if file := getattr(sys.modules.get(cls.__module__), "__file__", None):
+        file = getattr(sys.modules.get(cls.__module__), "__file__", None)
+        if file:
             getattr(inspect, "modulesbyfile", {}).setdefault(file, cls.__module__)
         super().__init_subclass__(**kwargs)
 
     @model_validator(mode="before")
     @classmethod
     def _choices_in_any_case(cls, values: object) -> object:
+        """Accept "Gamma" or " GAMMA" for the choice "gamma"."""
         if not isinstance(values, dict):
             return values
-        spelt = dict(values)
+        respelt = dict(values)
         for key, value in values.items():
             if isinstance(value, str) and key in cls.model_fields:
-                choices = _choices(cls.model_fields[key].annotation)
-                spelt[key] = {c.casefold(): c for c in choices}.get(value.strip().casefold(), value)
-        return spelt
+                for choice in _choices(cls.model_fields[key].annotation):
+                    if choice.casefold() == value.strip().casefold():
+                        respelt[key] = choice
+        return respelt
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str) -> Self:
+        """Check the values. An error starts with `where`, such as the name of the job file."""
         try:
             return cls.model_validate(values)
         except ValidationError as error:
@@ -53,7 +59,7 @@ class Options(BaseModel):
 
     @classmethod
     def section(cls, key: str) -> "type[Options] | None":
-        """The class of a nested table of settings."""
+        """Return the class of the table of settings under a key, or None for a plain setting."""
         annotation = cls.model_fields[key].annotation if key in cls.model_fields else None
         for kind in (annotation, *get_args(annotation)):
             if isinstance(kind, type) and issubclass(kind, Options):
@@ -62,40 +68,67 @@ class Options(BaseModel):
 
     @classmethod
     def explain(cls, error: ValidationError) -> str:
-        # A misspelt key also shows as a missing one; the spelling is the cause.
-        fault = min(error.errors(), key=lambda each: each["type"] != "extra_forbidden")
-        owner, path = cls, [str(part) for part in fault["loc"]]
-        table = ""
-        while len(path) > 1 and (inner := owner.section(path[0])):
-            # A table of named tables, such as [guidance.NAME], takes two parts of the path.
-            parts = 2 if get_origin(owner.model_fields[path[0]].annotation) is dict else 1
-            owner, table, path = inner, f" in [{'.'.join(path[:parts])}]", path[parts:]
+        """Word one of pydantic's complaints, with the key, its table and the remedy."""
+        faults = error.errors()
+        # A misspelt key also shows as a missing one. The spelling is the cause, so it goes first.
+        unknown_keys = [fault for fault in faults if fault["type"] == "extra_forbidden"]
+        fault = (unknown_keys or faults)[0]
+        owner, in_table, path = cls._innermost_table([str(part) for part in fault["loc"]])
         reason = fault["msg"].removeprefix("Value error, ")
-        if not path or (fault["type"] == "value_error" and owner.section(path[0])):
+        if not path:
+            return f"{reason}."
+        key = path[0]
+        if fault["type"] == "value_error" and owner.section(key):
             return f"{reason}."
         if fault["type"] == "extra_forbidden":
-            return f"unknown key '{path[0]}'{table}. {cls._advise(path[0], owner)}"
+            return f"unknown key '{key}'{in_table}. {cls._advise(key, owner)}"
         if fault["type"] == "missing" and len(path) == 1:
-            return f"'{path[0]}' is required{table}. Add it."
-        return f"'{path[0]}'{table} cannot be {fault['input']!r}. {reason}."
+            return f"'{key}' is required{in_table}. Add it."
+        return f"'{key}'{in_table} cannot be {fault['input']!r}. {reason}."
+
+    @classmethod
+    def _innermost_table(cls, path: list[str]) -> tuple["type[Options]", str, list[str]]:
+        """Follow a path of keys down through the nested tables.
+
+        Returns the last table's class, words such as " in [spi]", and the rest of the path.
+        """
+        owner: type[Options] = cls
+        in_table = ""
+        while len(path) > 1:
+            inner = owner.section(path[0])
+            if inner is None:
+                break
+            # A table of named tables, such as [guidance.NAME], takes two parts of the path.
+            has_names = get_origin(owner.model_fields[path[0]].annotation) is dict
+            parts = 2 if has_names else 1
+            in_table = f" in [{'.'.join(path[:parts])}]"
+            owner = inner
+            path = path[parts:]
+        return owner, in_table, path
 
     @classmethod
     def _advise(cls, key: str, owner: "type[Options]") -> str:
+        """Say what was probably meant by a key that the table `owner` does not have."""
         if f"{key}s" in owner.model_fields:
             return f"Did you mean '{key}s'?"
         if key in cls.model_fields:
             return "It belongs at the top of the file, above the first table."
         for name in cls.model_fields:
-            if (section := cls.section(name)) and key in section.model_fields:
+            section = cls.section(name)
+            if section and key in section.model_fields:
                 return f"It belongs in [{name}]."
         return nearest(key, owner.model_fields)
 
 
 def _choices(annotation: object) -> list[str]:
+    """Return the text of every Literal in a type."""
     parts = get_args(annotation)
     if get_origin(annotation) is Literal:
         return [part for part in parts if isinstance(part, str)]
-    return [choice for part in parts for choice in _choices(part)]
+    choices = []
+    for part in parts:
+        choices += _choices(part)
+    return choices
 
 
 def document_options(function: Callable[..., object], options: type[Options]) -> None:
@@ -113,7 +146,9 @@ def document_options(function: Callable[..., object], options: type[Options]) ->
 
 
 def _in_words(annotation: Any) -> str:
-    origin, parts = get_origin(annotation), get_args(annotation)
+    """Write a type as a NumPy-style docstring does, such as "sequence of int"."""
+    origin = get_origin(annotation)
+    parts = get_args(annotation)
     if origin is Literal:
         return "{" + ", ".join(map(repr, parts)) + "}"
     if origin is Annotated:
@@ -126,13 +161,14 @@ def _in_words(annotation: Any) -> str:
 
 
 def require_choice(name: str, value: object, choices: Any) -> None:
-    """Check an argument against a Literal type."""
-    if value not in get_args(choices):
-        raise HydrodaskError(
-            f"{name} cannot be {value!r}. {nearest(str(value), get_args(choices))}"
-        )
+    """Refuse an argument that is not one of the values of a Literal type."""
+    allowed = get_args(choices)
+    if value not in allowed:
+        raise HydrodaskError(f"{name} cannot be {value!r}. {nearest(str(value), allowed)}")
 
 
 def require_count(name: str, value: Any, least: int = 1) -> None:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
+    """Refuse an argument that is not a whole number of `least` or more."""
+    is_whole_number = hasattr(value, "__index__") and not isinstance(value, bool)
+    if not is_whole_number or value < least:
         raise HydrodaskError(f"{name} must be a whole number, {least} or more, not {value!r}.")

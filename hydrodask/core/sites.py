@@ -1,4 +1,7 @@
-"""Everything is a site: a user's DataArray seen as rows on an unbroken time axis."""
+"""Everything is a site: a user's DataArray, seen as rows of values on an unbroken time axis.
+
+A site is a gauge, a grid cell or a basin. The rest of the package need not know which.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,13 +14,13 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.geometry import unit_vectors
 from hydrodask.core.options import Period, Variable
-from hydrodask.core.periods import PERIODS, TimeAxis, days_in, infer_period, to_steps
+from hydrodask.core.periods import ONE_DAY, PERIODS, TimeAxis, days_in, infer_period, to_steps
 from hydrodask.core.units import RainUnits, rain_units
 
 _COORDINATE_NAMES = (("lat", "lon"), ("latitude", "longitude"))
 _PLACE_DIMS = ("station", "site", "basin")
-# A grid's cells are never so much narrower one way than the other.
 _LEAST_STEP_SHARE = 0.05
+"""A grid's cells are never narrower, one way, than this share of their width the other way."""
 _NO_LEAP = ("noleap", "365_day")
 
 
@@ -31,13 +34,14 @@ class Sites:
 
     @classmethod
     def of(cls, data: xr.DataArray, besides: tuple[str, ...] = ("time",)) -> "Sites":
+        """Take the sites to lie along every dimension of an array, apart from those `besides`."""
         dims = tuple(str(dim) for dim in data.dims if dim not in besides)
-        other = [
+        not_labels = [
             name
             for name, coord in data.coords.items()
             if not set(coord.dims) <= set(dims) or name in ("status", "time")
         ]
-        labels = data.coords.to_dataset().drop_vars(other).drop_encoding()
+        labels = data.coords.to_dataset().drop_vars(not_labels).drop_encoding()
         # Labels are small, and plans are laid out by them, so they are read even from a store.
         coords = labels.compute(scheduler="synchronous").coords
         return cls(dims, tuple(data.sizes[dim] for dim in dims), coords)
@@ -47,7 +51,7 @@ class Sites:
         return math.prod(self.shape)
 
     def flat(self, name: str) -> Array:
-        """A coordinate, with one value for each site. A dimension without one counts from 0."""
+        """Return a coordinate's value at each site. A dimension with no labels counts from 0."""
         if name in self.dims and name not in self.coords:
             return np.ravel(np.indices(self.shape)[self.dims.index(name)])
         sizes = dict(zip(self.dims, self.shape, strict=True))
@@ -55,32 +59,40 @@ class Sites:
 
     @property
     def coordinate_names(self) -> tuple[str, str] | None:
-        return next((pair for pair in _COORDINATE_NAMES if set(pair) <= set(self.coords)), None)
+        """The names of the latitude and the longitude, or None if the sites have no position."""
+        for pair in _COORDINATE_NAMES:
+            if set(pair) <= set(self.coords):
+                return pair
+        return None
 
     @property
     def is_grid(self) -> bool:
-        return set(self.coordinate_names or ("",)) == set(self.dims)
+        """Whether latitude and longitude are the only two dimensions."""
+        names = self.coordinate_names
+        return names is not None and set(names) == set(self.dims)
 
     @property
     def extra_dims(self) -> tuple[str, ...]:
-        """Those along which the same places come again, such as two products side by side."""
+        """The dimensions along which the same places come again, as with two rain products."""
         names = self.coordinate_names or ()
-        placing = {str(dim) for name in names for dim in self.coords[name].dims}
-        named = set(_PLACE_DIMS) & set(self.dims)
-        if not named and not names:
+        station_dims = set(_PLACE_DIMS) & set(self.dims)
+        if not station_dims and not names:
             return ()
+        coordinate_dims: set[str] = set()
+        for name in names:
+            coordinate_dims.update(str(dim) for dim in self.coords[name].dims)
         # Joining two products can spread their coordinates over the new dimension too.
-        if named & placing:
-            placing = named
+        if station_dims & coordinate_dims:
+            spatial_dims = station_dims
         elif any(self.coords[name].ndim > 1 for name in names):
-            placing = named | self._dims_that_move(placing)
+            spatial_dims = station_dims | self._dims_that_move(coordinate_dims)
         else:
-            placing = named | placing
+            spatial_dims = station_dims | coordinate_dims
         sizes = zip(self.dims, self.shape, strict=True)
-        return tuple(dim for dim, size in sizes if dim not in placing and size > 1)
+        return tuple(dim for dim, size in sizes if dim not in spatial_dims and size > 1)
 
     def _dims_that_move(self, candidates: set[str]) -> set[str]:
-        """The one or two along which the position changes most, as on a curved grid."""
+        """Return the one or two along which the position changes most, as on a curved grid."""
         points = unit_vectors(self.positions()).reshape(*self.shape, -1)
         steps = {}
         for dim in sorted(candidates):
@@ -92,14 +104,14 @@ class Sites:
         return {dim for dim in widest_first[:2] if steps[dim] >= least_step}
 
     def product_numbers(self) -> Array:
-        """(site,): the place of each site along the extra dimensions, counted as one."""
+        """Number the products that lie along `extra_dims`, and return the number of each site."""
         sizes = zip(self.dims, self.shape, strict=True)
         extra = self.extra_dims
         shape = [size if dim in extra else 1 for dim, size in sizes]
         return np.broadcast_to(np.arange(math.prod(shape)).reshape(shape), self.shape).ravel()
 
     def refuse_extra_dims(self, purpose: str) -> None:
-        """For work that joins sites, and so would mix the products."""
+        """Raise an error before work that joins sites, since it would mix the products."""
         if self.extra_dims:
             dim = self.extra_dims[0]
             raise HydrodaskError(
@@ -108,26 +120,29 @@ class Sites:
             )
 
     def positions(self) -> Array:
-        """(site, 2): latitude and longitude, NaN where they are not known."""
+        """Return the (site, 2) latitudes and longitudes, with NaN where they are not known."""
         if self.coordinate_names is None:
             return np.full((self.size, 2), np.nan)
         return np.column_stack([self.flat(name).astype(float) for name in self.coordinate_names])
 
     def names(self) -> list[str]:
+        """Return a name for each site: a station's own, or a cell's such as "-7.5, 110.25"."""
         if not self.dims:
             return ["site"]
-        parts = [self.flat(dim) for dim in self.dims]
-        shown = [
-            np.round(part.astype(float), 4) if part.dtype.kind == "f" else part for part in parts
-        ]
-        return [", ".join(map(str, values)) for values in zip(*shown, strict=True)]
+        columns = []
+        for dim in self.dims:
+            labels = self.flat(dim)
+            if labels.dtype.kind == "f":
+                labels = np.round(labels.astype(float), 4)
+            columns.append(labels)
+        return [", ".join(map(str, row)) for row in zip(*columns, strict=True)]
 
     def wrap(self, values: Array, *dims: str) -> xr.DataArray:
-        """A (site, ...) array as a DataArray on the site dimensions."""
+        """Turn a (site, ...) array into a DataArray on the site dimensions and then `dims`."""
         return xr.DataArray(values.reshape(self.shape + values.shape[1:]), dims=self.dims + dims)
 
     def rows(self, data: xr.DataArray) -> Array:
-        """A DataArray on the site dimensions as a (site, ...) array, in memory."""
+        """Turn a DataArray on the site dimensions into a (site, ...) array in memory."""
         values = data.transpose(*self.dims, ...).values
         return values.reshape((self.size, *values.shape[len(self.dims) :]))
 
@@ -142,7 +157,10 @@ class SiteSeries:
 
     @classmethod
     def of(cls, data: xr.DataArray, besides: tuple[str, ...] = ()) -> "SiteSeries":
-        """Check a user's array. Dimensions named in `besides` are not sites."""
+        """Check a user's array, and put it on an unbroken time axis.
+
+        The dimensions named in `besides`, such as `member`, are not taken for sites.
+        """
         if not isinstance(data, xr.DataArray):
             held = f" It holds: {listed(data.data_vars)}." if isinstance(data, xr.Dataset) else ""
             raise HydrodaskError(
@@ -154,8 +172,9 @@ class SiteSeries:
                 f"{dict(data.sizes)}. Rename the dimension, or check your selection."
             )
         times = local_times(data["time"])
-        dates, calendar = dates_of(times), getattr(times[0], "calendar", None)
-        period = _period_of(dates, data.attrs.get("period"))
+        dates = dates_of(times)
+        calendar = getattr(times[0], "calendar", None)
+        period = _find_period(dates, data.attrs.get("period"))
         steps = to_steps(dates, period)
         if period == "day" and calendar == "360_day":
             raise HydrodaskError(
@@ -176,22 +195,24 @@ class SiteSeries:
 
     @property
     def variable(self) -> Variable:
+        """Rain, unless the array's name or its attribute `variable` is "flow"."""
         return "flow" if "flow" in (self.data.name, self.data.attrs.get("variable")) else "rain"
 
     @property
     def attrs(self) -> dict[str, Any]:
-        """What a result in the same units inherits."""
-        units = self.data.attrs.get("units", "mm" if self.variable == "rain" else "m3 s-1")
+        """The attributes that a result in the same units inherits."""
+        default_units = "mm" if self.variable == "rain" else "m3 s-1"
+        units = self.data.attrs.get("units", default_units)
         return {"units": units, "period": self.axis.period, "variable": self.variable}
 
     @property
     def units(self) -> RainUnits:
-        """Of rain. Flow, and units that are not known, are left as they are."""
+        """The units of rain. Flow, and units that are not known, get a factor of 1."""
         known = rain_units(str(self.attrs["units"])) if self.variable == "rain" else None
         return known or RainUnits(1.0)
 
     def in_millimetres(self) -> "SiteSeries":
-        """Rain as the depth that fell in each period, which is what can be summed."""
+        """Return rain as the depth that fell in each period, since only depths can be summed."""
         if self.units.millimetres == 1 and not self.units.per_day:
             return self
         factors = self.units.factors(days_in(self.axis.steps, self.axis.period))
@@ -204,38 +225,40 @@ class SiteSeries:
         return self.axis.period == "day" and self.data.attrs.get("source_calendar") in _NO_LEAP
 
     def until(self, step: int) -> "SiteSeries":
+        """Return the record up to and including a step."""
         length = min(step - self.axis.start + 1, self.axis.length)
         return SiteSeries(self.data.isel(time=slice(length)), self.axis.head(length), self.sites)
 
     def relabelled(self, result: xr.DataArray, times: xr.DataArray) -> xr.DataArray:
-        """A result on this axis, put back on the caller's own dates."""
-        places = to_steps(dates_of(local_times(times)), self.axis.period) - self.axis.start
-        if not np.array_equal(places, np.arange(self.axis.length)):
-            result = result.isel(time=places)
+        """Put a result on this axis back on the dates that the caller gave."""
+        steps = to_steps(dates_of(local_times(times)), self.axis.period)
+        indices = steps - self.axis.start
+        if not np.array_equal(indices, np.arange(self.axis.length)):
+            result = result.isel(time=indices)
         return result.assign_coords(time=times.to_index())
 
 
 def name_key(name: str) -> str:
-    """Station names that differ only in case or spacing are one station."""
+    """Return a key that is the same for station names that differ only in case or spacing."""
     return " ".join(name.casefold().split())
 
 
 def local_times(times: xr.DataArray) -> Array:
-    """Dates with a time zone as the clock there shows them; `values` would give them in UTC."""
+    """Return times as the local clock shows them. `values` would give zoned times in UTC."""
     if getattr(times.dtype, "tz", None):
         return np.asarray(times.to_index().tz_localize(None))
     return times.values
 
 
 def dates_of(times: Array) -> Array:
-    """NumPy or cftime dates as days."""
+    """Turn NumPy or cftime times into NumPy days."""
     if times.dtype.kind == "M" and not np.isnat(times).any():
         return times.astype("datetime64[D]")
     try:
         months = np.array([(t.year - 1970) * 12 + t.month - 1 for t in times], "datetime64[M]")
         # 30 February, of a 360-day calendar, stays in its month.
         days = np.minimum([t.day for t in times], days_in(months.astype(np.int64), "month"))
-        return np.asarray(months.astype("datetime64[D]") + (days - 1))
+        return np.asarray(months.astype("datetime64[D]") + (days - 1) * ONE_DAY)
     except AttributeError:
         raise HydrodaskError(
             "'time' must hold a date for every step. Convert it with pandas.to_datetime."
@@ -243,11 +266,12 @@ def dates_of(times: Array) -> Array:
 
 
 def leap_days(axis: TimeAxis) -> Array:
-    """Which days of a daily axis are 29 February."""
+    """Return a mask of the days of a daily axis that are 29 February."""
     return np.asarray(np.diff(axis.calendar_seasons, prepend=-1) == 0)
 
 
-def _period_of(dates: Array, stated: object) -> Period:
+def _find_period(dates: Array, stated: object) -> Period:
+    """Return the period that the array's attribute states, or else the one that its dates show."""
     inferred = infer_period(dates)
     for period in PERIODS:
         # An attribute outlives resampling, so it counts only while the dates bear it out.
@@ -262,10 +286,13 @@ def _period_of(dates: Array, stated: object) -> Period:
 
 
 def require_possible(values: Array, variable: Variable) -> None:
-    """Refuse values that would pass for a drought or a flood."""
-    lowest, highest = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
-    if np.isinf([lowest, highest]).any() or (variable == "rain" and lowest < 0):
+    """Refuse negative rain and infinite values, which would pass for a drought or a flood."""
+    lowest = np.fmin.reduce(values, axis=None)
+    highest = np.fmax.reduce(values, axis=None)
+    is_infinite = np.isinf(lowest) or np.isinf(highest)
+    if is_infinite or (variable == "rain" and lowest < 0):
+        impossible = lowest if lowest < 0 else highest
         raise HydrodaskError(
-            f"The {variable} holds {lowest if lowest < 0 else highest:g}; it cannot be negative or "
+            f"The {variable} holds {impossible:g}; it cannot be negative or "
             "infinite. Set missing values to NaN. For river flow, name the array 'flow'."
         )

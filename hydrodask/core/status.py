@@ -27,7 +27,7 @@ class Status(IntEnum):
 
 
 def flag_attrs(meanings: Iterable[str]) -> dict[str, Any]:
-    """CF's description of codes that count from 0."""
+    """Return the CF attributes that give the meanings of the codes 0, 1, 2 and so on."""
     words = [meaning.replace(" ", "_") for meaning in meanings]
     return {"flag_values": list(range(len(words))), "flag_meanings": " ".join(words)}
 
@@ -37,15 +37,18 @@ def status_attrs() -> dict[str, Any]:
 
 
 def first_status(*cases: tuple[Any, Status]) -> Array:
-    """The status of the first case that holds at each site, or OK."""
+    """Give each site the status of the first (condition, status) that holds there, or else OK."""
+    conditions = [condition for condition, _ in cases]
     codes = [int(status) for _, status in cases]
-    return np.select([holds for holds, _ in cases], codes, int(Status.OK)).astype(np.int8)
+    return np.select(conditions, codes, default=int(Status.OK)).astype(np.int8)
 
 
 def status_labels(codes: Array) -> Array:
+    """Turn codes into words such as "too_short"."""
     return np.asarray(np.array([status.label for status in Status], dtype=object)[codes])
 
 
 def count_statuses(codes: Array) -> dict[str, int]:
+    """Count the sites of each status that occurs."""
     counts = np.bincount(np.ravel(codes), minlength=len(Status))
     return {status.label: int(counts[status]) for status in Status if counts[status]}

@@ -10,7 +10,7 @@ from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _limit = ExitStack()
-_tasks = 0
+_running_tasks = 0
 
 
 @cache
@@ -18,21 +18,30 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
+def _set_limit() -> None:
+    """Limit the threads until `_limit` is closed."""
+    # Only the thread that set a limit may lift it, so one thread is kept for the purpose.
+    keeper = _limit.enter_context(ThreadPoolExecutor(1))
+    limit = keeper.submit(lambda: _controller().limit(limits=1).__enter__()).result()
+    _limit.callback(lambda: keeper.submit(limit.__exit__, None, None, None).result())
+
+
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """The limit is process-wide: the first task to start sets it, and the last to end lifts it."""
-    global _tasks
+    """Hold BLAS to one thread inside the `with`.
+
+    The limit holds for the whole process, so the first task to start sets it, and the last to end
+    lifts it.
+    """
+    global _running_tasks
     with _lock:
-        if not _tasks:
-            # Only the thread that set a limit may lift it, so one is kept for the purpose.
-            keeper = _limit.enter_context(ThreadPoolExecutor(1))
-            limit = keeper.submit(lambda: _controller().limit(limits=1).__enter__()).result()
-            _limit.callback(lambda: keeper.submit(limit.__exit__, None, None, None).result())
-        _tasks += 1
+        if not _running_tasks:
+            _set_limit()
+        _running_tasks += 1
     try:
         yield
     finally:
         with _lock:
-            _tasks -= 1
-            if not _tasks:
+            _running_tasks -= 1
+            if not _running_tasks:
                 _limit.close()

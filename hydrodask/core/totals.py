@@ -13,82 +13,119 @@ from hydrodask.core.periods import TimeAxis, days_in, nests, to_dates, to_steps
 from hydrodask.core.sites import SiteSeries, leap_days
 
 Values = Array | da.Array
+_ROUNDING = 1e-9
 
 
 def to_period(
     series: SiteSeries, period: Period, min_complete: float = 1.0, averaged: bool = False
 ) -> xr.DataArray:
-    """Periods that the record only partly spans are left out.
+    """Total a record to a longer period, such as days to months. `averaged` takes means instead.
 
-    A period with a smaller share of its days than `min_complete` is missing; one with more is
-    scaled up to its full length.
+    A period needs values on the share `min_complete` of its days, or it is missing. A total with
+    gaps is scaled up to the period's full length. A first or last period is left out if the record
+    spans less than that share of it.
     """
-    axis, data = series.axis, series.data.transpose("time", ...)
+    axis = series.axis
+    data = series.data.transpose("time", ...)
     if period == axis.period:
         return data
     if not nests(axis.period, period):
         raise HydrodaskError(
             f"Data by {axis.period} cannot be made into {period}s. Choose a longer period."
         )
-    dates = to_dates(axis.steps, axis.period)
-    days = days_in(axis.steps, axis.period).astype(float)
-    if series.no_leap:
-        days[leap_days(axis)] = 0
-    steps = to_steps(dates, period)
-    spanned = np.bincount(steps - steps[0], days_in(axis.steps, axis.period))
-    kept = np.flatnonzero(spanned >= min_complete * days_in(np.unique(steps), period)) + steps[0]
+    long_steps = to_steps(to_dates(axis.steps, axis.period), period)
+    long_axis = _spanned_axis(axis, long_steps, period, min_complete)
+    first_row = np.searchsorted(long_steps, long_axis.start, side="left")
+    end_row = np.searchsorted(long_steps, long_axis.last, side="right")
+    calendar = _calendar(series, long_steps, period)[first_row:end_row]
+    averaged = averaged or series.variable == "flow" or series.units.per_day
+    totals = totalled(data.data[first_row:end_row], calendar, averaged, min_complete)
+    coords = series.sites.coords.assign(time=long_axis.times)
+    return xr.DataArray(totals, coords, data.dims, data.name, data.attrs | {"period": period})
+
+
+def _spanned_axis(
+    axis: TimeAxis, long_steps: Array, period: Period, min_complete: float
+) -> TimeAxis:
+    """Return the longer periods of which the record spans enough days."""
+    days_spanned = np.bincount(long_steps - long_steps[0], days_in(axis.steps, axis.period))
+    candidates = np.unique(long_steps)
+    kept = candidates[days_spanned >= min_complete * days_in(candidates, period)]
     if not len(kept):
         raise HydrodaskError(
             f"The record ({axis.span}) holds no whole {period}. Add data, or use a shorter period."
         )
-    inside = np.flatnonzero((steps >= kept[0]) & (steps <= kept[-1]))
-    inside_slice = slice(inside[0], inside[-1] + 1)
-    whole = days_in(steps, period) - np.bincount(steps - steps[0], days == 0)[steps - steps[0]]
-    calendar = np.column_stack([steps, days, whole])[inside_slice]
-    averaged = averaged or series.variable == "flow" or series.units.per_day
-    totals = totalled(data.data[inside_slice], calendar, averaged, min_complete)
-    times = TimeAxis(period, int(kept[0]), int(kept[-1] - kept[0]) + 1).times
-    coords = series.sites.coords.assign(time=times)
-    return xr.DataArray(totals, coords, data.dims, data.name, data.attrs | {"period": period})
+    return TimeAxis(period, int(kept[0]), int(kept[-1] - kept[0]) + 1)
+
+
+def _calendar(series: SiteSeries, long_steps: Array, period: Period) -> Array:
+    """Return the table that `totalled` takes. A calendar with no 29 February does not count it."""
+    days = days_in(series.axis.steps, series.axis.period).astype(float)
+    long_days = days_in(long_steps, period)
+    if series.no_leap:
+        is_leap_day = leap_days(series.axis)
+        days[is_leap_day] = 0
+        long_days[np.isin(long_steps, long_steps[is_leap_day])] -= 1
+    return np.column_stack([long_steps, days, long_days])
 
 
 def totalled(values: Values, calendar: Array, average: bool, min_complete: float = 1.0) -> Values:
-    """Each row of `calendar` is a value's longer period, its own days, and that period's days."""
-    reduce = partial(_reduce, average, min_complete)
+    """Total or average (time, ...) values over longer periods. A Dask array stays lazy.
+
+    `calendar` has a row for each time, with three columns: the step of its longer period, its own
+    length in days, and the longer period's length in days.
+    """
     if isinstance(values, np.ndarray):
-        return reduce(calendar, values)
-    # Each chunk is cut at period boundaries, so daily maps are never all in memory.
-    starts = np.flatnonzero(np.diff(calendar[:, 0], prepend=-np.inf))
-    size = max(values.chunks[0])
-    firsts = np.flatnonzero(np.diff(starts // size, prepend=-1))
-    lazy = values.rechunk({0: tuple(np.diff([*starts[firsts], len(calendar)]).tolist())})
-    counts = tuple(np.diff([*firsts, len(starts)]).tolist())
-    totals: da.Array = lazy.map_blocks(
-        partial(_reduce_chunk, reduce, calendar),
-        chunks=(counts, *values.chunks[1:]),
+        return _total_periods(values, calendar, average, min_complete)
+    # Each chunk is cut to hold whole periods, so daily maps are never all in memory.
+    period_starts = _run_starts(calendar[:, 0])
+    first_periods = _run_starts(period_starts // max(values.chunks[0]))
+    rows_in_chunks = np.diff(period_starts[first_periods], append=len(calendar))
+    periods_in_chunks = np.diff(first_periods, append=len(period_starts))
+    rechunked = values.rechunk({0: tuple(rows_in_chunks.tolist())})
+    totals: da.Array = rechunked.map_blocks(
+        partial(_total_chunk, calendar, average, min_complete),
+        chunks=(tuple(periods_in_chunks.tolist()), *values.chunks[1:]),
         meta=np.empty((0,) * values.ndim, values.dtype),
     )
     return totals
 
 
-def _reduce_chunk(
-    reduce: "partial[Array]",
+def _run_starts(labels: Array) -> Array:
+    """Return the index at which each run of equal labels starts."""
+    return np.flatnonzero(np.diff(labels, prepend=-np.inf))
+
+
+def _total_chunk(
     calendar: Array,
+    average: bool,
+    min_complete: float,
     values: Array,
     block_info: dict[int, dict[str, list[tuple[int, int]]]],
 ) -> Array:
-    return reduce(calendar[slice(*block_info[0]["array-location"][0])], values)
+    """Total one Dask chunk. Dask's `block_info` says which rows of the calendar it holds."""
+    first_row, end_row = block_info[0]["array-location"][0]
+    return _total_periods(values, calendar[first_row:end_row], average, min_complete)
 
 
-def _reduce(average: bool, min_complete: float, calendar: Array, values: Array) -> Array:
-    steps, days, whole = calendar.T
-    starts = np.flatnonzero(np.diff(steps, prepend=-np.inf))
-    out = np.empty((len(starts), *values.shape[1:]), values.dtype)
-    for place, (start, stop) in enumerate(zip(starts, [*starts[1:], len(steps)], strict=True)):
-        part = values[start:stop]
-        length = days[start:stop].reshape(-1, *[1] * (values.ndim - 1))
-        present = np.where(np.isnan(part), 0, length).sum(0)
-        total = filled(part * length if average else part).sum(0, dtype=float)
-        scaled = total * ratio(1 if average else whole[start], present)
-        out[place] = np.where(present >= min_complete * whole[start] - 1e-9, scaled, np.nan)
-    return out
+def _total_periods(values: Array, calendar: Array, average: bool, min_complete: float) -> Array:
+    """Total values that are in memory. For values x that each last d days, in a period of D days:
+
+    total = sum(x) * D / sum(d), and mean = sum(x d) / sum(d), over the values that are present.
+    """
+    long_steps, days, long_days = calendar.T
+    starts = _run_starts(long_steps)
+    ends = [*starts[1:], len(long_steps)]
+    totals = np.empty((len(starts), *values.shape[1:]), values.dtype)
+    site_axes = tuple(range(1, values.ndim))
+    for index, (start, end) in enumerate(zip(starts, ends, strict=True)):
+        part = values[start:end]
+        lengths = np.expand_dims(days[start:end], site_axes)
+        days_present = np.where(np.isnan(part), 0, lengths).sum(axis=0)
+        if average:
+            total = filled(part * lengths).sum(axis=0, dtype=float) * ratio(1, days_present)
+        else:
+            total = filled(part).sum(axis=0, dtype=float) * ratio(long_days[start], days_present)
+        is_complete = days_present >= min_complete * long_days[start] - _ROUNDING
+        totals[index] = np.where(is_complete, total, np.nan)
+    return totals

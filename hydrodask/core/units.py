@@ -1,4 +1,7 @@
-"""Units of rain, as a factor to millimetres in each period; of flow; and of temperature."""
+"""Recognises the units of rain, flow and temperature, in the ways that people write them.
+
+The patterns match text that `_normalised` has put in lower case, without spaces or accents.
+"""
 
 import re
 import unicodedata
@@ -15,6 +18,7 @@ _INCH = r"inch(es)?|inci|in|pulgadas?|pulg|polegadas?|pouces?"
 _OF = r"(of(an?)?|de|d')?"
 _TENTHS = rf"(0[.,]1|1/10(e|th)?|(tenths?|10ths|decim[ao]s?|dixiemes?|persepuluh){_OF})"
 _HUNDREDTHS = rf"(0[.,]01|1/100|(hundredths?|100ths|centesim[ao]s?|centiemes?){_OF})"
+# Millimetres in one unit.
 _DEPTHS = {
     rf"{_TENTHS}({_MM})|mm(/10|tenths)": 0.1,
     rf"{_HUNDREDTHS}({_MM})": 0.01,
@@ -25,7 +29,12 @@ _DEPTHS = {
     _INCH: 25.4,
     r"met(er|re)s?|m(ofwaterequivalent)?": 1000.0,
 }
-_PER_DAY = {r"s|sec|second|detik": 86400.0, r"h|hr|hour|jam": 24.0, r"d|day|hari|dia|jour": 1.0}
+_SECOND = r"s|sec|second|detik"
+_HOUR = r"h|hr|hour|jam"
+_DAY = r"d|day|hari|dia|jour"
+# How many of each time there are in a day. Flow tables also shorten "detik".
+_RAIN_TIMES = {_SECOND: 86400.0, _HOUR: 24.0, _DAY: 1.0}
+_FLOW_TIMES = {rf"{_SECOND}|dt|det|dtk": 86400.0, _HOUR: 24.0, _DAY: 1.0}
 _PER_PERIOD: dict[Period, str] = {
     "dekad": r"dekad|dasarian|10days",
     "half-month": r"half-?month",
@@ -42,7 +51,14 @@ _VOLUMES = {
     r"acre-?f(ee|oo)?t|ac-?ft|af": 1.23348183754752e-3,
 }
 MILLION_M3 = "1e6 m3"
+# A flow is a volume, or a depth of runoff. Each entry is a pattern, its size and the size's units.
+_FLOW_AMOUNTS = [
+    *((pattern, size, MILLION_M3) for pattern, size in _VOLUMES.items()),
+    (_MM, 1.0, "mm"),
+    (_INCH, 25.4, "mm"),
+]
 AIR_CELSIUS = (-90, 57)
+"""The lowest and the highest temperature of the air that can be real."""
 _DEGREES = r"(°|o|deg(rees?)?_?|derajat|grados)?"
 _CELSIUS = rf"{_DEGREES}(c|cel[sc]ius)"
 _TEMPERATURES = {
@@ -55,33 +71,37 @@ _TEMPERATURES = {
 
 @dataclass(frozen=True)
 class RainUnits:
+    """A depth of rain or a rate of rain. For mm/h, `millimetres` is 24 and `per_day` is true."""
+
     millimetres: float
     per_day: bool = False
     period: Period | None = None
+    """The period that the units name, as mm/month does."""
 
     def factors(self, days: Array) -> Array:
-        """What turns a value into mm, for periods of so many days."""
-        return np.asarray(self.millimetres * (days if self.per_day else np.ones(len(days))))
+        """Return the factor that turns a value into mm, for periods of so many days."""
+        return _factors(self.millimetres, self.per_day, days)
 
 
 def rain_units(text: str) -> RainUnits | None:
-    squeezed = _squeezed(text)
+    """Recognise units such as "mm", "kg m-2 s-1" or "in inches". Return None for unknown ones."""
+    written = _normalised(text)
     for depth, millimetres in _DEPTHS.items():
-        if re.fullmatch(depth, squeezed):
+        if re.fullmatch(depth, written):
             return RainUnits(millimetres)
-        for time, times in _PER_DAY.items():
-            if _is_rate(squeezed, depth, time):
-                return RainUnits(millimetres * times, per_day=True)
-        for period, time in _PER_PERIOD.items():
-            if _is_rate(squeezed, depth, time):
-                return RainUnits(millimetres, period=period)
+        for time, times_a_day in _RAIN_TIMES.items():
+            if _is_rate(written, depth, time):
+                return RainUnits(millimetres * times_a_day, per_day=True)
+        period = _rate_period(written, depth)
+        if period is not None:
+            return RainUnits(millimetres, period=period)
     after_preposition = re.fullmatch(r"(?i)\s*(?:in|en|em|dalam) +(?!in )(.+)", text)
     return rain_units(after_preposition[1]) if after_preposition else None
 
 
 @dataclass(frozen=True)
 class FlowVolume:
-    """What turns a period's mean flow into the water that passed in it."""
+    """The conversion from a period's mean flow to the water that passed in it, in `units`."""
 
     units: str
     factor: float
@@ -89,35 +109,59 @@ class FlowVolume:
 
     @classmethod
     def of(cls, text: str, source: Period, period: Period) -> "FlowVolume | None":
-        """An amount with no time is that of one `source` period. None if the units are unknown."""
-        squeezed = re.sub(r"^cfs$", "ft3/s", _squeezed(text))
-        kinds = [(name, size, MILLION_M3) for name, size in _VOLUMES.items()]
-        for name, size, units in (*kinds, (_MM, 1.0, "mm"), (_INCH, 25.4, "mm")):
-            for time, times in _PER_DAY.items():
-                if _is_rate(squeezed, name, f"{time}|dt|det|dtk" if times > 24 else time):
-                    return cls(units, size * times, True)
-            spans = [span for span, time in _PER_PERIOD.items() if _is_rate(squeezed, name, time)]
-            for span in spans or [source] * bool(re.fullmatch(name, squeezed)):
-                steps = 1 if span == "day" else PER_YEAR[span] / PER_YEAR[period]
-                return cls(units, size * steps, span == "day")
+        """Recognise units such as "m3/s", for a record by `period`. Return None for unknown ones.
+
+        `source` is the period of the file, which the record's values are means of.
+        """
+        written = _normalised(text)
+        if written == "cfs":
+            written = "ft3/s"
+        for amount, size, units in _FLOW_AMOUNTS:
+            for time, times_a_day in _FLOW_TIMES.items():
+                if _is_rate(written, amount, time):
+                    return cls(units, size * times_a_day, per_day=True)
+            # An amount with no time, such as "hm3", is that of one period of the file.
+            has_no_time = re.fullmatch(amount, written)
+            amount_period = source if has_no_time else _rate_period(written, amount)
+            if amount_period == "day":
+                return cls(units, size, per_day=True)
+            if amount_period is not None:
+                amounts_a_period = PER_YEAR[amount_period] / PER_YEAR[period]
+                return cls(units, size * amounts_a_period, per_day=False)
         return None
 
     def factors(self, days: Array) -> Array:
-        return RainUnits(self.factor, self.per_day).factors(days)
+        """Return the factor that turns a mean flow into `units`, for periods of so many days."""
+        return _factors(self.factor, self.per_day, days)
 
 
 def to_celsius(text: str) -> tuple[float, float] | None:
-    """The factor, and then the offset. None if these are no units of temperature."""
-    squeezed = _squeezed(text).casefold()
-    return next(
-        (each for name, each in _TEMPERATURES.items() if re.fullmatch(name, squeezed)), None
-    )
+    """Return a and b such that Celsius = a * value + b, or None for units that are unknown."""
+    written = _normalised(text).casefold()
+    for pattern, factor_and_offset in _TEMPERATURES.items():
+        if re.fullmatch(pattern, written):
+            return factor_and_offset
+    return None
 
 
-def _squeezed(text: str) -> str:
+def _factors(factor: float, per_day: bool, days: Array) -> Array:
+    return np.asarray(factor * days) if per_day else np.full(len(days), float(factor))
+
+
+def _normalised(text: str) -> str:
+    """Drop case, spaces, accents, signs of product or power, and dots that are not decimal."""
     letters = unicodedata.normalize("NFKD", text.casefold().replace("⁻", "-"))
     return re.sub(r"[\s*^\u0300-\u036f·⋅]|(?<=\D)\.|\.(?=\D)", "", letters)
 
 
-def _is_rate(text: str, depth: str, time: str) -> bool:
-    return bool(re.fullmatch(rf"({depth})((/|per)({time})|({time})-1)", text))
+def _is_rate(text: str, amount: str, time: str) -> bool:
+    """Tell whether the text is that amount over that time, as "mm/d", "mmperd" and "mmd-1" are."""
+    return bool(re.fullmatch(rf"({amount})((/|per)({time})|({time})-1)", text))
+
+
+def _rate_period(text: str, amount: str) -> Period | None:
+    """Return the period of a rate such as "mm/month", or None if the text is no such rate."""
+    for period, time in _PER_PERIOD.items():
+        if _is_rate(text, amount, time):
+            return period
+    return None

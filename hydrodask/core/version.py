@@ -11,6 +11,7 @@ FORMAT_KEY = "hydrodask_format"
 
 
 def require_known_format(attrs: Mapping[Any, Any], what: str) -> None:
+    """Refuse a store or a fit that a later release of hydrodask wrote in a newer format."""
     if attrs.get(FORMAT_KEY, FORMAT_VERSION) > FORMAT_VERSION:
         raise HydrodaskError(
             f"{what} has format {attrs[FORMAT_KEY]}, and this hydrodask reads up to "

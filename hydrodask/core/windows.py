@@ -12,9 +12,10 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 
 @dataclass(frozen=True)
 class Window:
-    """Two windows are equal if they hold the same periods, however each was named.
+    """The periods from the step `first` to the step `last`, both included.
 
-    For example, three months at lead 3 from July are the three months at lead 2 from August.
+    Two windows are equal if they hold the same periods, however each was named. For example, three
+    months at lead 3 from July are the three months at lead 2 from August.
     """
 
     period: Period
@@ -23,7 +24,7 @@ class Window:
 
     @classmethod
     def at_lead(cls, record: TimeAxis, scale: int, lead: int) -> "Window":
-        """The `scale` periods that end `lead` periods after a record does."""
+        """Return the `scale` periods that end `lead` periods after a record's end."""
         last = record.last + lead
         return cls(record.period, last - scale + 1, last)
 
@@ -33,14 +34,15 @@ class Window:
 
     @property
     def scale(self) -> int:
+        """The number of periods."""
         return self.last - self.first + 1
 
     def lead(self, record: TimeAxis) -> int:
-        """How many periods after a record it ends."""
+        """Return how many periods after a record's end this window ends."""
         return self.last - record.last
 
     def leads_to_come(self, record: TimeAxis) -> range:
-        """The leads of those of its periods that the record does not hold yet."""
+        """Return the leads of the window's periods that the record does not hold yet."""
         return range(max(self.first - record.last, 1), self.lead(record) + 1)
 
     @property
@@ -53,7 +55,7 @@ class Window:
 
     @property
     def label(self) -> str:
-        """Such as "Aug-Oct 2019", for messages. A page words a window in its own language."""
+        """A name for messages, such as "Aug-Oct 2019". A page has its own, in its language."""
         if self.period != "month":
             return f"{self.first_day} to {self.last_day}"
         start = self.first_day

@@ -11,19 +11,21 @@ from hydrodask.kernels.members import count_up_to, distances
 
 @dataclass(frozen=True)
 class Ranked:
+    """Ensembles whose members are sorted. The axes before the last hold separate forecasts."""
+
     ordered: Array
-    """Members along the last axis, rising, with any gaps at the end."""
+    """The members rise along the last axis, with any gaps at the end."""
     size: Array
-    """How many are present."""
+    """The number of members that are present in each ensemble."""
 
     @classmethod
     def of(cls, members: Array, dtype: type | None = None) -> "Ranked":
-        """Single precision sorts three times as fast as double."""
+        """Sort (..., member) values. A `dtype` of float32 sorts three times as fast as float64."""
         ordered = np.array(members, dtype or np.result_type(members, np.float32), order="C")
         ordered.sort()
         size = np.full(ordered.shape[:-1], ordered.shape[-1], np.int32)
-        gappy = np.isnan(ordered[..., -1])
-        size[gappy] = count_present(ordered[gappy])
+        has_gaps = np.isnan(ordered[..., -1])
+        size[has_gaps] = count_present(ordered[has_gaps])
         return cls(ordered, size)
 
     @property
@@ -34,32 +36,41 @@ class Ranked:
         return quantiles_of_ordered(self.ordered, self.size, levels)
 
     def up_to(self, limits: Any) -> Array:
-        """(..., limit): how many members are at or below each."""
-        shape = (*self.size.shape, np.shape(limits)[-1])
-        each = np.empty(shape)
-        each[:] = limits
-        return count_up_to(self._rows, each.reshape(-1, shape[-1])).reshape(shape)
+        """Count the members at or below each limit, as (..., limit)."""
+        limit_count = np.shape(limits)[-1]
+        broadcast = np.empty((*self.size.shape, limit_count))
+        broadcast[:] = limits
+        counts = count_up_to(self._rows, broadcast.reshape(-1, limit_count))
+        return counts.reshape(broadcast.shape)
 
     def below(self, limits: Any) -> Array:
+        """Count the members strictly below each limit, as (..., limit)."""
         return self.up_to(np.nextafter(np.asarray(limits, float), -np.inf))
 
     def shares_between(self, counts: Array) -> Array:
-        """The share of the members in each class, from the running counts at the classes' ends.
+        """Return the share of the members in each class, or NaN if a member is missing.
 
-        NaN where a member is missing.
+        `counts` are the numbers of members up to each limit between classes, as `up_to` gives them.
         """
         members = self.ordered.shape[-1]
         shares = np.diff(counts, prepend=0, append=members) / members
         return np.where(self.has_gaps[..., None], np.nan, shares)
 
     def crps(self, observed: Array, balanced: bool) -> Array:
-        """See `fair_crps`."""
-        size = self.size
-        outcomes = np.array(np.broadcast_to(observed, size.shape), float).ravel()
-        missed, apart = (
-            each.reshape(size.shape) for each in distances(self._rows, size.ravel(), outcomes)
-        )
-        return np.asarray(ratio(missed, size) - ratio(apart, size * (size - (not balanced))))
+        """Return the continuous ranked probability score of n members x for an outcome y.
+
+            CRPS = sum_i |x_i - y| / n - sum_{i < j} |x_i - x_j| / (n m)
+
+        For independent members m is n - 1. This "fair" form takes off their sampling error, so a
+        small ensemble is not punished. Balanced members have little such error, and m is n.
+        """
+        n = self.size
+        outcomes = np.array(np.broadcast_to(observed, n.shape), float).ravel()
+        to_outcome, between_members = distances(self._rows, n.ravel(), outcomes)
+        m = n if balanced else n - 1
+        error = ratio(to_outcome.reshape(n.shape), n)
+        spread = ratio(between_members.reshape(n.shape), n * m)
+        return np.asarray(error - spread)
 
     @property
     def _rows(self) -> Array:

@@ -1,5 +1,7 @@
 """Classical tests of annual values, for many (site, year) rows at once. Gaps are passed over."""
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 from scipy import special
@@ -21,124 +23,180 @@ from hydrodask.stats.series_checks import two_sided
 
 
 def mann_kendall(values: Array) -> Arrays:
-    """With corrections for ties and continuity; and Sen's slope, for each year."""
+    """Return the Mann-Kendall test for a trend, and Sen's slope in units a year.
+
+    S is the sum of sign(x_j - x_i) over all pairs with i < j. With n values, and t of them in each
+    group of ties, z = (S - sign(S)) / sqrt((n (n - 1)(2n + 5) - sum(t (t - 1)(2t + 5))) / 18).
+    Sen's slope is the median of (x_j - x_i) / (j - i).
+    """
+    n = count_present(values).astype(float)
     earlier, later = np.triu_indices(values.shape[1], 1)
-    changes, n = values[:, later] - values[:, earlier], count_present(values).astype(float)
-    score = np.sign(filled(changes)).sum(1)
-    tied = (values[:, :, None] == values[:, None, :]).sum(-1)
-    ties = np.where(tied > 0, (tied - 1) * (2 * tied + 5), 0).sum(1)
-    z = ratio(score - np.sign(score), np.sqrt((n * (n - 1) * (2 * n + 5) - ties) / 18))
+    changes = values[:, later] - values[:, earlier]
+    s = np.sign(filled(changes)).sum(axis=1)
+    # Each of a group's t members adds its part, (t - 1)(2t + 5).
+    t = (values[:, :, None] == values[:, None, :]).sum(axis=-1)
+    ties = np.where(t > 0, (t - 1) * (2 * t + 5), 0).sum(axis=1)
+    variance = (n * (n - 1) * (2 * n + 5) - ties) / 18
+    z = ratio(s - np.sign(s), np.sqrt(variance))
+    # One NaN is added, so that a record of a single year, with no pairs, still has a median.
     slopes = np.pad(changes / (later - earlier), ((0, 0), (0, 1)), constant_values=np.nan)
     return {
         "mann_kendall_z": z,
-        "mann_kendall_p": _two_sided(z),
+        "mann_kendall_p": _normal_p_value(z),
         "sen_slope": quantiles(slopes, [0.5])[:, 0],
     }
 
 
 def turning_points(values: Array) -> Arrays:
-    steps, n = np.diff(_packed(values)), np.maximum(count_present(values), 2)
-    turns = (steps[:, 1:] * steps[:, :-1] < 0).sum(1)
+    """Test for randomness by the number of peaks and troughs.
+
+    Among n random values that number has the mean 2 (n - 2) / 3 and the variance (16n - 29) / 90.
+    """
+    n = np.maximum(count_present(values), 2)
+    changes = np.diff(_gaps_last(values))
+    turns = (changes[:, 1:] * changes[:, :-1] < 0).sum(axis=1)
     z = (turns - 2 * (n - 2) / 3) / np.sqrt((16 * n - 29) / 90)
-    return {"turning_points": turns, "turning_points_p": _two_sided(z)}
+    return {"turning_points": turns, "turning_points_p": _normal_p_value(z)}
 
 
 def split_sample(values: Array, split: int | None) -> Arrays:
-    """The first `split` values, or the first half, against the rest."""
-    first = np.cumsum(~np.isnan(values), 1) <= (split or count_present(values)[:, None] // 2)
-    parts = np.stack([np.where(first, values, np.nan), np.where(first, np.nan, values)])
-    return {
-        f"split_{k}": v
-        for k, v in two_samples(count_present(parts), nanmean(parts), nanstd(parts)).items()
-    }
+    """Compare the first `split` values, or else the first half, with the rest by `two_samples`."""
+    first_size = split or count_present(values)[:, None] // 2
+    in_first = np.cumsum(~np.isnan(values), axis=1) <= first_size
+    samples = np.stack([np.where(in_first, values, np.nan), np.where(in_first, np.nan, values)])
+    tests = two_samples(count_present(samples), nanmean(samples), nanstd(samples))
+    return {f"split_{name}": result for name, result in tests.items()}
 
 
 def two_samples(sizes: Array, means: Array, spreads: Array) -> Arrays:
-    """The pooled t and the F of the larger variance, two-sided. The first axis is the sample."""
-    freedom, variances = np.maximum(sizes - 1, 0), spreads**2
-    pooled = ratio((freedom * variances).sum(0), freedom.sum(0))
-    t = ratio(means[0] - means[1], np.sqrt(pooled * ratio(1, sizes).sum(0)))
-    below = special.fdtr(*freedom, ratio(*variances))
+    """Return the two-sided t test of two means and F test of two variances.
+
+    The first axis of each argument is the sample. With the pooled variance s^2,
+    t = (mean_1 - mean_2) / sqrt(s^2 (1 / n_1 + 1 / n_2)). F is the larger variance over the other.
+    """
+    freedom = np.maximum(sizes - 1, 0)
+    total_freedom = freedom.sum(axis=0)
+    variances = spreads**2
+    pooled_variance = ratio((freedom * variances).sum(axis=0), total_freedom)
+    standard_error = np.sqrt(pooled_variance * ratio(1, sizes).sum(axis=0))
+    t = ratio(means[0] - means[1], standard_error)
+    lower_tail = special.fdtr(freedom[0], freedom[1], ratio(variances[0], variances[1]))
     return {
         "t": t,
-        "t_p": two_sided(t, freedom.sum(0)),
-        "f": ratio(variances.max(0), variances.min(0)),
-        "f_p": 2 * np.minimum(below, 1 - below),
+        "t_p": two_sided(t, total_freedom),
+        "f": ratio(variances.max(axis=0), variances.min(axis=0)),
+        "f_p": 2 * np.minimum(lower_tail, 1 - lower_tail),
     }
 
 
 def pettitt(values: Array) -> tuple[Array, Array]:
-    """The place of the last value before the likeliest break, and its approximate p-value."""
+    """Return the index of the last value before the likeliest break, and Pettitt's p-value.
+
+    U_t is the sum of sign(x_i - x_j) over i <= t and all j, and the break is where |U_t| reaches
+    its largest value K. With n values, p is about 2 exp(-6 K^2 / (n^3 + n^2)).
+    """
+    n = count_present(values).astype(float)
     signs = np.sign(filled(values[:, :, None] - values[:, None, :]))
-    sums, n = np.abs(np.cumsum(signs.sum(-1), 1)), count_present(values).astype(float)
-    return sums.argmax(1), np.minimum(2 * np.exp(ratio(-6 * sums.max(1) ** 2, n**3 + n**2)), 1)
+    u = np.abs(np.cumsum(signs.sum(axis=-1), axis=1))
+    k = u.max(axis=1)
+    p_value = 2 * np.exp(ratio(-6 * k**2, n**3 + n**2))
+    return u.argmax(axis=1), np.minimum(p_value, 1)
 
 
 def persistence(values: Array) -> Arrays:
-    """The lag-one correlation, and Anderson's 95% limits for an independent series."""
+    """Return the lag-one correlation, and Anderson's 95% limits for an independent series.
+
+    With n values the limits are (-1 - 1.96 sqrt(n - 2)) / (n - 1) and the same with a plus.
+    """
     n = np.maximum(count_present(values), 2)
-    low, high = ((-1 + sign * 1.96 * np.sqrt(n - 2)) / (n - 1) for sign in (-1, 1))
+    half_width = 1.96 * np.sqrt(n - 2)
     return {
         "lag_one": correlation(values, shifted(values, 1)),
-        "anderson_low": low,
-        "anderson_high": high,
+        "anderson_low": (-1 - half_width) / (n - 1),
+        "anderson_high": (-1 + half_width) / (n - 1),
     }
 
 
 def double_mass(values: Array, neighbours: Array) -> Arrays:
-    """A break in the ratio to the neighbours, and the slope after it as a share of that before."""
-    shares = ratio(values, neighbours)
-    place, p = pettitt(shares)
-    before = np.arange(values.shape[1]) <= place[:, None]
-    slopes = [
-        ratio(*(filled(with_gaps_of(each, shares) * side).sum(1) for each in (values, neighbours)))
-        for side in (~before, before)
-    ]
-    return {"double_mass_place": place, "double_mass_p": p, "double_mass_ratio": ratio(*slopes)}
+    """Find a break in the ratio of a site to its neighbours, by Pettitt's test.
+
+    The slope of the double-mass curve over some years is the site's total over its neighbours'.
+    `double_mass_ratio` is the slope after the break over the slope before it.
+    """
+    ratios = ratio(values, neighbours)
+    last_before, p_value = pettitt(ratios)
+    is_before = np.arange(values.shape[1]) <= last_before[:, None]
+
+    def slope(years: Array) -> Array:
+        site_total = filled(with_gaps_of(values, ratios) * years).sum(axis=1)
+        neighbours_total = filled(with_gaps_of(neighbours, ratios) * years).sum(axis=1)
+        return ratio(site_total, neighbours_total)
+
+    return {
+        "double_mass_place": last_before,
+        "double_mass_p": p_value,
+        "double_mass_ratio": ratio(slope(~is_before), slope(is_before)),
+    }
 
 
-def analysis_of_variance(values: Array) -> list[tuple[str, float, int, int, float]]:
-    """Rows of: test, F, both degrees of freedom, p. Two-way tests use the common years."""
+class FTest(NamedTuple):
+    """One row of an analysis of variance."""
+
+    name: str
+    f: float
+    freedom: int
+    error_freedom: int
+    p_value: float
+
+
+def analysis_of_variance(values: Array) -> list[FTest]:
+    """Test whether sites differ, and whether years do. Sites with under two values are left out."""
     values = values[count_present(values) > 1]
     if len(values) < 2:
         return []
-    within = filled((values - nanmean(values)[:, None]) ** 2).sum()
-    between = (count_present(values) * (nanmean(values) - nanmean(values, None)) ** 2).sum()
-    sums = [
-        (
-            "one-way, between sites",
-            between,
-            len(values) - 1,
-            within,
-            count_present(values, None) - len(values),
-        )
-    ]
-    common = values[:, ~np.isnan(values).any(0)]
-    sites, years = common.shape
-    if years > 2:
-        common = common - common.mean()
-        by_site, by_year = years * (common.mean(1) ** 2).sum(), sites * (common.mean(0) ** 2).sum()
-        rest = ((common**2).sum() - by_site - by_year, (sites - 1) * (years - 1))
-        sums += [
-            ("two-way, between sites", by_site, sites - 1, *rest),
-            ("two-way, between years", by_year, years - 1, *rest),
-        ]
+    common_years = values[:, ~np.isnan(values).any(axis=0)]
+    if common_years.shape[1] <= 2:
+        return [_one_way(values)]
+    return [_one_way(values), *_two_way(common_years)]
+
+
+def _one_way(values: Array) -> FTest:
+    sites = len(values)
+    site_means = nanmean(values)
+    grand_mean = nanmean(values, axis=None)
+    between = (count_present(values) * (site_means - grand_mean) ** 2).sum()
+    within = filled((values - site_means[:, None]) ** 2).sum()
+    error_freedom = int(count_present(values, axis=None)) - sites
+    return _f_test("one-way, between sites", between, sites - 1, within, error_freedom)
+
+
+def _two_way(values: Array) -> list[FTest]:
+    """Return the tests between sites and between years, for a table with no gaps."""
+    sites, years = values.shape
+    departures = values - values.mean()
+    between_sites = years * (departures.mean(axis=1) ** 2).sum()
+    between_years = sites * (departures.mean(axis=0) ** 2).sum()
+    error = (departures**2).sum() - between_sites - between_years
+    error_freedom = (sites - 1) * (years - 1)
     return [
-        (
-            name,
-            f := float(ratio(top / first, bottom / second)),
-            int(first),
-            int(second),
-            scipy.stats.f.sf(f, first, second),
-        )
-        for name, top, first, bottom, second in sums
+        _f_test("two-way, between sites", between_sites, sites - 1, error, error_freedom),
+        _f_test("two-way, between years", between_years, years - 1, error, error_freedom),
     ]
 
 
-def _packed(values: Array) -> Array:
-    """Each row with its gaps moved to the end."""
-    return np.take_along_axis(values, np.argsort(np.isnan(values), axis=1, kind="stable"), 1)
+def _f_test(
+    name: str, squares: float, freedom: int, error_squares: float, error_freedom: int
+) -> FTest:
+    """Test a sum of squares: F = (squares / freedom) / (error_squares / error_freedom)."""
+    f = float(ratio(squares / freedom, error_squares / error_freedom))
+    return FTest(name, f, freedom, error_freedom, scipy.stats.f.sf(f, freedom, error_freedom))
 
 
-def _two_sided(z: Array) -> Array:
+def _gaps_last(values: Array) -> Array:
+    """Move the gaps of each row to its end."""
+    order = np.argsort(np.isnan(values), axis=1, kind="stable")
+    return np.take_along_axis(values, order, axis=1)
+
+
+def _normal_p_value(z: Array) -> Array:
     return np.asarray(2 * special.ndtr(-np.abs(z)))

@@ -8,50 +8,80 @@ import numpy as np
 from hydrodask.core.arrays import Array, Arrays, count_present, filled, ratio, shifted, with_gaps_of
 from hydrodask.stats.series_checks import two_sided
 
-_SINGULAR = 1e-11
+_SMALLEST_EIGENVALUE = 1e-11
+"""With regressors scaled to length 1, a smaller eigenvalue means that some repeat others."""
 
 
 @dataclass(frozen=True)
 class LeastSquares:
-    """Arrays are (..., term) or (..., time). A regressor that is always zero is left out."""
+    """Ordinary least-squares fits. A regressor that is always zero is left out of its fit."""
 
     coefficients: Array
+    """(..., term)"""
     errors: Array
+    """The coefficients' standard errors."""
     residuals: Array
+    """(..., time), with a gap wherever a value or a regressor has one."""
     freedom: Array
+    """The residual degrees of freedom."""
     singular: Array
+    """Whether some regressors repeat others, so that the coefficients are not unique."""
 
     @classmethod
     def of(cls, y: Array, regressors: Array) -> "LeastSquares":
-        """(..., time) on (..., term, time). A singular fit gets the smallest solution."""
-        y = with_gaps_of(y, regressors.sum(-2))
+        """Regress (..., time) values y on (..., term, time) regressors X.
+
+        The coefficients are b = (X X')^-1 X y, and their variances are the diagonal of
+        s^2 (X X')^-1, where s^2 is the residual variance. The inverse is a pseudo-inverse, so a
+        singular fit gets the smallest solution.
+        """
+        y = with_gaps_of(y, regressors.sum(axis=-2))
         design = np.where(np.isnan(y)[..., None, :], 0, regressors)
-        scale = ratio(1, np.sqrt(np.vecdot(design, design)), 0)
+        # Each regressor is scaled to length 1, so that its units do not make the fit look singular.
+        scale = ratio(1, np.sqrt(np.vecdot(design, design)), otherwise=0)
         design *= scale[..., None]
-        sizes, axes = np.linalg.eigh(design @ design.swapaxes(-1, -2))
-        inverse = (axes * ratio(1, sizes * (sizes > _SINGULAR), 0)[..., None, :]) @ axes.swapaxes(
-            -1, -2
-        )
-        scaled = np.vecdot(inverse, np.vecdot(design, filled(y)[..., None, :])[..., None, :])
-        residuals, rank = y - (scaled[..., None] * design).sum(-2), (sizes > _SINGULAR).sum(-1)
+        inverse, rank = _pseudo_inverse(design @ design.swapaxes(-1, -2))
+
+        products = np.vecdot(design, filled(y)[..., None, :])
+        scaled_coefficients = np.vecdot(inverse, products[..., None, :])
+        residuals = y - (scaled_coefficients[..., None] * design).sum(axis=-2)
+
         freedom = np.maximum(count_present(y) - rank, 0)
-        variance = ratio(filled(residuals**2).sum(-1), freedom)[..., None]
-        errors = np.sqrt(variance * np.abs(np.diagonal(inverse, axis1=-2, axis2=-1))) * scale
-        return cls(scaled * scale, errors, residuals, freedom, rank < (scale > 0).sum(-1))
+        variance = ratio(filled(residuals**2).sum(axis=-1), freedom)
+        diagonal = np.abs(np.diagonal(inverse, axis1=-2, axis2=-1))
+        return cls(
+            coefficients=scaled_coefficients * scale,
+            errors=np.sqrt(variance[..., None] * diagonal) * scale,
+            residuals=residuals,
+            freedom=freedom,
+            singular=rank < (scale > 0).sum(axis=-1),
+        )
 
     @property
     def squares(self) -> Array:
+        """The residual sum of squares."""
         return np.asarray(filled(self.residuals**2).sum(-1))
 
 
+def _pseudo_inverse(matrices: Array) -> tuple[Array, Array]:
+    """Return the pseudo-inverse and the rank of each symmetric matrix."""
+    eigenvalues, eigenvectors = np.linalg.eigh(matrices)
+    is_kept = eigenvalues > _SMALLEST_EIGENVALUE
+    reciprocals = ratio(1, eigenvalues * is_kept, otherwise=0)
+    inverse = (eigenvectors * reciprocals[..., None, :]) @ eigenvectors.swapaxes(-1, -2)
+    return inverse, is_kept.sum(axis=-1)
+
+
 def lag_design(values: Array, lags: Iterable[int], *, constant: bool = False) -> Array:
-    """(..., term, time) regressors: ones if `constant`, then the values at each lag."""
+    """Return (..., term, time) regressors: ones if `constant`, then the values at each lag."""
     columns = [shifted(values, lag) for lag in lags]
-    return np.stack([np.ones(values.shape), *columns] if constant else columns, -2)
+    if constant:
+        columns.insert(0, np.ones(values.shape))
+    return np.stack(columns, axis=-2)
 
 
 def coefficient_table(coefficients: Array, errors: Array, freedom: Array) -> Arrays:
-    """COEFFICIENT_OUTPUTS from (site, term) estimates."""
+    """Return (site, term) coefficients with their errors, t values and two-sided p-values."""
     t = ratio(coefficients, errors)
     return {
         "coefficient": coefficients,

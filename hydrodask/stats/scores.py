@@ -1,7 +1,8 @@
 """Verification scores, on plain arrays.
 
 A case is one forecast beside what then happened, reduced to the few numbers in FIELDS. Scores are
-taken over any set of cases.
+taken over any set of cases. The reference is the forecast to beat: the same season's values in the
+earlier years, taken as an ensemble.
 """
 
 import numpy as np
@@ -24,12 +25,22 @@ from hydrodask.stats.ensemble import Ranked
 from hydrodask.stats.intervals import INTERVALS, LEVELS, interval_places
 
 FIELDS = (
-    *("point", "observed", "crps", "crps_reference", "rps", "rps_reference"),
-    *("chance", "event", "brier", "brier_reference", "rank"),
-    *(f"{kind}_{percent}" for kind in ("coverage", "width") for percent in INTERVALS),
+    "point",
+    "observed",
+    "crps",
+    "crps_reference",
+    "rps",
+    "rps_reference",
+    "chance",
+    "event",
+    "brier",
+    "brier_reference",
+    "rank",
+    *(f"coverage_{percent}" for percent in INTERVALS),
+    *(f"width_{percent}" for percent in INTERVALS),
 )
 WATCH_CHANCE = 0.24
-"""Half as much again as a usual year's 16%."""
+"""The chance of drought from which a watch is given: half as much again as the usual 16%."""
 _ALERT = f"an alert is a chance of {WATCH_CHANCE:.0%} or more"
 SCORES = {
     "cases": "forecasts that could be checked",
@@ -57,26 +68,30 @@ SCORES = {
 BINS = 10
 RESAMPLES = 1000
 BAND = (0.05, 0.95)
+"""The quantile levels at the two ends of a bootstrap's band."""
+_TERCILES = [1 / 3, 2 / 3]
 
 
 def fair_crps(members: Array, observed: Array, balanced: bool = False) -> Array:
-    """Ferro's CRPS, which does not punish a small ensemble. Members are the last axis.
-
-    It takes off the sampling error of independent members. Balanced ones have little of that, so
-    nothing is taken off their score.
-    """
+    """Return the CRPS of (..., member) forecasts. `Ranked.crps` gives the formula."""
     return Ranked.of(members).crps(observed, balanced)
 
 
-def fair_brier(
+def _fair_brier(
     members: Ranked, observed: Array, thresholds: Array, balanced: bool
 ) -> tuple[Array, Array]:
-    """(..., threshold): the chance of a value at or below each, and its fair Brier score."""
-    size, observed = members.size[..., None], observed[..., None]
-    chance = ratio(members.up_to(thresholds), size)
+    """Return the chance of a value at or below each threshold, and its Brier score.
+
+    Both are (..., threshold). For the chance p from n members, and an outcome o of 0 or 1, the
+    score is (p - o)^2. For independent members, their sampling error p (1 - p) / (n - 1) is taken
+    off.
+    """
+    n = members.size[..., None]
+    observed = observed[..., None]
+    chance = ratio(members.up_to(thresholds), n)
     score = (chance - (observed <= thresholds)) ** 2
     if not balanced:
-        score = score - ratio(chance * (1 - chance), size - 1)
+        score = score - ratio(chance * (1 - chance), n - 1)
     return chance, np.where(np.isnan(observed + thresholds), np.nan, score)
 
 
@@ -88,127 +103,202 @@ def reduce_case(
     tie_break: float,
     balanced: bool = False,
 ) -> Arrays:
-    """The FIELDS that come from the ensembles. `threshold` is NaN where there is no event."""
-    fields, limit = {}, np.full(observed.shape, threshold)
-    thresholds = np.concatenate([reference.quantiles([1 / 3, 2 / 3]), limit[..., None]], -1)
-    for suffix, ensemble, even in (("_reference", reference, False), ("", members, balanced)):
-        fields[f"crps{suffix}"] = ensemble.crps(observed, even)
-        chances, briers = fair_brier(ensemble, observed, thresholds, even)
-        fields[f"rps{suffix}"] = briers[..., 0] + briers[..., 1]
-        fields[f"brier{suffix}"] = briers[..., 2]
-    fields["chance"] = with_gaps_of(chances[..., 2], limit)
-    fields["event"] = with_gaps_of(observed <= limit, limit)
-    below, up_to = (count(observed[..., None])[..., 0] for count in (members.below, members.up_to))
-    fields["rank"] = (below + tie_break * (up_to - below + 1)) / (members.ordered.shape[-1] + 1)
+    """Return the FIELDS that come from the ensembles, or NaN where the forecast has no CRPS.
+
+    The event is a value at or below `threshold`, such as -1 for the SPI. That is NaN for a target
+    with no event. The ranked probability score is the sum of the Brier scores at the reference's
+    two terciles.
+    """
+    event_limit = np.full(observed.shape, threshold)
+    limits = np.concatenate([reference.quantiles(_TERCILES), event_limit[..., None]], axis=-1)
+    _, reference_briers = _fair_brier(reference, observed, limits, balanced=False)
+    chances, briers = _fair_brier(members, observed, limits, balanced)
+    fields = {
+        "crps_reference": reference.crps(observed, balanced=False),
+        "rps_reference": reference_briers[..., 0] + reference_briers[..., 1],
+        "brier_reference": reference_briers[..., 2],
+        "crps": members.crps(observed, balanced),
+        "rps": briers[..., 0] + briers[..., 1],
+        "brier": briers[..., 2],
+        "chance": with_gaps_of(chances[..., 2], event_limit),
+        "event": with_gaps_of(observed <= event_limit, event_limit),
+        "rank": _relative_rank(members, observed, tie_break),
+    }
     ends = members.quantiles(LEVELS)
     for percent in INTERVALS:
-        low, high = (ends[..., place] for place in interval_places(percent))
+        low_index, high_index = interval_places(percent)
+        low = ends[..., low_index]
+        high = ends[..., high_index]
         fields[f"coverage_{percent}"] = (low <= observed) & (observed <= high)
         fields[f"width_{percent}"] = high - low
-    checked = ~np.isnan(fields["crps"])
-    return {name: np.where(checked, values, np.nan) for name, values in fields.items()}
+    is_scored = ~np.isnan(fields["crps"])
+    return {name: np.where(is_scored, values, np.nan) for name, values in fields.items()}
 
 
-def unpacked(cases: Array) -> Arrays:
-    """An array whose last axis is FIELDS, by name."""
-    return dict(zip(FIELDS, np.moveaxis(cases, -1, 0), strict=True))
+def _relative_rank(members: Ranked, observed: Array, tie_break: float) -> Array:
+    """Return the outcome's rank among the members, from 0 to 1.
+
+    `tie_break`, a uniform random number, places it among the members that equal it.
+    """
+    below = members.below(observed[..., None])[..., 0]
+    up_to = members.up_to(observed[..., None])[..., 0]
+    rank = below + tie_break * (up_to - below + 1)
+    return np.asarray(rank / (members.ordered.shape[-1] + 1))
 
 
 def scores_of(cases: Arrays) -> Arrays:
-    """SCORES over the last axis. Besides FIELDS, it needs the `previous` observation."""
-    error = cases["point"] - cases["observed"]
-    point, observed = paired(cases["point"], cases["observed"])
-    relative = 100 * ratio(error, observed)
-    spreads = nanstd(point, ddof=0), nanstd(observed, ddof=0)
-    pearson = correlation(point, observed)
-    parts = (pearson, ratio(*spreads), ratio(nanmean(point), nanmean(observed)))
-    changes = (
-        ratio(each, cases["previous"]) ** 2 for each in (error, observed - cases["previous"])
-    )
-    alerted = cases["chance"].astype(float).round(6) >= WATCH_CHANCE
-    caught, wasted = ((alerted & (cases["event"] == came)).sum(-1) for came in (1, 0))
+    """Return SCORES over the last axis. Besides FIELDS, cases need the `previous` observation."""
+    scores = _point_scores(cases["point"], cases["observed"], cases["previous"])
+    scores["crpss"] = skill(cases["crps"], cases["crps_reference"])
+    scores["rpss"] = skill(cases["rps"], cases["rps_reference"])
+    scores["bss"] = skill(cases["brier"], cases["brier_reference"])
+    scores["roc_area"] = roc_area(cases["chance"], cases["event"])
+    scores |= _alert_scores(cases["chance"], cases["event"])
+    for name in SCORES:
+        if name in FIELDS:
+            scores[name] = nanmean(cases[name])
+    return scores
+
+
+def _point_scores(forecast: Array, observed: Array, previous: Array) -> Arrays:
+    """Score single-valued forecasts f against observations o. r is their correlation.
+
+    NSE = 1 - mean((f - o)^2) / var(o)
+    KGE = 1 - sqrt((r - 1)^2 + (sd(f) / sd(o) - 1)^2 + (mean(f) / mean(o) - 1)^2)
+    U2 = sqrt(mean(((f - o) / p)^2) / mean(((o - p) / p)^2)), where p is the previous observation
+    """
+    error = forecast - observed
+    forecast, observed = paired(forecast, observed)
+    percent_error = 100 * ratio(error, observed)
+    mse = nanmean(error**2)
+
+    model_change = nanmean(ratio(error, previous) ** 2)
+    naive_change = nanmean(ratio(observed - previous, previous) ** 2)
+
+    r = correlation(forecast, observed)
+    observed_sd = nanstd(observed, ddof=0)
+    sd_ratio = ratio(nanstd(forecast, ddof=0), observed_sd)
+    mean_ratio = ratio(nanmean(forecast), nanmean(observed))
     return {
         "cases": count_present(error),
         "me": nanmean(error),
         "mae": nanmean(np.abs(error)),
-        "mse": nanmean(error**2),
-        "rmse": np.sqrt(nanmean(error**2)),
-        "mpe": nanmean(relative),
-        "mape": nanmean(np.abs(relative)),
-        "theil_u": np.sqrt(ratio(*map(nanmean, changes))),
-        "correlation": pearson,
-        "nse": 1 - ratio(nanmean(error**2), spreads[1] ** 2),
-        "kge": 1 - np.sqrt(sum((part - 1) ** 2 for part in parts)),
-        "crpss": skill(cases["crps"], cases["crps_reference"]),
-        "rpss": skill(cases["rps"], cases["rps_reference"]),
-        "bss": skill(cases["brier"], cases["brier_reference"]),
-        "roc_area": roc_area(cases["chance"], cases["event"]),
-        "hit_rate": ratio(caught, (cases["event"] == 1).sum(-1)),
-        "false_alarm_ratio": ratio(wasted, caught + wasted),
-    } | {name: nanmean(cases[name]) for name in SCORES if name in FIELDS}
-
-
-def skill(score: Array, reference: Array) -> Array:
-    return 1 - ratio(*map(nanmean, paired(score, reference)))
-
-
-def resampled(values: Array, blocks: Array) -> Array:
-    """(..., RESAMPLES) sums over the last axis, with whole blocks of it drawn with replacement."""
-    distinct, block = np.unique(blocks, return_inverse=True)
-    size = len(distinct)
-    draws = (uniforms(0, np.arange(RESAMPLES)[:, None], np.arange(size)) * size).astype(int)
-    times_drawn = np.stack([np.bincount(row, minlength=size) for row in draws], 1)
-    return np.asarray(filled(values) @ times_drawn[block].astype(float))
-
-
-def skill_band(score: Array, reference: Array, blocks: Array) -> Array:
-    """(..., 2): the bootstrap's 90% band for a skill."""
-    sums = (resampled(each, blocks) for each in paired(score, reference))
-    return quantiles(1 - ratio(*sums), BAND)
-
-
-def histograms(cases: Arrays) -> Arrays:
-    """Over the last axis, in tenths: ranks; and for each chance given, how often drought came."""
-    ranks, chances = (
-        np.minimum(np.floor(cases[name] * BINS), BINS - 1)[..., None, :] == np.arange(BINS)[:, None]
-        for name in ("rank", "chance")
-    )
-    given = chances.sum(-1)
-    return {
-        "rank_histogram": ranks.sum(-1),
-        "reliability_cases": given,
-        "reliability_chance": ratio(
-            (chances * filled(cases["chance"])[..., None, :]).sum(-1), given
-        ),
-        "reliability_frequency": ratio(
-            (chances * filled(cases["event"])[..., None, :]).sum(-1), given
-        ),
+        "mse": mse,
+        "rmse": np.sqrt(mse),
+        "mpe": nanmean(percent_error),
+        "mape": nanmean(np.abs(percent_error)),
+        "theil_u": np.sqrt(ratio(model_change, naive_change)),
+        "correlation": r,
+        "nse": 1 - ratio(mse, observed_sd**2),
+        "kge": 1 - np.sqrt((r - 1) ** 2 + (sd_ratio - 1) ** 2 + (mean_ratio - 1) ** 2),
     }
 
 
+def _alert_scores(chance: Array, event: Array) -> Arrays:
+    """Return the hit rate and false-alarm ratio of alerts at the level of a watch."""
+    # A chance of 0.24 that was stored in single precision is a little under it.
+    is_alert = chance.astype(float).round(6) >= WATCH_CHANCE
+    hits = (is_alert & (event == 1)).sum(axis=-1)
+    false_alarms = (is_alert & (event == 0)).sum(axis=-1)
+    return {
+        "hit_rate": ratio(hits, (event == 1).sum(axis=-1)),
+        "false_alarm_ratio": ratio(false_alarms, hits + false_alarms),
+    }
+
+
+def skill(score: Array, reference: Array) -> Array:
+    """Return 1 - mean(score) / mean(reference), over the cases that have both."""
+    score, reference = paired(score, reference)
+    return 1 - ratio(nanmean(score), nanmean(reference))
+
+
+def resampled(values: Array, blocks: Array) -> Array:
+    """Return the (..., RESAMPLES) sums of a block bootstrap over the last axis.
+
+    `blocks` gives each case a label, such as its year. Cases with one label are drawn together.
+    The draws are the same at every call, so two resampled scores can be compared draw by draw.
+    """
+    labels, block_numbers = np.unique(blocks, return_inverse=True)
+    count = len(labels)
+    random = uniforms(0, np.arange(RESAMPLES)[:, None], np.arange(count))
+    draws = (random * count).astype(int)
+    times_drawn = np.stack([np.bincount(draw, minlength=count) for draw in draws], axis=1)
+    return np.asarray(filled(values) @ times_drawn[block_numbers].astype(float))
+
+
+def skill_band(score: Array, reference: Array, blocks: Array) -> Array:
+    """Return the (..., 2) ends of the block bootstrap's 90% band for a skill."""
+    score, reference = paired(score, reference)
+    skills = 1 - ratio(resampled(score, blocks), resampled(reference, blocks))
+    return quantiles(skills, BAND)
+
+
+def histograms(cases: Arrays) -> Arrays:
+    """Return the rank histogram and the reliability table over the last axis, each as (..., bin).
+
+    For the forecasts whose chance of drought fell in a bin, the table has their number, their mean
+    chance, and how often drought came.
+    """
+    in_chance_bin = _bin_masks(cases["chance"])
+    counts = in_chance_bin.sum(axis=-1)
+
+    def mean_by_bin(values: Array) -> Array:
+        return ratio((in_chance_bin * filled(values)[..., None, :]).sum(axis=-1), counts)
+
+    return {
+        "rank_histogram": _bin_masks(cases["rank"]).sum(axis=-1),
+        "reliability_cases": counts,
+        "reliability_chance": mean_by_bin(cases["chance"]),
+        "reliability_frequency": mean_by_bin(cases["event"]),
+    }
+
+
+def _bin_masks(values: Array) -> Array:
+    """Return a (..., bin, case) mask for (..., case) values from 0 to 1. A gap is in no bin."""
+    bins = np.minimum(np.floor(values * BINS), BINS - 1)
+    return np.asarray(bins[..., None, :] == np.arange(BINS)[:, None])
+
+
 def roc_curve(chance: Array, event: Array) -> tuple[Array, Array]:
-    """False-alarm and hit rates as the chance needed for a warning falls."""
-    warned = chance >= np.linspace(1.02, 0, 52)[:, None]
-    false_alarms, hits = (ratio((warned & (event == e)).sum(1), (event == e).sum()) for e in (0, 1))
-    return false_alarms, hits
+    """Return the false-alarm rates and hit rates as the chance needed for an alert falls to 0."""
+    # Steps of 0.02, from just over 1 so that the curve starts with no alerts.
+    thresholds = np.linspace(1.02, 0, 52)
+    is_alert = chance >= thresholds[:, None]
+    false_alarm_rate = ratio((is_alert & (event == 0)).sum(axis=1), (event == 0).sum())
+    hit_rate = ratio((is_alert & (event == 1)).sum(axis=1), (event == 1).sum())
+    return false_alarm_rate, hit_rate
 
 
 def roc_area(chance: Array, event: Array) -> Array:
-    """Mann and Whitney's form."""
+    """Return the area under the ROC curve, along the last axis.
+
+    It is the probability that a drought was given a higher chance than a case with none. With d
+    droughts whose chances have the ranks R, and m other cases, Mann and Whitney's form is
+    (sum(R) - d (d + 1) / 2) / (d m).
+    """
+    # Gaps rank above every chance, and so leave the other ranks as they are.
     ranks = _ranks(filled(chance, 2))
-    droughts, others = (event == 1).sum(-1), (event == 0).sum(-1)
-    return ratio((ranks * (event == 1)).sum(-1) - droughts * (droughts + 1) / 2, droughts * others)
+    droughts = (event == 1).sum(axis=-1)
+    others = (event == 0).sum(axis=-1)
+    rank_sum = (ranks * (event == 1)).sum(axis=-1)
+    return ratio(rank_sum - droughts * (droughts + 1) / 2, droughts * others)
 
 
 def _ranks(values: Array) -> Array:
-    """From 1 along the last axis; equals share their mean. scipy.stats is slow to import."""
-    order, size = np.argsort(values, -1), values.shape[-1]
-    ordered, places = np.take_along_axis(values, order, -1), np.arange(1, size + 1)
-    starts = np.ones(values.shape, bool)
-    starts[..., 1:] = ordered[..., 1:] != ordered[..., :-1]
-    first = np.maximum.accumulate(np.where(starts, places, 1), -1)
-    ends = np.where(np.roll(starts, -1, -1), places, size)
-    last = np.minimum.accumulate(ends[..., ::-1], -1)[..., ::-1]
+    """Rank values from 1 along the last axis. Equal values share the mean of their ranks.
+
+    This is scipy.stats.rankdata, but scipy.stats is slow to import.
+    """
+    size = values.shape[-1]
+    order = np.argsort(values, axis=-1)
+    ordered = np.take_along_axis(values, order, axis=-1)
+    positions = np.arange(1, size + 1)
+    starts_tie = np.ones(values.shape, bool)
+    starts_tie[..., 1:] = ordered[..., 1:] != ordered[..., :-1]
+    ends_tie = np.roll(starts_tie, -1, axis=-1)
+    first = np.maximum.accumulate(np.where(starts_tie, positions, 1), axis=-1)
+    ends_backwards = np.where(ends_tie, positions, size)[..., ::-1]
+    last = np.minimum.accumulate(ends_backwards, axis=-1)[..., ::-1]
     ranks = np.empty(values.shape)
-    np.put_along_axis(ranks, order, (first + last) / 2, -1)
+    np.put_along_axis(ranks, order, (first + last) / 2, axis=-1)
     return ranks

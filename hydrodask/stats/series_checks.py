@@ -17,94 +17,128 @@ from hydrodask.core.arrays import (
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.seeds import normals
 
-KPSS_CRITICAL = 0.463  # at 5%
+KPSS_CRITICAL = 0.463
+"""Above this, the KPSS test rejects a constant level at 5%."""
 
 
 def autocovariances(values: Array, lags: int) -> Array:
-    """(site, lag from 0). Gaps count as average."""
-    centred, length = filled(values - nanmean(values)[:, None]), values.shape[1]
+    """Return the (site, lag) autocovariances at lags 0 to `lags`. A gap counts as the mean."""
+    length = values.shape[1]
+    centred = filled(values - nanmean(values)[:, None])
     sums = [
         np.vecdot(centred[:, lag:], centred[:, : max(length - lag, 0)]) for lag in range(lags + 1)
     ]
-    return ratio(np.stack(sums, 1), count_present(values)[:, None])
+    return ratio(np.stack(sums, axis=1), count_present(values)[:, None])
 
 
 def ljung_box(residuals: Array, lags: int, parameters: Array) -> tuple[Array, Array]:
-    covariances, size = autocovariances(residuals, lags), count_present(residuals)[:, None]
-    squares = ratio(covariances[:, 1:], covariances[:, :1]) ** 2
-    statistic = (
-        size * (size + 2.0) * ratio(squares, np.maximum(size - np.arange(1, lags + 1), 0))
-    ).sum(1)
-    return statistic, special.chdtrc(np.maximum(lags - parameters, 1), statistic)
+    """Return the Ljung-Box statistic of autocorrelation in the residuals, and its p-value.
+
+    With n residuals whose autocorrelation at lag k is r_k, Q = n (n + 2) sum(r_k^2 / (n - k)).
+    Q is compared with chi-square on `lags` - `parameters` degrees of freedom.
+    """
+    n = count_present(residuals)[:, None]
+    covariances = autocovariances(residuals, lags)
+    correlations = ratio(covariances[:, 1:], covariances[:, :1])
+    pairs = np.maximum(n - np.arange(1, lags + 1), 0)
+    statistic = (n * (n + 2.0) * ratio(correlations**2, pairs)).sum(axis=1)
+    freedom = np.maximum(lags - parameters, 1)
+    return statistic, special.chdtrc(freedom, statistic)
 
 
 def ljung_box_lags(axis: TimeAxis) -> int:
-    return max(min(max(2 * axis.cycle, 24), axis.length // 5), 1)
+    """Return how many lags to test: two years' worth or 24, but at most a fifth of the record."""
+    wanted = max(2 * axis.cycle, 24)
+    return max(min(wanted, axis.length // 5), 1)
 
 
 def lilliefors(values: Array) -> Array:
-    """The p-value for normality: Dallal and Wilkinson's formula, and by simulation above 0.1."""
+    """Return the p-value of Lilliefors' test of normality.
+
+    Up to 0.1 it comes from Dallal and Wilkinson's formula, and above that from simulated samples.
+    """
     size = np.maximum(count_present(values), 1)
-    d, n = _distance(values) * np.maximum(size / 100, 1) ** 0.49, np.minimum(size, 100)
+    # The formula holds for up to 100 values. A larger sample's distance is scaled to that size.
+    n = np.minimum(size, 100)
+    d = _distance_from_normal(values) * np.maximum(size / 100, 1) ** 0.49
     root = np.sqrt(n + 2.78019)
-    small = np.exp(
+    by_formula = np.exp(
         -7.01256 * (d * root) ** 2
         + 2.99587 * d * root
         - 0.122119
         + 0.974598 / np.sqrt(n)
         + 1.67997 / n
     )
-    # Stephens' factor puts every size on the scale of 100 values.
+    # Stephens' factor puts every size on the scale of 100 values, for which it is 10.075.
     scaled = d * (np.sqrt(n) - 0.01 + 0.85 / np.sqrt(n)) / 10.075
-    null = _null_distances()
-    return np.where(
-        (small <= 0.1) | np.isnan(d), small, 1 - np.searchsorted(null, scaled) / len(null)
-    )
+    simulated = _simulated_distances()
+    by_simulation = 1 - np.searchsorted(simulated, scaled) / len(simulated)
+    return np.where((by_formula <= 0.1) | np.isnan(d), by_formula, by_simulation)
 
 
 def kolmogorov_distance(levels: Array, size: Array) -> Array:
-    """From the fitted probabilities of `size` values, rising along the last axis, gaps last."""
+    """Return the largest distance between a sample's distribution and a fitted one.
+
+    `levels` are the fitted probabilities F_i of the n = `size` values, sorted along the last axis
+    with any gaps at the end. The distance is max |F_i - (i - 1/2) / n| + 1 / (2n).
+    """
     offsets = levels - (np.arange(levels.shape[-1]) + 0.5) / size[..., None]
     return np.asarray(np.fmax.reduce(np.abs(offsets), -1) + 0.5 / size)
 
 
-def _distance(values: Array) -> Array:
-    size, scores = count_present(values), np.sort(values)
-    scores -= ratio(filled(scores).sum(-1), size)[:, None]
-    present = filled(scores)
-    scores *= np.sqrt(ratio(np.maximum(size - 1, 0), np.vecdot(present, present)))[:, None]
+def _distance_from_normal(values: Array) -> Array:
+    """Return each row's Kolmogorov distance from a normal with the same mean and variance."""
+    size = count_present(values)
+    # The standard scores are made in place, since there can be very many rows.
+    scores = np.sort(values)
+    scores -= ratio(filled(scores).sum(axis=-1), size)[:, None]
+    departures = filled(scores)
+    inverse_variance = ratio(np.maximum(size - 1, 0), np.vecdot(departures, departures))
+    scores *= np.sqrt(inverse_variance)[:, None]
     return kolmogorov_distance(special.ndtr(scores, out=scores), np.maximum(size, 1))
 
 
 @cache
-def _null_distances() -> Array:
-    return np.sort(_distance(normals(0, np.arange(4000)[:, None], np.arange(100))))
+def _simulated_distances() -> Array:
+    """Return the sorted distances of 4,000 samples that each hold 100 normal values."""
+    samples = normals(0, np.arange(4000)[:, None], np.arange(100))
+    return np.sort(_distance_from_normal(samples))
 
 
 def kpss(values: Array) -> Array:
-    """The statistic for a constant level, with 12 (n / 100)^(1/4) lags."""
+    """Return the KPSS statistic, which is large if a series does not keep to a constant level.
+
+    It is sum(S_t^2) / (n^2 s^2). S_t is the running sum of the departures from the mean, and s^2
+    is their long-run variance, by Bartlett's weights over 12 (n / 100)^(1/4) lags.
+    """
     lags = int(np.ceil(12 * (values.shape[1] / 100) ** 0.25))
-    weights = np.r_[1, 2 * (1 - np.arange(1, lags + 1) / (lags + 1))]
-    sums = with_gaps_of(np.cumsum(filled(values - nanmean(values)[:, None]), 1), values)
-    return ratio(
-        nanmean(sums**2), count_present(values) * (autocovariances(values, lags) * weights).sum(1)
-    )
+    bartlett = 1 - np.arange(1, lags + 1) / (lags + 1)
+    weights = np.concatenate([[1], 2 * bartlett])
+    long_run_variance = (autocovariances(values, lags) * weights).sum(axis=1)
+    departures = filled(values - nanmean(values)[:, None])
+    running_sums = with_gaps_of(np.cumsum(departures, axis=1), values)
+    return ratio(nanmean(running_sums**2), count_present(values) * long_run_variance)
 
 
 def seasonal_strength(values: Array, axis: TimeAxis) -> Array:
-    """The share of the variance within years that the seasonal means explain, beyond chance."""
+    """Return the share of the variance within years that the seasonal means explain.
+
+    The variance that is left is corrected for the means' own sampling error, so noise scores 0.
+    """
     table = axis.by_season(values)
-    table = table - nanmean(table, 1)[:, None]
-    years = np.maximum(count_present(table), 2)[..., None]
-    rest = (table - nanmean(table)[..., None]) ** 2 * years / (years - 1)
-    left, whole = (nanmean(each.reshape(len(table), -1)) for each in (rest, table**2))
-    return np.asarray(np.maximum(1 - ratio(left, whole), 0))
+    within_year = table - nanmean(table, axis=1)[:, None]
+    years = np.maximum(count_present(within_year), 2)[..., None]
+    unexplained = (within_year - nanmean(within_year)[..., None]) ** 2 * years / (years - 1)
+    unexplained_variance = nanmean(unexplained.reshape(len(table), -1))
+    total_variance = nanmean((within_year**2).reshape(len(table), -1))
+    return np.asarray(np.maximum(1 - ratio(unexplained_variance, total_variance), 0))
 
 
 def largest_root(polynomial: ArrayLike) -> float:
-    """Its modulus. The recursion with these coefficients is stable if it is below 1."""
+    """Return the largest modulus of a polynomial's roots. Below 1, its recursion is stable."""
     return float(np.abs(np.roots(np.asarray(polynomial))).max(initial=0))
 
 
 def two_sided(t: Array, freedom: Array) -> Array:
+    """Return the two-sided p-value of Student's t."""
     return np.asarray(2 * special.stdtr(freedom, -np.abs(t)))

@@ -1,5 +1,6 @@
 """Work on blocks of sites."""
 
+from hydrodask.core.blocks.partial_sums import Shares, SharesSource, added, fewer
 from hydrodask.core.blocks.plan import (
     BATCH_SITES,
     BLOCK_BYTES,
@@ -8,7 +9,6 @@ from hydrodask.core.blocks.plan import (
     storable,
     tile_shape,
 )
-from hydrodask.core.blocks.shares import Shares, SharesSource, added, fewer
 from hydrodask.core.blocks.task import Block, BlockResult
 
 __all__ = [

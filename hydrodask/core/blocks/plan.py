@@ -15,28 +15,31 @@ from dask.delayed import Delayed
 from scipy import sparse
 
 from hydrodask.core.arrays import Array, Arrays
-from hydrodask.core.blocks.shares import (
+from hydrodask.core.blocks.partial_sums import (
+    Layouts,
     Shares,
     SharesSource,
-    finished,
-    merged,
-    share_of,
-    spread,
-    touched_by,
+    add_lazily,
+    finish_groups,
+    select_groups,
+    to_full_arrays,
+    touched_groups,
 )
 from hydrodask.core.blocks.task import Block, BlockResult, Task
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import status_attrs
 
+# A block is the sites of one Dask task. It is held to both of these limits.
 BLOCK_BYTES = 64e6
 BLOCK_SITES = 4096
+# A task hands its sites to the work in batches, which keeps the temporary arrays small.
 BATCH_SITES = 256
 _BATCH_BYTES = 10e6
 
 
 @dataclass(frozen=True)
 class Output:
-    """An array that the work returns: its dimensions after `site`, and how it is described."""
+    """The description of an array that the work returns. `dims` are those after the site."""
 
     dims: tuple[str, ...] = ()
     long_name: str = ""
@@ -47,88 +50,110 @@ class Output:
 class BlockPlan:
     """Work to be done on every site.
 
-    `work` takes and returns (site, ...) arrays; an input named in `shared` is passed whole.
-    Sites where the first input is all NaN are skipped, and get what `work` returns for such a
-    site. An output named in `sums` is not kept by site: it is multiplied by that (group, site)
-    matrix inside the task, with NaN as zero. `together` makes all sites one block.
+    For example, a plan for the SPI has the rain as its one input, and as its work a function from
+    `{"rain": (site, time) array}` to `{"spi": (site, time) array}`. The plan cuts the sites into
+    blocks, calls the work on each, and labels the results.
     """
 
     work: Callable[[Arrays], Arrays]
+    """It takes and returns (site, ...) arrays by name."""
     inputs: Mapping[str, xr.DataArray]
+    """A site where the first input is all NaN is skipped, and gets the values of `empty_site`."""
     sites: Sites
     outputs: Mapping[str, Output]
     coords: Mapping[str, Any] = field(default_factory=dict)
     attrs: Mapping[str, Any] = field(default_factory=dict)
     sums: Mapping[str, Any] = field(default_factory=dict)
+    """The outputs that are not kept by site, each with the (group, site) matrix that sums it.
+    The sum is taken inside the task, and a NaN counts as zero."""
     shared: frozenset[str] = frozenset()
+    """The inputs that have no site dimension, and go whole to every block."""
     together: bool = False
+    """Whether the work must see all the sites at once, as a network model does."""
 
     def dataset(self) -> xr.Dataset:
-        """Computed at once if the inputs are in memory, and lazy otherwise."""
-        if not any(data.chunks for data in self.inputs.values()):
-            whole = self._block(0, tuple(slice(0, size) for size in self.sites.shape))
-            result = self._task(whole, *(data.values for data in self._ordered.values()))
-            return self.label(result.arrays | self.totals(result.shares))
+        """Return the outputs: computed at once if the inputs are in memory, and lazy otherwise."""
+        if any(data.chunks for data in self.inputs.values()):
+            return self.label(self._lazy_outputs())
+        all_sites = tuple(slice(0, size) for size in self.sites.shape)
+        values = [data.values for data in self._inputs_sites_first.values()]
+        result = self._task(self._block(0, all_sites), *values)
+        return self.label(result.arrays | self.totals(result.shares))
+
+    def _lazy_outputs(self) -> dict[str, da.Array]:
         results = self._graph(self._task)
-        arrays = {name: self._pick(results, name) for name in self.kept}
+        arrays = {name: self._pick_output(results, name) for name in self.kept}
         if self.sums:
-            shares = [task.shares for task in results.to_delayed(optimize_graph=False).ravel()]
-            totals = dask.delayed(partial(spread, self._blank_totals), pure=True)(merged(shares))
-            for name, (shape, dtype) in self._blank_totals.items():
+            parts = [task.shares for task in results.to_delayed(optimize_graph=False).ravel()]
+            expand = dask.delayed(partial(to_full_arrays, self._sum_layouts), pure=True)
+            totals = expand(add_lazily(parts))
+            for name, (shape, dtype) in self._sum_layouts.items():
                 arrays[name] = da.from_delayed(totals[name], shape, dtype)
-        return self.label(arrays)
+        return arrays
 
     def in_batches(self, batches: int) -> "BlockPlan":
-        """Every site once for each batch, along a new first dimension, so that batches run in
-        parallel too. The work finds each row's batch in the input `batch`. An input that
-        already has that dimension gives each batch its own part."""
-        inputs = {
-            name: data
-            if name in self.shared or "batch" in data.dims
-            else data.expand_dims(batch=batches)
-            for name, data in self.inputs.items()
-        }
-        inputs = {
-            name: data.chunk(batch=1) if data.chunks and name not in self.shared else data
-            for name, data in inputs.items()
-        }
+        """Repeat every site along a new first dimension, `batch`, so the repeats run in parallel.
+
+        A hindcast spreads its issue dates in this way. The work finds each row's number in the
+        input `batch`. An input that already has the dimension gives each batch its own part.
+        """
+        inputs = {}
+        for name, data in self.inputs.items():
+            if name not in self.shared:
+                if "batch" not in data.dims:
+                    data = data.expand_dims(batch=batches)
+                if data.chunks:
+                    data = data.chunk(batch=1)
+            inputs[name] = data
         sites = Sites(("batch", *self.sites.dims), (batches, *self.sites.shape), xr.Coordinates())
         inputs["batch"] = sites.wrap(np.arange(batches).repeat(self.sites.size))
         return replace(self, inputs=inputs, sites=sites)
 
     def tasks(self, around: Callable[[Block, Callable[[], BlockResult]], Any]) -> list[Delayed]:
-        """One delayed task for each of `blocks`. It calls `around`, which may call the work."""
-        return list(self._graph(partial(_within, around, self._task)).to_delayed().ravel())
+        """Return one delayed task for each of `blocks`.
+
+        Each calls `around(block, work)`, where `work()` computes the block. A checkpoint uses this
+        to write the result on the worker.
+        """
+        graph = self._graph(partial(_call_around, around, self._task))
+        return list(graph.to_delayed().ravel())
 
     def by_group(
         self, sources: Sequence[SharesSource], finish: Callable[[Array, Arrays], Array], size: int
     ) -> tuple[Array, da.Array]:
-        """Sums too large for one process, added up for `size` neighbouring groups at a time.
+        """Add up sums that are too large for one process, `size` neighbouring groups at a time.
 
-        `sources` has one entry for each of `blocks`. `finish` takes some groups and their totals,
-        and gives a row for each, shaped as the first sum. Returns the groups in the order of the
-        lazy rows, and those.
+        `sources` has the partial sums of each of `blocks`. `finish` takes some groups and their
+        totals, and returns a row for each, shaped like a row of the first sum. The result is the
+        order in which the groups come, and their lazy rows in that order.
         """
-        (count, *row), dtype = next(iter(self._blank_totals.values()))
-        touched = sparse.lil_array((len(self.blocks), count), dtype=bool)
+        first_shape, dtype = next(iter(self._sum_layouts.values()))
+        group_count, *row_shape = first_shape
+        touches = sparse.lil_array((len(self.blocks), group_count), dtype=bool)
         for block in self.blocks:
             for groups, _ in block.weights.values():
-                touched[block.number, groups] = True
-        touched = touched.tocsc()
-        order, parts = np.argsort(touched.argmax(0), kind="stable"), []
-        for groups in np.split(order, range(size, count, size)):
-            # Groups that no block touches take their empty shares from the first.
-            numbers = np.unique(touched[:, groups].indices).tolist() or [0]
-            shares = [dask.delayed(share_of, pure=True)(sources[n], groups) for n in numbers]
-            rows = dask.delayed(finished, pure=True)(finish, groups, merged(shares))
-            parts.append(da.from_delayed(rows, (len(groups), *row), dtype))
-        return order, da.concatenate(parts)
+                touches[block.number, groups] = True
+        touches = touches.tocsc()
+        first_block = touches.argmax(axis=0)
+        order = np.argsort(first_block, kind="stable")
 
-    def totals(self, shares: Shares) -> Arrays:
-        return spread(self._blank_totals, shares)
+        lazy_select = dask.delayed(select_groups, pure=True)
+        lazy_finish = dask.delayed(finish_groups, pure=True)
+        chunks = []
+        for groups in np.split(order, range(size, group_count, size)):
+            # Groups that no block touches take their empty sums from the first block.
+            block_numbers = np.unique(touches[:, groups].indices).tolist() or [0]
+            parts = [lazy_select(sources[number], groups) for number in block_numbers]
+            rows = lazy_finish(finish, groups, add_lazily(parts))
+            chunks.append(da.from_delayed(rows, (len(groups), *row_shape), dtype))
+        return order, da.concatenate(chunks)
+
+    def totals(self, partial_sums: Shares) -> Arrays:
+        """Return each summed output with a row for every group."""
+        return to_full_arrays(self._sum_layouts, partial_sums)
 
     def label(self, arrays: Mapping[str, Any]) -> xr.Dataset:
-        """Outputs as a Dataset. Sums lie along a leading `group` dimension."""
+        """Turn the outputs into a Dataset. Sums lie along a first dimension called `group`."""
         variables = {}
         for name, values in arrays.items():
             output = self.outputs.get(name, Output())
@@ -141,37 +166,48 @@ class BlockPlan:
 
     @cached_property
     def empty_site(self) -> Arrays:
-        """What the work returns for a site with no data. It also fixes shapes and types."""
-        rank, arrays = len(self.sites.dims), {}
-        for name, data in self._ordered.items():
-            shape = data.shape if name in self.shared else (1, *data.shape[rank:])
-            if name in self.shared and not data.chunks:
-                arrays[name] = data.values
+        """What the work returns for one site with no data. It also shows the shapes and dtypes."""
+        arrays = {}
+        for name, data in self._inputs_sites_first.items():
+            blank = np.nan if data.dtype.kind == "f" else 0
+            if name not in self.shared:
+                other_sizes = data.shape[len(self.sites.dims) :]
+                arrays[name] = np.full((1, *other_sizes), blank, data.dtype)
+            elif data.chunks:
+                arrays[name] = np.full(data.shape, blank, data.dtype)
             else:
-                arrays[name] = np.full(shape, np.nan if data.dtype.kind == "f" else 0, data.dtype)
+                arrays[name] = data.values
         return self.work(arrays)
 
     @property
     def kept(self) -> list[str]:
+        """The names of the outputs that are kept by site, and not summed."""
         return [name for name in self.empty_site if name not in self.sums]
 
     @cached_property
     def site_bytes(self) -> int:
+        """The size of one site's inputs and kept outputs."""
         inputs = sum(data.nbytes for name, data in self.inputs.items() if name not in self.shared)
-        return inputs // self.sites.size + sum(self.empty_site[name].nbytes for name in self.kept)
+        outputs = sum(self.empty_site[name].nbytes for name in self.kept)
+        return inputs // self.sites.size + outputs
 
     @cached_property
     def chunks(self) -> tuple[tuple[int, ...], ...]:
-        """The first input's chunks along the sites, cut smaller where a block would be too big."""
+        """The blocks' sizes along each site dimension.
+
+        They are the first input's chunks, unless those are too large or too uneven for Zarr.
+        """
         if self.together:
             sizes = zip(self.sites.dims, self.sites.shape, strict=True)
             return tuple((1,) * size if dim == "batch" else (size,) for dim, size in sizes)
-        first = next(iter(self._ordered.values()))
-        given = (first.chunks or [(size,) for size in first.shape])[: len(self.sites.dims)]
-        largest = tuple(max(sizes) for sizes in given)
-        tile = tile_shape(largest, min(BLOCK_SITES, int(BLOCK_BYTES / self.site_bytes)))
-        if tile == largest and all(_is_regular(sizes) for sizes in given):
-            return tuple(tuple(sizes) for sizes in given)
+        first = next(iter(self._inputs_sites_first.values()))
+        all_chunks = first.chunks or [(size,) for size in first.shape]
+        site_chunks = all_chunks[: len(self.sites.dims)]
+        largest = tuple(max(sizes) for sizes in site_chunks)
+        most_sites = min(BLOCK_SITES, int(BLOCK_BYTES / self.site_bytes))
+        tile = tile_shape(largest, most_sites)
+        if tile == largest and all(_is_regular(sizes) for sizes in site_chunks):
+            return tuple(tuple(sizes) for sizes in site_chunks)
         return tuple(da.core.normalize_chunks(tile, self.sites.shape))
 
     @cached_property
@@ -180,23 +216,26 @@ class BlockPlan:
         return [self._block(number, region) for number, region in enumerate(regions)]
 
     @cached_property
-    def _ordered(self) -> dict[str, xr.Variable]:
-        return {
-            name: data.variable.transpose(*(() if name in self.shared else self.sites.dims), ...)
-            for name, data in self.inputs.items()
-        }
+    def _inputs_sites_first(self) -> dict[str, xr.Variable]:
+        inputs = {}
+        for name, data in self.inputs.items():
+            site_dims = () if name in self.shared else self.sites.dims
+            inputs[name] = data.variable.transpose(*site_dims, ...)
+        return inputs
 
     @property
     def _site_axes(self) -> tuple[str, ...]:
+        """The labels of the site dimensions in Dask's `blockwise`."""
         return tuple(f"site{axis}" for axis in range(len(self.sites.dims)))
 
     @cached_property
-    def _columns(self) -> dict[int, Any]:
+    def _matrices_by_id(self) -> dict[int, Any]:
+        """Each distinct matrix of `sums`, in the form that is quick to cut by site."""
         matrices = {id(matrix): matrix for matrix in self.sums.values()}
         return {key: sparse.csc_array(matrix) for key, matrix in matrices.items()}
 
     @property
-    def _blank_totals(self) -> dict[str, tuple[tuple[int, ...], Any]]:
+    def _sum_layouts(self) -> Layouts:
         return {
             name: ((matrix.shape[0], *self.empty_site[name].shape[1:]), np.float64)
             for name, matrix in self.sums.items()
@@ -204,39 +243,43 @@ class BlockPlan:
 
     @property
     def _task(self) -> Task:
-        size = self.site_bytes + sum(self.empty_site[name].nbytes for name in self.sums)
-        batch = max(1, min(BATCH_SITES, int(_BATCH_BYTES / size)))
-        batch = self.sites.size if self.together else batch
-        return Task(self.work, tuple(self.inputs), self.shared, self.empty_site, batch)
+        if self.together:
+            batch_size = self.sites.size
+        else:
+            summed_bytes = sum(self.empty_site[name].nbytes for name in self.sums)
+            sites_that_fit = int(_BATCH_BYTES / (self.site_bytes + summed_bytes))
+            batch_size = max(1, min(BATCH_SITES, sites_that_fit))
+        return Task(self.work, tuple(self.inputs), self.shared, self.empty_site, batch_size)
 
     def _block(self, number: int, region: tuple[slice, ...]) -> Block:
-        flat = np.zeros(1, dtype=np.intp)
+        # The block's sites by their flat index, such as row * columns + column on a grid.
+        indices = np.zeros(1, dtype=np.intp)
         for part, size in zip(region, self.sites.shape, strict=True):
-            flat = (flat[:, None] * size + np.arange(part.start, part.stop)).ravel()
+            indices = (indices[:, None] * size + np.arange(part.start, part.stop)).ravel()
         cut = {}
-        for key, matrix in self._columns.items():
-            cut[key] = touched_by(matrix[:, flat])
-        return Block(number, region, {name: cut[id(matrix)] for name, matrix in self.sums.items()})
+        for key, matrix in self._matrices_by_id.items():
+            cut[key] = touched_groups(matrix[:, indices])
+        weights = {name: cut[id(matrix)] for name, matrix in self.sums.items()}
+        return Block(number, region, weights)
 
     def _graph(self, task: Callable[..., object]) -> da.Array:
+        """Return a lazy array with one element for each block: `task(block, *its inputs)`."""
         site_axes = self._site_axes
-        places = np.empty([len(sizes) for sizes in self.chunks], dtype=object)
-        places.flat[:] = self.blocks
-        keys = list(self._columns)
-        matrices = {name: keys.index(id(matrix)) for name, matrix in self.sums.items()}
-        name = f"places-{tokenize(self.chunks, matrices, list(self._columns.values()))}"
-        arguments = [da.from_array(places, chunks=1, name=name, inline_array=True), site_axes]
-        for number, (name, data) in enumerate(self._ordered.items()):
-            leading = () if name in self.shared else self.chunks
-            own = tuple(f"own{number}_{axis}" for axis in range(data.ndim - len(leading)))
-            chunks = leading + (-1,) * len(own)
+        # `blockwise` takes each array followed by the labels of its axes.
+        arguments: list[Any] = [self._lazy_blocks(), site_axes]
+        for number, (name, data) in enumerate(self._inputs_sites_first.items()):
+            site_chunks = () if name in self.shared else self.chunks
+            other_count = data.ndim - len(site_chunks)
+            other_axes = tuple(f"input{number}_{axis}" for axis in range(other_count))
+            chunks = site_chunks + (-1,) * other_count
             array = data.data.rechunk(chunks) if data.chunks else da.from_array(data.values, chunks)
-            arguments += [array, (*site_axes[: len(leading)], *own)]
+            arguments += [array, (*site_axes[: len(site_chunks)], *other_axes)]
+        # As a task of its own, the work travels to a worker once, and not with every block.
+        work = dask.delayed(_Opaque(task), pure=True, traverse=False)
         graph: da.Array = da.blockwise(
-            _on_place,
+            _run_block,
             site_axes,
-            # As a task of its own, it travels to a worker once, and not with every block.
-            dask.delayed(_Sent(task), pure=True, traverse=False),
+            work,
             None,
             *arguments,
             align_arrays=False,
@@ -247,33 +290,46 @@ class BlockPlan:
         )
         return graph
 
-    def _pick(self, results: da.Array, name: str) -> da.Array:
-        site_axes, sample = self._site_axes, self.empty_site[name]
-        own = {f"own{axis}": size for axis, size in enumerate(sample.shape[1:])}
+    def _lazy_blocks(self) -> da.Array:
+        """Return `blocks` as a lazy array with one `Block` in each chunk."""
+        blocks = np.empty([len(sizes) for sizes in self.chunks], dtype=object)
+        blocks.flat[:] = self.blocks
+        # An `id` differs from run to run, so the name is made from the matrices themselves.
+        ids = list(self._matrices_by_id)
+        matrix_numbers = {name: ids.index(id(matrix)) for name, matrix in self.sums.items()}
+        token = tokenize(self.chunks, matrix_numbers, list(self._matrices_by_id.values()))
+        lazy: da.Array = da.from_array(blocks, chunks=1, name=f"places-{token}", inline_array=True)
+        return lazy
+
+    def _pick_output(self, results: da.Array, name: str) -> da.Array:
+        """Return one output as a lazy array, from the lazy `BlockResult` of each block."""
+        site_axes = self._site_axes
+        sample = self.empty_site[name]
+        other_axes = {f"output{axis}": size for axis, size in enumerate(sample.shape[1:])}
         picked: da.Array = da.blockwise(
-            partial(_array_of, name),
-            (*own, *site_axes),
+            partial(_output_array, name),
+            (*other_axes, *site_axes),
             results,
             site_axes,
-            new_axes=own,
+            new_axes=other_axes,
             adjust_chunks=dict(zip(site_axes, self.chunks, strict=True)),
-            meta=np.empty((0,) * (len(own) + len(site_axes)), dtype=sample.dtype),
+            meta=np.empty((0,) * (len(other_axes) + len(site_axes)), dtype=sample.dtype),
             token=name,
         )
         return picked
 
 
 def tile_shape(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
-    """Halve the longest side until a tile holds at most so many sites."""
+    """Halve the longest side of a shape until it holds at most `most` sites."""
     tile = list(shape)
     while math.prod(tile) > max(most, 1):
         longest = tile.index(max(tile))
-        tile[longest] = -(-tile[longest] // 2)
+        tile[longest] = math.ceil(tile[longest] / 2)
     return tuple(tile)
 
 
 def storable(variable: xr.Variable) -> xr.Variable:
-    """In chunks that Zarr can store, which those of a selection from a store often are not."""
+    """Rechunk a variable if Zarr cannot store its chunks, as after a selection from a store."""
     uneven = {
         dim: max(sizes) for dim, sizes in variable.chunksizes.items() if not _is_regular(sizes)
     }
@@ -281,25 +337,26 @@ def storable(variable: xr.Variable) -> xr.Variable:
 
 
 def _is_regular(sizes: Iterable[int]) -> bool:
-    """Whether Zarr can store chunks of these sizes."""
+    """Tell whether Zarr can store these chunks: all of one size, but for a smaller last one."""
     *body, last = sizes
     return len(set(body)) <= 1 and all(last <= size for size in body)
 
 
-class _Sent:
+class _Opaque:
     """A function that Dask should pass on, and neither call nor look into."""
 
     def __init__(self, function: Callable[..., object]) -> None:
         self.function = function
 
 
-def _on_place(task: _Sent, place: Array, *values: Array) -> object:
-    return task.function(np.asarray(place).item(), *values)
+def _run_block(task: _Opaque, chunk_of_blocks: Array, *values: Array) -> object:
+    block = np.asarray(chunk_of_blocks).item()
+    return task.function(block, *values)
 
 
-def _within(around: Callable[..., object], task: Task, block: Block, *values: Array) -> object:
+def _call_around(around: Callable[..., object], task: Task, block: Block, *values: Array) -> object:
     return around(block, partial(task, block, *values))
 
 
-def _array_of(name: str, result: BlockResult) -> Array:
+def _output_array(name: str, result: BlockResult) -> Array:
     return result.arrays[name]

@@ -9,21 +9,19 @@ from typing import Any
 import numpy as np
 
 from hydrodask.core.arrays import Array, Arrays, as_slice
-from hydrodask.core.blocks.shares import (
-    Shares,
-    accumulate,
-    touched_by,
-)
+from hydrodask.core.blocks.partial_sums import Shares, accumulate, touched_groups
 from hydrodask.core.threads import one_thread
 
 
 @dataclass(frozen=True)
 class Block:
-    """Where a block lies among the sites, and its columns of each weight matrix."""
+    """The sites of one task."""
 
     number: int
     region: tuple[slice, ...]
+    """Where the block lies along each of the site dimensions."""
     weights: dict[str, tuple[Array, Any]]
+    """For each summed output: the groups that the block touches, and their weights on its sites."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -32,7 +30,7 @@ class Block:
 
 @dataclass(frozen=True)
 class BlockResult:
-    """Outputs with the site dimensions last, and the block's shares of the sums."""
+    """A block's outputs with the site dimensions last, its partial sums, and the time it took."""
 
     arrays: Arrays
     shares: Shares
@@ -41,52 +39,77 @@ class BlockResult:
 
 @dataclass(frozen=True)
 class Task:
-    """What travels to a worker: the work, without the inputs of other blocks."""
+    """The part of a `BlockPlan` that travels to a worker: the work, with none of the data."""
 
     work: Callable[[Arrays], Arrays]
-    names: tuple[str, ...]
+    input_names: tuple[str, ...]
     shared: frozenset[str]
     empty_site: Arrays
-    batch: int
+    batch_size: int
 
     def __call__(self, block: Block, *values: Array) -> BlockResult:
+        """Do the work on a block, given its part of each input in the order of `input_names`."""
         started = time.perf_counter()
-        size, rank = math.prod(block.shape), len(block.shape)
-        inputs = {
-            name: array if name in self.shared else array.reshape((size, *array.shape[rank:]))
-            for name, array in zip(self.names, values, strict=True)
-        }
-        has_data = ~np.isnan(inputs[self.names[0]]).all(tuple(range(1, values[0].ndim - rank + 1)))
-        kept, sums = {}, {}
+        inputs = self._flatten_sites(block, values)
+        first_input = inputs[self.input_names[0]]
+        other_axes = tuple(range(1, first_input.ndim))
+        has_data = np.asarray(~np.isnan(first_input).all(axis=other_axes))
+        by_site, sums = self._allocate(block, has_data)
+
+        sites_with_data = np.flatnonzero(has_data)
+        with one_thread():
+            for start in range(0, len(sites_with_data), self.batch_size):
+                rows = sites_with_data[start : start + self.batch_size]
+                weights = _batch_weights(block, rows)
+                for name, result in self.work(self._batch_inputs(inputs, rows)).items():
+                    if name in by_site:
+                        by_site[name][as_slice(rows)] = result
+                    else:
+                        groups, matrix = weights[name]
+                        accumulate(sums[name], groups, matrix, result)
+
+        arrays = {name: _restore_sites(block, array) for name, array in by_site.items()}
+        partial_sums = {name: (block.weights[name][0], total) for name, total in sums.items()}
+        return BlockResult(arrays, partial_sums, time.perf_counter() - started)
+
+    def _flatten_sites(self, block: Block, values: tuple[Array, ...]) -> Arrays:
+        """Name the inputs, and join their site dimensions into one first axis."""
+        inputs = {}
+        for name, array in zip(self.input_names, values, strict=True):
+            if name not in self.shared:
+                other_sizes = array.shape[len(block.shape) :]
+                array = array.reshape((math.prod(block.shape), *other_sizes))
+            inputs[name] = array
+        return inputs
+
+    def _allocate(self, block: Block, has_data: Array) -> tuple[Arrays, Arrays]:
+        """Return the outputs by site, filled in where there are no data, and the sums at zero."""
+        by_site = {}
+        sums = {}
         for name, blank in self.empty_site.items():
             if name in block.weights:
-                sums[name] = np.zeros((len(block.weights[name][0]), *blank.shape[1:]))
+                groups, _ = block.weights[name]
+                sums[name] = np.zeros((len(groups), *blank.shape[1:]))
             else:
-                kept[name] = np.empty((size, *blank.shape[1:]), blank.dtype)
-                kept[name][~has_data] = blank
-        live = np.flatnonzero(has_data)
-        with one_thread():
-            for start in range(0, len(live), self.batch):
-                rows = live[start : start + self.batch]
-                matrices = {id(matrix): matrix for _, matrix in block.weights.values()}
-                weights = {key: touched_by(matrix[:, rows]) for key, matrix in matrices.items()}
-                for name, result in self.work(self._batch(inputs, rows)).items():
-                    if name in kept:
-                        kept[name][as_slice(rows)] = result
-                    else:
-                        accumulate(sums[name], *weights[id(block.weights[name][1])], result)
-        return BlockResult(
-            {
-                name: np.moveaxis(array, 0, -1).reshape(array.shape[1:] + block.shape)
-                for name, array in kept.items()
-            },
-            {name: (block.weights[name][0], total) for name, total in sums.items()},
-            time.perf_counter() - started,
-        )
+                by_site[name] = np.empty((len(has_data), *blank.shape[1:]), blank.dtype)
+                by_site[name][~has_data] = blank
+        return by_site, sums
 
-    def _batch(self, inputs: Arrays, rows: Array) -> Arrays:
+    def _batch_inputs(self, inputs: Arrays, rows: Array) -> Arrays:
         # Contiguous rows make a site's sums run in the same order whatever the chunks.
         return {
             name: array if name in self.shared else np.array(array[as_slice(rows)], order="C")
             for name, array in inputs.items()
         }
+
+
+def _batch_weights(block: Block, rows: Array) -> dict[str, tuple[Array, Any]]:
+    """Cut each output's weights to a batch of sites. A matrix that outputs share is cut once."""
+    matrices = {id(matrix): matrix for _, matrix in block.weights.values()}
+    cut = {key: touched_groups(matrix[:, rows]) for key, matrix in matrices.items()}
+    return {name: cut[id(matrix)] for name, (_, matrix) in block.weights.items()}
+
+
+def _restore_sites(block: Block, array: Array) -> Array:
+    """Turn (site, ...) into (..., *site dimensions)."""
+    return np.moveaxis(array, 0, -1).reshape(array.shape[1:] + block.shape)

@@ -1,0 +1,101 @@
+"""Sums over sites, such as a basin's rain, put together from the part that each block holds.
+
+A group is whatever the sites are summed into, usually a basin. A block touches few of the groups,
+so its partial sums hold only those.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import dask
+import numpy as np
+from dask.delayed import Delayed
+
+from hydrodask.core.arrays import Array, Arrays, filled
+
+_PARTS_A_TASK = 32
+
+Shares = dict[str, tuple[Array, Array]]
+"""For each summed output: the indices of the groups that a block touches, and its sum for each."""
+SharesSource = Delayed | Callable[[], Shares]
+"""The task that computes a block's partial sums, or a function that reads them from disk."""
+Layouts = Mapping[str, tuple[tuple[int, ...], Any]]
+"""The shape and dtype of each summed output, with all the groups."""
+
+
+def add_lazily(parts: list[Delayed]) -> Delayed:
+    """Add delayed partial sums in a tree, so that no task holds many of them."""
+    branches = fewer(parts)
+    if len(branches) == 1:
+        return branches[0]
+    total: Delayed = dask.delayed(added, pure=True)(branches)
+    return total
+
+
+def fewer(parts: list[Delayed]) -> list[Delayed]:
+    """Add delayed partial sums in batches, until few enough are left for one task to add."""
+    while len(parts) > _PARTS_A_TASK:
+        starts = range(0, len(parts), _PARTS_A_TASK)
+        batches = [parts[start : start + _PARTS_A_TASK] for start in starts]
+        parts = [dask.delayed(added, pure=True)(batch) for batch in batches]
+    return parts
+
+
+def added(parts: Iterable[Shares]) -> Shares:
+    """Add partial sums. The result holds every group that any of them touches."""
+    parts = list(parts)
+    result = {}
+    for name, (_, first_sums) in parts[0].items():
+        pairs = [part[name] for part in parts]
+        all_groups = np.unique(np.concatenate([groups for groups, _ in pairs]))
+        total = np.zeros((len(all_groups), *first_sums.shape[1:]))
+        for groups, sums in pairs:
+            total[np.searchsorted(all_groups, groups)] += sums
+        result[name] = (all_groups, total)
+    return result
+
+
+def to_full_arrays(layouts: Layouts, partial_sums: Shares) -> Arrays:
+    """Return each sum with a row for every group. A group that nothing touched gets zeros."""
+    totals = {name: np.zeros(shape, dtype) for name, (shape, dtype) in layouts.items()}
+    for name, (groups, sums) in partial_sums.items():
+        totals[name][groups] = sums
+    return totals
+
+
+def select_groups(source: Shares | Callable[[], Shares], wanted: Array) -> Shares:
+    """Keep a block's sums for the `wanted` groups, and number those by their index in `wanted`."""
+    partial_sums = source() if callable(source) else source
+    selected = {}
+    for name, (groups, sums) in partial_sums.items():
+        _, new_numbers, rows = np.intersect1d(wanted, groups, return_indices=True)
+        selected[name] = (new_numbers, sums[rows])
+    return selected
+
+
+def finish_groups(
+    finish: Callable[[Array, Arrays], Array], groups: Array, partial_sums: Shares
+) -> Array:
+    """Call `finish` with some groups and their totals, which `select_groups` has numbered."""
+    layouts = {}
+    for name, (_, sums) in partial_sums.items():
+        layouts[name] = ((len(groups), *sums.shape[1:]), float)
+    return finish(groups, to_full_arrays(layouts, partial_sums))
+
+
+def touched_groups(weights: Any) -> tuple[Array, Any]:
+    """Return the groups that have any weight in a (group, site) CSC matrix, and their rows."""
+    groups = np.unique(weights.indices)
+    return groups, weights[groups]
+
+
+def accumulate(total: Array, groups: Array, weights: Any, values: Array) -> None:
+    """Add weights @ values to those groups' rows of `total`. A gap in the values counts as 0."""
+    if not len(groups):
+        return
+    flat = np.asarray(values, np.float64).reshape(len(values), -1)
+    sums = weights @ flat
+    # Gaps are rare, so it is quicker to fill them only once they show.
+    if np.isnan(sums).any():
+        sums = weights @ filled(flat)
+    total[groups] += sums.reshape((len(groups), *total.shape[1:]))
