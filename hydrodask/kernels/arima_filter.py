@@ -8,22 +8,27 @@ from hydrodask.kernels.compile import inner, kernel
 
 @kernel
 def filter_levels(y: Array, ar: Array, psi: Array, known: Array, diffuse: Array) -> Array:
-    """(2, time): each value's forecast from those before it, and the variance of that forecast.
+    """Return each value's forecast from those before it, and its variance, as (2, time).
 
     `ar` is the whole AR polynomial, differences included, and `psi` the response to a shock. The
     first state has the covariance `known` + infinity x `diffuse`; both have a spare last row and
     column, and are overwritten. Pad `y` with NaN to forecast beyond it.
     """
-    size, out = len(psi), np.empty((2, len(y)))
-    state, first, other = np.zeros(size + 1), np.empty(size + 1), np.empty(size + 1)
-    vague = True
+    size = len(psi)
+    out = np.empty((2, len(y)))
+    state = np.zeros(size + 1)
+    first = np.empty(size + 1)
+    other = np.empty(size + 1)
+    is_diffuse = True
     for step in range(len(y)):
-        unknown = vague and diffuse[0, 0] > 1e-8
-        out[0, step], out[1, step] = state[0], np.inf if unknown else known[0, 0]
+        unknown = is_diffuse and diffuse[0, 0] > 1e-8
+        out[0, step] = state[0]
+        out[1, step] = np.inf if unknown else known[0, 0]
         if not np.isnan(y[step]):
             error = y[step] - state[0]
             for a in range(size):
-                first[a], other[a] = known[0, a], diffuse[0, a] if unknown else known[0, a]
+                first[a] = known[0, a]
+                other[a] = diffuse[0, a] if unknown else known[0, a]
             for a in range(size):
                 weight = other[a] / other[0]
                 state[a] += weight * error
@@ -40,15 +45,16 @@ def filter_levels(y: Array, ar: Array, psi: Array, known: Array, diffuse: Array)
         for a in range(size):
             state[a] = state[a + 1]
         _advance(known, ar, psi, 1.0)
-        if vague:
-            vague = _advance(diffuse, ar, psi, 0.0) > 1e-8
+        if is_diffuse:
+            is_diffuse = _advance(diffuse, ar, psi, 0.0) > 1e-8
     return out
 
 
 @inner
 def _advance(covariance: Array, ar: Array, psi: Array, shock: float) -> float:
     """Move a covariance one step on; return its trace."""
-    size, trace = len(psi), 0.0
+    size = len(psi)
+    trace = 0.0
     last = covariance[size]
     for a in range(size + 1):
         last[a] = 0.0
@@ -61,7 +67,9 @@ def _advance(covariance: Array, ar: Array, psi: Array, shock: float) -> float:
     for a in range(size):
         covariance[a, size] = last[a]
     for a in range(size):
-        row, below, fresh = covariance[a], covariance[a + 1, 1:], shock * psi[a]
+        row = covariance[a]
+        below = covariance[a + 1, 1:]
+        fresh = shock * psi[a]
         for b in range(size):
             row[b] = below[b] + fresh * psi[b]
         trace += row[a]
@@ -70,7 +78,7 @@ def _advance(covariance: Array, ar: Array, psi: Array, shock: float) -> float:
 
 @kernel
 def recursive_filter(top: Array, bottom: Array, values: Array) -> Array:
-    """(top / bottom)(B) on (time, member) values from rest, passing over zero coefficients."""
+    """Apply the filter top(B) / bottom(B) to (time, member) values. B is the lag operator."""
     out = np.zeros(values.shape)
     for step in range(len(values)):
         row = out[step]

@@ -23,9 +23,10 @@ _LEAST_SHARE = 1e-4
 
 
 def workspace(steps: int, reach: int, terms: int, gaps: bool) -> tuple[Array, Array, Array]:
-    """Scratch tables; the covariance that gaps need; and each step's error and its variance."""
+    """Allocate the scratch tables, the covariance that gaps need, and each step's results."""
     size = 2 * reach + terms + 4
-    tables, covariance = _TABLES * size, (reach + 2) ** 2 * gaps
+    tables = _TABLES * size
+    covariance = (reach + 2) ** 2 if gaps else 0
     rows = _aligned(tables + covariance + 2 * steps)
     return (
         rows[:tables].reshape(_TABLES, size, WIDTH),
@@ -35,7 +36,7 @@ def workspace(steps: int, reach: int, terms: int, gaps: bool) -> tuple[Array, Ar
 
 
 def _aligned(rows: int) -> Array:
-    """A vector that straddles two cache lines costs twice as much to move."""
+    """Allocate rows that start on a cache line. One that straddles two costs twice as much."""
     raw = np.empty(rows * WIDTH + 8)
     skip = -raw.__array_interface__["data"][0] % 64 // 8
     return raw[skip : skip + rows * WIDTH].reshape(rows, WIDTH)
@@ -56,13 +57,18 @@ def log_likelihoods(
     trace: Array,
     out: Array,
 ) -> None:
-    """Of each row of `points`; NaN where its AR part is not stationary.
+    """Fill `out` with the log-likelihood of each row of `points`, or NaN if it is not stationary.
 
     `span` is y's first step, the step after its last, and its count of values. Unless there are
     `products`, rows 2t and 2t + 1 of `trace` are left with the last batch's errors and variances.
     """
-    point, ar, totals = tables[_POINT], tables[_AR], tables[_TOTALS]
-    start, steps, observed, p = span[0], span[1] - span[0], span[2], ar_lags[-1]
+    point = tables[_POINT]
+    ar = tables[_AR]
+    totals = tables[_TOTALS]
+    start = span[0]
+    steps = span[1] - span[0]
+    observed = span[2]
+    p = ar_lags[-1]
     # After p values in a row, a pure autoregression's errors need no filter.
     filtered = p if q == 0 and observed == steps and p < steps else steps
     for first in range(0, len(points), WIDTH):
@@ -86,12 +92,14 @@ def log_likelihoods(
 
 @inner
 def lagged_products(series: Array, span: Array, ar_lags: Array, products: Array) -> None:
-    """Sums of products, from step p on, of every series at every AR lag. Empty ones stay so."""
-    start, count = span[0] + ar_lags[-1], len(series)
+    """Fill in the sums of products of every series at every AR lag, from step p on."""
+    start = span[0] + ar_lags[-1]
+    count = len(series)
     for a in range(len(products)):
         first = series[a % count, start - ar_lags[a // count] :]
         for b in range(a + 1):
-            second, total = series[b % count, start - ar_lags[b // count] :], 0.0
+            second = series[b % count, start - ar_lags[b // count] :]
+            total = 0.0
             for step in range(span[1] - start):
                 total += first[step] * second[step]
             products[a, b] = total if a == b else 2 * total
@@ -99,9 +107,12 @@ def lagged_products(series: Array, span: Array, ar_lags: Array, products: Array)
 
 @inner
 def _squares_from_products(products: Array, ar_lags: Array, slopes: int, tables: Array) -> None:
-    """What `_autoregress` sums, without a pass over the series."""
-    point, ar, weights = tables[_POINT], tables[_AR], tables[_SPARE]
-    count, total = len(products) // len(ar_lags), spread(0.0)
+    """Find the sum of squares that `_autoregress` gives, without a pass over the series."""
+    point = tables[_POINT]
+    ar = tables[_AR]
+    weights = tables[_SPARE]
+    count = len(products) // len(ar_lags)
+    total = spread(0.0)
     for a in range(len(products)):
         weight = load(ar, ar_lags[a // count])
         if a % count:
@@ -116,12 +127,12 @@ def _squares_from_products(products: Array, ar_lags: Array, slopes: int, tables:
 def _autoregress(
     ar: Array, ar_lags: Array, start: int, stop: int, trace: Array, totals: Array
 ) -> None:
-    """Values become errors, last first. Their squares are summed into row 3 of `totals`."""
+    """Turn values into errors, last first, and sum their squares into row 3 of `totals`."""
     squares = spread(0.0)
     for step in range(stop - 1, start - 1, -1):
         error = spread(0.0)
-        for place in range(len(ar_lags)):
-            error += load(ar, ar_lags[place]) * load(trace, 2 * (step - ar_lags[place]))
+        for index in range(len(ar_lags)):
+            error += load(ar, ar_lags[index]) * load(trace, 2 * (step - ar_lags[index]))
         store(trace, 2 * step, error)
         store(trace, 2 * step + 1, 1.0)
         squares += error * error
@@ -130,11 +141,11 @@ def _autoregress(
 
 @inner
 def _gather(points: Array, first: int, point: Array) -> None:
-    """A batch of points into the lanes. Spare lanes repeat the last point."""
+    """Copy a batch of points into the lanes. Spare lanes repeat the last point."""
     for lane in range(WIDTH):
         row = first + lane if first + lane < len(points) else len(points) - 1
-        for place in range(points.shape[1]):
-            point[place, lane] = points[row, place]
+        for index in range(points.shape[1]):
+            point[index, lane] = points[row, index]
 
 
 @inner
@@ -150,8 +161,10 @@ def _take_out_regressors(
 
 @inner
 def _multiply(point: Array, lags: Array, ends: Array, kind: int, out: Array) -> None:
-    """The product of the plain and seasonal polynomials, 1 first. `kind` is 0 for AR, 1 for MA."""
-    start, stop, sign = ends[kind], ends[kind + 1], 2.0 * kind - 1
+    """Multiply the plain and the seasonal polynomial. `kind` is 0 for AR, and 1 for MA."""
+    start = ends[kind]
+    stop = ends[kind + 1]
+    sign = 2.0 * kind - 1
     for lag in range(len(out)):
         store(out, lag, 1.0 if lag == 0 else 0.0)
     for plain in range(start, stop):
@@ -165,10 +178,16 @@ def _multiply(point: Array, lags: Array, ends: Array, kind: int, out: Array) -> 
 
 @inner
 def _autocovariances(tables: Array, p: int, q: int) -> None:
-    """Into _GAMMA. Row 0 of _TOTALS is 0 in stationary lanes, and NaN in the others."""
-    ar, ma, gamma, totals = tables[_AR], tables[_MA], tables[_GAMMA], tables[_TOTALS]
-    work, partials, pure = tables[_SPARE], tables[_GAIN], tables[_CHANGE]
-    size, variance = max(p, q + 1), spread(1.0)
+    """Fill _GAMMA. Set row 0 of _TOTALS to 0 in stationary lanes, and to NaN in the others."""
+    ar = tables[_AR]
+    ma = tables[_MA]
+    gamma = tables[_GAMMA]
+    totals = tables[_TOTALS]
+    work = tables[_SPARE]
+    partials = tables[_GAIN]
+    pure = tables[_CHANGE]
+    size = max(p, q + 1)
+    variance = spread(1.0)
     store(totals, 0, 0.0)
     for lag in range(p + 1):
         store(work, lag, load(ar, lag))
@@ -182,7 +201,8 @@ def _autocovariances(tables: Array, p: int, q: int) -> None:
         scale = 1.0 / (1.0 - partial * partial)
         variance *= scale
         for lag in range(1, order // 2 + 1):
-            near, far = load(work, lag), load(work, order - lag)
+            near = load(work, lag)
+            far = load(work, order - lag)
             store(work, lag, (near - partial * far) * scale)
             store(work, order - lag, (far - partial * near) * scale)
     store(pure, 0, variance)
@@ -190,7 +210,8 @@ def _autocovariances(tables: Array, p: int, q: int) -> None:
         if order <= p:
             partial = load(partials, order)
             for lag in range(1, order // 2 + 1):
-                near, far = load(work, lag), load(work, order - lag)
+                near = load(work, lag)
+                far = load(work, order - lag)
                 store(work, lag, near + partial * far)
                 store(work, order - lag, far + partial * near)
             store(work, order, partial)
@@ -212,10 +233,15 @@ def _autocovariances(tables: Array, p: int, q: int) -> None:
 
 @inner
 def _chandrasekhar(tables: Array, ar_lags: Array, q: int, steps: int, trace: Array) -> None:
-    """With no gaps the gain changes by rank one, so a step costs O(size), not its square."""
-    ar, gamma = tables[_AR], tables[_GAMMA]
-    state, gain, change = tables[_STATE], tables[_GAIN], tables[_CHANGE]
-    size, variance, settled = max(ar_lags[-1], q + 1), load(gamma, 0), False
+    """Filter a series with no gaps. Its gain changes by rank one, so a step costs O(size)."""
+    ar = tables[_AR]
+    gamma = tables[_GAMMA]
+    state = tables[_STATE]
+    gain = tables[_GAIN]
+    change = tables[_CHANGE]
+    size = max(ar_lags[-1], q + 1)
+    variance = load(gamma, 0)
+    settled = False
     for row in range(size):
         store(state, row, 0.0)
         store(gain, row, load(gamma, row + 1))
@@ -225,10 +251,11 @@ def _chandrasekhar(tables: Array, ar_lags: Array, q: int, steps: int, trace: Arr
         error = load(trace, 2 * step) - load(state, 0)
         store(trace, 2 * step, error)
         store(trace, 2 * step + 1, variance)
-        last_state, last_change = spread(0.0), spread(0.0)
-        for place in range(1, len(ar_lags)):
-            last_state -= load(ar, ar_lags[place]) * load(state, size - ar_lags[place])
-            last_change -= load(ar, ar_lags[place]) * load(change, size - ar_lags[place])
+        last_state = spread(0.0)
+        last_change = spread(0.0)
+        for index in range(1, len(ar_lags)):
+            last_state -= load(ar, ar_lags[index]) * load(state, size - ar_lags[index])
+            last_change -= load(ar, ar_lags[index]) * load(change, size - ar_lags[index])
         store(state, size, last_state)
         weight = error * inverse
         if settled:
@@ -240,7 +267,8 @@ def _chandrasekhar(tables: Array, ar_lags: Array, q: int, steps: int, trace: Arr
         variance -= turn * load(change, 0)
         inverse = 1.0 / variance
         for row in range(size):
-            old, moved = load(gain, row), load(change, row + 1)
+            old = load(gain, row)
+            moved = load(change, row + 1)
             store(state, row, load(state, row + 1) + old * weight)
             store(gain, row, old - turn * moved)
             store(change, row, moved - turn * old)
@@ -256,9 +284,13 @@ def _chandrasekhar(tables: Array, ar_lags: Array, q: int, steps: int, trace: Arr
 def _kalman(
     tables: Array, ar_lags: Array, q: int, covariance: Array, steps: int, trace: Array
 ) -> None:
-    """The ordinary filter, for gaps. Only the upper triangle of the covariance is kept."""
-    ar, ma, gamma, psi = tables[_AR], tables[_MA], tables[_GAMMA], tables[_PSI]
-    state, column = tables[_STATE], tables[_GAIN]
+    """Filter a series with gaps. Only the upper triangle of the covariance is kept."""
+    ar = tables[_AR]
+    ma = tables[_MA]
+    gamma = tables[_GAMMA]
+    psi = tables[_PSI]
+    state = tables[_STATE]
+    column = tables[_GAIN]
     p = ar_lags[-1]
     size = max(p, q + 1)
     wide = size + 1
@@ -277,25 +309,26 @@ def _kalman(
         # One more row and column: the value that follows from the state by the AR part.
         for a in range(wide):
             total = spread(0.0)
-            for place in range(1, len(ar_lags)):
-                b = size - ar_lags[place]
-                total -= load(ar, ar_lags[place]) * load(covariance, min(a, b) * wide + max(a, b))
+            for index in range(1, len(ar_lags)):
+                b = size - ar_lags[index]
+                total -= load(ar, ar_lags[index]) * load(covariance, min(a, b) * wide + max(a, b))
             store(covariance, a * wide + size, total)
         total = spread(0.0)
-        for place in range(1, len(ar_lags)):
-            total -= load(ar, ar_lags[place]) * load(state, size - ar_lags[place])
+        for index in range(1, len(ar_lags)):
+            total -= load(ar, ar_lags[index]) * load(state, size - ar_lags[index])
         store(state, size, total)
-        seen = not math.isnan(trace[2 * step, 0])
+        is_observed = not math.isnan(trace[2 * step, 0])
         error = load(trace, 2 * step) - load(state, 0)
         store(trace, 2 * step, error)
         store(trace, 2 * step + 1, load(covariance, 0))
-        inverse = (1.0 if seen else 0.0) / load(covariance, 0)
-        weight = error * inverse if seen else inverse
+        inverse = (1.0 if is_observed else 0.0) / load(covariance, 0)
+        weight = error * inverse if is_observed else inverse
         for a in range(size):
             store(column, a, load(covariance, a + 1))
             store(state, a, load(state, a + 1) + load(column, a) * weight)
         for a in range(size):
-            learnt, fresh = load(column, a) * inverse, load(psi, a)
+            learnt = load(column, a) * inverse
+            fresh = load(psi, a)
             for b in range(a, size):
                 moved = load(covariance, (a + 1) * wide + b + 1)
                 store(
@@ -307,12 +340,19 @@ def _kalman(
 
 @inner
 def _sum_up(trace: Array, steps: int, observed: int, totals: Array, first: int, out: Array) -> None:
-    """Into `out`, by way of rows 1 and 2 of `totals`: weighted squares, and log determinant."""
-    squares, product = load(totals, 3), spread(1.0)
+    """Write the log-likelihood to `out`. For n errors e with the variances v, it is
+
+        -(n (ln(2 pi sum(e^2 / v) / n) + 1) + sum(ln v)) / 2
+
+    Rows 1 and 2 of `totals` hold the two sums on the way.
+    """
+    squares = load(totals, 3)
+    product = spread(1.0)
     store(totals, 2, 0.0)
     for step in range(steps):
         if not math.isnan(trace[2 * step, 0]) or math.isnan(trace[2 * step + 1, 0]):
-            error, variance = load(trace, 2 * step), load(trace, 2 * step + 1)
+            error = load(trace, 2 * step)
+            variance = load(trace, 2 * step + 1)
             squares += error * error / variance
             product *= variance
         if step % 16 == 15 or step == steps - 1:

@@ -20,13 +20,13 @@ _DELTA = 2e-7
 _MOST_STEPS = 200
 # With more lagged series than this, their cross-products cost more than they save.
 _MOST_LAGGED = 40
-# Rows of the optimiser's state, and the places in its last row.
-_X, _TRIAL, _GRADIENT, _FRESH, _DIRECTION, _BENT, _FIGURES = range(7)
-_BEST, _LENGTH, _PROMISE = range(3)
+# Rows of the optimiser's state, and the indices in its last row.
+_X, _TRIAL, _GRADIENT, _TRIAL_GRADIENT, _DIRECTION, _BENT, _FIGURES = range(7)
+_BEST, _LENGTH, _EXPECTED_GAIN = range(3)
 
 
 class Problems(NamedTuple):
-    """One order at many sites, as `arma` describes it. Each y should have unit spread."""
+    """One order to fit at many sites, as `arma` describes it. Each y should have unit spread."""
 
     series: Array
     """(site, 1 + regressor, time)."""
@@ -43,7 +43,7 @@ def maximise(problems: Problems, points: Array, tolerance: float) -> Array:
 
 
 def around(problems: Problems, points: Array, moves: Array) -> tuple[Array, Array]:
-    """Log-likelihoods after each move towards zero, and the last one's scaled innovations."""
+    """Return the log-likelihood after each move towards zero, and the last move's innovations."""
     return _run(problems, points, moves, 0.0)
 
 
@@ -53,8 +53,9 @@ def _gradient_moves(size: int) -> Array:
 
 
 def _run(problems: Problems, points: Array, moves: Array, tolerance: float) -> tuple[Array, Array]:
-    """Arrays are made here, since each allocation in a kernel takes long to compile."""
-    (sites, count, steps), size = problems.series.shape, points.shape[1]
+    """Allocate every array and run the kernel. An allocation inside it would be slow to compile."""
+    (sites, count, steps) = problems.series.shape
+    size = points.shape[1]
     lagged = count * len(problems.ar_lags)
     if problems.q or not tolerance or lagged > _MOST_LAGGED:
         lagged = 0
@@ -70,7 +71,7 @@ def _run(problems: Problems, points: Array, moves: Array, tolerance: float) -> t
         values,
         residuals,
         np.empty(moves.shape),
-        np.empty((_FIGURES + 1, size + _PROMISE + 1)),
+        np.empty((_FIGURES + 1, size + _EXPECTED_GAIN + 1)),
         np.empty((size, size)),
         np.empty((lagged, lagged)),
         *workspace(steps, reach, size + lagged, gaps),
@@ -99,20 +100,34 @@ def _each_site(
     covariance: Array,
     trace: Array,
 ) -> None:
-    """With no tolerance the points stay. One kernel serves both ends, so it is compiled once."""
-    climbing = tolerance > 0
+    """Optimise, or with no tolerance only evaluate. One kernel does both, to be compiled once."""
+    optimising = tolerance > 0
     for site in range(len(series)):
-        own, span, point, out = series[site], spans[site], points[site], values[site]
-        lagged_products(own, span, ar_lags, products)
-        _begin(point, ends, climbing, span[1] - span[0], state, inverse)
+        site_series = series[site]
+        span = spans[site]
+        point = points[site]
+        out = values[site]
+        lagged_products(site_series, span, ar_lags, products)
+        _begin(point, ends, optimising, span[1] - span[0], state, inverse)
         for _ in range(_MOST_STEPS):
-            _probe(state, ends, climbing, moves, probes)
+            _probe(state, ends, optimising, moves, probes)
             log_likelihoods(
-                probes, own, span, lags, ends, ar_lags, q, products, tables, covariance, trace, out
+                probes,
+                site_series,
+                span,
+                lags,
+                ends,
+                ar_lags,
+                q,
+                products,
+                tables,
+                covariance,
+                trace,
+                out,
             )
-            if not climbing or not _step(out, probes, tolerance, state, inverse, point):
+            if not optimising or not _step(out, probes, tolerance, state, inverse, point):
                 break
-        if climbing:
+        if optimising:
             out[0] = state[_FIGURES, _BEST]
         else:
             for step in range(span[1] - span[0]):
@@ -121,29 +136,31 @@ def _each_site(
 
 
 @inner
-def _is_lone_ar(ends: Array, place: int) -> bool:
-    return bool((place == 0 and ends[1] == 1) or (place == ends[2] and ends[3] == place + 1))
+def _is_lone_ar(ends: Array, index: int) -> bool:
+    return bool((index == 0 and ends[1] == 1) or (index == ends[2] and ends[3] == index + 1))
 
 
 @inner
 def _begin(
-    point: Array, ends: Array, climbing: bool, steps: int, state: Array, inverse: Array
+    point: Array, ends: Array, optimising: bool, steps: int, state: Array, inverse: Array
 ) -> None:
     for a in range(len(point)):
-        squashed = climbing and _is_lone_ar(ends, a)
+        squashed = optimising and _is_lone_ar(ends, a)
         state[_TRIAL, a] = math.atanh(point[a]) if squashed else point[a]
-        state[_X, a], state[_DIRECTION, a] = 0.0, 0.0
+        state[_X, a] = 0.0
+        state[_DIRECTION, a] = 0.0
         for b in range(len(point)):
             inverse[a, b] = (a == b) / steps
-    for place in range(_PROMISE + 1):
-        state[_FIGURES, place] = -math.inf if place == _BEST else 0.0
+    for index in range(_EXPECTED_GAIN + 1):
+        state[_FIGURES, index] = -math.inf if index == _BEST else 0.0
 
 
 @inner
-def _probe(state: Array, ends: Array, climbing: bool, moves: Array, probes: Array) -> None:
-    """The trial point after each of the moves, which go towards zero."""
+def _probe(state: Array, ends: Array, optimising: bool, moves: Array, probes: Array) -> None:
+    """Fill `probes` with the trial point after each of the moves, which go towards zero."""
     for a in range(moves.shape[1]):
-        here, squashed = state[_TRIAL, a], climbing and _is_lone_ar(ends, a)
+        here = state[_TRIAL, a]
+        squashed = optimising and _is_lone_ar(ends, a)
         for row in range(len(moves)):
             moved = here + math.copysign(moves[row, a], -here)
             probes[row, a] = math.tanh(moved) if squashed else moved
@@ -154,46 +171,61 @@ def _step(
     values: Array, probes: Array, tolerance: float, state: Array, inverse: Array, point: Array
 ) -> bool:
     """Take the trial point or cut it back, and set the next. False if there is no need for one."""
-    size, figures, total = len(point), state[_FIGURES], 0.0
-    length, promise = figures[_LENGTH], figures[_PROMISE]
+    size = len(point)
+    figures = state[_FIGURES]
+    total = 0.0
+    length = figures[_LENGTH]
+    expected_gain = figures[_EXPECTED_GAIN]
     for a in range(size):
-        state[_FRESH, a] = (values[a + 1] - values[0]) / math.copysign(_DELTA, -state[_TRIAL, a])
-        total += state[_FRESH, a]
+        state[_TRIAL_GRADIENT, a] = (values[a + 1] - values[0]) / math.copysign(
+            _DELTA, -state[_TRIAL, a]
+        )
+        total += state[_TRIAL_GRADIENT, a]
     gain = values[0] - figures[_BEST] if math.isfinite(total) else math.nan
-    if not gain > 1e-4 * length * promise:
-        if length * promise < 0.01 * tolerance:
+    if not gain > 1e-4 * length * expected_gain:
+        if length * expected_gain < 0.01 * tolerance:
             return False
         # The top of the parabola through what is known, held to a sensible range.
-        top = 0.5 * length * promise / (length * promise - gain)
-        top = 0.1 if top < 0.1 else 0.5 if top > 0.5 else top
+        top = 0.5 * length * expected_gain / (length * expected_gain - gain)
+        top = min(max(top, 0.1), 0.5)
         length *= top if math.isfinite(gain) else 0.4
     else:
         if length > 0:
-            _learn(inverse, state, length)
-        figures[_BEST], promise, length = values[0], 0.0, 1.0
+            _update_inverse(inverse, state, length)
+        figures[_BEST] = values[0]
+        expected_gain = 0.0
+        length = 1.0
         for a in range(size):
-            state[_X, a], state[_GRADIENT, a] = state[_TRIAL, a], state[_FRESH, a]
-            point[a], direction = probes[0, a], 0.0
+            state[_X, a] = state[_TRIAL, a]
+            state[_GRADIENT, a] = state[_TRIAL_GRADIENT, a]
+            point[a] = probes[0, a]
+            direction = 0.0
             for b in range(size):
-                direction += inverse[a, b] * state[_FRESH, b]
+                direction += inverse[a, b] * state[_TRIAL_GRADIENT, b]
             state[_DIRECTION, a] = direction
-            promise += direction * state[_FRESH, a]
+            expected_gain += direction * state[_TRIAL_GRADIENT, a]
             if length * abs(direction) > 0.6:
                 length = 0.6 / abs(direction)
         idle = gain < 10 * tolerance
-        if promise < tolerance and (idle or promise < 1e-3 * tolerance):
+        if expected_gain < tolerance and (idle or expected_gain < 1e-3 * tolerance):
             return False
-    figures[_LENGTH], figures[_PROMISE] = length, promise
+    figures[_LENGTH] = length
+    figures[_EXPECTED_GAIN] = expected_gain
     for a in range(size):
         state[_TRIAL, a] = state[_X, a] + length * state[_DIRECTION, a]
     return True
 
 
 @inner
-def _learn(inverse: Array, state: Array, length: float) -> None:
-    """The BFGS update of the inverse curvature."""
-    direction, old, new, bent = state[_DIRECTION], state[_GRADIENT], state[_FRESH], state[_BENT]
-    size, along, across = len(inverse), 0.0, 0.0
+def _update_inverse(inverse: Array, state: Array, length: float) -> None:
+    """Update the inverse of the curvature by the BFGS formula."""
+    direction = state[_DIRECTION]
+    old = state[_GRADIENT]
+    new = state[_TRIAL_GRADIENT]
+    bent = state[_BENT]
+    size = len(inverse)
+    along = 0.0
+    across = 0.0
     for a in range(size):
         bent[a] = 0.0
         for b in range(size):
@@ -202,7 +234,8 @@ def _learn(inverse: Array, state: Array, length: float) -> None:
         across += bent[a] * (old[a] - new[a])
     for a in range(size):
         for b in range(size):
-            first, second = length * direction[a], length * direction[b]
+            first = length * direction[a]
+            second = length * direction[b]
             if along > 0:
                 inverse[a, b] += (
                     (1 + across / along) * first * second - bent[a] * second - first * bent[b]

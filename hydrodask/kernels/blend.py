@@ -6,57 +6,70 @@ from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import inner, kernel
 
 OWN_NOISE = 0.2
+"""The share by which a signal's variance is raised, so that near copies split their weight."""
 SWEEPS = 12
-FAINT_GAIN, GAIN_BY_STRENGTH = 0.9, 0.6
-_ZERO, _ONE = np.float32(0), np.float32(1)
+FAINT_GAIN = 0.9
+GAIN_BY_STRENGTH = 0.6
+_ZERO = np.float32(0)
+_ONE = np.float32(1)
 
 
 @kernel
 def blended(scores: Array, pasts: Array, weights: Array) -> tuple[Array, Array]:
-    """Each signal's weight (signal, row), and the blend's residuals (row, case).
+    """Return each signal's weight (signal, row), and the blend's residuals (row, case).
 
     `scores` are (row, case) and `pasts` (signal, row, case), both NaN where unknown; `weights`
     are by case. All are in single precision.
     """
     signals, rows, cases = pasts.shape
-    shares, residuals = np.empty((rows, signals)), np.empty((rows, cases), np.float32)
-    said, known = np.empty((signals, cases), np.float32), np.empty((signals, cases), np.float32)
+    shares = np.empty((rows, signals))
+    residuals = np.empty((rows, cases), np.float32)
+    signal_values = np.empty((signals, cases), np.float32)
+    known = np.empty((signals, cases), np.float32)
     covariance = np.empty((signals, signals))
-    blend, lacking = np.empty(cases, np.float32), np.empty(cases, np.float32)
+    blend = np.empty(cases, np.float32)
+    lacking = np.empty(cases, np.float32)
     for row in range(rows):
-        score, share, residual = scores[row], shares[row], residuals[row]
+        score = scores[row]
+        share = shares[row]
+        residual = residuals[row]
         for a in range(signals):
-            _without_gaps(pasts[a, row], score, said[a], known[a])
+            _without_gaps(pasts[a, row], score, signal_values[a], known[a])
             for b in range(a + 1):
                 size = _product(known[a], known[b], weights)
-                shared = _product(said[a], said[b], weights) / size if size else 0.0
+                shared = (
+                    _product(signal_values[a], signal_values[b], weights) / size if size else 0.0
+                )
                 covariance[a, b] = covariance[b, a] = max(shared, 0.0)
         _non_negative_weights(covariance, share)
-        _combine(said, share, blend)
+        _combine(signal_values, share, blend)
         gain = _gain(covariance, share, blend, score, weights)
         for case in range(cases):
             residual[case] = score[case] - np.float32(gain) * blend[case]
             lacking[case] = 0
         for a in range(signals):
             share[a] *= gain
-            explained, spoke = np.float32(share[a] ** 2 * covariance[a, a]), known[a]
+            explained = np.float32(share[a] ** 2 * covariance[a, a])
+            is_known = known[a]
             for case in range(cases):
-                lacking[case] += explained * (_ONE - spoke[case])
-        _as_if_complete(residual, lacking, weights)
+                lacking[case] += explained * (_ONE - is_known[case])
+        _shrink_incomplete_years(residual, lacking, weights)
     return shares.T, residuals
 
 
 @inner
-def _without_gaps(past: Array, score: Array, said: Array, known: Array) -> None:
+def _without_gaps(past: Array, score: Array, signal_values: Array, known: Array) -> None:
+    """Copy a signal with zeros where it or the score is missing, and mark where both are known."""
     for case in range(len(past)):
         value = past[case]
         gap = np.isnan(value) | np.isnan(score[case])
-        said[case], known[case] = _ZERO if gap else value, _ZERO if gap else _ONE
+        signal_values[case] = _ZERO if gap else value
+        known[case] = _ZERO if gap else _ONE
 
 
 @inner
 def _product(left: Array, right: Array, weights: Array) -> float:
-    """Over the cases that both have."""
+    """Return the weighted sum of left * right, over the cases that have both."""
     total = _ZERO
     for case in range(len(left)):
         term = left[case] * right[case] * weights[case]
@@ -66,32 +79,41 @@ def _product(left: Array, right: Array, weights: Array) -> float:
 
 @inner
 def _non_negative_weights(covariance: Array, share: Array) -> None:
-    """By Gauss-Seidel. A signal on its own gets a weight of 1."""
+    """Solve for the weights by Gauss-Seidel. With C the covariance of the signals,
+
+        w_a = max(0, 1 - sum(C_ab w_b over b != a) / ((1 + OWN_NOISE) C_aa))
+
+    so a signal on its own gets a weight of 1.
+    """
     for a in range(len(share)):
         share[a] = 0
     for _ in range(SWEEPS if len(share) > 1 else 1):
         for a in range(len(share)):
-            share[a] = taken = 0.0
+            share[a] = covered = 0.0
             for b in range(len(share)):
-                taken += covariance[a, b] * share[b]
-            own = (1 + OWN_NOISE) * covariance[a, a]
-            share[a] = max(1 - taken / own, 0.0) if own else 1.0
+                covered += covariance[a, b] * share[b]
+            variance = (1 + OWN_NOISE) * covariance[a, a]
+            share[a] = max(1 - covered / variance, 0.0) if variance else 1.0
 
 
 @inner
-def _combine(said: Array, share: Array, blend: Array) -> None:
+def _combine(signal_values: Array, share: Array, blend: Array) -> None:
     for case in range(len(blend)):
         blend[case] = 0
     for a in range(len(share)):
-        weight, signal = np.float32(share[a]), said[a]
+        weight = np.float32(share[a])
+        signal = signal_values[a]
         for case in range(len(blend)):
             blend[case] += weight * signal[case]
 
 
 @inner
 def _gain(covariance: Array, share: Array, blend: Array, score: Array, weights: Array) -> float:
-    """Ridge regression shrinks all signals alike, which is too much for a strong one and too little
-    for a faint one. A gain above 1 stays within the scores' slope on the blend plus its error."""
+    """Return the factor on the whole blend: FAINT_GAIN + GAIN_BY_STRENGTH * its spread.
+
+    Ridge regression shrinks all signals alike, which is too much for a strong one and too little
+    for a faint one. A gain above 1 is held to the scores' slope on the blend, plus its error.
+    """
     variance = 0.0
     for a in range(len(share)):
         for b in range(len(share)):
@@ -102,8 +124,8 @@ def _gain(covariance: Array, share: Array, blend: Array, score: Array, weights: 
 
 
 @inner
-def _as_if_complete(residual: Array, lacking: Array, weights: Array) -> None:
-    """Years without a signal had larger errors than this year will, so they are scaled down."""
+def _shrink_incomplete_years(residual: Array, lacking: Array, weights: Array) -> None:
+    """Scale down the residuals of years that lacked a signal, since this year has them all."""
     size = unexplained = _ZERO
     for case in range(len(residual)):
         weight = weights[case]

@@ -1,11 +1,13 @@
-"""Delimited bytes as numbered cells. pandas' categories do the same, several times slower."""
+"""Splits a CSV file's bytes into cells, and numbers them. pandas does it several times slower."""
 
 import numpy as np
 
 from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import inner, kernel
 
-_LINE, _QUOTE, _SPACE = b'\n" '
+_LINE = ord("\n")
+_QUOTE = ord('"')
+_SPACE = ord(" ")
 
 
 @kernel
@@ -16,46 +18,58 @@ def number_cells(data: Array, separator: int, codes: Array, spans: Array) -> tup
     start and stop into `spans`, whose length is a power of two; 0 is the empty cell. The count is
     -1 if `spans` is too short, and -2 if a quotation never closes in the returned row.
     """
-    slots, distinct = np.zeros(2 * len(spans), np.int32), 1
-    mask, row, column, width, at = len(slots) - 1, 0, 0, 1, 0
-    while at < len(data):
-        start, mixed = at, 0
-        while data[at] == _SPACE and separator != _SPACE:
-            at += 1
-        while data[at] == _QUOTE:
-            at += 1
-            while at < len(data) and data[at] != _QUOTE:
-                mixed = 31 * mixed + data[at]
-                at += 1
-            if at == len(data):
+    # A hash table of the numbers given so far. A slot that is taken passes on to the next.
+    slots = np.zeros(2 * len(spans), np.int32)
+    next_number = 1
+    mask = len(slots) - 1
+    row = 0
+    column = 0
+    width = 1
+    position = 0
+    while position < len(data):
+        start = position
+        hashed = 0
+        while data[position] == _SPACE and separator != _SPACE:
+            position += 1
+        while data[position] == _QUOTE:
+            position += 1
+            while position < len(data) and data[position] != _QUOTE:
+                hashed = 31 * hashed + data[position]
+                position += 1
+            if position == len(data):
                 return -2, row, width
-            at += 1
-        while data[at] != separator and data[at] != _LINE:
-            mixed = 31 * mixed + data[at]
-            at += 1
-        if at > start and row < codes.shape[0] and column < codes.shape[1]:
-            slot = (mixed * 0x2545F4914F6CDD1D >> 32) & mask
-            while slots[slot] and not _same(
-                data, start, at, spans[slots[slot], 0], spans[slots[slot], 1]
+            position += 1
+        while data[position] != separator and data[position] != _LINE:
+            hashed = 31 * hashed + data[position]
+            position += 1
+        if position > start and row < codes.shape[0] and column < codes.shape[1]:
+            slot = (hashed * 0x2545F4914F6CDD1D >> 32) & mask
+            while slots[slot] and not _same_bytes(
+                data, start, position, spans[slots[slot], 0], spans[slots[slot], 1]
             ):
                 slot = (slot + 1) & mask
             if not slots[slot]:
-                if distinct == len(spans):
+                if next_number == len(spans):
                     return -1, row, width
-                slots[slot], spans[distinct, 0], spans[distinct, 1] = distinct, start, at
-                distinct += 1
+                slots[slot] = next_number
+                spans[next_number, 0] = start
+                spans[next_number, 1] = position
+                next_number += 1
             codes[row, column] = slots[slot]
         column += 1
-        if data[at] == _LINE:
-            row, column, width = row + 1, 0, max(width, column)
-        at += 1
-    return distinct, row, width
+        if data[position] == _LINE:
+            width = max(width, column)
+            row += 1
+            column = 0
+        position += 1
+    return next_number, row, width
 
 
 @inner
-def _same(data: Array, start: int, stop: int, other: int, other_stop: int) -> bool:
+def _same_bytes(data: Array, start: int, stop: int, other: int, other_stop: int) -> bool:
     if stop - start != other_stop - other:
         return False
     while start < stop and data[start] == data[other]:
-        start, other = start + 1, other + 1
+        start = start + 1
+        other = other + 1
     return start == stop

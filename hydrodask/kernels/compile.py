@@ -1,4 +1,4 @@
-"""How every kernel is compiled, and who hears of it."""
+"""How every kernel is compiled, and how a job learns that one is being compiled."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -34,12 +34,12 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """A part that calls other parts. On its own it would compile all of them once more."""
+    """Mark a part of a kernel that calls other parts. Alone it would compile them all again."""
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 
 def inner(function: Function) -> Function:
-    """A part of a kernel. It cannot allocate or be called from Python, so it has no overhead."""
+    """Mark a part of a kernel. It has no overhead, but cannot allocate or be called from Python."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
 
 
@@ -54,6 +54,7 @@ def watching(watcher: Callable[[], None]) -> Iterator[None]:
 
 
 def tell_watchers(_: object = None) -> None:
+    """Call every watcher. The unused argument lets this handle an event from a worker."""
     for watcher in list(_watchers):
         watcher()
 
@@ -63,7 +64,9 @@ class _Listener(event.Listener):  # type: ignore[misc]
         if started.data["dispatcher"].py_func not in _kernels:
             return
         tell_watchers()
-        if get_worker := getattr(sys.modules.get("distributed"), "get_worker", None):
+        # Where `distributed` has not been imported there is no worker, and it is slow to import.
+        get_worker = getattr(sys.modules.get("distributed"), "get_worker", None)
+        if get_worker:
             with suppress(ValueError):  # This is no worker.
                 get_worker().log_event(COMPILING, "")
 

@@ -9,12 +9,12 @@ from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import kernel
 
 _REACH = 5.0
-"""In bandwidths. Beyond it the normal distribution function is 0 or 1, to within 3e-7."""
+"""Beyond so many bandwidths the normal distribution function is 0 or 1, to within 3e-7."""
 _KNOTS = 2049
 
 
 def smoothed_levels(values: Array, seasons: Array, sample: Array, bandwidth: Array) -> Array:
-    """The mean of Phi((value - sample) / bandwidth) over the sample, to within 1e-6.
+    """Return the mean of Phi((value - sample) / bandwidth) over the sample, to within 1e-6.
 
     `values` are on (site, time, member), and `bandwidth` on (site, season). `sample` is on
     (site, season, year), and rises, with its gaps last. A gap or an empty sample gives NaN.
@@ -45,13 +45,13 @@ def _levels(values: Array, seasons: Array, sample: Array, bandwidth: Array, tabl
                     continue
                 total = 0.0
                 for year in range(size):
-                    place = (value - years[year]) * knots_per_unit + last_knot / 2
-                    if place <= 0:
+                    position = (value - years[year]) * knots_per_unit + last_knot / 2
+                    if position <= 0:
                         break
-                    if place >= last_knot:
+                    if position >= last_knot:
                         total += 1
                     else:
-                        knot = np.uint32(place)
-                        total += table[knot] + (place - knot) * (table[knot + 1] - table[knot])
+                        knot = np.uint32(position)
+                        total += table[knot] + (position - knot) * (table[knot + 1] - table[knot])
                 levels[site, step, member] = total / size
     return levels

@@ -14,9 +14,12 @@ from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import inner, kernel
 
 SCORE_LIMIT = 3.09
-_ROWS, _TERMS = 512, 16
-_WIDEST = 1.2  # of 1 / sqrt(shape)
-_REACH = 3.9  # of w; every score beyond is clipped
+"""Scores are clipped here, at a probability of 1 in 1,000."""
+# The table has one polynomial of _TERMS terms for each of so many shapes.
+_SHAPES = 512
+_TERMS = 16
+_WIDEST = 1.2  # The largest 1 / sqrt(shape) in the table.
+_REACH = 3.9  # The largest w in the table. Every score beyond it is clipped.
 _BITS_OF_ROOT_HALF = np.float32(0.5**0.5).view(np.int32)
 _LOG_OF_TWO = np.float32(np.log(2))
 _LOG_SERIES = tuple(np.float32(2 / power) for power in (9, 7, 5, 3))
@@ -24,7 +27,10 @@ _LOG_SERIES = tuple(np.float32(2 / power) for power in (9, 7, 5, 3))
 
 @kernel
 def window_sums(values: Array, scale: int) -> Array:
-    """Sums of each `scale` steps. Each is added afresh, so that a dry window is exactly zero."""
+    """Return the (site, time) sums of the `scale` steps that end at each time.
+
+    Each is added afresh, and not from a running sum, so that a dry window is exactly zero.
+    """
     sites, steps = values.shape
     sums = np.empty((sites, steps))
     for site in range(sites):
@@ -40,9 +46,10 @@ def window_sums(values: Array, scale: int) -> Array:
 
 @kernel
 def sample_statistics(sums: Array, seasons: Array, season_count: int) -> Array:
-    """(site, season, 5): values present, values above zero, and of those the sums of x, x^2, ln x.
+    """Return the five statistics that a gamma fit needs, as (site, season, 5).
 
-    Steps whose season is negative are left out.
+    They are the number of values present, the number above zero, and the sums of x, x^2 and ln x
+    over those above zero. Steps whose season is negative are left out.
     """
     out = np.zeros((sums.shape[0], season_count, 5))
     product = np.empty(season_count)
@@ -50,7 +57,8 @@ def sample_statistics(sums: Array, seasons: Array, season_count: int) -> Array:
         stats = out[site]
         product[:] = 1.0
         for step in range(sums.shape[1]):
-            season, value = seasons[step], sums[site, step]
+            season = seasons[step]
+            value = sums[site, step]
             if season < 0 or np.isnan(value):
                 continue
             stats[season, 0] += 1
@@ -69,57 +77,70 @@ def sample_statistics(sums: Array, seasons: Array, season_count: int) -> Array:
 
 
 def fast_scores(sums: Array, seasons: Array, shape: Array, mean: Array) -> Array:
-    """Clipped normal scores of (site, time, member) values.
+    """Return the clipped normal scores of (site, time, member) sums under gamma distributions.
 
-    NaN is left for zeros, and for shapes too small for the polynomial.
+    `shape` and `mean` are (site, season). The result is NaN for a sum of zero, and for a shape too
+    small for the table, so that the caller can compute those exactly.
     """
     return _evaluate(sums, seasons, shape, 1 / mean, _polynomials())
 
 
 @cache
 def _polynomials() -> Array:
-    """(row, power): the score as a polynomial in w / _REACH, for even steps of 1 / sqrt(shape)."""
+    """Return the (shape, power) coefficients of the score as a polynomial in w / _REACH.
+
+    The rows are at even steps of 1 / sqrt(shape), from 0. Each is exact at Chebyshev's nodes.
+    """
     nodes = np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)
-    shape = np.linspace(0, _WIDEST, _ROWS)[1:, None] ** -2
+    shape = np.linspace(0, _WIDEST, _SHAPES)[1:, None] ** -2
+    # Lambert's W solves the definition of w for r, with one branch on each side of r = 1.
     branch = np.where(nodes < 0, 0, -1)
-    relative = -special.lambertw(-np.exp(-1 - (nodes * _REACH) ** 2 / (2 * shape)), branch).real
-    scores = special.ndtri(special.gammainc(shape, shape * relative))
+    r = -special.lambertw(-np.exp(-1 - (nodes * _REACH) ** 2 / (2 * shape)), branch).real
+    scores = special.ndtri(special.gammainc(shape, shape * r))
+    # In the first row the shape is infinite, and the score is w itself.
     scores = np.vstack([nodes * _REACH, scores])
-    return np.ascontiguousarray(np.linalg.solve(np.vander(nodes, increasing=True), scores.T).T)
+    coefficients = np.linalg.solve(np.vander(nodes, increasing=True), scores.T)
+    return np.ascontiguousarray(coefficients.T)
 
 
 @kernel
-def _evaluate(sums: Array, seasons: Array, shape: Array, inverse: Array, table: Array) -> Array:
+def _evaluate(
+    sums: Array, seasons: Array, shape: Array, inverse_mean: Array, table: Array
+) -> Array:
+    """Interpolate each season's polynomial between two rows of the table, and apply it."""
     sites, steps, members = sums.shape
     out = np.empty(sums.shape, np.float32)
     # Laid out so that neighbouring values run in SIMD lanes: members, or else a run of years.
     lanes = members if members > 1 else steps
     if members == 1 and (seasons[shape.shape[1] :] == seasons[: -shape.shape[1]]).all():
         lanes = min(steps, 8 * shape.shape[1])
-    terms, scales = np.empty((_TERMS + 1, lanes), np.float32), np.empty(lanes)
-    own, excess = np.empty((shape.shape[1], _TERMS + 1), np.float32), np.empty(lanes, np.float32)
+    terms = np.empty((_TERMS + 1, lanes), np.float32)
+    scales = np.empty(lanes)
+    season_terms = np.empty((shape.shape[1], _TERMS + 1), np.float32)
+    excess = np.empty(lanes, np.float32)
     for site in range(sites):
-        for season in range(len(own)):
-            height = (_ROWS - 1) / (_WIDEST * np.sqrt(shape[site, season]))
-            usable = height < _ROWS - 1
-            row = int(height) if usable else 0
-            share = height - row if usable else np.nan
+        for season in range(len(season_terms)):
+            position = (_SHAPES - 1) / (_WIDEST * np.sqrt(shape[site, season]))
+            usable = position < _SHAPES - 1
+            row = int(position) if usable else 0
+            share = position - row if usable else np.nan
             for power in range(_TERMS):
                 low = table[row, power]
-                own[season, power] = low + share * (table[row + 1, power] - low)
-            own[season, _TERMS] = 2 * shape[site, season] / _REACH**2
-        x, scores = sums[site].ravel(), out[site].ravel()
+                season_terms[season, power] = low + share * (table[row + 1, power] - low)
+            season_terms[season, _TERMS] = 2 * shape[site, season] / _REACH**2
+        x = sums[site].ravel()
+        scores = out[site].ravel()
         for start in range(0, steps * members, lanes):
             if members > 1:
                 season = seasons[start // lanes]
-                _fill(scales, inverse[site, season])
+                _fill(scales, inverse_mean[site, season])
                 for term in range(_TERMS + 1):
-                    _fill(terms[term], own[season, term])
+                    _fill(terms[term], season_terms[season, term])
             elif start == 0:
                 for lane in range(lanes):
-                    scales[lane] = inverse[site, seasons[lane]]
+                    scales[lane] = inverse_mean[site, seasons[lane]]
                     for term in range(_TERMS + 1):
-                        terms[term, lane] = own[seasons[lane], term]
+                        terms[term, lane] = season_terms[seasons[lane], term]
             _score(x[start : start + lanes], scales, terms, excess, scores[start:])
     return out
 
@@ -132,17 +153,21 @@ def _fill(lanes: Array, value: float) -> None:
 
 @inner
 def _score(x: Array, scales: Array, terms: Array, excess: Array, scores: Array) -> None:
-    """In three short loops, of which the compiler makes faster code than of one."""
-    one, limit = np.float32(1), np.float32(SCORE_LIMIT)
+    """Turn x into r, r into w, and w into the score. Three loops run faster than one."""
+    one = np.float32(1)
+    limit = np.float32(SCORE_LIMIT)
     for lane in range(len(x)):
         relative = x[lane] * scales[lane]
-        scores[lane], excess[lane] = relative, relative - 1
+        scores[lane] = relative
+        excess[lane] = relative - 1
     for lane in range(len(x)):
         square = above_logarithm(scores[lane], excess[lane]) * terms[_TERMS, lane]
         w = np.copysign(np.sqrt(square if square < one else one), excess[lane])
         scores[lane] = w if scores[lane] > np.float32(0) else np.float32(np.nan)
     for lane in range(len(x)):
-        w, even, odd = scores[lane], np.float32(0), np.float32(0)
+        w = scores[lane]
+        even = np.float32(0)
+        odd = np.float32(0)
         for power in range(_TERMS - 2, -1, -2):
             even = even * (w * w) + terms[power, lane]
             odd = odd * (w * w) + terms[power + 1, lane]
@@ -152,7 +177,7 @@ def _score(x: Array, scales: Array, terms: Array, excess: Array, scores: Array) 
 
 @inner
 def above_logarithm(r: np.float32, excess: np.float32) -> np.float32:
-    """r - 1 - ln r, in single precision and with no call, so that it runs in SIMD lanes.
+    """Return r - 1 - ln r, given `excess` = r - 1. It makes no call, so it runs in SIMD lanes.
 
     With r = m 2^k and m near 1, the series of ln m in t = (m - 1) / (m + 1) lets the leading
     terms cancel on paper, and not in rounded numbers.

@@ -61,7 +61,7 @@ def _spread(_: Any, number: Any) -> _Intrinsic:
 
 
 def _define(operators: tuple[Callable[..., Any], ...], instruction: str) -> None:
-    """As one instruction. An `overload` would compile a function for each pair of types."""
+    """Give lanes an operator as one LLVM instruction. An `overload` would compile a function."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
         pair = (

@@ -9,68 +9,79 @@ from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import inner, kernel
 from hydrodask.kernels.gamma import SCORE_LIMIT, above_logarithm
 
-_KNOTS, _LANES, _AT_ONCE = 2049, 192, 4
+_KNOTS = 2049
+_LANES = 192
+_AT_ONCE = 4
 _LARGEST = np.int32(2**31 - 1)
 # No shape is so large that a score beyond these is not clipped.
-_LEAST_EXCESS, _MOST_EXCESS = np.float32(-0.9999), np.float32(2000)
+_LEAST_EXCESS = np.float32(-0.9999)
+_MOST_EXCESS = np.float32(2000)
 _MOST_LOG_ODDS = float(special.logit(special.ndtr(SCORE_LIMIT)))
 
 
 def logistic_scores(
     sums: Array, seasons: Array, shape: Array, scale: Array, location: Array
 ) -> Array:
-    """Of (site, time, member) sums, under (site, season) parameters; within 1e-4.
+    """Return the normal scores of (site, time, member) sums x, to within 1e-4.
 
-    A sum beyond the distribution's bound gets the most extreme score on that side.
+    The parameters are (site, season). The logarithm of the odds of a smaller value is
+    -ln(1 - shape (x - location) / scale) / shape. A sum beyond the distribution's bound gets the
+    most extreme score on that side.
     """
     return _scores(sums, seasons, -shape / scale, location, -1 / shape, _table())
 
 
 @kernel
 def weighted_sums(sums: Array, seasons: Array, season_count: int) -> Array:
-    """(4, site, season): values present, and their sums weighted by 1, r and r (r - 1).
+    """Return the sums that L-moments need, as (4, site, season).
 
-    r is a value's rank from 0. Ranks are counted, for many samples at once in SIMD lanes, which is
-    faster than to sort so few values. Steps whose season is negative are left out.
+    They are the number of values x, and the sums of x, x r and x r (r - 1), where r is the rank
+    from 0. Ranks are counted, for many samples at once in SIMD lanes, which is faster than sorting
+    so few values. Steps whose season is negative are left out.
     """
-    sites, years, seen = len(sums), np.zeros(len(seasons), np.intp), np.zeros(season_count, np.intp)
+    sites = len(sums)
+    years = np.zeros(len(seasons), np.intp)
+    years_seen = np.zeros(season_count, np.intp)
     for step, season in enumerate(seasons):
         if season >= 0:
-            years[step] = seen[season]
-            seen[season] += 1
-    together = max(_LANES // season_count, 1)
-    rows, lanes = -(-seen.max() // _AT_ONCE) * _AT_ONCE, together * season_count
-    values, keys = np.empty((rows, lanes)), np.empty((rows, lanes), np.int32)
-    ranks, out = np.empty(lanes, np.int32), np.zeros((4, sites * season_count))
+            years[step] = years_seen[season]
+            years_seen[season] += 1
+    sites_at_once = max(_LANES // season_count, 1)
+    rows = -(-years_seen.max() // _AT_ONCE) * _AT_ONCE
+    lanes = sites_at_once * season_count
+    values = np.empty((rows, lanes))
+    keys = np.empty((rows, lanes), np.int32)
+    ranks = np.empty(lanes, np.int32)
+    out = np.zeros((4, sites * season_count))
     values.fill(np.nan)
-    places, flat = years * lanes + seasons, values.ravel()
-    spare = 1
-    while spare < rows:
-        spare *= 2
-    for first in range(0, sites, together):
-        last = min(first + together, sites)
+    positions = years * lanes + seasons
+    flat = values.ravel()
+    year_bits = 1
+    while year_bits < rows:
+        year_bits *= 2
+    for first in range(0, sites, sites_at_once):
+        last = min(first + sites_at_once, sites)
         for site in range(first, last):
-            own, offset = sums[site], (site - first) * season_count
+            site_sums = sums[site]
+            offset = (site - first) * season_count
             for step in range(len(seasons)):
                 if seasons[step] >= 0:
-                    flat[np.uint32(places[step] + offset)] = own[step]
+                    flat[np.uint32(positions[step] + offset)] = site_sums[step]
         for year in range(rows):
-            _keys(values[year], np.int32(-spare), np.int32(year), keys[year])
-        size, plain, once, twice = (
-            out[0, first * season_count : last * season_count],
-            out[1, first * season_count :],
-            out[2, first * season_count :],
-            out[3, first * season_count :],
-        )
-        for year in range(seen.max()):
+            _sort_keys(values[year], np.int32(-year_bits), np.int32(year), keys[year])
+        size = out[0, first * season_count : last * season_count]
+        plain = out[1, first * season_count :]
+        once = out[2, first * season_count :]
+        twice = out[3, first * season_count :]
+        for year in range(years_seen.max()):
             _count_lower(keys, keys[year], ranks)
             _add(values[year], ranks, size, plain, once, twice)
     return out.reshape(4, sites, season_count)
 
 
 @inner
-def _keys(values: Array, mask: np.int32, year: np.int32, keys: Array) -> None:
-    """Whole numbers that rise with the values. The year, in the last bits, settles ties."""
+def _sort_keys(values: Array, mask: np.int32, year: np.int32, keys: Array) -> None:
+    """Make whole numbers that rise with the values. The year, in the last bits, settles ties."""
     for lane in range(len(values)):
         bits = np.float32(values[lane]).view(np.int32)
         rising = np.int32(bits ^ ((bits >> 31) & _LARGEST))
@@ -78,13 +89,17 @@ def _keys(values: Array, mask: np.int32, year: np.int32, keys: Array) -> None:
 
 
 @inner
-def _count_lower(keys: Array, own: Array, ranks: Array) -> None:
+def _count_lower(keys: Array, year_keys: Array, ranks: Array) -> None:
+    """Rank one year in each lane, by counting the years with a lower key, four at a time."""
     for lane in range(len(ranks)):
         ranks[lane] = 0
     for first in range(0, len(keys), _AT_ONCE):
-        a, b, c, d = keys[first], keys[first + 1], keys[first + 2], keys[first + 3]
+        a = keys[first]
+        b = keys[first + 1]
+        c = keys[first + 2]
+        d = keys[first + 3]
         for lane in range(len(ranks)):
-            key = own[lane]
+            key = year_keys[lane]
             ranks[lane] += (a[lane] < key) + (b[lane] < key) + (c[lane] < key) + (d[lane] < key)
 
 
@@ -92,7 +107,8 @@ def _count_lower(keys: Array, own: Array, ranks: Array) -> None:
 def _add(values: Array, ranks: Array, size: Array, plain: Array, once: Array, twice: Array) -> None:
     for lane in range(len(size)):
         present = not np.isnan(values[lane])
-        value, rank = values[lane] if present else 0.0, np.float64(ranks[lane])
+        value = values[lane] if present else 0.0
+        rank = np.float64(ranks[lane])
         size[lane] += present
         plain[lane] += value
         once[lane] += value * rank
@@ -101,7 +117,7 @@ def _add(values: Array, ranks: Array, size: Array, plain: Array, once: Array, tw
 
 @cache
 def _table() -> Array:
-    """The normal score at even steps of the logarithm of the odds."""
+    """Return the normal score at even steps of the logarithm of the odds."""
     scores = special.ndtri(special.expit(np.linspace(-_MOST_LOG_ODDS, _MOST_LOG_ODDS, _KNOTS)))
     return np.array([-SCORE_LIMIT, *scores[1:-1], SCORE_LIMIT, SCORE_LIMIT], np.float32)
 
@@ -111,35 +127,42 @@ def _scores(
     sums: Array, seasons: Array, slope: Array, location: Array, power: Array, table: Array
 ) -> Array:
     sites, steps, members = sums.shape
-    out, factors = np.empty(sums.shape, np.float32), np.empty(steps * members, np.float32)
+    out = np.empty(sums.shape, np.float32)
+    factors = np.empty(steps * members, np.float32)
     for site in range(sites):
-        x, scores = sums[site].ravel(), out[site].ravel()
-        slopes, locations, powers = slope[site], location[site], power[site]
+        x = sums[site].ravel()
+        scores = out[site].ravel()
+        slopes = slope[site]
+        locations = location[site]
+        powers = power[site]
         for step in range(steps):
             season = np.uint32(seasons[step])
             if members == 1:
                 scores[step] = slopes[season] * (x[step] - locations[season])
                 factors[step] = powers[season]
                 continue
-            for at in range(step * members, (step + 1) * members):
-                scores[at] = slopes[season] * (x[at] - locations[season])
-                factors[at] = powers[season]
+            for index in range(step * members, (step + 1) * members):
+                scores[index] = slopes[season] * (x[index] - locations[season])
+                factors[index] = powers[season]
         _score(scores, factors, table)
     return out
 
 
 @inner
 def _score(excess: Array, powers: Array, table: Array) -> None:
-    """In place. The logarithm of the odds is the power times ln(1 + excess)."""
-    one, middle = np.float32(1), np.float32((_KNOTS - 1) / 2)
+    """Turn each excess into its score, in place. The log odds are power * ln(1 + excess)."""
+    one = np.float32(1)
+    middle = np.float32((_KNOTS - 1) / 2)
     for lane in range(len(excess)):
-        own = np.float32(_LEAST_EXCESS) if excess[lane] < _LEAST_EXCESS else excess[lane]
-        own = np.float32(_MOST_EXCESS) if own > _MOST_EXCESS else own
-        odds = powers[lane] * (own - above_logarithm(one + own, own))
-        place = odds * np.float32(middle / _MOST_LOG_ODDS)
-        excess[lane] = middle + (np.copysign(middle, place) if abs(place) > middle else place)
+        clipped = np.float32(_LEAST_EXCESS) if excess[lane] < _LEAST_EXCESS else excess[lane]
+        clipped = np.float32(_MOST_EXCESS) if clipped > _MOST_EXCESS else clipped
+        log_odds = powers[lane] * (clipped - above_logarithm(one + clipped, clipped))
+        position = log_odds * np.float32(middle / _MOST_LOG_ODDS)
+        excess[lane] = middle + (
+            np.copysign(middle, position) if abs(position) > middle else position
+        )
     for lane in range(len(excess)):
-        place = excess[lane]
-        knot = np.uint32(np.int32(place if place > np.float32(0) else np.float32(0)))
+        position = excess[lane]
+        knot = np.uint32(np.int32(position if position > np.float32(0) else np.float32(0)))
         low = table[knot]
-        excess[lane] = low + (place - np.float32(knot)) * (table[np.uint32(knot + 1)] - low)
+        excess[lane] = low + (position - np.float32(knot)) * (table[np.uint32(knot + 1)] - low)

@@ -10,12 +10,16 @@ from hydrodask.kernels.compile import kernel
 def periodic_filter(
     shocks: Array, slopes: Array, spreads: Array, fades: Array, seasons: Array, start: Array
 ) -> Array:
-    """Paths from (site, time, member) shocks and a (site, lag) state, newest first.
+    """Run an autoregression whose coefficients change with the season.
 
-    `slopes` are (site, season, lag) and `spreads` (site, season). At each step, an older part of
-    the state keeps the share `fades` (site,) of itself, and takes the rest from the next newer.
+        value = spread * shock + sum(slope[lag] * state[lag])
+
+    `shocks` are (site, time, member), `slopes` (site, season, lag) and `spreads` (site, season).
+    `start` is the first (site, lag) state, newest first. At each step, an older part of the state
+    keeps the share `fades` (site,) of itself, and takes the rest from the next newer part.
     """
-    out, lags = np.empty(shocks.shape), slopes.shape[2]
+    out = np.empty(shocks.shape)
+    lags = slopes.shape[2]
     state = np.empty((shocks.shape[2], lags))
     for site in range(shocks.shape[0]):
         kept = fades[site]
@@ -27,10 +31,10 @@ def periodic_filter(
             for member in range(shocks.shape[2]):
                 value = spreads[site, season] * shocks[site, step, member]
                 for lag in range(lags - 1, -1, -1):
-                    own = state[member, lag]
-                    value += slopes[site, season, lag] * own
+                    past = state[member, lag]
+                    value += slopes[site, season, lag] * past
                     state[member, lag] = (
-                        kept * own + (1 - kept) * state[member, lag - 1] if lag else value
+                        kept * past + (1 - kept) * state[member, lag - 1] if lag else value
                     )
                 out[site, step, member] = value
     return out
@@ -38,7 +42,10 @@ def periodic_filter(
 
 @kernel
 def standardised_by_season(values: Array, cycle: int, trained: int) -> Array:
-    """(site, time) anomalies of unit spread, by the first `trained` steps. No spread gives 0."""
+    """Return (site, time) values as (value - mean) / standard deviation of their season.
+
+    Both come from the first `trained` steps alone. A season that never varies gives 0.
+    """
     out = np.empty(values.shape)
     for site in range(len(values)):
         for season in range(cycle):
@@ -60,16 +67,19 @@ def standardised_by_season(values: Array, cycle: int, trained: int) -> Array:
 
 @kernel
 def from_running_mean(values: Array, cycle: int) -> Array:
-    """(site, time) values less the mean of their season up to and including them."""
-    out, total, seen = np.empty(values.shape), np.empty(cycle), np.empty(cycle)
+    """Return (site, time) values less the mean of their season up to and including that year."""
+    out = np.empty(values.shape)
+    total = np.empty(cycle)
+    count = np.empty(cycle)
     for site in range(len(values)):
         for season in range(cycle):
-            total[season] = seen[season] = 0
+            total[season] = count[season] = 0
         for first in range(0, values.shape[1], cycle):
-            year, anomalies = values[site, first : first + cycle], out[site, first:]
+            year = values[site, first : first + cycle]
+            anomalies = out[site, first:]
             for season in range(len(year)):
                 present = not np.isnan(year[season])
                 total[season] += year[season] if present else 0.0
-                seen[season] += present
-                anomalies[season] = year[season] - total[season] / seen[season]
+                count[season] += present
+                anomalies[season] = year[season] - total[season] / count[season]
     return out

@@ -17,7 +17,10 @@ def averaged_ridge(
     emphasis: Array,
     strengths: Array,
 ) -> tuple[Array, Array]:
-    """Coefficients (site, predictor, lead), and the residuals of each year when it is left out.
+    """Return (site, predictor, lead) coefficients, and each year's residuals when it is left out.
+
+    For each strength s, the coefficients are (X X' + s I)^-1 X y. The strengths are then averaged
+    with weights in proportion to RSS^(-n / 2), where RSS is the sum of the n squared residuals.
 
     `predictors` are (site, predictor, row, year) and `targets` (site, lead, row, year), NaN where
     unknown; `weights` are by row. Rows of one year overlap in their targets, so they are left out
@@ -26,78 +29,99 @@ def averaged_ridge(
     cases that are `usable` count. The work is done in the precision of the targets.
     """
     sites, size, rows, years = predictors.shape
-    leads, length, fits, kind = targets.shape[1], rows * years, len(strengths) + 1, targets.dtype
-    coefficients, residuals = np.zeros((sites, size, leads)), np.zeros((sites, leads, length), kind)
-    x, solved = np.empty((size, length), kind), np.empty((size, length), kind)
-    gram, factor = np.empty((size, size), kind), np.empty((size, size), kind)
-    root, scale = np.empty(length, kind), np.empty(size, kind)
-    errors, solutions = np.empty((fits, leads, length), kind), np.zeros((fits, leads, size), kind)
-    leverage, evidence = np.empty((rows, rows, years), kind), np.empty(fits)
+    leads = targets.shape[1]
+    length = rows * years
+    fits = len(strengths) + 1
+    dtype = targets.dtype
+    coefficients = np.zeros((sites, size, leads))
+    residuals = np.zeros((sites, leads, length), dtype)
+    x = np.empty((size, length), dtype)
+    solved = np.empty((size, length), dtype)
+    gram = np.empty((size, size), dtype)
+    factor = np.empty((size, size), dtype)
+    root_weights = np.empty(length, dtype)
+    scale = np.empty(size, dtype)
+    errors = np.empty((fits, leads, length), dtype)
+    solutions = np.zeros((fits, leads, size), dtype)
+    leverage = np.empty((rows, rows, years), dtype)
+    evidence = np.empty(fits)
     for site in range(sites):
-        target, y = targets[site].reshape(leads, length), errors[0]
-        _roots(usable[site], weights, root)
-        _weigh(predictors[site].reshape(size, length), target, root, emphasis, x, y, scale)
-        _products(x, x, gram)
+        target = targets[site].reshape(leads, length)
+        y = errors[0]
+        _root_weights(usable[site], weights, root_weights)
+        _weigh(predictors[site].reshape(size, length), target, root_weights, emphasis, x, y, scale)
+        _dot_products(x, x, gram)
         for fit in range(1, fits):
             _solve_ridge(gram, strengths[fit - 1], x, factor, solved)
-            _products(y, solved, solutions[fit])
+            _dot_products(y, solved, solutions[fit])
             for lead in range(leads):
                 error = errors[fit, lead]
                 _copy(error, y[lead])
                 for column in range(size):
-                    _add(error, -solutions[fit, lead, column], x[column])
+                    _add_multiple(error, -solutions[fit, lead, column], x[column])
             _leave_years_out(x, solved, leverage, errors[fit])
         for lead in range(leads):
-            _shares(errors, lead, target[lead], root, evidence)
+            _strength_shares(errors, lead, target[lead], root_weights, evidence)
             for fit in range(fits):
-                _add(residuals[site, lead], evidence[fit], errors[fit, lead])
+                _add_multiple(residuals[site, lead], evidence[fit], errors[fit, lead])
                 for column in range(size):
                     share = evidence[fit] * scale[column]
                     coefficients[site, column, lead] += share * solutions[fit, lead, column]
-            _unweigh(residuals[site, lead], target[lead], root)
+            _unweigh(residuals[site, lead], target[lead], root_weights)
     return coefficients, residuals.reshape(sites, leads, rows, years)
 
 
 @inner
-def _roots(usable: Array, weights: Array, root: Array) -> None:
+def _root_weights(usable: Array, weights: Array, root_weights: Array) -> None:
+    """Fill in the square root of each case's weight, or 0 if the case is not usable."""
     years = usable.shape[1]
     for row in range(len(weights)):
         weight = np.sqrt(weights[row])
         for year in range(years):
-            root[row * years + year] = weight * usable[row, year]
+            root_weights[row * years + year] = weight * usable[row, year]
 
 
 @inner
 def _weigh(
-    predictors: Array, target: Array, root: Array, emphasis: Array, x: Array, y: Array, scale: Array
+    predictors: Array,
+    target: Array,
+    root_weights: Array,
+    emphasis: Array,
+    x: Array,
+    y: Array,
+    scale: Array,
 ) -> None:
+    """Fill in the weighted predictors `x`, their `scale`, and the weighted targets `y`."""
     for lead in range(len(target)):
-        given, weighed = target[lead], y[lead]
-        for at in range(len(root)):
-            value = given[at] * root[at]
-            weighed[at] = y.dtype.type(0) if np.isnan(value) else value
-    total = _product(root, root)
+        raw = target[lead]
+        weighted = y[lead]
+        for case in range(len(root_weights)):
+            value = raw[case] * root_weights[case]
+            weighted[case] = y.dtype.type(0) if np.isnan(value) else value
+    total = _dot(root_weights, root_weights)
     for column in range(len(x)):
-        given, weighed = predictors[column], x[column]
-        for at in range(len(root)):
-            weighed[at] = given[at] * root[at]
-        squares = _product(weighed, weighed)
+        raw = predictors[column]
+        weighted = x[column]
+        for case in range(len(root_weights)):
+            weighted[case] = raw[case] * root_weights[case]
+        squares = _dot(weighted, weighted)
         scale[column] = emphasis[column] * np.sqrt(total / squares) if squares > 1e-12 else 0.0
         factor = scale[column]
-        for at in range(len(root)):
-            weighed[at] *= factor
+        for case in range(len(root_weights)):
+            weighted[case] *= factor
 
 
 @inner
-def _unweigh(residual: Array, target: Array, root: Array) -> None:
-    for at in range(len(root)):
-        value = residual[at] / root[at]
-        residual[at] = target[at] if np.isnan(target[at]) else value
+def _unweigh(residual: Array, target: Array, root_weights: Array) -> None:
+    """Take the weights out of the residuals again, and put back the gaps of the target."""
+    for case in range(len(root_weights)):
+        value = residual[case] / root_weights[case]
+        residual[case] = target[case] if np.isnan(target[case]) else value
 
 
 @inner
 def _solve_ridge(gram: Array, strength: float, x: Array, factor: Array, solved: Array) -> None:
-    """solved = (gram + strength I)^-1 x, by Gauss-Jordan; the matrix is positive definite."""
+    """Set solved = (gram + strength I)^-1 x. Gauss-Jordan needs no pivoting on such a matrix."""
     size = len(gram)
     for row in range(size):
         _copy(factor[row], gram[row])
@@ -107,24 +131,29 @@ def _solve_ridge(gram: Array, strength: float, x: Array, factor: Array, solved: 
         for row in range(size):
             multiple = -factor[row, pivot] / factor[pivot, pivot]
             if row != pivot:
-                _add(factor[row], multiple, factor[pivot])
-                _add(solved[row], multiple, solved[pivot])
+                _add_multiple(factor[row], multiple, factor[pivot])
+                _add_multiple(solved[row], multiple, solved[pivot])
     for row in range(size):
-        part, inverse = solved[row], factor.dtype.type(1 / factor[row, row])
-        for at in range(len(part)):
-            part[at] *= inverse
+        part = solved[row]
+        inverse = factor.dtype.type(1 / factor[row, row])
+        for case in range(len(part)):
+            part[case] *= inverse
 
 
 @inner
 def _leave_years_out(x: Array, solved: Array, leverage: Array, errors: Array) -> None:
-    """Multiply each year's errors by the inverse of I - H for its rows, all years at once."""
+    """Turn the errors of the fit into those that each year would have had if left out.
+
+    They are (I - H)^-1 times the year's errors, where H is the hat matrix of that year's rows.
+    """
     rows, _, years = leverage.shape
     for a in range(rows):
         for b in range(rows):
             for year in range(years):
                 leverage[a, b, year] = a == b
             for column in range(len(x)):
-                left, right = x[column, a * years :], solved[column, b * years :]
+                left = x[column, a * years :]
+                right = solved[column, b * years :]
                 for year in range(years):
                     leverage[a, b, year] -= left[year] * right[year]
     for pivot in range(rows):
@@ -146,9 +175,11 @@ def _leave_years_out(x: Array, solved: Array, leverage: Array, errors: Array) ->
 
 
 @inner
-def _shares(errors: Array, lead: int, target: Array, root: Array, shares: Array) -> None:
-    """Each strength's likelihood, from its errors on years left out; they sum to 1."""
-    size = _known_squares(root, target)
+def _strength_shares(
+    errors: Array, lead: int, target: Array, root_weights: Array, shares: Array
+) -> None:
+    """Fill in each strength's weight in the average, from its errors on the years left out."""
+    size = _known_squares(root_weights, target)
     for fit in range(len(shares)):
         shares[fit] = -0.5 * size * np.log(1e-9 + _known_squares(errors[fit, lead], target))
     evidence_to_shares(shares)
@@ -157,7 +188,8 @@ def _shares(errors: Array, lead: int, target: Array, root: Array, shares: Array)
 @inner
 def evidence_to_shares(shares: Array) -> None:
     """Turn log evidence, in place, into shares that sum to 1."""
-    best, total = -np.inf, 0.0
+    best = -np.inf
+    total = 0.0
     for fit in range(len(shares)):
         best = max(best, shares[fit])
     for fit in range(len(shares)):
@@ -168,43 +200,44 @@ def evidence_to_shares(shares: Array) -> None:
 
 
 @inner
-def _products(left: Array, right: Array, out: Array) -> None:
+def _dot_products(left: Array, right: Array, out: Array) -> None:
     for a in range(len(left)):
         for b in range(len(right)):
-            out[a, b] = _product(left[a], right[b])
+            out[a, b] = _dot(left[a], right[b])
 
 
 @inner
-def _product(left: Array, right: Array) -> Any:
+def _dot(left: Array, right: Array) -> Any:
     total = left.dtype.type(0)
-    for at in range(len(left)):
-        total += left[at] * right[at]
+    for case in range(len(left)):
+        total += left[case] * right[case]
     return total
 
 
 @inner
 def _known_squares(values: Array, target: Array) -> Any:
+    """Return the sum of squares over the cases whose target is known."""
     total = zero = values.dtype.type(0)
-    for at in range(len(values)):
-        square = values[at] * values[at]
-        total += zero if np.isnan(target[at]) else square
+    for case in range(len(values)):
+        square = values[case] * values[case]
+        total += zero if np.isnan(target[case]) else square
     return total
 
 
 @inner
 def _copy(target: Array, source: Array) -> None:
-    for at in range(len(source)):
-        target[at] = source[at]
+    for case in range(len(source)):
+        target[case] = source[case]
 
 
 @inner
-def _add(target: Array, multiple: float, source: Array) -> None:
+def _add_multiple(target: Array, multiple: float, source: Array) -> None:
     factor = target.dtype.type(multiple)
-    for at in range(len(source)):
-        target[at] += factor * source[at]
+    for case in range(len(source)):
+        target[case] += factor * source[case]
 
 
 @inner
 def _subtract(target: Array, multiples: Array, source: Array) -> None:
-    for at in range(len(multiples)):
-        target[at] -= multiples[at] * source[at]
+    for case in range(len(multiples)):
+        target[case] -= multiples[case] * source[case]

@@ -18,7 +18,7 @@ def averaged_fits(
     prior: Array,
     own_share: float,
 ) -> tuple[Array, Array, Array, Array, Array]:
-    """Candidate regressions, averaged by how well each predicts a year that is left out.
+    """Average candidate regressions by how well each predicts a year that is left out.
 
     `weighted` (lead, predictor, row, year) holds the predictors times the `weights` of their cases.
     A term is one predictor (`columns`) in one of the `candidates`. `left_out` (lead, term, row,
@@ -30,25 +30,35 @@ def averaged_fits(
     `own_share` of that evidence plus the `prior`; and the weight of the cases that are known.
     """
     sites, leads, rows, years = targets.shape
-    size, fits, length = weighted.shape[1], prior.shape[2], rows * years
+    size = weighted.shape[1]
+    fits = prior.shape[2]
+    length = rows * years
     predicted = np.zeros((sites, leads, length), np.float32)
-    products, counts = np.empty((sites, leads, size)), np.empty((sites, leads))
-    evidence, shares = np.empty((sites, leads, fits)), np.empty((sites, leads, fits))
-    y, counted = np.empty(length, np.float32), np.empty(length, np.float32)
-    others, fitted = np.empty((size, length), np.float32), np.empty((fits, length), np.float32)
-    each_weight, flat = weights.reshape(leads, length), targets.reshape(sites, leads, length)
-    x, solved = weighted.reshape(leads, size, length), left_out.reshape(leads, -1, length)
+    products = np.empty((sites, leads, size))
+    counts = np.empty((sites, leads))
+    evidence = np.empty((sites, leads, fits))
+    shares = np.empty((sites, leads, fits))
+    y = np.empty(length, np.float32)
+    case_weights = np.empty(length, np.float32)
+    other_years = np.empty((size, length), np.float32)
+    fitted = np.empty((fits, length), np.float32)
+    flat_weights = weights.reshape(leads, length)
+    flat_targets = targets.reshape(sites, leads, length)
+    x = weighted.reshape(leads, size, length)
+    solved = left_out.reshape(leads, -1, length)
     for lead in range(leads):
         for site in range(sites):
-            count = _without_gaps(flat[site, lead], each_weight[lead], y, counted)
+            count = _without_gaps(flat_targets[site, lead], flat_weights[lead], y, case_weights)
             counts[site, lead] = count
             for column in range(size):
-                products[site, lead, column] = _other_years(
-                    x[lead, column], y, years, others[column]
+                products[site, lead, column] = _sums_without_year(
+                    x[lead, column], y, years, other_years[column]
                 )
-            _predict(solved[lead], others, columns, candidates, fitted)
+            _predict(solved[lead], other_years, columns, candidates, fitted)
             for fit in range(fits):
-                evidence[site, lead, fit] = -0.5 * count * np.log(_squares(y, fitted[fit], counted))
+                evidence[site, lead, fit] = (
+                    -0.5 * count * np.log(_squares(y, fitted[fit], case_weights))
+                )
                 shares[site, lead, fit] = (
                     own_share * evidence[site, lead, fit] + prior[site, lead, fit]
                 )
@@ -58,9 +68,10 @@ def averaged_fits(
 
 @kernel
 def pushes(inverses: Array, today: Array, products: Array, shares: Array) -> Array:
-    """(site, lead, predictor): the averaged coefficients times today's predictors.
+    """Return the averaged coefficients times today's predictors, as (site, lead, predictor).
 
-    `inverses` (lead, candidate, predictor, predictor) are of the matrices of all years.
+    `inverses` (lead, candidate, predictor, predictor) are the inverses of each candidate's matrix
+    with no year left out.
     """
     out = np.zeros(products.shape)
     sites, leads, size = products.shape
@@ -76,23 +87,26 @@ def pushes(inverses: Array, today: Array, products: Array, shares: Array) -> Arr
 
 
 @inner
-def _without_gaps(target: Array, weights: Array, y: Array, counted: Array) -> float:
+def _without_gaps(target: Array, weights: Array, y: Array, case_weights: Array) -> float:
+    """Copy the target and its weights with zeros in the gaps, and return the total weight."""
     count = zero = np.float32(0)
-    for at in range(len(y)):
-        value, weight = target[at], weights[at]
+    for case in range(len(y)):
+        value = target[case]
+        weight = weights[case]
         gap = np.isnan(value) | (weight == zero)
-        y[at], counted[at] = zero if gap else value, zero if gap else weight
+        y[case] = zero if gap else value
+        case_weights[case] = zero if gap else weight
         count += zero if gap else weight
     return float(count)
 
 
 @inner
-def _other_years(x: Array, y: Array, years: int, out: Array) -> float:
-    """The sum of x y; and in `out`, for each case, that sum without the case's year."""
+def _sums_without_year(x: Array, y: Array, years: int, out: Array) -> float:
+    """Return the sum of x y. Fill `out` with that sum, less each case's own year."""
     total = np.float32(0)
-    for at in range(len(y)):
-        out[at] = x[at] * y[at]
-        total += out[at]
+    for case in range(len(y)):
+        out[case] = x[case] * y[case]
+        total += out[case]
     first = out[:years]
     for start in range(years, len(y), years):
         row = out[start:]
@@ -108,22 +122,28 @@ def _other_years(x: Array, y: Array, years: int, out: Array) -> float:
 
 
 @inner
-def _predict(solved: Array, others: Array, columns: Array, candidates: Array, out: Array) -> None:
+def _predict(
+    solved: Array, other_years: Array, columns: Array, candidates: Array, out: Array
+) -> None:
+    """Fill `out` with each candidate's prediction of each case, from the other years."""
     for fit in range(len(out)):
-        for at in range(out.shape[1]):
-            out[fit, at] = 0
+        for case in range(out.shape[1]):
+            out[fit, case] = 0
     for term in range(len(columns)):
-        into, left, right = out[candidates[term]], solved[term], others[columns[term]]
-        for at in range(len(into)):
-            into[at] += left[at] * right[at]
+        into = out[candidates[term]]
+        left = solved[term]
+        right = other_years[columns[term]]
+        for case in range(len(into)):
+            into[case] += left[case] * right[case]
 
 
 @inner
-def _squares(y: Array, fitted: Array, counted: Array) -> float:
+def _squares(y: Array, fitted: Array, case_weights: Array) -> float:
+    """Return the weighted sum of squared errors. It is never 0, so it has a logarithm."""
     total = np.float32(1e-9)
-    for at in range(len(y)):
-        error = y[at] - fitted[at]
-        total += counted[at] * error * error
+    for case in range(len(y)):
+        error = y[case] - fitted[case]
+        total += case_weights[case] * error * error
     return float(total)
 
 
@@ -132,6 +152,7 @@ def _average(shares: Array, fitted: Array, out: Array) -> None:
     """Turn log evidence into shares that sum to 1, and add up the fits by them."""
     evidence_to_shares(shares)
     for fit in range(len(shares)):
-        share, row = np.float32(shares[fit]), fitted[fit]
-        for at in range(len(out)):
-            out[at] += share * row[at]
+        share = np.float32(shares[fit])
+        row = fitted[fit]
+        for case in range(len(out)):
+            out[case] += share * row[case]

@@ -24,38 +24,51 @@ def triple_forecasts(
     `moments` are (year, column, column) centred products over each year's window, with the target
     as the last column; `offsets` are each column's newest value less its mean.
     """
-    target, start = moments.shape[1] - 1, (second + 1) * lags
+    target = moments.shape[1] - 1
+    start = (second + 1) * lags
     for year in range(len(moments)):
-        table, own = moments[year], np.diag(moments[year])[start:target].copy()
-        with_target, new = table[target, start:target], offsets[year, start:target]
+        table = moments[year]
+        variances = np.diag(moments[year])[start:target].copy()
+        with_target = table[target, start:target]
+        new = offsets[year, start:target]
         for pair in range(lags * lags):
-            a, b = first * lags + pair // lags, second * lags + pair % lags
-            size = table[a, a] * table[b, b] - table[a, b] ** 2
-            scale = 1 / size if size > _SINGULAR * table[a, a] * table[b, b] else np.nan
-            aa, ab, bb = table[b, b] * scale, -table[a, b] * scale, table[a, a] * scale
-            ya, yb = (
-                aa * table[a, target] + ab * table[b, target],
-                ab * table[a, target] + bb * table[b, target],
+            a = first * lags + pair // lags
+            b = second * lags + pair % lags
+            # aa, ab and bb are the inverse of the two columns' matrix, and ya and yb their slopes.
+            determinant = table[a, a] * table[b, b] - table[a, b] ** 2
+            scale = (
+                1 / determinant if determinant > _SINGULAR * table[a, a] * table[b, b] else np.nan
             )
-            na, nb = (
-                aa * offsets[year, a] + ab * offsets[year, b],
-                ab * offsets[year, a] + bb * offsets[year, b],
-            )
+            aa = table[b, b] * scale
+            ab = -table[a, b] * scale
+            bb = table[a, a] * scale
+            ya = aa * table[a, target] + ab * table[b, target]
+            yb = ab * table[a, target] + bb * table[b, target]
+            na = aa * offsets[year, a] + ab * offsets[year, b]
+            nb = ab * offsets[year, a] + bb * offsets[year, b]
             base = means[year] + ya * offsets[year, a] + yb * offsets[year, b]
-            with_a, with_b, row = table[a, start:target], table[b, start:target], out[year, pair]
-            for c in range(len(own)):
-                p, q = with_a[c], with_b[c]
-                left = own[c] - p * (aa * p + 2 * ab * q) - bb * q * q
+            with_a = table[a, start:target]
+            with_b = table[b, start:target]
+            row = out[year, pair]
+            for c in range(len(variances)):
+                p = with_a[c]
+                q = with_b[c]
+                unexplained = variances[c] - p * (aa * p + 2 * ab * q) - bb * q * q
                 value = (
-                    base + (with_target[c] - ya * p - yb * q) * (new[c] - na * p - nb * q) / left
+                    base
+                    + (with_target[c] - ya * p - yb * q) * (new[c] - na * p - nb * q) / unexplained
                 )
-                row[c] = value if left > _SINGULAR * own[c] else np.nan
+                row[c] = value if unexplained > _SINGULAR * variances[c] else np.nan
 
 
 @kernel
 def first_stage(moments: Array, offsets: Array, means: Array, observed: Array, lags: int) -> Array:
-    """(year, criterion, triple): the forecast of the lags that did best in the last five years."""
-    gauges, years = (moments.shape[1] - 1) // lags, len(moments)
+    """Return each triple's forecast with the lags that did best in the five years before.
+
+    The result is (year, criterion, triple), since each of the twelve criteria has its own best.
+    """
+    gauges = (moments.shape[1] - 1) // lags
+    years = len(moments)
     chosen = np.full(
         (years - JUDGED_YEARS, CRITERIA, gauges * (gauges - 1) * (gauges - 2) // 6), np.nan
     )
@@ -64,74 +77,92 @@ def first_stage(moments: Array, offsets: Array, means: Array, observed: Array, l
         later = gauges - second - 1
         forecasts = np.empty((years, lags * lags, later * lags))
         flat = forecasts.reshape(years, -1)
-        errors, scores = np.empty(flat.shape), np.empty((CRITERIA, flat.shape[1]))
-        best, value = np.empty(later * lags), np.empty(later * lags)
+        errors = np.empty(flat.shape)
+        scores = np.empty((CRITERIA, flat.shape[1]))
+        best = np.empty(later * lags)
+        value = np.empty(later * lags)
         for first in range(second):
             triple_forecasts(moments, offsets, means, first, second, lags, forecasts)
             for year in range(years):
-                seen, row, made = observed[year], errors[year], flat[year]
-                for at in range(len(row)):
-                    error = abs(made[at] - seen)
-                    # A year that was not recorded tells the choices apart in no way.
-                    row[at] = 1.0 if seen != seen else error if error == error else _UNKNOWN
+                outcome = observed[year]
+                row = errors[year]
+                year_forecasts = flat[year]
+                for index in range(len(row)):
+                    error = abs(year_forecasts[index] - outcome)
+                    if np.isnan(error):
+                        error = _UNKNOWN
+                    # A year that was not recorded gives every choice the same error.
+                    row[index] = 1.0 if np.isnan(outcome) else error
             for year in range(JUDGED_YEARS, years):
-                _score(errors, year, flat[year], scores)
+                _criteria(errors, year, flat[year], scores)
                 for criterion in range(CRITERIA):
                     _least(scores[criterion], flat[year], best, value)
                     for third in range(later):
-                        place = third * lags
-                        for other in range(place + 1, place + lags):
-                            place = other if best[other] < best[place] else place
-                        chosen[year - JUDGED_YEARS, criterion, triple + third] = value[place]
+                        best_column = third * lags
+                        for other in range(best_column + 1, best_column + lags):
+                            best_column = other if best[other] < best[best_column] else best_column
+                        chosen[year - JUDGED_YEARS, criterion, triple + third] = value[best_column]
             triple += later
     return chosen
 
 
 @inner
-def _score(errors: Array, year: int, forecasts: Array, scores: Array) -> None:
-    e1, e2, e3, e4, e5 = (
-        errors[year - 1],
-        errors[year - 2],
-        errors[year - 3],
-        errors[year - 4],
-        errors[year - 5],
-    )
+def _criteria(errors: Array, year: int, forecasts: Array, scores: Array) -> None:
+    """Fill in the twelve criteria from the last five years' absolute errors. Less is better.
+
+    Rows 0 to 4 are the sums of the last 1 to 5 errors. Row 5 is their maximum, row 6 their range
+    and row 7 their slope. Rows 8 to 11 are how far from 1 is the ratio of the mean of the 1 to 4
+    errors before the last to the last.
+    """
+    e1 = errors[year - 1]
+    e2 = errors[year - 2]
+    e3 = errors[year - 3]
+    e4 = errors[year - 4]
+    e5 = errors[year - 5]
     for back in range(JUDGED_YEARS):
-        total, error, before = scores[back], errors[year - 1 - back], scores[max(back - 1, 0)]
+        total = scores[back]
+        error = errors[year - 1 - back]
+        before = scores[max(back - 1, 0)]
         if back == 0:
-            for at in range(len(total)):
-                total[at] = error[at] if np.isfinite(forecasts[at]) else np.nan
+            for index in range(len(total)):
+                total[index] = error[index] if np.isfinite(forecasts[index]) else np.nan
         else:
-            for at in range(len(total)):
-                total[at] = before[at] + error[at]
-    most, spread, slope, whole = scores[5], scores[6], scores[7], scores[4]
-    for at in range(len(most)):
-        worst = max(e1[at], e2[at], e3[at], e4[at], e5[at])
-        most[at] = worst if np.isfinite(whole[at]) else np.nan
-    for at in range(len(most)):
-        spread[at] = most[at] - min(e1[at], e2[at], e3[at], e4[at], e5[at])
-    for at in range(len(most)):
-        tilt = abs(2 * (e1[at] - e5[at]) + e2[at] - e4[at])
-        slope[at] = tilt if np.isfinite(whole[at]) else np.nan
+            for index in range(len(total)):
+                total[index] = before[index] + error[index]
+    most = scores[5]
+    spread = scores[6]
+    slope = scores[7]
+    whole = scores[4]
+    for index in range(len(most)):
+        worst = max(e1[index], e2[index], e3[index], e4[index], e5[index])
+        most[index] = worst if np.isfinite(whole[index]) else np.nan
+    for index in range(len(most)):
+        spread[index] = most[index] - min(e1[index], e2[index], e3[index], e4[index], e5[index])
+    for index in range(len(most)):
+        tilt = abs(2 * (e1[index] - e5[index]) + e2[index] - e4[index])
+        slope[index] = tilt if np.isfinite(whole[index]) else np.nan
     for back in range(1, JUDGED_YEARS):
-        nearness, total = scores[7 + back], scores[back]
-        for at in range(len(most)):
-            apart = abs((total[at] - e1[at]) / (back * e1[at] + 1e-12) - 1)
-            nearness[at] = apart if np.isfinite(whole[at]) else np.nan
+        nearness = scores[7 + back]
+        total = scores[back]
+        for index in range(len(most)):
+            apart = abs((total[index] - e1[index]) / (back * e1[index] + 1e-12) - 1)
+            nearness[index] = apart if np.isfinite(whole[index]) else np.nan
 
 
 @inner
 def _least(scores: Array, forecasts: Array, best: Array, value: Array) -> None:
-    """For each later column, the least score over the first two gauges' lags, and its forecast."""
+    """For each later column, find the first two gauges' lags with the least score."""
     width = len(best)
     for column in range(width):
-        best[column], value[column] = np.inf, np.nan
+        best[column] = np.inf
+        value[column] = np.nan
     for pair in range(len(scores) // width):
-        own, made = (
-            scores[pair * width : (pair + 1) * width],
-            forecasts[pair * width : (pair + 1) * width],
-        )
+        pair_scores = scores[pair * width : (pair + 1) * width]
+        year_forecasts = forecasts[pair * width : (pair + 1) * width]
         for column in range(width):
-            score, least, forecast, kept = own[column], best[column], made[column], value[column]
+            score = pair_scores[column]
+            least = best[column]
+            forecast = year_forecasts[column]
+            kept = value[column]
             value[column] = forecast if score < least else kept
             best[column] = score if score < least else least

@@ -12,6 +12,7 @@ from hydrodask.kernels.compile import Function, kernel
 
 
 def _checked_vectors() -> ModuleType:
+    """Return the module `lanes`, once a small kernel has given the right sum with it."""
     from hydrodask.kernels import lanes
 
     def trial(table: Array) -> None:
@@ -38,10 +39,12 @@ def _chosen() -> ModuleType:
 
 _LANES = _chosen()
 WIDTH: int = _LANES.WIDTH
-load, store, spread = _LANES.load, _LANES.store, _LANES.spread
+load = _LANES.load
+store = _LANES.store
+spread = _LANES.spread
 
 
 def lane_kernel(function: Function) -> Function:
-    """A kernel cached apart for each width, since Numba's cache does not notice the choice."""
+    """Compile a kernel under a name for this width, since Numba's cache does not notice it."""
     function.__qualname__ += f"_{WIDTH}_wide"
     return kernel(function)
