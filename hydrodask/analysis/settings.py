@@ -1,4 +1,8 @@
-"""The settings that a job file and the Python functions share. It imports little."""
+"""The settings that a job file and the Python functions share.
+
+The docstring under each field is its help on the command line, so keep it short. This module
+imports little, so that the command line starts quickly.
+"""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -14,19 +18,32 @@ from pydantic import (
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import BasinMethod, Distribution, Options, Zeros
 
+
+def _listed_if_single(value: object) -> object:
+    return [value] if isinstance(value, int) else value
+
+
+def _sorted_without_repeats(scales: tuple[int, ...]) -> tuple[int, ...]:
+    return tuple(sorted(set(scales)))
+
+
 ModelSpec = str | dict[str, Any]
+"""A model's name, or a table of its name and its settings."""
 Scales = Annotated[
     tuple[PositiveInt, ...],
-    BeforeValidator(lambda value: [value] if isinstance(value, int) else value),
-    AfterValidator(lambda scales: tuple(sorted(set(scales)))),
+    BeforeValidator(_listed_if_single),
+    AfterValidator(_sorted_without_repeats),
     Field(min_length=1),
 ]
 Filling = Literal["normal-ratio", "inverse-distance"]
 Chance = Annotated[float, Field(gt=0, le=1)]
 SEVERITIES = (-1.0, -1.5, -2.0)
+"""The SPI at or below which a drought is moderate, severe and extreme."""
 
 
 class Averaging(Options):
+    """How the sites' rain is averaged over each area."""
+
     method: BasinMethod = "thiessen"
     """How gauges are averaged."""
     min_coverage: float = Field(0.5, ge=0, le=1)
@@ -36,6 +53,8 @@ class Averaging(Options):
 
 
 class Spi(Options):
+    """How the SPI is computed."""
+
     scales: Scales = (1, 3, 6, 12)
     """Periods to sum over."""
     calibration: tuple[int, int] | None = None
@@ -47,6 +66,8 @@ class Spi(Options):
 
 
 class Members(Options):
+    """How the members of a forecast are drawn."""
+
     model: ModelSpec = "teleconnection"
     """A model's name, or a table such as '{name="sarima", order=[1,0,1]}'."""
     horizon: int = Field(6, ge=1, le=1000)
@@ -58,6 +79,8 @@ class Members(Options):
 
 
 class Trigger(Options):
+    """An agency's own rule for when to act on a forecast."""
+
     one_year_in: int = Field(5, ge=2, le=20)
     """Act about one year in so many."""
     severity: float = -1.0
@@ -69,25 +92,28 @@ class Trigger(Options):
 
     @field_validator("severity")
     @classmethod
-    def _verified(cls, severity: float) -> float:
+    def _check_severity(cls, severity: float) -> float:
         if severity not in SEVERITIES:
             raise ValueError("Use -1, -1.5 or -2")
         return severity
 
-    def require_window(self, spi: Spi, drawn: Members) -> None:
+    def require_window(self, spi: Spi, members: Members) -> None:
+        """Raise an error unless the outlook will have the window that this trigger is for."""
         if self.scale not in spi.scales:
             raise HydrodaskError(
                 f"The trigger's scale is {self.scale}, but the SPI's scales are "
                 f"{list(spi.scales)}. Add it to 'scales', or give the trigger one of those."
             )
-        if self.lead > drawn.horizon:
+        if self.lead > members.horizon:
             raise HydrodaskError(
                 f"The trigger's lead is {self.lead}, but the forecast's horizon is "
-                f"{drawn.horizon}. Raise 'horizon', or give the trigger a shorter lead."
+                f"{members.horizon}. Raise 'horizon', or give the trigger a shorter lead."
             )
 
 
 class Alerting(Options):
+    """How chances of drought become alerts."""
+
     alert_thresholds: tuple[Chance, Chance, Chance] = (0.4, 0.6, 0.8)
     """Chances from which drought is called possible, likely and very likely."""
     track_record: bool = True
@@ -97,10 +123,12 @@ class Alerting(Options):
 
     @property
     def thresholds_by_level(self) -> dict[str, float]:
-        return dict(zip(("possible", "likely", "very_likely"), self.alert_thresholds, strict=True))
+        """The chance from which each alert level above a watch is given."""
+        possible, likely, very_likely = self.alert_thresholds
+        return {"possible": possible, "likely": likely, "very_likely": very_likely}
 
     @model_validator(mode="after")
-    def _trigger_has_a_past(self) -> Self:
+    def _check_trigger_has_track_record(self) -> Self:
         if self.trigger and not self.track_record:
             raise ValueError(
                 "A trigger takes its threshold from the track record. Turn 'track_record' on, or "
@@ -110,13 +138,15 @@ class Alerting(Options):
 
     @field_validator("alert_thresholds")
     @classmethod
-    def _rising(cls, chances: tuple[float, ...]) -> tuple[float, ...]:
+    def _check_thresholds_rise(cls, chances: tuple[float, ...]) -> tuple[float, ...]:
         if list(chances) != sorted(set(chances)):
             raise ValueError("Each must be higher than the one before")
         return chances
 
 
 class RecordLength(Options):
+    """The settings of the study of how long a record needs to be."""
+
     model: ModelSpec = "thomas-fiering"
     """The model to fit to each window."""
     error: float = Field(0.05, gt=0, lt=1)
@@ -130,6 +160,8 @@ class RecordLength(Options):
 
 
 class Screen(Options):
+    """The settings of the statistical tests that screen a record."""
+
     season: PositiveInt | None = None
     """Test this period of the year alone, counted from 1; by default, annual values."""
     split: int | None = Field(None, ge=2)
