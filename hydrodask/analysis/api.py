@@ -1,4 +1,7 @@
-"""The public functions that take predictors. Each checks its arguments, and calls a room below."""
+"""The public functions that take predictors: `fit`, `update`, `hindcast` and `outlook`.
+
+Each one checks its arguments, and hands the work to a subpackage of `analysis`.
+"""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,11 +9,7 @@ import xarray as xr
 
 from hydrodask.analysis.basins.areas import Areas
 from hydrodask.analysis.basins.layers import AreaLayers
-from hydrodask.analysis.forecast.fitting import (
-    fitted_dataset,
-    seeded,
-    updated_dataset,
-)
+from hydrodask.analysis.forecast.fitting import fitted_dataset, seeded, updated_dataset
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.indices.protocol import DroughtIndex
 from hydrodask.analysis.indices.spi_fit import SpiMethod
@@ -110,9 +109,9 @@ def update(
     data : xarray.DataArray
         The longer record, or only its new part.
     indices, sst, guidance : optional
-        Whole, or only the new months. They are joined to those that the fit holds.
+        The whole predictors, or only their new months. They are joined to those in the fit.
     inputs : xarray.DataArray, optional
-        Likewise, for a model that was fitted with inputs.
+        The whole inputs, or only their new part, for a model that was fitted with inputs.
 
     Returns
     -------
@@ -163,8 +162,8 @@ def hindcast(
 ) -> xr.Dataset:
     """Forecast from `every` issue date between `start` and `end`, and score what happened.
 
-    An issue date is the last period of data that a forecast may see. Skill is against the earlier
-    years.
+    An issue date is the last period of data that a forecast may see. Skill is measured against
+    climatology, which is the same season of the years before that date.
 
     Parameters
     ----------
@@ -226,7 +225,8 @@ def hindcast(
         shocks=seeded(members, seed),
         refit=refit,
         scales=default_scales(series.axis) if scales is None else tuple(scales),
-        method=SpiMethod((0, 0), no_leap=series.no_leap),
+        # These years are a placeholder: each issue date is calibrated on the years up to it.
+        method=SpiMethod(calibration=(0, 0), no_leap=series.no_leap),
         first_length=lengths[0],
         per_day=series.units.per_day,
     )
@@ -234,14 +234,17 @@ def hindcast(
     setup = ModelSetup.of(series, model, predictors, inputs=inputs)
     rain = None
     if inputs is not None and setup.inputs is not None:
-        rain = PastRain.of_inputs(inputs, series, predictors, horizon)
+        rain = PastRain.from_inputs(inputs, series, predictors, horizon)
     _, result = verify(setup, design, areas, rain, DIRECT, setup.model.name)
+
     fell_back = result["fell_back"]
-    if not fell_back.chunks and (share := nanmean(fell_back.values, None)) > MOST_FALLBACK:
-        warn(
-            f"{setup.model.name} fell back to climatology in {share:.0%} of the forecasts, so "
-            "these are not its scores. See 'fit_status' in a fit of the same data."
-        )
+    if not fell_back.chunks:  # A lazy result is not computed for the sake of a warning.
+        share = nanmean(fell_back.values, axis=None)
+        if share > MOST_FALLBACK:
+            warn(
+                f"{setup.model.name} fell back to climatology in {share:.0%} of the forecasts, so "
+                "these are not its scores. See 'fit_status' in a fit of the same data."
+            )
     return result
 
 
@@ -338,62 +341,73 @@ def outlook(
     >>> result["p_drought"].sel(scale=3, lead=3).shape
     (3,)
     """
-    spi = {
+    spi_settings = {
         "scales": scales,
         "calibration": calibration,
         "zeros": zeros,
         "distribution": distribution,
     }
-    ensemble = {"horizon": horizon, "members": members, "seed": seed}
-    alerts = {
+    ensemble_settings = {"horizon": horizon, "members": members, "seed": seed}
+    alert_settings = {
         "alert_thresholds": alert_thresholds,
         "track_record": track_record,
         "trigger": trigger,
     }
-    averaging = {"method": method, "min_coverage": min_coverage, "reach": reach}
+    averaging_settings = {"method": method, "min_coverage": min_coverage, "reach": reach}
     options = OutlookOptions(
-        spi=Spi.parse(spi, "outlook"),
-        members=Members.parse(ensemble, "outlook"),
-        alerting=Alerting.parse(alerts, "outlook"),
+        spi=Spi.parse(spi_settings, "outlook"),
+        members=Members.parse(ensemble_settings, "outlook"),
+        alerting=Alerting.parse(alert_settings, "outlook"),
         model=model,
         describe_sites=False,
     )
-    rule = Averaging.parse(averaging, "outlook")
+    averaging = Averaging.parse(averaging_settings, "outlook")
     predictors = Predictors.from_arguments(indices=indices, sst=sst, guidance=guidance)
-    given = SiteSeries.of(rain)
-    in_millimetres = given.in_millimetres()
-    known = _monthly_rain(in_millimetres, as_of)
+
+    original_rain = SiteSeries.of(rain)
+    rain_in_mm = original_rain.in_millimetres()
+    known_rain = _monthly_rain(rain_in_mm, as_of)
+    monthly = known_rain.series
+
     drought_indices: list[DroughtIndex] = []
     if pet is not None:
-        drought_indices.append(Spei.from_evaporation(pet, known.series.axis.period))
+        drought_indices.append(Spei.from_evaporation(pet, monthly.axis.period))
+    layers = AreaLayers.stack(Areas.weigh(monthly.sites, basins, averaging))
+    previous_by_layer = {}
+    if previous is not None:
+        previous_by_layer["basins"] = previous_issue(previous, monthly.axis)
     inputs = OutlookInputs(
-        rain=known,
-        layers=AreaLayers.stack(Areas.weigh(known.series.sites, basins, rule)),
+        rain=known_rain,
+        layers=layers,
         predictors=predictors,
         drought_indices=tuple(drought_indices),
-        previous={}
-        if previous is None
-        else {"basins": previous_issue(previous, known.series.axis)},
+        previous=previous_by_layer,
     )
+
     (layer,) = make_outlook(inputs, options, DIRECT).layers
-    return layer.figures if in_millimetres is given else _in_units_of(given, layer.figures)
+    if rain_in_mm is original_rain:
+        return layer.figures
+    return _to_original_units(layer.figures, original_rain)
 
 
 def _monthly_rain(rain: SiteSeries, as_of: str | None) -> KnownRain:
+    """Total the rain by month and cut it at the issue date. Daily rain also keeps its days."""
     if rain.variable != "rain":
         raise HydrodaskError("An outlook is made from rain. For flow, use fit and forecast.")
-    months = CountedRecord.count(SiteSeries.of(to_period(rain, "month")), DIRECT)
+    monthly_totals = SiteSeries.of(to_period(rain, "month"))
+    months = CountedRecord.count(monthly_totals, DIRECT)
     days = CountedRecord.count(rain, DIRECT) if rain.axis.period == "day" else None
-    return KnownRain.at_issue(months, days, as_of, "The rain")
+    return KnownRain.at_issue(months, days, as_of, source="The rain")
 
 
-def _in_units_of(given: SiteSeries, figures: xr.Dataset) -> xr.Dataset:
-    """Each period's rain, from mm back to the caller's units."""
+def _to_original_units(figures: xr.Dataset, original: SiteSeries) -> xr.Dataset:
+    """Convert the variables that hold one period's rain from mm back to the caller's units."""
     period = figures.attrs["period"]
     for name in ("observed", "members", "quantiles", "normal"):
-        dates = figures["time" if name == "observed" else "valid_time"]
-        factors = given.units.factors(days_in(to_steps(dates.values, period), period))
-        values = figures[name].variable / xr.Variable(dates.dims, factors)
-        converted = figures[name].copy(data=values.data).assign_attrs(units=given.attrs["units"])
-        figures = figures.assign({name: converted})
+        dates = figures["time"] if name == "observed" else figures["valid_time"]
+        days = days_in(to_steps(dates.values, period), period)
+        mm_per_unit = xr.Variable(dates.dims, original.units.factors(days))
+        values = figures[name].variable / mm_per_unit
+        converted = figures[name].copy(data=values.data)
+        figures = figures.assign({name: converted.assign_attrs(units=original.attrs["units"])})
     return figures

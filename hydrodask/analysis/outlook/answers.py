@@ -1,6 +1,7 @@
-"""What a layer's figures come to: the drought now, the drought ahead, and how far to trust that.
+"""A bulletin's main answers: the drought now, the drought ahead, and how far to trust it.
 
-Each area counts as a whole, and by its size. A `verdict` is the key of its sentence on the page.
+Each area counts as a whole, and is weighted by its land. A `verdict` is the key of the sentence
+that the page prints.
 """
 
 from dataclasses import dataclass
@@ -9,97 +10,128 @@ import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.outlook import standing
-from hydrodask.analysis.outlook.figures import MOST, AreaFigures, Extent
+from hydrodask.analysis.outlook.figures import MAJORITY, AreaFigures, Extent
 from hydrodask.analysis.verification import alerts
 from hydrodask.analysis.verification.alerts import LEVELS, WATCH
 from hydrodask.analysis.verification.drought_record import FAIR, GOOD, UNTESTED
-from hydrodask.core.arrays import with_gaps_of
+from hydrodask.core.arrays import Array, with_gaps_of
 from hydrodask.core.windows import Window
 
 _SEVERE_SPI = -1.5
-_SOUND = ("good", "fair")
-_NEARLY_ALL = 0.95
-_LOW_CHANCE = 0.5
-"""Of the usual one."""
+_WET_SPI = -DROUGHT
+_SOUND_RECORDS = ("good", "fair")
+_COMPARABLE_SHARE = 0.95
+"""The last issue's chance is shown only if it covers this share of the land that has one today."""
+_LOW_CHANCE_RATIO = 0.5
+"""A chance is called low if it is under this fraction of the usual chance."""
+_SHARE_DIGITS = 6
+"""A share is rounded to this many digits before it is compared with 0 and 1."""
 
 
 @dataclass(frozen=True)
 class DroughtNow:
+    """Where there is drought at the issue date."""
+
     verdict: str
-    """With drought: some, deepening or some_and_not_over. With none: not_over, in_part, none,
-    none_seen, dry_season or unknown."""
+    """If an area is in drought: `some`, `deepening` or `some_and_not_over`. If none is: `not_over`,
+    `in_part`, `none`, `none_seen`, `dry_season` or `unknown`."""
     areas: Extent
-    """Those in drought."""
+    """The areas that are in drought."""
     not_over: Extent
-    """Those above the drought line whose drought has not ended."""
+    """The areas whose SPI is back above -1, but whose drought has not ended."""
     courses: dict[str, Extent]
-    """Where it has begun, is deepening, going_on, easing, or paused in a normally dry season, or
-    has ended."""
+    """The areas whose drought has `begun`, is `deepening`, `going_on` or `easing`, is `paused` in
+    a normally dry season, or has `ended`."""
     others: dict[str, Extent]
-    """Where it is severe, wet or normally_dry, or there is no_data."""
+    """The areas that are in `severe` drought, `wet` or `normally_dry`, or have `no_data`."""
     part: float | None
-    """Of a lone area, counted by cell or gauge; None unless it is partly in drought."""
+    """The share of a layer's only area that is in drought, counted by cell or gauge. It is None
+    unless the layer has one area, and that is partly in drought."""
 
 
 @dataclass(frozen=True)
 class IndexDrought:
-    """Today's drought by another index than the SPI."""
+    """Where there is drought at the issue date by another index than the SPI."""
 
     areas: Extent
     unseen: Extent
-    """Those of them in which the SPI shows none."""
+    """Those of the areas in which the SPI shows no drought."""
 
 
 @dataclass(frozen=True)
 class WindowChance:
-    """Means over the land. Each is NaN if it would stand for too little of that."""
+    """The chance of drought in one window, averaged over the land.
+
+    A chance is NaN if it would stand for too little of the land.
+    """
 
     window: Window
     chance: float
     usual: float
+    """The climatological chance."""
     previous: float
-    """What the last issue gave the same window."""
+    """The chance that the last issue gave for the same window."""
 
 
 @dataclass(frozen=True)
 class DroughtAhead:
-    """By the standing alert."""
+    """Where drought is expected, according to the standing alerts."""
 
     verdict: str
-    """alert; or with none: none, lower, goes_on, dry_season or unknown."""
+    """`alert` if an area has one. If not: `none`, `lower`, `goes_on`, `dry_season` or `unknown`."""
     alerted: Extent
     by_level: dict[str, Extent]
-    """The alerts, from the highest level to the lowest."""
+    """The areas at each alert level, from the highest level to the lowest."""
     chances: list[WindowChance]
+    """The chance in each window that the standing alert covers."""
     others: dict[str, Extent]
-    """Where an alert is `lower_in_drought`, or is `kept` with no window alerted; and why the rest
-    has none."""
+    """The areas whose alert is `lower_in_drought`, or is `kept` although no window has one; and
+    the areas that have no alert because of `no_skill`, `normally_dry` or `no_data`."""
 
     @property
     def main_level(self) -> str:
-        """That which covers the most land; empty with no alert."""
+        """The alert level that covers the most land, or an empty string if there is no alert."""
         return max(self.by_level, key=lambda level: self.by_level[level].share, default="")
 
 
 @dataclass(frozen=True)
 class Trust:
-    """Of the window on which an alert for most of the land rests, or else of the headline's."""
+    """How well the forecast has done in past years.
+
+    It describes the window on which the alert rests if most of the land has an alert, and
+    otherwise the headline window.
+    """
 
     verdict: str
-    """The region's drought record, or "misses" if most droughts came with no alert even so; or
-    "near_only" if it is sound for that window, and not for the headline's."""
+    """The same as `record`, with two exceptions. It is `misses` if the record is sound but most
+    droughts came with no alert. It is `near_only` if it is sound for this window, but not for the
+    headline window."""
     record: str
-    """good, fair, poor, or few if there were too few droughts to judge by."""
+    """The region's drought record: `good`, `fair`, `poor`, or `few` if droughts were too few."""
     lead: int
+    """The lead of the window that is described."""
     years: int
-    """The most that any area was tested on."""
+    """The most years that any area was verified on."""
     caught: dict[int, float]
-    """The share of past droughts that had an alert: at that lead, and at the headline's."""
+    """The share of past droughts that had an alert, at `lead` and at the headline's lead."""
     followed: float | None
-    """The share of the alerts at that lead that drought followed."""
+    """The share of past alerts at `lead` that a drought followed, or None if there were none."""
+
+
+@dataclass(frozen=True)
+class _AlertCounts:
+    """Numbers of past years, averaged over the land that was verified."""
+
+    alerts: float
+    hits: float
+    misses: float
+
+
+# The drought now
 
 
 def drought_now(layer: AreaFigures) -> DroughtNow:
+    """Sum up the observed drought of a layer."""
     spi = layer.spi_now
     no_data = np.isnan(spi)
     normally_dry = layer.arrays["normally_dry_ahead"][:, 0] & ~no_data
@@ -115,139 +147,208 @@ def drought_now(layer: AreaFigures) -> DroughtNow:
     )
     others = layer.extents(
         severe=spi <= _SEVERE_SPI,
-        wet=(spi >= -DROUGHT) & ~normally_dry,
+        wet=(spi >= _WET_SPI) & ~normally_dry,
         normally_dry=normally_dry & ~not_over,
         no_data=no_data,
     )
-    # A lone area is all in or all out, which may hide much.
-    part = float(layer.parts_in_drought[0, 0])
-    is_split = len(layer.areas) == 1 and 0 < round(part, 6) < 1
-    areas = layer.extent(layer.in_drought)
-    verdicts = {
-        "some_and_not_over": areas and layer.share(not_over) > areas.share,
-        "deepening": layer.share(course == standing.DEEPENING) > MOST * areas.share,
-        "some": areas,
-        "unknown": layer.share(no_data) > MOST,
-        "not_over": not_over.any(),
-        "dry_season": layer.share(normally_dry) > MOST,
-        "in_part": is_split,
-        "none_seen": no_data.any(),
-    }
-    verdict = next((name for name, holds in verdicts.items() if holds), "none")
     return DroughtNow(
-        verdict, areas, layer.extent(not_over), courses, others, part if is_split else None
+        verdict=_verdict_now(layer, normally_dry, no_data),
+        areas=layer.extent(layer.in_drought),
+        not_over=layer.extent(not_over),
+        courses=courses,
+        others=others,
+        part=_lone_area_share_in_drought(layer),
     )
+
+
+def _verdict_now(layer: AreaFigures, normally_dry: Array, no_data: Array) -> str:
+    """Choose the sentence that sums up the observed drought."""
+    course = layer.arrays["course"]
+    not_over = course == standing.EASING
+    drought_share = layer.share(layer.in_drought)
+    if layer.in_drought.any() and layer.share(not_over) > drought_share:
+        return "some_and_not_over"
+    if layer.share(course == standing.DEEPENING) > MAJORITY * drought_share:
+        return "deepening"
+    if layer.in_drought.any():
+        return "some"
+    if layer.share(no_data) > MAJORITY:
+        return "unknown"
+    if not_over.any():
+        return "not_over"
+    if layer.share(normally_dry) > MAJORITY:
+        return "dry_season"
+    if _lone_area_share_in_drought(layer) is not None:
+        return "in_part"
+    if no_data.any():
+        return "none_seen"
+    return "none"
+
+
+def _lone_area_share_in_drought(layer: AreaFigures) -> float | None:
+    """Return the share of a layer's only area that is in drought, if it is neither all nor none.
+
+    An area as a whole is either in drought or not, which may hide much if there is no other.
+    """
+    share = float(layer.parts_in_drought[0, 0])
+    if len(layer.areas) == 1 and 0 < round(share, _SHARE_DIGITS) < 1:
+        return share
+    return None
 
 
 def index_drought(layer: AreaFigures, name: str) -> IndexDrought | None:
-    """None if no area has a value of that index now."""
-    now = layer.arrays[name][:, -1]
-    if np.isnan(now).all():
+    """Find the drought by another index, such as "spei". Returns None if no area has a value."""
+    index_now = layer.arrays[name][:, -1]
+    if np.isnan(index_now).all():
         return None
-    dry = now <= DROUGHT
-    return IndexDrought(layer.extent(dry), layer.extent(dry & (layer.spi_now > DROUGHT)))
+    in_drought = index_now <= DROUGHT
+    unseen_by_spi = in_drought & (layer.spi_now > DROUGHT)
+    return IndexDrought(areas=layer.extent(in_drought), unseen=layer.extent(unseen_by_spi))
+
+
+# The drought ahead
 
 
 def drought_ahead(layer: AreaFigures) -> DroughtAhead:
-    level = layer.standing
-    alerted = level >= WATCH
+    """Sum up the standing alerts of a layer."""
+    levels = layer.standing
+    alerted = levels >= WATCH
     highest_first = reversed(range(WATCH, len(LEVELS)))
-    by_level = layer.extents(**{LEVELS[code]: level == code for code in highest_first})
+    level_masks = {LEVELS[code]: levels == code for code in highest_first}
     chances = [_window_chance(layer, lead) for lead in layer.alert_leads]
+
     # A level goes by the months ahead, so it can fall just as the window that set it comes true.
-    is_lowered = layer.arrays.get("standing_change") == standing.LOWERED
+    is_lowered = np.zeros(len(layer.areas), dtype=bool)
+    if "standing_change" in layer.arrays:
+        is_lowered = layer.arrays["standing_change"] == standing.LOWERED
     others = layer.extents(
         lower_in_drought=is_lowered & layer.in_drought,
         kept=alerted & (layer.at_peak("alert_level") < WATCH),
-        no_skill=level == alerts.UNSKILLED,
-        normally_dry=level == alerts.NORMALLY_DRY,
-        no_data=level == alerts.NO_DATA,
+        no_skill=levels == alerts.UNSKILLED,
+        normally_dry=levels == alerts.NORMALLY_DRY,
+        no_data=levels == alerts.NO_DATA,
     )
-    verdict = "alert" if alerted.any() else _verdict_with_no_alert(layer, chances)
-    return DroughtAhead(verdict, layer.extent(alerted), by_level, chances, others)
-
-
-def trust(layer: AreaFigures) -> Trust | None:
-    """None if no area's forecast was tested on past years."""
-    lead = _main_lead(layer)
-    years = int(layer.arrays["years_verified"][:, lead].max())
-    if not years:
-        return None
-    verdict = _trust_verdict(layer, lead)
-    if verdict in _SOUND and _trust_verdict(layer, layer.lead) not in _SOUND:
-        verdict = "near_only"
-    given, caught, _ = _past_alerts(layer, lead)
-    shares_caught = {}
-    for each in (lead, layer.lead):
-        _, hits, misses = _past_alerts(layer, each)
-        if hits + misses > 0:
-            shares_caught[each] = hits / (hits + misses)
-    return Trust(
-        verdict=verdict,
-        record=_regional_record(layer, lead),
-        lead=lead,
-        years=years,
-        caught=shares_caught,
-        followed=caught / given if given > 0 else None,
+    return DroughtAhead(
+        verdict="alert" if alerted.any() else _verdict_with_no_alert(layer, chances),
+        alerted=layer.extent(alerted),
+        by_level=layer.extents(**level_masks),
+        chances=chances,
+        others=others,
     )
-
-
-def _trust_verdict(layer: AreaFigures, lead: int) -> str:
-    record = _regional_record(layer, lead)
-    _, caught, missed = _past_alerts(layer, lead)
-    # Ranking years well is no comfort to a reader if the alert itself let most droughts by.
-    return "misses" if record in _SOUND and missed > caught else record
-
-
-def _main_lead(layer: AreaFigures) -> int:
-    alerted = layer.at_peak("alert_level") >= WATCH
-    if layer.share(alerted) <= MOST:
-        return layer.lead
-    return int(np.bincount(layer.peak_lead[alerted], layer.shares[alerted]).argmax())
-
-
-def _past_alerts(layer: AreaFigures, lead: int) -> list[float]:
-    """PAST_COUNTS, as means over the land that was tested."""
-    tested = layer.arrays["years_verified"][:, lead] > 0
-    counts = (layer.arrays[name][:, lead] for name in alerts.PAST_COUNTS)
-    return [layer.mean(np.where(tested, count, np.nan)) for count in counts]
 
 
 def _window_chance(layer: AreaFigures, lead: int) -> WindowChance:
+    """Average one window's chances over the areas that have a forecast for it."""
     window = layer.window(layer.scale, lead)
     chance = layer.arrays["p_drought"][:, lead]
-    known = layer.share(~np.isnan(chance))
-    if known <= MOST * layer.share(layer.standing > alerts.NO_DATA):
-        return WindowChance(window, np.nan, np.nan, np.nan)
+    share_with_chance = layer.share(~np.isnan(chance))
+    share_with_data = layer.share(layer.standing > alerts.NO_DATA)
+    if share_with_chance <= MAJORITY * share_with_data:
+        return WindowChance(window, chance=np.nan, usual=np.nan, previous=np.nan)
+
     usual = with_gaps_of(layer.arrays["p_drought_usual"][:, lead], chance)
-    previous = np.nan
+    mean_previous = np.nan
     if "p_drought_previous" in layer.arrays:
-        then = with_gaps_of(layer.arrays["p_drought_previous"][:, lead], chance)
-        if layer.share(~np.isnan(then)) >= _NEARLY_ALL * known:
-            previous = layer.mean(then)
-    return WindowChance(window, layer.mean(chance), layer.mean(usual), previous)
+        previous = with_gaps_of(layer.arrays["p_drought_previous"][:, lead], chance)
+        if layer.share(~np.isnan(previous)) >= _COMPARABLE_SHARE * share_with_chance:
+            mean_previous = layer.mean(previous)
+    return WindowChance(
+        window, chance=layer.mean(chance), usual=layer.mean(usual), previous=mean_previous
+    )
 
 
 def _verdict_with_no_alert(layer: AreaFigures, chances: list[WindowChance]) -> str:
-    """None of them is an all-clear."""
-    level = layer.standing
-    if layer.share(layer.arrays["course"] == standing.EASING) > MOST:
+    """Choose the sentence for a layer with no alert. None of these sentences is an all-clear."""
+    levels = layer.standing
+    no_data = levels == alerts.NO_DATA
+    normally_dry = levels == alerts.NORMALLY_DRY
+    no_skill = levels == alerts.UNSKILLED
+    if layer.share(layer.arrays["course"] == standing.EASING) > MAJORITY:
         return "goes_on"
-    if (level < alerts.UNSKILLED).all():
-        return "dry_season" if (level == alerts.NORMALLY_DRY).any() else "unknown"
-    if layer.share((level == alerts.UNSKILLED) | (level == alerts.NO_DATA)) > MOST:
+    if (no_data | normally_dry).all():
+        return "dry_season" if normally_dry.any() else "unknown"
+    if layer.share(no_skill | no_data) > MAJORITY:
         return "unknown"
-    is_trusted = layer.share(layer.ahead("drought_record") >= FAIR) > MOST
-    is_low = all(each.chance < _LOW_CHANCE * each.usual for each in chances)
+    is_trusted = layer.share(layer.ahead("drought_record") >= FAIR) > MAJORITY
+    is_low = all(window.chance < _LOW_CHANCE_RATIO * window.usual for window in chances)
     return "lower" if is_trusted and is_low else "none"
 
 
+# How far to trust the forecast
+
+
+def trust(layer: AreaFigures) -> Trust | None:
+    """Sum up a layer's track record. Returns None if no area was verified on past years."""
+    main_lead = _main_lead(layer)
+    years = int(layer.arrays["years_verified"][:, main_lead].max())
+    if not years:
+        return None
+
+    verdict = _trust_verdict(layer, main_lead)
+    if verdict in _SOUND_RECORDS and _trust_verdict(layer, layer.lead) not in _SOUND_RECORDS:
+        verdict = "near_only"
+
+    hit_rates = {}
+    for lead in (main_lead, layer.lead):
+        counts = _past_alert_counts(layer, lead)
+        droughts = counts.hits + counts.misses
+        if droughts > 0:
+            hit_rates[lead] = counts.hits / droughts
+
+    main_counts = _past_alert_counts(layer, main_lead)
+    return Trust(
+        verdict=verdict,
+        record=_regional_record(layer, main_lead),
+        lead=main_lead,
+        years=years,
+        caught=hit_rates,
+        followed=main_counts.hits / main_counts.alerts if main_counts.alerts > 0 else None,
+    )
+
+
+def _main_lead(layer: AreaFigures) -> int:
+    """Return the lead at which the alerts peak for the most land.
+
+    Unless most of the land has an alert in some window, it is the headline's lead.
+    """
+    alerted = layer.at_peak("alert_level") >= WATCH
+    if layer.share(alerted) <= MAJORITY:
+        return layer.lead
+    land_by_lead = np.bincount(layer.peak_lead[alerted], weights=layer.shares[alerted])
+    return int(land_by_lead.argmax())
+
+
+def _trust_verdict(layer: AreaFigures, lead: int) -> str:
+    """Return the regional record at a lead, or "misses" if that is sound but the alert was not."""
+    record = _regional_record(layer, lead)
+    counts = _past_alert_counts(layer, lead)
+    # Ranking years well is no comfort to a reader if the alert itself let most droughts by.
+    if record in _SOUND_RECORDS and counts.misses > counts.hits:
+        return "misses"
+    return record
+
+
 def _regional_record(layer: AreaFigures, lead: int) -> str:
-    """The best record that most of the land with a forecast reaches."""
+    """Return the best drought record that is reached by most of the land with a forecast."""
     record = layer.arrays["drought_record"][:, lead]
     has_forecast = layer.arrays["alert_level"][:, lead] > alerts.NO_DATA
-    reached = {"good": record == GOOD, "fair": record >= FAIR, "poor": record > UNTESTED}
-    for name, holds in reached.items():
-        if layer.share(holds & has_forecast) > MOST * layer.share(has_forecast):
+    share_needed = MAJORITY * layer.share(has_forecast)
+    best_first = {"good": record == GOOD, "fair": record >= FAIR, "poor": record > UNTESTED}
+    for name, is_reached in best_first.items():
+        if layer.share(is_reached & has_forecast) > share_needed:
             return name
     return "few"
+
+
+def _past_alert_counts(layer: AreaFigures, lead: int) -> _AlertCounts:
+    """Return how today's alert rule would have done at a lead in past years."""
+    is_verified = layer.arrays["years_verified"][:, lead] > 0
+
+    def mean_count(name: str) -> float:
+        return layer.mean(np.where(is_verified, layer.arrays[name][:, lead], np.nan))
+
+    return _AlertCounts(
+        alerts=mean_count("past_alerts"),
+        hits=mean_count("droughts_caught"),
+        misses=mean_count("droughts_missed"),
+    )

@@ -1,4 +1,7 @@
-"""What daily rain adds to an outlook, up to its latest day."""
+"""What daily rain adds to an outlook: the current dry spell, and the chance of a dry dekad.
+
+Both use the rain up to its latest day, which may lie after the issue date.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -9,7 +12,7 @@ from hydrodask.analysis.basins.areas import Areas
 from hydrodask.analysis.forecast.dry_spells import dry_dekad_plan, dry_spell_plan, next_dekad
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.predictors.collection import Predictors
-from hydrodask.analysis.verification.dry_dekads import MEANINGS, shown_chance
+from hydrodask.analysis.verification.dry_dekads import DRY_DEKAD_LONG_NAMES, shown_chance
 from hydrodask.analysis.verification.track_record import as_issued, past_lengths
 from hydrodask.core.execution import Executor
 from hydrodask.core.sites import SiteSeries
@@ -19,45 +22,61 @@ from hydrodask.models.shocks import Shocks
 
 @dataclass(frozen=True)
 class DailyRain:
+    """A daily record, of sites or of areas."""
+
     series: SiteSeries
     min_complete: float
+    """The share of a dekad's days that must have a value for the dekad to have a total."""
 
     def dry_spells(self, executor: Executor, step: str = "dry spells") -> xr.Dataset:
-        plan = dry_spell_plan(self.series, self._dekads())
+        """Return the figures of each site's dry spell, without coordinates."""
+        plan = dry_spell_plan(self.series, self._dekad_totals())
         result = executor.run(step, plan)
         return xr.Dataset({name: result[name].variable for name in plan.outputs}, attrs=plan.attrs)
 
-    def in_areas(
-        self, areas: Areas, predictors: Predictors, shocks: Shocks, tested: bool, executor: Executor
+    def area_figures(
+        self, areas: Areas, predictors: Predictors, shocks: Shocks, verify: bool, executor: Executor
     ) -> xr.Dataset:
-        """Each area's dry spell and its chance of a dry dekad."""
-        order, days = areas.days(self.series, executor)
-        of_areas = DailyRain(days, self.min_complete)
-        figures = of_areas.dry_spells(executor, "basin dry spells").compute()
-        # An area has no position here, so a predictor serves it only under its name.
-        serving = predictors.serving(days.sites)
-        figures = figures.assign(of_areas._dry_dekad(serving, shocks, tested, executor))
-        return figures.isel(basin=np.argsort(order))
+        """Return each area's dry spell and its chance of a dry dekad, from its mean daily rain.
 
-    def _dekads(self) -> SiteSeries:
+        Unless `verify` is true, the chance is always the climatological one.
+        """
+        area_in_row, area_days = areas.days(self.series, executor)
+        area_rain = DailyRain(area_days, self.min_complete)
+        figures = area_rain.dry_spells(executor, step="basin dry spells").compute()
+        # An area has no position here, so a predictor serves it only under its name.
+        area_predictors = predictors.serving(area_days.sites)
+        dry_dekad = area_rain._dry_dekad_figures(area_predictors, shocks, verify, executor)
+        # The rows came in chunks of neighbours. Put them back in the order of the areas.
+        return figures.assign(dry_dekad).isel(basin=np.argsort(area_in_row))
+
+    def _dekad_totals(self) -> SiteSeries:
         return SiteSeries.of(to_period(self.series, "dekad", self.min_complete))
 
-    def _dry_dekad(
-        self, predictors: Predictors, shocks: Shocks, tested: bool, executor: Executor
+    def _dry_dekad_figures(
+        self, predictors: Predictors, shocks: Shocks, verify: bool, executor: Executor
     ) -> dict[str, xr.DataArray]:
-        dekads = self._dekads()
-        past = past_lengths(dekads.axis) if tested else []
-        # A forecast that is not tested is not shown, so the quickest model serves.
-        model = "teleconnection" if past else "climatology"
+        """Forecast the next whole dekad, both today and from the same dekad of past years."""
+        dekads = self._dekad_totals()
+        hindcast_lengths = past_lengths(dekads.axis) if verify else []
+        # A forecast that is not verified is not shown, so the quickest model serves.
+        model = "teleconnection" if hindcast_lengths else "climatology"
         setup = as_issued(ModelSetup.at_issue(dekads, model, predictors, executor))
         if setup.region is not None:
             # Were it left lazy, every block of days would be held until all had fed it.
             setup = replace(setup, region=setup.region.compute())
+
         lead = next_dekad(self.series.axis) - dekads.axis.last
-        plan = dry_dekad_plan(setup, [*past, dekads.axis.length], lead, shocks)
+        plan = dry_dekad_plan(setup, [*hindcast_lengths, dekads.axis.length], lead, shocks)
         cases = executor.run("dry dekad", plan).compute()
-        shown = shown_chance(*(dekads.sites.rows(cases[n]) for n in ("forecast", "usual", "dry")))
+
+        sites = dekads.sites
+        figures = shown_chance(
+            forecast=sites.rows(cases["forecast"]),
+            usual=sites.rows(cases["usual"]),
+            dry=sites.rows(cases["dry"]),
+        )
         return {
-            name: dekads.sites.wrap(values).assign_attrs(long_name=MEANINGS[name])
-            for name, values in shown.items()
+            name: sites.wrap(values).assign_attrs(long_name=DRY_DEKAD_LONG_NAMES[name])
+            for name, values in figures.items()
         }

@@ -1,11 +1,15 @@
-"""Why the outlook is what it is: the drivers' pushes, in groups that a reader knows."""
+"""Why the outlook is wet or dry: the drivers' pushes, in groups that a reader knows.
+
+A driver is a predictor, such as an ocean pattern. Its push is its part of the forecast's expected
+normal score, so it is in standard deviations of a period's rain, and is negative for drier.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
-from hydrodask.analysis.outlook.figures import MOST, AreaFigures
+from hydrodask.analysis.outlook.figures import MAJORITY, AreaFigures
 from hydrodask.analysis.verification.drought_record import POOR
 from hydrodask.core.arrays import filled
 from hydrodask.models.predictors.ocean import PATTERNS
@@ -18,81 +22,101 @@ OCEANS = {
     "indian": ("indian_dipole", "indian_basin", "south_indian_dipole"),
     "atlantic": ("atlantic_gradient", "equatorial_atlantic"),
 }
-_NOTABLE = 0.05
-"""In standard deviations of a period's rain: about a point on the chance of drought."""
-_CLEAR = 2 * _NOTABLE
-_MOST_PATTERNS = 3
-_LEAST_PATTERN = 0.01
+_NOTABLE_PUSH = 0.05
+"""A group is named from this push on. It moves the chance of drought by about one point."""
+_CLEAR_NET_PUSH = 2 * _NOTABLE_PUSH
+_MAX_PATTERNS_NAMED = 3
+_MIN_PATTERN_PUSH = 0.01
 
 
 @dataclass(frozen=True)
 class Drivers:
-    """Over the land, and over those periods of the headline window that are still to come."""
+    """The pushes, averaged over the land and over the headline's periods that are still to come."""
 
     pushes: dict[str, float]
-    """By group, strongest first. Negative is drier. One that the model did not have is left out."""
+    """The push of each group, strongest first. A group that the model did not have is left out."""
     patterns: list[str]
-    """The ocean's patterns that push most, either way."""
+    """The ocean patterns that push most, in either direction."""
     is_dependable: bool
-    """Where the forecast has not told droughts from other years, its drivers may be chance."""
+    """False if the forecast has not told droughts from other years: its drivers may be chance."""
 
     @property
     def drier(self) -> list[str]:
-        return [group for group, size in self.pushes.items() if size <= -_NOTABLE]
+        """The groups that push notably towards less rain."""
+        return [group for group, push in self.pushes.items() if push <= -_NOTABLE_PUSH]
 
     @property
     def wetter(self) -> list[str]:
-        return [group for group, size in self.pushes.items() if size >= _NOTABLE]
+        """The groups that push notably towards more rain."""
+        return [group for group, push in self.pushes.items() if push >= _NOTABLE_PUSH]
 
     @property
     def verdict(self) -> str:
-        """unknown, unproven, dry, wet, mixed or weak."""
-        net = sum(self.pushes.values())
+        """The key of the page's sentence: unknown, unproven, dry, wet, mixed or weak."""
         if not self.pushes:
             return "unknown"
-        if not self.is_dependable and net > -_CLEAR:
+        net_push = sum(self.pushes.values())
+        if not self.is_dependable and net_push > -_CLEAR_NET_PUSH:
             return "unproven"
-        if net <= -_CLEAR and self.drier:
+        if net_push <= -_CLEAR_NET_PUSH and self.drier:
             return "dry"
-        if net >= _CLEAR and self.wetter:
+        if net_push >= _CLEAR_NET_PUSH and self.wetter:
             return "wet"
         return "mixed" if self.drier and self.wetter else "weak"
 
     @property
     def leader(self) -> str:
-        """The group that pushes most in the net direction; or "oceans", if together they do."""
-        sign = np.sign(sum(self.pushes.values()))
-        first = max(self.pushes, key=lambda group: sign * self.pushes[group])
-        oceans = sum(size for group, size in self.pushes.items() if group in OCEANS)
-        if first not in OCEANS and sign * oceans > sign * self.pushes[first]:
+        """The group that pushes most in the net direction, or "oceans" if together they do."""
+        direction = np.sign(sum(self.pushes.values()))
+        strongest = max(self.pushes, key=lambda group: direction * self.pushes[group])
+        if strongest in OCEANS:
+            return strongest
+        ocean_push = sum(push for group, push in self.pushes.items() if group in OCEANS)
+        if direction * ocean_push > direction * self.pushes[strongest]:
             return "oceans"
-        return first
+        return strongest
 
 
 def find_drivers(layer: AreaFigures) -> Drivers:
-    by_driver = _mean_pushes(layer)
-    ocean_of = {pattern: ocean for ocean, patterns in OCEANS.items() for pattern in patterns}
-    by_group = defaultdict[str, float](float)
-    for driver, size in by_driver.items():
-        by_group[ocean_of.get(driver, driver)] += size
+    """Sum up what drives a layer's forecast."""
+    push_by_driver = _mean_pushes(layer)
+    push_by_group: dict[str, float] = defaultdict(float)
+    for driver, push in push_by_driver.items():
+        push_by_group[_driver_group(driver)] += push
+
     patterns = [
         driver
-        for driver, size in _strongest_first(by_driver).items()
-        if driver in PATTERNS and abs(size) >= _LEAST_PATTERN
+        for driver, push in _strongest_first(push_by_driver).items()
+        if driver in PATTERNS and abs(push) >= _MIN_PATTERN_PUSH
     ]
-    is_dependable = layer.share(layer.ahead("drought_record") == POOR) <= MOST
-    return Drivers(_strongest_first(by_group), patterns[:_MOST_PATTERNS], is_dependable)
+    share_with_poor_record = layer.share(layer.ahead("drought_record") == POOR)
+    return Drivers(
+        pushes=_strongest_first(push_by_group),
+        patterns=patterns[:_MAX_PATTERNS_NAMED],
+        is_dependable=share_with_poor_record <= MAJORITY,
+    )
+
+
+def _driver_group(driver: str) -> str:
+    """Return the ocean that a pattern belongs to, or the name of any other driver."""
+    for ocean, patterns in OCEANS.items():
+        if driver in patterns:
+            return ocean
+    return driver
 
 
 def _mean_pushes(layer: AreaFigures) -> dict[str, float]:
+    """Return each driver's mean push over the land and the headline's periods still to come."""
     if "push" not in layer.figures:
         return {}
     leads = list(layer.headline.leads_to_come(layer.axis))
-    by_area = layer.arrays["push"][..., leads].mean(-1)
-    means = filled(np.array([layer.mean(pushes) for pushes in by_area.T]))
-    return dict(zip(layer.figures["driver"].values.tolist(), means.tolist(), strict=True))
+    by_area = layer.arrays["push"][..., leads].mean(axis=-1)  # (area, driver)
+    means = np.array([layer.mean(pushes) for pushes in by_area.T])
+    drivers = layer.figures["driver"].values.tolist()
+    return dict(zip(drivers, filled(means).tolist(), strict=True))
 
 
-def _strongest_first(sizes: dict[str, float]) -> dict[str, float]:
-    names = sorted(sizes, key=lambda name: -abs(sizes[name]))
-    return {name: sizes[name] for name in names if sizes[name]}
+def _strongest_first(pushes: dict[str, float]) -> dict[str, float]:
+    """Sort pushes by their absolute size, and leave out those that are zero."""
+    names = sorted(pushes, key=lambda name: -abs(pushes[name]))
+    return {name: pushes[name] for name in names if pushes[name] != 0}

@@ -1,4 +1,4 @@
-"""An outlook's figures for some areas, read at its headline and weighed by their land."""
+"""Reading an outlook's dataset at its headline window, with each area weighted by its land."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -18,30 +18,35 @@ from hydrodask.core.periods import PER_YEAR, TimeAxis, to_steps
 from hydrodask.core.windows import Window
 from hydrodask.stats.intervals import MEDIAN
 
-MOST = 0.5
-"""Above this share of the land, something holds for the region as a whole."""
+MAJORITY = 0.5
+"""What holds for more than this share of the land is said of the region as a whole."""
 _SEASONS_A_YEAR = 4
+_SHARE_DIGITS = 9
+"""Shares of land are rounded to this many digits for sorting, so that equal areas tie."""
+_SHARE_TOLERANCE = 1e-6
+"""This margin keeps rounding from making one of two equal halves a majority."""
 
 
 def headline_scale(period: Period, scales: Iterable[int]) -> int:
-    """The nearest to three months."""
-    season = PER_YEAR[period] // _SEASONS_A_YEAR
-    return min(scales, key=lambda scale: abs(scale - season))
+    """Return the scale that is nearest to three months."""
+    season_length = PER_YEAR[period] // _SEASONS_A_YEAR
+    return min(scales, key=lambda scale: abs(scale - season_length))
 
 
 def headline_lead(period: Period, horizon: int) -> int:
-    """Three months, or as far as the forecast goes."""
-    return min(PER_YEAR[period] // _SEASONS_A_YEAR, horizon)
+    """Return the lead of three months, or the last lead if the forecast is shorter."""
+    season_length = PER_YEAR[period] // _SEASONS_A_YEAR
+    return min(season_length, horizon)
 
 
 @dataclass(frozen=True)
 class Extent:
-    """Some of the areas. It is false if they are none."""
+    """The areas in which something holds. Like a list, an extent is false when it is empty."""
 
     places: list[int]
-    """The largest first."""
+    """The indices of the areas in their layer, the largest area first."""
     share: float
-    """Of the land."""
+    """The share of the layer's land that these areas cover."""
 
     def __len__(self) -> int:
         return len(self.places)
@@ -49,16 +54,20 @@ class Extent:
 
 @dataclass(frozen=True, eq=False)
 class AreaFigures:
+    """Some areas, with the outlook's dataset for them."""
+
     areas: Basins
     figures: xr.Dataset
-    """With `basin` as the last dimension."""
+    """The dataset. Its variables have `basin` as their last dimension."""
+
+    # Dates and windows
 
     @cached_property
     def axis(self) -> TimeAxis:
-        """That of the record. Its last period is the issue date."""
+        """The time axis of the record. Its last period is the issue date."""
         period = self.figures.attrs["period"]
-        first = to_steps(self.figures["time"].values[0], period)
-        return TimeAxis(period, int(first), self.figures.sizes["time"])
+        first_step = to_steps(self.figures["time"].values[0], period)
+        return TimeAxis(period, int(first_step), self.figures.sizes["time"])
 
     @property
     def scales(self) -> list[int]:
@@ -66,134 +75,167 @@ class AreaFigures:
 
     @property
     def horizon(self) -> int:
+        """The last lead. The leads start at 0."""
         return self.figures.sizes["lead"] - 1
 
     @cached_property
     def headline(self) -> Window:
         """The window that a bulletin leads with: the nearest on offer to the next three months."""
         scale = headline_scale(self.axis.period, self.scales)
-        return self.window(scale, headline_lead(self.axis.period, self.horizon))
+        lead = headline_lead(self.axis.period, self.horizon)
+        return self.window(scale, lead)
 
     @property
     def scale(self) -> int:
+        """The scale of the headline window."""
         return self.headline.scale
 
     @property
     def lead(self) -> int:
+        """The lead of the headline window."""
         return self.headline.lead(self.axis)
 
     @property
     def observed(self) -> Window:
-        """The window of the headline's scale that ends with the record."""
-        return self.window(self.scale, 0)
+        """The window of the headline's scale that ends at the issue date."""
+        return self.window(self.scale, lead=0)
 
     @property
     def coming(self) -> Window:
-        """The periods from the record's end to the headline's."""
-        return self.window(self.lead, self.lead)
+        """The periods after the issue date, up to the end of the headline window."""
+        return self.window(scale=self.lead, lead=self.lead)
 
     @property
     def alert_leads(self) -> list[int]:
-        """Those of the windows that the standing alert covers."""
+        """The leads of the windows that the standing alert covers."""
         return list(range(1, self.lead + 1))
 
     def window(self, scale: int, lead: int) -> Window:
+        """Return the `scale` periods that end `lead` periods after the issue date."""
         return Window.at_lead(self.axis, scale, lead)
+
+    # Values by area
 
     @cached_property
     def arrays(self) -> Arrays:
-        """Each variable at the headline's scale, with the area first."""
-        chosen = self.figures.sel(scale=self.scale)
+        """Each variable at the headline's scale, as a NumPy array with the area as first axis."""
+        at_scale = self.figures.sel(scale=self.scale)
         return {
-            str(name): np.moveaxis(array.values, -1, 0)
-            for name, array in chosen.variables.items()
-            if "basin" in array.dims and name not in chosen.coords
+            str(name): np.moveaxis(variable.values, -1, 0)
+            for name, variable in at_scale.variables.items()
+            if "basin" in variable.dims and name not in at_scale.coords
         }
 
     def ahead(self, name: str) -> Array:
-        """(area,): a variable for the headline window."""
+        """Return a variable for the headline window, on (area,)."""
         return self.arrays[name][:, self.lead]
 
     @property
     def standing(self) -> Array:
-        """Each area's standing alert, as a code of LEVELS."""
+        """The level of each area's standing alert."""
         return self.arrays["standing_alert"]
 
     @cached_property
     def peak_lead(self) -> Array:
-        """(area,): of the alert's windows, that with the highest level, and then chance."""
-        levels = self.arrays["alert_level"][:, self.alert_leads]
-        chances = filled(self.arrays["p_drought"][:, self.alert_leads], -1)
-        order = np.lexsort([chances, np.where(levels >= WATCH, levels, 0)])
-        return np.asarray(np.array(self.alert_leads)[order[:, -1]])
+        """The lead of each area's worst window, among those that the standing alert covers.
+
+        The worst has the highest alert. A tie goes to the higher chance, and then the later lead.
+        """
+        leads = np.array(self.alert_leads)
+        levels = self.arrays["alert_level"][:, leads]
+        alert_rank = np.where(levels >= WATCH, levels, 0)  # All levels below a watch tie.
+        chances = filled(self.arrays["p_drought"][:, leads], fill=-1)
+        mildest_first = np.lexsort([chances, alert_rank])  # The last key is sorted on first.
+        return np.asarray(leads[mildest_first[:, -1]])
 
     def at_peak(self, name: str) -> Array:
-        """(area,): a variable for each area's window at `peak_lead`."""
-        return np.asarray(self.arrays[name][np.arange(len(self.areas)), self.peak_lead])
+        """Return a variable for each area's worst window, on (area,)."""
+        every_area = np.arange(len(self.areas))
+        return np.asarray(self.arrays[name][every_area, self.peak_lead])
 
-    def peak_window(self, place: int) -> Window:
-        return self.window(self.scale, int(self.peak_lead[place]))
+    def peak_window(self, index: int) -> Window:
+        """Return the worst window of the area with this index."""
+        return self.window(self.scale, int(self.peak_lead[index]))
 
     @property
     def spi_now(self) -> Array:
+        """Each area's observed SPI at the issue date."""
         return self.arrays["spi_quantiles"][:, 0, MEDIAN]
 
     @property
     def in_drought(self) -> Array:
-        """Whether each area is, by the SPI of its own mean rain."""
+        """Whether each area is in drought, by the SPI of its own mean rain."""
         return self.spi_now <= DROUGHT
 
     @cached_property
     def parts_in_drought(self) -> Array:
-        """(area, lead): the part of each area that is, counted by cell or gauge."""
-        return np.asarray(self.arrays["area_share"][..., :DRY_CLASSES].sum(-1))
+        """The share of each area that is in drought, counted by cell or gauge, on (area, lead)."""
+        share_by_dry_class = self.arrays["area_share"][..., :DRY_CLASSES]
+        return np.asarray(share_by_dry_class.sum(axis=-1))
+
+    # Weighting by land
 
     @cached_property
     def has_area(self) -> bool:
-        return bool((shapely.area(np.array(self.areas.geometries)) > 0).any())
+        """Whether any of the areas covers land. Gauges that stand in for areas are only points."""
+        return bool((self._square_degrees() > 0).any())
 
     @cached_property
     def shares(self) -> Array:
-        """Each one's share of the land. Points count equally."""
+        """Each area's share of the land. If all the areas are points, they count equally."""
         if not self.has_area:
             return np.full(len(self.areas), 1 / len(self.areas))
         latitudes = np.radians(self.areas.centres[:, 0])
-        sizes = filled(shapely.area(np.array(self.areas.geometries)) * np.cos(latitudes))
+        sizes = filled(self._square_degrees() * np.cos(latitudes))
         return np.asarray(sizes / sizes.sum())
 
-    def share(self, chosen: Array) -> float:
-        return float(self.shares[chosen].sum() / self.shares.sum())
+    def _square_degrees(self) -> Array:
+        return np.asarray(shapely.area(np.array(self.areas.geometries)))
+
+    def share(self, mask: Array) -> float:
+        """Return the share of the land that the areas in a mask cover."""
+        return float(self.shares[mask].sum() / self.shares.sum())
 
     def mean(self, values: Array) -> float:
-        """Over the land that has a value."""
+        """Return the mean of (area,) values, weighted by land, over the areas that have a value."""
         weights = filled(with_gaps_of(self.shares, values))
-        return float(ratio((weights * filled(values)).sum(), weights.sum()))
+        weighted_sum = (weights * filled(values)).sum()
+        return float(ratio(weighted_sum, weights.sum()))
 
-    def extent(self, chosen: Array) -> Extent:
-        ordered = np.array(self.largest_first)
-        return Extent(ordered[chosen[ordered]].tolist(), self.share(chosen))
+    # Choosing and ordering areas
 
-    def extents(self, **cases: Array) -> dict[str, Extent]:
-        """Of those cases that hold somewhere."""
-        return {name: self.extent(chosen) for name, chosen in cases.items() if chosen.any()}
+    def extent(self, mask: Array) -> Extent:
+        """Return the areas in a mask, with their share of the land."""
+        indices = [index for index in self.largest_first if mask[index]]
+        return Extent(indices, self.share(mask))
+
+    def extents(self, **masks: Array) -> dict[str, Extent]:
+        """Return the extent of each named mask, leaving out those that hold nowhere."""
+        return {name: self.extent(mask) for name, mask in masks.items() if mask.any()}
 
     def names(self, extent: Extent) -> list[str]:
-        return [self.areas.names[place] for place in extent.places]
+        """Return the names of the areas in an extent, the largest area first."""
+        return [self.areas.names[index] for index in extent.places]
 
     @cached_property
     def worst_first(self) -> list[int]:
-        """The highest alerts first; within a level, the larger and then the drier.
+        """The areas' indices, by highest alert, then size, then chance of drought, then dryness.
 
-        One that is most of the region leads, whatever its state.
+        An area that is most of the region comes first, whatever its state. Areas with no data come
+        after those with no alert.
         """
-        is_most = self.shares > MOST + 1e-6
-        has_data = self.standing > NO_DATA
-        level = np.where(self.standing >= WATCH, self.standing, has_data)
+        is_most_of_region = self.shares > MAJORITY + _SHARE_TOLERANCE
+        rank_without_alert = np.where(self.standing > NO_DATA, 1, 0)
+        alert_rank = np.where(self.standing >= WATCH, self.standing, rank_without_alert)
+        size = self.shares.round(_SHARE_DIGITS)
         chance = filled(self.at_peak("p_drought"))
-        spi = filled(self.spi_now, np.inf)
-        return list(np.lexsort([spi, -chance, -self.shares.round(9), -level, ~is_most]).tolist())
+        spi = filled(self.spi_now, fill=np.inf)
+        # The last key is sorted on first.
+        order = np.lexsort([spi, -chance, -size, -alert_rank, ~is_most_of_region])
+        return [int(index) for index in order]
 
     @cached_property
     def largest_first(self) -> list[int]:
-        sizes = self.shares.round(9).tolist()
-        return sorted(self.worst_first, key=lambda place: -sizes[place])
+        """The areas' indices by size. Among areas of equal size, the worst comes first."""
+        sizes = self.shares.round(_SHARE_DIGITS).tolist()
+        return sorted(self.worst_first, key=lambda index: -sizes[index])

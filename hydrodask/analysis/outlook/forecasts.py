@@ -1,4 +1,4 @@
-"""Intervals, chances and forecast SPI for every site, and for every basin."""
+"""The rain forecast: intervals, chances and forecast SPI for every site and every area."""
 
 import json
 from dataclasses import dataclass
@@ -20,25 +20,31 @@ from hydrodask.core.execution import Executor
 from hydrodask.core.periods import TimeAxis, to_steps
 
 SITES_STEP = "forecast"
+"""The name under which the executor runs the sites' forecast."""
 
 
 @dataclass(frozen=True)
 class BasinForecasts:
+    """The forecast of each area's mean rain, and the record that it is scored against."""
+
     areas: Areas
     history: History
     members: xr.DataArray
-    """(basin, time, member), for the periods ahead."""
+    """The rain of the periods ahead, on (basin, time, member)."""
     summary: xr.Dataset
+    """The quantiles, chances and SPI that follow from the members."""
 
 
 @dataclass(frozen=True)
 class Forecasts:
+    """The rain forecast of one issue date, with the setup and the design that made it."""
+
     setup: ModelSetup
     design: OutlookDesign
     sites: xr.Dataset
     """Each site's fit and outlook. It may be too large for memory."""
     status: xr.DataArray
-    """That of the sites, in memory."""
+    """Each site's status, in memory."""
     basins: BasinForecasts | None
 
 
@@ -49,50 +55,80 @@ def make_forecasts(
     executor: Executor,
     keep_members: bool = False,
 ) -> Forecasts:
-    setup.report_unused()
-    history = None if areas is None else areas.history(setup.series, executor).required()
-    plan = outlook_plan(setup, design, None if areas is None else areas.weights, keep_members)
-    outputs = executor.run(SITES_STEP, plan, setup.carried().drop_vars("observed").data_vars)
-    sites = executor.readable(SITES_STEP, outputs.drop_vars(list(plan.sums)))
-    # In one computation, or lazy rain would be forecast twice.
-    small = {name: outputs[name].variable for name in plan.sums}
-    computed = xr.Dataset(small | {"status": sites["status"].variable}).compute()
-    if areas is None or history is None:
-        return Forecasts(setup, design, sites, computed["status"], None)
+    """Fit the model and forecast at every site, and average the members over any areas.
 
-    sums = computed.drop_vars("status").rename(group="basin")
-    members = basin_members(sums, history.expected, areas.min_coverage)
-    shares = area_shares(sums, history.expected.values, areas.min_coverage)
-    summary = basin_summary(history, design, members.values, shares)
-    summary = summary.assign(_pushes(plan, sums) | setup.predictors.figures(setup.series.axis))
-    summary.attrs = {name: value for name, value in plan.attrs.items() if name != "trained"}
-    ahead = setup.series.axis.following(design.horizon)
-    members = members.rename(ahead="time").assign_coords(time=ahead.times)
-    members = members.rename("rain").assign_attrs(period=ahead.period)
-    basins = BasinForecasts(areas, history, members, summary)
+    One pass over the sites does both: each block returns its sites' outlook, and its share of the
+    areas' weighted sums.
+    """
+    setup.report_unused()
+    history = None
+    weights = None
+    if areas is not None:
+        history = areas.history(setup.series, executor).required()
+        weights = areas.weights
+
+    plan = outlook_plan(setup, design, weights, keep_members)
+    carried = setup.carried().drop_vars("observed")
+    outputs = executor.run(SITES_STEP, plan, carried.data_vars)
+    sites = executor.readable(SITES_STEP, outputs.drop_vars(list(plan.sums)))
+
+    # The sums and the status are computed together, or lazy rain would be forecast twice.
+    small_outputs = {name: outputs[name].variable for name in plan.sums}
+    small_outputs["status"] = sites["status"].variable
+    computed = xr.Dataset(small_outputs).compute()
+
+    basins = None
+    if areas is not None and history is not None:
+        sums = computed.drop_vars("status").rename(group="basin")
+        basins = _basin_forecasts(setup, design, areas, history, plan, sums)
     return Forecasts(setup, design, sites, computed["status"], basins)
 
 
-def describe_forecast(sites: xr.Dataset, members: int) -> str:
-    """A line for a job's closing summary."""
-    period = sites.attrs["period"]
-    ahead = to_steps(sites["valid_time"].values[1:], period)
-    model = json.loads(sites.attrs["model"])["name"]
-    predictors = f" from {sites.attrs['predictors']}" if "predictors" in sites.attrs else ""
-    span = TimeAxis(period, int(ahead[0]), len(ahead)).span
-    return f"Forecast for {span}: {members} members of {model}{predictors}."
+def _basin_forecasts(
+    setup: ModelSetup,
+    design: OutlookDesign,
+    areas: Areas,
+    history: History,
+    plan: BlockPlan,
+    sums: xr.Dataset,
+) -> BasinForecasts:
+    """Turn the plan's weighted sums over the sites into each area's members and summary."""
+    axis = setup.series.axis
+    members = basin_members(sums, history.expected, areas.min_coverage)
+    shares = area_shares(sums, history.expected.values, areas.min_coverage)
+
+    summary = basin_summary(history, design, members.values, shares)
+    summary = summary.assign(_basin_pushes(plan, sums) | setup.predictors.figures(axis))
+    summary.attrs = {name: value for name, value in plan.attrs.items() if name != "trained"}
+
+    future = axis.following(design.horizon)
+    members = members.rename(ahead="time").assign_coords(time=future.times)
+    members = members.rename("rain").assign_attrs(period=future.period)
+    return BasinForecasts(areas, history, members, summary)
 
 
-def _pushes(plan: BlockPlan, sums: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Each driver's push on each basin, if the model has drivers."""
+def _basin_pushes(plan: BlockPlan, sums: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Return each driver's mean `push` on (driver, lead, basin), if the model has drivers."""
     if "push_sum" not in sums:
         return {}
-    present = sums["member_present"]
-    mean = (sums["push_sum"] / present.where(present > 0)).transpose("driver", "ahead", "basin")
+    weight_present = sums["member_present"]
+    mean_push = sums["push_sum"] / weight_present.where(weight_present > 0)
+    # Lead 0 is observed, so it gets NaN.
+    by_lead = mean_push.transpose("driver", "ahead", "basin").pad(ahead=(1, 0))
     push = xr.DataArray(
-        mean.pad(ahead=(1, 0)).values.astype(np.float32),
-        {"driver": plan.coords["driver"]},
-        ("driver", "lead", "basin"),
+        by_lead.values.astype(np.float32),
+        coords={"driver": plan.coords["driver"]},
+        dims=("driver", "lead", "basin"),
         attrs={"long_name": "each driver's part of the month's expected score", "units": "1"},
     )
     return {"push": push}
+
+
+def describe_forecast(sites: xr.Dataset, members: int) -> str:
+    """Return a line for a job's closing summary: the span, the model and its predictors."""
+    period = sites.attrs["period"]
+    future_steps = to_steps(sites["valid_time"].values[1:], period)
+    span = TimeAxis(period, int(future_steps[0]), len(future_steps)).span
+    model = json.loads(sites.attrs["model"])["name"]
+    predictors = f" from {sites.attrs['predictors']}" if "predictors" in sites.attrs else ""
+    return f"Forecast for {span}: {members} members of {model}{predictors}."

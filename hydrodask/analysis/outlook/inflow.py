@@ -37,18 +37,21 @@ from hydrodask.kernels.gamma import window_sums
 from hydrodask.models.registry import ModelLike
 
 DEPENDABILITIES = (50, 80, 90)
-_LEVELS = [1 - percent / 100 for percent in DEPENDABILITIES]
-_STEP = "inflow"
-_PAST_STEP = "inflow record"
+"""The chances, in percent, with which the stated volumes are reached or exceeded."""
+_VOLUME_QUANTILES = [1 - percent / 100 for percent in DEPENDABILITIES]
+_FORECAST_STEP = "inflow"
+_HINDCAST_STEP = "inflow record"
 
 
 @dataclass(frozen=True)
 class Inflow:
+    """A flow model at the issue date, with the rain forecast that drives it."""
+
     rain_setup: ModelSetup
     basin_rain: BasinForecasts
     rivers: Rivers
-    setup: ModelSetup
-    design: OutlookDesign
+    flow_setup: ModelSetup
+    flow_design: OutlookDesign
 
     @classmethod
     def prepare(
@@ -60,157 +63,209 @@ class Inflow:
         calibration: tuple[int, int] | None,
         executor: Executor,
     ) -> "Inflow":
-        """`calibration` is as the user set it, or None."""
+        """Set up the flow model at the rain's issue date.
+
+        `calibration` is the calibration period as the user set it, or None for the default.
+        """
         assert rain.basins is not None
-        issue = rain.setup.series.axis.last
+        issue_step = rain.setup.series.axis.last
         flow_axis = rivers.flow.axis
-        if flow_axis.last < issue:
+        if flow_axis.last < issue_step:
             Caveat(
                 "flow_ends_early",
                 {"last": Window.single(flow_axis.last, flow_axis.period)},
                 f"The flow ({flow_axis.span}) ends before the rain; its outlook bridges the gap.",
             ).report()
-        fallen = rivers.of_gauges(rain.basins.history.series.data)
-        flow = rivers.until(issue, padded=True)
-        setup = ModelSetup.at_issue(flow, model, predictors, executor, fallen)
-        if setup.model.uses_predictors:
-            setup.report_unused()
-        recorded = rivers.until(issue, padded=False)
-        years = _calibration_years(recorded, calibration, max(rain.design.scales))
-        design = replace(rain.design, method=replace(rain.design.method, calibration=years))
-        return cls(rain.setup, rain.basins, rivers, setup, design)
+
+        observed_rain = rivers.of_gauges(rain.basins.history.series.data)
+        padded_flow = rivers.until(issue_step, padded=True)
+        flow_setup = ModelSetup.at_issue(padded_flow, model, predictors, executor, observed_rain)
+        if flow_setup.model.uses_predictors:
+            flow_setup.report_unused()
+
+        recorded_flow = rivers.until(issue_step, padded=False)
+        years = _calibration_years(recorded_flow, calibration, max(rain.design.scales))
+        method = replace(rain.design.method, calibration=years)
+        flow_design = replace(rain.design, method=method)
+        return cls(rain.setup, rain.basins, rivers, flow_setup, flow_design)
 
     def forecast(self, executor: Executor) -> xr.Dataset:
-        """The fitted model, its outlook and the volumes, in memory."""
-        coming_rain = self.rivers.of_gauges(self.basin_rain.members)
-        plan = outlook_plan(self.setup, self.design, None, keep_members=True, inputs=coming_rain)
-        basin_ids = self.basin_rain.areas.basins.ids
-        ids = ["" if place is None else basin_ids[place] for place in self.rivers.basins]
-        plan = replace(plan, coords={**plan.coords, "basin_id": ("station", np.array(ids, object))})
-        result = executor.run(_STEP, plan).compute().drop_encoding()
-        result = result.assign(self.setup.carried().drop_vars("observed").data_vars)
-        return result.assign(self._volumes(result))
+        """Return the fitted model, its outlook and the volumes by `station`, in memory."""
+        rain_members = self.rivers.of_gauges(self.basin_rain.members)
+        plan = outlook_plan(
+            self.flow_setup, self.flow_design, None, keep_members=True, inputs=rain_members
+        )
+        plan = replace(plan, coords={**plan.coords, "basin_id": ("station", self._basin_ids())})
+        outlook = executor.run(_FORECAST_STEP, plan).compute().drop_encoding()
+        carried = self.flow_setup.carried().drop_vars("observed")
+        outlook = outlook.assign(carried.data_vars)
+        return outlook.assign(self._volumes(outlook))
 
-    def with_alerts(self, result: xr.Dataset, settings: Alerting, executor: Executor) -> xr.Dataset:
-        """Adds each gauge's track record, and its alert for low flow."""
-        series = self.setup.series
-        before_rain = max(self.rain_setup.series.axis.start - series.axis.start, 0)
+    def with_alerts(
+        self, outlook: xr.Dataset, settings: Alerting, executor: Executor
+    ) -> xr.Dataset:
+        """Add each gauge's track record and its alerts for low flow to the result of `forecast`."""
+        flow = self.flow_setup.series
+        targets = Targets(flow.variable, self.flow_design.scales)
+
         hindcast = None
         if settings.track_record:
-            hindcast = track_record_design(series.axis, self.design, before_rain)
-        targets = Targets(series.variable, self.design.scales)
+            steps_before_rain = max(self.rain_setup.series.axis.start - flow.axis.start, 0)
+            hindcast = track_record_design(flow.axis, self.flow_design, steps_before_rain)
+
         cases = None
         if hindcast is not None:
-            cases = self._past_cases(replace(hindcast, as_late=True), executor).compute()
-            if "volume" in result:
-                result = result.assign(_volumes_reached(cases, targets))
-        sites = Sites(("station",), series.sites.shape, xr.Coordinates())
-        record = score_cases(cases, sites, targets, self.design.horizon, DIRECT)
-        record = with_drought_record(record, hindcast, series.axis, pools_at(self._positions()))
-        result = result.assign(record.rename(rain_skill="flow_skill").data_vars)
-        result["flow_skill"].attrs["long_name"] = "skill of that month's flow alone"
-        return result.assign(alerts(result, settings.alert_thresholds).data_vars)
+            cases = self._past_cases(replace(hindcast, keep_delays=True), executor).compute()
+            if "volume" in outlook:
+                outlook = outlook.assign(_volumes_reached(cases, targets))
+
+        gauges = Sites(("station",), flow.sites.shape, xr.Coordinates())
+        scores = score_cases(cases, gauges, targets, self.flow_design.horizon, DIRECT)
+        scores = with_drought_record(scores, hindcast, flow.axis, pools_at(self._positions()))
+        outlook = outlook.assign(scores.rename(rain_skill="flow_skill").data_vars)
+        outlook["flow_skill"].attrs["long_name"] = "skill of that month's flow alone"
+        return outlook.assign(alerts(outlook, settings.alert_thresholds).data_vars)
 
     def _past_cases(self, hindcast: HindcastDesign, executor: Executor) -> xr.DataArray:
-        """Driven by the rain that the bulletin would have forecast, never by what fell."""
-        setup = as_issued(self.setup)
-        rain = None
+        """Hindcast the flow from the rain that a bulletin would have forecast, never what fell."""
+        setup = as_issued(self.flow_setup)
+        past_rain = None
         if setup.inputs is not None and setup.inputs.notnull().any():
             rivers, areas = self.rivers.among(self.basin_rain.areas)
-            first = hindcast.issue_steps(setup.series.axis)[0]
-            history = areas.history(self.rain_setup.series, executor, first, _PAST_STEP).required()
-            past = PastForecasts(as_issued(self.rain_setup), executor, _PAST_STEP)
-            rain = PastRain.of_basins(past, areas, history, rivers)
-            fallen = past_inputs(rivers.of_gauges(history.series.data), setup.series)
-            setup = replace(setup, inputs=fallen)
-        # As a lazy record, its issue dates are shared among the workers.
-        setup = replace(setup, series=replace(setup.series, data=setup.series.data.chunk()))
-        return past_cases(PastForecasts(setup, executor, _PAST_STEP), hindcast, None, rain)
+            first_issue = hindcast.issue_steps(setup.series.axis)[0]
+            history = areas.history(self.rain_setup.series, executor, first_issue, _HINDCAST_STEP)
+            history = history.required()
+            rain_forecasts = PastForecasts(as_issued(self.rain_setup), executor, _HINDCAST_STEP)
+            past_rain = PastRain.of_basins(rain_forecasts, areas, history, rivers)
+            observed_rain = past_inputs(rivers.of_gauges(history.series.data), setup.series)
+            setup = replace(setup, inputs=observed_rain)
+
+        # The issue dates of a lazy record are shared among the workers.
+        lazy_flow = replace(setup.series, data=setup.series.data.chunk())
+        flow_forecasts = PastForecasts(replace(setup, series=lazy_flow), executor, _HINDCAST_STEP)
+        return past_cases(flow_forecasts, hindcast, areas=None, rain=past_rain)
+
+    def _basin_ids(self) -> Array:
+        """Return the id of each gauge's basin, or an empty string for a gauge that has none."""
+        ids = self.basin_rain.areas.basins.ids
+        by_gauge = ["" if index is None else ids[index] for index in self.rivers.basins]
+        return np.array(by_gauge, dtype=object)
 
     def _positions(self) -> Array:
-        """A gauge's own, or else its basin's."""
-        own = self.setup.series.sites.positions()
+        """Return each gauge's latitude and longitude, or else those of its basin's centre."""
+        positions = self.flow_setup.series.sites.positions()
         centres = self.basin_rain.areas.basins.centres
-        of_basins = [(np.nan, np.nan) if at is None else centres[at] for at in self.rivers.basins]
-        return np.where(np.isnan(own), np.array(of_basins), own)
+        unknown = (np.nan, np.nan)
+        fallbacks = [unknown if index is None else centres[index] for index in self.rivers.basins]
+        return np.where(np.isnan(positions), np.array(fallbacks), positions)
 
-    def _volumes(self, result: xr.Dataset) -> dict[str, xr.DataArray]:
-        """Each member is added up first: a sum of dry months' quantiles would be far too dry."""
-        if (volume := self.rivers.volume) is None:
+    def _volumes(self, outlook: xr.Dataset) -> dict[str, xr.DataArray]:
+        """Return the dependable and the normal volumes from lead 1 up to each lead.
+
+        Each member is added up before the quantiles are taken, since a sum of dry months' quantiles
+        would be far too dry. The result is empty if the flow cannot be turned into a volume.
+        """
+        volume = self.rivers.volume
+        if volume is None:
             return {}
-        leads = self.design.leads(self.setup.series.axis)
-        factors = xr.DataArray(volume.factors(days_in(leads.steps, leads.period)), dims="lead")
-        members, normal = (
-            (result[name] * factors).where(result["lead"] > 0, 0).cumsum("lead", skipna=False)
-            for name in ("members", "normal")
+        leads = self.flow_design.leads(self.flow_setup.series.axis)
+        days = days_in(leads.steps, leads.period)
+        volume_per_flow = xr.DataArray(volume.factors(days), dims="lead")
+        is_future = outlook["lead"] > 0
+
+        def accumulate(flow: xr.DataArray) -> xr.DataArray:
+            by_period = (flow * volume_per_flow).where(is_future, 0)
+            return by_period.cumsum("lead", skipna=False)
+
+        def describe(volumes: xr.DataArray, long_name: str) -> xr.DataArray:
+            volumes = volumes.where(is_future).transpose(..., "station")
+            return volumes.assign_attrs(long_name=long_name, units=volume.units)
+
+        members = accumulate(outlook["members"]).transpose("lead", "station", "member")
+        dependable = xr.DataArray(
+            quantiles(members.values, _VOLUME_QUANTILES),
+            coords={"dependability": ("dependability", list(DEPENDABILITIES), {"units": "%"})},
+            dims=("lead", "station", "dependability"),
         )
-        reached = xr.DataArray(
-            quantiles(members.transpose("lead", "station", "member").values, _LEVELS),
-            {"dependability": ("dependability", list(DEPENDABILITIES), {"units": "%"})},
-            ("lead", "station", "dependability"),
-        )
-        described = {
-            "volume": (reached, "water from lead 1 to this one that is reached with this chance"),
-            "volume_normal": (normal, "its mean in the calibration years"),
-        }
+        normal = accumulate(outlook["normal"])
         return {
-            name: values.where(result["lead"] > 0)
-            .transpose(..., "station")
-            .assign_attrs(long_name=meaning, units=volume.units)
-            for name, (values, meaning) in described.items()
+            "volume": describe(
+                dependable, "water from lead 1 to this one that is reached with this chance"
+            ),
+            "volume_normal": describe(normal, "its mean in the calibration years"),
         }
 
 
 def _calibration_years(
-    flow: SiteSeries, asked: tuple[int, int] | None, longest_scale: int
+    flow: SiteSeries, requested: tuple[int, int] | None, longest_scale: int
 ) -> tuple[int, int]:
-    """Those that were asked for, unless they would cost a gauge its index, and so its alert.
+    """Return the calibration period of the streamflow index, the SSI.
 
-    One setting serves both records, and the flow's is often much the shorter.
+    It is the requested period, unless that would cost a gauge its index, and so its alert. One
+    setting serves both the rain and the flow, and the flow's record is often much the shorter.
     """
     axis = flow.axis
-    if asked is None or (asked[0] <= axis.years[0] and axis.years[-1] <= asked[1]):
-        return spi_method(axis, asked, name="SSI").calibration
-    has_index = _can_be_calibrated(flow, asked, longest_scale)
-    too_short = ~has_index
-    if has_index.any():
-        too_short &= _can_be_calibrated(flow, default_calibration(axis), longest_scale)
+    if requested is None:
+        return spi_method(axis, name="SSI").calibration
+    too_short = _gauges_too_short(flow, requested, longest_scale)
     if not too_short.any():
-        return spi_method(axis, asked, name="SSI").calibration
-    used = spi_method(axis, name="SSI").calibration
+        return spi_method(axis, requested, name="SSI").calibration
+
+    default = spi_method(axis, name="SSI").calibration
     names = np.array(flow.sites.names())[too_short].tolist()
-    years = {"asked": f"{asked[0]}-{asked[1]}", "used": f"{used[0]}-{used[1]}"}
+    asked = f"{requested[0]}-{requested[1]}"
+    used = f"{default[0]}-{default[1]}"
     Caveat(
         "flow_calibration",
-        {"names": names, **years},
-        f"The calibration years {years['asked']} hold under {FEWEST_VALUES} years of the flow at "
-        f"{listed(names)}; {years['used']} are used for the SSI of every gauge.",
+        {"names": names, "asked": asked, "used": used},
+        f"The calibration years {asked} hold under {FEWEST_VALUES} years of the flow at "
+        f"{listed(names)}; {used} are used for the SSI of every gauge.",
     ).report()
-    return used
+    return default
+
+
+def _gauges_too_short(flow: SiteSeries, requested: tuple[int, int], scale: int) -> Array:
+    """Return a mask of the gauges for whose sake the requested period must be given up."""
+    axis = flow.axis
+    first_year, last_year = requested
+    if first_year <= axis.years[0] and axis.years[-1] <= last_year:
+        # It holds the whole record, so no other period could do better.
+        return np.zeros(flow.sites.size, dtype=bool)
+    has_index = _can_be_calibrated(flow, requested, scale)
+    if not has_index.any():
+        return ~has_index
+    # A gauge that the default period cannot serve either is no reason to change.
+    has_default_index = _can_be_calibrated(flow, default_calibration(axis), scale)
+    return np.asarray(~has_index & has_default_index)
 
 
 def _can_be_calibrated(flow: SiteSeries, years: tuple[int, int], scale: int) -> Array:
-    """(gauge,): whether those years hold enough whole windows of each season."""
+    """Return for each gauge whether these years hold enough whole windows of every season."""
     axis = flow.axis
-    sums = window_sums(np.ascontiguousarray(flow.sites.rows(flow.data), float), scale)
-    within = (axis.years >= years[0]) & (axis.years <= years[1])
-    sizes = count_present(axis.by_season(np.where(within, sums, np.nan)))
-    return np.asarray((sizes >= FEWEST_VALUES).all(-1))
+    first_year, last_year = years
+    values = np.ascontiguousarray(flow.sites.rows(flow.data), dtype=float)
+    in_period = (axis.years >= first_year) & (axis.years <= last_year)
+    sums = np.where(in_period, window_sums(values, scale), np.nan)
+    sample_sizes = count_present(axis.by_season(sums))  # (gauge, season)
+    return np.asarray((sample_sizes >= FEWEST_VALUES).all(axis=-1))
 
 
 def _volumes_reached(cases: xr.DataArray, targets: Targets) -> dict[str, xr.DataArray]:
-    """By the rank, among its members, of the mean flow that came up to each lead."""
+    """Count the past years in which each dependable volume was checked, and was reached.
+
+    A volume was reached if the observed mean flow up to that lead ranked, among the members, at
+    or above the volume's quantile.
+    """
     ranks = cases.sel(target=targets.total, field="rank")
-    ranks = xr.DataArray(ranks.variable.pad(lead=(1, 0))).transpose("issue", "lead", "station")
-    levels = xr.DataArray(_LEVELS, dims="dependability")
-    counts = {
-        "volume_years": (ranks.notnull(), "past years in which the volume was checked"),
-        "volume_reached": (ranks >= levels, "those of them in which it was reached"),
-    }
+    from_lead_zero = xr.DataArray(ranks.variable.pad(lead=(1, 0)))
+    ranks = from_lead_zero.transpose("issue", "lead", "station")
+    was_reached = ranks >= xr.DataArray(_VOLUME_QUANTILES, dims="dependability")
     return {
-        name: years.sum("issue")
-        .astype(np.int16)
-        .transpose(..., "station")
-        .assign_attrs(long_name=meaning)
-        for name, (years, meaning) in counts.items()
+        "volume_years": _count_years(ranks.notnull(), "past years in which the volume was checked"),
+        "volume_reached": _count_years(was_reached, "those of them in which it was reached"),
     }
+
+
+def _count_years(mask: xr.DataArray, long_name: str) -> xr.DataArray:
+    counts = mask.sum("issue").astype(np.int16)
+    return counts.transpose(..., "station").assign_attrs(long_name=long_name)

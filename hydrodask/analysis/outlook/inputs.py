@@ -1,4 +1,7 @@
-"""What `make_outlook` is given. A job reads it from files, and `hd.outlook` takes it as arrays."""
+"""The data and the options that `make_outlook` takes.
+
+A job reads them from files, and `hd.outlook` builds them from its arguments.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -17,37 +20,42 @@ from hydrodask.models.registry import ModelLike
 
 @dataclass(frozen=True)
 class OutlookInputs:
+    """The data that an outlook is made from."""
+
     rain: KnownRain
     layers: AreaLayers
     predictors: Predictors = NO_PREDICTORS
     drought_indices: tuple[DroughtIndex, ...] = ()
-    """Besides the SPI."""
+    """The indices to compute besides the SPI, such as the SPEI."""
     rivers: Rivers | None = None
     previous: Mapping[str, xr.Dataset] = field(default_factory=dict)
-    """The last issue of each layer that has one, from `previous_issue`."""
+    """The last issue of each layer that has one, by the layer's key. See `earlier_issues.py`."""
     earlier: Mapping[str, xr.Dataset] = field(default_factory=dict)
-    """Likewise, the issue that forecast the window just observed, from `forecast_of_today`."""
+    """The issue that forecast the window that has just been observed, by the layer's key."""
     sources: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    """For each kind of data, such as "rain", the names of its providers or files."""
+    """The names of the providers or files of each kind of data, such as "rain"."""
     caveats: tuple[Caveat, ...] = ()
-    """Those that arose in reading all this."""
+    """The caveats that arose while these inputs were read."""
     synthetic: bool = False
+    """Whether the data are synthetic, and not observed."""
 
 
 @dataclass(frozen=True)
 class OutlookOptions:
+    """The settings with which an outlook is made."""
+
     spi: Spi
     members: Members
     alerting: Alerting
     model: ModelLike
-    """Of the rain. It takes the place of `members.model`, which may only name its tables."""
+    """The rain model. It is used in place of `members.model`, which may only name its tables."""
     flow_model: ModelLike = "river-blend"
     min_complete: float = 1.0
-    """The share of a dekad's days that it needs."""
+    """The share of a dekad's days that must have a value for the dekad to have a total."""
     keep_members: bool = False
-    """Every site's members too, and not only the areas'."""
+    """Whether to keep every site's members. The areas' members are always kept."""
     describe_sites: bool = True
-    """Also find the sites' own dry spells and the suspect gauges. The areas need neither."""
+    """Whether to find each site's dry spell, and the suspect gauges. The areas need neither."""
 
     def __post_init__(self) -> None:
         if self.alerting.trigger:

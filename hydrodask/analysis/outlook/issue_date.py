@@ -1,4 +1,7 @@
-"""Where a record is cut: at `as_of`, or at the last period that most sites report."""
+"""Choosing the issue date, and cutting the record there.
+
+The issue date is `as_of` if the user set it, and otherwise the last period that most sites report.
+"""
 
 from dataclasses import dataclass
 
@@ -14,74 +17,92 @@ from hydrodask.core.sites import SiteSeries
 from hydrodask.core.windows import Window
 
 _RECENT_YEARS = 3
+"""The size of the network is the most sites that reported at once in this many last years."""
 
 
 @dataclass(frozen=True)
 class CountedRecord:
-    """A record, with the number of sites that report."""
+    """A record, with the number of sites that report at each step."""
 
     series: SiteSeries
     reporting: Array
-    """How many sites have a value at each step."""
+    """The number of sites that have a value, on (time,)."""
 
     @classmethod
     def count(
         cls, series: SiteSeries, executor: Executor, among: Array | None = None
     ) -> "CountedRecord":
-        """`among` marks the sites to count, if not all."""
-        counted = np.ones(series.sites.size) if among is None else among.astype(float)
+        """Count the sites that report. `among` is a mask of those to count; by default, all."""
+        weights = np.ones(series.sites.size) if among is None else among.astype(float)
         plan = BlockPlan(
-            _present,
+            _mark_present,
             {"observed": series.data},
             series.sites,
             {"present": Output(("time",))},
-            sums={"present": counted[None]},
+            sums={"present": weights[None]},
         )
-        return cls(series, np.ravel(executor.run("count", plan)["present"].values))
+        counts = executor.run("count", plan)["present"]
+        return cls(series, np.ravel(counts.values))
 
     def until(self, as_of: str | None, source: str) -> "CountedRecord":
-        """Up to `as_of`, or whole. `source` names the data in an error."""
+        """Return the record up to `as_of`, or all of it. `source` names the data in an error."""
         axis = self.series.axis
-        last = last_whole_step(span_of(as_of, "as_of")[1], axis.period) if as_of else axis.last
-        if not axis.start <= last <= axis.last:
+        last_step = self._as_of_step(as_of) if as_of else axis.last
+        if not axis.start <= last_step <= axis.last:
             raise HydrodaskError(
                 f"as_of is {as_of}, but the data run from {axis.span}. Choose a date in that span."
             )
-        known = self._cut(last)
+        known = self._cut(last_step)
         if not known.reporting.any():
             raise HydrodaskError(
-                f"{source} has no value up to {label(last, axis.period)}. "
+                f"{source} has no value up to {label(last_step, axis.period)}. "
                 f"Check as_of, {option('column')} and {option('min_complete')}."
             )
         return known
 
     def at_issue(self, as_of: str | None, source: str) -> "CountedRecord":
-        """Up to `as_of`; or else to the last period that most sites report."""
-        known, axis = self.until(as_of, source), self.series.axis
+        """Return the record up to `as_of`, or else up to the last period that most sites report."""
+        known = self.until(as_of, source)  # This also refuses a record with no value.
         if as_of:
             return known
-        counts = self.reporting
-        newest = int(np.flatnonzero(counts)[-1])
-        recent = counts[max(newest - _RECENT_YEARS * axis.cycle, 0) : newest + 1]
-        last = axis.start + int(np.flatnonzero(counts > recent.max() / 2)[-1])
-        if last < axis.start + newest:
+
+        period = self.series.axis.period
+        issue_step = self._last_step_with_most_sites()
+        if issue_step < self._last_step_with_any_site():
             Caveat(
                 "few_later_values",
-                {"last": Window.single(last, axis.period)},
-                f"Most sites report up to {label(last, axis.period)}, so that is the issue "
+                {"last": Window.single(issue_step, period)},
+                f"Most sites report up to {label(issue_step, period)}, so that is the issue "
                 "date. Set as_of to use the few later values.",
             ).report()
-        return self._cut(last)
+        return self._cut(issue_step)
 
     def latest(self, as_of: str | None) -> SiteSeries:
-        """Up to `as_of`, as far as there are data; or else to the last value of any site."""
-        axis = self.series.axis
-        if as_of:
-            return self.series.until(last_whole_step(span_of(as_of, "as_of")[1], axis.period))
-        return self.series.until(axis.start + int(np.flatnonzero(self.reporting)[-1]))
+        """Return the series up to `as_of`, or else up to the last value of any site.
 
-    def _cut(self, last: int) -> "CountedRecord":
-        series = self.series.until(last)
+        Here it is no error if `as_of` lies beyond the end of the data.
+        """
+        last_step = self._as_of_step(as_of) if as_of else self._last_step_with_any_site()
+        return self.series.until(last_step)
+
+    def _as_of_step(self, as_of: str) -> int:
+        """Return the last period that is complete at the end of `as_of`."""
+        _, last_day = span_of(as_of, "as_of")
+        return last_whole_step(last_day, self.series.axis.period)
+
+    def _last_step_with_any_site(self) -> int:
+        return self.series.axis.start + _last_nonzero_index(self.reporting)
+
+    def _last_step_with_most_sites(self) -> int:
+        """Return the last step at which over half of the recent network reports."""
+        axis = self.series.axis
+        newest = _last_nonzero_index(self.reporting)
+        oldest = max(newest - _RECENT_YEARS * axis.cycle, 0)
+        network_size = self.reporting[oldest : newest + 1].max()
+        return axis.start + _last_nonzero_index(self.reporting > network_size / 2)
+
+    def _cut(self, last_step: int) -> "CountedRecord":
+        series = self.series.until(last_step)
         return CountedRecord(series, self.reporting[: series.axis.length])
 
 
@@ -90,21 +111,28 @@ class KnownRain:
     """The rain that an outlook may see."""
 
     totals: CountedRecord
-    """By the outlook's period, up to the issue date."""
+    """The totals of the outlook's period, normally months, up to the issue date."""
     days: SiteSeries | None = None
-    """If it was given by day. The days may run on past the last whole period."""
+    """The daily rain, if the rain was given by day. It may run on past the last whole period."""
 
     @classmethod
     def at_issue(
         cls, totals: CountedRecord, days: CountedRecord | None, as_of: str | None, source: str
     ) -> "KnownRain":
-        """From whole records. `source` names them in an error."""
-        return cls(totals.at_issue(as_of, source), None if days is None else days.latest(as_of))
+        """Cut whole records at the issue date. `source` names them in an error."""
+        known_totals = totals.at_issue(as_of, source)
+        known_days = None if days is None else days.latest(as_of)
+        return cls(known_totals, known_days)
 
     @property
     def series(self) -> SiteSeries:
+        """The totals, without their counts."""
         return self.totals.series
 
 
-def _present(block: Arrays) -> Arrays:
+def _mark_present(block: Arrays) -> Arrays:
     return {"present": ~np.isnan(block["observed"])}
+
+
+def _last_nonzero_index(values: Array) -> int:
+    return int(np.flatnonzero(values)[-1])

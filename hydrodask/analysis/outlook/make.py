@@ -1,4 +1,7 @@
-"""The steps of an outlook, in order. A job and `hd.outlook` both come here."""
+"""The steps of an outlook, in order. Both a bulletin job and `hd.outlook` call `make_outlook`.
+
+The package's `__init__.py` explains the words that are used here, such as window and layer.
+"""
 
 from dataclasses import replace
 
@@ -10,14 +13,14 @@ from hydrodask.analysis.forecast.summary import OutlookDesign
 from hydrodask.analysis.indices.protocol import RainRecord
 from hydrodask.analysis.outlook.changes import standing_then, window_changes
 from hydrodask.analysis.outlook.daily import DailyRain
-from hydrodask.analysis.outlook.figures import MOST, AreaFigures
+from hydrodask.analysis.outlook.figures import MAJORITY, AreaFigures
 from hydrodask.analysis.outlook.forecasts import Forecasts, make_forecasts
 from hydrodask.analysis.outlook.inflow import Inflow
 from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
 from hydrodask.analysis.outlook.network import survey_network
 from hydrodask.analysis.outlook.result import FlowGauges, Layer, Outlook
 from hydrodask.analysis.outlook.standing import standing_figures
-from hydrodask.analysis.outlook.trigger import judge_triggers
+from hydrodask.analysis.outlook.trigger import evaluate_trigger
 from hydrodask.analysis.records.suspects import suspects
 from hydrodask.analysis.settings import Alerting
 from hydrodask.analysis.verification.alerts import alerts
@@ -27,26 +30,42 @@ from hydrodask.core.execution import Executor
 
 
 def make_outlook(inputs: OutlookInputs, options: OutlookOptions, executor: Executor) -> Outlook:
+    """Work out everything that a bulletin states.
+
+    The executor decides where the heavy steps run: in this process, or on a job's cluster.
+    Any step may report a caveat, and the outlook carries them all.
+    """
     rain = inputs.rain
     areas = inputs.layers.areas
+
     with collect_caveats() as caveats:
+        # 1. Forecast the rain at every site, and average the members over every area.
         design = OutlookDesign.from_settings(rain.series.axis, options.spi, options.members)
         setup = ModelSetup.at_issue(rain.series, options.model, inputs.predictors, executor)
         forecasts = make_forecasts(setup, design, areas, executor, options.keep_members)
-        inflow = _inflow(forecasts, inputs, options, executor)
+
+        # 2. Forecast the rivers from their basins' rain.
+        inflow = _forecast_rivers(forecasts, inputs, options, executor)
+
+        # 3. Verify the forecast on past years, and give each window of each area an alert level.
         figures = _area_figures(forecasts, inputs, options, executor)
+
+        # 4. For each layer, decide the standing alerts, what has changed, and the trigger.
         layers = tuple(
-            _layer(key, own, inputs, options.alerting)
-            for key, own in inputs.layers.split(figures).items()
+            _make_layer(key, layer_figures, inputs, options.alerting)
+            for key, layer_figures in inputs.layers.split(figures).items()
         )
-        _report_bad_fit(layers[0])
-        _report_other_method(layers[0])
+        _report_poor_spi_fit(layers[0])
+        _report_changed_spi_method(layers[0])
+
+        # 5. Describe the gauges or cells that all this rests on.
         sites = forecasts.sites
         if options.describe_sites and rain.days is not None:
             dry_spells = DailyRain(rain.days, options.min_complete).dry_spells(executor)
             sites = sites.assign(dry_spells.data_vars)
-        doubted = suspects(rain.series, executor) if options.describe_sites else {}
-        network = survey_network(rain.totals, forecasts.status, areas, doubted, executor)
+        suspect_gauges = suspects(rain.series, executor) if options.describe_sites else {}
+        network = survey_network(rain.totals, forecasts.status, areas, suspect_gauges, executor)
+
     return Outlook(
         layers=layers,
         sites=sites,
@@ -60,91 +79,10 @@ def make_outlook(inputs: OutlookInputs, options: OutlookOptions, executor: Execu
     )
 
 
-def _area_figures(
-    forecasts: Forecasts, inputs: OutlookInputs, options: OutlookOptions, executor: Executor
-) -> xr.Dataset:
-    """The areas' forecasts with their track record, dry spells, other indices and alerts."""
-    basins = forecasts.basins
-    assert basins is not None
-    setup = forecasts.setup
-    design = forecasts.design
-    tested = options.alerting.track_record
-    parts = [track_record(setup, design, basins.areas, basins.history, tested, executor)]
-    if inputs.rain.days is not None:
-        days = DailyRain(inputs.rain.days, options.min_complete)
-        parts.append(
-            days.in_areas(basins.areas, inputs.predictors, design.shocks, tested, executor)
-        )
-    rain = RainRecord(basins.history.series, setup.series, basins.areas)
-    for index in inputs.drought_indices:
-        parts.append(index.outlook(rain, basins.members, options.spi, executor))
-    figures = basins.summary
-    for part in parts:
-        figures = figures.assign(part.data_vars).assign_attrs(part.attrs)
-    return figures.assign(alerts(figures, options.alerting.alert_thresholds).data_vars)
-
-
-def _layer(key: str, figures: xr.Dataset, inputs: OutlookInputs, alerting: Alerting) -> Layer:
-    """One layer's figures, with its standing alerts, what has changed, and its trigger."""
-    areas = AreaFigures(inputs.layers.polygons[key], figures)
-    previous = inputs.previous.get(key)
-    standing_before = None
-    if previous is not None:
-        figures = figures.assign(window_changes(figures, previous).data_vars)
-        standing_before = standing_then(areas, previous)
-    figures = figures.assign(standing_figures(areas, standing_before).data_vars)
-    layer = Layer(
-        areas=areas.areas,
-        figures=figures,
-        key=key,
-        noun=inputs.layers.noun(key),
-        indices=tuple(index.summary for index in inputs.drought_indices),
-        previous=previous,
-        earlier=inputs.earlier.get(key),
-    )
-    trigger, choices = judge_triggers(layer, alerting.trigger)
-    if trigger is not None:
-        figures = figures.assign(trigger.figures.data_vars)
-    return replace(layer, figures=figures, trigger=trigger, trigger_choices=choices)
-
-
-def _report_bad_fit(layer: Layer) -> None:
-    """For the windows that the bulletin leads with, if that holds for most of the land or areas."""
-    fits_badly = layer.arrays["spi_fits_badly"]
-    windows = [
-        layer.window(layer.scale, lead)
-        for lead in (0, *layer.alert_leads)
-        if max(layer.share(fits_badly[:, lead]), fits_badly[:, lead].mean()) > MOST
-    ]
-    if windows:
-        Caveat(
-            "spi_fits_badly",
-            {"names": windows},
-            f"The distribution '{layer.figures.attrs['distribution']}' does not fit the rain of "
-            f"{' and '.join(window.label for window in windows)}, so that SPI can hide a drought. "
-            'Set distribution = "empirical" to mend this.',
-        ).report()
-
-
-def _report_other_method(layer: Layer) -> None:
-    """A calibration on the whole record gains a year each January, which is no other method."""
-    if layer.previous is None or layer.previous.attrs["calibration"] is None:
-        return
-    then = layer.previous.attrs
-    now = layer.figures.attrs
-    years_moved = np.abs(np.subtract(then["calibration"], now["calibration"])).max()
-    if then["distribution"] != now["distribution"] or years_moved > 1:
-        Caveat(
-            "previous_other_method",
-            {},
-            "The last bulletin had another distribution or calibration, so some changes since then "
-            "come from that. Make it again with today's settings to compare like with like.",
-        ).report()
-
-
-def _inflow(
+def _forecast_rivers(
     forecasts: Forecasts, inputs: OutlookInputs, options: OutlookOptions, executor: Executor
 ) -> FlowGauges | None:
+    """Return the flow gauges' outlook with its alerts, or None if no flow was given."""
     if inputs.rivers is None:
         return None
     inflow = Inflow.prepare(
@@ -155,5 +93,113 @@ def _inflow(
         options.spi.calibration,
         executor,
     )
-    by_station = inflow.with_alerts(inflow.forecast(executor), options.alerting, executor)
-    return FlowGauges.from_stations(by_station)
+    flow_outlook = inflow.forecast(executor)
+    flow_outlook = inflow.with_alerts(flow_outlook, options.alerting, executor)
+    return FlowGauges.from_stations(flow_outlook)
+
+
+def _area_figures(
+    forecasts: Forecasts, inputs: OutlookInputs, options: OutlookOptions, executor: Executor
+) -> xr.Dataset:
+    """Return the areas' forecasts with their track record, dry spells, other indices and alerts.
+
+    The areas of all the layers lie together along `basin`.
+    """
+    basins = forecasts.basins
+    assert basins is not None
+    setup = forecasts.setup
+    design = forecasts.design
+    verify = options.alerting.track_record
+
+    past_scores = track_record(setup, design, basins.areas, basins.history, verify, executor)
+    figures = _merge(basins.summary, past_scores)
+
+    if inputs.rain.days is not None:
+        daily_rain = DailyRain(inputs.rain.days, options.min_complete)
+        daily_figures = daily_rain.area_figures(
+            basins.areas, inputs.predictors, design.shocks, verify, executor
+        )
+        figures = _merge(figures, daily_figures)
+
+    rain = RainRecord(basins.history.series, setup.series, basins.areas)
+    for index in inputs.drought_indices:
+        index_figures = index.outlook(rain, basins.members, options.spi, executor)
+        figures = _merge(figures, index_figures)
+
+    window_alerts = alerts(figures, options.alerting.alert_thresholds)
+    return figures.assign(window_alerts.data_vars)
+
+
+def _merge(figures: xr.Dataset, addition: xr.Dataset) -> xr.Dataset:
+    """Return the figures with the variables and the attributes of another dataset added."""
+    return figures.assign(addition.data_vars).assign_attrs(addition.attrs)
+
+
+def _make_layer(key: str, figures: xr.Dataset, inputs: OutlookInputs, alerting: Alerting) -> Layer:
+    """Add the standing alerts, the changes since the last issue and the trigger to one layer."""
+    polygons = inputs.layers.polygons[key]
+    current = AreaFigures(polygons, figures)
+
+    previous = inputs.previous.get(key)
+    previous_levels = None
+    if previous is not None:
+        figures = figures.assign(window_changes(figures, previous).data_vars)
+        previous_levels = standing_then(current, previous)
+    figures = figures.assign(standing_figures(current, previous_levels).data_vars)
+
+    layer = Layer(
+        areas=polygons,
+        figures=figures,
+        key=key,
+        noun=inputs.layers.noun(key),
+        indices=tuple(index.summary for index in inputs.drought_indices),
+        previous=previous,
+        earlier=inputs.earlier.get(key),
+    )
+    trigger, trigger_choices = evaluate_trigger(layer, alerting.trigger)
+    if trigger is not None:
+        figures = figures.assign(trigger.figures.data_vars)
+    return replace(layer, figures=figures, trigger=trigger, trigger_choices=trigger_choices)
+
+
+def _report_poor_spi_fit(layer: Layer) -> None:
+    """Report a caveat if the SPI's distribution fits badly in most of the land or of the areas.
+
+    Only the windows that the bulletin leads with are checked: the observed one, and those that
+    the standing alert covers.
+    """
+    windows = []
+    for lead in (0, *layer.alert_leads):
+        fits_badly = layer.arrays["spi_fits_badly"][:, lead]
+        share_of_land = layer.share(fits_badly)
+        share_of_areas = fits_badly.mean()
+        if max(share_of_land, share_of_areas) > MAJORITY:
+            windows.append(layer.window(layer.scale, lead))
+    if not windows:
+        return
+
+    distribution = layer.figures.attrs["distribution"]
+    labels = " and ".join(window.label for window in windows)
+    Caveat(
+        "spi_fits_badly",
+        {"names": windows},
+        f"The distribution '{distribution}' does not fit the rain of {labels}, so that SPI can "
+        'hide a drought. Set distribution = "empirical" to mend this.',
+    ).report()
+
+
+def _report_changed_spi_method(layer: Layer) -> None:
+    """Report a caveat if the last issue's SPI had another distribution or calibration period."""
+    if layer.previous is None or layer.previous.attrs["calibration"] is None:
+        return
+    previous = layer.previous.attrs
+    current = layer.figures.attrs
+    # A calibration on the whole record gains a year each January, which is no change of method.
+    years_moved = np.abs(np.subtract(previous["calibration"], current["calibration"])).max()
+    if previous["distribution"] != current["distribution"] or years_moved > 1:
+        Caveat(
+            "previous_other_method",
+            {},
+            "The last bulletin had another distribution or calibration, so some changes since then "
+            "come from that. Make it again with today's settings to compare like with like.",
+        ).report()

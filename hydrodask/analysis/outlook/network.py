@@ -10,24 +10,27 @@ from hydrodask.analysis.outlook.issue_date import CountedRecord
 from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat, Weight
 from hydrodask.core.execution import Executor
+from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, count_statuses
 
 
 @dataclass(frozen=True)
 class NetworkSurvey:
-    """Its counts are of the sites that have data and carry weight in some area."""
+    """The state of the sites that are used: those that have data and carry weight in some area."""
 
     is_grid: bool
     statuses: dict[str, int]
+    """The number of used sites with each status."""
     missing_share: float
-    """Of their values, over the whole record."""
+    """The share of their values that is missing, over the whole record."""
     reporting_last: int
-    """How many have a value for the last period."""
+    """The number of them that have a value for the last period."""
     suspects: dict[str, list[str]]
     """The gauges to look at, worst first, each with its faults."""
 
     @property
     def size(self) -> int:
+        """The number of sites that are used."""
         return sum(self.statuses.values())
 
 
@@ -38,18 +41,18 @@ def survey_network(
     suspects: dict[str, list[str]],
     executor: Executor,
 ) -> NetworkSurvey:
-    """It also reports the gauges that are left out, and the suspects that are not."""
+    """Count the sites that are used, and report caveats about unused and suspect gauges."""
     sites = rain.series.sites
-    codes = sites.rows(status)
-    has_data = codes != Status.NO_DATA
-    used = has_data & (areas.weights.shares.sum(0) > 0)
+    status_codes = sites.rows(status)
+    has_data = status_codes != Status.NO_DATA
+    has_weight = areas.weights.shares.sum(axis=0) > 0
+    used = has_data & has_weight
     if not sites.is_grid:
-        placed = np.asarray(~np.isnan(sites.positions()).any(1))
-        _report_gauges(np.array(sites.names()), has_data, used, placed, suspects)
+        _report_gauges(sites, has_data, used, suspects)
     reporting = reporting_among(used, has_data, rain, executor)
     return NetworkSurvey(
         is_grid=sites.is_grid,
-        statuses=count_statuses(codes[used]),
+        statuses=count_statuses(status_codes[used]),
         missing_share=float(1 - reporting.mean() / used.sum()),
         reporting_last=int(reporting[-1]),
         suspects=suspects,
@@ -57,24 +60,40 @@ def survey_network(
 
 
 def reporting_among(used: Array, has_data: Array, rain: CountedRecord, executor: Executor) -> Array:
-    """How many of the used sites have a value in each period. The data are read only if need be."""
+    """Return how many of the used sites have a value in each period.
+
+    The data are read again only if the answer does not follow from the counts of all the sites.
+    """
     if (used == has_data).all():
         return rain.reporting
-    # As on most grids, where a period has all its cells or none.
-    if np.isin(rain.reporting, (0, has_data.sum())).all():
-        return np.asarray((rain.reporting > 0) * float(used.sum()))
-    return CountedRecord.count(rain.series, executor, used).reporting
+    # On most grids, a period has either all its cells or none.
+    is_all_or_none = np.isin(rain.reporting, (0, has_data.sum()))
+    if is_all_or_none.all():
+        return np.where(rain.reporting > 0, float(used.sum()), 0.0)
+    return CountedRecord.count(rain.series, executor, among=used).reporting
 
 
 def _report_gauges(
-    names: Array, has_data: Array, used: Array, placed: Array, suspects: dict[str, list[str]]
+    gauges: Sites, has_data: Array, used: Array, suspects: dict[str, list[str]]
 ) -> None:
-    if unplaced := names[has_data & ~used & ~placed].tolist():
+    """Report the gauges that are left out, by reason, and the suspect ones that are not."""
+    names = np.array(gauges.names())
+    has_position = ~np.isnan(gauges.positions()).any(axis=1)
+    left_out = has_data & ~used
+
+    unplaced = names[left_out & ~has_position].tolist()
+    if unplaced:
         Caveat("gauges_unplaced", {"names": unplaced}).report()
-    if far := names[has_data & ~used & placed].tolist():
-        Caveat("gauges_out_of_reach", {"names": far}, weight=Weight.SLIGHT).report()
-    if empty := names[~has_data].tolist():
+
+    out_of_reach = names[left_out & has_position].tolist()
+    if out_of_reach:
+        Caveat("gauges_out_of_reach", {"names": out_of_reach}, weight=Weight.SLIGHT).report()
+
+    empty = names[~has_data].tolist()
+    if empty:
         Caveat("gauges_with_no_data", {"names": empty}, weight=Weight.SLIGHT).report()
+
     used_names = set(names[used].tolist())
-    if doubted := {name: faults for name, faults in suspects.items() if name in used_names}:
-        Caveat("gauges_suspect", {"names": doubted}, weight=Weight.MINOR).report()
+    used_suspects = {name: faults for name, faults in suspects.items() if name in used_names}
+    if used_suspects:
+        Caveat("gauges_suspect", {"names": used_suspects}, weight=Weight.MINOR).report()

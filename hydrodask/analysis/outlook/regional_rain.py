@@ -1,6 +1,7 @@
 """A whole layer's rain in mm: the season just past, the next, and how the last forecast did.
 
-Areas count by their land. They are averaged member by member, so that the range is the region's.
+Areas are weighted by their land. They are averaged member by member, so that the range is that of
+the region's rain.
 """
 
 from dataclasses import dataclass
@@ -9,26 +10,30 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.indices.sums import same_window_sums
-from hydrodask.analysis.outlook.figures import MOST, AreaFigures
+from hydrodask.analysis.outlook.figures import MAJORITY, AreaFigures
 from hydrodask.analysis.verification.alerts import WATCH
 from hydrodask.core.arrays import Array, filled, nanmean, quantiles
 from hydrodask.core.windows import Window
 
-_LOW_MEDIAN_HIGH = (0.05, 0.5, 0.95)
+_RANGE_QUANTILES = (0.05, 0.5, 0.95)
 
 
 @dataclass(frozen=True)
 class PastSeasonRain:
+    """The rain of the window just observed, against the same window of other years."""
+
     rain: float
     normal: float
+    """The mean of the calibration period."""
     earlier_years: int
+    """The number of earlier years that could be compared with this one."""
     drier_years: int
-    """Those that had as little rain, or less."""
+    """The number of those that had as little rain, or less."""
 
 
 @dataclass(frozen=True)
 class RainRange:
-    """The median, within the 90% interval."""
+    """The median of a forecast, and the ends of its 90% interval."""
 
     low: float
     median: float
@@ -37,91 +42,118 @@ class RainRange:
 
 @dataclass(frozen=True)
 class ComingRain:
+    """The rain from the issue date to the end of the headline window."""
+
     expected: RainRange
     normal: float
 
 
 @dataclass(frozen=True)
 class LookBack:
-    """The issue whose headline window has just been observed, beside what happened."""
+    """The forecast whose headline window has just been observed, beside what happened."""
 
     issue: Window
+    """The issue date of that forecast."""
     chance: float
+    """The chance of drought that it gave."""
     expected: RainRange
     rain: float
+    """The rain that has fallen since."""
     warned: str
     """How much of the land in drought had an alert for that window: all, most, little or none."""
 
 
 def past_season_rain(layer: AreaFigures) -> PastSeasonRain | None:
-    """None unless most of the land has an SPI now.
+    """Rank the observed window among the years. Returns None unless most of the land has an SPI.
 
-    Each earlier year is compared with this one on the areas that have both, if they are most.
+    Each earlier year is compared with this one over the areas that have both. It is left out if
+    those areas are not most of the land that has an SPI.
     """
-    known = ~np.isnan(layer.spi_now)
-    if layer.share(known) <= MOST:
+    has_spi = ~np.isnan(layer.spi_now)
+    if layer.share(has_spi) <= MAJORITY:
         return None
-    shares = layer.shares[known]
-    sums = same_window_sums(layer.arrays["observed"][known], layer.axis, layer.scale)
-    wetter_by = sums[:, :-1] - sums[:, -1:]
-    compared = shares @ ~np.isnan(wetter_by) > MOST * shares.sum()
-    drier = compared & (shares @ filled(wetter_by) <= 0)
-    years = layer.axis.years[-1] + np.arange(1 - sums.shape[1], 1)
-    first, last = layer.figures.attrs["calibration"]
-    normals = nanmean(sums[:, (years >= first) & (years <= last)])
+    shares = layer.shares[has_spi]
+    # The sums are on (area, year), and this year is the last.
+    sums = same_window_sums(layer.arrays["observed"][has_spi], layer.axis, layer.scale)
+
+    excess_over_this_year = sums[:, :-1] - sums[:, -1:]
+    share_with_both = shares @ ~np.isnan(excess_over_this_year)
+    is_compared = share_with_both > MAJORITY * shares.sum()
+    regional_excess = shares @ filled(excess_over_this_year)
+    is_drier = is_compared & (regional_excess <= 0)
+
+    this_year = layer.axis.years[-1]
+    years = this_year - np.arange(sums.shape[1])[::-1]
+    first_year, last_year = layer.figures.attrs["calibration"]
+    in_calibration = (years >= first_year) & (years <= last_year)
+    normals = nanmean(sums[:, in_calibration])
     return PastSeasonRain(
         rain=float(np.average(sums[:, -1], weights=shares)),
         normal=float(np.average(normals, weights=shares)),
-        earlier_years=int(compared.sum()),
-        drier_years=int(drier.sum()),
+        earlier_years=int(is_compared.sum()),
+        drier_years=int(is_drier.sum()),
     )
 
 
 def coming_rain(layer: AreaFigures) -> ComingRain | None:
-    """Up to the headline's lead. None unless most of the land has a forecast."""
-    totals = layer.arrays["members"][..., layer.alert_leads].sum(-1)
+    """Total the forecast up to the headline's lead. Returns None unless most land has one."""
+    totals = layer.arrays["members"][..., layer.alert_leads].sum(axis=-1)  # (area, member)
     normals = layer.ahead("total_normal")
-    known = ~np.isnan(totals[:, 0] + normals + layer.ahead("p_drought"))
-    if layer.share(known) <= MOST:
+    is_known = _all_present(totals[:, 0], normals, layer.ahead("p_drought"))
+    if layer.share(is_known) <= MAJORITY:
         return None
-    normal = layer.mean(np.where(known, normals, np.nan))
-    return ComingRain(_rain_range(layer, totals, known), normal)
+    return ComingRain(
+        expected=_rain_range(layer, totals, is_known),
+        normal=layer.mean(np.where(is_known, normals, np.nan)),
+    )
 
 
 def look_back(layer: AreaFigures, issue: xr.Dataset | None) -> LookBack | None:
-    """`issue` is from `forecast_of_today`. None unless most of the land has both its forecast
-    and the outcome."""
+    """Compare the issue that forecast the window just observed with what happened.
+
+    Returns None unless most of the land has both that forecast and the outcome.
+    """
     if issue is None or "total" not in issue:
         return None
     if layer.scale not in issue["scale"] or layer.lead not in issue["lead"]:
         return None
-    then = issue.reindex(basin=list(layer.areas.ids)).transpose("basin", ...)
-    window = then.sel(scale=layer.scale, lead=layer.lead)
-    chance = window["p_drought"].values
-    totals = then["total"].values
-    fallen = layer.arrays["observed"][:, -layer.lead :].sum(1)
-    known = ~np.isnan(chance + fallen + totals[:, 0])
-    if layer.share(known) <= MOST:
+    forecast = issue.reindex(basin=list(layer.areas.ids)).transpose("basin", ...)
+    headline = forecast.sel(scale=layer.scale, lead=layer.lead)
+    chance = headline["p_drought"].values
+    totals = forecast["total"].values  # (area, member)
+    observed_rain = layer.arrays["observed"][:, -layer.lead :].sum(axis=1)
+    is_known = _all_present(chance, observed_rain, totals[:, 0])
+    if layer.share(is_known) <= MAJORITY:
         return None
+    was_alerted = headline["alert_level"].values >= WATCH
     return LookBack(
-        issue=layer.window(1, -layer.lead),
-        chance=layer.mean(np.where(known, chance, np.nan)),
-        expected=_rain_range(layer, totals, known),
-        rain=layer.mean(np.where(known, fallen, np.nan)),
-        warned=_how_much_warned(layer, window["alert_level"].values >= WATCH),
+        issue=layer.window(scale=1, lead=-layer.lead),
+        chance=layer.mean(np.where(is_known, chance, np.nan)),
+        expected=_rain_range(layer, totals, is_known),
+        rain=layer.mean(np.where(is_known, observed_rain, np.nan)),
+        warned=_how_much_warned(layer, was_alerted),
     )
 
 
+def _all_present(*arrays: Array) -> Array:
+    """Return a mask of the areas that have a value in every one of the (area,) arrays."""
+    return np.asarray(~np.isnan(arrays).any(axis=0))
+
+
 def _how_much_warned(layer: AreaFigures, was_alerted: Array) -> str:
+    """Say how much of the land that is in drought had an alert: all, most, little or none."""
     warned = layer.in_drought & was_alerted
     if not warned.any():
         return "none"
     if (warned == layer.in_drought).all():
         return "all"
-    return "most" if layer.share(warned) > MOST * layer.share(layer.in_drought) else "little"
+    if layer.share(warned) > MAJORITY * layer.share(layer.in_drought):
+        return "most"
+    return "little"
 
 
-def _rain_range(layer: AreaFigures, totals: Array, known: Array) -> RainRange:
-    """From (area, member) totals."""
-    members = np.average(totals[known], axis=0, weights=layer.shares[known])
-    return RainRange(*quantiles(members, _LOW_MEDIAN_HIGH).tolist())
+def _rain_range(layer: AreaFigures, totals: Array, mask: Array) -> RainRange:
+    """Return the range of the mean rain over the areas in a mask, from (area, member) totals."""
+    members = np.average(totals[mask], axis=0, weights=layer.shares[mask])
+    low, median, high = quantiles(members, _RANGE_QUANTILES).tolist()
+    return RainRange(low, median, high)

@@ -28,18 +28,25 @@ from hydrodask.core.caveats import Caveat
 
 @dataclass(frozen=True, eq=False)
 class Layer(AreaFigures):
-    """The basins, or the districts. Its `figures` are what its store holds."""
+    """The outlook for one kind of area, such as the basins or the districts.
+
+    Its `figures` are what its store holds. The answers that a page gives are worked out from them
+    when they are first asked for; the class of each answer explains it.
+    """
 
     key: str
+    """The name of the layer and of its store, such as "basins"."""
     noun: str
-    """What its areas are: basins, districts, gauges, or for a whole grid, areas."""
+    """What the page calls its areas: basins, districts, gauges, or for a whole grid, areas."""
     indices: tuple[IndexSummary, ...] = ()
+    """The drought indices that `figures` holds besides the SPI."""
     previous: xr.Dataset | None = None
-    """The last issue, from `previous_issue`. With it, `figures` has what has changed."""
+    """The last issue. If there is one, `figures` also holds what has changed since."""
     earlier: xr.Dataset | None = None
-    """The issue that forecast the window just observed, from `forecast_of_today`."""
+    """The issue that forecast the window that has just been observed."""
     trigger: TriggerState | None = None
     trigger_choices: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """How each possible trigger would have done in past years."""
 
     @cached_property
     def drought_now(self) -> answers.DroughtNow:
@@ -47,6 +54,7 @@ class Layer(AreaFigures):
 
     @cached_property
     def index_droughts(self) -> dict[str, answers.IndexDrought]:
+        """The drought by each other index that has a value now, by the name of the index."""
         droughts = {index.name: answers.index_drought(self, index.name) for index in self.indices}
         return {name: drought for name, drought in droughts.items() if drought is not None}
 
@@ -80,17 +88,20 @@ class Layer(AreaFigures):
 
     @property
     def window_changes(self) -> xr.Dataset:
-        """Also with no last issue, when no row is compared."""
+        """Each window's change since the last issue. With no such issue, none is compared."""
         return window_changes(self.figures, self.previous)
 
     @property
     def standing_change(self) -> Array:
-        """Likewise."""
+        """The code of each standing alert's change. With no last issue, none is compared."""
         return self.arrays.get("standing_change", np.full(len(self.areas), NOT_COMPARED))
 
     @property
     def tally(self) -> dict[str, int]:
-        """Of the headline window. `alerts` are from `possible` up; `watches` come on top."""
+        """The numbers of areas that are in drought, and that have an alert for the headline window.
+
+        `alerts` counts the levels from `possible` up, so it does not include the `watches`.
+        """
         level = self.ahead("alert_level")
         return {
             "areas": len(self.areas),
@@ -101,48 +112,55 @@ class Layer(AreaFigures):
 
     @property
     def standing_tally(self) -> dict[str, float]:
-        """As the page counts. The shares are of the land, which points do not have."""
+        """The number of standing alerts, as the page counts them.
+
+        Unless the areas are points, it also has the shares of the land in drought and under alert.
+        """
         tally: dict[str, float] = {"alerts": len(self.drought_ahead.alerted)}
         if self.has_area:
             tally["in_drought_share"] = self.drought_now.areas.share
             tally["alert_share"] = self.drought_ahead.alerted.share
         return tally
 
-    def region(self, places: list[int]) -> "Layer":
-        """Some of the areas at the headline's scale, as a layer with answers of its own.
+    def region(self, area_indices: list[int]) -> "Layer":
+        """Return some of the areas, at the headline's scale, as a layer with answers of its own.
 
-        It has no trigger, which is judged over all the areas.
+        That layer has no trigger, because a trigger is evaluated over all the areas.
         """
         figures = self.figures.drop_vars("coverage", errors="ignore")
-        figures = figures.isel(basin=places).sel(scale=[self.scale])
-
-        def own_part(issue: xr.Dataset | None) -> xr.Dataset | None:
-            if issue is None:
-                return None
-            return issue.isel(basin=issue.indexes["basin"].isin(figures.indexes["basin"]))
-
+        figures = figures.isel(basin=area_indices).sel(scale=[self.scale])
+        ids = figures.indexes["basin"]
         return Layer(
-            areas=self.areas.at(places),
+            areas=self.areas.at(area_indices),
             figures=figures,
             key=self.key,
             noun=self.noun,
             indices=self.indices,
-            previous=own_part(self.previous),
-            earlier=own_part(self.earlier),
+            previous=_select_areas(self.previous, ids),
+            earlier=_select_areas(self.earlier, ids),
         )
+
+
+def _select_areas(issue: xr.Dataset | None, ids: pd.Index) -> xr.Dataset | None:
+    """Keep those areas of an earlier issue that have one of these ids."""
+    if issue is None:
+        return None
+    return issue.isel(basin=issue.indexes["basin"].isin(ids))
 
 
 @dataclass(frozen=True, eq=False)
 class FlowGauges(AreaFigures):
-    """The rivers' outlook, with each gauge as an area of no size."""
+    """The rivers' outlook. Each gauge is treated as an area of no size, so all count equally."""
 
     by_station: xr.Dataset
-    """The same figures, as their store holds them."""
+    """The same figures along `station`, as their store holds them."""
 
     @classmethod
     def from_stations(cls, by_station: xr.Dataset) -> "FlowGauges":
-        names = tuple(map(str, by_station["station"].values))
-        points = Basins(names, names, (shapely.Point(),) * len(names))
+        """Treat the gauges of a flow outlook as areas, and add their standing alerts."""
+        names = tuple(str(name) for name in by_station["station"].values)
+        geometries = tuple(shapely.Point() for _ in names)
+        points = Basins(ids=names, names=names, geometries=geometries)
         figures = by_station.rename(station="basin").transpose(..., "basin")
         standing = standing_figures(AreaFigures(points, figures))[["standing_alert"]]
         by_station = by_station.assign(standing.rename(basin="station").data_vars)
@@ -150,33 +168,34 @@ class FlowGauges(AreaFigures):
 
     @property
     def alerted(self) -> Extent:
+        """The gauges that have a standing alert."""
         return self.extent(self.standing >= WATCH)
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
-    """A report needs nothing else: it chooses words and draws."""
+    """Everything that a bulletin states. A report only chooses the words, and draws."""
 
     layers: tuple[Layer, ...]
-    """The basins first."""
+    """The layers of areas. The first is the basins."""
     sites: xr.Dataset
     """Each gauge's or cell's fit and outlook. It may be too large for memory."""
     network: NetworkSurvey
     inflow: FlowGauges | None
     lags: tuple[Lag, ...] | None
-    """Of the predictors; None if the model has no use for any."""
+    """How late each predictor is, or None if the model has no use for predictors."""
     alerting: Alerting
     caveats: tuple[Caveat, ...]
-    """The weightiest first."""
+    """What a reader should know about the data and the method, the weightiest first."""
     synthetic: bool
     sources: Mapping[str, Sequence[str]]
-    """As in `OutlookInputs`."""
+    """The names of the providers or files of each kind of data, such as "rain"."""
     revision: Revision | None = None
-    """How it differs from the edition of the same month that a job replaces with it."""
+    """How this outlook differs from the edition of the same month that it replaces, if any."""
 
     @property
     def alerted_parts(self) -> dict[str, AreaFigures]:
-        """All that can have alerts, by the name of its store."""
+        """The layers and the rivers, which are all that can have alerts, by their stores' names."""
         parts: dict[str, AreaFigures] = {layer.key: layer for layer in self.layers}
         if self.inflow is not None:
             parts[INFLOW] = self.inflow

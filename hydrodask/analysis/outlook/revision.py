@@ -10,11 +10,13 @@ from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.outlook.changes import standing_then
 from hydrodask.analysis.outlook.figures import AreaFigures, headline_lead, headline_scale
 from hydrodask.analysis.outlook.standing import ABSENT
-from hydrodask.analysis.verification.alerts import NO_DATA, WATCH
-from hydrodask.core.arrays import Array, filled
+from hydrodask.analysis.verification.alerts import NO_DATA, NONE, WATCH
+from hydrodask.core.arrays import Array, Arrays, filled
 
 INFLOW = "inflow"
+"""The key of the rivers, where they are listed beside the layers."""
 ALERT_CHANGES = ("alert_higher", "alert_lower", "alert_withdrawn")
+_CHANGE_DIGITS = 3
 
 
 class LayerRevision(BaseModel):
@@ -31,72 +33,93 @@ class LayerRevision(BaseModel):
 
     @property
     def has_same_alerts(self) -> bool:
-        return not self.removed and not self.areas.keys() & {*ALERT_CHANGES, "data_lost"}
+        """Whether no alert has changed, and no area has been removed or has lost its data."""
+        if self.removed:
+            return False
+        return self.areas.keys().isdisjoint({*ALERT_CHANGES, "data_lost"})
 
     @property
     def has_same_trigger(self) -> bool:
-        return not self.areas.keys() & {"trigger_met", "trigger_not_met"}
+        """Whether the trigger is met in the same areas as before."""
+        return self.areas.keys().isdisjoint({"trigger_met", "trigger_not_met"})
 
 
 class Revision(BaseModel):
-    """It is kept in run.json, so that a rerun with the same numbers tells the same."""
+    """What an edition changed.
+
+    It is kept in run.json, so that a rerun with the same numbers reports the same changes.
+    """
 
     number: int
-    """From 1. The first edition is 0."""
+    """The number of the revision, from 1. The first edition is 0."""
     replaces: datetime.date | None
     """When the edition before it was issued, if that is known."""
     layers: dict[str, LayerRevision]
-    """Of those that could be compared. The rivers are one, under INFLOW."""
+    """The changes in each layer that could be compared. The rivers count as one, under INFLOW."""
     dropped: list[str]
     """The keys of the layers that only the earlier edition had."""
 
 
 def edition_folder(number: int) -> str:
-    """Where, in the month's folder, an edition is kept once another replaces it."""
+    """Return the folder, within the month's, that keeps an edition once another replaces it."""
     return f"revision-{number}"
 
 
 def compare_editions(layer: AreaFigures, edition: xr.Dataset) -> LayerRevision | None:
-    """`edition` comes from `replaced_edition`. None if it was for other areas or windows."""
+    """Compare a layer with the edition that it replaces, as `replaced_edition` returns it.
+
+    Returns None if that edition had another headline window, or none of these areas.
+    """
     if not _has_same_headline(layer, edition):
         return None
-    ids = np.array(layer.areas.ids)
-    level_then = standing_then(layer, edition)
-    in_both = level_then != ABSENT
-    if not in_both.any():
+    old_levels = standing_then(layer, edition)
+    if (old_levels == ABSENT).all():
         return None
-    then = edition[["spi", "p_drought"]].sel(scale=layer.scale)
-    then = then.reindex(basin=ids, lead=layer.alert_leads)
-    spi_then = then["spi"].values
-    chance_then = then["p_drought"].transpose("basin", "lead").values
-    chance_now = layer.arrays["p_drought"][:, layer.alert_leads]
 
+    ids = np.array(layer.areas.ids)
+    old = edition[["spi", "p_drought"]].sel(scale=layer.scale)
+    old = old.reindex(basin=ids, lead=layer.alert_leads)
+    old_spi = old["spi"].values
+    old_chance = old["p_drought"].transpose("basin", "lead").values
+    new_chance = layer.arrays["p_drought"][:, layer.alert_leads]
+
+    changes = _changed_areas(layer, old_levels, old_spi, _is_triggered(edition, ids))
+    is_removed = ~edition.indexes["basin"].isin(ids)
+    return LayerRevision(
+        areas={kind: ids[mask].tolist() for kind, mask in changes.items() if mask.any()},
+        removed=edition["name"].values[is_removed].tolist(),
+        spi_moved=_largest_change(layer.spi_now, old_spi),
+        chance_moved=_largest_change(new_chance, old_chance),
+    )
+
+
+def _changed_areas(
+    layer: AreaFigures, old_levels: Array, old_spi: Array, was_triggered: Array
+) -> Arrays:
+    """Return a mask of the areas for each kind of change."""
+    levels = layer.standing
+    in_both = old_levels != ABSENT
+    has_data = levels != NO_DATA
     # Below a watch there is no alert, whatever the reason.
-    rise = np.maximum(layer.standing, WATCH - 1) - np.maximum(level_then, WATCH - 1)
-    has_data = layer.standing != NO_DATA
-    was_in_drought = spi_then <= DROUGHT
+    rise = np.maximum(levels, NONE) - np.maximum(old_levels, NONE)
+    has_fallen = in_both & (rise < 0)
+
     has_spi = np.isfinite(layer.spi_now)
-    is_triggered = _is_triggered(layer.figures, ids)
-    was_triggered = _is_triggered(edition, ids)
-    kinds = {
+    had_spi = np.isfinite(old_spi)
+    was_in_drought = old_spi <= DROUGHT
+    is_triggered = _is_triggered(layer.figures, np.array(layer.areas.ids))
+    return {
         "alert_higher": rise > 0,
-        "alert_lower": in_both & (rise < 0) & (layer.standing >= WATCH),
-        "alert_withdrawn": in_both & (rise < 0) & (layer.standing < WATCH) & has_data,
+        "alert_lower": has_fallen & (levels >= WATCH),
+        "alert_withdrawn": has_fallen & (levels < WATCH) & has_data,
         "trigger_met": is_triggered & ~was_triggered,
         "trigger_not_met": was_triggered & ~is_triggered,
         "now_in_drought": in_both & layer.in_drought & ~was_in_drought,
         "not_in_drought": was_in_drought & has_spi & ~layer.in_drought,
-        "data_lost": np.isfinite(spi_then) & ~has_spi,
-        "data_gained": in_both & ~np.isfinite(spi_then) & has_spi,
+        "data_lost": had_spi & ~has_spi,
+        "data_gained": in_both & ~had_spi & has_spi,
         "added": ~in_both,
     }
-    is_removed = ~edition.indexes["basin"].isin(ids)
-    return LayerRevision(
-        areas={kind: ids[chosen].tolist() for kind, chosen in kinds.items() if chosen.any()},
-        removed=edition["name"].values[is_removed].tolist(),
-        spi_moved=_largest_change(layer.spi_now, spi_then),
-        chance_moved=_largest_change(chance_now, chance_then),
-    )
 
 
 def _has_same_headline(layer: AreaFigures, edition: xr.Dataset) -> bool:
@@ -107,10 +130,13 @@ def _has_same_headline(layer: AreaFigures, edition: xr.Dataset) -> bool:
 
 
 def _is_triggered(figures: xr.Dataset, ids: Array) -> Array:
+    """Return whether the trigger is met in each of these areas. With no trigger, it is not."""
     if "trigger_met" not in figures:
-        return np.zeros(len(ids), bool)
+        return np.zeros(len(ids), dtype=bool)
     return np.asarray(figures["trigger_met"].reindex(basin=ids).values == 1)
 
 
-def _largest_change(now: Array, then: Array) -> float:
-    return round(float(filled(np.abs(now - then)).max(initial=0)), 3)
+def _largest_change(new: Array, old: Array) -> float:
+    """Return the largest absolute difference where both have a value, or 0 if that is nowhere."""
+    differences = filled(np.abs(new - old))
+    return round(float(differences.max(initial=0)), _CHANGE_DIGITS)

@@ -1,6 +1,6 @@
 """Several models' hindcasts, pooled over the sites: their ranking, skill and triggers."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
@@ -10,71 +10,91 @@ import pandas as pd
 
 from hydrodask.analysis.verification.design import TRIGGER_CHANCE_FIELDS, Cases, Targets
 from hydrodask.analysis.verification.pools import pools_at
-from hydrodask.analysis.verification.ranking import bootstrap_blocks, pooled, pooled_band, ranking
-from hydrodask.analysis.verification.triggers import COUNTS, PastSeason, with_rates
-from hydrodask.core.arrays import Array
+from hydrodask.analysis.verification.ranking import (
+    bootstrap_blocks,
+    pooled_scores,
+    pooled_skill_band,
+    ranking,
+)
+from hydrodask.analysis.verification.triggers import COUNT_LONG_NAMES, PastSeason, with_rates
+from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.periods import calendar_months, to_steps
 
 ALL_MONTHS = 0
+"""The `issue_month` of a row that covers the whole year."""
 
 
 @dataclass(frozen=True)
 class Comparison:
+    """The cases of several models, and the tables that compare them."""
+
     cases: Mapping[str, Cases]
-    """By model. All have the same sites, targets and dates."""
+    """The cases by the name of the model. All have the same sites, targets and dates."""
     issues: Array
     """The issue dates."""
     positions: Array
-    """Latitude and longitude of each site that has cases here."""
+    """The latitude and longitude of each site that has cases here, on (site, 2)."""
 
     @property
     def targets(self) -> Targets:
-        return next(iter(self.cases.values())).targets
+        first_model_cases = next(iter(self.cases.values()))
+        return first_model_cases.targets
 
     @cached_property
     def ranks(self) -> pd.DataFrame:
-        """By each period's own value, over all leads."""
+        """The models, ranked by their forecasts of each period's own value over all leads."""
         values = {model: cases.select(self.targets.value) for model, cases in self.cases.items()}
         return ranking(values, bootstrap_blocks(self.issues))
 
     @cached_property
     def skills(self) -> pd.DataFrame:
-        """Pooled skill and its band by model, target, lead and issue month."""
+        """The pooled scores and the skill's band, by model, target, lead and issue month."""
         months = self._issue_months
+        dates_by_month = {ALL_MONTHS: np.ones(len(months), dtype=bool)}
+        for month in np.unique(months):
+            dates_by_month[month] = months == month
         blocks = bootstrap_blocks(self.issues)
+
         rows = []
-        for model, cases in self.cases.items():
-            for target, lead in product(self.targets.names, cases.leads):
-                fields = cases.select(target, lead)
-                for month in (ALL_MONTHS, *np.unique(months)):
-                    dates = (months == month) | (month == ALL_MONTHS)
-                    chosen = {name: values[..., dates] for name, values in fields.items()}
-                    low, high = pooled_band(chosen, blocks[dates])
-                    keys = {"model": model, "target": target, "lead": lead, "issue_month": month}
-                    scores = {name: value.item() for name, value in pooled(chosen).items()}
-                    rows.append(keys | scores | {"crpss_low": low, "crpss_high": high})
+        for labels, fields in self._by_model_target_and_lead(self.targets.names):
+            for month, dates in dates_by_month.items():
+                month_fields = {name: values[..., dates] for name, values in fields.items()}
+                scores = pooled_scores(month_fields)
+                low, high = pooled_skill_band(month_fields, blocks[dates])
+                rows.append(
+                    {**labels, "issue_month": month, **scores, "crpss_low": low, "crpss_high": high}
+                )
         table = pd.DataFrame(rows)
         return table[table["cases"] > 0]
 
     @cached_property
     def trigger_choices(self) -> pd.DataFrame:
-        """Each choice of trigger by model, SPI, lead and issue month."""
+        """How each choice of trigger would have done, by model, SPI, lead and issue month."""
         months = self._issue_months
         years = self.issues.astype("datetime64[Y]")
         pools = pools_at(self.positions)
+
         tables = []
+        for labels, fields in self._by_model_target_and_lead(self.targets.indices):
+            chances = np.stack([fields[name] for name in TRIGGER_CHANCE_FIELDS])
+            for month in np.unique(months):
+                dates = months == month
+                spi = fields["trigger_observed"][:, dates]
+                choices = PastSeason(chances[..., dates], spi, years[dates], pools).choices()
+                if len(choices):
+                    keys = pd.DataFrame({**labels, "issue_month": month}, index=choices.index)
+                    tables.append(keys.join(choices))
+        if not tables:
+            return pd.DataFrame()
+        return _with_whole_year(pd.concat(tables))
+
+    def _by_model_target_and_lead(
+        self, targets: list[str]
+    ) -> Iterator[tuple[dict[str, object], Arrays]]:
+        """Yield the labels of each combination, and its fields on (site, issue)."""
         for model, cases in self.cases.items():
-            for target, lead in product(self.targets.indices, cases.leads):
-                fields = cases.select(target, lead)
-                chances = np.stack([fields[name] for name in TRIGGER_CHANCE_FIELDS])
-                for month in np.unique(months):
-                    dates = months == month
-                    spi = fields["trigger_observed"][:, dates]
-                    table = PastSeason(chances[..., dates], spi, years[dates], pools).choices()
-                    keys = {"model": model, "target": target, "lead": lead, "issue_month": month}
-                    if len(table):
-                        tables.append(pd.DataFrame(keys, table.index).join(table))
-        return _with_whole_year(pd.concat(tables)) if tables else pd.DataFrame()
+            for target, lead in product(targets, cases.leads):
+                yield {"model": model, "target": target, "lead": lead}, cases.select(target, lead)
 
     @property
     def _issue_months(self) -> Array:
@@ -82,10 +102,13 @@ class Comparison:
 
 
 def _with_whole_year(monthly: pd.DataFrame) -> pd.DataFrame:
-    """A threshold holds for one season, so the whole year has only their range."""
-    choice = ["model", "target", "lead", "severity", "one_year_in"]
-    totals = dict.fromkeys(["cases", *COUNTS, "caught_at_random"], "sum")
-    totals |= {"threshold_low": "min", "threshold_high": "max"}
-    whole = monthly.groupby(choice, sort=False).agg(totals).reset_index()
-    whole = with_rates(whole.assign(issue_month=ALL_MONTHS))
-    return pd.concat([whole, monthly])[monthly.columns]
+    """Put a row for the whole year of each choice before the rows of the single months.
+
+    A threshold holds for one season, so the whole year has only the range of the thresholds.
+    """
+    keys = ["model", "target", "lead", "severity", "one_year_in"]
+    aggregations = dict.fromkeys(["cases", *COUNT_LONG_NAMES, "caught_at_random"], "sum")
+    aggregations |= {"threshold_low": "min", "threshold_high": "max"}
+    yearly = monthly.groupby(keys, sort=False).agg(aggregations).reset_index()
+    yearly = with_rates(yearly.assign(issue_month=ALL_MONTHS))
+    return pd.concat([yearly, monthly])[monthly.columns]

@@ -1,4 +1,4 @@
-"""How a model would have done, had it been run at past dates."""
+"""Running a hindcast and scoring it: how a model would have done, if run at past dates."""
 
 import json
 from functools import partial
@@ -7,25 +7,15 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.basins.areas import Areas, History
-from hydrodask.analysis.basins.basin_mean import (
-    basin_sites,
-)
+from hydrodask.analysis.basins.basin_mean import basin_sites
 from hydrodask.analysis.forecast.setup import ModelSetup
-from hydrodask.analysis.verification.design import (
-    CASE_DIMS,
-    Cases,
-    HindcastDesign,
-    Targets,
-)
+from hydrodask.analysis.verification.design import CASE_DIMS, Cases, HindcastDesign, Targets
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
 from hydrodask.analysis.verification.past_rain import PastRain
 from hydrodask.core.arrays import Array, Arrays, nanmean
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.execution import Executor
-from hydrodask.core.periods import (
-    calendar_months,
-    to_times,
-)
+from hydrodask.core.periods import calendar_months, to_times
 from hydrodask.core.sites import Sites
 from hydrodask.stats.scores import BINS, SCORES, histograms, scores_of
 
@@ -38,70 +28,65 @@ def verify(
     executor: Executor,
     name: str,
 ) -> tuple[xr.DataArray, xr.Dataset]:
-    """The cases at each site or area, and their scores."""
-    cases = past_cases(PastForecasts(setup, executor, f"hindcast {name}"), design, areas, rain)
+    """Run a hindcast, and return its cases and their scores: by area if given, else by site.
+
+    `rain` drives a flow model. `name` tells this model's steps from those of others in a job.
+    """
+    forecasts = PastForecasts(setup, executor, f"hindcast {name}")
+    cases = past_cases(forecasts, design, areas, rain)
     sites = setup.series.sites if areas is None else basin_sites(areas.basins)
-    return cases, executor.run(f"scores {name}", _scores_plan(setup, design, cases, sites))
+    scores = executor.run(f"scores {name}", _scores_plan(setup, design, cases, sites))
+    return cases, scores
 
 
 def past_cases(
-    past: PastForecasts,
+    forecasts: PastForecasts,
     design: HindcastDesign,
     areas: Areas | None,
     rain: PastRain | None = None,
     history: History | None = None,
 ) -> xr.DataArray:
-    """Members that pass through this process do so for a few issue dates at a time.
+    """Return the cases at all the issue dates: by area if areas are given, and else by site.
 
-    `history` is the areas' record with its normals from before the first date, if that is at hand.
+    `history` is the areas' record with its normals from before the first issue date. It is worked
+    out here if the caller does not have it.
     """
-    series, parts = past.setup.series, []
     if areas is None and rain is None:
-        return past.site_cases(design)
+        return forecasts.site_cases(design)
+
+    series = forecasts.setup.series
     if areas is not None and history is None:
-        history = areas.history(
-            series, past.executor, design.issue_steps(series.axis)[0], past.step
-        )
-    for part in design.parts(series.sites.size if rain or areas is None else len(areas)):
-        driving = None if rain is None else rain.members(part)
+        first_issue = design.issue_steps(series.axis)[0]
+        history = areas.history(series, forecasts.executor, first_issue, forecasts.step)
+
+    # The members of the areas, or of the rain, pass through this process. To fit in its memory,
+    # they do so for a few issue dates at a time.
+    site_count = len(areas) if areas is not None and rain is None else series.sites.size
+    parts = []
+    for part in design.split_to_fit_memory(site_count):
+        rain_members = None if rain is None else rain.members(part)
         if areas is None or history is None:
-            parts.append(past.site_cases(part, driving))
+            parts.append(forecasts.site_cases(part, rain_members))
         else:
-            parts.append(past.basin_cases(part, areas, history, driving))
-    return xr.concat(parts, "issue")
+            parts.append(forecasts.basin_cases(part, areas, history, rain_members))
+    return xr.concat(parts, dim="issue")
 
 
 def _scores_plan(
     setup: ModelSetup, design: HindcastDesign, cases: xr.DataArray, sites: Sites
 ) -> BlockPlan:
+    """Plan the step that turns each site's cases into the dataset that `hd.hindcast` returns."""
     series = setup.series
     period = series.axis.period
-    steps = design.issue_steps(series.axis)
+    issue_steps = design.issue_steps(series.axis)
+    issue_months = calendar_months(issue_steps, period)
     leads = cases["lead"].values
-    months = calendar_months(steps, period)
-    units = series.attrs["units"]
-    outputs = {
-        "forecast": Output(("issue", "lead"), "the point forecast", units),
-        "observed": Output(("issue", "lead"), "what happened", units),
-        "fell_back": Output((), "share of the forecasts that came from climatology instead", "1"),
-        "crps_by_issue": Output(("issue", "target", "lead"), SCORES["crps"]),
-        "crps_reference_by_issue": Output(("issue", "target", "lead"), SCORES["crps_reference"]),
-        "rank_histogram": Output(
-            ("target", "lead", "tenth"), "outcomes by rank, ties broken at random"
-        ),
-        "reliability_cases": Output(("target", "lead", "tenth"), "forecasts by chance of drought"),
-        "reliability_chance": Output(("target", "lead", "tenth"), "their mean chance"),
-        "reliability_frequency": Output(("target", "lead", "tenth"), "how often drought came"),
-    }
-    for name, meaning in SCORES.items():
-        outputs[name] = Output(("target", "lead"), meaning)
-        outputs[f"{name}_by_month"] = Output(("issue_month", "target", "lead"), meaning)
     coords = {
         "issue": cases["issue"].values,
         "lead": leads,
-        "valid_time": (("issue", "lead"), to_times(steps[:, None] + leads, period)),
+        "valid_time": (("issue", "lead"), to_times(issue_steps[:, None] + leads, period)),
         "target": cases["target"].values,
-        "issue_month": np.unique(months),
+        "issue_month": np.unique(issue_months),
         "tenth": np.arange(1, BINS + 1),
     }
     attrs = {
@@ -109,26 +94,57 @@ def _scores_plan(
         "period": period,
         "members": design.shocks.members,
     }
+    work = partial(_scores_block, design.targets(series.variable), issue_months)
     inputs = {"case": cases.transpose(..., *CASE_DIMS)}
-    work = partial(_scores_block, design.targets(series.variable), months)
-    return BlockPlan(work, inputs, sites, outputs, coords, attrs)
+    return BlockPlan(work, inputs, sites, _score_outputs(series.attrs["units"]), coords, attrs)
 
 
-def _scores_block(targets: Targets, months: Array, block: Arrays) -> Arrays:
-    cases = Cases.from_rows(block["case"], targets)
-    fields = cases.fields
-    values = cases.select(targets.value)
-    monthly = [
-        scores_of({name: field[..., months == month] for name, field in fields.items()})
-        for month in np.unique(months)
-    ]
-    return {
-        "forecast": values["point"].swapaxes(1, 2),
-        "observed": values["observed"].swapaxes(1, 2),
-        "fell_back": nanmean(cases.select(targets.value, lead=1)["fell_back"]),
-        **scores_of(fields),
-        **{f"{name}_by_month": np.stack([each[name] for each in monthly], 1) for name in SCORES},
-        "crps_by_issue": np.moveaxis(fields["crps"], -1, 1),
-        "crps_reference_by_issue": np.moveaxis(fields["crps_reference"], -1, 1),
-        **histograms(fields),
+def _score_outputs(units: str) -> dict[str, Output]:
+    """Describe the arrays that `_scores_block` returns."""
+    by_tenth = ("target", "lead", "tenth")
+    outputs = {
+        "forecast": Output(("issue", "lead"), "the point forecast", units),
+        "observed": Output(("issue", "lead"), "what happened", units),
+        "fell_back": Output((), "share of the forecasts that came from climatology instead", "1"),
+        "crps_by_issue": Output(("issue", "target", "lead"), SCORES["crps"]),
+        "crps_reference_by_issue": Output(("issue", "target", "lead"), SCORES["crps_reference"]),
+        "rank_histogram": Output(by_tenth, "outcomes by rank, ties broken at random"),
+        "reliability_cases": Output(by_tenth, "forecasts by chance of drought"),
+        "reliability_chance": Output(by_tenth, "their mean chance"),
+        "reliability_frequency": Output(by_tenth, "how often drought came"),
     }
+    for name, long_name in SCORES.items():
+        outputs[name] = Output(("target", "lead"), long_name)
+        outputs[f"{name}_by_month"] = Output(("issue_month", "target", "lead"), long_name)
+    return outputs
+
+
+def _scores_block(targets: Targets, issue_months: Array, block: Arrays) -> Arrays:
+    """Score one block's cases, over all the issue dates and by the month of issue."""
+    cases = Cases.from_rows(block["case"], targets)
+    value_fields = cases.select(targets.value)
+    return {
+        "forecast": value_fields["point"].swapaxes(1, 2),
+        "observed": value_fields["observed"].swapaxes(1, 2),
+        "fell_back": nanmean(cases.select(targets.value, lead=1)["fell_back"]),
+        **scores_of(cases.fields),
+        **_scores_by_month(cases.fields, issue_months),
+        "crps_by_issue": np.moveaxis(cases.fields["crps"], -1, 1),
+        "crps_reference_by_issue": np.moveaxis(cases.fields["crps_reference"], -1, 1),
+        **histograms(cases.fields),
+    }
+
+
+def _scores_by_month(fields: Arrays, issue_months: Array) -> Arrays:
+    """Return each `<score>_by_month` on (site, issue_month, target, lead)."""
+    monthly_scores = []
+    for month in np.unique(issue_months):
+        in_month = issue_months == month
+        month_fields = {name: values[..., in_month] for name, values in fields.items()}
+        monthly_scores.append(scores_of(month_fields))
+
+    stacked = {}
+    for name in SCORES:
+        by_month = [scores[name] for scores in monthly_scores]
+        stacked[f"{name}_by_month"] = np.stack(by_month, axis=1)
+    return stacked

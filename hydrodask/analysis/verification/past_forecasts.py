@@ -1,5 +1,10 @@
-"""Forecasts from past dates, each made from earlier data only: as cases, or as members."""
+"""Forecasts from past issue dates, each made from earlier data only: as cases, or as members.
 
+A record with few blocks of sites would leave most workers idle. So the issue dates are cut into
+*batches*, and each batch of each block is a task. A date's position in its batch is its *slot*.
+"""
+
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,8 +17,8 @@ from scipy import sparse
 from hydrodask.analysis.basins.areas import Areas, History
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
 from hydrodask.analysis.forecast.summary import MEMBER_TERMS, basin_members, member_terms
-from hydrodask.analysis.indices.spi_fit import SpiFit
 from hydrodask.analysis.verification.design import CASE_DIMS, HindcastDesign
+from hydrodask.analysis.verification.scoring import CaseScorer
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.execution import Executor
@@ -24,34 +29,45 @@ from hydrodask.models.fallback import fit_block, simulate_block, update_block
 from hydrodask.models.protocol import FutureSteps, Record
 from hydrodask.models.shocks import Shocks
 
-Wanted = Literal["cases", "members", "basin terms"]
-_OUTPUTS: dict[Wanted, dict[str, tuple[str, ...]]] = {
+HindcastProduct = Literal["cases", "members", "basin terms"]
+"""What a block returns for each issue date. Basin terms are summed to give the areas' members."""
+
+_PRODUCT_DIMS: dict[HindcastProduct, dict[str, tuple[str, ...]]] = {
     "cases": {"case": CASE_DIMS[1:]},
     "members": {"members": ("ahead", "member")},
     "basin terms": {name: term.dims for name, term in MEMBER_TERMS.items()} | {"fell_back": ()},
 }
-GATHERED_SITES = 10_000
-_ENOUGH_TASKS, _BASINS_A_TASK = 16, 48
-# Members for more dates at once would leave room for only a few sites, and each call has a cost.
-_MOST_SLOTS = 4
+"""The arrays of each product, with their dimensions after the site and the slot."""
+
+_MAX_GATHERED_SITES = 10_000
+_ENOUGH_TASKS = 16
+_BASINS_PER_TASK = 48
+_MAX_SLOTS = 4
+"""Members for more dates at once would leave room for few sites, and each call has a cost."""
 
 
 @dataclass(frozen=True)
 class PastForecasts:
-    """A model's forecasts at the dates of a design. The first member is the point forecast."""
+    """A model's forecasts at the issue dates of a design.
+
+    The first member is always the point forecast. Where a method takes `input_members`, they are
+    the members of the series that drives the model, such as the rain for a flow.
+    """
 
     setup: ModelSetup
     executor: Executor
     step: str
+    """The name under which the executor runs the work."""
 
     def site_cases(
-        self, design: HindcastDesign, driving: xr.DataArray | None = None
+        self, design: HindcastDesign, input_members: xr.DataArray | None = None
     ) -> xr.DataArray:
-        """On CASE_DIMS and the sites. `driving` holds the members of a model's inputs."""
-        return self._labelled(self._run(design, "cases", driving=driving)["case"], design)
+        """Return each site's cases, on CASE_DIMS and the sites' dimensions."""
+        cases = self._run(design, "cases", input_members=input_members)["case"]
+        return self._with_labels(cases, design)
 
     def site_members(self, design: HindcastDesign) -> xr.DataArray:
-        """On (issue, ahead, member) and the sites."""
+        """Return each site's members, on (issue, ahead, member) and the sites' dimensions."""
         return self._run(design, "members")["members"]
 
     def basin_members(
@@ -59,21 +75,27 @@ class PastForecasts:
         design: HindcastDesign,
         areas: Areas,
         history: History,
-        driving: xr.DataArray | None = None,
+        input_members: xr.DataArray | None = None,
     ) -> xr.Dataset:
-        """`members` on (issue, basin, ahead, member), and the share of them that `fell_back`."""
-        past, shares = self, areas.weights.shares
-        weighted = np.unique(shares.indices)
-        if len(weighted) <= GATHERED_SITES and self.setup.can_be_gathered:
-            # On a map they lie scattered over blocks that mostly hold other cells.
-            gathered = self.setup.at_cells(weighted, self.executor, self.step)
-            past, shares = replace(self, setup=gathered), shares[:, weighted]
-        sums = past._run(design, "basin terms", shares, driving)
-        present = sums["member_present"].isel(ahead=0)
+        """Return the areas' `members` on (issue, basin, ahead, member).
+
+        With them comes `fell_back`, the share of each area whose forecast came from climatology.
+        """
+        forecasts = self
+        weights = areas.weights.shares
+        weighted_sites = np.unique(weights.indices)
+        if len(weighted_sites) <= _MAX_GATHERED_SITES and self.setup.can_be_gathered:
+            # On a map these sites lie scattered over blocks that mostly hold other cells.
+            gathered = self.setup.at_cells(weighted_sites, self.executor, self.step)
+            forecasts = replace(self, setup=gathered)
+            weights = weights[:, weighted_sites]
+
+        sums = forecasts._run(design, "basin terms", weights, input_members)
+        weight_present = sums["member_present"].isel(ahead=0)
         return xr.Dataset(
             {
                 "members": basin_members(sums, history.expected, areas.min_coverage),
-                "fell_back": sums["fell_back"] / present.where(present > 0),
+                "fell_back": sums["fell_back"] / weight_present.where(weight_present > 0),
             }
         )
 
@@ -82,157 +104,218 @@ class PastForecasts:
         design: HindcastDesign,
         areas: Areas,
         history: History,
-        driving: xr.DataArray | None = None,
+        input_members: xr.DataArray | None = None,
     ) -> xr.DataArray:
-        """On CASE_DIMS and `basin`. `history` has its normals from before the first date."""
+        """Return each area's cases, on CASE_DIMS and `basin`.
+
+        `history` must have its normals from before the first issue date.
+        """
         series = history.series
-        drawn = self.basin_members(design, areas, history, driving)
+        forecasts = self.basin_members(design, areas, history, input_members)
+        observed = series.data
+        if self.setup.series.data.chunks and not forecasts["members"].chunks:
+            # A job's sums come back to its client, which should not score them all alone.
+            observed = observed.chunk(basin=_BASINS_PER_TASK)
         inputs = {
-            "observed": series.data,
-            "members": drawn["members"].transpose("basin", "issue", "ahead", "member"),
-            "fell_back": drawn["fell_back"],
+            "observed": observed,
+            "members": forecasts["members"].transpose("basin", "issue", "ahead", "member"),
+            "fell_back": forecasts["fell_back"],
         }
         work = partial(_basin_cases_block, design, series.axis, series.variable)
         sites = replace(series.sites, coords=xr.Coordinates())
-        if self.setup.series.data.chunks and not drawn["members"].chunks:
-            # A job's sums come back to its client, which should not score them all alone.
-            inputs["observed"] = series.data.chunk(basin=_BASINS_A_TASK)
         plan = BlockPlan(work, inputs, sites, {"case": Output(CASE_DIMS)})
-        return self._labelled(self.executor.run(self.step, plan)["case"], design)
+        cases = self.executor.run(self.step, plan)["case"]
+        return self._with_labels(cases, design)
 
-    def _labelled(self, cases: xr.DataArray, design: HindcastDesign) -> xr.DataArray:
+    def _with_labels(self, cases: xr.DataArray, design: HindcastDesign) -> xr.DataArray:
         series = self.setup.series
         return cases.assign_coords(design.labels(series.axis, series.variable))
 
     def _run(
         self,
         design: HindcastDesign,
-        wanted: Wanted,
-        shares: sparse.csr_array | None = None,
-        driving: xr.DataArray | None = None,
+        product: HindcastProduct,
+        weights: sparse.csr_array | None = None,
+        input_members: xr.DataArray | None = None,
     ) -> xr.Dataset:
-        """Where there are few blocks, batches of issue dates run in parallel too."""
-        setup, issues = self.setup, len(design.lengths)
-        for_blocks = setup.for_blocks_at((design.first_length, *design.lengths))
-        for_blocks.require_horizon(design.horizon)
-        data, sites = setup.series.data, setup.series.sites
-        blocks = _ENOUGH_TASKS
-        if data.chunks:
-            blocks = 1 if setup.model.network else data.data.npartitions
-        slots = -(-issues // max(_ENOUGH_TASKS // blocks, 1))
-        if shares is not None and data.chunks and not setup.model.network:
-            slots = min(slots, max(_MOST_SLOTS, issues // _ENOUGH_TASKS))
-        batches = -(-issues // slots)
-        inputs, sums = {}, {}
-        if driving is not None:
-            inputs["driving"] = _by_batch(driving, batches, slots)
-        outputs = {name: Output(("slot", *dims)) for name, dims in _OUTPUTS[wanted].items()}
-        if shares is not None:
-            sums = dict.fromkeys(outputs, sparse.block_diag([shares] * batches, "csr"))
-            weighted = np.asarray(shares.sum(0)) > 0
-            if not (setup.model.network or weighted.all()):
-                inputs["observed"] = data.where(sites.wrap(weighted))
-        work = partial(_past_block, for_blocks, design, slots, wanted)
-        plan = replace(setup.plan(work, outputs, {}, inputs).in_batches(batches), sums=sums)
-        result = self.executor.run(self.step, plan)
-        return xr.Dataset({name: _by_issue(result[name], batches)[:issues] for name in outputs})
+        """Forecast from every issue date, and return a product with `issue` as first dimension.
+
+        With (area, site) `weights`, the product is summed over the sites of each area.
+        """
+        setup = self.setup
+        block_setup = setup.for_blocks_at((design.first_length, *design.lengths))
+        block_setup.require_horizon(design.horizon)
+        issue_count = len(design.lengths)
+        slots = self._slots_per_batch(issue_count, is_summed=weights is not None)
+        batches = math.ceil(issue_count / slots)
+
+        outputs = {name: Output(("slot", *dims)) for name, dims in _PRODUCT_DIMS[product].items()}
+        inputs = {}
+        if input_members is not None:
+            inputs["input_members"] = _split_into_batches(input_members, batches, slots)
+        sums = {}
+        if weights is not None:
+            # Each batch has its own copy of the sites, which is summed into a copy of the areas.
+            batch_weights = sparse.block_diag([weights] * batches, format="csr")
+            sums = dict.fromkeys(outputs, batch_weights)
+            has_weight = np.asarray(weights.sum(axis=0)) > 0
+            if not setup.model.network and not has_weight.all():
+                # A site with no data is skipped, so blank those that no area needs.
+                inputs["observed"] = setup.series.data.where(setup.series.sites.wrap(has_weight))
+
+        work = partial(_hindcast_block, block_setup, design, slots, product)
+        plan = setup.plan(work, outputs, {}, inputs).in_batches(batches)
+        result = self.executor.run(self.step, replace(plan, sums=sums))
+        return xr.Dataset(
+            {name: _join_batches(result[name], batches)[:issue_count] for name in outputs}
+        )
+
+    def _slots_per_batch(self, issue_count: int, is_summed: bool) -> int:
+        """Return how many issue dates a task takes, so that there are enough tasks to share out."""
+        data = self.setup.series.data
+        if not data.chunks:
+            return issue_count  # Data in memory are computed at once, in one batch.
+        is_network = self.setup.model.network
+        blocks = 1 if is_network else data.data.npartitions
+        batches_wanted = max(_ENOUGH_TASKS // blocks, 1)
+        slots: int = math.ceil(issue_count / batches_wanted)
+        if is_summed and not is_network:
+            slots = min(slots, max(_MAX_SLOTS, issue_count // _ENOUGH_TASKS))
+        return slots
 
 
-def _by_batch(members: xr.DataArray, batches: int, slots: int) -> xr.DataArray:
-    """The last batch is filled up with copies of the last date."""
-    places = np.minimum(np.arange(batches * slots), members.sizes["issue"] - 1)
-    whole = members.isel(issue=places).transpose("issue", ..., "ahead", "member")
-    values = whole.data.reshape(batches, slots, *whole.shape[1:])
-    return xr.DataArray(values, dims=("batch", "slot", *whole.dims[1:]))
+def _split_into_batches(members: xr.DataArray, batches: int, slots: int) -> xr.DataArray:
+    """Turn `issue` into (batch, slot). The last batch is filled up with copies of the last date."""
+    last_issue = members.sizes["issue"] - 1
+    issues = np.minimum(np.arange(batches * slots), last_issue)
+    padded = members.isel(issue=issues).transpose("issue", ..., "ahead", "member")
+    values = padded.data.reshape(batches, slots, *padded.shape[1:])
+    return xr.DataArray(values, dims=("batch", "slot", *padded.dims[1:]))
 
 
-def _by_issue(result: xr.DataArray, batches: int) -> xr.DataArray:
-    """Batches and their slots as one `issue` dimension. Summed groups become basins."""
+def _join_batches(result: xr.DataArray, batches: int) -> xr.DataArray:
+    """Turn (batch, slot) back into `issue`. In a sum, each `group` is one basin of one batch."""
     if "group" in result.dims:
-        values = result.data.reshape(batches, -1, *result.shape[1:])
-        result = xr.DataArray(values, dims=("batch", "basin", *result.dims[1:]))
+        by_basin = result.data.reshape(batches, -1, *result.shape[1:])
+        result = xr.DataArray(by_basin, dims=("batch", "basin", *result.dims[1:]))
     result = result.transpose("batch", "slot", ...)
-    return xr.DataArray(
-        result.data.reshape(-1, *result.shape[2:]), dims=("issue", *result.dims[2:])
-    )
+    by_issue = result.data.reshape(-1, *result.shape[2:])
+    return xr.DataArray(by_issue, dims=("issue", *result.dims[2:]))
 
 
-def _past_block(
-    setup: BlockSetup, design: HindcastDesign, slots: int, wanted: Wanted, block: Arrays
+def _hindcast_block(
+    setup: BlockSetup, design: HindcastDesign, slots: int, product: HindcastProduct, block: Arrays
 ) -> Arrays:
-    whole = setup.record(block)
-    out: Arrays = {}
+    """Return a product's arrays on (row, slot, ...), where a row is one site in one batch."""
+    block_record = setup.record(block)
+    outputs: Arrays = {}
     for batch in np.unique(block["batch"]):
         rows = np.flatnonzero(block["batch"] == batch)
-        record = whole.rows(rows)
+        record = block_record.rows(rows)
         lengths = design.lengths[batch * slots : (batch + 1) * slots]
-        # A site with no data needs one round, to show the shapes.
-        lengths = lengths[:1] if np.isnan(record.values).all() else lengths
-        driving = block["driving"][rows] if "driving" in block else None
-        made = _forecasts(setup, replace(design, lengths=lengths), record, driving)
-        fits = design.trigger_fits(record.values, record.axis) if wanted == "cases" else []
-        for slot, (length, (paths, fell_back)) in enumerate(zip(lengths, made, strict=True)):
-            parts = _parts(design, wanted, record, length, paths, fell_back, fits)
-            for name, part in parts.items():
-                if name not in out:
-                    out[name] = np.full((len(whole), slots, *part.shape[1:]), np.nan)
-                out[name][rows, slot] = part
-    return out
+        if np.isnan(record.values).all():
+            lengths = lengths[:1]  # Sites with no data need one round, to show the shapes.
+        batch_design = replace(design, lengths=lengths)
+        input_members = block["input_members"][rows] if "input_members" in block else None
+
+        forecasts = _forecast_each_date(setup, batch_design, record, input_members)
+        for slot, arrays in enumerate(_to_product(forecasts, product, batch_design, record)):
+            for name, values in arrays.items():
+                if name not in outputs:
+                    outputs[name] = np.full((len(block_record), slots, *values.shape[1:]), np.nan)
+                outputs[name][rows, slot] = values
+    return outputs
 
 
-def _forecasts(
-    setup: BlockSetup, design: HindcastDesign, record: Record, driving: Array | None
-) -> Iterator[tuple[Array, Array]]:
-    """For each date: the paths, and which sites fell back to climatology."""
-    model, fitted, record = setup.model, {}, replace(record, horizon=design.horizon)
+@dataclass(frozen=True)
+class _IssuedForecast:
+    """The forecast of some sites from one issue date."""
+
+    length: int
+    """The length of the record at the issue date."""
+    paths: Array
+    """The point forecast followed by the members, on (site, lead, path)."""
+    fell_back: Array
+    """Whether each site's forecast came from climatology."""
+
+
+def _forecast_each_date(
+    setup: BlockSetup, design: HindcastDesign, record: Record, input_members: Array | None
+) -> Iterator[_IssuedForecast]:
+    """Fit or update the model at each issue date in turn, and yield its forecast."""
+    model = setup.model
+    record = replace(record, horizon=design.horizon)
+    fitted: Arrays = {}
     if not design.refit:
         record = replace(record, trained=design.first_length)
         fitted = fit_block(model, record.head(record.trained))
+
     for slot, length in enumerate(design.lengths):
         known = record.head(length)
-        if design.as_late:
-            late = np.argmax(~np.isnan(record.values[:, ::-1]), 1)
-            unreported = np.arange(length) >= length - late[:, None]
-            known = replace(known, values=np.where(unreported, np.nan, known.values))
+        if design.keep_delays:
+            known = replace(known, values=_with_delays(known.values, record.values))
         fitted = fit_block(model, known) if design.refit else update_block(model, fitted, known)
-        ahead = known.axis.following(design.horizon)
-        inputs = (None, None) if driving is None else np.split(driving[:, slot], [1], -1)
-        paths = simulate_block(model, fitted, known, FutureSteps(ahead, design.shocks, inputs[1]))
-        point = paths[..., :1]
+
+        point_inputs = None
+        member_inputs = None
+        if input_members is not None:
+            point_inputs = input_members[:, slot, ..., :1]
+            member_inputs = input_members[:, slot, ..., 1:]
+
+        future = known.axis.following(design.horizon)
+        member_steps = FutureSteps(future, design.shocks, member_inputs)
+        members = simulate_block(model, fitted, known, member_steps)
         if design.with_point:
-            point = simulate_block(model, fitted, known, FutureSteps(ahead, Shocks(), inputs[0]))
-        yield np.concatenate([point, paths], -1), fitted["status"] == Status.FELL_BACK
+            point_steps = FutureSteps(future, Shocks(), point_inputs)
+            point = simulate_block(model, fitted, known, point_steps)
+        else:
+            point = members[..., :1]
+        yield _IssuedForecast(
+            length=length,
+            paths=np.concatenate([point, members], axis=-1),
+            fell_back=fitted["status"] == Status.FELL_BACK,
+        )
 
 
-def _parts(
+def _with_delays(known: Array, whole: Array) -> Array:
+    """Blank as many last steps of each site's known values as its whole record lacks at its end."""
+    delays = np.argmax(~np.isnan(whole[:, ::-1]), axis=1)
+    length = known.shape[1]
+    is_unreported = np.arange(length) >= length - delays[:, None]
+    return np.where(is_unreported, np.nan, known)
+
+
+def _to_product(
+    forecasts: Iterator[_IssuedForecast],
+    product: HindcastProduct,
     design: HindcastDesign,
-    wanted: Wanted,
     record: Record,
-    length: int,
-    paths: Array,
-    fell_back: Array,
-    trigger_fits: list[SpiFit],
-) -> Arrays:
-    values, axis = record.values, record.axis
-    if wanted == "members":
-        return {"members": paths}
-    if wanted == "cases":
-        case = design.case(values, axis, record.variable, length, paths, fell_back, trigger_fits)
-        return {"case": case}
-    # The same normals as in the basins' history, or the two would stand on different levels.
-    first, ahead = design.first_length, axis.head(length).following(design.horizon)
-    return member_terms(values[:, :first], axis.head(first), paths, ahead) | {
-        "fell_back": fell_back
-    }
+) -> Iterator[Arrays]:
+    """Yield the product's arrays for each forecast, so that only one is in memory at a time."""
+    if product == "members":
+        for forecast in forecasts:
+            yield {"members": forecast.paths}
+    elif product == "cases":
+        scorer = CaseScorer.from_record(design, record.values, record.axis, record.variable)
+        for forecast in forecasts:
+            yield {"case": scorer.case(forecast.length, forecast.paths, forecast.fell_back)}
+    else:
+        # These are the normals of the basins' history, or the two would stand on different levels.
+        normal_values = record.values[:, : design.first_length]
+        normal_axis = record.axis.head(design.first_length)
+        for forecast in forecasts:
+            future = record.axis.head(forecast.length).following(design.horizon)
+            terms = member_terms(normal_values, normal_axis, forecast.paths, future)
+            yield terms | {"fell_back": forecast.fell_back}
 
 
 def _basin_cases_block(
     design: HindcastDesign, axis: TimeAxis, variable: Variable, block: Arrays
 ) -> Arrays:
-    rain, members, fell_back = block["observed"], block["members"], block["fell_back"]
-    fits = design.trigger_fits(rain, axis)
+    """Score a block of basins' members against their records, at every issue date."""
+    scorer = CaseScorer.from_record(design, block["observed"], axis, variable)
     cases = [
-        design.case(rain, axis, variable, length, members[:, issue], fell_back[:, issue], fits)
+        scorer.case(length, block["members"][:, issue], block["fell_back"][:, issue])
         for issue, length in enumerate(design.lengths)
     ]
-    return {"case": np.stack(cases, 1)}
+    return {"case": np.stack(cases, axis=1)}

@@ -23,46 +23,57 @@ from hydrodask.models.seasonal.teleconnection import Teleconnection
 
 @dataclass(frozen=True)
 class PastRain:
-    earlier_by: int
-    """Steps by which the rain's record starts before the flow's."""
-    draw: Callable[[HindcastDesign], xr.DataArray]
+    """A source of past rain forecasts for the sites of a flow record."""
 
-    def members(self, design: HindcastDesign) -> xr.DataArray:
-        """On the flow's sites, at the dates of the flow's design."""
-        return self.draw(design.moved(self.earlier_by))
+    steps_before_flow: int
+    """The number of steps by which the rain's record starts before the flow's."""
+    forecast: Callable[[HindcastDesign], xr.DataArray]
+    """A function that returns the members for a design whose lengths count the rain's record."""
+
+    def members(self, flow_design: HindcastDesign) -> xr.DataArray:
+        """Return the rain's members at the flow's sites, for the issue dates of the flow."""
+        return self.forecast(flow_design.for_earlier_start(self.steps_before_flow))
 
     @classmethod
-    def of_inputs(
+    def from_inputs(
         cls, inputs: xr.DataArray, flow: SiteSeries, predictors: Predictors, horizon: int
     ) -> "PastRain":
-        """As `forecast(fit(inputs))` gives it."""
+        """Forecast the given rain with the default model, as `forecast(fit(inputs))` would."""
         rain = spanning(at_period(inputs, flow), flow.axis)
         model = default_rain_model(rain.axis, horizon)
-        past = PastForecasts(ModelSetup.of(rain, model, predictors), DIRECT, "rain")
-        return cls(
-            flow.axis.start - rain.axis.start,
-            lambda design: on_sites(past.site_members(design), rain.sites, flow.sites),
-        )
+        forecasts = PastForecasts(ModelSetup.of(rain, model, predictors), DIRECT, "rain")
+
+        def forecast(design: HindcastDesign) -> xr.DataArray:
+            return on_sites(forecasts.site_members(design), rain.sites, flow.sites)
+
+        return cls(flow.axis.start - rain.axis.start, forecast)
 
     @classmethod
     def of_basins(
-        cls, past: PastForecasts, areas: Areas, history: History, rivers: Rivers
+        cls, forecasts: PastForecasts, areas: Areas, history: History, rivers: Rivers
     ) -> "PastRain":
-        """As a bulletin makes it: the basin's mean of its sites' members."""
-        return cls(
-            rivers.flow.axis.start - past.setup.series.axis.start,
-            lambda design: rivers.of_gauges(past.basin_members(design, areas, history)["members"]),
-        )
+        """Forecast the rain as a bulletin does: as each basin's mean of its sites' members."""
+
+        def forecast(design: HindcastDesign) -> xr.DataArray:
+            return rivers.of_gauges(forecasts.basin_members(design, areas, history)["members"])
+
+        return cls(rivers.flow.axis.start - forecasts.setup.series.axis.start, forecast)
 
 
 def default_rain_model(axis: TimeAxis, horizon: int) -> Model:
-    """The default forecast needs seasons, and stops at its last lead."""
-    return Climatology() if axis.cycle == 1 or horizon > LEADS else Teleconnection()
+    """Return the default model, or climatology where that cannot serve.
+
+    The default model needs a record with seasons, and cannot forecast beyond its last lead.
+    """
+    if axis.cycle == 1 or horizon > LEADS:
+        return Climatology()
+    return Teleconnection()
 
 
 def spanning(series: SiteSeries, other: TimeAxis) -> SiteSeries:
-    """With gaps added at either end, so that it has every step of another axis."""
-    start, last = min(series.axis.start, other.start), max(series.axis.last, other.last)
+    """Pad a series with gaps at either end, so that it has every step of another axis."""
+    start = min(series.axis.start, other.start)
+    last = max(series.axis.last, other.last)
     axis = TimeAxis(other.period, start, last - start + 1)
     if axis == series.axis:
         return series

@@ -17,93 +17,127 @@ from hydrodask.core.arrays import (
 )
 from hydrodask.stats.scores import BAND, resampled, scores_of, skill_band
 
-_YEARS_TO_RESAMPLE = 5
-# With more of its forecasts from climatology than this, a model's scores are not its own.
 MOST_FALLBACK = 0.5
+"""With more of its forecasts from climatology than this, a model's scores are not its own."""
 NOT_RANKED = "not ranked"
-_SHOWN = ("crps", "crpss", "mae", "rmse", "mape", "coverage_90", "cases")
+_YEARS_TO_RESAMPLE = 5
+_RANKING_SCORES = ("crps", "crpss", "mae", "rmse", "mape", "coverage_90", "cases")
 
 
 def bootstrap_blocks(issues: Array) -> Array:
-    """Years; or runs of issue dates, where the hindcast spans too few years."""
+    """Label each issue date with the block that a bootstrap draws it in.
+
+    The blocks are calendar years. If the hindcast spans too few of those, they are runs of n^(1/3)
+    issue dates, where n is the number of dates.
+    """
     years = issues.astype("datetime64[Y]")
     if len(np.unique(years)) >= _YEARS_TO_RESAMPLE:
         return years
-    return np.arange(len(issues)) // max(round(len(issues) ** (1 / 3)), 1)
+    block_length = max(round(len(issues) ** (1 / 3)), 1)
+    return np.arange(len(issues)) // block_length
 
 
-def pooled(cases: Arrays) -> Arrays:
-    return scores_of({name: field.ravel() for name, field in cases.items()})
+def pooled_scores(cases: Arrays) -> dict[str, float]:
+    """Return every score over all the cases together, whatever their site, lead or date."""
+    flattened = {name: values.ravel() for name, values in cases.items()}
+    return {name: score.item() for name, score in scores_of(flattened).items()}
 
 
-def pooled_band(cases: Arrays, blocks: Array) -> Array:
-    """The band of the skill of all cases; their last axis is the issue date."""
-    both = paired(cases["crps"], cases["crps_reference"])
-    score, reference = (_by_issue(each) for each in both)
-    return skill_band(score, reference, blocks)
+def pooled_skill_band(cases: Arrays, blocks: Array) -> Array:
+    """Return the ends of the 90% band of the cases' pooled CRPSS. Their last axis is the issue."""
+    crps, crps_reference = paired(cases["crps"], cases["crps_reference"])
+    return skill_band(_sum_by_issue(crps), _sum_by_issue(crps_reference), blocks)
 
 
 def ranking(models: Mapping[str, Arrays], blocks: Array) -> pd.DataFrame:
-    """A row for each model, best CRPS first, over the cases that all of them have.
+    """Return a row for each model, the best CRPS first, over the cases that all of them have.
 
-    A model comes last, with no rank, if it mostly fell back to climatology or has no such case. A
-    model with no case at all does not take those of the others away.
+    A model comes last, with no rank, if it mostly fell back to climatology or has no such case.
     """
-    checked = {name: ~np.isnan(cases["crps"]) for name, cases in models.items()}
-    common = np.all([own for own in checked.values() if own.any()], axis=0)
-    compared = {
-        name: {field: np.where(common & checked[name], cases[field], np.nan) for field in cases}
-        for name, cases in models.items()
+    common_cases = _common_cases(models)
+    fell_back = {
+        model: nanmean(cases["fell_back"], axis=None).item()
+        for model, cases in common_cases.items()
     }
-    fell_back = {name: nanmean(cases["fell_back"], None).item() for name, cases in compared.items()}
     # With no case the share is NaN, which leaves the model out too.
-    rivals = {name: compared[name]["crps"] for name in models if fell_back[name] <= MOST_FALLBACK}
-    shares_first = _shares_first(rivals)
-    verdicts = _against_best(rivals, blocks)
+    ranked_crps = {
+        model: cases["crps"]
+        for model, cases in common_cases.items()
+        if fell_back[model] <= MOST_FALLBACK
+    }
+    shares_first = _shares_first(ranked_crps)
+    verdicts = _against_best(ranked_crps, blocks)
+
     rows = []
-    for name, cases in compared.items():
-        scores = pooled(cases)
-        low, high = pooled_band(cases, blocks)
+    for model, cases in common_cases.items():
+        scores = pooled_scores(cases)
+        low, high = pooled_skill_band(cases, blocks)
         rows.append(
             {
-                "model": name,
-                **{score: scores[score].item() for score in _SHOWN},
+                "model": model,
+                **{name: scores[name] for name in _RANKING_SCORES},
                 "crpss_low": low,
                 "crpss_high": high,
-                "share_first": shares_first.get(name, np.nan),
-                "against_best": verdicts.get(name, NOT_RANKED),
-                "fell_back": fell_back[name],
+                "share_first": shares_first.get(model, np.nan),
+                "against_best": verdicts.get(model, NOT_RANKED),
+                "fell_back": fell_back[model],
             }
         )
-    table = pd.DataFrame(rows)
-    unranked = table["against_best"] == NOT_RANKED
-    table = table.iloc[np.lexsort([table["crps"], unranked])].reset_index(drop=True)
+    return _sorted_with_ranks(pd.DataFrame(rows))
+
+
+def _common_cases(models: Mapping[str, Arrays]) -> dict[str, Arrays]:
+    """Blank every case that some model lacks.
+
+    A model that has no case at all does not take those of the others away.
+    """
+    has_case = {model: ~np.isnan(cases["crps"]) for model, cases in models.items()}
+    in_all = np.all([mask for mask in has_case.values() if mask.any()], axis=0)
+    common = {}
+    for model, cases in models.items():
+        keep = in_all & has_case[model]
+        common[model] = {name: np.where(keep, values, np.nan) for name, values in cases.items()}
+    return common
+
+
+def _sorted_with_ranks(table: pd.DataFrame) -> pd.DataFrame:
+    """Sort the models by CRPS, with the unranked ones last, and add the column `rank`."""
+    is_unranked = table["against_best"] == NOT_RANKED
+    order = np.lexsort([table["crps"], is_unranked])  # The last key is sorted on first.
+    table = table.iloc[order].reset_index(drop=True)
     ranks = pd.Series(table.index + 1, dtype="Int64")
     table.insert(0, "rank", ranks.where(table["against_best"] != NOT_RANKED))
     return table
 
 
 def _shares_first(crps: Mapping[str, Array]) -> dict[str, float]:
-    """The share of the cases in which each model did best. Those that tie share the case."""
+    """Return the share of the cases in which each model did best. Models that tie share a case."""
     if not crps:
         return {}
-    scores = np.stack([each.ravel() for each in crps.values()])
-    winners = scores == scores.min(0)
-    firsts = ratio(winners, winners.sum(0), 0).sum(1)
-    return dict(zip(crps, firsts / count_present(scores[0]), strict=True))
+    scores = np.stack([values.ravel() for values in crps.values()])  # (model, case)
+    is_winner = scores == scores.min(axis=0)
+    credit = ratio(is_winner, is_winner.sum(axis=0), otherwise=0)
+    shares = credit.sum(axis=1) / count_present(scores[0])
+    return dict(zip(crps, shares, strict=True))
 
 
 def _against_best(crps: Mapping[str, Array], blocks: Array) -> dict[str, str]:
-    """A model is worse only if the bootstrap's band for its gap to the best lies above zero."""
+    """Call each model "best", "worse" or "within noise".
+
+    A model is worse only if the bootstrap's band for its CRPS less the best one's lies above zero.
+    """
     if not crps:
         return {}
-    best = min(crps, key=lambda name: np.nansum(crps[name]))
+    best = min(crps, key=lambda model: np.nansum(crps[model]))
     verdicts = {best: "best"}
-    for name in crps.keys() - {best}:
-        low, _ = quantiles(resampled(_by_issue(crps[name] - crps[best]), blocks), BAND)
-        verdicts[name] = "worse" if low > 0 else "within noise"
+    for model in crps.keys() - {best}:
+        gap = _sum_by_issue(crps[model] - crps[best])
+        low, _ = quantiles(resampled(gap, blocks), BAND)
+        verdicts[model] = "worse" if low > 0 else "within noise"
     return verdicts
 
 
-def _by_issue(values: Array) -> Array:
-    return np.asarray(filled(values).reshape(-1, values.shape[-1]).sum(0))
+def _sum_by_issue(values: Array) -> Array:
+    """Sum over all axes but the last, which is the issue date. Gaps count as zero."""
+    issue_count = values.shape[-1]
+    return np.asarray(filled(values).reshape(-1, issue_count).sum(axis=0))

@@ -1,5 +1,6 @@
-"""How the forecast in a bulletin did when issued in the same month of past years."""
+"""A bulletin's track record: how its forecast did when issued in the same month of past years."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -43,17 +44,25 @@ from hydrodask.stats.scores import skill, skill_band
 # Above these, twenty refits at every site would be most of the job's time or memory.
 _REFITTED_SITES = 10_000
 _REFITTED_BASINS = 1000
-_BASINS_A_BLOCK = 256
+_BASINS_PER_BLOCK = 256
 _STEP = "track record"
+
+# The values of the variable `track_record`. Each is stored as its index here.
 VERDICTS = ("not verified", "no skill", "unproven", "skilful")
 NOT_VERIFIED, NO_SKILL, UNPROVEN, SKILFUL = range(len(VERDICTS))
+
 _FIELDS_USED = (
-    *("observed", "crps", "crps_reference", "brier", "brier_reference", "coverage_90"),
+    "observed",
+    "crps",
+    "crps_reference",
+    "brier",
+    "brier_reference",
+    "coverage_90",
     *CHANCE_FIELDS,
     "normally_dry",
     *TRIGGER_FIELDS,
 )
-_OUTPUTS = {
+_TRACK_RECORD_OUTPUTS = {
     "skill": Output(("scale", "lead"), "skill of the SPI's CRPS"),
     "skill_low": Output(("scale", "lead"), "low end of the skill's 90% band"),
     "skill_high": Output(("scale", "lead"), "high end of the skill's 90% band"),
@@ -85,178 +94,240 @@ def track_record(
     outlook_design: OutlookDesign,
     areas: Areas,
     history: History,
-    wanted: bool,
+    verify: bool,
     executor: Executor,
 ) -> xr.Dataset:
-    """Figures by scale, lead and basin. `track_record_method` tells how they were made."""
+    """Hindcast the areas' outlook in past years, and return its scores by scale, lead and basin.
+
+    The attribute `track_record_method` says how the hindcasts were made: `sites` or `basin_series`.
+    It is `off` if `verify` is false, and `too_short` if the record is. The variables are then all
+    present, but blank.
+    """
     axis = setup.series.axis
-    design = track_record_design(axis, outlook_design) if wanted else None
-    method = "too_short" if wanted else "off"
-    cases = None
-    if design is not None:
-        if not history.unscaled:
-            # Gaps are made up for with the sites' normals, which must not come from later years.
-            history = areas.history(setup.series, executor, design.issue_steps(axis)[0], _STEP)
-        method, cases = _cases(as_issued(setup), design, areas, history, executor)
-    worth_sending = design is not None and len(areas) > _REFITTED_BASINS
+    design = track_record_design(axis, outlook_design) if verify else None
+    if design is None:
+        method = "too_short" if verify else "off"
+        cases = None
+    else:
+        method, cases = _hindcast_areas(setup, design, areas, history, executor)
+
+    # Scoring is quick, so it is worth sending to the workers only for very many areas.
+    has_many_cases = cases is not None and len(areas) > _REFITTED_BASINS
+    scoring_executor = executor if has_many_cases else DIRECT
     sites = Sites(("basin",), (len(areas),), xr.Coordinates())
     targets = Targets(setup.series.variable, outlook_design.scales)
-    scorer = executor if worth_sending else DIRECT
-    record = score_cases(cases, sites, targets, outlook_design.horizon, scorer)
-    record = with_drought_record(record, design, axis, pools_by_layer(areas))
-    return record.assign_attrs(track_record_method=method)
+    scores = score_cases(cases, sites, targets, outlook_design.horizon, scoring_executor)
+    scores = with_drought_record(scores, design, axis, pools_by_layer(areas))
+    return scores.assign_attrs(track_record_method=method)
 
 
-def as_issued(setup: ModelSetup) -> ModelSetup:
-    """With each predictor as late, at every date, as it is today."""
-    return replace(setup, predictors=setup.predictors.as_issued(setup.series.axis))
-
-
-def score_cases(
-    cases: xr.DataArray | None, sites: Sites, targets: Targets, horizon: int, executor: Executor
-) -> xr.Dataset:
-    """The track record of sites along one dimension. With no cases, it is blank."""
-    dims = (*sites.dims, *CASE_DIMS)
-    if cases is None:
-        shape = (sites.size, 1, len(targets.names), horizon, len(CASE_FIELDS))
-        cases = xr.DataArray(np.broadcast_to(np.nan, shape), dims=dims)
-    plan = BlockPlan(partial(_figures, targets), {"case": cases.transpose(*dims)}, sites, _OUTPUTS)
-    stored = executor.run(_STEP, plan).compute()
-    record = xr.Dataset({name: stored[name].variable for name in _OUTPUTS})
-    record["track_record"].attrs = flag_attrs(VERDICTS)
-    return record
-
-
-def with_drought_record(
-    record: xr.Dataset, design: HindcastDesign | None, axis: TimeAxis, pools: list[Pool]
-) -> xr.Dataset:
-    """With its dates, and the verdict on droughts that each site shares with its pool."""
-    issues = design.issue_steps(axis) if design else np.array([axis.last - axis.cycle])
-    record = record.assign_coords(
-        past_issue=to_times(issues, axis.period), severity=list(SEVERITIES)
-    )
-    dims = (record["skill"].dims[-1], "scale", "lead")
-    # It takes no skill to give a normally dry season no chance.
-    chance = record["past_chance"].sel(severity=DROUGHT).where(record["past_normally_dry"] == 0)
-    chance = chance.transpose(*dims, "past_issue")
-    spi = record["past_spi"].transpose(*dims, "past_issue")
-    area, verdict = drought_record(chance.values, spi.values, pools)
-    described = {
-        "regional_roc_area": (area, {"long_name": "ROC area for drought at this season, regional"}),
-        "drought_record": (verdict, flag_attrs(DROUGHT_RECORDS)),
-        "regional_discrimination": (
-            discrimination(chance.values, spi.values, pools),
-            {"long_name": "share of pairs of years in which the drier had the higher chance"},
-        ),
-    }
-    return record.assign(
-        {
-            name: xr.DataArray(values, dims=dims, attrs=attrs).transpose(..., dims[0])
-            for name, (values, attrs) in described.items()
-        }
-    )
-
-
-def past_lengths(axis: TimeAxis, unusable: int = 0) -> list[int]:
-    """The record as it stood at this season in each year to be tested; none if they are too few.
-
-    Its first `unusable` steps do not count as training.
-    """
-    lengths = [axis.length - back * axis.cycle for back in range(TESTED_YEARS, 0, -1)]
-    lengths = [each for each in lengths if each - unusable >= FEWEST_TRAINING_YEARS * axis.cycle]
-    return lengths if len(lengths) >= YEARS_TO_VERIFY else []
+# Making the hindcasts
 
 
 def track_record_design(
-    axis: TimeAxis, outlook_design: OutlookDesign, unusable: int = 0
+    axis: TimeAxis, outlook_design: OutlookDesign, unusable_steps: int = 0
 ) -> HindcastDesign | None:
-    """None if the record is too short."""
-    if not (lengths := past_lengths(axis, unusable)):
+    """Design the hindcast that repeats an outlook in past years, or None if they are too few."""
+    lengths = past_lengths(axis, unusable_steps)
+    if not lengths:
         return None
     return HindcastDesign(
-        tuple(lengths),
-        outlook_design.horizon,
-        outlook_design.shocks,
-        True,
-        outlook_design.scales,
-        outlook_design.method,
-        lengths[0],
+        lengths=tuple(lengths),
+        horizon=outlook_design.horizon,
+        shocks=outlook_design.shocks,
+        refit=True,
+        scales=outlook_design.scales,
+        method=outlook_design.method,
+        first_length=lengths[0],
         with_point=False,
         trigger_calibration=outlook_design.method.calibration,
     )
 
 
-def _cases(
+def past_lengths(axis: TimeAxis, unusable_steps: int = 0) -> list[int]:
+    """Return the record's length at this season of each past year to verify, the oldest first.
+
+    Each of those years needs enough training years before it, and the record's first
+    `unusable_steps` do not count towards them. The list is empty if too few years are left.
+    """
+    shortest = unusable_steps + FEWEST_TRAINING_YEARS * axis.cycle
+    lengths = [axis.length - years_back * axis.cycle for years_back in range(TESTED_YEARS, 0, -1)]
+    lengths = [length for length in lengths if length >= shortest]
+    return lengths if len(lengths) >= YEARS_TO_VERIFY else []
+
+
+def as_issued(setup: ModelSetup) -> ModelSetup:
+    """Make each predictor as late at every past issue date as it is today.
+
+    If the ocean's record ends two months before the rain, it does so in every hindcast too.
+    """
+    return replace(setup, predictors=setup.predictors.as_issued(setup.series.axis))
+
+
+def _hindcast_areas(
     setup: ModelSetup, design: HindcastDesign, areas: Areas, history: History, executor: Executor
 ) -> tuple[str, xr.DataArray]:
-    weighted = len(np.unique(areas.weights.shares.indices))
-    large = weighted > _REFITTED_SITES or len(areas) > _REFITTED_BASINS
+    """Return the name of the method that was used, and the areas' cases."""
+    if not history.unscaled:
+        # Gaps are made up for with the sites' normals, which must not come from later years.
+        first_issue = design.issue_steps(setup.series.axis)[0]
+        history = areas.history(setup.series, executor, first_issue, _STEP)
+
+    setup = as_issued(setup)
+    if _should_refit_sites(setup, areas):
+        forecasts = PastForecasts(setup, executor, _STEP)
+        return "sites", past_cases(forecasts, design, areas, history=history)
+    forecasts = PastForecasts(_basin_series_setup(setup, areas, history), executor, _STEP)
+    return "basin_series", forecasts.site_cases(design)
+
+
+def _should_refit_sites(setup: ModelSetup, areas: Areas) -> bool:
+    """Return whether to forecast every site, as a bulletin does, and not just the areas' means."""
     # A predictor that is given by station has no value for a basin's centre.
-    by_station = setup.predictors.are_tied_to_names
-    if setup.model.network or by_station or not (setup.model.costly or large):
-        past = PastForecasts(setup, executor, _STEP)
-        return "sites", past_cases(past, design, areas, history=history)
+    if setup.model.network or setup.predictors.are_tied_to_names:
+        return True
+    weighted_site_count = len(np.unique(areas.weights.shares.indices))
+    is_large = weighted_site_count > _REFITTED_SITES or len(areas) > _REFITTED_BASINS
+    return not setup.model.costly and not is_large
+
+
+def _basin_series_setup(setup: ModelSetup, areas: Areas, history: History) -> ModelSetup:
+    """Set up the same model with each area's mean rain as a site."""
     rain = history.series.data.compute()
-    # With its centre, each basin has its own region.
+    # Placed at its centre, each basin has its own region.
     lat, lon = areas.positions(setup.series.sites).T
     series = SiteSeries.of(rain.assign_coords(lat=("basin", lat), lon=("basin", lon)))
+
     predictors = setup.predictors
     if areas.origin == "grid":
         # The middle of a whole grid may be open sea, and says little of its ends.
         predictors = predictors.averaged_over(setup.series.sites)
-    own = replace(ModelSetup.of(series, setup.model), predictors=predictors)
-    own = replace(own, series=replace(series, data=series.data.chunk(basin=_BASINS_A_BLOCK)))
-    return "basin_series", PastForecasts(own, executor, _STEP).site_cases(design)
+
+    basin_setup = ModelSetup.of(series, setup.model)
+    lazy_series = replace(series, data=series.data.chunk(basin=_BASINS_PER_BLOCK))
+    return replace(basin_setup, series=lazy_series, predictors=predictors)
 
 
-def _figures(targets: Targets, block: Arrays) -> Arrays:
-    cases = Cases.from_rows(block["case"], targets)
-    spi = _from_lead_zero(cases.select_indices())
-    rain = _from_lead_zero(cases.select(targets.value))
-    years = count_present(spi["crps"] + spi["crps_reference"])
-    each_year = np.arange(spi["crps"].shape[-1])
-    band = skill_band(spi["crps"], spi["crps_reference"], each_year)
-    figures = {
-        "skill": skill(spi["crps"], spi["crps_reference"]),
-        "skill_low": band[..., 0],
-        "skill_high": band[..., 1],
-        "brier_skill": skill(spi["brier"], spi["brier_reference"]),
-        "coverage_90": nanmean(spi["coverage_90"]),
-    }
-    figures = {name: _if_verified(values, years) for name, values in figures.items()}
-    verdict = np.select(
-        [years < YEARS_TO_VERIFY, figures["skill_low"] > 0, figures["skill"] > 0],
-        [NOT_VERIFIED, SKILFUL, UNPROVEN],
-        NO_SKILL,
+# Scoring them
+
+
+def score_cases(
+    cases: xr.DataArray | None, sites: Sites, targets: Targets, horizon: int, executor: Executor
+) -> xr.Dataset:
+    """Return the track record of sites that lie along one dimension. With no cases, it is blank."""
+    dims = (*sites.dims, *CASE_DIMS)
+    if cases is None:
+        # One issue date with nothing in it gives every variable its shape.
+        shape = (sites.size, 1, len(targets.names), horizon, len(CASE_FIELDS))
+        cases = xr.DataArray(np.broadcast_to(np.nan, shape), dims=dims)
+    work = partial(_track_record_block, targets)
+    plan = BlockPlan(work, {"case": cases.transpose(*dims)}, sites, _TRACK_RECORD_OUTPUTS)
+    result = executor.run(_STEP, plan).compute()
+    scores = xr.Dataset({name: result[name].variable for name in _TRACK_RECORD_OUTPUTS})
+    scores["track_record"].attrs = flag_attrs(VERDICTS)
+    return scores
+
+
+def with_drought_record(
+    scores: xr.Dataset, design: HindcastDesign | None, axis: TimeAxis, pools: list[Pool]
+) -> xr.Dataset:
+    """Add the past issue dates, and the scores for drought that each site shares with its pool."""
+    # A blank track record has one issue date, which is labelled as a year ago.
+    issue_steps = design.issue_steps(axis) if design else np.array([axis.last - axis.cycle])
+    scores = scores.assign_coords(
+        past_issue=to_times(issue_steps, axis.period), severity=list(SEVERITIES)
     )
+    site_dim = scores["skill"].dims[-1]
+    dims = (site_dim, "scale", "lead")
+
+    past_chance = scores["past_chance"].sel(severity=DROUGHT)
+    # It takes no skill to give a normally dry season no chance.
+    past_chance = past_chance.where(scores["past_normally_dry"] == 0)
+    chance = past_chance.transpose(*dims, "past_issue").values
+    spi = scores["past_spi"].transpose(*dims, "past_issue").values
+    roc_area, verdicts = drought_record(chance, spi, pools)
+
+    def variable(values: Array, attrs: Mapping[str, object]) -> xr.DataArray:
+        return xr.DataArray(values, dims=dims, attrs=attrs).transpose(..., site_dim)
+
+    return scores.assign(
+        regional_roc_area=variable(
+            roc_area, {"long_name": "ROC area for drought at this season, regional"}
+        ),
+        drought_record=variable(verdicts, flag_attrs(DROUGHT_RECORDS)),
+        regional_discrimination=variable(
+            discrimination(chance, spi, pools),
+            {"long_name": "share of pairs of years in which the drier had the higher chance"},
+        ),
+    )
+
+
+def _track_record_block(targets: Targets, block: Arrays) -> Arrays:
+    """Turn one block's cases into the track record's outputs."""
+    cases = Cases.from_rows(block["case"], targets)
+    spi = _from_lead_zero(cases.select_spi())
+    rain = _from_lead_zero(cases.select(targets.value))
     rain_years = count_present(rain["crps"] + rain["crps_reference"])
-    chances = np.stack([spi[name] for name in CHANCE_FIELDS], 1)
-    trigger_chances = np.stack([spi[name] for name in TRIGGER_CHANCE_FIELDS], 1)
-    return figures | {
-        "years_verified": years,
-        "track_record": verdict.astype(np.int8),
-        "rain_skill": _if_verified(skill(rain["crps"], rain["crps_reference"]), rain_years),
+    rain_skill = skill(rain["crps"], rain["crps_reference"])
+    chances = np.stack([spi[name] for name in CHANCE_FIELDS], axis=1)
+    calibrated_chances = np.stack([spi[name] for name in TRIGGER_CHANCE_FIELDS], axis=1)
+    return {
+        **_spi_scores(spi),
+        "rain_skill": _if_verified(rain_skill, rain_years),
         "past_chance": _by_past_issue(chances),
         "past_spi": _by_past_issue(spi["observed"]),
         "past_normally_dry": _by_past_issue(spi["normally_dry"]) == 1,
-        "calibrated_past_chance": _by_past_issue(trigger_chances),
+        "calibrated_past_chance": _by_past_issue(calibrated_chances),
         "calibrated_past_spi": _by_past_issue(spi["trigger_observed"]),
     }
 
 
-def _by_past_issue(values: Array) -> Array:
-    return np.moveaxis(values, -1, 1).astype(np.float32)
+def _spi_scores(spi: Arrays) -> Arrays:
+    """Return the SPI's scores and verdict on (site, scale, lead), from its fields by year.
+
+    A skill is 1 - mean(S) / mean(R), where S is the forecast's score in each year and R is that of
+    climatology. By the skill of its CRPS, the forecast is `skilful` if the whole 90% band is
+    above zero, and `unproven` if only the skill itself does.
+    """
+    crps = spi["crps"]
+    crps_reference = spi["crps_reference"]
+    years = count_present(crps + crps_reference)
+    crps_skill = skill(crps, crps_reference)
+    one_block_per_year = np.arange(crps.shape[-1])
+    band = skill_band(crps, crps_reference, one_block_per_year)
+    skill_low = band[..., 0]
+    skill_high = band[..., 1]
+    verdicts = np.select(
+        [years < YEARS_TO_VERIFY, skill_low > 0, crps_skill > 0],
+        [NOT_VERIFIED, SKILFUL, UNPROVEN],
+        default=NO_SKILL,
+    )
+    return {
+        "skill": _if_verified(crps_skill, years),
+        "skill_low": _if_verified(skill_low, years),
+        "skill_high": _if_verified(skill_high, years),
+        "brier_skill": _if_verified(skill(spi["brier"], spi["brier_reference"]), years),
+        "coverage_90": _if_verified(nanmean(spi["coverage_90"]), years),
+        "years_verified": years,
+        "track_record": verdicts.astype(np.int8),
+    }
 
 
 def _from_lead_zero(fields: Arrays) -> Arrays:
-    """The fields that a track record needs, with a blank for lead 0, which was observed."""
+    """Pick the (..., lead, issue) fields that are needed, and add a blank lead 0, the observed."""
     padded = {}
     for name in _FIELDS_USED:
         values = fields[name]
         blank = np.full_like(values[..., :1, :], np.nan)
-        padded[name] = np.concatenate([blank, values], -2)
+        padded[name] = np.concatenate([blank, values], axis=-2)
     return padded
 
 
-def _if_verified(values: Array, years: Array) -> Array:
-    return np.where(years >= YEARS_TO_VERIFY, values, np.nan)
+def _by_past_issue(values: Array) -> Array:
+    """Turn (site, ..., issue) into (site, issue, ...), in the single precision that is stored."""
+    return np.moveaxis(values, -1, 1).astype(np.float32)
+
+
+def _if_verified(scores: Array, years: Array) -> Array:
+    """Blank the scores that rest on too few years."""
+    return np.where(years >= YEARS_TO_VERIFY, scores, np.nan)

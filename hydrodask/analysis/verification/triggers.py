@@ -1,6 +1,7 @@
 """An agency's own rule: act when the chance of drought is as high as it is one year in n.
 
-A threshold comes from the region's past chances alone. What followed them only judges it.
+A threshold comes from the region's past chances alone. What followed them is used only to verify
+it.
 """
 
 from collections.abc import Sequence
@@ -12,160 +13,220 @@ import xarray as xr
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.settings import SEVERITIES
+from hydrodask.analysis.verification.alerts import CHANCE_DIGITS
 from hydrodask.analysis.verification.drought_record import YEARS_TO_VERIFY
 from hydrodask.analysis.verification.pools import Pool
 from hydrodask.core.arrays import Array, Arrays, ratio, with_gaps_of
 
-FREQUENCIES = (3, 4, 5, 7, 10)
-COUNTS = {
+RETURN_PERIODS = (3, 4, 5, 7, 10)
+"""The values of `one_year_in` that the table of choices compares."""
+COUNT_LONG_NAMES = {
     "acted": "past years in which the trigger would have been met",
     "caught": "those of them that brought such a drought",
     "wasted": "those of them that did not",
     "missed": "such droughts that came without the trigger",
 }
-# Chances are stored in single precision, and equal ones must compare as equal.
-CHANCE_DIGITS = 6
 _JUST_ABOVE = 0.001
-_LUCK = 0.1
+_SIGNIFICANCE_LEVEL = 0.1
 
 
 def find_thresholds(chances: Array, one_year_in: Sequence[int]) -> Array:
-    """For each n, the chance that was reached in the share of cases nearest to 1/n.
+    """Return, for each n, the chance that was reached in the share of the cases nearest to 1/n.
 
-    Of two that are as near, the higher. Zero is never one; NaN if there is no other.
+    It is the candidate t that minimises |n * reached(t) - N|, where reached(t) counts the cases
+    with a chance of at least t, and N counts all the cases. Of two that are as near, the higher is
+    taken. Zero is never a threshold, so the result is NaN if no chance is above it.
     """
-    levels, counts = np.unique(chances[chances > 0], return_counts=True)
-    if not len(levels):
+    distinct, counts = np.unique(chances[chances > 0], return_counts=True)
+    if not len(distinct):
         return np.full(len(one_year_in), np.nan)
-    levels, reached = levels[::-1], counts[::-1].cumsum()
-    if levels[0] < 1:
-        # If most forecasts share the highest chance, it must not call for action every year.
-        above = min(round(levels[0] + _JUST_ABOVE, CHANCE_DIGITS), 1)
-        levels, reached = np.append(above, levels), np.append(0, reached)
-    misfit = np.abs(np.outer(one_year_in, reached) - np.count_nonzero(~np.isnan(chances)))
-    return np.asarray(levels[misfit.argmin(1)])
+    candidates = distinct[::-1]  # The highest first.
+    reached = counts[::-1].cumsum()
+    if candidates[0] < 1:
+        # If most forecasts share the highest chance, it must not call for action every year. So a
+        # threshold that was never reached is a candidate too.
+        never_reached = min(round(candidates[0] + _JUST_ABOVE, CHANCE_DIGITS), 1)
+        candidates = np.append(never_reached, candidates)
+        reached = np.append(0, reached)
+    case_count = np.count_nonzero(~np.isnan(chances))
+    misfit = np.abs(np.outer(one_year_in, reached) - case_count)
+    return np.asarray(candidates[misfit.argmin(axis=1)])
 
 
 @dataclass(frozen=True)
 class Trial:
-    """One choice of trigger, tried on past years. Cases are on (area, issue)."""
+    """One choice of trigger, tried on past years. The three masks are on (area, issue)."""
 
     threshold: Array
-    """(area,), from all the years."""
+    """Each area's threshold for today, found from all the past years."""
     checked: Array
+    """The cases that have a chance, an outcome and a threshold."""
     acted: Array
+    """The checked cases in which the trigger was met."""
     drought: Array
+    """The checked cases in which a drought of the trigger's severity followed."""
 
     def counts(self) -> Arrays:
-        """By area."""
-        cases = {
+        """Return each area's contingency table.
+
+        `caught`, `wasted` and `missed` are the hits, the false alarms and the misses. Acting as
+        often in random years would catch `caught_at_random` = acted * droughts / cases.
+        """
+        masks = {
             "cases": self.checked,
             "acted": self.acted,
             "caught": self.acted & self.drought,
             "wasted": self.acted & ~self.drought,
             "missed": ~self.acted & self.drought,
         }
-        counts = {name: each.sum(1) for name, each in cases.items()}
-        at_random = ratio(counts["acted"] * self.drought.sum(1), counts["cases"], 0)
-        return counts | {"caught_at_random": at_random}
+        counts = {name: mask.sum(axis=1) for name, mask in masks.items()}
+        droughts = self.drought.sum(axis=1)
+        counts["caught_at_random"] = ratio(counts["acted"] * droughts, counts["cases"], otherwise=0)
+        return counts
 
     @property
     def doubt(self) -> str | None:
-        """Why this record is no reason to trust the trigger; None if it is one."""
-        counts = self.counts()
+        """Why this record is no reason to trust the trigger, or None if it is one."""
         if not self.drought.any():
             return "no_droughts"
-        if counts["caught"].sum() <= round(counts["caught_at_random"].sum(), CHANCE_DIGITS):
+        counts = self.counts()
+        caught_at_random = round(counts["caught_at_random"].sum(), CHANCE_DIGITS)
+        if counts["caught"].sum() <= caught_at_random:
             return "no_better"
-        return "luck" if self._could_be_luck() else None
+        if self._could_be_luck():
+            return "luck"
+        return None
 
     def _could_be_luck(self) -> bool:
-        """Whether the same actions, moved to other years, often catch as many droughts.
+        """Return whether the same actions, moved to other years, often catch as many droughts.
 
-        All areas are moved together, because neighbours share their droughts.
+        This is a permutation test over every circular shift of the years. All the areas are shifted
+        together, because neighbours share their droughts.
         """
-        shifts = range(self.acted.shape[1])
-        caught = np.array([(np.roll(self.acted, n, 1) & self.drought).sum() for n in shifts])
-        return bool((caught >= caught[0]).sum() > max(_LUCK * len(caught), 1))
+        issue_count = self.acted.shape[1]
+        hits = []
+        for shift in range(issue_count):
+            shifted_actions = np.roll(self.acted, shift, axis=1)
+            hits.append((shifted_actions & self.drought).sum())
+        # The real record is the shift of 0, so at least one shift always does as well.
+        shifts_as_good = np.count_nonzero(np.array(hits) >= hits[0])
+        return bool(shifts_as_good > max(_SIGNIFICANCE_LEVEL * issue_count, 1))
 
 
 @dataclass(frozen=True)
 class PastSeason:
-    """Past forecasts for one window, issued at one time of the year."""
+    """The hindcasts of one window, all issued at the same time of the year."""
 
     chances: Array
-    """(severity, area, issue)."""
+    """The chance of an SPI at or below each of the SEVERITIES, on (severity, area, issue)."""
     spi: Array
-    """(area, issue): what followed."""
+    """The SPI that followed, on (area, issue)."""
     years: Array
-    """(issue,)."""
+    """The year of each issue."""
     pools: list[Pool]
 
     @classmethod
     def from_outlook(
         cls, outlook: xr.Dataset, scale: int, lead: int, pools: list[Pool]
     ) -> "PastSeason":
+        """Take a window's hindcasts from a track record, except where it is normally dry."""
         window = outlook.sel(scale=scale, lead=lead)
-        spi = window["calibrated_past_spi"].where(~window["normally_dry_ahead"].astype(bool))
+        chances = window["calibrated_past_chance"]
+        normally_dry = window["normally_dry_ahead"].astype(bool)
+        spi = window["calibrated_past_spi"].where(~normally_dry)
         return cls(
-            window["calibrated_past_chance"].transpose("severity", "basin", "past_issue").values,
-            spi.transpose("basin", "past_issue").values,
-            outlook["past_issue"].values.astype("datetime64[Y]"),
-            pools,
+            chances=chances.transpose("severity", "basin", "past_issue").values,
+            spi=spi.transpose("basin", "past_issue").values,
+            years=outlook["past_issue"].values.astype("datetime64[Y]"),
+            pools=pools,
         )
 
     def trials(self, severity: float, one_year_in: Sequence[int]) -> list[Trial]:
-        """For each n. A past year is judged by a threshold that was found without it."""
-        # The zeros of a rainless season would lower its neighbours' threshold.
-        rainless = ~((self.chances[SEVERITIES.index(DROUGHT)] > 0) | (self.spi <= DROUGHT)).any(1)
+        """Try a trigger for each return period in `one_year_in`.
+
+        The trial is cross-validated: each past year meets a threshold that was found without it.
+        """
         chance = self.chances[SEVERITIES.index(severity)].astype(float).round(CHANCE_DIGITS)
-        chance = np.where(rainless[:, None], np.nan, with_gaps_of(chance, self.spi))
-        today = np.full((len(one_year_in), len(chance)), np.nan)
-        then = np.full((len(one_year_in), *chance.shape), np.nan)
-        for pool in self.pools:
-            given = chance[pool.pooled]
-            years = np.unique(self.years[~np.isnan(given).all(0)])
-            enough = len(years) >= np.maximum(one_year_in, YEARS_TO_VERIFY)
-            if not enough.any():
-                continue
-            today[:, pool.served] = np.where(enough, find_thresholds(given, one_year_in), np.nan)[
-                :, None
-            ]
-            for year in years:
-                found = find_thresholds(given[:, self.years != year], one_year_in)
-                issues = np.flatnonzero(self.years == year)
-                then[:, pool.served[:, None], issues] = found[:, None, None]
-        # An area with no past of its own has the region's threshold; a rainless one has none.
-        today[:, rainless & ~np.isnan(self.spi).all(1)] = np.nan
+        chance = with_gaps_of(chance, self.spi)
+        # The zeros of a rainless season would lower its neighbours' threshold.
+        is_rainless = self._is_rainless()
+        chance = np.where(is_rainless[:, None], np.nan, chance)
+
+        thresholds, held_out_thresholds = self._pooled_thresholds(chance, one_year_in)
+        # An area with no past of its own has the region's threshold, but a rainless one has none.
+        has_past = ~np.isnan(self.spi).all(axis=1)
+        thresholds[:, is_rainless & has_past] = np.nan
+
         trials = []
-        for threshold, earlier in zip(today, then, strict=True):
-            checked = ~np.isnan(chance + threshold[:, None])
-            acted, drought = checked & (chance >= earlier), checked & (self.spi <= severity)
+        for threshold, held_out in zip(thresholds, held_out_thresholds, strict=True):
+            checked = ~np.isnan(chance) & ~np.isnan(threshold[:, None])
+            acted = checked & (chance >= held_out)
+            drought = checked & (self.spi <= severity)
             trials.append(Trial(threshold, checked, acted, drought))
         return trials
 
-    def choices(self, one_year_in: Sequence[int] = FREQUENCIES) -> pd.DataFrame:
-        """A row for each choice that has a threshold, with its counts summed over the areas.
+    def _is_rainless(self) -> Array:
+        """Return a mask of the areas in which drought never had a chance, and never came."""
+        had_chance = self.chances[SEVERITIES.index(DROUGHT)] > 0
+        had_drought = self.spi <= DROUGHT
+        return np.asarray(~(had_chance | had_drought).any(axis=1))
 
-        Far-apart areas have their own thresholds: the table has the median and the range.
+    def _pooled_thresholds(self, chance: Array, one_year_in: Sequence[int]) -> tuple[Array, Array]:
+        """Find each area's thresholds from the (area, issue) chances of its pool.
+
+        Returns those from all the years on (return period, area), and those that leave out each
+        issue's own year on (return period, area, issue). The first are NaN where the pool has
+        fewer years than the return period, or than YEARS_TO_VERIFY.
+        """
+        thresholds = np.full((len(one_year_in), len(chance)), np.nan)
+        held_out = np.full((len(one_year_in), *chance.shape), np.nan)
+        for pool in self.pools:
+            pool_chances = chance[pool.sources]
+            has_case = ~np.isnan(pool_chances).all(axis=0)
+            years = np.unique(self.years[has_case])
+            has_enough_years = len(years) >= np.maximum(one_year_in, YEARS_TO_VERIFY)
+            if not has_enough_years.any():
+                continue
+            from_all_years = find_thresholds(pool_chances, one_year_in)
+            from_all_years = np.where(has_enough_years, from_all_years, np.nan)
+            thresholds[:, pool.served] = from_all_years[:, None]
+            for year in years:
+                from_other_years = find_thresholds(pool_chances[:, self.years != year], one_year_in)
+                issues = np.flatnonzero(self.years == year)
+                held_out[:, pool.served[:, None], issues] = from_other_years[:, None, None]
+        return thresholds, held_out
+
+    def choices(self, one_year_in: Sequence[int] = RETURN_PERIODS) -> pd.DataFrame:
+        """Return a row for each severity and return period that has a threshold.
+
+        The counts are summed over the areas. Areas that lie far apart have their own thresholds, so
+        the table gives the median and the range.
         """
         rows = []
         for severity in SEVERITIES:
-            for years, trial in zip(one_year_in, self.trials(severity, one_year_in), strict=True):
-                found = trial.threshold[trial.checked.any(1)]
-                if len(found):
-                    row = {
+            trials = self.trials(severity, one_year_in)
+            for return_period, trial in zip(one_year_in, trials, strict=True):
+                thresholds = trial.threshold[trial.checked.any(axis=1)]
+                if not len(thresholds):
+                    continue
+                totals = {name: count.sum() for name, count in trial.counts().items()}
+                rows.append(
+                    {
                         "severity": severity,
-                        "one_year_in": years,
-                        "threshold": np.quantile(found, 0.5, method="higher"),
-                        "threshold_low": found.min(),
-                        "threshold_high": found.max(),
+                        "one_year_in": return_period,
+                        "threshold": np.quantile(thresholds, 0.5, method="higher"),
+                        "threshold_low": thresholds.min(),
+                        "threshold_high": thresholds.max(),
+                        **totals,
                     }
-                    rows.append(row | {name: n.sum() for name, n in trial.counts().items()})
-        return with_rates(pd.DataFrame(rows)) if rows else pd.DataFrame()
+                )
+        if not rows:
+            return pd.DataFrame()
+        return with_rates(pd.DataFrame(rows))
 
 
 def with_rates(table: pd.DataFrame) -> pd.DataFrame:
+    """Add the hit rate and the false alarm ratio to a table of counts."""
     return table.assign(
         hit_rate=table["caught"] / (table["caught"] + table["missed"]),
         false_alarm_ratio=table["wasted"] / table["acted"],
