@@ -1,1 +1,1 @@
-"""Fitting a model, drawing members, and summing them up."""
+"""Fitting a model, drawing its ensemble members, and summarising them."""

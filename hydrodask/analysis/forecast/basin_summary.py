@@ -1,6 +1,6 @@
-"""Each basin's own outlook, from its averaged rain and members."""
+"""Each basin's outlook, from its mean rain and the means of its sites' members."""
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import xarray as xr
@@ -38,90 +38,135 @@ _OUTPUTS = OUTLOOK_OUTPUTS | {
 
 
 def basin_summary(history: History, design: OutlookDesign, paths: Array, area: Array) -> xr.Dataset:
-    """`paths` are (basin, lead, member), and `area` comes from `area_shares`."""
-    sites, axis = history.series.sites, history.series.axis
-    rain, coverage = history.series.data.values, history.coverage.values
+    """Summarise each basin's forecast as a site's is, and add what only basins have.
+
+    `paths` are the (basin, ahead, member) members, and `area` comes from `area_shares`.
+    """
+    sites = history.series.sites
+    axis = history.series.axis
+    rain = history.series.data.values
+    coverage = history.coverage.values
     status = first_status(
-        ((coverage == 0).all(1), Status.NO_DATA), (np.isnan(rain).all(1), Status.LOW_COVERAGE)
+        ((coverage == 0).all(axis=1), Status.NO_DATA),
+        (np.isnan(rain).all(axis=1), Status.LOW_COVERAGE),
     )
     inputs = {
-        # Never NaN, so that no basin is skipped: an empty one keeps the status that says why.
+        # The first input is never NaN, so that no basin is skipped. An empty basin then keeps the
+        # status that says why it is empty.
         "coverage": sites.wrap(coverage, "time"),
         "observed": sites.wrap(rain, "time"),
         "status": sites.wrap(status),
         "paths": sites.wrap(paths, "ahead", "member"),
         "area_share": sites.wrap(area, "scale", "lead", "spi_class"),
     }
-    work = _BasinWork(axis, design)
+    work = partial(_basin_block, axis, design)
     return BlockPlan(work, inputs, sites, _OUTPUTS, design.coords(axis)).dataset()
 
 
-@dataclass(frozen=True)
-class _BasinWork:
-    axis: TimeAxis
-    design: OutlookDesign
+def _basin_block(axis: TimeAxis, design: OutlookDesign, block: Arrays) -> Arrays:
+    """Compute _OUTPUTS for a block of basins."""
+    rain = block["observed"]
+    paths = block["paths"]
+    seasons = design.leads(axis).calendar_seasons
+    members = joined_sums(rain, paths, scale=1)
 
-    def __call__(self, block: Arrays) -> Arrays:
-        values, paths = block["observed"], block["paths"]
-        out, fits = self.design.summarise(values, self.axis, paths)
-        seasons = self.design.leads(self.axis).calendar_seasons
-        unfitted = np.stack([np.isnan(fit.zero_score[:, seasons]) for fit in fits], 1)
-        members = joined_sums(values, paths, 1)
-        no_members = np.isnan(members[:, None, :, 0]) & (np.arange(len(seasons)) > 0)
-        status = block["status"][:, None, None]
-        out["row_status"] = first_status(
-            (status == Status.NO_DATA, Status.NO_DATA),
-            ((status == Status.LOW_COVERAGE) | no_members, Status.LOW_COVERAGE),
-            (unfitted & (out["spi_status"][..., None] == Status.NO_SPREAD), Status.NO_SPREAD),
-            (unfitted, Status.TOO_SHORT),
-            (np.isnan(out["p_drought"]), Status.RECENT_GAP),
-            (out["normally_dry_ahead"], Status.NORMALLY_DRY),
-        )
-        carried = {name: block[name] for name in ("observed", "coverage", "status", "area_share")}
-        out |= self._recovery(out["spi"], fits, values, paths)
-        out |= self._rank(values)
-        out |= _totals(paths, out["normal"])
-        misfits = [
-            fits_badly(values, self.axis, scale, self.design.method, seasons)
-            for scale in self.design.scales
-        ]
-        out["spi_fits_badly"] = np.stack(misfits, 1)
-        return out | carried | {"members": members.swapaxes(1, 2)}
-
-    def _rank(self, values: Array) -> Arrays:
-        """Both counts are 0 where the latest window has a gap."""
-        sums = np.stack([same_window_sums(values, self.axis, s) for s in self.design.scales], 1)
-        now = sums[..., -1:]
-        earlier = with_gaps_of(sums[..., :-1], now)
-        return {
-            "earlier_years": count_present(earlier),
-            "drier_years": (earlier <= now).sum(-1, dtype=np.int32),
-        }
-
-    def _recovery(self, spi: Array, fits: list[SpiFit], values: Array, paths: Array) -> Arrays:
-        """What it takes to end each current drought, which is when its SPI is back at zero."""
-        runs, length = droughts(spi.reshape(-1, spi.shape[-1])), np.zeros(spi.shape[:2], np.int32)
-        current = runs["end"] == spi.shape[-1] - 1
-        length.flat[runs["site"][current]] = (runs["end"] - runs["start"] + 1)[current]
-        seasons, needed, chances = self.design.leads(self.axis).calendar_seasons, [], []
-        for scale, fit in zip(self.design.scales, fits, strict=True):
-            enough, sums = fit.sums_at(0, seasons), joined_sums(values, paths, scale)
-            fallen = joined_sums(values, np.zeros_like(paths[..., :1]), scale)[..., 0]
-            needed.append(np.maximum(enough - fallen, 0))
-            chances.append(with_gaps_of((sums >= enough[..., None]).mean(-1), enough, sums[..., 0]))
-        asked = (length > 0)[..., None] & (np.arange(len(seasons)) > 0)
-        return {
-            "drought_length": length,
-            "rain_to_end": np.where(asked, np.stack(needed, 1), np.nan),
-            "p_end": np.where(asked, np.stack(chances, 1), np.nan),
-        }
+    result, fits = design.summarise(rain, axis, paths)
+    result["row_status"] = _row_status(result, fits, seasons, members, block["status"])
+    result["drought_length"] = _current_drought_length(result["spi"])
+    result |= _recovery(rain, paths, design.scales, fits, seasons, result["drought_length"])
+    result |= _rank_among_years(rain, axis, design.scales)
+    result |= _running_totals(paths, result["normal"])
+    misfits = [fits_badly(rain, axis, scale, design.method, seasons) for scale in design.scales]
+    result["spi_fits_badly"] = np.stack(misfits, axis=1)
+    for name in ("observed", "coverage", "status", "area_share"):
+        result[name] = block[name]
+    result["members"] = members.swapaxes(1, 2)
+    return result
 
 
-def _totals(paths: Array, normal: Array) -> Arrays:
-    """Each member is added up first: a sum of the months' ranges would be far too wide."""
+def _row_status(
+    summary: Arrays, fits: list[SpiFit], seasons: Array, members: Array, basin_status: Array
+) -> Array:
+    """Return a (basin, scale, lead) status that says whether the SPI has a value, or why not."""
+    status = basin_status[:, None, None]
+    is_ahead = np.arange(len(seasons)) > 0
+    no_members = np.isnan(members[:, None, :, 0]) & is_ahead
+    unfitted = np.stack([np.isnan(fit.zero_score[:, seasons]) for fit in fits], axis=1)
+    no_spread = summary["spi_status"][..., None] == Status.NO_SPREAD
+    return first_status(
+        (status == Status.NO_DATA, Status.NO_DATA),
+        ((status == Status.LOW_COVERAGE) | no_members, Status.LOW_COVERAGE),
+        (unfitted & no_spread, Status.NO_SPREAD),
+        (unfitted, Status.TOO_SHORT),
+        (np.isnan(summary["p_drought"]), Status.RECENT_GAP),
+        (summary["normally_dry_ahead"], Status.NORMALLY_DRY),
+    )
+
+
+def _current_drought_length(spi: Array) -> Array:
+    """Count the periods of the drought in which each (basin, scale, time) SPI ends; 0 if none."""
+    steps = spi.shape[-1]
+    runs = droughts(spi.reshape(-1, steps))
+    is_current = runs["end"] == steps - 1
+    durations = runs["end"] - runs["start"] + 1
+    length = np.zeros(spi.shape[:2], np.int32)
+    length.flat[runs["site"][is_current]] = durations[is_current]
+    return length
+
+
+def _recovery(
+    rain: Array,
+    paths: Array,
+    scales: tuple[int, ...],
+    fits: list[SpiFit],
+    seasons: Array,
+    drought_length: Array,
+) -> Arrays:
+    """Find the rain that would end each current drought by each lead, and the chance of it.
+
+    A drought ends when its SPI is back at zero. Both results are (basin, scale, lead), and are NaN
+    at lead 0 and where there is no drought.
+    """
+    no_more_rain = np.zeros_like(paths[..., :1])
+    needed = []
+    chances = []
+    for scale, fit in zip(scales, fits, strict=True):
+        enough = fit.sums_at(score=0, seasons=seasons)
+        fallen = joined_sums(rain, no_more_rain, scale)[..., 0]
+        needed.append(np.maximum(enough - fallen, 0))
+        sums = joined_sums(rain, paths, scale)
+        chance = (sums >= enough[..., None]).mean(axis=-1)
+        chances.append(with_gaps_of(chance, enough, sums[..., 0]))
+    is_ahead = np.arange(len(seasons)) > 0
+    applies = (drought_length > 0)[..., None] & is_ahead
+    return {
+        "rain_to_end": np.where(applies, np.stack(needed, axis=1), np.nan),
+        "p_end": np.where(applies, np.stack(chances, axis=1), np.nan),
+    }
+
+
+def _rank_among_years(rain: Array, axis: TimeAxis, scales: tuple[int, ...]) -> Arrays:
+    """Count the earlier years that have the latest window, and those that were at least as dry.
+
+    Both counts are (basin, scale), and are 0 where the latest window has a gap.
+    """
+    sums = np.stack([same_window_sums(rain, axis, scale) for scale in scales], axis=1)
+    latest = sums[..., -1:]
+    earlier = with_gaps_of(sums[..., :-1], latest)
+    return {
+        "earlier_years": count_present(earlier),
+        "drier_years": (earlier <= latest).sum(axis=-1, dtype=np.int32),
+    }
+
+
+def _running_totals(paths: Array, normal: Array) -> Arrays:
+    """Return the quantiles and the normal of the rain from lead 1 to each lead; NaN at lead 0.
+
+    Each member is added up first, since a sum of the months' ranges would be far too wide.
+    """
     totals = {
-        "total_quantiles": quantiles(paths.cumsum(1), LEVELS),
-        "total_normal": normal[:, 1:].cumsum(1),
+        "total_quantiles": quantiles(paths.cumsum(axis=1), LEVELS),
+        "total_normal": normal[:, 1:].cumsum(axis=1),
     }
     return {
         name: np.insert(values, 0, np.nan, axis=1).astype(np.float32)

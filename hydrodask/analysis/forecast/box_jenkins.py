@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydrodask.analysis.forecast.fitting import forecast, held_arrays, predict
+from hydrodask.analysis.forecast.fitting import forecast, model_arrays, predict
 from hydrodask.analysis.forecast.setup import ModelSetup
-from hydrodask.core.arrays import Array, count_present, quantiles
+from hydrodask.core.arrays import Array, Arrays, count_present, quantiles
 from hydrodask.core.errors import HydrodaskError, nearest
 from hydrodask.core.geometry import turned
 from hydrodask.core.periods import TimeAxis
@@ -17,120 +17,172 @@ from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.sarima import Sarima
-from hydrodask.models.protocol import Model
+from hydrodask.models.protocol import Model, Record
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.intervals import LEVELS
+
+_MEMBERS = 1000
+_CYCLES_OF_LAGS = 3
+_FEWEST_LAGS = 30
+_Z_95 = 1.96
+_SIGNIFICANCE = 0.05
 
 
 @dataclass(frozen=True)
 class Diagnosis:
+    """The contents of one site's Box-Jenkins sheet."""
+
     site: str
     order: str
     fitted: xr.Dataset
     axis: TimeAxis
     correlations: dict[str, tuple[Array, float]]
-    """By title: values from lag 1, and the half-width of their 95% band."""
+    """Under each chart's title: the values from lag 1, and the half-width of their 95% band."""
     tests: pd.DataFrame
+    """The tests of stationarity, before and after differencing."""
     candidates: pd.DataFrame
+    """The orders that were tried, best first."""
     intervals: Array
-    """(2, lead, level): by formula, and from the members."""
+    """The forecast's quantiles as (2, lead, level): first by formula, then from the members."""
 
 
 def chosen_site(sites: Sites, name: str, model: Model) -> dict[str, int]:
-    """Where a station is, or the cell nearest to "LAT,LON"."""
+    """Find the site to diagnose, and return its index along each site dimension.
+
+    `name` is a station's name, or "LAT,LON" for the nearest cell of a grid.
+    """
     if not isinstance(model, Sarima):
         raise HydrodaskError(f"'diagnose' draws a sheet for sarima, and the model is {model.name}.")
     if sites.is_grid:
-        try:
-            spot = np.array(name.split(","), dtype=float).reshape(2)
-        except ValueError:
-            raise HydrodaskError(f"diagnose: name a cell as LAT,LON, not '{name}'.") from None
-        lat, lon = sites.positions().T
-        place = int(np.argmin(np.hypot(lat - spot[0], turned(lon, spot[1]) - spot[1])))
+        number = _nearest_cell(sites, name)
     elif name in sites.names():
-        place = sites.names().index(name)
+        number = sites.names().index(name)
     else:
         raise HydrodaskError(
             f"diagnose: there is no station '{name}'. {nearest(name, sites.names())}"
         )
-    return dict(zip(sites.dims, map(int, np.unravel_index(place, sites.shape)), strict=True))
+    indices = np.unravel_index(number, sites.shape)
+    return {dim: int(index) for dim, index in zip(sites.dims, indices, strict=True)}
 
 
 def diagnose(fitted: xr.Dataset, name: str, horizon: int) -> Diagnosis:
-    whole = ModelSetup.stored_in(fitted)
-    where = chosen_site(whole.series.sites, name, whole.model)
-    fitted = fitted.isel({dim: [place] for dim, place in where.items()}).load()
+    """Work out the Box-Jenkins sheet for the named site of a fitted `sarima`."""
+    all_sites = ModelSetup.stored_in(fitted)
+    indices = chosen_site(all_sites.series.sites, name, all_sites.model)
+    fitted = fitted.isel({dim: [index] for dim, index in indices.items()}).load()
     setup = ModelSetup.stored_in(fitted)
-    model, sites, axis = setup.model, setup.series.sites, setup.series.axis
+    model = setup.model
+    sites = setup.series.sites
+    axis = setup.series.axis
     assert isinstance(model, Sarima)
-    if (status := Status(fitted["fit_status"].item())) != Status.OK:
+    status = Status(fitted["fit_status"].item())
+    if status != Status.OK:
         raise HydrodaskError(
             f"diagnose: '{name}' has no model ({status.label}). Choose another site."
         )
-    arrays = {key: sites.rows(array) for key, array in held_arrays(setup, fitted).items()}
+
+    arrays = {key: sites.rows(array) for key, array in model_arrays(setup, fitted).items()}
     block = {"observed": sites.rows(setup.series.data), "position": sites.positions()}
     record = setup.for_blocks.record(block)
-    y = model.transformed(arrays, record)
-    order = Order.of((0,) * 4, int(arrays["d"][0]), int(arrays["seasonal_d"][0]), axis.cycle)
-    changes, residuals = order.differenced(y), arrays["residual"].astype(float)
-    tried = model.candidates(arrays, record)
-    rows = [
-        {"order": str(each.estimate.order), "loglik": float(each.estimate.loglik)}
-        | {name: float(each.estimate.criterion(name)) for name in ("aic", "aicc", "bic")}
-        | ({"held_out_rmse": each.score} if model.criterion == "holdout" else {})
-        | ({"passes": "yes" if each.passes else "no"} if model.require else {})
-        for each in sorted(tried, key=lambda each: each.standing)
-    ]
-    drawn = quantiles(sites.rows(forecast(fitted, horizon, members=1000))[0].T, LEVELS)
-    exact = sites.rows(predict(fitted, horizon, quantiles=LEVELS))[0].T
+    transformed = model.transformed(arrays, record)
+    no_terms = (0, 0, 0, 0)
+    differencing = Order.of(no_terms, int(arrays["d"][0]), int(arrays["seasonal_d"][0]), axis.cycle)
+    differenced = differencing.differenced(transformed)
+    residuals = arrays["residual"].astype(float)
+    candidates = _candidate_table(model, arrays, record)
+
+    members = sites.rows(forecast(fitted, horizon, members=_MEMBERS))[0]
+    from_members = quantiles(members.T, LEVELS)
+    by_formula = sites.rows(predict(fitted, horizon, quantiles=LEVELS))[0].T
     return Diagnosis(
-        sites.names()[0],
-        model.describe(arrays, axis)["order"][0],
-        fitted.squeeze(sites.dims),
-        axis,
-        _correlations(y, changes, residuals, min(max(3 * axis.cycle, 30), axis.length // 3)),
-        _identification(y, changes, axis),
-        pd.DataFrame(rows),
-        np.stack([exact, drawn]),
+        site=sites.names()[0],
+        order=model.describe(arrays, axis)["order"][0],
+        fitted=fitted.squeeze(sites.dims),
+        axis=axis,
+        correlations=_correlations(transformed, differenced, residuals, axis),
+        tests=_stationarity_tests(transformed, differenced, axis),
+        candidates=candidates,
+        intervals=np.stack([by_formula, from_members]),
     )
 
 
+def _nearest_cell(sites: Sites, name: str) -> int:
+    """Return the site number of the cell that is nearest, in degrees, to "LAT,LON"."""
+    try:
+        wanted_lat, wanted_lon = np.array(name.split(","), dtype=float).reshape(2)
+    except ValueError:
+        raise HydrodaskError(f"diagnose: name a cell as LAT,LON, not '{name}'.") from None
+    lat, lon = sites.positions().T
+    distances = np.hypot(lat - wanted_lat, turned(lon, wanted_lon) - wanted_lon)
+    return int(np.argmin(distances))
+
+
+def _candidate_table(model: Sarima, arrays: Arrays, record: Record) -> pd.DataFrame:
+    """List the orders that the search tried, best first, with their criteria."""
+    candidates = model.candidates(arrays, record)
+    rows = []
+    for candidate in sorted(candidates, key=lambda candidate: candidate.standing):
+        estimate = candidate.estimate
+        row: dict[str, object] = {"order": str(estimate.order), "loglik": float(estimate.loglik)}
+        for criterion in ("aic", "aicc", "bic"):
+            row[criterion] = float(estimate.criterion(criterion))
+        if model.criterion == "holdout":
+            row["held_out_rmse"] = candidate.score
+        if model.require:
+            row["passes"] = "yes" if candidate.passes else "no"
+        rows.append(row)
+    return pd.DataFrame(rows)
+
+
 def _correlations(
-    y: Array, changes: Array, residuals: Array, lags: int
+    transformed: Array, differenced: Array, residuals: Array, axis: TimeAxis
 ) -> dict[str, tuple[Array, float]]:
+    """Return the ACF and PACF of three (1, time) series, each with its band of 1.96 / sqrt(n).
+
+    n is the number of values present. The lags reach no further than a third of the record.
+    """
     from statsmodels.tsa.stattools import levinson_durbin
 
-    out = {}
-    for name, values in (("series", y), ("differenced series", changes), ("residuals", residuals)):
-        covariances, band = (
-            checks.autocovariances(values, lags)[0],
-            float(1.96 / np.sqrt(count_present(values)[0])),
-        )
-        out[f"ACF of the {name}"] = covariances[1:] / covariances[0], band
-        out[f"PACF of the {name}"] = levinson_durbin(covariances, lags, isacov=True)[2][1:], band
-    return out
+    lags = min(max(_CYCLES_OF_LAGS * axis.cycle, _FEWEST_LAGS), axis.length // 3)
+    series = {"series": transformed, "differenced series": differenced, "residuals": residuals}
+    charts = {}
+    for name, values in series.items():
+        covariances = checks.autocovariances(values, lags)[0]
+        band = float(_Z_95 / np.sqrt(count_present(values)[0]))
+        charts[f"ACF of the {name}"] = (covariances[1:] / covariances[0], band)
+        partial_correlations = levinson_durbin(covariances, lags, isacov=True)[2]
+        charts[f"PACF of the {name}"] = (partial_correlations[1:], band)
+    return charts
 
 
-def _identification(y: Array, changes: Array, axis: TimeAxis) -> pd.DataFrame:
+def _stationarity_tests(transformed: Array, differenced: Array, axis: TimeAxis) -> pd.DataFrame:
+    """Test the level and the variance of a (1, time) series, before and after differencing."""
+    rows = [*_test_rows("series", transformed[0]), *_test_rows("differenced", differenced[0])]
+    if axis.cycle > 1:
+        strength = float(checks.seasonal_strength(transformed, axis)[0])
+        rows.append(("Seasonal strength", "0 to 1", strength, np.nan, ""))
+    return pd.DataFrame(rows, columns=["test", "hypothesis", "statistic", "p", "at 5%"])
+
+
+def _test_rows(name: str, values: Array) -> list[tuple[str, str, float, float, str]]:
+    """Return the test, hypothesis, statistic, p-value and verdict of four tests of one series."""
     from scipy import stats
     from statsmodels.tsa.stattools import adfuller, kpss
 
-    rows = []
+    present = values[~np.isnan(values)]
+    quarters = np.array_split(present, 4)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for name, values in (("series", y[0]), ("differenced", changes[0])):
-            known = values[~np.isnan(values)]
-            parts = np.array_split(known, 4)
-            for test, claim, result in (
-                ("ADF", "has a unit root", adfuller(known)),
-                ("KPSS", "has a steady level", kpss(known)),
-                ("Bartlett", "has one variance in its four quarters", stats.bartlett(*parts)),
-                ("Levene", "has one variance in its four quarters", stats.levene(*parts)),
-            ):
-                verdict = "rejected" if result[1] < 0.05 else "not rejected"
-                rows.append((test, f"{name} {claim}", float(result[0]), float(result[1]), verdict))
-    if axis.cycle > 1:
-        rows.append(
-            ("Seasonal strength", "0 to 1", float(checks.seasonal_strength(y, axis)[0]), np.nan, "")
-        )
-    return pd.DataFrame(rows, columns=["test", "hypothesis", "statistic", "p", "at 5%"])
+        tests = [
+            ("ADF", "has a unit root", adfuller(present)),
+            ("KPSS", "has a steady level", kpss(present)),
+            ("Bartlett", "has one variance in its four quarters", stats.bartlett(*quarters)),
+            ("Levene", "has one variance in its four quarters", stats.levene(*quarters)),
+        ]
+        rows = []
+        for test, hypothesis, result in tests:
+            statistic = float(result[0])
+            p_value = float(result[1])
+            verdict = "rejected" if p_value < _SIGNIFICANCE else "not rejected"
+            rows.append((test, f"{name} {hypothesis}", statistic, p_value, verdict))
+    return rows

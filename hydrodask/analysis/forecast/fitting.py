@@ -1,4 +1,4 @@
-"""Fitting, updating and drawing from any model."""
+"""Fitting any model, updating it with new data, and drawing forecasts from it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -21,7 +21,7 @@ from hydrodask.models.fallback import fit_block, quantiles_block, simulate_block
 from hydrodask.models.protocol import FutureSteps
 from hydrodask.models.shocks import FEWEST_BALANCED, Shocks
 
-_MEMBERS = 200
+_DEFAULT_MEMBERS = 200
 _MEMBERS_FOR_QUANTILES = 2000
 
 
@@ -71,11 +71,12 @@ def forecast(
     require_count("horizon", horizon)
     setup = ModelSetup.stored_in(fitted)
     if members is None:
-        members = _MEMBERS if inputs is None else inputs.sizes.get("member", _MEMBERS)
-    steps = setup.series.axis.following(horizon)
-    return paths_of(
-        setup, paths_plan(setup, fitted, FutureSteps(steps, seeded(members, seed)), steps, inputs)
-    )
+        input_sizes = {} if inputs is None else inputs.sizes
+        members = input_sizes.get("member", _DEFAULT_MEMBERS)
+    ahead = setup.series.axis.following(horizon)
+    future = FutureSteps(ahead, seeded(members, seed))
+    plan = paths_plan(setup, fitted, future, ahead, inputs)
+    return paths_of(setup, plan)
 
 
 def predict(
@@ -121,25 +122,29 @@ def predict(
     setup = ModelSetup.stored_in(fitted)
     if inputs is not None and "member" in inputs.dims:
         inputs = inputs.median("member", keep_attrs=True)
-    steps = setup.series.axis.following(horizon)
+    ahead = setup.series.axis.following(horizon)
     if quantiles is None:
-        return paths_of(
-            setup, paths_plan(setup, fitted, FutureSteps(steps, Shocks()), steps, inputs)
-        ).isel(member=0, drop=True)
+        without_shocks = FutureSteps(ahead, Shocks())
+        plan = paths_plan(setup, fitted, without_shocks, ahead, inputs)
+        return paths_of(setup, plan).isel(member=0, drop=True)
+
     levels = np.array(quantiles, dtype=float, ndmin=1)
     if not ((levels > 0) & (levels < 1)).all():
         raise HydrodaskError(f"quantiles must lie between 0 and 1, not {quantiles}.")
-    future = FutureSteps(steps, seeded(_MEMBERS_FOR_QUANTILES, 0))
-    return paths_of(setup, paths_plan(setup, fitted, future, steps, inputs, levels))
+    future = FutureSteps(ahead, seeded(_MEMBERS_FOR_QUANTILES, seed=0))
+    plan = paths_plan(setup, fitted, future, ahead, inputs, levels)
+    return paths_of(setup, plan)
 
 
 def seeded(members: int, seed: int) -> Shocks:
+    """Return the random shocks of an ensemble, which are balanced if it has enough members."""
     require_count("members", members)
     require_count("seed", seed, least=0)
     return Shocks(int(members), int(seed), balanced=int(members) >= FEWEST_BALANCED)
 
 
 def fitted_dataset(setup: ModelSetup) -> xr.Dataset:
+    """Fit the model at every site, and return its arrays with the data that it was fitted to."""
     plan = setup.fit_plan(partial(_fit_block, setup.for_blocks))
     return plan.dataset().assign(setup.carried())
 
@@ -147,21 +152,22 @@ def fitted_dataset(setup: ModelSetup) -> xr.Dataset:
 def updated_dataset(
     fitted: xr.Dataset, data: SiteSeries, predictors: Predictors, inputs: xr.DataArray | None
 ) -> xr.Dataset:
-    """A fit moved to the end of newer data. They, the predictors and the inputs join its own."""
+    """Move a fitted model to the end of newer data, without training it again.
+
+    The new data, predictors and inputs are laid over those that the fit has stored.
+    """
     old = ModelSetup.stored_in(fitted)
-    series = _extended(old.series, data)
+    series = _extend_record(old.series, data)
     predictors = old.predictors.extended(predictors, series.sites)
     setup = ModelSetup.of(series, old.model, predictors, inputs=inputs)
     setup = replace(setup, trained=old.trained)
     if old.inputs is not None and setup.inputs is not None:
         earlier = old.inputs.reindex(time=series.axis.times).variable
-        setup = replace(
-            setup,
-            inputs=xr.DataArray(setup.inputs.variable.fillna(earlier), setup.inputs.coords),
-        )
+        joined = setup.inputs.variable.fillna(earlier)
+        setup = replace(setup, inputs=xr.DataArray(joined, setup.inputs.coords))
     setup.report_unused()
-    held = held_arrays(old, fitted)
-    plan = setup.fit_plan(partial(_update_block, setup.for_blocks, tuple(held)), held)
+    arrays = model_arrays(old, fitted)
+    plan = setup.fit_plan(partial(_update_block, setup.for_blocks, tuple(arrays)), arrays)
     return plan.dataset().assign(setup.carried())
 
 
@@ -173,39 +179,50 @@ def paths_plan(
     inputs: xr.DataArray | None = None,
     levels: Array | None = None,
 ) -> BlockPlan:
-    """Simulate the future, and keep its last steps."""
-    # The fit holds all that came of the signals.
+    """Plan to simulate the future from a fitted model.
+
+    Only the last steps, `kept`, are returned, so that a warm-up can be left out. The output is on
+    (member, time), or on (quantile, time) if quantile `levels` are given.
+    """
+    # The fit already holds all that came of the signals and the region, so blocks need neither.
     setup = replace(setup, predictors=setup.predictors.without_signals())
-    series, shocks = setup.series, future.shocks
+    series = setup.series
+    members = future.shocks.members
     setup.for_blocks.require_horizon(future.axis.length)
-    held = held_arrays(setup, fitted)
-    work = partial(_paths_block, setup.for_blocks, tuple(held), future, kept.length, levels)
+    arrays = model_arrays(setup, fitted)
+    work = partial(_paths_block, setup.for_blocks, tuple(arrays), future, kept.length, levels)
     if setup.inputs is not None:
-        held["future_inputs"] = future_inputs(inputs, series, future.axis, shocks.members)
-    first = {"member": np.arange(shocks.members)} if levels is None else {"quantile": levels}
-    outputs = {str(series.variable): Output((*first, "time"))}
-    return replace(setup, region=None).plan(work, outputs, first | {"time": kept.times}, held)
+        arrays["future_inputs"] = future_inputs(inputs, series, future.axis, members)
+    if levels is None:
+        coords = {"member": np.arange(members), "time": kept.times}
+    else:
+        coords = {"quantile": levels, "time": kept.times}
+    outputs = {str(series.variable): Output(dims=tuple(coords))}
+    return replace(setup, region=None).plan(work, outputs, coords, arrays)
 
 
 def paths_of(setup: ModelSetup, plan: BlockPlan) -> xr.DataArray:
+    """Return the paths of a `paths_plan`, labelled with their model, issue date and record."""
     series = setup.series
     issued = label(series.axis.last, series.axis.period)
     paths = plan.dataset()[series.variable]
     paths = paths.assign_attrs(series.attrs, model=setup.model.name, issued=issued)
-    return DrawnFrom(series).marked(paths)
+    return DrawnFrom(series).attach_to(paths)
 
 
-def held_arrays(setup: ModelSetup, fitted: xr.Dataset) -> dict[str, xr.DataArray]:
-    """The model's own arrays, with their axes in the order that it gave them."""
-    outputs, dims = setup.model.outputs, setup.series.sites.dims
-    return {
-        str(name): array.transpose(*dims, *outputs.get(str(name), Output()).dims)
-        for name, array in fitted.data_vars.items()
-        if name in outputs or name in ("status", "fit_status")
-    }
+def model_arrays(setup: ModelSetup, fitted: xr.Dataset) -> dict[str, xr.DataArray]:
+    """Pick the model's own arrays from a fit, with their axes in the order that it gave them."""
+    outputs = setup.model.outputs
+    arrays = {}
+    for name, array in fitted.data_vars.items():
+        if name in outputs or name in ("status", "fit_status"):
+            output = outputs.get(str(name), Output())
+            arrays[str(name)] = array.transpose(*setup.series.sites.dims, *output.dims)
+    return arrays
 
 
-def _extended(old: SiteSeries, new: SiteSeries) -> SiteSeries:
+def _extend_record(old: SiteSeries, new: SiteSeries) -> SiteSeries:
+    """Lay new data over a fitted record. Where the new data have gaps, the old values stay."""
     if new.axis.period != old.axis.period or set(new.sites.dims) != set(old.sites.dims):
         raise HydrodaskError(
             f"The model was fitted by {old.axis.period} on {old.sites.dims}; the new data are by "
@@ -216,37 +233,42 @@ def _extended(old: SiteSeries, new: SiteSeries) -> SiteSeries:
             f"The new data ({new.axis.span}) end before the fitted ones ({old.axis.span}). "
             "A model cannot move back in time: fit it to the shorter record."
         )
-    labelled = {dim: old.data.indexes[dim] for dim in old.sites.dims if dim in old.data.indexes}
-    for dim, labels in labelled.items():
-        if len(unknown := new.data.get_index(dim).difference(labels)):
+    site_labels = {dim: old.data.indexes[dim] for dim in old.sites.dims if dim in old.data.indexes}
+    for dim, labels in site_labels.items():
+        unknown = new.data.get_index(dim).difference(labels)
+        if len(unknown):
             raise HydrodaskError(f"The model was not fitted at {dim} {listed(unknown)}. Fit again.")
+
     axis = old.axis.head(new.axis.last - old.axis.start + 1)
-    newer = new.data.reindex(labelled | {"time": axis.times}).transpose(*old.data.dims)
+    newer = new.data.reindex(site_labels | {"time": axis.times}).transpose(*old.data.dims)
     older = old.data.reindex(time=axis.times)
-    data = older.copy(data=newer.variable.fillna(older.variable).data)
-    return SiteSeries(data, axis, old.sites)
+    joined = newer.variable.fillna(older.variable)
+    return SiteSeries(older.copy(data=joined.data), axis, old.sites)
 
 
 def _fit_block(setup: BlockSetup, block: Arrays) -> Arrays:
     return fit_block(setup.model, setup.record(block))
 
 
-def _update_block(setup: BlockSetup, held: tuple[str, ...], block: Arrays) -> Arrays:
-    return update_block(setup.model, {name: block[name] for name in held}, setup.record(block))
+def _update_block(setup: BlockSetup, array_names: tuple[str, ...], block: Arrays) -> Arrays:
+    fitted = {name: block[name] for name in array_names}
+    return update_block(setup.model, fitted, setup.record(block))
 
 
 def _paths_block(
     setup: BlockSetup,
-    held: tuple[str, ...],
+    array_names: tuple[str, ...],
     future: FutureSteps,
-    kept: int,
+    kept_steps: int,
     levels: Array | None,
     block: Arrays,
 ) -> Arrays:
-    fitted, record = {name: block[name] for name in held}, setup.record(block)
+    """Simulate one block. The paths come back as (site, member or quantile, time)."""
+    fitted = {name: block[name] for name in array_names}
+    record = setup.record(block)
     future = replace(future, inputs=block.get("future_inputs"))
     if levels is None:
         paths = simulate_block(setup.model, fitted, record, future)
     else:
         paths = quantiles_block(setup.model, fitted, record, future, levels)
-    return {setup.variable: paths[:, -kept:].swapaxes(1, 2)}
+    return {setup.variable: paths[:, -kept_steps:].swapaxes(1, 2)}

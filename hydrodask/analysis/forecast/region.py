@@ -1,8 +1,9 @@
-"""The state of the region around each site, from one pass before the blocks.
+"""The mean rain anomaly of the region around each site, from one pass before the blocks.
 
-Sites feed the four nearest nodes of a fixed lattice, and read the state back from the same four.
-Nothing depends on the chunks, or on data later than the step itself. Where the same places come
-several times, as for two products side by side, each product has a lattice of its own.
+Each site adds its anomaly to the four nearest nodes of a fixed lattice, with bilinear weights, and
+reads the regional anomaly back from the same four. Nothing depends on the chunks, or on data later
+than the step itself. Where the same places come several times, as for two products side by side,
+each product has a lattice of its own.
 """
 
 from dataclasses import replace
@@ -18,70 +19,98 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import SiteSeries
 from hydrodask.kernels.periodic import from_running_mean
 
-SPACING_DEGREES = 8.0
-_NODES_AROUND = round(360 / SPACING_DEGREES)
-_NOWHERE = -1
+_SPACING_DEGREES = 8.0
+_NODES_PER_ROW = round(360 / _SPACING_DEGREES)
+# The node of the sites that have no position. It is the lowest node number.
+_UNPLACED_NODE = -1
 # More than the nodes of one lattice, so that the numbers of two products never meet.
-_NODES_A_PRODUCT = _NODES_AROUND**2
+_NODES_PER_PRODUCT = _NODES_PER_ROW**2
 _BOX_DEGREES = 0.5
+_BINARY_DIGITS = 14
 
 
 def region_plan(series: SiteSeries) -> BlockPlan:
-    nodes, shares = _nearest_nodes(series.sites.positions(), series.sites.product_numbers())
-    is_used = np.bincount(nodes.ravel() - _NOWHERE) > 0
-    used, rows = np.flatnonzero(is_used) + _NOWHERE, (is_used.cumsum() - 1)[nodes - _NOWHERE]
-    starts = np.arange(0, nodes.size + 1, nodes.shape[1])
-    matrix = sparse.csc_array((shares.ravel(), rows.ravel(), starts), (len(used), len(nodes)))
+    """Plan the weighted sums, at each node, of the sites' anomalies and of their presence."""
+    sites = series.sites
+    nodes, weights = _nearest_nodes(sites.positions(), sites.product_numbers())
+    # The (node, site) matrix has a row for each node that is in use. Counting finds these
+    # without sorting the nodes of a large grid.
+    from_zero = nodes.ravel() - _UNPLACED_NODE
+    is_used = np.bincount(from_zero) > 0
+    used_nodes = np.flatnonzero(is_used) + _UNPLACED_NODE
+    row_of_node = is_used.cumsum() - 1
+    column_starts = np.arange(0, nodes.size + 1, nodes.shape[1])
+    matrix = sparse.csc_array(
+        (weights.ravel(), row_of_node[from_zero], column_starts),
+        shape=(len(used_nodes), len(nodes)),
+    )
+    outputs = dict.fromkeys(("anomaly", "present"), Output(("time",)))
     return BlockPlan(
         partial(_region_block, series.axis),
         {"observed": series.data},
-        replace(series.sites, coords=xr.Coordinates()),
-        dict.fromkeys(("anomaly", "present"), Output(("time",))),
-        {"group": used},
-        sums=dict.fromkeys(("anomaly", "present"), matrix),
+        replace(sites, coords=xr.Coordinates()),
+        outputs,
+        coords={"group": used_nodes},
+        sums=dict.fromkeys(outputs, matrix),
     )
 
 
 def region_state(sums: xr.Dataset) -> xr.DataArray:
-    """(node, time): the mean anomaly at each node."""
+    """Return the mean anomaly on (node, time), from the sums of `region_plan`."""
     state = sums["anomaly"] / sums["present"].where(sums["present"] > 0)
     return state.rename(group="node").assign_attrs(long_name="mean anomaly of the square root")
 
 
 def region_at(positions: Array, products: Array, nodes: Array, state: Array) -> Array:
-    """(site, time): the state around each site."""
+    """Interpolate the (node, time) state to the sites, and return it as (site, time).
+
+    `nodes` holds the node number of each row of `state`, and `products` each site's product.
+    """
     # The state changes slowly, so the sites of one small box read it at the box's middle. On a
     # fine grid they can then share one regression for their region.
     middles = (positions // _BOX_DEGREES + 0.5) * _BOX_DEGREES
-    boxes = filled(middles, 0) @ [1, 1j] + 360 * products
-    _, first, box = np.unique(boxes, return_index=True, return_inverse=True)
-    own, shares = _nearest_nodes(middles[first], products[first])
-    near = state[np.minimum(np.searchsorted(nodes, own), len(nodes) - 1)]
-    shares = shares[..., None]
-    return ratio((filled(near) * shares).sum(1), (~np.isnan(near) * shares).sum(1))[box]
+    lat, lon = filled(middles, 0).T
+    # One complex number names each box, which lets np.unique work on a flat array.
+    box_keys = (lat + 360 * products) + 1j * lon
+    _, first_site, box_of_site = np.unique(box_keys, return_index=True, return_inverse=True)
+
+    corners, weights = _nearest_nodes(middles[first_site], products[first_site])
+    rows = np.minimum(np.searchsorted(nodes, corners), len(nodes) - 1)
+    at_corners = state[rows]
+    weights = weights[..., None]
+    total = (filled(at_corners) * weights).sum(axis=1)
+    weight_present = (~np.isnan(at_corners) * weights).sum(axis=1)
+    return ratio(total, weight_present)[box_of_site]
 
 
 def _nearest_nodes(positions: Array, products: Array) -> tuple[Array, Array]:
-    """(site, 4) node numbers and shares. Sites with no position form one region."""
-    placed = ~np.isnan(positions.sum(1, keepdims=True))
-    cell, part = np.divmod((filled(positions) + np.array([90, 0])) / SPACING_DEGREES, 1)
-    up, right = np.array([0, 0, 1, 1]), np.array([0, 1, 0, 1])
-    nodes = (cell[:, :1] + up) * _NODES_AROUND + (cell[:, 1:] + right) % _NODES_AROUND
-    shares = np.where(up, part[:, :1], 1 - part[:, :1]) * np.where(
-        right, part[:, 1:], 1 - part[:, 1:]
-    )
-    nodes = np.where(placed, nodes, _NOWHERE) + _NODES_A_PRODUCT * products[:, None]
-    return nodes.astype(np.int64), _coarse(shares)
+    """Return the numbers and bilinear weights of the nodes around each site, both (site, 4).
+
+    Sites with no position form one region.
+    """
+    has_position = ~np.isnan(positions.sum(axis=1, keepdims=True))
+    lat, lon = np.split(filled(positions), 2, axis=1)
+    row, north_fraction = np.divmod((lat + 90) / _SPACING_DEGREES, 1)
+    column, east_fraction = np.divmod(lon / _SPACING_DEGREES, 1)
+    # The corners are south-west, south-east, north-west and north-east.
+    north = np.array([0, 0, 1, 1])
+    east = np.array([0, 1, 0, 1])
+    nodes = (row + north) * _NODES_PER_ROW + (column + east) % _NODES_PER_ROW
+    nodes = np.where(has_position, nodes, _UNPLACED_NODE) + _NODES_PER_PRODUCT * products[:, None]
+    lat_weights = np.where(north, north_fraction, 1 - north_fraction)
+    lon_weights = np.where(east, east_fraction, 1 - east_fraction)
+    return nodes.astype(np.int64), _round_for_exact_sums(lat_weights * lon_weights)
 
 
 def _region_block(axis: TimeAxis, block: Arrays) -> Arrays:
+    """Take each site's anomaly: the root of its rain, less that season's mean root so far."""
     # Each site is measured from its own first years, so that a gauge which opens or closes
     # barely moves the mean. The baseline never uses a later value.
     roots = np.sqrt(np.maximum(block["observed"], 0), dtype=float)
-    anomaly = _coarse(from_running_mean(roots, axis.cycle))
+    anomaly = _round_for_exact_sums(from_running_mean(roots, axis.cycle))
     return {"anomaly": anomaly, "present": ~np.isnan(anomaly)}
 
 
-def _coarse(values: Array) -> Array:
-    """With few binary digits, sums are exact, and so the same in any order."""
-    return np.asarray(np.round(values * 2**14) / 2**14)
+def _round_for_exact_sums(values: Array) -> Array:
+    """Round to few binary digits. Sums are then exact, and so the same in any order."""
+    return np.asarray(np.round(values * 2**_BINARY_DIGITS) / 2**_BINARY_DIGITS)

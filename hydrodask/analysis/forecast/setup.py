@@ -1,6 +1,11 @@
-"""A model with the data that it needs, as inputs to blocks and as a Record inside them."""
+"""A model together with the data that it is fitted to.
+
+`ModelSetup` holds the labelled, possibly lazy arrays, and makes block plans from them. Inside a
+block's task, `BlockSetup` turns the block's plain arrays into the `Record` that a model takes.
+"""
 
 import json
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,39 +34,43 @@ from hydrodask.models.registry import ModelLike, as_model
 
 @dataclass(frozen=True)
 class BlockSetup:
-    """The small part of a ModelSetup, which travels to every block."""
+    """The small part of a ModelSetup, which is sent to every block."""
 
     model: Model
     axis: TimeAxis
     variable: Variable
     trained: int
     predictors: BlockPredictors
-    nodes: Array | None
-    names: Array | None
+    region_nodes: Array | None
+    """The lattice node of each row of the input `region`, if the model uses the region."""
+    site_names: Array | None
+    """The names of all the sites, if the model is a network model."""
 
     def record(self, block: Arrays) -> Record:
-        values, positions = block["observed"].astype(float), block["position"]
+        """Build the model's Record from a block of the inputs that `ModelSetup.plan` lists."""
+        values = block["observed"].astype(float)
+        positions = block["position"]
         require_possible(values, self.variable)
         region = None
-        if self.nodes is not None and "region" in block:
+        if self.region_nodes is not None and "region" in block:
             products = block.get("product_number", np.zeros(len(values), int))
-            region = region_at(positions, products, self.nodes, block["region"])
-        inputs = block["inputs"].astype(float) if "inputs" in block else None
-        names = None if self.names is None else self.names[block["number"]]
+            region = region_at(positions, products, self.region_nodes, block["region"])
         record = Record(
-            values,
-            self.axis,
-            self.variable,
-            positions,
-            self.trained,
-            self.predictors.in_block(block),
-            region,
-            inputs,
-            names,
+            values=values,
+            axis=self.axis,
+            variable=self.variable,
+            positions=positions,
+            trained=self.trained,
+            predictors=self.predictors.in_block(block),
+            region=region,
+            inputs=block["inputs"].astype(float) if "inputs" in block else None,
+            names=None if self.site_names is None else self.site_names[block["number"]],
         )
+        # This hides whatever the predictors hold from after the record's end.
         return record.head(self.axis.length)
 
     def require_horizon(self, horizon: int) -> None:
+        """Raise an error if the model cannot forecast this many periods ahead."""
         longest = self.model.longest_horizon(self.axis)
         if longest is not None and horizon > longest:
             raise HydrodaskError(
@@ -72,12 +81,17 @@ class BlockSetup:
 
 @dataclass(frozen=True)
 class ModelSetup:
+    """A model, the record that it is fitted to, and whatever else it reads."""
+
     model: Model
     series: SiteSeries
     trained: int
+    """How many steps of the record the model is trained on. After an update there are more."""
     predictors: Predictors = NO_PREDICTORS
     region: xr.DataArray | None = None
+    """The regional anomaly on (node, time), from `region_state`."""
     inputs: xr.DataArray | None = None
+    """The series that drives each site, such as the rain on a river's basin."""
 
     @classmethod
     def of(
@@ -88,21 +102,33 @@ class ModelSetup:
         executor: Executor = DIRECT,
         inputs: xr.DataArray | None = None,
     ) -> "ModelSetup":
-        model = as_model(model) if inputs is None else as_model(model).given_inputs()
+        """Set a model up to train on a whole record, with the predictors and inputs it uses."""
+        model = as_model(model)
+        if inputs is not None:
+            model = model.given_inputs()
         if model.network:
             series.sites.refuse_extra_dims(model.name)
         model = model.for_sites(series.sites)
-        if model.uses_inputs and inputs is None:
-            raise HydrodaskError(
-                f"{model.name} needs the rain that drives each site. Pass inputs=, or in a job "
-                "file give the flow under [flow] and the rain under [data]."
-            )
-        driving = past_inputs(inputs, series) if inputs is not None and model.uses_inputs else None
+
+        aligned_inputs = None
+        if model.uses_inputs:
+            if inputs is None:
+                raise HydrodaskError(
+                    f"{model.name} needs the rain that drives each site. Pass inputs=, or in a job "
+                    "file give the flow under [flow] and the rain under [data]."
+                )
+            aligned_inputs = past_inputs(inputs, series)
         region = None
         if model.uses_region:
             region = region_state(executor.run("region", region_plan(series)))
-        used = predictors.used_by(model, series)
-        return cls(model, series, series.axis.length, used, region, driving)
+        return cls(
+            model,
+            series,
+            trained=series.axis.length,
+            predictors=predictors.used_by(model, series),
+            region=region,
+            inputs=aligned_inputs,
+        )
 
     @classmethod
     def at_issue(
@@ -113,59 +139,71 @@ class ModelSetup:
         executor: Executor,
         inputs: xr.DataArray | None = None,
     ) -> "ModelSetup":
-        """As `of`, but holding nothing from after the record's end."""
+        """Set a model up with every predictor cut at the record's end, which is the issue date."""
         setup = cls.of(series, model, predictors, executor, inputs)
         return replace(setup, predictors=setup.predictors.until(series.axis))
 
     @classmethod
     def stored_in(cls, fitted: xr.Dataset) -> "ModelSetup":
+        """Rebuild the setup from the Dataset of a fitted model."""
         if not isinstance(fitted, xr.Dataset) or not {"model", "trained"} <= set(fitted.attrs):
             raise HydrodaskError("This is not a fitted model. Pass what hydrodask.fit returned.")
         require_known_format(fitted.attrs, "This fitted model")
+        model = as_model(json.loads(fitted.attrs["model"]))
+        observed = fitted["observed"].assign_attrs(
+            period=fitted.attrs["period"], variable=fitted.attrs["variable"]
+        )
         return cls(
-            as_model(json.loads(fitted.attrs["model"])),
-            SiteSeries.of(
-                fitted["observed"].assign_attrs(
-                    {k: fitted.attrs[k] for k in ("period", "variable")}
-                )
-            ),
-            int(fitted.attrs["trained"]),
-            Predictors.from_fit(fitted),
-            fitted.get("region"),
-            fitted.get("inputs"),
+            model,
+            SiteSeries.of(observed),
+            trained=int(fitted.attrs["trained"]),
+            predictors=Predictors.from_fit(fitted),
+            region=fitted.get("region"),
+            inputs=fitted.get("inputs"),
         )
 
     @property
     def can_be_gathered(self) -> bool:
-        """Whether these are cells of a map, each forecast from its record and position alone."""
+        """Whether `at_cells` may be used.
+
+        The sites must be cells of a grid, each forecast from its own record and position alone.
+        """
         by_position = not (self.model.network or self.predictors.are_tied_to_names)
         return self.series.sites.is_grid and by_position and self.inputs is None
 
     def at_cells(self, chosen: Array, executor: Executor, step: str) -> "ModelSetup":
-        """Only some cells, which keep their regions, in blocks of their own."""
-        data, sites = self.series.data, self.series.sites
+        """Return the setup for some cells of the grid, gathered into blocks of their own.
+
+        `chosen` holds their site numbers. The regional anomaly stays that of the whole grid.
+        """
+        data = self.series.data
+        sites = self.series.sites
         lat, lon = sites.positions()[chosen].T
         coords = {"time": data["time"], "lat": ("cell", lat), "lon": ("cell", lon)}
         rows = executor.rows(step, data, sites, chosen)
         cells = xr.DataArray(rows, coords, ("cell", "time"), data.name, data.attrs)
-        size = -(-len(chosen) // -(-len(chosen) // BATCH_SITES))
-        return replace(self, series=SiteSeries.of(cells.chunk(cell=size) if data.chunks else cells))
+        block_count = math.ceil(len(chosen) / BATCH_SITES)
+        block_size = math.ceil(len(chosen) / block_count)
+        if data.chunks:
+            cells = cells.chunk(cell=block_size)
+        return replace(self, series=SiteSeries.of(cells))
 
     @cached_property
     def for_blocks(self) -> BlockSetup:
+        """The BlockSetup for a forecast that is issued at the end of the record."""
         return self.for_blocks_at([self.series.axis.length])
 
     def for_blocks_at(self, lengths: Sequence[int]) -> BlockSetup:
-        """For the issue dates that end so many steps of the record."""
+        """Return the BlockSetup for forecasts issued after each of these numbers of steps."""
         series = self.series
         return BlockSetup(
-            self.model,
-            series.axis,
-            series.variable,
-            self.trained,
-            self.predictors.for_blocks(series.axis, lengths),
-            None if self.region is None else self.region["node"].values,
-            np.array(series.sites.names()) if self.model.network else None,
+            model=self.model,
+            axis=series.axis,
+            variable=series.variable,
+            trained=self.trained,
+            predictors=self.predictors.for_blocks(series.axis, lengths),
+            region_nodes=None if self.region is None else self.region["node"].values,
+            site_names=np.array(series.sites.names()) if self.model.network else None,
         )
 
     def plan(
@@ -175,18 +213,21 @@ class ModelSetup:
         coords: Mapping[str, Any],
         more_inputs: Mapping[str, xr.DataArray] | None = None,
     ) -> BlockPlan:
+        """Plan some work on blocks that hold all that `BlockSetup.record` needs."""
         sites = self.series.sites
         inputs = {"observed": self.series.data, "position": sites.wrap(sites.positions(), "axis")}
         if self.region is not None:
             inputs["region"] = self.region
-        if self.region is not None and sites.extra_dims:
-            inputs["product_number"] = sites.wrap(sites.product_numbers())
+            if sites.extra_dims:
+                inputs["product_number"] = sites.wrap(sites.product_numbers())
         if self.inputs is not None:
             inputs["inputs"] = self.inputs
         if self.model.network:
             inputs["number"] = sites.wrap(np.arange(sites.size))
         shared = self.predictors.shared_inputs()
-        inputs |= shared | self.predictors.site_inputs(sites) | dict(more_inputs or {})
+        inputs.update(shared)
+        inputs.update(self.predictors.site_inputs(sites))
+        inputs.update(more_inputs or {})
         return BlockPlan(
             work,
             inputs,
@@ -202,7 +243,7 @@ class ModelSetup:
         work: Callable[[Arrays], Arrays],
         more_inputs: Mapping[str, xr.DataArray] | None = None,
     ) -> BlockPlan:
-        """A plan for work that returns a fitted model."""
+        """Plan work that returns a fitted model, with the labels and attributes of one."""
         axis = self.series.axis
         predictors = self.for_blocks.predictors
         coords = {"time": axis.times} | self.model.labels(axis, predictors.indices)
@@ -223,21 +264,22 @@ class ModelSetup:
         return replace(self.plan(work, outputs, coords, more_inputs), attrs=attrs)
 
     def carried(self) -> xr.Dataset:
-        """What a fitted model keeps beside its own arrays."""
+        """Return the record, region, inputs and predictors, as a fitted model stores them."""
         observed = self.series.data.variable.drop_encoding().copy(deep=True)
         observed.attrs = self.series.attrs
         dataset = xr.Dataset({"observed": storable(observed.transpose("time", ...))})
         if self.region is not None:
             dataset["region"] = self.region
         if self.inputs is not None:
-            dataset["inputs"] = storable(
-                self.inputs.variable.drop_encoding().transpose("time", ...)
-            )
+            inputs = self.inputs.variable.drop_encoding()
+            dataset["inputs"] = storable(inputs.transpose("time", ...))
         return dataset.assign(self.predictors.stored())
 
     @property
     def lags(self) -> list[Lag]:
+        """How old each series of the predictors is at the end of the record."""
         return self.predictors.lags(self.series.axis, self.trained)
 
     def report_unused(self) -> None:
+        """Report a caveat for each series of the predictors that cannot be used."""
         self.predictors.report_unused(self.series.axis, self.trained)

@@ -1,4 +1,8 @@
-"""From members to what is published: intervals, tercile chances, and forecast SPI by class."""
+"""From ensemble members to what is published: quantiles, tercile chances and forecast SPI.
+
+Two dimensions count periods from the issue date. `lead` starts at 0, the issue date itself, where
+every member is the observation. `ahead` starts at the first period that is forecast.
+"""
 
 from dataclasses import dataclass, replace
 from functools import partial
@@ -7,7 +11,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.basins.basin_mean import TERMS, combined, covers_enough, site_normals, terms
+from hydrodask.analysis.basins.basin_mean import (
+    TERMS,
+    covers_enough,
+    mean_from_sums,
+    site_normals,
+    site_terms,
+)
 from hydrodask.analysis.basins.weights import Weights
 from hydrodask.analysis.forecast.fitting import seeded
 from hydrodask.analysis.forecast.rain_inputs import future_inputs
@@ -29,7 +39,7 @@ from hydrodask.stats.intervals import LEVELS
 
 TERCILES = ("below_normal", "near_normal", "above_normal")
 DRY_CLASSES = 3
-# Lead 0 is the issue date itself: every member there is the observation.
+"""How many of the SPI's classes, from the driest, are drought."""
 OUTLOOK_OUTPUTS = SPI_OUTPUTS | {
     "quantiles": Output(("lead", "quantile"), "quantiles of the members"),
     "normal": Output(("lead",), "mean of the calibration years"),
@@ -46,11 +56,12 @@ OUTLOOK_OUTPUTS = SPI_OUTPUTS | {
 MEMBER_TERMS = {
     f"member_{name}": Output(("ahead", "member") if name == "sum" else ("ahead",)) for name in TERMS
 }
+"""The terms of a basin's mean that `member_terms` returns. Only the sum differs by member."""
 
 
 @dataclass(frozen=True)
 class OutlookDesign:
-    """How far ahead an outlook goes, how its members are drawn, and how they are scored."""
+    """How far ahead an outlook goes, how its members are drawn, and how their SPI is found."""
 
     horizon: int
     shocks: Shocks
@@ -63,9 +74,11 @@ class OutlookDesign:
         return cls(members.horizon, seeded(members.members, members.seed), spi.scales, method)
 
     def leads(self, axis: TimeAxis) -> TimeAxis:
+        """Return the periods of leads 0 to `horizon`. Lead 0 is the last period of the record."""
         return TimeAxis(axis.period, axis.last, self.horizon + 1)
 
     def coords(self, axis: TimeAxis) -> dict[str, Any]:
+        """Return the coordinates of OUTLOOK_OUTPUTS, for a record on this axis."""
         return {
             "time": axis.times,
             "scale": list(self.scales),
@@ -77,22 +90,29 @@ class OutlookDesign:
         }
 
     def summarise(self, values: Array, axis: TimeAxis, paths: Array) -> tuple[Arrays, list[SpiFit]]:
-        """OUTLOOK_OUTPUTS from a record and its (site, lead, member) paths; and the SPI fits."""
+        """Return OUTLOOK_OUTPUTS, and the SPI's fit at each scale.
+
+        `values` is the (site, time) record, and `paths` its (site, ahead, member) forecast.
+        """
         history, fits = spi_history(values, axis, self.scales, self.method)
         seasons = self.leads(axis).calendar_seasons
         sample = calibration_sample(values, axis, self.method.calibration, seasons)
-        # At lead 0 all members are the same, so one stands for them.
-        observed = self._summarise_leads(values, paths[:, :0, :1], fits, seasons, sample, first=0)
-        ahead = self._summarise_leads(values, paths, fits, seasons, sample, first=1)
+        # At lead 0 all members are the same, so one member with no steps ahead stands for them.
+        no_steps = paths[:, :0, :1]
+        observed = self._summarise_leads(values, no_steps, fits, seasons, sample, first_lead=0)
+        ahead = self._summarise_leads(values, paths, fits, seasons, sample, first_lead=1)
         summary = {}
         for name in observed:
             lead_axis = ("site", *OUTLOOK_OUTPUTS[name].dims).index("lead")
-            summary[name] = np.concatenate([observed[name], ahead[name]], lead_axis)
-        dry = np.stack([fit.normally_dry[:, seasons] for fit in fits], axis=1)
-        usual = [usual_chance(scores, axis, seasons) for scores in history["spi"].swapaxes(0, 1)]
-        summary["p_drought_usual"] = np.stack(usual, 1)
+            summary[name] = np.concatenate([observed[name], ahead[name]], axis=lead_axis)
+
+        spi_by_scale = history["spi"].swapaxes(0, 1)
+        usual = [usual_chance(scores, axis, seasons) for scores in spi_by_scale]
+        summary["p_drought_usual"] = np.stack(usual, axis=1)
         summary = {name: array.astype(np.float32) for name, array in summary.items()}
-        return history | summary | {"normally_dry_ahead": dry}, fits
+        normally_dry = [fit.normally_dry[:, seasons] for fit in fits]
+        summary["normally_dry_ahead"] = np.stack(normally_dry, axis=1)
+        return history | summary, fits
 
     def _summarise_leads(
         self,
@@ -101,28 +121,38 @@ class OutlookDesign:
         fits: list[SpiFit],
         seasons: Array,
         sample: Array,
-        first: int,
+        first_lead: int,
     ) -> Arrays:
-        """For the leads from the first to the end of the paths."""
-        leads = slice(first, paths.shape[1] + 1)
-        seasons, sample = seasons[leads], sample[:, leads]
-        paths, by_scale = np.ascontiguousarray(paths, float), []
+        """Summarise the leads from `first_lead` to the end of the paths.
+
+        `seasons` and the (site, lead, year) calibration `sample` cover every lead from 0.
+        """
+        leads = slice(first_lead, paths.shape[1] + 1)
+        seasons = seasons[leads]
+        sample = sample[:, leads]
+        paths = np.ascontiguousarray(paths, dtype=float)
+
+        spi_quantiles = []
+        chances = []
+        percents = []
         for scale, fit in zip(self.scales, fits, strict=True):
-            sums = joined_sums(values, paths, scale, first)
+            sums = joined_sums(values, paths, scale, first_lead)
             scores = Ranked.of(fit.score(sums, seasons))
-            mean = np.einsum("...i->...", sums) / sums.shape[-1]
-            percent = 100 * ratio(mean, fit.normal[:, seasons])
-            by_scale.append((scores.quantiles(LEVELS), class_chances(scores), percent))
-        spi, chances, percent = (np.stack(each, 1) for each in zip(*by_scale, strict=True))
-        members = Ranked.of(joined_sums(values, paths, 1, first), np.float32)
+            mean_sum = np.einsum("...i->...", sums) / sums.shape[-1]
+            spi_quantiles.append(scores.quantiles(LEVELS))
+            chances.append(class_chances(scores))
+            percents.append(100 * ratio(mean_sum, fit.normal[:, seasons]))
+        p_class = np.stack(chances, axis=1)
+
+        members = Ranked.of(joined_sums(values, paths, scale=1, first_lead=first_lead), np.float32)
         return {
             "quantiles": members.quantiles(LEVELS),
             "normal": nanmean(sample),
-            "p_tercile": tercile_chances(members, Ranked.of(sample, np.float32)),
-            "spi_quantiles": spi,
-            "percent_of_normal": with_gaps_of(percent, chances[..., 0]),
-            "p_class": chances,
-            "p_drought": chances[..., :DRY_CLASSES].sum(-1),
+            "p_tercile": _tercile_chances(members, Ranked.of(sample, np.float32)),
+            "spi_quantiles": np.stack(spi_quantiles, axis=1),
+            "percent_of_normal": with_gaps_of(np.stack(percents, axis=1), p_class[..., 0]),
+            "p_class": p_class,
+            "p_drought": p_class[..., :DRY_CLASSES].sum(axis=-1),
         }
 
 
@@ -133,33 +163,34 @@ def outlook_plan(
     keep_members: bool = False,
     inputs: xr.DataArray | None = None,
 ) -> BlockPlan:
-    """Fit, draw and reduce in one task a block. Basins get their members through the sums."""
+    """Plan to fit the model, draw members and summarise them, in one task for each block.
+
+    With `weights`, the plan also sums over each basin what `basin_members` and `area_shares` need.
+    `inputs` are the future of the model's inputs, if it has any.
+    """
     setup.for_blocks.require_horizon(design.horizon)
     axis = setup.series.axis
-    more = {}
+    more_inputs = {}
     if setup.inputs is not None:
         ahead = axis.following(design.horizon)
-        more["future_inputs"] = future_inputs(inputs, setup.series, ahead, design.shocks.members)
+        members = design.shocks.members
+        more_inputs["future_inputs"] = future_inputs(inputs, setup.series, ahead, members)
     history = spi_plan(setup.series, design.scales, design.method)
-    plan = setup.fit_plan(
-        partial(_outlook_block, setup.for_blocks, design, weights is not None, keep_members),
-        more,
-    )
-    units = setup.series.attrs["units"]
-    outputs = OUTLOOK_OUTPUTS | {
-        "observed": Output(("time",), "the record", units),
-        "members": Output(("member", "lead"), "equally likely futures", units),
-    }
-    outputs |= {name: replace(outputs[name], units=units) for name in ("quantiles", "normal")}
+    for_basins = weights is not None
+    work = partial(_outlook_block, setup.for_blocks, design, for_basins, keep_members)
+    plan = setup.fit_plan(work, more_inputs)
+
+    outputs = _site_outputs(setup.series.attrs["units"])
     sums = {}
     if weights is not None:
-        sums = dict.fromkeys((*MEMBER_TERMS, "area", "area_known"), weights.shares)
-        outputs |= MEMBER_TERMS | {
+        summed = MEMBER_TERMS | {
             "area": Output(("scale", "lead", "spi_class")),
             "area_known": Output(("scale", "lead", "one")),
         }
         if "push" in plan.outputs:
-            sums["push_sum"], outputs["push_sum"] = weights.shares, Output(("driver", "ahead"))
+            summed["push_sum"] = Output(("driver", "ahead"))
+        outputs |= summed
+        sums = dict.fromkeys(summed, weights.shares)
     return replace(
         plan,
         outputs={**plan.outputs, **outputs},
@@ -169,51 +200,74 @@ def outlook_plan(
     )
 
 
-def tercile_chances(members: Ranked, sample: Ranked) -> Array:
-    """The members' shares in the thirds of a sample. A value on a bound is near normal."""
-    lower, upper = np.split(sample.quantiles([1 / 3, 2 / 3]), 2, -1)
-    thirds = members.shares_between(
-        np.concatenate([members.below(lower), members.up_to(upper)], -1)
-    )
-    return np.where(sample.size[..., None] < 3, np.nan, thirds)
-
-
 def member_terms(values: Array, axis: TimeAxis, paths: Array, ahead: TimeAxis) -> Arrays:
-    """What a block's (site, lead, member) paths add to its basins' members."""
-    parts = terms(paths, site_normals(values, axis, ahead), ~np.isnan(paths[..., 0]))
-    return {f"member_{name}": part for name, part in parts.items()}
+    """Return what a block's (site, ahead, member) paths add to the members of its basins.
+
+    The sites' normals come from their record, `values`.
+    """
+    normals = site_normals(values, axis, ahead)
+    terms = site_terms(paths, normals, present=~np.isnan(paths[..., 0]))
+    return {f"member_{name}": term for name, term in terms.items()}
 
 
 def basin_members(sums: xr.Dataset, expected: xr.DataArray, min_coverage: float) -> xr.DataArray:
-    """(basin, ..., ahead, member) from the sums of `member_terms`."""
-    parts = {name.removeprefix("member_"): sums[name] for name in MEMBER_TERMS}
-    return combined(parts, expected, min_coverage)
+    """Return members on (basin, ..., ahead, member), from the basins' sums of `member_terms`."""
+    terms = {name.removeprefix("member_"): sums[name] for name in MEMBER_TERMS}
+    return mean_from_sums(terms, expected, min_coverage)
 
 
 def area_shares(sums: xr.Dataset, expected: Array, min_coverage: float) -> Array:
-    """(basin, scale, lead, class): the share of the area in each class; ahead, the expected one."""
+    """Return the share of each basin's area in each SPI class, as (basin, scale, lead, class).
+
+    After lead 0 it is the expected share: the mean of the sites' chances, weighted by area.
+    """
     known = sums["area_known"].values
     enough = covers_enough(known, expected[:, None, None, None], min_coverage)
     return np.where(enough, ratio(sums["area"].values, known), np.nan)
 
 
+def _site_outputs(units: str) -> dict[str, Output]:
+    """Describe the outputs that are kept for each site, for a record in these units."""
+    outputs = dict(OUTLOOK_OUTPUTS)
+    outputs["observed"] = Output(("time",), "the record", units)
+    outputs["members"] = Output(("member", "lead"), "equally likely futures", units)
+    for name in ("quantiles", "normal"):
+        outputs[name] = replace(outputs[name], units=units)
+    return outputs
+
+
+def _tercile_chances(members: Ranked, sample: Ranked) -> Array:
+    """Return the share of the members in each third of a sample, along a new last axis.
+
+    A member on a boundary is near normal.
+    """
+    lower, upper = np.split(sample.quantiles([1 / 3, 2 / 3]), 2, axis=-1)
+    counts = np.concatenate([members.below(lower), members.up_to(upper)], axis=-1)
+    too_few_years = sample.size[..., None] < len(TERCILES)
+    return np.where(too_few_years, np.nan, members.shares_between(counts))
+
+
 def _outlook_block(
     setup: BlockSetup, design: OutlookDesign, for_basins: bool, keep_members: bool, block: Arrays
 ) -> Arrays:
+    """Fit, simulate and summarise one block of sites."""
     record = setup.record(block)
     fitted = fit_block(setup.model, record)
-    future = FutureSteps(
-        record.axis.following(design.horizon), design.shocks, block.get("future_inputs")
-    )
+    ahead = record.axis.following(design.horizon)
+    future = FutureSteps(ahead, design.shocks, block.get("future_inputs"))
     paths = simulate_block(setup.model, fitted, record, future)
-    out = fitted | design.summarise(record.values, record.axis, paths)[0]
-    out["observed"] = block["observed"]
+    summary, _ = design.summarise(record.values, record.axis, paths)
+
+    result = fitted | summary
+    result["observed"] = block["observed"]
     if keep_members:
-        out["members"] = joined_sums(record.values, paths, 1).swapaxes(1, 2).astype(np.float32)
+        members = joined_sums(record.values, paths, scale=1)
+        result["members"] = members.swapaxes(1, 2).astype(np.float32)
     if for_basins:
-        out |= member_terms(record.values, record.axis, paths, future.axis)
-        out |= {"area": out["p_class"], "area_known": ~np.isnan(out["p_class"][..., :1])}
+        result |= member_terms(record.values, record.axis, paths, ahead)
+        result["area"] = result["p_class"]
+        result["area_known"] = ~np.isnan(result["p_class"][..., :1])
         if "push" in fitted:
-            served = (fitted["status"] == Status.OK)[:, None, None]
-            out["push_sum"] = np.where(served, fitted["push"][..., : design.horizon], 0)
-    return out
+            has_model = (fitted["status"] == Status.OK)[:, None, None]
+            result["push_sum"] = np.where(has_model, fitted["push"][..., : design.horizon], 0)
+    return result
