@@ -20,9 +20,13 @@ from hydrodask.core.sites import SiteSeries
 from hydrodask.core.units import AIR_CELSIUS, to_celsius
 
 PET_OUTPUTS = {"pet": Output(("time",), "potential evaporation", "mm")}
-_SOLAR_MJ_A_DAY = 118.08
-_MM_A_MJ = 0.408
-_EQUINOX_HOURS = 12
+# The solar constant, in MJ per square metre and day.
+_SOLAR_CONSTANT = 118.08
+# The depth of water that one MJ per square metre evaporates.
+_MM_PER_MJ = 0.408
+# Thornthwaite's formula is for a month of 30 days, each with 12 hours of daylight.
+_STANDARD_DAYS = 30
+_STANDARD_HOURS = 12
 
 
 def pet(
@@ -72,118 +76,187 @@ def pet(
     >>> int(hd.pet(tmin=night, tmax=night + 9, lat=-7.5)[0])
     153
     """
-    given = {"tmin": tmin, "tmax": tmax, "tmean": tmean}
-    arrays = {name: data for name, data in given.items() if data is not None}
-    if (tmin is None) != (tmax is None) or not arrays:
+    arguments = {"tmin": tmin, "tmax": tmax, "tmean": tmean}
+    temperatures = {name: data for name, data in arguments.items() if data is not None}
+    if (tmin is None) != (tmax is None) or not temperatures:
         raise HydrodaskError("Give tmin and tmax together, for Hargreaves; or tmean alone.")
-    first = next(iter(arrays.values()))
-    series = SiteSeries.of(first)
-    inputs = {name: _in_celsius(name, on_axis_of(series, d, name)) for name, d in arrays.items()}
+    template = next(iter(temperatures.values()))
+    series = SiteSeries.of(template)
+    inputs = {}
+    for name, data in temperatures.items():
+        inputs[name] = _in_celsius(name, align_to_record(series, data, name))
     inputs["lat"] = series.sites.wrap(_latitudes(series, lat))
+
     work = partial(_pet_block, series.axis)
     plan = BlockPlan(work, inputs, series.sites, PET_OUTPUTS, {"time": series.axis.times})
-    result = plan.dataset()["pet"].assign_attrs(period=series.axis.period, method=method_of(arrays))
-    return series.relabelled(result, first["time"]).transpose(*first.dims)
+    result = plan.dataset()["pet"]
+    result = result.assign_attrs(period=series.axis.period, method=pet_method(temperatures))
+    return series.relabelled(result, template["time"]).transpose(*template.dims)
 
 
-def method_of(given: Mapping[str, object]) -> str:
-    return (
-        "given" if "evaporation" in given else "hargreaves" if "tmin" in given else "thornthwaite"
-    )
-
-
-def evaporation_of(weather: Mapping[str, Array], lat: Array, axis: TimeAxis) -> Array:
-    """(site, time) mm, from (site, time) degrees C under the names that `pet` takes."""
+def pet_method(weather: Mapping[str, object]) -> str:
+    """Name the way in which evaporation is found from the records under these keys."""
     if "evaporation" in weather:
+        return "given"
+    if "tmin" in weather:
+        return "hargreaves"
+    return "thornthwaite"
+
+
+def potential_evaporation(weather: Mapping[str, Array], lat: Array, axis: TimeAxis) -> Array:
+    """Return (site, time) evaporation in mm.
+
+    `weather` holds (site, time) arrays: either "evaporation" itself, or temperatures in degrees C
+    under the names that `pet` takes.
+    """
+    method = pet_method(weather)
+    if method == "given":
         return weather["evaporation"]
-    if "tmin" not in weather:
-        return _thornthwaite(weather["tmean"], lat, axis)
-    span = weather["tmax"] - weather["tmin"]
-    mean = weather.get("tmean", weather["tmin"] + span / 2)
-    radiation = _sun(lat, axis)[1] * _MM_A_MJ * days_in(axis.steps, axis.period)
-    root = np.sqrt(np.where(span < 0, np.nan, span))
-    return np.asarray(0.0023 * radiation * np.maximum(mean + 17.8, 0) * root)
+    if method == "hargreaves":
+        return _hargreaves(weather, lat, axis)
+    return _thornthwaite(weather["tmean"], lat, axis)
 
 
-def on_axis_of(series: SiteSeries, data: xr.DataArray, name: str) -> xr.DataArray:
-    """Another record at the same sites, on this one's dates. One with no sites serves all."""
-    other, dims = SiteSeries.of(data), series.sites.dims
+def align_to_record(series: SiteSeries, data: xr.DataArray, name: str) -> xr.DataArray:
+    """Put data on the dates and sites of a record. Data with no site dimensions serve all sites.
+
+    Errors call the data `name`.
+    """
+    other = SiteSeries.of(data)
     if other.axis.period != series.axis.period:
         raise HydrodaskError(
             f"{name} is by {other.axis.period}, and the rest by {series.axis.period}. Bring them "
             "to one period."
         )
     data = other.data.reindex(time=series.axis.times, copy=False)
-    labelled = [dim for dim in dims if dim in data.indexes and dim in series.data.indexes]
-    moved = [dim for dim in labelled if not data.indexes[dim].equals(series.data.indexes[dim])]
+    selection = {}
+    for dim in series.sites.dims:
+        both_labelled = dim in data.indexes and dim in series.data.indexes
+        if both_labelled and not data.indexes[dim].equals(series.data.indexes[dim]):
+            selection[dim] = series.data[dim].values
     try:
-        data = data.sel({dim: series.data[dim].values for dim in moved})
-        spread = data.variable.set_dims(dict(series.data.sizes))
+        data = data.sel(selection)
+        broadcast = data.variable.set_dims(dict(series.data.sizes))
     except (KeyError, ValueError):
-        spread = None
-    if spread is None or spread.shape != series.data.shape:
+        broadcast = None
+    if broadcast is None or broadcast.shape != series.data.shape:
         raise HydrodaskError(
             f"{name} ({dict(data.sizes)}) is not at the same sites as the rest "
             f"({dict(series.data.sizes)}). Select or interpolate it to those first."
         )
-    return xr.DataArray(spread, attrs=data.attrs)
+    return xr.DataArray(broadcast, attrs=data.attrs)
 
 
 def _in_celsius(name: str, data: xr.DataArray) -> xr.DataArray:
     units = str(data.attrs.get("units", "degC"))
-    if (conversion := to_celsius(units)) is None:
+    conversion = to_celsius(units)
+    if conversion is None:
         raise HydrodaskError(f"{name} is in '{units}'. Set its units to degC, K or degF.")
-    return data if conversion == (1, 0) else data * conversion[0] + conversion[1]
+    factor, offset = conversion
+    if factor == 1 and offset == 0:
+        return data
+    return data * factor + offset
 
 
 def _latitudes(series: SiteSeries, lat: float | xr.DataArray | None) -> Array:
+    """Return each site's latitude, from the user's `lat` or else from the coordinates."""
     sites = series.sites
-    if lat is None:
-        name = next((n for n in ("lat", "latitude") if n in sites.coords), None)
-        values = np.full(sites.size, np.nan) if name is None else sites.flat(name)
+    if lat is not None:
+        # Adding to zeros broadcasts a number, or an array on some of the dimensions, to all sites.
+        zeros = sites.wrap(np.zeros(sites.size)).assign_coords(sites.coords)
+        values = sites.rows((zeros + lat).reindex_like(zeros))
+    elif "lat" in sites.coords:
+        values = sites.flat("lat")
+    elif "latitude" in sites.coords:
+        values = sites.flat("latitude")
     else:
-        template = sites.wrap(np.zeros(sites.size)).assign_coords(sites.coords)
-        values = sites.rows((template + lat).reindex_like(template))
+        values = np.full(sites.size, np.nan)
     if np.isnan(values).all() or (np.abs(values) > 90).any():
         raise HydrodaskError("Evaporation needs each site's latitude. Pass lat=, in degrees north.")
-    return np.asarray(values, float)
+    return np.asarray(values, dtype=float)
 
 
 def _pet_block(axis: TimeAxis, block: Arrays) -> Arrays:
-    weather = {name: values.astype(float) for name, values in block.items() if name != "lat"}
-    for name, values in weather.items():
-        if (outside := (values < AIR_CELSIUS[0]) | (values > AIR_CELSIUS[1])).any():
+    temperatures = {name: values.astype(float) for name, values in block.items() if name != "lat"}
+    _require_air_temperatures(temperatures)
+    return {"pet": potential_evaporation(temperatures, block["lat"], axis).astype(np.float32)}
+
+
+def _require_air_temperatures(temperatures: Arrays) -> None:
+    """Raise an error for values that no air has, or if tmin and tmax seem to be swapped."""
+    coldest, hottest = AIR_CELSIUS
+    for name, values in temperatures.items():
+        outside = (values < coldest) | (values > hottest)
+        if outside.any():
             raise HydrodaskError(
                 f"{name} holds {values[outside][0]:g} degrees C, which no air has. Set its `units` "
                 "to K or degF if it is in those, and missing values to NaN."
             )
-    if "tmin" in weather:
-        span = weather["tmax"] - weather["tmin"]
-        if ((span < 0).sum(1) > (span >= 0).sum(1)).any():
+    if "tmin" in temperatures:
+        daily_range = temperatures["tmax"] - temperatures["tmin"]
+        mostly_negative = (daily_range < 0).sum(axis=1) > (daily_range >= 0).sum(axis=1)
+        if mostly_negative.any():
             raise HydrodaskError("tmax is mostly below tmin. Swap the two.")
-    return {"pet": evaporation_of(weather, block["lat"], axis).astype(np.float32)}
+
+
+def _hargreaves(temperatures: Mapping[str, Array], lat: Array, axis: TimeAxis) -> Array:
+    """Return Hargreaves' evaporation in mm, 0.0023 Ra max(T + 17.8, 0) sqrt(Tmax - Tmin).
+
+    Ra is the period's extraterrestrial radiation as mm of water. T is the mean temperature, or
+    else midway between Tmin and Tmax. The result is NaN where Tmax is below Tmin.
+    """
+    daily_range = temperatures["tmax"] - temperatures["tmin"]
+    mean = temperatures.get("tmean", temperatures["tmin"] + daily_range / 2)
+    _, daily_radiation = _daylight_and_radiation(lat, axis)
+    radiation_mm = daily_radiation * _MM_PER_MJ * days_in(axis.steps, axis.period)
+    root_range = np.sqrt(np.where(daily_range < 0, np.nan, daily_range))
+    return np.asarray(0.0023 * radiation_mm * np.maximum(mean + 17.8, 0) * root_range)
 
 
 def _thornthwaite(mean: Array, lat: Array, axis: TimeAxis) -> Array:
+    """Return Thornthwaite's evaporation in mm, 16 (N / 12) (d / 30) (10 T / I)^a.
+
+    T is the mean temperature, N the hours of daylight and d the days in the period. The heat index
+    I is the sum of (Tm / 5)^1.514 over the record's twelve monthly normals Tm, and the exponent a
+    is a cubic in I. Temperatures below zero count as zero.
+    """
     months = calendar_months(axis.steps, axis.period)
-    usual = np.stack(
-        [nanmean(mean[:, months == month]) for month in range(1, MONTHS_A_YEAR + 1)], -1
-    )
-    heat = ((np.maximum(usual, 0) / 5) ** 1.514).sum(-1, keepdims=True)
-    power = np.polyval([6.75e-7, -7.71e-5, 1.792e-2, 0.49239], heat)
-    length = _sun(lat, axis)[0] / _EQUINOX_HOURS * days_in(axis.steps, axis.period) / 30
-    return with_gaps_of(16 * length * ratio(10 * np.maximum(mean, 0), heat, 0) ** power, mean)
+    normals = [nanmean(mean[:, months == month]) for month in range(1, MONTHS_A_YEAR + 1)]
+    monthly_heat = (np.maximum(np.stack(normals, axis=-1), 0) / 5) ** 1.514
+    heat_index = monthly_heat.sum(axis=-1, keepdims=True)
+    exponent = np.polyval([6.75e-7, -7.71e-5, 1.792e-2, 0.49239], heat_index)
+    daylight_hours, _ = _daylight_and_radiation(lat, axis)
+    days = days_in(axis.steps, axis.period)
+    standard_months = daylight_hours / _STANDARD_HOURS * days / _STANDARD_DAYS
+    relative_heat = ratio(10 * np.maximum(mean, 0), heat_index, otherwise=0)
+    return with_gaps_of(16 * standard_months * relative_heat**exponent, mean)
 
 
-def _sun(lat: Array, axis: TimeAxis) -> tuple[Array, Array]:
-    """(site, time) hours of daylight, and MJ/m2 a day above the air, in mid-period (FAO 56)."""
+def _daylight_and_radiation(lat: Array, axis: TimeAxis) -> tuple[Array, Array]:
+    """Return the hours of daylight N and the extraterrestrial radiation Ra, as in FAO 56.
+
+    Both are (site, time), for the middle day of each period. Ra is in MJ per square metre and day.
+
+        N = 24 w / pi
+        Ra = (G / pi) r (w sin(phi) sin(delta) + cos(phi) cos(delta) sin(w))
+
+    G is the solar constant, r the inverse relative distance to the sun, w the sunset hour angle,
+    phi the latitude and delta the sun's declination.
+    """
     if axis.period == "year":
         raise HydrodaskError("Evaporation needs months or shorter periods, not years.")
     starts = to_dates(axis.steps, axis.period)
-    day = (starts - starts.astype("datetime64[Y]")).astype(int)
-    angles, place = np.unique(day + (days_in(axis.steps, axis.period) + 1) / 2, return_inverse=True)
-    angles, phi = 2 * np.pi * angles / 365, np.radians(lat)[:, None]
-    tilt, nearness = 0.409 * np.sin(angles - 1.39), 1 + 0.033 * np.cos(angles)
-    sunset = np.arccos(np.clip(-np.tan(phi) * np.tan(tilt), -1, 1))
-    height = sunset * np.sin(phi) * np.sin(tilt) + np.cos(phi) * np.cos(tilt) * np.sin(sunset)
-    return (24 * sunset / np.pi)[:, place], (_SOLAR_MJ_A_DAY / np.pi * nearness * height)[:, place]
+    days_into_year = (starts - starts.astype("datetime64[Y]")).astype(int)
+    middle_days = days_into_year + (days_in(axis.steps, axis.period) + 1) / 2
+    # The same days come back every year, so each is computed once.
+    days, day_of_step = np.unique(middle_days, return_inverse=True)
+    year_angle = 2 * np.pi * days / 365
+
+    phi = np.radians(lat)[:, None]
+    delta = 0.409 * np.sin(year_angle - 1.39)
+    inverse_distance = 1 + 0.033 * np.cos(year_angle)
+    sunset = np.arccos(np.clip(-np.tan(phi) * np.tan(delta), -1, 1))
+    exposure = sunset * np.sin(phi) * np.sin(delta) + np.cos(phi) * np.cos(delta) * np.sin(sunset)
+    daylight_hours = 24 * sunset / np.pi
+    radiation = _SOLAR_CONSTANT / np.pi * inverse_distance * exposure
+    return daylight_hours[:, day_of_step], radiation[:, day_of_step]

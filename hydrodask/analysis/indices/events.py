@@ -48,39 +48,47 @@ def drought_events(index: xr.DataArray) -> pd.DataFrame:
     0 2020-02-01 2020-03-01         2       2.0  -1.5    False
     """
     series = SiteSeries.of(index)
-    sites, times = series.sites, series.axis.times
-    found = droughts(sites.rows(series.data))
-    where = {dim: sites.flat(dim)[found["site"]] for dim in sites.dims}
-    return pd.DataFrame(
-        where
-        | {
-            "start": times[found["start"]],
-            "end": times[found["end"]],
-            "duration": found["end"] - found["start"] + 1,
-            "severity": found["severity"],
-            "peak": found["peak"],
-            "ongoing": found["end"] == len(times) - 1,
-        }
-    )
+    sites = series.sites
+    times = series.axis.times
+    runs = droughts(sites.rows(series.data))
+    site_columns = {dim: sites.flat(dim)[runs["site"]] for dim in sites.dims}
+    drought_columns = {
+        "start": times[runs["start"]],
+        "end": times[runs["end"]],
+        "duration": runs["end"] - runs["start"] + 1,
+        "severity": runs["severity"],
+        "peak": runs["peak"],
+        "ongoing": runs["end"] == len(times) - 1,
+    }
+    return pd.DataFrame(site_columns | drought_columns)
 
 
 def droughts(scores: Array) -> Arrays:
+    """Return those `negative_runs` of a (site, time) index that reach -1."""
     runs = negative_runs(scores)
-    return {name: values[runs["peak"] <= DROUGHT] for name, values in runs.items()}
+    is_drought = runs["peak"] <= DROUGHT
+    return {name: values[is_drought] for name, values in runs.items()}
 
 
 def negative_runs(values: Array) -> Arrays:
-    """Each unbroken run below zero in (site, time) values: site, start, end, severity and peak."""
-    below = np.zeros((len(values), values.shape[1] + 2), bool)
-    below[:, 1:-1] = values < 0
-    site, start = np.nonzero(below[:, 1:] & ~below[:, :-1])
-    end = np.nonzero(~below[:, 1:] & below[:, :-1])[1] - 1
-    depths = np.where(values < 0, values, 0).astype(float).ravel()
-    firsts = site * values.shape[1] + start
+    """Find each unbroken run below zero in (site, time) values. A gap ends a run.
+
+    Each array of the result has an entry for each run: its `site`, its first and last steps
+    `start` and `end`, its sum as a positive `severity`, and its lowest value `peak`.
+    """
+    is_negative = values < 0
+    padded = np.pad(is_negative, ((0, 0), (1, 1)))
+    before = padded[:, :-1]
+    after = padded[:, 1:]
+    site, start = np.nonzero(~before & after)
+    _, stop = np.nonzero(before & ~after)
+    # All is zero between runs, so each run can be reduced up to the start of the next.
+    deficits = np.where(is_negative, values, 0).astype(float).ravel()
+    flat_starts = site * values.shape[1] + start
     return {
         "site": site,
         "start": start,
-        "end": end,
-        "severity": -np.add.reduceat(depths, firsts),
-        "peak": np.minimum.reduceat(depths, firsts),
+        "end": stop - 1,
+        "severity": -np.add.reduceat(deficits, flat_starts),
+        "peak": np.minimum.reduceat(deficits, flat_starts),
     }

@@ -1,4 +1,4 @@
-"""A drought index that a job or an outlook gives beside the SPI, such as the SPEI."""
+"""What a drought index must offer for a job or an outlook to give it beside the SPI."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ class RainRecord:
     """The rain for which an index is wanted, up to the issue date."""
 
     series: SiteSeries
-    """Of the areas if there are any, and else of the sites."""
+    """The rain of the areas if there are any, and otherwise that of the sites."""
     at_sites: SiteSeries
     areas: Areas | None
 
@@ -33,41 +33,46 @@ class IndexSummary:
 
 
 class DroughtIndex(ABC):
-    """One index, with whatever it reads besides the rain. A score of -1 or less is drought.
+    """One index, such as the SPEI, with whatever it reads besides the rain.
 
-    In the names below, NAME stands for `name` and INPUT for each of `inputs`.
+    A score of -1 or less is drought. In the names of the outputs below, NAME stands for `name`
+    and INPUT for each of `inputs`.
     """
 
     name: ClassVar[str]
-    """Also the table that holds its words in each language."""
+    """The index's name in outputs, and that of the table of its words in each language."""
     inputs: ClassVar[tuple[str, ...]] = ()
-    """The records that it reads besides the rain, which tables show beside it."""
+    """The records that the index reads besides the rain. Tables show them beside it."""
 
     @property
     @abstractmethod
     def method(self) -> str:
-        """The key, among its words, of the sentence that says how it was made."""
+        """The key, in the index's table of words, of the sentence on how it was computed."""
 
     @abstractmethod
     def history_plan(self, rain: RainRecord, settings: Spi, executor: Executor) -> BlockPlan:
-        """A plan for NAME on (scale, time), NAME_status on (scale,) and INPUT on (time,)."""
+        """Plan the observed index.
+
+        The outputs are NAME on (scale, time), NAME_status on (scale,) and INPUT on (time,).
+        """
 
     @abstractmethod
     def outlook(
         self, rain: RainRecord, members: xr.DataArray, settings: Spi, executor: Executor
     ) -> xr.Dataset:
-        """The same by basin, and what follows from the rain's members on (basin, time, member).
+        """Return each basin's observed and forecast index.
 
-        That is NAME_quantiles on (scale, lead, quantile), p_NAME_drought on (scale, lead),
+        `members` is the forecast of rain on (basin, time, member). The result has the outputs of
+        `history_plan`, NAME_quantiles on (scale, lead, quantile), p_NAME_drought on (scale, lead),
         INPUT_used on (lead,), and the attribute NAME_calibration.
         """
 
     def describe(self) -> list[str]:
-        """What a dry run says of its inputs."""
+        """Return the lines that a dry run prints about the index's inputs."""
         return []
 
     def remarks(self) -> list[str]:
-        """What a job's closing summary says of it."""
+        """Return the lines that a job's closing summary prints about the index."""
         return []
 
     @property

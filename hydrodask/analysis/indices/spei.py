@@ -1,4 +1,4 @@
-"""SPEI: the steps of the SPI, on rain less evaporation."""
+"""The SPEI, which takes the steps of the SPI on rain less potential evaporation."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.indices.evaporation import PET_OUTPUTS, on_axis_of
+from hydrodask.analysis.indices.evaporation import PET_OUTPUTS, align_to_record
 from hydrodask.analysis.indices.spi import spi_history, spi_method, spi_plan
 from hydrodask.analysis.indices.spi_fit import SpiMethod
 from hydrodask.core.arrays import Array, Arrays
@@ -24,6 +24,7 @@ SPEI_OUTPUTS = {
     "spei_status": Output(("scale",), "whether every season could be calibrated"),
     **PET_OUTPUTS,
 }
+_MOST_DEW_MM = 50
 
 
 def spei(
@@ -84,9 +85,11 @@ def spei(
     >>> bool(hd.spei(rain, hd.pet(tmean=heat, lat=-7.5))[-1] < -2)
     True
     """
-    series, demand = (SiteSeries.of(each).in_millimetres() for each in (rain, pet))
-    method = spei_method(series.axis, demand.axis, calibration, distribution)
-    plan = spei_plan(series, on_axis_of(series, demand.data, "pet"), [scale], method)
+    series = SiteSeries.of(rain).in_millimetres()
+    evaporation = SiteSeries.of(pet).in_millimetres()
+    method = spei_method(series.axis, evaporation.axis, calibration, distribution)
+    aligned_pet = align_to_record(series, evaporation.data, "pet")
+    plan = spei_plan(series, aligned_pet, [scale], method)
     result = plan.dataset().isel(scale=0, drop=True)
     index = result["spei"].assign_coords(status=result["spei_status"])
     index = index.assign_attrs(result.attrs, scale=int(scale))
@@ -99,15 +102,18 @@ def spei_method(
     calibration: Sequence[int | None] | None = None,
     distribution: BalanceDistribution = "log-logistic",
 ) -> SpiMethod:
+    """Check the SPEI's settings, and cut the calibration period to what both records cover."""
     require_choice("distribution", distribution, BalanceDistribution)
-    start, last = max(rain.start, pet.start), min(rain.last, pet.last)
+    start = max(rain.start, pet.start)
+    last = min(rain.last, pet.last)
     if rain.period != pet.period or start > last:
         raise HydrodaskError(
             f"The rain ({rain.span}, by {rain.period}) and the evaporation ({pet.span}, by "
             f"{pet.period}) have no dates in common. Give both for the same years and period."
         )
-    years = spi_method(TimeAxis(rain.period, start, last - start + 1), calibration, name="SPEI")
-    return replace(years, distribution=distribution, balance=True)
+    overlap = TimeAxis(rain.period, start, last - start + 1)
+    method = spi_method(overlap, calibration, name="SPEI")
+    return replace(method, distribution=distribution, balance=True)
 
 
 def spei_plan(
@@ -115,12 +121,14 @@ def spei_plan(
     pet: xr.DataArray,
     scales: Sequence[int],
     method: SpiMethod,
-    keeps_pet: bool = False,
+    keep_pet: bool = False,
 ) -> BlockPlan:
-    plan, method = spi_plan(series, scales, method), replace(method, no_leap=series.no_leap)
+    """Plan the SPEI of a record of rain. `pet` must be on the same sites and dates."""
+    plan = spi_plan(series, scales, method)
+    method = replace(method, no_leap=series.no_leap)
     return replace(
         plan,
-        work=partial(_spei_block, series.axis, tuple(map(int, scales)), method, keeps_pet),
+        work=partial(_spei_block, series.axis, tuple(map(int, scales)), method, keep_pet),
         inputs={**plan.inputs, "pet": pet},
         outputs=SPEI_OUTPUTS,
         attrs={name: value for name, value in plan.attrs.items() if name != "zeros"},
@@ -128,20 +136,25 @@ def spei_plan(
 
 
 def _spei_block(
-    axis: TimeAxis, scales: tuple[int, ...], method: SpiMethod, keeps_pet: bool, block: Arrays
+    axis: TimeAxis, scales: tuple[int, ...], method: SpiMethod, keep_pet: bool, block: Arrays
 ) -> Arrays:
     require_possible(block["observed"], "rain")
     require_evaporation(block["pet"])
     balance = np.subtract(block["observed"], block["pet"], dtype=float)
-    found = spi_history(balance, axis, scales, method)[0]
-    kept = {"pet": block["pet"]} if keeps_pet else {}
-    return {"spei": found["spi"], "spei_status": found["spi_status"]} | kept
+    history, _ = spi_history(balance, axis, scales, method)
+    result = {"spei": history["spi"], "spei_status": history["spi_status"]}
+    if keep_pet:
+        result["pet"] = block["pet"]
+    return result
 
 
 def require_evaporation(values: Array) -> None:
-    """Dew makes a little negative evaporation, but not much, and not on the whole."""
-    lowest = np.fmin.reduce(values, None)
-    if lowest < 0 and (lowest < -50 or np.nansum(values) < 0):
+    """Raise an error for values that are too negative to be evaporation in mm.
+
+    Dew makes a little negative evaporation, but not much, and not on the whole.
+    """
+    lowest = np.fmin.reduce(values, axis=None)
+    if lowest < 0 and (lowest < -_MOST_DEW_MM or np.nansum(values) < 0):
         raise HydrodaskError(
             f"The evaporation holds {lowest:g} mm. Set missing values to NaN; and if it counts "
             "downwards, as ERA5's does, change its sign."

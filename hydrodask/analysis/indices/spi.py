@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -23,7 +22,9 @@ from hydrodask.core.status import Status
 from hydrodask.kernels.gamma import window_sums
 
 NORMAL_PERIOD = (1991, 2020)
+_LEAP_DAYS_IN_NORMAL_PERIOD = 8
 ADVISED_YEARS = 30
+# A calibration year as text: "None", "1991", "1991.0", or a date at that year's start or end.
 _FIRST_YEAR = r"None|(\d{1,4})(\.0|-01|-01-01([T ].*)?)?"
 _LAST_YEAR = r"None|(\d{1,4})(\.0|-12|-12-(01|31)([T ].*)?)?"
 SPI_OUTPUTS = {
@@ -106,7 +107,8 @@ def spi(
     """
     series = SiteSeries.of(data).in_millimetres()
     method = spi_method(series.axis, calibration, zeros, distribution)
-    result = spi_plan(series, [scale], method).dataset().isel(scale=0, drop=True)
+    plan = spi_plan(series, [scale], method)
+    result = plan.dataset().isel(scale=0, drop=True)
     index = result["spi"].assign_coords(
         normally_dry=result["normally_dry"], status=result["spi_status"]
     )
@@ -121,126 +123,157 @@ def spi_method(
     distribution: Distribution = "gamma",
     name: str = "SPI",
 ) -> SpiMethod:
-    """Settle the calibration years against the record, and say so if they are not as asked."""
+    """Check the SPI's settings, and cut the calibration period to the record.
+
+    A caveat is reported if the period had to be cut, or is short. It calls the index `name`.
+    """
     require_choice("zeros", zeros, Zeros)
     require_choice("distribution", distribution, Distribution)
-    years = axis.years
-    first, last = int(years[0]), int(years[-1])
+    record_first, record_last = record_years(axis)
     if calibration is None:
         calibration = default_calibration(axis)
-    start, end = _calibration_years(calibration, first, last)
-    used = (max(start, first), min(end, last))
-    asked = f"The calibration years {start}-{end}"
-    if used[0] > used[1]:
-        raise HydrodaskError(f"{asked} lie outside the record ({axis.span}). Choose years in it.")
-    if used != (start, end):
+    asked_first, asked_last = _parse_calibration(calibration, record_first, record_last)
+    first = max(asked_first, record_first)
+    last = min(asked_last, record_last)
+    asked = f"{asked_first}-{asked_last}"
+    used = f"{first}-{last}"
+    if first > last:
+        raise HydrodaskError(
+            f"The calibration years {asked} lie outside the record ({axis.span}). "
+            "Choose years in it."
+        )
+    if used != asked:
         Caveat(
             "calibration_cut",
-            {"index": name, "asked": f"{start}-{end}", "used": f"{used[0]}-{used[1]}"},
-            f"{asked} reach past the record ({axis.span}); {used[0]}-{used[1]} are used for the "
-            f"{name}.",
+            {"index": name, "asked": asked, "used": used},
+            f"The calibration years {asked} reach past the record ({axis.span}); {used} are used "
+            f"for the {name}.",
         ).report()
-    if (length := used[1] - used[0] + 1) < ADVISED_YEARS:
+    year_count = last - first + 1
+    if year_count < ADVISED_YEARS:
         Caveat(
             "short_calibration",
-            {"index": name, "count": length},
-            f"{name} is calibrated on {length} years. {ADVISED_YEARS} are advised, "
+            {"index": name, "count": year_count},
+            f"{name} is calibrated on {year_count} years. {ADVISED_YEARS} are advised, "
             f"and under {FEWEST_VALUES} give no value.",
             Weight.MINOR,
         ).report()
-    return SpiMethod(used, zeros, distribution)
+    return SpiMethod((first, last), zeros, distribution)
 
 
 def default_calibration(axis: TimeAxis) -> tuple[int, int]:
-    """The normal period if the record holds all of it; or else the whole record."""
+    """Return the normal period if the record holds all of it, and otherwise the record's years."""
     years = axis.years
-    inside = np.count_nonzero((years >= NORMAL_PERIOD[0]) & (years <= NORMAL_PERIOD[1]))
-    extra_days = 8 if axis.period == "day" else 0
-    whole = ADVISED_YEARS * PER_YEAR[axis.period] + extra_days
-    return NORMAL_PERIOD if inside == whole else (int(years[0]), int(years[-1]))
+    steps_held = np.count_nonzero((years >= NORMAL_PERIOD[0]) & (years <= NORMAL_PERIOD[1]))
+    steps_needed = ADVISED_YEARS * PER_YEAR[axis.period]
+    if axis.period == "day":
+        steps_needed += _LEAP_DAYS_IN_NORMAL_PERIOD
+    return NORMAL_PERIOD if steps_held == steps_needed else record_years(axis)
 
 
-def _calibration_years(given: object, first: int, last: int) -> tuple[int, int]:
-    """Years as numbers or text, or as the dates on which they start and end; None is open."""
-    ends = (given.start, given.stop) if isinstance(given, slice) else given
-    if isinstance(ends, tuple | list | np.ndarray) and np.shape(np.array(ends, object)) == (2,):
-        start = re.fullmatch(_FIRST_YEAR, str(ends[0]).strip())
-        end = re.fullmatch(_LAST_YEAR, str(ends[1]).strip())
-        if start and end and int(start[1] or 0) <= int(end[1] or 9999):
-            return int(start[1] or first), int(end[1] or last)
-    raise HydrodaskError(
-        f"calibration must be a first and a last year, such as [1991, 2020], not {given!r}. "
+def record_years(axis: TimeAxis) -> tuple[int, int]:
+    """Return the first and the last calendar year of a record."""
+    return int(axis.years[0]), int(axis.years[-1])
+
+
+def _parse_calibration(calibration: object, record_first: int, record_last: int) -> tuple[int, int]:
+    """Read a user's first and last calibration year, given as a pair or a slice.
+
+    Each may be a number, text, or the date on which the year starts or ends. None stands for that
+    end of the record.
+    """
+    error = HydrodaskError(
+        f"calibration must be a first and a last year, such as [1991, 2020], not {calibration!r}. "
         "Only whole years count."
     )
+    ends = calibration
+    if isinstance(calibration, slice):
+        ends = (calibration.start, calibration.stop)
+    if not isinstance(ends, tuple | list | np.ndarray) or np.array(ends, object).shape != (2,):
+        raise error
+    first_match = re.fullmatch(_FIRST_YEAR, str(ends[0]).strip())
+    last_match = re.fullmatch(_LAST_YEAR, str(ends[1]).strip())
+    if not first_match or not last_match:
+        raise error
+    first = first_match[1]
+    last = last_match[1]
+    if first and last and int(first) > int(last):
+        raise error
+    return int(first or record_first), int(last or record_last)
 
 
 def spi_plan(series: SiteSeries, scales: Sequence[int], method: SpiMethod) -> BlockPlan:
+    """Plan SPI_OUTPUTS for a record, at each of the scales."""
     for scale in scales:
         require_count("scale", scale)
-    axis, method = series.axis, replace(method, no_leap=series.no_leap)
+    axis = series.axis
+    method = replace(method, no_leap=series.no_leap)
     starts = to_times([_window_starts(axis, scale, method) for scale in scales], axis.period)
-    return BlockPlan(
-        partial(_spi_block, axis, series.variable, tuple(map(int, scales)), method),
-        {"observed": series.data},
-        series.sites,
-        SPI_OUTPUTS,
-        {"time": axis.times, "scale": list(scales), "window_start": (("scale", "time"), starts)},
-        _method_attrs(method) | {"period": axis.period},
-    )
+    coords = {
+        "time": axis.times,
+        "scale": list(scales),
+        "window_start": (("scale", "time"), starts),
+    }
+    attrs = {
+        "calibration": list(method.calibration),
+        "zeros": method.zeros,
+        "distribution": method.distribution,
+        "period": axis.period,
+    }
+    work = partial(_spi_block, axis, series.variable, tuple(map(int, scales)), method)
+    return BlockPlan(work, {"observed": series.data}, series.sites, SPI_OUTPUTS, coords, attrs)
 
 
 def _window_starts(axis: TimeAxis, scale: int, method: SpiMethod) -> Array:
+    """Return the first step of the window that ends at each step of the axis."""
     if not method.no_leap:
         return np.asarray(axis.steps - scale + 1)
+    # Count back along the days other than 29 February, from well before the record's start.
     longer = TimeAxis("day", axis.start - 2 * scale, axis.length + 2 * scale)
     days = longer.steps[~leap_days(longer)]
-    return np.asarray(days[np.searchsorted(days, axis.steps, side="right") - scale])
+    days_so_far = np.searchsorted(days, axis.steps, side="right")
+    return np.asarray(days[days_so_far - scale])
 
 
 def calibrate(values: Array, axis: TimeAxis, scale: int, method: SpiMethod) -> tuple[Array, SpiFit]:
-    """The window sums of a block, and their fit."""
-    kind: type[SpiFit] = SpiFit
+    """Return the (site, time) sums over `scale` periods, and the distribution fitted to them."""
+    fit_class: type[SpiFit] = SpiFit
     if method.balance:
-        kind = BalanceFit
+        fit_class = BalanceFit
     elif method.distribution == "empirical":
-        kind = EmpiricalFit
+        fit_class = EmpiricalFit
     if method.no_leap:
         # 29 February shows the sum of the 28th, and has no say in the fit.
-        real = ~leap_days(axis)
-        sums = window_sums(np.ascontiguousarray(values[:, real], dtype=float), scale)
-        sums = np.take(sums, np.cumsum(real) - 1, axis=1)
-        return sums, kind.of(np.where(real, sums, np.nan), axis, method)
+        is_counted = ~leap_days(axis)
+        sums = window_sums(np.ascontiguousarray(values[:, is_counted], dtype=float), scale)
+        sums = np.take(sums, np.cumsum(is_counted) - 1, axis=1)
+        return sums, fit_class.from_sums(np.where(is_counted, sums, np.nan), axis, method)
     sums = window_sums(np.ascontiguousarray(values, dtype=float), scale)
-    return sums, kind.of(sums, axis, method)
+    return sums, fit_class.from_sums(sums, axis, method)
 
 
 def spi_history(
     values: Array, axis: TimeAxis, scales: Sequence[int], method: SpiMethod
 ) -> tuple[Arrays, list[SpiFit]]:
-    """SPI_OUTPUTS for a block, and the fit at each scale."""
-    seasons, fits = axis.calendar_seasons, []
+    """Return SPI_OUTPUTS for (site, time) values, and the fit at each scale."""
+    seasons = axis.calendar_seasons
     shape = (len(values), len(scales), axis.length)
-    scores, dry = np.empty(shape, np.float32), np.empty(shape, bool)
-    for place, scale in enumerate(scales):
+    scores = np.empty(shape, np.float32)
+    normally_dry = np.empty(shape, bool)
+    fits = []
+    for index, scale in enumerate(scales):
         sums, fit = calibrate(values, axis, scale, method)
-        scores[:, place] = fit.score(sums, seasons)
-        dry[:, place] = np.take(fit.normally_dry, seasons, axis=1)
+        scores[:, index] = fit.score(sums, seasons)
+        normally_dry[:, index] = np.take(fit.normally_dry, seasons, axis=1)
         fits.append(fit)
-    status = np.stack([fit.status for fit in fits], 1)
-    status[np.isnan(values).all(-1)] = Status.NO_DATA
-    return {"spi": scores, "normally_dry": dry, "spi_status": status}, fits
-
-
-def _method_attrs(method: SpiMethod) -> dict[str, Any]:
-    return {
-        "calibration": list(method.calibration),
-        "zeros": method.zeros,
-        "distribution": method.distribution,
-    }
+    status = np.stack([fit.status for fit in fits], axis=1)
+    status[np.isnan(values).all(axis=-1)] = Status.NO_DATA
+    return {"spi": scores, "normally_dry": normally_dry, "spi_status": status}, fits
 
 
 def _spi_block(
     axis: TimeAxis, variable: Variable, scales: tuple[int, ...], method: SpiMethod, block: Arrays
 ) -> Arrays:
     require_possible(block["observed"], variable)
-    return spi_history(block["observed"], axis, scales, method)[0]
+    history, _ = spi_history(block["observed"], axis, scales, method)
+    return history

@@ -1,4 +1,4 @@
-"""SPI on plain arrays: calibrate once, then score any sums against that calibration."""
+"""The SPI on plain arrays: calibrate once, then score any sums against that calibration."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -15,7 +15,9 @@ from hydrodask.kernels.logistic import weighted_sums
 from hydrodask.stats.ensemble import Ranked
 
 FEWEST_VALUES = 10
+"""A season with fewer calibration years than this has no index."""
 DROUGHT = -1.0
+"""An index at or below this is drought."""
 CLASSES = (
     "extremely_dry",
     "severely_dry",
@@ -26,160 +28,245 @@ CLASSES = (
     "extremely_wet",
 )
 CLASS_BREAKS = (1.0, 1.5, 2.0)
-_FEWEST_WET = 4
+"""The classes break at these scores, and at their negatives."""
+_FEWEST_WET_YEARS = 4
+# A variance under this share of the squared mean is only rounding.
+_LEAST_RELATIVE_VARIANCE = 1e-10
+_LEAST_L_SKEWNESS = 1e-4
+MOST_L_SKEWNESS = 0.999
 
 
 @dataclass(frozen=True)
 class SpiMethod:
+    """How an index is calibrated: on which years, and with which distribution."""
+
     calibration: tuple[int, int]
     zeros: Zeros = "center"
     distribution: Distribution | Literal["log-logistic"] = "gamma"
     no_leap: bool = False
-    """Windows of days pass over 29 February."""
+    """Whether windows of days pass over 29 February."""
     balance: bool = False
-    """The values are rain less evaporation."""
+    """Whether the values are rain less evaporation, as for the SPEI."""
 
 
 @dataclass(frozen=True)
 class SpiFit:
-    """(site, season) parameters. Wet sums are location + scale x gamma(shape); scale may be < 0."""
+    """The distribution of the window sums at each site and season. Arrays are (site, season).
+
+    A sum above zero is location + scale * g, where g is a gamma variable of the given shape. For a
+    Pearson III that is skewed to the left, the scale is negative. With F that distribution
+    function and q the `dry_share`, a sum x > 0 has the SPI
+
+        Phi^-1(q + (1 - q) F(x)),
+
+    held within +-3.09, where Phi is the standard normal distribution function.
+    """
 
     shape: Array
     scale: Array
     location: Array
     dry_share: Array
     zero_score: Array
+    """The SPI of a sum with no rain. It is NaN where the season could not be fitted."""
     size: Array
+    """The number of calibration years that have a sum."""
     normal: Array
-    """The mean sum, dry years included."""
+    """The mean sum, rainless years included."""
 
     @classmethod
-    def of(cls, sums: Array, axis: TimeAxis, method: SpiMethod) -> "SpiFit":
-        seasons, season_count = calibration_seasons(axis, method), PER_YEAR[axis.period]
-        size, wet, total, squares, logs = np.moveaxis(
-            sample_statistics(sums, seasons, season_count), -1, 0
-        )
-        dry, mean = size - wet, ratio(total, wet)
-        location = np.zeros_like(mean)
+    def from_sums(cls, sums: Array, axis: TimeAxis, method: SpiMethod) -> "SpiFit":
+        """Fit the distribution to the calibration years of (site, time) window sums."""
+        seasons = calibration_seasons(axis, method)
+        season_count = PER_YEAR[axis.period]
+        statistics = sample_statistics(sums, seasons, season_count)
+        size, wet_years, total, sum_squares, sum_logs = np.moveaxis(statistics, -1, 0)
+        dry_years = size - wet_years
+        wet_mean = ratio(total, wet_years)
+
         with np.errstate(divide="ignore", invalid="ignore"):
-            if method.distribution == "gamma-moments":
-                shape = mean**2 * (wet - 1) / (squares - wet * mean**2)
-            else:
-                thom = np.log(mean) - logs / wet
-                shape = (1 + np.sqrt(1 + 4 * thom / 3)) / (4 * thom)
-            varies = squares / wet > mean**2 * (1 + 1e-10)
-            scale = mean / shape
+            varies = sum_squares / wet_years > wet_mean**2 * (1 + _LEAST_RELATIVE_VARIANCE)
             if method.distribution == "pearson3":
-                moments = l_moments(np.where(sums > 0, sums, np.nan), seasons, season_count)
-                shape, scale, location = pearson(*moments[1:])
+                wet_sums = np.where(sums > 0, sums, np.nan)
+                _, mean, l_scale, l_skewness = l_moments(wet_sums, seasons, season_count)
+                shape, scale, location = fit_pearson3(mean, l_scale, l_skewness)
+            else:
+                if method.distribution == "gamma-moments":
+                    shape = _shape_by_moments(wet_mean, sum_squares, wet_years)
+                else:
+                    shape = _shape_by_thom(wet_mean, sum_logs, wet_years)
+                scale = wet_mean / shape
+                location = np.zeros_like(wet_mean)
+
         # A few wet years among dry ones give a mean but no shape; an exponential stands in.
-        few = (wet < _FEWEST_WET) | (~varies & (dry > 0))
-        shape, scale = np.where(few, 1.0, shape), np.where(few, mean, scale)
-        usable = (size >= FEWEST_VALUES) & (few | varies)
-        share = ratio(dry, size + 1 if method.zeros == "center" else size)
-        zero = share if method.zeros == "classic" else (dry + 1) / (2 * (size + 1))
-        zero_score = np.where(wet == 0, 0.0, score_of(np.where(dry == 0, 0.0, zero)))
+        is_exponential = (wet_years < _FEWEST_WET_YEARS) | (~varies & (dry_years > 0))
+        shape = np.where(is_exponential, 1.0, shape)
+        usable = (size >= FEWEST_VALUES) & (is_exponential | varies)
+        dry_share, zero_score = _dry_share_and_zero_score(dry_years, size, method.zeros)
         return cls(
-            np.where(usable & (wet > 0), shape, np.nan),
-            scale,
-            np.where(few, 0.0, location),
-            share,
-            np.where(usable, zero_score, np.nan),
-            size,
-            ratio(total, size),
+            shape=np.where(usable & (wet_years > 0), shape, np.nan),
+            scale=np.where(is_exponential, wet_mean, scale),
+            location=np.where(is_exponential, 0.0, location),
+            dry_share=dry_share,
+            zero_score=np.where(usable, zero_score, np.nan),
+            size=size,
+            normal=ratio(total, size),
         )
 
     @property
     def normally_dry(self) -> Array:
-        """Seasons in which even no rain at all is no drought."""
+        """A (site, season) mask of the seasons in which even no rain at all is no drought."""
         return self.zero_score > DROUGHT
 
     @property
     def status(self) -> Array:
+        """Each site's status. A season that a site never records does not count against it."""
         unfitted = np.isnan(self.zero_score)
         short = self.size < FEWEST_VALUES
-        return first_status(
-            (short.all(-1) | (short & (self.size > 0)).any(-1), Status.TOO_SHORT),
-            ((unfitted & ~short).any(-1), Status.NO_SPREAD),
-        )
+        too_short = short.all(axis=-1) | (short & (self.size > 0)).any(axis=-1)
+        no_spread = (unfitted & ~short).any(axis=-1)
+        return first_status((too_short, Status.TOO_SHORT), (no_spread, Status.NO_SPREAD))
 
     def score(self, sums: Array, seasons: Array) -> Array:
-        """SPI of (site, time) or (site, time, member) sums."""
-        cube = np.ascontiguousarray(sums if sums.ndim == 3 else sums[..., None], dtype=float)
-        plain = (self.dry_share == 0) & (self.location == 0) & (self.scale > 0)
-        shape = np.where(plain, self.shape, np.nan)
+        """Return the SPI of (site, time) or (site, time, member) sums, given each step's season."""
+        cube = np.ascontiguousarray(with_member_axis(sums), dtype=float)
+        # The fast kernel serves a plain gamma with no rainless years, and leaves NaN elsewhere.
+        is_plain_gamma = (self.dry_share == 0) & (self.location == 0) & (self.scale > 0)
+        shape = np.where(is_plain_gamma, self.shape, np.nan)
         scores = fast_scores(cube, seasons, shape, shape * self.scale)
-        rest = np.flatnonzero(np.isnan(scores))
-        rest = rest[~np.isnan(cube.take(rest))]
-        if len(rest):
-            site, step, _ = np.unravel_index(rest, cube.shape)
-            scores.put(rest, self._exact(cube.take(rest), (site, seasons[step])))
+        unscored = np.flatnonzero(np.isnan(scores))
+        unscored = unscored[~np.isnan(cube.take(unscored))]
+        if len(unscored):
+            site, step, _ = np.unravel_index(unscored, cube.shape)
+            scores.put(unscored, self._exact_scores(cube.take(unscored), site, seasons[step]))
         return scores.reshape(sums.shape)
 
     def sums_at(self, score: float | Array, seasons: Array) -> Array:
-        """(site, time): the sum that has this score; zero where no rain scores as much."""
-        shape, scale = self.shape[:, seasons], self.scale[:, seasons]
-        share = self.dry_share[:, seasons]
-        level = np.clip(ratio(special.ndtr(score) - share, 1 - share), 0, 1)
-        gamma = special.gammaincinv(shape, np.where(scale > 0, level, 1 - level))
+        """Return the (site, time) sums that have this SPI; zero where no rain scores as much."""
+        shape = self.shape[:, seasons]
+        scale = self.scale[:, seasons]
+        dry_share = self.dry_share[:, seasons]
+        wet_probability = np.clip(ratio(special.ndtr(score) - dry_share, 1 - dry_share), 0, 1)
+        gamma_probability = np.where(scale > 0, wet_probability, 1 - wet_probability)
+        gamma = special.gammaincinv(shape, gamma_probability)
         sums = np.maximum(self.location[:, seasons] + scale * gamma, 0)
-        return with_gaps_of(np.where(level > 0, sums, 0), sums)
+        return with_gaps_of(np.where(wet_probability > 0, sums, 0), sums)
 
-    def _exact(self, sums: Array, where: tuple[Array, Array]) -> Array:
-        scores = self.zero_score[where]
+    def _exact_scores(self, sums: Array, site: Array, season: Array) -> Array:
+        """Return the SPI of a flat array of sums, each with its own site and season."""
+        scores = self.zero_score[site, season]
         # A season that never had rain has no shape, and every sum keeps the score of zero rain.
-        wet = (sums > 0) & ~np.isnan(self.shape[where])
-        where = (where[0][wet], where[1][wet])
-        scale, share = self.scale[where], self.dry_share[where]
-        reduced = np.maximum((sums[wet] - self.location[where]) / scale, 0)
-        level = special.gammainc(self.shape[where], reduced)
-        scores[wet] = score_of(share + (1 - share) * np.where(scale > 0, level, 1 - level))
+        is_wet = (sums > 0) & ~np.isnan(self.shape[site, season])
+        wet = (site[is_wet], season[is_wet])
+        scale = self.scale[wet]
+        dry_share = self.dry_share[wet]
+        gamma = np.maximum((sums[is_wet] - self.location[wet]) / scale, 0)
+        gamma_probability = special.gammainc(self.shape[wet], gamma)
+        wet_probability = np.where(scale > 0, gamma_probability, 1 - gamma_probability)
+        scores[is_wet] = clipped_normal_score(dry_share + (1 - dry_share) * wet_probability)
         return np.asarray(scores)
 
 
 def classes_of(scores: Array) -> Array:
-    """The place of each score in CLASSES. A value on a break takes the more extreme class."""
-    classes = np.full(scores.shape, len(CLASS_BREAKS), dtype=np.int8)
+    """Return each score's index in CLASSES. A value on a break takes the more extreme class."""
+    classes = np.full(scores.shape, CLASSES.index("near_normal"), dtype=np.int8)
+    # Each break that a score has reached moves it one class outwards.
     for limit in CLASS_BREAKS:
-        classes += scores >= limit
-        classes -= scores <= -limit
+        classes += (scores >= limit).astype(np.int8)
+        classes -= (scores <= -limit).astype(np.int8)
     return classes
 
 
 def class_chances(scores: Ranked) -> Array:
-    """The share of an ensemble in each of CLASSES, with the breaks as in `classes_of`."""
-    dry, wet = scores.up_to(-np.array(CLASS_BREAKS[::-1])), scores.below(CLASS_BREAKS)
-    return scores.shares_between(np.concatenate([dry, wet], -1))
+    """Return the share of an ensemble in each of CLASSES, along a new last axis.
+
+    A member on a break takes the more extreme class.
+    """
+    dry_breaks = -np.array(CLASS_BREAKS[::-1])
+    counts = np.concatenate([scores.up_to(dry_breaks), scores.below(CLASS_BREAKS)], axis=-1)
+    return scores.shares_between(counts)
 
 
-def score_of(probability: Array) -> Array:
+def clipped_normal_score(probability: Array) -> Array:
+    """Return the standard normal quantile of each probability, held within +-3.09."""
     return np.asarray(np.clip(special.ndtri(probability), -SCORE_LIMIT, SCORE_LIMIT))
 
 
+def with_member_axis(sums: Array) -> Array:
+    """Return sums as (site, time, member), with one member if they are (site, time)."""
+    return sums if sums.ndim == 3 else sums[..., None]
+
+
 def calibration_seasons(axis: TimeAxis, method: SpiMethod) -> Array:
-    """The season of each step; -1 outside the calibration years."""
-    within = (axis.years >= method.calibration[0]) & (axis.years <= method.calibration[1])
+    """Return the season of each step, or -1 for a step outside the calibration years."""
+    first, last = method.calibration
+    within = (axis.years >= first) & (axis.years <= last)
     return np.where(within, axis.calendar_seasons, -1)
 
 
 def l_moments(sums: Array, seasons: Array, season_count: int) -> tuple[Array, Array, Array, Array]:
-    """(site, season) size, mean, L-scale and L-skewness, by unbiased probability weights."""
-    sizes, *totals = weighted_sums(sums, seasons, season_count)
-    mean, second = totals[0] / sizes, totals[1] / (sizes * (sizes - 1))
-    third = totals[2] / (sizes * (sizes - 1) * (sizes - 2))
-    spread = 2 * second - mean
-    return sizes, mean, spread, (6 * third - 6 * second + mean) / spread
+    """Return the size, mean, L-scale and L-skewness of (site, time) sums, each as (site, season).
+
+    For n values x with ranks r from 0, the unbiased probability-weighted moments are
+
+        b0 = sum(x) / n
+        b1 = sum(r x) / (n (n - 1))
+        b2 = sum(r (r - 1) x) / (n (n - 1) (n - 2)).
+
+    The mean is b0, the L-scale 2 b1 - b0, and the L-skewness (6 b2 - 6 b1 + b0) / (2 b1 - b0).
+    """
+    n, total0, total1, total2 = weighted_sums(sums, seasons, season_count)
+    b0 = total0 / n
+    b1 = total1 / (n * (n - 1))
+    b2 = total2 / (n * (n - 1) * (n - 2))
+    l_scale = 2 * b1 - b0
+    l_skewness = (6 * b2 - 6 * b1 + b0) / l_scale
+    return n, b0, l_scale, l_skewness
 
 
-def pearson(mean: Array, spread: Array, skew: Array) -> tuple[Array, Array, Array]:
-    """Pearson III from L-moments, with Hosking's rational approximation for the shape."""
-    size = np.clip(np.abs(skew), 1e-4, 0.999)
-    low, high = 3 * np.pi * size**2, 1 - size
-    shape = np.where(
-        size < 1 / 3,
-        (1 + 0.2906 * low) / (low + 0.1882 * low**2 + 0.0442 * low**3),
-        (0.36067 * high - 0.59567 * high**2 + 0.25361 * high**3)
-        / (1 - 2.78861 * high + 2.56096 * high**2 - 0.77045 * high**3),
-    )
-    scale = np.copysign(spread, skew) * np.sqrt(np.pi) / special.poch(shape, 0.5)
-    return shape, scale, mean - shape * scale
+def fit_pearson3(mean: Array, l_scale: Array, l_skewness: Array) -> tuple[Array, Array, Array]:
+    """Return the shape, scale and location of the Pearson III with these L-moments.
+
+    The shape a comes from Hosking's rational approximations in the size of the L-skewness. Then
+
+        scale = sqrt(pi) l_scale Gamma(a) / Gamma(a + 1/2), with the sign of the L-skewness
+        location = mean - a scale.
+    """
+    skewness = np.clip(np.abs(l_skewness), _LEAST_L_SKEWNESS, MOST_L_SKEWNESS)
+    z = 3 * np.pi * skewness**2
+    shape_if_mild = (1 + 0.2906 * z) / (z + 0.1882 * z**2 + 0.0442 * z**3)
+    z = 1 - skewness
+    numerator = 0.36067 * z - 0.59567 * z**2 + 0.25361 * z**3
+    shape_if_strong = numerator / (1 - 2.78861 * z + 2.56096 * z**2 - 0.77045 * z**3)
+    shape = np.where(skewness < 1 / 3, shape_if_mild, shape_if_strong)
+    scale = np.copysign(l_scale, l_skewness) * np.sqrt(np.pi) / special.poch(shape, 0.5)
+    location = mean - shape * scale
+    return shape, scale, location
+
+
+def _shape_by_thom(mean: Array, sum_logs: Array, count: Array) -> Array:
+    """Return a gamma's shape as (1 + sqrt(1 + 4A/3)) / 4A, where A = ln(mean x) - mean(ln x)."""
+    a = np.log(mean) - sum_logs / count
+    return np.asarray((1 + np.sqrt(1 + 4 * a / 3)) / (4 * a))
+
+
+def _shape_by_moments(mean: Array, sum_squares: Array, count: Array) -> Array:
+    """Return a gamma's shape as the squared mean over the unbiased variance."""
+    return np.asarray(mean**2 * (count - 1) / (sum_squares - count * mean**2))
+
+
+def _dry_share_and_zero_score(dry_years: Array, size: Array, zeros: Zeros) -> tuple[Array, Array]:
+    """Return the probability q that is set aside for rainless sums, and the SPI of such a sum.
+
+    With k rainless years among n, "center" has q = k / (n + 1) and gives no rain the probability
+    (k + 1) / (2 (n + 1)). "classic" has k / n for both. Under either rule, no rain scores -3.09
+    where k = 0, and 0 where k = n.
+    """
+    if zeros == "center":
+        dry_share = ratio(dry_years, size + 1)
+        probability = (dry_years + 1) / (2 * (size + 1))
+    else:
+        dry_share = ratio(dry_years, size)
+        probability = dry_share
+    probability = np.where(dry_years == 0, 0.0, probability)
+    zero_score = np.where(dry_years == size, 0.0, clipped_normal_score(probability))
+    return dry_share, zero_score

@@ -40,6 +40,8 @@ _OUTPUTS = SPEI_OUTPUTS | {
 
 @dataclass(frozen=True)
 class Spei(DroughtIndex):
+    """The SPEI as a DroughtIndex, with the temperature or evaporation that it is computed from."""
+
     name: ClassVar[str] = "spei"
     inputs: ClassVar[tuple[str, ...]] = ("pet",)
 
@@ -47,12 +49,13 @@ class Spei(DroughtIndex):
 
     @classmethod
     def from_evaporation(cls, pet: xr.DataArray, period: Period) -> "Spei":
-        """From a user's own array, by that period or a shorter one."""
-        given = SiteSeries.of(pet)
-        given.sites.refuse_extra_dims("the SPEI")
-        demand = SiteSeries.of(to_period(given.in_millimetres(), period).compute())
-        require_evaporation(demand.data.values)
-        return cls(Weather({"evaporation": demand}))
+        """Take a user's array of potential evaporation, which is by `period` or a shorter one."""
+        series = SiteSeries.of(pet)
+        series.sites.refuse_extra_dims("the SPEI")
+        totals = to_period(series.in_millimetres(), period).compute()
+        evaporation = SiteSeries.of(totals)
+        require_evaporation(evaporation.data.values)
+        return cls(Weather({"evaporation": evaporation}))
 
     @property
     def method(self) -> str:
@@ -60,7 +63,7 @@ class Spei(DroughtIndex):
 
     def history_plan(self, rain: RainRecord, settings: Spi, executor: Executor) -> BlockPlan:
         pet, method = self._evaporation_and_method(rain, settings, executor)
-        plan = spei_plan(rain.series, pet, settings.scales, method, keeps_pet=True)
+        plan = spei_plan(rain.series, pet, settings.scales, method, keep_pet=True)
         return replace(plan, attrs={**plan.attrs, "pet_method": self.method})
 
     def outlook(
@@ -93,6 +96,7 @@ class Spei(DroughtIndex):
     def _evaporation_and_method(
         self, rain: RainRecord, settings: Spi, executor: Executor
     ) -> tuple[xr.DataArray, SpiMethod]:
+        """Return the evaporation on the rain's sites and dates, and how to calibrate the SPEI."""
         axis = rain.series.axis
         weather = self.weather.until(axis)
         method = spei_method(axis, weather.axis, settings.calibration)
@@ -114,16 +118,20 @@ def _evaporation(
     scales: tuple[int, ...],
     executor: Executor,
 ) -> xr.DataArray:
-    """An area's is averaged as its rain is; or, where it is given by basin, taken as it is."""
+    """Return the evaporation at the rain's sites, or over its areas if it has any.
+
+    An area's evaporation is averaged from the sites, as its rain is. If the weather is given by
+    basin, or reaches none of the sites, each area takes a station by its own name or centre.
+    """
     areas = rain.areas
     if areas is None:
         return weather.evaporation_at(rain.series, calibration, scales, executor).data
-    labels = {*areas.basins.ids, *areas.basins.names}
-    by_basin = not weather.sites.is_grid and labels >= set(weather.sites.names())
-    if by_basin or not weather.serves(rain.at_sites.sites):
+    area_labels = {*areas.basins.ids, *areas.basins.names}
+    is_by_basin = not weather.sites.is_grid and area_labels.issuperset(weather.sites.names())
+    if is_by_basin or not weather.serves(rain.at_sites.sites):
         lat, lon = areas.positions(rain.at_sites.sites).T
-        placed = rain.series.data.assign_coords(lat=("basin", lat), lon=("basin", lon))
-        series = weather.evaporation_at(SiteSeries.of(placed), calibration, scales, executor)
+        at_centres = rain.series.data.assign_coords(lat=("basin", lat), lon=("basin", lon))
+        series = weather.evaporation_at(SiteSeries.of(at_centres), calibration, scales, executor)
     else:
         at_sites = weather.evaporation_at(rain.at_sites, calibration, scales, executor)
         series = areas.history(at_sites, executor, step="basin evaporation").series
@@ -133,25 +141,28 @@ def _evaporation(
 def _outlook_block(
     axis: TimeAxis, scales: tuple[int, ...], method: SpiMethod, block: Arrays
 ) -> Arrays:
+    """Compute _OUTPUTS. Each member's rain is set against the calibration years' evaporation."""
     pet = block["pet"].astype(float)
-    horizon = block["paths"].shape[1]
-    seasons = TimeAxis(axis.period, axis.last, horizon + 1).calendar_seasons
     balance = block["observed"] - pet
     history, fits = spi_history(balance, axis, scales, method)
-    used = nanmean(calibration_sample(pet, axis, method.calibration, seasons))
-    used[:, 0] = pet[:, -1]
-    paths = block["paths"] - used[:, 1:, None]
+
+    horizon = block["paths"].shape[1]
+    seasons = TimeAxis(axis.period, axis.last, horizon + 1).calendar_seasons
+    pet_by_lead = nanmean(calibration_sample(pet, axis, method.calibration, seasons))
+    pet_by_lead[:, 0] = pet[:, -1]  # Lead 0 has been observed.
+    balance_paths = block["paths"] - pet_by_lead[:, 1:, None]
     quantiles = []
     chances = []
     for scale, fit in zip(scales, fits, strict=True):
-        scores = fit.score(joined_sums(balance, paths, scale), seasons)
+        scores = fit.score(joined_sums(balance, balance_paths, scale), seasons)
         quantiles.append(Ranked.of(scores).quantiles(LEVELS))
-        chances.append(with_gaps_of((scores <= DROUGHT).mean(-1), scores[..., 0]))
+        share_in_drought = (scores <= DROUGHT).mean(axis=-1)
+        chances.append(with_gaps_of(share_in_drought, scores[..., 0]))
     return {
         "spei": history["spi"],
         "spei_status": history["spi_status"],
         "pet": pet.astype(np.float32),
-        "pet_used": used.astype(np.float32),
-        "spei_quantiles": np.stack(quantiles, 1).astype(np.float32),
-        "p_spei_drought": np.stack(chances, 1).astype(np.float32),
+        "pet_used": pet_by_lead.astype(np.float32),
+        "spei_quantiles": np.stack(quantiles, axis=1).astype(np.float32),
+        "p_spei_drought": np.stack(chances, axis=1).astype(np.float32),
     }
