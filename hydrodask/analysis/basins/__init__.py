@@ -1,1 +1,1 @@
-"""From sites to basins."""
+"""Averaging gauges and grid cells over basins and other areas."""

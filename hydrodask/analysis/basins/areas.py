@@ -12,14 +12,13 @@ from scipy import sparse
 from hydrodask.analysis.basins.basin_mean import (
     basin_coords,
     basin_sites,
-    basins_a_block,
-    combined,
+    basins_per_block,
     daily_means,
     daily_plan,
     expected_area,
     history_plan,
+    mean_from_sums,
     require_basins,
-    unexcused,
 )
 from hydrodask.analysis.basins.weights import Weights, basin_weights
 from hydrodask.analysis.settings import Averaging
@@ -30,82 +29,101 @@ from hydrodask.core.execution import Executor
 from hydrodask.core.geometry import mean_position
 from hydrodask.core.sites import Sites, SiteSeries
 
+# Two shares of an area that are closer than this differ only by rounding.
+_SHARE_TOLERANCE = 1e-12
+
 
 @dataclass(frozen=True)
 class History:
-    """Each area's record, with the basin first. It is lazy if the sums were."""
+    """Each area's record of rain, on (basin, time). It is lazy if the sites' record was."""
 
     series: SiteSeries
     coverage: xr.DataArray
-    """(basin, time): the share of the expected area that reports."""
+    """The share of the expected area that reports, on (basin, time)."""
     expected: xr.DataArray
-    """(basin,): the share of the area that ought to have data."""
+    """The share of each basin's area that ought to have data."""
     unscaled: xr.DataArray
     """True if no site with a weight has a gap. The sites' normals then play no part."""
 
     def required(self) -> "History":
-        """In memory; an error if there is nothing in it."""
-        parts = (self.series.data, self.coverage, self.expected, self.unscaled)
-        rain, *others = xr.Dataset(dict(enumerate(parts))).compute().data_vars.values()
-        if rain.isnull().all():
+        """Load the record into memory, and raise an error if no area has any value."""
+        # As one Dataset, the four arrays share a single pass over the sites.
+        arrays = {
+            "rain": self.series.data,
+            "coverage": self.coverage,
+            "expected": self.expected,
+            "unscaled": self.unscaled,
+        }
+        loaded = xr.Dataset(arrays).compute()
+        if loaded["rain"].isnull().all():
             raise HydrodaskError(
                 "No basin has enough data: they all miss the sites that report. Check that the "
                 f"basins and the data are of the same region, or lower {option('min_coverage')}."
             )
-        rain = rain.rename(self.series.data.name)
-        return History(SiteSeries(rain, self.series.axis, self.series.sites), *others)
+        rain = loaded["rain"].rename(self.series.data.name)
+        series = SiteSeries(rain, self.series.axis, self.series.sites)
+        return History(series, loaded["coverage"], loaded["expected"], loaded["unscaled"])
 
 
 @dataclass(frozen=True)
 class Areas:
+    """The areas of a report, with the weights that average the sites over each of them."""
+
     basins: Basins
     weights: Weights
     min_coverage: float
     origin: Literal["polygons", "grid", "gauges"] = "polygons"
-    """Whether they were given, or are a whole grid as one area, or each gauge on its own."""
+    """Whether the areas are a user's polygons, a whole grid as one area, or single gauges."""
     second_layer: int | None = None
-    """The place at which a second layer, such as districts, starts."""
+    """The index of the first area of a second layer, such as districts."""
 
     @classmethod
-    def weigh(cls, sites: Sites, basins: Basins | None, rule: Averaging, name: str = "") -> "Areas":
-        """With no basins, each gauge stands on its own; or a whole grid as one, under `name`."""
+    def weigh(
+        cls, sites: Sites, basins: Basins | None, averaging: Averaging, name: str = ""
+    ) -> "Areas":
+        """Work out the sites' weights in each basin.
+
+        With no basins, each gauge is an area of its own, or a whole grid is one area called `name`.
+        """
         sites.refuse_extra_dims("results by basin")
         if basins is not None:
             require_basins(basins)
-            weights = basin_weights(sites, basins, rule.method, rule.reach)
-            return cls(basins, weights, rule.min_coverage)
+            weights = basin_weights(sites, basins, averaging.method, averaging.reach)
+            return cls(basins, weights, averaging.min_coverage)
         if sites.is_grid:
-            whole = Basins(("all",), (name or "Total",), (shapely.Polygon(),))
-            return cls(whole, Weights.uniform(sites), rule.min_coverage, "grid")
+            whole_grid = Basins(("all",), (name or "Total",), (shapely.Polygon(),))
+            return cls(whole_grid, Weights.uniform(sites), averaging.min_coverage, "grid")
         names = tuple(sites.names())
-        spots = [
+        points = [
             shapely.Point() if np.isnan([lat, lon]).any() else shapely.Point(lon, lat)
             for lat, lon in sites.positions()
         ]
-        each = sparse.eye_array(sites.size, format="csr")
-        gauges = Basins(names, names, gathered(spots))
-        return cls(gauges, Weights(each, each), rule.min_coverage, "gauges")
+        gauges = Basins(names, names, gathered(points))
+        identity = sparse.eye_array(sites.size, format="csr")
+        return cls(gauges, Weights(identity, identity), averaging.min_coverage, "gauges")
 
     def __len__(self) -> int:
         return len(self.basins)
 
     def followed_by(self, other: "Areas", prefix: str) -> "Areas":
-        """Two layers as one. The prefix keeps the second's ids apart."""
-        first, second = self.basins, other.basins
+        """Join two layers into one. The prefix keeps the ids of the second apart."""
+        other_ids = tuple(prefix + basin_id for basin_id in other.basins.ids)
         basins = Basins(
-            first.ids + tuple(prefix + name for name in second.ids),
-            first.names + second.names,
-            first.geometries + second.geometries,
+            self.basins.ids + other_ids,
+            self.basins.names + other.basins.names,
+            self.basins.geometries + other.basins.geometries,
         )
         weights = Weights.stacked(self.weights, other.weights)
-        return Areas(basins, weights, self.min_coverage, self.origin, len(self))
+        return Areas(basins, weights, self.min_coverage, self.origin, second_layer=len(self))
 
     def positions(self, sites: Sites) -> Array:
-        """(area, 2): the middle of each one's outline; or for a whole grid, that of its sites."""
-        if self.origin != "grid":
-            return self.basins.centres
+        """Return the latitude and longitude of each area's middle, as (area, 2).
+
+        A whole grid has no outline, so its middle is that of its sites.
+        """
         centres = self.basins.centres
-        centres[0] = mean_position(sites.positions())
+        if self.origin == "grid":
+            centres[0] = mean_position(sites.positions())
         return centres
 
     def history(
@@ -115,31 +133,40 @@ class Areas:
         normals_until: int | None = None,
         step: str = "basin rain",
     ) -> History:
-        """With the sites' normals from the whole record, or from up to a step."""
-        normals = series if normals_until is None else series.until(normals_until)
-        sums = executor.run(step, history_plan(series, self.weights, normals))
+        """Average the sites' record over each area.
+
+        The sites' normals, which make up for gaps, come from the whole record or from its steps up
+        to `normals_until`. `step` names the work for the executor.
+        """
+        normals_from = series if normals_until is None else series.until(normals_until)
+        sums = executor.run(step, history_plan(series, self.weights, normals_from))
         expected = expected_area(self.weights, sums)
-        rain = combined(sums, expected, self.min_coverage)
-        rain = rain.rename(group="basin").transpose("basin", "time")
+        means = mean_from_sums(sums, expected, self.min_coverage).transpose("group", "time")
+        coords = {**basin_coords(self.basins), "time": series.axis.times}
+        rain = xr.DataArray(
+            means.data, coords, ("basin", "time"), series.data.name, series.data.attrs
+        )
+
         sums = sums.rename(group="basin")
         expected = expected.rename(group="basin")
-        coords = {**basin_coords(self.basins), "time": series.axis.times}
-        rain = xr.DataArray(rain.data, coords, rain.dims, series.data.name, series.data.attrs)
-        coverage = (sums["present"] / expected.where(expected != 0)).fillna(0).clip(0, 1)
-        unscaled = (abs(sums["present"] - sums["known"]) < 1e-12).all()
-        own = SiteSeries(rain, series.axis, basin_sites(self.basins))
-        return History(own, coverage, expected, unscaled)
+        coverage = sums["present"] / expected.where(expected != 0)
+        return History(
+            series=SiteSeries(rain, series.axis, basin_sites(self.basins)),
+            coverage=coverage.fillna(0).clip(0, 1),
+            expected=expected,
+            unscaled=(abs(sums["present"] - sums["known"]) < _SHARE_TOLERANCE).all(),
+        )
 
     def days(self, series: SiteSeries, executor: Executor) -> tuple[Array, SiteSeries]:
-        """The rain of `history` by day: the number of the area in each row, and the lazy rows.
+        """Average daily rain as `history` does. Return each row's area number, and the lazy rows.
 
-        They come in chunks of neighbours, so that no process holds the days of all.
+        The rows come in chunks of neighbouring areas, so that no process holds the days of all.
         """
         plan = daily_plan(series, self.weights)
-        means = partial(daily_means, series.axis, unexcused(self.weights), self.min_coverage)
+        means = partial(daily_means, series.axis, self.weights.required_share(), self.min_coverage)
         shares = executor.shares("daily basin rain", plan)
-        order, rows = plan.by_group(shares, means, basins_a_block(series.axis))
-        coords = xr.Dataset(coords=basin_coords(self.basins)).isel(basin=order).coords
-        coords = coords.assign(time=series.axis.times)
+        order, rows = plan.by_group(shares, means, basins_per_block(series.axis))
+        labels = xr.Dataset(coords=basin_coords(self.basins)).isel(basin=order)
+        coords = labels.coords.assign(time=series.axis.times)
         rain = xr.DataArray(rows, coords, ("basin", "time"), series.data.name, series.data.attrs)
         return order, SiteSeries(rain, series.axis, Sites.of(rain))

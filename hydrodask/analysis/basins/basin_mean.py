@@ -5,12 +5,14 @@ With w a site's share of the basin, x its value and n its normal for the season,
     mean = mean_w(x, reporting sites) * mean_w(n, all sites) / mean_w(n, reporting sites).
 
 The ratio has a meaning only for amounts, such as rain. Other data go without it, which leaves the
-plain weighted mean. Blocks return terms that add up over sites, and `combined`
-turns their sums into the mean.
+plain weighted mean.
+
+Each block returns TERMS for its sites. The block plan sums them over each basin with the weights w,
+and `mean_from_sums` turns those sums into the mean.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -18,7 +20,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.basins.origin import DrawnFrom
+from hydrodask.analysis.basins.origin import source_record
 from hydrodask.analysis.basins.weights import GAUGE_REACH_KM, Weights, basin_weights
 from hydrodask.core.arrays import Array, Arrays, count_present, filled, nanmean, ratio
 from hydrodask.core.basins import Basins
@@ -30,15 +32,26 @@ from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.core.units import FlowVolume, rain_units
 
 MIN_COVERAGE = 0.5
-TERMS = ("sum", "present", "normal_present", "known_present", "normal", "known")
-_FLOOR = 0.05
+TERMS = (
+    "sum",  # x
+    "present",  # 1 where the site reports
+    "normal_present",  # n where the site reports
+    "known_present",  # 1 where the site reports and has a normal
+    "normal",  # n
+    "known",  # 1 where the site has a normal
+)
+_DAILY_TERMS = ("sum", "present", "normal_present")
+_MONTHLY_TERMS = ("normal", "known")
+# This share of a site's mean over all seasons is added to each of its normals. It keeps the ratio
+# of two near-rainless normals from multiplying a shower.
+_NORMAL_FLOOR = 0.05
 # Anomalies have about half of their size below zero. In amounts, rounding or a slip puts less
 # than this share there.
 _MOST_BELOW_ZERO = 0.01
+_COVERAGE_TOLERANCE = 1e-9
 _UNSTATED_UNITS = ("", "unknown")
-_DAILY_TERMS, _MONTHLY_TERMS = ("sum", "present", "normal_present"), ("normal", "known")
-# The terms, and what is made on the way from them to the mean.
-_BYTES_A_BASIN_DAY = 100
+# This allows for the terms, and for the arrays on the way from them to the mean.
+_BYTES_PER_BASIN_DAY = 100
 
 
 def basin_mean(
@@ -109,36 +122,43 @@ def basin_mean(
     if not 0 <= min_coverage <= 1:
         raise HydrodaskError(f"min_coverage is a share from 0 to 1, not {min_coverage}.")
     sites = Sites.of(data)
-    spatial = {dim for name in sites.coordinate_names or () for dim in data[name].dims}
+    spatial_dims: set[Hashable] = set()
+    for name in sites.coordinate_names or ():
+        spatial_dims.update(data[name].dims)
+
     for dim in sites.extra_dims:
-        if dim in spatial:
+        if dim in spatial_dims:
             # Each product has positions of its own, and so weights of its own.
-            products = (data.isel({dim: place}) for place in range(data.sizes[dim]))
+            products = [data.isel({dim: index}) for index in range(data.sizes[dim])]
             means = [
                 basin_mean(product, basins, method=method, min_coverage=min_coverage, reach=reach)
                 for product in products
             ]
             joined = xr.concat(means, dim, coords="different", compat="equals")
-            return joined.transpose(*(each for each in data.dims if each in joined.dims), "basin")
-    timed = data
-    if "time" not in data.dims:
-        dated = "time" in data.coords
-        timed = data.expand_dims("time" if dated else {"time": [np.datetime64(0, "ns")]})
-    others = tuple(str(dim) for dim in data.dims if dim not in spatial and dim != "time")
-    series = SiteSeries.of(timed, besides=others)
+            kept_dims = [name for name in data.dims if name in joined.dims]
+            return joined.transpose(*kept_dims, "basin")
+
+    timed = _with_time_dim(data)
+    other_dims = tuple(str(dim) for dim in data.dims if dim not in spatial_dims and dim != "time")
+    series = SiteSeries.of(timed, besides=other_dims)
     weights = basin_weights(series.sites, basins, method, reach)
-    record = _record_behind(data, series, weights)
+    record = _record_for_normals(data, series, weights)
     sums = history_plan(series, weights, record).dataset()
     are_amounts = (sums["below_zero"] < _MOST_BELOW_ZERO) & _has_units_of_amounts(series)
     # With no normal there is no ratio, which leaves the plain mean.
     sums["normal"] = sums["normal"].where(are_amounts)
-    value = combined(sums, expected_area(weights, sums), min_coverage)
-    value = value.rename(group="basin").assign_coords(basin_coords(basins))
-    value = value.transpose(*others, "time", "basin")
-    value = value.assign_coords(timed.coords.to_dataset().drop_dims([*spatial, "time"]).coords)
-    value = series.relabelled(value.assign_coords(time=series.axis.times), timed["time"])
-    value = value if "time" in data.dims else value.isel(time=0, drop=True)
-    return xr.DataArray(value.drop_attrs(deep=False).assign_attrs(data.attrs), name=data.name)
+    mean = mean_from_sums(sums, expected_area(weights, sums), min_coverage)
+
+    # Label the result as the data were, with basins in place of the sites.
+    mean = mean.rename(group="basin").assign_coords(basin_coords(basins))
+    mean = mean.transpose(*other_dims, "time", "basin")
+    other_coords = timed.coords.to_dataset().drop_dims([*spatial_dims, "time"]).coords
+    mean = mean.assign_coords(other_coords).assign_coords(time=series.axis.times)
+    mean = series.relabelled(mean, timed["time"])
+    if "time" not in data.dims:
+        mean = mean.isel(time=0, drop=True)
+    mean = mean.drop_attrs(deep=False).assign_attrs(data.attrs)
+    return xr.DataArray(mean, name=data.name)
 
 
 def require_basins(basins: object) -> None:
@@ -147,6 +167,7 @@ def require_basins(basins: object) -> None:
 
 
 def basin_coords(basins: Basins) -> dict[str, Any]:
+    """Return the coordinates `basin` and `basin_name` of a result by basin."""
     return {
         "basin": np.array(basins.ids, dtype=object),
         "basin_name": ("basin", np.array(basins.names, dtype=object)),
@@ -154,76 +175,90 @@ def basin_coords(basins: Basins) -> dict[str, Any]:
 
 
 def basin_sites(basins: Basins) -> Sites:
+    """Return the basins as Sites, so that a block plan can work on their rain."""
     return Sites(("basin",), (len(basins),), xr.Coordinates(basin_coords(basins)))
 
 
 def history_plan(series: SiteSeries, weights: Weights, record: SiteSeries) -> BlockPlan:
-    """The sums for `combined`, with each site's normals taken from `record`.
+    """Plan the basins' sums for `mean_from_sums`, with each site's normals taken from `record`.
 
-    Members share their normals. Along any other dimension each entry has its own.
+    Members share their normals. Along any other dimension each entry has its own. Besides TERMS,
+    the plan sums `optional` for `expected_area`, and `below_zero` to tell amounts from anomalies.
     """
-    others = [str(dim) for dim in series.data.dims if dim not in ("time", *series.sites.dims)]
-    apart = [dim for dim in others if dim != "member"]
-    pooled = [dim for dim in others if dim == "member"]
-    inputs = {"observed": series.data.transpose(..., *apart, *pooled, "time")}
+    other_dims = [str(dim) for dim in series.data.dims if dim not in ("time", *series.sites.dims)]
+    has_members = "member" in other_dims
+    normal_dims = [dim for dim in other_dims if dim != "member"]
+    value_dims = [*normal_dims, "member"] if has_members else normal_dims
+    inputs = {"observed": series.data.transpose(..., *value_dims, "time")}
     if record.axis.start != series.axis.start:
-        # First, so that a site with a record but no members is not skipped as empty.
+        # The record comes first, so that a site with a record but no members is not skipped.
         inputs = {"record": record.data} | inputs
-    outputs = dict.fromkeys(TERMS, Output((*apart, *pooled, "time")))
-    outputs |= dict.fromkeys(("normal", "known"), Output((*apart, "time")))
-    outputs |= dict.fromkeys(("excused", "below_zero"), Output(tuple(apart)))
-    return BlockPlan(
-        partial(_history_block, series.axis, record.axis, bool(pooled)),
-        inputs,
-        replace(series.sites, coords=xr.Coordinates()),
-        outputs,
-        sums=dict.fromkeys((*TERMS, "below_zero"), weights.shares) | {"excused": weights.excused},
-    )
+    outputs = dict.fromkeys(TERMS, Output((*value_dims, "time")))
+    outputs |= dict.fromkeys(("normal", "known"), Output((*normal_dims, "time")))
+    outputs |= dict.fromkeys(("optional", "below_zero"), Output(tuple(normal_dims)))
+    sums = dict.fromkeys((*TERMS, "below_zero"), weights.shares)
+    sums["optional"] = weights.excused
+    work = partial(_history_block, series.axis, record.axis, has_members)
+    unlabelled_sites = replace(series.sites, coords=xr.Coordinates())
+    return BlockPlan(work, inputs, unlabelled_sites, outputs, sums=sums)
 
 
 def daily_plan(days: SiteSeries, weights: Weights) -> BlockPlan:
-    """The sums for `daily_means`, in blocks small enough for the days of the basins they touch."""
+    """Plan the basins' sums for `daily_means`.
+
+    The blocks are made small enough to hold the days of all the basins that they touch.
+    """
     outputs = dict.fromkeys(_DAILY_TERMS, Output(("time",)))
     outputs |= dict.fromkeys(_MONTHLY_TERMS, Output(("season",)))
-    plan = BlockPlan(
-        partial(_daily_block, days.axis),
-        {"observed": days.data},
-        replace(days.sites, coords=xr.Coordinates()),
-        outputs,
-        sums=dict.fromkeys(outputs, weights.shares) | {"excused": weights.excused},
-    )
-    while max(len(block.weights["sum"][0]) for block in plan.blocks) > basins_a_block(days.axis):
+    sums = dict.fromkeys(outputs, weights.shares)
+    sums["optional"] = weights.excused
+    work = partial(_daily_block, days.axis)
+    unlabelled_sites = replace(days.sites, coords=xr.Coordinates())
+    plan = BlockPlan(work, {"observed": days.data}, unlabelled_sites, outputs, sums=sums)
+    while _most_basins_in_a_block(plan) > basins_per_block(days.axis):
         tile = tuple(max(sizes) for sizes in plan.chunks)
-        if math.prod(tile) == 1:
+        tile_sites = math.prod(tile)
+        if tile_sites == 1:
             break
-        halved = dict(zip(days.sites.dims, tile_shape(tile, math.prod(tile) - 1), strict=True))
-        plan = replace(plan, inputs={"observed": days.data.chunk(halved)})
+        halved = tile_shape(tile, tile_sites - 1)
+        chunks = dict(zip(days.sites.dims, halved, strict=True))
+        plan = replace(plan, inputs={"observed": days.data.chunk(chunks)})
     return plan
 
 
-def basins_a_block(days: TimeAxis) -> int:
-    return max(1, int(BLOCK_BYTES / (_BYTES_A_BASIN_DAY * days.length)))
+def basins_per_block(days: TimeAxis) -> int:
+    """Return the number of basins whose daily sums fit in the memory of one block."""
+    return max(1, int(BLOCK_BYTES / (_BYTES_PER_BASIN_DAY * days.length)))
 
 
 def daily_means(
-    axis: TimeAxis, always: Array, min_coverage: float, basins: Array, sums: Arrays
+    axis: TimeAxis, required_share: Array, min_coverage: float, basins: Array, sums: Arrays
 ) -> Array:
-    """(basin, day) from the totals of `daily_plan`. `always` is `unexcused`, of every basin."""
+    """Return the (basin, day) rain of some basins, from their sums of a `daily_plan`.
+
+    `basins` holds their numbers, which index the `Weights.required_share` of all the basins.
+    """
     months = axis.climate_seasons
-    # The normals are of this record, so a site that has a value has a normal.
-    sums = sums | {"known_present": sums["present"]}
-    sums |= {name: sums[name][:, months] for name in _MONTHLY_TERMS}
-    expected = always[basins] + sums["excused"]
-    return _combine(min_coverage, *(sums[name] for name in TERMS), expected[:, None])
+    return _scaled_mean(
+        total=sums["sum"],
+        present=sums["present"],
+        normal_present=sums["normal_present"],
+        # The normals are of this record, so a site that has a value has a normal.
+        known_present=sums["present"],
+        normal=sums["normal"][:, months],
+        known=sums["known"][:, months],
+        expected=(required_share[basins] + sums["optional"])[:, None],
+        min_coverage=min_coverage,
+    )
 
 
-def site_normals(values: Array, axis: TimeAxis, at: TimeAxis) -> Array:
-    """(site, time): each site's mean for the seasons of `at`, from a record on `axis`."""
-    return np.asarray(_seasonal_normals(values, axis)[..., at.climate_seasons])
+def site_normals(values: Array, axis: TimeAxis, target: TimeAxis) -> Array:
+    """Return each site's normal at each step of `target`, from a (site, time) record on `axis`."""
+    return np.asarray(_seasonal_normals(values, axis)[..., target.climate_seasons])
 
 
-def terms(values: Array, normals: Array, present: Array) -> Arrays:
-    """What a block adds to the sums. `present` and `normals` broadcast against the values."""
+def site_terms(values: Array, normals: Array, present: Array) -> Arrays:
+    """Return the TERMS of a block's sites. `normals` and `present` broadcast together."""
     known = ~np.isnan(normals)
     return {
         "sum": values,
@@ -236,43 +271,66 @@ def terms(values: Array, normals: Array, present: Array) -> Arrays:
 
 
 def expected_area(weights: Weights, sums: xr.Dataset) -> xr.DataArray:
-    """The share of each basin that ought to have data."""
-    return xr.DataArray(unexcused(weights), dims="group") + sums["excused"]
+    """Return the share of each basin that ought to have data.
+
+    That is its required share, and the optional shares of the sites that have ever reported.
+    """
+    return xr.DataArray(weights.required_share(), dims="group") + sums["optional"]
 
 
-def unexcused(weights: Weights) -> Array:
-    """The share of each basin that ought to have data, whichever sites ever report."""
-    return np.asarray(1 - weights.excused.sum(1))
-
-
-def combined(
+def mean_from_sums(
     sums: Mapping[Any, xr.DataArray], expected: xr.DataArray, min_coverage: float
 ) -> xr.DataArray:
-    """Basin means from the summed TERMS."""
-    value: xr.DataArray = xr.apply_ufunc(
-        partial(_combine, min_coverage),
+    """Return the basins' means from their sums of TERMS; NaN where too little of one reports."""
+    mean: xr.DataArray = xr.apply_ufunc(
+        partial(_scaled_mean, min_coverage=min_coverage),
         *(sums[name] for name in TERMS),
         expected,
         dask="parallelized",
         output_dtypes=[float],
     )
-    return value
+    return mean
 
 
 def covers_enough(present: Array, expected: Array, min_coverage: float) -> Array:
-    return np.asarray(present >= min_coverage * expected - 1e-9)
+    """Tell where the share of a basin that reports reaches `min_coverage` of the expected one."""
+    return np.asarray(present >= min_coverage * expected - _COVERAGE_TOLERANCE)
 
 
-def _combine(min_coverage: float, *arrays: Array) -> Array:
-    sums = dict(zip((*TERMS, "expected"), arrays, strict=True))
-    usual = ratio(sums["normal"], sums["known"])
-    usual_present = ratio(sums["normal_present"], sums["known_present"])
-    value = ratio(sums["sum"], sums["present"]) * filled(ratio(usual, usual_present), 1)
-    return np.where(covers_enough(sums["present"], sums["expected"], min_coverage), value, np.nan)
+def _scaled_mean(
+    total: Array,
+    present: Array,
+    normal_present: Array,
+    known_present: Array,
+    normal: Array,
+    known: Array,
+    expected: Array,
+    *,
+    min_coverage: float,
+) -> Array:
+    """Apply the module's formula. The first six arguments are the sums of TERMS, in order."""
+    basin_normal = ratio(normal, known)
+    reporting_normal = ratio(normal_present, known_present)
+    mean = ratio(total, present) * filled(ratio(basin_normal, reporting_normal), 1)
+    return np.where(covers_enough(present, expected, min_coverage), mean, np.nan)
+
+
+def _most_basins_in_a_block(plan: BlockPlan) -> int:
+    weights = [block.weights["sum"] for block in plan.blocks]
+    return max(len(basins) for basins, _ in weights)
+
+
+def _with_time_dim(data: xr.DataArray) -> xr.DataArray:
+    """Give data a dimension `time` if they lack one: their own date, or else a dummy."""
+    if "time" in data.dims:
+        return data
+    if "time" in data.coords:
+        return data.expand_dims("time")
+    return data.expand_dims({"time": [np.datetime64(0, "ns")]})
 
 
 def _has_units_of_amounts(series: SiteSeries) -> bool:
-    """Data with no units are taken for rain, as everywhere."""
+    """Tell whether the units are those of rain or flow. Data with no units are taken for rain."""
     units = str(series.attrs["units"])
     period = series.axis.period
     is_depth = rain_units(units) is not None or "mm" in units.casefold()
@@ -280,66 +338,82 @@ def _has_units_of_amounts(series: SiteSeries) -> bool:
     return is_depth or is_flow or units.strip().casefold() in _UNSTATED_UNITS
 
 
-def _record_behind(data: xr.DataArray, series: SiteSeries, weights: Weights) -> SiteSeries:
-    """The record that members were drawn from, at their sites; for other data, the data."""
-    origin = DrawnFrom.of(data, series)
-    if origin is not None:
-        return origin
-    if "issued" in data.attrs and not data.chunks and not series.sites.is_grid:
-        empty = np.isnan(series.sites.rows(series.data)).reshape(series.sites.size, -1).all(1)
-        empty &= np.asarray(weights.shares.sum(0)) > 0
-        if empty.any():
+def _record_for_normals(data: xr.DataArray, series: SiteSeries, weights: Weights) -> SiteSeries:
+    """Return the record that members were drawn from, or for other data the data themselves.
+
+    It warns of members that have lost their record, if a gauge with a weight has no members.
+    """
+    record = source_record(data, series)
+    if record is not None:
+        return record
+    sites = series.sites
+    is_forecast = "issued" in data.attrs
+    if is_forecast and not data.chunks and not sites.is_grid:
+        values = sites.rows(series.data).reshape(sites.size, -1)
+        has_weight = np.asarray(weights.shares.sum(axis=0)) > 0
+        lacks_members = np.isnan(values).all(axis=1) & has_weight
+        if lacks_members.any():
+            names = np.array(sites.names())[lacks_members]
             warn(
-                f"There are no members for {listed(np.array(series.sites.names())[empty])}, and "
-                "the record behind the others is no longer known, so the basin means may not be "
-                "on the level of the record's. Call basin_mean on what forecast returned, or use "
-                "hydrodask.outlook."
+                f"There are no members for {listed(names)}, and the record behind the others is "
+                "no longer known, so the basin means may not be on the level of the record's. "
+                "Call basin_mean on what forecast returned, or use hydrodask.outlook."
             )
     return series
 
 
 def _seasonal_normals(values: Array, axis: TimeAxis) -> Array:
-    seasonal = nanmean(axis.by_climate_season(values))
-    # The floor keeps the ratio of two near-rainless normals from multiplying a shower.
-    return np.asarray(seasonal + _FLOOR * nanmean(seasonal)[..., None])
+    """Return each season's mean, with the floor added, as (..., season)."""
+    means = nanmean(axis.by_climate_season(values))
+    return np.asarray(means + _NORMAL_FLOOR * nanmean(means)[..., None])
 
 
 def _daily_block(axis: TimeAxis, block: Arrays) -> Arrays:
+    """Return the terms of a `daily_plan`. To save memory, `normal` and `known` stay by month."""
     values = block["observed"].astype(float)
-    normals, present = _seasonal_normals(values, axis), ~np.isnan(values)
+    normals = _seasonal_normals(values, axis)
+    present = ~np.isnan(values)
     return {
         "sum": values,
         "present": present,
         "normal_present": normals[:, axis.climate_seasons] * present,
         "normal": normals,
         "known": ~np.isnan(normals),
-        "excused": present.any(1),
+        "optional": present.any(axis=1),
     }
 
 
 def _history_block(
     axis: TimeAxis, record_axis: TimeAxis, has_members: bool, block: Arrays
 ) -> Arrays:
+    """Return the terms of a `history_plan`, for (site, ..., time) values.
+
+    Members, if there are any, lie along the last axis but one.
+    """
     values = block["observed"].astype(float)
-    record = nanmean(values, -2) if has_members else values
-    shape = record.shape
+    record = nanmean(values, axis=-2) if has_members else values
+    normal_shape = record.shape
     if "record" in block:
         # One record stands behind all the entries of an extra dimension, such as quantiles.
-        record = block["record"].astype(float).reshape(len(values), *[1] * (len(shape) - 2), -1)
+        extra_axes = tuple(range(1, len(normal_shape) - 1))
+        record = np.expand_dims(block["record"].astype(float), extra_axes)
     normals = site_normals(record[..., : record_axis.length], record_axis, axis)
-    normals = np.broadcast_to(normals, shape)
-    return terms(values, normals[..., None, :] if has_members else normals, ~np.isnan(values)) | {
-        "normal": normals,
-        "known": ~np.isnan(normals),
-        "excused": np.broadcast_to(count_present(record) > 0, shape[:-1]),
-        "below_zero": _share_below_zero(values.reshape(*shape[:-1], -1)),
-    }
+    normals = np.broadcast_to(normals, normal_shape)
+
+    normals_by_value = normals[..., None, :] if has_members else normals
+    terms = site_terms(values, normals_by_value, present=~np.isnan(values))
+    # These have no member axis.
+    terms["normal"] = normals
+    terms["known"] = ~np.isnan(normals)
+    terms["optional"] = np.broadcast_to(count_present(record) > 0, normal_shape[:-1])
+    terms["below_zero"] = _share_below_zero(values.reshape(*normal_shape[:-1], -1))
+    return terms
 
 
 def _share_below_zero(values: Array) -> Array:
-    """Along the last axis: the size of the negative values, as a share of the size of all."""
+    """Return sum(|x| where x < 0) / sum(|x|) along the last axis, or 0 if nothing is negative."""
     shares = np.zeros(values.shape[:-1])
-    has_negatives = np.fmin.reduce(values, -1) < 0
+    has_negatives = np.fmin.reduce(values, axis=-1) < 0
     signed = filled(values[has_negatives])
-    shares[has_negatives] = -np.minimum(signed, 0).sum(-1) / np.abs(signed).sum(-1)
+    shares[has_negatives] = -np.minimum(signed, 0).sum(axis=-1) / np.abs(signed).sum(axis=-1)
     return shares

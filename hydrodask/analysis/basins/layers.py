@@ -1,4 +1,4 @@
-"""Basins and districts are computed as one set of areas, and parted at the end."""
+"""Basins and districts are computed as one set of areas, and split into layers at the end."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,30 +12,33 @@ from hydrodask.core.basins import Basins
 
 @dataclass(frozen=True)
 class AreaLayers:
+    """The layers of areas in a report."""
+
     polygons: Mapping[str, Basins]
-    """By key: "basins", and perhaps "districts"."""
+    """Each layer's outlines, under the key "basins" or "districts"."""
     areas: Areas
-    """Those of all the layers."""
+    """The areas of all the layers, one layer after another."""
 
     @classmethod
     def stack(cls, basins: Areas, districts: Areas | None = None) -> "AreaLayers":
+        """Make the layers from the basins, and from the districts if there are any."""
         if districts is None:
             return cls({"basins": basins.basins}, basins)
         polygons = {"basins": basins.basins, "districts": districts.basins}
-        return cls(polygons, basins.followed_by(districts, "district "))
+        return cls(polygons, basins.followed_by(districts, prefix="district "))
 
     def noun(self, key: str) -> str:
-        """What a layer's areas are: its key, unless no polygons were given for it."""
+        """Return what a layer's areas are called: its key, unless no polygons were given for it."""
         if key != "basins":
             return key
         return {"polygons": "basins", "grid": "areas", "gauges": "gauges"}[self.areas.origin]
 
     def split(self, dataset: xr.Dataset) -> dict[str, xr.Dataset]:
-        """A result for `areas`, by layer."""
-        parts = {}
+        """Split a result for all the `areas` into one for each layer, under the layer's own ids."""
+        by_layer = {}
         start = 0
         for key, layer in self.polygons.items():
-            own = dataset.isel(basin=slice(start, start + len(layer)))
-            parts[key] = own.assign_coords(basin_coords(layer))
+            part = dataset.isel(basin=slice(start, start + len(layer)))
+            by_layer[key] = part.assign_coords(basin_coords(layer))
             start += len(layer)
-        return parts
+        return by_layer

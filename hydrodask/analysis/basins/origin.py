@@ -1,5 +1,6 @@
-"""Members remember their record, whose normals keep a basin's mean level where a gauge has none.
+"""The link from ensemble members to the record that they were drawn from.
 
+`basin_mean` needs that record's normals to keep a basin's mean level where a gauge has no members.
 The link is kept in `encoding`. As a coordinate it would stop members from being joined to their
 record, and as an attribute from being stored.
 """
@@ -11,37 +12,45 @@ import xarray as xr
 
 from hydrodask.core.sites import SiteSeries
 
-_KEY = "hydrodask_drawn_from"
+_ENCODING_KEY = "hydrodask_drawn_from"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class DrawnFrom:
+    """A reference to a record, which is shared and not copied when xarray copies an encoding."""
+
     record: SiteSeries
 
     def __deepcopy__(self, memo: object) -> Self:
         return self
 
-    def marked(self, members: xr.DataArray) -> xr.DataArray:
-        members.encoding[_KEY] = self
+    def attach_to(self, members: xr.DataArray) -> xr.DataArray:
+        """Put this link in the members' encoding, in place, and return them."""
+        members.encoding[_ENCODING_KEY] = self
         return members
 
-    @staticmethod
-    def of(data: xr.DataArray, members: SiteSeries) -> SiteSeries | None:
-        """The record at the sites that the members still have, or None if it is not known."""
-        origin = data.encoding.get(_KEY)
-        if origin is None or "time" not in data.coords:
-            return None
-        record, sites = origin.record, members.sites
-        if set(record.sites.dims) != set(sites.dims) or record.axis.period != members.axis.period:
-            return None
-        labels = {
-            dim: data.indexes[dim]
-            for dim in sites.dims
-            if dim in data.indexes and dim in record.data.indexes
-        }
-        if not all(own.isin(record.data.indexes[dim]).all() for dim, own in labels.items()):
-            return None
-        chosen = record.data.sel(labels)
-        if tuple(chosen.sizes[dim] for dim in sites.dims) != sites.shape:
-            return None
-        return SiteSeries(chosen, record.axis, sites)
+
+def source_record(data: xr.DataArray, members: SiteSeries) -> SiteSeries | None:
+    """Return the record behind some members, at the sites that they still have.
+
+    `members` is `data` as a SiteSeries. The result is None if there is no link, or if the members
+    have been changed so that they no longer match their record.
+    """
+    link = data.encoding.get(_ENCODING_KEY)
+    if link is None or "time" not in data.coords:
+        return None
+    record = link.record
+    sites = members.sites
+    if set(record.sites.dims) != set(sites.dims) or record.axis.period != members.axis.period:
+        return None
+    selection = {}
+    for dim in sites.dims:
+        if dim in data.indexes and dim in record.data.indexes:
+            labels = data.indexes[dim]
+            if not labels.isin(record.data.indexes[dim]).all():
+                return None
+            selection[dim] = labels
+    selected = record.data.sel(selection)
+    if tuple(selected.sizes[dim] for dim in sites.dims) != sites.shape:
+        return None
+    return SiteSeries(selected, record.axis, sites)

@@ -13,13 +13,16 @@ from hydrodask.core.units import FlowVolume
 
 @dataclass(frozen=True)
 class Rivers:
+    """The record of some flow gauges, and the basin of each."""
+
     flow: SiteSeries
     basins: list[int | None]
-    """The place of each gauge's basin."""
+    """For each gauge, the index of its basin, or None."""
     volume: FlowVolume | None = None
+    """How to turn the flow into a volume, if its units allow that."""
 
     def until(self, step: int, padded: bool) -> SiteSeries:
-        """The flow up to a step; `padded` with gaps, if it ends sooner."""
+        """Return the flow up to a step. If it ends sooner, `padded` extends it with gaps."""
         axis = self.flow.axis
         if step < axis.start:
             raise HydrodaskError(
@@ -28,19 +31,22 @@ class Rivers:
             )
         if step <= axis.last or not padded:
             return self.flow.until(step)
-        return SiteSeries.of(self.flow.data.reindex(time=axis.head(step - axis.start + 1).times))
+        longer = axis.head(step - axis.start + 1)
+        return SiteSeries.of(self.flow.data.reindex(time=longer.times))
 
     def of_gauges(self, by_basin: xr.DataArray) -> xr.DataArray:
-        """Each gauge's basin's values, under the gauge's name; NaN for a gauge with no basin."""
-        chosen = by_basin.isel(basin=[place or 0 for place in self.basins])
-        chosen = chosen.drop_vars(["basin", "basin_name"], errors="ignore").rename(basin="station")
-        tied = xr.DataArray([place is not None for place in self.basins], dims="station")
-        return chosen.where(tied).assign_coords(station=self.flow.data["station"].values)
+        """Give each gauge its basin's values, along `station`. A gauge with no basin gets NaN."""
+        # A gauge with no basin takes the first one's values, which are then masked.
+        indices = [0 if basin is None else basin for basin in self.basins]
+        has_basin = xr.DataArray([basin is not None for basin in self.basins], dims="station")
+        by_gauge = by_basin.isel(basin=indices).drop_vars(["basin", "basin_name"], errors="ignore")
+        by_gauge = by_gauge.rename(basin="station").where(has_basin)
+        return by_gauge.assign_coords(station=self.flow.data["station"].values)
 
     def among(self, areas: Areas) -> tuple["Rivers", Areas]:
-        """Only the areas that have a gauge, and the gauges tied to those."""
-        used = sorted({place for place in self.basins if place is not None})
-        places = [None if place is None else used.index(place) for place in self.basins]
-        weights = Weights(areas.weights.shares[used], areas.weights.excused[used])
-        few = Areas(areas.basins.at(used), weights, areas.min_coverage)
-        return replace(self, basins=places), few
+        """Keep only the areas that have a gauge. Return the rivers renumbered, and those areas."""
+        gauged = sorted({basin for basin in self.basins if basin is not None})
+        renumbered = [None if basin is None else gauged.index(basin) for basin in self.basins]
+        weights = Weights(areas.weights.shares[gauged], areas.weights.excused[gauged])
+        gauged_areas = Areas(areas.basins.at(gauged), weights, areas.min_coverage)
+        return replace(self, basins=renumbered), gauged_areas
