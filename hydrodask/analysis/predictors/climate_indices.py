@@ -18,6 +18,8 @@ from hydrodask.models.predictors.protocol import OLDEST_MONTHS
 
 @dataclass(frozen=True)
 class ClimateIndices(Predictor):
+    """All the climate indices of a forecast. They are small enough to go whole to every block."""
+
     kind: ClassVar[str] = "indices"
     keyword: ClassVar[str] = "indices"
     gives_signal: ClassVar[bool] = False
@@ -25,16 +27,17 @@ class ClimateIndices(Predictor):
     series: IndexSeries
 
     @classmethod
-    def from_argument(cls, given: Any) -> Self | None:
-        if isinstance(given, xr.DataArray):
-            given = given.to_dataset(name=given.name or "index")
-        if isinstance(given, xr.Dataset) and not given.data_vars:
+    def from_argument(cls, argument: Any) -> Self | None:
+        indices = argument
+        if isinstance(indices, xr.DataArray):
+            indices = indices.to_dataset(name=indices.name or "index")
+        if isinstance(indices, xr.Dataset) and not indices.data_vars:
             return None
-        if not isinstance(given, xr.Dataset) or set(given.dims) != {"time"}:
+        if not isinstance(indices, xr.Dataset) or set(indices.dims) != {"time"}:
             raise HydrodaskError(
                 "indices must be a Dataset on time alone, as read_indices returns."
             )
-        return cls(_as_series(given))
+        return cls(_to_index_series(indices))
 
     @classmethod
     def from_fit(cls, fitted: xr.Dataset) -> Self | None:
@@ -42,7 +45,9 @@ class ClimateIndices(Predictor):
 
     @classmethod
     def _from_stored(cls, stored: xr.DataArray) -> Self:
-        return cls(_as_series(stored.rename(index_time="time").to_dataset("index")))
+        """Take an array on (index, index_time), as `stored` returns it."""
+        indices = stored.rename(index_time="time").to_dataset(dim="index")
+        return cls(_to_index_series(indices))
 
     def stored(self) -> dict[str, xr.DataArray]:
         months = self.series.start + np.arange(self.series.values.shape[1])
@@ -53,7 +58,9 @@ class ClimateIndices(Predictor):
         return {"indices": xr.DataArray(self.series.values, coords)}
 
     def extended(self, newer: Self, sites: Sites) -> Self:
-        return self._from_stored(newer.stored()["indices"].combine_first(self.stored()["indices"]))
+        old = self.stored()["indices"]
+        new = newer.stored()["indices"]
+        return self._from_stored(new.combine_first(old))
 
     def until(self, axis: TimeAxis) -> Self | None:
         known = self.series.known_by(axis)
@@ -64,17 +71,18 @@ class ClimateIndices(Predictor):
         return replace(self, series=known)
 
     def as_issued(self, axis: TimeAxis) -> Self:
-        """Each value is dated by the month in which it would be known."""
+        """Date each value by the month in which it would have been known."""
         start = self.series.start
         months = TimeAxis("month", start, axis.issue_month - start + 1)
-        return replace(self, series=replace(self.series, values=self.series.at(months)))
+        delayed = replace(self.series, values=self.series.at(months))
+        return replace(self, series=delayed)
 
     def lags(self, axis: TimeAxis, trained: int) -> list[Lag]:
-        ages = zip(self.series.names, self.series.lags(axis).tolist(), strict=True)
-        return [
-            Lag(self.kind, name, name, axis.issue_month, age if age <= OLDEST_MONTHS else None)
-            for name, age in ages
-        ]
+        lags = []
+        for name, age in zip(self.series.names, self.series.lags(axis).tolist(), strict=True):
+            months = age if age <= OLDEST_MONTHS else None
+            lags.append(Lag(self.kind, name, title=name, newest=axis.issue_month, months=months))
+        return lags
 
     def unused_caveat(self, name: str) -> Caveat:
         return Caveat(
@@ -87,9 +95,11 @@ class ClimateIndices(Predictor):
         return [self.series]
 
 
-def _as_series(indices: xr.Dataset) -> IndexSeries:
+def _to_index_series(indices: xr.Dataset) -> IndexSeries:
+    """Turn a Dataset of monthly indices into plain arrays, in the order of their names."""
     names = sorted(indices.data_vars, key=str)
-    series = SiteSeries.of(indices[names].to_dataarray("index").assign_attrs(period="month"))
+    stacked = indices[names].to_dataarray("index")
+    series = SiteSeries.of(stacked.assign_attrs(period="month"))
     if series.axis.period != "month":
         raise HydrodaskError(f"Climate indices must be monthly; these are by {series.axis.period}.")
     return IndexSeries(tuple(map(str, names)), series.data.values.astype(float), series.axis.start)

@@ -12,7 +12,7 @@ from hydrodask.analysis.predictors.protocol import Lag, Predictor
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites, SiteSeries
-from hydrodask.models.predictors.protocol import BlockPredictors
+from hydrodask.models.predictors.protocol import BlockPredictor, BlockPredictors
 from hydrodask.models.protocol import Model
 
 KINDS: tuple[type[Predictor], ...] = (ClimateIndices, Ocean, Guidance)
@@ -20,115 +20,156 @@ KINDS: tuple[type[Predictor], ...] = (ClimateIndices, Ocean, Guidance)
 
 @dataclass(frozen=True)
 class Predictors:
-    members: tuple[Predictor, ...] = ()
-    """At most one of each kind, in the order of KINDS."""
+    """The predictors of one forecast.
+
+    Most methods call the `Predictor` method of the same name on each of them, and drop any
+    predictor for which it returns None.
+    """
+
+    predictors: tuple[Predictor, ...] = ()
+    """At most one of each kind, in the order in which the kinds are listed above."""
 
     @classmethod
-    def from_arguments(cls, **given: object) -> "Predictors":
-        """From the keywords of the public functions, such as `sst=`. None stands for not given."""
-        arguments = [(kind, given.pop(kind.keyword, None)) for kind in KINDS]
-        assert not given, given
-        return _present(kind.from_argument(value) for kind, value in arguments if value is not None)
+    def from_arguments(cls, **arguments: object) -> "Predictors":
+        """Take the keywords of the public functions, such as `sst=`. None stands for not given."""
+        unknown = set(arguments) - {predictor_class.keyword for predictor_class in KINDS}
+        assert not unknown, unknown
+        predictors = []
+        for predictor_class in KINDS:
+            argument = arguments.get(predictor_class.keyword)
+            if argument is not None:
+                predictors.append(predictor_class.from_argument(argument))
+        return _collect(predictors)
 
     @classmethod
     def from_fit(cls, fitted: xr.Dataset) -> "Predictors":
-        return _present(kind.from_fit(fitted) for kind in KINDS)
+        return _collect(predictor_class.from_fit(fitted) for predictor_class in KINDS)
 
     def stored(self) -> dict[str, xr.DataArray]:
-        return {name: data for member in self.members for name, data in member.stored().items()}
+        arrays = {}
+        for predictor in self.predictors:
+            arrays.update(predictor.stored())
+        return arrays
 
     def extended(self, newer: "Predictors", sites: Sites) -> "Predictors":
-        by_kind = {member.kind: member for member in self.members}
-        for new in newer.members:
+        """Lay newer predictors over these, kind by kind. A new kind is added as it is."""
+        by_kind = {predictor.kind: predictor for predictor in self.predictors}
+        for new in newer.predictors:
             old = by_kind.get(new.kind)
             by_kind[new.kind] = new if old is None else old.extended(new, sites)
-        return _present(by_kind.get(kind.kind) for kind in KINDS)
+        return _collect(by_kind.get(predictor_class.kind) for predictor_class in KINDS)
 
     def until(self, axis: TimeAxis) -> "Predictors":
-        return _present(member.until(axis) for member in self.members)
+        return _collect(predictor.until(axis) for predictor in self.predictors)
 
     def as_issued(self, axis: TimeAxis) -> "Predictors":
-        return _present(member.as_issued(axis) for member in self.members)
+        return _collect(predictor.as_issued(axis) for predictor in self.predictors)
 
     def serving(self, sites: Sites) -> "Predictors":
-        return _present(member.serving(sites) for member in self.members)
+        return _collect(predictor.serving(sites) for predictor in self.predictors)
 
     def averaged_over(self, sites: Sites) -> "Predictors":
-        return _present(member.averaged_over(sites) for member in self.members)
+        return _collect(predictor.averaged_over(sites) for predictor in self.predictors)
 
     def without_signals(self) -> "Predictors":
-        return _present(member for member in self.members if not member.gives_signal)
+        """Keep only the predictors that give regressors."""
+        return _collect(predictor for predictor in self.predictors if not predictor.gives_signal)
 
     def used_by(self, model: Model, series: SiteSeries) -> "Predictors":
-        """Those that a model has a use for, brought to the sites of its record.
+        """Keep the predictors that a model has a use for, and bring them to its record's sites.
 
         Signals are cut at the record's end. Regressors are small, and keep their later months for
         an update.
         """
+        axis = series.axis
         used: list[Predictor | None] = []
-        for member in self.members:
-            if not member.gives_signal:
+        for predictor in self.predictors:
+            if not predictor.gives_signal:
                 if model.uses_regressors or model.uses_inputs:
-                    used.append(member)
-            elif model.uses_signals and _has_seasons(series.axis):
-                used.append(member.until(series.axis))
-        return _present(member.around(series.sites) for member in used if member is not None)
+                    used.append(predictor)
+            elif model.uses_signals:
+                if axis.cycle > 1:
+                    used.append(predictor.until(axis))
+                else:
+                    _report_no_seasons(axis)
+        return _collect(
+            predictor.around(series.sites) for predictor in used if predictor is not None
+        )
 
     def lags(self, axis: TimeAxis, trained: int) -> list[Lag]:
-        return [lag for member in self.members for lag in member.lags(axis, trained)]
+        lags = []
+        for predictor in self.predictors:
+            lags.extend(predictor.lags(axis, trained))
+        return lags
 
     def report_unused(self, axis: TimeAxis, trained: int) -> None:
-        for member in self.members:
-            for lag in member.lags(axis, trained):
+        """Report a caveat for each series that cannot be used at the issue date."""
+        for predictor in self.predictors:
+            for lag in predictor.lags(axis, trained):
                 if lag.months is None:
-                    member.unused_caveat(lag.name).report()
+                    predictor.unused_caveat(lag.name).report()
 
     @property
     def are_tied_to_names(self) -> bool:
-        return any(member.is_tied_to_names for member in self.members)
+        return any(predictor.is_tied_to_names for predictor in self.predictors)
 
     def for_blocks(self, axis: TimeAxis, lengths: Sequence[int]) -> BlockPredictors:
-        parts = (member.for_blocks(axis, lengths) for member in self.members)
-        return BlockPredictors(tuple(part for several in parts for part in several))
+        parts: list[BlockPredictor] = []
+        for predictor in self.predictors:
+            parts.extend(predictor.for_blocks(axis, lengths))
+        return BlockPredictors(tuple(parts))
 
     def shared_inputs(self) -> dict[str, xr.DataArray]:
-        inputs = (member.shared_inputs() for member in self.members)
-        return {name: xr.DataArray(values) for own in inputs for name, values in own.items()}
+        inputs = {}
+        for predictor in self.predictors:
+            for name, values in predictor.shared_inputs().items():
+                inputs[name] = xr.DataArray(values)
+        return inputs
 
     def site_inputs(self, sites: Sites) -> dict[str, xr.DataArray]:
-        inputs = (member.site_inputs(sites) for member in self.members)
-        return {name: data for own in inputs for name, data in own.items()}
+        inputs = {}
+        for predictor in self.predictors:
+            inputs.update(predictor.site_inputs(sites))
+        return inputs
 
     def figures(self, axis: TimeAxis) -> dict[str, xr.DataArray]:
-        figures = (member.figures(axis) for member in self.members)
-        return {name: data for own in figures for name, data in own.items()}
+        figures = {}
+        for predictor in self.predictors:
+            figures.update(predictor.figures(axis))
+        return figures
 
     def describe(self) -> list[str]:
-        return [line for member in self.members for line in member.describe()]
+        lines = []
+        for predictor in self.predictors:
+            lines.extend(predictor.describe())
+        return lines
 
 
 NO_PREDICTORS = Predictors()
 
 
 def describe_lags(lags: Iterable[Lag]) -> str:
-    """What a forecast read, such as "past rain, the ocean (lag 0)"."""
+    """Say what a forecast read, such as "past rain, the ocean (lag 0)"."""
     used = [f"{lag.title} (lag {lag.months})" for lag in lags if lag.months is not None]
-    return ", ".join(["past rain", *used]) if used else "past rain only, with no climate index"
+    if not used:
+        return "past rain only, with no climate index"
+    return ", ".join(["past rain", *used])
 
 
 def lags_by_kind(lags: Sequence[Lag]) -> dict[str, dict[str, int | None]]:
-    """As run.json lists them."""
-    return {
-        kind.kind: {lag.name: lag.months for lag in lags if lag.kind == kind.kind} for kind in KINDS
-    }
+    """Return each series' lag in months, by kind and name, as run.json lists them."""
+    by_kind = {}
+    for predictor_class in KINDS:
+        kind = predictor_class.kind
+        by_kind[kind] = {lag.name: lag.months for lag in lags if lag.kind == kind}
+    return by_kind
 
 
-def _present(members: Iterable[Predictor | None]) -> Predictors:
-    return Predictors(tuple(member for member in members if member is not None))
+def _collect(predictors: Iterable[Predictor | None]) -> Predictors:
+    """Gather the predictors that are not None."""
+    return Predictors(tuple(predictor for predictor in predictors if predictor is not None))
 
 
-def _has_seasons(axis: TimeAxis) -> bool:
-    if axis.cycle == 1:
-        warning = f"The ocean and guidance are unused: data by {axis.period} have no seasons."
-        Caveat("no_seasons", {}, warning).report()
-    return axis.cycle > 1
+def _report_no_seasons(axis: TimeAxis) -> None:
+    warning = f"The ocean and guidance are unused: data by {axis.period} have no seasons."
+    Caveat("no_seasons", {}, warning).report()

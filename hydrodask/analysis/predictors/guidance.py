@@ -1,5 +1,6 @@
-"""The rain that dynamical models forecast, as a predictor."""
+"""Guidance, which is the rain that dynamical models forecast, as a predictor."""
 
+import itertools
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -18,53 +19,65 @@ from hydrodask.core.sites import Sites
 from hydrodask.models.predictors.guidance import YEARS_TO_CALIBRATE, EnsembleMeans
 
 GuidanceLike = xr.DataArray | Mapping[str, xr.DataArray] | None
-_UNNAMED = "guidance"
+_DEFAULT_NAME = "guidance"
 
 
 @dataclass(frozen=True)
 class Guidance(Predictor):
+    """The runs of one or more dynamical models. Each model gives a signal of its own."""
+
     kind: ClassVar[str] = "guidance"
     keyword: ClassVar[str] = "guidance"
     gives_signal: ClassVar[bool] = True
 
     models: tuple[ModelRuns, ...]
-    """In the order of their names."""
+    """The models, in the order of their names."""
 
     @classmethod
-    def from_argument(cls, given: Any) -> Self | None:
-        named = given if isinstance(given, Mapping) else {_UNNAMED: given}
-        return cls._if_any([ModelRuns.checked(str(name), named[name]) for name in sorted(named)])
+    def from_argument(cls, argument: Any) -> Self | None:
+        by_name = argument if isinstance(argument, Mapping) else {_DEFAULT_NAME: argument}
+        models = [ModelRuns.from_array(str(name), by_name[name]) for name in sorted(by_name)]
+        return cls._from_models(models)
 
     @classmethod
     def from_fit(cls, fitted: xr.Dataset) -> Self | None:
-        models: list[ModelRuns] = []
-        while (key := _key(len(models))) in fitted:
+        models = []
+        for index in itertools.count():
+            key = _storage_key(index)
+            if key not in fitted:
+                break
             data = fitted[key].reset_coords(drop=True).compute(scheduler="synchronous")
             data = data.rename({dim: str(dim).removeprefix(f"{key}_") for dim in data.dims})
-            models.append(ModelRuns.checked(json.loads(data.attrs["model"]), data))
-        return cls._if_any(models)
+            models.append(ModelRuns.from_array(json.loads(data.attrs["model"]), data))
+        return cls._from_models(models)
 
     @classmethod
-    def _if_any(cls, models: Sequence[ModelRuns]) -> Self | None:
+    def _from_models(cls, models: Sequence[ModelRuns]) -> Self | None:
+        """Return the guidance of these models, or None if there are none."""
         return cls(tuple(models)) if models else None
 
     def stored(self) -> dict[str, xr.DataArray]:
         arrays = {}
         for key, runs in self._by_key.items():
+            # The prefix keeps a model's dimensions apart from the fit's, and from other models'.
             data = runs.data.rename({dim: f"{key}_{dim}" for dim in runs.data.dims})
             arrays[key] = data.assign_attrs(model=json.dumps(runs.name), units="mm")
         return arrays
 
     def extended(self, newer: Self, sites: Sites) -> Self:
-        models = {runs.name: runs for runs in self.models}
+        """Join newer runs to the model of the same name. Unnamed runs join the only model."""
+        by_name = {runs.name: runs for runs in self.models}
         for runs in newer.models:
             name = runs.name
-            if name == _UNNAMED and name not in models:
-                if len(models) > 1:
-                    raise HydrodaskError(f"Name the guidance, as one of {listed(models)}.")
-                (name,) = models
-            models[name] = models[name].joined(runs, sites) if name in models else runs
-        return replace(self, models=tuple(models[name] for name in sorted(models)))
+            if name == _DEFAULT_NAME and name not in by_name:
+                if len(by_name) > 1:
+                    raise HydrodaskError(f"Name the guidance, as one of {listed(by_name)}.")
+                name = next(iter(by_name))
+            if name in by_name:
+                by_name[name] = by_name[name].extended(runs, sites)
+            else:
+                by_name[name] = runs
+        return replace(self, models=tuple(by_name[name] for name in sorted(by_name)))
 
     def until(self, axis: TimeAxis) -> Self | None:
         models = []
@@ -75,7 +88,7 @@ class Guidance(Predictor):
             else:
                 warning = f"The guidance '{runs.name}' starts after the issue date; it is unused."
                 Caveat("guidance_starts_later", {"name": runs.name}, warning).report()
-        return self._if_any(models)
+        return self._from_models(models)
 
     def as_issued(self, axis: TimeAxis) -> Self | None:
         models = []
@@ -83,16 +96,16 @@ class Guidance(Predictor):
             lag = runs.starts.lag(axis, axis.length)
             if lag is not None:
                 models.append(replace(runs, least_lag=lag))
-        return self._if_any(models)
+        return self._from_models(models)
 
     def lags(self, axis: TimeAxis, trained: int) -> list[Lag]:
         return [
             Lag(
-                self.kind,
-                runs.name,
-                f"guidance '{runs.name}'",
-                _newest_start(axis),
-                runs.starts.lag(axis, trained),
+                kind=self.kind,
+                name=runs.name,
+                title=f"guidance '{runs.name}'",
+                newest=_newest_start(axis),
+                months=runs.starts.lag(axis, trained),
             )
             for runs in self.models
         ]
@@ -109,16 +122,22 @@ class Guidance(Predictor):
         return [EnsembleMeans(runs.starts, key) for key, runs in self._by_key.items()]
 
     def around(self, sites: Sites) -> Self:
-        models = tuple(runs.near(sites) for runs in self.models)
+        models = tuple(runs.mean_around(sites) for runs in self.models)
         for runs in models:
             _check_coverage(runs, sites)
             runs.require_steady_units()
         return replace(self, models=models)
 
     def serving(self, sites: Sites) -> Self | None:
-        placed = not np.isnan(sites.positions()).all()
-        reachable = [runs for runs in self.models if placed or "lat" not in runs.data.dims]
-        return self._if_any([runs for runs in reachable if runs.at_sites(sites)[1].any()])
+        have_positions = not np.isnan(sites.positions()).all()
+        models = []
+        for runs in self.models:
+            if runs.is_grid and not have_positions:
+                continue
+            _, weights = runs.interpolation(sites)
+            if weights.any():
+                models.append(runs)
+        return self._from_models(models)
 
     def averaged_over(self, sites: Sites) -> Self:
         return replace(self, models=tuple(runs.averaged_over(sites) for runs in self.models))
@@ -128,44 +147,54 @@ class Guidance(Predictor):
         return any("station" in runs.data.dims for runs in self.models)
 
     def shared_inputs(self) -> dict[str, Array]:
-        """Each model's own points go to every block, which brings them to its sites."""
+        """Send each model's own points to every block, which interpolates them to its sites."""
         return {key: runs.table for key, runs in self._by_key.items()}
 
     def site_inputs(self, sites: Sites) -> dict[str, xr.DataArray]:
         inputs = {}
         for key, runs in self._by_key.items():
-            points, shares = runs.at_sites(sites)
+            points, weights = runs.interpolation(sites)
             inputs[f"{key} points"] = sites.wrap(points, "corner")
-            inputs[f"{key} shares"] = sites.wrap(shares, "corner")
+            inputs[f"{key} shares"] = sites.wrap(weights, "corner")
         return inputs
 
     def describe(self) -> list[str]:
-        return [
-            f"Guidance '{runs.name}': {describe_months(runs.start_months, 'starts')}, in "
-            f"{len(set(calendar_months(runs.start_months, 'month')))} months of the year; leads "
-            f"{listed(runs.data['lead'].values, 12)}; {runs.data.sizes.get('member', 1)} members."
-            for runs in self.models
-        ]
+        lines = []
+        for runs in self.models:
+            starts = describe_months(runs.start_months, "starts")
+            month_count = len(set(calendar_months(runs.start_months, "month")))
+            leads = listed(runs.data["lead"].values, most=12)
+            members = runs.data.sizes.get("member", 1)
+            lines.append(
+                f"Guidance '{runs.name}': {starts}, in {month_count} months of the year; "
+                f"leads {leads}; {members} members."
+            )
+        return lines
 
     @property
     def _by_key(self) -> dict[str, ModelRuns]:
-        return {_key(place): runs for place, runs in enumerate(self.models)}
+        return {_storage_key(index): runs for index, runs in enumerate(self.models)}
 
 
-def _key(place: int) -> str:
-    """What a model is stored as. Its own name is the user's, and may not suit a store."""
-    return f"guidance{place + 1}"
+def _storage_key(index: int) -> str:
+    """Return the name that a model is stored under. The user's own name may not suit a store."""
+    return f"guidance{index + 1}"
 
 
 def _newest_start(axis: TimeAxis) -> int:
-    """A run starts on the first day of a month, when the rain of the month before is known."""
+    """Return the start month of the newest run that a forecast at the axis's end may use.
+
+    A run starts on the first day of a month, when the rain of the month before is known.
+    """
     return axis.issue_month + 1
 
 
 def _check_coverage(runs: ModelRuns, sites: Sites) -> None:
-    points, shares = runs.at_sites(sites)
-    has_values = np.asarray(~np.isnan(runs.table).all((1, 2)))
-    unserved = int(np.count_nonzero(~(shares * has_values[points]).any(1)))
+    """Raise an error if a model covers no site, and report a caveat if it misses some."""
+    points, weights = runs.interpolation(sites)
+    has_values = np.asarray(~np.isnan(runs.table).all(axis=(1, 2)))
+    is_served = ((weights != 0) & has_values[points]).any(axis=1)
+    unserved = int(np.count_nonzero(~is_served))
     if unserved == sites.size:
         raise HydrodaskError(
             f"The guidance '{runs.name}' covers none of the sites. Give a grid that "

@@ -1,4 +1,4 @@
-"""One dynamical model's ensemble mean, and how its points serve the sites."""
+"""The runs of one dynamical model, and how its points are interpolated to the sites."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,32 +12,44 @@ from hydrodask.core.periods import MONTHS_A_YEAR, MOST_RAIN, to_steps, to_times
 from hydrodask.core.sites import Sites, dates_of
 from hydrodask.models.predictors.guidance import YEARS_TO_CALIBRATE, Starts
 
-_OWN_DIMS = ("start", "lead", "member")
-_LEADS = 24
-_LEAST_MM, _LEAST_SHARE = -1.0, -0.2
-"""Accumulations can fall below zero by rounding: so far in mm, and as a share of the largest."""
-_OTHER_UNITS = 10
-_DECIMALS = 4
+_RUN_DIMS = ("start", "lead", "member")
+_LONGEST_LEAD = 24
+# Accumulations can fall below zero by rounding: so far in mm, and as a share of the largest.
+_LEAST_MM = -1.0
+_LEAST_SHARE = -0.2
+# A run with this many times more or less rain than in every earlier year is in other units.
+_UNIT_FACTOR = 10
+_LONGITUDE_DECIMALS = 4
+# One range of longitudes counts as narrower than another only by more than this, in degrees.
+_SPAN_TOLERANCE = 1e-6
+_GLOBAL_TOLERANCE = 1e-3
+# A site within this many cells of a global grid's seam is beside it.
+_SEAM_CELLS = 3
 
 
 @dataclass(frozen=True)
 class ModelRuns:
+    """The monthly rain that one dynamical model forecast from each of its start months."""
+
     name: str
     data: xr.DataArray
-    """On (start, lead), perhaps `member`, and (lat, lon), `station` or neither."""
+    """Rain in mm, on `start`, `lead`, perhaps `member`, and (lat, lon), `station` or neither."""
     least_lag: int = 0
+    """A forecast may only use runs at least this many months older than the newest possible."""
 
     @classmethod
-    def checked(cls, name: str, data: xr.DataArray) -> "ModelRuns":
-        """Check a user's array. Nothing is read."""
+    def from_array(cls, name: str, data: xr.DataArray) -> "ModelRuns":
+        """Check a user's array and standardise its coordinates, without reading its values."""
         if not isinstance(data, xr.DataArray) or not {"start", "lead"} <= set(data.coords):
             raise HydrodaskError(
                 f"The guidance '{name}' must be a DataArray with the coordinates 'start' and "
                 "'lead', as read_guidance returns."
             )
-        data = data.expand_dims([dim for dim in _OWN_DIMS[:2] if dim not in data.dims])
-        months, leads = to_steps(dates_of(data["start"].values), "month"), data["lead"].values
-        if leads.dtype.kind not in "iuf" or not np.isin(leads, np.arange(1, _LEADS + 1)).all():
+        data = data.expand_dims([dim for dim in ("start", "lead") if dim not in data.dims])
+        months = to_steps(dates_of(data["start"].values), "month")
+        leads = data["lead"].values
+        allowed_leads = np.arange(1, _LONGEST_LEAD + 1)
+        if leads.dtype.kind not in "iuf" or not np.isin(leads, allowed_leads).all():
             raise HydrodaskError(
                 f"The guidance '{name}' has the leads {listed(leads)}. Number them in whole "
                 "months, with 1 for the month in which the model was started."
@@ -48,72 +60,86 @@ class ModelRuns:
                 "within one month as members."
             )
         data = data.assign_coords(start=to_times(months, "month"), lead=leads.astype(int))
-        return cls(name, _with_plain_sites(name, data))
+        return cls(name, _standardise_points(name, data))
+
+    @property
+    def is_grid(self) -> bool:
+        return "lat" in self.data.dims
 
     @property
     def start_months(self) -> Array:
         return to_steps(self.data["start"].values, "month")
 
     def started_by(self, month: int) -> "ModelRuns":
+        """Keep the runs that started in this month or before it."""
         return replace(self, data=self.data.isel(start=self.start_months <= month))
 
-    def near(self, sites: Sites) -> "ModelRuns":
-        """The ensemble mean around the sites, in memory."""
+    def mean_around(self, sites: Sites) -> "ModelRuns":
+        """Load the ensemble mean, for a grid only around the sites, and check that it is rain."""
         data = self.data
-        if "lat" in data.dims:
-            lat, lon = self._positions(sites).T
-            data = _turned_towards(data, lon)
-            data = data.isel(
-                lat=_span(data["lat"].values, lat), lon=_span(data["lon"].values, _east(data, lon))
-            )
+        if self.is_grid:
+            lat, lon = self._site_positions(sites).T
+            data = _move_seam_from_sites(data, lon)
+            rows = _enclosing_slice(data["lat"].values, lat)
+            columns = _enclosing_slice(data["lon"].values, _in_grid_longitudes(data, lon))
+            data = data.isel(lat=rows, lon=columns)
         if "member" in data.dims:
-            data = data.reduce(_mean_of_members, "member")
+            data = data.reduce(_ensemble_mean, dim="member")
         data = data.compute(scheduler="synchronous").astype(np.float32).drop_encoding()
-        least = max(_LEAST_MM, _LEAST_SHARE * np.fmax.reduce(data.values, None, initial=0))
-        wrong = data.values[(data.values < least) | (data.values > MOST_RAIN["month"])]
-        if len(wrong):
+
+        values = data.values
+        largest = np.fmax.reduce(values, axis=None, initial=0)
+        least_allowed = max(_LEAST_MM, _LEAST_SHARE * largest)
+        impossible = values[(values < least_allowed) | (values > MOST_RAIN["month"])]
+        if len(impossible):
             raise HydrodaskError(
-                f"The guidance '{self.name}' holds {wrong[0]:g}, which is no month's rain in mm. "
-                "Set missing values to NaN, and give amounts, not anomalies."
+                f"The guidance '{self.name}' holds {impossible[0]:g}, which is no month's rain in "
+                "mm. Set missing values to NaN, and give amounts, not anomalies."
             )
         return replace(self, data=data.drop_attrs().sortby("start"))
 
     def averaged_over(self, sites: Sites) -> "ModelRuns":
-        """One series for all the sites, in which each point counts by how much it serves them."""
-        dims = [dim for dim in self.data.dims if dim not in _OWN_DIMS]
-        shape = [self.data.sizes[dim] for dim in dims]
-        points, shares = self.at_sites(sites)
-        weights = np.bincount(points.ravel(), shares.ravel(), len(self.table)).reshape(shape)
-        return replace(self, data=self.data.weighted(xr.DataArray(weights, dims=dims)).mean(dims))
+        """Average the points into one series, each by its total weight at the sites."""
+        point_dims = [dim for dim in self.data.dims if dim not in _RUN_DIMS]
+        shape = [self.data.sizes[dim] for dim in point_dims]
+        points, weights = self.interpolation(sites)
+        totals = np.bincount(points.ravel(), weights=weights.ravel(), minlength=len(self.table))
+        point_weights = xr.DataArray(totals.reshape(shape), dims=point_dims)
+        return replace(self, data=self.data.weighted(point_weights).mean(point_dims))
 
     def require_steady_units(self) -> None:
-        """Calibration absorbs any one unit, but takes a last run in another for an extreme."""
-        newest = self.table[:, -1]
+        """Raise an error if the newest run seems to be in other units than the earlier years'.
+
+        Calibration absorbs any one unit, but would take a last run in another for an extreme.
+        """
+        newest = self.table[:, -1:]
+        # These are the runs from the same calendar month, going back year by year.
         earlier = self.table[:, -1 - MONTHS_A_YEAR :: -MONTHS_A_YEAR]
-        shared = ~np.isnan(newest[:, None] + earlier)
-        now, then = (np.where(shared, each, 0).sum((0, 2)) for each in (newest[:, None], earlier))
-        ratios = now[then > 0] / then[then > 0]
-        if len(ratios) < YEARS_TO_CALIBRATE or ratios.max() >= _OTHER_UNITS * ratios.min():
+        in_both = ~np.isnan(newest + earlier)
+        newest_totals = np.where(in_both, newest, 0).sum(axis=(0, 2))
+        earlier_totals = np.where(in_both, earlier, 0).sum(axis=(0, 2))
+        had_rain = earlier_totals > 0
+        ratios = newest_totals[had_rain] / earlier_totals[had_rain]
+        if len(ratios) < YEARS_TO_CALIBRATE or ratios.max() >= _UNIT_FACTOR * ratios.min():
             return  # Too few years to tell, or a climate in which years differ as much.
-        if ratios.max() < 1 / _OTHER_UNITS or ratios.min() > _OTHER_UNITS:
+        if ratios.max() < 1 / _UNIT_FACTOR or ratios.min() > _UNIT_FACTOR:
+            start = np.datetime_as_string(self.data["start"].values[-1], unit="M")
             raise HydrodaskError(
-                f"The guidance '{self.name}' started in {str(self.data['start'].values[-1])[:7]} "
-                f"has {np.median(ratios):.2g} times the rain of its earlier years. Give all runs "
-                "in the same units, as read_guidance does."
+                f"The guidance '{self.name}' started in {start} has {np.median(ratios):.2g} times "
+                "the rain of its earlier years. Give all runs in the same units, as read_guidance "
+                "does."
             )
 
-    def joined(self, newer: "ModelRuns", sites: Sites) -> "ModelRuns":
-        """With newer runs laid over these."""
-        old, new = self.data, newer.near(sites).data
+    def extended(self, newer: "ModelRuns", sites: Sites) -> "ModelRuns":
+        """Lay the ensemble mean of newer runs over these, which must be on the same points."""
+        old = self.data
+        new = newer.mean_around(sites).data
         if "lon" in old.dims and "lon" in new.dims:
-            # The same meridians, though perhaps named in another turn of the globe.
-            old = old.assign_coords(lon=old["lon"].values.round(_DECIMALS))
-            new = new.assign_coords(lon=_east(old, new["lon"].values).round(_DECIMALS))
-        same_grid = "lat" not in old.dims or all(
-            dim in new.dims and np.isin(old[dim].values, new[dim].values).any()
-            for dim in ("lat", "lon")
-        )
-        if set(old.dims) != set(new.dims) or not same_grid:
+            # The meridians are the same, though perhaps named in another turn of the globe.
+            old = old.assign_coords(lon=old["lon"].values.round(_LONGITUDE_DECIMALS))
+            new_lon = _in_grid_longitudes(old, new["lon"].values)
+            new = new.assign_coords(lon=new_lon.round(_LONGITUDE_DECIMALS))
+        if not _share_points(old, new):
             raise HydrodaskError(
                 f"The new guidance '{self.name}' is not on the points of the fitted one. Give it "
                 "on the same grid or stations, or fit again."
@@ -122,35 +148,52 @@ class ModelRuns:
 
     @cached_property
     def table(self) -> Array:
-        """(point, start, lead), with every month from the first start and every lead from 1."""
+        """The ensemble mean as (point, start, lead), with NaN where there is no run.
+
+        It has every month from the first start, and every lead from 1.
+        """
         months = self.start_months
-        values = self.data.transpose(..., "start", "lead").values
         leads = self.data["lead"].values
-        table = np.full((values[..., 0, 0].size, np.ptp(months) + 1, leads.max()), np.nan, "f4")
-        table[:, months[:, None] - months[0], leads - 1] = values.reshape(-1, *values.shape[-2:])
+        values = self.data.transpose(..., "start", "lead").values
+        values = values.reshape(-1, len(months), len(leads))
+        shape = (len(values), np.ptp(months) + 1, leads.max())
+        table = np.full(shape, np.nan, dtype=np.float32)
+        table[:, months[:, None] - months[0], leads - 1] = values
         return np.maximum(table, 0)
 
     @property
     def starts(self) -> Starts:
-        reached = ~np.isnan(self.table).all(0) * np.arange(1, self.table.shape[-1] + 1)
-        return Starts(int(self.start_months[0]), reached.max(1), self.least_lag)
+        """Which months have a run, and how far ahead each run reaches."""
+        has_values = ~np.isnan(self.table).all(axis=0)
+        leads = np.arange(1, self.table.shape[-1] + 1)
+        last_leads = np.where(has_values, leads, 0).max(axis=1)
+        return Starts(int(self.start_months[0]), last_leads, self.least_lag)
 
-    def at_sites(self, sites: Sites) -> tuple[Array, Array]:
-        """(site, corner) points and their shares, which are zero where a site is not served."""
-        if "lat" in self.data.dims:
-            lat, lon = self._positions(sites).T
-            rows, up = _between(self.data["lat"].values, lat)
-            columns, across = _between(self.data["lon"].values, _east(self.data, lon))
-            points = rows[:, :, None] * self.data.sizes["lon"] + columns[:, None]
-            return points.reshape(-1, 4), (up[:, :, None] * across[:, None]).reshape(-1, 4)
-        if "station" not in self.data.dims:
-            return np.zeros((sites.size, 1), int), np.ones((sites.size, 1))
-        points = self.data.indexes["station"].get_indexer(sites.names())[:, None]
-        return np.maximum(points, 0), (points >= 0).astype(float)
+    def interpolation(self, sites: Sites) -> tuple[Array, Array]:
+        """Return the points of `table` that serve each site, and their weights.
 
-    def _positions(self, sites: Sites) -> Array:
+        Both are (site, corner). A grid has four corners with bilinear weights, and other guidance
+        has one. The weights are zero at a site that the model does not cover.
+        """
+        if self.is_grid:
+            lat, lon = self._site_positions(sites).T
+            lon = _in_grid_longitudes(self.data, lon)
+            rows, row_weights = _linear_neighbours(self.data["lat"].values, lat)
+            columns, column_weights = _linear_neighbours(self.data["lon"].values, lon)
+            points = rows[:, :, None] * self.data.sizes["lon"] + columns[:, None, :]
+            weights = row_weights[:, :, None] * column_weights[:, None, :]
+            return points.reshape(-1, 4), weights.reshape(-1, 4)
+        if "station" in self.data.dims:
+            points = self.data.indexes["station"].get_indexer(sites.names())[:, None]
+            is_matched = points >= 0
+            return np.maximum(points, 0), is_matched.astype(float)
+        # A single series serves every site.
+        return np.zeros((sites.size, 1), int), np.ones((sites.size, 1))
+
+    def _site_positions(self, sites: Sites) -> Array:
+        """Return the sites' positions, and raise an error if none of them has one."""
         positions = sites.positions()
-        if np.isnan(positions).any(1).all():
+        if np.isnan(positions).any(axis=1).all():
             raise HydrodaskError(
                 f"The guidance '{self.name}' is a grid, and the sites have no coordinates. Give "
                 "them lat and lon (stations=), or give the guidance by station name."
@@ -158,69 +201,98 @@ class ModelRuns:
         return positions
 
 
-def _with_plain_sites(name: str, data: xr.DataArray) -> xr.DataArray:
-    """On ascending (lat, lon), or on `station` by name, with no other coordinates."""
-    sites = Sites.of(data, _OWN_DIMS)
-    if sites.is_grid and sites.coordinate_names:
-        data = data.rename(dict(zip(sites.coordinate_names, ("lat", "lon"), strict=True)))
-        data = data.assign_coords(lon=_unbroken(data["lon"].values.astype(float)))
-        data = data.assign_coords(lat=data["lat"].astype(float)).sortby(["lat", "lon"])
+def _standardise_points(name: str, data: xr.DataArray) -> xr.DataArray:
+    """Put guidance on rising (lat, lon), or on `station` by name, and drop other coordinates."""
+    points = Sites.of(data, _RUN_DIMS)
+    if points.is_grid and points.coordinate_names:
+        lat_name, lon_name = points.coordinate_names
+        data = data.rename({lat_name: "lat", lon_name: "lon"})
+        data = data.assign_coords(lon=_continuous_longitudes(data["lon"].values.astype(float)))
+        data = data.assign_coords(lat=data["lat"].astype(float))
         # A global grid may hold its seam twice, as 0 and 360.
-        return data.drop_duplicates("lon").reset_coords(drop=True).transpose(..., "lat", "lon")
-    if len(sites.dims) > 1 or len(set(sites.names())) < sites.size:
+        data = data.sortby(["lat", "lon"]).drop_duplicates("lon")
+        return data.reset_coords(drop=True).transpose(..., "lat", "lon")
+    if len(points.dims) > 1 or len(set(points.names())) < points.size:
         raise HydrodaskError(
-            f"The guidance '{name}' lies on {sites.dims}. Give a grid on (lat, lon), or stations "
+            f"The guidance '{name}' lies on {points.dims}. Give a grid on (lat, lon), or stations "
             "along one dimension, each under its own name."
         )
     data = data.reset_coords(drop=True)
-    if not sites.dims:
+    if not points.dims:
         return data
-    names = np.array(sites.names(), dtype=object)
-    return data.assign_coords({sites.dims[0]: names}).rename({sites.dims[0]: "station"})
+    dim = points.dims[0]
+    names = np.array(points.names(), dtype=object)
+    return data.assign_coords({dim: names}).rename({dim: "station"})
 
 
-def _unbroken(lon: Array) -> Array:
-    """Longitudes from -180, or past 180 where a regional grid crosses that line."""
-    west_first, east_first = (lon + 180) % 360 - 180, lon % 360
-    return west_first if np.ptp(west_first) <= np.ptp(east_first) + 1e-6 else east_first
+def _share_points(old: xr.DataArray, new: xr.DataArray) -> bool:
+    """Tell whether two arrays have the same dimensions, and as grids share a row and a column."""
+    if set(old.dims) != set(new.dims):
+        return False
+    if "lat" not in old.dims:
+        return True
+    return all(np.isin(old[dim].values, new[dim].values).any() for dim in ("lat", "lon"))
 
 
-def _turned_towards(data: xr.DataArray, lon: Array) -> xr.DataArray:
-    """A global grid with its seam at Greenwich, if the sites lie across or beside 180 degrees."""
-    centres, lon = data["lon"].values, lon[~np.isnan(lon)]
-    cell = np.diff(centres).max(initial=0)
-    is_global = np.ptp(centres) + cell > 360 - 1e-3
-    if is_global and np.abs(lon % 360 - 180).max() < 180 - 3 * cell:
-        beside = np.abs(lon % 360 - 180).min() < 3 * cell
-        if beside or np.ptp(lon % 360) < np.ptp((lon + 180) % 360) - 1e-6:
-            return data.assign_coords(lon=centres % 360).sortby("lon")
+def _continuous_longitudes(lon: Array) -> Array:
+    """Count longitudes from -180, or from 0 if they belong to a region that crosses 180."""
+    from_date_line = (lon + 180) % 360 - 180
+    from_greenwich = lon % 360
+    if np.ptp(from_date_line) <= np.ptp(from_greenwich) + _SPAN_TOLERANCE:
+        return np.asarray(from_date_line)
+    return np.asarray(from_greenwich)
+
+
+def _move_seam_from_sites(data: xr.DataArray, site_lon: Array) -> xr.DataArray:
+    """Move a global grid's seam to Greenwich, if the sites lie across or beside 180 degrees."""
+    centres = data["lon"].values
+    cell_width = np.diff(centres).max(initial=0)
+    is_global = np.ptp(centres) + cell_width > 360 - _GLOBAL_TOLERANCE
+    if not is_global:
+        return data
+    site_lon = site_lon[~np.isnan(site_lon)]
+    margin = _SEAM_CELLS * cell_width
+    to_date_line = np.abs(site_lon % 360 - 180)
+    clear_of_greenwich = to_date_line.max() < 180 - margin
+    beside_date_line = to_date_line.min() < margin
+    across_date_line = np.ptp(site_lon % 360) < np.ptp((site_lon + 180) % 360) - _SPAN_TOLERANCE
+    if clear_of_greenwich and (beside_date_line or across_date_line):
+        return data.assign_coords(lon=centres % 360).sortby("lon")
     return data
 
 
-def _east(data: xr.DataArray, lon: Array) -> Array:
-    """Longitudes in the turn of the globe that is centred on a grid."""
-    middle = (data["lon"].values[0] + data["lon"].values[-1]) / 2
+def _in_grid_longitudes(grid: xr.DataArray, lon: Array) -> Array:
+    """Count longitudes within half a turn of a grid's middle."""
+    centres = grid["lon"].values
+    middle = (centres[0] + centres[-1]) / 2
     return np.asarray((lon - middle + 180) % 360 - 180 + middle)
 
 
-def _span(centres: Array, places: Array) -> slice:
-    """The points that enclose the places, and one more on each side to keep the spacing."""
-    low, high = np.searchsorted(centres, [np.nanmin(places), np.nanmax(places)])
+def _enclosing_slice(centres: Array, targets: Array) -> slice:
+    """Select the centres that enclose the targets, and one more each side to keep the spacing."""
+    low, high = np.searchsorted(centres, [np.nanmin(targets), np.nanmax(targets)])
     return slice(max(low - 2, 0), high + 2)
 
 
-def _between(centres: Array, places: Array) -> tuple[Array, Array]:
-    """(place, 2) neighbours and their linear shares; none beyond a cell from the grid's edge."""
-    reach = np.diff(centres).max() if len(centres) > 1 else 1.0
-    served = (places >= centres[0] - reach) & (places <= centres[-1] + reach)
-    place = np.interp(np.where(served, places, centres[0]), centres, np.arange(len(centres)))
-    below = place.astype(int)
-    pairs = np.stack([below, np.minimum(below + 1, len(centres) - 1)], 1)
-    return pairs, np.stack([1 - (place - below), place - below], 1) * served[:, None]
+def _linear_neighbours(centres: Array, targets: Array) -> tuple[Array, Array]:
+    """Return the two centres around each target and their linear weights, both as (target, 2).
+
+    A target that lies more than one cell beyond the outermost centre gets weights of zero.
+    """
+    cell_width = np.diff(centres).max() if len(centres) > 1 else 1.0
+    is_covered = (targets >= centres[0] - cell_width) & (targets <= centres[-1] + cell_width)
+    targets = np.where(is_covered, targets, centres[0])
+    fractional_index = np.interp(targets, centres, np.arange(len(centres)))
+    below = fractional_index.astype(int)
+    above = np.minimum(below + 1, len(centres) - 1)
+    fraction = fractional_index - below
+    weights = np.stack([1 - fraction, fraction], axis=1)
+    weights[~is_covered] = 0
+    return np.stack([below, above], axis=1), weights
 
 
-def _mean_of_members(values: Array, axis: int) -> Array:
-    """Members may be padded with NaN, and a run may have none."""
-    members = (~np.isnan(values)).sum(axis)
-    total = np.nansum(values, axis, dtype=float) / np.maximum(members, 1)
-    return np.where(members > 0, total, np.nan)
+def _ensemble_mean(values: Array, axis: int) -> Array:
+    """Average the members that are present. They may be padded with NaN, or all be missing."""
+    member_counts = (~np.isnan(values)).sum(axis=axis)
+    mean = np.nansum(values, axis=axis, dtype=float) / np.maximum(member_counts, 1)
+    return np.where(member_counts > 0, mean, np.nan)

@@ -16,8 +16,8 @@ from dask.system import CPU_COUNT
 from hydrodask.analysis.predictors.ocean_patterns import (
     CELL_DEGREES,
     LATITUDES,
-    LEADS,
     LONGITUDES,
+    OCEAN_LEADS,
     cells_inside,
     forecast_patterns,
     pattern_weights,
@@ -33,64 +33,74 @@ from hydrodask.models.predictors.ocean import PATTERNS, OceanOutlooks, end_of_tr
 from hydrodask.models.predictors.protocol import OLDEST_MONTHS
 from hydrodask.models.predictors.signals import OFFSETS
 
-YEARS_TO_TRAIN = 15
+_YEARS_TO_TRAIN = 15
+# South, north, west and east.
 _TROPICS = (-20, 20, 0, 360)
-_LEAST_SEA = 0.2
+# A cell of the lattice has a value if more than this share of it has one.
+_LEAST_SEA_SHARE = 0.2
+# A cell counts as sea if it has a value in this share of the training months.
+_LEAST_MONTHS_SHARE = 0.9
+# Before this year, ships were too few for the tropical patterns to be well known.
 _FIRST_YEAR = 1950
-"""Before it, ships were too few for the tropical patterns to be well known."""
-_CELSIUS = (-5, 45)
-_KELVIN = 273.15
+_COLDEST_CELSIUS = -5
+_WARMEST_CELSIUS = 45
+_ZERO_CELSIUS_IN_KELVIN = 273.15
 _VALUES_AT_ONCE = 20_000_000
 _MOST_THREADS = 4
 
 
 @dataclass(frozen=True)
 class Ocean(Predictor):
-    """Monthly temperature on a coarse lattice from 40S to 30N, from a January on."""
+    """Monthly sea-surface temperature on a coarse lattice from 40S to 30N."""
 
     kind: ClassVar[str] = "ocean"
     keyword: ClassVar[str] = "sst"
     gives_signal: ClassVar[bool] = True
 
     values: Array
-    """(month, lat, lon)"""
+    """Degrees C as (month, lat, lon), with NaN on land and in months that are missing."""
     start: int
+    """The month of the first values, which is always a January."""
     least_lag: int = 0
+    """A forecast may only use months that are at least this many before its issue month."""
 
     @classmethod
-    def from_argument(cls, given: Any) -> Self:
-        if not isinstance(given, xr.DataArray):
+    def from_argument(cls, argument: Any) -> Self:
+        if not isinstance(argument, xr.DataArray):
             raise HydrodaskError(
-                f"sst must be a DataArray, not a {type(given).__name__}. Read the files with "
+                f"sst must be a DataArray, not a {type(argument).__name__}. Read the files with "
                 'read_sst, or pick the variable, as in dataset["sst"].'
             )
-        series = SiteSeries.of(given)
-        names = series.sites.coordinate_names
-        single = [dim for dim in series.sites.dims if dim not in (names or ())]
-        data = series.data.squeeze(
-            [dim for dim in single if series.data.sizes[dim] == 1], drop=True
-        )
-        if names is None or not Sites.of(data).is_grid or series.axis.period != "month":
+        series = SiteSeries.of(argument)
+        axis = series.axis
+        lat_lon_names = series.sites.coordinate_names
+        # Drop any other dimension of length 1, such as a depth.
+        other_dims = [dim for dim in series.sites.dims if dim not in (lat_lon_names or ())]
+        single_dims = [dim for dim in other_dims if series.data.sizes[dim] == 1]
+        data = series.data.squeeze(single_dims, drop=True)
+        if lat_lon_names is None or not Sites.of(data).is_grid or axis.period != "month":
             raise HydrodaskError(
                 f"sst must be monthly on (time, lat, lon), as read_sst returns; this is by "
-                f"{series.axis.period} on {given.dims}. Pass an index such as Nino 3.4 as indices=."
+                f"{axis.period} on {argument.dims}. Pass an index such as Nino 3.4 as indices=."
             )
-        start = max(series.axis.start, int(month_steps(_FIRST_YEAR, 1)))
-        if start > series.axis.last:
-            raise HydrodaskError(f"The ocean ({series.axis.span}) ends before {_FIRST_YEAR}.")
-        data = data.isel(time=slice(start - series.axis.start, None)).transpose("time", *names)
-        values = _on_lattice(data, *(data[name].values.astype(float) for name in names))
-        after_january = start % MONTHS_A_YEAR
-        padding = [(after_january, 0), (0, 0), (0, 0)]
-        return cls(np.pad(values, padding, constant_values=np.nan), start - after_january)
+        start = max(axis.start, int(month_steps(_FIRST_YEAR, 1)))
+        if start > axis.last:
+            raise HydrodaskError(f"The ocean ({axis.span}) ends before {_FIRST_YEAR}.")
+
+        data = data.isel(time=slice(start - axis.start, None))
+        values = _average_to_lattice(data.transpose("time", *lat_lon_names))
+        months_since_january = start % MONTHS_A_YEAR
+        padding = [(months_since_january, 0), (0, 0), (0, 0)]
+        return cls(np.pad(values, padding, constant_values=np.nan), start - months_since_january)
 
     @classmethod
     def from_fit(cls, fitted: xr.Dataset) -> Self | None:
         if "ocean" not in fitted:
             return None
         field = fitted["ocean"].transpose("ocean_time", "ocean_lat", "ocean_lon")
-        first = to_steps(dates_of(field["ocean_time"].values[:1]), "month")[0]
-        return cls(field.compute(scheduler="synchronous").values, int(first))
+        first_date = dates_of(field["ocean_time"].values[:1])
+        start = int(to_steps(first_date, "month")[0])
+        return cls(field.compute(scheduler="synchronous").values, start)
 
     def stored(self) -> dict[str, xr.DataArray]:
         times = to_times(self.start + np.arange(len(self.values)), "month")
@@ -103,11 +113,11 @@ class Ocean(Predictor):
 
     def extended(self, newer: Self, sites: Sites) -> Self:
         start = min(self.start, newer.start)
-        end = max(part.start + len(part.values) for part in (self, newer))
-        values = np.full((end - start, *self.values.shape[1:]), np.nan, np.float32)
-        for part in (self, newer):
-            months = np.flatnonzero(part.present)
-            values[part.start - start + months] = part.values[months]
+        end = max(self.start + len(self.values), newer.start + len(newer.values))
+        values = np.full((end - start, *self.values.shape[1:]), np.nan, dtype=np.float32)
+        for ocean in (self, newer):
+            rows = np.flatnonzero(ocean.present)
+            values[ocean.start - start + rows] = ocean.values[rows]
         return type(self)(values, start)
 
     def until(self, axis: TimeAxis) -> Self | None:
@@ -123,38 +133,42 @@ class Ocean(Predictor):
         return None if lag is None else replace(self, least_lag=lag)
 
     def lags(self, axis: TimeAxis, trained: int) -> list[Lag]:
-        return [Lag(self.kind, "sst", "the ocean", axis.issue_month, self._lag(axis))]
+        return [Lag(self.kind, "sst", "the ocean", newest=axis.issue_month, months=self._lag(axis))]
 
     def unused_caveat(self, name: str) -> Caveat:
         return Caveat(
             "unused_ocean",
             {},
-            f"The ocean is unused: it needs {YEARS_TO_TRAIN} whole years, and a month in the "
+            f"The ocean is unused: it needs {_YEARS_TO_TRAIN} whole years, and a month in the "
             "year before the issue date.",
         )
 
     def for_blocks(self, axis: TimeAxis, lengths: Sequence[int]) -> list[OceanOutlooks]:
-        """This runs the ocean step, so that only its small tables travel."""
-        return [self.outlooks(axis.ended_months(np.array(lengths) - 1).tolist())]
+        """Forecast the ocean's patterns here, so that only their small tables go to the blocks."""
+        issue_months = axis.ended_months(np.array(lengths) - 1)
+        return [self.outlooks(issue_months.tolist())]
 
     def around(self, sites: Sites) -> Self:
-        """Every site reads the whole ocean."""
-        sea = np.asarray(~np.isnan(self.values).all(0))
-        unseen = [name for name in PATTERNS if not pattern_weights(PATTERNS[name], sea).any()]
-        if unseen:
-            warning = f"The ocean's field does not cover {listed(unseen, 9)}. Give a global one."
+        """Report any pattern that the field does not cover. Every site reads the whole ocean."""
+        sea = np.asarray(~np.isnan(self.values).all(axis=0))
+        uncovered = [
+            name for name, boxes in PATTERNS.items() if not pattern_weights(boxes, sea).any()
+        ]
+        if uncovered:
             Caveat(
-                "ocean_partial", {"count": len(unseen), "total": len(PATTERNS)}, warning
+                "ocean_partial",
+                {"count": len(uncovered), "total": len(PATTERNS)},
+                f"The ocean's field does not cover {listed(uncovered, most=9)}. Give a global one.",
             ).report()
         return self
 
     def figures(self, axis: TimeAxis) -> dict[str, xr.DataArray]:
-        """The latest map as the model sees it: against its season, and less the tropical mean."""
-        month = self.latest(axis.issue_month)
+        """Return the latest map of `anomalies`, which is the ocean as the model sees it."""
+        month = self.latest_usable(axis.issue_month)
         if month is None:
             return {}
         anomalies, sea = self.anomalies(end_of_training(month))
-        field = np.full(sea.shape, np.nan, np.float32)
+        field = np.full(sea.shape, np.nan, dtype=np.float32)
         field[sea] = anomalies[month - self.start]
         attrs = {
             "long_name": "sea-surface temperature against its season, less the tropical mean",
@@ -165,113 +179,160 @@ class Ocean(Predictor):
         return {"ocean_anomaly": xr.DataArray(field, coords, attrs=attrs)}
 
     def describe(self) -> list[str]:
-        return [f"Ocean: {describe_months(self.start + np.flatnonzero(self.present), 'months')}."]
-
-    def until_month(self, month: int) -> Self:
-        return replace(self, values=self.values[: max(month - self.start + 1, 0)])
-
-    def _lag(self, axis: TimeAxis) -> int | None:
-        latest = self.latest(axis.issue_month)
-        return None if latest is None else axis.issue_month - latest
+        return [f"Ocean: {describe_months(self._present_months, 'months')}."]
 
     @cached_property
     def present(self) -> Array:
-        return np.asarray(~np.isnan(self.values).all((1, 2)))
+        """A mask of the months that have any value."""
+        return np.asarray(~np.isnan(self.values).all(axis=(1, 2)))
 
-    def latest(self, issued: int) -> int | None:
-        """The month to forecast from; None if the record is too old or too short by then."""
-        months = self.start + np.flatnonzero(self.present)
-        months = months[months <= issued - self.least_lag]
-        if not len(months) or issued - months[-1] > OLDEST_MONTHS:
+    @property
+    def _present_months(self) -> Array:
+        return self.start + np.flatnonzero(self.present)
+
+    def until_month(self, month: int) -> Self:
+        """Keep the values up to and including this month."""
+        length = max(month - self.start + 1, 0)
+        return replace(self, values=self.values[:length])
+
+    def latest_usable(self, issue_month: int) -> int | None:
+        """Return the month to forecast from, or None if the record is too old or too short."""
+        months = self._present_months
+        months = months[months <= issue_month - self.least_lag]
+        if not len(months) or issue_month - months[-1] > OLDEST_MONTHS:
             return None
         latest = int(months[-1])
-        trained = self.present[: end_of_training(latest) - self.start].sum()
-        return latest if trained >= MONTHS_A_YEAR * YEARS_TO_TRAIN else None
+        training_months = self.present[: end_of_training(latest) - self.start].sum()
+        return latest if training_months >= MONTHS_A_YEAR * _YEARS_TO_TRAIN else None
+
+    def _lag(self, axis: TimeAxis) -> int | None:
+        latest = self.latest_usable(axis.issue_month)
+        return None if latest is None else axis.issue_month - latest
 
     def outlooks(self, issue_months: Iterable[int]) -> OceanOutlooks:
-        found = {month: self.latest(month) for month in issue_months}
-        latest = {month: last for month, last in found.items() if last is not None}
-        leads = LEADS + max((month - last for month, last in latest.items()), default=0)
-        asked = defaultdict[int, set[int]](set)
-        for last in latest.values():
-            asked[end_of_training(last)] |= {(last + offset) % MONTHS_A_YEAR for offset in OFFSETS}
+        """Forecast the ocean's patterns as they could have been forecast in each issue month."""
+        latest_by_issue = {}
+        longest_lag = 0
+        # The issue months of one year share a training. These are the calendar months, counted
+        # from 0, that each training must forecast from.
+        months_by_training: defaultdict[int, set[int]] = defaultdict(set)
+        for issue_month in issue_months:
+            latest = self.latest_usable(issue_month)
+            if latest is None:
+                continue
+            latest_by_issue[issue_month] = latest
+            longest_lag = max(longest_lag, issue_month - latest)
+            nearby_months = {(latest + offset) % MONTHS_A_YEAR for offset in OFFSETS}
+            months_by_training[end_of_training(latest)] |= nearby_months
+        leads = OCEAN_LEADS + longest_lag
 
-        def table(end: int) -> Array:
-            return _table(_Year.ending(self, end), leads, frozenset(asked[end]))
+        def pattern_table(training_end: int) -> Array:
+            training = _Training.from_ocean(self, training_end)
+            return _pattern_table(training, leads, frozenset(months_by_training[training_end]))
 
+        training_ends = list(months_by_training)
         with one_thread(), ThreadPoolExecutor(min(CPU_COUNT, _MOST_THREADS)) as pool:
-            tables = dict(zip(asked, pool.map(table, asked), strict=True))
-        return OceanOutlooks(self.start, tables, latest)
+            tables = dict(zip(training_ends, pool.map(pattern_table, training_ends), strict=True))
+        return OceanOutlooks(self.start, tables, latest_by_issue)
 
-    def anomalies(self, end: int) -> tuple[Array, Array]:
-        """(month, sea cell) to a year past the training's end; and which cells are sea."""
-        trained = end - self.start
-        sea = count_present(self.values[:trained], 0) >= 0.9 * self.present[:trained].sum()
+    def anomalies(self, training_end: int) -> tuple[Array, Array]:
+        """Return (month, sea cell) anomalies, and the (lat, lon) mask of the sea cells.
+
+        An anomaly is the temperature less its calendar month's mean in the training years, less
+        that month's mean anomaly over the tropics. `training_end` is the January after the last
+        training year, and the anomalies run on for a year from there.
+        """
+        trained = training_end - self.start
+        months_needed = _LEAST_MONTHS_SHARE * self.present[:trained].sum()
+        sea = count_present(self.values[:trained], axis=0) >= months_needed
         known = self.values[: trained + MONTHS_A_YEAR, sea]
         values = np.full((trained + MONTHS_A_YEAR, known.shape[1]), np.nan)
         values[: len(known)] = known
-        years = values.reshape(-1, MONTHS_A_YEAR, values.shape[1])
-        anomalies = (years - nanmean(years[:-1], 0)).reshape(values.shape)
+
+        by_year = values.reshape(-1, MONTHS_A_YEAR, values.shape[1])
+        normals = nanmean(by_year[:-1], axis=0)
+        anomalies = (by_year - normals).reshape(values.shape)
         # This removes most of the warming, and rain follows the warmth relative to the tropics.
-        tropics = anomalies[:, cells_inside(_TROPICS)[sea]]
-        return anomalies - filled(nanmean(tropics))[:, None], sea
+        in_tropics = cells_inside(_TROPICS)[sea]
+        tropical_mean = filled(nanmean(anomalies[:, in_tropics]))
+        return anomalies - tropical_mean[:, None], sea
 
 
 @dataclass(frozen=True)
-class _Year:
-    """An ocean up to a year past the end of training. Two are equal if their values are."""
+class _Training:
+    """An ocean up to a year past the end of its training, as a key for the cache of tables.
 
-    end: int
+    Two are equal if their dates and values are.
+    """
+
     start: int
-    content: bytes
+    end: int
+    digest: bytes
     ocean: Ocean = dataclasses.field(compare=False)
 
     @classmethod
-    def ending(cls, ocean: Ocean, end: int) -> "_Year":
+    def from_ocean(cls, ocean: Ocean, end: int) -> "_Training":
         known = ocean.until_month(end + MONTHS_A_YEAR - 1)
-        return cls(end, known.start, hashlib.sha256(known.values.tobytes()).digest(), known)
+        digest = hashlib.sha256(known.values.tobytes()).digest()
+        return cls(known.start, end, digest, known)
 
 
 @lru_cache(maxsize=32)
-def _table(year: _Year, leads: int, months: frozenset[int]) -> Array:
-    """A fit, its track record and its inflow ask for the same years."""
-    anomalies, sea = year.ocean.anomalies(year.end)
-    return forecast_patterns(anomalies, sea, year.end - year.start, leads, months)
+def _pattern_table(training: _Training, leads: int, months: frozenset[int]) -> Array:
+    """Cache `forecast_patterns`, since a fit, its track record and its inflow share their years."""
+    anomalies, sea = training.ocean.anomalies(training.end)
+    return forecast_patterns(anomalies, sea, training.end - training.start, leads, months)
 
 
-def _on_lattice(data: xr.DataArray, lat: Array, lon: Array) -> Array:
-    """Means by overlap, so that any grid and either convention of longitude give the same."""
-    up, across = _overlaps(lat, LATITUDES), _overlaps(lon, LONGITUDES)
-    rows = np.flatnonzero(up.any(0))
+def _average_to_lattice(data: xr.DataArray) -> Array:
+    """Average a (time, lat, lon) field over each cell of the lattice, in degrees C.
+
+    The means are weighted by overlap, so that any grid and either convention of longitude give
+    the same.
+    """
+    _, lat_name, lon_name = data.dims
+    lat_overlaps = _overlaps(data[lat_name].values.astype(float), LATITUDES)
+    lon_overlaps = _overlaps(data[lon_name].values.astype(float), LONGITUDES)
+    rows = np.flatnonzero(lat_overlaps.any(axis=0))
     if not len(rows):
         raise HydrodaskError("sst has nothing between 40S and 30N. Give a global field.")
-    band, parts = data.variable[:, rows], []
-    step = max(_VALUES_AT_ONCE // band[0].size, 1)
-    for first in range(0, len(band), step):
-        values = band[first : first + step].compute(scheduler="synchronous").values
+    lat_overlaps = lat_overlaps[:, rows]
+    band = data.variable[:, rows]
+
+    months_at_once = max(_VALUES_AT_ONCE // band[0].size, 1)
+    parts = []
+    for first in range(0, len(band), months_at_once):
+        values = band[first : first + months_at_once].compute(scheduler="synchronous").values
         values = _in_celsius(values.astype(float))
-        sea = up[:, rows] @ ~np.isnan(values) @ across.T
-        means = ratio(up[:, rows] @ filled(values) @ across.T, sea)
-        parts.append(np.where(sea > _LEAST_SEA, means, np.nan).astype(np.float32))
+        sea_share = lat_overlaps @ ~np.isnan(values) @ lon_overlaps.T
+        means = ratio(lat_overlaps @ filled(values) @ lon_overlaps.T, sea_share)
+        parts.append(np.where(sea_share > _LEAST_SEA_SHARE, means, np.nan).astype(np.float32))
     return np.concatenate(parts)
 
 
 def _in_celsius(values: Array) -> Array:
-    if np.fmin.reduce(values, None) > _KELVIN + _CELSIUS[0]:
-        values = values - _KELVIN
-    wrong = values[(values < -_CELSIUS[1]) | (values > _CELSIUS[1])]
-    if len(wrong):
+    """Convert values that can only be kelvin, and raise an error for those that no sea has."""
+    if np.fmin.reduce(values, axis=None) > _ZERO_CELSIUS_IN_KELVIN + _COLDEST_CELSIUS:
+        values = values - _ZERO_CELSIUS_IN_KELVIN
+    impossible = values[(values < -_WARMEST_CELSIUS) | (values > _WARMEST_CELSIUS)]
+    if len(impossible):
         raise HydrodaskError(
-            f"sst holds {wrong[0]:g}, which is no sea temperature in degrees C. Set land and "
+            f"sst holds {impossible[0]:g}, which is no sea temperature in degrees C. Set land and "
             "missing values to NaN, or read the files with read_sst."
         )
     return values
 
 
-def _overlaps(given: Array, centres: Array) -> Array:
-    """(centre, given): the share of each cell of the lattice that each given cell covers."""
-    width = np.median(np.diff(np.unique(given))) if len(given) > 1 else CELL_DEGREES
-    apart = (given - centres[:, None] + 180) % 360 - 180
-    half = CELL_DEGREES / 2
-    shared = np.minimum(apart + width / 2, half) - np.maximum(apart - width / 2, -half)
-    return np.asarray(np.maximum(shared, 0) / CELL_DEGREES)
+def _overlaps(field_centres: Array, lattice_centres: Array) -> Array:
+    """Return the share of each lattice cell that each of a field's cells covers, along one axis.
+
+    The result is (lattice cell, field cell).
+    """
+    field_width: float = CELL_DEGREES
+    if len(field_centres) > 1:
+        field_width = np.median(np.diff(np.unique(field_centres)))
+    # Both ends of each overlap are measured from the centre of the lattice cell.
+    offsets = (field_centres - lattice_centres[:, None] + 180) % 360 - 180
+    upper = np.minimum(offsets + field_width / 2, CELL_DEGREES / 2)
+    lower = np.maximum(offsets - field_width / 2, -CELL_DEGREES / 2)
+    return np.asarray(np.maximum(upper - lower, 0) / CELL_DEGREES)

@@ -1,4 +1,4 @@
-"""What every kind of predictor can do. Nothing outside this room asks which kind it has."""
+"""What every kind of predictor can do. Code outside this folder never asks which kind it has."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -21,97 +21,110 @@ class Lag:
     kind: str
     name: str
     title: str
-    """What a message calls it, such as "the ocean"."""
+    """What a message calls the series, such as "the ocean"."""
     newest: int
-    """The latest month that it could have by then."""
+    """The latest month that the series could have by the issue date."""
     months: int | None
-    """How far behind that month it is; None if it cannot be used."""
+    """How many months the series is behind `newest`, or None if it cannot be used."""
 
 
 class Predictor(ABC):
-    """All that was given of one kind. A subclass is a frozen dataclass, listed in `KINDS`."""
+    """All the data of one kind that a forecast was given, such as all its climate indices.
+
+    A subclass is a frozen dataclass, and is listed in `collection.py`. Where a method takes an
+    `axis`, that is the rain's, and its last step is the issue date.
+    """
 
     kind: ClassVar[str]
-    """Its key in run.json, and in the table [predictors] of each language."""
+    """The predictor's key in run.json, and in the table [predictors] of each language."""
     keyword: ClassVar[str]
-    """The argument under which the public functions take it."""
+    """The argument under which the public functions take the predictor."""
     gives_signal: ClassVar[bool]
-    """If not, it gives regressors. `BlockPredictor` explains the two."""
+    """Whether it gives a signal, as opposed to regressors. `BlockPredictor` explains the two."""
 
     @classmethod
     @abstractmethod
-    def from_argument(cls, given: Any) -> Self | None:
-        """Check what a user passed. None if it holds nothing."""
+    def from_argument(cls, argument: Any) -> Self | None:
+        """Check what a user passed, and make the predictor. Return None if it holds nothing."""
 
     @classmethod
     @abstractmethod
     def from_fit(cls, fitted: xr.Dataset) -> Self | None:
-        """The reverse of `stored`. None if the fit has none."""
+        """Read back what `stored` put in a fitted model. Return None if the fit has none."""
 
     @abstractmethod
     def stored(self) -> dict[str, xr.DataArray]:
-        """What a fitted model keeps of it, so that an update needs only the new months."""
+        """Return the arrays that a fitted model keeps, so that an update needs only new months."""
 
     @abstractmethod
     def extended(self, newer: Self, sites: Sites) -> Self:
-        """With new months laid over the old ones."""
+        """Return the predictor with the months of a newer one laid over its own."""
 
     @abstractmethod
     def until(self, axis: TimeAxis) -> Self | None:
-        """Cut to what is known when the axis ends. If that is nothing, a caveat and None."""
+        """Cut the predictor to what is known at the issue date.
+
+        If nothing is, report a caveat and return None.
+        """
 
     @abstractmethod
     def as_issued(self, axis: TimeAxis) -> Self | None:
-        """As late at every past date as it is when the axis ends. None if it is too late there."""
+        """Make the predictor as late at every past date as it is at the issue date.
+
+        Hindcasts then see what today's forecast sees. Return None if it is too late to be used.
+        """
 
     @abstractmethod
     def lags(self, axis: TimeAxis, trained: int) -> list[Lag]:
-        """One for each of its series, when the axis ends."""
+        """Return each series' lag at the issue date, for a model trained on `trained` steps."""
 
     @abstractmethod
     def unused_caveat(self, name: str) -> Caveat:
-        """Why a series whose lag is None cannot be used."""
+        """Return the caveat that says why the named series, whose lag is None, cannot be used."""
 
     @abstractmethod
     def for_blocks(self, axis: TimeAxis, lengths: Sequence[int]) -> Sequence[BlockPredictor]:
-        """The small part that travels, for the issue dates that end so many steps of the axis."""
+        """Return the small part that is sent to every block.
+
+        It must serve forecasts that are issued after each of these numbers of steps of the axis.
+        """
 
     def around(self, sites: Sites) -> Self:
-        """Checked against the sites, and reduced to what they need."""
+        """Check the predictor against the sites, and reduce it to what they need."""
         return self
 
     def serving(self, sites: Sites) -> Self | None:
-        """Without any part that serves none of the sites."""
+        """Drop any part that serves none of the sites. Return None if nothing is left."""
         return self
 
     def averaged_over(self, sites: Sites) -> Self:
-        """For one series that is the mean of these sites."""
+        """Return the predictor for a single series that is the mean of these sites."""
         return self
 
     @property
     def is_tied_to_names(self) -> bool:
-        """Whether it reaches a site by its name, so that a position is not enough."""
+        """Whether the predictor reaches a site by its name, so that a position is not enough."""
         return False
 
     def shared_inputs(self) -> dict[str, Array]:
-        """Large arrays that every block gets whole."""
+        """Return the large arrays that every block gets whole."""
         return {}
 
     def site_inputs(self, sites: Sites) -> dict[str, xr.DataArray]:
-        """Arrays on the sites, of which each block gets its part."""
+        """Return the arrays on the sites, of which each block gets its part."""
         return {}
 
     def figures(self, axis: TimeAxis) -> dict[str, xr.DataArray]:
-        """What it adds to an outlook, such as a map of its present state."""
+        """Return what the predictor adds to an outlook, such as a map of its present state."""
         return {}
 
     def describe(self) -> list[str]:
-        """What a dry run says that it holds."""
+        """Return the lines that a dry run prints about the predictor."""
         return []
 
 
 def describe_months(months: Array, noun: str) -> str:
-    """Such as "24 months, 2018-01 to 2019-12"."""
+    """Describe some month numbers in words, such as "24 months, 2018-01 to 2019-12"."""
     if not len(months):
         return f"no {noun}"
     first = label(months.min(), "month")
