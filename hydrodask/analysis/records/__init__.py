@@ -1,1 +1,1 @@
-"""Studies of a record: screening, its length, and synthetic ones like it."""
+"""Studies of a record: screening it, judging its length, and generating synthetic ones like it."""

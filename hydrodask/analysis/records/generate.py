@@ -21,7 +21,7 @@ from hydrodask.models.registry import registered
 from hydrodask.models.shocks import Shocks
 
 WARMUP_YEARS = 30
-_MOST_VALUES = 100_000_000
+_MOST_VALUES_PER_SITE = 100_000_000
 
 
 def generate(
@@ -79,46 +79,44 @@ def generate(
     series = setup.series
     future, kept = synthetic_future(setup.model, series.axis, years, seeded(members, seed), warmup)
     if series.data.chunks:
-        warn_of_short_records(
-            np.full(series.sites.size, series.axis.length / PER_YEAR[kept.period]), series.sites
-        )
+        # A lazy record is not read for a warning, so every site counts as complete.
+        recorded = np.full(series.sites.size, series.axis.length / PER_YEAR[kept.period])
     else:
-        warn_of_short_records(
-            years_recorded(series.sites.rows(series.data), series.axis), series.sites
-        )
-    return paths_of(setup, paths_plan(setup, fitted, future, kept)).assign_attrs(synthetic="yes")
+        recorded = _years_recorded(series.sites.rows(series.data), series.axis)
+    warn_of_short_records(recorded, series.sites)
+    plan = paths_plan(setup, fitted, future, kept)
+    return paths_of(setup, plan).assign_attrs(synthetic="yes")
 
 
 def synthetic_future(
     model: Model, axis: TimeAxis, years: int, shocks: Shocks, warmup: int
 ) -> tuple[FutureSteps, TimeAxis]:
-    """What to simulate, and the steps at its end that are kept."""
+    """Return the steps to simulate for a synthetic record, and those at their end that are kept.
+
+    The kept steps are `years` calendar years from the January after the record on `axis`.
+    """
     require_count("years", years)
     require_count("warmup", warmup, least=0)
-    if not model.generates or model.uses_inputs or model.uses_predictors:
-        able = [name for name, kind in registered().items() if kind.generates]
-        how = " from inputs or indices" if model.generates else ""
-        raise HydrodaskError(
-            f"{model.name} cannot generate records{how}. "
-            f"Fit one of {listed(able)} to the record alone."
-        )
-    januaries = month_steps(axis.years[-1] + 1 + np.array([0, years]), 1)
+    _require_generating_model(model)
+    first_year = axis.years[-1] + 1
+    januaries = month_steps(first_year + np.array([0, years]), 1)
     start, stop = to_steps(to_dates(januaries, "month"), axis.period).tolist()
-    if (stop - start) * shocks.members > _MOST_VALUES:
+    kept = TimeAxis(axis.period, start, stop - start)
+    if kept.length * shocks.members > _MOST_VALUES_PER_SITE:
         raise HydrodaskError(
-            f"That is over {_MOST_VALUES:,} values for each site. Draw fewer years or members, "
-            "and repeat with other seeds."
+            f"That is over {_MOST_VALUES_PER_SITE:,} values for each site. Draw fewer years or "
+            "members, and repeat with other seeds."
         )
     # The warm-up is dated backwards, so that it starts in the season after the record's last.
-    first = axis.last + 1 - warmup * PER_YEAR[axis.period]
+    warmup_start = axis.last + 1 - warmup * PER_YEAR[axis.period]
+    simulated = TimeAxis(axis.period, warmup_start, stop - warmup_start)
     # Synthetic records stand for separate histories, so each is drawn without regard to the rest.
-    shocks = replace(shocks, balanced=False)
-    future = FutureSteps(TimeAxis(axis.period, first, stop - first), shocks, generating=True)
-    return future, TimeAxis(axis.period, start, stop - start)
+    independent_shocks = replace(shocks, balanced=False)
+    return FutureSteps(simulated, independent_shocks, generating=True), kept
 
 
 def generation_plan(setup: ModelSetup, future: FutureSteps, kept: TimeAxis) -> BlockPlan:
-    """Fit and generate in one task a block."""
+    """Plan to fit the model and generate records, in one task for each block."""
     series = setup.series
     outputs = STATUS_OUTPUTS | {
         str(series.variable): Output(("member", "time"), "synthetic record", series.attrs["units"]),
@@ -127,32 +125,48 @@ def generation_plan(setup: ModelSetup, future: FutureSteps, kept: TimeAxis) -> B
     coords = {"member": np.arange(future.shocks.members), "time": kept.times}
     plan = setup.fit_plan(partial(_generation_block, setup.for_blocks, future, kept.length))
     attrs = {name: value for name, value in plan.attrs.items() if name != "trained"}
-    return replace(plan, outputs=outputs, coords=coords, attrs=attrs | {"synthetic": "yes"})
-
-
-def years_recorded(values: Array, axis: TimeAxis) -> Array:
-    """How many values each site has in its best-recorded season."""
-    if axis.period == "day":
-        return np.asarray(count_present(values) / 365)
-    return np.asarray(count_present(axis.by_season(values)).max(-1), float)
+    attrs["synthetic"] = "yes"
+    return replace(plan, outputs=outputs, coords=coords, attrs=attrs)
 
 
 def warn_of_short_records(years: Array, sites: Sites) -> None:
+    """Warn of the sites that have some years of record, but fewer than are advised."""
     short = np.flatnonzero((years > 0) & (years < ADVISED_YEARS))
     if len(short):
         names = sites.names()
+        entries = [f"{names[site]} ({years[site]:.0f})" for site in short]
         warn(
             f"Under {ADVISED_YEARS} years of record, so the statistics that are kept are "
-            "themselves uncertain: "
-            f"{listed((f'{names[n]} ({years[n]:.0f})' for n in short), 5)}."
+            f"themselves uncertain: {listed(entries, most=5)}."
         )
 
 
-def _generation_block(setup: BlockSetup, future: FutureSteps, kept: int, block: Arrays) -> Arrays:
+def _require_generating_model(model: Model) -> None:
+    """Raise an error unless the model can generate from its record alone."""
+    if not model.generates or model.uses_inputs or model.uses_predictors:
+        generating = [name for name, model_class in registered().items() if model_class.generates]
+        qualifier = " from inputs or indices" if model.generates else ""
+        raise HydrodaskError(
+            f"{model.name} cannot generate records{qualifier}. "
+            f"Fit one of {listed(generating)} to the record alone."
+        )
+
+
+def _years_recorded(values: Array, axis: TimeAxis) -> Array:
+    """Count each site's values in its best-recorded season, or for daily data its days / 365."""
+    if axis.period == "day":
+        return np.asarray(count_present(values) / 365)
+    counts_by_season = count_present(axis.by_season(values))
+    return np.asarray(counts_by_season.max(axis=-1), dtype=float)
+
+
+def _generation_block(
+    setup: BlockSetup, future: FutureSteps, kept_steps: int, block: Arrays
+) -> Arrays:
     record = setup.record(block)
     fitted = fit_block(setup.model, record)
-    paths = simulate_block(setup.model, fitted, record, future)[:, -kept:]
-    return {name: fitted[name] for name in STATUS_OUTPUTS} | {
-        setup.variable: paths.swapaxes(1, 2).astype(np.float32),
-        "years_recorded": years_recorded(record.values, record.axis),
-    }
+    paths = simulate_block(setup.model, fitted, record, future)[:, -kept_steps:]
+    result = {name: fitted[name] for name in STATUS_OUTPUTS}
+    result[setup.variable] = paths.swapaxes(1, 2).astype(np.float32)
+    result["years_recorded"] = _years_recorded(record.values, record.axis)
+    return result

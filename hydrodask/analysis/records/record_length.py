@@ -1,4 +1,8 @@
-"""How many years of record it takes for a model to settle on the annual mean and spread."""
+"""How many years of record it takes for a model to settle on the annual mean and spread.
+
+The study has two passes. The first finds the mean and standard deviation of the annual values for
+each window of the record. The second fits a curve to their errors against the whole record's.
+"""
 
 from dataclasses import dataclass
 from functools import partial
@@ -7,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
-from hydrodask.analysis.records.annual import annual, by_year
+from hydrodask.analysis.records.annual import annual_values, by_year
 from hydrodask.analysis.records.generate import (
     WARMUP_YEARS,
     synthetic_future,
@@ -40,12 +44,17 @@ from hydrodask.stats.scores import BAND
 
 CURVES_STEP = "curves"
 STATISTICS = ("mean", "sd")
-YEARS_TO_STUDY = 15
-_SHORTEST = 5
+_YEARS_TO_STUDY = 15
+_SHORTEST_WINDOW_YEARS = 5
+_WINDOW_STEP_YEARS = 10
 _GENERATED_YEARS = 500
 _RESAMPLES = 500
+# A window counts if it has this share of its years.
 _LEAST_COMPLETE = 0.8
-_FARTHEST_YEARS = 1000
+_MOST_YEARS_NEEDED = 1000
+# A coefficient of variation under this is only rounding.
+_LEAST_CV = 1e-9
+_Z_95 = 1.96
 _OUTPUTS = {
     "status": Output((), "whether the record is long enough to tell"),
     "years_recorded": Output((), "whole years"),
@@ -58,24 +67,6 @@ _OUTPUTS = {
     "years_low": Output(("statistic",), "low end of the 90% band of the years needed"),
     "years_high": Output(("statistic",), "high end of the 90% band of the years needed"),
 }
-
-
-@dataclass(frozen=True)
-class Study:
-    error: float
-    generation: bool
-    sliding: bool
-    seed: int
-
-    def lengths(self, axis: TimeAxis) -> list[int]:
-        return [_SHORTEST, *range(10, int(np.ptp(axis.years)) + 1, 10)]
-
-    def starts(self, span: int, length: int) -> list[int]:
-        """Windows from the start of a record; and the last too, where only one fits."""
-        if length >= span:
-            return []
-        starts = list(range(0, span - length + 1, 1 if self.sliding else length))
-        return [*starts, span - length] if len(starts) == 1 else starts
 
 
 def record_length(
@@ -133,9 +124,10 @@ def record_length(
     >>> hd.record_length(rain, generation=False)["years_needed"].dims
     ('statistic', 'station')
     """
-    given = {"error": error, "generation": generation, "sliding": sliding, "seed": seed}
-    settings = RecordLength.parse(given, "record_length")
-    return studied(SiteSeries.of(data).in_millimetres(), model, settings, 1.0, DIRECT)
+    options = {"error": error, "generation": generation, "sliding": sliding, "seed": seed}
+    settings = RecordLength.parse(options, "record_length")
+    series = SiteSeries.of(data).in_millimetres()
+    return studied(series, model, settings, min_complete=1.0, executor=DIRECT)
 
 
 def studied(
@@ -145,133 +137,218 @@ def studied(
     min_complete: float,
     executor: Executor,
 ) -> xr.Dataset:
+    """Run the study of `record_length` on an executor, and return its result in memory.
+
+    Days are first made into months, each of which needs the share `min_complete` of its days.
+    """
     if series.axis.period == "day":
         series = SiteSeries.of(to_period(series, "month", min_complete))
-    study = Study(settings.error, settings.generation, settings.sliding, settings.seed)
+    study = _Study(settings.error, settings.generation, settings.sliding, settings.seed)
     setup = ModelSetup.of(series, model, executor=executor)
-    figures = executor.run("windows", _windows_plan(setup, study))["figure"]
-    result = executor.run(CURVES_STEP, _curves_plan(series, study, figures)).compute()
+    statistics = executor.run("windows", _windows_plan(setup, study))["figure"]
+    result = executor.run(CURVES_STEP, _curves_plan(series, study, statistics)).compute()
     if not (result["status"] == Status.OK).any():
         raise HydrodaskError(
-            f"No site has the {YEARS_TO_STUDY} whole, varying years that this study needs; the "
+            f"No site has the {_YEARS_TO_STUDY} whole, varying years that this study needs; the "
             f"longest has {result['years_recorded'].values.max()}."
         )
     warn_of_short_records(series.sites.rows(result["years_recorded"]), series.sites)
     return result
 
 
-def _windows_plan(setup: ModelSetup, study: Study) -> BlockPlan:
-    """Each window's statistics. A batch is one length of window; the last is the whole record."""
+@dataclass(frozen=True)
+class _Study:
+    """The settings that the blocks need. `record_length` describes them."""
+
+    error: float
+    generation: bool
+    sliding: bool
+    seed: int
+
+
+def _window_lengths(axis: TimeAxis) -> list[int]:
+    """Return the lengths 5, 10, 20, 30 ... in years, up to one year less than the record."""
+    longest = int(np.ptp(axis.years))
+    return [_SHORTEST_WINDOW_YEARS, *range(_WINDOW_STEP_YEARS, longest + 1, _WINDOW_STEP_YEARS)]
+
+
+def _window_starts(span: int, length: int, sliding: bool) -> list[int]:
+    """Return the first year, counted from 0, of each window in a record of `span` years.
+
+    Where only one window fits, a second is added that ends with the record.
+    """
+    if length >= span:
+        return []
+    last_start = span - length
+    stride = 1 if sliding else length
+    starts = list(range(0, last_start + 1, stride))
+    if len(starts) == 1:
+        starts.append(last_start)
+    return starts
+
+
+def _windows_plan(setup: ModelSetup, study: _Study) -> BlockPlan:
+    """Plan each window's STATISTICS.
+
+    Each batch is one length of window, and the last batch is the whole record.
+    """
     axis = setup.series.axis
     if study.generation:
-        synthetic_future(setup.model, axis, 1, Shocks(), 0)
+        # This refuses a model that cannot generate, before any block is run.
+        synthetic_future(setup.model, axis, years=1, shocks=Shocks(), warmup=0)
     outputs = {"figure": Output(("window", "statistic"))}
-    plan = setup.plan(partial(_windows_block, setup.for_blocks, study), outputs, {})
-    return plan.in_batches(len(study.lengths(axis)) + 1)
+    plan = setup.plan(partial(_windows_block, setup.for_blocks, study), outputs, coords={})
+    return plan.in_batches(len(_window_lengths(axis)) + 1)
 
 
-def _curves_plan(series: SiteSeries, study: Study, figures: xr.DataArray) -> BlockPlan:
-    inputs = {
-        "observed": series.data,
-        "figure": figures.transpose(..., "batch", "window", "statistic"),
-    }
-    coords = {
-        "statistic": np.array(STATISTICS, dtype=object),
-        "window_years": study.lengths(series.axis),
-    }
-    work = partial(_curves_block, series.axis, study)
-    return BlockPlan(work, inputs, series.sites, _OUTPUTS, coords, {"error": study.error})
+def _windows_block(setup: BlockSetup, study: _Study, block: Arrays) -> Arrays:
+    """Return the (site, window, statistic) values for each row's batch, padded with NaN."""
+    record = setup.record(block)
+    lengths = _window_lengths(setup.axis)
+    values_by_year = by_year(record.values, record.axis)
+    annual = annual_values(record.values, record.axis, record.variable)
+    shortest_windows = _window_starts(annual.shape[1], _SHORTEST_WINDOW_YEARS, study.sliding)
+    most_windows = max(len(shortest_windows), 2)
+    statistics = np.full((len(record), most_windows, len(STATISTICS)), np.nan)
 
-
-def _windows_block(setup: BlockSetup, study: Study, block: Arrays) -> Arrays:
-    whole, lengths = setup.record(block), study.lengths(setup.axis)
-    table, years = (
-        by_year(whole.values, whole.axis),
-        annual(whole.values, whole.axis, whole.variable),
-    )
-    slots = max(len(study.starts(years.shape[1], _SHORTEST)), 2)
-    out = np.full((len(whole), slots, len(STATISTICS)), np.nan)
-    for row, batch in enumerate(block["batch"]):
-        known = np.flatnonzero(~np.isnan(years[row]))
-        if len(known) < YEARS_TO_STUDY:
+    for site, batch in enumerate(block["batch"]):
+        whole_years = np.flatnonzero(~np.isnan(annual[site]))
+        if len(whole_years) < _YEARS_TO_STUDY:
             continue
-        span = int(np.ptp(known)) + 1
-        length = lengths[batch] if batch < len(lengths) else span
-        starts = study.starts(span, length) if batch < len(lengths) else [0]
+        span = int(np.ptp(whole_years)) + 1
+        is_whole_record = batch == len(lengths)
+        if is_whole_record:
+            length = span
+            starts = [0]
+        else:
+            length = lengths[batch]
+            starts = _window_starts(span, length, study.sliding)
         if not starts:
             continue
-        windows = known[0] + np.array(starts)[:, None] + np.arange(length)
-        values = years[row, windows]
-        enough = (count_present(values) >= _LEAST_COMPLETE * length) | (batch == len(lengths))
+
+        window_years = whole_years[0] + np.array(starts)[:, None] + np.arange(length)
+        sample = annual[site, window_years]
+        is_complete = (count_present(sample) >= _LEAST_COMPLETE * length) | is_whole_record
         if study.generation:
-            values = _generated_years(setup, study, table[row, windows].reshape(len(starts), -1))
-        figures = np.column_stack([nanmean(values), nanstd(values)])
-        out[row, : len(starts)] = np.where(enough[:, None], figures, np.nan)
-    return {"figure": out}
+            windows = values_by_year[site, window_years].reshape(len(starts), -1)
+            sample = _generate_annual_values(setup, windows, study.seed)
+        mean_and_sd = np.column_stack([nanmean(sample), nanstd(sample)])
+        statistics[site, : len(starts)] = np.where(is_complete[:, None], mean_and_sd, np.nan)
+    return {"figure": statistics}
 
 
-def _generated_years(setup: BlockSetup, study: Study, windows: Array) -> Array:
-    """(window, year), all from the same shocks. A window that the model cannot fit gives NaN."""
+def _generate_annual_values(setup: BlockSetup, windows: Array, seed: int) -> Array:
+    """Fit the model to each of the (window, time) records, and generate (window, year) values.
+
+    All windows get the same shocks. A window that the model cannot fit gives NaN.
+    """
     axis = TimeAxis(setup.axis.period, 0, windows.shape[1])
-    record = Record(windows, axis, setup.variable, np.full((len(windows), 2), np.nan), axis.length)
-    shocks = Shocks(1, study.seed, plain=True)
+    no_positions = np.full((len(windows), 2), np.nan)
+    record = Record(windows, axis, setup.variable, no_positions, trained=axis.length)
+    shocks = Shocks(members=1, seed=seed, plain=True)
     future, kept = synthetic_future(setup.model, axis, _GENERATED_YEARS, shocks, WARMUP_YEARS)
     fitted = fit_block(setup.model, record)
     paths = simulate_block(setup.model, fitted, record, future)[:, -kept.length :, 0]
     paths[fitted["status"] != Status.OK] = np.nan
-    return annual(paths, kept, setup.variable)
+    return annual_values(paths, kept, setup.variable)
 
 
-def _curves_block(axis: TimeAxis, study: Study, block: Arrays) -> Arrays:
-    years = annual(block["observed"].astype(float), axis, "flow")
-    figures = np.moveaxis(block["figure"], -1, 1)
-    errors = np.abs(ratio(figures[:, :, :-1], figures[:, :, -1:, :1]) - 1)
-    size, lengths = count_present(years), np.array(study.lengths(axis))
-    slope, intercept = _line(errors, lengths, size)
-    draws = uniforms(
-        study.seed,
-        np.arange(_RESAMPLES)[:, None, None],
-        lengths[:, None],
-        np.arange(errors.shape[-1]),
-    )
-    band = np.empty((*slope.shape, 2))
-    for site, own in enumerate(np.sort(errors, -1)):
-        picks = (draws * count_present(own)[:, None, :, None]).astype(int)
-        again = with_gaps_of(np.take_along_axis(own[:, None], picks, -1), own[:, None])
-        band[site] = quantiles(
-            _crossing(*_line(again, lengths, size[site : site + 1]), study), BAND
-        )
-    cv = ratio(nanstd(years), nanmean(years))
+def _curves_plan(series: SiteSeries, study: _Study, statistics: xr.DataArray) -> BlockPlan:
+    """Plan _OUTPUTS, from the result of `_windows_plan`."""
+    inputs = {
+        "observed": series.data,
+        "figure": statistics.transpose(..., "batch", "window", "statistic"),
+    }
+    coords = {
+        "statistic": np.array(STATISTICS, dtype=object),
+        "window_years": _window_lengths(series.axis),
+    }
+    work = partial(_curves_block, series.axis, study)
+    return BlockPlan(work, inputs, series.sites, _OUTPUTS, coords, attrs={"error": study.error})
+
+
+def _curves_block(axis: TimeAxis, study: _Study, block: Arrays) -> Arrays:
+    """Compute _OUTPUTS. A window's error is |its statistic / the whole record's - 1|."""
+    # Only the count and the Cv of the years are needed, so annual means serve for rain too.
+    annual = annual_values(block["observed"].astype(float), axis, "flow")
+    years_recorded = count_present(annual)
+    cv = ratio(nanstd(annual), nanmean(annual))
+
+    statistics = np.moveaxis(block["figure"], -1, 1)  # (site, statistic, batch, window)
+    of_windows = statistics[:, :, :-1]
+    of_whole_record = statistics[:, :, -1:, :1]
+    errors = np.abs(ratio(of_windows, of_whole_record) - 1)
+    lengths = np.array(_window_lengths(axis))
+    slope, intercept = _fit_error_curve(errors, lengths, years_recorded)
+    band = _bootstrap_years_needed(errors, lengths, years_recorded, study)
     return {
         "status": first_status(
-            (np.isnan(block["observed"]).all(1), Status.NO_DATA),
-            (size < YEARS_TO_STUDY, Status.TOO_SHORT),
-            (~(cv > 1e-9), Status.NO_SPREAD),
+            (np.isnan(block["observed"]).all(axis=1), Status.NO_DATA),
+            (years_recorded < _YEARS_TO_STUDY, Status.TOO_SHORT),
+            (np.isnan(cv) | (cv <= _LEAST_CV), Status.NO_SPREAD),
             (np.isnan(slope[:, 0]), Status.UNSTABLE),
         ),
-        "years_recorded": size,
+        "years_recorded": years_recorded,
         "cv": cv,
-        "years_for_true_mean": (1.96 * cv / study.error) ** 2,
+        "years_for_true_mean": (_Z_95 * cv / study.error) ** 2,
         "error": errors,
         "slope": slope,
         "intercept": intercept,
-        "years_needed": _crossing(slope, intercept, study),
+        "years_needed": _years_needed(slope, intercept, study.error),
         "years_low": band[..., 0],
         "years_high": band[..., 1],
     }
 
 
-def _line(errors: Array, lengths: Array, recorded: Array) -> tuple[Array, Array]:
-    """Least squares through every (..., length, window) error, and zero at the whole record."""
-    shape = (*errors.shape[:-2], -1)
-    whole = np.broadcast_to(np.log(np.maximum(recorded, 1))[:, None, None], (*shape[:-1], 1))
-    x = np.concatenate([with_gaps_of(np.log(lengths)[:, None], errors).reshape(shape), whole], -1)
-    y = np.concatenate([errors.reshape(shape), np.zeros_like(whole)], -1)
-    offsets = x - nanmean(x)[..., None]
-    slope = ratio(nanmean(offsets * y), nanmean(offsets**2))
-    return slope, nanmean(y) - slope * nanmean(x)
+def _fit_error_curve(errors: Array, lengths: Array, years_recorded: Array) -> tuple[Array, Array]:
+    """Fit error = slope ln(years) + intercept by least squares, and return those two.
+
+    `errors` are (site, statistic, length, window), and the results (site, statistic). Each window
+    is one point, and the whole record is one more, with an error of zero.
+    """
+    leading_shape = errors.shape[:-2]
+    window_x = with_gaps_of(np.log(lengths)[:, None], errors).reshape(*leading_shape, -1)
+    window_y = errors.reshape(*leading_shape, -1)
+    log_recorded = np.log(np.maximum(years_recorded, 1))
+    record_x = np.broadcast_to(log_recorded[:, None, None], (*leading_shape, 1))
+    x = np.concatenate([window_x, record_x], axis=-1)
+    y = np.concatenate([window_y, np.zeros_like(record_x)], axis=-1)
+
+    centred_x = x - nanmean(x)[..., None]
+    slope = ratio(nanmean(centred_x * y), nanmean(centred_x**2))
+    intercept = nanmean(y) - slope * nanmean(x)
+    return slope, intercept
 
 
-def _crossing(slope: Array, intercept: Array, study: Study) -> Array:
-    logs = ratio(study.error - intercept, np.where(slope < 0, slope, np.nan))
-    return np.asarray(np.exp(np.clip(logs, 0, np.log(_FARTHEST_YEARS))))
+def _years_needed(slope: Array, intercept: Array, error: float) -> Array:
+    """Return exp((error - intercept) / slope), held within 1 to 1000 years.
+
+    That is where the curve reaches the error. It is NaN for a curve that does not fall.
+    """
+    log_years = ratio(error - intercept, np.where(slope < 0, slope, np.nan))
+    return np.asarray(np.exp(np.clip(log_years, 0, np.log(_MOST_YEARS_NEEDED))))
+
+
+def _bootstrap_years_needed(
+    errors: Array, lengths: Array, years_recorded: Array, study: _Study
+) -> Array:
+    """Return the 90% band of the years needed, as (site, statistic, 2).
+
+    The windows of each length are resampled with replacement, by the same draws at every site.
+    """
+    site_count, statistic_count, _, window_count = errors.shape
+    resamples = np.arange(_RESAMPLES)
+    # The draws are (resample, length, window).
+    draws = uniforms(
+        study.seed, resamples[:, None, None], lengths[:, None], np.arange(window_count)
+    )
+    # Sorting puts the windows that exist first, so that a draw can pick among them by number.
+    sorted_errors = np.sort(errors, axis=-1)
+    band = np.empty((site_count, statistic_count, 2))
+    for site in range(site_count):
+        site_errors = sorted_errors[site][:, None]  # (statistic, 1, length, window)
+        picks = (draws * count_present(site_errors)[..., None]).astype(int)
+        resampled = with_gaps_of(np.take_along_axis(site_errors, picks, axis=-1), site_errors)
+        slope, intercept = _fit_error_curve(resampled, lengths, years_recorded[site : site + 1])
+        band[site] = quantiles(_years_needed(slope, intercept, study.error), BAND)
+    return band

@@ -1,9 +1,12 @@
-"""Every site's record, checked and tested; with its gaps filled on request."""
+"""Screening every site's record, and filling its gaps on request.
+
+The checks and the tests themselves are in `screening.py`.
+"""
 
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.records.neighbours import gaps_filled
+from hydrodask.analysis.records.neighbours import fill_gaps
 from hydrodask.analysis.records.screening import (
     impossible_values,
     stuck_limit,
@@ -67,32 +70,36 @@ def screen(
 
 
 def screened(series: SiteSeries, settings: Screen, executor: Executor) -> xr.Dataset:
+    """Run the checks and tests of `screen` on an executor, and return the result in memory."""
     sites = series.sites
     if settings.fill and sites.is_grid:
         raise HydrodaskError(
             "Gaps are filled between gauges, and these data are a grid. Leave out 'fill'."
         )
-    checked = executor.run("check", values_plan(series, settings.season)).compute()
-    plan = tests_plan(sites, checked["year"].values, sites.rows(checked["annual"]), settings.split)
-    result = checked.assign(executor.run("test", plan).compute().data_vars)
-    empty = result["completeness"].isnull().values
-    result["status"].values = np.where(empty, np.int8(Status.NO_DATA), result["status"].values)
+    checks = executor.run("check", values_plan(series, settings.season)).compute()
+    plan = tests_plan(sites, checks["year"].values, sites.rows(checks["annual"]), settings.split)
+    tests = executor.run("test", plan).compute()
+
+    result = checks.assign(tests.data_vars)
+    is_empty = result["completeness"].isnull().values
+    result["status"].values = np.where(is_empty, np.int8(Status.NO_DATA), result["status"].values)
     result.attrs = {"stuck": stuck_limit(series)}
     if settings.fill:
-        result = result.assign(_filled(series, settings.fill, executor).data_vars)
+        result = result.assign(_filled_record(series, settings.fill, executor).data_vars)
     return result
 
 
-def _filled(series: SiteSeries, method: Filling, executor: Executor) -> xr.Dataset:
-    """The record with its gaps filled, and a flag on each. Impossible rain counts as a gap."""
+def _filled_record(series: SiteSeries, method: Filling, executor: Executor) -> xr.Dataset:
+    """Return the record with its gaps filled and flagged. Impossible rain counts as a gap."""
     sites = series.sites
     values = executor.rows("fill", series.data, sites, np.arange(sites.size)).astype(float)
     if series.variable == "rain":
         values[impossible_values(values, series.axis, "rain")] = np.nan
-    whole = gaps_filled(values, sites.positions(), method)
-    flags = sites.wrap(np.isnan(values) & ~np.isnan(whole), "time")
+    completed = fill_gaps(values, sites.positions(), method)
+    was_filled = sites.wrap(np.isnan(values) & ~np.isnan(completed), "time")
     variables = {
-        series.variable: sites.wrap(whole, "time").assign_attrs(series.attrs),
-        "filled": flags.assign_attrs(long_name=f"estimated from the neighbours by {method}"),
+        series.variable: sites.wrap(completed, "time").assign_attrs(series.attrs),
+        "filled": was_filled.assign_attrs(long_name=f"estimated from the neighbours by {method}"),
     }
-    return xr.Dataset(variables, sites.coords.assign(time=series.axis.times)).transpose("time", ...)
+    coords = sites.coords.assign(time=series.axis.times)
+    return xr.Dataset(variables, coords).transpose("time", ...)

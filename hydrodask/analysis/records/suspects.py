@@ -1,12 +1,15 @@
 """The few gauges that a bulletin asks its makers to look at.
 
-It tests every month of every gauge, so a rare value is no reason: real rain has those. A list
-that names most of a sound network is not read.
+Every month of every gauge is tested, so being rare is not enough to make a value suspect: real
+rain has rare values. Nobody reads a list that names most of a sound network.
+
+Each fault gets a score that is a multiple of its limit, so that 1 or more is a fault, and faults
+of different kinds can be ranked.
 """
 
 import numpy as np
 
-from hydrodask.analysis.records.neighbours import nearest_reporting, reference
+from hydrodask.analysis.records.neighbours import nearest_reporting, reference_series
 from hydrodask.analysis.records.screening import YEARS_TO_TEST, stuck_limit, values_plan
 from hydrodask.core.arrays import Array, count_present, filled, nanmean, quantiles, ratio
 from hydrodask.core.execution import Executor
@@ -14,66 +17,92 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import SiteSeries
 from hydrodask.stats.homogeneity import double_mass
 
-_FALSE_DISCOVERIES = 0.05
-_SHIFT = 0.2
-# A value is measured against the departure that one month in ten exceeds, which heavy tails widen.
-_TAIL = 0.9
-_DEPARTURES = 3.5
-# How many times wetter, or drier, than any other year and any neighbour.
-_WETTER, _DRIER = 2, 5
+_FALSE_DISCOVERY_RATE = 0.05
+# A gauge has shifted if its ratio to the neighbours changes by this share.
+_SHIFT_LIMIT = 0.2
+# An outlier departs this many times as far as the gauge's common departure, which is the one that
+# one month in ten exceeds. Heavy tails widen that.
+_DEPARTURE_LIMIT = 3.5
+_COMMON_DEPARTURE_LEVEL = 0.9
+# An outlier is this many times wetter, or drier, than nine years in ten and than every neighbour.
+_TIMES_WETTER = 2
+_TIMES_DRIER = 5
+# A wet outlier must also be this far above nine years in ten, and a dry one needs a month that is
+# usually wetter than this.
 _LEAST_MM = 100
-# Added before the cube root, which would make much of a shower.
-_LIGHT_MM = 5
+# This is added before the cube root, which would make much of a shower.
+_ROOT_OFFSET_MM = 5
 
 
 def suspects(series: SiteSeries, executor: Executor) -> dict[str, list[str]]:
-    """The gauges to look at, worst first, each with `stuck`, `outliers` or `shifted`."""
+    """Name the gauges to look at, worst first, each with "stuck", "outliers" or "shifted"."""
     sites = series.sites
     if sites.is_grid:
         return {}
-    checked, positions = executor.run("check", values_plan(series)).compute(), sites.positions()
+    positions = sites.positions()
+    checks = executor.run("check", values_plan(series)).compute()
     rain = executor.rows("check", series.data, sites, np.arange(sites.size)).astype(float)
-    beside = nearest_reporting(rain, positions)
-    # Each is a multiple of its limit, so that faults of different kinds can be ranked.
-    sizes = {
-        "stuck": filled(sites.rows(checked["longest_repeat"]) / stuck_limit(series)),
-        "outliers": np.array(
-            [_worst_value(*pair, series.axis) for pair in zip(rain, beside, strict=True)]
-        ),
-        "shifted": _shifts(sites.rows(checked["annual"]), positions),
-    }
-    worst, names = np.max(list(sizes.values()), 0), sites.names()
-    return {
-        names[site]: [fault for fault, size in sizes.items() if size[site] >= 1]
-        for site in np.argsort(-worst, kind="stable")
-        if worst[site] >= 1
+    outlier_scores = [
+        _outlier_score(gauge_rain, neighbours, series.axis)
+        for gauge_rain, neighbours in zip(rain, nearest_reporting(rain, positions), strict=True)
+    ]
+    scores = {
+        "stuck": filled(sites.rows(checks["longest_repeat"]) / stuck_limit(series)),
+        "outliers": np.array(outlier_scores),
+        "shifted": _shift_scores(sites.rows(checks["annual"]), positions),
     }
 
+    worst_score = np.max(list(scores.values()), axis=0)
+    names = sites.names()
+    faults = {}
+    for site in np.argsort(-worst_score, kind="stable"):
+        if worst_score[site] >= 1:
+            faults[names[site]] = [fault for fault, score in scores.items() if score[site] >= 1]
+    return faults
 
-def _shifts(years: Array, positions: Array) -> Array:
-    # Slow to import, and a grid's bulletin has no use for it.
+
+def _shift_scores(annual: Array, positions: Array) -> Array:
+    """Score each gauge's break in its double-mass curve; 0 unless the break is significant.
+
+    Significance holds the false discovery rate over the whole network (Benjamini-Hochberg).
+    """
+    # This is slow to import, and a grid's bulletin has no use for it.
     from scipy.stats import false_discovery_control
 
-    mass = double_mass(years, reference(years, positions))
-    real = false_discovery_control(filled(mass["double_mass_p"], 1)) < _FALSE_DISCOVERIES
-    return np.where(real, filled(np.abs(mass["double_mass_ratio"] - 1)) / _SHIFT, 0)
+    test = double_mass(annual, reference_series(annual, positions))
+    adjusted_p = false_discovery_control(filled(test["double_mass_p"], 1))
+    shift = filled(np.abs(test["double_mass_ratio"] - 1))
+    return np.where(adjusted_p < _FALSE_DISCOVERY_RATE, shift / _SHIFT_LIMIT, 0)
 
 
-def _worst_value(rain: Array, neighbours: Array, axis: TimeAxis) -> float:
-    """The largest departure, over its limit, that neither the season nor a neighbour explains."""
-    seasons = axis.by_season(rain)
-    low, usual, high = quantiles(seasons, [0.1, 0.5, 0.9])[axis.seasons].T
-    near = np.full((3, len(rain)), np.nan)
+def _outlier_score(rain: Array, neighbours: Array, axis: TimeAxis) -> float:
+    """Score the largest departure of one gauge that neither its season nor a neighbour explains.
+
+    `rain` is (time,), and `neighbours` is (time, neighbour). A departure is measured in cube roots
+    from the neighbours' median, or from the season's where no neighbour reports.
+    """
+    by_season = axis.by_season(rain)
+    season_quantiles = quantiles(by_season, [0.1, 0.5, 0.9])
+    season_low, season_median, season_high = season_quantiles[axis.seasons].T
     if neighbours.size:
-        near = quantiles(neighbours, [0, 0.5, 1]).T
-    least, middle, most = near
-    too_wet = rain > np.fmax(_WETTER * np.fmax(high, most), high + _LEAST_MM)
-    too_dry = (_DRIER * rain < np.fmin(low, least)) & (np.fmin(usual, middle) > _LEAST_MM)
-    tested = (too_wet | too_dry) & (count_present(seasons) >= YEARS_TO_TEST)[axis.seasons]
-    if not tested.any():
+        nearby_quantiles = quantiles(neighbours, [0, 0.5, 1])
+    else:
+        nearby_quantiles = np.full((len(rain), 3), np.nan)
+    nearby_least, nearby_median, nearby_most = nearby_quantiles.T
+
+    wet_limit = np.fmax(_TIMES_WETTER * np.fmax(season_high, nearby_most), season_high + _LEAST_MM)
+    too_wet = rain > wet_limit
+    should_be_wet = np.fmin(season_median, nearby_median) > _LEAST_MM
+    too_dry = should_be_wet & (_TIMES_DRIER * rain < np.fmin(season_low, nearby_least))
+    enough_years = (count_present(by_season) >= YEARS_TO_TEST)[axis.seasons]
+    is_candidate = (too_wet | too_dry) & enough_years
+    if not is_candidate.any():
         return 0.0
-    expected = np.where(np.isnan(middle), usual, middle)
-    departure = np.abs(np.cbrt(rain + _LIGHT_MM) - np.cbrt(expected + _LIGHT_MM))
+
+    expected = np.where(np.isnan(nearby_median), season_median, nearby_median)
+    departure = np.abs(np.cbrt(rain + _ROOT_OFFSET_MM) - np.cbrt(expected + _ROOT_OFFSET_MM))
     # Dry months depart by nothing, and would make every other look far out.
-    common = quantiles(np.where(expected >= nanmean(expected), departure, np.nan), [_TAIL])
-    return float(filled(ratio(departure[tested], _DEPARTURES * common)).max())
+    in_wetter_months = np.where(expected >= nanmean(expected), departure, np.nan)
+    common_departure = quantiles(in_wetter_months, [_COMMON_DEPARTURE_LEVEL])
+    scores = ratio(departure[is_candidate], _DEPARTURE_LIMIT * common_departure)
+    return float(filled(scores).max())
