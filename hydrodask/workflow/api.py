@@ -1,4 +1,4 @@
-"""Running a job file from Python."""
+"""`hd.run` runs a job file from Python."""
 
 from pathlib import Path
 
@@ -62,14 +62,19 @@ def run(
     >>> hd.run("job.toml", as_of="2023-06").name
     '2023-06'
     """
+    overrides: dict[str, object] = {}
+    if as_of:
+        overrides["as_of"] = str(as_of)
+    if output:
+        overrides["output"] = str(output)
+    if offline:
+        overrides["offline"] = offline
     cluster = {"workers": workers, "scheduler": scheduler}
-    given = {
-        "as_of": as_of and str(as_of),
-        "output": output and str(output),
-        "offline": offline,
-        "cluster": {key: value for key, value in cluster.items() if value is not None},
-    }
-    job = load_job(Path(job_file), {key: value for key, value in given.items() if value})
+    cluster_overrides = {key: value for key, value in cluster.items() if value is not None}
+    if cluster_overrides:
+        overrides["cluster"] = cluster_overrides
+
+    job = load_job(Path(job_file), overrides)
     with Engine(job.cluster, starts_workers=False) as engine:
         outcome = run_job(job, engine, no_progress)
     for message in outcome.warnings:

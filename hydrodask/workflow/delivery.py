@@ -1,4 +1,12 @@
-"""From the work folder to where the user asked for the output."""
+"""Delivery moves a job's products from the work folder to where the user asked for them.
+
+The order of the steps protects the user's files, so do not change it:
+
+1. Put the complete output together in a staging folder beside its destination.
+2. Plan what becomes of everything that is in its way. An input that is in the way stops the run.
+3. Copy aside whatever hydrodask cannot prove that it wrote, and whatever the job asks to keep.
+4. Swap the new output in, and remove only what the plan lists.
+"""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -20,153 +28,194 @@ from hydrodask.workflow.products import RUN_FILE, Files, Products
 
 @dataclass(frozen=True)
 class Delivered:
+    """What a delivery wrote, and what it kept copies of."""
+
     written: list[Location]
-    """The thing to open comes first."""
+    """The new files and stores. The one to open comes first."""
     notices: list[str]
-    """For each thing that was in the way, where its copy is."""
+    """Sentences that say where the copy of each thing that was in the way is."""
     copies: list[Location]
-    """Of the files that the job wanted kept."""
+    """The copies of the files in `Products.also_kept`."""
 
 
 @dataclass
 class _Staged:
-    """The whole output, ready beside its place. Names and paths start in the output's folder."""
+    """The complete output, as it waits in the staging folder.
 
-    places: dict[str, Location] = field(default_factory=dict)
-    """Where each file, store or folder waits, in the order in which they are put in place."""
+    All names and paths are relative to the output's folder.
+    """
+
+    entries: dict[str, Location] = field(default_factory=dict)
+    """Where each top-level file, store or folder waits, in the order of publishing."""
     checksums: dict[str, list[str]] = field(default_factory=dict)
+    """The checksum of each file and store; several, if it will be written more than once."""
     written: list[str] = field(default_factory=list)
+    """The paths to report to the user."""
     moved: dict[str, str] = field(default_factory=dict)
-    main: str = ""
+    """The new path of each existing file in `Products.moved`."""
+    main_result: str = ""
     """The path of the main result."""
     index_pages: dict[str, tuple[str, str]] = field(default_factory=dict)
-    """On object storage, the index page for during and after the swap."""
+    """On object storage, the text of the index page during the swap and after it."""
 
-    def add(self, path: str, content: str | bytes | Location) -> None:
+    def record_checksum(self, path: str, content: str | bytes | Location) -> None:
         self.checksums[path] = [content_checksum(content) or ""]
 
 
 def deliver(
-    destination: Destination, products: Products, inputs: Collection[Location], confirm: Confirm
+    destination: Destination,
+    products: Products,
+    inputs: Collection[Location],
+    confirm_lock: Confirm,
 ) -> Delivered:
-    """`inputs` are the files that the job read. The caller has claimed the destination."""
+    """Put the products in place of any earlier output.
+
+    `inputs` are the files that the job read, which are never replaced. The caller has locked the
+    destination, and `confirm_lock` raises if that lock has been lost since.
+    """
     folder = destination.folder
-    confirm()
+    confirm_lock()
     destination.staging.remove()
     if destination.to_file:
         staged = _stage_single_output(destination, products)
     else:
         staged = _stage_folder(destination, products)
+
     arrival = Arrival(
         staged.checksums,
         _no_longer_written(destination, products, staged),
         staged.moved,
-        observations=staged.main if products.holds_observations else None,
+        observations=staged.main_result if products.holds_observations else None,
         observations_lost=products.observations_lost,
     )
     try:
         replacement = plan_replacement(folder, arrival, inputs)
     except HydrodaskError:
-        confirm()
+        confirm_lock()
         destination.staging.remove()
         raise
-    require_closed(folder / name for name in (*staged.places, *arrival.no_longer_written))
-    confirm()
+    affected_names = [*staged.entries, *arrival.no_longer_written]
+    require_closed(folder / name for name in affected_names)
+    confirm_lock()
     notices = replacement.prepare()
     copies = _keep_copies(destination, products)
     if folder.is_local:
         _swap_on_disk(folder, staged, replacement.to_remove)
     else:
-        ObjectSwap(destination.staging, confirm).publish(replacement.to_remove, staged.index_pages)
-    return Delivered([folder / path for path in staged.written], notices, copies)
+        swap = ObjectSwap(destination.staging, confirm_lock)
+        swap.publish(replacement.to_remove, staged.index_pages)
+    written = [folder / path for path in staged.written]
+    return Delivered(written, notices, copies)
 
 
 def _keep_copies(destination: Destination, products: Products) -> list[Location]:
+    """Copy the files that cannot be made again to a folder that hydrodask never clears."""
     copies = []
     for ending in products.also_kept:
         name = destination.name_prefix + ending
         copy = folder_for_copies(destination.folder, [name]) / name
-        _put(products.files[ending], copy)
+        _write_content(products.files[ending], copy)
         copies.append(copy)
     return copies
 
 
 def _stage_single_output(destination: Destination, products: Products) -> _Staged:
-    """The main result in the form that its name asks for; anything else beside it."""
+    """Stage the main result in the format that its suffix asks for, and other files beside it."""
     output = destination.output
-    staged = _Staged(main=output.name)
+    staged = _Staged(main_result=output.name)
 
-    def place_for(name: str, short_name: str) -> Location:
+    def add_entry(name: str, short_name: str) -> Location:
         # The work folder's own name holds the output's, and Windows limits a path's length.
-        staged.places[name] = destination.staging / (short_name if output.is_local else name)
+        staged_name = short_name if output.is_local else name
+        staged.entries[name] = destination.staging / staged_name
         staged.written.append(name)
-        return staged.places[name]
+        return staged.entries[name]
 
-    store = next(iter(products.stores.values()))
-    main = place_for(output.name, f"new{output.suffix}")
+    main_store = next(iter(products.stores.values()))
+    main_entry = add_entry(output.name, short_name=f"new{output.suffix}")
     if output.suffix == ".zarr":
-        copy_store(store, main)
+        copy_store(main_store, main_entry)
     elif output.suffix == ".nc":
-        write_netcdf(store, main)
+        write_netcdf(main_store, main_entry)
     else:
         assert products.table is not None
-        main.write(csv_text(products.table()))
-    staged.add(output.name, main)
+        main_entry.write(csv_text(products.table()))
+    staged.record_checksum(output.name, main_entry)
+
     for ending, content in products.files.items():
         name = destination.name_prefix + ending
-        _put(content, place_for(name, ending))
-        staged.add(name, content)
+        _write_content(content, add_entry(name, short_name=ending))
+        staged.record_checksum(name, content)
     return staged
 
 
 def _stage_folder(destination: Destination, products: Products) -> _Staged:
+    """Stage every product under its own name, inside the job's subfolder if it has one."""
     prefix = f"{products.subfolder}/" if products.subfolder else ""
-    main = next(iter(products.stores), "")
-    staged = _Staged(main=f"{prefix}{main}.zarr")
+    main_name = next(iter(products.stores), "")
+    staged = _Staged(main_result=f"{prefix}{main_name}.zarr")
 
     files: Files = dict(products.files)
-    if products.tabled and products.table:
-        files[f"{main}.csv"] = csv_text(products.table())
-    files |= {f"{name}.zarr": store for name, store in products.stores.items()}
-    # The record of the run vouches for the rest, so it comes last.
-    names = sorted(
-        [*products.folders, *files], key=lambda name: (name == RUN_FILE, not name.endswith(".html"))
-    )
+    if products.write_table and products.table:
+        files[f"{main_name}.csv"] = csv_text(products.table())
+    for name, store in products.stores.items():
+        files[f"{name}.zarr"] = store
+    names = sorted([*products.folders, *files], key=_publishing_order)
     staged.written = [prefix + name for name in names]
-    staged.moved = {prefix + old: prefix + new for old, new in products.moved.items()}
 
+    # The files inside folders and the moved files are staged too, but not reported one by one.
     for name, folder in products.folders.items():
-        files |= {f"{name}/{file}": folder / file for file in folder.sizes()}
-    files |= {new: destination.folder / (prefix + old) for old, new in products.moved.items()}
+        for file in folder.sizes():
+            files[f"{name}/{file}"] = folder / file
+    for old_name, new_name in products.moved.items():
+        staged.moved[prefix + old_name] = prefix + new_name
+        files[new_name] = destination.folder / (prefix + old_name)
+
     for name, content in files.items():
-        place = destination.staging / (prefix + name)
-        _put(content, place)
-        staged.add(prefix + name, place if isinstance(content, Location) else content)
-    for name in [products.subfolder] if products.subfolder else names:
-        staged.places[name] = destination.staging / name
+        path = prefix + name
+        target = destination.staging / path
+        _write_content(content, target)
+        staged.record_checksum(path, target if isinstance(content, Location) else content)
+
+    top_level_names = [products.subfolder] if products.subfolder else names
+    for name in top_level_names:
+        staged.entries[name] = destination.staging / name
     _stage_index(destination, products, staged)
     return staged
 
 
+def _publishing_order(name: str) -> int:
+    """Rank pages first, and run.json last because it vouches for the rest."""
+    if name.endswith(".html"):
+        return 0
+    if name == RUN_FILE:
+        return 2
+    return 1
+
+
 def _stage_index(destination: Destination, products: Products, staged: _Staged) -> None:
+    """Draw the page that lists the months, with the new month among them."""
     index = products.index
     month = products.subfolder
     if index is None or month is None:
         return
-    others = {each.name: each for each in destination.output.children() if each.name != month}
-    page = index.draw(others | {month: staged.places[month]})
-    staged.add(index.name, page)
+    others = {child.name: child for child in destination.output.children() if child.name != month}
+    staged_month = staged.entries[month]
+    page = index.draw(others | {month: staged_month})
+    staged.record_checksum(index.name, page)
     if destination.output.is_local:
-        staged.places[index.name] = destination.staging / index.name
-        staged.places[index.name].write(page)
+        staged.entries[index.name] = destination.staging / index.name
+        staged.entries[index.name].write(page)
     else:
-        link = f"{destination.staging.name}/{month}"
-        meanwhile = index.draw(others | {link: staged.places[month]})
-        staged.index_pages[index.name] = (meanwhile, page)
-        staged.checksums[index.name].insert(0, content_checksum(meanwhile) or "")
+        # Objects are swapped one by one. Meanwhile the page links to the complete, staged month.
+        staged_link = f"{destination.staging.name}/{month}"
+        interim_page = index.draw(others | {staged_link: staged_month})
+        staged.index_pages[index.name] = (interim_page, page)
+        staged.checksums[index.name].insert(0, content_checksum(interim_page) or "")
 
 
-def _put(content: str | bytes | Location, target: Location) -> None:
+def _write_content(content: str | bytes | Location, target: Location) -> None:
+    """Write text or bytes to `target`, or copy a file or a store there."""
     if not isinstance(content, Location):
         target.write(content)
     elif content.is_folder():
@@ -176,23 +225,31 @@ def _put(content: str | bytes | Location, target: Location) -> None:
 
 
 def _no_longer_written(destination: Destination, products: Products, staged: _Staged) -> list[str]:
-    """A file that only an earlier run wrote would pass for part of this one's output."""
+    """Return the names of the optional files that are in the folder and not in the new output.
+
+    If they were left there, they would pass for part of this run's output.
+    """
     if products.subfolder:
         return []
     prefix = destination.name_prefix
-    return [
-        place.name
-        for place in destination.folder.children()
-        if place.name.startswith(prefix)
-        and place.name not in staged.places
-        and any(fnmatch(place.name.removeprefix(prefix), each) for each in products.optional_files)
-    ]
+    names = []
+    for child in destination.folder.children():
+        if not child.name.startswith(prefix) or child.name in staged.entries:
+            continue
+        ending = child.name.removeprefix(prefix)
+        if any(fnmatch(ending, pattern) for pattern in products.optional_files):
+            names.append(child.name)
+    return names
 
 
 def _swap_on_disk(folder: Location, staged: _Staged, to_remove: list[str]) -> None:
+    """Remove what has no successor, and then move each staged entry into place.
+
+    The old run.json is removed at the start too, so that it never vouches for a mix of two runs.
+    """
     for path in to_remove:
-        has_successor = path.partition("/")[0] in staged.places
-        if path == RUN_FILE or not has_successor:
+        top_level_name = path.partition("/")[0]
+        if path == RUN_FILE or top_level_name not in staged.entries:
             (folder / path).remove()
-    for name, place in staged.places.items():
-        publish(place, folder / name, to_remove)
+    for name, entry in staged.entries.items():
+        publish(entry, folder / name, to_remove)

@@ -1,4 +1,4 @@
-"""Where a job's output goes, and the work folder and the lock that belong to it."""
+"""A destination is where a job's output goes, with the work folder and lock that belong to it."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator
@@ -14,91 +14,111 @@ from hydrodask.io.storage.publish import cut_short, recover
 from hydrodask.io.storage.replacement import InputGuard
 
 # A step's checkpoint, the test of the workers, the large tables, and the output before its swap.
-_OUR_WORK = re.compile(r"[\w-]+-[0-9a-f]{12}|probe-[0-9a-f]{32}|files|staged")
+_WORK_NAME = re.compile(r"[\w-]+-[0-9a-f]{12}|probe-[0-9a-f]{32}|files|staged")
+# Only stores and months are swapped as folders. Any other name is the user's own.
+_STORE_OR_MONTH = re.compile(r".+\.zarr|\d{4}-\d\d")
 
 
 @dataclass(frozen=True)
 class Destination:
+    """A job's output, and the hidden folders beside or inside it in which it is prepared."""
+
     output: Location
     to_file: bool
     """Whether the output is one file or store, as for a single command, and not a folder."""
 
     @property
     def folder(self) -> Location:
-        """The one that is written to."""
+        """The folder that is written to: the output itself, or the one that holds a single file."""
         return self.output.parent if self.to_file else self.output
 
     @property
     def name_prefix(self) -> str:
-        """Files beside a single output start with its name."""
+        """The start of the name of each file beside a single output, such as "spi." for spi.nc."""
         return f"{self.output.path.stem}." if self.to_file else ""
 
     @property
     def work(self) -> Location:
-        return self._hidden("work")
+        """The folder that holds the lock and the checkpoints."""
+        return self._hidden_folder("work")
 
     @property
     def staging(self) -> Location:
-        """Where the output is put together. On object storage it may be the only whole copy, so
-        there it is not in the work folder, which users may delete between runs."""
-        return self.work / "staged" if self.output.is_local else self._hidden("incoming")
+        """The folder in which the output is put together.
+
+        On object storage it may hold the only complete copy. So there it lies outside the work
+        folder, which users may delete between runs.
+        """
+        return self.work / "staged" if self.output.is_local else self._hidden_folder("incoming")
 
     def record_store(self, variable: str) -> Location:
-        """Where an ingest puts its record."""
+        """Return where an ingest puts its record."""
         return self.output if self.to_file else self.output / f"{variable}.zarr"
 
     def require_right_kind(self) -> None:
-        """A file, a store or a folder never takes the place of one of the others."""
+        """Refuse to put a file, a store or a folder in the place of one of the other two."""
         output = self.output
         if self.to_file and output.suffix not in SUFFIXES:
             raise HydrodaskError(f"The output {output} must end in {', '.join(SUFFIXES)}.")
         if not output.is_local or not output.exists():
             return
+
         wants_store = self.to_file and output.suffix == ".zarr"
-        if (wants_store or not self.to_file) != output.path.is_dir():
-            found = "a folder" if output.path.is_dir() else "a file"
+        wants_folder = wants_store or not self.to_file
+        is_folder = output.path.is_dir()
+        if wants_folder != is_folder:
+            found = "a folder" if is_folder else "a file"
             raise HydrodaskError(f"The output {output} is {found} already. Choose another name.")
-        names = {child.name for child in output.children()} if wants_store else set()
-        if names and not names & {"zarr.json", ".zgroup"}:
-            raise HydrodaskError(
-                f"{output} is a folder that is not a Zarr store. Choose another name."
-            )
+        if wants_store:
+            names = {child.name for child in output.children()}
+            if names and names.isdisjoint({"zarr.json", ".zgroup"}):
+                raise HydrodaskError(
+                    f"{output} is a folder that is not a Zarr store. Choose another name."
+                )
 
     def is_half_delivered(self) -> bool:
-        """Whether a run has begun to put its output in place, and not ended."""
-        return bool(self._cut_short()) if self.output.is_local else is_pending(self.staging)
+        """Return whether a run has begun to put its output in place, and has not finished."""
+        if self.output.is_local:
+            return bool(self._interrupted_swaps())
+        return is_pending(self.staging)
 
     @contextmanager
     def claimed(self) -> Iterator[Confirm]:
-        """Keep other runs out, and first finish or undo the delivery of one that died."""
-        with exclusive(self.work / "lock", self.output) as confirm:
+        """Lock other runs out, and first finish or undo the delivery of a run that died.
+
+        It yields a function that raises if the lock has been lost.
+        """
+        with exclusive(self.work / "lock", self.output) as confirm_lock:
             if self.output.is_local:
-                for place in self._cut_short():
-                    recover(place)
+                for location in self._interrupted_swaps():
+                    recover(location)
             elif self.is_half_delivered():
-                ObjectSwap(self.staging, confirm).finish()
-            yield confirm
+                ObjectSwap(self.staging, confirm_lock).finish()
+            yield confirm_lock
 
     def work_names(self) -> set[str]:
-        """Of what hydrodask has put into the work folder, besides the lock."""
-        return {place.name for place in self.work.children() if _OUR_WORK.fullmatch(place.name)}
+        """Return the names of what hydrodask has put into the work folder, besides the lock."""
+        return {child.name for child in self.work.children() if _WORK_NAME.fullmatch(child.name)}
 
     def remove_work(self, names: Iterable[str], inputs: Collection[Location]) -> None:
-        """What cannot be removed is left for the next run."""
+        """Remove these names from the work folder, except any that holds one of the job's inputs.
+
+        What cannot be removed is left for the next run.
+        """
         guard = InputGuard(inputs)
         for name in names:
             if not guard.input_at(self.work / name):
                 with suppress(OSError):
                     (self.work / name).remove()
 
-    def _hidden(self, purpose: str) -> Location:
+    def _hidden_folder(self, purpose: str) -> Location:
         if self.to_file:
             return self.folder / f".{self.output.name}.{purpose}"
         return self.folder / f".{purpose}"
 
-    def _cut_short(self) -> list[Location]:
-        """Only stores and months are ours: any other name is the user's own."""
-        places = cut_short(self.folder)
+    def _interrupted_swaps(self) -> list[Location]:
+        """Return the outputs on a disk whose swap began and did not end."""
+        locations = cut_short(self.folder)
         if self.to_file:
-            return [place for place in places if place == self.output]
-        return [place for place in places if re.fullmatch(r".+\.zarr|\d{4}-\d\d", place.name)]
+            return [location for location in locations if location == self.output]
+        return [location for location in locations if _STORE_OR_MONTH.fullmatch(location.name)]

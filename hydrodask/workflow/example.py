@@ -1,4 +1,9 @@
-"""A small synthetic monsoon region, to try hydrodask on. None of it is a real place."""
+"""The example is a small synthetic monsoon region to try hydrodask on. None of it is real.
+
+One made-up climate index drives the rain, the ocean and the guidance, so that forecasts have some
+skill. The tests compare the files with those in the repository, so keep the order of the
+arithmetic.
+"""
 
 import json
 from importlib.resources import files
@@ -16,9 +21,11 @@ from hydrodask.core.seeds import normals, uniforms
 from hydrodask.io.storage.windows import netcdf_engine
 
 _MONTHS = pd.period_range("1984-01", "2023-08", freq="M")
+# The mean rain of each calendar month at the island's centre.
 _NORMAL_MM = np.array([340, 310, 270, 190, 120, 75, 50, 35, 50, 120, 220, 310])
 # As on Java, the index matters most in the dry season and at the start of the rains.
 _INDEX_EFFECT = np.array([0.1, 0.1, 0.15, 0.25, 0.35, 0.45, 0.55, 0.6, 0.65, 0.65, 0.5, 0.2])
+# Each basin is the land that is nearest to its point, given as (lon, lat).
 _BASINS = {
     "Kali Barat": (110.15, -7.3),
     "Kali Utara": (110.65, -7.1),
@@ -27,36 +34,59 @@ _BASINS = {
     "Kali Timur": (111.6, -7.2),
     "Kali Tenggara": (111.5, -7.6),
 }
+_CENTRE_LON = 110.9
+_CENTRE_LAT = -7.35
 _SEED = 7
+# Each use of random numbers has a stream of its own.
+_GAUGE_STREAM = 0
+_INDEX_STREAM = 1
+_WEATHER_STREAM = 2
+_GAP_STREAM = 3
+_EARLY_INDEX_STREAM = 4
+_OCEAN_STREAM = 5
+_GUIDANCE_ERROR_STREAM = 6
+_MEMBER_STREAM = 7
+# The index is drawn towards this value over the record's last months.
+_FINAL_INDEX = 1.3
+_FINAL_EVENT_MONTHS = 8
+# Less rain than this in a month is recorded as none.
+_TRACE_MM = 4
+_MISSING_SHARE = 0.015
+# One gauge starts late.
+_LATE_GAUGE = 3
+_LATE_MONTHS = 72
 _OCEAN_MONTHS = pd.period_range("1970-01", _MONTHS[-1], freq="M")
 # West, south, east and north of three blocks of land.
 _CONTINENTS = ((10, -30, 40, 30), (120, -30, 150, -20), (290, -30, 320, 10))
-_STARTS = pd.period_range("1993-01", _MONTHS[-1] + 1, freq="M")
-# Of the guidance with the weather that follows around each of its points, by lead.
-_FORESIGHT = np.array([0.82, 0.66, 0.52, 0.42, 0.34, 0.28])
+_GUIDANCE_STARTS = pd.period_range("1993-01", _MONTHS[-1] + 1, freq="M")
+# By lead, the correlation of the guidance with the weather that follows around its points.
+_GUIDANCE_CORRELATION = np.array([0.82, 0.66, 0.52, 0.42, 0.34, 0.28])
 _MEMBERS = 5
-_MARK = {"synthetic": "Made up for hydrodask's example; it is not an observation or a forecast."}
+_SYNTHETIC_ATTRS = {
+    "synthetic": "Made up for hydrodask's example; it is not an observation or a forecast."
+}
 
 
 def write_example(folder: Path) -> Path:
-    """Write job.toml and its data; return the job file."""
-    contents, grids = example_files(), example_grids()
-    changed = [
-        name
-        for name, text in contents.items()
-        if (folder / name).exists() and (folder / name).read_bytes() != text.encode()
-    ]
-    changed += [
-        name
-        for name, grid in grids.items()
-        if (folder / name).exists() and not holds_grid(folder / name, grid)
-    ]
-    if changed:
+    """Write job.toml and its data into a folder, and return the job file.
+
+    A file of the same name with other content is never replaced.
+    """
+    texts = example_files()
+    grids = example_grids()
+    different = []
+    for name, text in texts.items():
+        if (folder / name).exists() and (folder / name).read_bytes() != text.encode():
+            different.append(name)
+    for name, grid in grids.items():
+        if (folder / name).exists() and not holds_grid(folder / name, grid):
+            different.append(name)
+    if different:
         raise HydrodaskError(
-            f"{folder} already holds another {listed(changed)}. Choose a new folder."
+            f"{folder} already holds another {listed(different)}. Choose a new folder."
         )
     try:
-        for name, text in contents.items():
+        for name, text in texts.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(text.encode())
         for name, grid in grids.items():
@@ -68,28 +98,39 @@ def write_example(folder: Path) -> Path:
 
 
 def example_files() -> dict[str, str]:
+    """Return the content of each of the example's text files, by name."""
     island = _island()
-    lon, lat = _gauges(island).T
+    lon, lat = _gauge_positions(island).T
     names = [f"Pos {number:02}" for number in range(1, len(lon) + 1)]
-    index, dates = _index(), _MONTHS.strftime("%Y-%m-01").rename("time")
-    tables = {
-        "rain.csv": pd.DataFrame(_rain(lat, lon, index).round(), dates, names).astype("Int64"),
-        "stations.csv": pd.DataFrame({"lat": lat, "lon": lon}, pd.Index(names, name="station")),
-        "enso.csv": pd.DataFrame({"enso": index.round(2) + 0.0}, dates),
+    dates = _MONTHS.strftime("%Y-%m-01").rename("time")
+    enso = _climate_index()
+
+    rain = pd.DataFrame(_rain(lat, lon, enso).round(), index=dates, columns=names).astype("Int64")
+    stations = pd.DataFrame({"lat": lat, "lon": lon}, index=pd.Index(names, name="station"))
+    # Adding zero turns -0.0 into 0.0.
+    enso_table = pd.DataFrame({"enso": enso.round(2) + 0.0}, index=dates)
+    job_file = files("hydrodask.workflow").joinpath("example.toml")
+    return {
+        "job.toml": job_file.read_text(encoding="utf-8"),
+        "rain.csv": rain.to_csv(lineterminator="\n"),
+        "stations.csv": stations.to_csv(lineterminator="\n"),
+        "enso.csv": enso_table.to_csv(lineterminator="\n"),
+        "basins.geojson": _basins_geojson(island),
     }
-    contents = {name: table.to_csv(lineterminator="\n") for name, table in tables.items()}
-    job = files("hydrodask.workflow").joinpath("example.toml").read_text(encoding="utf-8")
-    return {"job.toml": job} | contents | {"basins.geojson": _basins(island)}
 
 
 def example_grids() -> dict[str, xr.Dataset]:
-    lon, lat = _gauges(_island()).T
-    index = _index()
-    return {"ocean.nc": _ocean(index), "guidance.nc": _guidance(lat, lon, index)}
+    """Return the content of each of the example's NetCDF files, by name."""
+    lon, lat = _gauge_positions(_island()).T
+    enso = _climate_index()
+    return {"ocean.nc": _ocean(enso), "guidance.nc": _guidance(lat, lon, enso)}
 
 
 def holds_grid(path: Path, grid: xr.Dataset) -> bool:
-    """By values, to a step of their packing: a NetCDF file's bytes vary with the libraries."""
+    """Return whether a file holds this grid, to within one step of its packing.
+
+    It compares values, because a NetCDF file's bytes vary with the libraries.
+    """
     try:
         stored = xr.load_dataset(path, engine=netcdf_engine(path))
         for name, field in grid.data_vars.items():
@@ -101,125 +142,182 @@ def holds_grid(path: Path, grid: xr.Dataset) -> bool:
 
 
 def _island() -> shapely.Polygon:
+    """Return an ellipse whose coast is roughened by a sum of sine waves."""
     angle = np.linspace(0, 2 * np.pi, 120, endpoint=False)
     radius = 1 + sum(0.16 / k * np.sin(k * angle + k * k) for k in range(2, 14))
-    return shapely.Polygon(
-        np.c_[110.9 + radius * np.cos(angle), -7.35 + 0.45 * radius * np.sin(angle)]
-    )
+    lon = _CENTRE_LON + radius * np.cos(angle)
+    lat = _CENTRE_LAT + 0.45 * radius * np.sin(angle)
+    return shapely.Polygon(np.column_stack([lon, lat]))
 
 
-def _gauges(island: shapely.Polygon) -> Array:
-    lattice = np.stack(np.meshgrid(np.arange(109.95, 112, 0.24), np.arange(-7.7, -6.9, 0.22)), -1)
-    spots = lattice.reshape(-1, 2)
-    spots = (spots + 0.14 * (uniforms(_SEED, 0, np.arange(spots.size)).reshape(-1, 2) - 0.5)).round(
-        3
-    )
-    return np.asarray(spots[shapely.contains_xy(island, *spots.T)])
+def _gauge_positions(island: shapely.Polygon) -> Array:
+    """Return (gauge, 2) longitudes and latitudes: the points of a jittered lattice on land."""
+    lons = np.arange(109.95, 112, 0.24)
+    lats = np.arange(-7.7, -6.9, 0.22)
+    lattice = np.stack(np.meshgrid(lons, lats), axis=-1).reshape(-1, 2)
+    draws = uniforms(_SEED, _GAUGE_STREAM, np.arange(lattice.size)).reshape(-1, 2)
+    points = (lattice + 0.14 * (draws - 0.5)).round(3)
+    on_land = shapely.contains_xy(island, points[:, 0], points[:, 1])
+    return np.asarray(points[on_land])
 
 
-def _basins(island: shapely.Polygon) -> str:
-    cells = shapely.voronoi_polygons(shapely.MultiPoint(list(_BASINS.values())), ordered=True)
-
-    def meander(xy: Array) -> Array:
-        bends = 0.018 * np.sin(19 * xy[:, ::-1]) + 0.008 * np.sin(47 * xy[:, ::-1])
-        return np.asarray(np.round(xy + bends, 3))
-
-    shapes = [shapely.transform((cell & island).segmentize(0.025), meander) for cell in cells.geoms]
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"name": name},
-            "geometry": shape.normalize().__geo_interface__,
-        }
-        for name, shape in zip(_BASINS, shapes, strict=True)
-    ]
+def _basins_geojson(island: shapely.Polygon) -> str:
+    """Return the basins as GeoJSON: the island's Voronoi cells, with winding borders."""
+    centres = shapely.MultiPoint(list(_BASINS.values()))
+    cells = shapely.voronoi_polygons(centres, ordered=True)
+    features = []
+    for name, cell in zip(_BASINS, cells.geoms, strict=True):
+        outline = cell.intersection(island).segmentize(0.025)
+        outline = shapely.transform(outline, _meander)
+        geometry = outline.normalize().__geo_interface__
+        features.append({"type": "Feature", "properties": {"name": name}, "geometry": geometry})
     return json.dumps({"type": "FeatureCollection", "features": features}) + "\n"
 
 
-def _index() -> Array:
-    """A slow oscillation, which ends in a warm event so that there is a drought to forecast."""
-    index = signal.lfilter([0.17], [1, -1.55, 0.6], normals(_SEED, 1, np.arange(len(_MONTHS))))
-    ramp = np.clip(np.arange(len(index)) - len(index) + 9, 0, None) / 8
-    return np.asarray(index * (1 - ramp) + 1.3 * ramp)
+def _meander(points: Array) -> Array:
+    """Shift (point, 2) coordinates so that straight lines wind. Each moves by the other's sine."""
+    swapped = points[:, ::-1]
+    bends = 0.018 * np.sin(19 * swapped) + 0.008 * np.sin(47 * swapped)
+    return np.asarray(np.round(points + bends, 3))
 
 
-def _scores(lat: Array, lon: Array, index: Array) -> Array:
-    """How wet each month is at each gauge, as a normal score."""
-    month, gauges = np.asarray(_MONTHS.month) - 1, np.arange(len(lat))
-    steps = np.arange(len(month))[:, None]
-    apart = np.hypot(lat[:, None] - lat, lon[:, None] - lon)
-    alike = 0.8 * np.exp(-apart / 1.2) + 0.2 * np.eye(len(lat))
-    weather = normals(_SEED, 2, steps, gauges) @ np.linalg.cholesky(alike).T
+def _oscillation(stream: int, months: int) -> Array:
+    """Return a slow AR(2) series, x[t] = 1.55 x[t-1] - 0.6 x[t-2] + 0.17 e[t], with normal e."""
+    shocks = normals(_SEED, stream, np.arange(months))
+    return np.asarray(signal.lfilter([0.17], [1, -1.55, 0.6], shocks))
+
+
+def _climate_index() -> Array:
+    """Return an index like ENSO. It ends in a warm event, so that there is a drought ahead."""
+    enso = _oscillation(_INDEX_STREAM, len(_MONTHS))
+    month_before_event = len(enso) - 1 - _FINAL_EVENT_MONTHS
+    months_into_event = np.clip(np.arange(len(enso)) - month_before_event, 0, None)
+    ramp = months_into_event / _FINAL_EVENT_MONTHS
+    return np.asarray(enso * (1 - ramp) + _FINAL_INDEX * ramp)
+
+
+def _rain_scores(lat: Array, lon: Array, enso: Array) -> Array:
+    """Return how wet each month is at each gauge, as (time, gauge) normal scores.
+
+    The score is -r x + sqrt(1 - r^2) w. Here x is the index over its standard deviation, r its
+    effect in that calendar month, which grows to the east, and w is random weather.
+    """
+    calendar_month = np.asarray(_MONTHS.month) - 1
+    steps = np.arange(len(_MONTHS))[:, None]
+    gauges = np.arange(len(lat))
+
+    # The weather is alike at gauges that are close, and persists a little from month to month.
+    distance = np.hypot(lat[:, None] - lat, lon[:, None] - lon)
+    correlation = 0.8 * np.exp(-distance / 1.2) + 0.2 * np.eye(len(lat))
+    weather = normals(_SEED, _WEATHER_STREAM, steps, gauges) @ np.linalg.cholesky(correlation).T
     weather = signal.lfilter([0.98], [1, -0.2], weather, axis=0)
-    effect = _INDEX_EFFECT[month, None] * (0.95 + 0.35 * (lon - 110.9))
-    return np.asarray(-effect * (index / index.std())[:, None] + np.sqrt(1 - effect**2) * weather)
+
+    effect = _INDEX_EFFECT[calendar_month, None] * (0.95 + 0.35 * (lon - _CENTRE_LON))
+    scaled_enso = (enso / enso.std())[:, None]
+    return np.asarray(-effect * scaled_enso + np.sqrt(1 - effect**2) * weather)
 
 
-def _rain(lat: Array, lon: Array, index: Array) -> Array:
-    month, gauges = np.asarray(_MONTHS.month) - 1, np.arange(len(lat))
-    steps = np.arange(len(month))[:, None]
-    normal = _NORMAL_MM[month, None] * (1 - 0.2 * (lon - 110.9) - 0.3 * (lat + 7.35))
-    shape = 0.7 + normal / 35
-    rain = special.gammaincinv(shape, special.ndtr(_scores(lat, lon, index))) * normal / shape
-    rain = np.where(rain < 4, 0, rain)
-    rain[:72, 3] = np.nan
-    return np.where(uniforms(_SEED, 3, steps, gauges) < 0.015, np.nan, rain)
+def _rain(lat: Array, lon: Array, enso: Array) -> Array:
+    """Return (time, gauge) monthly rain in mm, gamma-distributed and with some gaps."""
+    calendar_month = np.asarray(_MONTHS.month) - 1
+    steps = np.arange(len(_MONTHS))[:, None]
+    gauges = np.arange(len(lat))
+
+    # The west and the south are wetter.
+    wetness = 1 - 0.2 * (lon - _CENTRE_LON) - 0.3 * (lat - _CENTRE_LAT)
+    mean_rain = _NORMAL_MM[calendar_month, None] * wetness
+    gamma_shape = 0.7 + mean_rain / 35
+    probability = special.ndtr(_rain_scores(lat, lon, enso))
+    rain = special.gammaincinv(gamma_shape, probability) * mean_rain / gamma_shape
+    rain = np.where(rain < _TRACE_MM, 0, rain)
+
+    rain[:_LATE_MONTHS, _LATE_GAUGE] = np.nan
+    is_missing = uniforms(_SEED, _GAP_STREAM, steps, gauges) < _MISSING_SHARE
+    return np.where(is_missing, np.nan, rain)
 
 
-def _ocean(index: Array) -> xr.Dataset:
-    """The index warms the central and east Pacific, and cools the seas around the island."""
-    lats, lons = np.arange(-35.0, 30, 10), np.arange(5.0, 360, 10)
+def _ocean(enso: Array) -> xr.Dataset:
+    """Return (time, lat, lon) sea-surface temperatures, which start before the rain.
+
+    The index warms the central and east Pacific, and cools the seas around the island.
+    """
+    lats = np.arange(-35.0, 30, 10)
+    lons = np.arange(5.0, 360, 10)
     step, lat, lon = np.ix_(np.arange(len(_OCEAN_MONTHS)), lats, lons)
-    before = normals(_SEED, 4, np.arange(len(step) - len(index)))
-    index = np.r_[signal.lfilter([0.17], [1, -1.55, 0.6], before), index]
+    early_enso = _oscillation(_EARLY_INDEX_STREAM, len(_OCEAN_MONTHS) - len(enso))
+    enso = np.concatenate([early_enso, enso])
 
     def patch(centre: float, width: float) -> Array:
+        """Return a bell-shaped patch on the equator, at a longitude and of a width in degrees."""
         return np.asarray(np.exp(-(((lon - centre) / width) ** 2) - (lat / 14) ** 2))
 
-    normal = 28 - lat**2 / 130 - 3 * patch(260, 35) - lat / 12 * np.cos((step - 1) * np.pi / 6)
-    event = index[:, None, None] * (1.3 * patch(225, 50) - 0.3 * patch(125, 25))
-    noise = normals(_SEED, 5, *np.indices(event.shape))
-    noise = signal.lfilter([0.3], [1, -0.8], ndimage.gaussian_filter(noise, (0, 0.8, 1.2)), axis=0)
-    sst = normal + event + noise + 0.001 * step
+    cold_tongue = 3 * patch(centre=260, width=35)
+    seasonal_cycle = lat / 12 * np.cos((step - 1) * np.pi / 6)
+    climatology = 28 - lat**2 / 130 - cold_tongue - seasonal_cycle
+    enso_pattern = 1.3 * patch(centre=225, width=50) - 0.3 * patch(centre=125, width=25)
+    anomaly = enso[:, None, None] * enso_pattern
+    # The noise is smooth in space, and persists in time.
+    noise = normals(_SEED, _OCEAN_STREAM, *np.indices(anomaly.shape))
+    noise = ndimage.gaussian_filter(noise, sigma=(0, 0.8, 1.2))
+    noise = signal.lfilter([0.3], [1, -0.8], noise, axis=0)
+    warming = 0.001 * step
+    sst = climatology + anomaly + noise + warming
+
     for west, south, east, north in _CONTINENTS:
-        sst = np.where((lon > west) & (lon < east) & (lat > south) & (lat < north), np.nan, sst)
+        on_land = (lon > west) & (lon < east) & (lat > south) & (lat < north)
+        sst = np.where(on_land, np.nan, sst)
     coords = {"time": _OCEAN_MONTHS.to_timestamp(), "lat": lats, "lon": lons}
     attrs = {"long_name": "synthetic sea-surface temperature", "units": "degC"}
-    return _packed(xr.DataArray(sst, coords, name="sst", attrs=attrs), 0.02)
+    return _pack(xr.DataArray(sst, coords, name="sst", attrs=attrs), step=0.02)
 
 
-def _guidance(lat: Array, lon: Array, index: Array) -> xr.Dataset:
-    """It is made from the later rain and noise; like a real model, too wet and too sure."""
-    lats, lons = np.array([-8.0, -7.0]), np.array([110.0, 111.0, 112.0])
-    nearness = np.exp(-np.hypot(lats[:, None, None] - lat, lons[:, None] - lon) / 0.5)
-    weather = np.moveaxis(nearness @ _scores(lat, lon, index).T, -1, 0)
-    weather /= weather.std(0)
+def _guidance(lat: Array, lon: Array, enso: Array) -> xr.Dataset:
+    """Return (start, lead, member, lat, lon) forecasts of rain, as from a dynamical model.
+
+    They are made from the later rain and from noise. Like a real model's, they are too wet and
+    too sure.
+    """
+    lats = np.array([-8.0, -7.0])
+    lons = np.array([110.0, 111.0, 112.0])
+    leads = np.arange(len(_GUIDANCE_CORRELATION))
+
+    # The weather at the model's points, (time, lat, lon), comes from the gauges near them.
+    distance = np.hypot(lats[:, None, None] - lat, lons[:, None] - lon)
+    gauge_weights = np.exp(-distance / 0.5)
+    weather = np.moveaxis(gauge_weights @ _rain_scores(lat, lon, enso).T, -1, 0)
+    weather /= weather.std(axis=0)
     # Past the end of the rain, the warm event goes on.
-    leads = np.arange(len(_FORESIGHT))
-    coming = -_INDEX_EFFECT[(len(_MONTHS) + leads) % 12] * index[-1] / index.std()
-    weather = np.concatenate([weather, coming[:, None, None] * np.ones(weather.shape[1:])])
-    start, lead, member, row, column = np.indices(
-        (len(_STARTS), len(leads), _MEMBERS, len(lats), len(lons))
-    )
-    target = start + lead + (_STARTS[0] - _MONTHS[0]).n
+    future_months = (len(_MONTHS) + leads) % 12
+    future_scores = -_INDEX_EFFECT[future_months] * enso[-1] / enso.std()
+    future_weather = future_scores[:, None, None] * np.ones(weather.shape[1:])
+    weather = np.concatenate([weather, future_weather])
+
+    shape = (len(_GUIDANCE_STARTS), len(leads), _MEMBERS, len(lats), len(lons))
+    start, lead, member, row, column = np.indices(shape)
+    months_before_first_start = (_GUIDANCE_STARTS[0] - _MONTHS[0]).n
+    target = start + lead + months_before_first_start
     # The live run is spared its error, so that it leans dry as the warm event does.
-    foresight = np.where(start < len(_STARTS) - 1, _FORESIGHT[lead], 1)
-    error = normals(_SEED, 6, start, lead)
-    score = foresight * weather[target, row, column] + np.sqrt(1 - foresight**2) * error
-    score += 0.3 * normals(_SEED, 7, start, lead, member)
-    rain = (1.15 * _NORMAL_MM[target % 12] + 30) * np.exp(0.18 * score)
+    is_hindcast = start < len(_GUIDANCE_STARTS) - 1
+    correlation = np.where(is_hindcast, _GUIDANCE_CORRELATION[lead], 1)
+    error = normals(_SEED, _GUIDANCE_ERROR_STREAM, start, lead)
+    score = correlation * weather[target, row, column] + np.sqrt(1 - correlation**2) * error
+    score += 0.3 * normals(_SEED, _MEMBER_STREAM, start, lead, member)
+    biased_normal = 1.15 * _NORMAL_MM[target % 12] + 30
+    rain = biased_normal * np.exp(0.18 * score)
+
     coords = {
-        "start": _STARTS.to_timestamp(),
+        "start": _GUIDANCE_STARTS.to_timestamp(),
         "lead": leads + 1,
         "member": np.arange(_MEMBERS),
         "lat": lats,
         "lon": lons,
     }
     attrs = {"long_name": "synthetic forecasts of the month's rain", "units": "mm"}
-    return _packed(xr.DataArray(rain, coords, name="rain", attrs=attrs), 1.0)
+    return _pack(xr.DataArray(rain, coords, name="rain", attrs=attrs), step=1.0)
 
 
-def _packed(field: xr.DataArray, step: float) -> xr.Dataset:
-    field = field.assign_attrs(_MARK)
+def _pack(field: xr.DataArray, step: float) -> xr.Dataset:
+    """Mark a field as synthetic, and have it written as 16-bit multiples of `step`."""
+    field = field.assign_attrs(_SYNTHETIC_ATTRS)
     field.encoding = {"dtype": "int16", "scale_factor": step, "_FillValue": -32768, "zlib": True}
-    return field.to_dataset().assign_attrs(_MARK)
+    return field.to_dataset().assign_attrs(_SYNTHETIC_ATTRS)

@@ -1,4 +1,4 @@
-"""From a job file as people type it to a Job: its TOML, and the paths in it."""
+"""A job file is read as people type it: pasted TOML is mended, and paths are made absolute."""
 
 import re
 import tomllib
@@ -27,51 +27,33 @@ _PATH_KEYS = {
     "tls_cert",
     "tls_key",
 }
-# In these tables the user chooses the keys, and each counts as the key given here.
-_NAMED_BY_USER = {"indices": "file", "guidance": ""}
-# What word processors and web pages make of TOML. Comments and straight strings match first,
-# so that whatever they hold is left alone.
-_PASTED = re.compile(
-    r"""(?P<sound>\#.*|"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(\\.|[^"\\\n])*"|'[^'\n]*')"""
+# In these tables the user chooses the keys, and each is treated as the key given here. So the
+# value of `nino34` in [indices] is a path, and the name of a guidance model has no meaning.
+_USER_NAMED_TABLES = {"indices": "file", "guidance": ""}
+# Word processors and web pages put curly quotes and unusual spaces into TOML. This matches, in
+# order: comments and straight strings, so that whatever they hold is left alone; text in curly
+# double quotes; text in curly single quotes; and an unusual space.
+_PASTED_TEXT = re.compile(
+    r"""(?P<intact>\#.*|"{3}[\s\S]*?"{3}|'{3}[\s\S]*?'{3}|"(\\.|[^"\\\n])*"|'[^'\n]*')"""
     r'|["\u201c-\u201e](?P<double>[^"\u201c-\u201e\n]*)["\u201c-\u201e]'
     r"|['\u2018\u2019](?P<single>[^'\u2018\u2019\n]*)['\u2018\u2019]"
     r"|[\u00a0\u2000-\u200b\u202f\u3000]"
 )
 # What TOML makes of the backslashes in "data\rain\totals.csv". No path holds these characters.
-_UNESCAPED = str.maketrans(
+_RESTORE_BACKSLASHES = str.maketrans(
     {"\b": r"\b", "\t": r"\t", "\n": r"\n", "\f": r"\f", "\r": r"\r", "\x1b": r"\e"}
 )
+_REMOTE_URL = re.compile(r"(?!file:)\w\w+://")
 _GIVE_A_JOB_FILE = "Give a job file; 'hydrodask example DIR' writes one."
 
 
-def job_from(values: dict[str, Any], folder: Path, where: str) -> Job:
-    """A job whose paths no longer depend on the working folder."""
-    values = _anchored({"output": "out", "cache": "cache"} | values, folder.absolute())
-    job = Job.parse(values, where)
-    if job.offline and (url := next(_urls(values), None)):
-        raise HydrodaskError(
-            f"{where}: {redacted(url)} needs the network, and the run is offline. Give a path on "
-            "this machine, or leave out --offline."
-        )
-    return job
-
-
-def _urls(value: object, key: str = "") -> Iterator[str]:
-    """Those that stand in place of a path."""
-    if isinstance(value, dict):
-        for name, item in value.items():
-            yield from _urls(item, _NAMED_BY_USER.get(key, str(name)))
-    elif isinstance(value, list):
-        for item in value:
-            yield from _urls(item, key)
-    elif isinstance(value, str) and key in _PATH_KEYS and re.match(r"(?!file:)\w\w+://", value):
-        yield value
-
-
 def load_job(path: Path, overrides: dict[str, Any]) -> Job:
-    """A job file, with settings from the command line laid over it."""
+    """Read a job file, and lay the settings from the command line over it.
+
+    Paths in the file are relative to the file, and those in `overrides` to the working folder.
+    """
     try:
-        values = _parsed(_text(path), str(path))
+        values = _parse_leniently(_read_text(path), str(path))
     except OSError as error:
         raise HydrodaskError(f"{path}: {error.strerror}. {_GIVE_A_JOB_FILE}") from None
     except tomllib.TOMLDecodeError as error:
@@ -79,40 +61,80 @@ def load_job(path: Path, overrides: dict[str, Any]) -> Job:
             f"{path} is not valid TOML: {error}. Put text in straight quotes, and write paths "
             "with /."
         ) from None
-    for key, value in _anchored(overrides, Path.cwd()).items():
-        nested = isinstance(value, dict) and isinstance(values.get(key), dict)
-        values[key] = values[key] | value if nested else value
-    return job_from(values, path.parent, str(path))
+    for key, override in _make_paths_absolute(overrides, Path.cwd()).items():
+        if isinstance(override, dict) and isinstance(values.get(key), dict):
+            values[key] = values[key] | override
+        else:
+            values[key] = override
+    return build_job(values, path.parent, str(path))
 
 
-def _text(path: Path) -> str:
-    most = limits.JOB_FILE_BYTES
-    limits.require_within(path.stat().st_size, most, "bytes", str(path), _GIVE_A_JOB_FILE)
+def build_job(values: dict[str, Any], folder: Path, where: str) -> Job:
+    """Check the settings, and return a Job whose paths are absolute.
+
+    Relative paths start in `folder`. `where` names the job file or the command in an error.
+    """
+    default_paths = {"output": "out", "cache": "cache"}
+    values = _make_paths_absolute(default_paths | values, folder.absolute())
+    job = Job.parse(values, where)
+    if job.offline:
+        url = next(_find_urls(values), None)
+        if url:
+            raise HydrodaskError(
+                f"{where}: {redacted(url)} needs the network, and the run is offline. Give a path "
+                "on this machine, or leave out --offline."
+            )
+    return job
+
+
+def _find_urls(value: object, key: str = "") -> Iterator[str]:
+    """Yield the remote URLs that stand in place of a path, at any depth of the settings."""
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _find_urls(item, _USER_NAMED_TABLES.get(key, str(name)))
+    elif isinstance(value, list):
+        for item in value:
+            yield from _find_urls(item, key)
+    elif isinstance(value, str) and key in _PATH_KEYS and _REMOTE_URL.match(value):
+        yield value
+
+
+def _read_text(path: Path) -> str:
+    """Return the text of a job file, refusing a file that is too large to be one."""
+    max_bytes = limits.JOB_FILE_BYTES
+    limits.require_within(path.stat().st_size, max_bytes, "bytes", str(path), _GIVE_A_JOB_FILE)
     # A pipe states no size.
     with path.open("rb") as file:
-        content = file.read(most + 1)
-    limits.require_within(len(content), most, "bytes or more", str(path), _GIVE_A_JOB_FILE)
+        content = file.read(max_bytes + 1)
+    limits.require_within(len(content), max_bytes, "bytes or more", str(path), _GIVE_A_JOB_FILE)
     return decode(content, str(path))
 
 
-def _parsed(text: str, where: str) -> dict[str, Any]:
+def _parse_leniently(text: str, where: str) -> dict[str, Any]:
+    """Parse TOML. If that fails, mend curly quotes, odd spaces and backslashes, and try again."""
     try:
         return parse_toml(text, where)
     except tomllib.TOMLDecodeError:
-        return parse_toml(_PASTED.sub(_as_typed, text), where)
+        mended = _PASTED_TEXT.sub(_mend_pasted_text, text)
+        return parse_toml(mended, where)
 
 
-def _as_typed(found: re.Match[str]) -> str:
-    if found["double"] is not None:
-        return _with_backslashes(f'"{found["double"]}"')
-    if found["single"] is not None:
-        return f"'{found['single']}'"
-    sound = found["sound"] or " "
-    return _with_backslashes(sound) if sound.startswith('"') else sound
+def _mend_pasted_text(match: re.Match[str]) -> str:
+    """Return valid TOML for one match of `_PASTED_TEXT`."""
+    if match["double"] is not None:
+        return _escape_backslashes(f'"{match["double"]}"')
+    if match["single"] is not None:
+        return f"'{match['single']}'"
+    intact = match["intact"]
+    if intact is None:  # The match is an unusual kind of space.
+        return " "
+    if intact.startswith('"'):
+        return _escape_backslashes(intact)
+    return intact
 
 
-def _with_backslashes(quoted: str) -> str:
-    """In a string that TOML refuses, backslashes are those of a Windows path."""
+def _escape_backslashes(quoted: str) -> str:
+    """Double the backslashes of a string that TOML refuses, taking it for a Windows path."""
     if "\\" not in quoted:
         return quoted
     try:
@@ -122,27 +144,33 @@ def _with_backslashes(quoted: str) -> str:
     return quoted
 
 
-def _typed_path(value: str) -> Path:
-    typed = value.translate(_UNESCAPED)
+def _path_as_typed(value: str) -> Path:
+    """Return the path that the user meant, where TOML took its backslashes for escapes."""
+    typed = value.translate(_RESTORE_BACKSLASHES)
     if typed != value and value.startswith("\\"):
         typed = "\\" + typed  # TOML also halved the two that start a network path.
     return Path(typed.replace("\\", "/"))
 
 
-def _anchored(table: dict[str, Any], folder: Path, key: str = "") -> dict[str, Any]:
-    return {
-        name: _anchored_value(item, folder, _NAMED_BY_USER.get(key, name))
-        for name, item in table.items()
-    }
+def _make_paths_absolute(
+    table: dict[str, Any], folder: Path, table_name: str = ""
+) -> dict[str, Any]:
+    """Return a copy of a table of settings in which each relative path is joined to `folder`."""
+    absolute = {}
+    for key, value in table.items():
+        treated_as = _USER_NAMED_TABLES.get(table_name, key)
+        absolute[key] = _make_value_absolute(value, folder, treated_as)
+    return absolute
 
 
-def _anchored_value(value: object, folder: Path, key: str) -> object:
+def _make_value_absolute(value: object, folder: Path, key: str) -> object:
+    """Return the value of a key with its paths made absolute. URLs stay as they are."""
     if isinstance(value, dict):
-        return _anchored(value, folder, key)
+        return _make_paths_absolute(value, folder, key)
     if isinstance(value, list):
-        return [_anchored_value(item, folder, key) for item in value]
+        return [_make_value_absolute(item, folder, key) for item in value]
     if isinstance(value, str) and key in _PATH_KEYS and "://" not in value:
         if key == "weights" and "." not in value:
             return value  # The name of a scheme, not of a file.
-        return str(folder / _typed_path(value).expanduser())
+        return str(folder / _path_as_typed(value).expanduser())
     return value

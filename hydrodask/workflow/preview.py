@@ -1,4 +1,4 @@
-"""What a job would do, worked out from the shape of its input. Nothing is written or started."""
+"""A dry run says what a job would do, from the shape of its input. It writes and starts nothing."""
 
 import math
 from dataclasses import replace
@@ -13,70 +13,89 @@ from hydrodask.analysis.indices.spi import spi_plan
 from hydrodask.analysis.records.generate import generation_plan, synthetic_future
 from hydrodask.analysis.records.screening import values_plan
 from hydrodask.core.blocks import BlockPlan
+from hydrodask.core.sites import SiteSeries
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import stored_chunks
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.inputs.drought_indices import READERS
 from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.inputs.models import read_model
-from hydrodask.workflow.jobs.understood import tried
+from hydrodask.workflow.jobs.reading_summary import describe_dry_run
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
 from hydrodask.workflow.workers.engine import Engine
 
+# A worker's memory is estimated as that of its libraries, plus some copies of the largest block.
 _LIBRARY_BYTES = 400e6
 _COPIES_OF_A_BLOCK = 5
 
 
 def preview(job: Job, to_file: bool = False) -> list[str]:
+    """Return the lines of a dry run: the job's sites, blocks, tasks, memory and disk space."""
     job = job.model_copy(update={"offline": True})
     output = Location.of(job.output)
     log = RunLog()
     inputs = read_inputs(job, Destination(output, to_file), log)
     plan = _main_plan(job, log, inputs)
+    size_lines = _describe_size(plan, inputs.data.series.sites.size)
+
     series = inputs.data.series
+    venue = Engine(job.cluster).venue(series.sites.size)
+    if job.job == "ingest":
+        # An ingest may be tried before its output has a name.
+        lines = describe_dry_run(inputs.data)
+        lines.append(f"Job: {job.job}, on {venue.name}.")
+    else:
+        lines = [f"Job: {job.job}, into {output}, on {venue.name}."]
+
     basins = ""
     if inputs.layers and job.basins:
         basins = f"; {len(inputs.layers.polygons['basins']):,} basins"
-    block = plan.site_bytes * max(math.prod(block.shape) for block in plan.blocks)
-    tasks = len(plan.tasks(print)[0].dask)
-    tile = " x ".join(str(max(sizes)) for sizes in plan.chunks)
-    # An ingest may be tried before its output has a name.
-    read, into = (tried(inputs.data), "") if job.job == "ingest" else ([], f" into {output},")
+    lines.append(f"Sites: {series.sites.size:,}, empty ones included; {series.axis.span}{basins}.")
+    lines += inputs.predictors.describe()
+    for index in inputs.drought_indices:
+        lines += index.describe()
+    return lines + size_lines
+
+
+def _describe_size(plan: BlockPlan, site_count: int) -> list[str]:
+    """Return lines on the plan's blocks and tasks, and on the memory and disk that it needs."""
+    block_shape = " x ".join(str(max(sizes)) for sizes in plan.chunks)
+    # The graph is only counted, so any function can stand in for the one that writes a block.
+    task_count = len(plan.tasks(print)[0].dask)
+    block_bytes = plan.site_bytes * max(math.prod(block.shape) for block in plan.blocks)
+    worker_bytes = int(_LIBRARY_BYTES + _COPIES_OF_A_BLOCK * block_bytes)
     return [
-        *read,
-        f"Job: {job.job},{into} on {Engine(job.cluster).venue(series.sites.size).name}.",
-        f"Sites: {series.sites.size:,}, empty ones included; {series.axis.span}{basins}.",
-        *inputs.predictors.describe(),
-        *(line for index in inputs.drought_indices for line in index.describe()),
-        f"Blocks: {len(plan.blocks):,}, of up to {tile} sites.",
-        f"Tasks: {tasks:,} in the main pass.",
-        f"Memory: about {format_bytes(int(_LIBRARY_BYTES + _COPIES_OF_A_BLOCK * block))} for each "
-        "worker, as an estimate.",
-        f"Disk: up to {format_bytes(plan.site_bytes * series.sites.size)} before compression.",
+        f"Blocks: {len(plan.blocks):,}, of up to {block_shape} sites.",
+        f"Tasks: {task_count:,} in the main pass.",
+        f"Memory: about {format_bytes(worker_bytes)} for each worker, as an estimate.",
+        f"Disk: up to {format_bytes(plan.site_bytes * site_count)} before compression.",
     ]
 
 
+def _blank_like_staged(series: SiteSeries) -> SiteSeries:
+    """Return a lazy series with no values, chunked as this one would be after staging."""
+    data = series.data
+    chunks, _ = stored_chunks(data)
+    blank = da.empty(data.shape, dtype=data.dtype, chunks=chunks)
+    return replace(series, data=data.copy(data=blank).chunk(time=-1))
+
+
 def _main_plan(job: Job, log: RunLog, inputs: JobInputs) -> BlockPlan:
-    """The pass that needs the most memory; for a hindcast, that of one forecast."""
-    source = inputs.data.series
-    blank = da.empty(
-        source.data.shape, dtype=source.data.dtype, chunks=stored_chunks(source.data)[0]
-    )
-    series = replace(source, data=source.data.copy(data=blank).chunk(time=-1))
+    """Return the plan of the pass that needs most memory; for a hindcast, that of one forecast."""
+    series = _blank_like_staged(inputs.data.series)
     if job.job == "generate":
         settings = job.generate
         setup = ModelSetup.of(series, read_model(log, settings.model))
         shocks = seeded(settings.members, settings.seed)
-        return generation_plan(
-            setup,
-            *synthetic_future(setup.model, series.axis, settings.years, shocks, settings.warmup),
+        future, kept_axis = synthetic_future(
+            setup.model, series.axis, settings.years, shocks, settings.warmup
         )
+        return generation_plan(setup, future, kept_axis)
     if job.job in ("ingest", "screen", "record-length"):
         return values_plan(series)
-    forecast = job.forecast
-    design = OutlookDesign.from_settings(series.axis, job.spi, forecast)
+    design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast)
     if job.job == "spi" or job.job in READERS:
         return spi_plan(series, job.spi.scales, design.method)
-    setup = ModelSetup.of(series, read_model(log, forecast.model), inputs.predictors)
-    return outlook_plan(setup, design, None, forecast.keep_members)
+    setup = ModelSetup.of(series, read_model(log, job.forecast.model), inputs.predictors)
+    return outlook_plan(setup, design, weights=None, keep_members=job.forecast.keep_members)

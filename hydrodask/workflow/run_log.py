@@ -1,4 +1,4 @@
-"""What a run shows while it works, and what it keeps for run.json."""
+"""The run log shows a run's progress, and gathers the facts that go into run.json."""
 
 import datetime
 import json
@@ -20,7 +20,8 @@ from hydrodask.io.storage.locations import Location
 _logger = logging.getLogger(__name__)
 _LIBRARIES = ("dask", "distributed", "numba", "numpy", "scipy", "xarray", "zarr")
 
-# Shows a step with so many parts while it runs, and yields the function that advances it.
+# Given a step's name and its number of parts, it shows the step while it runs. The context yields
+# a function to call as each part ends.
 Progress = Callable[[str, int], AbstractContextManager[Callable[[], None]]]
 
 
@@ -30,31 +31,37 @@ def no_progress(step: str, parts: int) -> AbstractContextManager[Callable[[], No
 
 @dataclass
 class RunLog:
+    """What a run has read, how long its steps took, and what came up on the way."""
+
     progress: Progress = no_progress
     caveats: list[Caveat] = field(default_factory=list)
-    """Those that have been reported so far."""
+    """The caveats that have been reported so far."""
     facts: dict[str, Any] = field(default_factory=dict)
     """Further keys of run.json, such as `as_of`."""
     fingerprints: dict[str, str] = field(default_factory=dict)
-    """Of every file that was read."""
+    """The fingerprint of every file that was read, by its address."""
     inputs: list[Location] = field(default_factory=list)
-    """Those files, which no output may replace."""
+    """The files that were read. No output may replace them."""
     findings: dict[str, Findings] = field(default_factory=dict)
     """What the reader made of each variable's files."""
     sources: dict[str, dict[str, Any]] = field(default_factory=dict)
     """For each source: its `newest` month, how many files were `fetched`, and if that `failed`."""
     timings: dict[str, float] = field(default_factory=lambda: defaultdict(float))
+    """The seconds that each step took."""
     blocks: dict[str, dict[str, float]] = field(default_factory=dict)
+    """For each step: its blocks, how many were reused, and the seconds spent computing them."""
     on_workers: dict[str, dict[str, float]] = field(default_factory=dict)
     """Each step's tasks before Dask fuses them, and the time that the client waited for them."""
     started: float = field(default_factory=time.perf_counter)
 
     @property
     def seconds(self) -> float:
+        """The time since the run started."""
         return time.perf_counter() - self.started
 
     @contextmanager
     def timed(self, step: str) -> Iterator[None]:
+        """Add the time that the enclosed code takes to the step's total."""
         _logger.debug("%s: started", step)
         start = time.perf_counter()
         yield
@@ -62,20 +69,25 @@ class RunLog:
         self.timings[step] += seconds
         _logger.info("%s: %.2f s", step, seconds)
 
-    def fingerprint(self, places: Sequence[Location]) -> list[str]:
-        self.inputs += places
-        prints = [place.fingerprint() for place in places]
-        self.fingerprints |= dict(zip(map(str, places), prints, strict=True))
-        return prints
+    def record_inputs(self, files: Sequence[Location]) -> list[str]:
+        """Note that the job reads these files, and return their fingerprints."""
+        self.inputs += files
+        fingerprints = [file.fingerprint() for file in files]
+        for file, fingerprint in zip(files, fingerprints, strict=True):
+            self.fingerprints[str(file)] = fingerprint
+        return fingerprints
 
-    def add_blocks(self, step: str, figures: Mapping[str, float]) -> None:
-        _logger.info("%s: %s", step, figures)
-        _add(self.blocks.setdefault(step, {}), figures)
+    def add_blocks(self, step: str, statistics: Mapping[str, float]) -> None:
+        """Add the statistics of one pass over the blocks to the step's totals."""
+        _logger.info("%s: %s", step, statistics)
+        _add_to_totals(self.blocks.setdefault(step, {}), statistics)
 
     def add_tasks(self, step: str, tasks: int, seconds: float) -> None:
-        _add(self.on_workers.setdefault(step, {}), {"tasks": tasks, "seconds": seconds})
+        """Add the size of one graph, and the time spent waiting for it, to the step's totals."""
+        _add_to_totals(self.on_workers.setdefault(step, {}), {"tasks": tasks, "seconds": seconds})
 
     def describe_sources(self) -> list[str]:
+        """Return a line for each source that says how recent its data are."""
         lines = []
         for name, state in self.sources.items():
             news = "the update failed" if state["failed"] else f"{state['fetched']} new or revised"
@@ -83,15 +95,19 @@ class RunLog:
         return lines
 
     def as_json(self, **more: object) -> str:
+        """Return the text of run.json, with `more` as further keys, and without secrets."""
         timings = {**self.timings, "total": self.seconds}
-        record = {
+        record: dict[str, object] = {
             "format": FORMAT_VERSION,
             "finished": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
             **self.facts,
-            **({"sources": self.sources} if self.sources else {}),
-            **more,
+        }
+        if self.sources:
+            record["sources"] = self.sources
+        record |= more
+        record |= {
             "inputs": self.fingerprints,
-            "reading": {name: _reading(each) for name, each in self.findings.items()},
+            "reading": {name: _flatten_findings(found) for name, found in self.findings.items()},
             "versions": {"hydrodask": __version__} | {name: version(name) for name in _LIBRARIES},
             "timings": {step: round(seconds, 3) for step, seconds in timings.items()},
             "steps": self.blocks,
@@ -100,11 +116,14 @@ class RunLog:
         return redacted(json.dumps(record, indent=2, ensure_ascii=False)) + "\n"
 
 
-def _reading(findings: Findings) -> dict[str, object]:
-    notes = {"notes": findings.notes} if findings.notes else {}
-    return {**findings.facts, **findings.counts, **notes}
+def _flatten_findings(findings: Findings) -> dict[str, object]:
+    """Return what the reader found in one variable's files, as one table of run.json."""
+    table: dict[str, object] = {**findings.facts, **findings.counts}
+    if findings.notes:
+        table["notes"] = findings.notes
+    return table
 
 
-def _add(totals: dict[str, float], figures: Mapping[str, float]) -> None:
-    for name, figure in figures.items():
-        totals[name] = round(totals.get(name, 0) + figure, 3)
+def _add_to_totals(totals: dict[str, float], statistics: Mapping[str, float]) -> None:
+    for name, value in statistics.items():
+        totals[name] = round(totals.get(name, 0) + value, 3)

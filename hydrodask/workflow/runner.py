@@ -1,4 +1,10 @@
-"""Runs a job from start to finish, and puts its output in place only once it is whole."""
+"""The runner takes a job from start to finish.
+
+1. Read the inputs, and lock the output against other runs.
+2. Call the function for the kind of job. It computes in a work folder, and returns `Products`.
+3. Deliver the products. Earlier output is not touched until the new output is complete.
+4. Clear the work folder of what a rerun could not use.
+"""
 
 import errno
 import warnings
@@ -30,39 +36,47 @@ from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.products import RUN_FILE
 from hydrodask.workflow.run_log import Progress, RunLog
 from hydrodask.workflow.settings import Job
-from hydrodask.workflow.workers.engine import Engine, memory_faults
+from hydrodask.workflow.workers.engine import Engine, explain_memory_errors
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_ROOM_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @dataclass(frozen=True)
 class Outcome:
+    """What a finished run has to tell the user."""
+
     summary: list[str]
     counts: dict[str, dict[str, int]]
+    """The number with each status, for the sites and for each layer of areas."""
     warnings: list[str]
     written: list[Location]
-    """The thing to open comes first."""
+    """The files and stores that were written. The one to open comes first."""
     seconds: float
 
 
 def run_job(job: Job, engine: Engine, progress: Progress, to_file: bool = False) -> Outcome:
-    """`to_file` is for single commands, whose output is one file or store and not a folder."""
-    destination = _destination(job, to_file)
+    """Run a job and put its output in place.
+
+    `to_file` is for single commands such as `hydrodask spi`, whose output is one file or store
+    and not a folder.
+    """
+    destination = _choose_destination(job, to_file)
     destination.require_right_kind()
     require_short_path(destination.work, destination.output)
     with (
-        _collected_warnings() as caught,
+        _collect_warnings() as caught,
         collect_caveats() as caveats,
-        _storage_faults(destination.output),
-        memory_faults(),
+        _explain_storage_errors(destination.output),
+        explain_memory_errors(),
         fetched_once(),
-        ExitStack() as held,
+        ExitStack() as locks,
     ):
         log = RunLog(progress, caveats)
-        inputs, confirm = _read_and_claim(job, destination, log, held)
+        inputs, confirm_lock = _read_inputs_and_lock(job, destination, log, locks)
         executor = JobExecutor(engine, destination.work, log)
-        with _cleared_on_bad_input(destination, log):
-            products = JOBS[job.job](Run(job, destination, executor, log), inputs)
+        with _discard_work_on_bad_input(destination, log):
+            job_function = JOBS[job.job]
+            products = job_function(Run(job, destination, executor, log), inputs)
             if not to_file:
                 products.files[RUN_FILE] = log.as_json(
                     counts=products.counts,
@@ -70,97 +84,126 @@ def run_job(job: Job, engine: Engine, progress: Progress, to_file: bool = False)
                     settings=job.model_dump(mode="json"),
                     ran_on=engine.describe(),
                 )
-            delivered = deliver(destination, products, log.inputs, confirm)
-        # A job's checkpoints stay, for a rerun with some other setting.
-        finished = destination.work_names() - (set() if to_file else executor.used)
-        with suppress(LostClaim):
-            confirm()
-            destination.remove_work(finished, log.inputs)
+            delivered = deliver(destination, products, log.inputs, confirm_lock)
+        _clear_work_folder(destination, executor, log, confirm_lock)
+
     summary = [*log.describe_sources(), *products.summary]
-    summary += [f"A copy of {copy.name} is kept in {copy.parent}." for copy in delivered.copies]
-    notices = [*delivered.notices, *warning_texts(caught)]
-    return Outcome(summary, products.counts, notices, delivered.written, log.seconds)
+    for copy in delivered.copies:
+        summary.append(f"A copy of {copy.name} is kept in {copy.parent}.")
+    return Outcome(
+        summary=summary,
+        counts=products.counts,
+        warnings=[*delivered.notices, *warning_texts(caught)],
+        written=delivered.written,
+        seconds=log.seconds,
+    )
 
 
-def _destination(job: Job, to_file: bool) -> Destination:
-    """An append to a link adds to the store that it leads to."""
+def _choose_destination(job: Job, to_file: bool) -> Destination:
+    """Return where the output goes. An append to a link adds to the store that it leads to."""
     output = Location.of(job.output)
-    if to_file and _appends(job) and output.is_link and output.exists():
-        real = Location.of(output.path.resolve())
-        output = real if real.suffix == output.suffix else output
+    if to_file and job.appends and output.is_link and output.exists():
+        link_target = Location.of(output.path.resolve())
+        if link_target.suffix == output.suffix:
+            output = link_target
     return Destination(output, to_file)
 
 
-def _appends(job: Job) -> bool:
-    return job.job == "ingest" and job.ingest.append
-
-
-def _read_and_claim(
-    job: Job, destination: Destination, log: RunLog, held: ExitStack
+def _read_inputs_and_lock(
+    job: Job, destination: Destination, log: RunLog, locks: ExitStack
 ) -> tuple[JobInputs, Confirm]:
-    """As a rule the lock waits for good input, so that a mistake leaves no folder behind. But
-    what is read may lie in the output, and must then be whole and stay as it is."""
-    record = destination.record_store(job.data.variable)
-    claims = [destination]
+    """Read the job's inputs, and lock its output until `locks` is closed.
+
+    As a rule the inputs are read first, so that a mistake in them leaves no folder behind. But an
+    input may lie in the output, and must then be complete and stay as it is. So the lock comes
+    first for an append to an existing store, and after a delivery that was interrupted.
+
+    Returns the inputs, and a function that raises if the lock has been lost since.
+    """
+    record_store = destination.record_store(job.data.variable)
+    to_lock = [destination]
     if job.job == "ingest" and not destination.to_file:
         # A single command may write the same store, under the lock that it takes.
-        claims.append(Destination(record, to_file=True))
+        to_lock.append(Destination(record_store, to_file=True))
 
-    def claim() -> Confirm:
-        confirms = [held.enter_context(each.claimed()) for each in claims]
-        return confirms[0]
+    def take_locks() -> Confirm:
+        confirmations = [locks.enter_context(target.claimed()) for target in to_lock]
+        return confirmations[0]
 
-    reads_output = _appends(job) and record.exists()
-    claim_first = reads_output or any(each.is_half_delivered() for each in claims)
-    confirm = claim() if claim_first else None
+    confirm_lock = None
+    reads_output = job.appends and record_store.exists()
+    if reads_output or any(target.is_half_delivered() for target in to_lock):
+        confirm_lock = take_locks()
+
     inputs = read_inputs(job, destination, log)
     # The other names are known only when the job has run, and are checked then.
-    sure_output = destination.output if destination.to_file else destination.output / RUN_FILE
-    require_no_input([sure_output], log.inputs)
-    confirm = confirm or claim()
-    if _appends(job) and inputs.stored is None and record.exists():
+    known_output = destination.output if destination.to_file else destination.output / RUN_FILE
+    require_no_input([known_output], log.inputs)
+
+    if confirm_lock is None:
+        confirm_lock = take_locks()
+    if job.appends and inputs.stored is None and record_store.exists():
         # Another run has made the store since this one looked.
         inputs = read_inputs(job, destination, log)
-    return inputs, confirm
+    return inputs, confirm_lock
+
+
+def _clear_work_folder(
+    destination: Destination, executor: JobExecutor, log: RunLog, confirm_lock: Confirm
+) -> None:
+    """Remove the work that is no longer needed, unless the lock has been lost."""
+    unneeded = destination.work_names()
+    if not destination.to_file:
+        # A job's checkpoints stay, for a rerun with some other setting.
+        unneeded -= executor.used_folders
+    with suppress(LostClaim):
+        confirm_lock()
+        destination.remove_work(unneeded, log.inputs)
 
 
 @contextmanager
-def _collected_warnings() -> Iterator[list[warnings.WarningMessage]]:
+def _collect_warnings() -> Iterator[list[warnings.WarningMessage]]:
+    """Collect warnings in a list, for the summary and run.json, instead of showing them."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", HydrodaskWarning)
         yield caught
 
 
 @contextmanager
-def _storage_faults(output: Location) -> Iterator[None]:
+def _explain_storage_errors(output: Location) -> Iterator[None]:
+    """Turn a failure of the disk or the network into an error that names the remedy."""
     try:
         yield
     except HydrodaskError:
         raise
     except Exception as error:
         # Each storage library has its own exceptions, with no common base.
-        kind: type[HydrodaskError] = RunError
+        error_type: type[HydrodaskError] = RunError
         if not output.is_local and is_network_fault(error):
             remedy = "Check the connection"
         elif not isinstance(error, OSError):
             raise
         elif isinstance(error, PermissionError | NotADirectoryError):
-            kind = HydrodaskError
+            error_type = HydrodaskError
             remedy = "Check that you may write there, or choose another output"
-        elif error.errno in _NO_ROOM:
+        elif error.errno in _NO_ROOM_ERRNOS:
             remedy = "Make room or choose another output"
         else:
             remedy = "Check the output's address and its storage"
         reason = redacted(getattr(error, "strerror", None) or str(error)).rstrip(".")
-        raise kind(
+        raise error_type(
             f"Writing to {output} failed: {reason}. Earlier output is untouched. {remedy}, and "
             "run again to resume."
         ) from None
 
 
 @contextmanager
-def _cleared_on_bad_input(destination: Destination, log: RunLog) -> Iterator[None]:
-    """Work on input that must change is of no use to a rerun."""
+def _discard_work_on_bad_input(destination: Destination, log: RunLog) -> Iterator[None]:
+    """Remove this run's checkpoints if it fails because of its input.
+
+    The input must then change, so a rerun could not use them. After a failure of the machines or
+    the network they stay, and a rerun resumes from them.
+    """
     before = destination.work_names()
     try:
         yield

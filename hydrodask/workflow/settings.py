@@ -1,4 +1,8 @@
-"""The one schema behind job files and flags. It imports little, so that --help is quick."""
+"""The schema of a job, from which both the job file's keys and the flags come.
+
+Each class is a table of the job file, and the docstring of a field is the help of its flag. The
+module imports little, so that --help is quick.
+"""
 
 import re
 from typing import Literal, Self
@@ -42,8 +46,9 @@ class Sourced(Options):
     @model_validator(mode="before")
     @classmethod
     def _a_source_needs_no_files(cls, values: object) -> object:
-        named = isinstance(values, dict) and (values.get("source") or values.get("url"))
-        return {"files": ()} | values if isinstance(values, dict) and named else values
+        if isinstance(values, dict) and (values.get("source") or values.get("url")):
+            return {"files": ()} | values
+        return values
 
     @model_validator(mode="after")
     def _files_or_source(self) -> Self:
@@ -58,6 +63,8 @@ class Sourced(Options):
 
 
 class Data(Sourced, ReadOptions):
+    """[data] names the job's main record, of rain or flow, and says how to read it."""
+
     files: Texts
     """Paths, URLs or glob patterns; or a Zarr store."""
     source: Literal["chirps"] | None = None
@@ -69,6 +76,8 @@ class Data(Sourced, ReadOptions):
 
 
 class Polygons(Options):
+    """A file of polygons, and the fields that name and identify them."""
+
     file: Text
     """Polygons: GeoJSON, a shapefile or a GeoPackage."""
     name: str | None = None
@@ -82,15 +91,19 @@ class Polygons(Options):
 
 
 class Districts(Polygons):
+    """[districts] is a second layer of areas that a bulletin reports on."""
+
     label: Text = ""
     """What the page calls them, in the plural; by default, districts."""
 
 
 class BasinSettings(Averaging, Polygons):
-    """The polygons, and how rain is averaged over them."""
+    """[basins] names the polygons, and says how rain is averaged over them."""
 
 
 class OceanTable(Sourced):
+    """[ocean] names the sea-surface temperature that serves as a predictor."""
+
     files: Texts
     """Monthly sea-surface temperature, such as ERSST: paths, URLs or glob patterns."""
     source: Literal["ersst"] | None = None
@@ -102,6 +115,8 @@ class OceanTable(Sourced):
 
 
 class GuidanceTable(Sourced):
+    """[guidance.NAME] names one dynamical model's forecasts, which serve as a predictor."""
+
     files: Texts
     """One dynamical model's hindcasts and live forecast of monthly rain."""
     source: Literal["seas5"] | None = None
@@ -113,6 +128,8 @@ class GuidanceTable(Sourced):
 
 
 class Flow(ReadOptions):
+    """[flow] names the river gauges, and ties each to a basin."""
+
     files: Texts
     """River flow, to be forecast from the rain of its basin."""
     variable: Literal["flow"] = "flow"
@@ -197,6 +214,8 @@ class Bulletin(PageOptions, Alerting):
 
 
 class Slurm(Options):
+    """[cluster.slurm] describes the batch jobs that start workers on a SLURM cluster."""
+
     jobs: PositiveInt = 1
     """Batch jobs to submit."""
     cores: PositiveInt = 1
@@ -217,6 +236,8 @@ class Slurm(Options):
 
 
 class Cluster(Options):
+    """[cluster] says where the job's tasks run."""
+
     scheduler: str | None = None
     """Address of a running Dask scheduler."""
     workers: PositiveInt | None = None
@@ -232,7 +253,7 @@ class Cluster(Options):
     slurm: Slurm | None = None
 
     @model_validator(mode="after")
-    def _tls_is_whole(self) -> Self:
+    def _tls_is_complete(self) -> Self:
         if bool(self.tls_ca) != bool(self.tls_cert):
             raise ValueError("TLS needs both tls_ca and tls_cert")
         if self.tls_ca and self.scheduler and not self.scheduler.startswith("tls://"):
@@ -245,6 +266,8 @@ PREDICTOR_TABLES = ("ocean",)
 
 
 class Job(Options):
+    """A whole job file. The key `job` says which kind of job it is."""
+
     job: Kind = "bulletin"
     name: Text = ""
     output: Text = "out"
@@ -276,10 +299,23 @@ class Job(Options):
     @field_validator("guidance", mode="before")
     @classmethod
     def _guidance_is_named(cls, models: object) -> object:
-        tables = models.values() if isinstance(models, dict) else [None]
-        if not all(isinstance(table, dict | GuidanceTable) for table in tables):
+        has_named_tables = isinstance(models, dict) and all(
+            isinstance(table, dict | GuidanceTable) for table in models.values()
+        )
+        if not has_named_tables:
             raise ValueError('Give each model a table of its own: [guidance.NAME] files = "..."')
         return models
 
+    @property
+    def appends(self) -> bool:
+        """Whether this is an ingest that adds to the store at its output."""
+        return self.job == "ingest" and self.ingest.append
+
+    @property
+    def index_files(self) -> list[str]:
+        """The file of each climate index, which [indices] gives as a path or in a table."""
+        return [spec if isinstance(spec, str) else spec["file"] for spec in self.indices.values()]
+
     def title(self, kind: str) -> str:
+        """Return the title of a report, such as "Hindcast: Java"."""
         return f"{kind}: {self.name}" if self.name else kind

@@ -1,4 +1,4 @@
-"""A job file for someone who has only polygons."""
+"""`hydrodask start` writes a job file for someone who has polygons and no data of their own."""
 
 import json
 import os
@@ -13,71 +13,101 @@ from hydrodask.io.grids.geotiff import require_rasterio
 from hydrodask.io.storage.locations import Location
 from hydrodask.workflow.settings import Job
 
-_TABLES = {"chirps": "data", "ersst": "ocean", "seas5": "guidance.seas5"}
-_CHIRPS_REACHES = 60
+# The table of the job file that names each source.
+_SOURCE_TABLES = {"chirps": "data", "ersst": "ocean", "seas5": "guidance.seas5"}
+_CHIRPS_MAX_LATITUDE = 60
 
 
 def write_job(
-    file: str, folder: Path, reading: Mapping[str, str], seas5: bool, mirrors: Mapping[str, str]
+    file: str,
+    folder: Path,
+    basin_options: Mapping[str, str],
+    seas5: bool,
+    mirrors: Mapping[str, str],
 ) -> tuple[Path, Basins]:
-    """`reading` holds the other keys of [basins]."""
-    job_file, place = folder / "job.toml", Location.of(file)
+    """Write job.toml into `folder` for the polygons in `file`. Return its path and the basins.
+
+    `basin_options` holds the other keys of [basins], and `mirrors` a URL by a source's name.
+    """
+    location = Location.of(file)
     require_rasterio("CHIRPS")
-    for name in mirrors:
-        if name not in _TABLES:
-            raise HydrodaskError(f"--mirror: no source is '{name}'. {nearest(name, _TABLES)}")
-    if "seas5" in mirrors and not seas5:
-        raise HydrodaskError("--mirror seas5=... needs --seas5. Add it.")
-    sources = {
-        name: {"source": name} | ({"url": mirrors[name]} if name in mirrors else {})
-        for name in _TABLES
-        if seas5 or name != "seas5"
-    }
-    for name, table in sources.items():
-        kind = Job.section(_TABLES[name].partition(".")[0])
-        assert kind is not None
-        kind.parse(table, "--mirror")
-    keys = dict(reading)
-    if not {"name", "id"} & set(keys) and (field := name_field(place, keys.get("layer"))):
-        keys["name"] = field
-    basins = read_basins(file, **keys)
-    if basins.bounds[1] >= _CHIRPS_REACHES or basins.bounds[3] <= -_CHIRPS_REACHES:
+    source_tables = _source_tables(seas5, mirrors)
+
+    options = dict(basin_options)
+    if "name" not in options and "id" not in options:
+        field = name_field(location, options.get("layer"))
+        if field:
+            options["name"] = field
+    basins = read_basins(file, **options)
+    _, south, _, north = basins.bounds
+    if south >= _CHIRPS_MAX_LATITUDE or north <= -_CHIRPS_MAX_LATITUDE:
         raise HydrodaskError(
-            f"{place} lies beyond 60 degrees of latitude, where CHIRPS ends. Write a job file for "
-            "rain of your own; 'hydrodask example DIR' shows one."
+            f"{location} lies beyond 60 degrees of latitude, where CHIRPS ends. Write a job file "
+            "for rain of your own; 'hydrodask example DIR' shows one."
         )
-    tables = {"basins": {"file": _seen_from(folder, place)} | keys}
-    tables |= {_TABLES[name]: table for name, table in sources.items()}
-    lines = [
-        "# Each run fetches what is new into cache/, and writes the month's bulletin into out/.",
-        f"name = {_quoted(folder.resolve().name)}",
-    ]
-    for title, table in tables.items():
-        lines += ["", f"[{title}]", *(f"{key} = {_quoted(text)}" for key, text in table.items())]
-    lines += ["", "[spi]", 'distribution = "empirical"    # or "gamma", as most agencies publish']
-    lines += ["", "[bulletin]", 'language = "en"    # or "id"', '# agency = "Your agency"', ""]
+
+    basins_table = {"file": _path_for_job_file(location, folder)} | options
+    text = _job_text(folder.resolve().name, {"basins": basins_table} | source_tables)
+    job_file = folder / "job.toml"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with job_file.open("x", encoding="utf-8") as out:
-            out.write("\n".join(lines))
+            out.write(text)
     except OSError as error:
         fault = "is there already" if job_file.exists() else f"cannot be written: {error.strerror}"
         raise HydrodaskError(f"{job_file} {fault}. Choose another folder with -o.") from None
     return job_file, basins
 
 
-def _seen_from(folder: Path, place: Location) -> str:
-    """Relative where the two lie close enough to be moved together."""
-    if not place.is_local:
-        return place.address
-    path = place.path.parent.resolve() / place.name
-    # Windows has no way from one drive to another.
+def _source_tables(seas5: bool, mirrors: Mapping[str, str]) -> dict[str, dict[str, str]]:
+    """Return the job file's table for each source, by its title, after checking the mirrors."""
+    for name in mirrors:
+        if name not in _SOURCE_TABLES:
+            advice = nearest(name, _SOURCE_TABLES)
+            raise HydrodaskError(f"--mirror: no source is '{name}'. {advice}")
+    if "seas5" in mirrors and not seas5:
+        raise HydrodaskError("--mirror seas5=... needs --seas5. Add it.")
+
+    tables = {}
+    for name, title in _SOURCE_TABLES.items():
+        if name == "seas5" and not seas5:
+            continue
+        table = {"source": name}
+        if name in mirrors:
+            table["url"] = mirrors[name]
+        schema = Job.section(title.partition(".")[0])
+        assert schema is not None
+        schema.parse(table, "--mirror")
+        tables[title] = table
+    return tables
+
+
+def _job_text(name: str, tables: Mapping[str, Mapping[str, str]]) -> str:
+    """Return the TOML of a job with these tables, and the settings that most users then edit."""
+    lines = [
+        "# Each run fetches what is new into cache/, and writes the month's bulletin into out/.",
+        f"name = {_toml_string(name)}",
+    ]
+    for title, table in tables.items():
+        lines += ["", f"[{title}]"]
+        lines += [f"{key} = {_toml_string(text)}" for key, text in table.items()]
+    lines += ["", "[spi]", 'distribution = "empirical"    # or "gamma", as most agencies publish']
+    lines += ["", "[bulletin]", 'language = "en"    # or "id"', '# agency = "Your agency"', ""]
+    return "\n".join(lines)
+
+
+def _path_for_job_file(file: Location, job_folder: Path) -> str:
+    """Return a file's path, relative to the job's folder if the two could be moved together."""
+    if not file.is_local:
+        return file.address
+    path = file.path.parent.resolve() / file.name
+    # Windows has no relative path from one drive to another.
     with suppress(ValueError):
-        relative = Path(os.path.relpath(path, folder.resolve()))
-        if relative.parts.count("..") < 2:
+        relative = Path(os.path.relpath(path, job_folder.resolve()))
+        if relative.parts.count("..") <= 1:
             return relative.as_posix()
     return path.as_posix()
 
 
-def _quoted(text: str) -> str:
+def _toml_string(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)

@@ -1,4 +1,4 @@
-"""A name for everything that a result depends on, which is the same in every process."""
+"""A digest names everything that a result depends on, and is the same in every process."""
 
 import dataclasses
 import datetime
@@ -16,41 +16,49 @@ from scipy import sparse
 
 from hydrodask.core.version import __version__
 
+# NumPy's codes for booleans, signed and unsigned integers, floats and dates.
+_NUMBER_AND_DATE_KINDS = "biufM"
+
 
 def digest(value: object) -> str:
-    """Dask's own tokens go through pickles, which differ between runs for equal settings."""
-    total = hashlib.sha256()
-    for part in _parts(value):
-        total.update(len(part).to_bytes(8))
-        total.update(part)
-    return total.hexdigest()
+    """Return the SHA-256 of a value's type and contents.
+
+    Dask's own tokens will not do: they go through pickles, which differ between runs for equal
+    settings.
+    """
+    hasher = hashlib.sha256()
+    for part in _encode(value):
+        hasher.update(len(part).to_bytes(8))
+        hasher.update(part)
+    return hasher.hexdigest()
 
 
 @cache
 def code_digest() -> str:
-    """Changes with any edit of the package, which its version number does not."""
+    """Return a digest that changes with any edit of the package, as its version does not."""
     root = Path(__file__).parents[2]
     files = sorted(file for file in root.rglob("*") if file.suffix in (".py", ".toml"))
     return digest([__version__, *(file.read_bytes() for file in files)])
 
 
-def _parts(value: object) -> Iterator[bytes]:
+def _encode(value: object) -> Iterator[bytes]:
+    """Yield the bytes that identify a value: the name of its type, and then its contents."""
     yield type(value).__qualname__.encode()
     if value is None or isinstance(value, str | bytes | int | float | np.generic | datetime.date):
         yield repr(value).encode()
-    elif isinstance(value, np.ndarray) and value.dtype.kind in "biufM":
+    elif isinstance(value, np.ndarray) and value.dtype.kind in _NUMBER_AND_DATE_KINDS:
         yield f"{value.dtype}{value.shape}".encode()
         yield value.tobytes()
     elif isinstance(value, list | tuple):
         yield str(len(value)).encode()
         for item in value:
-            yield from _parts(item)
+            yield from _encode(item)
     else:
-        yield from _parts(_contents(value))
+        yield from _encode(_simplify(value))
 
 
-def _contents(value: object) -> object:
-    """What stands for a value. One of an unknown kind is refused, never passed over."""
+def _simplify(value: object) -> object:
+    """Return simpler values that stand for this one. An unknown type is refused, never skipped."""
     match value:
         case da.Array():
             # Lazy inputs are read from the work folder, whose names are digests in turn.
@@ -64,7 +72,7 @@ def _contents(value: object) -> object:
         case xr.Coordinates():
             return dict(value.variables)
         case Mapping():
-            return _once_each(value)
+            return _digest_items(value)
         case Set():
             return sorted(value)
         case BaseModel():
@@ -81,11 +89,15 @@ def _contents(value: object) -> object:
     raise TypeError(f"A checkpoint cannot be named by a {type(value).__name__}.")
 
 
-def _once_each(mapping: Mapping[object, object]) -> list[object]:
-    """The items. A plan's large matrices stand under several keys, and each is read once."""
-    digests: dict[int, str] = {}
+def _digest_items(mapping: Mapping[object, object]) -> list[object]:
+    """Return each key with the digest of its value.
+
+    A plan's large matrices stand under several keys, so each object is digested only once.
+    """
+    digests_by_id: dict[int, str] = {}
+    # The list keeps every value alive, so that no id is used twice.
     items = list(mapping.items())
     for _, value in items:
-        if id(value) not in digests:
-            digests[id(value)] = digest(value)
-    return [(key, digests[id(value)]) for key, value in items]
+        if id(value) not in digests_by_id:
+            digests_by_id[id(value)] = digest(value)
+    return [(key, digests_by_id[id(value)]) for key, value in items]

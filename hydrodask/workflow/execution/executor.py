@@ -1,4 +1,4 @@
-"""A job's executor: each plan runs on the cluster, through a checkpoint that the plan names."""
+"""A job's executor runs each plan on the cluster, through a checkpoint that the plan names."""
 
 import json
 import time
@@ -27,58 +27,71 @@ from hydrodask.workflow.workers.engine import Engine
 
 # Each task's figures, a few megabytes, travel in the graph.
 _TASKS_AT_ONCE = 16
+# `Destination` recognises a step's folder by this many hexadecimal digits at its end.
+_DIGEST_DIGITS = 12
 
 
 @dataclass
 class JobExecutor(Executor):
+    """Runs a job's steps on its engine, and keeps their results in the work folder."""
+
     engine: Engine
     work: Location
     """The folder that holds the checkpoints."""
     log: RunLog
     stores: dict[str, Location] = field(default_factory=dict)
     """Where each step last put its outputs."""
-    used: set[str] = field(default_factory=set)
+    used_folders: set[str] = field(default_factory=set)
     """The names of this run's folders in `work`."""
 
     def run(
         self, step: str, plan: BlockPlan, extras: Mapping[Any, xr.DataArray] | None = None
     ) -> xr.Dataset:
-        checkpoint, sums = self._complete(step, plan, extras)
+        """Finish the plan's checkpoint, and return its stored outputs, lazily, with its sums."""
+        checkpoint, sums = self._run_checkpoint(step, plan, extras)
         if not plan.kept:
             return sums
         self.stores[step] = checkpoint.store
-        return open_lazily(checkpoint.store).assign(
-            {name: sums[name].variable for name in plan.sums}
-        )
+        outputs = open_lazily(checkpoint.store)
+        return outputs.assign({name: sums[name].variable for name in plan.sums})
 
     def readable(self, step: str, outputs: xr.Dataset) -> xr.Dataset:
-        """The store itself, since through Dask every part would cost a graph."""
+        """Return the step's store opened without Dask, in which every part would cost a graph."""
         return open_store(self.stores[step])
 
     def shares(self, step: str, plan: BlockPlan) -> Sequence[SharesSource]:
-        checkpoint, _ = self._complete(step, plan, None, adds_up=False)
-        return [partial(checkpoint.shares, block.number) for block in plan.blocks]
+        """Finish the plan's checkpoint, and return a function that reads each block's shares."""
+        checkpoint, _ = self._run_checkpoint(step, plan, extras=None, add_shares=False)
+        return [partial(checkpoint.read_shares, block.number) for block in plan.blocks]
 
     def values(self, step: str, data: xr.DataArray) -> Array:
+        """Return the values of an array, computing them on the engine if it is lazy."""
         return np.asarray(self.compute(step, data.data) if data.chunks else data.values)
 
     def each(self, step: str, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-        """On the workers. A lone task is not worth sending."""
+        """Run the tasks on the workers in batches, and yield their results in order."""
         waiting = iter(tasks)
-        while some := list(islice(waiting, max(_TASKS_AT_ONCE, self.engine.workers()))):
-            if len(some) == 1:
-                yield some[0]()
+        while True:
+            batch_size = max(_TASKS_AT_ONCE, self.engine.worker_count())
+            batch = list(islice(waiting, batch_size))
+            if not batch:
+                return
+            if len(batch) == 1:
+                # A lone task is not worth sending.
+                yield batch[0]()
             else:
-                parts = [dask.delayed(task)() for task in some]
-                yield from cast(list[Result], self.compute(step, parts, parts))
+                delayed = [dask.delayed(task)() for task in batch]
+                yield from cast(list[Result], self.compute(step, delayed, parts=delayed))
 
     def compute(self, step: str, result: object, parts: Sequence[object] = ()) -> object:
+        """Compute a delayed result, show progress as each of `parts` ends, and log the tasks."""
         start = time.perf_counter()
         with self.log.progress(step, len(parts)) as advance:
             value = self.engine.compute(result, parts, advance)
-        graphs = (each.__dask_graph__() for each in unpack_collections(result)[0])
-        tasks = len(HighLevelGraph.merge(*graphs))
-        self.log.add_tasks(step, tasks, time.perf_counter() - start)
+        collections, _ = unpack_collections(result)
+        graphs = [collection.__dask_graph__() for collection in collections]
+        task_count = len(HighLevelGraph.merge(*graphs))
+        self.log.add_tasks(step, task_count, time.perf_counter() - start)
         return value
 
     def store(
@@ -89,40 +102,48 @@ class JobExecutor(Executor):
         earlier: Earlier | None = None,
         across: int = 1,
     ) -> Location:
-        """Write a Dataset into the work folder; with `depends_on`, only if it is not there."""
+        """Write a Dataset to a store in the work folder, and return the store.
+
+        With `depends_on`, a complete store that an earlier run made from the same things is used as
+        it is. `earlier` and `across` are passed on to `write_store`.
+        """
         if depends_on is None:
             # A frozen worker of an earlier run may wake, and must not write into this run's store.
             depends_on = uuid.uuid4().hex
-        folder = self._folder(step, depends_on)
+        folder = self._step_folder(step, depends_on)
         store = folder / STORE
         mark = folder / "sizes.json"
         with self.log.timed(step):
-            if not mark.exists() or mark.read() != _listing(store):
+            if not mark.exists() or mark.read() != _file_sizes(store):
                 folder.remove()
                 write_store(dataset, store, partial(self.compute, step), earlier, across)
-                mark.write(_listing(store))
+                mark.write(_file_sizes(store))
         self.stores[step] = store
         return store
 
-    def _complete(
+    def _run_checkpoint(
         self,
         step: str,
         plan: BlockPlan,
         extras: Mapping[Any, xr.DataArray] | None,
-        adds_up: bool = True,
+        add_shares: bool = True,
     ) -> tuple[Checkpoint, xr.Dataset]:
+        """Finish the plan's checkpoint, and return it with the plan's sums."""
         with self.log.timed(step):
-            checkpoint = Checkpoint(self._folder(step, [plan, plan.chunks, extras]), adds_up)
-            sums, figures = checkpoint.complete(plan, partial(self.compute, step), extras or {})
-        self.log.add_blocks(step, figures)
+            folder = self._step_folder(step, depends_on=[plan, plan.chunks, extras])
+            checkpoint = Checkpoint(folder, add_shares)
+            sums, statistics = checkpoint.complete(plan, partial(self.compute, step), extras or {})
+        self.log.add_blocks(step, statistics)
         return checkpoint, sums
 
-    def _folder(self, step: str, depends_on: object) -> Location:
-        """Its name changes with anything that would change the result."""
-        name = f"{step.replace(' ', '-')}-{digest([code_digest(), depends_on])[:12]}"
-        self.used.add(name)
+    def _step_folder(self, step: str, depends_on: object) -> Location:
+        """Return a step's folder, whose name changes with anything that would change the result."""
+        short_digest = digest([code_digest(), depends_on])[:_DIGEST_DIGITS]
+        name = f"{step.replace(' ', '-')}-{short_digest}"
+        self.used_folders.add(name)
         return self.work / name
 
 
-def _listing(store: Location) -> bytes:
+def _file_sizes(store: Location) -> bytes:
+    """Return the size of every file of a store as JSON, by which a rerun sees that it is whole."""
     return json.dumps(store.sizes()).encode()

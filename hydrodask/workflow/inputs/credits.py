@@ -1,4 +1,4 @@
-"""The names by which a public page credits a job's data."""
+"""A public page credits a job's data by the names of their providers and files."""
 
 from collections.abc import Iterable
 from pathlib import PureWindowsPath
@@ -14,25 +14,30 @@ _PROVIDERS = {
 
 
 def source_names(job: Job) -> dict[str, list[str]]:
-    """For each kind of data that the job has. A file keeps its name, and loses its folders."""
-    indices = (spec if isinstance(spec, str) else spec["file"] for spec in job.indices.values())
+    """Return the names to credit, for each kind of data that the job has."""
+    guidance = []
+    for table in job.guidance.values():
+        guidance += _provider_or_file_names(table)
     weather = job.temperature or job.evaporation
-    names = {
-        "rain": _names(job.data),
-        "ocean": _names(job.ocean) if job.ocean else [],
-        "guidance": [name for model in job.guidance.values() for name in _names(model)],
-        "indices": _file_names(indices),
-        "flow": _file_names(job.flow.files if job.flow else ()),
-        "weather": _file_names(weather.files if weather else ()),
-        "outlines": _file_names(layer.file for layer in (job.basins, job.districts) if layer),
+    outline_files = [layer.file for layer in (job.basins, job.districts) if layer]
+    names_by_kind = {
+        "rain": _provider_or_file_names(job.data),
+        "ocean": _provider_or_file_names(job.ocean) if job.ocean else [],
+        "guidance": guidance,
+        "indices": _file_names(job.index_files),
+        "flow": _file_names(job.flow.files) if job.flow else [],
+        "weather": _file_names(weather.files) if weather else [],
+        "outlines": _file_names(outline_files),
     }
-    return {kind: own for kind, own in names.items() if own}
+    return {kind: names for kind, names in names_by_kind.items() if names}
 
 
-def _names(table: Sourced) -> list[str]:
+def _provider_or_file_names(table: Sourced) -> list[str]:
     return [_PROVIDERS[table.source]] if table.source else _file_names(table.files)
 
 
-def _file_names(places: Iterable[str]) -> list[str]:
+def _file_names(paths: Iterable[str]) -> list[str]:
+    """Return each file's name once, without its folders or any password."""
     # A Windows path splits at either kind of slash.
-    return list(dict.fromkeys(PureWindowsPath(redacted(place)).name for place in places))
+    names = [PureWindowsPath(redacted(path)).name for path in paths]
+    return list(dict.fromkeys(names))

@@ -1,8 +1,6 @@
-"""The drought indices that a job asks for besides the SPI, each with the records that it reads."""
+"""This module reads the records that a drought index other than the SPI needs."""
 
 from collections.abc import Callable
-
-import numpy as np
 
 from hydrodask.analysis.indices.protocol import DroughtIndex
 from hydrodask.analysis.indices.water_balance import Spei
@@ -11,32 +9,32 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.findings import Findings
 from hydrodask.io.grids.array_files import holds_arrays
-from hydrodask.io.storage.locations import expand
+from hydrodask.io.options import ReadOptions
+from hydrodask.io.storage.locations import Location, expand
 from hydrodask.io.weather import read_evaporation, read_temperature
-from hydrodask.workflow.inputs.extent import box_around
-from hydrodask.workflow.inputs.record import read_options, stations_table
+from hydrodask.workflow.inputs.extent import box_around_sites
+from hydrodask.workflow.inputs.record import read_options, station_files
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job, Temperature
 
-_WEATHER_MARGIN = 3
+# A grid of weather is cropped to the rain's sites, with this margin on every side.
+_MARGIN_DEGREES = 3
 
 
 def _read_spei(job: Job, log: RunLog, rain: SiteSeries) -> Spei | None:
+    """Read [temperature] or [evaporation] for the SPEI. A bulletin may have neither."""
     settings = job.evaporation or job.temperature
     if settings is None and job.job == "bulletin":
         return None
-    findings = Findings()
     if settings is None or (job.evaporation and job.temperature) or rain.variable != "rain":
         raise HydrodaskError(
             "SPEI needs rain, and either [temperature] (--temperature) or [evaporation] "
             "(--evaporation). Give just one of the two."
         )
     files = expand(settings.files)
-    log.fingerprint(files + stations_table(settings))
-    options = read_options(settings, rain.axis.period)
-    if (box := box_around(rain.sites)) and not options.box and holds_arrays(files[0]):
-        wider = np.add(box, _WEATHER_MARGIN * np.array([-1, -1, 1, 1]))
-        options = options.model_copy(update={"box": tuple(wider.tolist())})
+    log.record_inputs(files + station_files(settings))
+    options = _crop_to_rain(read_options(settings, rain.axis.period), files, rain)
+    findings = Findings()
     with log.timed("read"):
         if isinstance(settings, Temperature):
             columns = settings.model_dump(include={"tmin", "tmax", "tmean"}, exclude_none=True)
@@ -46,7 +44,19 @@ def _read_spei(job: Job, log: RunLog, rain: SiteSeries) -> Spei | None:
     variable = "evaporation" if job.evaporation else "temperature"
     findings.report(variable)
     log.findings[variable] = findings
-    return Spei(Weather(records, job.temperature.lat if job.temperature else None))
+    default_latitude = job.temperature.lat if job.temperature else None
+    return Spei(Weather(records, default_latitude))
+
+
+def _crop_to_rain(options: ReadOptions, files: list[Location], rain: SiteSeries) -> ReadOptions:
+    """Return options that crop a grid to the rain's surroundings, unless they have a box."""
+    box = box_around_sites(rain.sites)
+    if box is None or options.box or not holds_arrays(files[0]):
+        return options
+    west, south, east, north = box
+    margin = _MARGIN_DEGREES
+    wider = (west - margin, south - margin, east + margin, north + margin)
+    return options.model_copy(update={"box": wider})
 
 
 # By the index's name, which is also that of the job that gives it alone. A reader returns None if
@@ -55,6 +65,11 @@ READERS: dict[str, Callable[[Job, RunLog, SiteSeries], DroughtIndex | None]] = {
 
 
 def read_drought_indices(job: Job, log: RunLog, rain: SiteSeries) -> tuple[DroughtIndex, ...]:
-    wanted = (read for name, read in READERS.items() if job.job in ("bulletin", name))
-    indices = (read(job, log, rain) for read in wanted)
-    return tuple(index for index in indices if index is not None)
+    """Return the indices that a bulletin asks for, or the one that the job is named after."""
+    indices = []
+    for name, read in READERS.items():
+        if job.job in ("bulletin", name):
+            index = read(job, log, rain)
+            if index is not None:
+                indices.append(index)
+    return tuple(indices)

@@ -1,4 +1,4 @@
-"""The box to which a grid is cropped: west, south, east and north."""
+"""A grid is cropped to a box, which is given as (west, south, east, north)."""
 
 from collections.abc import Mapping
 
@@ -9,16 +9,27 @@ from hydrodask.core.basins import Basins, gathered
 from hydrodask.core.sites import Sites
 
 
-def box_over(polygons: Mapping[str, Basins]) -> tuple[float, ...] | None:
-    shapes = [shape for layer in polygons.values() for shape in layer.geometries]
-    return tuple(shapely.total_bounds(gathered(shapes)).tolist()) if shapes else None
+def box_around_polygons(polygons: Mapping[str, Basins]) -> tuple[float, ...] | None:
+    """Return the box that holds the polygons of every layer, or None if there are none."""
+    shapes: list[shapely.Geometry] = []
+    for layer in polygons.values():
+        shapes.extend(layer.geometries)
+    if not shapes:
+        return None
+    return tuple(shapely.total_bounds(gathered(shapes)).tolist())
 
 
-def box_around(sites: Sites) -> tuple[float, ...] | None:
-    """None where the sites have no positions, or may lie on both sides of the date line."""
+def box_around_sites(sites: Sites) -> tuple[float, ...] | None:
+    """Return the box that holds the sites.
+
+    It is None if they have no positions, or may lie on both sides of the date line.
+    """
     positions = sites.positions()
-    positions = positions[~np.isnan(positions).any(1)]
+    positions = positions[~np.isnan(positions).any(axis=1)]
     if not len(positions):
         return None
-    (south, west), (north, east) = positions.min(0).tolist(), positions.max(0).tolist()
-    return (west, south, east, north) if east <= 180 and east - west < 180 else None
+    south, west = positions.min(axis=0).tolist()
+    north, east = positions.max(axis=0).tolist()
+    if east > 180 or east - west >= 180:
+        return None
+    return west, south, east, north

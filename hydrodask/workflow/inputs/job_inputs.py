@@ -1,4 +1,4 @@
-"""All that a job's files hold."""
+"""`read_inputs` reads everything that a job names, and returns it as one `JobInputs`."""
 
 from dataclasses import dataclass
 
@@ -20,18 +20,25 @@ from hydrodask.workflow.settings import Job
 
 @dataclass(frozen=True)
 class JobInputs:
+    """The contents of a job's files."""
+
     data: DataFiles
     is_synthetic: bool
+    """Whether the job or its files mark the data as synthetic."""
     stored: StoredRecord | None
+    """The record that an ingest appends to."""
     layers: AreaLayers | None
     """The areas to report on; None if the job works on the sites themselves."""
     land: tuple[shapely.Geometry, ...]
+    """The outlines of land for a bulletin's maps, if the job names any."""
     predictors: Predictors
     rivers: Rivers | None
     drought_indices: tuple[DroughtIndex, ...]
+    """The drought indices other than the SPI."""
 
 
 def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
+    """Read the job's files, fetching its sources first, and note each file in the log."""
     polygons = read_polygons(job, log)
     stored = read_stored_record(job, destination.record_store(job.data.variable))
     data = read_data(job, log, polygons, stored)
@@ -45,5 +52,13 @@ def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
         layers = weigh_layers(job, log, series.sites, polygons)
         rivers = read_rivers(job, log, series, layers)
         land = read_map_land(job, log, series.sites, layers)
-    indices = read_drought_indices(job, log, series)
-    return JobInputs(data, is_synthetic, stored, layers, land, predictors, rivers, indices)
+    return JobInputs(
+        data=data,
+        is_synthetic=is_synthetic,
+        stored=stored,
+        layers=layers,
+        land=land,
+        predictors=predictors,
+        rivers=rivers,
+        drought_indices=read_drought_indices(job, log, series),
+    )

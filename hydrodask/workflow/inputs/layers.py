@@ -1,4 +1,4 @@
-"""The polygons that a job reports on, and the land that its maps show."""
+"""This module reads the polygons that a job reports on, and the land that its maps show."""
 
 import shapely
 
@@ -14,19 +14,21 @@ from hydrodask.reports.maps import Atlas, Land
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
 
-# By the name of their table: "basins", "districts", both or neither.
+# A job's polygons by the name of their table: "basins", "districts", both or neither.
 PolygonLayers = dict[str, Basins]
 
 
 def read_polygons(job: Job, log: RunLog) -> PolygonLayers:
+    """Read the polygons of [basins] and [districts], where the job has those tables."""
     if job.districts and job.job != "bulletin":
         raise HydrodaskError(
             "Only a bulletin reports on [districts]. Give them as [basins] instead."
         )
     polygons = {}
-    for key, table in (("basins", job.basins), ("districts", job.districts)):
+    tables = {"basins": job.basins, "districts": job.districts}
+    for key, table in tables.items():
         if table:
-            log.fingerprint(expand([table.file]))
+            log.record_inputs(expand([table.file]))
             with log.timed("read"):
                 polygons[key] = read_basins(
                     table.file, table.name, id=table.id, layer=table.layer, crs=table.crs
@@ -35,25 +37,36 @@ def read_polygons(job: Job, log: RunLog) -> PolygonLayers:
 
 
 def weigh_layers(job: Job, log: RunLog, sites: Sites, polygons: PolygonLayers) -> AreaLayers:
+    """Return the basins and districts with the weight of each site in each area."""
+    # Districts are averaged in the same way as the basins.
+    averaging = job.basins or Averaging()
+
     def weigh(key: str) -> Areas:
         try:
-            return Areas.weigh(sites, polygons.get(key), job.basins or Averaging(), job.name)
+            return Areas.weigh(sites, polygons.get(key), averaging, job.name)
         except HydrodaskError as error:
-            raise HydrodaskError(f"{Location.of(getattr(job, key).file)}: {error}") from None
+            table = getattr(job, key)
+            raise HydrodaskError(f"{Location.of(table.file)}: {error}") from None
 
     with log.timed("basin weights"):
-        return AreaLayers.stack(weigh("basins"), weigh("districts") if job.districts else None)
+        basins = weigh("basins")
+        districts = weigh("districts") if job.districts else None
+        return AreaLayers.stack(basins, districts)
 
 
 def read_map_land(
     job: Job, log: RunLog, sites: Sites, layers: AreaLayers
 ) -> tuple[shapely.Geometry, ...]:
-    if not (job.job == "bulletin" and job.bulletin.land):
+    """Read the land for a bulletin's maps, and refuse it if none of it lies in the region."""
+    if job.job != "bulletin" or not job.bulletin.land:
         return ()
     files = expand([job.bulletin.land])
-    log.fingerprint(files)
+    log.record_inputs(files)
+    shapes: list[shapely.Geometry] = []
     with log.timed("read"):
-        land = tuple(shape for file in files for shape in read_land(file))
+        for file in files:
+            shapes.extend(read_land(file))
+    land = tuple(shapes)
     atlas = Atlas("", layers.polygons["basins"].geometries, sites.positions())
     if not atlas.is_blank and not len(Land(land).within(atlas.bounds.tolist())):
         raise HydrodaskError(

@@ -1,4 +1,4 @@
-"""A job's models, some of whose settings name a file."""
+"""This module builds a job's models, some of whose settings name a file."""
 
 from collections.abc import Mapping
 
@@ -10,17 +10,22 @@ from hydrodask.workflow.run_log import RunLog
 
 
 def read_model(log: RunLog, spec: str | Mapping[str, object]) -> Model:
-    """A job's model, with the tables that it names read in."""
-    return as_model(spec if isinstance(spec, str) else _with_tables(log, spec))
+    """Build a model from its name or its table of settings, reading any file that those name."""
+    if isinstance(spec, str):
+        return as_model(spec)
+    return as_model(_read_named_files(log, spec))
 
 
-def _with_tables(log: RunLog, settings: Mapping[str, object]) -> dict[str, object]:
-    read = dict(settings)
+def _read_named_files(log: RunLog, settings: Mapping[str, object]) -> dict[str, object]:
+    """Return the settings with each file of distances or weights replaced by its table."""
+    resolved = dict(settings)
     for key, value in settings.items():
+        # A value with no dot is the name of a scheme.
         names_a_file = isinstance(value, str) and "." in Location.of(value).name
         if isinstance(value, dict):
-            read[key] = _with_tables(log, value)
+            resolved[key] = _read_named_files(log, value)
         elif key in ("distances", "weights") and names_a_file:
-            log.fingerprint(places := expand([str(value)]))
-            read[key] = read_pairs(places[0])
-    return read
+            files = expand([str(value)])
+            log.record_inputs(files)
+            resolved[key] = read_pairs(files[0])
+    return resolved

@@ -1,4 +1,4 @@
-"""A job's predictors, each kind from its own table."""
+"""This module reads a job's predictors: climate indices, the ocean and dynamical guidance."""
 
 import xarray as xr
 
@@ -10,17 +10,18 @@ from hydrodask.io.grids.ocean import read_sst_between
 from hydrodask.io.guidance.read import read_guidance
 from hydrodask.io.storage.locations import expand
 from hydrodask.io.tables.indices import read_indices
-from hydrodask.workflow.inputs.extent import box_around
-from hydrodask.workflow.inputs.sources import files_behind
+from hydrodask.workflow.inputs.extent import box_around_sites
+from hydrodask.workflow.inputs.sources import resolve_files
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
 
 
 def read_predictors(job: Job, log: RunLog, rain: SiteSeries, is_synthetic: bool) -> Predictors:
+    """Read every predictor, and warn of a synthetic one if the rain is not synthetic too."""
     with log.timed("read"):
-        indices = _indices(job, log)
-        sst = _ocean(job, log)
-        guidance = _guidance(job, log, rain.sites)
+        indices = _read_climate_indices(job, log)
+        sst = _read_ocean(job, log)
+        guidance = _read_guidance_models(job, log, rain.sites)
         if not is_synthetic:
             _report_if_synthetic("ocean", "ocean", sst)
             for name, runs in guidance.items():
@@ -29,46 +30,48 @@ def read_predictors(job: Job, log: RunLog, rain: SiteSeries, is_synthetic: bool)
 
 
 def needs_rain_sites(job: Job) -> bool:
-    """Whether a predictor's source is cropped to the rain's sites."""
-    return any(model.source for model in job.guidance.values())
+    """Return whether a predictor's source is cropped to the rain's sites."""
+    return any(table.source for table in job.guidance.values())
 
 
 def fetch_predictors(job: Job, log: RunLog, rain_sites: Sites | None) -> None:
-    """Only bring their sources up to date."""
-    box = None if rain_sites is None else box_around(rain_sites)
-    for model in job.guidance.values():
-        files_behind(job, log, model, box)
+    """Bring the predictors' sources up to date, without reading them."""
+    box = None if rain_sites is None else box_around_sites(rain_sites)
+    for table in job.guidance.values():
+        resolve_files(job, log, table, box)
     if job.ocean:
-        files_behind(job, log, job.ocean)
+        resolve_files(job, log, job.ocean)
 
 
-def _indices(job: Job, log: RunLog) -> xr.Dataset:
+def _read_climate_indices(job: Job, log: RunLog) -> xr.Dataset:
     indices = read_indices(job.indices)
     if job.indices:
-        specs = job.indices.values()
-        log.fingerprint(expand(spec if isinstance(spec, str) else spec["file"] for spec in specs))
+        log.record_inputs(expand(job.index_files))
     return indices
 
 
-def _ocean(job: Job, log: RunLog) -> xr.DataArray | None:
+def _read_ocean(job: Job, log: RunLog) -> xr.DataArray | None:
     if job.ocean is None:
         return None
-    files = files_behind(job, log, job.ocean)
-    log.fingerprint(expand(files))
-    return read_sst_between(files, job.ocean.column, job.ocean.units, *BAND)
+    files = resolve_files(job, log, job.ocean)
+    log.record_inputs(expand(files))
+    south, north = BAND
+    return read_sst_between(files, job.ocean.column, job.ocean.units, south, north)
 
 
-def _guidance(job: Job, log: RunLog, sites: Sites) -> dict[str, xr.DataArray]:
+def _read_guidance_models(job: Job, log: RunLog, sites: Sites) -> dict[str, xr.DataArray]:
+    """Return each dynamical model's forecasts around the sites, by the model's name."""
     guidance = {}
-    for name, model in job.guidance.items():
-        box = box_around(sites)
-        files = files_behind(job, log, model, box)
-        log.fingerprint(expand(files))
-        guidance[name] = read_guidance(files, units=model.units, column=model.column, box=box)
+    for name, table in job.guidance.items():
+        box = box_around_sites(sites)
+        files = resolve_files(job, log, table, box)
+        log.record_inputs(expand(files))
+        guidance[name] = read_guidance(files, units=table.units, column=table.column, box=box)
     return guidance
 
 
 def _report_if_synthetic(name: str, title: str, data: xr.DataArray | None) -> None:
+    """Report a caveat if the data are synthetic. The page uses `name`, and the warning `title`."""
     if data is not None and data.attrs.get("synthetic"):
         Caveat(
             "synthetic_predictor",

@@ -1,4 +1,8 @@
-"""The earlier bulletins that this one is compared with."""
+"""This module reads the earlier bulletins that a new one is compared with.
+
+Each function returns the figures of those layers in `keys` that the earlier bulletin has. A layer
+that cannot be read gives a warning, and never stops the run.
+"""
 
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -19,7 +23,7 @@ from hydrodask.workflow.products import RUN_FILE
 
 
 def read_previous(output: Location, record: TimeAxis, keys: Iterable[str]) -> dict[str, xr.Dataset]:
-    """Those of the layers that the bulletin before the record's end has."""
+    """Read the bulletin that was issued one period before the record's end."""
 
     def report(error: HydrodaskError) -> None:
         Caveat("previous_unreadable", {}, f"Nothing is compared with last month: {error}").report()
@@ -31,7 +35,7 @@ def read_previous(output: Location, record: TimeAxis, keys: Iterable[str]) -> di
 def read_forecast_of_today(
     output: Location, record: TimeAxis, lead: int, keys: Iterable[str]
 ) -> dict[str, xr.Dataset]:
-    """Likewise of the bulletin `lead` periods before it."""
+    """Read the bulletin of `lead` periods ago, which forecast the period that has just ended."""
     folder = output / label(record.last - lead, record.period)
 
     def report(error: HydrodaskError) -> None:
@@ -43,7 +47,7 @@ def read_forecast_of_today(
 def read_replaced_edition(
     folder: Location, record: TimeAxis, keys: Iterable[str]
 ) -> dict[str, xr.Dataset]:
-    """Likewise of the bulletin for the same month, which this one is about to replace."""
+    """Read the bulletin for the same month, which the new one is about to replace."""
 
     def report(error: HydrodaskError) -> None:
         warn(f"The page does not say what this revision changes: {error}")
@@ -54,10 +58,13 @@ def read_replaced_edition(
 def _read_layers(
     folder: Location,
     keys: Iterable[str],
-    keep: Callable[[xr.Dataset], xr.Dataset],
+    extract: Callable[[xr.Dataset], xr.Dataset],
     report: Callable[[HydrodaskError], None],
 ) -> dict[str, xr.Dataset]:
-    """A bulletin counts only if it is whole."""
+    """Return what `extract` takes from each layer's store, and pass any error to `report`.
+
+    A bulletin counts only if it is complete, which its run.json shows.
+    """
     layers = {}
     for key in keys:
         store = folder / f"{key}.zarr"
@@ -65,13 +72,13 @@ def _read_layers(
         if not (store.exists() or (folder / f"{key}.csv").exists()):
             continue
         try:
-            for place in (folder / RUN_FILE, store):
-                if not place.exists():
+            for required in (folder / RUN_FILE, store):
+                if not required.exists():
                     raise HydrodaskError(
-                        f"{place} is missing. Copy it back, or make that month's bulletin again."
+                        f"{required} is missing. Copy it back, or make that month's bulletin again."
                     )
             with folder.access():
-                layers[key] = keep(open_input_store(store))
+                layers[key] = extract(open_input_store(store))
         except HydrodaskError as error:
             report(error)
     return layers

@@ -1,124 +1,149 @@
-"""A job's [data], and the store that an ingest appends them to."""
+"""This module reads a job's [data], and the store that an ingest appends them to."""
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import Period
-from hydrodask.core.sites import SiteSeries
+from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.appending.memory import Memory, Reading
 from hydrodask.io.coverage import require_known_months
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.read import as_asked, read_locations, read_own_period
 from hydrodask.io.storage.locations import Location, expand
-from hydrodask.workflow.inputs.extent import box_over
+from hydrodask.workflow.inputs.extent import box_around_polygons
 from hydrodask.workflow.inputs.layers import PolygonLayers
-from hydrodask.workflow.inputs.sources import files_behind
+from hydrodask.workflow.inputs.sources import resolve_files
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
 
-_CROPPED_ABOVE_CELLS = 100_000
+_MAX_UNCROPPED_CELLS = 100_000
 
 
 @dataclass(frozen=True)
 class DataFiles:
-    """The data as the files hold them; not yet read if they are a grid."""
+    """The job's main record, and the files that it came from. A grid's values are still lazy."""
 
     series: SiteSeries
+    """The record in the period that the job works in."""
     files: list[Location]
     options: ReadOptions
     fingerprints: list[str]
     findings: Findings
-    untotalled: SiteSeries
-    """In the files' own period."""
+    native: SiteSeries
+    """The record in the files' own period, before any totalling."""
 
     @property
     def is_daily(self) -> bool:
-        return self.untotalled.axis.period == "day"
+        """Whether the files hold days, whichever period the job works in."""
+        return self.native.axis.period == "day"
 
     def by_day(self) -> "DataFiles":
+        """Return the same files read as daily values."""
         options = self.options.model_copy(update={"period": "day"})
-        days = SiteSeries.of(as_asked(self.untotalled, options))
+        days = SiteSeries.of(as_asked(self.native, options))
         return replace(self, series=days, options=options)
 
 
 @dataclass(frozen=True)
 class StoredRecord:
-    place: Location
+    """The record that an earlier ingest wrote, and where it is."""
+
+    location: Location
     series: SiteSeries
 
 
-def read_stored_record(job: Job, place: Location) -> StoredRecord | None:
-    """What an ingest appends to; None if it does not, or there is nothing there yet."""
-    if not (job.job == "ingest" and job.ingest.append):
+def read_stored_record(job: Job, location: Location) -> StoredRecord | None:
+    """Read the record that an ingest appends to; None if it does not, or there is none yet."""
+    if not job.appends:
         return None
-    if place.suffix != ".zarr":
-        raise HydrodaskError(f"Only a store can be appended to, and {place} does not end in .zarr.")
-    if not place.exists():
+    if location.suffix != ".zarr":
+        raise HydrodaskError(
+            f"Only a store can be appended to, and {location} does not end in .zarr."
+        )
+    if not location.exists():
         return None
-    return StoredRecord(place, read_record(place, job.data.variable))
+    return StoredRecord(location, read_record(location, job.data.variable))
 
 
-def read_record(place: Location, variable: str) -> SiteSeries:
-    """What an earlier ingest wrote, as it is."""
+def read_record(location: Location, variable: str) -> SiteSeries:
+    """Read what an earlier ingest wrote as it is, with even its impossible values."""
     options = ReadOptions.model_validate({"variable": variable, "impossible": "keep"})
-    return SiteSeries.of(read_locations([place], options, Findings()))
+    return SiteSeries.of(read_locations([location], options, Findings()))
 
 
 def read_data(
     job: Job, log: RunLog, polygons: PolygonLayers, stored: StoredRecord | None = None
 ) -> DataFiles:
-    data = job.data
+    """Read the files of [data], and total them to the job's period.
+
+    An ingest notes in the record's attributes how its files were read, and an append to the
+    `stored` record reads the new files in the same way.
+    """
+    settings = job.data
     findings = Findings()
     options = _data_options(job, stored)
-    region = data.box or box_over(polygons)
-    files = expand(files_behind(job, log, data, region))
+    region = settings.box or box_around_polygons(polygons)
+    files = expand(resolve_files(job, log, settings, region))
     with log.timed("read"):
-        reading = Reading(files, options, data.model_fields_set, findings)
+        reading = Reading(files, options, settings.model_fields_set, findings)
         memory = Memory()
         if stored:
-            memory = Memory.of(stored.place, data.variable)
+            memory = Memory.of(stored.location, settings.variable)
             options = reading.recalled(memory, stored.series)
-        own = read_own_period(files, options, findings)
-        large = own.sites.size > _CROPPED_ABOVE_CELLS or job.job == "ingest" or data.source
-        crop = large if data.crop is None else data.crop
-        if crop and "basins" in polygons and "lat" in own.sites.dims:
+        native = read_own_period(files, options, findings)
+        if _should_crop(job, native.sites, polygons):
             options = options.model_copy(update={"box": region})
-            own = read_own_period(files, options, findings)
-        series = SiteSeries.of(as_asked(own, options))
-        fingerprints = log.fingerprint(files + stations_table(data))
+            native = read_own_period(files, options, findings)
+        series = SiteSeries.of(as_asked(native, options))
+        fingerprints = log.record_inputs(files + station_files(settings))
         if job.job == "ingest":
             attrs = reading.remembered(memory, options).attrs
             series = replace(series, data=series.data.assign_attrs(attrs))
+
     findings.report(series.variable)
     if stored:
         require_known_months(findings, stored.series.data.attrs)
-    elif job.job == "ingest" and own.axis.period != series.axis.period:
-        series = replace(series, data=series.data.assign_attrs(totalled_from=own.axis.period))
+    elif job.job == "ingest" and native.axis.period != series.axis.period:
+        series = replace(series, data=series.data.assign_attrs(totalled_from=native.axis.period))
     log.findings[series.variable] = findings
-    return DataFiles(series, files, options, fingerprints, findings, own)
+    return DataFiles(series, files, options, fingerprints, findings, native)
+
+
+def _should_crop(job: Job, sites: Sites, polygons: PolygonLayers) -> bool:
+    """Return whether the record is a grid that is to be cropped to the job's polygons."""
+    if "basins" not in polygons or "lat" not in sites.dims:
+        return False
+    if job.data.crop is not None:
+        return job.data.crop
+    return sites.size > _MAX_UNCROPPED_CELLS or job.job == "ingest" or bool(job.data.source)
 
 
 def read_options(table: ReadOptions, period: Period | None) -> ReadOptions:
+    """Return only the reader's options from a table of the job, with the period to total to."""
     values = table.model_dump(include=set(ReadOptions.model_fields))
     return ReadOptions.model_validate(values | {"period": period})
 
 
-def stations_table(options: ReadOptions) -> list[Location]:
+def station_files(options: ReadOptions) -> list[Location]:
+    """Return the table of stations that the options name, as a list that may be empty."""
     return expand([options.stations]) if options.stations else []
 
 
 def _data_options(job: Job, stored: StoredRecord | None) -> ReadOptions:
-    data = job.data
-    period = "month" if job.job == "bulletin" else data.period
-    options = read_options(data, period or (stored.series.axis.period if stored else None))
-    if job.job == "screen" and "impossible" not in data.model_fields_set:
+    """Return the options of [data], with the defaults that the kind of job implies."""
+    settings = job.data
+    period = "month" if job.job == "bulletin" else settings.period
+    if period is None and stored:
+        period = stored.series.axis.period
+    options = read_options(settings, period)
+    if job.job == "screen" and "impossible" not in settings.model_fields_set:
+        # Screening is there to find such values.
         options = options.model_copy(update={"impossible": "keep"})
-    if stored and stored.series.sites.is_grid and not data.box:
+    if stored and stored.series.sites.is_grid and not settings.box:
+        # New maps are cropped to the stored ones.
         positions = stored.series.sites.positions()
-        south, west = np.min(positions, 0).tolist()
-        north, east = np.max(positions, 0).tolist()
+        south, west = positions.min(axis=0).tolist()
+        north, east = positions.max(axis=0).tolist()
         options = options.model_copy(update={"box": (west, south, east, north)})
     return options

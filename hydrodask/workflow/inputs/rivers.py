@@ -1,4 +1,4 @@
-"""A job's flow gauges, each tied to its basin by the names in the job file."""
+"""This module reads a job's flow gauges, and ties each to its basin by name."""
 
 from dataclasses import replace
 
@@ -15,36 +15,41 @@ from hydrodask.io.read import as_asked, read_own_period
 from hydrodask.io.storage.locations import expand
 from hydrodask.io.units import ASSUMED_FLOW
 from hydrodask.workflow.inputs.models import read_model
-from hydrodask.workflow.inputs.record import read_options, stations_table
+from hydrodask.workflow.inputs.record import read_options, station_files
 from hydrodask.workflow.run_log import RunLog
-from hydrodask.workflow.settings import Job
+from hydrodask.workflow.settings import Flow, Job
 
 
 def read_rivers(job: Job, log: RunLog, rain: SiteSeries, layers: AreaLayers) -> Rivers | None:
+    """Read [flow] in the rain's period, or return None if the job has no such table."""
     settings = job.flow
     if settings is None:
         return None
     if rain.variable != "rain":
         raise HydrodaskError("With [flow], [data] must be the rain. Remove its 'variable'.")
+    # A hindcast gives no volumes, so the flow's units do not matter to it.
+    gives_volumes = job.job != "hindcast"
+
     files = expand(settings.files)
-    log.fingerprint(files + stations_table(settings))
+    log.record_inputs(files + station_files(settings))
     findings = Findings()
     options = read_options(settings, rain.axis.period)
-    own = read_own_period(files, options, findings)
+    native = read_own_period(files, options, findings)
     findings.report("flow")
-    if findings.facts.get("units", ["not stated"]) == ["not stated"] and not settings.units:
+    files_state_units = findings.facts.get("units", ["not stated"]) != ["not stated"]
+    if not files_state_units and not settings.units:
         findings.facts["units"] = [ASSUMED_FLOW]
-        if job.job != "hindcast":
+        if gives_volumes:
             warn(
                 "The flow states no units, so its volumes take it for m3/s. Set 'units' in [flow]."
             )
     log.findings["flow"] = findings
-    flow = as_asked(own, options).compute(scheduler="synchronous")
-    specs = (job.job == "hindcast" and job.hindcast.models) or (settings.model,)
-    optional = not any(read_model(log, spec).uses_inputs for spec in specs)
-    rivers = _tie_to_basins(flow, settings.basins, layers.polygons["basins"], optional)
-    volume = FlowVolume.of(flow.attrs["units"], own.axis.period, rain.axis.period)
-    if volume is None and job.job != "hindcast":
+    flow = as_asked(native, options).compute(scheduler="synchronous")
+
+    rain_is_optional = not _models_need_rain(job, settings, log)
+    rivers = _tie_to_basins(flow, settings.basins, layers.polygons["basins"], rain_is_optional)
+    volume = FlowVolume.of(flow.attrs["units"], native.axis.period, rain.axis.period)
+    if volume is None and gives_volumes:
         warn(
             f"The flow's units, '{flow.attrs['units']}', are not known, so no volumes are given. "
             "Set 'units' in [flow] to one such as m3/s, l/s, cfs, ML/day, hm3 or mm."
@@ -52,49 +57,79 @@ def read_rivers(job: Job, log: RunLog, rain: SiteSeries, layers: AreaLayers) -> 
     return replace(rivers, volume=volume)
 
 
+def _models_need_rain(job: Job, settings: Flow, log: RunLog) -> bool:
+    """Return whether any of the job's models of flow cannot do without a basin's rain."""
+    if job.job == "hindcast" and job.hindcast.models:
+        specs = job.hindcast.models
+    else:
+        specs = (settings.model,)
+    return any(read_model(log, spec).uses_inputs for spec in specs)
+
+
 def _tie_to_basins(
-    flow: xr.DataArray, given: dict[str, str], areas: Basins, rain_is_optional: bool
+    flow: xr.DataArray, basin_by_gauge: dict[str, str], basins: Basins, rain_is_optional: bool
 ) -> Rivers:
-    """With gauges named in `given`, only those are kept. An empty name is no basin."""
+    """Return the flow gauges, each with the index of its basin.
+
+    If `basin_by_gauge` names any gauges, only those are kept. Where rain is optional, an empty
+    name means that the gauge has no basin.
+    """
     if "station" not in flow.dims:
         raise HydrodaskError("[flow] takes gauges, and its files hold a grid. Give a table.")
-    names = list(flow["station"].values)
-    places = {name_key(name): place for place, name in enumerate(names)}
-    for gauge in given:
-        if name_key(gauge) not in places:
+    gauges = list(flow["station"].values)
+    gauge_indices = {name_key(gauge): index for index, gauge in enumerate(gauges)}
+    for gauge in basin_by_gauge:
+        if name_key(gauge) not in gauge_indices:
             raise HydrodaskError(
-                f"[flow] basins: there is no gauge '{gauge}'. {nearest(gauge, names)}"
+                f"[flow] basins: there is no gauge '{gauge}'. {nearest(gauge, gauges)}"
             )
-    if not given:
-        given = {name: areas.ids[0] if len(areas) == 1 else name for name in names}
-        known = {*areas.ids, *map(name_key, areas.names)}
-        if rain_is_optional and (
-            alone := [n for n in given if not known & {given[n], name_key(n)}]
-        ):
-            given |= dict.fromkeys(alone, "")
-            warn(
-                f"No basin has the name of the flow at {listed(alone)}, so it is forecast without "
-                'rain. Tie them in [flow] with basins = { GAUGE = "BASIN" }, or with "" for none.'
-            )
-    chosen = flow.isel(station=[places[name_key(gauge)] for gauge in given])
-    basins = [
-        _basin(gauge, basin, areas) if basin or not rain_is_optional else None
-        for gauge, basin in given.items()
+    if not basin_by_gauge:
+        basin_by_gauge = _default_basins(gauges, basins, rain_is_optional)
+
+    kept_flow = flow.isel(station=[gauge_indices[name_key(gauge)] for gauge in basin_by_gauge])
+    basin_indices: list[int | None] = []
+    for gauge, basin in basin_by_gauge.items():
+        if rain_is_optional and not basin:
+            basin_indices.append(None)
+        else:
+            basin_indices.append(_find_basin(gauge, basin, basins))
+    return Rivers(SiteSeries.of(kept_flow), basin_indices)
+
+
+def _default_basins(gauges: list[str], basins: Basins, rain_is_optional: bool) -> dict[str, str]:
+    """Tie each gauge to the only basin, or else to the basin that has its name.
+
+    Where rain is optional, a gauge that has no namesake gets "", with a warning.
+    """
+    if len(basins) == 1:
+        return dict.fromkeys(gauges, basins.ids[0])
+    basin_by_gauge = {gauge: gauge for gauge in gauges}
+    if not rain_is_optional:
+        return basin_by_gauge
+    known = set(basins.ids) | {name_key(name) for name in basins.names}
+    unmatched = [
+        gauge for gauge in basin_by_gauge if gauge not in known and name_key(gauge) not in known
     ]
-    return Rivers(SiteSeries.of(chosen), basins)
+    if unmatched:
+        warn(
+            f"No basin has the name of the flow at {listed(unmatched)}, so it is forecast without "
+            'rain. Tie them in [flow] with basins = { GAUGE = "BASIN" }, or with "" for none.'
+        )
+    return basin_by_gauge | dict.fromkeys(unmatched, "")
 
 
-def _basin(gauge: str, basin: str, areas: Basins) -> int:
-    if basin in areas.ids:
-        return areas.ids.index(basin)
-    found = [place for place, name in enumerate(areas.names) if name_key(name) == name_key(basin)]
-    if len(found) == 1:
-        return found[0]
-    advice = (
-        f"Use one of the ids {listed(areas.ids[n] for n in found)}."
-        if found
-        else nearest(basin, areas.names)
-    )
+def _find_basin(gauge: str, basin: str, basins: Basins) -> int:
+    """Return the index of the one basin that has this id or name. An error names `gauge`."""
+    if basin in basins.ids:
+        return basins.ids.index(basin)
+    key = name_key(basin)
+    matches = [index for index, name in enumerate(basins.names) if name_key(name) == key]
+    if len(matches) == 1:
+        return matches[0]
+    if matches:
+        advice = f"Use one of the ids {listed(basins.ids[index] for index in matches)}."
+    else:
+        advice = nearest(basin, basins.names)
     raise HydrodaskError(
         f"[flow]: '{basin}' is not one basin, so the gauge '{gauge}' has no rain. {advice} Tie "
         'them with basins = { GAUGE = "BASIN" }. With the default model, "" is no basin.'

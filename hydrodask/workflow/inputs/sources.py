@@ -1,4 +1,4 @@
-"""The files behind a table of a job: its own, or those of its source, brought up to date."""
+"""A table of a job names its own files, or a source whose cached files are brought up to date."""
 
 import datetime
 import importlib
@@ -17,48 +17,54 @@ from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Data, GuidanceTable, Job, OceanTable
 
 
-def files_behind(
+def resolve_files(
     job: Job,
     log: RunLog,
     table: Data | OceanTable | GuidanceTable,
     box: tuple[float, ...] | None = None,
 ) -> tuple[str, ...]:
+    """Return a table's own files, or else update its source's cache and return the files in it.
+
+    If the update fails and the cache holds a copy, the run goes on with that, and with a caveat.
+    """
     if not table.source:
         return table.files
     name = table.source
     source = cast(Source, importlib.import_module(f"hydrodask.io.sources.{name}"))
-    need = Need(Path(job.cache) / name, table.url, box, _last_month(job.as_of), log.progress)
+    need = Need(Path(job.cache) / name, table.url, box, _last_month_needed(job.as_of), log.progress)
     fetched = 0
-    fault = None
+    update_error = None
     with log.timed("fetch"):
         if not job.offline:
             try:
-                fetched = _updated(source, need)
+                fetched = _update_cache(source, need)
             except HydrodaskError as error:
-                fault = error
-        held = source.held(need)
-    if fault and not held.files:
-        raise type(fault)(f"{name.upper()} could not be fetched, and is not cached. {fault}")
-    if not held.files:
+                update_error = error
+        cached = source.held(need)
+    if update_error and not cached.files:
+        error_type = type(update_error)
+        raise error_type(f"{name.upper()} could not be fetched, and is not cached. {update_error}")
+    if not cached.files:
         raise HydrodaskError(
             f"{Location.of(need.folder)} holds no {name.upper()} record for this job. Get it with "
             "'hydrodask fetch JOB.toml', which needs the network."
         )
-    if fault:
-        newest = Window.single(int(to_steps(held.newest, "month")), "month")
+    if update_error:
+        newest = Window.single(int(to_steps(cached.newest, "month")), "month")
         Caveat(
             "source_not_updated",
             {"source": name.upper(), "last": newest},
-            f"{name.upper()} could not be brought up to date; its copy ends in {held.newest}.",
+            f"{name.upper()} could not be brought up to date; its copy ends in {cached.newest}.",
         ).report()
-        warn(str(fault))
-    for caveat in held.caveats:
+        warn(str(update_error))
+    for caveat in cached.caveats:
         caveat.report()
-    log.sources[name] = {"newest": held.newest, "fetched": fetched, "failed": bool(fault)}
-    return tuple(map(str, held.files))
+    log.sources[name] = {"newest": cached.newest, "fetched": fetched, "failed": bool(update_error)}
+    return tuple(map(str, cached.files))
 
 
-def _updated(source: Source, need: Need) -> int:
+def _update_cache(source: Source, need: Need) -> int:
+    """Update a source's cache under its lock, and return how many files were fetched."""
     folder = Location.of(need.folder)
     close_leftovers()
     try:
@@ -71,7 +77,12 @@ def _updated(source: Source, need: Need) -> int:
         ) from None
 
 
-def _last_month(as_of: str | None) -> int:
-    today = datetime.datetime.now(datetime.UTC).date().isoformat()
-    ended = last_whole_step(span_of(today[:7], "today")[1], "month") - 1
-    return min(ended, last_whole_step(span_of(as_of, "as_of")[1], "month")) if as_of else ended
+def _last_month_needed(as_of: str | None) -> int:
+    """Return the step of the last month that has ended, or that of `as_of` if it is earlier."""
+    this_month = datetime.datetime.now(datetime.UTC).strftime("%Y-%m")
+    _, end_of_this_month = span_of(this_month, "today")
+    last_ended = last_whole_step(end_of_this_month, "month") - 1
+    if not as_of:
+        return last_ended
+    _, last_day = span_of(as_of, "as_of")
+    return min(last_ended, last_whole_step(last_day, "month"))

@@ -1,4 +1,7 @@
-"""The kinds of job. Each is a function from a run and its inputs to its products."""
+"""Each kind of job is a function that takes a `Run` and the job's inputs, and returns `Products`.
+
+`JOBS` lists them by the value of `job` in a job file.
+"""
 
 from collections.abc import Callable
 

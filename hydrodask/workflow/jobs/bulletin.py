@@ -1,4 +1,8 @@
-"""The main job: rain in, a drought bulletin for every basin out."""
+"""The bulletin job turns a rain record into one month's drought bulletin for every basin.
+
+`make_outlook` computes every figure. This module gathers its inputs, has its result written as
+stores, tables and pages, and decides what becomes of an earlier edition of the same month.
+"""
 
 import re
 from collections.abc import Iterable
@@ -31,127 +35,60 @@ from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
 from hydrodask.workflow.jobs.editions import Edition
 from hydrodask.workflow.jobs.forecast import fit_products, forecast_model
 from hydrodask.workflow.jobs.run import Run
-from hydrodask.workflow.jobs.staging import known_rain
+from hydrodask.workflow.jobs.staging import stage_rain_at_issue
 from hydrodask.workflow.products import IndexPage, Products
 
 # The folders of a URL or of an absolute path, up to the last separator.
 _FOLDERS = re.compile(r"(?<![^\s('\"])(\w+://|[A-Za-z]:\\|/)[^\s'\"]*[/\\]")
+_MAX_SUSPECTS_NAMED = 5
 
 
 def bulletin_job(run: Run, inputs: JobInputs) -> Products:
-    job = run.job
-    _refuse_before_any_work(run, inputs)
+    """Compute the outlook, and return the stores, tables and pages of the month's folder."""
+    settings = run.job.bulletin
+    _check_settings(run, inputs)
     options = _outlook_options(run, inputs)
     logo = _read_logo(run)
     outlook = make_outlook(_outlook_inputs(run, inputs), options, run.executor)
+
     products = _stores_and_summary(run, outlook)
-    contents = _contents(run, inputs, outlook, logo)
-    writer = BulletinWriter(contents, job.bulletin, run.destination.work / "files", run.executor)
+    _log_outlook(run, outlook)
+    contents = _page_contents(run, inputs, outlook, logo)
+    writer = BulletinWriter(contents, settings, run.destination.work / "files", run.executor)
     with run.log.timed("tables"):
         products.files |= writer.tables()
 
     # The tables show whether this is a revision, which the page must then say.
-    edition = Edition.find(run.destination.output / run.log.facts["as_of"])
-    changed_tables = [] if edition is None else edition.changed_tables(products.files)
-    if edition is not None and changed_tables:
-        contents = _as_revision_of(edition, contents)
-    elif edition is not None:
-        contents = _as_repeat_of(edition, contents)
+    earlier_edition = Edition.find(run.destination.output / run.log.facts["as_of"])
+    changed_tables = []
+    if earlier_edition is not None:
+        changed_tables = earlier_edition.changed_tables(products.files)
+        if changed_tables:
+            contents = _mark_as_revision(contents, earlier_edition)
+        else:
+            contents = _mark_as_repeat(contents, earlier_edition)
+
     _write_pages(run, replace(writer, contents=contents), products)
     run.log.facts["checksums"] = {
         name: content_checksum(content) for name, content in products.files.items()
     }
-    if edition is not None and changed_tables:
-        edition.keep_in(products, changed_tables)
-    elif edition is not None:
-        edition.spare_documents(products, job.bulletin)
+    if earlier_edition is not None:
+        if changed_tables:
+            earlier_edition.archive(products, changed_tables)
+        else:
+            earlier_edition.keep_edited_documents(products, settings)
 
     products.index = IndexPage(contents.index_name, partial(index_page, contents))
     run.log.facts["issued"] = contents.date_of_issue.isoformat()
-    if revision := contents.outlook.revision:
+    revision = contents.outlook.revision
+    if revision:
         run.log.facts["revision"] = revision.model_dump(mode="json")
         products.summary.insert(1, f"This is revision {revision.number}.")
     return products
 
 
-def _read_logo(run: Run) -> str:
-    settings = run.job.bulletin
-    if not settings.logo:
-        return ""
-    places = expand([settings.logo])
-    run.log.inputs += places
-    logo = read_logo(places[0])
-    if settings.docx:
-        logo_png(logo)  # A damaged logo is refused now, and not after the forecast.
-    return logo
-
-
-def _contents(run: Run, inputs: JobInputs, outlook: Outlook, logo: str) -> Contents:
-    job = run.job
-    output = run.destination.output
-    forms = {"pdf": job.bulletin.pdf, "docx": job.bulletin.docx, "xlsx": job.bulletin.xlsx}
-    index = index_name(output)
-    if index != "index.html":
-        warn(f"{output / 'index.html'} is your own, so the months are listed in {output / index}.")
-    return Contents(
-        outlook,
-        job.bulletin,
-        name=job.name,
-        logo=logo,
-        districts_label=job.districts.label if job.districts else "",
-        land=inputs.land,
-        downloads=tuple(f"bulletin.{form}" for form, wanted in forms.items() if wanted),
-        index_name=index,
-    )
-
-
-def _as_revision_of(edition: Edition, contents: Contents) -> Contents:
-    return replace(
-        contents,
-        outlook=replace(contents.outlook, revision=edition.next_revision(contents.outlook)),
-        has_earlier_edition=edition.has_file("bulletin.html"),
-    )
-
-
-def _as_repeat_of(edition: Edition, contents: Contents) -> Contents:
-    """With the same numbers it is still that edition, and has its date unless one is stated."""
-    issued = contents.options.issued or edition.date_of_issue
-    return replace(
-        contents,
-        outlook=replace(contents.outlook, revision=edition.revision),
-        options=contents.options.model_copy(update={"issued": issued}),
-        has_earlier_edition=edition.has_file(f"{edition_folder(edition.number - 1)}/bulletin.html"),
-    )
-
-
-def _write_pages(run: Run, writer: BulletinWriter, products: Products) -> None:
-    settings = run.job.bulletin
-    with run.log.timed("bulletin"):
-        products.files = writer.pages() | products.files
-    if settings.pdf:
-        with run.log.timed("pdf"):
-            products.files |= writer.pdf()
-    if settings.docx:
-        with run.log.timed("docx"):
-            products.files |= writer.docx()
-    if settings.images:
-        with run.log.timed("images"):
-            products.folders["images"] = writer.images()
-
-
-def without_folders(text: str, places: Iterable[str]) -> str:
-    """Fit for a public page: a file keeps its name, and loses its folders and passwords.
-
-    The known `places` go first, since no pattern can tell a relative folder, or one with spaces.
-    """
-    spellings = {each for place in places for each in (place, redacted(Location.of(place).address))}
-    text = redacted(text)
-    for place in sorted(spellings, key=len, reverse=True):
-        text = text.replace(place, PurePath(place).name or place)
-    return _FOLDERS.sub("", text)
-
-
-def _refuse_before_any_work(run: Run, inputs: JobInputs) -> None:
+def _check_settings(run: Run, inputs: JobInputs) -> None:
+    """Refuse settings that cannot work, or whose tools are missing, before any forecast is made."""
     data = run.job.data
     settings = run.job.bulletin
     if data.variable != "rain" or data.period not in (None, "month"):
@@ -174,6 +111,7 @@ def _refuse_before_any_work(run: Run, inputs: JobInputs) -> None:
 
 
 def _outlook_options(run: Run, inputs: JobInputs) -> OutlookOptions:
+    """Return the job's settings in the form that `make_outlook` takes, with its models built."""
     job = run.job
     options = OutlookOptions(
         spi=job.spi,
@@ -188,9 +126,23 @@ def _outlook_options(run: Run, inputs: JobInputs) -> OutlookOptions:
     return replace(options, flow_model=read_model(run.log, job.flow.model))
 
 
+def _read_logo(run: Run) -> str:
+    """Return the agency's logo in the form that the page embeds, or "" if the job has none."""
+    settings = run.job.bulletin
+    if not settings.logo:
+        return ""
+    files = expand([settings.logo])
+    run.log.inputs += files
+    logo = read_logo(files[0])
+    if settings.docx:
+        logo_png(logo)  # A damaged logo is refused here, and not after the forecast.
+    return logo
+
+
 def _outlook_inputs(run: Run, inputs: JobInputs) -> OutlookInputs:
+    """Stage the rain, read the earlier bulletins, and gather all that the outlook is made from."""
     assert inputs.layers is not None
-    rain = known_rain(run, inputs, with_days=inputs.data.is_daily)
+    rain = stage_rain_at_issue(run, inputs, with_days=inputs.data.is_daily)
     output = run.destination.output
     axis = rain.series.axis
     lead = headline_lead(axis.period, run.job.forecast.horizon)
@@ -209,47 +161,135 @@ def _outlook_inputs(run: Run, inputs: JobInputs) -> OutlookInputs:
 
 
 def _reading_caveats(run: Run) -> tuple[Caveat, ...]:
-    """All that came up in reading."""
+    """Return the caveats that came up while the inputs were read, fit for a public page."""
     caveats = list(run.log.caveats)
     for variable, findings in run.log.findings.items():
         caveats += findings.caveats(variable)
-    return tuple(map(_public, caveats))
+    return tuple(_hide_folders(caveat) for caveat in caveats)
 
 
-def _public(caveat: Caveat) -> Caveat:
-    """Without private folders, which a file's path has, and a heading in a file may have."""
+def _hide_folders(caveat: Caveat) -> Caveat:
+    """Return the caveat without private folders, which a path has, and a heading may have."""
     values = dict(caveat.values)
     for key, value in caveat.values.items():
         if key == "file":
             values[key] = without_folders(str(value), [str(value)])
         elif isinstance(value, list):
-            values[key] = [
-                without_folders(each, [each] if key == "files" else [])
-                if isinstance(each, str)
-                else each
-                for each in value
-            ]
+            values[key] = [_hide_folders_in_item(item, is_path=key == "files") for item in value]
     return replace(caveat, values=values)
 
 
+def _hide_folders_in_item(item: object, is_path: bool) -> object:
+    if not isinstance(item, str):
+        return item
+    known_paths = [item] if is_path else []
+    return without_folders(item, known_paths)
+
+
+def without_folders(text: str, known_paths: Iterable[str]) -> str:
+    """Return text for a public page: each file keeps its name, and loses folders and passwords.
+
+    The `known_paths` are replaced first, since no pattern can recognise a relative folder, or one
+    with spaces in its name.
+    """
+    spellings = set()
+    for path in known_paths:
+        spellings.add(path)
+        spellings.add(redacted(Location.of(path).address))
+    text = redacted(text)
+    for spelling in sorted(spellings, key=len, reverse=True):
+        text = text.replace(spelling, PurePath(spelling).name or spelling)
+    return _FOLDERS.sub("", text)
+
+
 def _stores_and_summary(run: Run, outlook: Outlook) -> Products:
+    """Store the outlook's figures, and start the products with those stores and the summary."""
     inflow = None if outlook.inflow is None else outlook.inflow.by_station
     products = fit_products(run, outlook.sites, inflow)
     layer_stores = {}
     for layer in outlook.layers:
         layer_stores[layer.key] = run.executor.store(layer.key, layer.figures)
         products.counts[layer.key] = count_statuses(layer.arrays["row_status"][:, 0])
+    # The basins come first, which makes them the main result.
     products.stores = layer_stores | products.stores
     products.subfolder = run.log.facts["as_of"]
     products.summary.insert(0, f"Bulletin as of {products.subfolder}.")
     suspects = outlook.network.suspects
     if suspects:
-        named = (f"{name} ({', '.join(faults)})" for name, faults in suspects.items())
+        gauges = [f"{name} ({', '.join(faults)})" for name, faults in suspects.items()]
         products.summary.append(
-            f"Suspect gauges, used as they are: {listed(named, 5)}. See 'hydrodask screen'."
+            f"Suspect gauges, used as they are: {listed(gauges, _MAX_SUSPECTS_NAMED)}. "
+            "See 'hydrodask screen'."
         )
-    run.log.facts["predictor_lags"] = lags_by_kind(outlook.lags or ())
-    run.log.facts["headline"] = outlook.layers[0].tally
-    run.log.facts["standing"] = outlook.layers[0].standing_tally
-    run.log.facts["suspect_gauges"] = suspects
     return products
+
+
+def _log_outlook(run: Run, outlook: Outlook) -> None:
+    """Note the outlook's main facts for run.json."""
+    basins = outlook.layers[0]
+    run.log.facts["predictor_lags"] = lags_by_kind(outlook.lags or ())
+    run.log.facts["headline"] = basins.tally
+    run.log.facts["standing"] = basins.standing_tally
+    run.log.facts["suspect_gauges"] = outlook.network.suspects
+
+
+def _page_contents(run: Run, inputs: JobInputs, outlook: Outlook, logo: str) -> Contents:
+    """Return everything that the pages and tables are drawn from."""
+    job = run.job
+    output = run.destination.output
+    index = index_name(output)
+    if index != "index.html":
+        warn(f"{output / 'index.html'} is your own, so the months are listed in {output / index}.")
+    formats = {"pdf": job.bulletin.pdf, "docx": job.bulletin.docx, "xlsx": job.bulletin.xlsx}
+    downloads = tuple(f"bulletin.{suffix}" for suffix, wanted in formats.items() if wanted)
+    return Contents(
+        outlook,
+        job.bulletin,
+        name=job.name,
+        logo=logo,
+        districts_label=job.districts.label if job.districts else "",
+        land=inputs.land,
+        downloads=downloads,
+        index_name=index,
+    )
+
+
+def _mark_as_revision(contents: Contents, edition: Edition) -> Contents:
+    """Return the contents as the revision that follows `edition`, with what has changed."""
+    revision = edition.next_revision(contents.outlook)
+    return replace(
+        contents,
+        outlook=replace(contents.outlook, revision=revision),
+        has_earlier_edition=edition.has_file("bulletin.html"),
+    )
+
+
+def _mark_as_repeat(contents: Contents, edition: Edition) -> Contents:
+    """Return the contents as `edition` once more, because no figure has changed.
+
+    The bulletin keeps that edition's revision, and its date unless the job states one.
+    """
+    issued = contents.options.issued or edition.date_of_issue
+    archived_page = f"{edition_folder(edition.number - 1)}/bulletin.html"
+    return replace(
+        contents,
+        outlook=replace(contents.outlook, revision=edition.revision),
+        options=contents.options.model_copy(update={"issued": issued}),
+        has_earlier_edition=edition.has_file(archived_page),
+    )
+
+
+def _write_pages(run: Run, writer: BulletinWriter, products: Products) -> None:
+    """Add the pages to the products, and the PDF, Word file and images if the job asks for them."""
+    settings = run.job.bulletin
+    with run.log.timed("bulletin"):
+        products.files = writer.pages() | products.files
+    if settings.pdf:
+        with run.log.timed("pdf"):
+            products.files |= writer.pdf()
+    if settings.docx:
+        with run.log.timed("docx"):
+            products.files |= writer.docx()
+    if settings.images:
+        with run.log.timed("images"):
+            products.folders["images"] = writer.images()

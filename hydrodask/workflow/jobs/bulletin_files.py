@@ -1,4 +1,7 @@
-"""A bulletin's pages and tables. Workers make those that grow with the basins, a part each."""
+"""This module writes a bulletin's pages, tables, documents and images.
+
+The files that grow with the number of basins are made by the workers, a part each.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -32,21 +35,24 @@ _IMAGES_PER_TASK = 20
 
 @dataclass(frozen=True)
 class BulletinWriter:
-    """It reads nothing but the contents."""
+    """Makes the files of a bulletin from its contents alone, without reading any input."""
 
     contents: Contents
     settings: Bulletin
     folder: Location
-    """For the files that are too large to return."""
+    """Where the files go that are too large to return in memory."""
     executor: Executor = DIRECT
 
     def pages(self) -> Files:
+        """Return the main page, and the pages of the regions if the bulletin has any."""
         files: Files = {"bulletin.html": main_page(self.contents)}
         tasks = (
             partial(_write_page, draw, self.folder / name)
             for name, draw in region_pages(self.contents)
         )
-        return files | {place.name: place for place in self.executor.each("bulletin", tasks)}
+        for page in self.executor.each("bulletin", tasks):
+            files[page.name] = page
+        return files
 
     def pdf(self) -> Files:
         return {"bulletin.pdf": as_pdf(printed_page(self.contents))}
@@ -54,10 +60,10 @@ class BulletinWriter:
     def docx(self) -> Files:
         from hydrodask.reports.bulletin.office.word import as_docx  # Its library is optional.
 
-        return {"bulletin.docx": as_docx(self._printed(annex=False), self.contents.options)}
+        return {"bulletin.docx": as_docx(self._printed_page(annex=False), self.contents.options)}
 
     def images(self) -> Location:
-        """The folder that holds them."""
+        """Write each map and chart as a PNG, and return the folder that holds them."""
         folder = self.folder / "images"
         folder.remove()  # A run that died may have left others.
         for _ in self.executor.each("images", self._image_tasks(folder)):
@@ -65,12 +71,13 @@ class BulletinWriter:
         return folder
 
     def tables(self) -> Files:
+        """Return the CSV and GeoJSON files, and the workbook and GeoTIFFs if they are asked for."""
         files: Files = {}
         sheets = {}
         for layer in self.contents.layers:
-            place = self.folder / f"{layer.key}.csv"
-            sheets[layer.key] = self._write_layer(layer, place)
-            files[place.name] = place
+            csv_file = self.folder / f"{layer.key}.csv"
+            sheets[layer.key] = self._write_layer_csv(layer, csv_file)
+            files[csv_file.name] = csv_file
             files[f"{layer.key}.geojson"] = headline_geojson(layer, sheets[layer.key])
         for name, table in section_tables(self.contents).items():
             files[f"{name}.csv"] = csv_text(table)
@@ -82,48 +89,62 @@ class BulletinWriter:
                 files[f"{name}.tif"] = geotiff(bands)
         return files
 
-    def _printed(self, annex: bool) -> str:
+    def _printed_page(self, annex: bool) -> str:
         options = self.contents.options.model_copy(update={"annex": annex})
         return printed_page(replace(self.contents, options=options))
 
     def _image_tasks(self, folder: Location) -> Iterator[Callable[[], None]]:
+        """Yield a task for each batch of the main page's images, and for each region's page."""
         notices = [self.contents.words("synthetic")] if self.contents.outlook.synthetic else []
-        images = list(page_images(self._printed(annex=True), notices).items())
+        page = self._printed_page(annex=True)
+        images = list(page_images(page, notices).items())
         for start in range(0, len(images), _IMAGES_PER_TASK):
-            yield partial(_write_images, dict(images[start : start + _IMAGES_PER_TASK]), folder)
+            batch = dict(images[start : start + _IMAGES_PER_TASK])
+            yield partial(_write_images, batch, folder)
         for name, draw in region_pages(self.contents):
             yield partial(_write_region_images, draw, PurePath(name).stem, notices, folder)
 
-    def _write_layer(self, layer: Layer, place: Location) -> pd.DataFrame:
-        """Write its CSV. It returns the headline's rows, or for a workbook all."""
-        headline = None if self.settings.xlsx else (layer.scale, layer.lead)
-        parts = enumerate(layer_table_parts(self.contents, layer))
-        tasks = (partial(_rows, part, number == 0, headline) for number, part in parts)
-        kept = []
+    def _write_layer_csv(self, layer: Layer, file: Location) -> pd.DataFrame:
+        """Write a layer's table part by part, and return the rows that other files need.
 
-        def texts() -> Iterator[str]:
+        Those are the headline's rows, for the GeoJSON, or all rows if there is to be a workbook.
+        """
+        headline = None if self.settings.xlsx else (layer.scale, layer.lead)
+        tasks = (
+            partial(_format_table_part, part, with_header=number == 0, headline=headline)
+            for number, part in enumerate(layer_table_parts(self.contents, layer))
+        )
+        kept_rows = []
+
+        def csv_parts() -> Iterator[str]:
             for text, rows in self.executor.each("tables", tasks):
-                kept.append(rows)
+                kept_rows.append(rows)
                 yield text
 
-        write_csv(texts(), place, layer.areas.ids + layer.areas.names)
-        return pd.concat(kept, ignore_index=True)
+        write_csv(csv_parts(), file, layer.areas.ids + layer.areas.names)
+        return pd.concat(kept_rows, ignore_index=True)
 
 
-def _rows(
-    part: TablePart, headed: bool, headline: tuple[int, int] | None
+def _format_table_part(
+    part: TablePart, with_header: bool, headline: tuple[int, int] | None
 ) -> tuple[str, pd.DataFrame]:
+    """Return a part of a table as CSV text, and the rows to keep in memory.
+
+    With a `headline` (scale, lead), only the rows of that scale at that lead and at lead 0 are
+    kept.
+    """
     table = part.rows()
-    text = csv_part(table, headed)
+    text = csv_part(table, with_header)
     if headline is None:
         return text, table
     scale, lead = headline
-    return text, table[(table["scale"] == scale) & table["lead"].isin([0, lead])]
+    in_headline = (table["scale"] == scale) & table["lead"].isin([0, lead])
+    return text, table[in_headline]
 
 
-def _write_page(draw: Callable[[], str], place: Location) -> Location:
-    place.write(draw())
-    return place
+def _write_page(draw: Callable[[], str], file: Location) -> Location:
+    file.write(draw())
+    return file
 
 
 def _write_images(images: dict[str, Picture], folder: Location) -> None:
@@ -135,5 +156,6 @@ def _write_images(images: dict[str, Picture], folder: Location) -> None:
 def _write_region_images(
     draw: Callable[[], str], region: str, notices: list[str], folder: Location
 ) -> None:
+    """Draw a region's page, and write its images under names that start with the region's."""
     images = page_images(draw(), notices)
     _write_images({f"{region}-{name}": picture for name, picture in images.items()}, folder)

@@ -1,4 +1,8 @@
-"""A month that is made again. If its numbers change, the earlier edition is kept and told of."""
+"""A month's bulletin may be made more than once. Each version with other figures is an edition.
+
+When the figures change, the new bulletin is a revision: it says what has changed, and the earlier
+edition's pages and tables move to a folder such as revision-0.
+"""
 
 import datetime
 import json
@@ -20,13 +24,14 @@ from hydrodask.workflow.inputs.previous import read_replaced_edition
 from hydrodask.workflow.products import RUN_FILE, Files, Products
 from hydrodask.workflow.settings import Bulletin
 
-# The agency is expected to sign the one and to edit the other.
+# The agency is expected to sign the PDF and to edit the Word file.
 _DOCUMENTS = ("bulletin.pdf", "bulletin.docx")
 # The layers that a bulletin may lack, each with the files that early releases wrote for it.
 _OPTIONAL_LAYERS = {
     "districts": ("districts.csv", "districts.geojson"),
     INFLOW: ("inflow.csv", "inflow-models.csv"),
 }
+_MAX_TABLES_NAMED = 3
 
 
 @dataclass(frozen=True)
@@ -34,102 +39,132 @@ class Edition:
     """The bulletin that is in a month's folder now."""
 
     folder: Location
-    run: dict[str, Any]
-    """Its run.json; empty if that cannot be read."""
+    run_json: dict[str, Any]
+    """The content of its run.json; empty if that cannot be read."""
 
     @classmethod
     def find(cls, folder: Location) -> "Edition | None":
+        """Return the edition in a month's folder, or None if the folder holds no bulletin."""
         if folder.is_local and not folder.path.is_dir():
             return None
-        run = _read_run(folder)
-        if run or all((folder / name).exists() for name in ("bulletin.html", "basins.csv")):
-            return cls(folder, run)
+        run_json = _read_run_json(folder)
+        if run_json or all((folder / name).exists() for name in ("bulletin.html", "basins.csv")):
+            return cls(folder, run_json)
         return None
 
     @property
     def checksums(self) -> dict[str, str]:
-        """Of its pages, tables and documents as they were written. Early releases noted none."""
-        return dict(self.run.get("checksums", {}))
+        """The checksum of each page, table and document as written. Early releases noted none."""
+        return dict(self.run_json.get("checksums", {}))
 
     @property
     def revision(self) -> Revision | None:
+        """What this edition changed, or None if its run.json describes no revision."""
         with suppress(ValidationError):
-            return Revision.model_validate(self.run.get("revision"))
+            return Revision.model_validate(self.run_json.get("revision"))
         return None
 
     @property
     def number(self) -> int:
-        """The folders of earlier editions count too, in case run.json is lost."""
-        found = (re.fullmatch(r"revision-(\d+)", each.name) for each in self.folder.children())
-        after_kept = max((int(match[1]) + 1 for match in found if match), default=0)
-        return max(self.revision.number if self.revision else 0, after_kept)
+        """The number of this edition, which is 0 for the first.
+
+        The folders of earlier editions count too, in case run.json is lost.
+        """
+        revision = self.revision
+        number = revision.number if revision else 0
+        for child in self.folder.children():
+            archived = re.fullmatch(r"revision-(\d+)", child.name)
+            if archived:
+                number = max(number, int(archived[1]) + 1)
+        return number
 
     @property
     def date_of_issue(self) -> datetime.date | None:
-        """Early releases noted only when the run ended."""
-        stated = self.run.get("settings", {}).get("bulletin", {}).get("issued")
-        date = self.run.get("issued") or stated or self.run.get("finished", "")[:10]
+        """The date of this edition, if known. Early releases noted only when the run ended."""
+        settings = self.run_json.get("settings", {})
+        stated_date = settings.get("bulletin", {}).get("issued")
+        date = self.run_json.get("issued") or stated_date
+        if not date:
+            date = self.run_json.get("finished", "")[: len("YYYY-MM-DD")]
         with suppress(ValueError):
             return datetime.date.fromisoformat(date)
         return None
 
     def has_file(self, name: str) -> bool:
-        """A link is the user's, and so no part of an edition."""
+        """Return whether the edition has this file. A link is the user's, and does not count."""
         return (self.folder / name).is_file()
 
-    def changed_tables(self, tables: Files) -> list[str]:
-        """Those in which a published figure would change or go. It may gain rows and columns."""
-        return sorted(
-            name
-            for name in self._published(tables)
-            if name.endswith(".csv")
-            and not (name in tables and self._is_repeated(name, tables[name]))
-        )
+    def changed_tables(self, new_tables: Files) -> list[str]:
+        """Return the names of the tables in which a published figure would change or go.
+
+        A table that only gains rows or columns has not changed.
+        """
+        changed = []
+        for name in self._published_files(new_tables):
+            if not name.endswith(".csv"):
+                continue
+            if name not in new_tables or not self._repeats_table(name, new_tables[name]):
+                changed.append(name)
+        return sorted(changed)
 
     def next_revision(self, outlook: Outlook) -> Revision:
-        parts = outlook.alerted_parts
-        replaced = read_replaced_edition(self.folder, outlook.layers[0].axis, parts)
-        compared = {key: compare_editions(parts[key], then) for key, then in replaced.items()}
-        published = self._published(())
+        """Describe the revision that would replace this edition with `outlook`."""
+        new_layers = outlook.alerted_parts
+        old_layers = read_replaced_edition(self.folder, outlook.layers[0].axis, new_layers)
+        changes_by_layer = {}
+        for key, old_layer in old_layers.items():
+            changes = compare_editions(new_layers[key], old_layer)
+            if changes:
+                changes_by_layer[key] = changes
+        published = self._published_files()
         dropped = [
-            key for key in _OPTIONAL_LAYERS if key not in parts and f"{key}.csv" in published
+            key for key in _OPTIONAL_LAYERS if key not in new_layers and f"{key}.csv" in published
         ]
         return Revision(
             number=self.number + 1,
             replaces=self.date_of_issue,
-            layers={key: changes for key, changes in compared.items() if changes},
+            layers=changes_by_layer,
             dropped=dropped,
         )
 
-    def keep_in(self, products: Products, changed_tables: list[str]) -> None:
-        """Move its pages and tables to a folder of their own, among the next edition's."""
-        kept = edition_folder(self.number)
-        # The ledger knows its images too.
-        in_ledger = Ledger.read(self.folder.parent, self.folder.name).checksums
-        names = {path.partition("/")[2] for path in in_ledger}
-        names |= {*self._published(()), *products.files, RUN_FILE}
+    def archive(self, products: Products, changed_tables: list[str]) -> None:
+        """Ask delivery to move this edition's pages and tables to a subfolder, and warn of it."""
+        subfolder = edition_folder(self.number)
+        # The ledger knows the edition's images too. Its paths start with the month's folder.
+        ledger = Ledger.read(self.folder.parent, self.folder.name)
+        names = {path.partition("/")[2] for path in ledger.checksums}
+        names |= {*self._published_files(), *products.files, RUN_FILE}
         for name in sorted(names):
             if self.has_file(name) and ".." not in name.split("/"):
-                products.moved[name] = f"{kept}/{name}"
+                products.moved[name] = f"{subfolder}/{name}"
         warn(
-            f"The numbers for {self.folder.name} have changed in {listed(changed_tables, 3)}, so "
-            f"this is revision {self.number + 1}. The earlier page and tables are kept in "
-            f"{self.folder / kept}."
+            f"The numbers for {self.folder.name} have changed in "
+            f"{listed(changed_tables, _MAX_TABLES_NAMED)}, so this is revision {self.number + 1}. "
+            f"The earlier page and tables are kept in {self.folder / subfolder}."
         )
-        ours = {*names, *products.folders, *(f"{name}.zarr" for name in products.stores)}
-        if others := self._other_files(ours):
+
+        store_names = [f"{name}.zarr" for name in products.stores]
+        users_files = self._users_files(our_paths={*names, *products.folders, *store_names})
+        if users_files:
             warn(
                 f"Check whether these still hold, since they were in {self.folder} before the "
-                f"revision: {listed(others)}."
+                f"revision: {listed(users_files)}."
             )
 
-    def spare_documents(self, products: Products, settings: Bulletin) -> None:
-        """A signed or edited document stays, as long as the bulletin is the one that it shows."""
-        if self.run.get("settings", {}).get("bulletin") != settings.model_dump(mode="json"):
+    def keep_edited_documents(self, products: Products, settings: Bulletin) -> None:
+        """Keep a PDF or Word file that the user has signed or edited, in place of the new one.
+
+        This applies only while the document still shows the bulletin: the caller has found the
+        same figures, and the [bulletin] settings must be the same too.
+        """
+        earlier_settings = self.run_json.get("settings", {}).get("bulletin")
+        if earlier_settings != settings.model_dump(mode="json"):
             return
         for name in products.files.keys() & _DOCUMENTS:
-            found = checksum(self.folder / name)
-            if found and name in self.checksums and found != self.checksums[name]:
+            current_checksum = checksum(self.folder / name)
+            if not current_checksum or name not in self.checksums:
+                continue
+            if current_checksum != self.checksums[name]:
                 del products.files[name]
                 products.moved[name] = name
                 warn(
@@ -137,34 +172,44 @@ class Edition:
                     "changed, so it stays. To get a new one, move it away and run again."
                 )
 
-    def _published(self, usual_names: Collection[str]) -> set[str]:
-        """With no checksums, its files are known only by the names that a bulletin uses."""
+    def _published_files(self, usual_names: Collection[str] = ()) -> set[str]:
+        """Return the names of the files that this edition published.
+
+        An edition with no checksums does not list them. They are then looked for under
+        `usual_names`, and under the names that its optional layers would have.
+        """
         if self.checksums:
             return set(self.checksums)
         names = set(usual_names)
         for key, files in _OPTIONAL_LAYERS.items():
             if (self.folder / f"{key}.zarr").exists():
                 names.update(files)
-        return set(filter(self.has_file, names))
+        return {name for name in names if self.has_file(name)}
 
-    def _is_repeated(self, name: str, table: str | bytes | Location) -> bool:
-        written = self.checksums.get(name)
-        if content_checksum(table) == written:
+    def _repeats_table(self, name: str, new_table: str | bytes | Location) -> bool:
+        """Return whether the new table holds every figure that was published under this name."""
+        published_checksum = self.checksums.get(name)
+        if content_checksum(new_table) == published_checksum:
             return True
         # A table that the user has saved again, or removed, no longer shows what was published.
-        if written and checksum(self.folder / name) != written:
+        if published_checksum and checksum(self.folder / name) != published_checksum:
             return False
-        return repeats_all_of(table, self.folder / name)
+        return repeats_all_of(new_table, self.folder / name)
 
-    def _other_files(self, ours: Collection[str]) -> list[str]:
-        tops = {path.partition("/")[0] for path in ours}
-        names = (place.name for place in self.folder.children())
-        return [name for name in names if name not in tops and not re.match(r"\.|revision-", name)]
+    def _users_files(self, our_paths: Collection[str]) -> list[str]:
+        """Return the other names in the folder, apart from hidden ones and earlier editions."""
+        our_names = {path.partition("/")[0] for path in our_paths}
+        return [
+            child.name
+            for child in self.folder.children()
+            if child.name not in our_names and not child.name.startswith((".", "revision-"))
+        ]
 
 
-def _read_run(folder: Location) -> dict[str, Any]:
+def _read_run_json(folder: Location) -> dict[str, Any]:
+    """Return the folder's run.json, or {} if it is missing, damaged or not a bulletin's."""
     with suppress(FileNotFoundError, IsADirectoryError, ValueError):
-        run = json.loads(folder.fs.cat_file((folder / RUN_FILE).address))
-        if isinstance(run, dict) and "headline" in run:
-            return run
+        content = json.loads(folder.fs.cat_file((folder / RUN_FILE).address))
+        if isinstance(content, dict) and "headline" in content:
+            return content
     return {}

@@ -1,4 +1,4 @@
-"""Intervals, chances and forecast SPI for every site, and for every basin."""
+"""The forecast job gives intervals, chances and forecast SPI for every site and basin."""
 
 import xarray as xr
 
@@ -18,16 +18,17 @@ from hydrodask.reports.tables import inflow_table, outlook_table
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.run import Run
-from hydrodask.workflow.jobs.staging import known_rain
-from hydrodask.workflow.products import TABLED_SITES, Products
+from hydrodask.workflow.jobs.staging import stage_rain_at_issue
+from hydrodask.workflow.products import MAX_SITES_IN_TABLE, Products
 
-_TABLED_MODELS = 200_000
+_MAX_SITES_IN_MODEL_TABLE = 200_000
 
 
 def forecast_job(run: Run, inputs: JobInputs) -> Products:
+    """Return the forecasts of the sites, and those of the basins and rivers if there are any."""
     job = run.job
     executor = run.executor
-    series = known_rain(run, inputs).series
+    series = stage_rain_at_issue(run, inputs).series
     design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast)
     model = forecast_model(run, series.sites)
     setup = ModelSetup.at_issue(series, model, inputs.predictors, executor)
@@ -37,9 +38,10 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     inflow = None
     if inputs.rivers and job.flow:
         flow_model = read_model(run.log, job.flow.model)
-        inflow = Inflow.prepare(
+        inflow_setup = Inflow.prepare(
             forecasts, inputs.rivers, flow_model, inputs.predictors, job.spi.calibration, executor
-        ).forecast(executor)
+        )
+        inflow = inflow_setup.forecast(executor)
 
     products = fit_products(run, forecasts.sites, inflow)
     if inflow is not None:
@@ -48,15 +50,16 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
         summary = forecasts.basins.summary
         products.counts["basins"] = count_statuses(summary["status"].values)
         if job.basins:
+            # The basins come first, which makes them the main result.
             products.stores = {"basins": executor.store("basins", summary)} | products.stores
-    main = open_store(next(iter(products.stores.values())))
-    products.table = lambda: outlook_table(main)
-    products.tabled = main["status"].size <= TABLED_SITES
+    main_result = open_store(next(iter(products.stores.values())))
+    products.table = lambda: outlook_table(main_result)
+    products.write_table = main_result["status"].size <= MAX_SITES_IN_TABLE
     return products
 
 
 def forecast_model(run: Run, sites: Sites) -> Model:
-    """The job's model. A site to diagnose that is not there is refused before the fit."""
+    """Return the job's model, after refusing any site in `diagnose` that cannot be diagnosed."""
     model = read_model(run.log, run.job.forecast.model)
     for name in run.job.forecast.diagnose:
         chosen_site(sites, name, model)
@@ -64,17 +67,20 @@ def forecast_model(run: Run, sites: Sites) -> Model:
 
 
 def fit_products(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> Products:
-    """The stores of the sites' and the rivers' fits, and the tables and sheets that show them."""
+    """Return the stores of the sites' and rivers' fits, and the tables and sheets that show them.
+
+    A bulletin starts its products from these too.
+    """
     settings = run.job.forecast
     products = Products(
-        {"sites": run.executor.stores[SITES_STEP]},
+        stores={"sites": run.executor.stores[SITES_STEP]},
         optional_files=("models.csv", "sheet-*.html", "inflow.csv", "inflow-models.csv"),
         summary=[describe_forecast(sites, settings.members)],
         counts={"sites": count_statuses(sites["status"].values)},
     )
-    if "term" in sites.dims and sites["status"].size <= _TABLED_MODELS:
+    if "term" in sites.dims and sites["status"].size <= _MAX_SITES_IN_MODEL_TABLE:
         products.files["models.csv"] = csv_text(model_table(sites))
-    for number, name in enumerate(settings.diagnose, 1):
+    for number, name in enumerate(settings.diagnose, start=1):
         sheet = diagnose(sites, name, settings.horizon)
         products.files[f"sheet-{number}.html"] = model_sheet(sheet, run.job.data.synthetic)
     if inflow is not None:

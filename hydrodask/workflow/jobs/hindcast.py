@@ -1,4 +1,4 @@
-"""Verify one or several models at past dates, and rank them."""
+"""The hindcast job verifies one or several models at past issue dates, and ranks them."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hydrodask.analysis.basins.areas import Areas
 from hydrodask.analysis.basins.basin_mean import basin_sites
 from hydrodask.analysis.forecast.fitting import seeded
 from hydrodask.analysis.forecast.setup import ModelSetup
@@ -34,86 +35,139 @@ from hydrodask.stats.scores import SCORES
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.run import Run
-from hydrodask.workflow.jobs.staging import known_record
-from hydrodask.workflow.products import TABLED_SITES, Files, Products
+from hydrodask.workflow.jobs.staging import stage_record
+from hydrodask.workflow.products import MAX_SITES_IN_TABLE, Files, Products
 
 # Pooled scores are worked out in this process, from evenly spread sites that fit in this much.
 _POOLED_BYTES = 120e6
+_DEFAULT_HORIZON = 3
+# A smaller share of forecasts that fell back would be printed as 0%.
+_MIN_SHARE_SHOWN = 0.005
 
 
 def hindcast_job(run: Run, inputs: JobInputs) -> Products:
-    job = run.job
-    executor = run.executor
+    """Verify each model, and return the scores of every site with a report that ranks them."""
     rivers = inputs.rivers
-    record = known_record(run, inputs)
-    # With [flow], it is the flow that is verified; the basins only supply its rain.
-    series = rivers.until(record.axis.last, padded=False) if rivers else record
-    areas = inputs.layers.areas if inputs.layers and not rivers else None
+    record = stage_record(run, inputs)
+    if rivers:
+        # With [flow], it is the flow that is verified. The basins only supply its rain.
+        series = rivers.until(record.axis.last, padded=False)
+        areas = None
+    else:
+        series = record
+        areas = inputs.layers.areas if inputs.layers else None
     sites = basin_sites(areas.basins) if areas else series.sites
-    design = _design(run, series.axis)
+    design = _hindcast_design(run, series.axis)
     targets = design.targets(series.variable)
-    specs = job.hindcast.models or ((job.flow or job.forecast).model,)
-    models = _named([read_model(run.log, spec) for spec in specs])
-    fallen, rain = _rain_of_rivers(run, inputs, record, design) if rivers else (None, None)
+    cases, scores = _verify_models(run, inputs, record, series, design, areas)
+
+    verified_sites = _verified_sites(sites, scores.values())
+    pooled_sites = _sites_to_pool(verified_sites, sites, cases.values())
+    pooled_cases = {}
+    for name, model_cases in cases.items():
+        rows = run.executor.rows("pool", model_cases, sites, pooled_sites)
+        pooled_cases[name] = Cases.from_rows(rows, targets)
+    positions = areas.basins.centres if areas else sites.positions()
+    comparison = Comparison(
+        cases=pooled_cases,
+        issues=to_dates(design.issue_steps(series.axis), series.axis.period),
+        positions=positions[pooled_sites],
+    )
+
+    site_kind = "basins" if areas else "sites"
+    description = _describe_design(design, series.axis)
+    description += f" Pooled over {len(pooled_sites)} of {len(verified_sites)} {site_kind}."
+    if rivers:
+        description += " The flow is driven by forecast rain, not by what later fell."
+    skill = _crpss_by_site(scores, targets.total, design.horizon)
+    site_skill = SiteSkill(skill, sites, areas.basins.geometries if areas else ())
+    files = _report_files(run, description, comparison, site_skill)
+
+    store = run.executor.store("hindcast", _concat_models(scores))
+    return Products(
+        stores={"hindcast": store},
+        table=lambda: _score_table(open_store(store), sites),
+        write_table=sites.size <= MAX_SITES_IN_TABLE,
+        files=files,
+        summary=[description, *_describe_ranking(comparison.ranks)],
+    )
+
+
+def _verify_models(
+    run: Run,
+    inputs: JobInputs,
+    record: SiteSeries,
+    series: SiteSeries,
+    design: HindcastDesign,
+    areas: Areas | None,
+) -> tuple[dict[str, xr.DataArray], dict[str, xr.Dataset]]:
+    """Hindcast `series` with each model, and return the cases and the scores by its name.
+
+    `record` is the job's [data]. It is also `series`, unless the job verifies river flow.
+    """
+    job = run.job
+    default_spec = job.flow.model if job.flow else job.forecast.model
+    specs = job.hindcast.models or (default_spec,)
+    models = _name_models([read_model(run.log, spec) for spec in specs])
+    observed_rain = None
+    forecast_rain = None
+    if inputs.rivers:
+        observed_rain, forecast_rain = _rain_for_rivers(run, inputs, record, design)
+
     cases = {}
     scores = {}
     for name, model in models.items():
-        setup = ModelSetup.at_issue(series, model, inputs.predictors, executor, fallen)
+        setup = ModelSetup.at_issue(series, model, inputs.predictors, run.executor, observed_rain)
         setup.report_unused()
-        driving = rain if setup.inputs is not None else None
-        cases[name], scores[name] = verify(setup, design, areas, driving, executor, name)
+        driving_rain = forecast_rain if setup.inputs is not None else None
+        cases[name], scores[name] = verify(setup, design, areas, driving_rain, run.executor, name)
+    return cases, scores
 
-    checked = _checked_sites(sites, scores.values())
-    site_bytes = sum(each.nbytes for each in cases.values()) / sites.size
-    sampled = evenly(checked, max(int(_POOLED_BYTES / site_bytes), 1))
-    comparison = Comparison(
-        cases={
-            name: Cases.from_rows(executor.rows("pool", each, sites, sampled), targets)
-            for name, each in cases.items()
-        },
-        issues=to_dates(design.issue_steps(series.axis), series.axis.period),
-        positions=(areas.basins.centres if areas else sites.positions())[sampled],
-    )
-    about = _describe(design, series.axis)
-    about += f" Pooled over {len(sampled)} of {len(checked)} {'basins' if areas else 'sites'}."
-    if rivers:
-        about += " The flow is driven by forecast rain, not by what later fell."
-    whole_horizon = {"target": targets.total, "lead": design.horizon}
-    skill = {
-        name: np.ravel(each["crpss"].sel(whole_horizon).compute(scheduler="synchronous"))
-        for name, each in scores.items()
-    }
-    site_skill = SiteSkill(skill, sites, areas.basins.geometries if areas else ())
-    title = job.title("Hindcast")
+
+def _verified_sites(sites: Sites, scores: Iterable[xr.Dataset]) -> Array:
+    """Return the indices of the sites at which some forecast of some model could be verified."""
+    case_counts = [sites.rows(score["cases"].sum(["target", "lead"])) for score in scores]
+    indices = np.flatnonzero(np.any(case_counts, axis=0))
+    if not len(indices):
+        raise HydrodaskError(
+            "No forecast could be checked: the sites' records are too short. Try a later start."
+        )
+    return indices
+
+
+def _sites_to_pool(verified_sites: Array, sites: Sites, cases: Iterable[xr.DataArray]) -> Array:
+    """Return as many of the verified sites, evenly spread, as have room for their cases."""
+    bytes_per_site = sum(model_cases.nbytes for model_cases in cases) / sites.size
+    max_sites = max(int(_POOLED_BYTES / bytes_per_site), 1)
+    return evenly(verified_sites, max_sites)
+
+
+def _crpss_by_site(scores: dict[str, xr.Dataset], target: str, lead: int) -> dict[str, Array]:
+    """Return each model's CRPS skill score for one target and lead, as (site,)."""
+    skill = {}
+    for name, score in scores.items():
+        crpss = score["crpss"].sel(target=target, lead=lead)
+        skill[name] = np.ravel(crpss.compute(scheduler="synchronous"))
+    return skill
+
+
+def _report_files(
+    run: Run, description: str, comparison: Comparison, site_skill: SiteSkill
+) -> Files:
+    """Return the report and the tables that compare the models."""
+    title = run.job.title("Hindcast")
+    synthetic = run.job.data.synthetic
     files: Files = {
-        "report.html": hindcast_report(title, about, comparison, site_skill, job.data.synthetic),
+        "report.html": hindcast_report(title, description, comparison, site_skill, synthetic),
         "ranking.csv": csv_text(comparison.ranks.round(5)),
         "skill.csv": csv_text(comparison.skills.round(5)),
     }
     if len(comparison.trigger_choices):
         files["triggers.csv"] = csv_text(comparison.trigger_choices.round(5))
-    store = executor.store("hindcast", _side_by_side(scores))
-    return Products(
-        {"hindcast": store},
-        lambda: _table(open_store(store), sites),
-        sites.size <= TABLED_SITES,
-        files,
-        summary=[about, *_ranked(comparison.ranks)],
-    )
+    return files
 
 
-def _checked_sites(sites: Sites, scores: Iterable[xr.Dataset]) -> Array:
-    """The places of those at which some forecast of some model could be checked."""
-    cases = [sites.rows(each["cases"].sum(["target", "lead"])) for each in scores]
-    checked = np.flatnonzero(np.any(cases, axis=0))
-    if not len(checked):
-        raise HydrodaskError(
-            "No forecast could be checked: the sites' records are too short. Try a later start."
-        )
-    return checked
-
-
-def _describe(design: HindcastDesign, axis: TimeAxis) -> str:
+def _describe_design(design: HindcastDesign, axis: TimeAxis) -> str:
     steps = design.issue_steps(axis)
     return (
         f"{len(steps)} issue dates from {label(steps[0], axis.period)} to "
@@ -122,7 +176,8 @@ def _describe(design: HindcastDesign, axis: TimeAxis) -> str:
     )
 
 
-def _side_by_side(scores: dict[str, xr.Dataset]) -> xr.Dataset:
+def _concat_models(scores: dict[str, xr.Dataset]) -> xr.Dataset:
+    """Join the models' scores along a new dimension, `model`."""
     joined = xr.concat(
         list(scores.values()), "model", data_vars="all", coords="minimal", compat="override"
     )
@@ -130,52 +185,75 @@ def _side_by_side(scores: dict[str, xr.Dataset]) -> xr.Dataset:
     return joined.assign_coords(model=labels).assign_attrs(model=", ".join(scores))
 
 
-def _design(run: Run, axis: TimeAxis) -> HindcastDesign:
-    settings, forecast, spi = run.job.hindcast, run.job.forecast, run.job.spi
-    horizon = forecast.horizon if "horizon" in forecast.model_fields_set else 3
+def _hindcast_design(run: Run, axis: TimeAxis) -> HindcastDesign:
+    """Return the issue dates and the targets of the hindcast.
+
+    Where the job does not state the horizon or the SPI's scales, a hindcast has defaults of its
+    own, and not those of a forecast.
+    """
+    settings = run.job.hindcast
+    forecast = run.job.forecast
+    spi = run.job.spi
+    horizon = forecast.horizon if "horizon" in forecast.model_fields_set else _DEFAULT_HORIZON
     lengths = issue_lengths(axis, settings.start, settings.end, settings.every, horizon)
+    shocks = seeded(forecast.members, forecast.seed)
+    scales = spi.scales if "scales" in spi.model_fields_set else default_scales(axis)
+    # The years are a placeholder: each issue date is calibrated on the years before it.
+    method = SpiMethod((0, 0), spi.zeros, spi.distribution)
     return HindcastDesign(
-        lengths,
-        horizon,
-        seeded(forecast.members, forecast.seed),
-        settings.refit,
-        spi.scales if "scales" in spi.model_fields_set else default_scales(axis),
-        SpiMethod((0, 0), spi.zeros, spi.distribution),
-        lengths[0],
+        lengths=lengths,
+        horizon=horizon,
+        shocks=shocks,
+        refit=settings.refit,
+        scales=scales,
+        method=method,
+        first_length=lengths[0],
         trigger_calibration=_trigger_calibration(axis, spi.calibration),
     )
 
 
-def _trigger_calibration(axis: TimeAxis, asked: tuple[int, int] | None) -> tuple[int, int]:
-    """As in a bulletin, where a river's record may hold too few of the years set for the rain."""
-    if asked is not None:
-        held = min(asked[1], axis.years[-1]) - max(asked[0], axis.years[0]) + 1
-        if held >= FEWEST_VALUES:
-            return asked
+def _trigger_calibration(axis: TimeAxis, requested: tuple[int, int] | None) -> tuple[int, int]:
+    """Return the calibration period that a bulletin would use for this record.
+
+    A river's record may hold too few of the years that are set for the rain. It then gets the
+    default period.
+    """
+    if requested is not None:
+        first_year = max(requested[0], axis.years[0])
+        last_year = min(requested[1], axis.years[-1])
+        if last_year - first_year + 1 >= FEWEST_VALUES:
+            return requested
     return default_calibration(axis)
 
 
-def _rain_of_rivers(
+def _rain_for_rivers(
     run: Run, inputs: JobInputs, record: SiteSeries, design: HindcastDesign
 ) -> tuple[xr.DataArray, PastRain]:
-    """Each flow gauge's rain, and its forecasts by the model that the job's bulletin would use."""
+    """Return the observed rain of each flow gauge's basin, and the hindcasts of that rain.
+
+    The rain is forecast by the model that the job's bulletin would use.
+    """
     assert inputs.rivers is not None
     assert inputs.layers is not None
-    rivers, areas = inputs.rivers, inputs.layers.areas
-    record = spanning(record, rivers.until(record.axis.last, padded=False).axis)
-    history = areas.history(
-        record, run.executor, design.issue_steps(rivers.flow.axis)[0]
-    ).required()
+    rivers = inputs.rivers
+    areas = inputs.layers.areas
+    flow = rivers.until(record.axis.last, padded=False)
+    record = spanning(record, flow.axis)
+    first_issue = design.issue_steps(rivers.flow.axis)[0]
+    history = areas.history(record, run.executor, first_issue).required()
+
     model = read_model(run.log, run.job.forecast.model)
     if "model" not in run.job.forecast.model_fields_set:
         model = default_rain_model(record.axis, design.horizon)
     setup = ModelSetup.at_issue(record, model, inputs.predictors, run.executor)
     setup.report_unused()
-    past = PastForecasts(setup, run.executor, "hindcast rain")
-    return rivers.of_gauges(history.series.data), PastRain.of_basins(past, areas, history, rivers)
+    hindcasts = PastForecasts(setup, run.executor, "hindcast rain")
+    observed_rain = rivers.of_gauges(history.series.data)
+    return observed_rain, PastRain.of_basins(hindcasts, areas, history, rivers)
 
 
-def _ranked(ranks: pd.DataFrame) -> Iterator[str]:
+def _describe_ranking(ranks: pd.DataFrame) -> Iterator[str]:
+    """Yield a line of the summary for each model."""
     for row in ranks.itertuples():
         fell_back = f"fell back to climatology in {row.fell_back:.0%}"
         if not row.cases:
@@ -187,19 +265,24 @@ def _ranked(ranks: pd.DataFrame) -> Iterator[str]:
                 f"{row.rank}. {row.model}: skill {row.crpss:.3f}, MAE {row.mae:.4g}, first in "
                 f"{row.share_first:.0%} ({row.against_best})"
             )
-            yield f"{line}; {fell_back}" if row.fell_back >= 0.005 else line
+            yield f"{line}; {fell_back}" if row.fell_back >= _MIN_SHARE_SHOWN else line
 
 
-def _named(models: list[Model]) -> dict[str, Model]:
+def _name_models(models: list[Model]) -> dict[str, Model]:
+    """Return the models by name. Those that share one are numbered: "sarima 1", "sarima 2"."""
+    totals = Counter(model.name for model in models)
     seen: Counter[str] = Counter()
     named = {}
     for model in models:
         seen[model.name] += 1
-        repeated = sum(other.name == model.name for other in models) > 1
-        named[f"{model.name} {seen[model.name]}" if repeated else model.name] = model
+        if totals[model.name] > 1:
+            named[f"{model.name} {seen[model.name]}"] = model
+        else:
+            named[model.name] = model
     return named
 
 
-def _table(result: xr.Dataset, sites: Sites) -> pd.DataFrame:
+def _score_table(result: xr.Dataset, sites: Sites) -> pd.DataFrame:
+    """Return a row of scores for each model, site, target and lead that has any cases."""
     table = long_table(result[list(SCORES)], ["model", *sites.dims, "target", "lead"])
     return table[table["cases"] > 0].round(6)

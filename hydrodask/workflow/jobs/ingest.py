@@ -1,4 +1,4 @@
-"""People's files into one store."""
+"""The ingest job reads people's files into one store, or appends them to an existing store."""
 
 from functools import partial
 
@@ -15,90 +15,110 @@ from hydrodask.io.appending.join import Appended, appended
 from hydrodask.io.appending.memory import KEY
 from hydrodask.io.appending.scale import out_of_line
 from hydrodask.io.export import csv_text, long_table
+from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import Earlier, open_store
 from hydrodask.workflow.inputs.job_inputs import JobInputs
+from hydrodask.workflow.inputs.record import StoredRecord
+from hydrodask.workflow.jobs.reading_summary import describe_staged_record
 from hydrodask.workflow.jobs.record_loss import loss_on_append, loss_on_replacing
 from hydrodask.workflow.jobs.run import Run
-from hydrodask.workflow.jobs.staging import DATA_STEP, staged
-from hydrodask.workflow.jobs.understood import understood
+from hydrodask.workflow.jobs.staging import DATA_STEP, stage_files
 from hydrodask.workflow.products import Products
 
 _SHOWN_REVISIONS = 10
+# On a map, one revised month is a great many values, so the table stops at a useful size.
 _TABLED_REVISIONS = 2_000_000
 
 
 def ingest_job(run: Run, inputs: JobInputs) -> Products:
-    counted = staged(run, inputs.data)
-    series, summary = counted.series, understood(counted, inputs.data.findings)
-    store, files = run.executor.stores[DATA_STEP], {}
-    if (stored := inputs.stored) is not None:
-        compute = partial(run.executor.values, "compare")
-        joined = appended(stored.series, series, stored.place, compute)
-        added, revised = _counts(run, joined)
-        earlier = Earlier(stored.place, joined.first + np.flatnonzero(added + revised))
-        if doubt := out_of_line(joined, compute):
-            warn(doubt)
-        record = joined.joined.assign_attrs({KEY: series.data.attrs[KEY]})
-        store = run.executor.store("append", record.to_dataset(), earlier=earlier)
-        changes, revisions = _changes(run, joined, series, added, revised)
-        summary += changes
-        files = {"revisions.csv": csv_text(revisions)} if len(revisions) else {}
-        loss = loss_on_append(stored.place, series.variable, int(revised.sum()) - len(revisions))
-    else:
-        loss = loss_on_replacing(run, run.destination.record_store(series.variable), series)
-    return Products(
-        {series.variable: store},
-        lambda: _table(open_store(store)),
-        files=dict(files),
+    """Return the record as a store, and say what it would lose of the record that it replaces."""
+    record = stage_files(run, inputs.data)
+    series = record.series
+    products = Products(
         optional_files=("revisions.csv",),
-        # Only this table has the values that were revised, and the next append replaces it.
-        also_kept=tuple(files),
         holds_observations=True,
-        observations_lost=loss,
-        summary=summary,
+        summary=describe_staged_record(record, inputs.data.findings),
     )
+    if inputs.stored is None:
+        store = run.executor.stores[DATA_STEP]
+        output_store = run.destination.record_store(series.variable)
+        products.observations_lost = loss_on_replacing(run, output_store, series)
+    else:
+        store = _append(run, inputs.stored, series, products)
+    products.stores[series.variable] = store
+    products.table = lambda: _record_table(open_store(store))
+    return products
 
 
-def _counts(run: Run, joined: Appended) -> Array:
-    """How many values are added, and how many revised, at each step of the new files."""
-    counts = [each.sum(each.dims[1:]).data for each in (joined.added, joined.revised)]
-    return run.executor.values("compare", xr.DataArray(dask.array.stack(counts)))
+def _append(run: Run, stored: StoredRecord, new: SiteSeries, products: Products) -> Location:
+    """Join `new` to the stored record in a new store, and return that store.
+
+    What the append changes and loses is added to `products`.
+    """
+    compute = partial(run.executor.values, "compare")
+    join = appended(stored.series, new, stored.location, compute)
+    added, revised = _count_changes(run, join)
+    changed_steps = join.first + np.flatnonzero(added + revised)
+    scale_warning = out_of_line(join, compute)
+    if scale_warning:
+        warn(scale_warning)
+    record = join.joined.assign_attrs({KEY: new.data.attrs[KEY]})
+    earlier = Earlier(stored.location, changed_steps)
+    store = run.executor.store("append", record.to_dataset(), earlier=earlier)
+
+    max_steps = max(_TABLED_REVISIONS // new.sites.size, 1)
+    revisions = _revision_table(run, join, steps=np.flatnonzero(revised)[-max_steps:])
+    products.summary.append(f"Appended: {added.sum()} new values, {revised.sum()} revised.")
+    if join.new_stations:
+        products.summary.append(f"New stations: {listed(join.new_stations)}.")
+    products.summary += _describe_revisions(revisions, new)
+    if len(revisions):
+        products.files["revisions.csv"] = csv_text(revisions)
+        # Only this table has the values that were revised, and the next append replaces it.
+        products.also_kept = ("revisions.csv",)
+    unlisted_revisions = int(revised.sum()) - len(revisions)
+    products.observations_lost = loss_on_append(stored.location, new.variable, unlisted_revisions)
+    return store
 
 
-def _revisions(run: Run, joined: Appended, steps: Array) -> pd.DataFrame:
+def _count_changes(run: Run, join: Appended) -> Array:
+    """Return (2, time): how many values are added and revised at each step of the new files."""
+    added = join.added
+    revised = join.revised
+    counts = dask.array.stack([added.sum(added.dims[1:]).data, revised.sum(revised.dims[1:]).data])
+    return run.executor.values("compare", xr.DataArray(counts))
+
+
+def _revision_table(run: Run, join: Appended, steps: Array) -> pd.DataFrame:
+    """Return the site, time, old value and new value of each revision at these steps."""
     if not len(steps):
         return pd.DataFrame()
-    pair = dask.array.stack(
-        [each.where(joined.revised)[steps].data for each in (joined.old, joined.new)]
+    old = join.old.where(join.revised)[steps]
+    new = join.new.where(join.revised)[steps]
+    lazy_values = xr.DataArray(dask.array.stack([old.data, new.data]))
+    old_and_new = xr.DataArray(
+        run.executor.values("compare", lazy_values),
+        coords={"value": ["old", "new"], **join.old[steps].coords},
+        dims=("value", *join.old.dims),
     )
-    both = xr.DataArray(
-        run.executor.values("compare", xr.DataArray(pair)),
-        {"value": ["old", "new"], **joined.old[steps].coords},
-        ("value", *joined.old.dims),
-    )
-    return long_table(both.to_dataset("value"), [*map(str, joined.old.dims[1:]), "time"]).dropna()
+    site_dims = [str(dim) for dim in join.old.dims[1:]]
+    return long_table(old_and_new.to_dataset("value"), [*site_dims, "time"]).dropna()
 
 
-def _changes(
-    run: Run, joined: Appended, series: SiteSeries, added: Array, revised: Array
-) -> tuple[list[str], pd.DataFrame]:
-    """Lines that say what the append changed, and a table of the revised values."""
-    dims = series.sites.dims
-    # On a map, one revised month is a great many values; the table stops at a useful size.
-    steps = np.flatnonzero(revised)[-max(_TABLED_REVISIONS // series.sites.size, 1) :]
-    table = _revisions(run, joined, steps)
-    lines = [f"Appended: {added.sum()} new values, {revised.sum()} revised."]
-    if joined.new_stations:
-        lines.append(f"New stations: {listed(joined.new_stations)}.")
-    for row in table.head(_SHOWN_REVISIONS).itertuples(index=False):
-        date = label(int(to_steps(row.time, series.axis.period)), series.axis.period)
-        lines.append(
-            f"  {', '.join(map(str, row[: len(dims)]))}, {date}: {row.old:g} to {row.new:g}"
-        )
-    return lines, table
+def _describe_revisions(revisions: pd.DataFrame, series: SiteSeries) -> list[str]:
+    """Return a line of the summary for each of the first few revised values."""
+    period = series.axis.period
+    site_columns = len(series.sites.dims)
+    lines = []
+    for row in revisions.head(_SHOWN_REVISIONS).itertuples(index=False):
+        site = ", ".join(map(str, row[:site_columns]))
+        date = label(int(to_steps(row.time, period)), period)
+        lines.append(f"  {site}, {date}: {row.old:g} to {row.new:g}")
+    return lines
 
 
-def _table(stored: xr.Dataset) -> pd.DataFrame:
+def _record_table(stored: xr.Dataset) -> pd.DataFrame:
+    """Return the record with a column for each station, or for a grid with a row for each value."""
     series = SiteSeries.of(next(iter(stored.data_vars.values())))
     if series.sites.is_grid:
         return long_table(stored, ["time", "lat", "lon"]).dropna()

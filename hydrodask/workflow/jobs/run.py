@@ -1,4 +1,4 @@
-"""What every kind of job is handed, besides its inputs."""
+"""Every job function is handed a `Run`, besides its inputs."""
 
 from dataclasses import dataclass
 
@@ -10,6 +10,8 @@ from hydrodask.workflow.settings import Job
 
 @dataclass(frozen=True)
 class Run:
+    """One run of a job: its settings, where it writes, what computes for it, and its log."""
+
     job: Job
     destination: Destination
     executor: JobExecutor

@@ -1,4 +1,4 @@
-"""The source, put into a store that the workers read in blocks of sites."""
+"""Staging copies a job's record into a Zarr store, from which workers read blocks of sites."""
 
 import math
 from dataclasses import replace
@@ -9,7 +9,7 @@ from hydrodask.analysis.outlook.issue_date import CountedRecord, KnownRain
 from hydrodask.core.arrays import Arrays
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.periods import label
-from hydrodask.core.sites import SiteSeries
+from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.read import as_asked
 from hydrodask.io.storage.store import open_lazily, open_store, stored_chunks
 from hydrodask.workflow.inputs.job_inputs import JobInputs
@@ -17,92 +17,120 @@ from hydrodask.workflow.inputs.record import DataFiles
 from hydrodask.workflow.jobs.run import Run
 
 DATA_STEP = "data"
+# A record that would be stored in more chunks than this goes through a store of wide tiles.
 _MOST_CHUNKS = 50_000
-# Reading a tile in so many pieces in each pass costs less than joining them once.
-_MOST_PIECES = 4
+# Reading a tile in up to this many chunks of time in each pass costs less than joining them once.
+_MAX_TIME_CHUNKS = 4
 
 
-def staged(run: Run, source: DataFiles) -> CountedRecord:
+def stage_files(run: Run, source: DataFiles) -> CountedRecord:
+    """Copy the whole record into the work folder, and count the sites that report at each step.
+
+    The series that comes back reads lazily from the store. The workers are started here.
+    """
     series = source.series
-    with run.log.timed("start workers"):
-        run.executor.engine.prepare(series.sites.size)
-        shared = [place for place in source.files if not place.address.startswith("http")]
-        run.executor.engine.check(run.executor.work, shared[:1] if series.data.chunks else [])
-    depends_on = [source.fingerprints, [place.name for place in source.files], source.options]
-    depends_on = [depends_on, series.data.attrs]
-    store = run.executor.store(
-        DATA_STEP, _in_long_chunks(run, series, depends_on).to_dataset(), depends_on
-    )
-    stored = open_lazily(store)[series.data.name]
-    steps_a_chunk = open_store(store)[series.data.name].encoding["preferred_chunks"]["time"]
-    if _MOST_PIECES * steps_a_chunk < series.axis.length and run.job.job != "ingest":
+    _start_workers(run, source)
+    file_names = [file.name for file in source.files]
+    depends_on = [source.fingerprints, file_names, source.options, series.data.attrs]
+    data = _in_long_chunks(run, series, depends_on)
+    store = run.executor.store(DATA_STEP, data.to_dataset(), depends_on)
+
+    name = series.data.name
+    stored = open_lazily(store)[name]
+    steps_per_chunk = open_store(store)[name].encoding["preferred_chunks"]["time"]
+    if _MAX_TIME_CHUNKS * steps_per_chunk < series.axis.length and run.job.job != "ingest":
         # Maps that came a few at a time are joined along time once, not in every pass.
-        plan = BlockPlan(
-            _unchanged, {"observed": stored}, series.sites, {"observed": Output(("time",))}
-        )
-        stored = run.executor.run("join", plan)["observed"].transpose(*stored.dims)
-    return CountedRecord.count(
-        replace(series, data=series.data.copy(data=stored.data)), run.executor
-    )
+        stored = _store_in_blocks(run, "join", stored, series.sites)
+    return _count_stored(run, series, stored)
 
 
-def known_record(run: Run, inputs: JobInputs) -> SiteSeries:
-    """The staged record, up to `as_of` or else whole."""
-    known = staged(run, inputs.data).until(run.job.as_of, str(inputs.data.files[0]))
-    _log_last_date(run, known.series)
-    return known.series
+def stage_record(run: Run, inputs: JobInputs) -> SiteSeries:
+    """Stage the job's record, and return it up to `as_of`, or whole if that is not set."""
+    record = stage_files(run, inputs.data)
+    series = record.until(run.job.as_of, str(inputs.data.files[0])).series
+    _log_last_date(run, series)
+    return series
 
 
-def known_rain(run: Run, inputs: JobInputs, with_days: bool = False) -> KnownRain:
-    """The staged record at the issue date. Days are staged, and then totalled from the store."""
-    days = None
+def stage_basins_or_sites(run: Run, inputs: JobInputs) -> SiteSeries:
+    """Stage the record, and return the basins' means if the job has basins, or else the sites."""
+    series = stage_record(run, inputs)
+    if inputs.layers is None or not run.job.basins:
+        return series
+    history = inputs.layers.areas.history(series, run.executor)
+    return history.required().series
+
+
+def stage_rain_at_issue(run: Run, inputs: JobInputs, with_days: bool = False) -> KnownRain:
+    """Stage the job's record, and return what is known of it at the issue date.
+
+    With `with_days`, the daily values are staged first, and then totalled from their store.
+    """
     if with_days:
-        days = staged(run, inputs.data.by_day())
-        totals = _staged_totals(run, SiteSeries.of(as_asked(days.series, inputs.data.options)))
+        days = stage_files(run, inputs.data.by_day())
+        lazy_totals = SiteSeries.of(as_asked(days.series, inputs.data.options))
+        stored = _store_in_blocks(run, "totals", lazy_totals.data, lazy_totals.sites)
+        totals = _count_stored(run, lazy_totals, stored)
     else:
-        totals = staged(run, inputs.data)
-    known = KnownRain.at_issue(totals, days, run.job.as_of, str(inputs.data.files[0]))
-    _log_last_date(run, known.series)
-    return known
+        days = None
+        totals = stage_files(run, inputs.data)
+    rain = KnownRain.at_issue(totals, days, run.job.as_of, str(inputs.data.files[0]))
+    _log_last_date(run, rain.series)
+    return rain
 
 
-def _staged_totals(run: Run, series: SiteSeries) -> CountedRecord:
-    outputs = {"observed": Output(("time",))}
-    plan = BlockPlan(_unchanged, {"observed": series.data}, series.sites, outputs)
-    stored = run.executor.run("totals", plan)["observed"].transpose(*series.data.dims)
+def _start_workers(run: Run, source: DataFiles) -> None:
+    """Start or join the cluster, and check that its workers can reach the files that they need."""
+    engine = run.executor.engine
+    with run.log.timed("start workers"):
+        engine.prepare(source.series.sites.size)
+        # Only a lazy record is read by the workers themselves.
+        shared_files = []
+        if source.series.data.chunks:
+            shared_files = [file for file in source.files if not file.address.startswith("http")]
+        engine.check(run.executor.work, shared_files[:1])
+
+
+def _store_in_blocks(run: Run, step: str, data: xr.DataArray, sites: Sites) -> xr.DataArray:
+    """Write the data to a store whose chunks hold the whole time axis, and open that lazily."""
+    plan = BlockPlan(_unchanged, {"observed": data}, sites, {"observed": Output(("time",))})
+    return run.executor.run(step, plan)["observed"].transpose(*data.dims)
+
+
+def _count_stored(run: Run, series: SiteSeries, stored: xr.DataArray) -> CountedRecord:
+    """Give the series the values of its stored copy, and count the sites that report."""
     series = replace(series, data=series.data.copy(data=stored.data))
     return CountedRecord.count(series, run.executor)
 
 
 def _in_long_chunks(run: Run, series: SiteSeries, depends_on: object) -> xr.DataArray:
-    """Large maps come a few at a time, and cut straight into tiles they would make millions of
-    tiny files. So they go through a store of wide tiles, of which a task can hold many steps."""
-    data, dims = series.data, series.sites.dims
-    chunks, task = stored_chunks(data)
-    if not data.chunks or data.size <= _MOST_CHUNKS * math.prod(chunks):
+    """Return the data in chunks that are long enough in time to be cut into tiles of sites.
+
+    Large maps come a few steps at a time, and cut straight into tiles they would make millions of
+    tiny files. So they go through a store of wide tiles, of which a task can hold many steps.
+    """
+    data = series.data
+    store_chunks, task_chunks = stored_chunks(data)
+    if not data.chunks or data.size <= _MOST_CHUNKS * math.prod(store_chunks):
         return data
-    # Halfway between a task's part of the map and a tile, the two stores have the fewest files.
-    tiles = math.prod(task.values()) / math.prod(chunks)
-    across = round(tiles ** (1 / (2 * len(dims))))
-    if across == 1:
+
+    # The two stores have the fewest files if a wide tile is halfway, on a log scale, between a
+    # task's part of the map and a tile.
+    tiles_per_task = math.prod(task_chunks.values()) / math.prod(store_chunks)
+    tiles_across = round(tiles_per_task ** (1 / (2 * len(series.sites.dims))))
+    if tiles_across == 1:
         return data
-    store = run.executor.store("wide tiles", data.to_dataset(), depends_on, across=across)
+    store = run.executor.store("wide tiles", data.to_dataset(), depends_on, across=tiles_across)
     wide = open_store(store)[data.name]
-    _, task = stored_chunks(wide.chunk(wide.encoding["preferred_chunks"]))
-    return data.copy(data=wide.chunk(task).data)
+    _, long_chunks = stored_chunks(wide.chunk(wide.encoding["preferred_chunks"]))
+    return data.copy(data=wide.chunk(long_chunks).data)
 
 
 def _log_last_date(run: Run, series: SiteSeries) -> None:
+    """Note the record's last date as the run's `as_of`, which also names a bulletin's folder."""
     run.log.facts["as_of"] = label(series.axis.last, series.axis.period)
 
 
-def subject(run: Run, inputs: JobInputs) -> SiteSeries:
-    """What a study works on: the basins' rain if basins are given, and else the sites'."""
-    series = known_record(run, inputs)
-    if inputs.layers is None or not run.job.basins:
-        return series
-    return inputs.layers.areas.history(series, run.executor).required().series
-
-
 def _unchanged(block: Arrays) -> Arrays:
+    """Return a block as it is, for a plan whose only purpose is to store its input anew."""
     return block

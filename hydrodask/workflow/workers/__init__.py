@@ -1,1 +1,1 @@
-"""The processes that do a job's work."""
+"""These modules start, check and watch the processes that do a job's work. See `engine.py`."""

@@ -1,4 +1,4 @@
-"""Whether workers that this machine did not start can do a job's work."""
+"""These checks show whether workers that this machine did not start can do a job's work."""
 
 import uuid
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +12,7 @@ SHARED_LIBRARIES = ("dask", "distributed", "numba", "numpy", "xarray", "zarr")
 
 
 def check_workers(client: Any, work: Location, sources: Sequence[Location]) -> None:
-    """That every worker has this hydrodask, can write to `work`, and can see the sources."""
+    """Check that every worker has this hydrodask, can write to `work`, and can see `sources`."""
     # First, since a function sent to another Python can crash it.
     require_same_python(client.get_versions(packages=SHARED_LIBRARIES))
     _require_same_hydrodask(client)
@@ -20,19 +20,25 @@ def check_workers(client: Any, work: Location, sources: Sequence[Location]) -> N
 
 
 def require_same_python(versions: Mapping[str, Any]) -> None:
-    """From what Dask reports of each process. A library that differs gets a warning."""
-    ours = versions["client"]["packages"]
+    """Refuse a worker with another Python, and warn of one with another version of a library.
+
+    `versions` is what Dask's `Client.get_versions` returns. Patch versions may differ.
+    """
+    client_packages = versions["client"]["packages"]
     for address, worker in sorted(versions["workers"].items()):
         for name in ("python", *SHARED_LIBRARIES):
-            own, other = (_minor(packages.get(name)) for packages in (ours, worker["packages"]))
-            difference = f"This is {name} {own}, and the worker {redacted(address)} has {other}."
-            if own != other and name == "python":
+            ours = _minor_version(client_packages.get(name))
+            theirs = _minor_version(worker["packages"].get(name))
+            if ours == theirs:
+                continue
+            difference = f"This is {name} {ours}, and the worker {redacted(address)} has {theirs}."
+            if name == "python":
                 raise HydrodaskError(f"{difference} Use the same Python on all.")
-            if own != other:
-                warn(f"{difference} If work fails, install the same on all.")
+            warn(f"{difference} If work fails, install the same on all.")
 
 
-def _minor(version: str | None) -> str:
+def _minor_version(version: str | None) -> str:
+    """Return "3.11" for "3.11.4", and "none" for a package that is not installed."""
     return ".".join(version.split(".")[:2]) if version else "none"
 
 
@@ -47,7 +53,7 @@ def _require_same_hydrodask(client: Any) -> None:
 
     others = [
         f"{worker} has {other}"
-        for worker, other in _answers(client, version).items()
+        for worker, other in _ask_workers(client, version).items()
         if other != __version__
     ]
     if others:
@@ -58,25 +64,29 @@ def _require_same_hydrodask(client: Any) -> None:
 
 
 def _require_shared_storage(client: Any, work: Location, sources: Sequence[Location]) -> None:
+    """Write a probe into `work`, and refuse a worker that cannot use it or see the sources."""
     probe = work / f"probe-{uuid.uuid4().hex}"
     (probe / "client").write(b"")
     try:
-        unreached = _answers(client, _unreached, probe, sources)
+        unreachable = _ask_workers(client, _first_unreachable, probe, sources)
     finally:
         probe.remove()
-    for worker, place in unreached.items():
-        if place:
+    for worker, location in unreachable.items():
+        if location:
             raise HydrodaskError(
-                f"The worker at {worker} cannot reach {place}. Workers read and write for "
+                f"The worker at {worker} cannot reach {location}. Workers read and write for "
                 "themselves: use a folder that all machines share under one path, or s3:// "
                 "with the keys in each worker's environment."
             )
 
 
-def _answers(client: Any, question: Callable[..., str], *about: object) -> dict[str, str]:
-    """Each worker's, by address. One that dies or freezes meanwhile is left out."""
+def _ask_workers(client: Any, question: Callable[..., str], *arguments: object) -> dict[str, str]:
+    """Call a function on every worker, and return the answers by the worker's address.
+
+    A worker that dies or freezes meanwhile is left out.
+    """
     answers = {}
-    for worker, answer in client.run(question, *about, on_error="return").items():
+    for worker, answer in client.run(question, *arguments, on_error="return").items():
         if isinstance(answer, OSError):
             continue
         if isinstance(answer, Exception):
@@ -85,14 +95,19 @@ def _answers(client: Any, question: Callable[..., str], *about: object) -> dict[
     return answers
 
 
-def _unreached(probe: Location, sources: Sequence[Location]) -> str:
-    """On a worker: the first place that it cannot use, if any."""
-    for place in (probe / "client", *sources):
+def _first_unreachable(probe: Location, sources: Sequence[Location]) -> str:
+    """On a worker, return the first location that it cannot use, or "" if it can use all."""
+    work = probe.parent
+    try:
+        if not (probe / "client").exists():
+            return str(work)
+        (probe / uuid.uuid4().hex).write(b"")
+    except (OSError, HydrodaskError):
+        return str(work)
+    for source in sources:
         try:
-            if not place.exists():
-                raise FileNotFoundError
-            if place.parent == probe:
-                (probe / uuid.uuid4().hex).write(b"")
+            if not source.exists():
+                return str(source)
         except (OSError, HydrodaskError):
-            return str(probe.parent if place.parent == probe else place)
+            return str(source)
     return ""

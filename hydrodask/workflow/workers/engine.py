@@ -1,4 +1,4 @@
-"""Where tasks run: in this process, on a cluster that the run starts, or on the user's."""
+"""The engine runs tasks in this process, on a cluster that the run starts, or on the user's."""
 
 import asyncio
 import logging
@@ -29,10 +29,15 @@ if TYPE_CHECKING:
 
 # Below this many sites, starting workers takes longer than the work.
 WORTH_A_CLUSTER = 20_000
+# When no task has ended for this long, the engine checks that the cluster is still at work.
 _QUIET_SECONDS = 2.0
+# How long to wait for a busy scheduler to answer, and for the first local worker to start.
 _BUSY_SCHEDULER_SECONDS = 120
 _LOCAL_START_SECONDS = 120
+# The run fails when workers are paused for want of memory, and none has worked for this long.
 _PAUSED_SECONDS = 30
+_POLL_SECONDS = 0.2
+_CLOSE_SECONDS = 10
 _log = logging.getLogger(__name__)
 _RESUME = "Finished blocks are kept: run again to resume."
 _LESS_MEMORY = "Start fewer workers (--workers), give each more memory, or draw fewer members."
@@ -42,15 +47,17 @@ _UNREADABLE_GRAPH = "Error during deserialization of the task graph"
 
 @dataclass(frozen=True)
 class Venue:
+    """Where tasks run, and how to get workers there."""
+
     name: str
     start: Callable[[], AbstractContextManager[object]] | None
-    """Gives what a client connects to. This process needs none."""
-    patience: float
+    """Returns a context that yields the cluster or address to connect to; None for this process."""
+    worker_timeout: float
     """Seconds to wait for a worker."""
 
 
 class Engine(ExitStack):
-    """Runs delayed tasks. Leaving it stops whatever it started."""
+    """Computes Dask graphs. It is a context manager that stops whatever it has started."""
 
     def __init__(
         self,
@@ -60,18 +67,18 @@ class Engine(ExitStack):
     ) -> None:
         """`starts_workers` allows a local cluster that the settings did not ask for.
 
-        `notify` hears of a silent worker at once, in another thread. A warning follows.
+        `notify` is told of a silent worker at once, from another thread. A warning follows later.
         """
         super().__init__()
         self.settings = settings
         self.starts_workers = starts_workers
         self.notify = notify
         self.client: Any = None
-        self.patience = 0.0
+        self.worker_timeout = 0.0
         self._warnings: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def venue(self, sites: int) -> Venue:
-        """Where work on so many sites runs. A dry run asks here too."""
+        """Return where work on this many sites runs. It starts nothing, so a dry run may ask."""
         settings = self.settings
         if settings.scheduler:
             address = settings.scheduler
@@ -85,77 +92,92 @@ class Engine(ExitStack):
         return Venue("this process", None, 0)
 
     def prepare(self, sites: int) -> None:
-        """Connect, or start workers if the work is worth it."""
+        """Connect to the cluster, starting it if need be, and wait for its first worker.
+
+        It does nothing if the engine is connected already, or if the work runs in this process.
+        """
         venue = self.venue(sites)
         if self.client is not None or venue.start is None:
             return
         _log.info("running on %s", venue.name)
-        self.enter_context(_quiet_logs())
+        self.enter_context(_silence_logs())
+        # Once the engine has been closed, the next job of a batch connects anew.
         self.callback(setattr, self, "client", None)
-        target, self.patience = self.enter_context(venue.start()), venue.patience
+        target = self.enter_context(venue.start())
+        self.worker_timeout = venue.worker_timeout
         self.client = self._connect(target)
-        self.enter_context(watching_workers(self.client, self._report))
-        with self._failures():
+        self.enter_context(watching_workers(self.client, self._report_worker))
+        with self._explain_failures():
             self.client.subscribe_topic(COMPILING, tell_watchers)
-            since = time.monotonic()
-            while not self._has_workers(since):
-                time.sleep(0.2)
+            started = time.monotonic()
+            while not self._has_workers(since=started):
+                time.sleep(_POLL_SECONDS)
 
     def check(self, work: Location, sources: Sequence[Location]) -> None:
-        """That every worker has this hydrodask, can write to `work`, and can see the sources."""
+        """Check that remote workers have this hydrodask, can write to `work`, and see `sources`."""
         if self.client is None or self.is_local:
             return
-        with self._failures():
+        with self._explain_failures():
             check_workers(self.client, work, sources)
 
     @property
     def is_local(self) -> bool:
-        """Workers that are started on this machine have this process's code and files."""
+        """Whether the work runs on this machine, and so has this process's code and files."""
         settings = self.settings
-        return not settings.scheduler and bool(settings.workers or not settings.slurm)
+        uses_slurm = settings.slurm and not settings.workers
+        return not settings.scheduler and not uses_slurm
 
-    def workers(self) -> int:
+    def worker_count(self) -> int:
         if self.client is None:
             return 0
-        with self._failures():
+        with self._explain_failures():
             return len(self.client.nthreads())
 
     def describe(self) -> str:
+        """Say where the work runs, for run.json."""
         if self.client is None:
             return "this process"
-        return f"{self.workers()} workers at {redacted(self.client.scheduler.address)}"
+        return f"{self.worker_count()} workers at {redacted(self.client.scheduler.address)}"
 
     def compute(
-        self, result: object, steps: Sequence[object], advance: Callable[[], None]
+        self, result: object, parts: Sequence[object], advance: Callable[[], None]
     ) -> object:
-        """The value of `result`, calling `advance` as each of `steps` ends.
+        """Return the value of a delayed `result`, and call `advance` as each of `parts` ends.
 
-        The items of a list come straight here, and are never together on a worker.
+        If `result` is a list, its items come straight here, and are never together on a worker.
         """
-        ticks = [dask.delayed(_nothing)(step) for step in steps]
+        # A tick is an empty task that depends on one part, and so shows when that has ended.
+        ticks = [dask.delayed(_nothing)(part) for part in parts]
         if self.client is None:
-            keys = {tick.key for tick in ticks}
-            with Callback(posttask=lambda key, *_: advance() if key in keys else None):
-                return dask.compute(result, *ticks, scheduler="threads")[0]
-        wanted = result if isinstance(result, list) else [result]
-        with self._failures():
-            futures = self.client.compute([*wanted, *ticks])
-            ticking = {future.key for future in futures[len(wanted) :]}
+            return _compute_on_threads(result, ticks, advance)
+        if isinstance(result, list):
+            return self._compute_on_cluster(result, ticks, advance)
+        return self._compute_on_cluster([result], ticks, advance)[0]
+
+    def _compute_on_cluster(
+        self, results: list[Any], ticks: list[Any], advance: Callable[[], None]
+    ) -> list[object]:
+        """Return the value of each of `results`, and call `advance` as each tick ends."""
+        with self._explain_failures():
+            futures = self.client.compute([*results, *ticks])
+            tick_keys = {future.key for future in futures[len(results) :]}
             try:
                 for future in self._as_completed(futures):
                     if future.status in ("error", "cancelled"):
-                        future.result()
-                    if future.key in ticking:
+                        future.result()  # This raises the task's error.
+                    if future.key in tick_keys:
                         advance()
-                values = self._values(futures[: len(wanted)])
-                return values if isinstance(result, list) else values[0]
+                return self._fetch_values(futures[: len(results)])
             finally:
                 # A traceback would keep them alive, and their tasks running.
                 for future in futures:
                     future.release()
 
-    def _values(self, futures: list[Any]) -> list[object]:
-        """A value is computed again if its worker is lost by now, so this wait is watched too."""
+    def _fetch_values(self, futures: list[Any]) -> list[object]:
+        """Bring the values of finished futures to this process.
+
+        A value is computed again if its worker has been lost, so this wait is watched too.
+        """
 
         async def fetch() -> list[object]:
             return [await future for future in futures]
@@ -166,25 +188,36 @@ class Engine(ExitStack):
         return values
 
     def _as_completed(self, futures: list[Any]) -> Iterator[Any]:
-        """Unlike Dask's own, it gives up when the scheduler, the workers or memory are gone."""
+        """Yield each future as it ends.
+
+        Unlike Dask's own function, it gives up when the scheduler, the workers or memory are gone.
+        """
         ended: queue.SimpleQueue[Any] = queue.SimpleQueue()
         for future in futures:
             future.add_done_callback(ended.put)
-        left = len(futures)
-        staffed = moving = time.monotonic()
-        while left:
-            with suppress(queue.Empty):
-                yield ended.get(timeout=_QUIET_SECONDS)
-                left -= 1
-                staffed = moving = time.monotonic()
+        remaining = len(futures)
+        last_had_workers = last_progress = time.monotonic()
+        while remaining:
+            try:
+                future = ended.get(timeout=_QUIET_SECONDS)
+            except queue.Empty:
+                future = None
+            if future is not None:
+                yield future
+                remaining -= 1
+                last_had_workers = last_progress = time.monotonic()
                 continue
-            if self._has_workers(staffed):
-                staffed = time.monotonic()
-            if not self._is_stalled(moving):
-                moving = time.monotonic()
+            if self._has_workers(since=last_had_workers):
+                last_had_workers = time.monotonic()
+            if not self._is_stalled(since=last_progress):
+                last_progress = time.monotonic()
 
     def _is_stalled(self, since: float) -> bool:
-        """Dask pauses a worker that is short of memory, for ever if need be. Raises in the end."""
+        """Return whether some workers are paused and none is busy. Raise if that lasts too long.
+
+        Dask pauses a worker that is short of memory, for ever if need be. `since` is when the work
+        last moved.
+        """
         workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
         paused = [worker for worker in workers if worker["status"] == "paused"]
         busy = any(worker["metrics"].get("task_counts", {}).get("executing") for worker in workers)
@@ -199,26 +232,33 @@ class Engine(ExitStack):
         return True
 
     def _has_workers(self, since: float) -> bool:
-        """Raises once there has been none for too long."""
-        client, patience = self.client, self.patience
+        """Return whether the cluster has a worker. Raise if it has had none for too long.
+
+        `since` is when it last had one, or when the wait for the first began.
+        """
+        client = self.client
         if client.status != "running":
             raise CancelledError
         if client.sync(client.scheduler.ncores, callback_timeout=_BUSY_SCHEDULER_SECONDS):
             return True
-        if time.monotonic() - since > patience:
+        if time.monotonic() - since > self.worker_timeout:
             raise RunError(
-                f"The cluster has had no worker for {patience:g} s. Start some, or wait longer. "
-                f"{_RESUME}"
+                f"The cluster has had no worker for {self.worker_timeout:g} s. Start some, or "
+                f"wait longer. {_RESUME}"
             )
         return False
 
-    def _report(self, message: str) -> None:
-        """The warning waits for the run's own thread, where nothing else is catching warnings."""
+    def _report_worker(self, message: str) -> None:
+        """Tell the user of a silent worker at once, and queue the same message as a warning.
+
+        The warning is given later in the run's own thread, where nothing else is catching warnings.
+        """
         self._warnings.put(message)
         self.notify(message)
 
     @contextmanager
-    def _failures(self) -> Iterator[None]:
+    def _explain_failures(self) -> Iterator[None]:
+        """Turn Dask's failures into errors that name the remedy, and give the queued warnings."""
         from distributed import KilledWorker
         from distributed.comm import CommClosedError
 
@@ -231,10 +271,8 @@ class Engine(ExitStack):
                 f"{_LESS_MEMORY} {_RESUME}"
             ) from None
         except Exception as error:
-            if (
-                isinstance(error, CancelledError | CommClosedError | TimeoutError)
-                or self.client.status != "running"
-            ):
+            is_connection_error = isinstance(error, CancelledError | CommClosedError | TimeoutError)
+            if is_connection_error or self.client.status != "running":
                 self.close()
                 raise RunError(
                     f"The connection to the scheduler at {address} was lost. {_RESUME}"
@@ -252,11 +290,14 @@ class Engine(ExitStack):
                 warn(self._warnings.get())
 
     def _connect(self, target: object) -> "Client":
+        """Return a client of a cluster or a scheduler's address. It closes with the engine."""
         from distributed import Client, Security
 
-        settings, security = self.settings, None
+        settings = self.settings
+        security = None
         if settings.scheduler and settings.tls_ca:
-            expand(filter(None, (settings.tls_ca, settings.tls_cert, settings.tls_key)))
+            tls_files = (settings.tls_ca, settings.tls_cert, settings.tls_key)
+            expand(file for file in tls_files if file)  # This refuses a file that is missing.
             security = Security(
                 require_encryption=True,
                 tls_ca_file=settings.tls_ca,
@@ -268,17 +309,18 @@ class Engine(ExitStack):
                 target, timeout=settings.timeout, security=security, set_as_default=False
             )
         except (OSError, ValueError, TypeError, RuntimeError) as error:
-            secured = ", and tls_ca and tls_cert" if str(target).startswith("tls") else ""
+            tls_advice = ", and tls_ca and tls_cert" if str(target).startswith("tls") else ""
             raise HydrodaskError(
                 f"No Dask scheduler answers at {redacted(str(target))} ({redacted(str(error))}). "
-                f"Check the address{secured}, or leave out --scheduler to run on this machine."
+                f"Check the address{tls_advice}, or leave out --scheduler to run on this machine."
             ) from None
-        self.callback(_close, client)
+        self.callback(_close_client, client)
         return client
 
 
 @contextmanager
-def memory_faults() -> Iterator[None]:
+def explain_memory_errors() -> Iterator[None]:
+    """Turn a MemoryError into an error that names the remedies."""
     try:
         yield
     except MemoryError:
@@ -288,21 +330,32 @@ def memory_faults() -> Iterator[None]:
         ) from None
 
 
-def _close(client: Any) -> None:
+def _compute_on_threads(result: object, ticks: list[Any], advance: Callable[[], None]) -> object:
+    tick_keys = {tick.key for tick in ticks}
+
+    def after_task(key: object, *_: object) -> None:
+        if key in tick_keys:
+            advance()
+
+    with Callback(posttask=after_task):
+        return dask.compute(result, *ticks, scheduler="threads")[0]
+
+
+def _close_client(client: Any) -> None:
     with suppress(OSError, CancelledError):
-        client.close(timeout=10)
+        client.close(timeout=_CLOSE_SECONDS)
 
 
 @contextmanager
-def _quiet_logs() -> Iterator[None]:
-    """Failures come back as exceptions, and are reported once."""
-    before = logging.root.manager.disable
+def _silence_logs() -> Iterator[None]:
+    """Silence logging, unless ours was asked for. Dask's failures come back as exceptions too."""
+    previous_level = logging.root.manager.disable
     if not _log.isEnabledFor(logging.INFO):
         logging.disable()
     try:
         yield
     finally:
-        logging.disable(before)
+        logging.disable(previous_level)
 
 
 def _nothing(_: object) -> None:

@@ -1,7 +1,8 @@
-"""Finds workers that have stopped answering, and frees the blocks of those that are frozen.
+"""A watch finds workers that have stopped answering, and frees the blocks of the frozen ones.
 
 A worker falls silent when it is frozen, but also while a task holds Python's lock. Only its own
-machine can tell the two apart, so a worker that is not seen to be frozen is left alone.
+machine can tell the two apart, so a worker that is not seen to be frozen is left alone. A nanny is
+the process by which Dask starts and stops a worker.
 """
 
 import asyncio
@@ -18,7 +19,7 @@ from hydrodask.core.errors import redacted
 _LOOK_SECONDS = 2.0
 # Looks are counted, not seconds: while this process or the scheduler is held up, all seem silent.
 _SILENT_LOOKS = 10
-# For a machine to answer, and for a nanny to end its worker, which takes it 4 s.
+# The time for a machine to answer, and for a nanny to end its worker, which takes it 4 s.
 _ANSWER_SECONDS = 10.0
 _STOPPED = (psutil.STATUS_STOPPED, psutil.STATUS_TRACING_STOP)
 _log = logging.getLogger(__name__)
@@ -28,9 +29,12 @@ Workers = Mapping[str, Mapping[str, Any]]
 
 
 @contextmanager
-def watching_workers(client: Any, say: Callable[[str], None]) -> Iterator[None]:
-    """It works in the client's own thread, so that it frees any call that waits for a worker."""
-    watch = asyncio.run_coroutine_threadsafe(_Watch(client, say).run(), client.loop.asyncio_loop)
+def watching_workers(client: Any, notify: Callable[[str], None]) -> Iterator[None]:
+    """Watch the client's workers meanwhile, and call `notify` with a message on a silent one.
+
+    The watch runs in the client's own thread, so that it frees any call that waits for a worker.
+    """
+    watch = asyncio.run_coroutine_threadsafe(_Watch(client, notify).run(), client.loop.asyncio_loop)
     try:
         yield
     finally:
@@ -38,12 +42,15 @@ def watching_workers(client: Any, say: Callable[[str], None]) -> Iterator[None]:
 
 
 class _Watch:
-    def __init__(self, client: Any, say: Callable[[str], None]) -> None:
+    """Looks at the workers' heartbeats at intervals, and examines the workers that fall silent."""
+
+    def __init__(self, client: Any, notify: Callable[[str], None]) -> None:
         self.client = client
-        self.say = say
+        self.notify = notify
         self.heartbeats: dict[str, float] = {}
-        """The time of each worker's last, by the scheduler's clock."""
+        """The time of each worker's last heartbeat, by the scheduler's clock."""
         self.silent_looks: dict[str, int] = {}
+        """For each silent worker, how many looks in a row have found no new heartbeat."""
         self.greetings: dict[str, asyncio.Task[bool]] = {}
         """For each worker with a nanny, whether that answered when the worker was first seen."""
 
@@ -52,7 +59,7 @@ class _Watch:
             try:
                 workers = await self._workers()
                 self._greet_nannies(workers)
-                silent = self._silent(workers)
+                silent = self._due_for_examination(workers)
                 await asyncio.gather(*(self._examine(address, workers) for address in silent))
             except Exception:
                 # The watch must go on. A lost scheduler is the engine's to report.
@@ -64,6 +71,7 @@ class _Watch:
         return workers
 
     def _greet_nannies(self, workers: Workers) -> None:
+        """Ask each new worker's nanny a question, to learn whether it can be reached at all."""
         for address, worker in workers.items():
             if worker["nanny"] and address not in self.greetings:
                 self.greetings[address] = asyncio.create_task(self._nanny_answers(address))
@@ -73,8 +81,11 @@ class _Watch:
             return await self._ask(address, _child_is_stopped, nanny=True) is not None
         return False
 
-    def _silent(self, workers: Workers) -> list[str]:
-        """Those that are due to be examined. One that stays silent is due again and again."""
+    def _due_for_examination(self, workers: Workers) -> list[str]:
+        """Count this look, and return the workers that have been silent for long enough.
+
+        One that stays silent is due again every `_SILENT_LOOKS` looks.
+        """
         heartbeats = {address: worker["last_seen"] for address, worker in workers.items()}
         self.silent_looks = {
             address: self.silent_looks.get(address, 0) + 1
@@ -87,13 +98,14 @@ class _Watch:
         ]
 
     async def _examine(self, address: str, workers: Workers) -> None:
+        """Restart a silent worker if it is frozen, or else say once that it may only be busy."""
         frozen = await self._is_frozen(address, workers)
-        now = (await self._workers()).get(address)
-        if now is None or now["last_seen"] != self.heartbeats[address]:
+        latest = (await self._workers()).get(address)
+        if latest is None or latest["last_seen"] != self.heartbeats[address]:
             return  # It has left or answered meanwhile.
         worker = f"The worker at {redacted(address)}"
         if frozen:
-            self.say(
+            self.notify(
                 f"{worker} is frozen. It is restarted if it can be, and its blocks go to the "
                 "others. If this happens again, check its machine."
             )
@@ -107,14 +119,17 @@ class _Watch:
                 stimulus_id=f"hydrodask-frozen-{uuid.uuid4().hex}",
             )
         elif self.silent_looks[address] == _SILENT_LOOKS:
-            self.say(
+            self.notify(
                 f"{worker} has not answered for {_SILENT_LOOKS * _LOOK_SECONDS:g} s, and may only "
                 "be busy. The run waits until it answers or Dask gives it up. If it hangs, end "
                 "its process: its blocks then go to the others."
             )
 
     async def _is_frozen(self, address: str, workers: Workers) -> bool:
-        """Whether its process is stopped, or nothing on its machine answers."""
+        """Return whether the worker's process is stopped, or nothing on its machine answers.
+
+        It asks the worker's nanny, then this machine, and then another worker on the same host.
+        """
         worker = workers[address]
         if worker["nanny"]:
             with suppress(OSError):
@@ -131,11 +146,18 @@ class _Watch:
         return address in self.greetings and await self.greetings[address]
 
     async def _ask(
-        self, address: str, question: Callable[..., bool | None], *about: str, nanny: bool = False
+        self,
+        address: str,
+        question: Callable[..., bool | None],
+        *arguments: str,
+        nanny: bool = False,
     ) -> bool | None:
-        """The answer of a worker or its nanny, if it has one. Its silence is an OSError."""
+        """Call a function on a worker or its nanny, and return the answer if it is True or False.
+
+        Silence is raised as an OSError.
+        """
         asking = self.client.run(
-            question, *about, workers=[address], nanny=nanny, on_error="return"
+            question, *arguments, workers=[address], nanny=nanny, on_error="return"
         )
         try:
             answer = (await asyncio.wait_for(asking, _ANSWER_SECONDS))[address]
@@ -147,17 +169,21 @@ class _Watch:
 
 
 def _child_is_stopped(dask_worker: Any) -> bool:
-    """On a nanny, which Dask passes under this name."""
+    """On a nanny, return whether its worker is stopped. Dask passes the nanny as `dask_worker`."""
     return psutil.Process(dask_worker.pid).status() in _STOPPED
 
 
 def _listener_is_stopped(address: str) -> bool | None:
-    """Of the process that listens at a worker's address. None if this machine shows none."""
+    """Return whether the process that listens at a worker's address is stopped.
+
+    The answer is None if this machine shows no such process.
+    """
     from distributed.comm import get_address_host_port
 
-    place = get_address_host_port(address)
+    host_and_port = get_address_host_port(address)
     with suppress(psutil.Error):
-        for link in psutil.net_connections("tcp"):
-            if link.status == psutil.CONN_LISTEN and link.laddr == place and link.pid:
-                return psutil.Process(link.pid).status() in _STOPPED
+        for connection in psutil.net_connections("tcp"):
+            is_listening = connection.status == psutil.CONN_LISTEN
+            if is_listening and connection.laddr == host_and_port and connection.pid:
+                return psutil.Process(connection.pid).status() in _STOPPED
     return None

@@ -1,4 +1,7 @@
-"""What the template of local workers loads. It must start no thread, since it will be forked."""
+"""The template process imports this module, to load the libraries that local workers need.
+
+It must start no thread, since the process will be forked.
+"""
 
 import signal
 from importlib import import_module

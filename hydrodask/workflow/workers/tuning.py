@@ -1,4 +1,7 @@
-"""Settings of a process that hydrodask owns. This imports little, so that it can act early."""
+"""These settings speed up a process that hydrodask owns.
+
+The module imports little, so that they can take effect early.
+"""
 
 import ctypes
 import gc
@@ -9,17 +12,21 @@ from contextlib import contextmanager, suppress
 # By default freed memory goes straight back to the system, which costs a page fault on every
 # reuse: a third of a bulletin's time. Blocks are bounded, so a process can keep it.
 MALLOC = {
-    "MALLOC_TRIM_THRESHOLD_": 256 << 20,
-    "MALLOC_MMAP_THRESHOLD_": 32 << 20,
+    "MALLOC_TRIM_THRESHOLD_": 256 * 2**20,
+    "MALLOC_MMAP_THRESHOLD_": 32 * 2**20,
     # In one heap, or each of Zarr's threads keeps as much for itself.
     "MALLOC_ARENA_MAX": 1,
 }
-# The same, by their numbers in glibc's malloc.h.
-_GLIBC_OPTIONS = dict(zip(MALLOC, (-1, -3, -8), strict=True))
+# The number of each of those settings in glibc's malloc.h.
+_GLIBC_OPTIONS = {
+    "MALLOC_TRIM_THRESHOLD_": -1,
+    "MALLOC_MMAP_THRESHOLD_": -3,
+    "MALLOC_ARENA_MAX": -8,
+}
 
 
 def keep_freed_memory() -> None:
-    """What MALLOC in its environment does for a new process, for this one."""
+    """Apply `MALLOC` to this process. A new process reads it from its environment instead."""
     if sys.platform == "linux":
         with suppress(AttributeError, OSError):
             for name, size in MALLOC.items():
@@ -28,13 +35,17 @@ def keep_freed_memory() -> None:
 
 @contextmanager
 def importing() -> Iterator[None]:
-    """Modules make no garbage, so the collector is spared them: now, later and at the exit."""
-    loaded, collecting = len(sys.modules), gc.isenabled()
+    """Keep the garbage collector away from the modules that are imported meanwhile.
+
+    Modules make no garbage, so it need not visit them as they load, later, or at the exit.
+    """
+    modules_before = len(sys.modules)
+    was_enabled = gc.isenabled()
     gc.disable()
     try:
         yield
     finally:
-        if len(sys.modules) > loaded:
+        if len(sys.modules) > modules_before:
             gc.freeze()
-        if collecting:
+        if was_enabled:
             gc.enable()
