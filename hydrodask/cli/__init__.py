@@ -1,1 +1,1 @@
-"""Parse the command line, call the workflow, print."""
+"""The command line parses flags, calls the workflow and prints. Start at `main.py`."""

@@ -1,4 +1,4 @@
-"""Progress bars and the closing summary."""
+"""This module draws the progress bars, and prints the summary at the end of a run."""
 
 import logging
 import sys
@@ -15,11 +15,13 @@ from hydrodask.kernels.compile import watching
 from hydrodask.workflow.runner import Outcome
 
 _SHOWN_WARNINGS = 12
+_SHOWN_FILES = 14
 _COMPILING = "Compiling, once after each install. Later runs start sooner."
 
 
 @contextmanager
 def progress(step: str, parts: int) -> Iterator[Callable[[], None]]:
+    """Show a step's progress bar on a terminal, and yield the function that advances it."""
     console = Console(stderr=True)
     columns = (
         TextColumn("{task.description:<14}"),
@@ -36,24 +38,26 @@ def progress(step: str, parts: int) -> Iterator[Callable[[], None]]:
 
 @contextmanager
 def compile_notice() -> Iterator[None]:
-    """One line on a terminal, however many kernels and workers compile."""
-    first = threading.Lock()
+    """Print one line on a terminal when kernels compile, however many kernels and workers do."""
+    # The lock is never released, so only the first caller gets it.
+    once = threading.Lock()
 
-    def say() -> None:
-        if first.acquire(blocking=False) and Console(stderr=True).is_terminal:
+    def print_notice() -> None:
+        if once.acquire(blocking=False) and Console(stderr=True).is_terminal:
             # While a bar is drawn, Rich puts this above it.
             print(_COMPILING, file=sys.stderr)
 
-    with watching(say):
+    with watching(print_notice):
         yield
 
 
 def notify(message: str) -> None:
-    """A warning that cannot wait for the summary. It goes to a log file too."""
+    """Print a warning that cannot wait for the summary. Unlike a bar, it reaches a log file."""
     print(f"Warning: {printable(message)}", file=sys.stderr, flush=True)
 
 
-def show(outcome: Outcome) -> None:
+def show_outcome(outcome: Outcome) -> None:
+    """Print a finished run's warnings, summary, counts and files."""
     for warning in outcome.warnings[:_SHOWN_WARNINGS]:
         print(f"Warning: {printable(warning)}", file=sys.stderr)
     if len(outcome.warnings) > _SHOWN_WARNINGS:
@@ -63,7 +67,8 @@ def show(outcome: Outcome) -> None:
     for kind, counts in outcome.counts.items():
         parts = (f"{number} {status.replace('_', ' ')}" for status, number in counts.items())
         print(f"{kind.capitalize()}: {', '.join(parts)}.")
-    first, *rest = outcome.written
-    print(f"Done in {outcome.seconds:.1f} s: {first}")
-    if rest:
-        print(f"Beside it: {listed((place.name for place in rest), 14)}")
+    main_file, *other_files = outcome.written
+    print(f"Done in {outcome.seconds:.1f} s: {main_file}")
+    if other_files:
+        names = [file.name for file in other_files]
+        print(f"Beside it: {listed(names, _SHOWN_FILES)}")

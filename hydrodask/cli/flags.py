@@ -1,4 +1,8 @@
-"""Flags made from the settings schema, so that the two cannot drift apart."""
+"""Flags are made from the settings schema, so that they cannot drift apart from job files.
+
+A setting is named by its path, such as "spi.scales" or "as_of". That is also the name under which
+argparse stores the value of its flag.
+"""
 
 import argparse
 import tomllib
@@ -11,7 +15,7 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.io.toml_text import parse_toml
 from hydrodask.workflow.settings import PREDICTOR_TABLES, Job, Sourced
 
-# Where a key alone would be unclear as a flag.
+# The flags of those settings whose key alone would be unclear.
 _RENAMED = {
     "basins.file": "basins",
     "basins.name": "basin-name",
@@ -27,32 +31,34 @@ _READING_KEYS = ("column", "units", "stations")
 _ALIASES = {"spi.scales": ["--scale"]}
 
 
-def add_flags(parser: argparse.ArgumentParser, *wanted: str) -> None:
-    """Each of `wanted` is a table of the job file, or one key as "table.key"."""
-    groups: dict[str, argparse._ActionsContainer] = {}
-    for path, field in (pair for item in wanted for pair in _fields(item)):
-        table, _, key = path.rpartition(".")
-        if table not in groups:
-            groups[table] = parser.add_argument_group(f"as in [{table}]") if table else parser
-        flags = [_flag(table, key), *_ALIASES.get(path, [])]
-        groups[table].add_argument(
-            *flags, dest=path, default=argparse.SUPPRESS, **_shape(key, field)
-        )
+def add_flags(parser: argparse.ArgumentParser, *settings: str) -> None:
+    """Add flags for these settings. Each is a whole table of the job file, or one key's path."""
+    groups: dict[str, argparse._ActionsContainer] = {"": parser}
+    for setting in settings:
+        for path, field in _schema_fields(setting):
+            table, _, key = path.rpartition(".")
+            if table not in groups:
+                groups[table] = parser.add_argument_group(f"as in [{table}]")
+            flags = [_flag(table, key), *_ALIASES.get(path, [])]
+            # A flag that is not given sets nothing, so the job file or the schema decides.
+            groups[table].add_argument(
+                *flags, dest=path, default=argparse.SUPPRESS, **_argument_options(key, field)
+            )
 
 
 def _flag(table: str, key: str) -> str:
-    return f"--{_flag_name(table, key).replace('_', '-')}"
-
-
-def _flag_name(table: str, key: str) -> str:
+    """Return the flag of a key, such as --flow-units for `units` in [flow]."""
     if key == "files":
-        return table
-    if key in _READING_KEYS and table != "data":
-        return f"{table}-{key}"
-    return _RENAMED.get(f"{table}.{key}", key)
+        name = table
+    elif key in _READING_KEYS and table != "data":
+        name = f"{table}-{key}"
+    else:
+        name = _RENAMED.get(f"{table}.{key}", key)
+    return "--" + name.replace("_", "-")
 
 
 def add_predictor_flags(parser: argparse.ArgumentParser) -> None:
+    """Add --index and --guidance, whose values have names, and a flag for each other predictor."""
     parser.add_argument(
         "--index",
         dest="indices",
@@ -73,77 +79,114 @@ def add_predictor_flags(parser: argparse.ArgumentParser) -> None:
 
 
 def settings_of(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Parsed flags as the nested tables of a job file."""
+    """Return parsed flags as the nested tables of a job file."""
     settings: dict[str, Any] = {}
     for path, value in arguments.items():
         if path == "indices":
-            if not all("=" in item for item in value):
-                raise HydrodaskError("Give each index a name: --index nino34=nino34.csv.")
-            value = dict(item.split("=", 1) for item in value)
-        if path == "guidance":
+            value = _index_files(value)
+        elif path == "guidance":
             value = _guidance_tables(value)
         table, _, key = path.rpartition(".")
-        value = _with_tables(value, "SOURCE" if path == "data.files" else _flag(table, key))
-        (settings.setdefault(table, {}) if table else settings)[key] = value
+        flag = "SOURCE" if path == "data.files" else _flag(table, key)
+        value = _parse_inline_tables(value, flag)
+        if table:
+            settings.setdefault(table, {})[key] = value
+        else:
+            settings[key] = value
     return settings
 
 
+def _index_files(items: list[str]) -> dict[str, str]:
+    """Return the [indices] table for the values of --index, each of which is NAME=FILE."""
+    if not all("=" in item for item in items):
+        raise HydrodaskError("Give each index a name: --index nino34=nino34.csv.")
+    return dict(item.split("=", maxsplit=1) for item in items)
+
+
 def _guidance_tables(items: list[str]) -> dict[str, dict[str, Any]]:
-    """The files that are given under one name are one model's."""
+    """Return the [guidance.NAME] tables for the values of --guidance.
+
+    Each value is NAME=FILES or NAME={...}. All files that are given under a name are one model's.
+    """
     models: dict[str, dict[str, Any]] = {}
     for item in items:
         name, _, text = item.partition("=")
         if not name or not text or "://" in name:
             raise HydrodaskError("Give each model a name: --guidance 'seas5=seas5_*.grib'.")
-        given = _with_tables(text, "--guidance")
-        table = given if isinstance(given, dict) else {"files": given}
-        files, earlier = table.get("files", []), models.get(name, {"files": []})
-        files = earlier["files"] + (files if isinstance(files, list) else [files])
-        models[name] = earlier | table | {"files": files}
+        value = _parse_inline_tables(text, "--guidance")
+        table = value if isinstance(value, dict) else {"files": value}
+        new_files = table.get("files", [])
+        if not isinstance(new_files, list):
+            new_files = [new_files]
+        earlier = models.get(name, {"files": []})
+        models[name] = earlier | table | {"files": earlier["files"] + new_files}
     return models
 
 
-def _fields(item: str) -> Iterator[tuple[str, FieldInfo]]:
-    table, _, key = item.partition(".")
+def _schema_fields(setting: str) -> Iterator[tuple[str, FieldInfo]]:
+    """Yield the path and the field of one key, or of each key of a table that has a flag."""
+    table, _, key = setting.partition(".")
     section = Job.section(table)
     if section is None:
-        yield item, Job.model_fields[item]
-        return
-    for name, field in section.model_fields.items():
-        if key == name or (
-            not key and name not in Sourced.model_fields and not section.section(name)
-        ):
-            yield f"{table}.{name}", field
+        yield setting, Job.model_fields[setting]
+    elif key:
+        yield setting, section.model_fields[key]
+    else:
+        for name, field in section.model_fields.items():
+            # A table's files and source, and the tables inside it, get no flag unless named.
+            if name not in Sourced.model_fields and not section.section(name):
+                yield f"{table}.{name}", field
 
 
-def _shape(key: str, field: FieldInfo) -> dict[str, Any]:
-    default = None if field.is_required() or field.default_factory else field.default
-    shown = " ".join(map(str, default)) if isinstance(default, tuple) else default
-    described = (field.description or "").replace("%", "%%")
-    if shown is not None and shown is not False and shown != "":
-        described += f" Default: {shown}."
-    shape: dict[str, Any] = {"help": described}
-    kind = field.annotation
-    if type(None) in get_args(kind):
-        kind = get_args(kind)[0]
-    if get_origin(kind) is Annotated:
-        kind = get_args(kind)[0]
-    if kind is bool:
-        return shape | {
-            "action": "store_true" if default is False else argparse.BooleanOptionalAction
-        }
-    if get_origin(kind) is Literal:
-        return shape | {"choices": get_args(kind), "type": str.lower}
-    if get_origin(kind) is tuple:
-        parts = get_args(kind)
-        shape |= {"nargs": "+", "action": "extend"} if ... in parts else {"nargs": len(parts)}
-    return shape | {"metavar": key.rpartition("_")[2].upper()}
+def _argument_options(key: str, field: FieldInfo) -> dict[str, Any]:
+    """Return the keywords of `add_argument` that suit a field's type and default."""
+    has_plain_default = not field.is_required() and not field.default_factory
+    default = field.default if has_plain_default else None
+    options: dict[str, Any] = {"help": _help_text(field.description or "", default)}
+
+    value_type = _bare_type(field.annotation)
+    if value_type is bool:
+        options["action"] = "store_true" if default is False else argparse.BooleanOptionalAction
+        return options
+    if get_origin(value_type) is Literal:
+        options["choices"] = get_args(value_type)
+        options["type"] = str.lower
+        return options
+    if get_origin(value_type) is tuple:
+        item_types = get_args(value_type)
+        if Ellipsis in item_types:
+            options["nargs"] = "+"
+            options["action"] = "extend"
+        else:
+            options["nargs"] = len(item_types)
+    last_word = key.rpartition("_")[2]
+    options["metavar"] = last_word.upper()
+    return options
 
 
-def _with_tables(value: object, flag: str) -> object:
-    """A value in braces is a TOML table, as in a job file."""
+def _help_text(description: str, default: object) -> str:
+    """Return a flag's help, which names the default unless that is off or empty."""
+    text = description.replace("%", "%%")  # argparse formats it with %.
+    if isinstance(default, tuple):
+        default = " ".join(map(str, default))
+    if default is None or default is False or default == "":
+        return text
+    return f"{text} Default: {default}."
+
+
+def _bare_type(annotation: Any) -> Any:
+    """Return X for `X | None`, `Annotated[X, ...]` or both."""
+    if type(None) in get_args(annotation):
+        annotation = get_args(annotation)[0]
+    if get_origin(annotation) is Annotated:
+        annotation = get_args(annotation)[0]
+    return annotation
+
+
+def _parse_inline_tables(value: object, flag: str) -> object:
+    """Parse each value in braces as a TOML table, as in a job file. `flag` is named in errors."""
     if isinstance(value, list):
-        return [_with_tables(item, flag) for item in value]
+        return [_parse_inline_tables(item, flag) for item in value]
     if isinstance(value, str) and value.startswith("{") and value.endswith("}"):
         try:
             return parse_toml(f"value = {value}", flag)["value"]

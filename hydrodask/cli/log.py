@@ -1,4 +1,4 @@
-"""What --debug shows: the records of the "hydrodask" logger, on standard error."""
+"""--debug shows the records of the "hydrodask" logger on standard error."""
 
 import logging
 import re
@@ -13,7 +13,10 @@ LOG = logging.getLogger("hydrodask")
 
 @contextmanager
 def debug_log() -> Iterator[None]:
-    """Only our own logger is shown: those of cloud clients print keys and signed requests."""
+    """Show hydrodask's own log meanwhile.
+
+    Other loggers stay hidden, because those of cloud clients print keys and signed requests.
+    """
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(_SafeFormatter("%(asctime)s %(levelname)s %(name)s: %(message)s"))
     level = LOG.level
@@ -27,12 +30,12 @@ def debug_log() -> Iterator[None]:
 
 
 def printable(text: str) -> str:
-    """Names come from users' files, and must not steer the terminal."""
+    """Replace control characters, so that a name from a user's file cannot steer the terminal."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text)
 
 
 class _SafeFormatter(logging.Formatter):
-    """Cleans the finished text, so that a traceback is cleaned too."""
+    """Removes secrets and control characters from the finished text, tracebacks included."""
 
     def format(self, record: logging.LogRecord) -> str:
         lines = redacted(super().format(record)).split("\n")

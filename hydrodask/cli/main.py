@@ -1,4 +1,4 @@
-"""The command line."""
+"""`main` is the `hydrodask` command. It builds the parser, and dispatches to each command."""
 
 import argparse
 import io
@@ -6,141 +6,183 @@ import platform
 import signal
 import sys
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
-from hydrodask.cli.batch import report, run_all
+from hydrodask.cli.batch import EXIT_BAD_INPUT, EXIT_FAILED, report_error, run_all
 from hydrodask.cli.flags import add_flags, add_predictor_flags, settings_of
 from hydrodask.cli.log import LOG, debug_log
-from hydrodask.cli.monthly import add_start_flags, fetch, start
+from hydrodask.cli.start_and_fetch import add_start_flags, fetch, start
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.version import __version__
-from hydrodask.workflow.job_file import job_from, load_job
+from hydrodask.workflow.job_file import build_job, load_job
 from hydrodask.workflow.settings import Job
 
-_FLOW = ("flow.files", "flow.column", "flow.basins", "flow.model", "flow.units")
+_FLOW_SETTINGS = ("flow.files", "flow.column", "flow.basins", "flow.model", "flow.units")
 _NO_OUTPUT = (
     "name the store with -o/--output. Only --dry-run, without --append, needs none. "
     "See 'hydrodask ingest --help'."
 )
-# What each single command does, and the settings that it takes besides [data] and [cluster].
+
+
+class SingleCommand(NamedTuple):
+    """A command that runs one kind of job from flags alone, and writes one file or store."""
+
+    purpose: str
+    settings: tuple[str, ...]
+    """The tables and keys that get flags, besides [data] and [cluster]. "indices" stands for
+    every kind of predictor."""
+
+
 COMMANDS = {
-    "ingest": (
+    "ingest": SingleCommand(
         "read rain or flow files into one store",
         ("ingest", "basins.file", "basins.name", "basins.layer", "basins.crs"),
     ),
-    "spi": ("compute SPI for every site or basin", ("as_of", "spi", "basins")),
-    "spei": (
+    "spi": SingleCommand("compute SPI for every site or basin", ("as_of", "spi", "basins")),
+    "spei": SingleCommand(
         "compute SPEI, which also counts evaporation",
         (
             "as_of",
             "spi.scales",
             "spi.calibration",
-            *(
-                f"temperature.{key}"
-                for key in ("files", "tmin", "tmax", "tmean", "lat", "units", "stations")
-            ),
-            *(f"evaporation.{key}" for key in ("files", "column", "units", "stations")),
+            "temperature.files",
+            "temperature.tmin",
+            "temperature.tmax",
+            "temperature.tmean",
+            "temperature.lat",
+            "temperature.units",
+            "temperature.stations",
+            "evaporation.files",
+            "evaporation.column",
+            "evaporation.units",
+            "evaporation.stations",
             "basins",
         ),
     ),
-    "forecast": (
+    "forecast": SingleCommand(
         "forecast intervals and SPI",
-        ("as_of", "indices", "forecast", "spi", "basins", *_FLOW),
+        ("as_of", "indices", "forecast", "spi", "basins", *_FLOW_SETTINGS),
     ),
-    "hindcast": (
+    "hindcast": SingleCommand(
         "verify and rank models on past dates",
         (
             "as_of",
             "indices",
             "hindcast",
-            *(f"forecast.{key}" for key in ("model", "horizon", "members", "seed")),
+            "forecast.model",
+            "forecast.horizon",
+            "forecast.members",
+            "forecast.seed",
             "spi.scales",
             "spi.zeros",
             "spi.distribution",
             "basins",
-            *_FLOW,
+            *_FLOW_SETTINGS,
         ),
     ),
-    "generate": ("draw synthetic records, and validate them", ("as_of", "generate", "basins")),
-    "record-length": (
+    "generate": SingleCommand(
+        "draw synthetic records, and validate them", ("as_of", "generate", "basins")
+    ),
+    "record-length": SingleCommand(
         "find how many years of record are enough",
         ("as_of", "record_length", "basins"),
     ),
-    "screen": ("test records for faults, trends and breaks", ("as_of", "screen")),
+    "screen": SingleCommand("test records for faults, trends and breaks", ("as_of", "screen")),
 }
 
 
 class _Parser(argparse.ArgumentParser):
+    """A parser that reports a mistake in one line, without the usage."""
+
     def error(self, message: str) -> NoReturn:
-        self.exit(2, f"Error: {message}. See '{self.prog} --help'.\n")
+        self.exit(EXIT_BAD_INPUT, f"Error: {message}. See '{self.prog} --help'.\n")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command line, by default this process's, and return the exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
     parser = _parser()
-    given = vars(parser.parse_args(arguments))
-    if given["command"] is None:
+    flags = vars(parser.parse_args(arguments))
+    command = flags.pop("command")
+    debug = flags.pop("debug", False)
+    if command is None:
         parser.print_help()
-        return 2
-    only_reads = given.get("dry_run") and not given.get("ingest.append")
-    if given["command"] == "ingest" and "output" not in given and not only_reads:
-        parser.exit(2, f"Error: {_NO_OUTPUT}\n")
+        return EXIT_BAD_INPUT
+    only_reads = flags.get("dry_run") and not flags.get("ingest.append")
+    if command == "ingest" and "output" not in flags and not only_reads:
+        parser.exit(EXIT_BAD_INPUT, f"Error: {_NO_OUTPUT}\n")
+
     # A scheduler's polite kill should stop the workers too, as Ctrl-C does.
     if threading.current_thread() is threading.main_thread():
         signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with debug_log() if given.pop("debug", False) else nullcontext():
+    with debug_log() if debug else nullcontext():
         LOG.debug(
             "hydrodask %s, Python %s, %s", __version__, platform.python_version(), sys.platform
         )
         try:
-            return _dispatch(given.pop("command"), given)
+            return _dispatch(command, flags)
         except HydrodaskError as error:
-            return report(error)
+            return report_error(error)
         except KeyboardInterrupt:
             LOG.debug("Interrupted here:", exc_info=True)
             print("Interrupted. Earlier output is untouched; run again to resume.", file=sys.stderr)
-            return 1
+            return EXIT_FAILED
 
 
-def _dispatch(command: str, given: dict[str, Any]) -> int:
+def _dispatch(command: str, flags: dict[str, Any]) -> int:
+    """Run a command, and return the exit status.
+
+    The flags that are no settings of a job are popped, and the rest are passed on as settings.
+    """
     if command == "example":
-        from hydrodask.workflow.example import write_example
-
-        job_file = write_example(given["folder"])
-        print(f"Wrote a synthetic region. Make its bulletin with:\n  hydrodask run {job_file}")
-        return 0
+        return _write_example(flags["folder"])
     if command == "start":
-        return start(given)
+        return start(flags)
     if command == "fetch":
-        return fetch(given.pop("job_files"), given)
-    dry_run = given.pop("dry_run")
+        paths = flags.pop("job_files")
+        return fetch(paths, overrides=flags)
+
+    dry_run = flags.pop("dry_run")
     if command == "run":
-        paths = given.pop("job_files")
-        jobs = {
-            str(path): partial(_job_file, path, settings_of(given), len(paths) > 1)
+        paths = flags.pop("job_files")
+        jobs: dict[str, Callable[[], Job]] = {
+            str(path): partial(_load_job_file, path, settings_of(flags), in_batch=len(paths) > 1)
             for path in paths
         }
-    else:
-        jobs = {
-            command: partial(job_from, {"job": command} | settings_of(given), Path.cwd(), command)
-        }
-    return run_all(jobs, to_file=command != "run", dry_run=dry_run)
+        return run_all(jobs, to_file=False, dry_run=dry_run)
+    settings = {"job": command} | settings_of(flags)
+    jobs = {command: partial(build_job, settings, Path.cwd(), where=command)}
+    return run_all(jobs, to_file=True, dry_run=dry_run)
 
 
-def _job_file(path: Path, overrides: dict[str, Any], several: bool) -> Job:
-    if several and "output" in overrides:
+def _write_example(folder: Path) -> int:
+    # Imported late, so that --help answers at once.
+    from hydrodask.workflow.example import write_example
+
+    job_file = write_example(folder)
+    print(f"Wrote a synthetic region. Make its bulletin with:\n  hydrodask run {job_file}")
+    return 0
+
+
+def _load_job_file(path: Path, overrides: dict[str, Any], in_batch: bool) -> Job:
+    """Load a job file. In a batch, each job gets a folder of its own inside --output.
+
+    That folder is named after the job file, or for a job.toml after the folder that holds it.
+    """
+    if in_batch and "output" in overrides:
         name = path.absolute().parent.name if path.stem == "job" else path.stem
         overrides = overrides | {"output": f"{overrides['output']}/{name}"}
     return load_job(path, overrides)
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Return the parser of the whole command line, with every command."""
     parser = _Parser(
         prog="hydrodask",
         description="Monthly drought bulletins and stochastic hydrology for many river basins.",
@@ -148,10 +190,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"hydrodask {__version__}")
     _add_debug(parser)
-    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+    subparsers = parser.add_subparsers(dest="command", metavar="COMMAND")
 
-    def command(name: str, purpose: str, usage: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(
+    def add_command(name: str, purpose: str, usage: str) -> argparse.ArgumentParser:
+        subparser = subparsers.add_parser(
             name,
             help=purpose,
             description=f"{purpose[0].upper()}{purpose[1:]}.",
@@ -159,54 +201,71 @@ def _parser() -> argparse.ArgumentParser:
             # An abbreviation that works today would break when a flag is added.
             allow_abbrev=False,
         )
-        _add_debug(added)
-        return added
+        _add_debug(subparser)
+        return subparser
 
-    example = command("example", "write a job file and synthetic data to try it on", "DIR")
-    example.add_argument("folder", type=Path, metavar="DIR", help="Folder to write to.")
+    subparser = add_command("example", "write a job file and synthetic data to try it on", "DIR")
+    subparser.add_argument("folder", type=Path, metavar="DIR", help="Folder to write to.")
 
-    add_start_flags(
-        command("start", "write a job file for your polygons", "BASINS -o DIR [options]")
+    subparser = add_command(
+        "start", "write a job file for your polygons", "BASINS -o DIR [options]"
     )
+    add_start_flags(subparser)
 
-    fetching = command("fetch", "bring the sources of job files up to date", "JOB.toml...")
-    fetching.add_argument(
+    subparser = add_command("fetch", "bring the sources of job files up to date", "JOB.toml...")
+    _add_fetch_flags(subparser)
+
+    subparser = add_command("run", "run job files", "JOB.toml... [options]")
+    _add_run_flags(subparser)
+
+    for name, command in COMMANDS.items():
+        subparser = add_command(name, command.purpose, "SOURCE... -o OUT [options]")
+        _add_single_command_flags(subparser, name, command.settings)
+    return parser
+
+
+def _add_fetch_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "job_files", type=Path, nargs="+", metavar="JOB.toml", help="'run' fetches them too."
     )
-    add_flags(fetching, "as_of")
+    add_flags(parser, "as_of")
 
-    run = command("run", "run job files", "JOB.toml... [options]")
-    run.add_argument(
+
+def _add_run_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "job_files", type=Path, nargs="+", metavar="JOB.toml", help="Several share a cluster."
     )
-    run.add_argument(
+    parser.add_argument(
         "-o",
         "--output",
         default=argparse.SUPPRESS,
         metavar="DIR",
         help="Output folder; with several jobs, it gets a folder for each.",
     )
-    _add_dry_run(run, "run")
-    add_flags(run, "as_of", "offline", "cluster")
+    _add_dry_run(parser, "run")
+    add_flags(parser, "as_of", "offline", "cluster")
 
-    for name, (purpose, settings) in COMMANDS.items():
-        single = command(name, purpose, "SOURCE... -o OUT [options]")
-        single.add_argument(
-            "data.files", nargs="+", metavar="SOURCE", help="Files, URLs, globs or a store."
-        )
-        single.add_argument(
-            "-o",
-            "--output",
-            required=name != "ingest",
-            default=argparse.SUPPRESS,
-            metavar="OUT",
-            help="Ends in .zarr, .nc or .csv.",
-        )
-        _add_dry_run(single, name)
-        if "indices" in settings:
-            add_predictor_flags(single)
-        add_flags(single, *(item for item in settings if item != "indices"), "data", "cluster")
-    return parser
+
+def _add_single_command_flags(
+    parser: argparse.ArgumentParser, name: str, settings: Sequence[str]
+) -> None:
+    """Add the flags that every single command has, and those of its own `settings`."""
+    parser.add_argument(
+        "data.files", nargs="+", metavar="SOURCE", help="Files, URLs, globs or a store."
+    )
+    parser.add_argument(
+        "-o",
+        "--output",
+        required=name != "ingest",
+        default=argparse.SUPPRESS,
+        metavar="OUT",
+        help="Ends in .zarr, .nc or .csv.",
+    )
+    _add_dry_run(parser, name)
+    if "indices" in settings:
+        add_predictor_flags(parser)
+    other_settings = [setting for setting in settings if setting != "indices"]
+    add_flags(parser, *other_settings, "data", "cluster")
 
 
 def _add_debug(parser: argparse.ArgumentParser) -> None:

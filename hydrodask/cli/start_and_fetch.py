@@ -1,4 +1,4 @@
-"""The commands `start` and `fetch`."""
+"""The commands `start` and `fetch` set up and feed a job whose data come from public sources."""
 
 import argparse
 import warnings
@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hydrodask.cli.batch import report, show_warning
+from hydrodask.cli.batch import report_error, show_warning
 from hydrodask.cli.log import printable
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, listed
 from hydrodask.workflow.job_file import load_job
 from hydrodask.workflow.settings import Polygons
 
-_READING = ("name", "id", "layer", "crs")
+_BASIN_KEYS = ("name", "id", "layer", "crs")
 
 
 def add_start_flags(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def add_start_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="DIR", help="Folder for the job."
     )
-    for key in _READING:
+    for key in _BASIN_KEYS:
         parser.add_argument(
             f"--{key}", f"--basin-{key}", help=Polygons.model_fields[key].description
         )
@@ -37,45 +37,62 @@ def add_start_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def start(given: dict[str, Any]) -> int:
+def start(arguments: dict[str, Any]) -> int:
+    """Write a job file for the user's polygons, and say how to run it."""
     # Imported late, so that --help answers at once.
     from hydrodask.workflow.start import write_job
 
-    pairs = [item.partition("=") for item in given["mirror"]]
-    if not all(url and "://" not in name for name, _, url in pairs):
-        raise HydrodaskError("Give each mirror its source's name: --mirror chirps=URL.")
-    mirrors = {name.strip().lower(): url for name, _, url in pairs}
-    reading = {key: given[key] for key in _READING if given[key]}
+    mirrors = _parse_mirrors(arguments["mirror"])
+    basin_options = {key: arguments[key] for key in _BASIN_KEYS if arguments[key]}
     with _plain_warnings():
-        job, basins = write_job(given["file"], given["output"], reading, given["seas5"], mirrors)
+        job_file, basins = write_job(
+            arguments["file"],
+            arguments["output"],
+            basin_options,
+            seas5=arguments["seas5"],
+            mirrors=mirrors,
+        )
     print(printable(f"Basins: {len(basins)} ({listed(basins.names, 3)})."))
-    path = f'"{job}"' if " " in str(job) else job
+    path = f'"{job_file}"' if " " in str(job_file) else job_file
     print(
         f"Wrote their job file. Fetch the data and make the bulletin with:\n  hydrodask run {path}"
     )
     return 0
 
 
+def _parse_mirrors(items: list[str]) -> dict[str, str]:
+    """Return the URL of each source for the values of --mirror, each of which is NAME=URL."""
+    mirrors = {}
+    for item in items:
+        name, _, url = item.partition("=")
+        if not url or "://" in name:
+            raise HydrodaskError("Give each mirror its source's name: --mirror chirps=URL.")
+        mirrors[name.strip().lower()] = url
+    return mirrors
+
+
 def fetch(paths: list[Path], overrides: dict[str, Any]) -> int:
-    """One job that fails does not stop the others."""
+    """Update each job's sources, and return the exit status. A failure does not stop the rest."""
     from hydrodask.cli.display import progress
     from hydrodask.workflow.fetch import fetch_job
 
-    failed = []
+    failures = []
     for path in paths:
         if len(paths) > 1:
             print(f"== {path}", flush=True)
         try:
             with _plain_warnings():
-                for line in fetch_job(load_job(path, overrides | {"offline": False}), progress):
+                job = load_job(path, overrides | {"offline": False})
+                for line in fetch_job(job, progress):
                     print(line)
         except HydrodaskError as error:
-            failed.append(report(error))
-    return min(failed, default=0)
+            failures.append(report_error(error))
+    return min(failures, default=0)
 
 
 @contextmanager
 def _plain_warnings() -> Iterator[None]:
+    """Print each warning as one line, without Python's file name and line number."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", HydrodaskWarning)
         warnings.showwarning = show_warning
