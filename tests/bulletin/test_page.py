@@ -297,8 +297,10 @@ def test_faulty_page_settings_are_refused(cli, region, old, new, words):
 @pytest.mark.parametrize("language", [each for each in LANGUAGES if each != "en"])
 def test_every_language_has_every_text(language):
     def shape(entry):
-        if isinstance(entry, dict) and set(entry) == {"one", "other"}:
-            assert shape(entry["one"]) <= shape(entry["other"])
+        if isinstance(entry, dict) and "other" in entry:
+            for count, form in entry.items():
+                assert count.isdigit() or count in ("zero", "one", "two", "few", "many", "other")
+                assert shape(form) <= shape(entry["other"])
             return shape(entry["other"])
         if isinstance(entry, dict):
             return {key: shape(each) for key, each in entry.items()}

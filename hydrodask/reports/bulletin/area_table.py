@@ -94,5 +94,5 @@ def peak_chance(say: Words, layer: AreaFigures, place: int, thresholds: Sequence
     text = say.chance(chance)
     for threshold in (layer.arrays["alert_chance"][place, lead], *thresholds):
         if chance < threshold and text == say.chance(threshold):
-            return f"{say.number(100 * chance, 1)}%"
+            return say.percent_sign(say.number(100 * chance, 1))
     return text

@@ -33,7 +33,7 @@ def own_figures(layer: AreaFigures, place: int) -> Arrays:
 
 
 def lead_headings(say: Words, layer: AreaFigures) -> list[str]:
-    observed, *ahead = (say.short(layer.window(1, lead)) for lead in range(layer.horizon + 1))
+    observed, *ahead = (say.short_start(layer.window(1, lead)) for lead in range(layer.horizon + 1))
     return [say("card.observed_month", month=observed), *ahead]
 
 
@@ -81,12 +81,13 @@ def fan_chart(say: Words, title: str, own: Arrays, layer: AreaFigures) -> Chart:
     top = limits_of(levels[:, interval_places(90)], past, own["normal"], zero=True)
     steps = np.r_[before, leads[1:]]
     labels = [
-        (step, say.short(layer.window(1, step))) for step in steps[:: len(steps) // 7 + 1].tolist()
+        (step, say.short_start(layer.window(1, step)))
+        for step in steps[:: len(steps) // 7 + 1].tolist()
     ]
     chart = Chart(title, (before[0] - 0.3, leads[-1] + 0.3), top).axes(labels, number=say.tick)
     for percent, fill in palette.FAN.items():
         low, high = levels[:, interval_places(percent)].T
-        chart.band(leads, low, high, fill, f"{percent}%")
+        chart.band(leads, low, high, fill, say.percent_sign(percent))
     chart.line(leads, own["normal"], BROWN, say("card.normal"), dashed=True)
     return chart.line(leads, levels[:, MEDIAN], BLUE, say("card.median")).line(
         before, past, INK, say("card.observed")

@@ -47,7 +47,7 @@ def record_strip(say: Words, layer: AreaFigures, place: int) -> Chart | None:
     dry = spi[checked] <= DROUGHT
     today, least = (_at_peak(layer, place, name) for name in ("p_drought", "alert_chance"))
     top = 1 if (chance > 0.5).any() or today > 0.5 or least > 0.5 else 0.5
-    title = say("record.strip", months=say.span(layer.peak_window(place)))
+    title = say("record.strip", months=say.short_window(layer.peak_window(place)))
     chart = Chart(title, (years[0] - 0.7, years[-1] + 1), (0, top * 1.05))
     chart.axes(
         [(year, str(year)) for year in range(years[-1], years[0] - 1, -4)],

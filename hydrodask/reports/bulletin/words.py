@@ -1,11 +1,15 @@
-"""A language: its sentences, numbers and dates."""
+"""The words of a page in one language: its sentences, with numbers and dates written into them.
+
+The sentences come from the language's folder in `locales`. Its marks, month names and plural rule
+come from Babel, through `formats.py`.
+"""
 
 import copy
 import datetime
 import math
 import tomllib
 from collections.abc import Sequence
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -17,7 +21,11 @@ from hydrodask.core.windows import Window
 from hydrodask.reports.bulletin.options import LOCALES
 
 MISSING = "\N{EN DASH}"
-_NEUTRAL = "neutral.toml"
+_NEUTRAL_FILE = "neutral.toml"
+# Chances beyond these are written as "<1%" and ">99%".
+_LOWEST_CHANCE = 0.0075
+_HIGHEST_CHANCE = 0.9925
+_DEKAD_NUMERALS = {1: "I", 11: "II", 21: "III"}
 # A rough outline, in longitude and latitude. It chooses words only, and is no border.
 _INDONESIA = shapely.from_wkt(
     "POLYGON ((94.5 6.5, 97.5 6.2, 100.2 3.4, 101.5 2.3, 103.4 1.15, 104.7 1.3, 105 3.5, 108 5, "
@@ -27,21 +35,27 @@ _INDONESIA = shapely.from_wkt(
 
 
 class Words:
+    """One language. An instance is named `say`, so that `say("now.question")` is a sentence."""
+
     def __init__(self, language: str, in_indonesia: bool = True) -> None:
+        # Imported here, so that a command that draws no page does not load Babel.
+        from hydrodask.reports.bulletin.formats import load_formats
+
         # BMKG's terms, classes and season rule are for Indonesia's climate and its readers. A
-        # language with no texts to stand in for them uses them everywhere.
-        self.uses_bmkg = in_indonesia or not (LOCALES / language / _NEUTRAL).is_file()
-        self.texts = _locale(language, not self.uses_bmkg)
-        self._marks = self("decimal"), self("thousands")
+        # language with no neutral texts to replace them uses them everywhere.
+        self.uses_bmkg = in_indonesia or not (LOCALES / language / _NEUTRAL_FILE).is_file()
+        self.texts = _load_texts(language, neutral=not self.uses_bmkg)
+        self._formats = load_formats(language)
 
     def __call__(self, key: str, **values: object) -> str:
-        """The text under a dotted key. Whole numbers and windows among the values are written out.
+        """The text under a dotted key, with the values filled in.
 
-        An entry `{one = ..., other = ...}` is chosen by `count`; with none it is the plural.
+        Whole numbers and windows among the values are written in the language's way. If the text
+        has plural forms, the value named `count` chooses one.
         """
-        text = self._found(key)
+        text = self._look_up(key)
         if isinstance(text, dict):
-            text = text["one" if values.get("count") == 1 else "other"]
+            text = self._plural_form(text, values.get("count"))
         for name, value in values.items():
             if isinstance(value, int):
                 values[name] = self.number(value)
@@ -49,116 +63,149 @@ class Words:
                 values[name] = self.window(value)
         return str(text).format_map(values)
 
-    def about(self, subject: str) -> "Words":
-        """With the texts that the table `subject` has in place of the usual ones."""
-        other = copy.copy(self)
-        stand_ins = {t: e for t, e in self.texts[subject].items() if t in self.texts}
-        other.texts = self.texts | {t: self.texts[t] | e for t, e in stand_ins.items()}
-        return other
-
     def entry(self, key: str) -> list[str]:
         """The list of labels under a dotted key."""
-        labels = self._found(key)
+        labels = self._look_up(key)
         assert isinstance(labels, list), key
         return labels
 
-    def _found(self, key: str) -> str | list[str] | dict[str, str]:
+    def for_subject(self, subject: str) -> "Words":
+        """A copy in which the texts under `subject` replace the usual ones.
+
+        For the subject "low_flow", `low_flow.table.chance` replaces `table.chance`.
+        """
+        words = copy.copy(self)
+        words.texts = dict(self.texts)
+        for table, replacements in self.texts[subject].items():
+            if table in self.texts:
+                words.texts[table] = self.texts[table] | replacements
+        return words
+
+    def _look_up(self, key: str) -> str | list[str] | dict[str, str]:
         table, _, name = key.rpartition(".")
-        found: str | list[str] | dict[str, str] = (self.texts[table] if table else self.texts)[name]
-        return found
+        texts = self.texts[table] if table else self.texts
+        text: str | list[str] | dict[str, str] = texts[name]
+        return text
+
+    def _plural_form(self, forms: dict[str, str], count: object) -> str:
+        """Choose the form for the exact count, or else for its CLDR category, or else "other".
+
+        An exact form such as `1 = "once"` is for words that hold no number. The category "one"
+        would not do: in French it covers 0 too, and Indonesian has no such category.
+        """
+        if not isinstance(count, (int, float, np.integer)):
+            return forms["other"]
+        if str(count) in forms:
+            return forms[str(count)]
+        return forms.get(self._formats.plural_category(float(count)), forms["other"])
 
     def number(self, value: float, digits: int = 0) -> str:
+        """Write a number with `digits` decimals, or a dash for NaN."""
         if math.isnan(value):
             return MISSING
-        return _marked(f"{float(value):z,.{digits}f}", *self._marks)
+        return self._formats.number(f"{float(value):z,.{digits}f}")
 
     def index(self, score: float) -> str:
-        """Such as an SPI. It gets a third decimal where two would carry it into the next class."""
+        """Write a drought index with two decimals, or three if two would change its class."""
         score = float(score)
         rounded = abs(round(score, 2))
         if rounded in CLASS_BREAKS and abs(score) < rounded:
-            return self.number(math.trunc(1000 * score) / 1000, 3)
-        return self.number(score, 2)
+            return self.number(math.trunc(1000 * score) / 1000, digits=3)
+        return self.number(score, digits=2)
 
     def tick(self, value: float) -> str:
-        return _marked(f"{value:,.10g}", *self._marks)
+        """Write a number with only the decimals that it needs, as on an axis."""
+        return self._formats.number(f"{value:,.10g}")
+
+    def percent_sign(self, number: object) -> str:
+        """Add the percent sign to a number, or a range, that is already in percent."""
+        return self._formats.percent(str(number))
 
     def percent(self, share: float) -> str:
-        return MISSING if math.isnan(share) else f"{self.number(100 * share)}%"
+        """Write a share from 0 to 1 as a whole percentage."""
+        if math.isnan(share):
+            return MISSING
+        return self._formats.percent(self.number(100 * share))
 
     def chance(self, share: float) -> str:
-        """A few hundred members cannot show that anything is certain."""
-        return "<1%" if share < 0.0075 else ">99%" if share > 0.9925 else self.percent(share)
+        """Write a chance, but never as 0% or 100%: a few hundred members cannot show certainty."""
+        if share < _LOWEST_CHANCE:
+            return "<" + self._formats.percent("1")
+        if share > _HIGHEST_CHANCE:
+            return ">" + self._formats.percent("99")
+        return self.percent(share)
 
     def share(self, share: float) -> str:
-        """Neither a little nor nearly all is rounded away."""
-        return self.chance(share) if 0 < round(share, 6) < 1 else self.percent(share)
+        """Write a share, as 0% only if it is none and as 100% only if it is all."""
+        if 0 < round(share, 6) < 1:
+            return self.chance(share)
+        return self.percent(share)
+
+    def day(self, date: datetime.date) -> str:
+        """Write a date in full, such as "1 August 2019"."""
+        return self._formats.date(date, "day")
 
     def window(self, window: Window) -> str:
-        """By its months, or by its days if its periods are shorter."""
+        """Write a window by its months, or by its days if its periods are shorter than months."""
         start = window.first_day
         end = window.last_day
         if window.period != "month":
             return f"{self.day(start)}\N{EN DASH}{self.day(end)}"
+        last = self._formats.date(end, "month")
         if window.scale == 1:
-            return self._month(end)
-        first = self._month_name(start) if start.year == end.year else self._month(start)
-        return f"{first}\N{EN DASH}{self._month(end)}"
+            return last
+        first = self._formats.date(start, "month_name" if start.year == end.year else "month")
+        return f"{first}\N{EN DASH}{last}"
 
-    def short(self, window: Window) -> str:
-        """Where it starts, short enough for a column or an axis."""
-        start = window.first_day
-        month = str(self.texts["short_months"][start.month - 1])
-        return month if window.period == "month" else f"{start.day} {month}"
+    def short_start(self, window: Window) -> str:
+        """Write a window's first period for a column or an axis, such as "Aug" or "11 Aug"."""
+        style = "short_month_name" if window.period == "month" else "short_day"
+        return self._formats.date(window.first_day, style)
 
-    def span(self, window: Window) -> str:
-        """Its first and last period, short enough for a column."""
+    def short_window(self, window: Window) -> str:
+        """Write a window's first and last period with no year, to fit a column."""
         if window.scale == 1:
-            return self.short(window)
+            return self.short_start(window)
         last = Window.single(window.last, window.period)
-        return f"{self.short(window)}\N{EN DASH}{self.short(last)}"
-
-    def day(self, date: datetime.date) -> str:
-        return f"{date.day} {self._month(date)}"
+        return f"{self.short_start(window)}\N{EN DASH}{self.short_start(last)}"
 
     def dekad(self, step: int) -> str:
+        """Write a numbered dekad. The language's text names it by its days or by its numeral."""
         window = Window.single(step, "dekad")
         start = window.first_day
-        days = f"{start.day}\N{EN DASH}{window.last_day.day}"
-        part = {1: "I", 11: "II", 21: "III"}[start.day]
-        return self("dekad", days=days, part=part, month=self._month(start))
-
-    def _month(self, date: datetime.date) -> str:
-        return f"{self._month_name(date)} {date.year}"
-
-    def _month_name(self, date: datetime.date) -> str:
-        return str(self.texts["months"][date.month - 1])
+        return self(
+            "dekad",
+            days=f"{start.day}\N{EN DASH}{window.last_day.day}",
+            part=_DEKAD_NUMERALS[start.day],
+            month=self._formats.date(start, "month"),
+        )
 
     def names(self, names: Sequence[str], most: int = 4) -> str:
+        """Write a list such as "A, B and C". Names beyond the first `most` are only counted."""
         shown = list(names[:most])
         if len(names) > most:
             shown.append(self("more", count=len(names) - most))
-        return f" {self('and')} ".join(filter(None, [", ".join(shown[:-1]), shown[-1]]))
+        return self._formats.join(shown)
 
 
 def in_indonesia(positions: Array) -> bool:
-    """Whether most of these (place, 2) latitudes and longitudes are. NaN ones do not count."""
-    lat, lon = positions[~np.isnan(positions).any(1)].T
-    return bool(2 * shapely.contains_xy(_INDONESIA, lon, lat).sum() > len(lat))
-
-
-@lru_cache(maxsize=16384)
-def _marked(number: str, decimal: str, thousands: str) -> str:
-    return number.translate(str.maketrans({".": decimal, ",": thousands, "-": "\N{MINUS SIGN}"}))
+    """Whether most of the (point, 2) latitudes and longitudes lie in Indonesia, ignoring NaN."""
+    lat, lon = positions[~np.isnan(positions).any(axis=1)].T
+    inside = shapely.contains_xy(_INDONESIA, lon, lat)
+    return bool(2 * inside.sum() > len(lat))
 
 
 @cache
-def _locale(language: str, neutral: bool) -> dict[str, Any]:
-    """A language is a folder, with a file for each part of the page."""
-    files = [file for file in (LOCALES / language).iterdir() if file.name.endswith(".toml")]
-    parts = {file.name: tomllib.loads(file.read_text("utf-8")) for file in files}
-    stand_ins = parts.pop(_NEUTRAL, {})
-    texts = {key: entry for part in parts.values() for key, entry in part.items()}
+def _load_texts(language: str, neutral: bool) -> dict[str, Any]:
+    """Merge the files of a language's folder. With `neutral`, BMKG's terms are replaced."""
+    texts: dict[str, Any] = {}
+    neutral_texts = {}
+    for file in (LOCALES / language).iterdir():
+        if file.name == _NEUTRAL_FILE:
+            neutral_texts = tomllib.loads(file.read_text("utf-8"))
+        elif file.name.endswith(".toml"):
+            texts |= tomllib.loads(file.read_text("utf-8"))
     if neutral:
-        texts |= {table: texts[table] | entries for table, entries in stand_ins.items()}
+        for table, replacements in neutral_texts.items():
+            texts[table] = texts[table] | replacements
     return texts

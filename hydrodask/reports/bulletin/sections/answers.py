@@ -132,7 +132,7 @@ class Answers(Section):
         if not any(each.chance or each.usual for each in known):
             return []
         rows = [
-            [say("table.chance"), *(say.span(each.window) for each in known)],
+            [say("table.chance"), *(say.short_window(each.window) for each in known)],
             [say("next.this_month"), *(say.chance(each.chance) for each in known)],
         ]
         if not all(math.isnan(each.previous) for each in known):

@@ -181,7 +181,9 @@ class AreaCards(Section):
             return []
         record = record_sentence(self.say, layer, place)
         return [
-            self.say("card.record", months=self.say.span(layer.peak_window(place)), record=record)
+            self.say(
+                "card.record", months=self.say.short_window(layer.peak_window(place)), record=record
+            )
         ]
 
     def _history_chart(self, layer: Layer, spi: Array) -> Chart:
@@ -202,7 +204,7 @@ class AreaCards(Section):
         labelled = leads[:: len(leads) // 9 + 1].tolist()
         chart = Chart(say("card.classes", scale=layer.scale), (0.4, len(chances) - 0.4), (0, 1))
         chart.axes(
-            [(lead, say.short(layer.window(1, lead))) for lead in labelled],
+            [(lead, say.short_start(layer.window(1, lead))) for lead in labelled],
             [(share, say.percent(share)) for share in (0, 0.25, 0.5, 0.75, 1)],
         )
         colours = (*palette.SPI[:3], "#e9e7de", *palette.SPI[4:])

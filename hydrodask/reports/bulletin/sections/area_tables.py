@@ -55,8 +55,8 @@ class AreaTables(Section):
             heading = self.say(
                 f"table.{key}",
                 scale=layer.scale,
-                past=self.say.span(layer.observed),
-                coming=self.say.span(layer.coming),
+                past=self.say.short_window(layer.observed),
+                coming=self.say.short_window(layer.coming),
             )
             return Column(key, heading, partial(cell, self.say, layer))
 
@@ -95,7 +95,7 @@ def _chance_cell(thresholds: Sequence[float], say: Words, layer: Layer, place: i
     if layer.arrays["alert_level"][place, lead] <= NORMALLY_DRY:
         return Cell(MISSING, -chance)
     usual = say.percent(layer.arrays["p_drought_usual"][place, lead])
-    notes = (say.span(layer.peak_window(place)), say("table.usually", chance=usual))
+    notes = (say.short_window(layer.peak_window(place)), say("table.usually", chance=usual))
     return Cell(peak_chance(say, layer, place, thresholds), -chance, notes=notes)
 
 

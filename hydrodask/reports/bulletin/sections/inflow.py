@@ -41,7 +41,7 @@ class RiverFlow(Section):
     @cached_property
     def flow_words(self) -> Words:
         """They speak of low flow where the usual ones speak of drought."""
-        return self.say.about("low_flow")
+        return self.say.for_subject("low_flow")
 
     @cached_property
     def volume_leads(self) -> list[int]:
@@ -66,7 +66,7 @@ class RiverFlow(Section):
         lead = gauges.peak_lead[place]
         chance = MISSING
         if own["alert_level"][lead] > NORMALLY_DRY:
-            chance = f"{say.chance(own['p_drought'][lead])} ({say.span(gauges.peak_window(place))})"
+            chance = f"{say.chance(own['p_drought'][lead])} ({say.short_window(gauges.peak_window(place))})"
         cells = [chance, say.index(gauges.spi_now[place])]
         for lead in self.volume_leads:
             volumes = (*own["volume"][lead], own["volume_normal"][lead])
@@ -125,7 +125,11 @@ class RiverFlow(Section):
         record = record_sentence(say, self.gauges, place)
         return [
             say("flow.alert", month=self.gauges.window(1, self.gauges.lead), level=level),
-            say("card.record", months=say.span(self.gauges.peak_window(place)), record=record),
+            say(
+                "card.record",
+                months=say.short_window(self.gauges.peak_window(place)),
+                record=record,
+            ),
         ]
 
     def _volume_record(self, own: Arrays) -> list[str]:

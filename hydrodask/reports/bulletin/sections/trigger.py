@@ -125,4 +125,4 @@ class TriggerForAction(Section):
 
     def _percent_range(self, *chances: float) -> str:
         ends = dict.fromkeys(self.say.tick(round(100 * chance, 1)) for chance in chances)
-        return "\N{EN DASH}".join(ends) + "%"
+        return self.say.percent_sign("\N{EN DASH}".join(ends))
