@@ -21,7 +21,7 @@ SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#00
 _Position = TypeVar("_Position", float, Array)
 
 
-def limits_of(*values: Any, zero: bool = False) -> tuple[float, float]:
+def axis_limits(*values: Any, zero: bool = False) -> tuple[float, float]:
     """A range that holds the values, with a margin."""
     if zero:
         values = (*values, 0)

@@ -1,4 +1,4 @@
-"""Templates, with everything escaped unless it is our own markup."""
+"""Fills the Jinja templates. Every value is escaped, unless it is our own `Markup`."""
 
 from functools import cache
 from typing import Any
@@ -13,8 +13,8 @@ def render(template: str, **values: Any) -> str:
     return _environment().get_template(template).render(version=__version__, **values)
 
 
-def macros(template: str, **values: Any) -> TemplateModule:
-    """A template's macros as attributes. They all see the values."""
+def load_macros(template: str, **values: Any) -> TemplateModule:
+    """Return an object whose attributes are a template's macros. They all see the `values`."""
     return _environment().get_template(template).make_module(values)
 
 

@@ -19,10 +19,13 @@ MOST_ROWS = 2000
 
 
 class Cell(NamedTuple):
+    """What one column says of one area."""
+
     text: str
     order: float
-    """What the column is sorted by; the worst is the least."""
+    """The value that the column is sorted by. The worst case has the lowest."""
     style: str = ""
+    """If given, the text is drawn as a badge with this CSS class."""
     notes: tuple[str, ...] = ()
     """Lines of small print under the text."""
 
@@ -30,10 +33,12 @@ class Cell(NamedTuple):
 @dataclass(frozen=True)
 class Column:
     key: str
+    """The CSS class of its cells."""
     heading: str
     cell: Callable[[int], Cell]
-    """From an area's place."""
+    """Returns the cell for an area's index."""
     order_format: str = "%.4g"
+    """How a cell's `order` is written for the page's script."""
 
 
 @dataclass(frozen=True)
@@ -41,58 +46,71 @@ class AreaTable:
     id: str
     layer: Layer
     columns: Sequence[Column]
-    places: Sequence[int]
+    area_indices: Sequence[int]
+    """The area in each row."""
     is_cut: bool = False
-    """Whether it stops at MOST_ROWS."""
+    """Whether areas were left out to keep to MOST_ROWS."""
 
     @classmethod
     def worst_first(
         cls, name: str, layer: Layer, columns: Sequence[Column], printing: bool
     ) -> "AreaTable":
-        places = layer.worst_first if printing else layer.worst_first[:MOST_ROWS]
-        return cls(f"{layer.key}-{name}", layer, columns, places, len(places) < len(layer.areas))
+        """A table of the layer's areas, worst first. Only in print may it exceed MOST_ROWS."""
+        areas = layer.worst_first if printing else layer.worst_first[:MOST_ROWS]
+        is_cut = len(areas) < len(layer.areas)
+        return cls(f"{layer.key}-{name}", layer, columns, areas, is_cut)
 
 
-def alert_cell(say: Words, layer: Layer, place: int) -> Cell:
-    level = int(layer.standing[place])
+def alert_cell(say: Words, layer: Layer, area: int) -> Cell:
+    """The area's standing alert, as a badge."""
+    level = int(layer.standing[area])
     return Cell(say(f"alerts.{LEVELS[level]}"), -level, LEVELS[level])
 
 
-def spi_cell(say: Words, layer: Layer, place: int) -> Cell:
-    spi = layer.spi_now[place]
+def spi_cell(say: Words, layer: Layer, area: int) -> Cell:
+    spi = layer.spi_now[area]
     return Cell(say.index(spi), spi)
 
 
-def state_cell(say: Words, layer: Layer, place: int) -> Cell:
-    """Today's class, with the drought's course. One that is not over is never "near normal"."""
-    spi = layer.spi_now[place]
-    status = layer.arrays["row_status"][place, 0]
-    course = layer.arrays["course"][place]
+def state_cell(say: Words, layer: Layer, area: int) -> Cell:
+    """The area's SPI class now, with the course of its drought.
+
+    An area whose drought is not over is never called "near normal".
+    """
+    spi = layer.spi_now[area]
+    status = layer.arrays["row_status"][area, 0]
+    course = layer.arrays["course"][area]
     if status == Status.OK:
         spi_class = say(f"classes.{CLASSES[classes_of(np.array(spi))]}")
+    elif status == Status.NORMALLY_DRY:
+        spi_class = say("alerts.normally_dry")
     else:
-        spi_class = say(
-            "alerts.normally_dry" if status == Status.NORMALLY_DRY else "alerts.no_data"
-        )
+        spi_class = say("alerts.no_data")
     if course < BEGUN:
         return Cell(spi_class, spi)
-    return Cell(say(f"state.{course_key(layer, place)}", spi_class=spi_class), spi)
+    return Cell(say(f"state.{course_key(layer, area)}", spi_class=spi_class), spi)
 
 
-def course_key(layer: Layer, place: int) -> str:
-    """In a normally dry season the SPI rises with no rain, so that is not worded as easing."""
-    course = layer.arrays["course"][place]
-    if course == EASING and layer.arrays["normally_dry_ahead"][place, 0]:
+def course_key(layer: Layer, area: int) -> str:
+    """The key of the text for the course of an area's drought, such as "going_on".
+
+    In a normally dry season the SPI rises with no rain, so that is "paused" and not "easing".
+    """
+    course = layer.arrays["course"][area]
+    if course == EASING and layer.arrays["normally_dry_ahead"][area, 0]:
         return "paused"
     return str(COURSES[course].replace(" ", "_"))
 
 
-def peak_chance(say: Words, layer: AreaFigures, place: int, thresholds: Sequence[float]) -> str:
-    """With a decimal where rounding would carry it over a level's threshold."""
-    lead = layer.peak_lead[place]
-    chance = round(float(layer.arrays["p_drought"][place, lead]), 6)
+def peak_chance_text(say: Words, layer: AreaFigures, area: int, thresholds: Sequence[float]) -> str:
+    """Write the chance of drought on which the area's alert rests.
+
+    It gets a decimal where rounding would carry it up to the threshold of a level.
+    """
+    lead = layer.peak_lead[area]
+    chance = round(float(layer.arrays["p_drought"][area, lead]), 6)
     text = say.chance(chance)
-    for threshold in (layer.arrays["alert_chance"][place, lead], *thresholds):
+    for threshold in (layer.arrays["alert_chance"][area, lead], *thresholds):
         if chance < threshold and text == say.chance(threshold):
-            return say.percent_sign(say.number(100 * chance, 1))
+            return say.percent_sign(say.number(100 * chance, digits=1))
     return text

@@ -1,4 +1,7 @@
-"""The parts of a card, which an area and a flow gauge share."""
+"""The parts that an area's card and a flow gauge's card share.
+
+In this module `arrays` holds the figures of one area or gauge, as `area_arrays` returns them.
+"""
 
 import math
 from dataclasses import dataclass, field
@@ -10,85 +13,101 @@ from hydrodask.analysis.verification.track_record import NOT_VERIFIED, VERDICTS
 from hydrodask.core.arrays import Arrays
 from hydrodask.reports.bulletin import palette
 from hydrodask.reports.bulletin.words import MISSING, Words
-from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, limits_of
+from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, axis_limits
 from hydrodask.stats.intervals import MEDIAN, interval_places
 
 CardRow = tuple[str, list[str]]
-"""A heading, and a cell for each lead from 0."""
-_SHOWN_PERIODS = 6
+"""A heading, and a cell for each lead. Lead 0 is the last period that was observed."""
+_PAST_PERIODS_SHOWN = 6
+_MOST_LABELS = 7
 
 
 @dataclass(frozen=True)
 class Card:
+    """What the page says of one area or gauge: text, charts, and a table by lead."""
+
     title: str
     paragraphs: list[list[str]]
-    """Each as its sentences."""
+    """Each paragraph is a list of sentences."""
     charts: list[Chart] = field(default_factory=list)
     headings: list[str] = field(default_factory=list)
     rows: list[CardRow] = field(default_factory=list)
 
 
-def own_figures(layer: AreaFigures, place: int) -> Arrays:
-    return {name: array[place] for name, array in layer.arrays.items()}
+def area_arrays(layer: AreaFigures, area: int) -> Arrays:
+    """One area's part of each of the layer's arrays. Most then have the lead as first axis."""
+    return {name: array[area] for name, array in layer.arrays.items()}
 
 
 def lead_headings(say: Words, layer: AreaFigures) -> list[str]:
-    observed, *ahead = (say.short_start(layer.window(1, lead)) for lead in range(layer.horizon + 1))
-    return [say("card.observed_month", month=observed), *ahead]
+    """The headings of a card's table: the month of each lead."""
+    months = [say.short_start(layer.window(1, lead)) for lead in range(layer.horizon + 1)]
+    return [say("card.observed_month", month=months[0]), *months[1:]]
 
 
-def skill_row(say: Words, own: Arrays) -> CardRow:
-    skills = [
-        say(f"verdicts.{VERDICTS[verdict].replace(' ', '_')}")
-        + ("" if verdict == NOT_VERIFIED else f" ({say.number(skill, 2)})")
-        for verdict, skill in zip(own["track_record"].tolist(), own["skill"], strict=True)
-    ]
-    return say("table.track_record"), [MISSING, *skills[1:]]
+def skill_row(say: Words, arrays: Arrays) -> CardRow:
+    """The row that says whether past forecasts beat climatology, with their skill score."""
+    cells = [MISSING]
+    verdicts = arrays["track_record"][1:].tolist()
+    for verdict, skill in zip(verdicts, arrays["skill"][1:], strict=True):
+        key = VERDICTS[verdict].replace(" ", "_")
+        text = say(f"verdicts.{key}")
+        if verdict != NOT_VERIFIED:
+            text += f" ({say.number(skill, digits=2)})"
+        cells.append(text)
+    return say("table.track_record"), cells
 
 
-def amount_rows(say: Words, own: Arrays, heading: str, digits: int) -> list[CardRow]:
-    ends = own["quantiles"][1:, interval_places(90)].tolist()
-    ranges = [
-        MISSING
-        if math.isnan(low)
-        else f"{say.number(low, digits)}{MISSING}{say.number(high, digits)}"
-        for low, high in ends
-    ]
+def amount_rows(say: Words, arrays: Arrays, heading: str, digits: int) -> list[CardRow]:
+    """The rows for the rain or flow itself: its median, its 90% range and its normal."""
+    ranges = [MISSING]
+    for low, high in arrays["quantiles"][1:, interval_places(90)].tolist():
+        if math.isnan(low):
+            ranges.append(MISSING)
+        else:
+            ranges.append(f"{say.number(low, digits)}\N{EN DASH}{say.number(high, digits)}")
     return [
-        (heading, [say.number(value, digits) for value in own["quantiles"][:, MEDIAN]]),
-        (say("card.range"), [MISSING, *ranges]),
-        (say("card.normal"), [say.number(value, digits) for value in own["normal"]]),
+        (heading, [say.number(value, digits) for value in arrays["quantiles"][:, MEDIAN]]),
+        (say("card.range"), ranges),
+        (say("card.normal"), [say.number(value, digits) for value in arrays["normal"]]),
     ]
 
 
-def index_rows(say: Words, own: Arrays, heading: str) -> list[CardRow]:
-    pairs = zip(own["p_drought"][1:], own["normally_dry_ahead"][1:], strict=True)
+def index_rows(say: Words, arrays: Arrays, heading: str) -> list[CardRow]:
+    """The rows for the drought index: its median, the chance of drought, and the usual chance."""
+    medians = [say.index(value) for value in arrays["spi_quantiles"][:, MEDIAN]]
+    chances = []
+    normally_dry = arrays["normally_dry_ahead"][1:]
+    for chance, is_normally_dry in zip(arrays["p_drought"][1:], normally_dry, strict=True):
+        chances.append(say("alerts.normally_dry") if is_normally_dry else say.chance(chance))
+    usual_chances = [say.percent(chance) for chance in arrays["p_drought_usual"][1:]]
     return [
-        (heading, [say.index(value) for value in own["spi_quantiles"][:, MEDIAN]]),
-        (
-            say("table.chance"),
-            [MISSING, *(say("alerts.normally_dry") if dry else say.chance(p) for p, dry in pairs)],
-        ),
-        (say("table.usual"), [MISSING, *map(say.percent, own["p_drought_usual"][1:])]),
+        (heading, medians),
+        (say("table.chance"), [MISSING, *chances]),
+        (say("table.usual"), [MISSING, *usual_chances]),
     ]
 
 
-def fan_chart(say: Words, title: str, own: Arrays, layer: AreaFigures) -> Chart:
-    levels = own["quantiles"]
-    past = own["observed"][-_SHOWN_PERIODS:]
-    leads = np.arange(len(levels))
-    before = np.arange(1 - len(past), 1)
-    top = limits_of(levels[:, interval_places(90)], past, own["normal"], zero=True)
-    steps = np.r_[before, leads[1:]]
-    labels = [
-        (step, say.short_start(layer.window(1, step)))
-        for step in steps[:: len(steps) // 7 + 1].tolist()
-    ]
-    chart = Chart(title, (before[0] - 0.3, leads[-1] + 0.3), top).axes(labels, number=say.tick)
+def fan_chart(say: Words, title: str, arrays: Arrays, layer: AreaFigures) -> Chart:
+    """A chart of the last few observations, and of the forecast's median and intervals by lead."""
+    quantiles = arrays["quantiles"]
+    observed = arrays["observed"][-_PAST_PERIODS_SHOWN:]
+    leads = np.arange(len(quantiles))
+    past_leads = np.arange(1 - len(observed), 1)
+
+    all_leads = np.concatenate([past_leads, leads[1:]])
+    label_step = len(all_leads) // _MOST_LABELS + 1
+    labelled_leads = all_leads[::label_step].tolist()
+    labels = [(lead, say.short_start(layer.window(1, lead))) for lead in labelled_leads]
+
+    x_limits = (past_leads[0] - 0.3, leads[-1] + 0.3)
+    y_limits = axis_limits(quantiles[:, interval_places(90)], observed, arrays["normal"], zero=True)
+    chart = Chart(title, x_limits, y_limits)
+    chart.axes(x_labels=labels, number=say.tick)
     for percent, fill in palette.FAN.items():
-        low, high = levels[:, interval_places(percent)].T
+        low, high = quantiles[:, interval_places(percent)].T
         chart.band(leads, low, high, fill, say.percent_sign(percent))
-    chart.line(leads, own["normal"], BROWN, say("card.normal"), dashed=True)
-    return chart.line(leads, levels[:, MEDIAN], BLUE, say("card.median")).line(
-        before, past, INK, say("card.observed")
-    )
+    chart.line(leads, arrays["normal"], BROWN, say("card.normal"), dashed=True)
+    chart.line(leads, quantiles[:, MEDIAN], BLUE, say("card.median"))
+    chart.line(past_leads, observed, INK, say("card.observed"))
+    return chart

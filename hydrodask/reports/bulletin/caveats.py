@@ -11,15 +11,19 @@ _MOST_FILES = 2
 
 
 def caveat_sentence(say: Words, caveat: Caveat, most_names: int) -> str:
-    """Some of its values have a meaning of their own.
+    """Word a caveat by the text of its kind in `caveats.toml`.
 
-    Of a list, the sentence gets the first few, and of `names` the `count` too. `variable` says of
-    which data the sentence speaks, and `files` from which files those came.
+    Some of a caveat's values are treated specially:
+
+    - A list is cut to its first `most_names` items.
+    - `names` is such a list, and its length is also the sentence's `count`.
+    - `variable` says which data the caveat is about, as in "In the rain data, ...".
+    - `files` names the files that those data came from.
     """
     values = dict(caveat.values)
     for key, value in caveat.values.items():
         if key == "names" or isinstance(value, list):
-            names = _names(say, value)
+            names = _write_items(say, value)
             values[key] = say.names(names, most_names)
             if key == "names":
                 values.setdefault("count", len(names))
@@ -30,22 +34,27 @@ def caveat_sentence(say: Words, caveat: Caveat, most_names: int) -> str:
         return sentence
     files = ""
     if "files" in values:
-        files = f" ({say.names(_names(say, caveat.values['files']), _MOST_FILES)})"
+        file_names = _write_items(say, caveat.values["files"])
+        files = f" ({say.names(file_names, _MOST_FILES)})"
     return say(f"in_data.{values['variable']}", text=sentence, files=files)
 
 
-def _names(say: Words, names: object) -> list[str]:
-    """From names, windows or dates, or from gauges with the faults of each."""
-    if isinstance(names, Mapping):
-        return [
-            f"{gauge} ({', '.join(say(f'faults.{fault}') for fault in faults)})"
-            for gauge, faults in names.items()
-        ]
-    assert isinstance(names, Sequence)
-    return [_name(say, name) for name in names]
+def _write_items(say: Words, items: object) -> list[str]:
+    """Write each of a list of names, windows or dates, or of a mapping from gauges to faults."""
+    if isinstance(items, Mapping):
+        return [_write_gauge_faults(say, gauge, faults) for gauge, faults in items.items()]
+    assert isinstance(items, Sequence)
+    return [_write_item(say, item) for item in items]
 
 
-def _name(say: Words, name: object) -> str:
-    if isinstance(name, Window):
-        return say.window(name)
-    return say.day(name) if isinstance(name, datetime.date) else str(name)
+def _write_gauge_faults(say: Words, gauge: str, faults: Sequence[str]) -> str:
+    described = ", ".join(say(f"faults.{fault}") for fault in faults)
+    return f"{gauge} ({described})"
+
+
+def _write_item(say: Words, item: object) -> str:
+    if isinstance(item, Window):
+        return say.window(item)
+    if isinstance(item, datetime.date):
+        return say.day(item)
+    return str(item)

@@ -16,17 +16,21 @@ from hydrodask.reports.bulletin.words import Words, in_indonesia
 
 @dataclass(frozen=True)
 class Contents:
+    """Everything that the pages and tables of one bulletin need."""
+
     outlook: Outlook
     options: PageOptions
     name: str = ""
     logo: str = ""
-    """As an address that holds the image itself."""
+    """The logo as a data URL."""
     districts_label: str = ""
+    """The agency's own word for its districts, if it has one."""
     land: tuple[shapely.Geometry, ...] = ()
+    """Polygons of land, for the maps' background."""
     downloads: tuple[str, ...] = ()
     """The files beside the page that were asked for, such as its PDF."""
     index_name: str = "index.html"
-    """Of the page over all the months."""
+    """The file name of the page that lists all the months."""
     has_earlier_edition: bool = False
     """Whether the page that a revision replaces is kept beside it."""
 
@@ -40,27 +44,31 @@ class Contents:
 
     @cached_property
     def words(self) -> Words:
+        """The page's language. It uses BMKG's terms if the region lies in Indonesia."""
         centres = self.layers[0].areas.centres
         if np.isnan(centres).all():
             centres = Sites.of(self.outlook.sites["status"]).positions()
         return Words(self.options.language, in_indonesia(centres))
 
     def noun(self, layer: Layer, count: int | None = None) -> str:
-        """What the page calls a layer's areas."""
+        """What the page calls a layer's areas, such as "basins". With no count it is plural."""
         if layer.key == "districts" and self.districts_label:
             return self.districts_label
         return self.words(f"nouns.{layer.noun}", count=count)
 
     def heading(self, layer: Layer) -> str:
+        """The layer's noun with a capital letter."""
         noun = self.noun(layer)
         return noun[:1].upper() + noun[1:]
 
-    def area_name(self, layer: Layer, place: int) -> str:
-        """For use in a sentence. A whole grid has no name of its own."""
-        return self.words("extent.whole") if layer.noun == "areas" else layer.areas.names[place]
+    def area_name(self, layer: Layer, area: int) -> str:
+        """An area's name for use in a sentence. A whole grid has no name, and is described."""
+        if layer.noun == "areas":
+            return self.words("extent.whole")
+        return layer.areas.names[area]
 
-    def extent(self, layer: Layer, extent: Extent) -> str:
-        """How much some areas are: a share of the land, or a count of points."""
+    def describe_extent(self, layer: Layer, extent: Extent) -> str:
+        """Say how much of a layer some areas are: "40% of the region", or "2 of 5 gauges"."""
         if layer.has_area:
             return self.words("extent.area", share=self.words.share(extent.share))
         total = len(layer.areas)
@@ -69,8 +77,8 @@ class Contents:
         noun = self.noun(layer, total)
         return self.words("extent.points", count=len(extent), total=total, noun=noun)
 
-    def short_extent(self, layer: Layer, extent: Extent) -> str:
-        """The same without the whole, for the lines under a headline that has named it."""
+    def describe_extent_briefly(self, layer: Layer, extent: Extent) -> str:
+        """Say only "40%" or "2 gauges", for the lines under a headline that has named the whole."""
         if layer.has_area:
             return self.words("extent.short", share=self.words.share(extent.share))
         if len(layer.areas) == 1:

@@ -9,13 +9,18 @@ from hydrodask.analysis.outlook.result import Layer
 from hydrodask.core.periods import label
 from hydrodask.core.windows import Window
 
-Figure = tuple[str, Window, float | Extent | None]
+_Figure = tuple[str, Window, float | Extent | None]
+"""A figure's name, the window that it is for, and its value."""
 
 
 def headline_table(layer: Layer) -> pd.DataFrame:
-    """For some of the areas, `value` is their share of the land and `areas` their count."""
+    """A row for each figure.
+
+    Where a figure is a group of areas, `value` is their share of the land and `areas` their count.
+    """
+    figures = [*_figures_now(layer), *_figures_ahead(layer), *_track_record_figures(layer)]
     rows = []
-    for name, window, value in (*_now(layer), *_ahead(layer), *_record(layer)):
+    for name, window, value in figures:
         row = {
             "layer": layer.key,
             "figure": name,
@@ -30,7 +35,7 @@ def headline_table(layer: Layer) -> pd.DataFrame:
     return pd.DataFrame(rows).astype({"value": float, "areas": "Int64"}).round(4)
 
 
-def _now(layer: Layer) -> Iterator[Figure]:
+def _figures_now(layer: Layer) -> Iterator[_Figure]:
     window = layer.observed
     now = layer.drought_now
     yield "region", window, Extent(layer.largest_first, 1)
@@ -50,17 +55,17 @@ def _now(layer: Layer) -> Iterator[Figure]:
         yield "earlier_years", window, past.earlier_years
 
 
-def _ahead(layer: Layer) -> Iterator[Figure]:
+def _figures_ahead(layer: Layer) -> Iterator[_Figure]:
     window = layer.coming
     ahead = layer.drought_ahead
     changes = layer.changes.groups if layer.changes else {}
     yield "standing_alert", window, ahead.alerted
     for name, extent in (ahead.by_level | changes | ahead.others).items():
         yield f"alert_{name}", window, extent
-    for each in ahead.chances:
-        yield "p_drought", each.window, each.chance
-        yield "p_drought_usual", each.window, each.usual
-        yield "p_drought_previous", each.window, each.previous
+    for forecast in ahead.chances:
+        yield "p_drought", forecast.window, forecast.chance
+        yield "p_drought_usual", forecast.window, forecast.usual
+        yield "p_drought_previous", forecast.window, forecast.previous
     if coming := layer.coming_rain:
         yield "rain", window, coming.expected.median
         yield "rain_low_90", window, coming.expected.low
@@ -70,7 +75,7 @@ def _ahead(layer: Layer) -> Iterator[Figure]:
         yield f"push_{group}", window, push
 
 
-def _record(layer: Layer) -> Iterator[Figure]:
+def _track_record_figures(layer: Layer) -> Iterator[_Figure]:
     if trust := layer.trust:
         tested = layer.window(layer.scale, trust.lead)
         yield "years_verified", tested, trust.years

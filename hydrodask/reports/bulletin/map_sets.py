@@ -1,10 +1,12 @@
-"""The bulletin's maps: each drawn at the headline scale and lead, with the others kept for the
-page's script to swap in."""
+"""The bulletin's maps.
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+A map is drawn at the headline's scale and lead. Its classes at the other scales and leads go into
+the page as data, for the page's script to swap in.
+"""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -12,327 +14,324 @@ import xarray as xr
 from markupsafe import Markup
 
 from hydrodask.analysis.forecast.summary import DRY_CLASSES
-from hydrodask.analysis.indices.spi_fit import CLASSES, classes_of
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.outlook.standing import EASING
-from hydrodask.analysis.verification.alerts import LEVELS, WATCH_CHANCE
-from hydrodask.analysis.verification.track_record import NO_SKILL
+from hydrodask.analysis.verification.alerts import LEVELS
 from hydrodask.core.arrays import Array
 from hydrodask.core.periods import to_steps
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
 from hydrodask.core.windows import Window
-from hydrodask.reports.bulletin import palette
+from hydrodask.reports.bulletin import map_themes, palette
 from hydrodask.reports.bulletin.area_table import alert_cell, state_cell
 from hydrodask.reports.bulletin.contents import Contents
+from hydrodask.reports.bulletin.map_themes import STATE_COUNT, ColourKey, Theme
 from hydrodask.reports.bulletin.ocean_map import ocean_drawing
 from hydrodask.reports.chart import legend, swatch_of
 from hydrodask.reports.map_marks import Lettering
 from hydrodask.reports.maps import Atlas, Land, cell_image
-from hydrodask.stats.intervals import MEDIAN
 
-_WIDEST_CELLS = 200
-_NO_DATA, _NORMALLY_DRY, _NO_SKILL = _STATES = range(3)
-
-
-@dataclass(frozen=True)
-class Theme:
-    """What a map shows. Its classes are the three states, and then its own colours."""
-
-    name: str
-    colours: Sequence[str]
-    labels: Sequence[str]
-    leads: Sequence[int]
-    classes: Callable[[xr.Dataset], Array]
-    """On (scale, lead, sites...)."""
+_MOST_CELLS_ACROSS = 200
+_MAPPED_SITE_FIGURES = (
+    "status",
+    "spi_quantiles",
+    "percent_of_normal",
+    "p_drought",
+    "normally_dry_ahead",
+    "dry_days",
+)
 
 
 @dataclass(frozen=True)
 class MapSet:
+    """Maps that share a title and a key, such as one of the basins beside one of the gauges."""
+
     title: str
     drawings: list[tuple[str, Markup]]
+    """Each map's SVG, after the noun for what it shows."""
     key: Markup
-    choices: dict[str, Any]
+    choices: dict[str, Any] = field(default_factory=dict)
+    """What the page's script needs to redraw the maps at another scale or lead."""
 
 
-class Cartographer:
-    def __init__(self, contents: Contents, link: Callable[[Layer, int], str], sites: bool) -> None:
-        self.contents, self.say, self.link = contents, contents.words, link
-        lettering = Lettering(self.say.tick, self.say.entry("maps.compass"))
-        atlases = {
-            each.key: Atlas(
-                each.key[0],
-                each.areas.geometries,
-                _positions(contents, each),
-                () if each.noun == "areas" else each.areas.names,
-                lettering,
-            )
-            for each in contents.layers
-        }
-        self.atlases = {
-            key: replace(atlas, land=_land(contents, atlas))
-            for key, atlas in atlases.items()
-            if not atlas.is_blank
-        }
-        self.drawn = [
+@dataclass(frozen=True)
+class _Panel:
+    """One map of a set."""
+
+    noun: str
+    drawing: Markup
+    choices: list[list[str]]
+    """The encoded classes for each scale and lead."""
+    classes_used: list[int]
+    is_picture: bool
+
+
+class BulletinMaps:
+    """Draws the maps of one page. With `with_sites`, the gauges or cells get maps too."""
+
+    def __init__(
+        self, contents: Contents, card_link: Callable[[Layer, int], str], with_sites: bool
+    ) -> None:
+        self.contents = contents
+        self.say = contents.words
+        self.main_layer = contents.layers[0]
+        self.card_link = card_link
+        self.atlases = _make_atlases(contents)
+        # A whole grid is one area, which is not worth a map.
+        self.mapped_layers = [
             layer
             for layer in contents.layers
             if layer.key in self.atlases and layer.noun != "areas"
         ]
+        self.sites: xr.Dataset | None = None
         # Without basins, the gauges are the areas, and are not drawn twice.
-        wanted = sites and "basins" in self.atlases and contents.layers[0].noun != "gauges"
-        self.sites = _in_view(contents.outlook.sites, self.atlases["basins"]) if wanted else None
+        if with_sites and "basins" in self.atlases and self.main_layer.noun != "gauges":
+            self.sites = _sites_in_view(contents.outlook.sites, self.atlases["basins"])
 
     def definitions(self) -> Markup:
+        """The outlines that the maps refer to. The page must hold them once."""
         return Markup().join(atlas.definitions() for atlas in self.atlases.values())
 
     def headline(self, layer: Layer) -> list[MapSet]:
-        """The drought now and the standing alert."""
-        say = self.say
-        spi, _, _, chance = self._themes()
-        if layer not in self.drawn:
-            if self.sites is None:
-                return []
-            lead = int(layer.peak_lead[layer.largest_first[0]])
-            return [self._set(spi, 0), self._set(chance, lead)]
-        alert = Theme(
-            "alert",
-            palette.ALERT[len(_STATES) :],
-            [say(f"alerts.{level}") for level in LEVELS[len(_STATES) :]],
-            [layer.lead],
-            np.asarray,
-        )
-        places = range(len(layer.areas))
+        """The maps of the drought now and of the standing alert.
+
+        If the layer itself has no map, the sites' SPI and chance of drought take their place.
+        """
+        if layer in self.mapped_layers:
+            return [self._drought_now_map(layer), self._alert_map(layer)]
+        if self.sites is None:
+            return []
+        lead = int(layer.peak_lead[layer.largest_first[0]])
         return [
-            self._of_areas(
-                layer,
-                say("maps.now", months=layer.observed),
-                *self._drought_now(layer, spi),
-                [state_cell(say, layer, place).text for place in places],
-            ),
-            self._of_areas(
-                layer,
-                say("maps.alert", month=layer.window(1, layer.lead)),
-                alert,
-                layer.standing,
-                [alert_cell(say, layer, place).text for place in places],
-            ),
+            self._theme_maps(map_themes.spi_theme(self.say), lead=0),
+            self._theme_maps(self._chance_theme(), lead),
         ]
 
-    def _drought_now(self, layer: Layer, spi: Theme) -> tuple[Theme, Array]:
-        """The SPI's classes, with one more after the dry ones for a drought that is not over."""
-        dry = [self.say("maps.drought_class", name=name) for name in spi.labels[:DRY_CLASSES]]
-        theme = replace(
-            spi,
-            colours=[*spi.colours[:DRY_CLASSES], palette.EASING, *spi.colours[DRY_CLASSES:]],
-            labels=[*dry, self.say("maps.easing"), *spi.labels[DRY_CLASSES:]],
-        )
-        easing = len(_STATES) + DRY_CLASSES
-        classes = spi.classes(layer.figures.sel(scale=[layer.scale]))[0, 0]
-        classes = classes + (classes >= easing)
-        return theme, np.where(layer.arrays["course"] == EASING, easing, classes)
-
-    def _of_areas(
-        self, layer: Layer, title: str, theme: Theme, classes: Array, states: list[str]
-    ) -> MapSet:
-        atlas = self.atlases[layer.key]
-        if atlas.is_crowded:
-            drawing = atlas.picture(title, atlas.painted(classes, _plain(theme)))
-            return MapSet(title, [("", drawing)], self._key(theme, [], classes), {})
-        fills = _fills(theme)
-        tips = [f"{name}: {state}" for name, state in zip(layer.areas.names, states, strict=True)]
-        drawing = atlas.areas(title, [fills[n] for n in classes], tips, self._links(layer))
-        return MapSet(title, [("", drawing)], self._key(theme, classes, []), {})
-
-    def _links(self, layer: Layer) -> list[str]:
-        return [self.link(layer, place) for place in range(len(layer.areas))]
-
     def ocean(self) -> MapSet | None:
-        """None if the forecast read no ocean."""
-        layer = self.contents.layers[0]
+        """The map of sea temperatures, or None if the forecast used none."""
+        layer = self.main_layer
         if "ocean_anomaly" not in layer.figures:
             return None
         month = to_steps(np.datetime64(layer.figures["ocean_anomaly"].attrs["month"]), "month")
         title = self.say("maps.ocean", month=Window.single(int(month), "month"))
-        drawing, key = ocean_drawing(layer, title, self.say, _positions(self.contents, layer))
-        return MapSet(title, [("", drawing)], key, {})
+        drawing, key = ocean_drawing(layer, title, self.say, _site_positions(self.contents, layer))
+        return MapSet(title, [("", drawing)], key)
 
     def explorer(self) -> list[MapSet]:
-        lead = self.contents.layers[0].lead
-        return [self._set(theme, lead) for theme in self._themes()]
+        """The maps that a reader can switch between scales and leads."""
+        themes = [
+            map_themes.spi_theme(self.say),
+            map_themes.observed_rain_theme(self.say),
+            map_themes.expected_rain_theme(self.say, self.main_layer.horizon),
+            self._chance_theme(),
+        ]
+        return [self._theme_maps(theme, self.main_layer.lead) for theme in themes]
 
     def dry_spells(self) -> list[MapSet]:
-        def classes(data: xr.Dataset) -> Array:
-            days = data["dry_days"].values
-            found = _binned(days, palette.DRY_SPELL_BREAKS)
-            return np.broadcast_to(found, (data.sizes["scale"], 1, *days.shape))
+        if not self.atlases:
+            return []
+        return [self._theme_maps(map_themes.dry_spell_theme(self.say), lead=0)]
 
-        theme = Theme("dry_spell", palette.DRY_SPELL, self.say.entry("daily.classes"), [0], classes)
-        return [self._set(theme, 0)] if self.atlases else []
+    def _chance_theme(self) -> Theme:
+        thresholds = self.contents.outlook.alerting.alert_thresholds
+        return map_themes.chance_theme(self.say, self.main_layer.horizon, thresholds)
 
-    def _set(self, theme: Theme, lead: int) -> MapSet:
-        """Drawn at that lead, if the theme has several."""
-        first, say = self.contents.layers[0], self.say
-        scales = first.scales
-        shown = (
-            scales.index(first.scale),
-            theme.leads.index(lead) if len(theme.leads) > 1 else 0,
-        )
-        title, fills = self._title(theme, first.scale, theme.leads[shown[1]]), _fills(theme)
-        drawings, choices, used, plain = [], [], list[Array](), list[Array]()
-        for layer in self.drawn:
-            atlas, classes = self.atlases[layer.key], theme.classes(layer.figures)
-            if atlas.is_crowded:
-                choices.append(_each(classes, partial(atlas.painted, palette=_plain(theme))))
-                drawing = atlas.picture(title, choices[-1][shown[0]][shown[1]])
-            else:
-                choices.append(_each(classes, _letters))
-                shown_fills = [fills[n] for n in classes[shown]]
-                drawing = atlas.areas(title, shown_fills, layer.areas.names, self._links(layer))
-            drawings.append((self.contents.noun(layer), drawing))
-            (plain if atlas.is_crowded else used).append(np.unique(classes))
+    def _drought_now_map(self, layer: Layer) -> MapSet:
+        """Map the SPI's classes, with one more after the dry ones for a drought that is easing."""
+        say = self.say
+        theme = map_themes.spi_theme(say)
+        colours = list(theme.key.colours)
+        colours.insert(DRY_CLASSES, palette.EASING)
+        labels = [say("maps.drought_class", name=name) for name in theme.key.labels[:DRY_CLASSES]]
+        labels += [say("maps.easing"), *theme.key.labels[DRY_CLASSES:]]
+
+        easing_class = STATE_COUNT + DRY_CLASSES
+        classes = theme.classify(layer.figures.sel(scale=[layer.scale]))[0, 0]
+        classes = np.where(classes >= easing_class, classes + 1, classes)
+        classes = np.where(layer.arrays["course"] == EASING, easing_class, classes)
+
+        title = say("maps.now", months=layer.observed)
+        texts = [state_cell(say, layer, area).text for area in range(len(layer.areas))]
+        return self._fixed_map(layer, title, ColourKey(colours, labels), classes, texts)
+
+    def _alert_map(self, layer: Layer) -> MapSet:
+        """Map the standing alert. Its levels begin with the three states, as a map's classes do."""
+        say = self.say
+        labels = [say(f"alerts.{level}") for level in LEVELS[STATE_COUNT:]]
+        key = ColourKey(palette.ALERT[STATE_COUNT:], labels)
+        title = say("maps.alert", month=layer.window(1, layer.lead))
+        texts = [alert_cell(say, layer, area).text for area in range(len(layer.areas))]
+        return self._fixed_map(layer, title, key, layer.standing, texts)
+
+    def _fixed_map(
+        self, layer: Layer, title: str, key: ColourKey, classes: Array, texts: list[str]
+    ) -> MapSet:
+        """Map one class for each area, with no choice of scale or lead. `texts` go in tooltips."""
+        atlas = self.atlases[layer.key]
+        classes_used = classes.tolist()
+        if atlas.is_crowded:
+            drawing = atlas.picture(title, atlas.painted(classes, key.pixel_colours))
+            return MapSet(title, [("", drawing)], self._legend(key, in_pictures=classes_used))
+        class_fills = key.shape_fills
+        fills = [class_fills[number] for number in classes]
+        tips = [f"{name}: {text}" for name, text in zip(layer.areas.names, texts, strict=True)]
+        drawing = atlas.areas(title, fills, tips, self._card_links(layer))
+        return MapSet(title, [("", drawing)], self._legend(key, in_shapes=classes_used))
+
+    def _theme_maps(self, theme: Theme, lead: int) -> MapSet:
+        """Map a theme for each layer and for the sites, at `lead` if the theme has several."""
+        scales = self.main_layer.scales
+        scale_index = scales.index(self.main_layer.scale)
+        lead_index = theme.leads.index(lead) if len(theme.leads) > 1 else 0
+        shown = (scale_index, lead_index)
+        titles = [self._titles_by_lead(theme, scale) for scale in scales]
+        title = titles[scale_index][lead_index]
+
+        panels = [self._layer_panel(layer, theme, title, shown) for layer in self.mapped_layers]
         if self.sites is not None:
-            sites, classes = Sites.of(self.sites["status"]), theme.classes(self.sites)
-            colours = _plain(theme) if sites.is_grid else fills
-            if sites.is_grid:
-                classes = np.where(self.sites["status"].values == Status.NO_DATA, -1, classes)
-            drawing = self.atlases["basins"].sites(title, sites, classes[shown], colours)
-            drawings.append((say("nouns.cells" if sites.is_grid else "nouns.gauges"), drawing))
-            choices.append(
-                _each(classes, partial(cell_image, palette=colours) if sites.is_grid else _letters)
-            )
-            (plain if sites.is_grid else used).append(np.unique(classes))
-        titles = [[self._title(theme, scale, each) for each in theme.leads] for scale in scales]
-        key = self._key(theme, np.concatenate([[], *used]), np.concatenate([[], *plain]))
-        return MapSet(title, drawings, key, {"titles": titles, "fills": fills, "maps": choices})
+            panels.append(self._sites_panel(self.sites, theme, title, shown))
 
-    def _title(self, theme: Theme, scale: int, lead: int) -> str:
-        window = self.contents.layers[0].window(scale, lead)
-        return self.say(f"maps.{theme.name}", scale=scale, months=window)
+        in_shapes: set[int] = set()
+        in_pictures: set[int] = set()
+        for panel in panels:
+            if panel.is_picture:
+                in_pictures.update(panel.classes_used)
+            else:
+                in_shapes.update(panel.classes_used)
+        drawings = [(panel.noun, panel.drawing) for panel in panels]
+        choices = {
+            "titles": titles,
+            "fills": theme.key.shape_fills,
+            "maps": [panel.choices for panel in panels],
+        }
+        return MapSet(title, drawings, self._legend(theme.key, in_shapes, in_pictures), choices)
 
-    def _key(self, theme: Theme, patterned: Any, plain: Any) -> Markup:
-        key = list(zip(theme.labels, map(swatch_of, theme.colours), strict=True))
-        for state, name in zip(_STATES, palette.PLAIN, strict=True):
-            if state in patterned or state in plain:
-                fill = f"url(#key-{name})" if state in patterned else palette.PLAIN[name]
-                key.append((self.say(f"alerts.{name}"), swatch_of(fill)))
-        return legend(key)
+    def _titles_by_lead(self, theme: Theme, scale: int) -> list[str]:
+        windows = [self.main_layer.window(scale, lead) for lead in theme.leads]
+        return [self.say(f"maps.{theme.name}", scale=scale, months=window) for window in windows]
 
-    def _themes(self) -> list[Theme]:
-        say, thresholds = self.say, self.contents.outlook.alerting.alert_thresholds
-        ahead = range(1, self.contents.layers[0].horizon + 1)
-        breaks = (WATCH_CHANCE if thresholds[0] > WATCH_CHANCE else thresholds[0] / 2, *thresholds)
-        chances = [
-            f"{say.number(100 * low)}\N{EN DASH}{say.percent(high)}"
-            for low, high in pairwise((0, *breaks, 1))
+    def _layer_panel(
+        self, layer: Layer, theme: Theme, title: str, shown: tuple[int, int]
+    ) -> _Panel:
+        """Map a layer's areas. `shown` holds the indices of the scale and the lead to draw."""
+        atlas = self.atlases[layer.key]
+        classes = theme.classify(layer.figures)
+        if atlas.is_crowded:
+            choices = _encode_all(classes, partial(atlas.painted, palette=theme.key.pixel_colours))
+            scale_index, lead_index = shown
+            drawing = atlas.picture(title, choices[scale_index][lead_index])
+        else:
+            choices = _encode_all(classes, _as_letters)
+            class_fills = theme.key.shape_fills
+            fills = [class_fills[number] for number in classes[shown]]
+            drawing = atlas.areas(title, fills, layer.areas.names, self._card_links(layer))
+        noun = self.contents.noun(layer)
+        return _Panel(noun, drawing, choices, np.unique(classes).tolist(), atlas.is_crowded)
+
+    def _sites_panel(
+        self, figures: xr.Dataset, theme: Theme, title: str, shown: tuple[int, int]
+    ) -> _Panel:
+        """Map the cells as a picture, or the gauges as dots."""
+        sites = Sites.of(figures["status"])
+        classes = theme.classify(figures)
+        if sites.is_grid:
+            noun = self.say("nouns.cells")
+            colours = theme.key.pixel_colours
+            # Cells that never have data, such as the sea, are left clear.
+            classes = np.where(figures["status"].values == Status.NO_DATA, -1, classes)
+            choices = _encode_all(classes, partial(cell_image, palette=colours))
+        else:
+            noun = self.say("nouns.gauges")
+            colours = theme.key.shape_fills
+            choices = _encode_all(classes, _as_letters)
+        drawing = self.atlases["basins"].sites(title, sites, classes[shown], colours)
+        return _Panel(noun, drawing, choices, np.unique(classes).tolist(), sites.is_grid)
+
+    def _card_links(self, layer: Layer) -> list[str]:
+        return [self.card_link(layer, area) for area in range(len(layer.areas))]
+
+    def _legend(
+        self, key: ColourKey, in_shapes: Collection[int] = (), in_pictures: Collection[int] = ()
+    ) -> Markup:
+        """List every colour of the key, and those of the three states that the maps use."""
+        entries = [
+            (label, swatch_of(colour))
+            for label, colour in zip(key.labels, key.colours, strict=True)
         ]
-
-        def spi(data: xr.Dataset) -> Array:
-            scores = data["spi_quantiles"].isel(quantile=MEDIAN, lead=[0]).values
-            classes = np.where(np.isnan(scores), _NO_DATA, classes_of(scores) + len(_STATES))
-            return np.where(
-                data["normally_dry_ahead"].values[:, :1] & (np.abs(scores) < 1),
-                _NORMALLY_DRY,
-                classes,
-            )
-
-        def rain(leads: slice, data: xr.Dataset) -> Array:
-            percent = data["percent_of_normal"].values
-            rainless = (
-                np.isnan(percent)
-                & data["normally_dry_ahead"].values
-                & data["p_drought"].notnull().values
-            )
-            return np.where(rainless, _NORMALLY_DRY, _binned(percent, palette.RAIN_BREAKS))[
-                :, leads
-            ]
-
-        def chance(data: xr.Dataset) -> Array:
-            values = data["p_drought"].values.astype(float).round(6)
-            classes = _binned(values, breaks)
-            if "track_record" in data:
-                unalerted = values < data["alert_chance"].values
-                classes[(data["track_record"].values == NO_SKILL) & unalerted] = _NO_SKILL
-            return np.where(
-                data["normally_dry_ahead"].values & (values == 0), _NORMALLY_DRY, classes
-            )[:, 1:]
-
-        return [
-            Theme("spi", palette.SPI, [say(f"classes.{name}") for name in CLASSES], [0], spi),
-            Theme(
-                "rain", palette.RAIN, say.entry("maps.rain_classes"), [0], partial(rain, slice(1))
-            ),
-            Theme(
-                "expected",
-                palette.RAIN,
-                say.entry("maps.rain_classes"),
-                ahead,
-                partial(rain, slice(1, None)),
-            ),
-            Theme("chance", palette.CHANCE, chances, ahead, chance),
-        ]
+        for state, (name, colour) in enumerate(palette.STATE_COLOURS.items()):
+            if state in in_shapes:
+                entries.append((self.say(f"alerts.{name}"), swatch_of(f"url(#key-{name})")))
+            elif state in in_pictures:
+                entries.append((self.say(f"alerts.{name}"), swatch_of(colour)))
+        return legend(entries)
 
 
-def _positions(contents: Contents, layer: Layer) -> Array:
-    """Of the sites, if the layer has no outline to go by. A grid may have millions."""
+def _make_atlases(contents: Contents) -> dict[str, Atlas]:
+    """An atlas for each layer that has coordinates, by the layer's key."""
+    say = contents.words
+    lettering = Lettering(say.tick, say.entry("maps.compass"))
+    atlases = {}
+    for layer in contents.layers:
+        atlas = Atlas(
+            name=layer.key[0],
+            shapes=layer.areas.geometries,
+            positions=_site_positions(contents, layer),
+            names=() if layer.noun == "areas" else layer.areas.names,
+            lettering=lettering,
+        )
+        if not atlas.is_blank:
+            atlases[layer.key] = replace(atlas, land=_find_land(contents, atlas))
+    return atlases
+
+
+def _site_positions(contents: Contents, layer: Layer) -> Array:
+    """The sites' positions, but only if the layer has no outlines: a grid may have millions."""
     if np.isnan(layer.areas.centres).all():
         return Sites.of(contents.outlook.sites["status"]).positions()
     return np.empty((0, 2))
 
 
-def _land(contents: Contents, atlas: Atlas) -> Land | None:
+def _find_land(contents: Contents, atlas: Atlas) -> Land | None:
+    """The land behind a map: the user's polygons, or else the grid's cells that have data."""
     if contents.land:
         return Land(contents.land)
     if not contents.outlook.network.is_grid:
         return None
-    status = _in_view(contents.outlook.sites, atlas)["status"]
+    status = _sites_in_view(contents.outlook.sites, atlas)["status"]
     return Land.of_grid(status["lat"].values, status["lon"].values, status.values != Status.NO_DATA)
 
 
-def _in_view(sites: xr.Dataset, atlas: Atlas) -> xr.Dataset:
-    """The gauges that have a place; or the cells in the frame, thinned to what a map can show."""
-    names = [
-        "status",
-        "spi_quantiles",
-        "percent_of_normal",
-        "p_drought",
-        "normally_dry_ahead",
-        "dry_days",
-    ]
-    sites = sites[[name for name in names if name in sites]]
+def _sites_in_view(sites: xr.Dataset, atlas: Atlas) -> xr.Dataset:
+    """The gauges that have coordinates, or the cells in and around the atlas's frame."""
+    sites = sites[[name for name in _MAPPED_SITE_FIGURES if name in sites]]
     if "lat" not in sites.dims:
-        return sites.isel(
-            station=np.flatnonzero(np.isfinite(sites["lat"].values + sites["lon"].values))
-        )
+        has_position = np.isfinite(sites["lat"].values + sites["lon"].values)
+        return sites.isel(station=np.flatnonzero(has_position))
     west, south, east, north = atlas.bounds
     margin = max(east - west, north - south)
-    parts = {}
-    for dim, low, high in (("lat", south, north), ("lon", west, east)):
-        near = np.flatnonzero(
-            (sites[dim].values > low - margin) & (sites[dim].values < high + margin)
-        )
-        near = near if len(near) > 1 else np.arange(sites.sizes[dim])
-        inside = np.count_nonzero((sites[dim].values > low) & (sites[dim].values < high))
-        parts[dim] = slice(near[0], near[-1] + 1, inside // _WIDEST_CELLS + 1)
-    return sites.isel(parts)
+    return sites.isel(
+        lat=_cells_in_view(sites["lat"].values, south, north, margin),
+        lon=_cells_in_view(sites["lon"].values, west, east, margin),
+    )
 
 
-def _binned(values: Array, breaks: Sequence[float]) -> Array:
-    return np.where(np.isnan(values), _NO_DATA, np.digitize(values, breaks) + len(_STATES))
+def _cells_in_view(centres: Array, low: float, high: float, margin: float) -> slice:
+    """The cells of one axis within `margin` of a range, thinned to what a map can show."""
+    near = np.flatnonzero((centres > low - margin) & (centres < high + margin))
+    if len(near) <= 1:
+        near = np.arange(len(centres))
+    count_inside = np.count_nonzero((centres > low) & (centres < high))
+    return slice(near[0], near[-1] + 1, count_inside // _MOST_CELLS_ACROSS + 1)
 
 
-def _fills(theme: Theme) -> list[str]:
-    return [*palette.PATTERNS.values(), *theme.colours]
-
-
-def _plain(theme: Theme) -> list[str]:
-    """A picture has no patterns."""
-    return [*palette.PLAIN.values(), *theme.colours]
-
-
-def _letters(classes: Array) -> str:
+def _as_letters(classes: Array) -> str:
+    """Encode classes for the page's script, as a letter each: "a" is class 0."""
     return (classes + ord("a")).astype(np.uint8).tobytes().decode()
 
 
-def _each(classes: Array, encode: Callable[[Array], str]) -> list[list[str]]:
-    return [[encode(one) for one in by_lead] for by_lead in classes]
+def _encode_all(classes: Array, encode: Callable[[Array], str]) -> list[list[str]]:
+    """Encode the map of each scale and lead of (scale, lead, sites...) classes."""
+    encoded = []
+    for by_lead in classes:
+        encoded.append([encode(one_map) for one_map in by_lead])
+    return encoded

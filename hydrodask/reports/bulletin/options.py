@@ -1,4 +1,4 @@
-"""What the agency puts on its bulletin. These are keys of [bulletin]."""
+"""The keys of [bulletin] by which an agency words and brands its page."""
 
 import datetime
 from importlib.resources import files
@@ -11,7 +11,7 @@ from hydrodask.io.options import Text
 
 LOCALES = files("hydrodask.reports.bulletin") / "locales"
 LANGUAGES = tuple(sorted(folder.name for folder in LOCALES.iterdir() if folder.is_dir()))
-"""A language is a folder of texts, and needs no code."""
+"""Each folder in `locales` is a language, so a new one needs no code."""
 if TYPE_CHECKING:
     Language = str
 else:
@@ -23,35 +23,35 @@ class Advice(Options):
     none: Text = ""
     """What to do where there is no alert."""
     watch: Text = ""
-    """Under a watch."""
+    """What to do under a watch."""
     possible: Text = ""
-    """Where drought is possible."""
+    """What to do where drought is possible."""
     likely: Text = ""
-    """Where it is likely."""
+    """What to do where drought is likely."""
     very_likely: Text = ""
-    """Where it is very likely."""
+    """What to do where drought is very likely."""
 
 
 class Signature(Options):
     name: Text
-    """Of the person who signs."""
+    """Name of the person who signs."""
     role: Text = ""
     """Their office, which stands above the room to sign."""
     number: Text = ""
     """A line under the name, such as a staff number."""
     place: Text = ""
-    """It stands before the date of issue."""
+    """Place of signing, written before the date of issue."""
 
 
 class PageOptions(Options):
     language: Language = "en"
     """Language of the page."""
     agency: Text = ""
-    """Who issues it."""
+    """Name of the agency that issues the bulletin."""
     logo: Text | None = None
     """A PNG, JPEG or SVG file."""
     colours: tuple[Colour, Colour] = ("#14476e", "#e69f00")
-    """Of the masthead, and of its rule."""
+    """Colours of the masthead and of the line under it."""
     issued: datetime.date | None = None
     """Date of issue; by default today."""
     note: Text = ""

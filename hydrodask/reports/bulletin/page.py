@@ -1,4 +1,4 @@
-"""The bulletin page; and for very many basins, a page for each region too."""
+"""Draws the bulletin's pages: the main page, its printed form, and the pages of its regions."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -8,43 +8,48 @@ from typing import Any
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.reports.bulletin import palette
 from hydrodask.reports.bulletin.contents import Contents
-from hydrodask.reports.bulletin.regions import anchor, split_into_regions
+from hydrodask.reports.bulletin.regions import card_anchor, split_into_regions
 from hydrodask.reports.bulletin.section import Page
 from hydrodask.reports.bulletin.sections import SECTIONS
 from hydrodask.reports.render import render
 
 
 def main_page(contents: Contents) -> str:
-    elsewhere = {
-        (layer.key, place): file + anchor(layer, place_in_region)
-        for layer in contents.layers
-        for file, places in split_into_regions(layer).items()
-        for place_in_region, place in enumerate(places)
-    }
+    """The HTML of bulletin.html. Where a layer is split into regions, it links to their cards."""
+    links_to_regions = {}
+    for layer in contents.layers:
+        for file, areas in split_into_regions(layer).items():
+            for index_in_region, area in enumerate(areas):
+                links_to_regions[layer.key, area] = file + card_anchor(layer, index_in_region)
 
-    def link(layer: Layer, place: int) -> str:
-        return elsewhere.get((layer.key, place), anchor(layer, place))
+    def card_link(layer: Layer, area: int) -> str:
+        return links_to_regions.get((layer.key, area), card_anchor(layer, area))
 
-    return _draw(Page(contents, SECTIONS, link))
+    return _draw(Page(contents, SECTIONS, card_link))
 
 
 def printed_page(contents: Contents) -> str:
+    """The HTML from which the PDF, the Word file and the images are made."""
     return _draw(Page(contents, SECTIONS, printing=True))
 
 
 def region_pages(contents: Contents) -> Iterator[tuple[str, Callable[[], str]]]:
-    """Each file's name, and a function that draws it and is small enough to send to a worker."""
-    # A worker may be in another time zone.
+    """Yield the file name of each region's page, and a function that draws the page.
+
+    The function holds only its region's figures, so it is small enough to send to a worker.
+    """
+    # Fix the date here, because a worker may be in another time zone.
     options = contents.options.model_copy(update={"issued": contents.date_of_issue})
     sites = contents.outlook.sites[["status"]]
     for layer in contents.layers:
-        for number, (file, places) in enumerate(split_into_regions(layer).items(), 1):
-            outlook = replace(contents.outlook, layers=(layer.region(places),), sites=sites)
-            own = replace(contents, outlook=outlook, options=options)
-            yield file, partial(_draw, Page(own, SECTIONS, region=number))
+        for number, (file, areas) in enumerate(split_into_regions(layer).items(), start=1):
+            outlook = replace(contents.outlook, layers=(layer.region(areas),), sites=sites)
+            region_contents = replace(contents, outlook=outlook, options=options)
+            yield file, partial(_draw, Page(region_contents, SECTIONS, region=number))
 
 
-def masthead(contents: Contents) -> dict[str, Any]:
+def masthead_values(contents: Contents) -> dict[str, Any]:
+    """The values that masthead.html needs."""
     options = contents.options
     return {
         "say": contents.words,
@@ -59,13 +64,14 @@ def masthead(contents: Contents) -> dict[str, Any]:
 def _draw(page: Page) -> str:
     contents = page.contents
     say = contents.words
-    data_to = say.window(contents.layers[0].window(1, 0))
+    last_month = say.window(contents.layers[0].window(1, 0))
+    title_parts = [say("title"), contents.name, last_month]
     return render(
         "bulletin.html",
-        **masthead(contents),
+        **masthead_values(contents),
         page=page,
-        title=" \N{MIDDLE DOT} ".join(filter(None, [say("title"), contents.name, data_to])),
-        data_to=data_to,
+        title=" \N{MIDDLE DOT} ".join(part for part in title_parts if part),
+        last_month=last_month,
         issued=say.day(contents.date_of_issue),
-        plain=palette.PLAIN,
+        state_colours=palette.STATE_COLOURS,
     )

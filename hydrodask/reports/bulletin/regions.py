@@ -1,4 +1,4 @@
-"""Very many areas are split into regions, and each region gets a page for its cards."""
+"""Splits a layer with too many areas into regions, each of which gets a page for its cards."""
 
 import numpy as np
 
@@ -8,8 +8,9 @@ from hydrodask.core.arrays import Array, filled
 MOST_CARDS = 200
 
 
-def anchor(layer: Layer, place: int) -> str:
-    return f"#{layer.key}-{place}"
+def card_anchor(layer: Layer, area: int) -> str:
+    """The address of an area's card within the page that holds it."""
+    return f"#{layer.key}-{area}"
 
 
 def fits_one_page(layer: Layer) -> bool:
@@ -17,21 +18,23 @@ def fits_one_page(layer: Layer) -> bool:
 
 
 def split_into_regions(layer: Layer) -> dict[str, list[int]]:
-    """Neighbouring areas together: the longer side is halved until each part fits a page.
+    """The indices of each region's areas, by the file name of its page. Empty if one page will do.
 
-    By file name. No name of an area goes into one.
+    A region holds neighbouring areas. Its file is numbered, so no area's name goes into a path.
     """
     if fits_one_page(layer):
         return {}
     # Longitude first, so that a square region is cut into west and east.
     centres = filled(layer.areas.centres)[:, ::-1]
-    parts = _halved(centres, np.arange(len(centres)))
-    return {f"{layer.key}-{number:02}.html": places for number, places in enumerate(parts, 1)}
+    regions = _bisect(centres, np.arange(len(centres)))
+    return {f"{layer.key}-{number:02}.html": areas for number, areas in enumerate(regions, start=1)}
 
 
-def _halved(centres: Array, places: Array) -> list[list[int]]:
-    if len(places) <= MOST_CARDS:
-        return [places.tolist()]
-    longer_side = np.ptp(centres[places], axis=0).argmax()
-    ordered = places[np.argsort(centres[places, longer_side], kind="stable")]
-    return [part for half in np.array_split(ordered, 2) for part in _halved(centres, half)]
+def _bisect(centres: Array, areas: Array) -> list[list[int]]:
+    """Halve a group of areas across its longer side, until each part fits a page."""
+    if len(areas) <= MOST_CARDS:
+        return [areas.tolist()]
+    longer_side = np.ptp(centres[areas], axis=0).argmax()
+    order = np.argsort(centres[areas, longer_side], kind="stable")
+    first_half, second_half = np.array_split(areas[order], 2)
+    return _bisect(centres, first_half) + _bisect(centres, second_half)

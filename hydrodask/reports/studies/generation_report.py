@@ -11,7 +11,7 @@ from hydrodask.analysis.records.worst_droughts import YIELDS
 from hydrodask.core.arrays import Array, Arrays, count_present, evenly, nanmean, ratio
 from hydrodask.core.periods import MONTHS_A_YEAR
 from hydrodask.core.sites import Sites
-from hydrodask.reports.chart import BLUE, BROWN, INK, MUTED, Chart, limits_of
+from hydrodask.reports.chart import BLUE, BROWN, INK, MUTED, Chart, axis_limits
 from hydrodask.reports.report import MONTH_LETTERS, MOST_ROWS, MOST_SITES, Chapter, report_page
 
 _RELATIVE = ("mean", "sd", "dependable_80", "dependable_90", "annual_mean", "annual_sd")
@@ -74,7 +74,7 @@ def generation_report(
             "chi_square_p": figures["chi_square_p"],
         }
     )
-    span = limits_of(pairs, 0, 1)
+    span = axis_limits(pairs, 0, 1)
     scatter = Chart("Correlation between sites: generated against recorded", span, span)
     scatter.axes().line(scatter.x, scatter.y, MUTED, dashed=True, width=1).dots(
         pairs[0], pairs[1], BLUE, size=4
@@ -134,7 +134,7 @@ def _worst_droughts(figures: Arrays, names: Array, shown: Array) -> pd.DataFrame
 def _storage_chart(storage: Array) -> Chart:
     real, low, median, high = storage
     title = "Storage, in years of mean inflow, for a yield of this share of the mean"
-    chart = Chart(title, limits_of(YIELDS), limits_of(storage, zero=True))
+    chart = Chart(title, axis_limits(YIELDS), axis_limits(storage, zero=True))
     chart.axes([(share, f"{share:.0%}") for share in YIELDS.tolist()])
     chart.band(YIELDS, low, high, _PALE_BLUE, "middle 90%").line(YIELDS, median, BLUE, "generated")
     return chart.dots(YIELDS, real, INK, "recorded")
@@ -144,7 +144,9 @@ def _charts(own: Arrays) -> Iterator[Chart]:
     seasons = np.arange(own["mean"].shape[1]) + 1
     for name in ("mean", "sd", "skewness", "lag_one", "dependable_80") if len(seasons) > 1 else ():
         chart = Chart(
-            BY_SEASON[name].capitalize(), (0.5, len(seasons) + 0.5), limits_of(own[name], zero=True)
+            BY_SEASON[name].capitalize(),
+            (0.5, len(seasons) + 0.5),
+            axis_limits(own[name], zero=True),
         )
         chart.axes(MONTH_LETTERS if len(seasons) == MONTHS_A_YEAR else None)
         chart.line(seasons, own[name][1], BLUE, "generated").dots(
@@ -153,7 +155,7 @@ def _charts(own: Arrays) -> Iterator[Chart]:
         yield chart.dots(seasons, own[name][0], INK, "recorded")
     yield _storage_chart(own["storage"])
     logs = np.log10(own["return_period"])
-    top = max(int(np.ceil(limits_of(logs)[1])), 2)
+    top = max(int(np.ceil(axis_limits(logs)[1])), 2)
     chart = Chart(
         "Return period, in years, of so many dry years running",
         (0.5, RUN_YEARS[-1] + 0.5),

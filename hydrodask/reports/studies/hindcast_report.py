@@ -16,7 +16,7 @@ from hydrodask.analysis.verification.ranking import (
 )
 from hydrodask.core.arrays import Array, ratio
 from hydrodask.core.sites import Sites
-from hydrodask.reports.chart import BLUE, MUTED, SERIES, Chart, legend, limits_of
+from hydrodask.reports.chart import BLUE, MUTED, SERIES, Chart, axis_limits, legend
 from hydrodask.reports.maps import Atlas, Scale
 from hydrodask.reports.report import MONTH_LETTERS, Chapter, report_page
 from hydrodask.stats.scores import BINS, WATCH_CHANCE, histograms, roc_curve
@@ -110,7 +110,7 @@ def _skill_by_month(skills: pd.DataFrame) -> list[Chart]:
         leads = rows["lead"].unique()
         leads = leads[np.unique(np.linspace(0, len(leads) - 1, 3).astype(int))]
         last = rows[rows["lead"] == leads[-1]]
-        span = limits_of(rows["crpss"], last["crpss_low"], last["crpss_high"], 0)
+        span = axis_limits(rows["crpss"], last["crpss_low"], last["crpss_high"], 0)
         chart = Chart(f"Skill by issue month: {target}", (0.6, 12.4), span).axes(MONTH_LETTERS)
         chart.band(
             last["issue_month"],
@@ -151,7 +151,7 @@ def _calibration(hindcast: Cases) -> list[Chart]:
             continue
         shares = ratio(counted["rank_histogram"], counted["rank_histogram"].sum())
         chart = Chart(
-            f"Rank histogram: {target}", (0.4, BINS + 0.6), limits_of(shares, 0.15, zero=True)
+            f"Rank histogram: {target}", (0.4, BINS + 0.6), axis_limits(shares, 0.15, zero=True)
         )
         chart.axes([(1.3, "lowest"), (BINS - 0.3, "highest")]).bars(
             np.arange(1, BINS + 1), shares, BLUE

@@ -12,7 +12,7 @@ from hydrodask.analysis.forecast.box_jenkins import Diagnosis
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.core.periods import TimeAxis, label
 from hydrodask.core.status import Status, status_labels
-from hydrodask.reports.chart import BLUE, BROWN, INK, MUTED, Chart, limits_of
+from hydrodask.reports.chart import BLUE, BROWN, INK, MUTED, Chart, axis_limits
 from hydrodask.reports.report import Chapter, report_page, time_chart
 from hydrodask.stats.intervals import MEDIAN, interval_places
 
@@ -47,7 +47,7 @@ def model_sheet(sheet: Diagnosis, synthetic: bool) -> str:
     fitted, axis = sheet.fitted, sheet.axis
     observed, residuals = fitted["observed"].values, fitted["residual"].values
     units = fitted["observed"].attrs.get("units", "")
-    record = time_chart(f"The record, {units}", axis, limits_of(observed, zero=True))
+    record = time_chart(f"The record, {units}", axis, axis_limits(observed, zero=True))
     terms = (
         fitted[list(_BY_TERM)].reset_coords(drop=True).to_dataframe().dropna(subset="coefficient")
     )
@@ -55,9 +55,9 @@ def model_sheet(sheet: Diagnosis, synthetic: bool) -> str:
     ordered = np.sort(residuals[~np.isnan(residuals)])
     expected = ndtri((np.arange(len(ordered)) + 0.5) / len(ordered))
     normal = Chart(
-        "Residuals against normal scores", limits_of(expected), limits_of(ordered)
+        "Residuals against normal scores", axis_limits(expected), axis_limits(ordered)
     ).axes()
-    by_time = time_chart("Standardised residuals", axis, limits_of(residuals))
+    by_time = time_chart("Standardised residuals", axis, axis_limits(residuals))
     correlations = [_correlogram(title, *values) for title, values in sheet.correlations.items()]
     sections = [
         Chapter(
@@ -95,7 +95,7 @@ def model_sheet(sheet: Diagnosis, synthetic: bool) -> str:
 
 
 def _correlogram(title: str, values: Any, band: float) -> Chart:
-    chart = Chart(title, (0, len(values) + 1), limits_of(values, band, -band)).axes()
+    chart = Chart(title, (0, len(values) + 1), axis_limits(values, band, -band)).axes()
     return (
         chart.bars(np.arange(1, len(values) + 1), values, BLUE, width=0.6)
         .rule(band, BROWN)
@@ -109,7 +109,7 @@ def _forecast(sheet: Diagnosis, units: str) -> Chapter:
     observed, (low, high) = sheet.fitted["observed"].values[-shown:], interval_places(90)
     span = TimeAxis(axis.period, axis.last - shown + 1, shown + ahead.length)
     chart = time_chart(
-        f"Forecast, {units}", span, limits_of(observed, exact[:, high], drawn[:, high], zero=True)
+        f"Forecast, {units}", span, axis_limits(observed, exact[:, high], drawn[:, high], zero=True)
     )
     chart.band(ahead.steps, exact[:, low], exact[:, high], "#cfe1f2", "90%, by formula")
     chart.line(ahead.steps, drawn[:, low], BROWN, "90%, members", dashed=True, width=1)

@@ -7,7 +7,7 @@ import xarray as xr
 from hydrodask.analysis.records.record_length import STATISTICS
 from hydrodask.core.arrays import evenly
 from hydrodask.core.sites import Sites
-from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, limits_of
+from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, axis_limits
 from hydrodask.reports.report import MOST_SITES, Chapter, report_page
 from hydrodask.reports.tables import site_table
 
@@ -44,7 +44,7 @@ def length_report(
             chart = Chart(
                 f"Error of the annual {statistic}, %, by years of record",
                 (0, years[-1] + 2),
-                limits_of(own, 110 * result.attrs["error"], zero=True),
+                axis_limits(own, 110 * result.attrs["error"], zero=True),
             ).axes()
             lengths = np.repeat(result["window_years"].values, own.shape[1])
             curve = 100 * (slopes[site, place] * np.log(years) + intercepts[site, place])

@@ -10,7 +10,7 @@ import xarray as xr
 from hydrodask.analysis.records.screening import YEARS_TO_TEST
 from hydrodask.core.arrays import filled, quantiles
 from hydrodask.core.sites import Sites
-from hydrodask.reports.chart import BLUE, BROWN, MUTED, Chart, limits_of
+from hydrodask.reports.chart import BLUE, BROWN, MUTED, Chart, axis_limits
 from hydrodask.reports.report import MOST_SITES, Chapter, report_page
 from hydrodask.reports.tables import site_table
 from hydrodask.stats.distributions import PARAMETERS, probabilities
@@ -137,7 +137,7 @@ def _faults(row: Any, stuck: int) -> Iterator[str]:
 
 def _charts(years: Any, values: Any, near: Any, row: Any, units: str) -> Iterator[Chart]:
     span = years[~np.isnan(values)]
-    chart = Chart(f"By year, {units}", limits_of(span), limits_of(values, zero=True)).axes()
+    chart = Chart(f"By year, {units}", axis_limits(span), axis_limits(values, zero=True)).axes()
     level = quantiles(values - row["sen_slope"] * years, [0.5])
     chart.line(years, values, BLUE, width=1).dots(years, values, BLUE, size=4)
     yield chart.line(span, level + row["sen_slope"] * span, BROWN, "Sen's slope", dashed=True)
@@ -148,6 +148,6 @@ def _charts(years: Any, values: Any, near: Any, row: Any, units: str) -> Iterato
         yield chart.line((0, 1), (0, 1), MUTED, dashed=True, width=1).dots(x, y, BLUE, size=4)
     ordered = np.sort(values[~np.isnan(values)])
     fitted = probabilities(ordered[None])[0, list(PARAMETERS).index(row["best_distribution"])]
-    chart = Chart("Chance of a smaller value", limits_of(ordered), (0, 1)).axes()
+    chart = Chart("Chance of a smaller value", axis_limits(ordered), (0, 1)).axes()
     chart.dots(ordered, np.arange(1, len(ordered) + 1) / (len(ordered) + 1), BLUE, "recorded", 4)
     yield chart.line(ordered, fitted, BROWN, row["best_distribution"])

@@ -1,4 +1,4 @@
-"""The sections of a bulletin. In each place on the page they stand in this order."""
+"""The sections of a bulletin. Within each slot of the page, they stand in this order."""
 
 from hydrodask.reports.bulletin.section import Section
 from hydrodask.reports.bulletin.sections.advice import AgencyAdvice

@@ -15,6 +15,7 @@ from hydrodask.reports.bulletin.section import Section
 class LevelAdvice:
     level: str
     names: str
+    """The areas at that level, as a written list."""
     text: str
 
 
@@ -25,24 +26,30 @@ class AgencyAdvice(Section):
         return any(self.contents.options.advice.model_dump().values())
 
     def by_level(self, layer: Layer) -> list[LevelAdvice]:
-        """The highest level first."""
-        unalerted = layer.extents(none=_is_clear(layer))
-        return [
-            LevelAdvice(level, self.say.names(layer.names(extent)), self._text(level))
-            for level, extent in (layer.drought_ahead.by_level | unalerted).items()
-            if self._text(level)
-        ]
+        """The advice for each level that some area has, with the highest level first."""
+        extents = layer.drought_ahead.by_level | layer.extents(none=_is_clear(layer))
+        advice = []
+        for level, extent in extents.items():
+            text = self._text(level)
+            if text:
+                advice.append(LevelAdvice(level, self.say.names(layer.names(extent)), text))
+        return advice
 
-    def for_area(self, layer: Layer, place: int) -> str:
-        level = layer.standing[place]
+    def for_area(self, layer: Layer, area: int) -> str:
+        """The advice for one area's card, which is empty if none applies."""
+        level = layer.standing[area]
         if level >= WATCH:
             return self._text(LEVELS[level])
-        return self._text("none") if _is_clear(layer)[place] else ""
+        return self._text("none") if _is_clear(layer)[area] else ""
 
     def _text(self, level: str) -> str:
         return str(getattr(self.contents.options.advice, level)).strip()
 
 
 def _is_clear(layer: Layer) -> Array:
-    """Advice for no alert must not reach where a drought is not over or data are missing."""
-    return np.isin(layer.arrays["course"], (NO_DROUGHT, ENDED)) & (layer.standing < WATCH)
+    """A mask of the areas that get the advice for no alert.
+
+    That advice must not reach an area whose drought is not over, or whose data are missing.
+    """
+    has_no_drought = np.isin(layer.arrays["course"], (NO_DROUGHT, ENDED))
+    return has_no_drought & (layer.standing < WATCH)

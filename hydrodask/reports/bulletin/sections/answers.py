@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field
-from functools import partial
 
 import pandas as pd
 
@@ -10,20 +9,25 @@ from hydrodask.analysis.outlook.answers import WindowChance
 from hydrodask.analysis.outlook.figures import Extent
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.reports.bulletin.headline_table import headline_table
+from hydrodask.reports.bulletin.rain_sentences import expected_rain_sentence, rank_sentence
 from hydrodask.reports.bulletin.section import Section
-from hydrodask.reports.bulletin.sentences import expected_rain, rank
+from hydrodask.reports.chart import BLUE, BROWN
 
+# A driver must push at least this hard to fill its bar, so weak ones always look weak.
 _LEAST_FULL_BAR = 0.5
-_MOST_NAMED = 3
+_MOST_AREAS_NAMED = 3
+_MOST_DRIVERS_NAMED = 8
 
 
 @dataclass(frozen=True)
-class Bar:
+class DriverBar:
+    """How hard one group of predictors pushes the forecast. Negative values are towards dry."""
+
     group: str
-    size: float
-    """Negative is drier."""
+    push: float
     length: float
-    """From 0 to 1. Weak pushes stay short even if there is no stronger one."""
+    """The push as a share of a full bar, from -1 to 1."""
+    colour: str
 
 
 @dataclass(frozen=True)
@@ -31,11 +35,12 @@ class Answer:
     question: str
     headline: str
     details: list[str]
-    tone: str = ""
-    """The level that it is coloured as."""
-    bars: list[Bar] = field(default_factory=list)
+    """The paragraphs under the headline."""
+    style: str = ""
+    """The CSS class that colours the answer, such as a level of alert."""
+    bars: list[DriverBar] = field(default_factory=list)
     table: list[list[str]] = field(default_factory=list)
-    """Its first row holds the headings."""
+    """The rows of a table, of which the first holds the headings."""
     rain: str = ""
     """A last line, on the rain in mm."""
 
@@ -44,100 +49,117 @@ class Answers(Section):
     template = "answers.html"
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {"headline": pd.concat(map(headline_table, self.contents.layers))}
+        return {"headline": pd.concat([headline_table(layer) for layer in self.contents.layers])}
 
     def answers(self, layer: Layer) -> list[Answer]:
-        return [self._now(layer), self._next(layer), self._why(layer), self._trust(layer)]
+        return [
+            self._is_there_drought(layer),
+            self._what_lies_ahead(layer),
+            self._why(layer),
+            self._how_far_to_trust(layer),
+        ]
 
     def definition(self) -> str:
-        first = self.first
-        sentences = [self.say("terms.drought", scale=first.scale)]
-        if first.has_area and len(first.areas) > 1:
-            sentences.append(self.say("terms.shares", noun=self.contents.noun(first, 1)))
+        """Say what the page means by drought, and by a share of the region."""
+        layer = self.main_layer
+        sentences = [self.say("terms.drought", scale=layer.scale)]
+        if layer.has_area and len(layer.areas) > 1:
+            sentences.append(self.say("terms.shares", noun=self.contents.noun(layer, count=1)))
         return " ".join(sentences)
 
-    def _now(self, layer: Layer) -> Answer:
+    def _is_there_drought(self, layer: Layer) -> Answer:
         say = self.say
         now = layer.drought_now
         headline = say(
             f"now.{now.verdict}",
-            extent=self.contents.extent(layer, now.areas or now.not_over),
-            not_over=self.contents.short_extent(layer, now.not_over),
+            extent=self.contents.describe_extent(layer, now.areas or now.not_over),
+            not_over=self.contents.describe_extent_briefly(layer, now.not_over),
         )
         details = []
         if now.areas and len(layer.areas) > 1:
-            key = "now.chiefly" if len(now.areas) > _MOST_NAMED else "now.at"
-            details.append(say(key, names=say.names(layer.names(now.areas)[:_MOST_NAMED])))
-        short = bool(now.areas) or now.verdict == "not_over"
-        details += self._sentences(layer, "now_in", now.courses | now.others, short)
+            key = "now.chiefly" if len(now.areas) > _MOST_AREAS_NAMED else "now.at"
+            largest = layer.names(now.areas)[:_MOST_AREAS_NAMED]
+            details.append(say(key, names=say.names(largest)))
+        brief = bool(now.areas) or now.verdict == "not_over"
+        details += self._describe_groups(layer, "now_in", now.courses | now.others, brief)
         if now.part is not None:
             details.append(say("now.part", share=say.share(now.part)))
         for section in self.page.sections:
-            details += section.lines_on_now(layer)
-        tone = "drought" if now.areas else "easing" if now.not_over else ""
+            details += section.sentences_on_drought_now(layer)
+
+        if now.areas:
+            style = "drought"
+        elif now.not_over:
+            style = "easing"
+        else:
+            style = ""
         rain = self._past_rain(layer)
-        return Answer(say("now.question"), headline, [" ".join(details)], tone, rain=rain)
+        return Answer(say("now.question"), headline, [" ".join(details)], style, rain=rain)
 
     def _past_rain(self, layer: Layer) -> str:
         say = self.say
         past = layer.past_season_rain
         if past is None:
             return ""
-        fell = say(
+        amount = say(
             "rain.fell_with_gaps" if "no_data" in layer.drought_now.others else "rain.fell",
             months=layer.observed,
             rain=say.number(past.rain),
             normal=say.number(past.normal),
         )
-        return f"{fell} {rank(say, past.drier_years, past.earlier_years)}"
+        return f"{amount} {rank_sentence(say, past.drier_years, past.earlier_years)}"
 
-    def _next(self, layer: Layer) -> Answer:
+    def _what_lies_ahead(self, layer: Layer) -> Answer:
         say = self.say
         ahead = layer.drought_ahead
-        details = []
         if ahead.alerted:
             headline = say(
                 "next.alert" if len(ahead.by_level) == 1 else "next.alerts",
-                extent=self.contents.extent(layer, ahead.alerted),
+                extent=self.contents.describe_extent(layer, ahead.alerted),
                 level=say(f"alerts.{ahead.main_level}"),
             )
         else:
             headline = say(f"next.{ahead.verdict}")
-        phrases = partial(self._sentences, layer, short=bool(ahead.alerted))
+
+        brief = bool(ahead.alerted)
+        details = []
         if len(ahead.by_level) > 1:
-            levels = phrases("level_in", ahead.by_level)
-            details.append(say("next.levels", parts=say.names(levels, len(levels))))
+            levels = self._describe_groups(layer, "level_in", ahead.by_level, brief)
+            details.append(say("next.levels", parts=say.names(levels, most=len(levels))))
         if layer.changes and layer.changes.groups:
-            changes = phrases("change_in", layer.changes.groups)
-            details.append(say("next.changes", parts=say.names(changes, len(changes))))
-        details += phrases("next_in", ahead.others)
-        rain = ""
-        if coming := layer.coming_rain:
-            expected = coming.expected
-            amounts = (expected.low, expected.median, expected.high)
-            rain = expected_rain(say, layer.coming, amounts, coming.normal)
+            changes = self._describe_groups(layer, "change_in", layer.changes.groups, brief)
+            details.append(say("next.changes", parts=say.names(changes, most=len(changes))))
+        details += self._describe_groups(layer, "next_in", ahead.others, brief)
         return Answer(
             say("next.question"),
             headline,
             [" ".join(details)],
-            ahead.main_level,
-            table=self._chances(ahead.chances),
-            rain=rain,
+            style=ahead.main_level,
+            table=self._chance_table(ahead.chances),
+            rain=self._coming_rain(layer),
         )
 
-    def _chances(self, chances: list[WindowChance]) -> list[list[str]]:
-        """A column for each window that has a chance."""
+    def _coming_rain(self, layer: Layer) -> str:
+        coming = layer.coming_rain
+        if not coming:
+            return ""
+        amounts = (coming.expected.low, coming.expected.median, coming.expected.high)
+        return expected_rain_sentence(self.say, layer.coming, amounts, coming.normal)
+
+    def _chance_table(self, chances: list[WindowChance]) -> list[list[str]]:
+        """A table with a column for each window that has a chance. Empty if all chances are 0."""
         say = self.say
-        known = [each for each in chances if not math.isnan(each.chance)]
-        if not any(each.chance or each.usual for each in known):
+        columns = [column for column in chances if not math.isnan(column.chance)]
+        if not any(column.chance or column.usual for column in columns):
             return []
-        rows = [
-            [say("table.chance"), *(say.short_window(each.window) for each in known)],
-            [say("next.this_month"), *(say.chance(each.chance) for each in known)],
-        ]
-        if not all(math.isnan(each.previous) for each in known):
-            rows.append([say("next.last_month"), *(say.chance(each.previous) for each in known)])
-        rows.append([say("next.usual"), *(say.percent(each.usual) for each in known)])
+        windows = [say.short_window(column.window) for column in columns]
+        this_month = [say.chance(column.chance) for column in columns]
+        rows = [[say("table.chance"), *windows], [say("next.this_month"), *this_month]]
+        if not all(math.isnan(column.previous) for column in columns):
+            last_month = [say.chance(column.previous) for column in columns]
+            rows.append([say("next.last_month"), *last_month])
+        usual = [say.percent(column.usual) for column in columns]
+        rows.append([say("next.usual"), *usual])
         return rows
 
     def _why(self, layer: Layer) -> Answer:
@@ -147,67 +169,84 @@ class Answers(Section):
             return Answer(say("why.question"), say("why.unknown"), [say("why.no_parts")])
         headline = say(f"why.{drivers.verdict}", driver=say(f"drivers_in_text.{drivers.leader}"))
         details = []
-        for way, groups in {"drier": drivers.drier, "wetter": drivers.wetter}.items():
-            if names := [say(f"drivers_in_text.{group}") for group in groups]:
-                details.append(say(f"why.{way}", names=say.names(names, 8)))
+        for key, groups in {"why.drier": drivers.drier, "why.wetter": drivers.wetter}.items():
+            names = [say(f"drivers_in_text.{group}") for group in groups]
+            if names:
+                details.append(say(key, names=say.names(names, most=_MOST_DRIVERS_NAMED)))
         if layer.scale > 1:
             details.append(say("why.fallen"))
         details.append(say("why.caution"))
-        full = max(_LEAST_FULL_BAR, *map(abs, drivers.pushes.values()))
-        bars = [Bar(group, size, abs(size) / full) for group, size in drivers.pushes.items()]
-        return Answer(say("why.question"), headline, [" ".join(details)], bars=bars)
+        return Answer(say("why.question"), headline, [" ".join(details)], bars=_driver_bars(layer))
 
-    def _trust(self, layer: Layer) -> Answer:
+    def _how_far_to_trust(self, layer: Layer) -> Answer:
         say = self.say
         trust = layer.trust
         if trust is None:
             headline = say("trust.not_verified")
-            record = [say("trust.untested")]
+            sentences = [say("trust.untested")]
         else:
             headline = say(f"trust.{trust.verdict}")
-            record = [say(f"trust.{trust.record}_means")]
+            sentences = [say(f"trust.{trust.record}_means")]
             if trust.lead in trust.caught:
-                caught = say.share(trust.caught[trust.lead])
-                record.append(say("trust.caught", share=caught, count=trust.lead))
+                hit_rate = say.share(trust.caught[trust.lead])
+                sentences.append(say("trust.caught", share=hit_rate, count=trust.lead))
             if trust.followed is not None:
-                record.append(say("trust.followed", share=say.share(trust.followed)))
+                sentences.append(say("trust.followed", share=say.share(trust.followed)))
             if layer.lead != trust.lead and layer.lead in trust.caught:
-                caught = say.share(trust.caught[layer.lead])
-                record.append(say("trust.caught_sooner", share=caught, count=layer.lead))
-            record.append(say("trust.rough", years=trust.years))
-        return Answer(say("trust.question"), headline, [" ".join(record), self._look_back(layer)])
+                hit_rate = say.share(trust.caught[layer.lead])
+                sentences.append(say("trust.caught_sooner", share=hit_rate, count=layer.lead))
+            sentences.append(say("trust.rough", years=trust.years))
+        details = [" ".join(sentences), self._look_back(layer)]
+        return Answer(say("trust.question"), headline, details)
 
     def _look_back(self, layer: Layer) -> str:
+        """Say how the earlier bulletin that forecast the season just past turned out."""
         say = self.say
-        back = layer.look_back
-        if back is None:
+        earlier = layer.look_back
+        if earlier is None:
             return ""
-        sentences = [
-            say(
-                "look_back.rain",
-                issue=back.issue,
-                months=layer.window(layer.lead, 0),
-                expected=say.number(back.expected.median),
-                low=say.number(back.expected.low),
-                high=say.number(back.expected.high),
-                rain=say.number(back.rain),
-            )
-        ]
-        chance = say.chance(back.chance)
-        if drought := layer.drought_now.areas:
-            extent = self.contents.extent(layer, drought)
+        on_rain = say(
+            "look_back.rain",
+            issue=earlier.issue,
+            months=layer.window(layer.lead, 0),
+            expected=say.number(earlier.expected.median),
+            low=say.number(earlier.expected.low),
+            high=say.number(earlier.expected.high),
+            rain=say.number(earlier.rain),
+        )
+        sentences = [on_rain]
+        chance = say.chance(earlier.chance)
+        in_drought = layer.drought_now.areas
+        if in_drought:
+            extent = self.contents.describe_extent(layer, in_drought)
             sentences.append(say("look_back.came", chance=chance, extent=extent))
-            sentences.append(say(f"look_back.{back.warned}_warned"))
+            sentences.append(say(f"look_back.{earlier.warned}_warned"))
         else:
             sentences.append(say("look_back.none_came", chance=chance))
         return " ".join(sentences)
 
-    def _sentences(
-        self, layer: Layer, table: str, extents: dict[str, Extent], short: bool
+    def _describe_groups(
+        self, layer: Layer, table: str, groups: dict[str, Extent], brief: bool
     ) -> list[str]:
-        """They are `short` under a headline that has said what the shares are of."""
-        worded = self.contents.short_extent if short else self.contents.extent
+        """Word each group of areas by the text of its name in one `table` of the language.
+
+        Be `brief` under a headline that has already said what the shares are of.
+        """
+        describe = self.contents.describe_extent_briefly if brief else self.contents.describe_extent
         return [
-            self.say(f"{table}.{name}", extent=worded(layer, extent))
-            for name, extent in extents.items()
+            self.say(f"{table}.{name}", extent=describe(layer, extent))
+            for name, extent in groups.items()
         ]
+
+
+def _driver_bars(layer: Layer) -> list[DriverBar]:
+    pushes = layer.drivers.pushes
+    full_bar = max(_LEAST_FULL_BAR, *map(abs, pushes.values()))
+    bars = []
+    for group, push in pushes.items():
+        length = abs(push) / full_bar
+        if push > 0:
+            bars.append(DriverBar(group, push, length, BLUE))
+        else:
+            bars.append(DriverBar(group, push, -length, BROWN))
+    return bars

@@ -1,4 +1,7 @@
-"""A card for each area, with its story in sentences, its charts and its figures by lead."""
+"""A card for each area, with its story in sentences, its charts, and its figures by lead.
+
+In this module `arrays` holds the figures of one area, as `cards.area_arrays` returns them.
+"""
 
 import numpy as np
 
@@ -14,201 +17,222 @@ from hydrodask.reports.bulletin.area_table import (
     Cell,
     alert_cell,
     course_key,
-    peak_chance,
+    peak_chance_text,
     state_cell,
 )
 from hydrodask.reports.bulletin.cards import Card, CardRow
+from hydrodask.reports.bulletin.rain_sentences import expected_rain_sentence, rank_sentence
 from hydrodask.reports.bulletin.record import record_sentence, record_strip
 from hydrodask.reports.bulletin.regions import fits_one_page
 from hydrodask.reports.bulletin.section import Section
-from hydrodask.reports.bulletin.sentences import expected_rain, rank
 from hydrodask.reports.bulletin.words import MISSING
 from hydrodask.reports.chart import BROWN, INK, MUTED, Chart
 from hydrodask.reports.report import time_chart
 from hydrodask.stats.intervals import MEDIAN, interval_places
 
-_RAIN_CLASSES = (100, 300, 500)
+# The upper ends of BMKG's classes of monthly rain, in mm: low, medium and high.
+_RAIN_CLASS_BREAKS = (100, 300, 500)
+_SPI_LIMITS = (-3.2, 3.2)
+_MOST_LEAD_LABELS = 9
+# The maps' colour for "near normal" would not show as a bar on white paper.
+_CLASS_COLOURS = (*palette.SPI[:3], "#e9e7de", *palette.SPI[4:])
 
 
 class AreaCards(Section):
     template = "area_cards.html"
 
     def links(self) -> dict[str, str]:
-        if not fits_one_page(self.first):
+        if not fits_one_page(self.main_layer):
             return {}
-        return {"details": self.say("card.title", noun=self.contents.noun(self.first))}
+        return {"details": self.say("card.title", noun=self.contents.noun(self.main_layer))}
 
     def layers(self) -> list[Layer]:
-        """The others have their cards on the regions' pages."""
+        """The layers whose cards are on this page. The others have them on the regions' pages."""
         return [layer for layer in self.contents.layers if fits_one_page(layer)]
 
-    def summary(self, layer: Layer, place: int) -> str:
-        return self.say("card.summary", now=state_cell(self.say, layer, place).text)
+    def summary(self, layer: Layer, area: int) -> str:
+        """The line that shows beside an area's name while its card is folded."""
+        return self.say("card.summary", now=state_cell(self.say, layer, area).text)
 
-    def alert(self, layer: Layer, place: int) -> Cell:
-        return alert_cell(self.say, layer, place)
+    def alert(self, layer: Layer, area: int) -> Cell:
+        return alert_cell(self.say, layer, area)
 
-    def card(self, layer: Layer, place: int) -> Card:
+    def card(self, layer: Layer, area: int) -> Card:
         say = self.say
-        name = layer.areas.names[place]
-        own = cards.own_figures(layer, place)
-        if own["status"] != Status.OK:
-            reason = say(f"status.{Status(int(own['status'])).label}")
-            return Card(name, [[reason], self._alert(layer, place, own)])
+        name = layer.areas.names[area]
+        arrays = cards.area_arrays(layer, area)
+        on_alert = self._describe_alert(layer, area, arrays)
+        if arrays["status"] != Status.OK:
+            status = Status(int(arrays["status"]))
+            return Card(name, [[say(f"status.{status.label}")], on_alert])
         paragraphs = [
-            [*self._past_season(layer, own), *self._last_period(layer, own)],
-            self._drought(layer, place, own),
-            [*self._alert(layer, place, own), *self._record(layer, place)],
-            self._ahead(layer, own),
+            self._describe_past_season(layer, arrays) + self._describe_last_period(layer, arrays),
+            self._describe_drought(layer, area, arrays),
+            on_alert + self._describe_track_record(layer, area),
+            self._describe_coming_rain(layer, arrays),
         ]
         charts = [
-            self._history_chart(layer, own["spi"]),
-            cards.fan_chart(say, say("card.fan"), own, layer),
-            self._class_chart(layer, own["p_class"]),
+            self._history_chart(layer, arrays["spi"]),
+            cards.fan_chart(say, say("card.fan"), arrays, layer),
+            self._class_chart(layer, arrays["p_class"]),
         ]
-        if strip := record_strip(say, layer, place):
+        strip = record_strip(say, layer, area)
+        if strip is not None:
             charts.insert(0, strip)
-        rows = [
-            *cards.amount_rows(say, own, say("card.rain"), 0),
-            *cards.index_rows(say, own, f"SPI-{layer.scale}"),
-            *self._previous_rows(own),
-            *(row for section in self.page.sections for row in section.card_rows(layer, place)),
-            (say("card.area"), [say.percent(part) for part in layer.parts_in_drought[place]]),
-            cards.skill_row(say, own),
-        ]
+        rows = self._table_rows(layer, area, arrays)
         return Card(name, paragraphs, charts, cards.lead_headings(say, layer), rows)
 
-    def _previous_rows(self, own: Arrays) -> list[CardRow]:
-        if "p_drought_previous" not in own:
-            return []
-        chances = map(self.say.chance, own["p_drought_previous"][1:])
-        return [(self.say("card.previous_row"), [MISSING, *chances])]
-
-    def _past_season(self, layer: Layer, own: Arrays) -> list[str]:
+    def _table_rows(self, layer: Layer, area: int, arrays: Arrays) -> list[CardRow]:
         say = self.say
-        status = Status(own["row_status"][0])
-        lines = [] if status == Status.OK else [say(f"status.{status.label}")]
-        percent = own["percent_of_normal"][0]
+        rows = cards.amount_rows(say, arrays, say("card.rain"), digits=0)
+        rows += cards.index_rows(say, arrays, f"SPI-{layer.scale}")
+        if "p_drought_previous" in arrays:
+            chances = [say.chance(chance) for chance in arrays["p_drought_previous"][1:]]
+            rows.append((say("card.previous_row"), [MISSING, *chances]))
+        for section in self.page.sections:
+            rows += section.card_rows(layer, area)
+        shares = [say.percent(share) for share in layer.parts_in_drought[area]]
+        rows.append((say("card.area"), shares))
+        rows.append(cards.skill_row(say, arrays))
+        return rows
+
+    def _describe_past_season(self, layer: Layer, arrays: Arrays) -> list[str]:
+        say = self.say
+        sentences = []
+        status = Status(arrays["row_status"][0])
+        if status != Status.OK:
+            sentences.append(say(f"status.{status.label}"))
+        percent = arrays["percent_of_normal"][0]
         if not np.isnan(percent):
             share = say.percent(percent / 100)
-            lines.append(say("card.season", months=layer.observed, share=share))
-            lines.append(rank(say, int(own["drier_years"]), int(own["earlier_years"])))
-        if own["spi_fits_badly"][0]:
-            lines.append(say("card.fits_badly"))
-        return lines
+            sentences.append(say("card.season", months=layer.observed, share=share))
+            drier_years = int(arrays["drier_years"])
+            earlier_years = int(arrays["earlier_years"])
+            sentences.append(rank_sentence(say, drier_years, earlier_years))
+        if arrays["spi_fits_badly"][0]:
+            sentences.append(say("card.fits_badly"))
+        return sentences
 
-    def _last_period(self, layer: Layer, own: Arrays) -> list[str]:
+    def _describe_last_period(self, layer: Layer, arrays: Arrays) -> list[str]:
         say = self.say
-        fallen = own["observed"][-1]
-        if np.isnan(fallen):
+        rain = arrays["observed"][-1]
+        if np.isnan(rain):
             return []
-        fell = say(
+        rain_class = np.searchsorted(_RAIN_CLASS_BREAKS, rain)
+        sentence = say(
             "card.fell",
             month=layer.window(1, 0),
-            rain=say.number(fallen),
-            level=say.entry("card.rain_classes")[np.searchsorted(_RAIN_CLASSES, fallen)],
-            normal=say.number(own["normal"][0]),
+            rain=say.number(rain),
+            level=say.entry("card.rain_classes")[rain_class],
+            normal=say.number(arrays["normal"][0]),
         )
-        return [fell]
+        return [sentence]
 
-    def _drought(self, layer: Layer, place: int, own: Arrays) -> list[str]:
+    def _describe_drought(self, layer: Layer, area: int, arrays: Arrays) -> list[str]:
+        """Say when the area's drought began, how it is going, and what rain would end it."""
         say = self.say
-        course = own["course"]
-        if course < standing.BEGUN:
+        if arrays["course"] < standing.BEGUN:
             return []
-        began = layer.window(1, 1 - int(own["course_length"]))
-        lines = [say(f"course.{course_key(layer, place)}", month=began)]
+        first_month = layer.window(1, 1 - int(arrays["course_length"]))
+        sentences = [say(f"course.{course_key(layer, area)}", month=first_month)]
         lead = min(layer.lead, layer.scale)
-        if not np.isnan(own["p_end"][lead]) and not own["normally_dry_ahead"][lead]:
+        if not np.isnan(arrays["p_end"][lead]) and not arrays["normally_dry_ahead"][lead]:
             to_end = say(
                 "card.to_end",
-                rain=say.number(own["rain_to_end"][lead]),
+                rain=say.number(arrays["rain_to_end"][lead]),
                 months=layer.window(lead, lead),
-                normal=say.number(own["total_normal"][lead]),
-                chance=say.chance(own["p_end"][lead]),
+                normal=say.number(arrays["total_normal"][lead]),
+                chance=say.chance(arrays["p_end"][lead]),
             )
-            lines.append(to_end)
-        return lines
+            sentences.append(to_end)
+        return sentences
 
-    def _alert(self, layer: Layer, place: int, own: Arrays) -> list[str]:
+    def _describe_alert(self, layer: Layer, area: int, arrays: Arrays) -> list[str]:
+        """Give the standing alert, its change since last month, and the chance behind it."""
         say = self.say
-        level = layer.standing[place]
+        level = layer.standing[area]
         if level == NO_DATA:
             return []
-        lines = []
+        sentences = []
         if level >= WATCH:
-            lines.append(say("card.alert", level=self.alert(layer, place).text))
-        change = layer.standing_change[place]
+            sentences.append(say("card.alert", level=self.alert(layer, area).text))
+        change = layer.standing_change[area]
         if change >= standing.NEW:
-            lines.append(say(f"card.{standing.STANDING_CHANGES[change]}"))
+            sentences.append(say(f"card.{standing.STANDING_CHANGES[change]}"))
         elif level < WATCH:
-            lines.append(say("card.no_alert"))
-        if change == standing.LOWERED and layer.in_drought[place]:
-            lines.append(say("card.lower_in_drought"))
-        lead = layer.peak_lead[place]
-        if level >= WATCH and level > own["alert_level"][lead]:
-            lines.append(say("card.kept"))
-        if own["alert_level"][lead] > NORMALLY_DRY:
-            lines += self._chance(layer, place, own)
-        return lines
+            sentences.append(say("card.no_alert"))
+        if change == standing.LOWERED and layer.in_drought[area]:
+            sentences.append(say("card.lower_in_drought"))
+        forecast_level = arrays["alert_level"][layer.peak_lead[area]]
+        if level >= WATCH and level > forecast_level:
+            sentences.append(say("card.kept"))
+        if forecast_level > NORMALLY_DRY:
+            sentences += self._describe_chance(layer, area, arrays)
+        return sentences
 
-    def _chance(self, layer: Layer, place: int, own: Arrays) -> list[str]:
+    def _describe_chance(self, layer: Layer, area: int, arrays: Arrays) -> list[str]:
         say = self.say
-        lead = layer.peak_lead[place]
-        chance = say(
+        lead = layer.peak_lead[area]
+        on_chance = say(
             "card.chance",
-            months=layer.peak_window(place),
-            chance=peak_chance(say, layer, place, self.outlook.alerting.alert_thresholds),
-            usual=say.percent(own["p_drought_usual"][lead]),
+            months=layer.peak_window(area),
+            chance=peak_chance_text(say, layer, area, self.outlook.alerting.alert_thresholds),
+            usual=say.percent(arrays["p_drought_usual"][lead]),
         )
-        lines = [chance]
-        if "p_drought_previous" in own and not np.isnan(own["p_drought_previous"][lead]):
-            lines.append(say("card.previous", chance=say.chance(own["p_drought_previous"][lead])))
-        if own["p_drought"][lead] >= WATCH_CHANCE and own["alert_level"][lead] < WATCH:
-            lines.append(say("card.needs", chance=say.percent(own["alert_chance"][lead])))
-        return lines
+        sentences = [on_chance]
+        if "p_drought_previous" in arrays:
+            previous = arrays["p_drought_previous"][lead]
+            if not np.isnan(previous):
+                sentences.append(say("card.previous", chance=say.chance(previous)))
+        if arrays["p_drought"][lead] >= WATCH_CHANCE and arrays["alert_level"][lead] < WATCH:
+            sentences.append(say("card.needs", chance=say.percent(arrays["alert_chance"][lead])))
+        return sentences
 
-    def _ahead(self, layer: Layer, own: Arrays) -> list[str]:
+    def _describe_coming_rain(self, layer: Layer, arrays: Arrays) -> list[str]:
         low, high = interval_places(90)
-        amounts = own["total_quantiles"][layer.lead, [low, MEDIAN, high]]
-        if np.isnan(amounts).any() or np.isnan(own["p_drought"][layer.lead]):
+        amounts = arrays["total_quantiles"][layer.lead, [low, MEDIAN, high]]
+        if np.isnan(amounts).any() or np.isnan(arrays["p_drought"][layer.lead]):
             return []
-        normal = own["total_normal"][layer.lead]
-        return [expected_rain(self.say, layer.coming, amounts.tolist(), normal)]
+        normal = arrays["total_normal"][layer.lead]
+        return [expected_rain_sentence(self.say, layer.coming, amounts.tolist(), normal)]
 
-    def _record(self, layer: Layer, place: int) -> list[str]:
-        if layer.arrays["alert_level"][place, layer.peak_lead[place]] == NO_DATA:
+    def _describe_track_record(self, layer: Layer, area: int) -> list[str]:
+        say = self.say
+        if layer.arrays["alert_level"][area, layer.peak_lead[area]] == NO_DATA:
             return []
-        record = record_sentence(self.say, layer, place)
-        return [
-            self.say(
-                "card.record", months=self.say.short_window(layer.peak_window(place)), record=record
-            )
-        ]
+        months = say.short_window(layer.peak_window(area))
+        return [say("card.record", months=months, record=record_sentence(say, layer, area))]
 
     def _history_chart(self, layer: Layer, spi: Array) -> Chart:
+        """A chart of the SPI over the whole record, with its droughts shaded."""
         say = self.say
         axis = layer.axis
-        runs = droughts(spi[None])
-        in_drought = np.full(len(spi), np.nan)
-        for start, end in zip(runs["start"].tolist(), runs["end"].tolist(), strict=True):
-            in_drought[start : end + 1] = spi[start : end + 1]
-        chart = time_chart(say("card.history", scale=layer.scale), axis, (-3.2, 3.2), say.tick)
+        events = droughts(spi[np.newaxis])
+        spi_in_drought = np.full(len(spi), np.nan)
+        for start, end in zip(events["start"].tolist(), events["end"].tolist(), strict=True):
+            spi_in_drought[start : end + 1] = spi[start : end + 1]
+        chart = time_chart(say("card.history", scale=layer.scale), axis, _SPI_LIMITS, say.tick)
         chart.line(axis.steps, spi, MUTED, width=0.5)
-        chart.band(axis.steps, in_drought, 0, BROWN, say("card.droughts"))
-        return chart.rule(DROUGHT, INK).dots(axis.last, spi[-1:], INK, say("card.now"), 6)
+        chart.band(axis.steps, spi_in_drought, 0, BROWN, say("card.droughts"))
+        chart.rule(DROUGHT, INK)
+        chart.dots(axis.last, spi[-1:], INK, say("card.now"), size=6)
+        return chart
 
     def _class_chart(self, layer: Layer, chances: Array) -> Chart:
+        """A stacked bar for each lead ahead, from the chances on (lead, SPI class)."""
         say = self.say
         leads = np.arange(1, len(chances))
-        labelled = leads[:: len(leads) // 9 + 1].tolist()
+        label_step = len(leads) // _MOST_LEAD_LABELS + 1
+        labelled_leads = leads[::label_step].tolist()
         chart = Chart(say("card.classes", scale=layer.scale), (0.4, len(chances) - 0.4), (0, 1))
         chart.axes(
-            [(lead, say.short_start(layer.window(1, lead))) for lead in labelled],
-            [(share, say.percent(share)) for share in (0, 0.25, 0.5, 0.75, 1)],
+            x_labels=[(lead, say.short_start(layer.window(1, lead))) for lead in labelled_leads],
+            y_labels=[(share, say.percent(share)) for share in (0, 0.25, 0.5, 0.75, 1)],
         )
-        colours = (*palette.SPI[:3], "#e9e7de", *palette.SPI[4:])
-        tops = np.cumsum(chances[1:], 1)
-        for name, colour, top, share in zip(CLASSES, colours, tops.T, chances[1:].T, strict=True):
-            chart.bars(leads, top, colour, say(f"classes.{name}"), top - share)
+        heights = chances[1:]
+        tops = np.cumsum(heights, axis=1)
+        for number, name in enumerate(CLASSES):
+            top = tops[:, number]
+            base = top - heights[:, number]
+            chart.bars(leads, top, _CLASS_COLOURS[number], say(f"classes.{name}"), base=base)
         return chart

@@ -1,7 +1,8 @@
-"""Each layer's table of alerts; in print, the brief has the largest few."""
+"""Each layer's table of alerts. In print, the brief also has a table of the largest few areas."""
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import partial
 
 from hydrodask.analysis.outlook.result import Layer
@@ -12,17 +13,25 @@ from hydrodask.reports.bulletin.area_table import (
     Cell,
     Column,
     alert_cell,
-    peak_chance,
+    peak_chance_text,
     spi_cell,
     state_cell,
 )
-from hydrodask.reports.bulletin.record import record_words
+from hydrodask.reports.bulletin.record import record_phrase
 from hydrodask.reports.bulletin.regions import split_into_regions
 from hydrodask.reports.bulletin.section import Section
 from hydrodask.reports.bulletin.words import MISSING, Words
 from hydrodask.stats.intervals import MEDIAN, interval_places
 
 _ROWS_IN_BRIEF = 8
+_NAMES_IN_REGION_TITLE = 2
+
+
+@dataclass(frozen=True)
+class RegionListing:
+    title: str
+    links: list[tuple[str, str]]
+    """Each area's name and the address of its card, in order of name."""
 
 
 class AreaTables(Section):
@@ -35,21 +44,36 @@ class AreaTables(Section):
         return AreaTable.worst_first("cells", layer, self._columns(layer), self.page.printing)
 
     def table_in_brief(self) -> AreaTable:
-        layer = self.first
+        """The main layer's table, cut to its largest areas and without the track record."""
+        layer = self.main_layer
         largest = layer.largest_first[:_ROWS_IN_BRIEF]
-        places = [place for place in layer.worst_first if place in largest]
+        areas = [area for area in layer.worst_first if area in largest]
         columns = [column for column in self._columns(layer) if column.key != "record"]
-        return AreaTable(f"{layer.key}-main", layer, columns, places)
+        return AreaTable(f"{layer.key}-main", layer, columns, areas)
 
-    def directory(self, layer: Layer) -> list[list[tuple[str, str]]]:
-        """Each region's names and links, for a table that does not have them all."""
-        return [
-            sorted((layer.areas.names[place], self.page.link(layer, place)) for place in places)
-            for places in split_into_regions(layer).values()
-        ]
+    def title_in_brief(self, table: AreaTable) -> str:
+        layer = table.layer
+        return self.say(
+            "brief.largest" if layer.has_area else "brief.worst",
+            noun=self.contents.heading(layer),
+            count=len(table.area_indices),
+            total=len(layer.areas),
+        )
+
+    def directory(self, layer: Layer) -> list[RegionListing]:
+        """List every area by region, for a layer whose table is too long to hold them all."""
+        listings = []
+        for number, areas in enumerate(split_into_regions(layer).values(), start=1):
+            links = sorted(
+                (layer.areas.names[area], self.page.card_link(layer, area)) for area in areas
+            )
+            names = self.say.names([name for name, _ in links], most=_NAMES_IN_REGION_TITLE)
+            title = self.say("table.region", number=number, names=names)
+            listings.append(RegionListing(title, links))
+        return listings
 
     def _columns(self, layer: Layer) -> list[Column]:
-        """Not those that would say the same in every row."""
+        """The table's columns, less any that would say the same in every row."""
 
         def column(key: str, cell: Callable[[Words, Layer, int], Cell]) -> Column:
             heading = self.say(
@@ -66,53 +90,51 @@ class AreaTables(Section):
         ]
         if layer.previous is not None:
             columns.append(column("change", _change_cell))
-        columns += [
-            column("class", state_cell),
-            column("spi", spi_cell),
-            *(more for section in self.page.sections for more in section.page_columns(layer)),
-            column("rain", _rain_cell),
-            column("expected", _expected_cell),
-        ]
+        columns += [column("class", state_cell), column("spi", spi_cell)]
+        for section in self.page.sections:
+            columns += section.page_columns(layer)
+        columns += [column("rain", _rain_cell), column("expected", _expected_cell)]
         if layer.has_area:
             columns.append(column("share", _share_cell))
         return [*columns, column("record", _record_cell)]
 
 
-def _share_cell(say: Words, layer: Layer, place: int) -> Cell:
-    return Cell(say.share(layer.shares[place]), -layer.shares[place])
+def _share_cell(say: Words, layer: Layer, area: int) -> Cell:
+    return Cell(say.share(layer.shares[area]), -layer.shares[area])
 
 
-def _change_cell(say: Words, layer: Layer, place: int) -> Cell:
-    change = int(layer.standing_change[place])
+def _change_cell(say: Words, layer: Layer, area: int) -> Cell:
+    change = int(layer.standing_change[area])
     if change < NEW:
         return Cell(MISSING, math.nan)
     return Cell(say(f"change.{STANDING_CHANGES[change]}"), change)
 
 
-def _chance_cell(thresholds: Sequence[float], say: Words, layer: Layer, place: int) -> Cell:
-    lead = layer.peak_lead[place]
-    chance = layer.arrays["p_drought"][place, lead]
-    if layer.arrays["alert_level"][place, lead] <= NORMALLY_DRY:
+def _chance_cell(thresholds: Sequence[float], say: Words, layer: Layer, area: int) -> Cell:
+    lead = layer.peak_lead[area]
+    chance = layer.arrays["p_drought"][area, lead]
+    if layer.arrays["alert_level"][area, lead] <= NORMALLY_DRY:
         return Cell(MISSING, -chance)
-    usual = say.percent(layer.arrays["p_drought_usual"][place, lead])
-    notes = (say.short_window(layer.peak_window(place)), say("table.usually", chance=usual))
-    return Cell(peak_chance(say, layer, place, thresholds), -chance, notes=notes)
+    usual = say.percent(layer.arrays["p_drought_usual"][area, lead])
+    notes = (say.short_window(layer.peak_window(area)), say("table.usually", chance=usual))
+    return Cell(peak_chance_text(say, layer, area, thresholds), -chance, notes=notes)
 
 
-def _rain_cell(say: Words, layer: Layer, place: int) -> Cell:
-    percent = layer.arrays["percent_of_normal"][place, 0]
+def _rain_cell(say: Words, layer: Layer, area: int) -> Cell:
+    percent = layer.arrays["percent_of_normal"][area, 0]
     return Cell(say.percent(percent / 100), percent)
 
 
-def _expected_cell(say: Words, layer: Layer, place: int) -> Cell:
-    amounts = layer.ahead("total_quantiles")[place]
+def _expected_cell(say: Words, layer: Layer, area: int) -> Cell:
+    amounts = layer.ahead("total_quantiles")[area]
     median = amounts[MEDIAN]
     if math.isnan(median):
         return Cell(MISSING, median)
-    low, high = (say.number(amounts[end]) for end in interval_places(90))
-    return Cell(say.number(median), median, notes=(f"({low}\N{EN DASH}{high})",))
+    low, high = interval_places(90)
+    interval = f"({say.number(amounts[low])}\N{EN DASH}{say.number(amounts[high])})"
+    return Cell(say.number(median), median, notes=(interval,))
 
 
-def _record_cell(say: Words, layer: Layer, place: int) -> Cell:
-    missed = layer.arrays["droughts_missed"][place, layer.peak_lead[place]]
-    return Cell(record_words(say, layer, place), -missed)
+def _record_cell(say: Words, layer: Layer, area: int) -> Cell:
+    missed = layer.arrays["droughts_missed"][area, layer.peak_lead[area]]
+    return Cell(record_phrase(say, layer, area), -missed)

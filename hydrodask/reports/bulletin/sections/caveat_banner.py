@@ -6,7 +6,7 @@ from hydrodask.reports.bulletin.section import Section
 
 _MOST_CAVEATS = 3
 _MOST_NAMES = 4
-_LONGEST = 300
+_MOST_LETTERS = 300
 
 
 class CaveatBanner(Section):
@@ -16,23 +16,28 @@ class CaveatBanner(Section):
         return bool(self._caveats)
 
     def sentences(self) -> list[str]:
-        sentences = list(dict.fromkeys(map(self._sentence, self._caveats)))
-        shown = [
-            text if len(text) <= _LONGEST else text[:_LONGEST] + "\N{HORIZONTAL ELLIPSIS}"
-            for text in sentences[:_MOST_CAVEATS]
-        ]
-        if more := len(sentences) - len(shown):
-            shown.append(self.say("notes.more_caveats", count=more))
+        """The first few different sentences, and then one that counts the rest."""
+        sentences = list(dict.fromkeys(self._sentence(caveat) for caveat in self._caveats))
+        shown = [_truncate(sentence) for sentence in sentences[:_MOST_CAVEATS]]
+        left_out = len(sentences) - len(shown)
+        if left_out:
+            shown.append(self.say("notes.more_caveats", count=left_out))
         return shown
 
     def _sentence(self, caveat: Caveat) -> str:
-        """With as many names as leave it short enough."""
+        """Word a caveat with as many names as leave it short enough, but at least one."""
         for most_names in range(_MOST_NAMES, 0, -1):
             sentence = caveat_sentence(self.say, caveat, most_names)
-            if len(sentence) <= _LONGEST:
+            if len(sentence) <= _MOST_LETTERS:
                 break
         return sentence
 
     @property
     def _caveats(self) -> list[Caveat]:
         return [caveat for caveat in self.outlook.caveats if caveat.weight != Weight.SLIGHT]
+
+
+def _truncate(sentence: str) -> str:
+    if len(sentence) <= _MOST_LETTERS:
+        return sentence
+    return sentence[:_MOST_LETTERS] + "\N{HORIZONTAL ELLIPSIS}"

@@ -9,23 +9,26 @@ class SinceLastIssue(Section):
     template = "changes.html"
 
     def lines(self, layer: Layer) -> list[str]:
+        """A line for each kind of change, in the droughts and then in the alerts."""
         say = self.say
         courses = layer.drought_now.courses
-        turns = {name: areas for name, areas in courses.items() if name in ("begun", "ended")}
+        begun_or_ended = {name: courses[name] for name in courses if name in ("begun", "ended")}
         if layer.changes is None:
-            return [*self._named(layer, turns), say("changes.nothing_earlier")]
-        lines = self._named(layer, turns | layer.changes.groups)
-        if areas := layer.drought_ahead.others.get("lower_in_drought"):
-            lines.append(say("next_in.lower_in_drought", extent=self.contents.extent(layer, areas)))
+            return [*self._describe_groups(layer, begun_or_ended), say("changes.nothing_earlier")]
+        lines = self._describe_groups(layer, begun_or_ended | layer.changes.groups)
+        lower_in_drought = layer.drought_ahead.others.get("lower_in_drought")
+        if lower_in_drought:
+            extent = self.contents.describe_extent(layer, lower_in_drought)
+            lines.append(say("next_in.lower_in_drought", extent=extent))
         if layer.changes.watch_is_new:
             lines.append(say("changes.no_watch"))
         return lines or [say("changes.none")]
 
-    def _named(self, layer: Layer, groups: dict[str, Extent]) -> list[str]:
+    def _describe_groups(self, layer: Layer, groups: dict[str, Extent]) -> list[str]:
         return [
             self.say(
                 f"changes.{name}",
-                extent=self.contents.extent(layer, extent),
+                extent=self.contents.describe_extent(layer, extent),
                 names=self.say.names(layer.names(extent)),
             )
             for name, extent in groups.items()

@@ -11,10 +11,14 @@ class Guide(Section):
     template = "guide.html"
 
     def strip(self) -> Chart | None:
-        return record_strip(self.say, self.first, self.first.largest_first[0])
+        return record_strip(self.say, self.main_layer, self.main_layer.largest_first[0])
+
+    def strip_title(self) -> str:
+        name = self.contents.area_name(self.main_layer, self.main_layer.largest_first[0])
+        return self.say("brief.strip", name=name)
 
     def points(self) -> list[str]:
         thresholds = self.outlook.alerting.thresholds_by_level
         levels = {level: self.say.percent(chance) for level, chance in thresholds.items()}
-        last = self.first.window(1, self.first.lead)
-        return [self.say(f"brief.{point}", month=last, **levels) for point in _POINTS]
+        last_month = self.main_layer.window(1, self.main_layer.lead)
+        return [self.say(f"brief.{point}", month=last_month, **levels) for point in _POINTS]

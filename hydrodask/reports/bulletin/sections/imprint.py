@@ -7,14 +7,17 @@ class Imprint(Section):
     template = "imprint.html"
 
     def sources(self) -> str:
-        """In the agency's own words, if it has any."""
-        named = [
+        """Say where the data came from, in the agency's own words if it has given any."""
+        agency_text = self.contents.options.sources.strip().removesuffix(".")
+        if agency_text:
+            return agency_text
+        return "; ".join(
             self.say(f"sources.{kind}", names=self.say.names(names))
             for kind, names in self.outlook.sources.items()
-        ]
-        return self.contents.options.sources.strip().removesuffix(".") or "; ".join(named)
+        )
 
     def place_and_date(self) -> str:
         signature = self.contents.options.signature
         assert signature is not None
-        return ", ".join(filter(None, [signature.place, self.say.day(self.contents.date_of_issue)]))
+        date = self.say.day(self.contents.date_of_issue)
+        return f"{signature.place}, {date}" if signature.place else date

@@ -1,4 +1,4 @@
-"""Every drought index besides the SPI. Its words are in the table that has its name."""
+"""Every drought index besides the SPI. An index's texts are in the locale table of its name."""
 
 from functools import partial
 
@@ -10,25 +10,27 @@ from hydrodask.reports.bulletin.cards import CardRow
 from hydrodask.reports.bulletin.section import Section
 from hydrodask.stats.intervals import MEDIAN, interval_places
 
+_MOST_NAMES = 3
+
 
 class OtherIndices(Section):
     def applies(self) -> bool:
-        return bool(self.first.indices)
+        return bool(self.main_layer.indices)
 
-    def lines_on_now(self, layer: Layer) -> list[str]:
-        """On today's drought, and above all on that which the SPI misses."""
+    def sentences_on_drought_now(self, layer: Layer) -> list[str]:
+        """Say where each index shows drought, and above all where the SPI does not."""
         say = self.say
-        lines = []
+        sentences = []
         for name, drought in layer.index_droughts.items():
             if drought.areas:
-                lines.append(say(f"{name}.some", extent=self.contents.extent(layer, drought.areas)))
+                extent = self.contents.describe_extent(layer, drought.areas)
+                sentences.append(say(f"{name}.some", extent=extent))
             else:
-                lines.append(say(f"{name}.none"))
+                sentences.append(say(f"{name}.none"))
             if drought.unseen:
-                lines.append(
-                    say(f"{name}.unseen", names=say.names(layer.names(drought.unseen)[:3]))
-                )
-        return lines
+                largest = layer.names(drought.unseen)[:_MOST_NAMES]
+                sentences.append(say(f"{name}.unseen", names=say.names(largest)))
+        return sentences
 
     def page_columns(self, layer: Layer) -> list[Column]:
         return [
@@ -40,22 +42,23 @@ class OtherIndices(Section):
             for index in layer.indices
         ]
 
-    def card_rows(self, layer: Layer, place: int) -> list[CardRow]:
+    def card_rows(self, layer: Layer, area: int) -> list[CardRow]:
         say = self.say
         rows = []
         for index in layer.indices:
             for name in index.inputs:
-                amounts = [say.number(value) for value in layer.arrays[f"{name}_used"][place]]
+                amounts = [say.number(value) for value in layer.arrays[f"{name}_used"][area]]
                 rows.append((say(f"{index.name}.{name}_row"), amounts))
-            medians = layer.arrays[f"{index.name}_quantiles"][place, :, MEDIAN]
+            medians = layer.arrays[f"{index.name}_quantiles"][area, :, MEDIAN]
             scores = [say.index(value) for value in medians]
             rows.append((say(f"{index.name}.row", scale=layer.scale), scores))
         return rows
 
     def method_notes(self) -> list[str]:
         paragraphs = []
-        for index in self.first.indices:
-            first, last = self.first.figures.attrs[f"{index.name}_calibration"]
+        for index in self.main_layer.indices:
+            first, last = self.main_layer.figures.attrs[f"{index.name}_calibration"]
+            # The years go in as text, or they would get a thousands mark.
             about = self.say(f"{index.name}.about", first=str(first), last=str(last))
             method = self.say(f"{index.name}.{index.method}")
             paragraphs.append(" ".join([about, method, self.say(f"{index.name}.ahead")]))
@@ -74,6 +77,6 @@ class OtherIndices(Section):
             columns |= {name: layer.figures[f"{name}_used"] for name in index.inputs}
         return columns
 
-    def _cell(self, layer: Layer, name: str, place: int) -> Cell:
-        now = layer.arrays[name][place, -1]
+    def _cell(self, layer: Layer, name: str, area: int) -> Cell:
+        now = layer.arrays[name][area, -1]
         return Cell(self.say.index(now), now)

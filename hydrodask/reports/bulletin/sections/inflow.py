@@ -1,4 +1,7 @@
-"""River flow: a table of the gauges with their alerts and volumes, and a card for each."""
+"""River flow: a table of the gauges with their alerts and volumes, and a card for each.
+
+In this module `gauge` is the index of a flow gauge, and `arrays` holds that gauge's figures.
+"""
 
 from functools import cached_property
 
@@ -13,10 +16,10 @@ from hydrodask.core.status import Status
 from hydrodask.core.units import MILLION_M3
 from hydrodask.reports.bulletin import cards
 from hydrodask.reports.bulletin.cards import Card, CardRow
-from hydrodask.reports.bulletin.record import record_sentence, record_strip, record_words
+from hydrodask.reports.bulletin.record import record_phrase, record_sentence, record_strip
 from hydrodask.reports.bulletin.section import Section
 from hydrodask.reports.bulletin.words import MISSING, Words
-from hydrodask.reports.chart import limits_of
+from hydrodask.reports.chart import axis_limits
 from hydrodask.reports.tables import inflow_table
 
 
@@ -40,122 +43,137 @@ class RiverFlow(Section):
 
     @cached_property
     def flow_words(self) -> Words:
-        """They speak of low flow where the usual ones speak of drought."""
+        """The page's words, but speaking of low flow where they would speak of drought."""
         return self.say.for_subject("low_flow")
 
     @cached_property
     def volume_leads(self) -> list[int]:
-        """The headline's lead and twice that, as far as the forecast goes."""
+        """The leads whose volumes the table gives: the headline's, and twice that or the last."""
         gauges = self.gauges
-        leads = sorted({gauges.lead, min(2 * gauges.lead, gauges.horizon)})
-        return leads if "volume" in gauges.figures else []
+        if "volume" not in gauges.figures:
+            return []
+        longer_lead = min(2 * gauges.lead, gauges.horizon)
+        return sorted({gauges.lead, longer_lead})
 
     @property
     def volume_units(self) -> str:
         units = str(self.gauges.figures["volume"].attrs["units"])
         return units.replace(MILLION_M3, self.say("flow.million_m3"))
 
-    def level(self, place: int) -> str:
-        return LEVELS[self.gauges.standing[place]]
+    def level(self, gauge: int) -> str:
+        """The name of a gauge's standing alert."""
+        return LEVELS[self.gauges.standing[gauge]]
 
-    def cells(self, place: int) -> list[str]:
-        """A gauge's row of the table, between its alert and its record."""
+    def cells(self, gauge: int) -> list[str]:
+        """The numbers in a gauge's row of the table: its chance of low flow, index and volumes."""
         say = self.say
         gauges = self.gauges
-        own = cards.own_figures(gauges, place)
-        lead = gauges.peak_lead[place]
+        arrays = cards.area_arrays(gauges, gauge)
+        peak_lead = gauges.peak_lead[gauge]
         chance = MISSING
-        if own["alert_level"][lead] > NORMALLY_DRY:
-            chance = f"{say.chance(own['p_drought'][lead])} ({say.short_window(gauges.peak_window(place))})"
-        cells = [chance, say.index(gauges.spi_now[place])]
+        if arrays["alert_level"][peak_lead] > NORMALLY_DRY:
+            months = say.short_window(gauges.peak_window(gauge))
+            chance = f"{say.chance(arrays['p_drought'][peak_lead])} ({months})"
+        cells = [chance, say.index(gauges.spi_now[gauge])]
         for lead in self.volume_leads:
-            volumes = (*own["volume"][lead], own["volume_normal"][lead])
-            cells += [say.number(volume, self._digits(own)) for volume in volumes]
+            digits = self._volume_digits(arrays)
+            volumes = (*arrays["volume"][lead], arrays["volume_normal"][lead])
+            cells += [say.number(volume, digits) for volume in volumes]
         return cells
 
-    def record(self, place: int) -> str:
-        return record_words(self.flow_words, self.gauges, place)
+    def track_record(self, gauge: int) -> str:
+        return record_phrase(self.flow_words, self.gauges, gauge)
 
-    def in_basin(self, layer: Layer, place: int) -> list[int]:
-        """The places of the gauges whose rain is that area's."""
-        if layer is not self.first:
+    def gauges_in_basin(self, layer: Layer, area: int) -> list[int]:
+        """The gauges whose flow is forecast from an area's rain. Only basins have any."""
+        if layer is not self.main_layer:
             return []
         basin_ids = self.gauges.figures["basin_id"].values
-        return list(np.flatnonzero(basin_ids == layer.areas.ids[place]).tolist())
+        return list(np.flatnonzero(basin_ids == layer.areas.ids[area]).tolist())
 
-    def card(self, place: int) -> Card:
+    def card(self, gauge: int) -> Card:
         say = self.flow_words
         gauges = self.gauges
-        own = cards.own_figures(gauges, place)
-        title = say("flow.title", gauge=gauges.areas.names[place])
-        status = Status(int(own["status"]))
+        arrays = cards.area_arrays(gauges, gauge)
+        title = say("flow.title", gauge=gauges.areas.names[gauge])
+        status = Status(int(arrays["status"]))
         if status not in (Status.OK, Status.FELL_BACK):
             return Card(title, [[say(f"status.{status.label}")]])
         units = gauges.figures["observed"].attrs["units"]
         heading = say("flow.rate", units=units.replace("m3 s-1", say("flow.m3_a_second")))
-        digits = 2 if limits_of(own["normal"])[1] < 10 else 1
+        _, highest_normal = axis_limits(arrays["normal"])
+        digits = 2 if highest_normal < 10 else 1
         rows = [
-            *cards.amount_rows(say, own, heading, digits),
-            *self._volume_rows(own),
-            *cards.index_rows(say, own, say("flow.ssi", scale=gauges.scale)),
-            cards.skill_row(say, own),
+            *cards.amount_rows(say, arrays, heading, digits),
+            *self._volume_rows(arrays),
+            *cards.index_rows(say, arrays, say("flow.ssi", scale=gauges.scale)),
+            cards.skill_row(say, arrays),
         ]
-        charts = [cards.fan_chart(say, heading, own, gauges)]
-        if strip := record_strip(say, gauges, place):
+        charts = [cards.fan_chart(say, heading, arrays, gauges)]
+        strip = record_strip(say, gauges, gauge)
+        if strip is not None:
             charts.append(strip)
-        lines = [*self._basis(own), *self._alert(place), *self._volume_record(own)]
-        return Card(title, [lines], charts, cards.lead_headings(say, gauges), rows)
+        sentences = [
+            *self._describe_basis(arrays),
+            *self._describe_alert(gauge),
+            *self._describe_volume_record(arrays),
+        ]
+        return Card(title, [sentences], charts, cards.lead_headings(say, gauges), rows)
 
-    def _basis(self, own: Arrays) -> list[str]:
-        if own["status"] == Status.FELL_BACK:
-            lines = [self.say("status.fell_back")]
-        elif "inputs" in own and not np.isnan(own["inputs"]).all():
-            lines = [self.say("flow.from_rain")]
+    def _describe_basis(self, arrays: Arrays) -> list[str]:
+        """Say what the forecast was made from, and whether the gauge's data end early."""
+        if arrays["status"] == Status.FELL_BACK:
+            sentences = [self.say("status.fell_back")]
+        elif "inputs" in arrays and not np.isnan(arrays["inputs"]).all():
+            sentences = [self.say("flow.from_rain")]
         else:
-            lines = [self.say("flow.from_itself")]
-        if late := int(np.argmax(~np.isnan(own["observed"][::-1]))):
-            lines.append(self.say("flow.late", month=self.gauges.window(1, -late)))
-        return lines
+            sentences = [self.say("flow.from_itself")]
+        present_newest_first = ~np.isnan(arrays["observed"][::-1])
+        periods_late = int(np.argmax(present_newest_first))
+        if periods_late:
+            sentences.append(self.say("flow.late", month=self.gauges.window(1, -periods_late)))
+        return sentences
 
-    def _alert(self, place: int) -> list[str]:
+    def _describe_alert(self, gauge: int) -> list[str]:
         say = self.flow_words
-        if self.gauges.standing[place] == NO_DATA:
+        gauges = self.gauges
+        if gauges.standing[gauge] == NO_DATA:
             return []
-        level = say(f"alerts.{self.level(place)}")
-        record = record_sentence(say, self.gauges, place)
+        level = say(f"alerts.{self.level(gauge)}")
+        months = say.short_window(gauges.peak_window(gauge))
         return [
-            say("flow.alert", month=self.gauges.window(1, self.gauges.lead), level=level),
-            say(
-                "card.record",
-                months=say.short_window(self.gauges.peak_window(place)),
-                record=record,
-            ),
+            say("flow.alert", month=gauges.window(1, gauges.lead), level=level),
+            say("card.record", months=months, record=record_sentence(say, gauges, gauge)),
         ]
 
-    def _volume_record(self, own: Arrays) -> list[str]:
+    def _describe_volume_record(self, arrays: Arrays) -> list[str]:
+        """Say in how many past years the 80% dependable volume was reached."""
         lead = self.gauges.lead
-        if "volume_years" not in own or not own["volume_years"][lead]:
+        if "volume_years" not in arrays or not arrays["volume_years"][lead]:
             return []
         sentence = self.say(
             "flow.reached",
             months=self.gauges.window(lead, lead),
-            reached=int(own["volume_reached"][lead, DEPENDABILITIES.index(80)]),
-            years=int(own["volume_years"][lead]),
+            reached=int(arrays["volume_reached"][lead, DEPENDABILITIES.index(80)]),
+            years=int(arrays["volume_years"][lead]),
         )
         return [sentence]
 
-    def _volume_rows(self, own: Arrays) -> list[CardRow]:
+    def _volume_rows(self, arrays: Arrays) -> list[CardRow]:
         if not self.volume_leads:
             return []
-        return [
-            (
-                self.say("flow.volume", percent=percent, units=self.volume_units),
-                [self.say.number(volume, self._digits(own)) for volume in volumes],
-            )
-            for percent, volumes in zip(DEPENDABILITIES, own["volume"].T, strict=True)
-        ]
+        digits = self._volume_digits(arrays)
+        rows = []
+        for percent, volumes in zip(DEPENDABILITIES, arrays["volume"].T, strict=True):
+            heading = self.say("flow.volume", percent=percent, units=self.volume_units)
+            rows.append((heading, [self.say.number(volume, digits) for volume in volumes]))
+        return rows
 
-    def _digits(self, own: Arrays) -> int:
-        """Enough for the least volume in the table to keep two figures."""
-        least = own["volume"][self.gauges.lead, -1]
-        return 0 if least >= 100 else 1 if least >= 1 else 2
+    def _volume_digits(self, arrays: Arrays) -> int:
+        """Enough decimals for the smallest volume in the table to keep two significant figures."""
+        smallest = arrays["volume"][self.gauges.lead, -1]
+        if smallest >= 100:
+            return 0
+        if smallest >= 1:
+            return 1
+        return 2

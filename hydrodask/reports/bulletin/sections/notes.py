@@ -8,7 +8,9 @@ from hydrodask.core.windows import Window
 from hydrodask.reports.bulletin.caveats import caveat_sentence
 from hydrodask.reports.bulletin.section import Section
 
-_MOST_NAMES = 40
+_MOST_NAMES_IN_CAVEAT = 40
+_MOST_AREAS_NAMED = 10
+_MOST_PREDICTORS_NAMED = 8
 
 
 class Notes(Section):
@@ -19,76 +21,90 @@ class Notes(Section):
         return {"notes": self.say("notes.title")}
 
     def paragraphs(self) -> list[str]:
-        caveats = (caveat_sentence(self.say, each, _MOST_NAMES) for each in self.outlook.caveats)
-        return [*self._data(), *dict.fromkeys(caveats), *self._method()]
+        caveats = [
+            caveat_sentence(self.say, caveat, _MOST_NAMES_IN_CAVEAT)
+            for caveat in self.outlook.caveats
+        ]
+        different_caveats = dict.fromkeys(caveats)
+        return [*self._describe_data(), *different_caveats, *self._describe_method()]
 
-    def _data(self) -> list[str]:
+    def _describe_data(self) -> list[str]:
         say = self.say
         network = self.outlook.network
-        source = say(
+        on_record = say(
             "notes.data",
             count=network.size,
-            noun=self._sites(network.size),
-            span=self.first.window(self.first.axis.length, 0),
-            missing=say.number(100 * network.missing_share, 1),
+            noun=self._site_noun(network.size),
+            span=self.main_layer.window(self.main_layer.axis.length, 0),
+            missing=say.number(100 * network.missing_share, digits=1),
         )
-        latest = say(
-            "notes.latest", count=network.reporting_last, noun=self._sites(network.reporting_last)
-        )
-        paragraphs = [" ".join([source, latest, say("notes.gaps")])]
+        reporting = network.reporting_last
+        on_last_month = say("notes.latest", count=reporting, noun=self._site_noun(reporting))
+        paragraphs = [" ".join([on_record, on_last_month, say("notes.gaps")])]
         for status in ("too_short", "fell_back"):
-            if count := network.statuses.get(status):
-                paragraphs.append(say(f"notes.{status}", count=count, noun=self._sites(count)))
+            count = network.statuses.get(status)
+            if count:
+                paragraphs.append(say(f"notes.{status}", count=count, noun=self._site_noun(count)))
         for layer in self.contents.layers:
-            if blank := layer.drought_now.others.get("no_data"):
-                noun = self.contents.noun(layer, len(blank))
-                names = say.names(layer.names(blank), 10)
+            no_data = layer.drought_now.others.get("no_data")
+            if no_data:
+                noun = self.contents.noun(layer, len(no_data))
+                names = say.names(layer.names(no_data), most=_MOST_AREAS_NAMED)
                 paragraphs.append(say("notes.blank", noun=noun, names=names))
         return paragraphs
 
-    def _sites(self, count: int) -> str:
+    def _site_noun(self, count: int) -> str:
         key = "nouns.cells" if self.outlook.network.is_grid else "nouns.gauges"
         return self.say(key, count=count)
 
-    def _method(self) -> list[str]:
+    def _describe_method(self) -> list[str]:
         say = self.say
-        attrs = self.first.figures.attrs
-        first, last = attrs["calibration"]
-        tested = attrs["track_record_method"] in ("sites", "basin_series")
-        return [
-            say("notes.spi", first=str(first), last=str(last)),
-            *([say("notes.empirical")] if attrs["distribution"] == "empirical" else []),
-            *(note for section in self.page.sections for note in section.method_notes()),
-            self._forecast(),
-            *([say("notes.ocean")] if "ocean_anomaly" in self.first.figures else []),
-            self._alerts(tested),
-            say(f"track.{attrs['track_record_method']}"),
-            *([say("track.droughts"), say("track.errors")] if tested else []),
-            say("notes.states"),
-        ]
+        figures = self.main_layer.figures
+        first_year, last_year = figures.attrs["calibration"]
+        track_record_method = figures.attrs["track_record_method"]
+        is_verified = track_record_method in ("sites", "basin_series")
 
-    def _forecast(self) -> str:
-        figures = self.first.figures
-        sentence = self.say("notes.forecast", members=figures.sizes["member"])
+        # The years go in as text, or they would get a thousands mark.
+        paragraphs = [say("notes.spi", first=str(first_year), last=str(last_year))]
+        if figures.attrs["distribution"] == "empirical":
+            paragraphs.append(say("notes.empirical"))
+        for section in self.page.sections:
+            paragraphs += section.method_notes()
+        paragraphs.append(self._describe_forecast())
+        if "ocean_anomaly" in figures:
+            paragraphs.append(say("notes.ocean"))
+        paragraphs.append(self._describe_alerts(is_verified))
+        paragraphs.append(say(f"track.{track_record_method}"))
+        if is_verified:
+            paragraphs += [say("track.droughts"), say("track.errors")]
+        paragraphs.append(say("notes.states"))
+        return paragraphs
+
+    def _describe_forecast(self) -> str:
+        sentence = self.say("notes.forecast", members=self.main_layer.figures.sizes["member"])
         if self.outlook.lags is None:
             return sentence
-        return f"{sentence} {self._predictors(self.outlook.lags)}"
+        return f"{sentence} {self._describe_predictors(self.outlook.lags)}"
 
-    def _predictors(self, lags: Sequence[Lag]) -> str:
+    def _describe_predictors(self, lags: Sequence[Lag]) -> str:
+        """Name each predictor that the forecast used, with the month of its value."""
         say = self.say
         used = []
         for lag in lags:
             if lag.months is not None:
                 month = Window.single(lag.newest - lag.months, "month")
                 used.append(say(f"predictors.{lag.kind}", name=lag.name, month=month))
-        return say("notes.indices", names=say.names(used, 8)) if used else say("notes.no_index")
+        if not used:
+            return say("notes.no_index")
+        return say("notes.indices", names=say.names(used, most=_MOST_PREDICTORS_NAMED))
 
-    def _alerts(self, tested: bool) -> str:
+    def _describe_alerts(self, is_verified: bool) -> str:
         say = self.say
         thresholds = self.outlook.alerting.thresholds_by_level
         levels = {level: say.percent(chance) for level, chance in thresholds.items()}
         sentences = [say("notes.alerts", **levels)]
         if thresholds["possible"] > WATCH_CHANCE:
-            key = "notes.watch" if tested else "notes.no_watch"
+            key = "notes.watch" if is_verified else "notes.no_watch"
             sentences.append(say(key, watch=say.percent(WATCH_CHANCE)))
-        return " ".join([*sentences, say("notes.unofficial")])
+        sentences.append(say("notes.unofficial"))
+        return " ".join(sentences)

@@ -1,4 +1,7 @@
-"""That this edition replaces an earlier one of the same month, and what changed."""
+"""The notice that this edition replaces an earlier one of the same month, and what changed.
+
+A part of the bulletin is the basins, the districts or the rivers, and `key` names one.
+"""
 
 import numpy as np
 
@@ -25,46 +28,50 @@ class RevisionNotice(Section):
         return self.outlook.revision
 
     def notice(self) -> list[str]:
-        """For the top of the page: what it replaces, and whether any alert is different."""
+        """The sentences at the top of the page: what this replaces, and whether alerts differ."""
         say = self.say
         date = self.revision.replaces
         replaces = say("revision.replaces", date=say.day(date)) if date else say("revision.undated")
-        if self.first.key not in self.revision.layers:
+        if self.main_layer.key not in self.revision.layers:
             return [replaces, say("revision.not_compared")]
-        news = [
-            *self._alerts_of_first(),
-            *self._removed(self.first.key),
-            *self._alerts_of("districts"),
-            *self._alerts_of(INFLOW),
-            *self._dropped(),
+        changes = [
+            *self._main_layer_alert_changes(),
+            *self._removed_areas(self.main_layer.key),
+            *self._other_part_alert_changes("districts"),
+            *self._other_part_alert_changes(INFLOW),
+            *self._dropped_parts(),
         ]
         if self._has_same_alerts():
-            news = [say("revision.same_alerts")]
-        return [replaces, *news, *self._trigger()]
+            changes = [say("revision.same_alerts")]
+        return [replaces, *changes, *self._trigger_change()]
 
     def lines(self, layer: Layer) -> list[str]:
-        """The first layer's also tell of the rest."""
+        """List what changed in a layer. The main layer's list covers the other parts too."""
         lines = self._layer_lines(layer)
-        if layer is self.first:
-            lines += self._alerts_of("districts")
-            lines += self._river_lines() + self._dropped()
+        if layer is self.main_layer:
+            lines += self._other_part_alert_changes("districts")
+            lines += self._river_lines() + self._dropped_parts()
         return lines or [self.say("revision.other_figures")]
 
     def earlier_page(self) -> str | None:
-        """Its address, unless the page is printed or that edition has been cleared away."""
+        """The address of the replaced edition, or None in print or if it has been removed."""
         if self.page.printing or not self.contents.has_earlier_edition:
             return None
         return f"{edition_folder(self.revision.number - 1)}/bulletin.html"
 
-    def _alerts_of_first(self) -> list[str]:
-        parts = [
-            self.say(f"revision_in.{kind}", extent=self.contents.extent(self.first, extent))
-            for kind, extent in self._extents(self.first.key).items()
-            if kind in ALERT_CHANGES
-        ]
-        return [self.say("revision.alerts", parts=self.say.names(parts))] if parts else []
+    def _main_layer_alert_changes(self) -> list[str]:
+        """Say in how much of the main layer the alert changed, and in which way."""
+        phrases = []
+        for kind, areas in self._changed_areas(self.main_layer.key).items():
+            if kind in ALERT_CHANGES:
+                extent = self.contents.describe_extent(self.main_layer, areas)
+                phrases.append(self.say(f"revision_in.{kind}", extent=extent))
+        if not phrases:
+            return []
+        return [self.say("revision.alerts", parts=self.say.names(phrases))]
 
-    def _alerts_of(self, key: str) -> list[str]:
+    def _other_part_alert_changes(self, key: str) -> list[str]:
+        """Say only whether the alerts of the districts or of the rivers changed."""
         if key not in self.outlook.alerted_parts:
             return []
         part = self._part_name(key)
@@ -75,12 +82,15 @@ class RevisionNotice(Section):
         return [self.say("revision.other_alerts", part=part)]
 
     def _has_same_alerts(self) -> bool:
+        """Whether every part was compared with the earlier edition, and has the same alerts."""
+        if self._dropped_parts():
+            return False
         compared = self.revision.layers
-        return not self._dropped() and all(
+        return all(
             key in compared and compared[key].has_same_alerts for key in self.outlook.alerted_parts
         )
 
-    def _trigger(self) -> list[str]:
+    def _trigger_change(self) -> list[str]:
         is_same = all(changes.has_same_trigger for changes in self.revision.layers.values())
         return [] if is_same else [self.say("revision.other_trigger")]
 
@@ -92,14 +102,14 @@ class RevisionNotice(Section):
         lines = [
             say(
                 f"revision.{kind}",
-                extent=self.contents.extent(layer, extent),
+                extent=self.contents.describe_extent(layer, extent),
                 names=say.names(layer.names(extent)),
             )
-            for kind, extent in self._extents(layer.key).items()
+            for kind, extent in self._changed_areas(layer.key).items()
         ]
-        lines += self._removed(layer.key)
+        lines += self._removed_areas(layer.key)
         if changes.spi_moved >= _LEAST_SPI:
-            change = say.number(changes.spi_moved, 2)
+            change = say.number(changes.spi_moved, digits=2)
             lines.append(say("revision.spi_moved", months=layer.observed, change=change))
         if changes.chance_moved >= _LEAST_CHANCE:
             lines.append(say("revision.chance_moved", count=round(100 * changes.chance_moved)))
@@ -112,26 +122,29 @@ class RevisionNotice(Section):
             return []
         changes = self.revision.layers.get(INFLOW)
         if changes is None:
-            return self._alerts_of(INFLOW)
+            return self._other_part_alert_changes(INFLOW)
         lines = [
             say(f"revision_flow.{kind}", names=say.names(gauges.names(extent)))
-            for kind, extent in self._extents(INFLOW).items()
+            for kind, extent in self._changed_areas(INFLOW).items()
             if kind in (*ALERT_CHANGES, "data_lost")
         ]
-        lines += self._removed(INFLOW)
+        lines += self._removed_areas(INFLOW)
         if changes.spi_moved >= _LEAST_SPI:
-            lines.append(say("revision_flow.ssi_moved", change=say.number(changes.spi_moved, 2)))
+            change = say.number(changes.spi_moved, digits=2)
+            lines.append(say("revision_flow.ssi_moved", change=change))
         if changes.chance_moved >= _LEAST_CHANCE:
             lines.append(say("revision_flow.chance_moved", count=round(100 * changes.chance_moved)))
         return lines
 
-    def _removed(self, key: str) -> list[str]:
+    def _removed_areas(self, key: str) -> list[str]:
+        """Name the areas of a part that the earlier edition had and this one lacks."""
         # A rerun that only puts something back is the same revision, and must not call it gone.
         covered = set(self.outlook.alerted_parts[key].areas.names)
         names = [name for name in self.revision.layers[key].removed if name not in covered]
         return [self.say("revision.removed", names=self.say.names(names))] if names else []
 
-    def _dropped(self) -> list[str]:
+    def _dropped_parts(self) -> list[str]:
+        """Name the whole parts that the earlier edition had and this one lacks."""
         gone = [key for key in self.revision.dropped if key not in self.outlook.alerted_parts]
         names = [self._part_name(key) for key in gone]
         return [self.say("revision.removed", names=self.say.names(names))] if names else []
@@ -141,7 +154,9 @@ class RevisionNotice(Section):
             return self.say("revision_flow.name")
         return self.contents.districts_label or self.say("nouns.districts")
 
-    def _extents(self, key: str) -> dict[str, Extent]:
+    def _changed_areas(self, key: str) -> dict[str, Extent]:
+        """The areas of a part that changed, by the kind of change."""
         part = self.outlook.alerted_parts[key]
-        areas = self.revision.layers[key].areas
-        return part.extents(**{kind: np.isin(part.areas.ids, ids) for kind, ids in areas.items()})
+        changed_ids = self.revision.layers[key].areas
+        masks = {kind: np.isin(part.areas.ids, ids) for kind, ids in changed_ids.items()}
+        return part.extents(**masks)

@@ -11,15 +11,16 @@ class Shortcuts(Section):
         return not self.page.printing
 
     def addresses(self) -> dict[str, str]:
-        """The text of each link."""
+        """The text of each link, by its address."""
         links = {}
-        if self.first.previous is not None:
-            before = self.first.window(1, -1)
+        if self.main_layer.previous is not None:
+            before = self.main_layer.window(1, -1)
             folder = label(before.last, before.period)
             links[f"../{folder}/bulletin.html"] = self.say("shortcuts.previous")
         links[f"../{self.contents.index_name}"] = self.say("shortcuts.index")
         links["summary.csv"] = self.say("shortcuts.summary")
-        links[f"{self.first.key}.csv"] = self.say("shortcuts.figures")
+        links[f"{self.main_layer.key}.csv"] = self.say("shortcuts.figures")
         for file in self.contents.downloads:
-            links[file] = self.say(f"shortcuts.{file.rpartition('.')[2]}")
+            extension = file.rpartition(".")[2]
+            links[file] = self.say(f"shortcuts.{extension}")
         return links

@@ -1,4 +1,4 @@
-"""summary.csv: one row for each area, with its standing alert. It has no part of the page."""
+"""summary.csv: one row for each area, with its standing alert. It draws nothing on the page."""
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,19 @@ from hydrodask.reports.bulletin.section import Section
 
 class Summary(Section):
     def tables(self) -> dict[str, pd.DataFrame]:
-        return {
-            "summary" if layer is self.first else f"{layer.key}-summary": summary_table(layer)
-            for layer in self.contents.layers
-        }
+        tables = {}
+        for layer in self.contents.layers:
+            name = "summary" if layer is self.main_layer else f"{layer.key}-summary"
+            tables[name] = _summary_table(layer)
+        return tables
 
     def csv_columns(self, layer: Layer) -> dict[str, xr.DataArray]:
         return {"region_share": xr.DataArray(layer.shares, dims="basin")}
 
 
-def summary_table(layer: Layer) -> pd.DataFrame:
+def _summary_table(layer: Layer) -> pd.DataFrame:
     no_days = np.full(len(layer.areas), np.nan)
+    # The first course means that there are no data, and is left empty.
     courses = np.array([None, *COURSES[1:]])
     return pd.DataFrame(
         {

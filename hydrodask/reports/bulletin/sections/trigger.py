@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 import xarray as xr
@@ -16,14 +15,24 @@ _COUNTS_SHOWN = ("caught", "wasted", "missed", "caught_at_random")
 
 
 @dataclass(frozen=True)
-class Verdict:
+class TriggerVerdict:
+    """What the page says of whether a layer meets the trigger."""
+
     headline: str
     lines: list[str]
     warning: str = ""
 
 
+@dataclass(frozen=True)
+class ChoiceRow:
+    """One possible trigger, and what it would have done in past years."""
+
+    cells: list[str]
+    in_use: bool
+
+
 class TriggerForAction(Section):
-    """With no trigger it has no part of the page, but still its table of choices."""
+    """If the agency has set no trigger, this draws nothing but still writes triggers.csv."""
 
     template = "trigger.html"
     on_region_pages = False
@@ -40,17 +49,18 @@ class TriggerForAction(Section):
         }
         if not choices:
             return {}
-        return {"triggers": pd.concat(choices, names=["layer"]).reset_index("layer").round(4)}
+        table = pd.concat(choices, names=["layer"]).reset_index("layer")
+        return {"triggers": table.round(4)}
 
     def csv_columns(self, layer: Layer) -> dict[str, xr.DataArray]:
-        """They are empty but in the rows of the trigger's window."""
+        """The trigger's figures, which are empty except in the rows of its window."""
         if layer.trigger is None:
             return {}
         window = layer.trigger.window
         figures = layer.figures
-        in_window = (figures["scale"] == window.scale) & (
-            figures["lead"] == window.lead(layer.axis)
-        )
+        at_scale = figures["scale"] == window.scale
+        at_lead = figures["lead"] == window.lead(layer.axis)
+        in_window = at_scale & at_lead
         return {str(name): figures[name].where(in_window) for name in layer.trigger.figures}
 
     def rule_sentence(self) -> str:
@@ -59,70 +69,92 @@ class TriggerForAction(Section):
             "trigger.rule",
             scale=self.rule.scale,
             severity=self.say.tick(self.rule.severity),
-            months=self.first.window(self.rule.scale, self.rule.lead),
+            months=self.main_layer.window(self.rule.scale, self.rule.lead),
             years=self.rule.one_year_in,
         )
 
-    def verdict(self, layer: Layer) -> Verdict:
+    def verdict(self, layer: Layer) -> TriggerVerdict:
         say = self.say
-        state = layer.trigger
-        assert state is not None
-        noun = self.contents.noun(layer)
-        if not state.judged:
-            return Verdict(say("trigger.unknown", noun=noun), [say("trigger.why_not")])
-        total = len(state.judged)
-        if state.met:
-            headline = say(
-                "trigger.met", months=state.window, extent=self.contents.extent(layer, state.met)
-            )
+        trigger = layer.trigger
+        assert trigger is not None
+        if not trigger.judged:
+            headline = say("trigger.unknown", noun=self.contents.noun(layer))
+            return TriggerVerdict(headline, [say("trigger.why_not")])
+        if trigger.met:
+            extent = self.contents.describe_extent(layer, trigger.met)
+            headline = say("trigger.met", months=trigger.window, extent=extent)
         else:
-            headline = say("trigger.not_met", months=state.window)
+            headline = say("trigger.not_met", months=trigger.window)
+        lines = self._describe_chances(layer) + self._describe_track_record(layer)
+        warning = say(f"trigger.{trigger.doubt}") if trigger.doubt else ""
+        return TriggerVerdict(headline, lines, warning)
 
-        chances = state.figures["trigger_chance"].values
-        thresholds = state.figures["trigger_threshold"].values[state.judged.places]
-        span = self._percent_range(thresholds.min(), thresholds.max())
-        lines = [say("trigger.threshold", chance=span)]
-        if state.met:
+    def _describe_chances(self, layer: Layer) -> list[str]:
+        """Give the threshold, the chances that were compared with it, and the areas with none."""
+        say = self.say
+        trigger = layer.trigger
+        assert trigger is not None
+        chances = trigger.figures["trigger_chance"].values
+        thresholds = trigger.figures["trigger_threshold"].values[trigger.judged.places]
+        threshold_range = self._percent_range(thresholds.min(), thresholds.max())
+        sentences = [say("trigger.threshold", chance=threshold_range)]
+        if trigger.met:
             names = [
-                f"{layer.areas.names[place]} ({self._percent_range(chances[place])})"
-                for place in state.met.places
+                f"{layer.areas.names[area]} ({self._percent_range(chances[area])})"
+                for area in trigger.met.places
             ]
-            lines.append(say("trigger.where", names=say.names(names, _MOST_NAMED)))
+            sentences.append(say("trigger.where", names=say.names(names, most=_MOST_NAMED)))
         else:
-            highest = chances[state.judged.places].max()
-            lines.append(say("trigger.highest", chance=self._percent_range(highest)))
-        if unjudged := len(layer.areas) - total:
-            named = say("extent.count", count=unjudged, noun=self.contents.noun(layer, unjudged))
-            lines += [say("trigger.unjudged", extent=named), say("trigger.why_not")]
-        if not math.isnan(state.caught):
-            caught = say.share(state.caught)
-            at_random = say.share(state.caught_at_random)
-            lines.append(
-                say("trigger.caught", years=state.years, share=caught, at_random=at_random)
-            )
-        if not math.isnan(state.followed):
-            lines.append(say("trigger.followed", share=say.share(state.followed)))
-        if len(layer.areas) > 1 and state.drought_years:
-            lines.append(say("trigger.dry_years", count=state.drought_years))
-        return Verdict(headline, lines, say(f"trigger.{state.doubt}") if state.doubt else "")
+            highest = chances[trigger.judged.places].max()
+            sentences.append(say("trigger.highest", chance=self._percent_range(highest)))
+        undecided = len(layer.areas) - len(trigger.judged)
+        if undecided:
+            extent = say("extent.count", count=undecided, noun=self.contents.noun(layer, undecided))
+            sentences += [say("trigger.unjudged", extent=extent), say("trigger.why_not")]
+        return sentences
 
-    def choices(self) -> list[dict[str, Any]]:
-        """The basins' table: each row's `cells`, and whether it is the rule `in_use`."""
+    def _describe_track_record(self, layer: Layer) -> list[str]:
+        """Say how the trigger would have done in past years."""
+        say = self.say
+        trigger = layer.trigger
+        assert trigger is not None
+        sentences = []
+        if not math.isnan(trigger.caught):
+            on_hits = say(
+                "trigger.caught",
+                years=trigger.years,
+                share=say.share(trigger.caught),
+                at_random=say.share(trigger.caught_at_random),
+            )
+            sentences.append(on_hits)
+        if not math.isnan(trigger.followed):
+            sentences.append(say("trigger.followed", share=say.share(trigger.followed)))
+        if len(layer.areas) > 1 and trigger.drought_years:
+            sentences.append(say("trigger.dry_years", count=trigger.drought_years))
+        return sentences
+
+    def choice_headings(self) -> list[str]:
+        return self.say.entry("trigger.headings")
+
+    def choices(self) -> list[ChoiceRow]:
+        """The rows of the table of possible triggers, for the main layer."""
         say = self.say
         assert self.rule is not None
-        in_use = (self.rule.severity, self.rule.one_year_in)
+        rule_in_use = (self.rule.severity, self.rule.one_year_in)
         rows = []
-        for choice in self.first.trigger_choices.to_dict("records"):
+        for choice in self.main_layer.trigger_choices.to_dict("records"):
             cells = [
                 say.tick(choice["severity"]),
                 say("trigger.one_in", years=choice["one_year_in"]),
                 self._percent_range(choice["threshold_low"], choice["threshold_high"]),
-                *(say.number(choice[name]) for name in _COUNTS_SHOWN),
             ]
-            is_in_use = (choice["severity"], choice["one_year_in"]) == in_use
-            rows.append({"cells": cells, "in_use": is_in_use})
+            cells += [say.number(choice[name]) for name in _COUNTS_SHOWN]
+            in_use = (choice["severity"], choice["one_year_in"]) == rule_in_use
+            rows.append(ChoiceRow(cells, in_use))
         return rows
 
     def _percent_range(self, *chances: float) -> str:
-        ends = dict.fromkeys(self.say.tick(round(100 * chance, 1)) for chance in chances)
-        return self.say.percent_sign("\N{EN DASH}".join(ends))
+        """Write one chance as "12.5%", or two as a range unless they round to the same."""
+        ends = [self.say.tick(round(100 * chance, 1)) for chance in chances]
+        different_ends = dict.fromkeys(ends)
+        return self.say.percent_sign("\N{EN DASH}".join(different_ends))

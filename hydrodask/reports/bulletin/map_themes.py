@@ -1,0 +1,130 @@
+"""What the bulletin's maps can show, and how each sorts its values into classes.
+
+Every theme numbers its classes alike. The first three are the states in which there is nothing to
+say of drought: no data, normally dry, and no skill. The theme's own colours follow them.
+
+The functions that classify take the figures of areas or of sites, and return classes on
+(scale, lead, sites...).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import xarray as xr
+
+from hydrodask.analysis.indices.spi_fit import CLASSES, classes_of
+from hydrodask.analysis.verification.alerts import WATCH_CHANCE
+from hydrodask.analysis.verification.track_record import NO_SKILL
+from hydrodask.core.arrays import Array
+from hydrodask.reports.bulletin import palette
+from hydrodask.reports.bulletin.words import Words
+from hydrodask.stats.intervals import MEDIAN
+
+STATE_COUNT = 3
+_NO_DATA_CLASS, _NORMALLY_DRY_CLASS, _NO_SKILL_CLASS = range(STATE_COUNT)
+
+
+@dataclass(frozen=True)
+class ColourKey:
+    """The colours and labels of the classes that follow the three states."""
+
+    colours: Sequence[str]
+    labels: Sequence[str]
+
+    @property
+    def shape_fills(self) -> list[str]:
+        """The fill of every class for SVG shapes, which show the states by patterns."""
+        return [*palette.STATE_PATTERNS.values(), *self.colours]
+
+    @property
+    def pixel_colours(self) -> list[str]:
+        """The colour of every class for a picture, which cannot hold patterns."""
+        return [*palette.STATE_COLOURS.values(), *self.colours]
+
+
+@dataclass(frozen=True)
+class Theme:
+    """A quantity that can be mapped at every scale, and at each of `leads`."""
+
+    name: str
+    """Its title is the text `maps.NAME`."""
+    key: ColourKey
+    leads: Sequence[int]
+    classify: Callable[[xr.Dataset], Array]
+
+
+def spi_theme(say: Words) -> Theme:
+    labels = [say(f"classes.{name}") for name in CLASSES]
+    return Theme("spi", ColourKey(palette.SPI, labels), [0], _classify_spi)
+
+
+def observed_rain_theme(say: Words) -> Theme:
+    key = ColourKey(palette.RAIN, say.entry("maps.rain_classes"))
+    return Theme("rain", key, [0], partial(_classify_rain, leads=slice(0, 1)))
+
+
+def expected_rain_theme(say: Words, horizon: int) -> Theme:
+    key = ColourKey(palette.RAIN, say.entry("maps.rain_classes"))
+    classify = partial(_classify_rain, leads=slice(1, None))
+    return Theme("expected", key, range(1, horizon + 1), classify)
+
+
+def chance_theme(say: Words, horizon: int, alert_thresholds: Sequence[float]) -> Theme:
+    """The chance of drought, with a class for a watch and for each level of alert."""
+    lowest_alert = alert_thresholds[0]
+    lowest_break = WATCH_CHANCE if lowest_alert > WATCH_CHANCE else lowest_alert / 2
+    breaks = (lowest_break, *alert_thresholds)
+    labels = [
+        f"{say.number(100 * low)}\N{EN DASH}{say.percent(high)}"
+        for low, high in pairwise((0, *breaks, 1))
+    ]
+    classify = partial(_classify_chance, breaks=breaks)
+    return Theme("chance", ColourKey(palette.CHANCE, labels), range(1, horizon + 1), classify)
+
+
+def dry_spell_theme(say: Words) -> Theme:
+    key = ColourKey(palette.DRY_SPELL, say.entry("daily.classes"))
+    return Theme("dry_spell", key, [0], _classify_dry_spell)
+
+
+def _classify_spi(figures: xr.Dataset) -> Array:
+    spi = figures["spi_quantiles"].isel(quantile=MEDIAN, lead=[0]).values
+    classes = np.where(np.isnan(spi), _NO_DATA_CLASS, classes_of(spi) + STATE_COUNT)
+    normally_dry = figures["normally_dry_ahead"].values[:, :1]
+    near_normal = np.abs(spi) < 1
+    return np.where(normally_dry & near_normal, _NORMALLY_DRY_CLASS, classes)
+
+
+def _classify_rain(figures: xr.Dataset, leads: slice) -> Array:
+    percent = figures["percent_of_normal"].values
+    # A season with no normal rain has no percentage, though its data are not missing.
+    has_data = figures["p_drought"].notnull().values
+    rainless = np.isnan(percent) & figures["normally_dry_ahead"].values & has_data
+    classes = np.where(rainless, _NORMALLY_DRY_CLASS, _bin(percent, palette.RAIN_BREAKS))
+    return classes[:, leads]
+
+
+def _classify_chance(figures: xr.Dataset, breaks: Sequence[float]) -> Array:
+    chance = figures["p_drought"].values.astype(float).round(6)
+    classes = _bin(chance, breaks)
+    if "track_record" in figures:
+        no_skill = figures["track_record"].values == NO_SKILL
+        no_alert = chance < figures["alert_chance"].values
+        classes[no_skill & no_alert] = _NO_SKILL_CLASS
+    normally_dry = figures["normally_dry_ahead"].values & (chance == 0)
+    classes = np.where(normally_dry, _NORMALLY_DRY_CLASS, classes)
+    return classes[:, 1:]
+
+
+def _classify_dry_spell(figures: xr.Dataset) -> Array:
+    """A dry spell has no scale, so its classes are repeated for each."""
+    days = figures["dry_days"].values
+    classes = _bin(days, palette.DRY_SPELL_BREAKS)
+    return np.broadcast_to(classes, (figures.sizes["scale"], 1, *days.shape))
+
+
+def _bin(values: Array, breaks: Sequence[float]) -> Array:
+    return np.where(np.isnan(values), _NO_DATA_CLASS, np.digitize(values, breaks) + STATE_COUNT)
