@@ -7,58 +7,76 @@ that is written straight into SVG stays text. Styles are attributes, so that pri
 import math
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 from markupsafe import Markup, escape
+from numpy.typing import ArrayLike
 
 from hydrodask.core.arrays import Array
 
-INK, MUTED, GRID = "#1d2733", "#566270", "#e3e7eb"
-BLUE, BROWN = "#1f66a8", "#a8500f"
+INK = "#1d2733"
+MUTED = "#566270"
+GRID = "#e3e7eb"
+BLUE = "#1f66a8"
+BROWN = "#a8500f"
 # Okabe and Ito's colours, which stay apart without colour vision.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")
+
+# In pixels: the whole chart, and the edges of the plot within it.
+_WIDTH = 360
+_HEIGHT = 190
+_LEFT = 42
+_RIGHT = _WIDTH - 10
+_TOP = 8
+_BOTTOM = _HEIGHT - 22
 _Position = TypeVar("_Position", float, Array)
 
 
-def axis_limits(*values: Any, zero: bool = False) -> tuple[float, float]:
-    """A range that holds the values, with a margin."""
+def axis_limits(*values: ArrayLike, zero: bool = False) -> tuple[float, float]:
+    """A range that holds all the finite values, with a margin of 5% at each end.
+
+    With `zero` the range holds 0 too, and starts exactly there if no value is negative.
+    """
     if zero:
         values = (*values, 0)
-    known = np.concatenate([np.ravel(each).astype(float) for each in values])
-    known = known[np.isfinite(known)]
-    low, high = (float(known.min()), float(known.max())) if len(known) else (0.0, 1.0)
+    flat = np.concatenate([np.ravel(array).astype(float) for array in values])
+    finite = flat[np.isfinite(flat)]
+    low = float(finite.min()) if len(finite) else 0.0
+    high = float(finite.max()) if len(finite) else 1.0
     margin = 0.05 * (high - low) or 0.5
-    starts_at_zero = zero and low == 0
-    return (low if starts_at_zero else low - margin), high + margin
+    if zero and low == 0:
+        return low, high + margin
+    return low - margin, high + margin
 
 
 def round_ticks(low: float, high: float, about: int = 4) -> Array:
-    rough = (high - low) / about
-    step = 10.0 ** math.floor(math.log10(rough))
-    step *= min((1, 2, 5, 10), key=lambda factor: abs(math.log(factor * step / rough)))
-    return (
-        np.round(np.arange(math.ceil(low / step), math.floor(high / step + 1e-9) + 1) * step, 10)
-        + 0.0
-    )
+    """Ticks that cut a range into `about` steps, each 1, 2 or 5 times a power of ten."""
+    rough_step = (high - low) / about
+    power = 10.0 ** math.floor(math.log10(rough_step))
+    factor = min((1, 2, 5, 10), key=lambda factor: abs(math.log(factor * power / rough_step)))
+    step = power * factor
+    first = math.ceil(low / step)
+    last = math.floor(high / step + 1e-9)
+    ticks = np.round(np.arange(first, last + 1) * step, 10)
+    return ticks + 0.0  # This turns -0.0 into 0.0.
 
 
 class Chart:
-    """Marks are added in data units; NaN breaks a line or leaves out a bar."""
+    """A chart to which marks are added in data units. A template draws it as `{{ chart }}`.
+
+    NaN breaks a line or a band, and leaves out a bar or a dot. A single number stands for every
+    point. A mark that is given a `name` gets an entry in the key.
+    """
 
     def __init__(
-        self,
-        title: str,
-        x: tuple[float, float],
-        y: tuple[float, float],
-        size: tuple[int, int] = (360, 190),
-        left: int = 42,
+        self, title: str, x_limits: tuple[float, float], y_limits: tuple[float, float]
     ) -> None:
-        self.title, self.size = title, size
+        self.title = title
         # Python's own numbers are several times quicker, one at a time, than NumPy's.
-        self.x, self.y = (float(x[0]), float(x[1])), (float(y[0]), float(y[1]))
-        self.box = (left, 8, size[0] - 10, size[1] - 22)
-        self.key: list[tuple[str, str]] = []
+        self.x_limits = (float(x_limits[0]), float(x_limits[1]))
+        self.y_limits = (float(y_limits[0]), float(y_limits[1]))
+        self._key: list[tuple[str, str]] = []
         self._marks: list[str] = []
 
     def axes(
@@ -66,110 +84,145 @@ class Chart:
         x_labels: Iterable[tuple[float, str]] | None = None,
         y_labels: Iterable[tuple[float, str]] | None = None,
         number: Callable[[float], str] = "{:g}".format,
-    ) -> "Chart":
-        left, _, right, bottom = self.box
-        rows = list(y_labels or ((tick, number(tick)) for tick in round_ticks(*self.y).tolist()))
-        columns = x_labels or (
-            (tick, number(tick)) for tick in round_ticks(*self.x, about=5).tolist()
-        )
-        grid = "".join(f"M{left} {self._y(y):.0f}H{right}" for y, _ in rows)
+    ) -> None:
+        """Add the grid and the labels, each a position and a text.
+
+        An axis that is given no labels gets round ticks, which `number` writes.
+        """
+        if not x_labels:
+            x_labels = [(x, number(x)) for x in round_ticks(*self.x_limits, about=5).tolist()]
+        if not y_labels:
+            y_labels = [(y, number(y)) for y in round_ticks(*self.y_limits).tolist()]
+        rows = [(self._y_pixel(y), text) for y, text in y_labels]
+        grid = "".join(f"M{_LEFT} {y:.0f}H{_RIGHT}" for y, _ in rows)
         self._marks.append(f'<path d="{grid}" stroke="{GRID}"/><g text-anchor="end">')
-        self._marks += [_text(left - 4, self._y(y) + 4, text) for y, text in rows]
+        self._marks += [_text(_LEFT - 4, y + 4, text) for y, text in rows]
         self._marks.append('</g><g text-anchor="middle">')
-        self._marks += [_text(self._x(x), bottom + 15, text) for x, text in columns]
+        self._marks += [_text(self._x_pixel(x), _BOTTOM + 15, text) for x, text in x_labels]
         self._marks.append("</g>")
-        return self
 
     def line(
-        self, x: Any, y: Any, colour: str, name: str = "", dashed: bool = False, width: float = 1.8
-    ) -> "Chart":
-        xs, ys = _columns(x, y)
-        points = self._points(xs, ys)
-        path = "".join("M" + " ".join(points[2 * a : 2 * b]) for a, b in _unbroken(xs + ys))
-        dash = ' stroke-dasharray="4 3"' if dashed else ""
-        style = (
-            f'fill="none" stroke="{colour}" stroke-width="{width}" stroke-linejoin="round"{dash}'
-        )
-        return self._add(f'<path d="{path}" {style}/>', name, f'<path d="M0 6H16" {style}/>')
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        colour: str,
+        name: str = "",
+        *,
+        dashed: bool = False,
+        width: float = 1.8,
+    ) -> None:
+        xs, ys = _broadcast(x, y)
+        coordinates = self._write_points(xs, ys)
+        path = ""
+        for start, stop in _finite_runs(xs + ys):
+            path += "M" + " ".join(coordinates[2 * start : 2 * stop])
+        style = f'fill="none" stroke="{colour}" stroke-width="{width}" stroke-linejoin="round"'
+        if dashed:
+            style += ' stroke-dasharray="4 3"'
+        self._add(f'<path d="{path}" {style}/>', name, f'<path d="M0 6H16" {style}/>')
 
-    def rule(self, y: float, colour: str = MUTED, name: str = "") -> "Chart":
-        return self.line(self.x, (y, y), colour, name, dashed=True, width=1)
+    def rule(self, y: float, colour: str = MUTED, name: str = "") -> None:
+        """Add a dashed horizontal line across the plot."""
+        self.line(self.x_limits, (y, y), colour, name, dashed=True, width=1)
 
-    def band(self, x: Any, low: Any, high: Any, colour: str, name: str = "") -> "Chart":
-        xs, lows, highs = _columns(x, low, high)
-        out, back = self._points(xs, lows), self._points(xs[::-1], highs[::-1])
-        end = len(back)
-        path = "".join(
-            f"M{' '.join(out[2 * a : 2 * b] + back[end - 2 * b : end - 2 * a])}Z"
-            for a, b in _unbroken(xs + lows + highs)
-        )
-        return self._filled(path, colour, name)
+    def diagonal(self) -> None:
+        """Add the dashed line on which y equals x."""
+        self.line(self.x_limits, self.x_limits, MUTED, dashed=True, width=1)
+
+    def band(
+        self, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, name: str = ""
+    ) -> None:
+        """Fill the space between two lines."""
+        xs, lows, highs = _broadcast(x, low, high)
+        # Each piece goes out along the low edge, and comes back along the high one.
+        outward = self._write_points(xs, lows)
+        backward = self._write_points(xs[::-1], highs[::-1])
+        end = len(backward)
+        path = ""
+        for start, stop in _finite_runs(xs + lows + highs):
+            outline = outward[2 * start : 2 * stop] + backward[end - 2 * stop : end - 2 * start]
+            path += f"M{' '.join(outline)}Z"
+        self._add_filled(path, colour, name)
 
     def bars(
-        self, x: Any, y: Any, colour: str, name: str = "", base: Any = 0, width: float = 0.8
-    ) -> "Chart":
-        pixels = abs(self._x(width) - self._x(0))
-        path, across = "", f"h{pixels:.1f}V"
-        for at, top, foot in _rows(x, y, base):
+        self,
+        x: ArrayLike,
+        y: ArrayLike,
+        colour: str,
+        name: str = "",
+        *,
+        base: ArrayLike = 0,
+        width: float = 0.8,
+    ) -> None:
+        """Add bars from `base` to `y`. Their `width` is in the units of x."""
+        pixels_wide = abs(self._x_pixel(width) - self._x_pixel(0))
+        across = f"h{pixels_wide:.1f}"
+        path = ""
+        for centre, top, foot in _broadcast(x, y, base).T.tolist():
             if math.isfinite(top - foot) and top != foot:
-                left, ground = self._x(at) - pixels / 2, round(self._y(foot))
-                path += f"M{left:.1f} {ground}V{round(self._y(top))}{across}{ground}Z"
-        return self._filled(path, colour, name)
+                left = self._x_pixel(centre) - pixels_wide / 2
+                foot_pixel = round(self._y_pixel(foot))
+                top_pixel = round(self._y_pixel(top))
+                path += f"M{left:.1f} {foot_pixel}V{top_pixel}{across}V{foot_pixel}Z"
+        self._add_filled(path, colour, name)
 
-    def dots(self, x: Any, y: Any, colour: str, name: str = "", size: float = 5) -> "Chart":
+    def dots(
+        self, x: ArrayLike, y: ArrayLike, colour: str, name: str = "", *, size: float = 5
+    ) -> None:
+        # A dot is a very short line with round ends, so that all the dots make one path.
         path = "".join(
-            f"M{self._x(a):.1f} {self._y(b):.1f}h.1" for a, b in _rows(x, y) if math.isfinite(a + b)
+            f"M{self._x_pixel(dot_x):.1f} {self._y_pixel(dot_y):.1f}h.1"
+            for dot_x, dot_y in _broadcast(x, y).T.tolist()
+            if math.isfinite(dot_x + dot_y)
         )
         style = f'stroke="{colour}" stroke-width="{size}" stroke-linecap="round"'
-        return self._add(f'<path d="{path}" {style}/>', name, f'<path d="M8 6h.1" {style}/>')
+        self._add(f'<path d="{path}" {style}/>', name, f'<path d="M8 6h.1" {style}/>')
 
     def __html__(self) -> str:
-        width, height = self.size
         return (
             f'<figure><figcaption>{escape(self.title)}</figcaption><svg class="chart" role="img" '
-            f'aria-label="{escape(self.title)}" viewBox="0 0 {width} {height}" font-size="11" '
-            f'fill="{MUTED}">{"".join(self._marks)}</svg>{legend(self.key)}</figure>'
+            f'aria-label="{escape(self.title)}" viewBox="0 0 {_WIDTH} {_HEIGHT}" font-size="11" '
+            f'fill="{MUTED}">{"".join(self._marks)}</svg>{legend(self._key)}</figure>'
         )
 
-    def _filled(self, path: str, colour: str, name: str) -> "Chart":
-        return self._add(f'<path d="{path}" fill="{colour}"/>', name, swatch_of(colour))
+    def _add_filled(self, path: str, colour: str, name: str) -> None:
+        self._add(f'<path d="{path}" fill="{colour}"/>', name, swatch_of(colour))
 
-    def _add(self, mark: str, name: str, swatch: str) -> "Chart":
+    def _add(self, mark: str, name: str, mark_in_key: str) -> None:
         self._marks.append(mark)
         if name:
-            self.key.append((name, swatch))
-        return self
+            self._key.append((name, mark_in_key))
 
-    def _x(self, value: _Position) -> _Position:
-        return self.box[0] + (value - self.x[0]) / (self.x[1] - self.x[0]) * (
-            self.box[2] - self.box[0]
-        )
+    def _x_pixel(self, x: _Position) -> _Position:
+        low, high = self.x_limits
+        return _LEFT + (x - low) / (high - low) * (_RIGHT - _LEFT)
 
-    def _y(self, value: _Position) -> _Position:
-        return self.box[3] - (value - self.y[0]) / (self.y[1] - self.y[0]) * (
-            self.box[3] - self.box[1]
-        )
+    def _y_pixel(self, y: _Position) -> _Position:
+        low, high = self.y_limits
+        return _BOTTOM - (y - low) / (high - low) * (_BOTTOM - _TOP)
 
-    def _points(self, x: Array, y: Array) -> list[str]:
-        """Across and down for each point in turn, to a tenth of a pixel."""
+    def _write_points(self, x: Array, y: Array) -> list[str]:
+        """The points' pixels as text, to a tenth of a pixel: x0, y0, x1, y1 and so on.
+
+        A point above or below the plot, or beyond the side of the chart, is drawn on that edge.
+        """
+        low, high = self.y_limits
         pixels = np.empty((len(x), 2))
-        pixels[:, 0], pixels[:, 1] = (
-            self._x(x),
-            self._y(np.minimum(np.maximum(y, self.y[0]), self.y[1])),
-        )
+        pixels[:, 0] = self._x_pixel(x)
+        pixels[:, 1] = self._y_pixel(np.minimum(np.maximum(y, low), high))
         pixels[~np.isfinite(pixels)] = 0
-        counts = np.rint(10 * pixels).astype(int).ravel()
-        # A point beyond the picture's side is drawn on it.
-        written: list[str] = _tenths(max(self.size)).take(counts, mode="clip").tolist()
-        return written
+        tenths = np.rint(10 * pixels).astype(int).ravel()
+        texts: list[str] = _tenths_as_text().take(tenths, mode="clip").tolist()
+        return texts
 
 
 def swatch_of(fill: str) -> str:
+    """The SVG of a small filled rectangle, for a key."""
     return f'<rect x=".5" y=".5" width="15" height="11" fill="{fill}" stroke="#0004"/>'
 
 
 def legend(key: Iterable[tuple[str, str]]) -> Markup:
-    """From names, each with the SVG of its mark."""
+    """The HTML of a key, from pairs of a name and the SVG of its mark."""
     return _legend(tuple(key))
 
 
@@ -187,27 +240,23 @@ def _text(x: float, y: float, text: str) -> str:
 
 
 @cache
-def _tenths(most: int) -> Array:
-    """0, 0.1, 0.2... as text."""
-    counts = range(10 * most + 1)
-    return np.array([f"{count / 10:.1f}".removesuffix(".0") for count in counts], dtype=object)
+def _tenths_as_text() -> Array:
+    """The texts "0", "0.1", "0.2" and so on, for every coordinate within a chart."""
+    tenths = range(10 * max(_WIDTH, _HEIGHT) + 1)
+    return np.array([f"{count / 10:.1f}".removesuffix(".0") for count in tenths], dtype=object)
 
 
-def _columns(*columns: Any) -> Array:
-    """(column, point). A single number stands for every point."""
+def _broadcast(*columns: ArrayLike) -> Array:
+    """Stack the columns as floats on (column, point), repeating any that is a single number."""
     table = np.empty((len(columns), np.broadcast(*columns).size))
-    for place, column in enumerate(columns):
-        table[place] = column
+    for number, column in enumerate(columns):
+        table[number] = column
     return table
 
 
-def _rows(*columns: Any) -> list[list[float]]:
-    return list(_columns(*columns).T.tolist())
-
-
-def _unbroken(values: Array) -> Iterable[tuple[int, int]]:
+def _finite_runs(values: Array) -> Iterable[tuple[int, int]]:
     """The start and stop of each run of finite values."""
-    known = np.zeros(len(values) + 2, bool)
-    known[1:-1] = np.isfinite(values)
-    edges = (known[1:] != known[:-1]).nonzero()[0].tolist()
+    padded = np.zeros(len(values) + 2, dtype=bool)
+    padded[1:-1] = np.isfinite(values)
+    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
     return zip(edges[::2], edges[1::2], strict=True)

@@ -11,14 +11,19 @@ from markupsafe import escape
 
 from hydrodask.core.arrays import Array
 
-FONT = 54
+FONT_SIZE = 54
 _MOST_NAMES = 10
 _MOST_ISLANDS = 100
-_CANDIDATES = 40
+# Only this many of the largest areas are tried for a name.
+_MOST_CANDIDATES = 40
 _LONGEST_NAME = 26
+# The radius around a gauge's dot that no name may cover, and how far off its own name starts.
+_DOT_CLEARANCE = 22
+_NAME_OFFSET = 24
 _DEGREE_STEPS = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 60, 90)
 # The WGS84 ellipsoid.
-_EQUATOR_KM, _ECCENTRICITY_SQUARED = 6378.137, 0.00669437999014
+_EQUATORIAL_RADIUS_KM = 6378.137
+_ECCENTRICITY_SQUARED = 0.00669437999014
 
 
 @dataclass(frozen=True)
@@ -27,6 +32,7 @@ class Lettering:
 
     number: Callable[[float], str] = "{:.10g}".format
     compass: Sequence[str] = ("N", "S", "E", "W")
+    """The letters for north, south, east and west."""
 
     def latitude(self, degrees: float) -> str:
         return self._angle(degrees, *self.compass[:2])
@@ -36,62 +42,82 @@ class Lettering:
 
     def _angle(self, degrees: float, positive: str, negative: str) -> str:
         size = round(abs(degrees), 6)
-        side = "" if size in (0, 180) else positive if degrees > 0 else negative
-        return f"{self.number(size)}\N{DEGREE SIGN}{side}"
+        text = f"{self.number(size)}\N{DEGREE SIGN}"
+        if size in (0, 180):
+            return text
+        return text + (positive if degrees > 0 else negative)
 
 
 def round_degrees(low: float, high: float, pixels_per_degree: float) -> list[float]:
-    """Round coordinates in a range, far enough apart for their labels."""
+    """The round coordinates within a range that are far enough apart to be labelled."""
     for step in _DEGREE_STEPS:
-        if step * pixels_per_degree >= (5 if step >= 1 else 7) * FONT:
+        label_width = 5 * FONT_SIZE if step >= 1 else 7 * FONT_SIZE  # Decimals need more room.
+        if step * pixels_per_degree >= label_width:
             break
     return [n * step for n in range(math.ceil(low / step), math.floor(high / step) + 1)]
 
 
 def km_per_degree(latitude: float) -> float:
-    """Along a parallel."""
+    """The length of one degree of longitude at a latitude.
+
+    It is (pi / 180) a cos(lat) / sqrt(1 - e^2 sin(lat)^2), where a is the ellipsoid's equatorial
+    radius and e its eccentricity.
+    """
     angle = math.radians(latitude)
     radius = math.cos(angle) / math.sqrt(1 - _ECCENTRICITY_SQUARED * math.sin(angle) ** 2)
-    return math.radians(_EQUATOR_KM * radius)
+    return math.radians(_EQUATORIAL_RADIUS_KM * radius)
 
 
 def round_length(most: float) -> float:
-    """The longest of 1, 2, 5, 10, 20... that fits."""
+    """The largest of 1, 2 or 5 times a power of ten that does not exceed `most`."""
     power = 10.0 ** math.floor(math.log10(most))
-    return max(power * digit for digit in (1, 2, 5) if digit == 1 or power * digit <= most)
+    for digit in (5, 2):
+        if power * digit <= most:
+            return power * digit
+    return power
 
 
 def text_width(text: str) -> float:
-    """On the wide side, since the reader's font is not known."""
+    """Estimate a text's width. It errs on the wide side, since the reader's font is not known."""
+    return FONT_SIZE * sum(map(_letter_width, text))
 
-    def ems(letter: str) -> float:
-        if letter in "MWmw@%" or unicodedata.east_asian_width(letter) in "WF":
-            return 1.05
-        return 0.42 if letter in " .,'Iijlt" else 0.8 if letter.isupper() else 0.68
 
-    return FONT * sum(map(ems, text))
+def _letter_width(letter: str) -> float:
+    """A letter's width as a share of the font's size."""
+    if letter in "MWmw@%" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.05
+    if letter in " .,'Iijlt":
+        return 0.42
+    return 0.8 if letter.isupper() else 0.68
 
 
 def text_at(x: float, y: float, text: str) -> str:
-    """Centred on a point."""
-    return f'<text x="{x:.0f}" y="{y + 0.35 * FONT:.0f}">{escape(text)}</text>'
+    """The SVG of a text that is centred on a point."""
+    return f'<text x="{x:.0f}" y="{y + 0.35 * FONT_SIZE:.0f}">{escape(text)}</text>'
 
 
-def placed_names(
+def place_names(
     names: Sequence[str], shapes: Array, frame: shapely.Polygon, taken: shapely.Polygon
 ) -> str:
-    """The largest areas' names, where each fits in the frame and covers no other."""
+    """The SVG of the largest areas' names, each where it fits the frame and covers no other.
+
+    `taken` is a part of the frame that is already in use, such as the scale bar.
+    """
     points = shapes[shapely.get_type_id(shapes) == shapely.GeometryType.POINT]
-    if len(points) > _CANDIDATES:
+    if len(points) > _MOST_CANDIDATES:
         # No gauge is larger than another, so among many none is named.
         return ""
-    obstacles, texts = [taken, *shapely.buffer(points, 22)], list[str]()
-    for place in np.argsort(-shapely.area(shapes), kind="stable")[:_CANDIDATES]:
-        name = names[place]
-        name = name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 1]}\u2026"
-        across, down = text_width(name) / 2, 0.65 * FONT
-        for x, y in _spots(shapes[place], across, down):
-            box = shapely.box(x - across, y - down, x + across, y + down)
+    obstacles = [taken, *shapely.buffer(points, _DOT_CLEARANCE)]
+    texts = []
+    largest_first = np.argsort(-shapely.area(shapes), kind="stable")
+    for index in largest_first[:_MOST_CANDIDATES]:
+        name = names[index]
+        if len(name) > _LONGEST_NAME:
+            name = name[: _LONGEST_NAME - 1] + "\N{HORIZONTAL ELLIPSIS}"
+        half_width = text_width(name) / 2
+        half_height = 0.65 * FONT_SIZE
+        for x, y in _name_positions(shapes[index], half_width, half_height):
+            box = shapely.box(x - half_width, y - half_height, x + half_width, y + half_height)
             if frame.contains(box) and not shapely.intersects(box, obstacles).any():
                 obstacles.append(box)
                 texts.append(text_at(x, y, name))
@@ -101,23 +127,36 @@ def placed_names(
     return "".join(texts)
 
 
-def _spots(shape: shapely.Geometry, across: float, down: float) -> list[tuple[float, float]]:
-    """Where the middle of a name may go, the best first."""
+def _name_positions(
+    shape: shapely.Geometry, half_width: float, half_height: float
+) -> list[tuple[float, float]]:
+    """Where the middle of a shape's name may go, the best position first."""
     if shape.is_empty:
         return []
     if isinstance(shape, shapely.Point):
-        x, y = shape.x, shape.y
-        return [(x, y - down - 24), (x, y + down + 24), (x + across + 24, y), (x - across - 24, y)]
+        return [
+            (shape.x, shape.y - half_height - _NAME_OFFSET),
+            (shape.x, shape.y + half_height + _NAME_OFFSET),
+            (shape.x + half_width + _NAME_OFFSET, shape.y),
+            (shape.x - half_width - _NAME_OFFSET, shape.y),
+        ]
     # A name much larger than its area would seem to belong to the neighbours.
-    if shape.area < 2.5 * across * down:
+    if shape.area < 2.5 * half_width * half_height:
         return []
-    x, y = shapely.maximum_inscribed_circle(_main_parts(shape).simplify(3), 5).coords[0]
-    shifts = [(0, 0), (0, -down), (0, down), (-across / 2, 0), (across / 2, 0)]
-    return [(x + dx, y + dy) for dx, dy in shifts if shapely.contains_xy(shape, x + dx, y + dy)]
+    outline = _largest_parts(shape).simplify(tolerance=3)
+    x, y = shapely.maximum_inscribed_circle(outline, tolerance=5).coords[0]
+    positions = [
+        (x, y),
+        (x, y - half_height),
+        (x, y + half_height),
+        (x - half_width / 2, y),
+        (x + half_width / 2, y),
+    ]
+    return [position for position in positions if shapely.contains_xy(shape, *position)]
 
 
-def _main_parts(shape: shapely.Geometry) -> shapely.Geometry:
-    """No name goes on an islet, and thousands of them take minutes to simplify together."""
+def _largest_parts(shape: shapely.Geometry) -> shapely.Geometry:
+    """Drop a shape's islets: no name goes on one, and thousands take minutes to simplify."""
     parts = shapely.get_parts(shape)
     if len(parts) <= _MOST_ISLANDS:
         return shape

@@ -9,23 +9,30 @@ from pathlib import Path
 from hydrodask.core.errors import HydrodaskError, RunError
 
 _BROWSERS = (
-    *("chromium", "chromium-browser", "google-chrome", "chrome", "microsoft-edge", "msedge"),
+    "chromium",
+    "chromium-browser",
+    "google-chrome",
+    "chrome",
+    "microsoft-edge",
+    "msedge",
     "/Applications/Google Chrome.app/Contents/MacOS/Google Chrome",
     r"C:\Program Files\Google\Chrome\Application\chrome.exe",
     r"C:\Program Files (x86)\Microsoft\Edge\Application\msedge.exe",
 )
-_OFFLINE = (
+_OFFLINE_FLAGS = (
     "--disable-background-networking",
     "--host-resolver-rules=MAP * ~NOTFOUND",
     "--no-proxy-server",
 )
-_SECONDS = 900
+_TIMEOUT_SECONDS = 900
 
 
 def browser() -> str:
+    """The path of the browser that prints: HYDRODASK_BROWSER, or else the first one installed."""
     for name in (os.environ.get("HYDRODASK_BROWSER"), *_BROWSERS):
-        if name and (found := shutil.which(name)):
-            return found
+        path = shutil.which(name) if name else None
+        if path:
+            return path
     raise HydrodaskError(
         "A PDF needs Chromium, Chrome or Edge, and none was found. Install one, give its path in "
         "HYDRODASK_BROWSER, or remove 'pdf' from [bulletin] and print the page."
@@ -33,21 +40,23 @@ def browser() -> str:
 
 
 def as_pdf(page: str) -> bytes:
+    """Print a page's HTML with a headless browser that is cut off from the network."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        source, target = Path(scratch) / "page.html", Path(scratch) / "page.pdf"
+        source = Path(scratch) / "page.html"
+        target = Path(scratch) / "page.pdf"
         source.write_text(page, encoding="utf-8")
         flags = [
             "--headless",
             "--disable-gpu",
             "--no-pdf-header-footer",
             f"--user-data-dir={scratch}",
-            *_OFFLINE,
+            *_OFFLINE_FLAGS,
         ]
         if hasattr(os, "geteuid") and os.geteuid() == 0:
             flags.append("--no-sandbox")  # It refuses to start as root otherwise.
         try:
             command = [browser(), *flags, f"--print-to-pdf={target}", source.as_uri()]
-            subprocess.run(command, capture_output=True, timeout=_SECONDS, check=True)
+            subprocess.run(command, capture_output=True, timeout=_TIMEOUT_SECONDS, check=True)
             return target.read_bytes()
         except (OSError, subprocess.SubprocessError):
             raise RunError(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -53,16 +54,15 @@ def site_table(result: xr.Dataset, sites: Sites) -> pd.DataFrame:
 
 
 def outlook_table(
-    outlook: xr.Dataset, more: Mapping[Hashable, xr.DataArray] | None = None
+    outlook: xr.Dataset, extra_columns: Mapping[Hashable, xr.DataArray] | None = None
 ) -> pd.DataFrame:
-    """A row for each basin (or site), lead and scale. `more` holds further columns, by name."""
-    rows = _Rows(outlook)
+    """A row for each basin (or site), lead and scale. A grid's cells with no data are left out."""
+    rows = _OutlookRows(outlook)
     columns = _forecast_columns(rows)
     if "area_share" in outlook:
-        shares = {f"area_{name}": rows.of_class("area_share", name) for name in CLASSES}
-        columns |= shares | {"area_drought": sum(list(shares.values())[:DRY_CLASSES])}
+        columns |= _area_share_columns(rows)
     if "track_record" in outlook:
-        columns["track_record"] = rows.forecast_words("track_record", VERDICTS)
+        columns["track_record"] = rows.forecast_labels("track_record", VERDICTS)
         columns |= {name: rows.column(name) for name in _TRACK_COLUMNS if name in outlook}
     columns["percent_of_normal"] = rows.column("percent_of_normal")
     if "rain_to_end" in outlook:
@@ -71,8 +71,9 @@ def outlook_table(
         columns |= _alert_columns(rows)
     if "volume" in outlook:
         columns |= _volume_columns(rows)
-    columns |= {str(name): rows.spread(array.variable) for name, array in (more or {}).items()}
-    # Programs may read the columns above by their place, so newer ones come last.
+    for name, array in (extra_columns or {}).items():
+        columns[str(name)] = rows.flatten(array.variable)
+    # Programs may read the columns above by their position, so newer ones come last.
     columns |= {name: rows.column(name) for name in _CONTEXT_COLUMNS if name in outlook}
     if "alert_chance" in outlook:
         columns["alert_chance"] = np.where(columns["lead"] > 0, rows.column("alert_chance"), np.nan)
@@ -87,8 +88,8 @@ def outlook_table(
     return table.astype(dict.fromkeys(numbers, float)).round(4)
 
 
-class _Rows:
-    """An outlook's variables as columns, repeated along whichever dimension they lack."""
+class _OutlookRows:
+    """Turns an outlook's variables into columns with a row for each site, lead and scale."""
 
     def __init__(self, outlook: xr.Dataset) -> None:
         self.outlook = outlook
@@ -96,79 +97,100 @@ class _Rows:
         self.sizes = {dim: outlook.sizes[dim] for dim in (*self.sites.dims, "lead", "scale")}
         require_csv_size(math.prod(self.sizes.values()))
 
-    def spread(self, variable: xr.Variable) -> Array:
+    def flatten(self, variable: xr.Variable) -> Array:
+        """A variable as a column, repeated along whichever of the rows' dimensions it lacks."""
         return np.ravel(variable.set_dims(self.sizes).values)
 
-    def column(self, name: str, **places: int) -> Array:
-        return self.spread(self.outlook[name].variable.isel(places))
+    def column(self, name: str, **indices: int) -> Array:
+        """An outlook's variable as a column. `indices` select along its other dimensions."""
+        return self.flatten(self.outlook[name].variable.isel(indices))
 
-    def of_class(self, name: str, spi_class: str) -> Array:
-        return self.column(name, spi_class=CLASSES.index(spi_class))
-
-    def intervals(self, name: str, prefix: str) -> Arrays:
+    def class_columns(self, name: str, prefix: str) -> Arrays:
+        """A column for each SPI class, such as `p_severely_dry`."""
         return {
-            f"{prefix}_{end}_{percent}": self.column(name, quantile=place)
-            for percent in INTERVALS
-            for end, place in zip(("low", "high"), interval_places(percent), strict=True)
+            f"{prefix}_{spi_class}": self.column(name, spi_class=index)
+            for index, spi_class in enumerate(CLASSES)
         }
 
-    def forecast_words(self, name: str, meanings: Sequence[str]) -> Array:
-        """Codes as words. Lead 0 was observed, so it has none."""
-        words: Array = np.array(meanings, dtype=object)[self.column(name)]
-        words[self.column("lead") == 0] = None
-        return words
+    def interval_columns(self, name: str, prefix: str) -> Arrays:
+        """A column for each end of each interval, such as `spi_low_90`."""
+        columns = {}
+        for percent in INTERVALS:
+            low, high = interval_places(percent)
+            columns[f"{prefix}_low_{percent}"] = self.column(name, quantile=low)
+            columns[f"{prefix}_high_{percent}"] = self.column(name, quantile=high)
+        return columns
+
+    def forecast_labels(self, name: str, meanings: Sequence[str]) -> Array:
+        """A column of codes as their meanings. It is empty at lead 0, which was observed."""
+        labels: Array = np.array(meanings, dtype=object)[self.column(name)]
+        labels[self.column("lead") == 0] = None
+        return labels
 
 
-def _forecast_columns(rows: _Rows) -> dict[str, Any]:
+def _forecast_columns(rows: _OutlookRows) -> dict[str, Any]:
+    """The columns that every outlook has: the row's keys, the index, and the rain or flow."""
     period = rows.outlook.attrs["period"]
     variable = rows.outlook.attrs["variable"]
-    lasts = to_steps(rows.column("valid_time"), period)
-    firsts = lasts - rows.column("scale") + 1
-    labels = {step: label(step, period) for step in np.union1d(lasts, firsts)}
+    last_steps = to_steps(rows.column("valid_time"), period)
+    first_steps = last_steps - rows.column("scale") + 1
+    dates = {step: label(step, period) for step in np.union1d(last_steps, first_steps)}
     if "basin" in rows.sites.dims:
         keys = {"basin_id": rows.column("basin"), "basin": rows.column("basin_name")}
     else:
         keys = {dim: rows.column(dim) for dim in rows.sites.dims}
     status = "row_status" if "row_status" in rows.outlook else "status"
+    date_heading = "month" if period == "month" else "time"
+    terciles = {
+        f"p_{name}_{variable}": rows.column("p_tercile", tercile=index)
+        for index, name in enumerate(TERCILES)
+    }
     return {
         **keys,
         "status": status_labels(rows.column(status)),
-        "month" if period == "month" else "time": pd.Series(lasts).map(labels),
+        date_heading: pd.Series(last_steps).map(dates),
         "lead": rows.column("lead"),
         "scale": rows.column("scale"),
         "spi": rows.column("spi_quantiles", quantile=MEDIAN),
         "p_drought": rows.column("p_drought"),
-        **rows.intervals("spi_quantiles", "spi"),
-        "window_start": pd.Series(firsts).map(labels),
+        **rows.interval_columns("spi_quantiles", prefix="spi"),
+        "window_start": pd.Series(first_steps).map(dates),
         variable: rows.column("quantiles", quantile=MEDIAN),
         f"{variable}_normal": rows.column("normal"),
-        **rows.intervals("quantiles", variable),
-        **{
-            f"p_{name}_{variable}": rows.column("p_tercile", tercile=place)
-            for place, name in enumerate(TERCILES)
-        },
-        **{f"p_{name}": rows.of_class("p_class", name) for name in CLASSES},
+        **rows.interval_columns("quantiles", prefix=variable),
+        **terciles,
+        **rows.class_columns("p_class", prefix="p"),
         "normally_dry": rows.column("normally_dry_ahead"),
     }
 
 
-def _alert_columns(rows: _Rows) -> dict[str, Any]:
+def _area_share_columns(rows: _OutlookRows) -> dict[str, Any]:
+    """The share of a basin's area in each SPI class, and in all the dry classes together."""
+    shares = rows.class_columns("area_share", prefix="area")
+    dry_shares = list(shares.values())[:DRY_CLASSES]
+    return {**shares, "area_drought": sum(dry_shares)}
+
+
+def _alert_columns(rows: _OutlookRows) -> dict[str, Any]:
     columns: dict[str, Any] = {
-        "alert": rows.forecast_words("alert_level", LEVELS),
-        "drought_record": rows.forecast_words("drought_record", DROUGHT_RECORDS),
+        "alert": rows.forecast_labels("alert_level", LEVELS),
+        "drought_record": rows.forecast_labels("drought_record", DROUGHT_RECORDS),
         "regional_roc_area": rows.column("regional_roc_area"),
     }
-    tested = rows.column("years_verified") > 0
-    columns |= {name: np.where(tested, rows.column(name), np.nan) for name in PAST_COUNTS}
-    counts = [filled(rows.column(name)).astype(int) for name in ("years_verified", *PAST_COUNTS)]
-    records = list(map(cache(record_in_words), *(each.tolist() for each in counts)))
+    is_verified = rows.column("years_verified") > 0
+    columns |= {name: np.where(is_verified, rows.column(name), np.nan) for name in PAST_COUNTS}
+    counts = [
+        filled(rows.column(name)).astype(int).tolist() for name in ("years_verified", *PAST_COUNTS)
+    ]
+    describe = cache(record_in_words)  # Most rows repeat the counts of another.
+    records = [describe(*row) for row in zip(*counts, strict=True)]
     columns["alert_record"] = pd.Series(records).where(rows.column("lead") > 0)
     if "alert_change" in rows.outlook:
-        columns["alert_change"] = rows.forecast_words("alert_change", CHANGES)
+        columns["alert_change"] = rows.forecast_labels("alert_change", CHANGES)
     return columns
 
 
-def _total_columns(rows: _Rows) -> dict[str, Any]:
+def _total_columns(rows: _OutlookRows) -> dict[str, Any]:
     low, high = interval_places(90)
     return {
         "total": rows.column("total_quantiles", quantile=MEDIAN),
@@ -178,29 +200,31 @@ def _total_columns(rows: _Rows) -> dict[str, Any]:
     }
 
 
-def _volume_columns(rows: _Rows) -> dict[str, Any]:
-    percents = list(enumerate(rows.outlook["dependability"].values))
+def _volume_columns(rows: _OutlookRows) -> dict[str, Any]:
+    percents = rows.outlook["dependability"].values
     columns: dict[str, Any] = {}
-    for place, percent in percents:
-        columns[f"volume_{percent}"] = rows.column("volume", dependability=place)
+    for index, percent in enumerate(percents):
+        columns[f"volume_{percent}"] = rows.column("volume", dependability=index)
     columns["volume_normal"] = rows.column("volume_normal")
     columns["volume_units"] = rows.outlook["volume"].attrs["units"]
     if "volume_reached" in rows.outlook:
         columns["volume_years"] = rows.column("volume_years")
-        for place, percent in percents:
-            reached = rows.column("volume_reached", dependability=place)
+        for index, percent in enumerate(percents):
+            reached = rows.column("volume_reached", dependability=index)
             columns[f"volume_{percent}_reached"] = reached
     return columns
 
 
-def record_in_words(years: int, given: int, caught: int, missed: int) -> str:
-    """The tables are in English, whatever the language of the page."""
+def record_in_words(years: int, alerts: int, hits: int, misses: int) -> str:
+    """Describe an alert's track record. Tables are in English, whatever the page's language."""
     if not years:
         return "not verified"
-    alerts = f"given {_times(given)}, drought followed {_times(caught)}" if given else "never given"
-    span = f"{years} past {'year' if years == 1 else 'years'}"
-    droughts = f"{missed} {'drought' if missed == 1 else 'droughts'}"
-    return f"in {span} at this season: {alerts}; {droughts} came with no alert"
+    on_alerts = "never given"
+    if alerts:
+        on_alerts = f"given {_times(alerts)}, drought followed {_times(hits)}"
+    past_years = "1 past year" if years == 1 else f"{years} past years"
+    droughts = "1 drought" if misses == 1 else f"{misses} droughts"
+    return f"in {past_years} at this season: {on_alerts}; {droughts} came with no alert"
 
 
 def _times(count: int) -> str:
@@ -208,7 +232,7 @@ def _times(count: int) -> str:
 
 
 def inflow_table(inflow: xr.Dataset) -> pd.DataFrame:
-    """On flow, the index is the standardised streamflow index."""
+    """The outlook table of flow gauges. Their index is the standardised streamflow index, SSI."""
     table = outlook_table(inflow).rename(columns=lambda name: name.replace("spi", "ssi"))
     table.insert(1, "basin_id", table["station"].map(inflow["basin_id"].to_series()))
     return table
@@ -224,9 +248,8 @@ def map_bands(sites: xr.Dataset) -> dict[str, xr.DataArray]:
     }
     bands = {}
     for name, array in maps.items():
-        names = [
-            f"scale {s}, {months[n]}" for s in array["scale"].values for n in array["lead"].values
-        ]
+        pairs = product(array["scale"].values, array["lead"].values)
+        names = [f"scale {scale}, {months[lead]}" for scale, lead in pairs]
         coords = {"band": names, "lat": array["lat"].values, "lon": array["lon"].values}
         bands[name] = xr.DataArray(array.values.reshape(len(names), *array.shape[2:]), coords)
     return bands

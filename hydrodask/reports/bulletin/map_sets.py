@@ -170,7 +170,7 @@ class BulletinMaps:
         atlas = self.atlases[layer.key]
         classes_used = classes.tolist()
         if atlas.is_crowded:
-            drawing = atlas.picture(title, atlas.painted(classes, key.pixel_colours))
+            drawing = atlas.draw_picture(title, atlas.painted(classes, key.pixel_colours))
             return MapSet(title, [("", drawing)], self._legend(key, in_pictures=classes_used))
         class_fills = key.shape_fills
         fills = [class_fills[number] for number in classes]
@@ -219,7 +219,7 @@ class BulletinMaps:
         if atlas.is_crowded:
             choices = _encode_all(classes, partial(atlas.painted, palette=theme.key.pixel_colours))
             scale_index, lead_index = shown
-            drawing = atlas.picture(title, choices[scale_index][lead_index])
+            drawing = atlas.draw_picture(title, choices[scale_index][lead_index])
         else:
             choices = _encode_all(classes, _as_letters)
             class_fills = theme.key.shape_fills

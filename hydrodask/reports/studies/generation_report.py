@@ -1,6 +1,8 @@
-"""The validation of synthetic records."""
+"""The report that compares synthetic records with the record that they were generated from.
 
-from collections.abc import Iterator
+In this module `statistics` holds the arrays of the validation, each with the site as its first
+axis. The next axis of most is the source: recorded, and then generated.
+"""
 
 import numpy as np
 import pandas as pd
@@ -11,81 +13,50 @@ from hydrodask.analysis.records.worst_droughts import YIELDS
 from hydrodask.core.arrays import Array, Arrays, count_present, evenly, nanmean, ratio
 from hydrodask.core.periods import MONTHS_A_YEAR
 from hydrodask.core.sites import Sites
-from hydrodask.reports.chart import BLUE, BROWN, INK, MUTED, Chart, axis_limits
-from hydrodask.reports.report import MONTH_LETTERS, MOST_ROWS, MOST_SITES, Chapter, report_page
+from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, axis_limits
+from hydrodask.reports.report import (
+    MONTH_LETTERS,
+    MOST_REPORT_ROWS,
+    MOST_SITES,
+    Chapter,
+    report_page,
+)
 
-_RELATIVE = ("mean", "sd", "dependable_80", "dependable_90", "annual_mean", "annual_sd")
+_RECORDED, _GENERATED = range(2)
 _COMPARED = {
     **BY_SEASON,
     "annual_mean": "annual mean",
     "annual_sd": "annual standard deviation",
     "annual_lag_one": "correlation with the year before",
 }
-_WORST = {
+# These are compared in percent, and the others by their difference.
+_RELATIVE = ("mean", "sd", "dependable_80", "dependable_90", "annual_mean", "annual_sd")
+_WORST_DROUGHTS = {
     "longest_drought": "longest drought, years",
     "deepest_drought": "deepest drought",
     "driest_five_years": "driest five years, share of the mean",
     "storage": "storage for a yield of 80%",
 }
+_TABLED_YIELD = 0.8
+_SIGNIFICANCE_LEVEL = 0.05
 _PALE_BLUE = "#c9dcee"
-
-
-def agreement(figures: Arrays, pairs: Array) -> pd.DataFrame:
-    """How far the generated statistics lie from the recorded ones, over all sites and seasons."""
-    gaps = {
-        meaning: ratio(figures[name][:, 1], figures[name][:, 0]) - 1
-        if name in _RELATIVE
-        else np.diff(figures[name], axis=1)
-        for name, meaning in _COMPARED.items()
-    } | {"correlation between sites": pairs[1] - pairs[0]}
-    relative = {_COMPARED[name] for name in _RELATIVE}
-    rows = [
-        (
-            name,
-            *(
-                format(float(nanmean(each, None)), ".1%" if name in relative else ".3f")
-                for each in (gap, np.abs(gap))
-            ),
-        )
-        for name, gap in gaps.items()
-        if count_present(gap, None)
-    ]
-    return pd.DataFrame(
-        rows, columns=["statistic", "generated less recorded", "mean size of the gap"]
-    )
 
 
 def generation_report(
     title: str, about: str, result: xr.Dataset, sites: Sites, pairs: Array, units: str
 ) -> str:
-    """`pairs` holds the recorded and the generated correlations of some pairs of sites."""
-    figures = {str(name): sites.rows(array) for name, array in result.data_vars.items()}
-    live, names = (
-        np.flatnonzero(count_present(figures["mean"][:, 1])),
-        np.array(sites.names(), dtype=object),
-    )
-    tests = pd.DataFrame(
-        {
-            "site": names,
-            "seasons": count_present(figures["t_p"]),
-            "means_differ_(t)": (figures["t_p"] < 0.05).sum(1),
-            "spreads_differ_(F)": (figures["f_p"] < 0.05).sum(1),
-            "chi_square": figures["chi_square"],
-            "chi_square_p": figures["chi_square_p"],
-        }
-    )
-    span = axis_limits(pairs, 0, 1)
-    scatter = Chart("Correlation between sites: generated against recorded", span, span)
-    scatter.axes().line(scatter.x, scatter.y, MUTED, dashed=True, width=1).dots(
-        pairs[0], pairs[1], BLUE, size=4
-    )
-    sections = [
+    """The report's HTML. `pairs` holds correlations between some sites, on (source, pair)."""
+    statistics = {str(name): sites.rows(array) for name, array in result.data_vars.items()}
+    names = np.array(sites.names(), dtype=object)
+    generated_sites = np.flatnonzero(count_present(statistics["mean"][:, _GENERATED]))
+    tabled_sites = evenly(generated_sites, MOST_REPORT_ROWS // len(_WORST_DROUGHTS))
+    chapters = [
         Chapter(
             "Agreement",
             "Before you size a reservoir, look at the dependable amounts and the annual spread "
             "here, and at the worst droughts below.",
-            agreement(figures, pairs),
-            [scatter] if pairs.size else [],
+            _agreement_table(statistics, pairs),
+            [_correlation_chart(pairs)] if pairs.size else [],
         ),
         Chapter(
             "Worst droughts and storage",
@@ -94,76 +65,127 @@ def generation_report(
             "in years of mean inflow. Storage is by sequent peak: full at the start, with a steady "
             "yield and no evaporation. Where the record is worse than that range, do not size a "
             "reservoir on these synthetic records alone.",
-            _worst_droughts(figures, names, evenly(live, MOST_ROWS // len(_WORST))),
+            _worst_droughts_table(statistics, names, tabled_sites),
         ),
         Chapter(
             "Tests",
             "Seasons that fail at 5%. The model was fitted to this record, so passing shows that "
             "it keeps the statistics, not that the record is long enough.",
-            tests.iloc[live],
+            _tests_table(statistics, names).iloc[generated_sites],
         ),
     ]
-    for site in evenly(live, MOST_SITES):
-        own = {name: values[site] for name, values in figures.items()}
-        table = pd.DataFrame(
-            {"season": result["season"].values}
-            | {
-                f"{name}_{source}": own[name][place]
-                for name in ("mean", "dependable_80", "dependable_90")
-                for place, source in enumerate(SOURCES)
-            }
-        )
-        text = f"In {units}. A dependable amount is reached in 80% or 90% of years."
-        sections.append(Chapter(names[site], text, table.dropna(), list(_charts(own))))
-    return report_page(title, about, sections, synthetic=False)
+    for site in evenly(generated_sites, MOST_SITES):
+        site_statistics = {name: values[site] for name, values in statistics.items()}
+        chapters.append(_site_chapter(names[site], site_statistics, result["season"].values, units))
+    return report_page(title, about, chapters, synthetic=False)
 
 
-def _worst_droughts(figures: Arrays, names: Array, shown: Array) -> pd.DataFrame:
-    figures = figures | {"storage": figures["storage"][..., YIELDS.tolist().index(0.8)]}
+def _agreement_table(statistics: Arrays, pairs: Array) -> pd.DataFrame:
+    """How far the generated statistics lie from the recorded ones, over all sites and seasons."""
+    comparisons = []
+    for name, meaning in _COMPARED.items():
+        values = statistics[name]
+        if name in _RELATIVE:
+            gaps = ratio(values[:, _GENERATED], values[:, _RECORDED]) - 1
+            comparisons.append((meaning, gaps, ".1%"))
+        else:
+            comparisons.append((meaning, np.diff(values, axis=1), ".3f"))
+    comparisons.append(("correlation between sites", pairs[_GENERATED] - pairs[_RECORDED], ".3f"))
+
     rows = []
-    for site in shown:
-        for name, meaning in _WORST.items():
-            real, low, median, high = figures[name][site].tolist()
-            worse = real < low if name == "driest_five_years" else real > high
-            remark = "the record is worse" if worse else ""
-            rows.append((names[site], meaning, real, median, low, high, remark))
+    for meaning, gaps, number_format in comparisons:
+        if count_present(gaps, axis=None):
+            bias = float(nanmean(gaps, axis=None))
+            mean_size = float(nanmean(np.abs(gaps), axis=None))
+            rows.append((meaning, format(bias, number_format), format(mean_size, number_format)))
+    columns = ["statistic", "generated less recorded", "mean size of the gap"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def _worst_droughts_table(statistics: Arrays, names: Array, sites: Array) -> pd.DataFrame:
+    storage = statistics["storage"][..., YIELDS.tolist().index(_TABLED_YIELD)]
+    statistics = statistics | {"storage": storage}
+    rows = []
+    for site in sites:
+        for name, meaning in _WORST_DROUGHTS.items():
+            recorded, low, median, high = statistics[name][site].tolist()
+            is_worse = recorded < low if name == "driest_five_years" else recorded > high
+            remark = "the record is worse" if is_worse else ""
+            rows.append((names[site], meaning, recorded, median, low, high, remark))
     columns = ["site", "figure", "recorded", "generated", "from", "to", "remark"]
     return pd.DataFrame(rows, columns=columns).dropna(subset="recorded")
 
 
+def _tests_table(statistics: Arrays, names: Array) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "site": names,
+            "seasons": count_present(statistics["t_p"]),
+            "means_differ_(t)": (statistics["t_p"] < _SIGNIFICANCE_LEVEL).sum(axis=1),
+            "spreads_differ_(F)": (statistics["f_p"] < _SIGNIFICANCE_LEVEL).sum(axis=1),
+            "chi_square": statistics["chi_square"],
+            "chi_square_p": statistics["chi_square_p"],
+        }
+    )
+
+
+def _site_chapter(site_name: str, site_statistics: Arrays, seasons: Array, units: str) -> Chapter:
+    columns = {"season": seasons}
+    for name in ("mean", "dependable_80", "dependable_90"):
+        for index, source in enumerate(SOURCES):
+            columns[f"{name}_{source}"] = site_statistics[name][index]
+    charts = []
+    if len(seasons) > 1:
+        for name in ("mean", "sd", "skewness", "lag_one", "dependable_80"):
+            charts.append(_seasonal_chart(BY_SEASON[name].capitalize(), site_statistics[name]))
+    charts.append(_storage_chart(site_statistics["storage"]))
+    charts.append(_return_period_chart(site_statistics["return_period"]))
+    text = f"In {units}. A dependable amount is reached in 80% or 90% of years."
+    return Chapter(site_name, text, pd.DataFrame(columns).dropna(), charts)
+
+
+def _correlation_chart(pairs: Array) -> Chart:
+    limits = axis_limits(pairs, 0, 1)
+    chart = Chart("Correlation between sites: generated against recorded", limits, limits)
+    chart.axes()
+    chart.diagonal()
+    chart.dots(pairs[_RECORDED], pairs[_GENERATED], BLUE, size=4)
+    return chart
+
+
+def _seasonal_chart(title: str, values: Array) -> Chart:
+    """Chart one statistic, from its values on (source, season)."""
+    seasons = np.arange(values.shape[1]) + 1
+    chart = Chart(title, (0.5, len(seasons) + 0.5), axis_limits(values, zero=True))
+    chart.axes(x_labels=MONTH_LETTERS if len(seasons) == MONTHS_A_YEAR else None)
+    chart.line(seasons, values[_GENERATED], BLUE, "generated")
+    chart.dots(seasons, values[_GENERATED], BLUE, size=3)
+    chart.dots(seasons, values[_RECORDED], INK, "recorded")
+    return chart
+
+
 def _storage_chart(storage: Array) -> Chart:
-    real, low, median, high = storage
+    recorded, low, median, high = storage
     title = "Storage, in years of mean inflow, for a yield of this share of the mean"
     chart = Chart(title, axis_limits(YIELDS), axis_limits(storage, zero=True))
-    chart.axes([(share, f"{share:.0%}") for share in YIELDS.tolist()])
-    chart.band(YIELDS, low, high, _PALE_BLUE, "middle 90%").line(YIELDS, median, BLUE, "generated")
-    return chart.dots(YIELDS, real, INK, "recorded")
+    chart.axes(x_labels=[(share, f"{share:.0%}") for share in YIELDS.tolist()])
+    chart.band(YIELDS, low, high, _PALE_BLUE, "middle 90%")
+    chart.line(YIELDS, median, BLUE, "generated")
+    chart.dots(YIELDS, recorded, INK, "recorded")
+    return chart
 
 
-def _charts(own: Arrays) -> Iterator[Chart]:
-    seasons = np.arange(own["mean"].shape[1]) + 1
-    for name in ("mean", "sd", "skewness", "lag_one", "dependable_80") if len(seasons) > 1 else ():
-        chart = Chart(
-            BY_SEASON[name].capitalize(),
-            (0.5, len(seasons) + 0.5),
-            axis_limits(own[name], zero=True),
-        )
-        chart.axes(MONTH_LETTERS if len(seasons) == MONTHS_A_YEAR else None)
-        chart.line(seasons, own[name][1], BLUE, "generated").dots(
-            seasons, own[name][1], BLUE, size=3
-        )
-        yield chart.dots(seasons, own[name][0], INK, "recorded")
-    yield _storage_chart(own["storage"])
-    logs = np.log10(own["return_period"])
-    top = max(int(np.ceil(axis_limits(logs)[1])), 2)
-    chart = Chart(
-        "Return period, in years, of so many dry years running",
-        (0.5, RUN_YEARS[-1] + 0.5),
-        (0, top),
-    )
+def _return_period_chart(return_periods: Array) -> Chart:
+    """Chart return periods on (source, length of run), on a log axis up to at least 100 years."""
+    logs = np.log10(return_periods)
+    _, highest = axis_limits(logs)
+    top = max(int(np.ceil(highest)), 2)
+    title = "Return period, in years, of so many dry years running"
+    chart = Chart(title, (0.5, RUN_YEARS[-1] + 0.5), (0, top))
     chart.axes(
-        [(n, str(n)) for n in RUN_YEARS.tolist()], [(n, f"{10**n:,}") for n in range(top + 1)]
+        x_labels=[(years, str(years)) for years in RUN_YEARS.tolist()],
+        y_labels=[(power, f"{10**power:,}") for power in range(top + 1)],
     )
-    yield chart.line(RUN_YEARS, logs[1], BROWN, "generated").dots(
-        RUN_YEARS, logs[0], INK, "recorded"
-    )
+    chart.line(RUN_YEARS, logs[_GENERATED], BROWN, "generated")
+    chart.dots(RUN_YEARS, logs[_RECORDED], INK, "recorded")
+    return chart

@@ -31,6 +31,8 @@ _REFERENCE = re.compile(r'(?:href="#|url\(#)([^")]+)')
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure as SVG that stands alone. It becomes pixels only when `png` is called."""
+
     svg: str
     pixels_wide: int
 
@@ -39,7 +41,10 @@ class Picture:
 
 
 def is_figure(element: Element) -> bool:
-    return _is_drawing(element) or (element.tag == "figure" and bool(_drawings(element)))
+    """Whether an element is a map or a chart, or a <figure> that holds some."""
+    if element.tag == "figure":
+        return bool(_drawings(element))
+    return _is_drawing(element)
 
 
 def caption(figure: Element) -> str:
@@ -47,14 +52,18 @@ def caption(figure: Element) -> str:
 
 
 def column_count(figure: Element) -> int:
-    """Its drawings stand two abreast at most."""
+    """How many columns a figure takes. Its drawings stand two abreast at most."""
     return min(len(_drawings(figure)), 2)
 
 
 def shared_shapes(page: Element) -> dict[str, Element]:
-    """What the page's maps refer to, by id."""
-    holders = (svg for svg in page.iter("svg") if has_class(svg, "defs"))
-    return {shape.attrib["id"]: shape for svg in holders for shape in svg.iterfind("defs/*[@id]")}
+    """The SVG definitions that the page's maps refer to, by id."""
+    shapes = {}
+    for svg in page.iter("svg"):
+        if has_class(svg, "defs"):
+            for shape in svg.iterfind("defs/*[@id]"):
+                shapes[shape.attrib["id"]] = shape
+    return shapes
 
 
 def draw_figure(
@@ -63,7 +72,10 @@ def draw_figure(
     titles: Sequence[str] = (),
     sources: Sequence[str] = (),
 ) -> Picture:
-    """`titles` go above it, and `sources` below it in small print."""
+    """Lay a figure out as a picture, with `titles` above it and `sources` below it in small print.
+
+    `shapes` is the result of `shared_shapes` for the figure's page.
+    """
     sheet = _Sheet(column_count(figure) * _COLUMN)
     for title in titles:
         sheet.add_text(title, _TITLE_SIZE, f'font-weight="700" fill="{INK}"')
@@ -88,13 +100,15 @@ def draw_figure(
         '<rect width="101%" height="101%" fill="#fff"/>'
         f'<g transform="translate({_MARGIN} {_MARGIN / 2})">{content}</g>'
     )
-    zoom = _MAP_ZOOM if any(has_class(each, "map") for each in drawings) else _CHART_ZOOM
-    return Picture(svg_document(whole, width, round(sheet.height) + _MARGIN), round(width * zoom))
+    has_map = any(has_class(drawing, "map") for drawing in drawings)
+    zoom = _MAP_ZOOM if has_map else _CHART_ZOOM
+    svg = svg_document(whole, width, round(sheet.height) + _MARGIN)
+    return Picture(svg, pixels_wide=round(width * zoom))
 
 
 @dataclass
 class _Sheet:
-    """Grows downwards as things are added."""
+    """A picture that is being laid out. It grows downwards as things are added."""
 
     width: float
     height: float = 0
@@ -106,26 +120,29 @@ class _Sheet:
             self.height += size * _LINE_SPACING
 
     def add_drawings(self, drawings: Sequence[Element], labels: dict[Element, str]) -> None:
+        """Add a row of drawings, each as wide as a column and with its label below it."""
         top = self.height + 3
         for column, drawing in enumerate(drawings):
-            _, _, across, down = map(float, drawing.attrib["viewBox"].split())
+            _, _, view_width, view_height = map(float, drawing.attrib["viewBox"].split())
             left = column * _COLUMN
-            height = _COLUMN * down / across
+            height = _COLUMN * view_height / view_width
             box = {"x": left, "y": top, "width": _COLUMN, "height": height}
-            placed = Element("svg", drawing.attrib | {name: f"{at:g}" for name, at in box.items()})
+            position = {name: f"{value:g}" for name, value in box.items()}
+            placed = Element("svg", drawing.attrib | position)
             placed.attrib.pop("style", None)  # It holds only the page's layout.
             placed.set("overflow", "visible")  # Clipping would nearly double the time.
             placed.extend(drawing)
             self.marks.append(_xml(placed))
             bottom = top + height
-            if label := labels.get(drawing):
+            label = labels.get(drawing)
+            if label:
                 style = f'text-anchor="middle" fill="{INK}"'
                 bottom += _KEY_SIZE * _LINE_SPACING
                 self.marks.append(_text(left + _COLUMN / 2, bottom - 3, label, _KEY_SIZE, style))
             self.height = max(self.height, bottom + 3)
 
     def add_key(self, key: Element) -> None:
-        """Its entries run on like words. One that is longer than a line gets lines of its own."""
+        """Add a key whose entries run on like words. A very long entry gets lines of its own."""
         left = 0.0
         bottom = self.height
         for entry in key:
@@ -154,23 +171,25 @@ def _drawings(figure: Element) -> list[Element]:
 
 def _labels(figure: Element) -> dict[Element, str]:
     """Where a figure has several drawings, a <small> beside each says which it is."""
-    return {
-        svg: plain_text(holder.find("small"))
-        for holder in figure.iter("div")
-        for svg in holder.iterfind("svg")
-    }
+    labels = {}
+    for holder in figure.iter("div"):
+        for svg in holder.iterfind("svg"):
+            labels[svg] = plain_text(holder.find("small"))
+    return labels
 
 
 def _key_label(entry: Element) -> str:
-    """Without the swatch's own text, such as a number in a disc."""
+    """The text of a key's entry, without any text in its swatch, such as a number in a disc."""
     parts = [entry.text or ""]
     for child in entry:
-        parts += ["" if child.tag == "svg" else plain_text(child), child.tail or ""]
+        if child.tag != "svg":
+            parts.append(plain_text(child))
+        parts.append(child.tail or "")
     return single_spaced("".join(parts)).strip()
 
 
 def _definitions(content: str, shapes: dict[str, Element]) -> str:
-    """Only the shapes in use, so that hundreds of charts do not each carry the maps' outlines."""
+    """The XML of only the shapes in use, so that no chart carries the maps' outlines."""
     used: dict[str, str] = {}
     wanted = _REFERENCE.findall(content)
     while wanted:
@@ -190,11 +209,11 @@ def _text(x: float, y: float, text: str, size: float, style: str) -> str:
 
 
 def _text_width(text: str, size: float) -> float:
-    return map_marks.text_width(text) * size / map_marks.FONT
+    return map_marks.text_width(text) * size / map_marks.FONT_SIZE
 
 
 def _wrapped(text: str, size: float, width: float) -> Iterator[str]:
-    """Lines break at a space; or anywhere, in a script that has none."""
+    """Yield lines that fit a width. They break at a space, or anywhere if there is none."""
     while text:
         end = len(text)
         while end > 1 and _text_width(text[:end], size) > width + 0.01:

@@ -1,4 +1,4 @@
-"""Our own page as a tree, with only what a reader sees on paper."""
+"""Parses one of our own pages into a tree that holds only what a reader sees on paper."""
 
 import re
 from html.parser import HTMLParser
@@ -13,7 +13,7 @@ _SPACES = re.compile(r"[ \t\r\n]+")
 
 
 def parse_page(page: str) -> Element:
-    """The <html> element. Its <svg> elements can be written out as XML."""
+    """Return the page's <html> element. Its <svg> elements can be written out as XML."""
     parser = _TreeParser()
     parser.feed(_ILLEGAL_IN_XML.sub(" ", page))
     parser.close()
@@ -29,8 +29,10 @@ def single_spaced(text: str) -> str:
 
 
 def plain_text(element: Element | None) -> str:
-    """All its text on one line; none for an element that was not found."""
-    return "" if element is None else single_spaced("".join(element.itertext())).strip()
+    """All of an element's text on one line, or "" for an element that was not found."""
+    if element is None:
+        return ""
+    return single_spaced("".join(element.itertext())).strip()
 
 
 class _TreeParser(HTMLParser):
@@ -66,5 +68,5 @@ class _TreeParser(HTMLParser):
 
 
 def _is_printed(tag: str, attributes: dict[str, str]) -> bool:
-    scripted = "scripted" in attributes.get("class", "").split()
-    return not (tag in _UNPRINTED_TAGS or "hidden" in attributes or scripted)
+    needs_script = "scripted" in attributes.get("class", "").split()
+    return not (tag in _UNPRINTED_TAGS or "hidden" in attributes or needs_script)

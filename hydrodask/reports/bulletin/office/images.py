@@ -20,39 +20,42 @@ _SLUG_LETTERS = 32
 
 
 def page_images(html: str, notices: Sequence[str] = ()) -> dict[str, Picture]:
-    """By file name: a number in the page's order, the area if it has one, and the title.
+    """Each figure of a page as a picture, by its file name.
 
+    The name holds a number in the page's order, the area if there is one, and the caption.
     An image travels without its page, so it carries the page's title and the `notices`.
     """
     page = parse_page(html)
     shapes = shared_shapes(page)
     sources = [plain_text(page.find("head/title")), *notices]
     images = {}
-    for number, (subject, figure) in enumerate(_figures(page), 1):
+    for number, (subject, figure) in enumerate(_find_figures(page), start=1):
         titles = [title for title in (subject, caption(figure)) if title]
-        name = "-".join(filter(None, [f"{number:03}", *map(slug, titles)]))
+        name_parts = [f"{number:03}", *map(slug, titles)]
+        name = "-".join(part for part in name_parts if part)
         images[f"{name}.png"] = draw_figure(figure, shapes, titles, sources)
     return images
 
 
 def slug(text: str) -> str:
-    """Only a to z, digits and hyphens, so that no name can act as a path."""
+    """Reduce a text to a few words of a to z and digits, so that no name can act as a path."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
-    lines = textwrap.wrap(" ".join(re.findall("[a-z0-9]+", unaccented)), _SLUG_LETTERS)
+    words = re.findall("[a-z0-9]+", unaccented)
+    lines = textwrap.wrap(" ".join(words), width=_SLUG_LETTERS)
     return lines[0].replace(" ", "-") if lines else ""
 
 
-def _figures(parent: Element, subject: str = "") -> Iterator[tuple[str, Element]]:
-    """Each with what its caption leaves unsaid: the name of its card, or the heading on it."""
+def _find_figures(parent: Element, subject: str = "") -> Iterator[tuple[str, Element]]:
+    """Yield each figure after its subject: the name of its card, or the heading just above it."""
     heading = ""
     for child in parent:
         if is_figure(child):
             yield heading or subject, child
         elif child.tag == "details":
-            yield from _figures(child, plain_text(child.find("summary//b")) or subject)
+            yield from _find_figures(child, plain_text(child.find("summary//b")) or subject)
         elif child.tag != "svg":
-            yield from _figures(child, subject)
+            yield from _find_figures(child, subject)
         heading = plain_text(child) if child.tag == "h3" else ""
         if subject and heading:
             subject = heading  # A river gauge's part of its basin's card.

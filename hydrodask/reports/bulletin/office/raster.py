@@ -15,7 +15,7 @@ _LOGO_PIXELS = 900
 
 
 def require_office(key: str) -> None:
-    """That this machine can honour `docx` or `images`."""
+    """Check that this machine has the libraries and a font for the key "docx" or "images"."""
     try:
         import_module("resvg_py")
         if key == "docx":
@@ -42,22 +42,22 @@ def as_png(svg: str, pixels_wide: int) -> bytes:
     return _render(svg, pixels_wide, _installed_font())
 
 
-def logo_png(address: str) -> bytes:
-    """From its address on the page. Word takes neither SVG nor every kind of JPEG."""
-    content = base64.b64decode(address.partition(",")[2])
+def logo_png(url: str) -> bytes:
+    """Convert a logo's data URL to a cropped PNG. Word takes neither SVG nor every JPEG."""
+    content = base64.b64decode(url.partition(",")[2])
     try:
-        if address.startswith("data:image/svg"):
+        if url.startswith("data:image/svg"):
             content = as_png(_without_links(content), _LOGO_PIXELS)
         logo = Image.open(io.BytesIO(content)).convert("RGBA")
-        drawn = logo.getbbox()
+        visible_box = logo.getbbox()
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError):
-        drawn = None
-    if drawn is None:
+        visible_box = None
+    if visible_box is None:
         raise HydrodaskError(
             "The logo is damaged or blank, so it cannot go into the Word file. Save it again as "
             "a PNG, or remove 'logo' from [bulletin]."
         )
-    logo = logo.crop(drawn)
+    logo = logo.crop(visible_box)
     logo.thumbnail((_LOGO_PIXELS, _LOGO_PIXELS))
     file = io.BytesIO()
     logo.save(file, "PNG")
@@ -65,7 +65,7 @@ def logo_png(address: str) -> bytes:
 
 
 def _without_links(svg: bytes) -> str:
-    """On the page a logo can show no other file, but resvg would read one."""
+    """Remove an SVG's links to other files. The page cannot follow them, but resvg would."""
     root = ElementTree.fromstring(svg)
     for element in root.iter():
         for name, value in list(element.items()):
@@ -76,10 +76,14 @@ def _without_links(svg: bytes) -> str:
 
 @cache
 def _installed_font() -> str | None:
-    """Found by trial, since without a font resvg leaves all text out and reports nothing."""
+    """The first of our fonts that this machine has.
+
+    It is found by trial, since without a font resvg leaves all text out and reports nothing.
+    """
     trial = svg_document('<text y="16" font-size="16">A1</text>', 30, 20)
     for font in _FONTS:
-        if Image.open(io.BytesIO(_render(trial, 30, font))).getbbox():
+        image = Image.open(io.BytesIO(_render(trial, pixels_wide=30, font=font)))
+        if image.getbbox() is not None:
             return font
     return None
 

@@ -51,11 +51,14 @@ _STYLE_BY_TAG = {
     "footer": "Small Print",
 }
 _FIGURE_COLUMN_MM = TEXT_WIDTH_MM / 2 - 4
-_LOGO_MM = (45, 16)
+# A logo is as large as fits within these.
+_LOGO_WIDTH_MM = 45
+_LOGO_HEIGHT_MM = 16
 _ROOM_TO_SIGN_MM = 18
 
 
 def as_docx(html: str, options: PageOptions) -> bytes:
+    """Convert the HTML of a printed page to the bytes of a Word file."""
     page = parse_page(html)
     brand = options.colours[0]
     # A pale masthead's colour would not read as lettering on white.
@@ -73,13 +76,17 @@ def as_docx(html: str, options: PageOptions) -> bytes:
 
 @dataclass(frozen=True)
 class _Writer:
+    """Walks the page's elements, and adds each to the document."""
+
     document: Document
     shapes: dict[str, Element]
+    """The SVG definitions that the maps refer to, by id."""
     badges: dict[str, str]
+    """The colour of each class of badge."""
 
     def add_children(self, parent: Element, style: str) -> None:
-        for small, blocks in groupby(_blocks(parent), _is_small_figure):
-            if small:
+        for are_small, blocks in groupby(_blocks(parent), key=_is_small_figure):
+            if are_small:
                 self._add_small_figures(list(blocks))
             else:
                 for block in blocks:
@@ -112,14 +119,14 @@ class _Writer:
 
     def _add_logo(self, image: Element) -> None:
         png = logo_png(image.attrib["src"])
-        across, down = Image.open(io.BytesIO(png)).size
-        widest, tallest = _LOGO_MM
-        self.document.add_picture(io.BytesIO(png), Mm(min(widest, tallest * across / down)))
+        pixels_wide, pixels_tall = Image.open(io.BytesIO(png)).size
+        width = min(_LOGO_WIDTH_MM, _LOGO_HEIGHT_MM * pixels_wide / pixels_tall)
+        self.document.add_picture(io.BytesIO(png), Mm(width))
 
     def _add_small_figures(self, figures: list[Element]) -> None:
-        """Two abreast, in a table with no lines."""
+        """Add figures two abreast, in tables with no lines."""
         for start in range(0, len(figures) - 1, 2):
-            table = self.document.add_table(1, 2)
+            table = self.document.add_table(rows=1, cols=2)
             set_widths(table, [TEXT_WIDTH_MM / 2] * 2)
             keep_rows_whole(table)
             for cell, figure in zip(table.rows[0].cells, figures[start : start + 2], strict=True):
@@ -130,18 +137,19 @@ class _Writer:
         if len(figures) % 2:
             self._add_figure(figures[-1], self.document)
 
-    def _add_figure(self, figure: Element, place: Document | _Cell) -> None:
-        """Its caption stays text."""
+    def _add_figure(self, figure: Element, container: Document | _Cell) -> None:
+        """Add a figure as a picture, under a caption that stays editable text."""
         title = caption(figure)
-        place.add_paragraph(title, "Caption")
+        container.add_paragraph(title, "Caption")
         png = draw_figure(figure, self.shapes).png()
         width = Mm(column_count(figure) * _FIGURE_COLUMN_MM)
-        picture = place.add_paragraph().add_run().add_picture(io.BytesIO(png), width)
+        run = container.add_paragraph().add_run()
+        picture = run.add_picture(io.BytesIO(png), width)
         picture._inline.docPr.set("descr", title)  # For screen readers.
 
 
 def _blocks(parent: Element) -> Iterator[Element]:
-    """Its children, with the loose text between them gathered into paragraphs."""
+    """Yield an element's children, with the loose text between them gathered into paragraphs."""
     loose = Element(_LOOSE_TEXT)
     loose.text = parent.text
     for child in parent:
@@ -162,6 +170,7 @@ def _is_small_figure(block: Element) -> bool:
 
 
 def _style(block: Element, inherited: str) -> str:
+    """The name of a block's Word style."""
     for name, style in _STYLE_BY_CLASS.items():
         if has_class(block, name):
             return style

@@ -13,8 +13,10 @@ from PIL import ImageColor
 
 from hydrodask.reports.chart import INK, MUTED
 
+_A4_WIDTH_MM = 210
+_A4_HEIGHT_MM = 297
 _MARGIN_MM = 18
-TEXT_WIDTH_MM = 210 - 2 * _MARGIN_MM
+TEXT_WIDTH_MM = _A4_WIDTH_MM - 2 * _MARGIN_MM
 # Word's spelling checkers go by language and country.
 _PROOFING = {"en": "en-GB", "id": "id-ID"}
 _LONGEST_PROPERTY = 255
@@ -23,10 +25,11 @@ _TABLE_LINES = "C3CAD2"
 
 
 def new_document(title: str, author: str, language: str, colour: str) -> Document:
+    """An empty A4 document with the bulletin's styles. Its main headings are in `colour`."""
     document = docx.Document()
     section = document.sections[0]
-    section.page_width = Mm(210)
-    section.page_height = Mm(297)
+    section.page_width = Mm(_A4_WIDTH_MM)
+    section.page_height = Mm(_A4_HEIGHT_MM)
     section.left_margin = section.right_margin = Mm(_MARGIN_MM)
     section.top_margin = section.bottom_margin = Mm(_MARGIN_MM)
 
@@ -47,6 +50,7 @@ def _define_styles(document: Document, colour: str) -> None:
     def define(
         name: str, size: float, ink: str = INK, bold: bool = False, above: int = 0, below: int = 4
     ) -> ParagraphStyle:
+        """Add or change a style. Its size, and the space above and below it, are in points."""
         if name not in document.styles:
             added = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
             added.base_style = document.styles["Normal"]
@@ -68,8 +72,10 @@ def _define_styles(document: Document, colour: str) -> None:
     define("Heading 1", 16, colour, bold=True, above=2)
     define("Heading 2", 11, colour, bold=True, above=10, below=2)
     define("Heading 3", 10, bold=True, above=8, below=2)
-    define("Headline", 13, bold=True).paragraph_format.keep_with_next = True
-    define("Caption", 9, bold=True, above=6, below=0).paragraph_format.keep_with_next = True
+    headline = define("Headline", 13, bold=True)
+    headline.paragraph_format.keep_with_next = True
+    caption = define("Caption", 9, bold=True, above=6, below=0)
+    caption.paragraph_format.keep_with_next = True
     define("Notice", 9, _WARNING_INK, above=4)
     define("Table Text", 8, above=2, below=2)
     define("Small Print", 8, MUTED, above=8)

@@ -30,28 +30,32 @@ _LONGEST_WORD = 18
 
 @dataclass(frozen=True)
 class _GridCell:
+    """A <td> or <th>, with the rows and columns that it spans."""
+
     element: Element
     rows: range
     columns: range
 
 
 def badge_colours(html: str) -> dict[str, str]:
-    """By class, as the page's style sheet gives them, so that an alert keeps its colour."""
+    """Read each badge class's colour from the page's style sheet, so that alerts keep theirs."""
     styles = "".join(re.findall(r"<style>(.*?)</style>", html, re.DOTALL))
-    return {
-        name: colour
-        for selectors, colour in _CSS_BACKGROUND.findall(styles)
-        for name in _BADGE_SELECTOR.findall(selectors)
-    }
+    colours = {}
+    for selectors, colour in _CSS_BACKGROUND.findall(styles):
+        for name in _BADGE_SELECTOR.findall(selectors):
+            colours[name] = colour
+    return colours
 
 
 def add_table(document: Document, source: Element, badges: dict[str, str]) -> None:
-    cells = _grid(source)
+    """Add an HTML table to the document. `badges` is the result of `badge_colours`."""
+    cells = _lay_out(source)
     if not cells:
         return
     heading_rows = len(source.findall("thead/tr"))
     widths = _column_widths(cells, heading_rows)
-    table = document.add_table(max(cell.rows.stop for cell in cells), len(widths), "Table Grid")
+    row_count = max(cell.rows.stop for cell in cells)
+    table = document.add_table(rows=row_count, cols=len(widths), style="Table Grid")
     set_widths(table, widths)
     targets = [row.cells for row in table.rows]
     for cell in cells:
@@ -74,12 +78,13 @@ def add_table(document: Document, source: Element, badges: dict[str, str]) -> No
 
 
 def keep_rows_whole(table: Table) -> None:
+    """Stop a page break from falling within a row."""
     for row in table.rows:
         row._tr.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
 
 
 def set_widths(table: Table, millimetres: list[float]) -> None:
-    """Word reads the cells' widths, and LibreOffice the columns'."""
+    """Set each width twice: Word reads the cells' widths, and LibreOffice the columns'."""
     table.autofit = False
     for column, width in zip(table.columns, millimetres, strict=True):
         column.width = Mm(width)
@@ -87,7 +92,8 @@ def set_widths(table: Table, millimetres: list[float]) -> None:
             cell.width = Mm(width)
 
 
-def _grid(table: Element) -> list[_GridCell]:
+def _lay_out(table: Element) -> list[_GridCell]:
+    """Find the rows and columns of each cell, as a browser does where cells span several."""
     cells = []
     taken: set[tuple[int, int]] = set()
     for row, line in enumerate(table.iter("tr")):
@@ -103,33 +109,49 @@ def _grid(table: Element) -> list[_GridCell]:
 
 
 def _column_widths(cells: list[_GridCell], heading_rows: int) -> list[float]:
-    """Each holds its longest word. The room that is left goes to the columns with most to wrap."""
-    count = max(cell.columns.stop for cell in cells)
-    longest_word = [1] * count
-    longest_text = [1] * count
+    """The columns' widths in mm.
+
+    Each column holds its longest word. The room that is left goes to those with most to wrap.
+    """
+    column_count = max(cell.columns.stop for cell in cells)
+    longest_word = [1] * column_count
+    longest_text = [1] * column_count
     for cell in cells:
-        if len(cell.columns) == 1:
-            column = cell.columns.start
-            text = plain_text(cell.element)
-            word = min(max(map(len, text.split(" "))), _LONGEST_WORD)
-            longest_word[column] = max(longest_word[column], word)
-            if cell.rows.start >= heading_rows:
-                longest_text[column] = max(longest_text[column], len(text))
-    least = [word * _LETTER_MM + _PADDING_MM for word in longest_word]
-    spare = TEXT_WIDTH_MM - sum(least)
+        if len(cell.columns) != 1:
+            continue
+        column = cell.columns.start
+        text = plain_text(cell.element)
+        word_length = max(len(word) for word in text.split(" "))
+        longest_word[column] = max(longest_word[column], min(word_length, _LONGEST_WORD))
+        if cell.rows.start >= heading_rows:
+            longest_text[column] = max(longest_text[column], len(text))
+    least_widths = [length * _LETTER_MM + _PADDING_MM for length in longest_word]
+    spare = TEXT_WIDTH_MM - sum(least_widths)
     # Where there is no room to spare, all shrink alike.
-    shares = least
+    weights = least_widths
     if spare > 0:
-        shares = [max(t - w, 1) for t, w in zip(longest_text, longest_word, strict=True)]
-    return [width + spare * share / sum(shares) for width, share in zip(least, shares, strict=True)]
+        weights = [
+            max(text_length - word_length, 1)
+            for text_length, word_length in zip(longest_text, longest_word, strict=True)
+        ]
+    return [
+        width + spare * weight / sum(weights)
+        for width, weight in zip(least_widths, weights, strict=True)
+    ]
 
 
 def _badge_colour(cell: Element, badges: dict[str, str]) -> str | None:
-    classes = (each.attrib["class"].split() for each in cell.iter() if has_class(each, "badge"))
-    return next((badges[name] for names in classes for name in names if name in badges), None)
+    """The colour of the first badge in a cell that has one."""
+    for element in cell.iter():
+        if has_class(element, "badge"):
+            for name in element.attrib["class"].split():
+                if name in badges:
+                    return badges[name]
+    return None
 
 
 def _shade(cell: _Cell, colour: str) -> None:
+    """Fill a cell with a colour, and make its text black or white to suit."""
     fill = str(RGBColor(*ImageColor.getrgb(colour)))
     shading = OxmlElement("w:shd", {qn("w:val"): "clear", qn("w:fill"): fill})
     cell._tc.get_or_add_tcPr().append(shading)
