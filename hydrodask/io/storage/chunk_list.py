@@ -13,33 +13,42 @@ from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.io.storage.locations import Location
 
 GROUP = "hydrodask_chunks"
-_CHUNK = re.compile(r"[^/]+/c(/\d+)*")
-_ZSTANDARD = b"\x28\xb5\x2f\xfd"
+_CHUNK_FILE = re.compile(r"[^/]+/c(/\d+)*")
+_ZSTANDARD_SIGNATURE = b"\x28\xb5\x2f\xfd"
 _BLOSC_HEADER_BYTES = 16
 
 
 def write_chunk_list(store: Location) -> None:
-    sizes = {file: size for file, size in store.sizes().items() if _CHUNK.fullmatch(file)}
+    sizes = {file: size for file, size in store.sizes().items() if _CHUNK_FILE.fullmatch(file)}
     group = {"zarr_format": 3, "node_type": "group", "attributes": {"sizes": sizes}}
     (store / GROUP / "zarr.json").write(json.dumps(group))
 
 
 def listed_chunks(root_metadata: bytes) -> dict[str, int]:
-    """The size of each chunk, by its file. Other programs and early releases list none."""
-    nodes = (json.loads(root_metadata).get("consolidated_metadata") or {}).get("metadata", {})
-    sizes = nodes[GROUP]["attributes"]["sizes"] if GROUP in nodes else {}
+    """Return the size of each chunk by its file. Other programs and early releases list none."""
+    consolidated = json.loads(root_metadata).get("consolidated_metadata") or {}
+    nodes = consolidated.get("metadata", {})
+    if GROUP not in nodes:
+        return {}
+    sizes = nodes[GROUP]["attributes"]["sizes"]
     # A variable that the user has dropped is no longer among the nodes.
     return {file: size for file, size in sizes.items() if file.partition("/")[0] in nodes}
 
 
 def lost_chunks(store: Location, written: Mapping[str, int]) -> list[str]:
-    """Those that are absent or cut short. One that the user has rewritten whole is not lost."""
-    found = store.sizes() if written else {}
-    smaller = [file for file, size in written.items() if found.get(file, -1) < size]
-    return [file for file in smaller if file not in found or _is_cut(store / file, found[file])]
+    """Return the chunks that are absent or cut short. One that a user rewrote is not lost."""
+    if not written:
+        return []
+    found = store.sizes()
+    lost = []
+    for file, written_size in written.items():
+        size = found.get(file)
+        if size is None or (size < written_size and _is_cut_short(store / file, size)):
+            lost.append(file)
+    return lost
 
 
-def damage(store: Location, lost: list[str]) -> HydrodaskError:
+def damage_error(store: Location, lost: list[str]) -> HydrodaskError:
     return HydrodaskError(
         f"{store} is damaged: it has lost all or part of {listed(lost, 3)}, as after a copy that "
         "did not finish. Copy it again from the original, or make it again from its sources. If "
@@ -48,9 +57,9 @@ def damage(store: Location, lost: list[str]) -> HydrodaskError:
     )
 
 
-def _is_cut(chunk: Location, size: int) -> bool:
+def _is_cut_short(chunk: Location, size: int) -> bool:
     header = chunk.head(_BLOSC_HEADER_BYTES)
-    if header.startswith(_ZSTANDARD):
+    if header.startswith(_ZSTANDARD_SIGNATURE):
         return False  # Text is packed so, and its decoder notices a cut by itself.
     # Numbers are packed by Blosc, whose header ends in the chunk's size.
     whole_size = int.from_bytes(header[-4:], "little")

@@ -1,4 +1,4 @@
-"""What the CF conventions ask of a file that we write."""
+"""Adds to a dataset what the CF conventions ask of a file that we write."""
 
 import re
 from typing import Any
@@ -10,8 +10,9 @@ from hydrodask.core.options import Period
 from hydrodask.core.periods import to_dates, to_steps
 from hydrodask.core.version import FORMAT_KEY, FORMAT_VERSION, __version__
 
-_CRS, _BOUNDS = "crs", "time_bnds"
-_DAYS = {
+_CRS = "crs"
+_BOUNDS = "time_bnds"
+_TIME_ATTRS = {
     "units": "days since 1970-01-01",
     "calendar": "proleptic_gregorian",
     "units_metadata": "leap_seconds: none",
@@ -29,13 +30,13 @@ _WGS_84 = {
         'AXIS["Latitude",NORTH],AXIS["Longitude",EAST],AUTHORITY["EPSG","4326"]]'
     ),
 }
-_POSITIONS = {
+_POSITION_ATTRS = {
     "lat": {"standard_name": "latitude", "units": "degrees_north"},
     "lon": {"standard_name": "longitude", "units": "degrees_east"},
 }
 # A grid mapping finds its axes by their standard names, so a predictor's own grid has none.
 _PREDICTOR_AXIS = re.compile(r"(?:ocean|guidance\d+)_(lat|lon)")
-_PREDICTOR_POSITIONS = {
+_PREDICTOR_POSITION_ATTRS = {
     "lat": {"axis": "Y", "units": "degrees_north"},
     "lon": {"axis": "X", "units": "degrees_east"},
 }
@@ -59,23 +60,30 @@ _LONG_NAMES = {
 }
 
 
-def described(dataset: xr.Dataset) -> xr.Dataset:
-    """With CF attributes, portable types, and no encoding left over from a source."""
-    variables = {name: _portable(str(name), each) for name, each in dataset.variables.items()}
-    arrays = {name: variables.pop(name) for name in dataset.data_vars}
-    # As coordinates, the bounds and the CRS are not counted among the results by xarray.
-    if "time" in dataset.dims and (period := _period(dataset)):
+def with_cf_metadata(dataset: xr.Dataset) -> xr.Dataset:
+    """Return a copy with CF attributes, portable types, and no encoding left over from a source."""
+    coords = {
+        name: _portable_variable(str(name), variable)
+        for name, variable in dataset.variables.items()
+    }
+    arrays = {name: coords.pop(name) for name in dataset.data_vars}
+
+    # The bounds and the CRS are coordinates, so that xarray does not count them among the results.
+    period = _stated_period(dataset) if "time" in dataset.dims else None
+    if period:
         steps = to_steps(dataset["time"].values, period)
-        edges = to_dates(steps[:, None] + [0, 1], period).astype(np.int32)
-        variables[_BOUNDS] = xr.Variable(("time", "bnds"), edges)
-        variables["time"].attrs["bounds"] = _BOUNDS
+        edges = to_dates(np.column_stack([steps, steps + 1]), period)
+        coords[_BOUNDS] = xr.Variable(("time", "bnds"), edges.astype(np.int32))
+        coords["time"].attrs["bounds"] = _BOUNDS
         for name in arrays.keys() & {"observed", *_CELL_METHODS}:
-            if method := _CELL_METHODS.get(dataset.attrs.get("variable", name)):
+            method = _CELL_METHODS.get(dataset.attrs.get("variable", name))
+            if method:
                 arrays[name].attrs.setdefault("cell_methods", method)
     for array in arrays.values():
-        if {"lat", "lon"} <= set(array.dims):
-            variables[_CRS] = xr.Variable((), np.int32(0), _WGS_84)
+        if "lat" in array.dims and "lon" in array.dims:
+            coords[_CRS] = xr.Variable((), np.int32(0), _WGS_84)
             array.attrs["grid_mapping"] = _CRS
+
     attrs = {
         "Conventions": "CF-1.11",
         "title": "Output of hydrodask",
@@ -84,11 +92,11 @@ def described(dataset: xr.Dataset) -> xr.Dataset:
         "source": f"hydrodask {__version__}",
         FORMAT_KEY: FORMAT_VERSION,
     }
-    return xr.Dataset(arrays, xr.Coordinates(variables, indexes={}), dataset.attrs | attrs)
+    return xr.Dataset(arrays, xr.Coordinates(coords, indexes={}), dataset.attrs | attrs)
 
 
 def without_crs_and_bounds(dataset: xr.Dataset) -> xr.Dataset:
-    """One of our stores with the variables that it was given, since the others only repeat them."""
+    """Drop the CRS and the time bounds from one of our stores, since they only repeat the rest."""
     if FORMAT_KEY not in dataset.attrs:
         return dataset
     dataset = dataset.drop_vars([_CRS, _BOUNDS], errors="ignore")
@@ -99,14 +107,17 @@ def without_crs_and_bounds(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def _portable(name: str, variable: xr.Variable) -> xr.Variable:
-    attrs: dict[str, Any] = variable.attrs | _POSITIONS.get(name, {})
+def _portable_variable(name: str, variable: xr.Variable) -> xr.Variable:
+    """Add CF attributes. Dates become days since 1970, and other objects become text."""
+    attrs: dict[str, Any] = variable.attrs | _POSITION_ATTRS.get(name, {})
     if axis := _PREDICTOR_AXIS.fullmatch(name):
-        attrs |= _PREDICTOR_POSITIONS[axis[1]]
+        attrs |= _PREDICTOR_POSITION_ATTRS[axis[1]]
     attrs.setdefault("long_name", _LONG_NAMES.get(name, name.replace("_", " ")))
     if variable.dtype.kind == "M":
         values = variable.values.astype("datetime64[D]").astype(np.int32)
-        attrs |= _DAYS | ({"standard_name": "time"} if variable.dims == (name,) else {})
+        attrs |= _TIME_ATTRS
+        if variable.dims == (name,):
+            attrs["standard_name"] = "time"
     elif variable.dtype.kind in "fiub":
         values = variable.data
     else:
@@ -114,6 +125,11 @@ def _portable(name: str, variable: xr.Variable) -> xr.Variable:
     return xr.Variable(variable.dims, values, attrs)
 
 
-def _period(dataset: xr.Dataset) -> Period | None:
-    said = [dataset.attrs, *(variable.attrs for variable in dataset.variables.values())]
-    return next((attrs["period"] for attrs in said if "period" in attrs), None)
+def _stated_period(dataset: xr.Dataset) -> Period | None:
+    """Return the dataset's attribute `period`, or else the first that a variable has."""
+    variable_attrs = [variable.attrs for variable in dataset.variables.values()]
+    for attrs in (dataset.attrs, *variable_attrs):
+        if "period" in attrs:
+            period: Period = attrs["period"]
+            return period
+    return None

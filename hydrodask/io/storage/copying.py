@@ -1,4 +1,4 @@
-"""Copies within one disk or one object storage. On a disk they share their bytes if it allows."""
+"""Copies files within one disk or one object storage. On a disk, it makes hard links if it can."""
 
 import os
 import shutil
@@ -8,21 +8,27 @@ from hydrodask.io.storage.locations import Location
 
 
 def copy_store(source: Location, target: Location, names: list[str] | None = None) -> None:
-    """The files named, or else all but those that a frozen or killed worker left half written."""
+    """Copy the named files below `source` to `target`.
+
+    With no names, it copies all but the files that a frozen or killed worker left half written.
+    """
     if names is None:
         names = [name for name in source.sizes() if not name.endswith(".partial")]
     if target.is_local:
-        old, new = source.path, target.path
+        source_path = source.path
+        target_path = target.path
         for folder in {name.rpartition("/")[0] for name in names}:
-            (new / folder).mkdir(parents=True, exist_ok=True)
+            (target_path / folder).mkdir(parents=True, exist_ok=True)
         for name in names:
-            _share(old / name, new / name)
+            _link_or_copy(source_path / name, target_path / name)
     elif names:
-        source.fs.copy([(source / n).address for n in names], [(target / n).address for n in names])
+        sources = [(source / name).address for name in names]
+        targets = [(target / name).address for name in names]
+        source.fs.copy(sources, targets)
 
 
 def copy_whole(source: Location, target: Location) -> None:
-    """A file, a link, or a folder with all that is in it. A link leads where it led before."""
+    """Copy a file, a link, or a folder with all that is in it. A link leads where it led before."""
     if not target.is_local:
         if source.is_folder():
             copy_store(source, target, [name for name in source.sizes() if name])
@@ -32,16 +38,16 @@ def copy_whole(source: Location, target: Location) -> None:
     target.path.parent.mkdir(parents=True, exist_ok=True)
     if source.is_link:
         leads_to = Path(os.path.realpath(source.path))
-        target.path.symlink_to(leads_to, leads_to.is_dir())
+        target.path.symlink_to(leads_to, target_is_directory=leads_to.is_dir())
     elif source.is_folder():
         target.path.mkdir()
         for child in source.path.iterdir():
             copy_whole(source / child.name, target / child.name)
     else:
-        _share(source.path, target.path)
+        _link_or_copy(source.path, target.path)
 
 
-def _share(source: Path, target: Path) -> None:
+def _link_or_copy(source: Path, target: Path) -> None:
     try:
         os.link(source, target)
     except OSError:

@@ -1,68 +1,87 @@
-"""Fetching a file over HTTP, into memory or onto the disk."""
+"""Fetches a file over HTTP, into memory or onto the disk."""
 
 import filecmp
 import hashlib
 import json
 from collections.abc import Callable
 from contextlib import suppress
+from http import HTTPStatus
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from filelock import FileLock
 
 from hydrodask.core.errors import redacted
 from hydrodask.io import limits
-from hydrodask.io.storage.headers import CONDITIONS, length_of, range_of, validators, version_of
-from hydrodask.io.storage.retries import request, until_whole
-from hydrodask.io.storage.transfer_faults import (
-    CutShort,
+from hydrodask.io.storage.headers import (
+    CONDITIONAL_HEADERS,
+    content_length,
+    content_range,
+    if_range_value,
+    validators,
 )
+from hydrodask.io.storage.retries import request, until_whole
+from hydrodask.io.storage.transfer_faults import CutShort
 
-_CHUNK = 1 << 16
+if TYPE_CHECKING:
+    import requests
+
+_CHUNK_BYTES = 2**16
 
 
-def get(url: str, most: int = limits.TABLE_BYTES) -> bytes:
-    """The whole of a file that fits in memory."""
-    content = get_if_within(url, most)
+def get(url: str, most_bytes: int = limits.TABLE_BYTES) -> bytes:
+    """Return the whole of a file, and raise if it is larger than `most_bytes`."""
+    content = get_if_within(url, most_bytes)
     if content is None:
         remedy = "Split the file; several can be read together."
-        limits.require_within(most + 1, most, "bytes or more", redacted(url), remedy)
+        limits.require_within(most_bytes + 1, most_bytes, "bytes or more", redacted(url), remedy)
     return content or b""
 
 
-def get_if_within(url: str, most: int) -> bytes | None:
+def get_if_within(url: str, most_bytes: int) -> bytes | None:
+    """Return the whole of a file, or None if it is larger than `most_bytes`."""
+
     def attempt() -> bytes | None:
         with request(url) as response:
-            if (length_of(response) or 0) > most:
+            if (content_length(response) or 0) > most_bytes:
                 return None
             content = bytearray()
-            for chunk in response.iter_content(_CHUNK):
+            for chunk in response.iter_content(_CHUNK_BYTES):
                 content += chunk
-                if len(content) > most:
+                if len(content) > most_bytes:
                     return None
             return bytes(content)
 
     return until_whole(url, attempt)
 
 
-def part(url: str, start: int | None, stop: int | None) -> bytes:
-    """A slice of a file. A negative `start` counts from its end."""
-    last = "" if stop is None else stop - 1
-    span = str(start) if start and start < 0 else f"{start or 0}-{last}"
+def get_range(url: str, start: int | None, stop: int | None) -> bytes:
+    """Return a slice of a file. A negative `start` counts from its end."""
+    if start and start < 0:
+        headers = {"Range": f"bytes={start}"}
+    elif stop is not None:
+        headers = {"Range": f"bytes={start or 0}-{stop - 1}"}
+    elif start:
+        headers = {"Range": f"bytes={start}-"}
+    else:
+        headers = {}
 
     def attempt() -> bytes:
-        with request(url, {} if span == "0-" else {"Range": f"bytes={span}"}) as response:
-            return response.content if response.status_code == 206 else response.content[start:stop]
+        with request(url, headers) as response:
+            if response.status_code == HTTPStatus.PARTIAL_CONTENT:
+                return response.content
+            return response.content[start:stop]
 
     return until_whole(url, attempt)
 
 
 def digest(url: str) -> str:
-    """Of a file of any size."""
+    """Return the SHA-256 of a file of any size, without keeping the file."""
 
     def attempt() -> str:
         hashed = hashlib.sha256()
         with request(url) as response:
-            for chunk in response.iter_content(_CHUNK):
+            for chunk in response.iter_content(_CHUNK_BYTES):
                 hashed.update(chunk)
         return f"sha256:{hashed.hexdigest()}"
 
@@ -70,7 +89,7 @@ def digest(url: str) -> str:
 
 
 def head(url: str, size: int) -> bytes:
-    """The first bytes, whether or not the server sends parts of files."""
+    """Return the first bytes of a file, whether or not the server sends parts of files."""
 
     def attempt() -> bytes:
         with request(url) as response:
@@ -87,83 +106,120 @@ def download(
     conditional: bool = False,
     check: Callable[[Path], object] | None = None,
 ) -> bool:
-    """Put a file at `to`, whole or not at all, and say whether `to` is new or changed.
+    """Put a file at `to`, whole or not at all, and return whether `to` is new or changed.
 
-    `advance` hears the bytes so far and the total, if known. With `conditional`, a copy at `to`
-    that the server says is current is not fetched again. `check` gets the whole file before it
+    `advance` is called with the bytes so far and the total, if known. With `conditional`, a copy at
+    `to` that the server says is current is not fetched again. `check` gets the whole file before it
     takes its name, and raises to reject it. Hidden files beside `to` let a later call resume.
     """
     to.parent.mkdir(parents=True, exist_ok=True)
-    partial, partial_note = _beside(to, "partial"), _beside(to, "partial.json")
-    note, resumes = _beside(to, "json"), True
-
-    def attempt() -> bool:
-        nonlocal resumes
-        done = partial.stat().st_size if partial.exists() else 0
-        version = version_of(_noted(partial_note, url))
-        asked = {}
-        if done and version and resumes:
-            asked = {"Range": f"bytes={done}-", "If-Range": version}
-        elif conditional and to.exists():
-            asked = {CONDITIONS[name]: value for name, value in _noted(note, url).items()}
-        with request(url, asked, also=(416,) if "Range" in asked else ()) as response:
-            if response.status_code == 304:
-                return False
-            if response.status_code not in (206, 416):
-                done, total = 0, length_of(response)
-                partial.write_bytes(b"")
-                partial_note.write_text(json.dumps([redacted(url), validators(response.headers)]))
-            else:
-                first, total = range_of(response)
-                # Some servers ignore If-Range, and would join two versions of the file.
-                if (
-                    first != done
-                    or not total
-                    or version_of(response.headers) not in (None, version)
-                ):
-                    partial.unlink()
-                    resumes = False
-                    raise CutShort
-            with partial.open("ab") as file:
-                for chunk in response.iter_content(_CHUNK):
-                    done += file.write(chunk)
-                    if advance:
-                        advance(done, total)
-            if total not in (None, done):
-                raise CutShort
-        return True
-
-    with FileLock(_beside(to, "lock")):
-        if not until_whole(url, attempt, lambda: partial.stat().st_size):
+    transfer = _Transfer(url, to, advance, conditional=conditional)
+    with FileLock(_hidden_beside(to, "lock")):
+        was_fetched = until_whole(url, transfer.attempt, lambda: transfer.partial.stat().st_size)
+        if not was_fetched:
             return False
         try:
             if check:
-                check(partial)
-            changed = not (to.exists() and filecmp.cmp(partial, to, shallow=False))
-            note.unlink(missing_ok=True)
-            if changed:
-                partial.replace(to)
-            partial_note.replace(note)
+                check(transfer.partial)
+            is_same = to.exists() and filecmp.cmp(transfer.partial, to, shallow=False)
+            transfer.note.unlink(missing_ok=True)
+            if not is_same:
+                transfer.partial.replace(to)
+            transfer.partial_note.replace(transfer.note)
         finally:
-            partial.unlink(missing_ok=True)
-            partial_note.unlink(missing_ok=True)
-    return changed
+            transfer.partial.unlink(missing_ok=True)
+            transfer.partial_note.unlink(missing_ok=True)
+    return not is_same
+
+
+class _Transfer:
+    """Fetches a file into a hidden partial file beside `to`, over as many attempts as it takes.
+
+    The partial file and the finished one each have a note, with the URL and the validators of the
+    version that they hold.
+    """
+
+    def __init__(
+        self,
+        url: str,
+        to: Path,
+        advance: Callable[[int, int | None], None] | None,
+        *,
+        conditional: bool,
+    ) -> None:
+        self.url = url
+        self.to = to
+        self.advance = advance
+        self.conditional = conditional
+        self.partial = _hidden_beside(to, "partial")
+        self.partial_note = _hidden_beside(to, "partial.json")
+        self.note = _hidden_beside(to, "json")
+        self.may_resume = True
+
+    def attempt(self) -> bool:
+        """Complete the partial file. Return False if the server says that `to` is current."""
+        done = self.partial.stat().st_size if self.partial.exists() else 0
+        version = if_range_value(self._read_note(self.partial_note))
+        headers = self._request_headers(done, version)
+        past_the_end = HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE
+        accept = (past_the_end,) if "Range" in headers else ()
+        with request(self.url, headers, accept=accept) as response:
+            if response.status_code == HTTPStatus.NOT_MODIFIED:
+                return False
+            if response.status_code in (HTTPStatus.PARTIAL_CONTENT, past_the_end):
+                total = self._resume(response, done, version)
+            else:
+                total = self._start_afresh(response)
+                done = 0
+            with self.partial.open("ab") as file:
+                for chunk in response.iter_content(_CHUNK_BYTES):
+                    done += file.write(chunk)
+                    if self.advance:
+                        self.advance(done, total)
+            if total is not None and done != total:
+                raise CutShort
+        return True
+
+    def _request_headers(self, done: int, version: str | None) -> dict[str, str]:
+        if done and version and self.may_resume:
+            return {"Range": f"bytes={done}-", "If-Range": version}
+        if self.conditional and self.to.exists():
+            noted = self._read_note(self.note)
+            return {CONDITIONAL_HEADERS[name]: value for name, value in noted.items()}
+        return {}
+
+    def _start_afresh(self, response: "requests.Response") -> int | None:
+        """Empty the partial file, note which version it will hold, and return the whole size."""
+        self.partial.write_bytes(b"")
+        self.partial_note.write_text(json.dumps([redacted(self.url), validators(response.headers)]))
+        return content_length(response)
+
+    def _resume(self, response: "requests.Response", done: int, version: str | None) -> int | None:
+        """Return the whole size, if the answer continues the partial file. If not, drop that."""
+        start, total = content_range(response)
+        # Some servers ignore If-Range, and would join two versions of the file.
+        is_same_version = if_range_value(response.headers) in (None, version)
+        if start != done or not total or not is_same_version:
+            self.partial.unlink()
+            self.may_resume = False
+            raise CutShort
+        return total
+
+    def _read_note(self, note: Path) -> dict[str, str]:
+        """Return a note's validators; none if it is absent, damaged or of another URL."""
+        with suppress(OSError, ValueError):
+            noted_url, noted_validators = json.loads(note.read_text())
+            if noted_url == redacted(self.url):
+                return dict(noted_validators)
+        return {}
 
 
 def discard(file: Path) -> None:
     """Remove a download, and the notes that were kept on it."""
     for ending in ("partial", "partial.json", "json", "lock"):
-        _beside(file, ending).unlink(missing_ok=True)
+        _hidden_beside(file, ending).unlink(missing_ok=True)
     file.unlink(missing_ok=True)
 
 
-def _beside(file: Path, ending: str) -> Path:
+def _hidden_beside(file: Path, ending: str) -> Path:
     return file.with_name(f".{file.name}.{ending}")
-
-
-def _noted(note: Path, url: str) -> dict[str, str]:
-    with suppress(OSError, ValueError):
-        source, found = json.loads(note.read_text())
-        if source == redacted(url):
-            return dict(found)
-    return {}

@@ -2,34 +2,44 @@
 
 import re
 from collections.abc import Mapping
+from http import HTTPStatus
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     import requests
 
-CONDITIONS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
+# For each validator, the request header that asks whether it still holds.
+CONDITIONAL_HEADERS = {"ETag": "If-None-Match", "Last-Modified": "If-Modified-Since"}
+_CONTENT_RANGE = re.compile(r"bytes (?P<start>\d+)-\d+/(?P<size>\d+|\*)")
 
 
 def validators(headers: Mapping[str, str]) -> dict[str, str]:
-    """The tag and date by which a server tells one version of a file from another."""
-    return {name: headers[name] for name in CONDITIONS if name in headers}
+    """Return the tag and the date by which a server tells one version of a file from another."""
+    return {name: headers[name] for name in CONDITIONAL_HEADERS if name in headers}
 
 
-def version_of(headers: Mapping[str, str]) -> str | None:
-    """What If-Range takes: a strong tag, or else a date."""
-    tag = headers.get("ETag", "W/")
-    return headers.get("Last-Modified") if tag.startswith("W/") else tag
+def if_range_value(headers: Mapping[str, str]) -> str | None:
+    """Return the validator that If-Range takes: a strong tag, or else a date."""
+    tag = headers.get("ETag")
+    if tag is not None and not tag.startswith("W/"):
+        return tag
+    return headers.get("Last-Modified")
 
 
-def length_of(response: "requests.Response") -> int | None:
+def content_length(response: "requests.Response") -> int | None:
+    """Return the size of the content; None if it is not stated, or is of compressed bytes."""
     length = response.headers.get("Content-Length", "")
-    packed = response.headers.get("Content-Encoding", "identity") != "identity"
-    return int(length) if length.isdecimal() and not packed else None
+    is_compressed = response.headers.get("Content-Encoding", "identity") != "identity"
+    return int(length) if length.isdecimal() and not is_compressed else None
 
 
-def range_of(response: "requests.Response") -> tuple[int | None, int | None]:
-    """Where a partial answer starts, and the size of the whole file."""
-    found = re.fullmatch(r"bytes (\d+)-\d+/(\d+|\*)", response.headers.get("Content-Range", ""))
-    if not found or response.status_code != 206:
+def content_range(response: "requests.Response") -> tuple[int | None, int | None]:
+    """Return where a partial answer starts, and the size of the whole file.
+
+    Both are None if the answer is not partial. The size is None if the server does not state it.
+    """
+    match = _CONTENT_RANGE.fullmatch(response.headers.get("Content-Range", ""))
+    if not match or response.status_code != HTTPStatus.PARTIAL_CONTENT:
         return None, None
-    return int(found[1]), None if found[2] == "*" else int(found[2])
+    size = None if match["size"] == "*" else int(match["size"])
+    return int(match["start"]), size

@@ -24,8 +24,8 @@ LEASE_SECONDS = 120
 _RENEWALS_PER_LEASE = 8
 # S3 asks for another try when two requests for one key overlap.
 _TRIES = 3
-# The requests overlapped, or the note is not the version that was named.
-_CONFLICTS = (409, 412)
+# These mean that the requests overlapped, or that the note is not the version that was named.
+_CONFLICT_STATUSES = (409, 412)
 
 
 class LostClaim(RunError):
@@ -60,12 +60,15 @@ def leased(place: Location, output: Location, refusal: Exception) -> Iterator[Ca
 
 @dataclass(frozen=True)
 class _Note:
+    """One version of the note. Its content is the holder's host, process id and last renewal."""
+
     content: bytes
     etag: str | None
     """S3's name for this version. Other services get no condition."""
 
     @property
     def has_lapsed(self) -> bool:
+        """Whether the note is unreadable or too old, or its holder on this machine has died."""
         try:
             host, process, renewed = json.loads(self.content)
         except (ValueError, TypeError):
@@ -75,33 +78,38 @@ class _Note:
 
 
 class _Lease:
+    """This run's side of the claim whose note is at `place`."""
+
     def __init__(self, place: Location, output: Location) -> None:
         self.place = place
         self.output = output
-        # All that were sent, since one may have arrived although its answer was lost.
-        self.sent: set[bytes] = set()
-        self.turn = threading.Lock()
+        # Every note that was sent is kept, since one may have arrived although its answer was lost.
+        self.sent_notes: set[bytes] = set()
+        self.renewing_lock = threading.Lock()
 
     def take(self) -> bool:
+        """Claim the output. Return False if another run holds it."""
         for _ in range(_TRIES):
-            note = self._read()
-            if note and not (note.content in self.sent or note.has_lapsed):
+            note = self._read_note()
+            if note and note.content not in self.sent_notes and not note.has_lapsed:
                 return False
             if self._write_over(note):
                 return True
         return False
 
     def renew(self) -> None:
-        with self.turn:
+        """Write the note afresh, or raise LostClaim if another run has taken it."""
+        with self.renewing_lock:
             for _ in range(_TRIES):
-                if self._write_over(self._own_note()):
+                if self._write_over(self._require_own_note()):
                     return
-        raise self._lost()
+        raise self._lost_claim_error()
 
     def release(self) -> None:
+        """Delete the note, if it is still this run's."""
         # Not every service honours a condition on deleting. After a renewal, none is needed.
         self.renew()
-        note = self._own_note()
+        note = self._require_own_note()
         fs = self.place.fs
         if note.etag:
             bucket, key, _ = fs.split_path(self.place.address)
@@ -109,39 +117,43 @@ class _Lease:
                 fs.call_s3("delete_object", Bucket=bucket, Key=key, IfMatch=note.etag)
                 return
             except OSError as error:
+                # ENOSYS means that the service has no conditional delete.
                 if error.errno != errno.ENOSYS:
                     raise
         fs.rm_file(self.place.address)
 
-    def _own_note(self) -> _Note:
-        note = self._read()
-        if note is None or note.content not in self.sent:
-            raise self._lost()
+    def _require_own_note(self) -> _Note:
+        note = self._read_note()
+        if note is None or note.content not in self.sent_notes:
+            raise self._lost_claim_error()
         return note
 
-    def _lost(self) -> LostClaim:
+    def _lost_claim_error(self) -> LostClaim:
         return LostClaim(
             f"This run lost its claim on {self.output}, as happens when it stalls for "
             f"{LEASE_SECONDS} s and another run takes over. It has stopped writing there. Run "
             "again once the other has ended."
         )
 
-    def _read(self) -> _Note | None:
-        """The tag comes first, so that a note that changes in between is never written over."""
+    def _read_note(self) -> _Note | None:
+        """Return the note; None if there is none."""
         try:
+            # The tag comes first, so that a note that changes in between is never written over.
             etag = self.place.fs.info(self.place.address).get("ETag")
             return _Note(self.place.fs.cat_file(self.place.address), etag)
         except FileNotFoundError:
             return None
 
     def _write_over(self, note: _Note | None) -> bool:
-        """False if what is there is no longer that note."""
+        """Write a new note in place of `note`. Return False if that is no longer what is there."""
         content = json.dumps([socket.gethostname(), os.getpid(), time.time()]).encode()
-        self.sent.add(content)
+        self.sent_notes.add(content)
         if note is None:
             condition = {"mode": "create"}
+        elif note.etag:
+            condition = {"IfMatch": note.etag}
         else:
-            condition = {"IfMatch": note.etag} if note.etag else {}
+            condition = {}
         try:
             self.place.fs.pipe_file(self.place.address, content, **condition)
         except OSError as error:
@@ -153,7 +165,13 @@ class _Lease:
 
 
 def _is_conflict(error: OSError) -> bool:
-    """s3fs knows only one wording of one of these answers, so the HTTP status decides."""
-    answers = (getattr(cause, "response", None) or {} for cause in causes(error))
-    statuses = (answer.get("ResponseMetadata", {}).get("HTTPStatusCode") for answer in answers)
-    return any(status in _CONFLICTS for status in statuses)
+    """Return whether a write failed because another came between.
+
+    s3fs knows only one wording of one of these answers, so the HTTP status decides.
+    """
+    for cause in causes(error):
+        response = getattr(cause, "response", None) or {}
+        status = response.get("ResponseMetadata", {}).get("HTTPStatusCode")
+        if status in _CONFLICT_STATUSES:
+            return True
+    return False

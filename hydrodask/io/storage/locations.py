@@ -1,4 +1,4 @@
-"""Files and folders, on this machine or behind a URL."""
+"""`Location` names a file or folder on this machine, on object storage, or on a web server."""
 
 import glob
 import gzip
@@ -20,14 +20,17 @@ from hydrodask.core.errors import HydrodaskError, RunError, nearest, redacted
 from hydrodask.io import limits
 from hydrodask.io.storage import transfer_faults, web
 
-# On Windows, unless long paths are switched on.
+# Windows allows no longer path, unless long paths are switched on.
 LONGEST_PATH = 259
-BEING_REPLACED = (
+BEING_REPLACED_ADVICE = (
     "If another run is replacing it, try again when that has ended; if such a run was cut short, "
     "repeat that run first."
 )
+# A file or store up to this size is known by a hash of all its content.
 HASHED_BYTES = 256_000_000
 _FILES_AT_ONCE = 32
+_READ_BYTES = 2**26
+GZIP_SIGNATURE = b"\x1f\x8b"
 
 
 def is_url(text: str) -> bool:
@@ -42,8 +45,11 @@ class Location:
 
     @classmethod
     def of(cls, text: str | Path) -> "Location":
+        """Make one from a URL, or from a path that may be relative or start with ~."""
         text = str(text).removeprefix("file://")
-        return cls(text.rstrip("/") if is_url(text) else str(Path(text).expanduser().absolute()))
+        if is_url(text):
+            return cls(text.rstrip("/"))
+        return cls(str(Path(text).expanduser().absolute()))
 
     def __str__(self) -> str:
         if self.is_local and self.path.is_relative_to(Path.cwd()):
@@ -51,7 +57,9 @@ class Location:
         return redacted(self.address)
 
     def __truediv__(self, name: str) -> "Location":
-        return Location(f"{self.address}/{name}" if not self.is_local else str(self.path / name))
+        if self.is_local:
+            return Location(str(self.path / name))
+        return Location(f"{self.address}/{name}")
 
     @property
     def is_local(self) -> bool:
@@ -67,6 +75,7 @@ class Location:
 
     @property
     def path(self) -> Path:
+        """The address as a path. That of a URL has no query, and is good only for its names."""
         return Path(self.address if self.is_local else self.address.partition("?")[0])
 
     @property
@@ -75,18 +84,22 @@ class Location:
 
     @property
     def suffix(self) -> str:
+        """The suffix in lower case, without any .gz: ".csv" for RAIN.CSV.gz."""
         return Path(self.name.lower().removesuffix(".gz")).suffix
 
     @property
     def parent(self) -> "Location":
-        return Location(str(self.path.parent) if self.is_local else self.address.rpartition("/")[0])
+        if self.is_local:
+            return Location(str(self.path.parent))
+        return Location(self.address.rpartition("/")[0])
 
     @property
     def fs(self) -> fsspec.AbstractFileSystem:
         if self.is_local:
             return fsspec.filesystem("file", auto_mkdir=True)
+        protocol = self.address.partition("://")[0]
         try:
-            return fsspec.filesystem(self.address.partition("://")[0], use_listings_cache=False)
+            return fsspec.filesystem(protocol, use_listings_cache=False)
         except (ImportError, ValueError) as error:
             raise HydrodaskError(
                 f"{self}: {error}. For S3, install hydrodask's 's3' extra."
@@ -97,58 +110,65 @@ class Location:
             return web.exists(self.address) if self.is_web else bool(self.fs.exists(self.address))
 
     def is_taken(self) -> bool:
-        """Whether anything has this name, even a link that leads nowhere."""
+        """Return whether anything has this name, even a link that leads nowhere."""
         return self.is_link or self.exists()
 
     def is_file(self) -> bool:
-        """A link to a file is not one."""
+        """Return whether this is a file, and not a link to one."""
         return not self.is_link and bool(self.fs.isfile(self.address))
 
     def is_folder(self) -> bool:
-        """A link to a folder is not one."""
+        """Return whether this is a folder, and not a link to one."""
         return not self.is_link and bool(self.fs.isdir(self.address))
 
     def children(self) -> list["Location"]:
+        """Return what lies directly in this folder, in order; nothing if it does not exist."""
         names = self.fs.ls(self.address, detail=False) if self.exists() else []
         return sorted((self / Path(name).name for name in names), key=str)
 
     def sizes(self) -> dict[str, int]:
-        """The size of each file below a folder, by relative path."""
+        """Return the size of each file below this folder, by relative path."""
         root = self.fs._strip_protocol(self.address)
         found = self.fs.find(self.address, detail=True)
         return {name[len(root) + 1 :]: int(info["size"]) for name, info in sorted(found.items())}
 
-    def read(self, most: int = limits.TABLE_BYTES) -> bytes:
-        """The whole content, unpacked if it is gzipped."""
+    def read(self, most_bytes: int = limits.TABLE_BYTES) -> bytes:
+        """Return the whole content, unpacked if it is gzipped. Raise if it is too large."""
         remedy = "Split the file; several can be read together."
-        with self.access(), self._stream(most) as file:
-            limits.require_within(getattr(file, "size", 0) or 0, most, "bytes", str(self), remedy)
-            content = _read_up_to(file, most)
-            if content[:2] == b"\x1f\x8b":
-                most = min(most, limits.UNPACKED_BYTES)
-                content = _read_up_to(gzip.GzipFile(fileobj=io.BytesIO(content)), most)
-        limits.require_within(len(content), most, "bytes or more", str(self), remedy)
+        with self.access(), self._open(most_bytes) as file:
+            stated_size = getattr(file, "size", 0) or 0
+            limits.require_within(stated_size, most_bytes, "bytes", str(self), remedy)
+            content = _read_up_to(file, most_bytes)
+            if content.startswith(GZIP_SIGNATURE):
+                most_bytes = min(most_bytes, limits.UNPACKED_BYTES)
+                content = _read_up_to(gzip.GzipFile(fileobj=io.BytesIO(content)), most_bytes)
+        limits.require_within(len(content), most_bytes, "bytes or more", str(self), remedy)
         return content
 
     def read_files(self, sizes: Mapping[str, int]) -> Iterator[bytes]:
-        """The bytes of files below a folder, in turn. Their sizes spare a request for each."""
+        """Yield the content of files below this folder in turn, but skip the empty ones.
+
+        `sizes` gives each file's size by its relative path, which spares a request for each.
+        """
         paths = [path for path, size in sizes.items() if size]
         for start in range(0, len(paths), _FILES_AT_ONCE):
-            some = paths[start : start + _FILES_AT_ONCE]
-            addresses = [(self / path).address for path in some]
-            for content in self.fs.cat_ranges(addresses, 0, [sizes[path] for path in some]):
+            batch = paths[start : start + _FILES_AT_ONCE]
+            addresses = [(self / path).address for path in batch]
+            ends = [sizes[path] for path in batch]
+            for content in self.fs.cat_ranges(addresses, 0, ends):
                 if isinstance(content, Exception):
                     raise content
                 yield content
 
     def head(self, size: int = 8) -> bytes:
+        """Return the first bytes of the file, as they are stored."""
         if self.is_web:
             return web.head(self.address, size)
-        with self.access(), self._stream(size) as file:
+        with self.access(), self._open(size) as file:
             return bytes(file.read(size))
 
     def write(self, content: bytes | str) -> None:
-        """All of it or nothing."""
+        """Write the file so that a reader finds all of the content or none of it."""
         content = content.encode() if isinstance(content, str) else content
         if not self.is_local:
             self.fs.pipe_file(self.address, content)
@@ -162,7 +182,7 @@ class Location:
             partial.unlink(missing_ok=True)
 
     def remove(self) -> None:
-        """A file or a whole folder. Of a link, only the link."""
+        """Remove a file or a whole folder. Of a link, only the link is removed."""
         if not self.is_local:
             self.remove_objects(self.fs.find(self.address))
         elif self.path.is_dir() and not self.is_link:
@@ -171,7 +191,7 @@ class Location:
             self.path.unlink(missing_ok=True)
 
     def remove_objects(self, addresses: list[str]) -> None:
-        """Exactly these, in this place's object storage."""
+        """Remove exactly these objects from this place's object storage."""
         if any(map(glob.has_magic, addresses)):
             # The call that removes many at once would take brackets for a pattern.
             with ThreadPoolExecutor(_FILES_AT_ONCE) as pool:
@@ -180,23 +200,24 @@ class Location:
             self.fs.rm(addresses)
 
     def fingerprint(self) -> str:
-        """Changes when the content does. Large files and stores go by sizes and times."""
+        """Return a text that changes when the content does.
+
+        A local file is hashed. Large files, stores and objects go by their sizes and times.
+        """
         with self.access():
+            if self.is_web:
+                if is_zarr(self):
+                    return web.store_fingerprint(self.address)
+                return web.fingerprint(self.address, HASHED_BYTES)
             if self.is_local and self.path.is_file():
                 if self.path.stat().st_size <= HASHED_BYTES:
                     with self.path.open("rb") as file:
                         return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
                 listing = [self.fs.info(self.address)]
-            elif self.is_web and is_zarr(self):
-                return web.store_fingerprint(self.address)
-            elif self.is_web:
-                return web.fingerprint(self.address, HASHED_BYTES)
             else:
-                listing = [
-                    info for _, info in sorted(self.fs.find(self.address, detail=True).items())
-                ]
-        keys = ("size", "mtime", "ETag", "LastModified", "Last-Modified")
-        stamps = [[str(info.get(key)) for key in keys] for info in listing]
+                found = self.fs.find(self.address, detail=True)
+                listing = [found[name] for name in sorted(found)]
+        stamps = [_size_and_times(info) for info in listing]
         return "listing:" + hashlib.sha256(str(stamps).encode()).hexdigest()
 
     @contextmanager
@@ -207,7 +228,7 @@ class Location:
         except HydrodaskError:
             raise
         except FileNotFoundError:
-            raise HydrodaskError(f"{self} was not found. {self._suggestion()}") from None
+            raise self.not_found_error() from None
         except Exception as error:
             # Each storage library and decoder has its own exceptions, with no common base.
             for cause in transfer_faults.causes(error):
@@ -223,65 +244,83 @@ class Location:
                 f"{self} cannot be read: {reason}. Check that it is whole and can be reached."
             ) from None
 
-    def _stream(self, most: int) -> IO[bytes]:
+    def not_found_error(self) -> HydrodaskError:
+        return HydrodaskError(f"{self} was not found. {self._advice_if_missing()}")
+
+    def _open(self, most_bytes: int) -> IO[bytes]:
         if self.is_web:
-            return io.BytesIO(web.content(self.address, most))
+            return io.BytesIO(web.content(self.address, most_bytes))
         stream: IO[bytes] = self.fs.open(self.address, "rb")
         return stream
 
-    def _suggestion(self) -> str:
+    def _advice_if_missing(self) -> str:
         if self.is_local and len(self.address) > LONGEST_PATH:
             return f"Check the path; on Windows, keep it within {LONGEST_PATH} characters."
+        # While output is replaced, the old is set aside on a disk, and removed on object storage.
         is_set_aside = self.is_local and (self.path.parent / f".{self.name}.previous").exists()
         if is_set_aside or (not self.is_local and self.suffix == ".zarr"):
-            return f"Check the path. {BEING_REPLACED}"
+            return f"Check the path. {BEING_REPLACED_ADVICE}"
         if self.is_local and self.path.parent.is_dir():
             advice = nearest(self.name, (file.name for file in self.path.parent.iterdir()))
-            if advice.startswith("Did"):
+            has_near_match = advice.startswith("Did")
+            if has_near_match:
                 return advice
         return "Check the path; in a job file it is relative to that file."
 
 
 def expand(files: Iterable[str | Path]) -> list[Location]:
-    """The places that paths, URLs and glob patterns stand for."""
+    """Return the places that paths, URLs and glob patterns stand for, each once.
+
+    A name that exists is never taken for a pattern. An address on the web is not checked here.
+    """
     places = []
     for place in map(Location.of, files):
-        if place.is_web or place.exists() or not glob.has_magic(place.address):
-            if not place.is_web and not place.exists():
-                with place.access():
-                    raise FileNotFoundError
+        if place.is_web or place.exists():
             places.append(place)
-            continue
-        matches = _matches(place)
-        if not matches:
-            raise HydrodaskError(f"No file matches {place}. Check the pattern.")
-        places += matches
+        elif glob.has_magic(place.address):
+            matches = _glob(place)
+            if not matches:
+                raise HydrodaskError(f"No file matches {place}. Check the pattern.")
+            places += matches
+        else:
+            raise place.not_found_error()
     if not places:
         raise HydrodaskError("No file was named. Give at least one.")
     return list(dict.fromkeys(places))
 
 
 def is_zarr(place: Location) -> bool:
+    """Return whether a place is named as a Zarr store, or is a local folder that holds one."""
     if place.suffix == ".zarr":
         return True
     return place.is_local and any((place.path / name).exists() for name in ("zarr.json", ".zgroup"))
 
 
-def _matches(pattern: Location) -> list[Location]:
+def _glob(pattern: Location) -> list[Location]:
+    """Return a pattern's matches in order; on a disk, without hidden files and Office's locks."""
     if not pattern.is_local:
-        return [
-            Location(pattern.fs.unstrip_protocol(name))
-            for name in sorted(pattern.fs.glob(pattern.address))
-        ]
+        names = sorted(pattern.fs.glob(pattern.address))
+        return [Location(pattern.fs.unstrip_protocol(name)) for name in names]
     # Brackets in the name of a real folder are not a pattern.
     root = next(folder for folder in pattern.path.parents if folder.is_dir())
     found = sorted(root.glob(str(pattern.path.relative_to(root))))
     return [Location(str(path)) for path in found if not path.name.startswith((".", "~$"))]
 
 
-def _read_up_to(file: Any, most: int) -> bytes:
-    parts, size = [], 0
-    while size <= most and (part := file.read(1 << 26)):
+def _size_and_times(info: Mapping[str, Any]) -> list[str]:
+    """Pick what shows a change from fsspec's details of a file. Each storage has its own keys."""
+    keys = ("size", "mtime", "ETag", "LastModified", "Last-Modified")
+    return [str(info.get(key)) for key in keys]
+
+
+def _read_up_to(file: Any, most_bytes: int) -> bytes:
+    """Read to the end of a file, or stop once more than `most_bytes` have been read."""
+    parts = []
+    size = 0
+    while size <= most_bytes:
+        part = file.read(_READ_BYTES)
+        if not part:
+            break
         parts.append(part)
         size += len(part)
     return b"".join(parts)

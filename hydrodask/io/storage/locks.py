@@ -1,4 +1,4 @@
-"""One writer at a time for an output."""
+"""Lets only one run at a time write to an output."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,30 +15,34 @@ Confirm = Callable[[], None]
 
 
 def always_held() -> None:
-    """A lock on a disk is held as long as its process lives."""
+    """Confirm a lock on a disk, which needs no check: it is held as long as its process lives."""
 
 
 @contextmanager
-def exclusive(lock: Location, what: Location) -> Iterator[Confirm]:
-    """A folder that holds nothing but the lock at the end goes with it."""
+def exclusive(lock: Location, output: Location) -> Iterator[Confirm]:
+    """Hold the lock on an output, or raise if another run holds it.
+
+    It yields a function that confirms the lock. A folder that holds nothing but the lock at the end
+    is removed with it.
+    """
     refusal = HydrodaskError(
-        f"Another run is writing to {what}. Wait for it to end, or choose another output."
+        f"Another run is writing to {output}. Wait for it to end, or choose another output."
     )
     if lock.is_local:
-        with _locked(lock, refusal):
+        with _locked_on_disk(lock, refusal):
             yield always_held
     else:
-        with leased(lock, what, refusal) as confirm:
+        with leased(lock, output, refusal) as confirm:
             yield confirm
 
 
 @contextmanager
-def _locked(lock: Location, refusal: Exception) -> Iterator[None]:
-    """The system frees the lock if its holder dies."""
+def _locked_on_disk(lock: Location, refusal: Exception) -> Iterator[None]:
+    """Hold a lock file, which the system frees if its holder dies."""
     lock.path.parent.mkdir(parents=True, exist_ok=True)
-    guard = filelock.FileLock(lock.path, timeout=0)
+    file_lock = filelock.FileLock(lock.path, timeout=0)
     try:
-        guard.acquire()
+        file_lock.acquire()
     except filelock.Timeout:
         raise refusal from None
     try:
@@ -47,13 +51,13 @@ def _locked(lock: Location, refusal: Exception) -> Iterator[None]:
         # Removing a lock that another run has just taken would let a third in. So it is removed
         # while held; Windows refuses that, and for the same reason is safe afterwards.
         refused = not _remove_if_alone(lock.path)
-        guard.release()
+        file_lock.release()
         if refused:
             _remove_if_alone(lock.path)
 
 
 def _remove_if_alone(lock: Path) -> bool:
-    """False if the system refuses."""
+    """Remove the lock and its folder, if that holds nothing else. Return False if it is refused."""
     try:
         if all(path == lock for path in lock.parent.iterdir()):
             lock.unlink(missing_ok=True)

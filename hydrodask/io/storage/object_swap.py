@@ -1,4 +1,4 @@
-"""Replacing output on object storage, which cannot rename.
+"""Replaces output on object storage, which cannot rename.
 
 The new output is written whole to a folder beside its place, and then a note says so. Only then is
 the old one touched, and every later step can be repeated from the note. So the whole output is at
@@ -24,6 +24,7 @@ _NOTE = "swap.json"
 
 
 def is_pending(incoming: Location) -> bool:
+    """Return whether a swap from this folder was begun, and has not been finished."""
     return (incoming / _NOTE).exists()
 
 
@@ -35,9 +36,10 @@ class ObjectSwap:
     confirm: Confirm
 
     def publish(self, to_remove: Iterable[str], index_pages: Mapping[str, tuple[str, str]]) -> None:
-        """`to_remove` are the files and folders that the new output displaces.
+        """Write the note, and carry it out.
 
-        An index page links to the output, so it has a text for during and for after the swap.
+        `to_remove` are the files and folders that the new output displaces. An index page links
+        to the output, so it has one text for during the swap and one for after it.
         """
         # A later release may have to finish this note, and so must still know its keys.
         note = {"files": self.incoming.sizes(), "remove": list(to_remove), "signposts": index_pages}
@@ -47,13 +49,14 @@ class ObjectSwap:
 
     def finish(self) -> None:
         """Carry out the note, however much of that was done before."""
-        note, folder = json.loads((self.incoming / _NOTE).read()), self.incoming.parent
+        note = json.loads((self.incoming / _NOTE).read())
+        folder = self.incoming.parent
         self._require_whole(note["files"])
         self.confirm()
         try:
             for name, (during, _) in note["signposts"].items():
                 (folder / name).write(during)
-            self._replace(list(note["files"]), _to_remove(note) - set(note["signposts"]))
+            self._replace(list(note["files"]), _paths_to_remove(note) - set(note["signposts"]))
             self.confirm()
             for name, (_, after) in note["signposts"].items():
                 (folder / name).write(after)
@@ -72,32 +75,31 @@ class ObjectSwap:
             self._remove(self.incoming, note["files"])
 
     def _require_whole(self, files: Mapping[str, int]) -> None:
+        """Raise unless `incoming` still has each of these files, at its size."""
         found = self.incoming.sizes()
-        if lost := [name for name, size in files.items() if found.get(name) != size]:
+        lost = [name for name, size in files.items() if found.get(name) != size]
+        if lost:
             raise HydrodaskError(
                 f"An earlier run left its output in {self.incoming}, which has since lost "
                 f"{listed(lost, 3)}. Delete that folder, and write that output again."
             )
 
     def _replace(self, files: list[str], to_remove: set[str]) -> None:
-        """The old files all go before a new one comes, so that the two are never side by side."""
+        """Remove all the old files, and only then copy the new, so that the two never mix."""
         folder = self.incoming.parent
-        present = [
-            f"{entry}/{name}" if name else entry
-            for entry in sorted({path.partition("/")[0] for path in (*files, *to_remove)})
-            for name in (folder / entry).sizes()
-        ]
+        present = _list_files(folder, [*files, *to_remove])
         displaced = to_remove | set(files)
-        old = [file for file in present if displaced & _with_folders(file)]
+        old = [file for file in present if displaced & _path_and_folders(file)]
         # A lone file is replaced in one step.
         if len({*old, *files}) > 1:
             self._remove(folder, old)
-        for batch in _in_order(files):
+        for batch in _batches_in_write_order(files):
             self.confirm()
             copy_store(self.incoming, folder, batch)
 
     def _remove(self, folder: Location, files: Iterable[str]) -> None:
-        for batch in reversed(_in_order(files)):
+        """Remove files in the reverse of the order in which they are written."""
+        for batch in reversed(_batches_in_write_order(files)):
             self.confirm()
             folder.remove_objects([(folder / name).address for name in batch])
             # S3 answers a refused deletion of several objects with success.
@@ -105,24 +107,39 @@ class ObjectSwap:
                 raise PermissionError(errno.EACCES, f"{folder / batch[0]} may not be deleted")
 
 
-def _to_remove(note: Mapping[str, Any]) -> set[str]:
-    """An early release's note lists none. Its stores must go whole, or old chunks would stay."""
+def _list_files(folder: Location, paths: list[str]) -> list[str]:
+    """Return every file at or below the top-level names that these paths start with."""
+    files = []
+    for top_name in sorted({path.partition("/")[0] for path in paths}):
+        for name in (folder / top_name).sizes():
+            # A top-level file lists itself, under an empty name.
+            files.append(f"{top_name}/{name}" if name else top_name)
+    return files
+
+
+def _paths_to_remove(note: Mapping[str, Any]) -> set[str]:
     if "remove" in note:
         return set(note["remove"])
-    paths = {path for file in note["files"] for path in _with_folders(file)}
-    return {path for path in paths if path.endswith(".zarr")} | set(note["stale"])
+    # An early release's note has no such list. Its stores must go whole, or old chunks would stay.
+    paths = set()
+    for file in note["files"]:
+        paths |= _path_and_folders(file)
+    stores = {path for path in paths if path.endswith(".zarr")}
+    return stores | set(note["stale"])
 
 
-def _with_folders(file: str) -> set[str]:
+def _path_and_folders(file: str) -> set[str]:
     return {file, *map(str, PurePosixPath(file).parents)}
 
 
-def _in_order(files: Iterable[str]) -> list[list[str]]:
-    """Batches to write in turn: each file comes after all that it vouches for."""
-    return [list(batch) for _, batch in groupby(sorted(files, key=_rank), _rank)]
+def _batches_in_write_order(files: Iterable[str]) -> list[list[str]]:
+    """Return batches to write in turn, so that each file comes after all that it vouches for."""
+    ordered = sorted(files, key=_write_rank)
+    return [list(batch) for _, batch in groupby(ordered, key=_write_rank)]
 
 
-def _rank(file: str) -> tuple[int, int]:
+def _write_rank(file: str) -> tuple[int, int]:
+    """Put chunks and plain files first; then Zarr's metadata, deepest first; and run.json last."""
     name = file.rpartition("/")[2]
     if name == "run.json":
         return 2, 0

@@ -1,4 +1,4 @@
-"""Putting finished output in the place of the old on a disk, so that one is always whole.
+"""Puts finished output in the place of the old on a disk, so that one is always whole.
 
 A folder is swapped by two renames. The old one is then taken apart: what a note lists is removed,
 and the rest, which is the user's, goes back to where it was.
@@ -14,12 +14,15 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.replacement import folder_for_copies
 from hydrodask.io.storage.windows import move
 
-_PREVIOUS = ".previous"
-_NOTE = ".remove"
+_PREVIOUS_ENDING = ".previous"
+_NOTE_ENDING = ".remove"
 
 
 def publish(staged: Location, final: Location, to_remove: Sequence[str]) -> None:
-    """The paths in `to_remove` start in the folder that holds `final`."""
+    """Move `staged` to `final`. Of an old folder, only the paths in `to_remove` are removed.
+
+    Those paths start in the folder that holds `final`.
+    """
     final.path.parent.mkdir(parents=True, exist_ok=True)
     if not (staged.is_folder() and final.is_folder()):
         # A file takes a file's place in one step.
@@ -27,31 +30,34 @@ def publish(staged: Location, final: Location, to_remove: Sequence[str]) -> None
             final.remove()
         move(staged.path, final.path)
         return
-    if _beside(final, _PREVIOUS).path.exists():
+    previous = _hidden_beside(final, _PREVIOUS_ENDING)
+    if previous.path.exists():
         raise RunError(
-            f"{_beside(final, _PREVIOUS)} is left from an earlier run, and is in use or protected. "
+            f"{previous} is left from an earlier run, and is in use or protected. "
             "Close what is open in it, and run again to resume. Earlier output is untouched."
         )
     prefix = f"{final.name}/"
     inside = [path.removeprefix(prefix) for path in to_remove if path.startswith(prefix)]
-    _beside(final, _NOTE).write(json.dumps(inside))
+    _hidden_beside(final, _NOTE_ENDING).write(json.dumps(inside))
     try:
-        move(final.path, _beside(final, _PREVIOUS).path)
+        move(final.path, previous.path)
         move(staged.path, final.path)
     finally:
         recover(final)
 
 
 def cut_short(folder: Location) -> list[Location]:
-    """The places in a folder whose swap did not end."""
-    asides = sorted(folder.path.glob(f".*{_PREVIOUS}"))
-    return [folder / aside.name[1:].removesuffix(_PREVIOUS) for aside in asides]
+    """Return the places in a folder whose swap did not end."""
+    set_aside = sorted(folder.path.glob(f".*{_PREVIOUS_ENDING}"))
+    names = [path.name.removeprefix(".").removesuffix(_PREVIOUS_ENDING) for path in set_aside]
+    return [folder / name for name in names]
 
 
 def recover(final: Location) -> None:
     """Finish or undo a swap, however far it came."""
-    previous = _beside(final, _PREVIOUS)
+    previous = _hidden_beside(final, _PREVIOUS_ENDING)
     if previous.path.exists() and not final.path.exists():
+        # The new output never arrived, so the old goes back.
         move(previous.path, final.path)
     elif previous.path.exists():
         try:
@@ -62,10 +68,11 @@ def recover(final: Location) -> None:
                 "Some of it is in use or protected, so the next run will sort it out."
             )
             return
-    _beside(final, _NOTE).remove()
+    _hidden_beside(final, _NOTE_ENDING).remove()
 
 
 def _take_apart(previous: Location, final: Location) -> None:
+    """Remove from the old folder what the note lists, and move the rest into the new one."""
     to_remove = _read_note(final) if previous.is_folder() else None
     if to_remove is not None:
         with suppress(PermissionError):
@@ -82,12 +89,14 @@ def _take_apart(previous: Location, final: Location) -> None:
 
 
 def _read_note(final: Location) -> list[str] | None:
+    """Return the paths that may be removed from the old folder; None if the note is unusable."""
     with suppress(FileNotFoundError, ValueError):
-        return list(json.loads(_beside(final, _NOTE).path.read_bytes()))
+        return list(json.loads(_hidden_beside(final, _NOTE_ENDING).path.read_bytes()))
     return None
 
 
 def _remove_with_empty_folders(place: Location, root: Location) -> None:
+    """Remove a place, and then the folders between it and `root` that this leaves empty."""
     place.remove()
     with suppress(OSError):
         for folder in place.path.parents:
@@ -97,6 +106,7 @@ def _remove_with_empty_folders(place: Location, root: Location) -> None:
 
 
 def _move_back(old: Location, new: Location) -> None:
+    """Move what is in `old` into `new`, where its name is free. Remove `old` if that empties it."""
     for name in sorted(entry.name for entry in old.path.iterdir()):
         source = old / name
         target = new / name
@@ -112,5 +122,5 @@ def _move_back(old: Location, new: Location) -> None:
         old.path.rmdir()
 
 
-def _beside(final: Location, ending: str) -> Location:
+def _hidden_beside(final: Location, ending: str) -> Location:
     return final.parent / f".{final.name}{ending}"

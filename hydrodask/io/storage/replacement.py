@@ -2,13 +2,16 @@
 
 Anything else that is in the way is first copied to a folder that hydrodask never clears.
 Anything else that is not in the way stays where it is.
+
+`plan_replacement` only decides. `Replacement.prepare` then makes the copies and writes the ledgers,
+and only after that may anything be removed.
 """
 
 import datetime
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import count
+from itertools import chain
 from pathlib import PurePosixPath
 
 from hydrodask.core.errors import HydrodaskError, listed
@@ -16,17 +19,17 @@ from hydrodask.io.storage.copying import copy_whole
 from hydrodask.io.storage.ledger import Ledger, checksum, is_store, store_files
 from hydrodask.io.storage.locations import Location, is_zarr
 
-KEPT = "hydrodask-kept"
-# More than these share one notice, so that they do not crowd out the run's warnings.
+KEPT_FOLDER = "hydrodask-kept"
+# More copies than these share one notice, so that they do not crowd out the run's warnings.
 _NAMED_COPIES = 3
 
 
 @dataclass(frozen=True)
 class Arrival:
-    """What is to be put into a folder. Paths start there."""
+    """The new output that is to be put into a folder. Its paths start in that folder."""
 
     checksums: Mapping[str, Sequence[str]]
-    """Of each file and store; several, if it will be written more than once."""
+    """The checksum of each file and store; several, if it will be written more than once."""
     no_longer_written: Collection[str] = ()
     """Names in the folder that an earlier run may have written, and this one does not."""
     moved: Mapping[str, str] = field(default_factory=dict)
@@ -46,21 +49,22 @@ class Replacement:
     to_remove: list[str] = field(default_factory=list)
     """The files and folders that may be removed, once `prepare` has run."""
     to_keep: list[str] = field(default_factory=list)
-    """Those that are copied first."""
+    """The files and folders that `prepare` copies."""
     losses: dict[str, str] = field(default_factory=dict)
-    """For those of them that hold observations, a sentence on what the new output lacks."""
+    """For each of those that holds observations, a sentence on what the new output lacks."""
     ledgers: dict[str, Ledger] = field(default_factory=dict)
+    """The ledgers that `prepare` writes, by the name in the folder that each is for."""
 
     def prepare(self) -> list[str]:
-        """Keep the copies, and note what is about to be written. It says where each copy is."""
+        """Make the copies, then write the ledgers. Return notices that say where the copies are."""
         kept = folder_for_copies(self.folder, self.to_keep)
         for path in self.to_keep:
             copy_whole(self.folder / path, kept / path)
         for name, ledger in self.ledgers.items():
             ledger.write(self.folder, name)
-        return self._notices(kept)
+        return self._describe_copies(kept)
 
-    def _notices(self, kept: Location) -> list[str]:
+    def _describe_copies(self, kept: Location) -> list[str]:
         notices = [
             f"{loss} The earlier one is kept as {kept / path}."
             for path, loss in self.losses.items()
@@ -83,40 +87,43 @@ class Replacement:
 def plan_replacement(
     folder: Location, arrival: Arrival, inputs: Collection[Location]
 ) -> Replacement:
-    """Nothing is changed yet. An input that is in the way is refused."""
-    obstacles = {path: _obstacle(folder, path) for path in arrival.checksums}
-    require_no_input([folder / (found or path) for path, found in obstacles.items()], inputs)
-    in_the_way = {found for found in obstacles.values() if found}
+    """Decide what to remove and what to copy first. Nothing is changed yet.
 
-    arriving_names = set(map(_top, arrival.checksums))
+    It raises if the new output would overwrite one of `inputs`.
+    """
+    obstacles = {path: _find_obstacle(folder, path) for path in arrival.checksums}
+    require_no_input([folder / (obstacle or path) for path, obstacle in obstacles.items()], inputs)
+    in_the_way = {obstacle for obstacle in obstacles.values() if obstacle}
+
+    arriving_names = {_top_name(path) for path in arrival.checksums}
     names = arriving_names | set(arrival.no_longer_written)
     ledgers = {name: Ledger.read(folder, name) for name in names}
-    left_over = _left_over(folder, ledgers, arrival, inputs) - in_the_way
-    arriving_contents = {each for checksums in arrival.checksums.values() for each in checksums}
+    left_over = _find_left_over(folder, ledgers, arrival, inputs) - in_the_way
+    arriving_checksums = set(chain.from_iterable(arrival.checksums.values()))
 
     replacement = Replacement(folder)
-    ours: dict[str, str] = {}
+    ours: dict[str, str] = {}  # the checksum of each path that hydrodask provably wrote
     for path in sorted(in_the_way | left_over):
-        ledger = ledgers[_top(path)]
-        found = checksum(folder / path)
+        ledger = ledgers[_top_name(path)]
+        current = checksum(folder / path)
         loss = _observations_lost(folder, path, ledger, arrival)
-        if found and ledger.vouches_for(path, found) and not loss:
-            ours[path] = found
+        if current and ledger.vouches_for(path, current) and not loss:
+            ours[path] = current
         elif path in left_over and path not in arrival.moved:
             continue  # It is not provably ours, and not in the way, so it stays.
-        elif found not in arriving_contents:
+        elif current not in arriving_checksums:
             # What arrives again, under this path or another, would need no copy.
             replacement.to_keep.append(path)
             if loss:
                 replacement.losses[path] = loss
-        replacement.to_remove += _parts(folder, path)
+        replacement.to_remove += _removable_parts(folder, path)
     for name in sorted(arriving_names):
         replacement.ledgers[name] = _next_ledger(name, ours, arrival)
     return replacement
 
 
 def _observations_lost(folder: Location, path: str, ledger: Ledger, arrival: Arrival) -> str | None:
-    """As a sentence, if replacing what is at the path would lose any."""
+    """Return a sentence on the observations that replacing this path would lose; None if none."""
     if path == arrival.observations:
         return arrival.observations_lost
     if ledger.holds_observations:
@@ -124,107 +131,128 @@ def _observations_lost(folder: Location, path: str, ledger: Ledger, arrival: Arr
     return None
 
 
-def _left_over(
+def _find_left_over(
     folder: Location, ledgers: Mapping[str, Ledger], arrival: Arrival, inputs: Collection[Location]
 ) -> set[str]:
-    """What an earlier run wrote, that is still there, has no successor, and is not an input."""
+    """Return what an earlier run wrote that is still there, has no successor, and is no input."""
     earlier = set(arrival.moved)
     for name, ledger in ledgers.items():
-        earlier |= {path for path in ledger.checksums if _top(path) == name}
+        earlier |= {path for path in ledger.checksums if _top_name(path) == name}
     guard = InputGuard(inputs)
-    return {
-        path
-        for path in earlier - arrival.checksums.keys()
-        if ".." not in path.split("/")
-        and _obstacle(folder, path) == path
-        and not guard.input_at(folder / path)
-    }
+    left_over = set()
+    for path in earlier - arrival.checksums.keys():
+        if ".." in path.split("/"):
+            continue  # A ledger has no say outside its folder.
+        is_there = _find_obstacle(folder, path) == path
+        if is_there and not guard.input_at(folder / path):
+            left_over.add(path)
+    return left_over
 
 
 def _next_ledger(name: str, ours: Mapping[str, str], arrival: Arrival) -> Ledger:
-    """It vouches for our old files too, in case the run dies before it has replaced them."""
-    vouched = {path: [found] for path, found in ours.items() if _top(path) == name}
-    users = set(arrival.moved.values())
-    for path, checksums in arrival.checksums.items():
-        if _top(path) == name and path not in users:
-            old = [each for each in vouched.get(path, []) if each not in checksums]
-            vouched[path] = [*old, *checksums]
+    """Return the ledger for one name in the folder, with the checksums of the new output.
+
+    It vouches for our old files too, in case the run dies before it has replaced them.
+    """
+    vouched = {path: [current] for path, current in ours.items() if _top_name(path) == name}
+    given_to_user = set(arrival.moved.values())
+    for path, new_checksums in arrival.checksums.items():
+        if _top_name(path) == name and path not in given_to_user:
+            old_checksums = [old for old in vouched.get(path, []) if old not in new_checksums]
+            vouched[path] = [*old_checksums, *new_checksums]
     return Ledger(vouched, holds_observations=name == arrival.observations)
 
 
 def require_no_input(outputs: Iterable[Location], inputs: Collection[Location]) -> None:
-    """That writing to these places changes no input, by whatever path or link it was named."""
+    """Raise if writing to these places would change an input, by whatever path it was named."""
     guard = InputGuard(inputs)
     for output in outputs:
-        if source := guard.input_at(output):
-            which = "is also an input"
-            if str(source) != str(output):
-                which = f"would overwrite the input {source}"
-            raise HydrodaskError(
-                f"The output {output} {which}. Choose another output, or move the input."
-            )
+        source = guard.input_at(output)
+        if source is None:
+            continue
+        if str(source) == str(output):
+            problem = "is also an input"
+        else:
+            problem = f"would overwrite the input {source}"
+        raise HydrodaskError(
+            f"The output {output} {problem}. Choose another output, or move the input."
+        )
 
 
 class InputGuard:
-    """Compares what paths lead to, and not how they are spelled."""
+    """Finds the input at a place. It compares what paths lead to, and not how they are spelled."""
 
     def __init__(self, inputs: Collection[Location]) -> None:
-        self.held_in = {each: place for place in inputs for each in _identities(place)}
-        self.stores = {_identities(place)[0]: place for place in inputs if is_zarr(place)}
+        self._inputs: dict[object, Location] = {}
+        """Each input, by its own identity and by that of every folder around it."""
+        self._stores: dict[object, Location] = {}
+        """Each input that is a store, by its own identity."""
+        for place in inputs:
+            identities = _identities(place)
+            self._inputs.update(dict.fromkeys(identities, place))
+            if is_zarr(place):
+                self._stores[identities[0]] = place
 
     def input_at(self, place: Location) -> Location | None:
-        """The input that this place is, or holds, or is a part of."""
-        own, *folders = _identities(place)
-        around = (self.stores[folder] for folder in folders if folder in self.stores)
-        return self.held_in.get(own) or next(around, None)
+        """Return the input that this place is, or holds, or is a part of; None if there is none."""
+        identity, *folders = _identities(place)
+        if identity in self._inputs:
+            return self._inputs[identity]
+        for folder in folders:
+            if folder in self._stores:
+                return self._stores[folder]
+        return None
 
 
 def folder_for_copies(folder: Location, paths: Sequence[str]) -> Location:
-    """One that is named for today, and in which these paths are free."""
+    """Return a folder for copies that is named for today, and in which these paths are free."""
     today = datetime.date.today().isoformat()
-    for number in count(1):
-        kept = folder / KEPT / (today if number == 1 else f"{today}-{number}")
-        if not any(_obstacle(kept, path) for path in paths):
-            break
+    kept = folder / KEPT_FOLDER / today
+    number = 1
+    while any(_find_obstacle(kept, path) for path in paths):
+        number += 1
+        kept = folder / KEPT_FOLDER / f"{today}-{number}"
     return kept
 
 
 def _identities(place: Location) -> list[object]:
-    """Of the place, and then of each folder that it really lies in."""
+    """Return the identity of the place, and then that of each folder that it really lies in."""
     if place.is_web:
         return [place.address]
     if not place.is_local:
         key = PurePosixPath(place.fs._strip_protocol(place.address))
-        return [(type(place.fs), each) for each in (key, *key.parents)]
+        return [(type(place.fs), path) for path in (key, *key.parents)]
     real = Location(os.path.realpath(place.path)).path
-    return [_identity(str(each)) for each in (real, *real.parents)]
+    return [_local_identity(str(path)) for path in (real, *real.parents)]
 
 
-def _identity(real_path: str) -> object:
-    """The system's own number for a file also sees through letter case and second mounts."""
+def _local_identity(real_path: str) -> object:
+    """Return the system's own number for a file, which sees through letter case and mounts."""
     try:
-        state = os.stat(real_path)  # noqa: PTH116
+        stat = os.stat(real_path)  # noqa: PTH116
     except OSError:
         return real_path
-    return (state.st_dev, state.st_ino) if state.st_ino else os.path.normcase(real_path)
+    return (stat.st_dev, stat.st_ino) if stat.st_ino else os.path.normcase(real_path)
 
 
-def _obstacle(folder: Location, path: str) -> str | None:
-    """What stands at a path, or in the place of a folder on the way to it."""
+def _find_obstacle(folder: Location, path: str) -> str | None:
+    """Return what stands at a path, or in the place of a folder on the way to it; else None."""
     if folder.is_local:
-        for above in map(str, reversed(PurePosixPath(path).parents[:-1])):
-            if (folder / above).is_taken() and not (folder / above).is_folder():
-                return above
+        # The last of a relative path's parents is ".", the folder itself.
+        for parent in reversed(PurePosixPath(path).parents[:-1]):
+            place = folder / str(parent)
+            if place.is_taken() and not place.is_folder():
+                return str(parent)
     return path if (folder / path).is_taken() else None
 
 
-def _parts(folder: Location, path: str) -> list[str]:
-    """A store goes without the loose files that the user put into it."""
+def _removable_parts(folder: Location, path: str) -> list[str]:
+    """Return the path; or of a store, its parts without the loose files that the user put in."""
     place = folder / path
     if not is_store(place):
         return [path]
-    return sorted({f"{path}/{_top(file)}" for file in store_files(place)})
+    return sorted({f"{path}/{_top_name(file)}" for file in store_files(place)})
 
 
-def _top(path: str) -> str:
+def _top_name(path: str) -> str:
     return path.partition("/")[0]

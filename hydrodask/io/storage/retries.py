@@ -6,7 +6,12 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, TypeVar
 
 from hydrodask.core.version import __version__
-from hydrodask.io.storage.transfer_faults import BUSY, CutShort, fault, status_fault
+from hydrodask.io.storage.transfer_faults import (
+    BUSY_STATUSES,
+    CutShort,
+    error_for_exception,
+    error_for_status,
+)
 
 # Functions import requests for themselves: it is slow to import, and most runs fetch nothing.
 if TYPE_CHECKING:
@@ -15,74 +20,87 @@ if TYPE_CHECKING:
 
 RETRIES = 4
 PAUSE = 0.5
-"""Seconds; doubled at each retry."""
+"""The seconds between tries, which double at each retry."""
 LONGEST_PAUSE = 60.0
+"""The most seconds that a server's Retry-After is obeyed for."""
 TIMEOUT = (15.0, 60.0)
-"""Seconds to connect, and of silence once connected."""
+"""The seconds allowed to connect, and the seconds of silence allowed once connected."""
 
-_threads = threading.local()
+_thread_local = threading.local()
 _Result = TypeVar("_Result")
 
 
 def request(
-    url: str, headers: Mapping[str, str] | None = None, also: tuple[int, ...] = ()
+    url: str, headers: Mapping[str, str] | None = None, *, accept: tuple[int, ...] = ()
 ) -> "requests.Response":
-    """A good answer, or one of the statuses in `also`, with its body still to be read."""
+    """Send a GET, and return the answer with its body still to be read.
+
+    A failing HTTP status raises a TransferError, unless it is one of those in `accept`.
+    """
     try:
         response = session().get(url, headers=headers, stream=True, timeout=TIMEOUT)
     except (OSError, ValueError) as error:
-        raise fault(url, error) from None
-    if response.ok or response.status_code in also:
+        raise error_for_exception(url, error) from None
+    if response.ok or response.status_code in accept:
         return response
     response.close()
-    raise status_fault(url, response.status_code)
+    raise error_for_status(url, response.status_code)
 
 
 def session() -> "requests.Session":
-    """This thread's own. It reads proxies, certificates and .netrc as `requests` does."""
+    """Return this thread's session. It finds proxies, certificates and .netrc as usual."""
     import requests
     from requests.adapters import HTTPAdapter
 
-    if not hasattr(_threads, "session"):
-        _threads.session = requests.Session()
+    if not hasattr(_thread_local, "session"):
+        _thread_local.session = requests.Session()
         # Lengths and ranges must count the file's own bytes.
-        _threads.session.headers["Accept-Encoding"] = "identity"
-        _threads.session.headers["User-Agent"] = f"hydrodask/{__version__}"
+        _thread_local.session.headers["Accept-Encoding"] = "identity"
+        _thread_local.session.headers["User-Agent"] = f"hydrodask/{__version__}"
         for scheme in ("http://", "https://"):
-            _threads.session.mount(scheme, HTTPAdapter())
-    mine: requests.Session = _threads.session
-    for adapter in mine.adapters.values():
+            _thread_local.session.mount(scheme, HTTPAdapter())
+    thread_session: requests.Session = _thread_local.session
+    for adapter in thread_session.adapters.values():
         assert isinstance(adapter, HTTPAdapter)
-        adapter.max_retries = _policy()
-    return mine
+        adapter.max_retries = _retry_policy()
+    return thread_session
 
 
 def until_whole(
-    url: str, attempt: Callable[[], _Result], kept: Callable[[], int] = lambda: 0
+    url: str, attempt: Callable[[], _Result], bytes_kept: Callable[[], int] = lambda: 0
 ) -> _Result:
-    """urllib3 retries until an answer begins; this retries one that breaks off."""
+    """Call `attempt` until it gets a whole answer, and return its result.
+
+    urllib3 retries only until an answer begins; this retries one that breaks off. For a download
+    that can resume, `bytes_kept` says how far it has come.
+    """
     import requests
     import urllib3
 
-    retry, furthest = _policy(), 0
+    retry = _retry_policy()
+    furthest = 0
     while True:
         try:
             return attempt()
         except (requests.RequestException, urllib3.exceptions.HTTPError, CutShort) as error:
             with suppress(FileNotFoundError):
                 # A poor line that gets further each time is given as many tries as it needs.
-                if kept() > furthest:
-                    retry, furthest = _policy(), kept()
+                kept = bytes_kept()
+                if kept > furthest:
+                    furthest = kept
+                    retry = _retry_policy()
             if not retry.total:
-                raise fault(url, error) from None
+                raise error_for_exception(url, error) from None
             retry = retry.increment()
             retry.sleep()
 
 
-def _policy() -> "urllib3.Retry":
+def _retry_policy() -> "urllib3.Retry":
     import urllib3
 
     class Retry(urllib3.Retry):
+        """Caps a server's Retry-After, and ignores one that cannot be read."""
+
         def parse_retry_after(self, retry_after: str) -> float:
             try:
                 return min(super().parse_retry_after(retry_after), LONGEST_PAUSE)
@@ -94,7 +112,7 @@ def _policy() -> "urllib3.Retry":
         total=RETRIES,
         connect=2,
         other=0,
-        status_forcelist=BUSY,
+        status_forcelist=BUSY_STATUSES,
         backoff_factor=PAUSE,
         raise_on_status=False,
     )

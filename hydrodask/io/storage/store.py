@@ -1,13 +1,18 @@
-"""The Zarr store: versioned, and whole or not there."""
+"""Writes and opens hydrodask's Zarr stores.
+
+A store states the version of its format. It is marked complete only after all else is written, and
+one that lacks that mark does not open.
+"""
 
 import json
+import math
 import pickle
 import re
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import dask
 import dask.array as da
@@ -25,15 +30,17 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.sites import Sites
 from hydrodask.core.version import FORMAT_KEY, require_known_format
 from hydrodask.io.storage.chunk_list import write_chunk_list
-from hydrodask.io.storage.conventions import described, without_crs_and_bounds
+from hydrodask.io.storage.conventions import with_cf_metadata, without_crs_and_bounds
 from hydrodask.io.storage.copying import copy_store
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.zarr_access import for_reading, for_writing
+from hydrodask.io.storage.zarr_access import store_for_reading, store_for_writing
 
 COMPLETE_KEY = "hydrodask_complete"
+# A tile is the sites that are stored in one chunk. It has at most so many.
 TILE_SITES = 3600
 # What a reader returns is in memory up to this size, and lazy above it.
 LOADED_BYTES = 200e6
+_FEWEST_TILE_SITES = 32
 _FEWEST_TILES = 6
 _UNTILED_BYTES = 4e6
 _SITE_DIMS = ("lat", "lon", "station", "basin")
@@ -47,6 +54,7 @@ class Earlier:
 
     place: Location
     changed: Array
+    """The indices of the time steps that differ."""
 
 
 def write_store(
@@ -56,47 +64,68 @@ def write_store(
     earlier: Earlier | None = None,
     across: int = 1,
 ) -> None:
-    """Write a new store. `compute` runs the tasks of lazy variables, wherever it likes."""
-    if not (earlier and _write_changes(dataset, place, compute, earlier)):
-        dataset = dataset.copy()
-        lazy = [name for name, array in dataset.data_vars.items() if array.chunks]
-        chunks = {}
-        for name, array in dataset.data_vars.items():
-            chunks[name], task_chunks = stored_chunks(array, across)
-            if name in lazy:
-                dataset[name] = array.chunk(task_chunks)
-        compute(create_store(dataset, place, chunks))
+    """Write a new store, and mark it complete.
+
+    `compute` runs the tasks of lazy variables, wherever it likes. With `earlier`, unchanged chunks
+    are shared with that store where they can be. A stored chunk is `across` tiles wide.
+    """
+    is_written = earlier is not None and _write_changed_chunks(dataset, place, compute, earlier)
+    if not is_written:
+        _write_all_chunks(dataset, place, compute, across)
     mark_complete(place)
 
 
-def _write_changes(
+def _write_all_chunks(dataset: xr.Dataset, place: Location, compute: Compute, across: int) -> None:
+    dataset = dataset.copy()
+    chunks = {}
+    for name, array in dataset.data_vars.items():
+        chunks[name], task_chunks = stored_chunks(array, across)
+        if array.chunks:
+            dataset[name] = array.chunk(task_chunks)
+    compute(create_store(dataset, place, chunks))
+
+
+def _write_changed_chunks(
     dataset: xr.Dataset, place: Location, compute: Compute, earlier: Earlier
 ) -> bool:
-    """Write the changed chunks of one lazy variable and share the rest; False if they differ."""
-    ((name, array),) = dataset.data_vars.items()
-    chunks = _lasting_chunks(array, open_store(earlier.place))
+    """Write the changed chunks of a dataset's one lazy variable, and share the rest.
+
+    Return False if the earlier store's chunks cannot be used, so that all must be written.
+    """
+    (name,) = dataset.data_vars
+    array = dataset[name]
+    chunks = _reusable_chunks(array, open_store(earlier.place))
     if chunks is None:
         return False
-    create_store(
-        dataset.copy(data={name: da.empty_like(array.data, chunks=-1)}), place, {name: chunks}
-    )
-    source, target = earlier.place / str(name), place / str(name)
-    if _coding(source) != _coding(target):
+    layout_only = dataset.copy(data={name: da.empty_like(array.data, chunks=-1)})
+    create_store(layout_only, place, {name: chunks})
+    source = earlier.place / str(name)
+    target = place / str(name)
+    if _chunk_format(source) != _chunk_format(target):
         return False
+
     # A shared chunk may be the earlier store's own file, so none is ever written to.
-    changed = np.unique(earlier.changed // chunks[0]).tolist()
-    files = [file for file in source.sizes() if re.fullmatch(r"c(/\d+)+", file)]
-    copy_store(source, target, [file for file in files if int(file.split("/")[1]) not in changed])
-    if spans := [slice(row * chunks[0], (row + 1) * chunks[0]) for row in changed]:
-        stored: Any = zarr.open_array(for_writing(target), mode="r+", zarr_format=3)
+    steps_in_chunk = chunks[0]
+    changed_rows = np.unique(earlier.changed // steps_in_chunk).tolist()
+    # A chunk's file is named c/ROW/..., where a row is all the chunks of one span of time.
+    chunk_files = [file for file in source.sizes() if re.fullmatch(r"c(/\d+)+", file)]
+    unchanged = [file for file in chunk_files if int(file.split("/")[1]) not in changed_rows]
+    copy_store(source, target, unchanged)
+
+    spans = [slice(row * steps_in_chunk, (row + 1) * steps_in_chunk) for row in changed_rows]
+    if spans:
+        stored: Any = zarr.open_array(store_for_writing(target), mode="r+", zarr_format=3)
         parts = [array.data[span].rechunk(chunks) for span in spans]
         regions = [(span,) for span in spans]
-        compute(da.store(parts, [stored] * len(parts), False, regions, compute=False))
+        compute(da.store(parts, [stored] * len(parts), lock=False, regions=regions, compute=False))
     return True
 
 
-def _lasting_chunks(array: xr.DataArray, earlier: xr.Dataset) -> tuple[int, ...] | None:
-    """The earlier store's chunks, if the array only extends its axes and has not outgrown them."""
+def _reusable_chunks(array: xr.DataArray, earlier: xr.Dataset) -> tuple[int, ...] | None:
+    """Return the earlier store's chunk shape, if the array only extends its axes; else None.
+
+    A record that has outgrown its chunks is chunked afresh, and so gets None too.
+    """
     old = earlier.get(array.name)
     if old is None or FORMAT_KEY not in earlier.attrs or old.dims != array.dims:
         return None
@@ -106,12 +135,14 @@ def _lasting_chunks(array: xr.DataArray, earlier: xr.Dataset) -> tuple[int, ...]
         if not np.array_equal(old[dim].values, array[dim].values[:size]):
             return None
     chunks: tuple[int, ...] = old.encoding["chunks"]
-    best = stored_chunks(array)[0]
-    return chunks if 2 * chunks[0] >= best[0] and 4 * np.prod(chunks) >= np.prod(best) else None
+    best, _ = stored_chunks(array)
+    is_long_enough = 2 * chunks[0] >= best[0]
+    is_large_enough = 4 * np.prod(chunks) >= np.prod(best)
+    return chunks if is_long_enough and is_large_enough else None
 
 
-def _coding(array: Location) -> dict[str, Any]:
-    """All that decides what the bytes of a chunk mean."""
+def _chunk_format(array: Location) -> dict[str, Any]:
+    """Return the part of a stored array's metadata that decides what a chunk's bytes mean."""
     metadata = json.loads((array / "zarr.json").read())
     return {key: value for key, value in metadata.items() if key not in ("shape", "attributes")}
 
@@ -120,11 +151,11 @@ def create_store(
     dataset: xr.Dataset, place: Location, chunks: Mapping[Any, tuple[int, ...]]
 ) -> Delayed:
     """Write the layout and what is in memory; return the delayed write of the rest."""
-    dataset = described(dataset).assign_attrs({COMPLETE_KEY: False})
+    dataset = with_cf_metadata(dataset).assign_attrs({COMPLETE_KEY: False})
     place.remove()
-    with _quiet():
+    with _without_zarr_warnings():
         return dataset.to_zarr(
-            for_writing(place),
+            store_for_writing(place),
             mode="w-",
             zarr_format=3,
             consolidated=False,
@@ -136,14 +167,14 @@ def create_store(
 def write_layout(
     dataset: xr.Dataset, place: Location, chunks: Mapping[Any, tuple[int, ...]]
 ) -> None:
-    """As `create_store`, for lazy variables that `write_tile` will fill. Tiles in place stay.
+    """Write the layout of lazy variables that `write_tile` will fill. Tiles in place stay.
 
     The files are made in memory and each is written once. On the place itself, Zarr would make
     five requests for each array, and xarray would build a graph that is never run.
     """
-    dataset = described(dataset).assign_attrs({COMPLETE_KEY: False})
+    dataset = with_cf_metadata(dataset).assign_attrs({COMPLETE_KEY: False})
     files: dict[str, Any] = {}
-    with _quiet():
+    with _without_zarr_warnings():
         memory = xr.backends.ZarrStore.open_group(MemoryStore(files), mode="w", zarr_format=3)
         dataset.dump_to_store(memory, encoding=_encoding(dataset, chunks))
     for name, content in files.items():
@@ -171,40 +202,44 @@ def write_tile(
 ) -> tuple[str, int]:
     """Write one chunk of an array that is cut along its sites alone, which come last.
 
-    It returns the file below `place`, and its size. Zarr would open the array and pass the chunk
-    between threads, which for a block's many small arrays takes longer than the writing.
+    `tile` is the chunk's shape along the sites, and `corner` its index there. It returns the
+    chunk's file below `place`, and its size. Zarr would open the array and pass the chunk between
+    threads, which for a block's many small arrays takes longer than the writing.
     """
-    own = values.shape[: values.ndim - len(tile)]
+    leading_shape = values.shape[: values.ndim - len(tile)]
     # A chunk at the edge is stored whole, and what lies beyond the edge is never read.
-    chunk = np.zeros(own + tile, values.dtype.newbyteorder("<"))
-    chunk[tuple(map(slice, values.shape))] = values
+    chunk = np.zeros(leading_shape + tile, values.dtype.newbyteorder("<"))
+    filled = tuple(slice(size) for size in values.shape)
+    chunk[filled] = values
     content = _BLOSC.encode(chunk)
-    file = "/".join([name, "c", *"0" * len(own), *map(str, corner)])
+    chunk_index = [0] * len(leading_shape) + list(corner)
+    file = "/".join([name, "c", *map(str, chunk_index)])
     (place / file).write(content)
     return file, len(content)
 
 
 def mark_complete(place: Location) -> None:
+    """List a store's chunks, mark it complete, and consolidate its metadata."""
     write_chunk_list(place)
-    with _quiet():
+    with _without_zarr_warnings():
         zarr.open_group(place.address, mode="r+", use_consolidated=False).attrs[COMPLETE_KEY] = True
         zarr.consolidate_metadata(place.address)
 
 
 def open_input_store(place: Location) -> xr.Dataset:
-    """Lazily, without Dask. Any Zarr store opens; one of ours must have all its chunks."""
+    """Open any Zarr store lazily, without Dask. One of ours must have all its chunks."""
     with place.access():
-        return _open(for_reading(place), place)
+        return _open(store_for_reading(place), place)
 
 
 def open_store(place: Location) -> xr.Dataset:
-    """The same, unchecked, for a store in the work folder that this run holds."""
+    """Open a store in the work folder that this run holds, without checking its chunks."""
     with place.access():
         return _open(place.address, place)
 
 
 def _open(source: Any, place: Location) -> xr.Dataset:
-    with _quiet():
+    with _without_zarr_warnings():
         dataset: xr.Dataset = xr.open_zarr(source, chunks=None, decode_times=time_decoder())
     require_known_format(dataset.attrs, str(place))
     if dataset.attrs.get(COMPLETE_KEY) is False:
@@ -213,7 +248,7 @@ def _open(source: Any, place: Location) -> xr.Dataset:
 
 
 def open_lazily(place: Location) -> xr.Dataset:
-    """A store with its variables as Dask arrays."""
+    """Open a store as `open_store` does, with its variables as Dask arrays."""
     dataset = open_store(place)
     variables = dataset.variables
     return dataset.copy(data={name: as_dask(variables[name], place, name) for name in dataset})
@@ -224,30 +259,14 @@ def time_decoder() -> xr.coders.CFDatetimeCoder:
 
 
 def as_dask(variable: xr.Variable, place: Location, stamp: object) -> da.Array:
-    """A variable of a file in chunks of bounded size, each read by the worker that needs it."""
-    stored = variable.encoding.get("preferred_chunks", {})
-    chunks = [min(stored.get(dim, size), size) for dim, size in variable.sizes.items()]
-    whole = [
-        variable.sizes[d] if d == "time" else c for d, c in zip(variable.dims, chunks, strict=True)
-    ]
-    # Our own stores are tiled as blocks should be; in other files chunks are joined.
-    small_tile = (
-        "time" not in variable.dims or np.prod(whole) <= 2 * TILE_SITES * variable.sizes["time"]
-    )
-    if stored and small_tile and np.prod(whole) * variable.dtype.itemsize <= BLOCK_BYTES:
-        chunks = whole
-    else:
-        if not stored:
-            chunks = [1 if dim == "time" else size for dim, size in variable.sizes.items()]
-        chunks = da.core.normalize_chunks(
-            "auto",
-            variable.shape,
-            int(BLOCK_BYTES / 2),
-            variable.dtype,
-            previous_chunks=tuple(chunks),
-        )
+    """Return a file's variable as a Dask array, each chunk of which a worker reads for itself.
+
+    `stamp` goes into the tasks' names. It must differ wherever the values may: between variables,
+    and between versions of the file.
+    """
+    chunks = _chunks_for_reading(variable)
     lazy: da.Array = da.from_array(
-        _Reader(variable, place),
+        _ChunkReader(variable, place),
         tuple(chunks),
         name=f"read-{dask.base.tokenize(place.address, stamp, variable.shape, chunks)}",
         meta=np.empty((0,) * variable.ndim, variable.dtype),
@@ -257,12 +276,41 @@ def as_dask(variable: xr.Variable, place: Location, stamp: object) -> da.Array:
     return lazy
 
 
-class _Reader:
-    """Names the file when a chunk of it is damaged."""
+def _chunks_for_reading(variable: xr.Variable) -> Any:
+    """Choose chunks of bounded size, each a whole number of the file's own where it has any."""
+    preferred = variable.encoding.get("preferred_chunks", {})
+    if preferred:
+        file_chunk = {d: min(preferred.get(d, size), size) for d, size in variable.sizes.items()}
+        # Our own stores are tiled as blocks should be: a tile is read with the whole time axis.
+        tile = [variable.sizes[d] if d == "time" else size for d, size in file_chunk.items()]
+        tile_size = np.prod(tile)
+        has_few_sites = (
+            "time" not in variable.dims or tile_size <= 2 * TILE_SITES * variable.sizes["time"]
+        )
+        if has_few_sites and tile_size * variable.dtype.itemsize <= BLOCK_BYTES:
+            return tile
+    else:
+        file_chunk = {dim: 1 if dim == "time" else size for dim, size in variable.sizes.items()}
+    # In other files, chunks are joined.
+    return da.core.normalize_chunks(
+        "auto",
+        variable.shape,
+        limit=int(BLOCK_BYTES / 2),
+        dtype=variable.dtype,
+        previous_chunks=tuple(file_chunk.values()),
+    )
+
+
+class _ChunkReader:
+    """Reads chunks of a variable for Dask, and names the file if one is damaged."""
 
     def __init__(self, variable: xr.Variable, place: Location) -> None:
-        self.variable, self.place = variable, place
-        self.shape, self.dtype, self.ndim = variable.shape, variable.dtype, variable.ndim
+        self.variable: xr.Variable | bytes = variable
+        """A variable on the web travels to a worker as pickled bytes, until it is first read."""
+        self.place = place
+        self.shape = variable.shape
+        self.dtype = variable.dtype
+        self.ndim = variable.ndim
 
     def __getstate__(self) -> dict[str, object]:
         # Unpickling opens a remote file. That waits for the task, which can report a fault.
@@ -272,36 +320,54 @@ class _Reader:
 
     def __getitem__(self, key: Any) -> Array:
         with self.place.access():
-            if isinstance(sent := self.variable, bytes):
-                self.variable = pickle.loads(sent)
-            return self.variable[key].values
+            variable = self.variable
+            if isinstance(variable, bytes):
+                self.variable = pickle.loads(variable)
+            return cast(xr.Variable, self.variable)[key].values
 
 
 def stored_chunks(array: xr.DataArray, across: int = 1) -> tuple[tuple[int, ...], dict[Any, int]]:
-    """Stored chunks, `across` tiles of sites wide; and task chunks, each a whole number of them."""
+    """Choose an array's chunks in the store, and the chunks of the tasks that write them.
+
+    A stored chunk is `across` tiles wide along each axis of sites, and is returned as a shape. A
+    task's chunk is a whole number of stored ones, and is returned as sizes by dimension.
+    """
     if not array.chunks and "time" not in array.dims and array.nbytes < _UNTILED_BYTES:
         # No pass reads such a result in blocks, and every chunk has its cost.
         return tuple(max(size, 1) for size in array.shape), {}
     sites = Sites.of(array, tuple(str(dim) for dim in array.dims if dim not in _SITE_DIMS))
-    steps = array.size // max(sites.size, 1)
-    given = {dim: max(sizes) for dim, sizes in array.chunksizes.items()} or dict(array.sizes)
-    # A block that gives as much as it takes then needs one tile, and no part of its neighbour.
-    fitting = int(BLOCK_BYTES / 2 / (steps * array.dtype.itemsize))
-    most = min(TILE_SITES, max(32, min(fitting, sites.size // _FEWEST_TILES)))
-    sides = zip(sites.dims, tile_shape(sites.shape, most), strict=True)
-    stored: dict[Any, int] = {dim: min(across * side, array.sizes[dim]) for dim, side in sides}
-    task = {dim: -(-given[dim] // size) * size for dim, size in stored.items()}
-    others = {dim: size for dim, size in given.items() if dim not in (*sites.dims, "time")}
-    stored, task = stored | others, task | others
+    values_per_site = array.size // max(sites.size, 1)
+    itemsize = array.dtype.itemsize
+    current = {dim: max(sizes) for dim, sizes in array.chunksizes.items()} or dict(array.sizes)
+
+    # A tile fills half a block. A block that gives as much as it takes then needs one tile, and no
+    # part of its neighbour.
+    sites_that_fit = int(BLOCK_BYTES / 2 / (values_per_site * itemsize))
+    tile_sites = min(sites_that_fit, sites.size // _FEWEST_TILES)
+    tile_sites = min(TILE_SITES, max(_FEWEST_TILE_SITES, tile_sites))
+
+    stored: dict[Any, int] = {}
+    task: dict[Any, int] = {}
+    for site_dim, side in zip(sites.dims, tile_shape(sites.shape, tile_sites), strict=True):
+        stored[site_dim] = min(across * side, array.sizes[site_dim])
+        task[site_dim] = math.ceil(current[site_dim] / stored[site_dim]) * stored[site_dim]
+    for dim, size in current.items():
+        if dim not in sites.dims and dim != "time":
+            stored[dim] = size
+            task[dim] = size
     if "time" in array.dims:
-        fitting = int(BLOCK_BYTES / 2 / (np.prod(list(task.values())) * array.dtype.itemsize))
-        stored["time"] = task["time"] = min(max(given["time"], fitting), steps)
+        steps_that_fit = int(BLOCK_BYTES / 2 / (np.prod(list(task.values())) * itemsize))
+        stored["time"] = min(max(current["time"], steps_that_fit), values_per_site)
+        task["time"] = stored["time"]
     return tuple(stored[dim] for dim in array.dims), task
 
 
 @contextmanager
-def _quiet() -> Iterator[None]:
-    """Consolidated metadata is not yet in the format 3 text, but plain xarray expects it."""
+def _without_zarr_warnings() -> Iterator[None]:
+    """Hide the warnings about consolidated metadata, and about times that stay cftime objects.
+
+    Consolidated metadata is not yet in the text of Zarr's format 3, but plain xarray expects it.
+    """
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=".*[Cc]onsolidated metadata.*")
         warnings.filterwarnings("ignore", message="Unable to decode time axis.*")

@@ -1,4 +1,4 @@
-"""Why a transfer failed, in words that say what to do."""
+"""The errors of a failed transfer, in words that say why it failed and what to do."""
 
 import re
 import socket
@@ -7,9 +7,19 @@ from collections.abc import Iterator
 
 from hydrodask.core.errors import HydrodaskError, RunError, redacted
 
-BUSY = (408, 429, 500, 502, 503, 504)
-_PROXY = "Check HTTPS_PROXY, HTTP_PROXY and NO_PROXY."
-_LATER = "Run again later."
+# A request that gets one of these HTTP statuses is worth repeating.
+BUSY_STATUSES = (408, 429, 500, 502, 503, 504)
+_CHECK_PROXY = "Check HTTPS_PROXY, HTTP_PROXY and NO_PROXY."
+_RUN_LATER = "Run again later."
+# Known by name: aiohttp and botocore have their own classes, and are loaded only when needed.
+_NETWORK_ERROR_NAMES = {
+    "TimeoutError",
+    "ConnectionError",
+    "ClientConnectionError",
+    "HTTPClientError",
+    "ClientPayloadError",
+    "gaierror",
+}
 
 
 class TransferError(HydrodaskError):
@@ -17,7 +27,8 @@ class TransferError(HydrodaskError):
 
     def __init__(self, url: str, cause: str = "", remedy: str = "") -> None:
         # With one argument, as when it is unpickled, that is the whole message.
-        super().__init__(redacted(f"{url} cannot be read: {cause}. {remedy}") if cause else url)
+        message = redacted(f"{url} cannot be read: {cause}. {remedy}") if cause else url
+        super().__init__(message)
         self.cause = redacted(cause)
 
 
@@ -41,7 +52,8 @@ class CutShort(Exception):
     """An answer broke off, and is worth asking for again."""
 
 
-def status_fault(url: str, status: int) -> TransferError:
+def error_for_status(url: str, status: int) -> TransferError:
+    """Return the error for an answer with a failing HTTP status."""
     code = f"(HTTP {status})"
     if status in (404, 410):
         return NotThere(url, f"it was not found {code}", "Check the address.")
@@ -51,52 +63,53 @@ def status_fault(url: str, status: int) -> TransferError:
     if status == 403:
         return Refused(url, f"access was refused {code}", "Check that you may download it.")
     if status == 407:
-        return Unreachable(url, f"the proxy needs a sign-in {code}", _PROXY)
-    if status in BUSY or status >= 500:
-        return Unreachable(url, f"the server is busy or down {code}", _LATER)
+        return Unreachable(url, f"the proxy needs a sign-in {code}", _CHECK_PROXY)
+    if status in BUSY_STATUSES or status >= 500:
+        return Unreachable(url, f"the server is busy or down {code}", _RUN_LATER)
     return Refused(url, f"the server rejected the request {code}", "Check the address.")
 
 
-def fault(url: str, error: BaseException) -> TransferError:
-    """Why a request got no answer, from the exceptions that libraries wrap around the cause."""
+def error_for_exception(url: str, error: BaseException) -> TransferError:
+    """Return the error for a request that got no whole answer, by the exceptions that led to it."""
     import requests
     import urllib3
 
     chain = list(causes(error))
 
-    def any_is(*kinds: type[BaseException]) -> bool:
-        return any(isinstance(each, kinds) for each in chain)
+    def caused_by(*kinds: type[BaseException]) -> bool:
+        return any(isinstance(cause, kinds) for cause in chain)
 
-    if any_is(requests.exceptions.ProxyError, requests.exceptions.InvalidProxyURL):
+    if caused_by(requests.exceptions.ProxyError, requests.exceptions.InvalidProxyURL):
         if re.search(r"failed: 407\b", str(error)):
-            return status_fault(url, 407)
-        return Unreachable(url, "the proxy cannot be reached, or refused to connect", _PROXY)
-    if any_is(ssl.SSLCertVerificationError):
+            return error_for_status(url, 407)
+        return Unreachable(url, "the proxy cannot be reached, or refused to connect", _CHECK_PROXY)
+    if caused_by(ssl.SSLCertVerificationError):
         remedy = "If your network has its own authority, set REQUESTS_CA_BUNDLE to its certificate."
         return Unreachable(url, "the server's certificate is not trusted", remedy)
-    if any_is(socket.gaierror):
+    if caused_by(socket.gaierror):
         return Unreachable(url, "no such host is known", "Check the address and the connection.")
-    if any_is(ConnectionRefusedError):
-        return Unreachable(url, "the connection was refused", f"Check the address. {_LATER}")
-    if any_is(TimeoutError, requests.Timeout):
-        return Unreachable(url, "it timed out", f"Check the connection. {_LATER}")
-    if any_is(ConnectionError, urllib3.exceptions.ProtocolError, CutShort):
-        return Unreachable(url, "the connection dropped before the end of the file", _LATER)
+    if caused_by(ConnectionRefusedError):
+        return Unreachable(url, "the connection was refused", f"Check the address. {_RUN_LATER}")
+    if caused_by(TimeoutError, requests.Timeout):
+        return Unreachable(url, "it timed out", f"Check the connection. {_RUN_LATER}")
+    if caused_by(ConnectionError, urllib3.exceptions.ProtocolError, CutShort):
+        return Unreachable(url, "the connection dropped before the end of the file", _RUN_LATER)
     if isinstance(error, ValueError | requests.TooManyRedirects):
         return Refused(url, f"the address leads nowhere ({type(error).__name__})", "Check it.")
-    return Unreachable(url, f"the connection failed ({chain[-1]})", _LATER)
+    return Unreachable(url, f"the connection failed ({chain[-1]})", _RUN_LATER)
 
 
 def is_network_fault(error: BaseException) -> bool:
-    """Whether a storage library could not connect, or waited in vain."""
-    # By name: aiohttp and botocore have their own classes, and are loaded only when needed.
-    names = {"TimeoutError", "ConnectionError", "ClientConnectionError", "HTTPClientError"}
-    names |= {"ClientPayloadError", "gaierror"}
-    return any(kind.__name__ in names for each in causes(error) for kind in type(each).__mro__)
+    """Return whether a storage library could not connect, or waited in vain."""
+    for cause in causes(error):
+        class_names = {kind.__name__ for kind in type(cause).__mro__}
+        if class_names & _NETWORK_ERROR_NAMES:
+            return True
+    return False
 
 
 def causes(error: BaseException) -> Iterator[BaseException]:
-    """An exception, and those that led to it."""
+    """Yield an exception, and then those that led to it."""
     link: BaseException | None = error
     while link is not None:
         yield link

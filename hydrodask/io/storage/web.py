@@ -1,4 +1,8 @@
-"""Input files behind http(s). Within a run, what is read is what was fingerprinted."""
+"""Reads input files behind http(s).
+
+Within `fetched_once`, which a run is wrapped in, a small file is fetched once and kept. So what a
+run reads is what it fingerprinted.
+"""
 
 import hashlib
 import uuid
@@ -11,52 +15,74 @@ from hydrodask.io.storage import download, headers, remote_file, retries, transf
 
 SMALL_BYTES = 16_000_000
 """A file up to this size is fetched whole."""
-BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 2**20
+"""A larger file is fetched in blocks of this size."""
 _KEPT_BYTES = 256_000_000
 
 
 @dataclass
-class _Seen:
+class _RunCache:
+    """The contents and fingerprints that a run has fetched, by URL."""
+
     contents: dict[str, bytes] = field(default_factory=dict)
     fingerprints: dict[str, str] = field(default_factory=dict)
 
+    @property
+    def nbytes(self) -> int:
+        return sum(len(content) for content in self.contents.values())
 
-_seen: ContextVar[_Seen | None] = ContextVar("seen", default=None)
+    def fetch_if_small(self, url: str) -> None:
+        """Fetch and keep a small file, unless it has been fingerprinted or the cache is full."""
+        if url in self.fingerprints or self.nbytes > _KEPT_BYTES:
+            return
+        whole = download.get_if_within(url, SMALL_BYTES)
+        if whole is not None:
+            self.contents[url] = whole
+            self.fingerprints[url] = _content_fingerprint(whole)
+
+
+_run_cache: ContextVar[_RunCache | None] = ContextVar("run_cache", default=None)
 
 
 @contextmanager
 def fetched_once() -> Iterator[None]:
-    token = _seen.set(_Seen())
+    """Keep the files and fingerprints that are fetched within this context."""
+    token = _run_cache.set(_RunCache())
     try:
         yield
     finally:
-        _seen.reset(token)
+        _run_cache.reset(token)
 
 
-def content(url: str, most: int) -> bytes:
-    seen = _seen.get()
-    if seen is None:
-        return download.get(url, most)
-    if url in seen.contents:
-        return seen.contents[url]
-    whole = download.get(url, most)
-    seen.fingerprints.setdefault(url, _digest(whole))
-    if len(whole) + sum(map(len, seen.contents.values())) <= _KEPT_BYTES:
-        seen.contents[url] = whole
+def content(url: str, most_bytes: int) -> bytes:
+    """Return the whole of a file, and raise if it is larger than `most_bytes`."""
+    cache = _run_cache.get()
+    if cache is None:
+        return download.get(url, most_bytes)
+    if url in cache.contents:
+        return cache.contents[url]
+    whole = download.get(url, most_bytes)
+    cache.fingerprints.setdefault(url, _content_fingerprint(whole))
+    if cache.nbytes + len(whole) <= _KEPT_BYTES:
+        cache.contents[url] = whole
     return whole
 
 
 def head(url: str, size: int) -> bytes:
-    seen = _seen.get()
-    if seen and url not in seen.contents:
-        _keep_if_small(url, seen)
-    return seen.contents[url][:size] if seen and url in seen.contents else download.head(url, size)
+    """Return the first bytes of a file. A run fetches a small one whole, as it will read it."""
+    cache = _run_cache.get()
+    if cache is not None:
+        if url not in cache.contents:
+            cache.fetch_if_small(url)
+        if url in cache.contents:
+            return cache.contents[url][:size]
+    return download.head(url, size)
 
 
-def in_parts(url: str) -> remote_file.RemoteFile | None:
-    """A large file, if its server sends a part without the rest."""
-    seen = _seen.get()
-    if seen and url in seen.contents:
+def open_if_large(url: str) -> remote_file.RemoteFile | None:
+    """Open a file to be read in ranges; None if it is small, or the server sends no ranges."""
+    cache = _run_cache.get()
+    if cache is not None and url in cache.contents:
         return None
     try:
         file = remote_file.RemoteFile(url, BLOCK_BYTES)
@@ -66,63 +92,69 @@ def in_parts(url: str) -> remote_file.RemoteFile | None:
 
 
 def fingerprint(url: str, hashed_bytes: int) -> str:
-    """By content if that is cheap, and else by the server's date or tag. A size proves nothing."""
-    seen = _seen.get()
-    if seen and url not in seen.fingerprints:
-        _keep_if_small(url, seen)
-    known = seen.fingerprints if seen else {}
-    if url not in known:
-        size, stamps = _described(url)
-        if stamps:
-            known[url] = _listing(size, stamps)
-        elif (size or 0) <= hashed_bytes:
-            known[url] = download.digest(url)
-        else:
-            known[url] = _unknown()
-    return known[url]
+    """Return a text that changes when the file does.
+
+    It comes from the content of a small file, or else from the server's date or tag. Without those,
+    a file of up to `hashed_bytes` is fetched and hashed, since a size alone proves nothing.
+    """
+    cache = _run_cache.get()
+    if cache is None:
+        return _fetch_fingerprint(url, hashed_bytes)
+    cache.fetch_if_small(url)
+    if url not in cache.fingerprints:
+        cache.fingerprints[url] = _fetch_fingerprint(url, hashed_bytes)
+    return cache.fingerprints[url]
+
+
+def _fetch_fingerprint(url: str, hashed_bytes: int) -> str:
+    size, validators = _size_and_validators(url)
+    if validators:
+        return _header_fingerprint(size, validators)
+    if size is None or size <= hashed_bytes:
+        return download.digest(url)
+    return _unique_fingerprint()
 
 
 def store_fingerprint(url: str) -> str:
-    """A Zarr store's metadata may stay the same when its values change: only a stamp tells."""
-    known = (_seen.get() or _Seen()).fingerprints
-    if url not in known:
+    """Return the fingerprint of a Zarr store.
+
+    Its metadata may stay the same when its values change, so only the server's date can tell.
+    """
+    cache = _run_cache.get() or _RunCache()
+    if url not in cache.fingerprints:
         try:
-            size, stamps = _described(f"{url}/zarr.json")
+            size, validators = _size_and_validators(f"{url}/zarr.json")
         except transfer_faults.NotThere:
-            size, stamps = _described(f"{url}/.zgroup")
-        known[url] = _listing(size, stamps) if "Last-Modified" in stamps else _unknown()
-    return known[url]
+            size, validators = _size_and_validators(f"{url}/.zgroup")
+        if "Last-Modified" in validators:
+            cache.fingerprints[url] = _header_fingerprint(size, validators)
+        else:
+            cache.fingerprints[url] = _unique_fingerprint()
+    return cache.fingerprints[url]
 
 
 def exists(url: str) -> bool:
     try:
-        _described(url)
+        _size_and_validators(url)
     except transfer_faults.NotThere:
         return False
     return True
 
 
-def _keep_if_small(url: str, seen: _Seen) -> None:
-    if url in seen.fingerprints or sum(map(len, seen.contents.values())) > _KEPT_BYTES:
-        return
-    if (whole := download.get_if_within(url, SMALL_BYTES)) is not None:
-        seen.contents[url], seen.fingerprints[url] = whole, _digest(whole)
-
-
-def _described(url: str) -> tuple[int | None, dict[str, str]]:
-    # Not HEAD, which signed addresses and some servers refuse.
+def _size_and_validators(url: str) -> tuple[int | None, dict[str, str]]:
+    # This is a GET whose body is not read, since signed addresses and some servers refuse HEAD.
     with retries.request(url) as response:
-        return headers.length_of(response), headers.validators(response.headers)
+        return headers.content_length(response), headers.validators(response.headers)
 
 
-def _digest(whole: bytes) -> str:
+def _content_fingerprint(whole: bytes) -> str:
     return "sha256:" + hashlib.sha256(whole).hexdigest()
 
 
-def _listing(size: int | None, stamps: dict[str, str]) -> str:
-    return "listing:" + hashlib.sha256(str([size, stamps]).encode()).hexdigest()
+def _header_fingerprint(size: int | None, validators: dict[str, str]) -> str:
+    return "listing:" + hashlib.sha256(str([size, validators]).encode()).hexdigest()
 
 
-def _unknown() -> str:
-    """Equal to no other, so that nothing is reused."""
+def _unique_fingerprint() -> str:
+    """Return a fingerprint that equals no other, so that no earlier work is reused."""
     return f"unknown:{uuid.uuid4().hex}"

@@ -1,4 +1,4 @@
-"""What Windows refuses and other systems allow: moving open files, long paths, some names."""
+"""Works around what only Windows refuses: moving open files, long paths, and some names."""
 
 import sys
 import tempfile
@@ -22,7 +22,8 @@ _PAUSES = (0.1, 0.4, 1.5)
 def move(source: Path, target: Path) -> None:
     """Rename a file over another, or a folder to a free name."""
     rename = source.rename if source.is_dir() else source.replace
-    for pause in _PAUSES if ON_WINDOWS else ():
+    pauses = _PAUSES if ON_WINDOWS else ()
+    for pause in pauses:
         try:
             rename(target)
             return
@@ -41,13 +42,17 @@ def move(source: Path, target: Path) -> None:
 
 
 def require_closed(places: Iterable[Location]) -> None:
-    """That no program holds these files, or any in these folders."""
+    """On Windows, raise if a program holds one of these files, or any in these folders."""
     if not ON_WINDOWS:
         return
-    paths = [place.path for place in places if place.is_local]
-    files = [file for path in paths for file in (path, *path.rglob("*")) if file.is_file()]
-    if held := [Location(str(file)) for file in files if _is_held(file)]:
-        # Not the input's fault, so the finished blocks are kept.
+    paths = []
+    for place in places:
+        if place.is_local:
+            paths += [place.path, *place.path.rglob("*")]
+    files = [path for path in paths if path.is_file()]
+    held = [Location(str(file)) for file in files if _is_held(file)]
+    if held:
+        # A RunError is not the input's fault, so the finished blocks are kept.
         raise RunError(
             f"{listed(held, 3)} cannot be replaced while open in another program, such as Excel. "
             "Close it, and run again to resume. Earlier output is untouched."
@@ -55,7 +60,10 @@ def require_closed(places: Iterable[Location]) -> None:
 
 
 def _is_held(file: Path) -> bool:
-    """Renaming a file to its own name changes nothing, and needs what replacing it needs."""
+    """Return whether a program holds a file.
+
+    Renaming a file to its own name changes nothing, and needs what replacing it needs.
+    """
     try:
         file.rename(file)
     except PermissionError:
@@ -64,14 +72,21 @@ def _is_held(file: Path) -> bool:
 
 
 def close_leftovers() -> None:
-    """xarray keeps an earlier job's inputs open, which bars renewing them. It reopens at need."""
+    """On Windows, close the files that xarray keeps open. It reopens them at need.
+
+    An earlier job's open inputs could not be replaced by newer ones.
+    """
     if ON_WINDOWS:
-        size, FILE_CACHE.maxsize = FILE_CACHE.maxsize, 0
+        size = FILE_CACHE.maxsize
+        FILE_CACHE.maxsize = 0  # Shrinking the cache closes the files in it.
         FILE_CACHE.maxsize = size
 
 
 def require_short_path(work: Location, output: Location) -> None:
-    """Past its limit, Windows says only that a file was not found, and late in the run."""
+    """On Windows, raise if the work folder's path leaves no room for the files in it.
+
+    Past its limit, Windows says only that a file was not found, and late in the run.
+    """
     excess = len(work.address) + WORK_PATH_ROOM - LONGEST_PATH
     if ON_WINDOWS and work.is_local and excess > 0 and not _allows_long_paths():
         raise HydrodaskError(
@@ -90,17 +105,20 @@ def _allows_long_paths() -> bool:
     return True
 
 
-def netcdf_engine(path: Path, mark: bytes = b"") -> Literal["netcdf4", "h5netcdf", "scipy"]:
-    """On Windows the netCDF library fails on a path with accents. `mark` starts the file."""
+def netcdf_engine(path: Path, signature: bytes = b"") -> Literal["netcdf4", "h5netcdf", "scipy"]:
+    """Return the xarray engine for a local NetCDF file, whose first bytes are `signature`.
+
+    On Windows, the netCDF library fails on a path with accents.
+    """
     if not ON_WINDOWS or str(path.absolute()).isascii():
         return "netcdf4"
-    return "scipy" if mark.startswith(b"CDF") else "h5netcdf"
+    return "scipy" if signature.startswith(b"CDF") else "h5netcdf"
 
 
 def csv_mark(text: str) -> str:
-    """Excel takes a CSV for UTF-8 only if a byte-order mark leads it.
+    """Return the byte-order mark that should lead this CSV text, or an empty string.
 
-    Some programs take that mark for part of the first heading, so only a file that Excel would
-    garble gets one, and only on Windows.
+    Excel takes a CSV for UTF-8 only if that mark leads it. Some programs take the mark for part of
+    the first heading, so only a file that Excel would garble gets one, and only on Windows.
     """
     return "\ufeff" if ON_WINDOWS and not text.isascii() else ""

@@ -1,4 +1,4 @@
-"""How Zarr reaches a place: to write there, or to read what another run may replace."""
+"""The Zarr store objects for a place: to write there, or to read what another run may replace."""
 
 import asyncio
 from contextlib import suppress
@@ -11,34 +11,39 @@ from zarr.storage import FsspecStore, LocalStore, WrapperStore
 
 from hydrodask.core.errors import HydrodaskError, RunError
 from hydrodask.io.storage import chunk_list
-from hydrodask.io.storage.locations import BEING_REPLACED, Location
+from hydrodask.io.storage.locations import BEING_REPLACED_ADVICE, Location
 
-# The version of a store on the web, of another program or of an early release; and of no store.
-_UNKNOWN = "unknown"
+# A store on the web, of another program or of an early release has no version that we can tell.
+_UNKNOWN_VERSION = "unknown"
 _NO_STORE = "none"
 
 
-def for_writing(place: Location) -> Store | str:
-    return place.address if place.is_local else _LiteralNames.from_url(place.address)
+def store_for_writing(place: Location) -> Store | str:
+    return place.address if place.is_local else _LiteralNameStore.from_url(place.address)
 
 
-def for_reading(place: Location) -> Store:
-    """It gives the store as it is now, and whole. If it cannot, it says why."""
-    store = _Guarded(_read_only(place), place, _version(place), frozenset())
+def store_for_reading(place: Location) -> Store:
+    """Return the store as it is now. Reading raises if it has lost chunks, or is replaced."""
+    store = _GuardedStore(
+        _read_only_store(place), place, _store_version(place), expected_chunks=frozenset()
+    )
     if store.version == _NO_STORE and not place.is_local:
-        raise HydrodaskError(f"{place} is not a whole Zarr store. {BEING_REPLACED}")
+        raise HydrodaskError(f"{place} is not a whole Zarr store. {BEING_REPLACED_ADVICE}")
     root = sync(store.get("zarr.json", default_buffer_prototype()))
     written = chunk_list.listed_chunks(root.to_bytes()) if root else {}
     if place.is_web:
         # A server lists no files, so a loss shows only when that chunk is asked for.
-        store.expected = frozenset(written)
-    elif lost := chunk_list.lost_chunks(place, written):
+        store.expected_chunks = frozenset(written)
+        return store
+    lost = chunk_list.lost_chunks(place, written)
+    if lost:
+        # A store that is being replaced also lacks chunks, and is not damaged.
         store.require_same_version()
-        raise chunk_list.damage(place, lost)
+        raise chunk_list.damage_error(place, lost)
     return store
 
 
-def _read_only(place: Location) -> Store:
+def _read_only_store(place: Location) -> Store:
     if place.is_local:
         return LocalStore(place.path, read_only=True)
     if place.is_web:
@@ -49,28 +54,33 @@ def _read_only(place: Location) -> Store:
     return FsspecStore.from_url(place.address, read_only=True)
 
 
-def _version(place: Location) -> str:
-    """Changes when hydrodask replaces the store, and not when a user adds a variable to it."""
+def _store_version(place: Location) -> str:
+    """Return a text that changes when hydrodask replaces the store.
+
+    It does not change when a user adds a variable to the store.
+    """
     if place.is_web:
-        return _UNKNOWN
+        return _UNKNOWN_VERSION
     with suppress(FileNotFoundError):
         info = place.fs.info((place / chunk_list.GROUP / "zarr.json").address)
         return str([info.get(key) for key in ("size", "mtime", "ETag", "LastModified")])
     has_metadata = (place / "zarr.json").exists() or (place / ".zgroup").exists()
-    return _UNKNOWN if has_metadata else _NO_STORE
+    return _UNKNOWN_VERSION if has_metadata else _NO_STORE
 
 
-class _Guarded(WrapperStore[Store]):
+class _GuardedStore(WrapperStore[Store]):
+    """Raises if the store is replaced while it is read, or lacks one of `expected_chunks`."""
+
     def __init__(
-        self, store: Store, place: Location, version: str, expected: frozenset[str]
+        self, store: Store, place: Location, version: str, expected_chunks: frozenset[str]
     ) -> None:
         super().__init__(store)
         self.place = place
         self.version = version
-        self.expected = expected
+        self.expected_chunks = expected_chunks
 
     def _with_store(self, store: Store) -> Self:
-        return type(self)(store, self.place, self.version, self.expected)
+        return type(self)(store, self.place, self.version, self.expected_chunks)
 
     async def get(
         self, key: str, prototype: BufferPrototype, byte_range: ByteRequest | None = None
@@ -78,20 +88,23 @@ class _Guarded(WrapperStore[Store]):
         content = await super().get(key, prototype, byte_range)
         # Checked afterwards: if the store is still the same now, the content was that store's.
         await asyncio.to_thread(self.require_same_version)
-        if content is None and key in self.expected:
-            raise chunk_list.damage(self.place, [key])
+        if content is None and key in self.expected_chunks:
+            raise chunk_list.damage_error(self.place, [key])
         return content
 
     def require_same_version(self) -> None:
-        if _version(self.place) != self.version:
+        if _store_version(self.place) != self.version:
             raise RunError(
                 f"{self.place} was replaced while it was being read, as by an append. Nothing "
                 "has been made from a mix of the two. Run again to read it as it is now."
             )
 
 
-class _LiteralNames(FsspecStore):
-    """Zarr deletes each empty chunk, by a call that takes brackets in its name for a pattern."""
+class _LiteralNameStore(FsspecStore):
+    """A store on object storage whose path may have brackets in it.
+
+    Zarr deletes each empty chunk, by a call that would take them for a pattern.
+    """
 
     async def delete(self, key: str) -> None:
         with suppress(FileNotFoundError):
