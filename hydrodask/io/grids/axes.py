@@ -1,6 +1,6 @@
 """Finds the variable and its axes in a file, and crops it before anything is read."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -14,176 +14,262 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.io.tables.layouts.entries import Request
 from hydrodask.io.tables.words import WEATHER, role_of, weather_in
 
-Box = tuple[float, float, float, float]
-_NAMES = {
+CropBox = tuple[float, float, float, float]
+"""West, south, east and north, in degrees."""
+
+# What files call each axis. Earlier names win.
+_AXIS_NAMES = {
     "time": ("time", "valid_time", "t", "date", "times", "waktu"),
     "lat": ("lat", "latitude", "lintang", "nav_lat", "y"),
     "lon": ("lon", "longitude", "bujur", "nav_lon", "long", "x"),
 }
 _STANDARD_NAMES = {"time": "time", "lat": "latitude", "lon": "longitude"}
-_UNITS = {"lat": "degrees_north", "lon": "degrees_east"}
+_AXIS_UNITS = {"lat": "degrees_north", "lon": "degrees_east"}
+# An axis that only its attributes mark ranks with the fourth of the names above.
+_RANK_BY_ATTRIBUTES = 3
 
 
-def canonical(dataset: xr.Dataset, place: Location, request: Request) -> xr.DataArray:
-    """The variable on `time` and either `lat` (north first) and `lon`, or `station`."""
-    found = {axis: axis_name(dataset, axis) for axis in _NAMES}
-    names = {name: axis for axis, name in found.items() if name is not None}
-    dataset = dataset.set_coords(list(names)).rename({n: a for n, a in names.items() if n != a})
+def select_variable(dataset: xr.Dataset, place: Location, request: Request) -> xr.DataArray:
+    """Return the variable on (time, lat, lon), north first, or on (time, station)."""
+    file_names = {axis: find_axis(dataset, axis) for axis in _AXIS_NAMES}
+    axes = {name: axis for axis, name in file_names.items() if name is not None}
+    dataset = dataset.set_coords(list(axes)).rename(changed_names(axes))
     data = dataset[_variable_name(dataset, place, request)]
-    if "time" in data.dims and (bounds := _time_bounds(dataset)) is not None:
-        # A total may be stamped with the end of its period, which is the start of the next.
-        starts, ends = bounds.transpose("time", ...).values.T[[0, -1]]
-        days = (ends - starts).astype("timedelta64[s]") / np.timedelta64(1, "D")
-        data = data.assign_coords(time=starts).assign_attrs(covered_days=days)
-    elif "time" in data.coords and "covered_days" in data["time"].attrs:
-        data = data.assign_attrs(covered_days=data["time"].attrs["covered_days"])
+    data = _with_covered_days(data, dataset)
     data.attrs = {"synthetic": dataset.attrs.get("synthetic")} | data.attrs
     if "time" not in data.coords:
         raise HydrodaskError(f"{place}: '{data.name}' has no time axis. Add one, named time.")
     if not data["time"].dims:
         data = data.expand_dims("time")
-    is_grid = {"lat", "lon"} <= set(data.coords) and data["lat"].dims != data["lon"].dims
+
+    is_grid = has_grid_coords(data)
     if is_grid:
-        data = data.swap_dims(
-            {data[a].dims[0]: a for a in ("lat", "lon") if data[a].ndim == 1 and a not in data.dims}
-        )
-    spare = [dim for dim in data.dims if dim not in _NAMES]
-    lone = [dim for dim in spare if data.sizes[dim] == 1]
-    data = data.isel(
-        dict.fromkeys(lone if is_grid or len(lone) < len(spare) else lone[1:], 0), drop=True
-    )
-    spare = [dim for dim in data.dims if dim not in _NAMES]
-    if len(spare) > (0 if is_grid else 1):
+        to_swap = [a for a in ("lat", "lon") if data[a].ndim == 1 and a not in data.dims]
+        data = data.swap_dims({data[axis].dims[0]: axis for axis in to_swap})
+    data = _drop_single_dims(data, is_grid=is_grid)
+    other_dims = _other_dims(data)
+    most_other_dims = 0 if is_grid else 1
+    if len(other_dims) > most_other_dims:
         raise HydrodaskError(
             f"{place}: '{data.name}' lies on {listed(data.dims)}. It must be on time, latitude and "
             "longitude, or on time and stations: select from the other axes, or regrid it."
         )
     if is_grid:
-        return cropped(data, place, request.options.box).transpose("time", "lat", "lon")
-    return on_stations(data, dataset, spare).transpose("time", ...)
+        return crop_grid(data, place, request.options.box).transpose("time", "lat", "lon")
+    if not other_dims:
+        # A single series is one station, named after its variable.
+        data = data.expand_dims(station=[str(data.name)])
+        other_dims = ["station"]
+    return with_station_axis(data, dataset, other_dims[0]).transpose("time", ...)
+
+
+def find_axis(dataset: xr.Dataset, axis: str) -> Hashable | None:
+    """Return the file's own name for the axis "time", "lat" or "lon"; None if it has none."""
+    ranks = {}
+    for name in dataset.variables:
+        word = str(name).casefold()
+        if word in _AXIS_NAMES[axis]:
+            ranks[name] = _AXIS_NAMES[axis].index(word)
+        elif _is_marked_as_axis(dataset, name, axis):
+            ranks[name] = _RANK_BY_ATTRIBUTES
+    return min(ranks, key=lambda name: ranks[name], default=None)
+
+
+def _is_marked_as_axis(dataset: xr.Dataset, name: Hashable, axis: str) -> bool:
+    variable = dataset.variables[name]
+    has_standard_name = variable.attrs.get("standard_name") == _STANDARD_NAMES[axis]
+    has_units = variable.attrs.get("units", "") == _AXIS_UNITS.get(axis)
+    holds_dates = axis == "time" and name in dataset.dims and variable.dtype.kind == "M"
+    return bool(has_standard_name or has_units or holds_dates) and variable.ndim == 1
+
+
+def changed_names(new_names: Mapping[Hashable, str]) -> dict[Hashable, str]:
+    """Return a mapping for xarray's `rename`, without the names that stay as they are."""
+    return {old: new for old, new in new_names.items() if old != new}
+
+
+def has_grid_coords(data: xr.DataArray) -> bool:
+    """Return whether `lat` and `lon` lie on different dimensions. Those of stations share one."""
+    return "lat" in data.coords and "lon" in data.coords and data["lat"].dims != data["lon"].dims
+
+
+def _other_dims(data: xr.DataArray) -> list[Hashable]:
+    return [dim for dim in data.dims if dim not in _AXIS_NAMES]
+
+
+def _drop_single_dims(data: xr.DataArray, *, is_grid: bool) -> xr.DataArray:
+    """Drop the further dimensions of length one, such as a level, but not that of one station."""
+    other_dims = _other_dims(data)
+    single = [dim for dim in other_dims if data.sizes[dim] == 1]
+    if not is_grid and single == other_dims:
+        single = single[1:]
+    return data.isel(dict.fromkeys(single, 0), drop=True)
+
+
+def _with_covered_days(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
+    """Note the length of each time step in the attribute `covered_days`, if the file states it."""
+    bounds = _time_bounds(dataset) if "time" in data.dims else None
+    if bounds is not None:
+        edges = bounds.transpose("time", ...).values.T
+        starts, ends = edges[0], edges[-1]
+        days = (ends - starts).astype("timedelta64[s]") / np.timedelta64(1, "D")
+        # A total may be stamped with the end of its period, which is the start of the next.
+        return data.assign_coords(time=starts).assign_attrs(covered_days=days)
+    if "time" in data.coords and "covered_days" in data["time"].attrs:
+        return data.assign_attrs(covered_days=data["time"].attrs["covered_days"])
+    return data
 
 
 def _time_bounds(dataset: xr.Dataset) -> xr.DataArray | None:
     time = dataset["time"]
-    bounds = dataset.get(time.attrs.get("bounds", time.encoding.get("bounds", "")))
-    usable = bounds is not None and bounds.dtype.kind in "MO" and "time" in bounds.dims
-    return bounds if usable else None
+    name = time.attrs.get("bounds", time.encoding.get("bounds", ""))
+    bounds = dataset.get(name)
+    if bounds is not None and bounds.dtype.kind in "MO" and "time" in bounds.dims:
+        return bounds
+    return None
 
 
-def axis_name(dataset: xr.Dataset, axis: str) -> Hashable | None:
-    def rank(name: Hashable) -> int:
-        variable, word = dataset.variables[name], str(name).casefold()
-        attrs = variable.attrs
-        if word in _NAMES[axis]:
-            return _NAMES[axis].index(word)
-        marked = attrs.get("standard_name") == _STANDARD_NAMES[axis]
-        marked |= attrs.get("units", "") == _UNITS.get(axis)
-        marked |= axis == "time" and name in dataset.dims and variable.dtype.kind == "M"
-        return 3 if marked and variable.ndim == 1 else 99
-
-    best = min(dataset.variables, key=rank, default=None)
-    return best if best is not None and rank(best) < 99 else None
-
-
-def _variable_name(dataset: xr.Dataset, place: Location, request: Request) -> str:
-    names = [
+def numeric_variables(dataset: xr.Dataset) -> list[str]:
+    """Return the names of the variables that may hold data: arrays of numbers, but not bounds."""
+    return [
         str(name)
         for name, array in dataset.data_vars.items()
         if array.dtype.kind in "fiu" and array.dims and not str(name).endswith(("bnds", "bounds"))
     ]
+
+
+def _variable_name(dataset: xr.Dataset, place: Location, request: Request) -> str:
+    """Return the variable that the user named, or else the only one that fits the request."""
+    names = numeric_variables(dataset)
     if request.options.column:
         wanted = request.options.column[0]
         if wanted not in names:
             raise HydrodaskError(f"{place} has no variable '{wanted}'. {nearest(wanted, names)}")
         return wanted
+
     if request.kind in WEATHER:
-        if len(named := [name for name in names if weather_in(name) == request.kind]) == 1:
+        matches = [name for name in names if weather_in(name) == request.kind]
+        if len(matches) == 1:
             request.findings.fact("variable", request.kind)
-            return named[0]
+            return matches[0]
         if any(weather_in(name) or role_of(name) == "rain" for name in names):
             key = "column" if request.kind == "evaporation" else request.kind
             raise NotHeldError(
                 f"{place}: it is not clear which of {listed(names)} holds the {request.kind}. "
                 f"Name it with the key {key}."
             )
-    mark = "precipitation" if request.kind == "rain" else "water_volume_transport"
-    named = [name for name in names if role_of(name) == request.kind]
-    named = named or [
-        name for name in names if mark in dataset[name].attrs.get("standard_name", "")
-    ]
-    timed = [
-        name for name in names if "time" in dataset[name].dims and role_of(name) in (None, "value")
-    ]
-    if len(named or timed) != 1:
-        has_flow = "flow" in map(role_of, names)
-        flow = f"; for river flow set {option('variable', 'flow')}" if has_flow else ""
+
+    matches = _likely_variables(dataset, names, request.kind)
+    if len(matches) != 1:
+        has_flow = any(role_of(name) == "flow" for name in names)
+        flow_hint = f"; for river flow set {option('variable', 'flow')}" if has_flow else ""
         raise HydrodaskError(
             f"{place}: it is not clear which of {listed(names) or 'no variables'} holds the "
-            f"{request.kind}. Name it with {option('column')}{flow}."
+            f"{request.kind}. Name it with {option('column')}{flow_hint}."
         )
-    return (named or timed)[0]
+    return matches[0]
 
 
-def cropped(data: xr.DataArray, place: Location, box: Box | None) -> xr.DataArray:
-    """A grid with north and west first, within a box if there is one."""
-    lat, lon = (degrees(data[axis].values) for axis in ("lat", "lon"))
+def _likely_variables(dataset: xr.Dataset, names: list[str], kind: str) -> list[str]:
+    """Match by name; or else by CF standard name; or else take any series with a neutral name."""
+    by_name = [name for name in names if role_of(name) == kind]
+    if by_name:
+        return by_name
+    word = "precipitation" if kind == "rain" else "water_volume_transport"
+    by_standard_name = [n for n in names if word in dataset[n].attrs.get("standard_name", "")]
+    if by_standard_name:
+        return by_standard_name
+    series = [name for name in names if "time" in dataset[name].dims]
+    return [name for name in series if role_of(name) in (None, "value")]
+
+
+def crop_grid(data: xr.DataArray, place: Location, box: CropBox | None) -> xr.DataArray:
+    """Return a grid with north and west first, cut to the box if there is one."""
+    lat = exact_degrees(data["lat"].values)
+    lon = exact_degrees(data["lon"].values)
     if np.abs(lat).max() > 90 or np.abs(lon).max() > 360:
         raise HydrodaskError(
             f"{place}: its axes are not degrees. Regrid it to latitude and longitude."
         )
     west, east = west_and_east(box) if box else (-180, 180)
-    lon = unbroken(lon)
-    if 360 - np.ptp(lon) < 1.5 * np.diff(np.sort(lon)).max(initial=0):
-        # A global grid is cut open on the far side from the box.
-        lon = turned(lon, (west + east) / 2)
-    elif lon.min() > 180:
-        lon = np.round(lon - 360, 10)
-    rows, columns = np.argsort(-lat), np.unique(lon, return_index=True)[1]
+    lon = _continuous_longitudes(lon, middle=(west + east) / 2)
+    rows = np.argsort(-lat)
+    _, columns = np.unique(lon, return_index=True)
     if box:
-        rows = rows[_touching(lat[rows], box[1], box[3])]
-        under = [_touching(lon[columns], west + turn, east + turn) for turn in (-360, 0, 360)]
-        kept = np.flatnonzero(np.any(under, 0))
-        columns = columns[kept[0] : kept[-1] + 1] if len(kept) else kept
+        south, north = box[1], box[3]
+        rows = rows[_touches_range(lat[rows], south, north)]
+        columns = columns[_columns_between(lon[columns], west, east)]
         if not len(rows) or not len(columns):
             raise HydrodaskError(
                 f"{place} spans latitude {lat.min():.2f} to {lat.max():.2f} and longitude "
-                f"{lon.min():.2f} to {lon.max():.2f}; the basins or box span {box[1]:.2f} to "
-                f"{box[3]:.2f} and {box[0]:.2f} to {box[2]:.2f}, and miss it. Check that both are "
+                f"{lon.min():.2f} to {lon.max():.2f}; the basins or box span {south:.2f} to "
+                f"{north:.2f} and {box[0]:.2f} to {box[2]:.2f}, and miss it. Check that both are "
                 "of the same region."
             )
     data = data.isel(lat=as_slice(rows), lon=as_slice(columns)).reset_coords(drop=True)
     return data.assign_coords(lat=lat[rows], lon=lon[columns])
 
 
-def on_stations(data: xr.DataArray, dataset: xr.Dataset, spare: list[Any]) -> xr.DataArray:
-    if not spare:
-        data, spare = data.expand_dims(station=[str(data.name)]), ["station"]
-    dim = spare[0]
-    labels = [v for v in dataset.variables.values() if v.dims == (dim,) and v.dtype.kind in "OSUT"]
-    marked = [v for v in dataset.variables.values() if v.attrs.get("cf_role") == "timeseries_id"]
-    names = (
-        marked or ([data[dim].variable] if dim in data.coords else labels) or [data[dim].variable]
-    )[0].values
-    coords = {
-        axis: ("station", np.broadcast_to(degrees(data[axis].values), names.shape))
-        for axis in ("lat", "lon")
-        if axis in data.coords
-    }
-    texts = [name.decode().strip() if isinstance(name, bytes) else str(name) for name in names]
-    data = data.reset_coords(drop=True).drop_vars(dim, errors="ignore")
-    data = data if dim == "station" else data.rename({dim: "station"})
-    return data.assign_coords({"station": np.array(texts, dtype=object), **coords})
+def _continuous_longitudes(lon: Array, middle: float) -> Array:
+    """Return longitudes with no jump. A global grid is cut open on the far side from `middle`."""
+    lon = unbroken(lon)
+    widest_step = np.diff(np.sort(lon)).max(initial=0)
+    is_global = 360 - np.ptp(lon) < 1.5 * widest_step
+    if is_global:
+        return turned(lon, middle)
+    if lon.min() > 180:
+        return np.round(lon - 360, 10)
+    return lon
 
 
-def degrees(values: Array) -> Array:
-    """Single-precision degrees by their shortest decimals, so that 105.05 stays 105.05."""
-    return (values.astype(str) if values.dtype == np.float32 else values).astype(float)
+def _columns_between(lon: Array, west: float, east: float) -> slice:
+    """Return the run of columns that touch a range of longitude, whole turns of the globe aside."""
+    masks = [_touches_range(lon, west + turn, east + turn) for turn in (-360, 0, 360)]
+    touching = np.flatnonzero(np.any(masks, axis=0))
+    if not len(touching):
+        return slice(0, 0)
+    return slice(touching[0], touching[-1] + 1)
 
 
-def _touching(centres: Array, low: float, high: float) -> Array:
-    """Cells that overlap a range, and one more on each side."""
+def _touches_range(centres: Array, low: float, high: float) -> Array:
+    """Return a mask of the cells that overlap a range, and of one more on each side."""
     edges = cell_edges(centres)
-    inside = (np.maximum(edges[1:], edges[:-1]) >= low) & (
-        np.minimum(edges[1:], edges[:-1]) <= high
-    )
-    return np.asarray(np.convolve(inside, [1, 1, 1])[1:-1] > 0)
+    lower_edges = np.minimum(edges[1:], edges[:-1])
+    upper_edges = np.maximum(edges[1:], edges[:-1])
+    overlaps = (upper_edges >= low) & (lower_edges <= high)
+    padded = np.pad(overlaps, 1)
+    return np.asarray(padded[:-2] | overlaps | padded[2:])
+
+
+def with_station_axis(data: xr.DataArray, dataset: xr.Dataset, dim: Hashable) -> xr.DataArray:
+    """Rename `dim` to `station`, and label it with the stations' names and positions."""
+    labels = _station_labels(data, dataset, dim)
+    names = [label.decode().strip() if isinstance(label, bytes) else str(label) for label in labels]
+    coords: dict[str, Any] = {"station": np.array(names, dtype=object)}
+    for axis in ("lat", "lon"):
+        if axis in data.coords:
+            degrees = exact_degrees(data[axis].values)
+            coords[axis] = ("station", np.broadcast_to(degrees, labels.shape))
+    data = data.reset_coords(drop=True).drop_vars([dim], errors="ignore")
+    if dim != "station":
+        data = data.rename({dim: "station"})
+    return data.assign_coords(coords)
+
+
+def _station_labels(data: xr.DataArray, dataset: xr.Dataset, dim: Hashable) -> Array:
+    """Return CF's station ids; or else the coordinate, any text along `dim`, or the indices."""
+    for variable in dataset.variables.values():
+        if variable.attrs.get("cf_role") == "timeseries_id":
+            return variable.values
+    if dim not in data.coords:
+        for variable in dataset.variables.values():
+            if variable.dims == (dim,) and variable.dtype.kind in "OSUT":
+                return variable.values
+    return data[dim].values
+
+
+def exact_degrees(values: Array) -> Array:
+    """Return doubles. Single precision goes by its shortest decimals, so 105.05 stays 105.05."""
+    if values.dtype == np.float32:
+        values = values.astype(str)
+    return values.astype(float)

@@ -1,7 +1,7 @@
-"""Dates in the names of GeoTIFFs and of their bands."""
+"""Finds the dates in the names of GeoTIFFs and of their bands."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,78 +14,111 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.io.tables.dates import dates_from
 from hydrodask.io.tables.layouts.entries import Request
 
+# Such as 2020.01, 20200131, or with a numbered part of the month, 2020.01.3 and 2020_01_dk3.
 _DATE = re.compile(
     r"(?<!\d)(?P<year>1[89]\d\d|20\d\d)[._-]?(?P<month>0[1-9]|1[0-2])"
     r"(?:[._-]?(?P<day>\d\d)|[._-](?P<letter>dk?|pt?)?(?P<part>[1-9]))?(?!\d)"
 )
-_IMERG_CLOCK = re.compile(r"-S(\d\d)(\d\d)\d\d-E\d{6}")
-_IMERG_SPAN = re.compile(r"\.(3hr|\dday)\.")
-_SAMPLED = 12
-_LETTERS: dict[str, SourcePeriod] = {"d": "dekad", "p": "pentad"}
-_DAYS: dict[SourcePeriod, int] = {"day": 1, "pentad": 5, "dekad": 10, "half-month": 15}
-_MOST_PARTS: dict[SourcePeriod, int] = {"day": 9, "pentad": 6, "dekad": 3, "half-month": 2}
+_IMERG_CLOCK = re.compile(r"-S(?P<hour>\d\d)(?P<minute>\d\d)\d\d-E\d{6}")
+_IMERG_DURATION = re.compile(r"\.(3hr|\dday)\.")
+_HALF_HOUR_IN_DAYS = 1 / 48
+_NAMES_SAMPLED = 12
+_PERIOD_BY_LETTER: dict[str, SourcePeriod] = {"d": "dekad", "p": "pentad"}
+_PART_DAYS: dict[SourcePeriod, int] = {"day": 1, "pentad": 5, "dekad": 10, "half-month": 15}
+_HIGHEST_PART: dict[SourcePeriod, int] = {"day": 9, "pentad": 6, "dekad": 3, "half-month": 2}
 
 
 @dataclass(frozen=True)
 class NamedDate:
+    """The start of a time step, with its period and its length where the name shows them."""
+
     start: np.datetime64
     period: SourcePeriod | None = None
     days: float | None = None
 
 
-def named_date(name: str, place: Location, numbered: SourcePeriod | None) -> NamedDate:
-    """`numbered` is what a single digit after the month counts."""
-    found, period = _DATE.search(name), None
-    date = np.datetime64("NaT", "D")
-    if found:
-        day = int(found["day"] or 1)
-        if found["part"]:
-            period = numbered if numbered in _DAYS else "dekad"
-            part = int(found["part"])
-            day = 1 + _DAYS[period] * (part - 1) if part <= _MOST_PARTS[period] else 0
-        elif not found["day"]:
-            period = "month"
-        date = np.datetime64(str(dates_from(int(found["year"]), int(found["month"]), day)))
-    if np.isnat(date):
+def date_in_name(name: str, place: Location, digit_period: SourcePeriod | None) -> NamedDate:
+    """Read the date in a name. `digit_period` is what a single digit after the month counts."""
+    date = _parse_date(name, digit_period)
+    if date is None:
         raise HydrodaskError(
             f"{place}: no date in '{name}'. Name each file (or band) with its date, as in "
             "rain.2020.01.tif or rain.2020.01.31.tif."
         )
-    clock, span = _IMERG_CLOCK.search(name), _IMERG_SPAN.search(name)
-    if span and clock and (span[1] != "1day" or "-E235959" not in name):
-        raise HydrodaskError(
-            f"{place} is a running total, not a calendar day's. Use IMERG's daily files, or those "
-            "marked 1day that end at 23:59."
-        )
-    if clock and not span and name.startswith("3B-HHR"):
-        start = date + np.timedelta64(60 * int(clock[1]) + int(clock[2]), "m")
-        return NamedDate(start, "hour", 1 / 48)
-    return NamedDate(date, period)
+    clock = _IMERG_CLOCK.search(name)
+    duration = _IMERG_DURATION.search(name)
+    if clock and duration:
+        is_calendar_day = duration[1] == "1day" and "-E235959" in name
+        if not is_calendar_day:
+            raise HydrodaskError(
+                f"{place} is a running total, not a calendar day's. Use IMERG's daily files, or "
+                "those marked 1day that end at 23:59."
+            )
+    elif clock and name.startswith("3B-HHR"):
+        minutes = 60 * int(clock["hour"]) + int(clock["minute"])
+        return NamedDate(date.start + np.timedelta64(minutes, "m"), "hour", _HALF_HOUR_IN_DAYS)
+    return date
+
+
+def _parse_date(name: str, digit_period: SourcePeriod | None) -> NamedDate | None:
+    """Return None if the name holds no date, or one that does not exist."""
+    match = _DATE.search(name)
+    if not match:
+        return None
+    period: SourcePeriod | None
+    if match["part"]:
+        period = digit_period if digit_period in _PART_DAYS else "dekad"
+        part = int(match["part"])
+        if part > _HIGHEST_PART[period]:
+            return None
+        day = 1 + _PART_DAYS[period] * (part - 1)
+    elif match["day"]:
+        period = None
+        day = int(match["day"])
+    else:
+        period = "month"
+        day = 1
+    start = np.datetime64(str(dates_from(int(match["year"]), int(match["month"]), day)))
+    return None if np.isnat(start) else NamedDate(start, period)
 
 
 def numbered_period(
-    names: Sequence[str], place: Location, together: Sequence[Location], request: Request
+    names: Sequence[str], place: Location, all_places: Sequence[Location], request: Request
 ) -> SourcePeriod | None:
-    """What the 1 in rain.2020.01.1.tif counts. CHIRPS names its dekads and pentads alike."""
-    own = [found for name in names if (found := _DATE.search(name)) and found["part"]]
-    if not own:
+    """Return what the 1 in rain.2020.01.1.tif counts; None if no name has such a digit.
+
+    CHIRPS names its dekads and pentads alike, so the other files' names may have to decide.
+    """
+    dates = _dates_with_parts(names)
+    if not dates:
         return None
-    letter = _LETTERS.get((own[0]["letter"] or "")[:1])
-    named = period_named(str(place.path))
-    if said := request.options.source_period or letter or (named if named in _DAYS else None):
-        return said
+    if request.options.source_period:
+        return request.options.source_period
+    if dates[0]["letter"]:
+        return _PERIOD_BY_LETTER[dates[0]["letter"][0]]
+    period_in_path = period_named(str(place.path))
+    if period_in_path in _PART_DAYS:
+        return period_in_path
+
     # A sample will do: a file that disagrees with it is refused as of another period.
-    sample = [*together[:_SAMPLED], *together[-_SAMPLED:]]
-    every = own + [f for each in sample if (f := _DATE.search(each.name)) and f["part"]]
-    highest = max(int(found["part"]) for found in every)
+    sample = [*all_places[:_NAMES_SAMPLED], *all_places[-_NAMES_SAMPLED:]]
+    dates += _dates_with_parts(other.name for other in sample)
+    highest = max(int(date["part"]) for date in dates)
+    spans_months = len({(date["year"], date["month"]) for date in dates}) > 1
     provider = provider_of(place.name)
-    months = {(found["year"], found["month"]) for found in every}
-    if highest == 3 and len(months) > 1:
+    is_chirps = provider is not None and provider.name == "CHIRPS"
+    if highest == 3 and spans_months:
         return "dekad"
-    if 3 < highest <= 6 and (len(months) > 1 or (provider and provider.name == "CHIRPS")):
+    if 3 < highest <= 6 and (spans_months or is_chirps):
         return "pentad"
+    likeliest = "dekad" if highest <= 3 else "pentad"
     raise HydrodaskError(
-        f"{place}: the {own[0]['part']} after the month could count dekads, pentads or days. "
-        f"Say which with {option('source_period', 'dekad' if highest <= 3 else 'pentad')}, "
-        "or another of those."
+        f"{place}: the {dates[0]['part']} after the month could count dekads, pentads or days. "
+        f"Say which with {option('source_period', likeliest)}, or another of those."
     )
+
+
+def _dates_with_parts(names: Iterable[str]) -> list[re.Match[str]]:
+    """Return the dates, among those in the names, that have a single digit after the month."""
+    matches = [_DATE.search(name) for name in names]
+    return [match for match in matches if match and match["part"]]

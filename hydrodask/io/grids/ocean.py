@@ -1,7 +1,7 @@
-"""Sea-surface temperature: monthly grids, as one array in degrees C."""
+"""Reads monthly grids of sea-surface temperature as one array in degrees C."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -18,26 +18,31 @@ from hydrodask.core.windows import Window
 from hydrodask.io import limits
 from hydrodask.io.findings import Findings
 from hydrodask.io.grids.array_files import holds_arrays, open_arrays
-from hydrodask.io.grids.axes import axis_name, degrees
+from hydrodask.io.grids.axes import exact_degrees, find_axis
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.io.storage.store import LOADED_BYTES, as_dask
 from hydrodask.io.tables.layouts.entries import Request
 
-_NAMES = ("sst", "tos", "analysed_sst", "sea_surface_temperature", "sstk", "sst_mean")
+_SST_NAMES = ("sst", "tos", "analysed_sst", "sea_surface_temperature", "sstk", "sst_mean")
 _CELSIUS = r"(°|deg(rees?)?)?(c|celsius|centigrade)(scale)?"
 _KELVIN = r"(°|deg(rees?)?)?(k|kelvins?)(scale)?"
 _ZERO_CELSIUS = 273.15
 # Outside these degrees C, a value is a code for land or ice, such as HadISST's -1000.
-_COLDEST, _WARMEST = -5.0, 45.0
+_COLDEST = -5.0
+_WARMEST = 45.0
 # Copies of one record differ by this much through packing.
 _ROUNDING = 0.011
+# Time bounds that span a month, in any calendar, lie this many days apart.
+_SHORTEST_MONTH = 26.5
+_LONGEST_MONTH = 31.5
+_FLOAT32_BYTES = 4
 _MONTHLY_MEANS = "Give monthly means, such as ERSST's, or average whole months first."
 
 
 @dataclass(frozen=True)
-class _Piece:
-    """One file, on (time, lat, lon) in degrees C."""
+class _SstFile:
+    """One file's temperatures, on (time, lat, lon) in degrees C."""
 
     place: Location
     dates: Array
@@ -104,28 +109,41 @@ def read_sst_between(
     south: float,
     north: float,
 ) -> xr.DataArray:
-    """As `read_sst`, but of a global field it reads only the rows that touch a band."""
-    pieces, room = [], LOADED_BYTES
-    for place in expand([files] if isinstance(files, str | Path) else files):
-        pieces.append(_piece(place, column, units, room, (south, north)))
-        room -= pieces[-1].values.nbytes
-    pieces.sort(key=lambda piece: piece.dates.min())
-    first = pieces[0]
-    for piece in pieces:
-        _require_same_grid(piece, first)
-    _require_months(pieces)
-    months, values = _joined(_without_repeats(pieces))
+    """Do as `read_sst`, but read only the rows that touch a band of latitude."""
+    places = expand([files] if isinstance(files, str | Path) else files)
+    sst_files = []
+    bytes_left = LOADED_BYTES
+    for place in places:
+        file = _read_file(place, column, units, bytes_left, south, north)
+        sst_files.append(file)
+        bytes_left -= file.values.nbytes
+    sst_files.sort(key=lambda file: file.dates.min())
+    first = sst_files[0]
+    for file in sst_files:
+        _require_same_grid(file, first)
+    _require_monthly_steps(sst_files)
+    months, values = _join_months(_drop_repeated_months(sst_files))
+
     attrs: dict[str, object] = {"units": "degC", "standard_name": "sea_surface_temperature"}
-    if marks := [piece.synthetic for piece in pieces if piece.synthetic]:
-        attrs["synthetic"] = marks[0]
+    synthetic = [file.synthetic for file in sst_files if file.synthetic]
+    if synthetic:
+        attrs["synthetic"] = synthetic[0]
     coords = {"time": to_times(months, "month"), "lat": first.lat, "lon": first.lon}
-    return xr.DataArray(values, coords, ("time", "lat", "lon"), "sst", attrs)
+    return xr.DataArray(values, coords, dims=("time", "lat", "lon"), name="sst", attrs=attrs)
 
 
-def _piece(
-    place: Location, column: str | None, units: str | None, room: float, band: tuple[float, float]
-) -> _Piece:
-    """It works on bare variables, which keeps a thousand small files quick."""
+def _read_file(
+    place: Location,
+    column: str | None,
+    units: str | None,
+    bytes_left: float,
+    south: float,
+    north: float,
+) -> _SstFile:
+    """Read one file: into memory if it fits in `bytes_left`, and lazily if not.
+
+    It works on variables with no coordinates, which keeps a thousand small files quick.
+    """
     if not holds_arrays(place):
         raise HydrodaskError(
             f"{place} is not NetCDF or Zarr. The ocean is a grid of sea-surface temperature; "
@@ -133,53 +151,53 @@ def _piece(
         )
     dataset = open_arrays(place, Request("sst", ReadOptions(), Findings()), indexed=False)
     name = _variable_name(dataset, place, column)
-    time, lat, lon = (_axis(dataset, axis, place) for axis in ("time", "lat", "lon"))
-    field = dataset.variables[name]
-    dims = (*time.dims, *lat.dims, *lon.dims)
-    field = field.squeeze([dim for dim, n in field.sizes.items() if n == 1 and dim not in dims])
-    if time.size == 1 and not set(time.dims) & set(field.dims):
-        dims = (*lat.dims, *lon.dims)
-    if (lat.ndim, lon.ndim) != (1, 1) or sorted(map(str, dims)) != sorted(map(str, field.dims)):
-        raise HydrodaskError(
-            f"{place}: '{name}' lies on {listed(field.dims)}. It must be on time, latitude and "
-            "longitude: select from the other axes, or regrid it."
-        )
-    dates = _dates(dataset, time, field, place)
-    lats, rows = np.unique(degrees(lat.values), return_index=True)
-    lons, columns = np.unique(degrees(lon.values), return_index=True)
+    time = _require_axis(dataset, "time", place)
+    lat = _require_axis(dataset, "lat", place)
+    lon = _require_axis(dataset, "lon", place)
+    field, dims = _squeeze_to_axes(dataset.variables[name], time, lat, lon, f"{place}: '{name}'")
+    dates = _dates_within_steps(dataset, time, field, place)
+
+    lats, rows = np.unique(exact_degrees(lat.values), return_index=True)
+    lons, columns = np.unique(exact_degrees(lon.values), return_index=True)
     if np.abs(lats).max() > 90 or np.abs(lons).max() > 720:
         raise HydrodaskError(
             f"{place}: its axes are not degrees. Regrid it to latitude and longitude."
         )
-    step = np.diff(lats).max(initial=0)
-    if (inside := (lats > band[0] - step) & (lats < band[1] + step)).sum() > 1:
-        lats, rows = lats[inside], rows[inside]
-        field, rows = (
-            field.isel({lat.dims[0]: slice(rows.min(), rows.max() + 1)}),
-            rows - rows.min(),
-        )
+    lat_step = np.diff(lats).max(initial=0)
+    in_band = (lats > south - lat_step) & (lats < north + lat_step)
+    if np.count_nonzero(in_band) > 1:
+        lats = lats[in_band]
+        rows = rows[in_band]
+        field = field.isel({lat.dims[0]: slice(rows.min(), rows.max() + 1)})
+        rows = rows - rows.min()
     # Some grids repeat their first meridian at the end.
-    once = lons < lons[0] + 360 - 1e-6
-    lons, columns = lons[once], columns[once]
-    stated = units or str(field.attrs.get("units", ""))
-    middle = {dim: field.sizes[dim] // 2 for dim in dims[:-2]}
+    in_first_turn = lons < lons[0] + 360 - 1e-6
+    lons = lons[in_first_turn]
+    columns = columns[in_first_turn]
+
+    middle_step = {dim: field.sizes[dim] // 2 for dim in dims[:-2]}
     values: Array | da.Array
-    if 4 * field.size <= room:
+    if _FLOAT32_BYTES * field.size <= bytes_left:
         with place.access(), dataset:
-            values, sample = field.load().values, field.isel(middle).values
+            values = field.load().values
+            sample = field.isel(middle_step).values
     else:
         with place.access():
-            sample = field.isel(middle).values
+            sample = field.isel(middle_step).values
         values = as_dask(field.to_base_variable(), place, (place.fingerprint(), name))
     values = values.transpose(field.get_axis_num(dims))
-    values = values if values.ndim == 3 else values[None]
+    if values.ndim != 3:
+        values = values[None]
     values = values[:, as_slice(rows)][:, :, as_slice(columns)]
-    if zero := _zero(stated, sample, f"{place}: '{name}'"):
-        values = values - zero
+
+    units = units or str(field.attrs.get("units", ""))
+    zero_celsius = _zero_celsius(units, sample, f"{place}: '{name}'")
+    if zero_celsius != 0:
+        values = values - zero_celsius
     values = values.astype(np.float32)
     values = np.where((values >= _COLDEST) & (values <= _WARMEST), values, np.nan)
     synthetic = field.attrs.get("synthetic") or dataset.attrs.get("synthetic")
-    return _Piece(place, dates, lats, lons, values, synthetic)
+    return _SstFile(place, dates, lats, lons, values, synthetic)
 
 
 def _variable_name(dataset: xr.Dataset, place: Location, column: str | None) -> str:
@@ -188,65 +206,96 @@ def _variable_name(dataset: xr.Dataset, place: Location, column: str | None) -> 
     if column:
         if column not in fields:
             raise HydrodaskError(f"{place} has no variable '{column}'. {nearest(column, fields)}")
-        named = [column]
+        matches = [column]
     else:
-        named = [name for name in fields if name.casefold() in _NAMES] or [
+        matches = [name for name in fields if name.casefold() in _SST_NAMES]
+    if not matches:
+        matches = [
             name
             for name, field in fields.items()
             if field.attrs.get("standard_name") == "sea_surface_temperature"
         ]
-    if len(named) != 1:
+    if len(matches) != 1:
         raise HydrodaskError(
             f"{place} holds {listed(fields) or 'no variables'}, and it is not clear that one is "
             'sea-surface temperature. Check the file, or name the variable with column="...".'
         )
-    if "anomal" in str(fields[named[0]].attrs.get("long_name", "")).casefold():
+    name = matches[0]
+    if "anomal" in str(fields[name].attrs.get("long_name", "")).casefold():
         raise HydrodaskError(
-            f"{place}: '{named[0]}' holds anomalies. Give the temperatures themselves."
+            f"{place}: '{name}' holds anomalies. Give the temperatures themselves."
         )
-    return named[0]
+    return name
 
 
-def _axis(dataset: xr.Dataset, axis: str, place: Location) -> xr.Variable:
-    name = axis_name(dataset, axis)
+def _require_axis(dataset: xr.Dataset, axis: str, place: Location) -> xr.Variable:
+    name = find_axis(dataset, axis)
     if name is None or not dataset.variables[name].size:
         raise HydrodaskError(f"{place} has no {axis} axis. Add one, named {axis}.")
     return dataset.variables[name]
 
 
-def _dates(dataset: xr.Dataset, time: xr.Variable, field: xr.Variable, place: Location) -> Array:
-    """A day within each step."""
+def _squeeze_to_axes(
+    field: xr.Variable, time: xr.Variable, lat: xr.Variable, lon: xr.Variable, where: str
+) -> tuple[xr.Variable, tuple[Hashable, ...]]:
+    """Drop further dimensions of length one, such as depth.
+
+    Return the field, and the names of its dimensions in the order time, latitude, longitude.
+    The field of a single month may have no dimension of time.
+    """
+    dims = (*time.dims, *lat.dims, *lon.dims)
+    single = [dim for dim, size in field.sizes.items() if size == 1 and dim not in dims]
+    field = field.squeeze(single)
+    if time.size == 1 and set(time.dims).isdisjoint(field.dims):
+        dims = (*lat.dims, *lon.dims)
+    has_only_these = sorted(map(str, dims)) == sorted(map(str, field.dims))
+    if lat.ndim != 1 or lon.ndim != 1 or not has_only_these:
+        raise HydrodaskError(
+            f"{where} lies on {listed(field.dims)}. It must be on time, latitude and "
+            "longitude: select from the other axes, or regrid it."
+        )
+    return field, dims
+
+
+def _dates_within_steps(
+    dataset: xr.Dataset, time: xr.Variable, field: xr.Variable, place: Location
+) -> Array:
+    """Return a day within each time step. Refuse a file that says that they are not months."""
     if time.dtype.kind not in "MO":
         raise HydrodaskError(
             f"{place}: time holds no dates. Give it units such as 'days since 1981-01-01'."
         )
-    bounds = dataset.variables.get(time.attrs.get("bounds", time.encoding.get("bounds", "")))
+    bounds_name = time.attrs.get("bounds", time.encoding.get("bounds", ""))
+    bounds = dataset.variables.get(bounds_name)
     if bounds is not None and bounds.dtype.kind in "MO" and not bounds.isnull().any():
-        # A mean may be stamped with the end of its month, which is the start of the next.
         start, end = bounds.transpose(*time.dims, ...).values.reshape(-1, 2).T
         days = (end - start).astype("timedelta64[h]").astype(float) / 24
-        odd = (days < 26.5) | (days > 31.5)
+        # Bounds that all have no length say nothing.
         if days.any():
-            if odd.any():
+            not_months = (days < _SHORTEST_MONTH) | (days > _LONGEST_MONTH)
+            if not_months.any():
                 raise HydrodaskError(
-                    f"{place}: the step from {str(start[odd][0])[:10]} covers "
-                    f"{days[odd][0]:g} day(s), not a month. {_MONTHLY_MEANS}"
+                    f"{place}: the step from {str(start[not_months][0])[:10]} covers "
+                    f"{days[not_months][0]:g} day(s), not a month. {_MONTHLY_MEANS}"
                 )
+            # A mean may be stamped with the end of its month, which is the start of the next.
             return dates_of(start + (end - start) / 2)
-    described = f"{field.attrs.get('long_name')} {dataset.attrs.get('title')}".casefold()
-    if time.size == 1 and re.search("daily|weekly", described) and "month" not in described:
+    description = f"{field.attrs.get('long_name')} {dataset.attrs.get('title')}".casefold()
+    if time.size == 1 and re.search("daily|weekly", description) and "month" not in description:
         raise HydrodaskError(f"{place} says that it holds a day or a week. {_MONTHLY_MEANS}")
     return dates_of(time.values.reshape(-1))
 
 
-def _zero(units: str, sample: Array, where: str) -> float:
-    """What 0 degrees C is in the file's units, which its values must bear out."""
+def _zero_celsius(units: str, sample: Array, where: str) -> float:
+    """Return what 0 degrees C is in the file's units, which a sample of its values must fit."""
     word = re.sub(r"[\s_.]", "", units.casefold())
-    zeros = [0.0, _ZERO_CELSIUS]
-    if word:
-        names = (_CELSIUS, _KELVIN)
-        zeros = [zero for zero, name in zip(zeros, names, strict=True) if re.fullmatch(name, word)]
-    if not zeros:
+    if not word:
+        candidates = [0.0, _ZERO_CELSIUS]
+    elif re.fullmatch(_CELSIUS, word):
+        candidates = [0.0]
+    elif re.fullmatch(_KELVIN, word):
+        candidates = [_ZERO_CELSIUS]
+    else:
         raise HydrodaskError(
             f"{where} is in '{units}', not in degrees C or kelvin. Check that it is sea-surface "
             'temperature; if the file is mistaken, set units="degC" or units="K".'
@@ -254,9 +303,9 @@ def _zero(units: str, sample: Array, where: str) -> float:
     # Zero and the far values may be codes for land, of which a region can be mostly made.
     sea = sample[(sample > -9) & (sample < 999) & (sample != 0)]
     if not sea.size and word:
-        return zeros[0]
+        return candidates[0]
     typical = float(np.median(sea)) if sea.size else np.nan
-    for zero in zeros:
+    for zero in candidates:
         if _COLDEST <= typical - zero <= _WARMEST:
             return zero
     raise HydrodaskError(
@@ -265,65 +314,71 @@ def _zero(units: str, sample: Array, where: str) -> float:
     )
 
 
-def _require_same_grid(piece: _Piece, first: _Piece) -> None:
-    for axis, ours, theirs in (("lat", first.lat, piece.lat), ("lon", first.lon, piece.lon)):
-        if ours.shape != theirs.shape or np.abs(ours - theirs).max() > 1e-3:
+def _require_same_grid(file: _SstFile, first: _SstFile) -> None:
+    for axis, expected, found in (("lat", first.lat, file.lat), ("lon", first.lon, file.lon)):
+        if expected.shape != found.shape or np.abs(expected - found).max() > 1e-3:
             raise HydrodaskError(
-                f"{piece.place} and {first.place} differ in {axis}. Files read together must "
+                f"{file.place} and {first.place} differ in {axis}. Files read together must "
                 "share one grid: keep to one product."
             )
 
 
-def _require_months(pieces: list[_Piece]) -> None:
-    for piece in pieces:
-        months, counts = np.unique(piece.months, return_counts=True)
+def _require_monthly_steps(files: list[_SstFile]) -> None:
+    for file in files:
+        months, counts = np.unique(file.months, return_counts=True)
         if counts.max() > 1:
             raise HydrodaskError(
-                f"{piece.place} has {counts.max()} steps in "
+                f"{file.place} has {counts.max()} steps in "
                 f"{label(months[counts.argmax()], 'month')}. {_MONTHLY_MEANS}"
             )
-    span = int(np.ptp(np.concatenate([piece.months for piece in pieces]))) // MONTHS_A_YEAR
-    where = str(pieces[-1].place)
-    limits.require_within(span, limits.YEARS, "years are spanned", where, "Check the time axis.")
+    all_months = np.concatenate([file.months for file in files])
+    years = int(np.ptp(all_months)) // MONTHS_A_YEAR
+    where = str(files[-1].place)
+    limits.require_within(years, limits.YEARS, "years are spanned", where, "Check the time axis.")
 
 
-def _without_repeats(pieces: list[_Piece]) -> list[_Piece]:
-    """A month may be in two files if they agree on it."""
-    holders: dict[int, tuple[_Piece, int]] = {}
+def _drop_repeated_months(files: list[_SstFile]) -> list[_SstFile]:
+    """Keep each month in the first file that has it. Any other file must agree with that one."""
+    first_seen: dict[int, tuple[_SstFile, int]] = {}
     kept = []
-    for piece in pieces:
-        fresh = []
-        for row, month in enumerate(piece.months.tolist()):
-            holder, its_row = holders.setdefault(month, (piece, row))
-            if holder is piece:
-                fresh.append(row)
+    for file in files:
+        new_rows = []
+        for row, month in enumerate(file.months.tolist()):
+            if month not in first_seen:
+                first_seen[month] = (file, row)
+                new_rows.append(row)
                 continue
-            both = np.asarray(holder.values[its_row]), np.asarray(piece.values[row])
-            if not np.allclose(*both, rtol=0, atol=_ROUNDING, equal_nan=True):
+            earlier, earlier_row = first_seen[month]
+            expected = np.asarray(earlier.values[earlier_row])
+            found = np.asarray(file.values[row])
+            if not np.allclose(expected, found, rtol=0, atol=_ROUNDING, equal_nan=True):
                 raise HydrodaskError(
-                    f"{holder.place} and {piece.place} hold different fields for "
+                    f"{earlier.place} and {file.place} hold different fields for "
                     f"{label(month, 'month')}. Keep one file for each month; if they are days, "
                     "average whole months first."
                 )
-        if fresh:
-            rows = as_slice(np.array(fresh))
-            kept.append(replace(piece, dates=piece.dates[rows], values=piece.values[rows]))
+        if new_rows:
+            rows = as_slice(np.array(new_rows))
+            kept.append(replace(file, dates=file.dates[rows], values=file.values[rows]))
     return kept
 
 
-def _joined(pieces: list[_Piece]) -> tuple[Array, Array | da.Array]:
-    """Every month from the first to the last, and their fields."""
-    held = np.concatenate([piece.months for piece in pieces])
-    months = np.arange(held.min(), held.max() + 1)
-    parts = [piece.values for piece in pieces]
-    rows = np.full(len(months), len(held))
-    rows[held - months[0]] = np.arange(len(held))
-    if len(absent := months[rows == len(held)]):
+def _join_months(files: list[_SstFile]) -> tuple[Array, Array | da.Array]:
+    """Return every month from the first to the last, and their fields. An absent one is NaN."""
+    present = np.concatenate([file.months for file in files])
+    months = np.arange(present.min(), present.max() + 1)
+    fields = [file.values for file in files]
+    # Each absent month takes one blank field, which follows all the others.
+    blank_row = len(present)
+    rows = np.full(len(months), blank_row)
+    rows[present - months[0]] = np.arange(len(present))
+    absent = months[rows == blank_row]
+    if len(absent):
         Caveat(
             "ocean_gaps",
             {"names": [Window.single(int(month), "month") for month in absent]},
-            f"The ocean record ({pieces[0].place}) lacks {len(absent)} month(s), left as gaps: "
+            f"The ocean record ({files[0].place}) lacks {len(absent)} month(s), left as gaps: "
             f"{listed(label(month, 'month') for month in absent)}.",
         ).report()
-        parts.append(np.full((1, *parts[0].shape[1:]), np.nan, np.float32))
-    return months, np.concatenate(parts)[as_slice(rows)]
+        fields.append(np.full((1, *fields[0].shape[1:]), np.nan, np.float32))
+    return months, np.concatenate(fields)[as_slice(rows)]

@@ -1,4 +1,14 @@
-"""The array pipeline: files with named axes, as one lazy array on (time, lat, lon) or stations."""
+"""Reads NetCDF, Zarr and GeoTIFF files as one lazy array, on (time, lat, lon) or (time, station).
+
+`read_arrays` takes these steps:
+
+1. Find the variable in each file, with its dates and its product (`file_variable.py`).
+2. Decide, for all the files together, what period one value covers (`io/coverage.py`).
+3. Convert each file's values to mm. They are checked chunk by chunk, when they are computed.
+4. Join the files in time, and total hours into days and pentads into dekads.
+
+A slot is the number of one value's time step: an hour, a pentad, or else a whole period.
+"""
 
 import re
 from dataclasses import dataclass
@@ -17,7 +27,7 @@ from hydrodask.core.periods import calendar_months, days_in, label, to_dates, to
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io import limits
 from hydrodask.io.coverage import Cover, cover_of
-from hydrodask.io.grids.pieces import Piece, pieces_of, units_of
+from hydrodask.io.grids.file_variable import FileVariable, find_units, open_variables
 from hydrodask.io.plausible import impossible
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import as_dask
@@ -27,198 +37,279 @@ from hydrodask.io.units import ASSUMED, flow_units, rain_units, require_rain_uni
 
 # Packing and spectral models leave rain a hair below zero.
 _ROUNDING_MM = 0.01
-_KEPT = ("synthetic", "totalled_from")
+# Time bounds may stop at the start of a period's last day, and so be a day short.
+_BOUNDS_TOLERANCE_DAYS = 1.05
+_COPIED_ATTRS = ("synthetic", "totalled_from")
+_NO_LEAP_CALENDARS = ("noleap", "365_day")
+_DAYS_IN_360_DAY_CALENDAR = {"dekad": 10, "half-month": 15, "month": 30, "year": 360}
 
 
 def read_arrays(places: list[Location], request: Request) -> xr.DataArray:
-    pieces = [piece for place in places for piece in pieces_of(place, request, places)]
-    pieces.sort(key=lambda piece: piece.steps.times.min())
-    first, cover = pieces[0], _cover(pieces, request)
-    sites, parts = Sites.of(first.data), []
-    for piece in pieces:
-        _require_same_sites(piece, first)
-        units = _units(piece, cover, request)
-        parts.append(_values(piece, cover, units, sites, request))
-    slots = np.concatenate([cover.slots(piece.steps.times) for piece in pieces])
-    values = da.concatenate(parts)
+    """Read files that share one grid, or one set of stations, as one lazy series."""
+    files: list[FileVariable] = []
+    for place in places:
+        files += open_variables(place, request, places)
+    files.sort(key=lambda file: file.timed.times.min())
+    first = files[0]
+
+    cover = _find_cover(files, request)
+    _require_no_repeated_dates(files, cover)
+    sites = Sites.of(first.data)
+    converted = []
+    for file in files:
+        _require_same_sites(file, first)
+        units = _step_units(file, cover, request)
+        converted.append(_converted_values(file, cover, units, sites, request))
+
+    values = da.concatenate(converted)
+    slots = np.concatenate([cover.slots(file.timed.times) for file in files])
     if cover.parts > 1 and (np.diff(slots) < 0).any():
-        values, slots = values[np.argsort(slots)], np.sort(slots)
+        values = values[np.argsort(slots)]
+        slots = np.sort(slots)
     totals, steps = cover.joined(values, slots, not request.is_depth, str(first.place))
-    attrs = {"period": cover.period, "units": flow_units(units)} | _product(pieces, request)
-    if first.steps.calendar in ("noleap", "365_day") and cover.period == "day":
-        attrs["source_calendar"] = first.steps.calendar
-    attrs |= {key: text for key in _KEPT if (text := first.data.attrs.get(key))}
+
+    attrs = _series_attrs(files, cover, units, request)
     times = to_dates(steps, cover.period).astype("datetime64[s]")
-    data = xr.DataArray(totals, sites.coords.assign(time=times), ("time", *sites.dims))
+    data = xr.DataArray(totals, coords=sites.coords.assign(time=times), dims=("time", *sites.dims))
     return SiteSeries.of(data.assign_attrs(attrs)).data
 
 
-def _cover(pieces: list[Piece], request: Request) -> Cover:
-    times, where = np.concatenate([piece.steps.times for piece in pieces]), str(pieces[0].place)
-    span = int(np.ptp(to_steps(times, "year")))
-    limits.require_within(span, limits.YEARS, "years are spanned", where, "Check the time axis.")
-    cover = cover_of([piece.clues for piece in pieces], request.options, request.findings)
-    slots, repeats = np.unique(cover.slots(times), return_counts=True)
-    if (repeats > 1).any():
-        slot = slots[np.argmax(repeats > 1)]
-        holders = [piece.place for piece in pieces if slot in cover.slots(piece.steps.times)]
+def _find_cover(files: list[FileVariable], request: Request) -> Cover:
+    """Decide what period each value covers."""
+    times = np.concatenate([file.timed.times for file in files])
+    years = int(np.ptp(to_steps(times, "year")))
+    where = str(files[0].place)
+    limits.require_within(years, limits.YEARS, "years are spanned", where, "Check the time axis.")
+    return cover_of([file.clues for file in files], request.options, request.findings)
+
+
+def _require_no_repeated_dates(files: list[FileVariable], cover: Cover) -> None:
+    times = np.concatenate([file.timed.times for file in files])
+    slots, counts = np.unique(cover.slots(times), return_counts=True)
+    repeated = slots[counts > 1]
+    if len(repeated):
+        slot = repeated[0]
+        holders = [file.place for file in files if slot in cover.slots(file.timed.times)]
         raise HydrodaskError(
             f"{listed(holders)}: there are several values for one {cover.source}, in "
             f"{label(slot // cover.parts, cover.period)}. Keep one file for each date."
         )
-    return cover
 
 
-def _values(piece: Piece, cover: Cover, units: str, sites: Sites, request: Request) -> da.Array:
-    """In mm, and checked as they are read."""
-    slots, options = cover.slots(piece.steps.times), request.options
-    days = (
-        cover.days(slots) if cover.parts > 1 else _days(slots, cover.period, piece.steps.calendar)
-    )
-    factors = np.ones(len(slots))
-    if request.is_depth:
-        factors = require_rain_units(units, cover.period, str(piece.place)).factors(days)
-    bounded = np.ndim(piece.data.attrs.get("covered_days", 0))
-    if bounded and piece.steps.days is not None and not options.source_period:
-        factors = np.where(_partial(piece, piece.steps.days - days, request), np.nan, factors)
-    stamp = (piece.place.fingerprint(), options, piece.data.name, piece.member)
-    values = as_dask(piece.data.variable, piece.place, stamp)
-    for number, other in enumerate(piece.others):
-        filling = as_dask(other.variable, piece.place, (*stamp, number))
-        values = da.where(da.isnan(values), filling, values)
-    if len(values) > len(slots):
-        values = da.coarsen(np.mean, values, {0: len(values) // len(slots)})
-    check = _Check(
-        str(piece.place),
-        request.kind,
-        cover.period,
-        slots // cover.parts,
-        factors,
-        sites,
-        _codes(request),
-        options.impossible,
-    )
-    dtype = np.result_type(values.dtype, np.float32)
-    checked: da.Array = values.map_blocks(
-        partial(check, dtype), meta=np.empty((0,) * values.ndim, dtype)
-    )
-    return checked
-
-
-def _partial(piece: Piece, excess: Array, request: Request) -> Array:
-    """Steps whose bounds are not their period's. Bounds may stop at the start of its last day."""
-    short = np.asarray(np.abs(excess) > 1.05)
-    if short.any():
-        dates = piece.steps.times[short].astype("datetime64[D]")
-        request.findings.warn(
-            f"{piece.place}: by their time bounds, the values of {listed(dates)} do not cover "
-            "their period, and were read as missing.",
-            Caveat("periods_incomplete", {"files": [str(piece.place)], "names": dates.tolist()}),
-        )
-    return short
-
-
-def _product(pieces: list[Piece], request: Request) -> dict[str, str]:
-    """The product and its version, where the files show them."""
-    found = {
-        "product": list(dict.fromkeys(piece.product for piece in pieces if piece.product)),
-        "product_version": list(dict.fromkeys(piece.version for piece in pieces if piece.version)),
-    }
-    for key, texts in found.items():
-        for text in texts:
-            request.findings.fact(key.replace("_", " "), text)
-    numbers = {text.split()[0] for text in found["product_version"] if text[0].isdigit()}
-    if len(found["product"]) > 1 or len(numbers) > 1:
-        kinds = dict.fromkeys(f"{p.product} {p.version}".strip() for p in pieces if p.product)
-        request.findings.warn(
-            f"The files join {listed(kinds)}. Each has its own climate, so the join may pass for "
-            "a drought or a wet spell. Use one throughout.",
-            Caveat("products_joined", {"names": _product_names(pieces)}),
-        )
-    return {key: ", ".join(texts) for key, texts in found.items() if texts}
-
-
-def _product_names(pieces: list[Piece]) -> list[str]:
-    """With each version's number, but not its English words, such as "preliminary"."""
-    names = []
-    for piece in pieces:
-        number = piece.version.split()[0] if piece.version[:1].isdigit() else ""
-        names.append(f"{piece.product} {number}".strip())
-    return list(dict.fromkeys(filter(None, names)))
-
-
-def _require_same_sites(piece: Piece, first: Piece) -> None:
+def _require_same_sites(file: FileVariable, first: FileVariable) -> None:
     for dim in Sites.of(first.data).dims:
-        ours, theirs = first.data[dim].values, piece.data.coords.get(dim, np.array([]))
-        same = np.allclose if ours.dtype.kind == "f" else np.array_equal
-        if ours.shape != theirs.shape or not same(ours, np.asarray(theirs)):
+        expected = first.data[dim].values
+        found = file.data.coords.get(dim, np.array([]))
+        are_equal = np.allclose if expected.dtype.kind == "f" else np.array_equal
+        if expected.shape != found.shape or not are_equal(expected, np.asarray(found)):
             raise HydrodaskError(
-                f"{piece.place} and {first.place} differ in {dim}. Files read together must "
+                f"{file.place} and {first.place} differ in {dim}. Files read together must "
                 "share one grid or one set of stations."
             )
 
 
-def _units(piece: Piece, cover: Cover, request: Request) -> str:
-    units = units_of(piece, cover, request)
+def _step_units(file: FileVariable, cover: Cover, request: Request) -> str:
+    """Return the units of one time step's value, and note the file's own in the findings."""
+    units = find_units(file, cover, request)
     request.findings.fact("units", units or "not stated")
-    units = "mm" if units == ASSUMED else units
-    total = rain_units(units)
-    if len(piece.data) > len(piece.steps.times) and total and not total.per_day:
+    if units == ASSUMED:
+        units = "mm"
+    parsed = rain_units(units)
+    # The days of a 360-day calendar are averaged into dekads, which makes their totals a rate.
+    days_are_averaged = len(file.data) > len(file.timed.times)
+    if days_are_averaged and parsed and not parsed.per_day:
         units += "/day"
     return cover.plain_units(re.sub(r"\s+", " ", units))
 
 
-def _days(steps: Array, period: Period, calendar: str) -> Array:
-    """The length of each period in the file's own calendar."""
-    days = days_in(steps, period)
+def _converted_values(
+    file: FileVariable, cover: Cover, units: str, sites: Sites, request: Request
+) -> da.Array:
+    """Return one file's values, with depths in mm. Each chunk is checked when it is computed."""
+    slots = cover.slots(file.timed.times)
+    factors = _conversion_factors(file, cover, slots, units, request)
+    values = _raw_values(file, request)
+    if len(values) > len(slots):
+        days_per_slot = len(values) // len(slots)
+        values = da.coarsen(np.mean, values, {0: days_per_slot})
+    missing_codes, _ = parse_numbers(request.options.missing, ".", "", "missing")
+    convert = _Check(
+        file=str(file.place),
+        kind=request.kind,
+        period=cover.period,
+        steps=slots // cover.parts,
+        factors=factors,
+        sites=sites,
+        missing_codes=missing_codes,
+        if_impossible=request.options.impossible,
+    )
+    dtype = np.result_type(values.dtype, np.float32)
+    meta = np.empty((0,) * values.ndim, dtype)
+    converted: da.Array = values.map_blocks(partial(convert, dtype), meta=meta)
+    return converted
+
+
+def _raw_values(file: FileVariable, request: Request) -> da.Array:
+    """Return the values in the file's own units, with gaps filled from its other releases."""
+    stamp = (file.place.fingerprint(), request.options, file.data.name, file.member)
+    values = as_dask(file.data.variable, file.place, stamp)
+    for number, release in enumerate(file.other_releases):
+        filling = as_dask(release.variable, file.place, (*stamp, number))
+        values = da.where(da.isnan(values), filling, values)
+    return values
+
+
+def _conversion_factors(
+    file: FileVariable, cover: Cover, slots: Array, units: str, request: Request
+) -> Array:
+    """Return what each time step is multiplied by. It is NaN for a step that is incomplete."""
+    if cover.parts > 1:
+        days = cover.days(slots)
+    else:
+        days = _days_in_calendar(slots, cover.period, file.timed.calendar)
+
+    if request.is_depth:
+        factors = require_rain_units(units, cover.period, str(file.place)).factors(days)
+    else:
+        factors = np.ones(len(slots))
+
+    has_bounds = np.ndim(file.data.attrs.get("covered_days", 0)) > 0
+    if has_bounds and file.timed.days is not None and not request.options.source_period:
+        incomplete = np.abs(file.timed.days - days) > _BOUNDS_TOLERANCE_DAYS
+        if incomplete.any():
+            _warn_of_incomplete_steps(file, incomplete, request)
+        factors = np.where(incomplete, np.nan, factors)
+    return factors
+
+
+def _warn_of_incomplete_steps(file: FileVariable, incomplete: Array, request: Request) -> None:
+    dates = file.timed.times[incomplete].astype("datetime64[D]")
+    request.findings.warn(
+        f"{file.place}: by their time bounds, the values of {listed(dates)} do not cover "
+        "their period, and were read as missing.",
+        Caveat("periods_incomplete", {"files": [str(file.place)], "names": dates.tolist()}),
+    )
+
+
+def _days_in_calendar(steps: Array, period: Period, calendar: str) -> Array:
+    """Return the length of each period in the file's own calendar."""
     if calendar == "360_day":
-        return np.full(
-            len(steps), {"dekad": 10, "half-month": 15, "month": 30, "year": 360}[period]
-        )
-    if calendar in ("noleap", "365_day") and period != "day":
-        leap_day = to_steps(to_dates(steps, period), "year").astype(
-            "datetime64[Y]"
-        ) + np.timedelta64(59, "D")
-        is_leap = calendar_months(to_steps(leap_day, "day"), "day") == 2
-        return np.asarray(days - (is_leap & (to_steps(leap_day, period) == steps)))
+        return np.full(len(steps), _DAYS_IN_360_DAY_CALENDAR[period])
+    days = days_in(steps, period)
+    if calendar in _NO_LEAP_CALENDARS and period != "day":
+        return np.where(_holds_leap_day(steps, period), days - 1, days)
     return days
 
 
-def _codes(request: Request) -> Array:
-    return parse_numbers(request.options.missing, ".", "", "missing")[0]
+def _holds_leap_day(steps: Array, period: Period) -> Array:
+    """Return a mask of the periods that include a 29 February."""
+    new_year = to_steps(to_dates(steps, period), "year").astype("datetime64[Y]")
+    # The 60th day is 29 February in a leap year, and 1 March in any other.
+    day_60 = new_year + np.timedelta64(59, "D")
+    is_leap_year = calendar_months(to_steps(day_60, "day"), "day") == 2
+    return np.asarray(is_leap_year & (to_steps(day_60, period) == steps))
+
+
+def _series_attrs(
+    files: list[FileVariable], cover: Cover, units: str, request: Request
+) -> dict[str, str]:
+    first = files[0]
+    attrs = {"period": cover.period, "units": flow_units(units)}
+    attrs |= _product_attrs(files, request)
+    if first.timed.calendar in _NO_LEAP_CALENDARS and cover.period == "day":
+        attrs["source_calendar"] = first.timed.calendar
+    for key in _COPIED_ATTRS:
+        if first.data.attrs.get(key):
+            attrs[key] = first.data.attrs[key]
+    return attrs
+
+
+def _product_attrs(files: list[FileVariable], request: Request) -> dict[str, str]:
+    """Return the product and its version, where the files show them. Warn if they mix several."""
+    products = list(dict.fromkeys(file.product for file in files if file.product))
+    versions = list(dict.fromkeys(file.version for file in files if file.version))
+    for product in products:
+        request.findings.fact("product", product)
+    for version in versions:
+        request.findings.fact("product version", version)
+
+    version_numbers = {_version_number(version) for version in versions} - {""}
+    if len(products) > 1 or len(version_numbers) > 1:
+        _warn_of_mixed_products(files, request)
+
+    attrs = {}
+    if products:
+        attrs["product"] = ", ".join(products)
+    if versions:
+        attrs["product_version"] = ", ".join(versions)
+    return attrs
+
+
+def _warn_of_mixed_products(files: list[FileVariable], request: Request) -> None:
+    in_full = [f"{file.product} {file.version}".strip() for file in files if file.product]
+    # A caveat holds no English words, such as the "preliminary" of a version.
+    numbered = [f"{file.product} {_version_number(file.version)}".strip() for file in files]
+    names = [name for name in dict.fromkeys(numbered) if name]
+    request.findings.warn(
+        f"The files join {listed(dict.fromkeys(in_full))}. Each has its own climate, so the join "
+        "may pass for a drought or a wet spell. Use one throughout.",
+        Caveat("products_joined", {"names": names}),
+    )
+
+
+def _version_number(version: str) -> str:
+    """Return "3.0" for "3.0 preliminary", and "" for a version with no number."""
+    return version.split()[0] if version[:1].isdigit() else ""
 
 
 @dataclass(frozen=True)
 class _Check:
-    """Converts one chunk, and says where in the file a value is impossible."""
+    """Converts one chunk of a file, and says where in the file a value is impossible."""
 
     file: str
     kind: str
     period: Period
     steps: Array
+    """The period that each of the file's time steps lies in."""
     factors: Array
+    """What each of the file's time steps is multiplied by."""
     sites: Sites
-    codes: Array
-    rule: str
+    missing_codes: Array
+    if_impossible: str
+    """The user's `impossible` option: keep such a value, read it as missing, or else raise."""
 
     def __call__(self, dtype: Any, raw: Array, block_info: Any) -> Array:
-        corner = [start for start, _ in block_info[0]["array-location"]]
-        factors = self.factors[corner[0] : corner[0] + len(raw)].reshape(-1, *[1] * (raw.ndim - 1))
-        values = np.asarray(raw if (factors == 1).all() else raw * factors, dtype)
-        if len(self.codes):
-            values = np.where(np.isin(raw, self.codes.astype(raw.dtype)), np.nan, values)
-        if self.kind == "rain" and np.fmin.reduce(values, None) < 0:
-            values = np.where((values < 0) & (values > -_ROUNDING_MM), 0, values)
-        while self.rule != "keep" and (fault := impossible(values, self.kind, self.period)):
-            if self.rule == "missing":
-                values = np.where(fault[0], np.nan, values)
-                continue
-            inside = np.unravel_index(np.argmax(fault[0]), values.shape)
-            step, *site = np.add(inside, corner)
-            at = [
-                f"{dim} {self.sites.coords[dim].values[n]}"
-                for dim, n in zip(self.sites.dims, site, strict=True)
-            ]
-            where = ", ".join([self.file, label(self.steps[step], self.period), *at])
-            raise HydrodaskError(f"{where}: {fault[1].replace('{}', format(raw[inside], 'g'))}")
+        chunk_start = [start for start, _ in block_info[0]["array-location"]]
+        values = self._convert(raw, chunk_start[0], dtype)
+        if self.if_impossible == "keep":
+            return values
+        # One kind of fault is found at a time.
+        while fault := impossible(values, self.kind, self.period):
+            faulty, message = fault
+            if self.if_impossible != "missing":
+                index = np.unravel_index(np.argmax(faulty), values.shape)
+                where = self._describe_position(np.add(index, chunk_start))
+                raise HydrodaskError(f"{where}: {message.replace('{}', format(raw[index], 'g'))}")
+            values = np.where(faulty, np.nan, values)
         return values
+
+    def _convert(self, raw: Array, first_step: int, dtype: Any) -> Array:
+        factors = self.factors[first_step : first_step + len(raw)]
+        if (factors == 1).all():
+            values = np.asarray(raw, dtype)
+        else:
+            site_axes = tuple(range(1, raw.ndim))
+            values = np.asarray(raw * np.expand_dims(factors, axis=site_axes), dtype)
+        if len(self.missing_codes):
+            values = np.where(np.isin(raw, self.missing_codes.astype(raw.dtype)), np.nan, values)
+        if self.kind == "rain" and np.fmin.reduce(values, axis=None) < 0:
+            values = np.where((values < 0) & (values > -_ROUNDING_MM), 0, values)
+        return values
+
+    def _describe_position(self, index_in_file: Array) -> str:
+        """Return text such as "rain.nc, 2020-01, lat -7.0, lon 110.0"."""
+        step, *site = index_in_file
+        words = [self.file, label(self.steps[step], self.period)]
+        for dim, index in zip(self.sites.dims, site, strict=True):
+            words.append(f"{dim} {self.sites.coords[dim].values[index]}")
+        return ", ".join(words)
