@@ -1,4 +1,8 @@
-"""How a store's files were read, kept in the store so that the next ones are read alike."""
+"""Keeps in a store the options that its files were read with, so that the next are read alike.
+
+An option that the user states always wins. A stored one is carried over only if it fits the new
+files, which is found out by reading them on trial, with and without it.
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -19,40 +23,64 @@ from hydrodask.io.storage.store import open_input_store
 from hydrodask.io.units import ASSUMED, rain_units
 
 KEY = "hydrodask_reading"
-# Where things stand in a file. A month's file is often laid out unlike the long record.
-_SHAPE = (
-    *("layout", "header_row", "columns", "column", "date_column", "station_column"),
-    *("separator", "encoding"),
-)
-# A remembered `columns` would outrank these, so it gives way to them.
-_SINGLE_COLUMNS = {"column", "date_column", "station_column"}
-# What its cells mean. Paths are left out, and so is what is true of one file, such as its year.
-_MEANING = (
-    *("units", "source_period", "min_complete", "decimal", "date_order", "first_year"),
-    *("water_year", "dash", "blank", "trace", "trace_codes", "missing", "duplicates"),
-    *("impossible", "flagged"),
-)
-# A stations table knows a gauge only by its right name.
-_UNPLACED = {"stations": None, "box": None}
+# These options say where things stand in a file. A month's file is often laid out unlike the long
+# record.
+_LAYOUT_OPTIONS = {
+    "layout",
+    "header_row",
+    "columns",
+    "column",
+    "date_column",
+    "station_column",
+    "separator",
+    "encoding",
+}
+# These say what its cells mean.
+_VALUE_OPTIONS = {
+    "units",
+    "source_period",
+    "min_complete",
+    "decimal",
+    "date_order",
+    "first_year",
+    "water_year",
+    "dash",
+    "blank",
+    "trace",
+    "trace_codes",
+    "missing",
+    "duplicates",
+    "impossible",
+    "flagged",
+}
+# Paths are not stored, and nor is what is true of only one file, such as its year.
+_STORED_OPTIONS = _LAYOUT_OPTIONS | _VALUE_OPTIONS
+# A stored `columns` would outrank these, so it is dropped when the user states one of them.
+_SINGLE_COLUMN_OPTIONS = {"column", "date_column", "station_column"}
+# A stations table knows a gauge only by its right name, so a trial of names goes without it.
+_WITHOUT_POSITIONS = {"stations": None, "box": None}
 # A provider revises a value or two; another gauge differs in most.
 _MOST_REVISED = 3
 
 
 class Memory(BaseModel):
+    """How a store's files were read. It is kept as JSON, in an attribute of the variable."""
+
     options: dict[str, Any] = {}
     overruled_units: list[str] = []
-    """What the files said where the user gave other units."""
+    """The units that the files stated, where the user gave others."""
     renamed: list[str] = []
     """What the files called a lone gauge that the user named."""
     sheet: list[str] = []
 
     @classmethod
     def of(cls, store: Location, variable: str) -> "Memory":
+        """Read it from a store. It is empty if the store has none."""
         arrays = open_input_store(store).data_vars
         text = arrays[variable].attrs.get(KEY, "{}") if variable in arrays else "{}"
         try:
             memory = cls.model_validate_json(text)
-            memory.options = {k: v for k, v in memory.options.items() if k in _SHAPE + _MEANING}
+            memory.options = {k: v for k, v in memory.options.items() if k in _STORED_OPTIONS}
             ReadOptions.model_validate(memory.options)
         except ValidationError:
             raise HydrodaskError(
@@ -68,171 +96,216 @@ class Memory(BaseModel):
 
 @dataclass(frozen=True)
 class _Trial:
-    """One way of reading the files. `series` is None where that fails."""
+    """The result of reading the files in one way. `series` is None if they cannot be read so."""
 
     series: SiteSeries | None
     findings: Findings
 
     @property
-    def units(self) -> list[str]:
-        said = self.findings.facts.get("units", [])
-        return [text for text in said if text not in (ASSUMED, "not stated")]
+    def stated_units(self) -> list[str]:
+        """The units that the files themselves state."""
+        found = self.findings.facts.get("units", [])
+        return [units for units in found if units not in (ASSUMED, "not stated")]
 
     @property
-    def names(self) -> list[str]:
-        return [] if not self.series or self.series.sites.is_grid else self.series.sites.names()
+    def station_names(self) -> list[str]:
+        if not self.series or self.series.sites.is_grid:
+            return []
+        return self.series.sites.names()
 
 
 @dataclass(frozen=True)
 class Reading:
-    """The files of an ingest. Of `options`, those in `stated` are the user's own.
+    """The files of one ingest, and the choice of the options to read them with.
 
-    An ingest makes no bulletin, so what it finds here has no caveat.
+    An ingest makes no bulletin, so the notes and warnings here have no caveat.
     """
 
     files: list[Location]
     options: ReadOptions
     stated: set[str]
+    """The names of the options that the user set. The others have their defaults."""
     findings: Findings
 
-    def remembered(self, memory: Memory, used: ReadOptions) -> Memory:
-        """The memory, with what the user has just stated. `used` is how the files were read."""
-        own, last = self._own(), self.files[-1:]
-        memory = memory.model_copy(update={"options": memory.options | own})
-        if own.keys() & _SINGLE_COLUMNS and "columns" not in own:
-            memory.options.pop("columns", None)
-        lenient = used.model_dump() | _UNPLACED | {"impossible": "keep", "period": None}
-        if own.get("units"):
-            said = self._tried(lenient | {"units": None}, last).units
-            memory.overruled_units = [text for text in said if not _same(text, own["units"])]
-        if self.options.station:
-            trial = self._tried(lenient | {"station": None}, last)
-            memory.renamed = trial.names if len(trial.names) == 1 else []
-        memory.sheet = list(self.options.sheet) or memory.sheet
-        return memory
-
     def recalled(self, memory: Memory, earlier: SiteSeries) -> ReadOptions:
-        """The options to read with, for an append to `earlier`."""
-        known, own = dict(memory.options), self._own()
-        if known.get("source_period") != earlier.data.attrs.get(
-            "totalled_from", earlier.axis.period
-        ):
+        """Return the options for an append to `earlier`: the user's, and stored ones that fit."""
+        stated = self._stated_options()
+        stored = dict(memory.options)
+        record_source_period = earlier.data.attrs.get("totalled_from", earlier.axis.period)
+        if stored.get("source_period") != record_source_period:
             # It was given for files unlike those that the store was made from.
-            known.pop("source_period", None)
-        carried = {key: value for key, value in known.items() if key not in own}
-        if own.keys() & _SINGLE_COLUMNS:
+            stored.pop("source_period", None)
+
+        carried = _without(stored, list(stated))
+        if stated.keys() & _SINGLE_COLUMN_OPTIONS:
             carried.pop("columns", None)
-        carried = self._fitting(carried, earlier)
-        if carried.get("units") and not self._units_apply(carried, memory):
+        carried = self._drop_unfit_layout(carried, earlier)
+        if carried.get("units") and not self._stored_units_apply(carried, memory):
             del carried["units"]
+
         if carried:
-            self.findings.note(f"Read as the store's earlier files were: {_shown(carried)}.", None)
+            self.findings.note(
+                f"Read as the store's earlier files were: {_format_options(carried)}.", None
+            )
         if memory.sheet and not self.options.sheet:
             self.findings.note(
                 f"Earlier files were read from the sheet {listed(memory.sheet)}. That is not "
                 f"carried over; set {option('sheet')} if it is needed.",
                 None,
             )
-        self._warn_of_changes(carried, {k: known[k] for k in own if known.get(k, own[k]) != own[k]})
-        return self._with(carried | self._lone_gauge(carried, memory, earlier))
+        replaced = {key: stored[key] for key in stated if key in stored}
+        replaced = {key: value for key, value in replaced.items() if value != stated[key]}
+        if replaced:
+            self._warn_if_numbers_change(carried, replaced)
+        return self._options_with(carried | self._lone_gauge_option(carried, memory, earlier))
 
-    def _own(self) -> dict[str, Any]:
-        return self.options.model_dump(mode="json", include=self.stated & {*_SHAPE, *_MEANING})
+    def remembered(self, memory: Memory, used: ReadOptions) -> Memory:
+        """Return `memory` with what the user has just stated. `used` is how the files were read."""
+        stated = self._stated_options()
+        memory = memory.model_copy(update={"options": memory.options | stated})
+        if stated.keys() & _SINGLE_COLUMN_OPTIONS and "columns" not in stated:
+            memory.options.pop("columns", None)
 
-    def _with(self, changes: Mapping[str, Any]) -> ReadOptions:
+        # The last file is read again without an option, to see what that option overruled.
+        last_file = self.files[-1:]
+        lenient = used.model_dump() | _WITHOUT_POSITIONS | {"impossible": "keep", "period": None}
+        if stated.get("units"):
+            trial = self._try_reading(lenient | {"units": None}, last_file)
+            memory.overruled_units = [
+                units for units in trial.stated_units if not _same_units(units, stated["units"])
+            ]
+        if self.options.station:
+            names = self._try_reading(lenient | {"station": None}, last_file).station_names
+            memory.renamed = names if len(names) == 1 else []
+        memory.sheet = list(self.options.sheet) or memory.sheet
+        return memory
+
+    def _stated_options(self) -> dict[str, Any]:
+        """Return the options that the user set, of the kinds that a store keeps."""
+        return self.options.model_dump(mode="json", include=self.stated & _STORED_OPTIONS)
+
+    def _options_with(self, changes: Mapping[str, Any]) -> ReadOptions:
         return ReadOptions.model_validate(self.options.model_dump() | dict(changes))
 
-    def _tried(self, changes: Mapping[str, Any], files: list[Location] | None = None) -> _Trial:
+    def _try_reading(
+        self, changes: Mapping[str, Any], files: list[Location] | None = None
+    ) -> _Trial:
+        """Read the files with some options changed, and show the user nothing of it."""
         findings = Findings()
         with warnings.catch_warnings(record=True):
             try:
-                data = read_locations(files or self.files, self._with(changes), findings)
+                data = read_locations(files or self.files, self._options_with(changes), findings)
             except RunError:
                 raise
             except HydrodaskError:
                 return _Trial(None, findings)
         return _Trial(SiteSeries.of(data), findings)
 
-    def _fitting(self, carried: dict[str, Any], earlier: SiteSeries) -> dict[str, Any]:
-        """Without as few of the options for another layout as it takes to find the gauges."""
-        shape = [key for key in carried if key in _SHAPE]
-        if not shape:
+    def _drop_unfit_layout(self, carried: dict[str, Any], earlier: SiteSeries) -> dict[str, Any]:
+        """Drop none, one or all of the stored layout options: whichever best finds the gauges."""
+        layout_keys = [key for key in carried if key in _LAYOUT_OPTIONS]
+        if not layout_keys:
             return carried
-        held = set() if earlier.sites.is_grid else set(map(name_key, earlier.sites.names()))
+        stored_names = [] if earlier.sites.is_grid else earlier.sites.names()
+        known_gauges = {name_key(name) for name in stored_names}
 
-        def strangers(left_out: list[str]) -> float:
-            trial = self._tried(_without(carried, left_out) | {"impossible": "keep"})
-            return len(set(map(name_key, trial.names)) - held) if trial.series else np.inf
+        def count_unknown_gauges(dropped: list[str]) -> float:
+            trial = self._try_reading(_without(carried, dropped) | {"impossible": "keep"})
+            if not trial.series:
+                return np.inf
+            return len({name_key(name) for name in trial.station_names} - known_gauges)
 
-        if not strangers([]):
+        if count_unknown_gauges([]) == 0:
             return carried
-        if left_out := min([[], *([key] for key in shape), shape], key=strangers):
+        # Of equal choices the first wins, so as few options as possible are dropped.
+        one_at_a_time = [[key] for key in layout_keys]
+        dropped = min([[], *one_at_a_time, layout_keys], key=count_unknown_gauges)
+        if dropped:
+            dropped_options = {key: carried[key] for key in dropped}
             self.findings.warn(
                 f"{listed(self.files, 2)} is laid out unlike the store's earlier files, and was "
-                f"read without their {_shown({key: carried[key] for key in left_out})}. Check "
-                "the values.",
+                f"read without their {_format_options(dropped_options)}. Check the values.",
                 None,
             )
-        return _without(carried, left_out)
+        return _without(carried, dropped)
 
-    def _units_apply(self, carried: dict[str, Any], memory: Memory) -> bool:
-        """Files that state their units keep them, unless the user overruled those very ones."""
-        units, where = carried["units"], listed(self.files, 2)
-        trial = self._tried(carried | {"units": None, "impossible": "keep"})
-        others = [text for text in trial.units if not _same(text, units)]
+    def _stored_units_apply(self, carried: dict[str, Any], memory: Memory) -> bool:
+        """Return whether to read the files in the stored units.
+
+        Files that state their units keep them, unless the user once overruled those very ones.
+        """
+        stored_units = carried["units"]
+        where = listed(self.files, 2)
+        trial = self._try_reading(carried | {"units": None, "impossible": "keep"})
+        others = [units for units in trial.stated_units if not _same_units(units, stored_units)]
         if not others:
             return True
-        if all(any(_same(text, wrong) for wrong in memory.overruled_units) for text in others):
+
+        def was_overruled(units: str) -> bool:
+            return any(_same_units(units, overruled) for overruled in memory.overruled_units)
+
+        if all(was_overruled(units) for units in others):
             self.findings.warn(
-                f"{where} says {listed(others)}, and was read as {units}, like the store's earlier "
-                f"files that said so. If it is right, append it again with {option('units')}.",
+                f"{where} says {listed(others)}, and was read as {stored_units}, like the store's "
+                "earlier files that said so. If it is right, append it again with "
+                f"{option('units')}.",
                 None,
             )
             return True
-        if len(trial.units) < len(trial.findings.facts["units"]):
+        if len(trial.stated_units) < len(trial.findings.facts["units"]):
             raise HydrodaskError(
                 f"{where}: some tables say {listed(others)}, others state no units, and the "
-                f"store's earlier files were in {units}. Append each kind separately."
+                f"store's earlier files were in {stored_units}. Append each kind separately."
             )
         self.findings.warn(
             f"{where} says {listed(others)} and was read so, though the store's earlier files "
-            f"were in {units}. If it is wrong, append it again with {option('units')}.",
+            f"were in {stored_units}. If it is wrong, append it again with {option('units')}.",
             None,
         )
         return False
 
-    def _warn_of_changes(self, carried: dict[str, Any], replaced: dict[str, Any]) -> None:
-        if not replaced:
+    def _warn_if_numbers_change(self, carried: dict[str, Any], replaced: dict[str, Any]) -> None:
+        """Warn if the stored options that the user has replaced would give other numbers."""
+        as_stored = self._try_reading(carried | replaced).series
+        as_stated = self._try_reading(carried).series
+        if not as_stated:
             return
-        before, after = (self._tried(carried | each).series for each in (replaced, {}))
-        if after and not (before and _values(before).equals(_values(after))):
-            own = self._own()
-            self.findings.warn(
-                f"The store's earlier files were read with {_shown(replaced)}, and these with "
-                f"{_shown({key: own[key] for key in replaced})}, which gives other numbers. Later "
-                "files will be read like these.",
-                None,
-            )
+        if as_stored and _values_to_compare(as_stored).equals(_values_to_compare(as_stated)):
+            return
+        stated = self._stated_options()
+        replacements = {key: stated[key] for key in replaced}
+        self.findings.warn(
+            f"The store's earlier files were read with {_format_options(replaced)}, and these with "
+            f"{_format_options(replacements)}, which gives other numbers. Later "
+            "files will be read like these.",
+            None,
+        )
 
-    def _lone_gauge(
+    def _lone_gauge_option(
         self, carried: dict[str, Any], memory: Memory, earlier: SiteSeries
     ) -> dict[str, str]:
-        """Files that name no station belong to a store's only gauge."""
+        """Return the `station` option that gives files with no station name to a lone gauge.
+
+        It is empty unless the store has only one gauge, and the files can be that gauge's.
+        """
         if earlier.sites.is_grid or earlier.sites.size > 1 or self.options.station:
             return {}
-        (name,), trial = earlier.sites.names(), self._tried(carried | _UNPLACED)
-        nameless = {*trial.findings.named_by_file, *memory.renamed}
-        if not trial.series or trial.names == [name] or not set(trial.names) <= nameless:
+        (name,) = earlier.sites.names()
+        trial = self._try_reading(carried | _WITHOUT_POSITIONS)
+        if not trial.series or trial.station_names == [name]:
+            return {}
+        names_in_files = set(trial.station_names)
+        placeholder_names = {*trial.findings.named_by_file, *memory.renamed}
+        if not names_in_files.issubset(placeholder_names):
             return {}
         data = trial.series.data
         if (data.count("station") > 1).any():
             return {}  # Files for the same dates are of several gauges.
-        held = earlier.data[:, 0].compute(scheduler="synchronous")
-        old, new = (each.values for each in xr.align(held, data.max("station")))
-        compared = old + new > 0
-        differing = int(np.count_nonzero(~np.isclose(old, new) & compared))
-        is_known = set(trial.names) <= set(memory.renamed)
-        if not is_known and differing > max(_MOST_REVISED, int(compared.sum()) // 2):
+
+        stored_values = earlier.data[:, 0].compute(scheduler="synchronous")
+        differing, compared = _count_differences(stored_values, data.max("station"))
+        was_renamed_before = names_in_files.issubset(memory.renamed)
+        if not was_renamed_before and differing > max(_MOST_REVISED, compared // 2):
             raise HydrodaskError(
                 f"{listed(self.files, 2)} names no station, and differs from the store's '{name}' "
                 f"on {differing} dates. To replace those, set {option('station', name)}; if it is "
@@ -242,7 +315,19 @@ class Reading:
         return {"station": name}
 
 
-def _same(first: str, second: str) -> bool:
+def _count_differences(old: xr.DataArray, new: xr.DataArray) -> tuple[int, int]:
+    """Count the dates on which two series differ, and the dates that were compared.
+
+    A date is compared if both series have it, and they are not both dry.
+    """
+    old, new = xr.align(old, new)
+    compared = old.values + new.values > 0
+    differing = compared & ~np.isclose(old.values, new.values)
+    return int(np.count_nonzero(differing)), int(np.count_nonzero(compared))
+
+
+def _same_units(first: str, second: str) -> bool:
+    """Return whether two texts mean the same units of rain, or else are spelled alike."""
     return (rain_units(first) or first) == (rain_units(second) or second)
 
 
@@ -250,10 +335,12 @@ def _without(options: dict[str, Any], keys: list[str]) -> dict[str, Any]:
     return {key: value for key, value in options.items() if key not in keys}
 
 
-def _shown(options: dict[str, Any]) -> str:
+def _format_options(options: dict[str, Any]) -> str:
     return ", ".join(f"{key}={value!r}" for key, value in options.items())
 
 
-def _values(series: SiteSeries) -> xr.DataArray:
-    """Of a lazy grid, the last map stands for all."""
-    return series.data[-1:].compute(scheduler="synchronous") if series.data.chunks else series.data
+def _values_to_compare(series: SiteSeries) -> xr.DataArray:
+    """Return all the values; or of a lazy grid only the last map, which stands for the rest."""
+    if series.data.chunks:
+        return series.data[-1:].compute(scheduler="synchronous")
+    return series.data

@@ -1,4 +1,7 @@
-"""Whether appended values are on the scale of the record. `benchmarks/append.py` measures it."""
+"""Notices appended values that are far off the record's scale, as when their units are wrong.
+
+`benchmarks/append.py` measures how well it does.
+"""
 
 from collections.abc import Callable
 
@@ -12,35 +15,41 @@ from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis, days_in, to_steps
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.appending.join import Appended
 
-_YEARS, _FEWEST_YEARS = 30, 5
+_YEARS_COMPARED = 30
+_FEWEST_YEARS = 5
 # A few days may be any multiple of the same days in other years.
 _FEWEST_DAYS = 28
-# Times the usual year, and times the nearest of all years.
-_FROM_USUAL, _FROM_ALL = 5, 1.5
+# Values are off the scale if they are so many times the median year, and the nearest of all years.
+_TIMES_MEDIAN_YEAR = 5
+_TIMES_NEAREST_YEAR = 1.5
 # Added to both sides, in mm a day, so that a shower in the dry season is no large multiple.
 _SLIGHT_RAIN = 0.15
 # Neighbouring cells share a chunk, so a few runs of them spare reading a large map's record.
-_RUNS, _RUN = 8, 40
+_SAMPLED_RUNS = 8
+_SITES_IN_RUN = 40
 
 
 def out_of_line(appended: Appended, compute: Callable[[xr.DataArray], Array]) -> str | None:
-    """A warning if the files' last year is far from the same dates of every earlier year."""
+    """Return a warning if the files' last year is far from the same dates of every earlier year."""
     record = SiteSeries.of(appended.joined)
-    axis, new = record.axis, appended.new[-record.axis.cycle :]
+    axis = record.axis
+    last_year = appended.new[-axis.cycle :]
     stop = appended.first + len(appended.new)
-    sites = np.flatnonzero(compute(new.notnull().any("time")))
+    sites = np.flatnonzero(compute(last_year.notnull().any("time")))
     if not len(sites) or stop <= _FEWEST_YEARS * axis.cycle:
         return None
-    if len(sites) > _RUNS * _RUN:
-        starts = np.linspace(0, len(sites) - _RUN, _RUNS).astype(int)
-        sites = sites[np.add.outer(starts, np.arange(_RUN)).ravel()]
-    start = max(stop - (_YEARS + 1) * (axis.cycle + (axis.period == "day")), 0)
-    past = _at(record.data.data[start:stop], sites, compute)
-    axis = TimeAxis(axis.period, axis.start + start, stop - start)
-    found = factor(_at(new.data, sites, compute), past, axis, record.variable == "rain")
-    if found is None:
+    sites = _sample_sites(sites)
+
+    # A leap year has one day more than the cycle.
+    longest_year = axis.cycle + 1 if axis.period == "day" else axis.cycle
+    start = max(stop - (_YEARS_COMPARED + 1) * longest_year, 0)
+    past = _values_at_sites(record.data.data[start:stop], sites, compute)
+    past_axis = TimeAxis(axis.period, axis.start + start, stop - start)
+    new = _values_at_sites(last_year.data, sites, compute)
+    ratio = factor(new, past, past_axis, is_rain=record.variable == "rain")
+    if ratio is None:
         return None
-    size = f"about {found:.0f} times" if found > 1 else f"about {found:.0%} of"
+    size = f"about {ratio:.0f} times" if ratio > 1 else f"about {ratio:.0%} of"
     return (
         f"The appended values are {size} what is usual for their dates, and far from every year "
         f"of the record. If their units or column are wrong, append them again with "
@@ -49,34 +58,68 @@ def out_of_line(appended: Appended, compute: Callable[[xr.DataArray], Array]) ->
 
 
 def factor(new: Array, record: Array, axis: TimeAxis, is_rain: bool) -> float | None:
-    """How many times the usual `new` is, if that is out of line.
+    """Return how many times the usual the new values are, if they are off the scale; else None.
 
-    Both are on (time, site), and end where `axis` does.
+    `new` and `record` are on (time, site), and both end where `axis` does. Each earlier year y
+    gives a ratio
+
+        r_y = (N_y + c_y) / (P_y + c_y)
+
+    where N_y and P_y are the sums of the new values and of that year's, over the dates and sites
+    that both have. For rain, c_y is a slight rain on each of those days; otherwise it is 0. The
+    values are off the scale if the median of r is at least 5 and every r is at least 1.5, or if
+    the median is at most 1 / 5 and every r at most 1 / 1.5. The result is mean(N) / mean(P).
     """
-    steps = axis.steps[-len(new) :]
-    dates, days = axis.times[-len(new) :].astype("datetime64[D]"), days_in(steps, axis.period)
-    if days[~np.isnan(new).all(1)].sum() < _FEWEST_DAYS:
+    dates = axis.times[-len(new) :].astype("datetime64[D]")
+    days = days_in(axis.steps[-len(new) :], axis.period)
+    has_new = ~np.isnan(new)
+    if days[has_new.any(axis=1)].sum() < _FEWEST_DAYS:
         return None
-    months, years = dates.astype("datetime64[M]"), []
-    for back in range(1, _YEARS + 1):
-        then = (months - MONTHS_A_YEAR * back).astype("datetime64[D]") + (dates - months)
-        rows = to_steps(then, axis.period) - axis.start
-        past = np.where(rows[:, None] >= 0, record[np.maximum(rows, 0)], np.nan)
-        both = ~np.isnan(past) & ~np.isnan(new)
-        if 2 * both.sum() >= (~np.isnan(new)).sum():
-            slight = _SLIGHT_RAIN * (days @ both).sum() if is_rain else 0
-            years.append((new[both].sum(), past[both].sum(), slight))
-    if len(years) < _FEWEST_YEARS:
+
+    yearly_sums = []
+    for years_back in range(1, _YEARS_COMPARED + 1):
+        past = _same_dates_earlier(record, axis, dates, years_back)
+        has_both = ~np.isnan(past) & has_new
+        # A year counts if it has at least half of the new values' dates and sites.
+        if 2 * has_both.sum() >= has_new.sum():
+            slight_rain = _SLIGHT_RAIN * (days @ has_both).sum() if is_rain else 0
+            yearly_sums.append((new[has_both].sum(), past[has_both].sum(), slight_rain))
+    if len(yearly_sums) < _FEWEST_YEARS:
         return None
-    ours, theirs, slight = np.array(years).T
+
+    new_sums, past_sums, offsets = np.array(yearly_sums).T
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios, plain = (ours + slight) / (theirs + slight), ours.mean() / theirs.mean()
-    high = np.median(ratios) >= _FROM_USUAL and ratios.min() >= _FROM_ALL
-    low = np.median(ratios) <= 1 / _FROM_USUAL and ratios.max() <= 1 / _FROM_ALL
-    return float(plain) if (high or low) and np.isfinite(plain) else None
+        ratios = (new_sums + offsets) / (past_sums + offsets)
+        overall_ratio = new_sums.mean() / past_sums.mean()
+    median = np.median(ratios)
+    is_high = median >= _TIMES_MEDIAN_YEAR and ratios.min() >= _TIMES_NEAREST_YEAR
+    is_low = median <= 1 / _TIMES_MEDIAN_YEAR and ratios.max() <= 1 / _TIMES_NEAREST_YEAR
+    if (is_high or is_low) and np.isfinite(overall_ratio):
+        return float(overall_ratio)
+    return None
 
 
-def _at(values: da.Array, sites: Array, compute: Callable[[xr.DataArray], Array]) -> Array:
-    """On (time, site)."""
-    points = values.vindex[(slice(None), *np.unravel_index(sites, values.shape[1:]))]
-    return compute(xr.DataArray(points)).T
+def _same_dates_earlier(record: Array, axis: TimeAxis, dates: Array, years_back: int) -> Array:
+    """Return the record's rows for the same dates of an earlier year; NaN before its start."""
+    months = dates.astype("datetime64[M]")
+    earlier_months = months - MONTHS_A_YEAR * years_back
+    earlier_dates = earlier_months.astype("datetime64[D]") + (dates - months)
+    rows = to_steps(earlier_dates, axis.period) - axis.start
+    return np.where(rows[:, None] >= 0, record[np.maximum(rows, 0)], np.nan)
+
+
+def _sample_sites(sites: Array) -> Array:
+    """Return a few evenly spaced runs of neighbouring sites, or all the sites if they are few."""
+    if len(sites) <= _SAMPLED_RUNS * _SITES_IN_RUN:
+        return sites
+    starts = np.linspace(0, len(sites) - _SITES_IN_RUN, _SAMPLED_RUNS).astype(int)
+    return np.concatenate([sites[start : start + _SITES_IN_RUN] for start in starts])
+
+
+def _values_at_sites(
+    values: da.Array, sites: Array, compute: Callable[[xr.DataArray], Array]
+) -> Array:
+    """Compute the values at sites that are given by their flat indices, on (time, site)."""
+    site_indices = np.unravel_index(sites, values.shape[1:])
+    by_site = values.vindex[(slice(None), *site_indices)]
+    return compute(xr.DataArray(by_site)).T
