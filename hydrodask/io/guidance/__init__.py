@@ -1,1 +1,1 @@
-"""Monthly rain forecasts of dynamical models, from the files in which they are served."""
+"""Reads guidance: the monthly rain forecasts of dynamical models, as providers serve them."""

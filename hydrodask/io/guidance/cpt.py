@@ -1,4 +1,9 @@
-"""Version 10 files of the IRI's Climate Predictability Tool: grids and stations."""
+"""Reads version 10 files of the IRI's Climate Predictability Tool (CPT), of grids or stations.
+
+A file is a series of blocks. Each is a line of tags, such as `cpt:T=1982-06, cpt:L=0.5`, and then
+a table. The tags are T for the target month, S for the start, L for the lead and M for the member.
+A grid has a block for each target month. A block of stations has a row for each.
+"""
 
 import re
 from collections.abc import Iterator
@@ -10,154 +15,198 @@ import pandas as pd
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import MONTHS_A_YEAR
-from hydrodask.io.grids.axes import Box
-from hydrodask.io.guidance.piece import (
-    Piece,
-    rain_variable,
-    season_totals,
+from hydrodask.io.grids.axes import CropBox
+from hydrodask.io.guidance.forecast_file import (
+    ForecastFile,
+    choose_rain_variable,
+    season_totals_error,
     start_months,
     whole_leads,
 )
-from hydrodask.io.guidance.rows import array_of
+from hydrodask.io.guidance.rows import rows_to_array
 from hydrodask.io.storage.locations import Location
 
 _TAG = re.compile(r"cpt:(\w+) *= *([^,\t]*)")
 
+_GRID_AXES = {"Y": "lat", "X": "lon"}
+
 
 @dataclass(frozen=True)
 class _Block:
-    line: int
-    own: dict[str, str]
+    """A line of tags, and the table below it."""
+
+    line_number: int
+    line_tags: dict[str, str]
+    """The tags on this block's own line."""
     tags: dict[str, str]
-    """With those of earlier blocks, since a tag is repeated only when it changes."""
+    """Those, and the tags of earlier blocks, since a tag is repeated only when it changes."""
     rows: list[list[str]]
 
 
-def read_cpt(text: str, place: Location, column: str | None, box: Box | None) -> Piece:
-    blocks = list(_blocks(text))
+def read_cpt(text: str, place: Location, column: str | None, box: CropBox | None) -> ForecastFile:
+    """Read the text of a CPT file."""
+    name, blocks = _rain_blocks(text, column, place)
+    starts_line = re.search(r"^cpt:S\s+(\d.*)", text, re.MULTILINE)
+    listed_starts = starts_line[1].split() if starts_line else []
+    tables = []
+    previous_lead = None
+    for block in blocks:
+        try:
+            if block.tags["row"] == "T":
+                table = _station_rows(block, listed_starts, place)
+            else:
+                table = _grid_rows(block, previous_lead, place)
+            previous_lead = int(table.lead.iloc[0])
+            missing_code = float(block.tags.get("missing", "nan"))
+            table["value"] = table.value.mask(table.value == missing_code)
+            table["member"] = int(float(block.tags.get("M", 0)))
+        except (ValueError, KeyError, IndexError):
+            raise HydrodaskError(
+                f"{place}, row {block.line_number}: the field that begins here is cut short, or is "
+                "not laid out as its tags say. Download the file again."
+            ) from None
+        tables.append(table)
+    rows = pd.concat(tables, ignore_index=True)
+    rows["lead"] = whole_leads(rows.lead.to_numpy(), place)
+    if "M" not in blocks[-1].tags:
+        rows = rows.drop(columns="member")
+    data = rows_to_array(rows, place, box).rename(name)
+    return ForecastFile(place, data, units=blocks[0].tags.get("units", ""))
+
+
+def _rain_blocks(text: str, column: str | None, place: Location) -> tuple[str, list[_Block]]:
+    """Return the name of the field that holds the rain, and its blocks."""
+    blocks = list(_split_into_blocks(text))
     if any("C" in block.tags or "ncats" in block.tags for block in blocks):
         raise HydrodaskError(
             f"{place} holds chances of categories. Download the model's amounts of rain instead."
         )
     blocks = [block for block in blocks if block.rows and "row" in block.tags]
-    name = rain_variable({block.tags.get("field", ""): "" for block in blocks}, column, place)
+    fields = [block.tags.get("field", "") for block in blocks]
+    name = choose_rain_variable(dict.fromkeys(fields, ""), column, place)
     blocks = [block for block in blocks if block.tags.get("field", "") == name]
     if len({block.tags.get("units") for block in blocks}) > 1:
         raise HydrodaskError(f"{place}: the units change within it. Keep one kind in a file.")
-    listing = re.search(r"^cpt:S\s+(\d.*)", text, re.MULTILINE)
-    parts, lead = [], None
-    for block in blocks:
-        try:
-            if block.tags["row"] == "T":
-                part = _station_rows(block, listing[1].split() if listing else [], place)
-            else:
-                part = _grid_rows(block, lead, place)
-            lead = int(part.lead.iloc[0])
-            part["value"] = part.value.mask(part.value == float(block.tags.get("missing", "nan")))
-            parts.append(part.assign(member=int(float(block.tags.get("M", 0)))))
-        except (ValueError, KeyError, IndexError):
-            raise HydrodaskError(
-                f"{place}, row {block.line}: the field that begins here is cut short, or is not "
-                "laid out as its tags say. Download the file again."
-            ) from None
-    rows = pd.concat(parts, ignore_index=True)
-    rows["lead"] = whole_leads(rows.lead.to_numpy(), place)
-    rows = rows if "M" in blocks[-1].tags else rows.drop(columns="member")
-    return Piece(place, array_of(rows, place, box).rename(name), blocks[0].tags.get("units", ""))
+    return name, blocks
 
 
-def _blocks(text: str) -> Iterator[_Block]:
-    block = _Block(0, {}, {}, [])
-    for number, line in enumerate(text.split("\n"), 1):
-        if line.startswith("cpt:") and (found := _TAG.findall(line)):
+def _split_into_blocks(text: str) -> Iterator[_Block]:
+    block = _Block(line_number=0, line_tags={}, tags={}, rows=[])
+    for number, line in enumerate(text.split("\n"), start=1):
+        pairs = _TAG.findall(line) if line.startswith("cpt:") else []
+        if pairs:
             yield block
-            own = {key: value.strip() for key, value in found}
-            block = _Block(number, own, block.tags | own, [])
+            line_tags = {key: value.strip() for key, value in pairs}
+            block = _Block(number, line_tags, tags=block.tags | line_tags, rows=[])
         elif line.strip():
             cells = line.strip().split("\t") if "\t" in line else line.split()
             block.rows.append([cell.strip() for cell in cells])
     yield block
 
 
-def _grid_rows(block: _Block, last_lead: int | None, place: Location) -> pd.DataFrame:
-    tags, target = block.tags, _target(block.tags["T"], place)
-    lead = _lead(block, target, place)
-    if "S" not in block.own and last_lead and lead > 12:
+def _grid_rows(block: _Block, previous_lead: int | None, place: Location) -> pd.DataFrame:
+    """Return a row for each cell of one map. Its first row and first column hold the degrees."""
+    tags = block.tags
+    target = _parse_target(tags["T"], place)
+    lead = _find_lead(block, target, place)
+    if "S" not in block.line_tags and previous_lead and lead > MONTHS_A_YEAR:
         # The years go on under the first field's start.
-        lead = last_lead
-    across, body = np.array(block.rows[0], float), np.array(block.rows[1:], float)
+        lead = previous_lead
+    column_degrees = np.array(block.rows[0], dtype=float)
+    body = np.array(block.rows[1:], dtype=float)
     if body.shape != (int(tags["nrow"]), int(tags["ncol"]) + 1):
-        raise ValueError
-    axes = {"Y": "lat", "X": "lon"}
+        raise ValueError("the table is not of the size that its tags give")
+    row_degrees = body[:, 0]
     return pd.DataFrame(
         {
             "start": target - lead + 1,
             "lead": lead,
-            axes[tags["row"]]: np.repeat(body[:, 0], len(across)),
-            axes[tags["col"]]: np.tile(across, len(body)),
+            _GRID_AXES[tags["row"]]: np.repeat(row_degrees, len(column_degrees)),
+            _GRID_AXES[tags["col"]]: np.tile(column_degrees, len(row_degrees)),
             "value": body[:, 1:].ravel(),
         }
     )
 
 
-def _station_rows(block: _Block, starts: list[str], place: Location) -> pd.DataFrame:
+def _station_rows(block: _Block, listed_starts: list[str], place: Location) -> pd.DataFrame:
+    """Return a row for each station and target month of one block."""
     names = [name for name in block.rows[0] if not name.startswith("cpt:")]
-    labelled = {row[0]: row[1:] for row in block.rows[1:] if row[0].startswith("cpt:")}
+    tagged_rows = {row[0]: row[1:] for row in block.rows[1:] if row[0].startswith("cpt:")}
     body = [row for row in block.rows[1:] if not row[0].startswith("cpt:")]
-    targets = np.array([_target(row[0], place) for row in body])
-    values = np.array([row[1:] for row in body], float)
+    targets = np.array([_parse_target(row[0], place) for row in body])
+    values = np.array([row[1:] for row in body], dtype=float)
     if values.shape != (int(block.tags["nrow"]), len(names)):
-        raise ValueError
-    if len(starts) == len(targets):
-        leads = targets - _starts(starts, place) + 1
-    elif "L" in block.tags or not (np.diff(targets) % MONTHS_A_YEAR).any():
-        leads = np.full(len(targets), _lead(block, targets[0], place))
+        raise ValueError("the table is not of the size that its tags give")
+
+    in_one_calendar_month = (np.diff(targets) % MONTHS_A_YEAR == 0).all()
+    if len(listed_starts) == len(targets):
+        leads = targets - _parse_starts(listed_starts, place) + 1
+    elif "L" in block.tags or in_one_calendar_month:
+        leads = np.full(len(targets), _find_lead(block, targets[0], place))
     else:
-        raise _no_start(place)
+        raise _no_start_error(place)
+
     columns = {
         "start": np.repeat(targets - leads + 1, len(names)),
         "lead": np.repeat(leads, len(names)),
         "station": names * len(body),
         "value": values.ravel(),
     }
-    if {"cpt:Y", "cpt:X"} <= set(labelled):
-        for axis, label in (("lat", "cpt:Y"), ("lon", "cpt:X")):
-            columns[axis] = np.tile(np.array(labelled[label], float), len(body))
+    if "cpt:Y" in tagged_rows and "cpt:X" in tagged_rows:
+        columns["lat"] = np.tile(np.array(tagged_rows["cpt:Y"], dtype=float), len(body))
+        columns["lon"] = np.tile(np.array(tagged_rows["cpt:X"], dtype=float), len(body))
     return pd.DataFrame(columns)
 
 
-def _lead(block: _Block, target: int, place: Location) -> int:
-    """From the start where there is one: a whole L may count from 0 or from 1."""
-    middle = float(block.tags.get("L", "nan").split()[0])
-    if "S" not in block.own and middle % 1 == 0.5:
-        return int(middle + 0.5)
+def _find_lead(block: _Block, target: int, place: Location) -> int:
+    """Return a block's lead, from 1.
+
+    A whole L may count from 0 or from 1. So L is used only if it names the middle of a month, such
+    as 0.5, and the block gives no start of its own.
+    """
+    stated_lead = float(block.tags.get("L", "nan").split()[0])
+    if "S" not in block.line_tags and stated_lead % 1 == 0.5:
+        return int(stated_lead + 0.5)
     if "S" not in block.tags:
-        raise _no_start(place)
-    return int(target - _starts([block.tags["S"]], place)[0] + 1)
+        raise _no_start_error(place)
+    start = _parse_starts([block.tags["S"]], place)[0]
+    return int(target - start + 1)
 
 
-def _no_start(place: Location) -> HydrodaskError:
+def _no_start_error(place: Location) -> HydrodaskError:
     return HydrodaskError(
         f"{place} does not say when each forecast started. Add a tag such as cpt:L=0.5 (the month "
         "of the start) or cpt:L=1.5 (the month after). Observed rain is not guidance."
     )
 
 
-def _starts(texts: list[str], place: Location) -> Array:
-    return start_months(np.array([text[:10] for text in texts], "datetime64[D]"), place)
+def _parse_starts(texts: list[str], place: Location) -> Array:
+    # The first ten characters are the date, which a time of day may follow.
+    dates = np.array([text[:10] for text in texts], "datetime64[D]")
+    return start_months(dates, place)
 
 
-def _target(text: str, place: Location) -> int:
-    """One month, written as 1982-06, 1982-06/06 or 1982-06-01/30."""
-    first, _, last = (re.findall(r"\d+", part.partition("T")[0]) for part in text.partition("/"))
+def _parse_target(text: str, place: Location) -> int:
+    """Parse one month, written as 1982-06, 1982-06/06 or 1982-06-01/30."""
+    begin_text, _, end_text = text.partition("/")
+    begin_parts = _date_parts(begin_text)
+    end_parts = _date_parts(end_text)
     # The end of a range leaves out the leading parts that it shares with the beginning.
-    begin, end = (
-        np.datetime64("-".join(part.zfill(2) for part in parts))
-        for parts in (first, first[: len(first) - len(last)] + last)
-    )
+    shared_parts = begin_parts[: len(begin_parts) - len(end_parts)]
+    begin = np.datetime64("-".join(begin_parts))
+    end = np.datetime64("-".join(shared_parts + end_parts))
+
     month = begin.astype("datetime64[M]")
-    if len(first) == 1 or end.astype("datetime64[M]") != month:
-        raise season_totals(place, f"T is {text}")
-    if len(first) == 3 and (begin != month or end - begin < np.timedelta64(27, "D")):
+    is_year = len(begin_parts) == 1
+    if is_year or end.astype("datetime64[M]") != month:
+        raise season_totals_error(place, f"T is {text}")
+    has_days = len(begin_parts) == 3
+    if has_days and (begin != month or end - begin < np.timedelta64(27, "D")):
         raise HydrodaskError(f"{place}: T is {text}, not a month. Download monthly forecasts.")
     return int(month.astype(np.int64))
+
+
+def _date_parts(text: str) -> list[str]:
+    """Return ["1982", "06", "01"] for "1982-6-1T00:00"."""
+    date = text.partition("T")[0]
+    return [part.zfill(2) for part in re.findall(r"\d+", date)]

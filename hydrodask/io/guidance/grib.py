@@ -1,4 +1,4 @@
-"""Copernicus's seasonal monthly statistics in GRIB.
+"""Reads Copernicus's seasonal monthly statistics in GRIB.
 
 Each message is placed by its own keys. Opening the file as a Dataset would spread a lagged
 ensemble over its many days, and keep only one of two messages that claim the same place.
@@ -19,33 +19,42 @@ import xarray as xr
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.periods import month_steps
-from hydrodask.io.grids.axes import Box, cropped
-from hydrodask.io.guidance.piece import Piece, rain_variable, whole_leads
+from hydrodask.io.grids.axes import CropBox, crop_grid
+from hydrodask.io.guidance.forecast_file import ForecastFile, choose_rain_variable, whole_leads
 from hydrodask.io.storage.locations import Location
 
-_KEYS = (
-    *("paramId", "dataType", "centre", "system", "md5GridSection"),
-    *("indexingDate", "dataDate", "dataTime", "verifyingMonth", "number"),
+_MESSAGE_KEYS = (
+    "paramId",
+    "dataType",
+    "centre",
+    "system",
+    "md5GridSection",
+    "indexingDate",
+    "dataDate",
+    "dataTime",
+    "verifyingMonth",
+    "number",
 )
-# Members' monthly means, or failing those the ensemble's mean.
+# The members' monthly means are read, or failing those the ensemble's mean.
 _PRODUCTS = ("fcmean", "em")
 # Not every build of ecCodes is safe in threads.
-_DECODING = threading.Lock()
+_ECCODES_LOCK = threading.Lock()
 
 
-def read_grib(place: Location, column: str | None, box: Box | None) -> Piece:
+def read_grib(place: Location, column: str | None, box: CropBox | None) -> ForecastFile:
+    """Open a GRIB file lazily. One that is remote or gzipped is read into memory."""
     if place.is_local and not place.name.endswith(".gz"):
-        return _read(place.address, place, column, box)
+        return _open_local(place.address, place, column, box)
     # ecCodes reads only files on this machine.
     with tempfile.TemporaryDirectory() as folder:
         copy = Path(folder) / "guidance.grib"
         copy.write_bytes(place.read())
-        piece = _read(str(copy), place, column, box)
-        piece.data.load(scheduler="synchronous")
-        return piece
+        file = _open_local(str(copy), place, column, box)
+        file.data.load(scheduler="synchronous")
+        return file
 
 
-def _cfgrib(place: Location) -> ModuleType:
+def _require_cfgrib(place: Location) -> ModuleType:
     try:
         import cfgrib
     except (ImportError, RuntimeError):
@@ -57,38 +66,56 @@ def _cfgrib(place: Location) -> ModuleType:
     return module
 
 
-def _read(path: str, place: Location, column: str | None, box: Box | None) -> Piece:
-    stream = _cfgrib(place).FileStream(path, errors="raise")
-    with place.access(), _DECODING:
-        rows = [
-            (offset, *(message.get(key) for key in _KEYS)) for offset, message in stream.items()
-        ]
-        messages = pd.DataFrame(rows, columns=["offset", *_KEYS])
-        examples = [stream[at] for at in messages.drop_duplicates("paramId").offset.tolist()]
-        variables = {example["cfVarName"]: example for example in examples}
-        name = rain_variable({n: each["name"] for n, each in variables.items()}, column, place)
-        messages = _monthly_means(messages[messages.paramId == variables[name]["paramId"]], place)
-        example = stream[int(messages.offset.iloc[0])]
-        points, units = cropped(_points(example, place), place, box), example["units"]
-    offsets = _offsets(messages, place)
+def _open_local(
+    path: str, place: Location, column: str | None, box: CropBox | None
+) -> ForecastFile:
+    """Open the file at `path`, with a task for each start. Errors name `place`."""
+    stream = _require_cfgrib(place).FileStream(path, errors="raise")
+    with place.access(), _ECCODES_LOCK:
+        name, messages = _rain_messages(stream, column, place)
+        first_message = stream[int(messages.offset.iloc[0])]
+        cell_indices = crop_grid(_cell_indices(first_message, place), place, box)
+        units = first_message["units"]
+    offsets = _message_offsets(messages, place)
     stamp = place.fingerprint()
-    blocks = [
-        da.from_delayed(
-            dask.delayed(_decode, pure=True)(path, place, own, points.values, stamp),
-            (*own.shape, *points.shape),
-            np.float32,
-        )
-        for own in offsets.values
-    ]
-    coords = {**offsets.coords, **points.coords}
-    data = xr.DataArray(da.stack(blocks), coords, (*offsets.dims, *points.dims), name)
+    decode = dask.delayed(_decode_start, pure=True)
+    starts = []
+    for start_offsets in offsets.values:
+        task = decode(path, place, start_offsets, cell_indices.values, stamp)
+        shape = (*start_offsets.shape, *cell_indices.shape)
+        starts.append(da.from_delayed(task, shape, dtype=np.float32))
+    data = xr.DataArray(
+        da.stack(starts),
+        coords={**offsets.coords, **cell_indices.coords},
+        dims=(*offsets.dims, *cell_indices.dims),
+        name=name,
+    )
+    centre = str(messages.centre.iloc[0])
     systems = sorted(messages.system.dropna().astype(int).unique())
-    return Piece(place, data, units, str(messages.centre.iloc[0]), listed(systems))
+    return ForecastFile(place, data, units, centre=centre, system=listed(systems))
 
 
-def _monthly_means(messages: pd.DataFrame, place: Location) -> pd.DataFrame:
+def _rain_messages(stream: Any, column: str | None, place: Location) -> tuple[str, pd.DataFrame]:
+    """Return the rain's name, and a table with the offset and the keys of each of its messages."""
+    rows = []
+    for offset, message in stream.items():
+        keys = [message.get(key) for key in _MESSAGE_KEYS]
+        rows.append((offset, *keys))
+    messages = pd.DataFrame(rows, columns=["offset", *_MESSAGE_KEYS])
+
+    first_of_variable = {}
+    for offset in messages.drop_duplicates("paramId").offset.tolist():
+        message = stream[offset]
+        first_of_variable[message["cfVarName"]] = message
+    descriptions = {name: message["name"] for name, message in first_of_variable.items()}
+    name = choose_rain_variable(descriptions, column, place)
+    is_rain = messages.paramId == first_of_variable[name]["paramId"]
+    return name, _select_monthly_means(messages[is_rain], place)
+
+
+def _select_monthly_means(messages: pd.DataFrame, place: Location) -> pd.DataFrame:
     products = messages.dataType.unique().tolist()
-    product = next((each for each in _PRODUCTS if each in products), None)
+    product = next((name for name in _PRODUCTS if name in products), None)
     messages = messages[messages.dataType == product]
     if product is None or messages.verifyingMonth.isna().any():
         raise HydrodaskError(
@@ -104,49 +131,63 @@ def _monthly_means(messages: pd.DataFrame, place: Location) -> pd.DataFrame:
     return messages
 
 
-def _points(message: Any, place: Location) -> xr.DataArray:
-    """Each cell's place among a message's values, in whichever order they were scanned."""
+def _cell_indices(message: Any, place: Location) -> xr.DataArray:
+    """Return each cell's index among a message's values, on (lat, lon), however it was scanned."""
     if message["gridType"] not in ("regular_ll", "regular_gg"):
         raise HydrodaskError(
             f"{place}: its grid is {message['gridType']}. Download it on latitude and longitude."
         )
-    degrees = [np.atleast_1d(message[key]).round(6) for key in ("latitudes", "longitudes")]
-    cells = pd.MultiIndex.from_arrays(degrees, names=["lat", "lon"])
-    return xr.DataArray.from_series(pd.Series(np.arange(len(cells)), cells))
+    lat = np.atleast_1d(message["latitudes"]).round(6)
+    lon = np.atleast_1d(message["longitudes"]).round(6)
+    cells = pd.MultiIndex.from_arrays([lat, lon], names=["lat", "lon"])
+    return xr.DataArray.from_series(pd.Series(np.arange(len(cells)), index=cells))
 
 
-def _offsets(messages: pd.DataFrame, place: Location) -> xr.DataArray:
-    """Where each (start, lead, member) lies in the file; -1 where it is absent."""
+def _message_offsets(messages: pd.DataFrame, place: Location) -> xr.DataArray:
+    """Return where each message lies in the file, on (start, lead, member); -1 if it is absent."""
+    yyyymmdd = messages.indexingDate.fillna(messages.dataDate).to_numpy(np.int64)
+    yyyymm, day = np.divmod(yyyymmdd, 100)
+    month = _parse_months(yyyymm)
     # Lagged members start on the days up to the first of the month under which they are indexed.
-    date = messages.indexingDate.fillna(messages.dataDate).to_numpy(np.int64)
-    start = _months(date // 100) + (date % 100 > 1)
-    lead = whole_leads(_months(messages.verifyingMonth.to_numpy(np.int64)) - start + 1, place)
+    start = np.where(day > 1, month + 1, month)
+    target = _parse_months(messages.verifyingMonth.to_numpy(np.int64))
+    lead = whole_leads(target - start + 1, place)
     member = messages.number.fillna(0).astype(np.int64)
     table = messages.assign(start=start, lead=lead, member=member)
+
     axes = ["start", "lead", "member"]
-    if (twice := table.duplicated([*axes, "dataDate", "dataTime"])).any():
+    is_repeat = table.duplicated([*axes, "dataDate", "dataTime"])
+    if is_repeat.any():
+        repeated_start = np.datetime64(int(start[is_repeat][0]), "M")
         raise HydrodaskError(
-            f"{place} holds the start {np.datetime64(int(start[twice][0]), 'M')} twice. Download "
+            f"{place} holds the start {repeated_start} twice. Download "
             "one system of one model, with each start once."
         )
     if table.duplicated(axes).any():
         # Each day of a lagged ensemble may number its members afresh.
-        run = table.groupby(["dataDate", "dataTime", "member"]).ngroup()
-        table["member"] = run.groupby(start).rank(method="dense").astype(np.int64) - 1
-    return xr.DataArray.from_series(table.set_index(axes).offset).fillna(-1).astype(np.int64)
+        model_run = table.groupby(["dataDate", "dataTime", "member"]).ngroup()
+        rank_in_start = model_run.groupby(start).rank(method="dense")
+        table["member"] = rank_in_start.astype(np.int64) - 1
+    offsets = xr.DataArray.from_series(table.set_index(axes).offset)
+    return offsets.fillna(-1).astype(np.int64)
 
 
-def _months(year_and_month: Array) -> Array:
-    return month_steps(year_and_month // 100, year_and_month % 100)
+def _parse_months(yyyymm: Array) -> Array:
+    return month_steps(yyyymm // 100, yyyymm % 100)
 
 
-def _decode(path: str, place: Location, offsets: Array, points: Array, _stamp: str) -> Array:
-    """One start. The stamp gives the task another name when the file changes."""
-    values = np.full((*offsets.shape, *points.shape), np.nan, np.float32)
-    stream = _cfgrib(place).FileStream(path, errors="raise")
-    with place.access(), _DECODING:
+def _decode_start(
+    path: str, place: Location, offsets: Array, cell_indices: Array, _stamp: str
+) -> Array:
+    """Decode the messages of one start, on (lead, member, lat, lon).
+
+    The stamp only gives the task another name when the file changes.
+    """
+    values = np.full((*offsets.shape, *cell_indices.shape), np.nan, np.float32)
+    stream = _require_cfgrib(place).FileStream(path, errors="raise")
+    with place.access(), _ECCODES_LOCK:
         for lead, member in np.argwhere(offsets >= 0):
             message = stream[int(offsets[lead, member])]
-            field = np.atleast_1d(message["values"])[points]
+            field = np.atleast_1d(message["values"])[cell_indices]
             values[lead, member] = np.where(field == message["missingValue"], np.nan, field)
     return values

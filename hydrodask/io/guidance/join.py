@@ -1,8 +1,7 @@
-"""The files of one model as one array, whichever starts, leads and members each holds."""
+"""Joins the files of one model into one array, whichever starts, leads and members each holds."""
 
 from collections import defaultdict
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 import xarray as xr
@@ -11,36 +10,41 @@ from hydrodask.core.arrays import Array, as_slice
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.sites import name_key
-from hydrodask.io.guidance.piece import NAMES, Piece
+from hydrodask.io.guidance.forecast_file import FORECAST_DIMS, ForecastFile
 
 _SAME_DEGREES = 1e-3
 # GRIB and NetCDF round the same forecast differently.
 _SAME_MM = 0.1
 
 
-def joined(pieces: list[Piece]) -> xr.DataArray:
-    _require_one_model(pieces)
-    pieces = _padded(_on_common_sites(pieces))
-    holders = defaultdict(list)
-    for number, piece in enumerate(pieces):
-        for start in piece.data["start"].values:
-            holders[start].append(number)
-    starts = defaultdict(list)
-    for start, numbers in holders.items():
-        starts[tuple(numbers)].append(start)
-    parts = [_merged([pieces[n] for n in numbers], own) for numbers, own in starts.items()]
+def join_files(files: list[ForecastFile]) -> xr.DataArray:
+    """Join files whose values are in mm, with the starts in order. What no file holds is NaN."""
+    _require_one_centre(files)
+    _warn_of_several_systems(files)
+    files = _align_sites(files)
+    files = _pad_leads_and_members(files)
+    parts = []
+    for file_indices, starts in _group_starts(files).items():
+        parts.append(_merge_starts([files[index] for index in file_indices], starts))
     data = xr.concat(parts, "start", join="exact", coords="minimal", compat="override")
     return data.isel(start=as_slice(np.argsort(data["start"].values)))
 
 
-def _require_one_model(pieces: list[Piece]) -> None:
-    centres = {piece.centre: piece.place for piece in pieces if piece.centre}
+def _require_one_centre(files: list[ForecastFile]) -> None:
+    centres = {file.centre: file.place for file in files if file.centre}
     if len(centres) > 1:
         raise HydrodaskError(
             f"{listed(centres.values())} are from different centres ({listed(centres)}). Read each "
             "model's files apart, and give each its own name."
         )
-    systems = {name: piece.place for piece in pieces for name in piece.system.split(", ") if name}
+
+
+def _warn_of_several_systems(files: list[ForecastFile]) -> None:
+    systems = {}
+    for file in files:
+        for system in file.system.split(", "):
+            if system:
+                systems[system] = file.place
     if len(systems) > 1:
         Caveat(
             "guidance_systems_joined",
@@ -51,99 +55,133 @@ def _require_one_model(pieces: list[Piece]) -> None:
         ).report()
 
 
-def _on_common_sites(pieces: list[Piece]) -> list[Piece]:
-    kinds = {tuple(d for d in piece.data.dims if d not in NAMES): piece.place for piece in pieces}
-    if len(kinds) > 1:
+def _align_sites(files: list[ForecastFile]) -> list[ForecastFile]:
+    """Put all the files on the same sites: the cells that they share, or all their stations."""
+    layouts = {_site_dims(file): file.place for file in files}
+    if len(layouts) > 1:
         raise HydrodaskError(
-            f"{listed(kinds.values())} differ in their sites. Files read together must all be "
+            f"{listed(layouts.values())} differ in their sites. Files read together must all be "
             "grids, or all name their stations, or all be of one place."
         )
-    if ("lat", "lon") in kinds:
-        return _on_common_cells(pieces)
-    return _on_all_stations(pieces) if ("station",) in kinds else pieces
+    if ("lat", "lon") in layouts:
+        return _crop_to_common_cells(files)
+    if ("station",) in layouts:
+        return _extend_to_all_stations(files)
+    return files
 
 
-def _on_common_cells(pieces: list[Piece]) -> list[Piece]:
-    smallest = min(pieces, key=lambda piece: piece.data["lat"].size * piece.data["lon"].size)
+def _site_dims(file: ForecastFile) -> tuple[object, ...]:
+    return tuple(dim for dim in file.data.dims if dim not in FORECAST_DIMS)
+
+
+def _crop_to_common_cells(files: list[ForecastFile]) -> list[ForecastFile]:
+    smallest = min(files, key=lambda file: file.data["lat"].size * file.data["lon"].size)
     common = {axis: smallest.data[axis].values for axis in ("lat", "lon")}
-    for piece in pieces:
-        for axis, degrees in common.items():
-            common[axis] = degrees[_places(degrees, piece.data[axis].values) >= 0]
-            spacings = [np.diff(each.data[axis].values) for each in (piece, smallest)]
-            steps = [np.median(spacing) for spacing in spacings if len(spacing)]
-            if not len(common[axis]) or not np.allclose(steps, steps[:1], rtol=0.01):
+    for file in files:
+        for axis in ("lat", "lon"):
+            degrees = file.data[axis].values
+            shared = common[axis][_find_degrees(common[axis], degrees) >= 0]
+            if not len(shared) or not _same_spacing(degrees, smallest.data[axis].values):
                 raise HydrodaskError(
-                    f"{piece.place} and {smallest.place} are on different grids, or share no cell "
-                    f"({axis} {listed(piece.data[axis].values, 3)}; and {listed(degrees, 3)}). "
+                    f"{file.place} and {smallest.place} are on different grids, or share no cell "
+                    f"({axis} {listed(degrees, 3)}; and {listed(common[axis], 3)}). "
                     "Download both for the same area, on the same grid."
                 )
-    if any(len(degrees) < smallest.data.sizes[axis] for axis, degrees in common.items()):
+            common[axis] = shared
+    if any(len(common[axis]) < smallest.data.sizes[axis] for axis in common):
         Caveat(
             "guidance_areas_differ",
             {},
-            f"{listed(piece.place for piece in pieces)} cover different areas. Only the cells that "
+            f"{listed(file.place for file in files)} cover different areas. Only the cells that "
             "all of them have were kept.",
         ).report()
-    cut = []
-    for piece in pieces:
-        cells = {a: as_slice(_places(common[a], piece.data[a].values)) for a in common}
-        cut.append(replace(piece, data=piece.data.isel(cells).assign_coords(common)))
-    return cut
+
+    cropped = []
+    for file in files:
+        rows = _find_degrees(common["lat"], file.data["lat"].values)
+        columns = _find_degrees(common["lon"], file.data["lon"].values)
+        data = file.data.isel(lat=as_slice(rows), lon=as_slice(columns))
+        cropped.append(replace(file, data=data.assign_coords(common)))
+    return cropped
 
 
-def _places(wanted: Array, degrees: Array) -> Array:
-    """Where each wanted degree lies, whole turns of the globe aside; -1 if nowhere."""
-    same = np.abs((wanted[:, None] - degrees + 180) % 360 - 180) < _SAME_DEGREES
+def _find_degrees(wanted: Array, degrees: Array) -> Array:
+    """Return the index in `degrees` of each wanted one, whole turns aside; -1 if it is absent."""
+    difference = (wanted[:, None] - degrees + 180) % 360 - 180
+    same = np.abs(difference) < _SAME_DEGREES
     return np.where(same.any(axis=1), same.argmax(axis=1), -1)
 
 
-def _on_all_stations(pieces: list[Piece]) -> list[Piece]:
-    spelt: dict[str, str] = {}
+def _same_spacing(degrees: Array, other: Array) -> bool:
+    """Return whether two axes have one spacing, within 1%. An axis of one cell fits any other."""
+    spacings = [np.median(np.diff(axis)) for axis in (degrees, other) if len(axis) > 1]
+    return np.allclose(spacings, spacings[:1], rtol=0.01)
+
+
+def _extend_to_all_stations(files: list[ForecastFile]) -> list[ForecastFile]:
+    """Give each file every station, under the first spelling of its name and its last position."""
+    spellings: dict[str, str] = {}
     positions: dict[str, dict[str, float]] = defaultdict(dict)
     arrays = []
-    for piece in pieces:
-        names = [spelt.setdefault(name_key(name), name) for name in piece.data["station"].values]
+    for file in files:
+        names = [spellings.setdefault(name_key(name), name) for name in file.data["station"].values]
         if len(set(names)) < len(names):
-            raise HydrodaskError(f"{piece.place}: two stations have one name. Rename one of them.")
-        for axis in {"lat", "lon"} & set(piece.data.coords):
-            positions[axis] |= dict(zip(names, piece.data[axis].values, strict=True))
-        arrays.append(piece.data.reset_coords(drop=True).assign_coords(station=names))
-    names = list(spelt.values())
-    coords = {
-        axis: ("station", [known.get(name, np.nan) for name in names])
-        for axis, known in sorted(positions.items())
-    }
-    return [
-        replace(piece, data=array.reindex(station=np.array(names, object)).assign_coords(coords))
-        for piece, array in zip(pieces, arrays, strict=True)
-    ]
+            raise HydrodaskError(f"{file.place}: two stations have one name. Rename one of them.")
+        for axis in ("lat", "lon"):
+            if axis in file.data.coords:
+                positions[axis].update(zip(names, file.data[axis].values, strict=True))
+        arrays.append(file.data.reset_coords(drop=True).assign_coords(station=names))
+
+    all_names = list(spellings.values())
+    coords = {}
+    for axis in sorted(positions):
+        coords[axis] = ("station", [positions[axis].get(name, np.nan) for name in all_names])
+    extended = []
+    for file, array in zip(files, arrays, strict=True):
+        data = array.reindex(station=np.array(all_names, dtype=object))
+        extended.append(replace(file, data=data.assign_coords(coords)))
+    return extended
 
 
-def _padded(pieces: list[Piece]) -> list[Piece]:
-    """With every lead and member. Among ensembles, a file with no members is one member."""
-    labels = {
-        dim: reduce(np.union1d, found, found[0])
-        for dim in ("lead", "member")
-        if (found := [piece.data[dim].values for piece in pieces if dim in piece.data.dims])
-    }
+def _pad_leads_and_members(files: list[ForecastFile]) -> list[ForecastFile]:
+    """Give each file every lead and member. Among ensembles, a file with none is one member."""
+    labels = {}
+    for dim in ("lead", "member"):
+        labels_by_file = [file.data[dim].values for file in files if dim in file.data.dims]
+        if labels_by_file:
+            labels[dim] = np.unique(np.concatenate(labels_by_file))
     padded = []
-    for piece in pieces:
-        data = piece.data
+    for file in files:
+        data = file.data
         if "member" in labels and "member" not in data.dims:
             data = data.expand_dims(member=labels["member"][:1], axis=2)
-        padded.append(replace(piece, data=data.reindex(labels)))
+        padded.append(replace(file, data=data.reindex(labels)))
     return padded
 
 
-def _merged(pieces: list[Piece], starts: list[int]) -> xr.DataArray:
-    """Files may share a start if they hold other parts of it, or the same values."""
-    data, *others = (piece.data.sel(start=starts) for piece in pieces)
-    for other in others:
-        differs = (abs(data - other) > _SAME_MM).any(data.dims[1:]).compute(scheduler="synchronous")
-        if differs.any():
-            start = np.datetime64(int(starts[np.argmax(differs.values)]), "M")
+def _group_starts(files: list[ForecastFile]) -> dict[tuple[int, ...], list[int]]:
+    """Group the starts by the indices of the files that hold them."""
+    files_by_start = defaultdict(list)
+    for index, file in enumerate(files):
+        for start in file.data["start"].values:
+            files_by_start[start].append(index)
+    groups = defaultdict(list)
+    for start, file_indices in files_by_start.items():
+        groups[tuple(file_indices)].append(start)
+    return groups
+
+
+def _merge_starts(files: list[ForecastFile], starts: list[int]) -> xr.DataArray:
+    """Merge starts that all these files hold. They may hold other parts, or the same values."""
+    data = files[0].data.sel(start=starts)
+    for other_file in files[1:]:
+        other = other_file.data.sel(start=starts)
+        value_differs = abs(data - other) > _SAME_MM
+        start_differs = value_differs.any(data.dims[1:]).compute(scheduler="synchronous")
+        if start_differs.any():
+            start = np.datetime64(int(starts[np.argmax(start_differs.values)]), "M")
             raise HydrodaskError(
-                f"{listed(piece.place for piece in pieces)} hold different values for the start "
+                f"{listed(file.place for file in files)} hold different values for the start "
                 f"{start}. Keep one file for each start, and read each model apart."
             )
         data = data.fillna(other)

@@ -1,4 +1,4 @@
-"""Forecasts with named axes: Copernicus's NetCDF layouts, and the IRI Data Library's."""
+"""Reads forecasts in NetCDF: Copernicus's layouts, and the IRI Data Library's."""
 
 import re
 from collections.abc import Hashable
@@ -12,12 +12,21 @@ from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.periods import month_steps
 from hydrodask.core.sites import dates_of
 from hydrodask.io.grids.array_files import open_undated
-from hydrodask.io.grids.axes import Box, axis_name, cropped, on_stations
-from hydrodask.io.guidance.piece import (
-    NAMES,
-    Piece,
-    rain_variable,
-    season_totals,
+from hydrodask.io.grids.axes import (
+    CropBox,
+    changed_names,
+    crop_grid,
+    find_axis,
+    has_grid_coords,
+    numeric_variables,
+    with_station_axis,
+)
+from hydrodask.io.guidance.forecast_file import (
+    AXIS_ALIASES,
+    FORECAST_DIMS,
+    ForecastFile,
+    choose_rain_variable,
+    season_totals_error,
     start_months,
     whole_leads,
 )
@@ -26,101 +35,147 @@ from hydrodask.io.storage.store import as_dask, time_decoder
 from hydrodask.io.tables.words import plain
 from hydrodask.io.units import rain_units
 
-_MONTH_DAYS = 365.25 / 12
-_DAYS = {"days": 1, "hours": 1 / 24, "seconds": 1 / 86400, "nanoseconds": 1e-9 / 86400}
+_MEAN_MONTH_DAYS = 365.25 / 12
+_DAYS_PER_UNIT = {"days": 1, "hours": 1 / 24, "seconds": 1 / 86400, "nanoseconds": 1e-9 / 86400}
+# Real months differ in length, so a step may be off a whole number of mean months by this much.
+_MONTH_TOLERANCE = 0.12
 _COPERNICUS_LEADS = 6
 _CHUNK_BYTES = 16_000_000
-_OVER_LEADS = re.compile(r"(?:averaged|summed|integrated) over L\[([\d.]+)[^,]*, *([\d.]+)", re.I)
+# How the IRI Data Library's history records a mean or a sum over several leads.
+_REDUCED_OVER_LEADS = re.compile(
+    r"(?:averaged|summed|integrated) over L\[(?P<first>[\d.]+)[^,]*, *(?P<last>[\d.]+)",
+    re.IGNORECASE,
+)
 
 
-def read_netcdf(place: Location, column: str | None, box: Box | None) -> Piece:
+def read_netcdf(place: Location, column: str | None, box: CropBox | None) -> ForecastFile:
+    """Open a NetCDF file of forecasts lazily, cropped to the box."""
     dataset = open_undated(place)
-    found = {axis: _name_of(dataset, axis) for axis in NAMES}
-    found |= {axis: axis_name(dataset, axis) for axis in ("lat", "lon")}
-    if found["start"] is None:
-        found["start"] = axis_name(dataset, "time")
-    names = {name: axis for axis, name in found.items() if name is not None}
-    dataset = dataset.set_coords(list(names))
-    described = {
-        str(name): " ".join(str(array.attrs.get(key, "")) for key in ("long_name", "standard_name"))
-        for name, array in dataset.data_vars.items()
-        if array.dtype.kind in "fiu" and array.dims and not str(name).endswith(("bnds", "bounds"))
-    }
-    data = dataset[rain_variable(described, column, place)]
-    attrs, units = data.attrs, str(data.attrs.get("units", ""))
-    _require_months(data, found, place)
-    names = {name: axis for name, axis in names.items() if name in data.coords}
-    data = data.drop_vars([name for name in data.coords if name not in {*names, *data.dims}])
-    data = _lazy(data.rename({n: axis for n, axis in names.items() if n != axis}), place, box)
-    has_start = plain(str(found["start"])) in NAMES["start"]
-    if "start" not in data.dims or (
-        "lead" not in data.dims and (has_start or "member" not in data.dims)
-    ):
+    axis_names = _find_axes(dataset)
+    axis_by_name = {name: axis for axis, name in axis_names.items() if name is not None}
+    dataset = dataset.set_coords(list(axis_by_name))
+    descriptions = {name: _description(dataset[name]) for name in numeric_variables(dataset)}
+    variable = dataset[choose_rain_variable(descriptions, column, place)]
+    units = str(variable.attrs.get("units", ""))
+    _require_monthly_means(variable, axis_names, place)
+
+    data = _rename_axes(variable, axis_by_name)
+    data = _crop_and_chunk(data, place, box)
+    # Copernicus's older files have members and a plain axis of time, but no leads.
+    names_its_starts = plain(str(axis_names["start"])) in AXIS_ALIASES["start"]
+    is_older_layout = "member" in data.dims and not names_its_starts
+    if "start" not in data.dims or ("lead" not in data.dims and not is_older_layout):
         raise HydrodaskError(
-            f"{place}: '{data.name}' lies on {listed(dataset[data.name].dims)}, so it is not known "
+            f"{place}: '{data.name}' lies on {listed(variable.dims)}, so it is not known "
             "when each forecast started and how far ahead it looks. Guidance needs axes named "
             "start and lead (1 is the month of the start). Observed rain is not guidance."
         )
-    data = data.assign_coords(start=_starts(data["start"].variable, place))
+    data = data.assign_coords(start=_decode_starts(data["start"].variable, place))
     if "lead" not in data.dims:
         data = _split_into_starts(data, place)
-    elif str(data["lead"].attrs.get("units")) in _DAYS:
-        data = _steps_as_leads(data, units, place)
+    elif str(data["lead"].attrs.get("units")) in _DAYS_PER_UNIT:
+        data = _steps_to_leads(data, units, place)
     else:
         data = data.assign_coords(lead=whole_leads(data["lead"].values, place))
-    centre, system = dataset.attrs.get("GRIB_centre", ""), attrs.get("GRIB_system", "")
-    synthetic = attrs.get("synthetic") or dataset.attrs.get("synthetic")
-    return Piece(place, _on_sites(data, dataset, place), units, str(centre), str(system), synthetic)
+
+    return ForecastFile(
+        place=place,
+        data=_with_site_axes(data, dataset, place),
+        units=units,
+        centre=str(dataset.attrs.get("GRIB_centre", "")),
+        system=str(variable.attrs.get("GRIB_system", "")),
+        synthetic=variable.attrs.get("synthetic") or dataset.attrs.get("synthetic"),
+    )
 
 
-def _name_of(dataset: xr.Dataset, axis: str) -> Hashable | None:
-    known = {plain(str(name)): name for name in (*dataset.dims, *dataset.variables)}
-    names = [known[word] for word in NAMES[axis] if word in known]
-    return next((name for name in names if dataset[name].ndim <= 1), None)
+def _find_axes(dataset: xr.Dataset) -> dict[str, Hashable | None]:
+    """Return the file's own names for start, lead, member, lat and lon; None for those it lacks."""
+    names = {axis: _find_forecast_axis(dataset, axis) for axis in FORECAST_DIMS}
+    names["lat"] = find_axis(dataset, "lat")
+    names["lon"] = find_axis(dataset, "lon")
+    if names["start"] is None:
+        names["start"] = find_axis(dataset, "time")
+    return names
 
 
-def _require_months(data: xr.DataArray, found: dict[str, Hashable | None], place: Location) -> None:
-    for name in filter(None, (found["lead"], found["start"])):
-        attrs = data[name].attrs if name in data.coords else {}
+def _find_forecast_axis(dataset: xr.Dataset, axis: str) -> Hashable | None:
+    names = {plain(str(name)): name for name in (*dataset.dims, *dataset.variables)}
+    for alias in AXIS_ALIASES[axis]:
+        if alias in names and dataset[names[alias]].ndim <= 1:
+            return names[alias]
+    return None
+
+
+def _description(array: xr.DataArray) -> str:
+    return " ".join(str(array.attrs.get(key, "")) for key in ("long_name", "standard_name"))
+
+
+def _require_monthly_means(
+    data: xr.DataArray, axis_names: dict[str, Hashable | None], place: Location
+) -> None:
+    """Refuse season totals, and products such as a month's maximum."""
+    for name in (axis_names["lead"], axis_names["start"]):
+        if name not in data.coords:
+            continue
+        attrs = data[name].attrs
         if "month" in str(attrs.get("units")) and float(attrs.get("pointwidth", 0)) > 1:
-            raise season_totals(place, f"each {name} spans {attrs['pointwidth']:g} months")
-    span = _OVER_LEADS.search(str(data.attrs.get("history", "")))
-    if span and float(span[2]) - float(span[1]) > 1:
-        raise season_totals(place, f"over L from {span[1]} to {span[2]}")
-    if found["lead"] == "L" and "L" in data.coords and (data["L"].values % 1 != 0.5).any():
-        raise season_totals(place, f"L is {listed(data['L'].values.flat)}, not 0.5, 1.5 and so on")
-    if (product := data.attrs.get("GRIB_dataType", "fcmean")) not in ("fcmean", "em"):
+            raise season_totals_error(place, f"each {name} spans {attrs['pointwidth']:g} months")
+    span = _REDUCED_OVER_LEADS.search(str(data.attrs.get("history", "")))
+    if span and float(span["last"]) - float(span["first"]) > 1:
+        raise season_totals_error(place, f"over L from {span['first']} to {span['last']}")
+    if axis_names["lead"] == "L" and "L" in data.coords:
+        leads = data["L"].values
+        if (leads % 1 != 0.5).any():
+            raise season_totals_error(place, f"L is {listed(leads.flat)}, not 0.5, 1.5 and so on")
+    product = data.attrs.get("GRIB_dataType", "fcmean")
+    if product not in ("fcmean", "em"):
         raise HydrodaskError(
             f"{place} holds no monthly means of a seasonal forecast (its type is {product}). From "
             "Copernicus's seasonal monthly statistics, download the product 'monthly mean'."
         )
 
 
-def _lazy(data: xr.DataArray, place: Location, box: Box | None) -> xr.DataArray:
-    """Cropped before anything is read, and with a dimension for each axis that the file names."""
-    is_grid = {"lat", "lon"} <= set(data.coords) and data["lat"].dims != data["lon"].dims
-    axes = [axis for axis in (*NAMES, *(("lat", "lon") if is_grid else ())) if axis in data.coords]
-    data = data.swap_dims({data[a].dims[0]: a for a in axes if data[a].ndim == 1})
-    lone = {axis: data[axis].variable for axis in axes if not data[axis].dims}
-    if {"lat", "lon"} <= set(data.dims) & set(data.coords):
-        data = cropped(data, place, box).assign_coords(lone)
-    stamp = (place.fingerprint(), data.name, box)
+def _rename_axes(data: xr.DataArray, axis_by_name: dict[Hashable, str]) -> xr.DataArray:
+    """Give the axes our names, and drop the coordinates that are neither axes nor dimensions."""
+    present = {name: axis for name, axis in axis_by_name.items() if name in data.coords}
+    unused = [name for name in data.coords if name not in present and name not in data.dims]
+    return data.drop_vars(unused).rename(changed_names(present))
+
+
+def _crop_and_chunk(data: xr.DataArray, place: Location, box: CropBox | None) -> xr.DataArray:
+    """Crop a grid before anything is read, and give each axis of the file a dimension."""
+    axes = [axis for axis in FORECAST_DIMS if axis in data.coords]
+    if has_grid_coords(data):
+        axes += ["lat", "lon"]
+    data = data.swap_dims({data[axis].dims[0]: axis for axis in axes if data[axis].ndim == 1})
+    scalars = {axis: data[axis].variable for axis in axes if data[axis].ndim == 0}
+    if _has_grid_dims(data):
+        data = crop_grid(data, place, box).assign_coords(scalars)
+
     # Whole starts make a chunk, so that an ensemble's mean needs no other.
-    starts = max(1, _CHUNK_BYTES * data.sizes.get("start", 1) // max(data.nbytes, 1))
+    starts_in_chunk = _CHUNK_BYTES * data.sizes.get("start", 1) // max(data.nbytes, 1)
     variable = data.variable.drop_encoding()
-    variable.encoding["preferred_chunks"] = {"start": starts}
+    variable.encoding["preferred_chunks"] = {"start": max(1, starts_in_chunk)}
+    stamp = (place.fingerprint(), data.name, box)
     data = data.copy(data=as_dask(variable, place, stamp))
-    return data.expand_dims(list(lone)).assign_coords(
-        {axis: (axis, value.values[None], value.attrs) for axis, value in lone.items()}
-    )
+
+    coords = {axis: (axis, scalar.values[None], scalar.attrs) for axis, scalar in scalars.items()}
+    return data.expand_dims(list(scalars)).assign_coords(coords)
 
 
-def _starts(times: xr.Variable, place: Location) -> Array:
+def _has_grid_dims(data: xr.DataArray) -> bool:
+    return all(axis in data.dims and axis in data.coords for axis in ("lat", "lon"))
+
+
+def _decode_starts(times: xr.Variable, place: Location) -> Array:
+    """Return the starts in months from January 1970."""
     # The IRI counts months in a calendar that it calls "360", which no decoder knows.
     origin = re.match(r"months since (\d{4})-(\d\d?)", str(times.attrs.get("units")))
     if origin and (times.values % 1 == 0).all():
-        return times.values.astype(np.int64) + int(month_steps(int(origin[1]), int(origin[2])))
+        origin_month = int(month_steps(int(origin[1]), int(origin[2])))
+        return times.values.astype(np.int64) + origin_month
     with place.access():
+        # Fractions of months stay numbers, and so are refused.
         dates = times.values if origin else time_decoder().decode(times).values
     if dates.dtype.kind not in "MO" or not len(dates):
         raise HydrodaskError(
@@ -130,11 +185,17 @@ def _starts(times: xr.Variable, place: Location) -> Array:
     return start_months(dates_of(dates), place)
 
 
-def _steps_as_leads(data: xr.DataArray, units: str, place: Location) -> xr.DataArray:
-    """A step runs to the end of its month, so one lead has several, of which a start fills one."""
-    months = data["lead"].values * _DAYS[data["lead"].attrs["units"]] / _MONTH_DAYS
-    rate = rain_units(units)
-    if (np.abs(months - months.round()) > 0.12).any() or not (rate and rate.per_day):
+def _steps_to_leads(data: xr.DataArray, units: str, place: Location) -> xr.DataArray:
+    """Turn forecast steps, in days or hours, into leads in months.
+
+    A step runs to the end of its month. So a lead has several steps, such as 28, 30 and 31 days,
+    and each start fills one of them.
+    """
+    days = data["lead"].values * _DAYS_PER_UNIT[data["lead"].attrs["units"]]
+    months = days / _MEAN_MONTH_DAYS
+    parsed = rain_units(units)
+    is_rate = parsed and parsed.per_day
+    if (np.abs(months - months.round()) > _MONTH_TOLERANCE).any() or not is_rate:
         raise HydrodaskError(
             f"{place}: its steps are not whole months of a mean rate. Download Copernicus's "
             "seasonal monthly statistics, not daily or accumulated values."
@@ -142,51 +203,59 @@ def _steps_as_leads(data: xr.DataArray, units: str, place: Location) -> xr.DataA
     leads = whole_leads(months.round(), place)
     parts = []
     for lead in np.unique(leads):
-        first, *others = (data.isel(lead=n, drop=True) for n in np.flatnonzero(leads == lead))
-        for other in others:
-            first = first.fillna(other)
-        parts.append(first.expand_dims(lead=[lead]))
+        steps = np.flatnonzero(leads == lead)
+        merged = data.isel(lead=steps[0], drop=True)
+        for step in steps[1:]:
+            merged = merged.fillna(data.isel(lead=step, drop=True))
+        parts.append(merged.expand_dims(lead=[lead]))
     return xr.concat(parts, "lead")
 
 
 def _split_into_starts(data: xr.DataArray, place: Location) -> xr.DataArray:
-    """Copernicus's older NetCDF gives the months that were forecast, and not their start."""
+    """Take each run of consecutive months for the leads of one start.
+
+    Copernicus's older NetCDF gives the months that were forecast, and not their start.
+    """
     data = data.sortby("start")
     months = data["start"].values
-    runs = np.split(np.arange(len(months)), np.flatnonzero(np.diff(months) != 1) + 1)
+    breaks = np.flatnonzero(np.diff(months) != 1) + 1
+    runs = np.split(np.arange(len(months)), breaks)
+    lead_count = len(runs[0])
     remedy = "Download it again, as GRIB or in today's NetCDF, which state the starts."
-    if len({len(run) for run in runs}) > 1 or len(runs[0]) > _COPERNICUS_LEADS:
+    if lead_count > _COPERNICUS_LEADS or any(len(run) != lead_count for run in runs):
         raise HydrodaskError(f"{place} does not say when each forecast started. {remedy}")
     Caveat(
         "guidance_starts_guessed",
         {"file": str(place)},
         f"{place} does not say when each forecast started. Each run of months was read as leads "
-        f"1 to {len(runs[0])} of one start, the first in {np.datetime64(int(months[0]), 'M')}. "
+        f"1 to {lead_count} of one start, the first in {np.datetime64(int(months[0]), 'M')}. "
         f"Is that wrong? {remedy}",
     ).report()
-    parts = [
-        data.isel(start=run)
-        .rename(start="lead")
-        .assign_coords(lead=np.arange(len(run)) + 1)
-        .expand_dims(start=months[run[:1]])
-        for run in runs
-    ]
-    return xr.concat(parts, "start")
+    forecasts = []
+    for run in runs:
+        forecast = data.isel(start=run).rename(start="lead")
+        forecast = forecast.assign_coords(lead=np.arange(1, lead_count + 1))
+        forecasts.append(forecast.expand_dims(start=months[run[:1]]))
+    return xr.concat(forecasts, "start")
 
 
-def _on_sites(data: xr.DataArray, dataset: xr.Dataset, place: Location) -> xr.DataArray:
-    is_grid = {"lat", "lon"} <= set(data.dims) & set(data.coords)
-    spare = [dim for dim in data.dims if dim not in (*NAMES, *(("lat", "lon") if is_grid else ()))]
-    lone = [dim for dim in spare if data.sizes[dim] == 1 and dim != "station"]
-    data = data.isel(dict.fromkeys(lone, 0), drop=True)
-    spare = [dim for dim in spare if dim not in lone]
-    if len(spare) > (0 if is_grid else 1):
+def _with_site_axes(data: xr.DataArray, dataset: xr.Dataset, place: Location) -> xr.DataArray:
+    """Return the forecasts on a grid, on stations, or with no axis of sites."""
+    is_grid = _has_grid_dims(data)
+    known_dims = (*FORECAST_DIMS, "lat", "lon") if is_grid else FORECAST_DIMS
+    other_dims = [dim for dim in data.dims if dim not in known_dims]
+    single = [dim for dim in other_dims if data.sizes[dim] == 1 and dim != "station"]
+    data = data.isel(dict.fromkeys(single, 0), drop=True)
+    other_dims = [dim for dim in other_dims if dim not in single]
+    most_other_dims = 0 if is_grid else 1
+    if len(other_dims) > most_other_dims:
         raise HydrodaskError(
-            f"{place}: '{data.name}' also lies on {listed(spare)}. Guidance is one model, on "
+            f"{place}: '{data.name}' also lies on {listed(other_dims)}. Guidance is one model, on "
             "latitude and longitude or on stations: select from the other axes, or regrid it."
         )
-    if spare:
-        return on_stations(data, dataset, spare)
-    if not is_grid and {"lat", "lon"} <= set(data.coords):
-        return cropped(data.expand_dims(["lat", "lon"]), place, None)
+    if other_dims:
+        return with_station_axis(data, dataset, other_dims[0])
+    if not is_grid and "lat" in data.coords and "lon" in data.coords:
+        # A single point is a grid of one cell.
+        return crop_grid(data.expand_dims(["lat", "lon"]), place, box=None)
     return data.reset_coords(drop=True)

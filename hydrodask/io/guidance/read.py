@@ -1,4 +1,8 @@
-"""A dynamical model's files in, one array of monthly rain out."""
+"""Reads a dynamical model's files as one array of monthly rain.
+
+Each format has a reader that returns a `ForecastFile`. Its values are converted to mm
+(`amounts.py`), and the files are then joined (`join.py`).
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,17 +15,17 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import to_times
 from hydrodask.io.decoding import decode
 from hydrodask.io.findings import Findings
-from hydrodask.io.grids.array_files import NETCDF_MARKS
-from hydrodask.io.grids.axes import Box
+from hydrodask.io.grids.array_files import NETCDF_SIGNATURES
+from hydrodask.io.grids.axes import CropBox
 from hydrodask.io.guidance.amounts import in_millimetres
 from hydrodask.io.guidance.cpt import read_cpt
+from hydrodask.io.guidance.forecast_file import FORECAST_DIMS, ForecastFile
 from hydrodask.io.guidance.grib import read_grib
-from hydrodask.io.guidance.join import joined
+from hydrodask.io.guidance.join import join_files
 from hydrodask.io.guidance.netcdf import read_netcdf
-from hydrodask.io.guidance.piece import NAMES, Piece
 from hydrodask.io.guidance.table import read_table
 from hydrodask.io.options import ReadOptions
-from hydrodask.io.storage.locations import Location, expand
+from hydrodask.io.storage.locations import GZIP_SIGNATURE, Location, expand
 from hydrodask.io.tables.formats.fixed_layouts import is_cpt
 from hydrodask.io.tables.text_cells import text_sheet
 from hydrodask.io.tables.workbook_cells import is_workbook, workbook_sheets
@@ -72,25 +76,27 @@ def read_guidance(
     [310.0, 290.0]
     """
     options = ReadOptions.parse({"units": units, "box": box}, "read_guidance")
-    pieces = []
+    files = []
     for place in expand([paths] if isinstance(paths, str | Path) else paths):
-        piece = _ordered(_piece(place, column or None, options.box))
-        pieces.append(replace(piece, data=in_millimetres(piece, options.units)))
-    data = joined(pieces).drop_attrs().drop_encoding()
+        file = _read_file(place, column or None, options.box)
+        file = _with_standard_axes(file)
+        files.append(replace(file, data=in_millimetres(file, options.units)))
+    data = join_files(files).drop_attrs().drop_encoding()
     data = data.assign_coords(start=to_times(data["start"].values, "month"))
-    if marks := [piece.synthetic for piece in pieces if piece.synthetic]:
-        data = data.assign_attrs(synthetic=marks[0])
+    synthetic = [file.synthetic for file in files if file.synthetic]
+    if synthetic:
+        data = data.assign_attrs(synthetic=synthetic[0])
     return data.rename("guidance").assign_attrs(units="mm")
 
 
-def _piece(place: Location, column: str | None, box: Box | None) -> Piece:
-    """The content tells the format: downloads are often saved under the wrong suffix."""
-    mark = place.head(4)
-    if mark.startswith(b"\x1f\x8b"):
-        mark = place.read()[:4]
-    if mark == b"GRIB":
+def _read_file(place: Location, column: str | None, box: CropBox | None) -> ForecastFile:
+    """Choose a reader by the file's content, since downloads often have the wrong suffix."""
+    signature = place.head(4)
+    if signature.startswith(GZIP_SIGNATURE):
+        signature = place.read()[:4]
+    if signature == b"GRIB":
         return read_grib(place, column, box)
-    if mark in NETCDF_MARKS:
+    if signature in NETCDF_SIGNATURES:
         return read_netcdf(place, column, box)
     content = place.read()
     if is_workbook(content) and place.suffix != ".zip":
@@ -109,16 +115,18 @@ def _piece(place: Location, column: str | None, box: Box | None) -> Piece:
     return read_table(text_sheet(text, str(place), None), place, column, box)
 
 
-def _ordered(piece: Piece) -> Piece:
-    data = piece.data
+def _with_standard_axes(file: ForecastFile) -> ForecastFile:
+    """Number the members, put the south first, and put the dimensions in their usual order."""
+    data = file.data
     if "member" in data.dims:
         labels = data["member"].values
-        numbered = labels.dtype.kind in "fiu" and len(np.unique(labels.round())) == len(labels)
-        data = data.assign_coords(member=labels.astype(int) if numbered else np.arange(len(labels)))
+        are_numbers = labels.dtype.kind in "fiu" and len(np.unique(labels.round())) == len(labels)
+        members = labels.astype(int) if are_numbers else np.arange(len(labels))
+        data = data.assign_coords(member=members)
     for dim in ("start", "lead"):
         if data.indexes[dim].has_duplicates:
-            raise HydrodaskError(f"{piece.place} holds a {dim} twice. Keep one of each.")
+            raise HydrodaskError(f"{file.place} holds a {dim} twice. Keep one of each.")
     if "lat" in data.dims:
         data = data.isel(lat=slice(None, None, -1))
-    order = (*NAMES, "lat", "lon", "station")
-    return replace(piece, data=data.transpose(*order, missing_dims="ignore"))
+    data = data.transpose(*FORECAST_DIMS, "lat", "lon", "station", missing_dims="ignore")
+    return replace(file, data=data)

@@ -1,4 +1,4 @@
-"""A row for each value, as an array."""
+"""Turns a table with one forecast value in each row into an array, for tables and CPT files."""
 
 import numpy as np
 import pandas as pd
@@ -8,46 +8,86 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.sites import name_key
 from hydrodask.io import limits
-from hydrodask.io.grids.axes import Box, cropped
+from hydrodask.io.grids.axes import CropBox, crop_grid
+from hydrodask.io.guidance.forecast_file import FORECAST_DIMS
 from hydrodask.io.storage.locations import Location
 
+# A gap between two rows or columns may be off a whole number of cells by this share of one.
+_CELL_TOLERANCE = 0.05
 
-def array_of(rows: pd.DataFrame, place: Location, box: Box | None) -> xr.DataArray:
-    """The columns are start, lead and value; and any of member, station, lat and lon."""
-    sites = ["station"] if "station" in rows else ["lat", "lon"] if "lat" in rows else []
-    dims = [dim for dim in ("start", "lead", "member", *sites) if dim in rows]
-    if "station" in rows:
-        spelt = {name_key(name): name for name in rows.station.unique()[::-1]}
-        names = {name: spelt[name_key(name)] for name in rows.station.unique()}
-        rows = rows.assign(station=rows.station.map(names))
+
+def rows_to_array(rows: pd.DataFrame, place: Location, box: CropBox | None) -> xr.DataArray:
+    """Return the column `value` as an array, with NaN where there is no row.
+
+    The other columns are start and lead, and any of member, station, lat and lon. With a column
+    of stations, lat and lon are their positions; without one, they are the axes of a grid.
+    """
+    has_stations = "station" in rows
+    is_grid = "lat" in rows and not has_stations
+    dims = [dim for dim in FORECAST_DIMS if dim in rows]
+    if has_stations:
+        dims.append("station")
+        rows = rows.assign(station=_with_first_spellings(rows.station))
+    elif is_grid:
+        dims += ["lat", "lon"]
     rows = rows.drop_duplicates([*dims, "value"])
-    if (twice := rows.duplicated(dims)).any():
-        row = rows[twice].iloc[0]
-        at = listed(f"{dim} {row[dim]}" for dim in dims[1:])
-        raise HydrodaskError(
-            f"{place} has two values for the start {np.datetime64(int(row.start), 'M')}, {at}. "
-            "Keep one model in a file, and tell its rows apart by member and station."
-        )
-    codes, labels = zip(*(pd.factorize(rows[d], sort=d != "station") for d in dims), strict=True)
-    coords = {dim: np.asarray(own) for dim, own in zip(dims, labels, strict=True)}
-    if sites == ["lat", "lon"] and not all(_evenly_spaced(coords[axis]) for axis in sites):
+    _require_one_value_each(rows, dims, place)
+
+    indices = []
+    coords = {}
+    for dim in dims:
+        # Stations keep the file's order.
+        codes, labels = pd.factorize(rows[dim], sort=dim != "station")
+        indices.append(codes)
+        coords[dim] = np.asarray(labels)
+    if is_grid and not (_is_evenly_spaced(coords["lat"]) and _is_evenly_spaced(coords["lon"])):
         raise HydrodaskError(
             f"{place}: its points do not form a grid. Add a column, station, that names them."
         )
-    shape = [len(own) for own in labels]
-    cells = np.prod(shape, dtype=float)
-    limits.require_within(cells, limits.TABLE_CELLS, "values", str(place), "Split the file.")
+    shape = [len(coords[dim]) for dim in dims]
+    size = np.prod(shape, dtype=float)
+    limits.require_within(size, limits.TABLE_CELLS, "values", str(place), "Split the file.")
     values = np.full(shape, np.nan)
-    values[codes] = rows.value
+    values[tuple(indices)] = rows.value
     data = xr.DataArray(values, coords, dims)
-    if "station" in rows and "lat" in rows:
+
+    if is_grid:
+        return crop_grid(data, place, box)
+    if "lat" in rows:
         positions = rows.groupby("station")[["lat", "lon"]].first().loc[coords["station"]]
-        return data.assign_coords({a: ("station", positions[a].to_numpy()) for a in positions})
-    return cropped(data, place, box) if "lat" in dims else data
+        return data.assign_coords(
+            lat=("station", positions["lat"].to_numpy()),
+            lon=("station", positions["lon"].to_numpy()),
+        )
+    return data
 
 
-def _evenly_spaced(degrees: Array) -> bool:
-    """Rows may be absent, as over the sea; and a Gaussian grid is only nearly even."""
+def _with_first_spellings(stations: pd.Series) -> pd.Series:
+    """Spell each station's name as the file first does."""
+    first_spellings: dict[str, str] = {}
+    spelling = {}
+    for name in stations.unique():
+        spelling[name] = first_spellings.setdefault(name_key(name), name)
+    return stations.map(spelling)
+
+
+def _require_one_value_each(rows: pd.DataFrame, dims: list[str], place: Location) -> None:
+    is_repeat = rows.duplicated(dims)
+    if is_repeat.any():
+        row = rows[is_repeat].iloc[0]
+        start = np.datetime64(int(row.start), "M")
+        position = listed(f"{dim} {row[dim]}" for dim in dims[1:])
+        raise HydrodaskError(
+            f"{place} has two values for the start {start}, {position}. "
+            "Keep one model in a file, and tell its rows apart by member and station."
+        )
+
+
+def _is_evenly_spaced(degrees: Array) -> bool:
+    """Return whether every gap is about a whole number of cells.
+
+    Rows may be absent, as over the sea, and a Gaussian grid is only nearly even.
+    """
     gaps = np.diff(degrees)
     cells = gaps / gaps.min(initial=np.inf)
-    return bool((np.abs(cells - cells.round()) < 0.05).all())
+    return bool((np.abs(cells - cells.round()) < _CELL_TOLERANCE).all())

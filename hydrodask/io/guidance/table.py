@@ -1,4 +1,4 @@
-"""A long table: start, lead, perhaps member and site, and the value."""
+"""Reads forecasts from a long table: start, lead, perhaps member and site, and the value."""
 
 from typing import Literal
 
@@ -8,17 +8,17 @@ import pandas as pd
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed, nearest
 from hydrodask.io.findings import Findings
-from hydrodask.io.grids.axes import Box
-from hydrodask.io.guidance.piece import (
-    NAMES,
-    Piece,
-    is_rain,
-    require_amounts,
-    season_totals,
+from hydrodask.io.grids.axes import CropBox
+from hydrodask.io.guidance.forecast_file import (
+    AXIS_ALIASES,
+    ForecastFile,
+    is_rain_name,
+    require_rain_amounts,
+    season_totals_error,
     start_months,
     whole_leads,
 )
-from hydrodask.io.guidance.rows import array_of
+from hydrodask.io.guidance.rows import rows_to_array
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.tables.dates import parse_dates
@@ -28,121 +28,174 @@ from hydrodask.io.tables.values import MISSING_WORDS
 from hydrodask.io.tables.words import SEASONS, plain, rank_of, role_of, split_units
 from hydrodask.io.units import rain_units
 
+# The headings are sought in so many of the first rows.
 _TITLE_ROWS = 30
-_ORDERS: tuple[Literal["dmy", "mdy", "ymd"], ...] = ("dmy", "mdy", "ymd")
+_DATE_ORDERS: tuple[Literal["dmy", "mdy", "ymd"], ...] = ("dmy", "mdy", "ymd")
+_EXAMPLES = {"start": "a month, such as 1991-03", "station": "a name"}
 
 
-def read_table(sheet: Sheet, place: Location, column: str | None, box: Box | None) -> Piece:
-    for header in range(min(len(sheet.codes), _TITLE_ROWS)):
-        columns = _columns(sheet.row(header))
-        if {"start", "lead"} <= set(columns):
-            break
-    else:
-        raise sheet.error(
-            "no columns named start and lead were found. A table of guidance has start, lead "
-            "(1 is the month of the start) and the rain; and may have member, station, lat and lon."
-        )
-    headings = sheet.row(header)
-    columns["value"] = _value_column(headings, columns, column, place)
-    body = header + 1 + np.flatnonzero(sheet.codes[header + 1 :].any(axis=1))
-    if not len(body):
+def read_table(
+    sheet: Sheet, place: Location, column: str | None, box: CropBox | None
+) -> ForecastFile:
+    """Read a CSV file or a workbook's sheet. Its rain is in mm, unless the heading gives units."""
+    header_row, columns = _find_header(sheet)
+    headings = sheet.row(header_row)
+    columns["value"] = _find_value_column(headings, columns, column, place)
+    is_filled = sheet.codes[header_row + 1 :].any(axis=1)
+    body_rows = header_row + 1 + np.flatnonzero(is_filled)
+    if not len(body_rows):
         raise sheet.error("there are no rows below the headings. Export the forecasts again.")
-    if "season" in map(plain, headings):
-        _, seasons = sheet.words(sheet.codes[body, list(map(plain, headings)).index("season")])
-        if plain(seasons[0])[:3] in SEASONS:
-            raise season_totals(place, f"its season is {seasons[0]}")
-    rows = pd.DataFrame({role: _read(role, sheet, body, at) for role, at in columns.items()})
+    _require_no_seasons(sheet, headings, body_rows, place)
+
+    rows = pd.DataFrame(
+        {role: _read_column(role, sheet, body_rows, index) for role, index in columns.items()}
+    )
     rows["start"] = start_months(rows.start.to_numpy(), place)
     rows["lead"] = whole_leads(rows.lead.to_numpy(), place)
-    heading = headings[columns["value"]]
-    return Piece(place, array_of(rows, place, box).rename(heading), _units_in(heading) or "mm")
+    value_heading = headings[columns["value"]]
+    data = rows_to_array(rows, place, box).rename(value_heading)
+    return ForecastFile(place, data, units=_units_in_heading(value_heading) or "mm")
 
 
-def _columns(headings: list[str]) -> dict[str, int]:
+def _find_header(sheet: Sheet) -> tuple[int, dict[str, int]]:
+    """Return the first row that names a start and a lead, and the column of each role in it."""
+    for row in range(min(len(sheet.codes), _TITLE_ROWS)):
+        columns = _columns_by_role(sheet.row(row))
+        if "start" in columns and "lead" in columns:
+            return row, columns
+    raise sheet.error(
+        "no columns named start and lead were found. A table of guidance has start, lead "
+        "(1 is the month of the start) and the rain; and may have member, station, lat and lon."
+    )
+
+
+def _columns_by_role(headings: list[str]) -> dict[str, int]:
+    """Return the index of those of start, lead, member, station, lat and lon that are named."""
     words = [plain(split_units(heading)[0]) for heading in headings]
     columns = {}
-    for role, names in NAMES.items():
+    for role, aliases in AXIS_ALIASES.items():
+        matches = [words.index(alias) for alias in aliases if alias in words]
         # A lone letter is an axis only as the IRI's capital: "m" is metres.
-        named = [words.index(name) for name in names if name in words]
-        if named := [at for at in named if len(words[at]) > 1 or headings[at].isupper()]:
-            columns[role] = named[0]
+        matches = [index for index in matches if len(words[index]) > 1 or headings[index].isupper()]
+        if matches:
+            columns[role] = matches[0]
     for role in ("station", "lat", "lon"):
-        if named := [at for at, heading in enumerate(headings) if role_of(heading) == role]:
-            columns[role] = min(named, key=lambda at: rank_of(headings[at]))
-    if not {"lat", "lon"} <= set(columns):
-        return {role: at for role, at in columns.items() if role not in ("lat", "lon")}
+        matches = [index for index, heading in enumerate(headings) if role_of(heading) == role]
+        if matches:
+            columns[role] = min(matches, key=lambda index: rank_of(headings[index]))
+    if "lat" not in columns or "lon" not in columns:
+        columns.pop("lat", None)
+        columns.pop("lon", None)
     return columns
 
 
-def _value_column(
+def _find_value_column(
     headings: list[str], columns: dict[str, int], column: str | None, place: Location
 ) -> int:
-    spare = [h for at, h in enumerate(headings) if h and at not in columns.values()]
-    if column is not None and column not in spare:
-        raise HydrodaskError(f"{place} has no column '{column}'. {nearest(column, spare)}")
-    likely = [h for h in spare if is_rain(h) or role_of(h) == "value" or _units_in(h)]
-    names = [column] if column else likely
-    if len(names or spare) == 1:
-        require_amounts((names or spare)[0], "", place)
-    if len(names) != 1:
+    """Return the index of the column that the user named, or else of the only one like rain."""
+    unused = [text for index, text in enumerate(headings) if text and index not in columns.values()]
+    if column is not None and column not in unused:
+        raise HydrodaskError(f"{place} has no column '{column}'. {nearest(column, unused)}")
+    if column:
+        matches = [column]
+    else:
+        matches = [text for text in unused if _names_values(text) or _units_in_heading(text)]
+    # The only column left is checked too, so that the message can say what it holds instead.
+    suspects = matches or unused
+    if len(suspects) == 1:
+        require_rain_amounts(suspects[0], "", place)
+    if len(matches) != 1:
         raise HydrodaskError(
-            f"{place}: it is not clear which of {listed(spare) or 'no columns'} holds the rain. "
+            f"{place}: it is not clear which of {listed(unused) or 'no columns'} holds the rain. "
             'Name it with column="...".'
         )
-    return headings.index(names[0])
+    return headings.index(matches[0])
 
 
-def _units_in(heading: str) -> str | None:
-    """Of headings such as mm, 'rain (mm/day)' and precip_mm_day."""
+def _names_values(heading: str) -> bool:
+    return is_rain_name(heading) or role_of(heading) == "value"
+
+
+def _units_in_heading(heading: str) -> str | None:
+    """Return the units in a heading such as "mm", "rain (mm/day)" or "precip_mm_day"."""
     name, stated = split_units(heading)
-    if stated and (is_rain(name) or role_of(name) == "value" or rain_units(stated)):
+    if stated and (_names_values(name) or rain_units(stated)):
         return stated
     words = heading.replace("_per_", "_").split("_")
-    endings = ("/".join(words[first:]) for first in range(len(words)))
-    return next(filter(rain_units, endings), "m/s" if plain(name) == "tprate" else None)
+    for first in range(len(words)):
+        ending = "/".join(words[first:])
+        if rain_units(ending):
+            return ending
+    return "m/s" if plain(name) == "tprate" else None
 
 
-def _read(role: str, sheet: Sheet, body: Array, column: int) -> Array:
-    places, texts = sheet.words(sheet.codes[body, column])
+def _require_no_seasons(
+    sheet: Sheet, headings: list[str], body_rows: Array, place: Location
+) -> None:
+    """Refuse a table with a column of seasons, such as JJA."""
+    words = [plain(heading) for heading in headings]
+    if "season" in words:
+        _, seasons = sheet.words(sheet.codes[body_rows, words.index("season")])
+        if plain(seasons[0])[:3] in SEASONS:
+            raise season_totals_error(place, f"its season is {seasons[0]}")
+
+
+def _read_column(role: str, sheet: Sheet, body_rows: Array, column: int) -> Array:
+    """Parse a column, each distinct text once. An error names the first cell that is faulty."""
+    codes = sheet.codes[body_rows, column]
+    text_indices, texts = sheet.words(codes)
     faulty = np.array([not text for text in texts])
     values: Array
     if role == "start":
-        values = _dates(texts, sheet)
+        values = _parse_starts(texts, sheet)
         faulty = np.isnat(values)
     elif role == "station":
         values = np.array(texts, dtype=object)
     elif role == "member":
-        numbered = all(text.removesuffix(".0").isdecimal() for text in texts)
-        values = np.array(texts, float).astype(int) if numbered else np.argsort(np.argsort(texts))
+        values = _parse_members(texts)
     elif role in ("lat", "lon"):
         values = np.array([parse_degrees(text) for text in texts])
-        faulty = ~(np.abs(values) <= (90 if role == "lat" else 360))
+        most_degrees = 90 if role == "lat" else 360
+        faulty = np.isnan(values) | (np.abs(values) > most_degrees)
     else:
-        values = _numbers(sheet.distinct(sheet.codes[body, column])[1], sheet)
-        gaps = [role == "value" and text.casefold() in {"", *MISSING_WORDS} for text in texts]
-        faulty = ~np.isfinite(values) & ~np.array(gaps)
+        _, typed_texts = sheet.distinct(codes)
+        values = _parse_numbers(typed_texts, sheet)
+        faulty = ~np.isfinite(values)
+        if role == "value":
+            gap_words = {"", *MISSING_WORDS}
+            faulty &= np.array([text.casefold() not in gap_words for text in texts])
     if faulty.any():
-        row = int(np.argmax(faulty[places]))
-        example = {"start": "a month, such as 1991-03", "station": "a name"}.get(role, "a number")
-        message = f"the {role} cannot be '{texts[places[row]]}'. Write {example}."
-        raise sheet.error(message, int(body[row]), column)
-    return np.asarray(values[places])
+        row = int(np.argmax(faulty[text_indices]))
+        example = _EXAMPLES.get(role, "a number")
+        message = f"the {role} cannot be '{texts[text_indices[row]]}'. Write {example}."
+        raise sheet.error(message, int(body_rows[row]), column)
+    return np.asarray(values[text_indices])
 
 
-def _numbers(texts: list[str], sheet: Sheet) -> Array:
+def _parse_members(texts: list[str]) -> Array:
+    """Return the members' own numbers; or if they have names, their alphabetical ranks."""
+    if all(text.removesuffix(".0").isdecimal() for text in texts):
+        return np.array(texts, dtype=float).astype(int)
+    return np.argsort(np.argsort(texts))
+
+
+def _parse_numbers(texts: list[str], sheet: Sheet) -> Array:
     try:
-        return parse_numbers(texts, None, sheet.separator, sheet.where)[0]
+        numbers, _ = parse_numbers(texts, None, sheet.separator, sheet.where)
     except HydrodaskError:
         raise sheet.error(
             "the mark in its numbers could be a decimal one or stand for thousands. Save it with "
             "decimal points, and commas between the columns."
         ) from None
+    return numbers
 
 
-def _dates(texts: list[str], sheet: Sheet) -> Array:
-    """A start is the first of its month, which tells day-first from month-first."""
+def _parse_starts(texts: list[str], sheet: Sheet) -> Array:
+    """Parse dates in the order of day, month and year that gives the most firsts of a month."""
     readings = []
-    for order in _ORDERS:
+    for order in _DATE_ORDERS:
         dates, period = parse_dates(texts, ReadOptions(date_order=order), Findings(), sheet.where)
-        readings.append(np.full_like(dates, "NaT") if period == "year" else dates)
+        if period == "year":
+            dates = np.full_like(dates, "NaT")
+        readings.append(dates)
     return max(readings, key=lambda dates: np.count_nonzero(dates == dates.astype("datetime64[M]")))

@@ -1,0 +1,131 @@
+"""The `ForecastFile` that every reader of guidance returns, and the rules that they share."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from hydrodask.core.arrays import Array
+from hydrodask.core.errors import HydrodaskError, listed, nearest
+from hydrodask.core.periods import to_steps
+from hydrodask.io import limits
+from hydrodask.io.storage.locations import Location
+from hydrodask.io.tables.words import plain, role_of, split_units
+
+FORECAST_DIMS = ("start", "lead", "member")
+# What files call each of those axes or columns, as `plain` spells it. Earlier names win.
+AXIS_ALIASES = {
+    "start": (
+        "start",
+        "indexingtime",
+        "forecastreferencetime",
+        "s",
+        "startdate",
+        "startmonth",
+        "init",
+        "inittime",
+        "initdate",
+        "reftime",
+    ),
+    "lead": (
+        "lead",
+        "forecastmonth",
+        "leadtimemonth",
+        "leadmonth",
+        "l",
+        "leadtime",
+        "fcmonth",
+        "step",
+        "forecastperiod",
+    ),
+    "member": ("member", "number", "m", "realization", "ensemble", "ens", "ensemblemember"),
+}
+_RAIN_NAMES = ("tprate", "guidance", "aprod")
+_ANOMALY = re.compile(r"anom|\btpara\b", re.IGNORECASE)
+_TEMPERATURE = re.compile(r"temperature|\b(t2m|2t|tref|sst|tas)\b", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class ForecastFile:
+    """The forecasts in one file."""
+
+    place: Location
+    data: xr.DataArray
+    """It has the dimensions `start`, in months from January 1970, and `lead`, from 1. It may also
+    have `member`, and either `lat` and `lon` or `station`."""
+    units: str
+    """The units that the file states."""
+    centre: str = ""
+    system: str = ""
+    """The version of the centre's model. Several are joined by commas."""
+    synthetic: object = None
+
+
+def season_totals_error(place: Location, evidence: str) -> HydrodaskError:
+    return HydrodaskError(
+        f"{place} holds season totals or means ({evidence}), and guidance must have a value for "
+        "each month. Download the forecasts again with each lead month apart: from the IRI Data "
+        "Library with no average or sum over L, or Copernicus's seasonal monthly statistics."
+    )
+
+
+def is_rain_name(name: str) -> bool:
+    name_without_units, _ = split_units(name)
+    return role_of(name) == "rain" or plain(name_without_units) in _RAIN_NAMES
+
+
+def choose_rain_variable(descriptions: dict[str, str], column: str | None, place: Location) -> str:
+    """Return the name of the variable to read. `descriptions` has a text for each variable."""
+    if column is not None and column not in descriptions:
+        raise HydrodaskError(f"{place} has no variable '{column}'. {nearest(column, descriptions)}")
+    matches = [column] if column else [name for name in descriptions if is_rain_name(name)]
+    # A file's only variable is checked too, so that the message can say what it holds instead.
+    suspects = matches or list(descriptions)
+    if len(suspects) == 1:
+        require_rain_amounts(suspects[0], descriptions[suspects[0]], place)
+    if len(matches) != 1:
+        raise HydrodaskError(
+            f"{place}: it is not clear which of {listed(descriptions) or 'no variables'} holds the "
+            'rain. Name it with column="...", or download total precipitation.'
+        )
+    return matches[0]
+
+
+def require_rain_amounts(name: str, description: str, place: Location) -> None:
+    """Refuse a variable whose name or description shows it to be temperature or anomalies."""
+    for pattern, kind in ((_TEMPERATURE, "temperature"), (_ANOMALY, "anomalies")):
+        if pattern.search(f"{name} {description}"):
+            raise HydrodaskError(
+                f"{place}: '{name}' holds {kind}, not amounts of rain. Download total "
+                "precipitation itself (tprate, in Copernicus's seasonal monthly statistics)."
+            )
+
+
+def start_months(dates: Array, place: Location) -> Array:
+    """Return the starts in months from January 1970.
+
+    A start within a month could belong to that month or to the next, so it is refused.
+    """
+    days = dates.astype("datetime64[D]")
+    mid_month = days[days != days.astype("datetime64[M]")]
+    if len(mid_month):
+        raise HydrodaskError(
+            f"{place}: the start {mid_month[0]} is not the first of a month. Date each forecast "
+            "by the first day of its lead 1; for a lagged ensemble, use Copernicus's own file."
+        )
+    return to_steps(days, "month")
+
+
+def whole_leads(leads: Array, place: Location) -> Array:
+    """Return leads as integers from 1. The IRI names a month by its middle, so its 0.5 is 1."""
+    if (leads % 1 == 0.5).all():
+        leads = leads + 0.5
+    faulty = ~np.isin(leads, np.arange(1, limits.GUIDANCE_LEADS + 1))
+    if faulty.any():
+        raise HydrodaskError(
+            f"{place}: a lead is {leads[faulty][0]:g}. Leads are whole months from 1 to "
+            f"{limits.GUIDANCE_LEADS}, and 1 is the month of the start. If yours count from 0, "
+            "add 1 to all."
+        )
+    return leads.astype(np.int64)
