@@ -1,1 +1,1 @@
-"""Providers that a job can name in place of files."""
+"""Downloads from the data providers that a job can name in place of files."""

@@ -1,26 +1,31 @@
-"""The Climate Hazards Center's monthly rain, version 3: a GeoTIFF of the globe for each month."""
+"""Fetches CHIRPS, the Climate Hazards Center's monthly rain, in version 3.
+
+The server has a GeoTIFF of the globe for each month. Only the region around the basins is read and
+cached. The latest months come from preliminary files, until the final ones are out.
+"""
 
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 from urllib.parse import urlsplit
 
 import numpy as np
 import xarray as xr
 
+from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, redacted
 from hydrodask.core.geometry import turned, west_and_east
 from hydrodask.core.periods import label, to_steps
 from hydrodask.core.windows import Window
-from hydrodask.io.grids.geotiff import require_rasterio
-from hydrodask.io.sources.archive import Folder, below, offered, ways_down
-from hydrodask.io.sources.protocol import Held, Need
-from hydrodask.io.sources.record import Damaged, Record, Wanted
+from hydrodask.io.grids.geotiff import cell_centres, require_rasterio
+from hydrodask.io.sources.archive import ServerFolder, find_months, join_url, path_endings
+from hydrodask.io.sources.monthly_cache import Damaged, MonthlyCache, MonthToFetch
+from hydrodask.io.sources.protocol import CachedFiles, Need
 from hydrodask.io.storage.download import discard, download
 from hydrodask.io.storage.remote_file import RemoteFile
 from hydrodask.io.storage.transfer_faults import NoRanges, NotThere, Refused
@@ -30,137 +35,207 @@ if TYPE_CHECKING:
 
 ADDRESS = "https://data.chc.ucsb.edu/products/CHIRPS/v3.0"
 _STEM = "chirps-v3.0"
-_COG, _TIF = (_STEM + ".{year}.{month:02}." + ending for ending in ("cog", "tif"))
-_FIRST = int(to_steps("1981-01", "month"))
+_COG_NAMES = _STEM + ".{year}.{month:02}.cog"
+_TIF_NAMES = _STEM + ".{year}.{month:02}.tif"
+_FIRST_MONTH = int(to_steps("1981-01", "month"))
 _PRELIMINARY_MONTHS = 3
-# A window runs on to the next multiple of these degrees, so that a redrawn outline still fits.
-_SNAP = 0.25
-# The reader keeps a ring of cells around the basins, which must not depend on the window.
-_MARGIN = 0.1
-_SEA = -9999
+# A region runs on to the next multiple of these degrees, so that a redrawn outline still fits.
+_SNAP_DEGREES = 0.25
+# The reader keeps a ring of cells around the basins, which must not depend on the region.
+_MARGIN_DEGREES = 0.1
+_SEA_CODE = -9999
 _ATTRS = {"units": "mm", "period": "month", "product": "CHIRPS", "product_version": "3.0"}
 
-_Window = tuple[float, ...]
+
+class _Region(NamedTuple):
+    """The part of the globe that one cache holds, in degrees."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    def covers(self, other: "_Region") -> bool:
+        return (
+            self.west <= other.west
+            and self.south <= other.south
+            and other.east <= self.east
+            and other.north <= self.north
+        )
 
 
 def update(need: Need) -> int:
+    """Fetch the final months that are not cached, and preliminary ones after them."""
     require_rasterio("CHIRPS")
-    (window, record), url = _cached(need), need.url or ADDRESS
-    months = range(_FIRST, need.last + 1)
-    if months and record.is_whole and all(map(record.final.get, months)):
+    region, cache = _choose_cache(need)
+    months = range(_FIRST_MONTH, need.last + 1)
+    if months and cache.is_whole and all(cache.is_final.get(month) for month in months):
         return 0
-    folders = offered(url, _places(url), months, record.final)
-    scratch, newest = need.folder / "incoming", max(folders)
-    wanted = {
-        month: Wanted(partial(_map, folder.file(month), scratch / folder.name(month), window), True)
-        for month, folder in folders.items()
-        if not record.final.get(month)
-    }
-    early = _preliminary(folders[newest])
-    for month in range(newest + 1, months.stop)[:_PRELIMINARY_MONTHS]:
-        if month not in record.final:
-            copy = scratch / f"prelim-{early.name(month)}"
-            wanted[month] = Wanted(partial(_early_map, early.file(month), copy, window), False)
-    return record.add(wanted, need)
+    url = need.url or ADDRESS
+    folders = find_months(url, _candidate_folders(url), months, cache.is_final)
+    scratch = need.folder / "incoming"
+
+    to_fetch = {}
+    for month, folder in folders.items():
+        if not cache.is_final.get(month):
+            copy = scratch / folder.file_name(month)
+            fetch = partial(_fetch_map, folder.file_url(month), copy, region)
+            to_fetch[month] = MonthToFetch(fetch, is_final=True)
+
+    newest_final = max(folders)
+    folder = _preliminary_folder(folders[newest_final])
+    for month in range(newest_final + 1, months.stop)[:_PRELIMINARY_MONTHS]:
+        if month not in cache.is_final:
+            copy = scratch / f"prelim-{folder.file_name(month)}"
+            fetch = partial(_fetch_preliminary_map, folder.file_url(month), copy, region)
+            to_fetch[month] = MonthToFetch(fetch, is_final=False)
+    return cache.add(to_fetch, need)
 
 
-def held(need: Need) -> Held:
-    record = _cached(need)[1]
-    if not (months := record.months(need.last)):
-        return Held()
-    early = [month for month in months if not record.final[month]]
-    caveats = _caveats(months, early, need.last)
-    return Held(record.files(need.last), label(months[-1], "month"), tuple(caveats))
+def held(need: Need) -> CachedFiles:
+    """Return the cached files, with caveats on months that are preliminary, late or absent."""
+    _, cache = _choose_cache(need)
+    months = cache.months(need.last)
+    if not months:
+        return CachedFiles()
+    preliminary = [month for month in months if not cache.is_final[month]]
+    caveats = _caveats(months, preliminary, need.last)
+    return CachedFiles(cache.files(need.last), label(months[-1], "month"), tuple(caveats))
 
 
-def _caveats(months: list[int], early: list[int], wanted: int) -> Iterator[Caveat]:
-    """From the months that are held, those of them that are preliminary, and the last wanted."""
-
+def _caveats(months: list[int], preliminary: list[int], last_wanted: int) -> Iterator[Caveat]:
     def labels(steps: list[int]) -> str:
         return listed(label(step, "month") for step in steps)
 
-    month = partial(Window.single, period="month")
-    if early:
+    def window(step: int) -> Window:
+        return Window.single(step, "month")
+
+    if preliminary:
         yield Caveat(
             "source_preliminary",
-            {"source": "CHIRPS", "names": list(map(month, early))},
-            f"The rain of {labels(early)} is CHIRPS's preliminary estimate, from fewer gauges. "
-            "The final one may differ.",
+            {"source": "CHIRPS", "names": [window(month) for month in preliminary]},
+            f"The rain of {labels(preliminary)} is CHIRPS's preliminary estimate, from fewer "
+            "gauges. The final one may differ.",
         )
-    if lag := wanted - months[-1]:
+    last = months[-1]
+    lag = last_wanted - last
+    if lag:
         yield Caveat(
             "source_behind",
-            {"source": "CHIRPS", "count": lag, "last": month(months[-1]), "wanted": month(wanted)},
+            {"source": "CHIRPS", "count": lag, "last": window(last), "wanted": window(last_wanted)},
             f"CHIRPS is {lag} {'month' if lag == 1 else 'months'} behind: the rain ends in "
-            f"{labels(months[-1:])}, not in {labels([wanted])}.",
+            f"{label(last, 'month')}, not in {label(last_wanted, 'month')}.",
         )
-    if holes := sorted(set(range(months[0], months[-1])) - set(months)):
-        values = {"source": "CHIRPS", "names": list(map(month, holes))}
-        yield Caveat("source_gaps", values, f"CHIRPS lacks {labels(holes)}.")
+    gaps = sorted(set(range(months[0], last)) - set(months))
+    if gaps:
+        yield Caveat(
+            "source_gaps",
+            {"source": "CHIRPS", "names": [window(month) for month in gaps]},
+            f"CHIRPS lacks {labels(gaps)}.",
+        )
 
 
-def _cached(need: Need) -> tuple[_Window, Record]:
-    """The fullest record that covers the region. Each is in a folder named for its window."""
+def _choose_cache(need: Need) -> tuple[_Region, MonthlyCache]:
+    """Return the fullest cache that covers the job's box, or else a new one, and its region.
+
+    Each cache is in a folder that is named for its region, such as 105.00_-9.00_115.00_-5.50.
+    """
     if need.box is None:
         raise HydrodaskError("CHIRPS is fetched for a region. Add [basins], or a 'box' to [data].")
-    (west, east), south, north = west_and_east(need.box), need.box[1], need.box[3]
-    west, south, east, north = west - _MARGIN, south - _MARGIN, east + _MARGIN, north + _MARGIN
+    west, east = west_and_east(need.box)
+    south, north = need.box[1], need.box[3]
+    needed = _Region(
+        west=west - _MARGIN_DEGREES,
+        south=south - _MARGIN_DEGREES,
+        east=east + _MARGIN_DEGREES,
+        north=north + _MARGIN_DEGREES,
+    )
     covering = []
     for folder in sorted(need.folder.glob("*_*_*_*")):
-        with suppress(ValueError):
-            left, bottom, right, top = window = tuple(map(float, folder.name.split("_")))
-            if left <= west and bottom <= south and east <= right and north <= top:
-                covering.append((window, Record(folder, _STEM)))
+        region = _parse_region(folder.name)
+        if region and region.covers(needed):
+            covering.append((region, MonthlyCache(folder, _STEM)))
     if covering:
-        return max(covering, key=lambda each: len(each[1].final))
-    window = (
-        *(_SNAP * (math.ceil(edge / _SNAP) - 1) for edge in (west, south)),
-        *(_SNAP * (math.floor(edge / _SNAP) + 1) for edge in (east, north)),
+        return max(covering, key=lambda pair: len(pair[1].is_final))
+
+    region = _Region(
+        west=_snap_down(needed.west),
+        south=_snap_down(needed.south),
+        east=_snap_up(needed.east),
+        north=_snap_up(needed.north),
     )
-    return window, Record(need.folder / "_".join(f"{edge:.2f}" for edge in window), _STEM)
+    folder_name = "_".join(f"{edge:.2f}" for edge in region)
+    return region, MonthlyCache(need.folder / folder_name, _STEM)
 
 
-def _places(url: str) -> list[list[Folder]]:
-    """The tiled files of `cogs` give a window for fewer bytes than the strips of `tifs`."""
-    ways = ways_down("products/CHIRPS/v3.0/monthly/global")
-    # The product's root is the likeliest, and the host's the next.
-    ways.sort(key=lambda way: not way.startswith(("monthly", "products")))
-    places = [
-        [Folder(below(root, "cogs"), _COG), Folder(below(root, "tifs"), _TIF)]
-        for root in (below(url, way) for way in ways)
-    ]
-    return [places[0], [Folder(url, _COG), Folder(url, _TIF)], *places[1:]]
-
-
-def _preliminary(final: Folder) -> Folder:
-    """Its files have the same names as the final ones."""
-    parts = urlsplit(final.url)
-    path, usual = re.subn(r"monthly/global/\w+/?$", "prelim/monthly/global/tifs", parts.path)
-    return Folder(parts._replace(path=path).geturl() if usual else below(final.url, "prelim"), _TIF)
-
-
-def _early_map(url: str, copy: Path, window: _Window) -> xr.DataArray:
+def _parse_region(folder_name: str) -> _Region | None:
     try:
-        return _map(url, copy, window)
+        west, south, east, north = map(float, folder_name.split("_"))
+    except ValueError:
+        return None
+    return _Region(west, south, east, north)
+
+
+def _snap_down(degrees: float) -> float:
+    """Return the nearest multiple of `_SNAP_DEGREES` that is strictly lower."""
+    return _SNAP_DEGREES * (math.ceil(degrees / _SNAP_DEGREES) - 1)
+
+
+def _snap_up(degrees: float) -> float:
+    """Return the nearest multiple of `_SNAP_DEGREES` that is strictly higher."""
+    return _SNAP_DEGREES * (math.floor(degrees / _SNAP_DEGREES) + 1)
+
+
+def _candidate_folders(url: str) -> list[list[ServerFolder]]:
+    """Return where the monthly files may lie below an address, the likeliest first."""
+    paths = path_endings("products/CHIRPS/v3.0/monthly/global")
+    # The address is likeliest to be the product's root, and next the host's.
+    paths.sort(key=lambda path: not path.startswith(("monthly", "products")))
+    candidates = []
+    for path in paths:
+        root = join_url(url, path)
+        # The tiled files of `cogs` give a region for fewer bytes than the strips of `tifs`.
+        cogs = ServerFolder(join_url(root, "cogs"), _COG_NAMES)
+        tifs = ServerFolder(join_url(root, "tifs"), _TIF_NAMES)
+        candidates.append([cogs, tifs])
+    # The second guess is that the address is the files' own folder.
+    candidates.insert(1, [ServerFolder(url, _COG_NAMES), ServerFolder(url, _TIF_NAMES)])
+    return candidates
+
+
+def _preliminary_folder(final: ServerFolder) -> ServerFolder:
+    """Return the folder of the preliminary files, which have the same names as the final ones."""
+    parts = urlsplit(final.url)
+    path, replacements = re.subn(r"monthly/global/\w+/?$", "prelim/monthly/global/tifs", parts.path)
+    if replacements:
+        return ServerFolder(parts._replace(path=path).geturl(), _TIF_NAMES)
+    return ServerFolder(join_url(final.url, "prelim"), _TIF_NAMES)
+
+
+def _fetch_preliminary_map(url: str, copy: Path, region: _Region) -> xr.DataArray:
+    try:
+        return _fetch_map(url, copy, region)
     except Refused as refusal:
         # Object stores refuse what they do not have.
         raise NotThere(str(refusal)) from None
 
 
-def _map(url: str, copy: Path, window: _Window) -> xr.DataArray:
+def _fetch_map(url: str, copy: Path, region: _Region) -> xr.DataArray:
+    """Return one month's rain in the region, on (lat, lon)."""
     rasterio = require_rasterio("CHIRPS")
     try:
-        with _opened(url, copy) as file:
+        with _open_on_server(url, copy) as file:
             # A file that was cut short has lost its last cell.
-            file.read(1, window=((file.height - 1, file.height), (file.width - 1, file.width)))
-            return _cut(file, window, redacted(url))
+            last_cell = ((file.height - 1, file.height), (file.width - 1, file.width))
+            file.read(1, window=last_cell)
+            return _read_region(file, region, redacted(url))
     except rasterio.errors.RasterioError:
         raise Damaged(f"{redacted(url)} is not a whole GeoTIFF. Run again later.") from None
 
 
 @contextmanager
-def _opened(url: str, copy: Path) -> Iterator["DatasetReader"]:
-    """On the server if it sends parts of files; or else as a copy, which is then discarded."""
+def _open_on_server(url: str, copy: Path) -> Iterator["DatasetReader"]:
+    """Open a GeoTIFF where it is. If the server sends only whole files, use `copy` for a while."""
     rasterio = require_rasterio("CHIRPS")
     try:
         remote = RemoteFile(url)
@@ -179,29 +254,44 @@ def _opened(url: str, copy: Path) -> Iterator["DatasetReader"]:
             yield file
 
 
-def _cut(file: "DatasetReader", window: _Window, where: str) -> xr.DataArray:
-    """The cells that touch the window."""
-    (west, south, east, north), cell = window, file.transform
-    if cell.is_identity:
+def _read_region(file: "DatasetReader", region: _Region, where: str) -> xr.DataArray:
+    """Read the cells that touch the region."""
+    if file.transform.is_identity:
         raise Damaged(f"{where} does not say where its cells lie. Run again later.")
-    lat = cell.f + cell.e * (np.arange(file.height) + 0.5)
-    lon = turned(cell.c + cell.a * (np.arange(file.width) + 0.5), (west + east) / 2)
-    # The files' cell size is rounded, so a cell that only meets the edge must not count.
-    rows = np.flatnonzero(np.abs(lat - (south + north) / 2) < (north - south - 0.9 * cell.e) / 2)
-    columns = np.flatnonzero(np.abs(lon - (west + east) / 2) < (east - west + 0.9 * cell.a) / 2)
+    west, south, east, north = region
+    lat, lon = cell_centres(file)
+    lon = turned(lon, (west + east) / 2)
+    # The transform's cell height is negative, since rows run from north to south.
+    rows = _cells_touching(lat, south, north, cell_size=-file.transform.e)
+    columns = _cells_touching(lon, west, east, cell_size=file.transform.a)
+
     values = np.empty((0, 0), np.float32)
     if len(rows) and len(columns):
-        # Across the date line, the window is at both ends of the file.
-        runs = np.split(columns, np.flatnonzero(np.diff(columns) > 1) + 1)[::-1]
-        columns = np.concatenate(runs)
-        spans = [((rows[0], rows[-1] + 1), (run[0], run[-1] + 1)) for run in runs]
-        parts = [file.read(1, window=span, masked=True, out_dtype="float32") for span in spans]
-        values = np.hstack([part.filled(np.nan) for part in parts])
-        values = np.where(values == _SEA, np.nan, values * file.scales[0] + file.offsets[0])
+        # Across the date line, the region is at both ends of the file, and the far end comes first.
+        breaks = np.flatnonzero(np.diff(columns) > 1) + 1
+        column_runs = np.split(columns, breaks)[::-1]
+        columns = np.concatenate(column_runs)
+        raw = np.hstack([_read_window(file, rows, run) for run in column_runs])
+        values = np.where(raw == _SEA_CODE, np.nan, raw * file.scales[0] + file.offsets[0])
     if np.isnan(values).all():
         raise HydrodaskError(
             f"{where} has no rain from {west:g} to {east:g} east and {south:g} to {north:g} north. "
             "CHIRPS covers land between 60 south and 60 north: check where the basins lie."
         )
     coords = {"lat": lat[rows].round(4), "lon": lon[columns].round(4)}
-    return xr.DataArray(values.astype(np.float32), coords, ("lat", "lon"), "precip", _ATTRS)
+    return xr.DataArray(
+        values.astype(np.float32), coords, dims=("lat", "lon"), name="precip", attrs=_ATTRS
+    )
+
+
+def _cells_touching(centres: Array, low: float, high: float, cell_size: float) -> Array:
+    """Return the indices of the cells that reach into a range of degrees."""
+    # The files' cell size is rounded, so a cell that only meets the edge must not count.
+    reach = (high - low + 0.9 * cell_size) / 2
+    return np.flatnonzero(np.abs(centres - (low + high) / 2) < reach)
+
+
+def _read_window(file: "DatasetReader", rows: Array, columns: Array) -> Array:
+    window = ((rows[0], rows[-1] + 1), (columns[0], columns[-1] + 1))
+    masked = file.read(1, window=window, masked=True, out_dtype="float32")
+    return np.asarray(masked.filled(np.nan))

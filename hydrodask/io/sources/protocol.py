@@ -1,4 +1,8 @@
-"""A source keeps a folder of a provider's data up to date. The ordinary readers read it."""
+"""What a source of data must do: keep a folder of a provider's files up to date.
+
+The ordinary readers then read that folder. A source is a module of this package, which a job names
+with its key `source`. `ersst.py` is the shortest example.
+"""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -16,18 +20,18 @@ class Need:
     folder: Path
     """The source's own cache. It exists, and is locked, during an update."""
     url: str | None
-    """A mirror, in place of the provider's address."""
+    """The address of a mirror, to use in place of the provider's address."""
     box: tuple[float, ...] | None
     """West, south, east and north of the region. Across the date line, east is over 180."""
     last: int
     """The last month of rain that the job can use, as a step: as_of, or else last month."""
     progress: Callable[[str, int], AbstractContextManager[Callable[[], None]]]
-    """Shows a step with so many parts, and yields the function that advances it."""
+    """Given a title and a count of parts, shows progress and yields a function to advance it."""
 
 
 @dataclass(frozen=True)
-class Held:
-    """What the cache has for a job."""
+class CachedFiles:
+    """The files that a source's cache has for a job."""
 
     files: tuple[Path, ...] = ()
     newest: str = ""
@@ -37,13 +41,13 @@ class Held:
 
 
 class Source(Protocol):
-    """A module with these two functions."""
+    """The two functions that a source's module defines."""
 
     def update(self, need: Need) -> int:
-        """Fetch what is missing or revised, and count the files that changed.
+        """Fetch what is missing or revised, and return how many files changed.
 
-        On a HydrodaskError the job goes on with what is held, and says so.
+        On a HydrodaskError the job goes on with what is cached, and says so.
         """
 
-    def held(self, need: Need) -> Held:
-        """It touches no network, and the folder may not exist."""
+    def held(self, need: Need) -> CachedFiles:
+        """Return what is cached, without using the network. The folder may not exist."""

@@ -1,4 +1,4 @@
-"""ECMWF's seasonal forecasts of monthly rain, as one NetCDF file for each year of starts.
+"""Fetches SEAS5, ECMWF's forecasts of monthly rain, into a NetCDF file for each year of starts.
 
 Starts to 2016 are hindcasts of 25 members, and later ones are forecasts of 51. One request gets
 either. GRIB is fetched, as ECMWF advises, and decoded once: a year has thousands of messages.
@@ -9,9 +9,9 @@ import math
 import re
 import tempfile
 import warnings
-from contextlib import suppress
-from itertools import groupby
+from itertools import chain, groupby
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -21,7 +21,7 @@ from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, listed, warn
 from hydrodask.core.periods import days_in, first_day, label, month_steps, to_steps
 from hydrodask.io.guidance.read import read_guidance
 from hydrodask.io.sources.climate_data_store import DataStore
-from hydrodask.io.sources.protocol import Held, Need
+from hydrodask.io.sources.protocol import CachedFiles, Need
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.transfer_faults import NotThere, Unreachable
 
@@ -30,123 +30,171 @@ _DATASET = "seasonal-monthly-single-levels"
 _SYSTEM = "51"
 """SEAS5 has had this number since November 2022. System 5 is on another grid, and has ended."""
 _LEADS = [1, 2, 3, 4, 5, 6]
+# A new area has this margin around the sites. A cached one will do with the least margin.
 _MARGIN_DEGREES = 2
+_LEAST_MARGIN_DEGREES = 1
+_CELL_DEGREES = 1
 
-Area = tuple[int, ...]
-"""North, west, south and east, as the store takes them."""
+
+class _Area(NamedTuple):
+    """Whole degrees, in the order in which the Climate Data Store takes them."""
+
+    north: int
+    west: int
+    south: int
+    east: int
+
+    @classmethod
+    def around(cls, box: tuple[float, ...], margin: int) -> "_Area":
+        west, south, east, north = box
+        return cls(
+            north=min(math.ceil(north) + margin, 90),
+            west=max(math.floor(west) - margin, -180),
+            south=max(math.floor(south) - margin, -90),
+            east=min(math.ceil(east) + margin, 180),
+        )
+
+    def covers(self, other: "_Area") -> bool:
+        return (
+            self.north >= other.north
+            and self.west <= other.west
+            and self.south <= other.south
+            and self.east >= other.east
+        )
 
 
 def update(need: Need) -> int:
-    area = _area(need)
-    have = {start for starts in _cached(need, area).values() for start in starts}
-    missing = [start for start in _wanted(need) if start not in have]
+    """Fetch the starts that are not cached, and return how many yearly files changed."""
+    area = _choose_area(need)
+    cached = set(chain.from_iterable(_cached_starts(need, area).values()))
+    missing = [start for start in _wanted_starts(need) if start not in cached]
     if not missing:
         return 0
-    _require_decoder()
-    store, changed, absent = DataStore(_DATASET, need.url), set(), []
-    # The newest start goes alone, since it may not be out. Recent years are worth most: they go
-    # first, in case the store fails on the way.
-    by_request = groupby(missing, lambda start: (_year(start), start == need.last + 1))
-    requests = [list(starts) for _, starts in by_request][::-1]
-    with need.progress("fetch SEAS5", len(requests)) as advance:
-        for starts in requests:
+    _require_cfgrib()
+    store = DataStore(_DATASET, need.url)
+    newest = need.last + 1
+    batches = _batch_starts(missing, newest)
+    changed_files = set()
+    absent = []
+    with need.progress("fetch SEAS5", len(batches)) as advance:
+        for starts in batches:
             try:
-                changed.add(_add(_fetched(store, starts, area), _folder(need, area)))
+                runs = _fetch_runs(store, starts, area)
+                changed_files.add(_store_runs(runs, _area_folder(need, area)))
             except NotThere:
                 absent += starts
             advance()
-    if not (have or changed):
+    if not cached and not changed_files:
         raise NotThere(store.url, f"it has no run of ECMWF's system {_SYSTEM}", "Check 'url'.")
-    if need.last + 1 in absent:
-        newest = label(need.last + 1, "month")
-        warn(f"SEAS5's run of {newest} is not out yet. Run again after the 6th.")
-    return len(changed)
+    if newest in absent:
+        warn(f"SEAS5's run of {label(newest, 'month')} is not out yet. Run again after the 6th.")
+    return len(changed_files)
 
 
-def held(need: Need) -> Held:
+def held(need: Need) -> CachedFiles:
+    """Return the cached files, with a caveat if past starts are missing from them."""
     if need.box is None:
-        return Held()
-    wanted = _wanted(need)
-    cached = _cached(need, _area(need))
-    files = tuple(file for file, starts in cached.items() if min(starts) in wanted)
-    have = {start for file in files for start in cached[file] if start in wanted}
-    if not have:
-        return Held()
-    gaps = [start for start in wanted if start < max(have) and start not in have]
+        return CachedFiles()
+    wanted = _wanted_starts(need)
+    files = []
+    cached: set[int] = set()
+    for file, starts in _cached_starts(need, _choose_area(need)).items():
+        if min(starts) in wanted:
+            files.append(file)
+            cached.update(start for start in starts if start in wanted)
+    if not cached:
+        return CachedFiles()
+    newest = max(cached)
+    gaps = [start for start in wanted if start < newest and start not in cached]
+    if not gaps:
+        return CachedFiles(tuple(files), label(newest, "month"))
     years = sorted({_year(start) for start in gaps})
     caveat = Caveat(
         "source_runs_missing",
         {"source": "SEAS5", "count": len(gaps), "names": years},
         f"SEAS5 is calibrated without {len(gaps)} of its past runs, from {listed(years)}.",
     )
-    return Held(files, label(max(have), "month"), (caveat,) if gaps else ())
+    return CachedFiles(tuple(files), label(newest, "month"), (caveat,))
 
 
-def _wanted(need: Need) -> range:
-    """A bulletin uses the run that starts in the month after its last rain."""
+def _wanted_starts(need: Need) -> range:
+    """Return every start up to a bulletin's own, which is the month after its last rain."""
     return range(int(month_steps(FIRST_YEAR, 1)), need.last + 2)
+
+
+def _batch_starts(starts: list[int], newest: int) -> list[list[int]]:
+    """Group starts into requests, one for each year.
+
+    The newest start goes alone, since it may not be out. Recent years are worth most: they go
+    first, in case the store fails on the way.
+    """
+    groups = groupby(starts, key=lambda start: (_year(start), start == newest))
+    batches = [list(group) for _, group in groups]
+    return batches[::-1]
 
 
 def _year(start: int) -> int:
     return first_day(start, "month").year
 
 
-def _area(need: Need) -> Area:
-    """One that is cached, if it holds the region: hindcasts take long to fetch."""
+def _choose_area(need: Need) -> _Area:
+    """Return a cached area if one covers the sites, since hindcasts take long to fetch."""
     if need.box is None:
         raise HydrodaskError(
             "SEAS5 is fetched for sites that have coordinates and lie on one side of the date "
             "line. Give the stations' lat and lon, or download it and name the 'files'."
         )
-    west, south, east, north = need.box
+    needed = _Area.around(need.box, _LEAST_MARGIN_DEGREES)
 
-    def around(margin: int) -> Area:
-        return (
-            min(math.ceil(north) + margin, 90),
-            max(math.floor(west) - margin, -180),
-            max(math.floor(south) - margin, -90),
-            min(math.ceil(east) + margin, 180),
-        )
+    # The fullest goes first, so that a job does not move to one that another has just begun.
+    def fullest_first(folder: Path) -> tuple[int, str]:
+        return -len(list(folder.glob("*.nc"))), folder.name
 
-    least = around(1)
-    # The fullest first, so that a job does not move to one that another job has just begun.
-    for folder in sorted(need.folder.glob("*"), key=lambda f: (-len(list(f.glob("*.nc"))), f.name)):
-        if found := re.fullmatch(rf"system{_SYSTEM}" + r"_(-?\d+)" * 4, folder.name):
-            area = tuple(map(int, found.groups()))
-            if (np.subtract(area, least) * [1, -1, -1, 1] >= 0).all():
+    for folder in sorted(need.folder.glob("*"), key=fullest_first):
+        match = re.fullmatch(rf"system{_SYSTEM}_(-?\d+)_(-?\d+)_(-?\d+)_(-?\d+)", folder.name)
+        if match:
+            area = _Area(*map(int, match.groups()))
+            if area.covers(needed):
                 return area
-    return around(_MARGIN_DEGREES)
+    return _Area.around(need.box, _MARGIN_DEGREES)
 
 
-def _folder(need: Need, area: Area) -> Path:
-    return need.folder / "_".join([f"system{_SYSTEM}", *map(str, area)])
+def _area_folder(need: Need, area: _Area) -> Path:
+    return need.folder / f"system{_SYSTEM}_{area.north}_{area.west}_{area.south}_{area.east}"
 
 
-def _cached(need: Need, area: Area) -> dict[Path, list[int]]:
-    files = sorted(_folder(need, area).glob("seas5.????.nc"))
-    return {file: _starts(runs) for file in files if (runs := _loaded(file)) is not None}
+def _cached_starts(need: Need, area: _Area) -> dict[Path, list[int]]:
+    """Return the starts that each of an area's yearly files holds."""
+    starts = {}
+    for file in sorted(_area_folder(need, area).glob("seas5.????.nc")):
+        runs = _load_year(file)
+        if runs is not None:
+            starts[file] = _start_months(runs)
+    return starts
 
 
-def _loaded(file: Path) -> xr.DataArray | None:
-    """A file that was damaged counts as missing, and so is fetched again."""
-    with suppress(OSError, ValueError), file.open("rb") as stream:
-        return xr.load_dataarray(stream, engine="h5netcdf")
-    return None
+def _load_year(file: Path) -> xr.DataArray | None:
+    """Return None for a file that is absent or damaged, so that it is fetched again."""
+    try:
+        with file.open("rb") as stream:
+            return xr.load_dataarray(stream, engine="h5netcdf")
+    except (OSError, ValueError):
+        return None
 
 
-def _starts(runs: xr.DataArray) -> list[int]:
+def _start_months(runs: xr.DataArray) -> list[int]:
     return [int(start) for start in to_steps(runs["start"].values, "month")]
 
 
-def _require_decoder() -> None:
+def _require_cfgrib() -> None:
     try:
         importlib.import_module("cfgrib")
     except (ImportError, RuntimeError):
         raise HydrodaskError("SEAS5 needs cfgrib. Install hydrodask's 'seas5' extra.") from None
 
 
-def _fetched(store: DataStore, starts: list[int], area: Area) -> xr.DataArray:
-    """Starts of one year, in mm. The store leaves out those that it does not have."""
+def _fetch_runs(store: DataStore, starts: list[int], area: _Area) -> xr.DataArray:
+    """Fetch starts of one year, in mm. The store leaves out those that it does not have."""
     request = {
         "originating_centre": "ecmwf",
         "system": _SYSTEM,
@@ -160,44 +208,56 @@ def _fetched(store: DataStore, starts: list[int], area: Area) -> xr.DataArray:
     }
     unusable = f"what it sent for {_year(starts[0])} is not usable"
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(), collect_caveats():
-        # They would name a file that is gone. Reading the cache gives them again.
+        # Warnings would name a file that is gone. Reading the cache gives them again.
         warnings.simplefilter("ignore", HydrodaskWarning)
-        store.fetch(request, file := Path(folder) / "seas5.grib")
+        file = Path(folder) / "seas5.grib"
+        store.fetch(request, file)
         try:
             runs = read_guidance(file).compute(scheduler="synchronous")
         except HydrodaskError as error:
-            said = str(error).replace(str(Location.of(file)), "the file").partition(". ")[0]
-            raise Unreachable(store.url, f"{unusable} ({said})", "Run again later.") from None
-    if flaw := _flaw(runs, starts, area):
+            message = str(error).replace(str(Location.of(file)), "the file")
+            reason = message.partition(". ")[0]
+            raise Unreachable(store.url, f"{unusable} ({reason})", "Run again later.") from None
+    flaw = _find_flaw(runs, starts, area)
+    if flaw:
         raise Unreachable(store.url, f"{unusable} ({flaw})", "Run again later.")
     return runs
 
 
-def _flaw(runs: xr.DataArray, starts: list[int], area: Area) -> str | None:
+def _find_flaw(runs: xr.DataArray, starts: list[int], area: _Area) -> str | None:
+    """Say how the runs differ from what was asked for; None if they do not."""
     if runs.dims != ("start", "lead", "member", "lat", "lon"):
         return "it is not an ensemble on a grid"
-    if not set(_starts(runs)) <= set(starts):
+    if not set(_start_months(runs)).issubset(starts):
         return "it holds other starts"
-    north, west, south, east = area
-    lat, lon = runs["lat"].values, runs["lon"].values
-    eastward = (lon - west + 1) % 360 - 1
-    gaps = (north - lat.max(), lat.min() - south, eastward.min(), east - west - eastward.max())
-    if max(gaps) > 1:
+    lat = runs["lat"].values
+    # Degrees east of the area's western edge. A cell just west of it stays negative.
+    eastward = (runs["lon"].values - area.west + _CELL_DEGREES) % 360 - _CELL_DEGREES
+    uncovered_degrees = (
+        area.north - lat.max(),
+        lat.min() - area.south,
+        eastward.min(),
+        area.east - area.west - eastward.max(),
+    )
+    if max(uncovered_degrees) > _CELL_DEGREES:
         return "it does not cover the area"
     # Ensembles may differ in size, but a member has all of its values or none.
-    empty = runs.isnull().mean(["lead", "lat", "lon"])
-    if runs["lead"].values.tolist() != _LEADS or not empty.isin([0, 1]).all():
+    missing_share = runs.isnull().mean(["lead", "lat", "lon"])
+    if runs["lead"].values.tolist() != _LEADS or not missing_share.isin([0, 1]).all():
         return "leads or cells are missing"
     return None
 
 
-def _add(runs: xr.DataArray, folder: Path) -> Path:
-    file = folder / f"seas5.{_year(_starts(runs)[0])}.nc"
-    targets = np.add.outer(_starts(runs), _LEADS) - 1
-    days = days_in(targets.ravel(), "month").reshape(targets.shape)
-    # Kept as a rate: a dry place's totals would be suspected of being one.
+def _store_runs(runs: xr.DataArray, folder: Path) -> Path:
+    """Add runs of one year to that year's file, and return the file."""
+    starts = _start_months(runs)
+    file = folder / f"seas5.{_year(starts[0])}.nc"
+    target_months = np.add.outer(starts, _LEADS) - 1
+    days = days_in(target_months.ravel(), "month").reshape(target_months.shape)
+    # Rain is stored in mm a day, since the reader would suspect a dry place's totals of being that.
     rates = (runs / xr.DataArray(days, dims=("start", "lead"))).astype(np.float32)
-    if (earlier := _loaded(file)) is not None:
+    earlier = _load_year(file)
+    if earlier is not None:
         if not all(np.array_equal(earlier[axis], rates[axis]) for axis in ("lat", "lon")):
             raise HydrodaskError(
                 f"SEAS5 came on another grid than its copy. Remove {Location.of(folder)}, to fetch "
