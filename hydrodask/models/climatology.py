@@ -1,4 +1,4 @@
-"""The usual rain for the time of year."""
+"""The climatological forecast: the usual rain for the time of year."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -18,6 +18,13 @@ from hydrodask.models.protocol import FutureSteps, Model, Record
 
 class Climatology(Model):
     """Each season's own distribution, whatever the recent past. It is the forecast to beat.
+
+    The value x at step t is
+
+        x[t] = Q_s(e[t])
+
+    where Q_s turns a normal score into a value by the smoothed distribution of the step's season
+    s, and e is a shock drawn from the normal scores of past years.
 
     References
     ----------
@@ -41,16 +48,19 @@ class Climatology(Model):
 
     def fit(self, record: Record) -> Arrays:
         climate = fit_marginal(record.values, record.axis)
+        # A site may lack a season altogether, but not have too few years of one.
         unfitted = np.isnan(climate[..., 0])
-        recorded = count_present(record.axis.by_season(record.values)) > 0
-        short = unfitted.all(-1) | (unfitted & recorded).any(-1)
-        return {"climate": climate, "fit_status": first_status((short, Status.TOO_SHORT))}
+        observed = count_present(record.axis.by_season(record.values)) > 0
+        too_short = unfitted.all(axis=-1) | (unfitted & observed).any(axis=-1)
+        return {"climate": climate, "fit_status": first_status((too_short, Status.TOO_SHORT))}
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-        scores, to_values = self.scores(fitted, record), partial(from_scores, fitted["climate"])
-        if future.axis.length <= record.axis.cycle and not future.generating:
-            past = future.shocks.past_runs(scores, record.axis.cycle)
-            return evened_paths(future.shocks, past, future.axis, to_values)
+        scores = self.scores(fitted, record)
+        to_values = partial(from_scores, fitted["climate"])
+        within_one_cycle = future.axis.length <= record.axis.cycle
+        if within_one_cycle and not future.generating:
+            past_scores = future.shocks.past_runs(scores, record.axis.cycle)
+            return evened_paths(future.shocks, past_scores, future.axis, to_values)
         shocks = future.shocks.draw(scores, future.run_length(record.axis), future.axis.length)
         return to_values(shocks, future.axis.seasons)
 
@@ -59,6 +69,6 @@ class Climatology(Model):
 
     @staticmethod
     def scores(fitted: Arrays, record: Record) -> Array:
-        """The record as normal scores with unit spread in each season."""
+        """Return the record as (site, time) normal scores, with unit spread in each season."""
         scores = to_scores(fitted["climate"], record.values, record.axis)
         return standardised(scores, record.axis, record.trained)

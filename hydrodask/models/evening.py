@@ -1,10 +1,17 @@
-"""Members whose totals are evenly spread over the forecast, so that counting them errs little.
+"""Stratified sampling of each site's totals, so that chances counted from members err little.
 
-Weights that all sites share cannot sample every site evenly. Guides can: they are made for one
-site and three leads, in even steps along the direction in which the total grows. A member keeps
-its rank and the way it splits its total, and takes the total of the guide with the same rank.
+The members' weights are shared by all sites (see `shocks.py`), so they cannot sample every site
+evenly. This module corrects that for each site and each group of three leads:
+
+1. It draws a stratified sample from the members' distribution. The draws lie in even steps along
+   the direction in which the group's total grows.
+2. It ranks the members and the draws by their totals.
+3. It scales each member to the total of a draw with the same rank.
+
+A member keeps its rank, and the way in which it splits its total between the leads.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache
@@ -15,122 +22,164 @@ from scipy.special import ndtri
 from hydrodask.core.arrays import Array, count_present, filled, ratio
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.seeds import uniforms
-from hydrodask.models.shocks import Shocks, scaled_by_years, widening_at
+from hydrodask.models.shocks import Shocks, scale_residuals, widening_factors
 
-_RUN = 3
-_LEADS_A_PRODUCT = 2 * _RUN
-_GUIDES_A_MEMBER = 2
-_SHIFT = 4
-# Multiples of these, less their whole parts, fill a cube evenly (a Kronecker sequence).
-_STRIDES = np.array([np.sqrt(3), (1 + np.sqrt(5)) / 2, np.sqrt(2)])
+ToValues = Callable[[Array, Array], Array]
+"""Turns (site, lead, any) shocks and the leads' seasons into values, each lead on its own."""
+
+_GROUP_LEADS = 3
+_LEADS_PER_PRODUCT = 2 * _GROUP_LEADS
+_DRAWS_PER_MEMBER = 2
+# A stream of random numbers that `shocks.py` does not use.
+_SHIFT_STREAM = 4
+# The fractional parts of multiples of these fill a cube evenly (a Kronecker sequence).
+_KRONECKER_STRIDES = np.array([np.sqrt(3), (1 + np.sqrt(5)) / 2, np.sqrt(2)])
+# Added to the variances, so that a season with no spread has a Cholesky factor too.
+_JITTER = 1e-10
 
 
-def evened_paths(
-    shocks: Shocks, residuals: Array, ahead: TimeAxis, to_values: Callable[[Array, Array], Array]
-) -> Array:
-    """(site, lead, member) paths from (site, lead, years back) residuals, widened as new draws.
+def evened_paths(shocks: Shocks, residuals: Array, ahead: TimeAxis, to_values: ToValues) -> Array:
+    """Return (site, lead, member) paths from (site, lead, years back) residuals.
 
-    `to_values` turns (site, lead, any) shocks and the leads' seasons into values, each lead on its
-    own. Both it and the residuals may be asked for leads beyond `ahead`: the last run of three is
-    completed where it can be, so that no lead depends on the horizon.
+    The shocks are widened for the length of the record. If they are balanced, the totals are also
+    stratified. The last group of three leads is then completed where the residuals allow, so that
+    no lead depends on the horizon. `to_values` may therefore be asked for leads beyond `ahead`.
     """
     leads = ahead.length
     if shocks.balanced:
-        leads = min(whole_runs(leads), residuals.shape[1])
-    residuals, seasons = residuals[:, :leads].astype(float), replace(ahead, length=leads).seasons
-    drawn = _in_single_precision(shocks, residuals)
-    drawn *= shocks.widening(count_present(residuals), np.float32)
-    paths = to_values(drawn, seasons)
-    if shocks.balanced and (whole := leads // _RUN * _RUN):
-        guides = _guides(shocks, residuals[:, :whole], lambda at: to_values(at, seasons[:whole]))
-        for first in range(0, whole, _RUN):
-            _take_totals(paths[:, first : first + _RUN], guides[:, first : first + _RUN])
+        leads = min(round_up_leads(leads), residuals.shape[1])
+    residuals = residuals[:, :leads].astype(float)
+    seasons = replace(ahead, length=leads).seasons
+
+    member_shocks = _combine_in_float32(shocks, residuals)
+    member_shocks *= shocks.widening(count_present(residuals), np.float32)
+    paths = to_values(member_shocks, seasons)
+
+    grouped_leads = leads // _GROUP_LEADS * _GROUP_LEADS
+    if shocks.balanced and grouped_leads:
+        sample = _stratified_sample(
+            shocks, residuals[:, :grouped_leads], seasons[:grouped_leads], to_values
+        )
+        for start in range(0, grouped_leads, _GROUP_LEADS):
+            group = slice(start, start + _GROUP_LEADS)
+            _match_totals(paths[:, group], sample[:, group])
     return paths[:, : ahead.length]
 
 
-def _in_single_precision(shocks: Shocks, residuals: Array) -> Array:
-    """`combine`, as members are kept, and faster. Its products all have one shape, since their
-    rounding would otherwise depend on the horizon."""
+def round_up_leads(leads: int) -> int:
+    """Round a number of leads up to whole groups of three, which stratification needs."""
+    return math.ceil(leads / _GROUP_LEADS) * _GROUP_LEADS
+
+
+def _combine_in_float32(shocks: Shocks, residuals: Array) -> Array:
+    """Do `Shocks.combine` in single precision, which is faster and is how members are kept.
+
+    The leads are padded so that all the matrix products have one shape. Their rounding would
+    otherwise depend on the horizon.
+    """
     sites, leads, years = residuals.shape
-    if spare := -leads % _LEADS_A_PRODUCT:
-        residuals = np.pad(residuals, ((0, 0), (0, spare), (0, 0)))
-    drawn = shocks.combine(residuals.reshape(-1, _LEADS_A_PRODUCT, years), dtype=np.float32)
-    return drawn.reshape(sites, leads + spare, drawn.shape[-1])[:, :leads]
+    padding = -leads % _LEADS_PER_PRODUCT
+    if padding:
+        residuals = np.pad(residuals, ((0, 0), (0, padding), (0, 0)))
+    combined = shocks.combine(residuals.reshape(-1, _LEADS_PER_PRODUCT, years), dtype=np.float32)
+    members = combined.shape[-1]
+    return combined.reshape(sites, leads + padding, members)[:, :leads]
 
 
-def whole_runs(leads: int) -> int:
-    """How many leads are needed to even out so many."""
-    return -(-leads // _RUN) * _RUN
+def _stratified_sample(
+    shocks: Shocks, residuals: Array, seasons: Array, to_values: ToValues
+) -> Array:
+    """Return (site, lead, draw) values that cover the distribution of each group's total evenly.
 
-
-def _guides(shocks: Shocks, residuals: Array, to_values: Callable[[Array], Array]) -> Array:
-    """(site, lead, guide) values. Each run has the members' distribution, and nothing ties runs."""
+    Each group of leads has the members' distribution. Nothing ties one group to another.
+    """
     sites, leads, years = residuals.shape
-    runs = scaled_by_years(residuals).reshape(sites, leads // _RUN, _RUN, years)
-    # The small addition lets a season with no spread have a root too.
-    root = np.linalg.cholesky(runs @ runs.swapaxes(-1, -2) + 1e-10 * np.eye(_RUN))
-    spread = np.linalg.norm(root, axis=-1).reshape(sites, leads, 1)
-    slopes = filled(np.diff(to_values((spread * [-1, 1]).astype(np.float32))) / spread)
-    growth = (slopes.reshape(*root.shape[:-1], 1) * root).sum(-2)
-    points, levels = _even_points(shocks)
-    turned = (root @ _turning_first_axis_to(growth)).astype(np.float32)
-    drawn = (turned @ points).reshape(sites, leads, len(levels))
-    drawn *= widening_at(count_present(residuals), levels, np.float32)
-    return to_values(drawn)
+    groups = leads // _GROUP_LEADS
+    grouped = scale_residuals(residuals).reshape(sites, groups, _GROUP_LEADS, years)
+    covariance = grouped @ grouped.swapaxes(-1, -2)
+    cholesky = np.linalg.cholesky(covariance + _JITTER * np.eye(_GROUP_LEADS))
+
+    # Find the direction in which the total grows, from each lead's value at -1 and +1 spread.
+    spread = np.linalg.norm(cholesky, axis=-1).reshape(sites, leads, 1)
+    low_and_high = to_values((spread * [-1, 1]).astype(np.float32), seasons)
+    slopes = filled(np.diff(low_and_high) / spread).reshape(sites, groups, _GROUP_LEADS, 1)
+    gradient = (slopes * cholesky).sum(axis=-2)
+
+    # The points are stratified along their first axis, so turn that axis along the gradient.
+    points, widening_levels = _stratified_normals(shocks)
+    to_shocks = (cholesky @ _householder_reflection(gradient)).astype(np.float32)
+    draws = (to_shocks @ points).reshape(sites, leads, len(widening_levels))
+    draws *= widening_factors(count_present(residuals), widening_levels, np.float32)
+    return to_values(draws, seasons)
 
 
-def _turning_first_axis_to(direction: Array) -> Array:
-    """Householder's reflection, which leaves standard normals standard normal."""
-    mirror = ratio(direction, np.linalg.norm(direction, axis=-1, keepdims=True), 0)
-    mirror[..., 0] += np.where(mirror[..., 0] < 0, -1, 1)
-    mirror /= np.linalg.norm(mirror, axis=-1, keepdims=True)
-    return np.asarray(np.eye(_RUN) - 2 * mirror[..., :, None] * mirror[..., None, :])
+def _householder_reflection(direction: Array) -> Array:
+    """Return (..., 3, 3) reflections that lay the first axis along a (..., 3) direction.
+
+    A reflection leaves standard normals standard normal.
+    """
+    normal = ratio(direction, np.linalg.norm(direction, axis=-1, keepdims=True), otherwise=0)
+    normal[..., 0] += np.where(normal[..., 0] < 0, -1, 1)
+    normal /= np.linalg.norm(normal, axis=-1, keepdims=True)
+    return np.asarray(np.eye(_GROUP_LEADS) - 2 * normal[..., :, None] * normal[..., None, :])
 
 
 @lru_cache(maxsize=4)
-def _even_points(shocks: Shocks) -> tuple[Array, Array]:
-    """(axis, guide) standard normals, and each guide's level of widening.
+def _stratified_normals(shocks: Shocks) -> tuple[Array, Array]:
+    """Return (3, draw) evenly spread standard normals, and each draw's level of widening.
 
-    The seed shifts the whole pattern, so that over seeds no value is favoured.
+    The seed shifts the whole pattern, so that over many seeds no value is favoured.
     """
     assert shocks.seed is not None
-    guides = np.arange(_GUIDES_A_MEMBER * shocks.members)
-    shift = uniforms(shocks.seed, _SHIFT, np.arange(_RUN + 1))
-    steps = (guides + shift[0]) / len(guides)
-    levels, *others = (shift[1:, None] + _STRIDES[:, None] * guides) % 1
-    return ndtri(np.stack([steps, *others])).astype(np.float32), levels
+    draws = np.arange(_DRAWS_PER_MEMBER * shocks.members)
+    shifts = uniforms(shocks.seed, _SHIFT_STREAM, np.arange(_GROUP_LEADS + 1))
+    first_axis = (draws + shifts[0]) / len(draws)
+    kronecker = (shifts[1:, None] + _KRONECKER_STRIDES[:, None] * draws) % 1
+    widening_levels, second_axis, third_axis = kronecker
+    points = ndtri(np.stack([first_axis, second_axis, third_axis]))
+    return points.astype(np.float32), widening_levels
 
 
-def _take_totals(paths: Array, guides: Array) -> None:
-    """Scale each of a run's (site, lead, member) paths to the total of the guide of its rank."""
-    totals = _run_totals(paths)
-    offered = _run_totals(guides)
-    ranks = np.arange(totals.shape[-1])
-    # Of the guides that share a rank, each is taken in turn, so that neither side is favoured.
-    ranked = np.sort(offered)[:, _GUIDES_A_MEMBER * ranks + ranks % _GUIDES_A_MEMBER]
-    wanted = np.empty_like(totals)
-    wanted.put(_order(totals) + len(ranks) * np.arange(len(totals))[:, None], ranked)
-    paths *= ratio(wanted, totals, 1)[:, None]
-    # A rainless member has no split to keep, and takes its guide's.
-    site, member = np.nonzero((totals == 0) & (wanted > 0))
-    guide = np.argmax(offered[site] == wanted[site, member, None], -1)
-    paths[site, :, member] = guides[site, :, guide]
+def _match_totals(paths: Array, sample: Array) -> None:
+    """Scale one group's (site, lead, member) paths, in place, to the sample's totals by rank."""
+    member_totals = _group_totals(paths)
+    sample_totals = _group_totals(sample)
+    sites, members = member_totals.shape
+
+    # Several draws share each rank. They are taken in turn, so that neither side is favoured.
+    ranks = np.arange(members)
+    draw_ranks = _DRAWS_PER_MEMBER * ranks + ranks % _DRAWS_PER_MEMBER
+    ranked_totals = np.sort(sample_totals)[:, draw_ranks]
+
+    new_totals = np.empty_like(member_totals)
+    row_starts = members * np.arange(sites)[:, None]
+    new_totals.put(row_starts + _fast_argsort(member_totals), ranked_totals)
+    paths *= ratio(new_totals, member_totals, otherwise=1)[:, None]
+
+    # A rainless member has no split between leads to keep, so it takes its draw's.
+    site, member = np.nonzero((member_totals == 0) & (new_totals > 0))
+    draw = np.argmax(sample_totals[site] == new_totals[site, member, None], axis=-1)
+    paths[site, :, member] = sample[site, :, draw]
 
 
-def _run_totals(values: Array) -> Array:
-    """(site, member). A season that is not on record has no values, and must not void the rest."""
-    totals = values.sum(1)
-    gappy = np.isnan(totals[:, 0])
-    totals[gappy] = filled(values[gappy]).sum(1)
+def _group_totals(values: Array) -> Array:
+    """Sum (site, lead, member) values over the leads.
+
+    A season that is not on record has no values, and must not void the others.
+    """
+    totals = values.sum(axis=1)
+    has_gap = np.isnan(totals[:, 0])
+    totals[has_gap] = filled(values[has_gap]).sum(axis=1)
     return np.asarray(totals)
 
 
-def _order(totals: Array) -> Array:
-    """A stable argsort of float32 values that are not negative, and so rise with their bits.
+def _fast_argsort(totals: Array) -> Array:
+    """Do a stable argsort of float32 values that are not negative.
 
-    Each one's place rides along in the low half of a 64-bit number, since NumPy sorts those
-    several times as fast as it finds an order.
+    Such values have the same order as their bits. The bits go in the high half of a 64-bit integer
+    and the index in the low half, since NumPy sorts integers several times as fast as it argsorts.
     """
-    keys = totals.view(np.int32).astype(np.int64) << 32 | np.arange(totals.shape[-1])
+    indices = np.arange(totals.shape[-1])
+    keys = (totals.view(np.int32).astype(np.int64) << 32) | indices
     keys.sort()
     return np.asarray(keys & 0xFFFFFFFF)

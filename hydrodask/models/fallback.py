@@ -1,4 +1,8 @@
-"""Runs any model on a block, and falls back to climatology at the sites that it cannot serve."""
+"""Runs any model on a block, and falls back to climatology at the sites where the model fails.
+
+The rest of the package runs a model through these functions, so that no model needs a fallback of
+its own.
+"""
 
 from dataclasses import replace
 
@@ -14,50 +18,68 @@ STATUS_OUTPUTS = {
     "status": Output((), "what the forecast at this site rests on"),
     "fit_status": Output((), "whether the model could be fitted, or why not"),
 }
-_FALLBACK = Climatology()
+_CLIMATOLOGY = Climatology()
 
 
 def fit_block(model: Model, record: Record) -> Arrays:
+    """Fit the model, and bring its state to the end of the record."""
     return update_block(model, model.fit(record), record)
 
 
 def update_block(model: Model, fitted: Arrays, record: Record) -> Arrays:
+    """Bring a fit to the end of the record, and give each site a `status`.
+
+    The status is OK where the model can forecast, and FELL_BACK where only climatology can. It is
+    TOO_SHORT or NO_DATA where neither can.
+    """
     fitted = fitted | model.update(fitted, record)
-    served = (fitted["fit_status"] == Status.OK) & fitted.pop("ready", True)
-    short = ~served
-    if short.any():
-        training = record.rows(~served).head(record.trained)
-        short[~served] = _FALLBACK.fit(training)["fit_status"] != Status.OK
-    empty = np.isnan(record.values).all(1)
+    ready = fitted.pop("ready", True)
+    model_works = (fitted["fit_status"] == Status.OK) & ready
+    needs_fallback = ~model_works
+
+    too_short = np.zeros_like(needs_fallback)
+    if needs_fallback.any():
+        training = record.rows(needs_fallback).head(record.trained)
+        too_short[needs_fallback] = _CLIMATOLOGY.fit(training)["fit_status"] != Status.OK
+
+    no_data = np.isnan(record.values).all(axis=1)
     status = first_status(
-        (empty, Status.NO_DATA), (short, Status.TOO_SHORT), (~served, Status.FELL_BACK)
+        (no_data, Status.NO_DATA),
+        (too_short, Status.TOO_SHORT),
+        (needs_fallback, Status.FELL_BACK),
     )
-    reason = np.where(empty, np.int8(Status.NO_DATA), fitted["fit_status"])
-    return fitted | {"status": status, "fit_status": reason}
+    fit_status = np.where(no_data, np.int8(Status.NO_DATA), fitted["fit_status"])
+    return fitted | {"status": status, "fit_status": fit_status}
 
 
 def simulate_block(model: Model, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-    """(site, time, member) paths, never negative; NaN at sites with too little data."""
-    served, fell_back = fitted["status"] == Status.OK, fitted["status"] == Status.FELL_BACK
-    if served.any():
+    """Return (site, time, member) paths, never negative. Sites with too little data get NaN."""
+    model_works = fitted["status"] == Status.OK
+    if model_works.any():
         paths = np.maximum(model.simulate(fitted, record, future), 0)
-        paths[~served] = np.nan
+        paths[~model_works] = np.nan
     else:
         paths = np.full((len(record), future.axis.length, future.shocks.members), np.nan)
+
+    fell_back = fitted["status"] == Status.FELL_BACK
     if fell_back.any():
-        rest = record.rows(fell_back)
-        climate = _FALLBACK.fit(rest.head(rest.trained))
-        paths[fell_back] = _FALLBACK.simulate(climate, rest, replace(future, inputs=None))
+        fallback_record = record.rows(fell_back)
+        climate = _CLIMATOLOGY.fit(fallback_record.head(record.trained))
+        without_inputs = replace(future, inputs=None)
+        paths[fell_back] = _CLIMATOLOGY.simulate(climate, fallback_record, without_inputs)
     return np.asarray(paths)
 
 
 def quantiles_block(
     model: Model, fitted: Arrays, record: Record, future: FutureSteps, levels: Array
 ) -> Array:
-    """(site, time, level): by the model's formula where it has one, else from the members."""
-    served = fitted["status"] == Status.OK
-    exact = model.quantiles(fitted, record, future, levels) if served.any() else None
-    if exact is not None and served.all():
+    """Return (site, time, level) quantiles: exact if the model has a formula, else from members."""
+    model_works = fitted["status"] == Status.OK
+    exact = model.quantiles(fitted, record, future, levels) if model_works.any() else None
+    if exact is not None and model_works.all():
         return np.asarray(np.maximum(exact, 0))
-    drawn = quantiles(simulate_block(model, fitted, record, future), levels)
-    return drawn if exact is None else np.where(served[:, None, None], np.maximum(exact, 0), drawn)
+
+    sampled = quantiles(simulate_block(model, fitted, record, future), levels)
+    if exact is None:
+        return sampled
+    return np.where(model_works[:, None, None], np.maximum(exact, 0), sampled)

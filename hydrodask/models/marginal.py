@@ -1,8 +1,9 @@
-"""Each site's own climate, season by season, as a map between values and normal scores.
+"""Each site's distribution in each season, as a table between values and normal scores.
 
-The ordered square roots of the record are smoothed against their normal scores by local lines,
-which keeps the climate's shape and runs on straight beyond the record. Dry periods take negative
-roots, so that the share of zeros survives the smoothing.
+The table holds the square root of the value at each of the normal scores in KNOTS. To fit it, the
+ordered square roots of the record are smoothed against their normal scores by local linear
+regression. That keeps the shape of the distribution, and runs on straight beyond the record. Dry
+periods are given negative roots, so that the share of zeros survives the smoothing.
 """
 
 from functools import cache
@@ -16,35 +17,38 @@ from hydrodask.kernels.interpolate import locate, squared_look_up
 from hydrodask.kernels.periodic import standardised_by_season
 
 YEARS_FOR_CLIMATE = 5
+"""The fewest years from which a season's distribution is estimated."""
+MIN_SPREAD = 1e-9
+"""A series whose standard deviation is no larger than this counts as constant."""
 KNOTS = np.linspace(-3.0, 3.0, 19)
-_SPACING = KNOTS[1] - KNOTS[0]
+_KNOT_SPACING = KNOTS[1] - KNOTS[0]
+# The standard deviation of the smoother's Gaussian kernel, in normal scores.
 _BANDWIDTH = 0.6
 
 
 def fit_marginal(values: Array, axis: TimeAxis) -> Array:
-    """(site, season, knot): roots at each of KNOTS, or NaN for a season with too few values."""
-    roots = np.sort(np.sqrt(np.maximum(axis.by_season(values), 0)), axis=-1)
+    """Return the (site, season, knot) tables of (site, time) values.
+
+    A season with fewer than YEARS_FOR_CLIMATE values gets NaN.
+    """
+    roots = np.sqrt(np.maximum(axis.by_season(values), 0))
+    roots = np.sort(roots, axis=-1)
     sizes = count_present(roots)
     tables = np.full((*sizes.shape, len(KNOTS)), np.nan)
+    # Samples of one size share a smoother. Sorting has put their gaps last.
     for size in np.unique(sizes[sizes >= YEARS_FOR_CLIMATE]):
-        scores, smoother = _smoother(int(size))
-        sample = roots[sizes == size, :size]
-        mixed = np.flatnonzero((sample[:, 0] == 0) & (sample[:, -1] > 0))
-        slope, edge = _dry_line(sample[mixed], scores)
-        sample[mixed] = np.where(scores < edge, slope * (scores - edge), sample[mixed])
-        table = (sample[:, None, :] @ smoother)[:, 0]
-        # Smoothing must not move the score at which the rain starts.
-        near = edge + _SPACING > KNOTS
-        table[mixed] = np.where(near, slope * (KNOTS - edge), np.maximum(table[mixed], 0))
-        tables[sizes == size] = table
+        same_size = sizes == size
+        tables[same_size] = _smooth_roots(roots[same_size, :size])
     return np.maximum.accumulate(tables, axis=-1).astype(np.float32)
 
 
 def to_scores(tables: Array, values: Array, axis: TimeAxis) -> Array:
-    """Normal scores of (site, time) values. A zero scores the middle of the dry share."""
-    scores = KNOTS[0] + _SPACING * locate(tables, axis.seasons, np.sqrt(np.maximum(values, 0)))
+    """Return the normal scores of (site, time) values. Zero scores the middle of the dry share."""
+    roots = np.sqrt(np.maximum(values, 0))
+    scores = KNOTS[0] + _KNOT_SPACING * locate(tables, axis.seasons, roots)
     dry = values <= 0
-    scores[dry] = np.maximum(ndtri(ndtr(scores[dry]) / 2), KNOTS[0])
+    dry_share = ndtr(scores[dry])
+    scores[dry] = np.maximum(ndtri(dry_share / 2), KNOTS[0])
     return np.asarray(scores)
 
 
@@ -55,39 +59,80 @@ def from_scores(
     shift: Array | float = 0.0,
     narrowing: Array | float = 0.0,
 ) -> Array:
-    """The values that have these (site, time, member) scores.
+    """Return the values that have these (site, time, member) normal scores.
 
-    First a share of each positive score is taken off, and then a shift is added; both are by
-    (site, time).
+    A score z is first changed to z + shift if it is negative, and to (1 - narrowing) z + shift if
+    it is positive. Both `shift` and `narrowing` are numbers or (site, time) arrays.
     """
-    scores = np.ascontiguousarray(scores, np.result_type(scores, np.float32))
+    scores = np.ascontiguousarray(scores, dtype=np.result_type(scores, np.float32))
+    # The kernel finds a score's position in the table from an intercept and two slopes.
     lines = np.empty((*scores.shape[:2], 3))
-    lines[..., 0], lines[..., 1], lines[..., 2] = shift - KNOTS[0], 1, 1 - narrowing
-    return squared_look_up(tables, seasons, scores, (lines / _SPACING).astype(scores.dtype))
+    lines[..., 0] = shift - KNOTS[0]
+    lines[..., 1] = 1
+    lines[..., 2] = 1 - narrowing
+    lines /= _KNOT_SPACING
+    return squared_look_up(tables, seasons, scores, lines.astype(scores.dtype))
 
 
 def standardised(values: Array, axis: TimeAxis, trained: int) -> Array:
-    """Anomalies of unit spread in each season, by the first `trained` steps. No spread gives 0."""
-    rows = np.array(values, float, order="C").reshape(-1, values.shape[-1])
-    trained = min(trained, values.shape[-1])
-    return standardised_by_season(rows, axis.cycle, trained).reshape(values.shape)
+    """Return (..., time) values less their season's mean, over its standard deviation.
+
+    Both statistics are those of the first `trained` steps. A season with no spread gives 0.
+    """
+    length = values.shape[-1]
+    rows = np.array(values, dtype=float, order="C").reshape(-1, length)
+    return standardised_by_season(rows, axis.cycle, min(trained, length)).reshape(values.shape)
+
+
+def blom_scores(size: int) -> Array:
+    """Return the normal scores of n ordered values: the i-th is at (i - 3/8) / (n + 1/4)."""
+    return np.asarray(ndtri((np.arange(size) + 0.625) / (size + 0.25)))
+
+
+def _smooth_roots(roots: Array) -> Array:
+    """Return (sample, knot) tables from ordered (sample, year) roots, whose zeros it overwrites."""
+    scores, smoother = _local_linear_smoother(roots.shape[-1])
+
+    # Where some years are dry, their roots continue the line of the wet years below zero.
+    partly_dry = np.flatnonzero((roots[:, 0] == 0) & (roots[:, -1] > 0))
+    slope, threshold = _fit_wet_line(roots[partly_dry], scores)
+    dry_roots = slope * (scores - threshold)
+    roots[partly_dry] = np.where(scores < threshold, dry_roots, roots[partly_dry])
+
+    tables = (roots[:, None, :] @ smoother)[:, 0]
+
+    # Smoothing must not move the score at which the rain starts, so the line is kept up to there.
+    on_line = threshold + _KNOT_SPACING > KNOTS
+    line = slope * (KNOTS - threshold)
+    tables[partly_dry] = np.where(on_line, line, np.maximum(tables[partly_dry], 0))
+    return np.asarray(tables)
 
 
 @cache
-def _smoother(size: int) -> tuple[Array, Array]:
-    """Scores of the ordered values, and the (value, knot) matrix of a local line at each knot."""
-    scores = ndtri((np.arange(size) + 0.625) / (size + 0.25))
-    # Past the record, every knot uses the line fitted at its edge.
+def _local_linear_smoother(size: int) -> tuple[Array, Array]:
+    """Return the normal scores of `size` ordered values, and a (value, knot) smoothing matrix.
+
+    The ordered values times the matrix give, at each knot, the height of a straight line fitted
+    with Gaussian weights around that knot.
+    """
+    scores = blom_scores(size)
+    # Beyond the record, every knot uses the line that is fitted at the record's edge.
     centres = np.clip(KNOTS, scores[1], scores[-2])
     weights = np.exp(-0.5 * ((scores[:, None] - centres) / _BANDWIDTH) ** 2)
-    weights /= weights.sum(0)
-    middle = scores @ weights
-    offsets = scores[:, None] - middle
-    return scores, weights * (1 + offsets * (KNOTS - middle) / (weights * offsets**2).sum(0))
+    weights /= weights.sum(axis=0)
+    mean_scores = scores @ weights
+    deviations = scores[:, None] - mean_scores
+    variances = (weights * deviations**2).sum(axis=0)
+    return scores, weights * (1 + deviations * (KNOTS - mean_scores) / variances)
 
 
-def _dry_line(roots: Array, scores: Array) -> tuple[Array, Array]:
-    """The slope of the line that the wet values follow, and the score at which it reaches zero."""
+def _fit_wet_line(roots: Array, scores: Array) -> tuple[Array, Array]:
+    """Fit root = slope (score - threshold) to the wet years, and return the slope and threshold.
+
+    The threshold is the normal score of the share of dry years. Both results are (sample, 1).
+    """
     wet = roots > 0
-    edge = ndtri(1 - wet.mean(-1, keepdims=True))
-    return roots.sum(-1, keepdims=True) / ((scores - edge) * wet).sum(-1, keepdims=True), edge
+    threshold = ndtri(1 - wet.mean(axis=-1, keepdims=True))
+    excess = np.where(wet, scores - threshold, 0)
+    slope = roots.sum(axis=-1, keepdims=True) / excess.sum(axis=-1, keepdims=True)
+    return slope, threshold

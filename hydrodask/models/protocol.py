@@ -1,4 +1,14 @@
-"""What a model is, and what it is given."""
+"""The base class of all models, and the two objects that its methods receive.
+
+A model works on one block of sites at a time, in three steps:
+
+1. `fit` estimates the parameters from a `Record` of the training period.
+2. `update` brings the model's state to the end of a record that may be longer.
+3. `simulate` continues the record over the `FutureSteps`, once for each ensemble member.
+
+Forecasts, hindcasts and synthetic records are all built from these three. `fallback.py` calls
+them, and `climatology.py` is the shortest example of a model.
+"""
 
 import inspect
 import re
@@ -17,6 +27,7 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import Options, Variable
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.sites import Sites
+from hydrodask.core.status import Status
 from hydrodask.models.predictors.protocol import BlockPredictors, Regressors
 from hydrodask.models.shocks import Shocks
 
@@ -26,111 +37,142 @@ COEFFICIENT_OUTPUTS = {
     "t_value": Output(("term",)),
     "p_value": Output(("term",), "two-sided p-value of the coefficient"),
 }
+"""The outputs of a model that reports a table of regression coefficients."""
+
+USER_CLASSES: dict[str, list[type["Model"]]] = {}
+"""Users' own models by full class name, oldest definition first. A stored fit finds its class
+here."""
+
+# Users' own models may define or read these properties under the names they were released with.
+_RELEASED_NAMES = {"uses_regressors": "uses_indices", "uses_signals": "uses_ocean_and_guidance"}
+_MIN_YEARS_FOR_YEARLY_RUNS = 5
+_HELP_WIDTH = 84
 
 
 @dataclass(frozen=True)
 class Record:
-    """A block of sites, up to an issue date. Its arrays are (site, time) unless noted."""
+    """Everything that a model may know about a block of sites at an issue date."""
 
     values: Array
+    """(site, time): the observed rain or flow, with NaN for gaps."""
     axis: TimeAxis
     variable: Variable
     positions: Array
     """(site, 2): latitude and longitude, or NaN."""
     trained: int
-    """How many steps `fit` saw. `update` may be given more."""
+    """The length of the training period, which is what `fit` saw. `update` may be given more."""
     predictors: BlockPredictors = field(default_factory=BlockPredictors)
     region: Array | None = None
+    """(site, time): the series of the region around each site, for a model with `uses_region`."""
     inputs: Array | None = None
+    """(site, time): the series that drives the values, such as the rain of a river's basin."""
     names: Array | None = None
-    """(site,), for a network model."""
+    """(site,): the sites' names, for a network model."""
     horizon: int | None = None
-    """If it is known that no forecast will go further, a model may spare itself the later leads."""
+    """The longest lead that will be asked for, if that is known. A model may skip later leads."""
 
     def __len__(self) -> int:
+        """The number of sites."""
         return len(self.values)
 
     @property
     def indices(self) -> Regressors | None:
+        """The predictors that offer regressors, such as climate indices, or None."""
         return self.predictors.indices
 
     def head(self, length: int) -> "Record":
-        """The record as it stood after its first `length` steps."""
+        """Return the record as it stood after its first `length` steps."""
         axis = self.axis.head(length)
         return replace(
-            self._cut((slice(None), slice(length))),
+            self._index_series(np.s_[:, :length]),
             axis=axis,
             trained=min(self.trained, length),
             predictors=self.predictors.known_by(axis),
         )
 
     def rows(self, chosen: Array | slice) -> "Record":
-        names = None if self.names is None else self.names[chosen]
+        """Return the record of the chosen sites."""
         return replace(
-            self._cut(chosen),
+            self._index_series(chosen),
             positions=self.positions[chosen],
-            names=names,
+            names=None if self.names is None else self.names[chosen],
             predictors=self.predictors.rows(chosen),
         )
 
     def complete_inputs(self) -> Array:
-        """The inputs, with each gap filled by its season's mean in the training years."""
+        """Return the inputs, with each gap filled by its season's mean in the training period."""
         assert self.inputs is not None
-        usual = nanmean(self.axis.head(self.trained).by_season(self.inputs[:, : self.trained]))
-        return np.where(np.isnan(self.inputs), usual[:, self.axis.seasons], self.inputs)
+        training_axis = self.axis.head(self.trained)
+        seasonal_means = nanmean(training_axis.by_season(self.inputs[:, : self.trained]))
+        return np.where(np.isnan(self.inputs), seasonal_means[:, self.axis.seasons], self.inputs)
 
-    def _cut(self, key: Any) -> "Record":
-        arrays = {name: getattr(self, name) for name in ("values", "region", "inputs")}
-        return replace(self, **{n: a[key] for n, a in arrays.items() if a is not None})
+    def _index_series(self, key: Any) -> "Record":
+        """Apply one NumPy index to all the (site, time) arrays."""
+        return replace(
+            self,
+            values=self.values[key],
+            region=None if self.region is None else self.region[key],
+            inputs=None if self.inputs is None else self.inputs[key],
+        )
 
 
 @dataclass(frozen=True)
 class FutureSteps:
-    """The steps to simulate, and their (site, time, member) inputs if the model takes any."""
+    """The steps that a model is asked to simulate, and the random shocks to do it with."""
 
     axis: TimeAxis
     shocks: Shocks
     inputs: Array | None = None
+    """(site, time, member): the future inputs, if the model takes any."""
     generating: bool = False
-    """A synthetic record is wanted: it should have the record's statistics, and no wider ones."""
+    """True for a synthetic record. It should have the statistics of the observed record, and not
+    be widened for uncertainty as a forecast is."""
 
     def run_length(self, past: TimeAxis) -> int:
-        """Steps that share one draw of weights. Centuries of days are drawn a year at a time."""
-        year = PER_YEAR[past.period]
-        return year if self.generating and past.length >= 5 * year else past.cycle
+        """Return the number of steps that share one draw of the shocks' weights.
 
-
-# Users' own models by their full class name, oldest definition first. Stored fits are found here.
-USER_CLASSES: dict[str, list[type["Model"]]] = {}
-# Users' own models may define or read a property under the name that it was released with.
-_RELEASED_NAMES = {"uses_regressors": "uses_indices", "uses_signals": "uses_ocean_and_guidance"}
+        That is one seasonal cycle of the observed record. Daily data have a cycle of one step, so
+        centuries of synthetic days are drawn a year at a time if the record is long enough.
+        """
+        steps_per_year = PER_YEAR[past.period]
+        if self.generating and past.length >= _MIN_YEARS_FOR_YEARLY_RUNS * steps_per_year:
+            return steps_per_year
+        return past.cycle
 
 
 class Model(Options):
-    """Settings, and three functions on arrays whose first axis is the site.
+    """The base class of all models: frozen settings, and `fit`, `update` and `simulate`.
 
-    Each function must cope with a site that is all NaN, and return arrays whose other axes do not
-    depend on the values.
+    A model holds no fitted state. `fit` and `update` return it as a dict of arrays whose first
+    axis is the site, and the other methods get that dict back as `fitted`.
+
+    Each method must cope with a site that is all NaN. The shapes of the arrays that it returns
+    must not depend on the values.
     """
 
     name: ClassVar[str]
+    """What the model is called in job files and flags."""
     outputs: ClassVar[Mapping[str, Output]] = {}
     """Every array that `fit` and `update` return, besides `fit_status` and `ready`."""
     generates: ClassVar[bool] = False
+    """Whether the model can generate synthetic records."""
     costly: ClassVar[bool] = False
-    """Too slow to refit at every site for a bulletin's track record."""
+    """Whether the model is too slow to refit at every site for a bulletin's track record."""
     uses_region: ClassVar[bool] = False
+    """Whether the model reads `record.region`."""
     network: ClassVar[bool] = False
-    """Sites depend on one another, so all of them form one block."""
+    """Whether sites depend on one another, so that all of them must form one block."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        """Register a user's subclass, or add the settings to a built-in model's docstring."""
         super().__pydantic_init_subclass__(**kwargs)
-        _add_released_names(cls)
-        if class_name := _user_class_name(cls):
+        _alias_released_names(cls)
+        class_name = _user_class_name(cls)
+        if class_name:
             USER_CLASSES.setdefault(class_name, []).append(cls)
         elif cls.__doc__ and cls.model_fields:
-            cls.__doc__ = _with_parameters(cls)
+            cls.__doc__ = _docstring_with_parameters(cls)
 
     def __init__(self, **settings: Any) -> None:
         try:
@@ -140,96 +182,118 @@ class Model(Options):
 
     @property
     def uses_regressors(self) -> bool:
-        """Whether it reads `record.predictors.regressors`."""
+        """Whether the model reads `record.predictors.regressors`."""
         return False
 
     @property
     def uses_signals(self) -> bool:
-        """Whether it reads `record.predictors.signals`."""
+        """Whether the model reads `record.predictors.signals`."""
         return False
 
     @property
     def uses_predictors(self) -> bool:
+        """Whether the model reads predictors of either kind."""
         return self.uses_regressors or self.uses_signals
 
     @property
     def uses_inputs(self) -> bool:
+        """Whether the model reads `record.inputs` and `future.inputs`."""
         return False
 
     def given_inputs(self) -> Self:
-        """The model as it should be when the user supplies inputs."""
+        """Return the model to use when the user supplies inputs, which may switch on a setting."""
         return self
 
     def for_sites(self, sites: Sites) -> Self:
-        """The model as it should be for these sites; an error if they lack what it needs."""
+        """Return the model to use for these sites, or raise an error if they lack what it needs."""
         return self
 
     @abstractmethod
     def fit(self, record: Record) -> Arrays:
-        """Parameters and residuals, and `fit_status`: OK, or why the site cannot be fitted."""
+        """Estimate the parameters from the training record.
+
+        The result holds parameters, residuals and a (site,) `fit_status`, which is `Status.OK` or
+        the reason why the site cannot be fitted.
+        """
 
     def update(self, fitted: Arrays, record: Record) -> Arrays:
-        """The state at the end of the record, with the parameters held.
+        """Return the model's state at the end of the record, without changing its parameters.
 
-        It may add `ready`, false where the latest data do not allow a forecast.
+        This is called after `fit`, and again whenever the record grows. The result is merged into
+        `fitted`. It may hold a (site,) `ready`, false where the latest data allow no forecast.
         """
         return {}
 
     @abstractmethod
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-        """(site, time, member) paths."""
+        """Return (site, time, member) paths over the future steps, in the record's units."""
 
     def quantiles(
         self, fitted: Arrays, record: Record, future: FutureSteps, levels: Array
     ) -> Array | None:
-        """(site, time, level) by formula, if the model has one."""
+        """Return exact (site, time, level) quantiles, or None to have them taken from members."""
         return None
 
     def describe(self, fitted: Arrays, axis: TimeAxis) -> dict[str, list[str]]:
-        """Columns of text for the table of fitted sites."""
+        """Return columns of text for the table of fitted sites, with one entry for each site."""
         return {}
 
     def longest_horizon(self, axis: TimeAxis) -> int | None:
+        """Return the most steps that the model can forecast, or None if there is no limit."""
         return None
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
-        """Coordinates for the dimensions named in `outputs`. Predictors may add to `driver`."""
+        """Return coordinates for the dimensions in `outputs`. Predictors may add to `driver`."""
         return {}
 
     def settings(self) -> dict[str, Any]:
-        """The model as a job file gives it. A user's own model also says which class it is."""
+        """Return the model as a job file would give it. A user's model also names its class."""
         settings = {"name": self.name} | self.model_dump(mode="json")
-        if class_name := _user_class_name(type(self)):
+        class_name = _user_class_name(type(self))
+        if class_name:
             settings |= {"class": class_name, "class_id": id(type(self))}
         return settings
 
 
-def _add_released_names(kind: type) -> None:
-    """Whichever of a property's two names a class defines, the other means the same."""
-    for name, released in _RELEASED_NAMES.items():
-        if released in vars(kind):
-            setattr(kind, name, vars(kind)[released])
-        elif name in vars(kind):
-            setattr(kind, released, vars(kind)[name])
+def fitted_sites(fitted: Arrays) -> list[int]:
+    """Return the rows of the sites at which `fit` succeeded."""
+    rows: list[int] = np.flatnonzero(fitted["fit_status"] == Status.OK).tolist()
+    return rows
 
 
-_add_released_names(Model)
+def _alias_released_names(model_class: type) -> None:
+    """Give a class both names of a renamed property, whichever of the two it defines."""
+    defined = vars(model_class)
+    for name, released_name in _RELEASED_NAMES.items():
+        if released_name in defined:
+            setattr(model_class, name, defined[released_name])
+        elif name in defined:
+            setattr(model_class, released_name, defined[name])
 
 
-def _user_class_name(kind: type[Model]) -> str | None:
-    built_in = kind.__module__.startswith("hydrodask.models.")
-    return None if built_in else f"{kind.__module__}.{kind.__qualname__}"
+_alias_released_names(Model)
 
 
-def _with_parameters(kind: type[Model]) -> str:
-    """The docstring with a Parameters section, so that `help` shows each setting's description."""
+def _user_class_name(model_class: type[Model]) -> str | None:
+    """Return the full name of a user's class, or None for a built-in model."""
+    if model_class.__module__.startswith("hydrodask.models."):
+        return None
+    return f"{model_class.__module__}.{model_class.__qualname__}"
+
+
+def _docstring_with_parameters(model_class: type[Model]) -> str:
+    """Return the class's docstring with a Parameters section, so that `help` lists the settings."""
     lines = ["Parameters", "----------"]
-    for name, setting in kind.model_fields.items():
+    for name, setting in model_class.model_fields.items():
         default = setting.get_default(call_default_factory=True)
-        shown = default.name if isinstance(default, Model) else default
+        if isinstance(default, Model):
+            default = default.name
         description = " ".join((setting.description or "").split())
-        wrapped = textwrap.fill(description, 84, break_on_hyphens=False)
-        lines += [f"{name} : default {shown!r}", textwrap.indent(wrapped, "    ")]
-    text = inspect.cleandoc(kind.__doc__ or "")
-    summary, *sections = re.split(r"\n\n(?=\w+\n-+\n)", text)
+        wrapped = textwrap.fill(description, width=_HELP_WIDTH, break_on_hyphens=False)
+        lines.append(f"{name} : default {default!r}")
+        lines.append(textwrap.indent(wrapped, "    "))
+
+    docstring = inspect.cleandoc(model_class.__doc__ or "")
+    before_heading = r"\n\n(?=\w+\n-+\n)"
+    summary, *sections = re.split(before_heading, docstring)
     return "\n\n".join([summary, "\n".join(lines), *sections])

@@ -1,4 +1,4 @@
-"""Models by name."""
+"""Finds a model from its name, or from the settings that a job file or a stored fit holds."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,30 +10,36 @@ ModelLike = Model | str | Mapping[str, Any]
 
 
 def registered() -> dict[str, type[Model]]:
-    """Every model that `hydrodask.models` exports."""
+    """Return the classes that `hydrodask.models` exports, by their names in job files."""
+    # Imported late, since that package imports this module.
     from hydrodask import models
 
-    return {kind.name: kind for kind in (getattr(models, name) for name in models.__all__)}
+    classes = [getattr(models, name) for name in models.__all__]
+    return {model_class.name: model_class for model_class in classes}
 
 
 def as_model(model: ModelLike) -> Model:
-    """A model from its name, or from a table of its name and settings."""
+    """Make a model from its name, or from a table of its name and settings."""
     if isinstance(model, Model):
         return model
     settings = dict(model) if isinstance(model, Mapping) else {"name": model}
-    name, kinds = str(settings.pop("name", "")).lower(), registered()
+    name = str(settings.pop("name", "")).lower()
+
     if "class" in settings:
-        kind = _user_class(str(settings.pop("class")), settings.pop("class_id", None))
-        return kind(**settings)
-    if name not in kinds:
-        raise HydrodaskError(f"There is no model named '{name}'. {nearest(name, kinds)}")
-    return kinds[name](**settings)
+        class_name = str(settings.pop("class"))
+        class_id = settings.pop("class_id", None)
+        return _find_user_class(class_name, class_id)(**settings)
+
+    built_in = registered()
+    if name not in built_in:
+        raise HydrodaskError(f"There is no model named '{name}'. {nearest(name, built_in)}")
+    return built_in[name](**settings)
 
 
-def _user_class(class_name: str, class_id: object) -> type[Model]:
-    """The very class that was fitted if this process has it, else the newest of that name.
+def _find_user_class(class_name: str, class_id: object) -> type[Model]:
+    """Return the very class that was fitted if this process has it, else the newest of that name.
 
-    Nothing is imported: a stored fit must not be able to run code.
+    Nothing is imported, because a stored fit must not be able to run code.
     """
     if class_name not in USER_CLASSES:
         raise HydrodaskError(
@@ -41,4 +47,7 @@ def _user_class(class_name: str, class_id: object) -> type[Model]:
             "define that class under the same name first, or fit again with a built-in model."
         )
     definitions = USER_CLASSES[class_name]
-    return next((kind for kind in definitions if id(kind) == class_id), definitions[-1])
+    for model_class in definitions:
+        if id(model_class) == class_id:
+            return model_class
+    return definitions[-1]

@@ -1,10 +1,16 @@
-"""Coherent shocks with no covariance matrix.
+"""Random shocks that are correlated between sites and leads, with no covariance matrix.
 
-A member's shock at a site is a weighted sum of that site's own residuals in past years. The
-weights are the same at every site and through a year's run, so whatever moved together in the
-past moves together in the members.
+A member's shock at a site is a weighted sum of that site's own residuals in past years:
+
+    shock[site, step, member] = sum over y of w[y, member] r[site, step, y] / sqrt(n)
+
+Here r[site, step, y] is the residual at the same time of year, y years back, n is the number of
+years that have one, and the weights w are standard normal. The weights are the same at every site
+and throughout a run, which is usually a year of steps. So whatever moved together in the past
+moves together in the members.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -16,105 +22,142 @@ from hydrodask.core.seeds import normals, uniforms
 
 # Fewer members stay independent: the quantiles of a small balanced set would lie too far out.
 FEWEST_BALANCED = 100
-_BALANCED_YEARS = 96
-_WEIGHTS, _WIDENING, _STRATA = 0, 1, 3
-_CACHED_WEIGHTS = 4_000_000
+_MAX_BALANCED_YEARS = 96
+_MAX_CACHED_WEIGHTS = 4_000_000
+_MIN_WIDENING_SIZE = 3
+
+# Each use of the seed has its own stream of random numbers.
+_WEIGHTS_STREAM = 0
+_WIDENING_STREAM = 1
+_STRATA_STREAM = 3
 
 
 @dataclass(frozen=True)
 class Shocks:
-    """With no seed there is one member and no shock: the point forecast."""
+    """The source of an ensemble's randomness.
+
+    With no seed there is one member and every shock is zero, which gives the point forecast.
+    """
 
     members: int = 1
     seed: int | None = None
     plain: bool = False
-    """Independent standard normals, the same whatever the site and its record."""
+    """If true, shocks are independent standard normals, the same whatever the site's record."""
     balanced: bool = False
-    """The members' shocks have the residuals' covariance exactly, and not only on average."""
+    """If true, the members' shocks have the residuals' covariance exactly, not just on average."""
 
     def draw(self, residuals: Array, cycle: int, horizon: int) -> Array:
-        """(site, lead, member) shocks from (site, time) residuals that end at the issue date."""
-        runs = self.past_runs(residuals, cycle)[:, :horizon]
-        return self.combine(runs, -(-horizon // cycle))[:, :horizon]
+        """Return (site, lead, member) shocks from (site, time) residuals up to the issue date.
+
+        New weights are drawn every `cycle` steps.
+        """
+        past = self.past_runs(residuals, cycle)[:, :horizon]
+        return self.combine(past, runs=math.ceil(horizon / cycle))[:, :horizon]
 
     def past_runs(self, residuals: Array, cycle: int) -> Array:
-        """(site, step, years back): the residuals of the `cycle` steps after each anniversary."""
+        """Rearrange (site, time) residuals as (site, step, years back).
+
+        Each past year gives the `cycle` steps that followed the anniversary of the issue date.
+        """
         sites, length = residuals.shape
         if self.plain:
+            # Each step gets a "year" to itself, so `combine` returns the weights unchanged.
             return np.tile(np.eye(cycle) * np.sqrt(cycle), (sites, 1, 1))
-        years_back = np.arange(1, -(-length // cycle) + 1)
-        return take(residuals, length + np.arange(cycle)[:, None] - cycle * years_back)
+        years_back = np.arange(1, math.ceil(length / cycle) + 1)
+        anniversaries = length - cycle * years_back
+        return take(residuals, anniversaries + np.arange(cycle)[:, None])
 
     def combine(self, residuals: Array, runs: int = 1, dtype: type = float) -> Array:
-        """(site, run x step, member) shocks from (site, step, years back) residuals."""
+        """Return (site, run x step, member) shocks from (site, step, years back) residuals.
+
+        Each of the `runs` weights the same residuals with a new draw.
+        """
         sites, steps, years = residuals.shape
         if self.seed is None:
             return np.zeros((sites, runs * steps, 1), dtype)
-        scaled: Array = scaled_by_years(residuals).astype(dtype, copy=False)
+
+        scaled: Array = scale_residuals(residuals).astype(dtype, copy=False)
         shocks: Array = np.empty((sites, runs, steps, self.members), dtype)
-        together = max(1, _CACHED_WEIGHTS // (_rounded_up(years) * self.members))
-        for first in range(0, runs, together):
-            last = min(first + together, runs)
-            weights = _weights(self, first, last, _rounded_up(years))
-            np.matmul(scaled[:, None], weights[:, :years], dtype=dtype, out=shocks[:, first:last])
+        cached_years = _round_up_years(years)
+        runs_per_batch = max(1, _MAX_CACHED_WEIGHTS // (cached_years * self.members))
+        for start in range(0, runs, runs_per_batch):
+            stop = min(start + runs_per_batch, runs)
+            weights = _draw_weights(self, start, stop, cached_years)
+            np.matmul(scaled[:, None], weights[:, :years], dtype=dtype, out=shocks[:, start:stop])
         return shocks.reshape(sites, runs * steps, self.members)
 
     def widening(self, sizes: Array, dtype: type = float) -> Array:
-        """(..., member) factors that turn normal shocks into a new draw beside `sizes` past ones.
+        """Return (..., member) factors that widen shocks estimated from `sizes` past years.
 
-        A member has the same chi-square quantile at every site, so Student's t stays coherent.
+        They turn normal shocks into Student's t; see `widening_factors`. A member has the same
+        chi-square quantile at every site, so the sites stay correlated.
         """
         if self.seed is None:
             return np.ones((*sizes.shape, 1))
         members = np.arange(self.members)
-        levels = uniforms(self.seed, _WIDENING, members)
+        levels = uniforms(self.seed, _WIDENING_STREAM, members)
         if self.balanced:
-            levels = (np.argsort(uniforms(self.seed, _STRATA, members)) + levels) / self.members
-        return widening_at(sizes, levels, dtype)
+            # Put one member in each stratum of the distribution, in a random order.
+            strata = np.argsort(uniforms(self.seed, _STRATA_STREAM, members))
+            levels = (strata + levels) / self.members
+        return widening_factors(sizes, levels, dtype)
 
 
-def scaled_by_years(residuals: Array) -> Array:
-    """Residuals whose sum with standard normal weights has their mean square. A gap adds none."""
-    scale = ratio(1, np.sqrt(count_present(residuals)), 0)
+def scale_residuals(residuals: Array) -> Array:
+    """Divide (..., year) residuals by the root of their count, and set gaps to zero.
+
+    Their sum under standard normal weights then has a variance equal to their mean square.
+    """
+    scale = ratio(1, np.sqrt(count_present(residuals)), otherwise=0)
     return np.asarray(filled(residuals) * scale[..., None])
 
 
-def widening_at(sizes: Array, levels: Array, dtype: type = float) -> Array:
-    """(..., level): the widening at these levels of the chi-square distribution."""
-    distinct, place = np.unique(np.maximum(sizes, 3), return_inverse=True)
-    table: Array = np.stack(
-        [_widening(int(size), levels.tobytes()) for size in distinct], dtype=dtype
-    )
-    if len(distinct) == 1:
+def widening_factors(sizes: Array, levels: Array, dtype: type = float) -> Array:
+    """Return (..., level) factors that turn a normal shock into a new draw beside n past ones.
+
+        factor = sqrt((n + 1) / c)
+
+    Here n is the sample size, at least 3, and c is the quantile at the given level of the
+    chi-square distribution with n - 1 degrees of freedom.
+    """
+    distinct_sizes, rows = np.unique(np.maximum(sizes, _MIN_WIDENING_SIZE), return_inverse=True)
+    factors = [_widening_for_size(int(size), levels.tobytes()) for size in distinct_sizes]
+    table: Array = np.stack(factors, dtype=dtype)
+    if len(distinct_sizes) == 1:
         return np.broadcast_to(table[0], (*sizes.shape, len(levels)))
-    return np.asarray(table[place.reshape(sizes.shape)])
-
-
-def _rounded_up(years: int) -> int:
-    """Lets records of nearly the same length share cached weights."""
-    step = 16 if years < 512 else 4096
-    return -(-max(years, 1) // step) * step
-
-
-@lru_cache(maxsize=4)
-def _weights(shocks: Shocks, first: int, last: int, years: int) -> Array:
-    """(run, years back, member)."""
-    assert shocks.seed is not None
-    runs, back = np.arange(first, last)[:, None, None], np.arange(years)[:, None]
-    weights = normals(shocks.seed, _WEIGHTS, runs, back, np.arange(shocks.members))
-    if shocks.balanced:
-        for run in weights:
-            run[:_BALANCED_YEARS] = _orthonormal(run[:_BALANCED_YEARS])
-    return weights
-
-
-def _orthonormal(rows: Array) -> Array:
-    """Rows with mean 0, variance 1 and no correlation. None depends on those after it."""
-    basis, triangle = np.linalg.qr((rows - rows.mean(1, keepdims=True)).T)
-    return np.asarray((basis * np.sign(np.diag(triangle))).T * np.sqrt(rows.shape[1]))
+    return np.asarray(table[rows.reshape(sizes.shape)])
 
 
 @lru_cache(maxsize=256)
-def _widening(size: int, levels: bytes) -> Array:
+def _widening_for_size(size: int, levels: bytes) -> Array:
+    """Return one row of `widening_factors`. The levels come as bytes so that it can be cached."""
     chi_square = 2 * gammaincinv((size - 1) / 2, np.frombuffer(levels))
     return np.asarray(np.sqrt((size + 1) / chi_square))
+
+
+def _round_up_years(years: int) -> int:
+    """Round a record's length up, so that records of nearly one length share cached weights."""
+    multiple = 16 if years < 512 else 4096
+    return math.ceil(max(years, 1) / multiple) * multiple
+
+
+@lru_cache(maxsize=4)
+def _draw_weights(shocks: Shocks, start: int, stop: int, years: int) -> Array:
+    """Return (run, years back, member) standard normal weights for the runs from start to stop."""
+    assert shocks.seed is not None
+    runs = np.arange(start, stop)[:, None, None]
+    years_back = np.arange(years)[:, None]
+    members = np.arange(shocks.members)
+    weights = normals(shocks.seed, _WEIGHTS_STREAM, runs, years_back, members)
+    if shocks.balanced:
+        for run in weights:
+            run[:_MAX_BALANCED_YEARS] = _orthonormalise(run[:_MAX_BALANCED_YEARS])
+    return weights
+
+
+def _orthonormalise(rows: Array) -> Array:
+    """Give the rows mean 0, variance 1 and no correlation. No row depends on those after it."""
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    basis, triangle = np.linalg.qr(centred.T)
+    signs = np.sign(np.diag(triangle))
+    return np.asarray((basis * signs).T * np.sqrt(rows.shape[1]))

@@ -1,7 +1,7 @@
 """A correction, around any model, for a bias that drifts."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, PlainSerializer
@@ -10,20 +10,24 @@ from hydrodask.core.arrays import Array, Arrays, count_present, filled, nanmean,
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites
-from hydrodask.core.status import Status
 from hydrodask.kernels.kalman import drifting_regression
 from hydrodask.models.arima.sarima import Sarima
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import FutureSteps, Model, Record
+from hydrodask.models.protocol import FutureSteps, Model, Record, fitted_sites
 from hydrodask.models.registry import as_model
 from hydrodask.models.shocks import Shocks
 
-Inner = Annotated[Model, BeforeValidator(as_model), PlainSerializer(lambda model: model.settings())]
+InnerModel = Annotated[
+    Model, BeforeValidator(as_model), PlainSerializer(lambda model: model.settings())
+]
+
+# The values of q / r that are tried if the user gives no q.
 _DRIFTS = np.array([0, 1e-4, 1e-3, 1e-2, 1e-1, 1])
-_FEWEST_ERRORS = 12
-_SURE_ENOUGH = 1.65
-_FARTHEST = 3
-_OUTPUTS = {
+_MIN_ERRORS = 12
+# A correction must gain this many standard errors, which is a one-sided test at 5%.
+_CRITICAL_Z = 1.65
+_MAX_SCALED_FORECAST = 3
+_CORRECTION_OUTPUTS = {
     "uncorrected": Output(("time",), "the inner model's forecast from the step before"),
     "bias": Output(("power_of_forecast",), "polynomial in the scaled forecast; zeros if unused"),
     "bias_centre": Output((), "mean of the past forecasts"),
@@ -33,10 +37,25 @@ _OUTPUTS = {
 }
 
 
+class _SiteCorrection(NamedTuple):
+    """One site's values of the outputs `bias`, `drift` and `correction_gain`."""
+
+    bias: Array
+    drift: float
+    gain: float
+
+
 class Kalman(Model):
     """Another model, corrected for a bias that drifts.
 
-    The inner model's error is a polynomial in its forecast, whose coefficients drift.
+    The inner model's one-step error at step t is a polynomial in its own forecast:
+
+        observed[t] - forecast[t] = sum over k of c_k[t] f[t]^k + e[t]
+        c_k[t] = c_k[t-1] + w_k[t]
+
+    Here f is the forecast, standardised and held within 3 standard deviations, and k runs from 0
+    to `degree`. The noise e has the variance r, and each step w has the variance q. A Kalman filter
+    follows the coefficients c.
 
     Only errors known at the issue date are used, and a site is corrected only if the same
     correction would clearly have reduced them. Later leads get the polynomial of the first.
@@ -61,7 +80,7 @@ class Kalman(Model):
     name: ClassVar[str] = "kalman"
     costly: ClassVar[bool] = True
 
-    model: Inner = Field(default_factory=Sarima)
+    model: InnerModel = Field(default_factory=Sarima)
     """A model, its name, or a table of its name and settings."""
     degree: int = Field(1, ge=1, le=3)
     """Degree of the polynomial; 1 is a straight line."""
@@ -69,12 +88,12 @@ class Kalman(Model):
     """Variance of the coefficients' steps. By default, q / r is what did best in the past."""
     r: float = Field(1.0, gt=0)
     """Variance of the errors around the polynomial; only q / r matters."""
-    memory: int = Field(120, ge=_FEWEST_ERRORS, le=5000)
+    memory: int = Field(120, ge=_MIN_ERRORS, le=5000)
     """The latest steps whose errors are used."""
 
     @property
     def outputs(self) -> Mapping[str, Output]:  # type: ignore[override]
-        return {**self.model.outputs, **_OUTPUTS}
+        return {**self.model.outputs, **_CORRECTION_OUTPUTS}
 
     @property
     def uses_region(self) -> bool:  # type: ignore[override]
@@ -112,68 +131,93 @@ class Kalman(Model):
         return self.model.describe(fitted, axis)
 
     def fit(self, record: Record) -> Arrays:
+        """Fit the inner model. Its past forecasts and their correction are left to `update`."""
         return self.model.fit(record) | {"uncorrected": np.empty((len(record), 0))}
 
     def update(self, fitted: Arrays, record: Record) -> Arrays:
-        length, done = record.axis.length, fitted["uncorrected"].shape[1]
-        forecasts = take(fitted["uncorrected"], np.arange(length))
-        first = max(length - self.memory, length // 4, 2 * record.axis.cycle)
-        for step in range(
-            max(first, done), length if (fitted["fit_status"] == Status.OK).any() else 0
-        ):
-            if not np.isnan(record.values[:, step]).all():
-                forecasts[:, step] = self._forecast_of(step, fitted, record)
-        recent = forecasts[:, first:]
-        out = {
+        """Make the inner model's one-step forecasts for any new steps, and filter their errors."""
+        length = record.axis.length
+        # Forecasts from the first quarter of the record, or its first two cycles, are not used.
+        first_step = max(length - self.memory, length // 4, 2 * record.axis.cycle)
+        forecasts = self._extend_forecasts(fitted, record, first_step)
+
+        recent = forecasts[:, first_step:]
+        state = {
             "uncorrected": forecasts,
             "bias_centre": filled(nanmean(recent)),
             "bias_scale": filled(nanstd(recent)),
         }
-        powers, errors = self._powers(out, recent), record.values[:, first:] - recent
-        filters = [self._filtered(*site) for site in zip(errors, powers, strict=True)]
-        for name, each in zip(
-            ("bias", "drift", "correction_gain"), zip(*filters, strict=True), strict=True
-        ):
-            out[name] = np.array(each)
-        return self.model.update(fitted, record) | out
+        errors = record.values[:, first_step:] - recent
+        powers = self._forecast_powers(state, recent)
+        sites = [self._fit_correction(errors[site], powers[site]) for site in range(len(record))]
+        state["bias"] = np.array([site.bias for site in sites])
+        state["drift"] = np.array([site.drift for site in sites])
+        state["correction_gain"] = np.array([site.gain for site in sites])
+        return self.model.update(fitted, record) | state
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
         paths = self.model.simulate(fitted, record, future)
         if not fitted["bias"].any():
             return paths
-        inputs = None if future.inputs is None else np.median(future.inputs, -1, keepdims=True)
-        point = np.maximum(
-            self.model.simulate(fitted, record, FutureSteps(future.axis, Shocks(), inputs)), 0
-        )
-        correction = np.vecdot(self._powers(fitted, point[..., 0]), fitted["bias"][:, None])
+
+        # Every member gets the correction of the point forecast.
+        inputs = None
+        if future.inputs is not None:
+            inputs = np.median(future.inputs, axis=-1, keepdims=True)
+        point = self._point_forecast(fitted, record, future.axis, inputs)
+        correction = np.vecdot(self._forecast_powers(fitted, point), fitted["bias"][:, None])
         return np.asarray(paths + correction[..., None])
 
-    def _forecast_of(self, step: int, fitted: Arrays, record: Record) -> Array:
-        """From the step before. Inputs are as they fell: their own errors are not the model's."""
+    def _extend_forecasts(self, fitted: Arrays, record: Record, first_step: int) -> Array:
+        """Return the stored (site, time) one-step forecasts, with those for new steps added."""
+        stored = fitted["uncorrected"]
+        forecasts = take(stored, np.arange(record.axis.length))
+        if not fitted_sites(fitted):
+            return forecasts
+        for step in range(max(first_step, stored.shape[1]), record.axis.length):
+            if not np.isnan(record.values[:, step]).all():
+                forecasts[:, step] = self._one_step_forecast(fitted, record, step)
+        return forecasts
+
+    def _one_step_forecast(self, fitted: Arrays, record: Record, step: int) -> Array:
+        """Return the inner model's (site,) forecast of a past step, from the step before.
+
+        It is given the inputs as they fell, since their own errors are not the model's.
+        """
         known = record.head(step)
         inputs = None if record.inputs is None else record.inputs[:, step, None, None]
         state = fitted | self.model.update(fitted, known)
-        point = self.model.simulate(
-            state, known, FutureSteps(known.axis.following(1), Shocks(), inputs)
-        )
-        return np.asarray(np.maximum(point[:, 0, 0], 0))
+        return self._point_forecast(state, known, known.axis.following(1), inputs)[:, 0]
 
-    def _powers(self, fitted: Arrays, forecasts: Array) -> Array:
-        scaled = (forecasts - fitted["bias_centre"][:, None]) * ratio(1, fitted["bias_scale"], 0)[
-            :, None
-        ]
-        return np.asarray(
-            np.clip(scaled, -_FARTHEST, _FARTHEST)[..., None] ** np.arange(self.degree + 1)
-        )
+    def _point_forecast(
+        self, fitted: Arrays, record: Record, ahead: TimeAxis, inputs: Array | None
+    ) -> Array:
+        """Return the inner model's (site, lead) forecast with no shocks, never negative."""
+        paths = self.model.simulate(fitted, record, FutureSteps(ahead, Shocks(), inputs))
+        return np.asarray(np.maximum(paths[..., 0], 0))
 
-    def _filtered(self, errors: Array, powers: Array) -> tuple[Array, float, float]:
-        if count_present(errors) < _FEWEST_ERRORS:
-            return np.zeros(self.degree + 1), np.nan, np.nan
+    def _forecast_powers(self, fitted: Arrays, forecasts: Array) -> Array:
+        """Return the (site, time, power) regressors f^k of (site, time) forecasts."""
+        scale = ratio(1, fitted["bias_scale"], otherwise=0)
+        scaled = (forecasts - fitted["bias_centre"][:, None]) * scale[:, None]
+        scaled = np.clip(scaled, -_MAX_SCALED_FORECAST, _MAX_SCALED_FORECAST)
+        return np.asarray(scaled[..., None] ** np.arange(self.degree + 1))
+
+    def _fit_correction(self, errors: Array, powers: Array) -> _SiteCorrection:
+        """Filter one site's (time,) errors, with the drift that would have reduced them most."""
+        no_bias = np.zeros(self.degree + 1)
+        error_count = count_present(errors)
+        if error_count < _MIN_ERRORS:
+            return _SiteCorrection(no_bias, drift=np.nan, gain=np.nan)
+
         drifts = _DRIFTS if self.q is None else np.array([self.q / self.r])
-        expected, states = drifting_regression(errors, np.ascontiguousarray(powers), drifts)
-        gains = errors**2 - (errors - expected) ** 2
+        expected, last_states = drifting_regression(errors, np.ascontiguousarray(powers), drifts)
+        gains = errors**2 - (errors - expected) ** 2  # (drift, time)
         best = np.argmax(nanmean(gains))
-        gain = nanmean(gains[best])
-        sure = gain > _SURE_ENOUGH * nanstd(gains[best]) / np.sqrt(count_present(errors))
-        bias = states[best] if sure else np.zeros(self.degree + 1)
-        return bias, drifts[best], float(ratio(gain, nanmean(errors**2)))
+        mean_gain = nanmean(gains[best])
+        significant = mean_gain > _CRITICAL_Z * nanstd(gains[best]) / np.sqrt(error_count)
+        return _SiteCorrection(
+            bias=last_states[best] if significant else no_bias,
+            drift=drifts[best],
+            gain=float(ratio(mean_gain, nanmean(errors**2))),
+        )

@@ -1,7 +1,7 @@
-"""An order, and the polynomials that its coefficients make."""
+"""The order of a seasonal ARIMA, and the polynomials that its coefficients make."""
 
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -12,96 +12,125 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import TimeAxis
 
 Lags = tuple[int, ...]
-KINDS = ("ar", "ma", "sar", "sma")
+TERM_KINDS = ("ar", "ma", "sar", "sma")
+"""Plain AR and MA terms, and then seasonal ones. Coefficients always come in this order."""
+
+# AR coefficients that sum to more than this are as good as a unit root.
+_UNIT_ROOT_SUM = 0.999
+_EXTRA_SUM_WITH_MA = 0.00099
 
 
-def lags_of(order: int | Lags) -> Lags:
-    return tuple(range(1, order + 1)) if isinstance(order, int) else tuple(sorted(set(order)))
+def as_lags(order: int | Lags) -> Lags:
+    """Return the lags 1 to p for an order p, or the given lags sorted and without repeats."""
+    if isinstance(order, int):
+        return tuple(range(1, order + 1))
+    return tuple(sorted(set(order)))
 
 
 @dataclass(frozen=True)
 class Order:
+    """Which terms and differences a seasonal ARIMA has."""
+
     lags: tuple[Lags, Lags, Lags, Lags]
-    """Of each of KINDS; the seasonal ones in years."""
+    """The lags of each of TERM_KINDS. The seasonal ones are counted in years."""
     d: int = 0
     seasonal_d: int = 0
     season: int = 1
+    """The number of steps in a year."""
 
     @classmethod
     def of(cls, sizes: Any, d: int, seasonal_d: int, season: int) -> "Order":
-        ar, ma, sar, sma = map(lags_of, sizes)
-        return cls((ar, ma, sar, sma), d, seasonal_d, season)
+        """Make an order from (p, q, P, Q), each of which is a count or a tuple of lags."""
+        ar, ma, seasonal_ar, seasonal_ma = map(as_lags, sizes)
+        return cls((ar, ma, seasonal_ar, seasonal_ma), d, seasonal_d, season)
 
     @classmethod
-    def given(cls, order: Any, seasonal_order: Any, axis: TimeAxis) -> "Order":
-        """From a user's (p, d, q) and (P, D, Q), either of which may be None."""
-        (p, d, q), (sar, seasonal_d, sma) = (each or (0, 0, 0) for each in (order, seasonal_order))
-        if axis.cycle == 1 and (sar or seasonal_d or sma):
+    def from_settings(cls, order: Any, seasonal_order: Any, axis: TimeAxis) -> "Order":
+        """Make an order from a user's (p, d, q) and (P, D, Q), either of which may be None."""
+        ar, d, ma = order or (0, 0, 0)
+        seasonal_ar, seasonal_d, seasonal_ma = seasonal_order or (0, 0, 0)
+        if axis.cycle == 1 and (seasonal_ar or seasonal_d or seasonal_ma):
             raise HydrodaskError(
                 f"Data by {axis.period} have no seasons. Leave out seasonal_order."
             )
-        return cls.of((p, q, sar, sma), d, seasonal_d, axis.cycle)
+        return cls.of((ar, ma, seasonal_ar, seasonal_ma), d, seasonal_d, axis.cycle)
 
     def __str__(self) -> str:
-        ar, ma, sar, sma = (
-            len(lags) if lags == lags_of(len(lags)) else list(lags) for lags in self.lags
-        )
-        seasonal = (
-            f"({sar},{self.seasonal_d},{sma}){self.season}" if sar or sma or self.seasonal_d else ""
-        )
-        return f"({ar},{self.d},{ma}){seasonal}".replace(" ", "")
+        """Write the order as, for example, (1,0,[1,3])(0,1,1)12."""
+        ar, ma, seasonal_ar, seasonal_ma = map(_count_or_list, self.lags)
+        text = f"({ar},{self.d},{ma})"
+        if seasonal_ar or seasonal_ma or self.seasonal_d:
+            text += f"({seasonal_ar},{self.seasonal_d},{seasonal_ma}){self.season}"
+        return text.replace(" ", "")
 
     @cached_property
     def terms(self) -> list[str]:
-        return [f"{kind}{lag}" for kind, lags in zip(KINDS, self.lags, strict=True) for lag in lags]
+        """The names of the terms, such as ar1 and sma1."""
+        names = []
+        for kind, lags in zip(TERM_KINDS, self.lags, strict=True):
+            names += [f"{kind}{lag}" for lag in lags]
+        return names
 
     @cached_property
     def steps(self) -> Array:
-        """The lag of each term, in periods."""
-        units = (1, 1, self.season, self.season)
-        return np.array(
-            [lag * unit for lags, unit in zip(self.lags, units, strict=True) for lag in lags],
-            np.int64,
-        )
+        """The lag of each term, in steps."""
+        ar, ma, seasonal_ar, seasonal_ma = self.lags
+        seasonal = [years * self.season for years in (*seasonal_ar, *seasonal_ma)]
+        return np.array([*ar, *ma, *seasonal], np.int64)
 
     @cached_property
-    def ends(self) -> Array:
-        """0, then where the terms of each kind end."""
+    def bounds(self) -> Array:
+        """Zero, and then the index at which the terms of each kind end."""
         return np.cumsum([0, *map(len, self.lags)], dtype=np.int64)
 
     @cached_property
+    def slices(self) -> list[slice]:
+        """The slice of the coefficients that belongs to each of TERM_KINDS."""
+        return [slice(start, stop) for start, stop in pairwise(self.bounds.tolist())]
+
+    @cached_property
     def ar_steps(self) -> Array:
-        """The lags, from 0 and in periods, of the plain and seasonal AR parts multiplied."""
-        plain, seasonal = (np.r_[0, self.steps[part]] for part in self.parts[::2])
+        """The lags in steps, from 0, of the product of the plain and seasonal AR polynomials."""
+        ar, _, seasonal_ar, _ = self.slices
+        plain = np.r_[0, self.steps[ar]]
+        seasonal = np.r_[0, self.steps[seasonal_ar]]
         return np.unique(np.add.outer(plain, seasonal)).astype(np.int64)
 
     @cached_property
     def ma_degree(self) -> int:
-        return sum(int(self.steps[part].max(initial=0)) for part in self.parts[1::2])
-
-    @cached_property
-    def parts(self) -> list[slice]:
-        return [slice(start, stop) for start, stop in pairwise(self.ends.tolist())]
+        """The degree of the product of the plain and seasonal MA polynomials."""
+        _, ma, _, seasonal_ma = self.slices
+        return int(self.steps[ma].max(initial=0) + self.steps[seasonal_ma].max(initial=0))
 
     @cached_property
     def differencing(self) -> Array:
-        seasonal = np.r_[1.0, np.zeros(self.season - 1), -1.0]
-        return reduce(
-            np.convolve, [[1.0, -1.0]] * self.d + [seasonal] * self.seasonal_d, np.ones(1)
-        )
+        """The polynomial (1 - B)^d (1 - B^season)^D, lowest power first."""
+        polynomial = np.ones(1)
+        for lag in self._difference_lags:
+            polynomial = np.convolve(polynomial, np.r_[1.0, np.zeros(lag - 1), -1.0])
+        return polynomial
 
-    def used_by(self, coefficients: Array) -> tuple["Order", Array]:
-        """The order of the terms whose coefficient is not NaN, and those coefficients."""
+    @property
+    def has_differences(self) -> bool:
+        return bool(self.d or self.seasonal_d)
+
+    @property
+    def _difference_lags(self) -> list[int]:
+        """The lag in steps of each difference."""
+        return [1] * self.d + [self.season] * self.seasonal_d
+
+    def without_unused_terms(self, coefficients: Array) -> tuple["Order", Array]:
+        """Return the order of the terms whose coefficient is not NaN, and those coefficients."""
         used = ~np.isnan(coefficients)
-        lags = [
-            tuple(np.compress(used[part], own).tolist())
-            for own, part in zip(self.lags, self.parts, strict=True)
+        used_lags = [
+            tuple(np.compress(used[part], lags).tolist())
+            for lags, part in zip(self.lags, self.slices, strict=True)
         ]
-        return Order.of(lags, self.d, self.seasonal_d, self.season), coefficients[used]
+        return Order.of(used_lags, self.d, self.seasonal_d, self.season), coefficients[used]
 
     def differenced(self, values: Array) -> Array:
-        """Along the last axis, which keeps its length: the first steps become NaN."""
-        for lag in [1] * self.d + [self.season] * self.seasonal_d:
+        """Difference along the last axis, which keeps its length: the first steps become NaN."""
+        for lag in self._difference_lags:
             changes = np.empty(values.shape)
             changes[..., :lag] = np.nan
             np.subtract(values[..., lag:], values[..., :-lag], out=changes[..., lag:])
@@ -109,33 +138,59 @@ class Order:
         return values
 
     def polynomials(self, coefficients: Array) -> tuple[Array, Array]:
-        """The AR polynomial without the differences, and the MA one; lowest power first."""
-        factors = []
-        for part, sign in zip(self.parts, (-1, 1, -1, 1), strict=True):
-            factor = np.zeros(self.steps[part].max(initial=0) + 1)
-            factor[0], factor[self.steps[part]] = 1, sign * coefficients[part]
-            factors.append(factor)
-        return np.convolve(factors[0], factors[2]), np.convolve(factors[1], factors[3])
+        """Return the AR polynomial, without the differences, and the MA one; lowest power first.
 
-    def wanders(self, coefficients: Array) -> Array:
-        """Whether the plain AR part has all but a unit root, so that the level has no mean."""
-        total = coefficients[..., self.parts[0]].sum(-1)
-        return np.asarray(total > 0.999 + 0.00099 * bool(self.lags[1]))
+        AR terms have minus signs, as in 1 - ar1 B, and MA terms have plus signs.
+        """
 
-    def invertible(self, coefficients: Array) -> Array:
-        """For each row, the same process with no MA root inside the unit circle.
+        def factor(part: slice, sign: int) -> Array:
+            polynomial = np.zeros(self.steps[part].max(initial=0) + 1)
+            polynomial[0] = 1
+            polynomial[self.steps[part]] = sign * coefficients[part]
+            return polynomial
 
-        A subset cannot be turned.
+        ar, ma, seasonal_ar, seasonal_ma = self.slices
+        return (
+            np.convolve(factor(ar, sign=-1), factor(seasonal_ar, sign=-1)),
+            np.convolve(factor(ma, sign=1), factor(seasonal_ma, sign=1)),
+        )
+
+    def has_unit_root(self, coefficients: Array) -> Array:
+        """Say whether the plain AR part has all but a unit root, so that the level has no mean."""
+        ar, ma, _, _ = self.slices
+        limit = _UNIT_ROOT_SUM
+        if ma.stop > ma.start:
+            limit += _EXTRA_SUM_WITH_MA
+        return np.asarray(coefficients[..., ar].sum(axis=-1) > limit)
+
+    def make_invertible(self, coefficients: Array) -> Array:
+        """Return (row, term) coefficients of the same processes with no MA root in the unit circle.
+
+        A subset of several lags cannot be made invertible, and is left as it is.
         """
         coefficients = coefficients.copy()
-        for lags, part in zip(self.lags[1::2], self.parts[1::2], strict=True):
-            own = coefficients[:, part]
-            for row in (np.abs(own).sum(1) > 1).nonzero()[0] if lags else ():
-                if len(lags) == 1:
-                    own[row] = 1 / own[row]
-                elif lags[-1] == len(lags):
-                    roots = np.roots([1, *own[row]]).astype(complex)
-                    outside = np.abs(roots) > 1
-                    roots[outside] = 1 / roots[outside].conj()
-                    own[row] = np.poly(roots)[1:].real
+        _, ma_lags, _, seasonal_ma_lags = self.lags
+        _, ma, _, seasonal_ma = self.slices
+        _reflect_roots(coefficients[:, ma], ma_lags)
+        _reflect_roots(coefficients[:, seasonal_ma], seasonal_ma_lags)
         return coefficients
+
+
+def _count_or_list(lags: Lags) -> int | list[int]:
+    """Return p for the lags 1 to p, and any other lags as a list."""
+    return len(lags) if lags == as_lags(len(lags)) else list(lags)
+
+
+def _reflect_roots(coefficients: Array, lags: Lags) -> None:
+    """Make the (row, lag) coefficients of one MA factor invertible, in place."""
+    if not lags:
+        return
+    # A factor whose coefficients sum to 1 or less in size is invertible already.
+    for row in np.flatnonzero(np.abs(coefficients).sum(axis=1) > 1):
+        if len(lags) == 1:
+            coefficients[row] = 1 / coefficients[row]
+        elif lags == as_lags(len(lags)):
+            inverse_roots = np.roots([1, *coefficients[row]]).astype(complex)
+            outside = np.abs(inverse_roots) > 1
+            inverse_roots[outside] = 1 / inverse_roots[outside].conj()
+            coefficients[row] = np.poly(inverse_roots)[1:].real

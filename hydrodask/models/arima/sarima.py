@@ -1,7 +1,7 @@
 """Box and Jenkins' seasonal ARIMA, with a given order or a search for one."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -14,21 +14,28 @@ from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.arima import transforms
-from hydrodask.models.arima.estimate import Engine, Estimate, Sample, estimate, inference
+from hydrodask.models.arima.estimate import ArimaEngine, Estimate, Sample, estimate, inference
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
-from hydrodask.models.arima.search import Candidate, Search
-from hydrodask.models.arima.synthesis import synthetic
+from hydrodask.models.arima.search import Candidate, OrderSearch
+from hydrodask.models.arima.synthesis import generate_paths
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record
+from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record, fitted_sites
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
 
 Terms = Annotated[int, Field(ge=0, le=60)] | tuple[Annotated[int, Field(ge=1, le=400)], ...]
 Differences = Annotated[int, Field(ge=0, le=2)]
-_SEASONAL_ENOUGH = 0.2
+
+# The search takes a seasonal difference where the seasonal strength is above this.
+_SEASONAL_STRENGTH_LIMIT = 0.2
+# A site needs this many values, besides two for each coefficient and those that the lags use up.
 _SPARE_VALUES = 10
-_FIGURES = {
+_SIGNIFICANCE = 0.05
+_HOLDOUT_YEARS = 2
+_HOLDOUT_STEPS_WITHOUT_SEASONS = 14
+
+_FIT_STATISTICS = {
     "d": "differences",
     "seasonal_d": "seasonal differences",
     "sigma2": "variance of the innovations",
@@ -39,15 +46,47 @@ _FIGURES = {
     "orders_tried": "orders fitted in the search",
     "orders_passed": "of those, the ones that passed the required tests",
 }
-_TESTS = {
+_RESIDUAL_TESTS = {
     "ljung_box": "Ljung and Box's Q",
     "ljung_box_p": "p-value for white residuals",
     "normality_p": "Lilliefors' p-value for normal residuals",
 }
 
 
+@dataclass(frozen=True)
+class _SiteGroup:
+    """Sites that can be fitted, and that all take the same differences."""
+
+    sites: Array
+    """Their rows in the record."""
+    widest: Order
+    """The given order, or the largest that the search may try, with their differences."""
+    sample: Sample
+    regressors: Array
+    """(site, regressor, time), not differenced."""
+
+
+@dataclass(frozen=True)
+class _ChosenFit:
+    """The final estimate for some sites that share one order."""
+
+    sites: Array
+    estimate: Estimate
+    orders_tried: int = 1
+    orders_passed: int = 1
+
+
 class Sarima(Model):
     """Seasonal ARIMA, with regressors if they are given.
+
+    The transformed value y at step t is
+
+        y[t] = b x[t] + u[t]
+        ar(B) sar(B^s) (1 - B)^d (1 - B^s)^D u[t] = ma(B) sma(B^s) e[t]
+
+    where B steps back by one period, s is the number of periods in a year, and e is white noise.
+    The AR polynomials are 1 - ar1 B - ..., and the MA ones are 1 + ma1 B + ... The regressors x,
+    with slopes b, are any inputs and indices, and a constant if there are no differences.
 
     It suits a series with a long memory, such as river flow. The fit is by exact maximum
     likelihood, through any gaps. Give the orders, or leave both out to have them searched for.
@@ -71,9 +110,10 @@ class Sarima(Model):
     costly: ClassVar[bool] = True
     generates: ClassVar[bool] = True
     outputs: ClassVar[Mapping[str, Output]] = {
-        **transforms.OUTPUTS,
+        **transforms.TRANSFORM_OUTPUTS,
         **COEFFICIENT_OUTPUTS,
-        **{name: Output((), meaning) for name, meaning in (_FIGURES | _TESTS).items()},
+        **{name: Output((), meaning) for name, meaning in _FIT_STATISTICS.items()},
+        **{name: Output((), meaning) for name, meaning in _RESIDUAL_TESTS.items()},
         "residual": Output(("time",), "standardised innovation"),
     }
 
@@ -81,7 +121,7 @@ class Sarima(Model):
     """(p, d, q); p or q may be a list of lags. With neither order given, both are searched for."""
     seasonal_order: tuple[Terms, Differences, Terms] | None = None
     """(P, D, Q), counted in years."""
-    transform: transforms.Transform = "root"
+    transform: transforms.TransformName = "root"
     """none, root, log, box-cox or normal-scores: what brings the values nearer to normal."""
     offset: float | None = Field(None, ge=0)
     """Added before log or box-cox; by default 5% of the mean where there are zeros, else 0."""
@@ -101,7 +141,7 @@ class Sarima(Model):
     require: tuple[Literal["significant", "white", "normal"], ...] = ()
     """Tests at 5% that an order must pass to be chosen, if any order does: significant terms,
     white residuals, normal residuals."""
-    engine: Engine = "numba"
+    engine: ArimaEngine = "numba"
     """What maximises the likelihood: numba, or the slower statsmodels as a check."""
 
     @model_validator(mode="after")
@@ -112,6 +152,7 @@ class Sarima(Model):
 
     @property
     def searches(self) -> bool:
+        """Whether the order is searched for, because none was given."""
         return self.order is None and self.seasonal_order is None
 
     @property
@@ -129,210 +170,120 @@ class Sarima(Model):
         return self.index_lag
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
-        names = [
-            *self._widest(axis).terms,
-            "mean",
-            *(f"input lag {lag}" for lag in self.input_lags),
-        ]
-        return {
-            "term": np.array(
-                [*names, *(indices.names if indices and self.index_lag else ())], dtype=object
-            )
-        }
+        terms = [*self._widest_order(axis).terms, "mean"]
+        terms += [f"input lag {lag}" for lag in self.input_lags]
+        if indices is not None and self.index_lag:
+            terms += indices.names
+        return {"term": np.array(terms, dtype=object)}
 
     def fit(self, record: Record) -> Arrays:
-        fitted = transforms.fit_transform(self.transform, self.offset, record)
-        terms, size = self._widest(record.axis).terms, len(record)
-        width = len(self.labels(record.axis, record.indices)["term"])
-        out = {name: np.full(size, np.nan) for name in _FIGURES}
-        out |= {name: np.full((size, width), np.nan) for name in ("coefficient", "standard_error")}
+        fitted = transforms.fit_transform(self.transform, record, self.offset)
+        arma_terms = self._widest_order(record.axis).terms
+        term_count = len(self.labels(record.axis, record.indices)["term"])
+
+        statistics = {name: np.full(len(record), np.nan) for name in _FIT_STATISTICS}
+        coefficients = np.full((len(record), term_count), np.nan)
+        errors = np.full((len(record), term_count), np.nan)
         residuals = np.full(record.values.shape, np.nan)
-        status = np.full(size, Status.OK, np.int8)
-        for sites, best, tried, passed in self._chosen(fitted, record, status):
-            order, extra = best.order, best.sample.regressors
-            places = np.array([*map(terms.index, order.terms), *range(width - extra, width)], int)
-            errors, residuals[sites], variance = inference(best)
-            out["coefficient"][sites[:, None], places] = best.coefficients
-            out["standard_error"][sites[:, None], places] = errors
-            criteria = map(best.criterion, ("aic", "aicc", "bic"))
-            figures = (order.d, order.seasonal_d, variance, best.loglik, *criteria, tried, passed)
-            for name, figure in zip(_FIGURES, figures, strict=True):
-                out[name][sites] = figure
-        freedom = count_present(residuals) - count_present(out["coefficient"])
-        out |= coefficient_table(out["coefficient"], out["standard_error"], freedom)
-        out["ljung_box"], out["ljung_box_p"] = checks.ljung_box(
-            residuals,
-            checks.ljung_box_lags(record.axis),
-            count_present(out["coefficient"][:, : len(terms)]),
+        status = np.full(len(record), Status.OK, np.int8)
+        for chosen in self._fit_sites(fitted, record, status):
+            sites = chosen.sites
+            columns = _term_columns(chosen.estimate, arma_terms, term_count)
+            site_errors, site_residuals, variance = inference(chosen.estimate)
+            coefficients[sites[:, None], columns] = chosen.estimate.coefficients
+            errors[sites[:, None], columns] = site_errors
+            residuals[sites] = site_residuals
+            for name, value in _fit_statistics(chosen, variance).items():
+                statistics[name][sites] = value
+
+        freedom = count_present(residuals) - count_present(coefficients)
+        arma_counts = count_present(coefficients[:, : len(arma_terms)])
+        ljung_box, ljung_box_p = checks.ljung_box(
+            residuals, checks.ljung_box_lags(record.axis), arma_counts
         )
-        out["normality_p"] = checks.lilliefors(residuals)
-        return fitted | out | {"residual": residuals.astype(np.float32), "fit_status": status}
+        return {
+            **fitted,
+            **statistics,
+            **coefficient_table(coefficients, errors, freedom),
+            "ljung_box": ljung_box,
+            "ljung_box_p": ljung_box_p,
+            "normality_p": checks.lilliefors(residuals),
+            "residual": residuals.astype(np.float32),
+            "fit_status": status,
+        }
 
     def update(self, fitted: Arrays, record: Record) -> Arrays:
-        # The filter costs as much as a fit, so it runs only when a forecast is asked for.
-        if fitted["residual"].shape[1] == record.axis.length:
-            return {"residual": fitted["residual"].astype(np.float32)}
-        longer = np.arange(record.axis.length)
-        return {"residual": take(fitted["residual"], longer).astype(np.float32)}
+        """Pad the residuals with NaN to the length of the record.
+
+        The filter costs as much as a fit, so it runs only when a forecast is asked for.
+        """
+        residuals = fitted["residual"]
+        if residuals.shape[1] != record.axis.length:
+            residuals = take(residuals, np.arange(record.axis.length))
+        return {"residual": residuals.astype(np.float32)}
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
         if future.generating:
-            sites = np.flatnonzero(fitted["fit_status"] == Status.OK).tolist()
-            orders = {site: self._order_at(fitted, site, record.axis)[0] for site in sites}
-            return synthetic(orders, self.engine, record, future)
-        paths, projections = self._projected(fitted, record, future)
+            orders = {}
+            for site in fitted_sites(fitted):
+                orders[site], _ = self._site_order(fitted, site, record.axis)
+            return generate_paths(orders, self.engine, record, future)
+
+        expected, projections = self._project(fitted, record, future)
         residuals = np.full(record.values.shape, np.nan)
         for site, projection in projections.items():
             residuals[site] = projection.residuals
-        shocks = future.shocks.draw(residuals, record.axis.cycle, future.axis.length)
+        # Each site's shocks are turned into forecast errors in place.
+        errors = future.shocks.draw(residuals, record.axis.cycle, future.axis.length)
         for site, projection in projections.items():
-            shocks[site] = projection.errors(shocks[site])
-        return self._back(fitted, record, paths + shocks, future)
+            errors[site] = projection.errors(errors[site])
+        paths = expected + errors
+        return transforms.backward(self.transform, fitted, record, paths, future.axis.seasons)
 
     def quantiles(
         self, fitted: Arrays, record: Record, future: FutureSteps, levels: Array
     ) -> Array | None:
-        paths, projections = self._projected(fitted, record, future)
-        spread = np.zeros(paths.shape[:2])
+        """Return the quantiles of the normal forecast distribution, transformed back."""
+        expected, projections = self._project(fitted, record, future)
+        spread = np.zeros(expected.shape[:2])
         for site, projection in projections.items():
             spread[site] = np.sqrt(projection.variance * fitted["sigma2"][site])
-        return self._back(fitted, record, paths + spread[..., None] * ndtri(levels), future)
+        quantiles = expected + spread[..., None] * ndtri(levels)
+        return transforms.backward(self.transform, fitted, record, quantiles, future.axis.seasons)
 
     def describe(self, fitted: Arrays, axis: TimeAxis) -> dict[str, list[str]]:
-        fits = fitted["fit_status"] == Status.OK
-        return {
-            "order": [
-                str(self._order_at(fitted, n, axis)[0]) if ok else "" for n, ok in enumerate(fits)
-            ]
-        }
+        orders = [""] * len(fitted["fit_status"])
+        for site in fitted_sites(fitted):
+            order, _ = self._site_order(fitted, site, axis)
+            orders[site] = str(order)
+        return {"order": orders}
 
     def candidates(self, fitted: Arrays, record: Record) -> list[Candidate]:
-        """The orders that were fitted, for a record of one site that has a fit."""
-        y, status = self.transformed(fitted, record), np.empty(1, np.int8)
-        _, base, sample, regressors = next(self._samples(y, record, status))
+        """Return every order that was tried, for a record of one site that has a fit."""
+        y = self.transformed(fitted, record)
+        group = next(self._group_by_differences(y, record, status=np.empty(1, np.int8)))
         if self.searches:
-            return self._searched(base, sample.rows(0), y[0], regressors[0], record.axis)
-        return [Candidate(estimate(sample.rows(0), base, self.engine), 0, True)]
+            return self._search_orders(group, 0, y, record.axis)
+        only_fit = estimate(group.sample.rows(0), group.widest, self.engine)
+        return [Candidate(only_fit, score=0, passes=True)]
 
     def transformed(self, fitted: Arrays, record: Record) -> Array:
+        """Return the record's (site, time) values under the model's transform."""
         return transforms.forward(self.transform, fitted, record)
 
-    def _chosen(
-        self, fitted: Arrays, record: Record, status: Array
-    ) -> Iterator[tuple[Array, Estimate, int, int]]:
-        """Sites, their estimate, and the orders tried and passed. Failures go into `status`.
+    def _widest_order(self, axis: TimeAxis) -> Order:
+        """Return the given order, or the largest that the search may try, with no differences."""
+        if not self.searches:
+            return Order.from_settings(self.order, self.seasonal_order, axis)
+        counts = self.max_order if axis.cycle > 1 else (*self.max_order[:2], 0, 0)
+        return Order.of(counts, d=0, seasonal_d=0, season=axis.cycle)
 
-        A given order is fitted to all sites at once.
+    def _regressors(self, record: Record, inputs: Array | None, horizon: int = 0) -> Array:
+        """Return (site, regressor, time): the constant, the inputs, and then the indices.
+
+        The time axis runs `horizon` steps past the record.
         """
-        y = self.transformed(fitted, record)
-        for sites, base, sample, regressors in self._samples(y, record, status):
-            if not self.searches:
-                best = estimate(sample, base, self.engine)
-                status[sites[~best.stable]] = Status.UNSTABLE
-                if best.stable.any():
-                    yield sites[best.stable], best.rows(as_slice(np.flatnonzero(best.stable))), 1, 1
-                continue
-            for row, site in enumerate(sites):
-                found = self._searched(
-                    base, sample.rows(row), y[site], regressors[row], record.axis
-                )
-                best = min(found, key=lambda candidate: candidate.standing).estimate
-                best = estimate(best.sample, best.order, self.engine, best)
-                if best.stable:
-                    yield site[None], best, len(found), sum(each.passes for each in found)
-                else:
-                    status[site] = Status.UNSTABLE
-
-    def _samples(
-        self, y: Array, record: Record, status: Array
-    ) -> Iterator[tuple[Array, Order, Sample, Array]]:
-        """For each differencing: the sites that can be fitted, its widest order, their sample and
-        their regressors. Why the others cannot goes into `status`."""
-        regressors, widest = self._regressors(record, record.inputs, 0), self._widest(record.axis)
-        pairs = self._differences(y, record.axis)
-        for pair in sorted(set(pairs)):
-            sites = np.flatnonzero([each == pair for each in pairs])
-            base = replace(widest, d=pair[0], seasonal_d=pair[1])
-            own = regressors[as_slice(sites), int(any(pair)) :]
-            sample = Sample.of(base.differenced(y[as_slice(sites)]), base.differenced(own))
-            needed = _SPARE_VALUES + 2 * (sample.regressors + len(base.terms))
-            short = sample.size < needed + base.steps.max(initial=0)
-            status[sites] = first_status(
-                (short, Status.TOO_SHORT), (~sample.usable, Status.NO_SPREAD)
-            )
-            if len(rows := np.flatnonzero(sample.usable & ~short)):
-                yield sites[rows], base, sample.rows(as_slice(rows)), own[rows]
-
-    def _searched(
-        self, base: Order, sample: Sample, y: Array, regressors: Array, axis: TimeAxis
-    ) -> list[Candidate]:
-        judge = partial(self._judge, sample, y, regressors, axis)
-        search = Search(base, tuple(map(len, base.lags)), judge)
-        (search.full if self.search == "full" else search.stepwise)()
-        return list(search.tried.values())
-
-    def _back(self, fitted: Arrays, record: Record, paths: Array, future: FutureSteps) -> Array:
-        return transforms.backward(self.transform, fitted, record, paths, future.axis.seasons)
-
-    def _judge(
-        self,
-        sample: Sample,
-        y: Array,
-        regressors: Array,
-        axis: TimeAxis,
-        order: Order,
-        near: Estimate | None,
-    ) -> Candidate:
-        found = estimate(sample, order, self.engine, near, rough=True)
-        if not np.isfinite(found.loglik):
-            return Candidate(found, np.inf, False)
-        passes = True
-        if self.require:
-            errors, residuals, _ = inference(found)
-            size = np.array([len(order.terms)])
-            t = (found.coefficients / errors)[: size[0]]
-            results = {
-                "significant": (checks.two_sided(t, sample.size - size) < 0.05).all(),
-                "white": checks.ljung_box(residuals[None], checks.ljung_box_lags(axis), size)[1][0]
-                > 0.05,
-                "normal": checks.lilliefors(residuals[None])[0] > 0.05,
-            }
-            passes = all(results[test] for test in self.require)
-        if self.criterion != "holdout":
-            return Candidate(found, float(found.criterion(self.criterion)), passes)
-        held = min(2 * axis.cycle if axis.cycle > 1 else 14, int(sample.size) // 4)
-        cut = int(sample.span[1]) - held
-        earlier = Sample.of(order.differenced(y[:cut]), order.differenced(regressors[:, :cut]))
-        if not earlier.usable:
-            return Candidate(found, np.inf, passes)
-        coefficients = estimate(earlier, order, self.engine, rough=True).coefficients
-        rest = y - coefficients[len(order.terms) :] @ regressors
-        missed = rest[cut : cut + held] - project(rest[:cut], order, coefficients, held).mean
-        return Candidate(
-            found, float(np.nan_to_num(np.sqrt(nanmean(missed**2)), nan=np.inf)), passes
-        )
-
-    def _widest(self, axis: TimeAxis) -> Order:
-        """The given order, or the largest that the search may try."""
-        if not self.searches:
-            return Order.given(self.order, self.seasonal_order, axis)
-        return Order.of(
-            self.max_order if axis.cycle > 1 else (*self.max_order[:2], 0, 0), 0, 0, axis.cycle
-        )
-
-    def _differences(self, y: Array, axis: TimeAxis) -> list[tuple[int, ...]]:
-        if not self.searches:
-            return [(self._widest(axis).d, self._widest(axis).seasonal_d)] * len(y)
-        if self.differences:
-            return [(self.differences[0], self.differences[1] if axis.cycle > 1 else 0)] * len(y)
-        seasonal = checks.seasonal_strength(y, axis) > _SEASONAL_ENOUGH
-        yearly = Order.of((0,) * 4, 0, 1, axis.cycle).differenced(y)
-        drifts = checks.kpss(np.where(seasonal[:, None], yearly, y)) > checks.KPSS_CRITICAL
-        return list(zip(drifts.astype(int).tolist(), seasonal.astype(int).tolist(), strict=True))
-
-    def _regressors(self, record: Record, inputs: Array | None, ahead: int) -> Array:
-        """(site, regressor, time): the constant, inputs and indices, `ahead` steps further."""
-        steps = np.arange(record.axis.length + ahead)
+        steps = np.arange(record.axis.length + horizon)
         columns = [np.ones((len(record), len(steps)))]
         if inputs is not None:
             columns += [take(inputs, steps - lag) for lag in self.input_lags]
@@ -340,36 +291,220 @@ class Sarima(Model):
             # A gap in an index counts as neutral, so that it does not void the rain.
             indices = record.predictors.regressors(record.axis)
             columns += list(np.nan_to_num(take(indices, steps - self.index_lag)))
-        return np.stack(np.broadcast_arrays(*columns), 1)
+        return np.stack(np.broadcast_arrays(*columns), axis=1)
 
-    def _order_at(self, fitted: Arrays, site: int, axis: TimeAxis) -> tuple[Order, Array]:
-        d, seasonal_d = int(fitted["d"][site]), int(fitted["seasonal_d"][site])
-        widest = replace(self._widest(axis), d=d, seasonal_d=seasonal_d)
-        return widest.used_by(fitted["coefficient"][site, : len(widest.terms)])
+    def _fit_sites(self, fitted: Arrays, record: Record, status: Array) -> Iterator[_ChosenFit]:
+        """Yield the final estimates, and write into `status` why any other site has none.
 
-    def _projected(
+        A given order is fitted to all the sites at once. A search takes them one at a time.
+        """
+        y = self.transformed(fitted, record)
+        for group in self._group_by_differences(y, record, status):
+            if self.searches:
+                yield from self._fit_best_orders(group, y, record.axis, status)
+                continue
+            estimates = estimate(group.sample, group.widest, self.engine)
+            stable = estimates.stable
+            status[group.sites[~stable]] = Status.UNSTABLE
+            if stable.any():
+                stable_rows = as_slice(np.flatnonzero(stable))
+                yield _ChosenFit(group.sites[stable], estimates.rows(stable_rows))
+
+    def _group_by_differences(
+        self, y: Array, record: Record, status: Array
+    ) -> Iterator[_SiteGroup]:
+        """Yield the sites that can be fitted, and write into `status` why the others cannot."""
+        all_regressors = self._regressors(record, record.inputs)
+        widest = self._widest_order(record.axis)
+        differences = self._choose_differences(y, record.axis)
+        for d, seasonal_d in sorted(set(differences)):
+            sites = np.flatnonzero([pair == (d, seasonal_d) for pair in differences])
+            order = replace(widest, d=d, seasonal_d=seasonal_d)
+            regressors = all_regressors[as_slice(sites)]
+            if order.has_differences:  # They remove the constant.
+                regressors = regressors[:, 1:]
+            sample = Sample.from_series(
+                order.differenced(y[as_slice(sites)]), order.differenced(regressors)
+            )
+
+            coefficient_count = sample.regressor_count + len(order.terms)
+            needed = _SPARE_VALUES + 2 * coefficient_count + order.steps.max(initial=0)
+            too_short = sample.size < needed
+            status[sites] = first_status(
+                (too_short, Status.TOO_SHORT), (~sample.usable, Status.NO_SPREAD)
+            )
+            rows = np.flatnonzero(sample.usable & ~too_short)
+            if len(rows):
+                yield _SiteGroup(sites[rows], order, sample.rows(as_slice(rows)), regressors[rows])
+
+    def _choose_differences(self, y: Array, axis: TimeAxis) -> list[tuple[int, int]]:
+        """Return (d, D) for each site: the user's, or else from tests of the transformed series."""
+        if not self.searches:
+            order = self._widest_order(axis)
+            return [(order.d, order.seasonal_d)] * len(y)
+        if self.differences:
+            d, seasonal_d = self.differences
+            return [(d, seasonal_d if axis.cycle > 1 else 0)] * len(y)
+
+        seasonal = checks.seasonal_strength(y, axis) > _SEASONAL_STRENGTH_LIMIT
+        seasonal_difference = Order.of((0, 0, 0, 0), d=0, seasonal_d=1, season=axis.cycle)
+        deseasonalised = np.where(seasonal[:, None], seasonal_difference.differenced(y), y)
+        drifting = checks.kpss(deseasonalised) > checks.KPSS_CRITICAL
+        return list(zip(drifting.astype(int).tolist(), seasonal.astype(int).tolist(), strict=True))
+
+    def _fit_best_orders(
+        self, group: _SiteGroup, y: Array, axis: TimeAxis, status: Array
+    ) -> Iterator[_ChosenFit]:
+        """Search each site's orders roughly, and then fit the best one precisely."""
+        for row, site in enumerate(group.sites):
+            candidates = self._search_orders(group, row, y, axis)
+            rough = min(candidates, key=lambda candidate: candidate.standing).estimate
+            precise = estimate(rough.sample, rough.order, self.engine, warm_start=rough)
+            if precise.stable:
+                passed = [candidate for candidate in candidates if candidate.passes]
+                yield _ChosenFit(np.array([site]), precise, len(candidates), len(passed))
+            else:
+                status[site] = Status.UNSTABLE
+
+    def _search_orders(
+        self, group: _SiteGroup, row: int, y: Array, axis: TimeAxis
+    ) -> list[Candidate]:
+        """Return the orders that were tried for one row of the group. `y` holds all the sites."""
+        site = group.sites[row]
+        assess = partial(self._assess, group.sample.rows(row), y[site], group.regressors[row], axis)
+        search = OrderSearch(group.widest, assess)
+        if self.search == "full":
+            search.full()
+        else:
+            search.stepwise()
+        return list(search.tried.values())
+
+    def _assess(
+        self,
+        sample: Sample,
+        y: Array,
+        regressors: Array,
+        axis: TimeAxis,
+        order: Order,
+        warm_start: Estimate | None,
+    ) -> Candidate:
+        """Fit one order to one site roughly, and score it by the model's criterion."""
+        fit = estimate(sample, order, self.engine, warm_start, rough=True)
+        if not np.isfinite(fit.loglik):
+            return Candidate(fit, score=np.inf, passes=False)
+        passes = self._passes_required_tests(fit, axis)
+        if self.criterion == "holdout":
+            score = self._holdout_error(fit, y, regressors, axis)
+        else:
+            score = float(fit.criterion(self.criterion))
+        return Candidate(fit, score, passes)
+
+    def _passes_required_tests(self, fit: Estimate, axis: TimeAxis) -> bool:
+        """Say whether one site's fit passes all the tests in `require`."""
+        if not self.require:
+            return True
+        errors, residuals, _ = inference(fit)
+        arma_count = len(fit.order.terms)
+        t_values = (fit.coefficients / errors)[:arma_count]
+        term_p = checks.two_sided(t_values, fit.sample.size - np.array([arma_count]))
+        _, ljung_box_p = checks.ljung_box(
+            residuals[None], checks.ljung_box_lags(axis), np.array([arma_count])
+        )
+        normality_p = checks.lilliefors(residuals[None])
+        results = {
+            "significant": (term_p < _SIGNIFICANCE).all(),
+            "white": ljung_box_p[0] > _SIGNIFICANCE,
+            "normal": normality_p[0] > _SIGNIFICANCE,
+        }
+        return all(results[test] for test in self.require)
+
+    def _holdout_error(self, fit: Estimate, y: Array, regressors: Array, axis: TimeAxis) -> float:
+        """Refit the order without the record's end, and return the RMSE of forecasting that end.
+
+        At most a quarter of the values are held out. The result is infinite if the refit fails.
+        """
+        order = fit.order
+        wanted = _HOLDOUT_YEARS * axis.cycle if axis.cycle > 1 else _HOLDOUT_STEPS_WITHOUT_SEASONS
+        held_out = min(wanted, int(fit.sample.size) // 4)
+        split = int(fit.sample.stop) - held_out
+        training = Sample.from_series(
+            order.differenced(y[:split]), order.differenced(regressors[:, :split])
+        )
+        if not training.usable:
+            return np.inf
+
+        coefficients = estimate(training, order, self.engine, rough=True).coefficients
+        noise = y - coefficients[len(order.terms) :] @ regressors
+        forecast = project(noise[:split], order, coefficients, held_out).mean
+        errors = noise[split : split + held_out] - forecast
+        rmse = np.sqrt(nanmean(errors**2))
+        return float(np.nan_to_num(rmse, nan=np.inf))
+
+    def _site_order(self, fitted: Arrays, site: int, axis: TimeAxis) -> tuple[Order, Array]:
+        """Return the order that was fitted at a site, and its ARMA coefficients."""
+        widest = replace(
+            self._widest_order(axis),
+            d=int(fitted["d"][site]),
+            seasonal_d=int(fitted["seasonal_d"][site]),
+        )
+        return widest.without_unused_terms(fitted["coefficient"][site, : len(widest.terms)])
+
+    def _project(
         self, fitted: Arrays, record: Record, future: FutureSteps
     ) -> tuple[Array, dict[int, Projection]]:
-        """(site, lead, 1 or member) expected transformed paths, and the projections."""
-        length, horizon = record.axis.length, future.axis.length
-        slopes = np.nan_to_num(fitted["coefficient"][:, len(self._widest(record.axis).terms) :])
-        inputs = (
-            None
-            if record.inputs is None
-            else np.pad(record.complete_inputs(), ((0, 0), (0, horizon)))
-        )
-        explained = (slopes[..., None] * self._regressors(record, inputs, horizon)).sum(1)
-        rest, projections = self.transformed(fitted, record) - explained[:, :length], {}
-        for site in np.flatnonzero(fitted["fit_status"] == Status.OK).tolist():
-            projections[site] = project(
-                rest[site], *self._order_at(fitted, site, record.axis), horizon
-            )
-            explained[site, length:] += projections[site].mean
-        paths = explained[:, length:, None]
+        """Return the expected transformed paths, and the projection of each fitted site's noise.
+
+        The paths are (site, lead, member) if there are future inputs, or else (site, lead, 1).
+        """
+        length = record.axis.length
+        horizon = future.axis.length
+        arma_count = len(self._widest_order(record.axis).terms)
+        slopes = np.nan_to_num(fitted["coefficient"][:, arma_count:])
+
+        # Future inputs differ between members, so they count as zero here and are added below.
+        inputs = None
+        if record.inputs is not None:
+            inputs = np.pad(record.complete_inputs(), ((0, 0), (0, horizon)))
+        regression = (slopes[..., None] * self._regressors(record, inputs, horizon)).sum(axis=1)
+        noise = self.transformed(fitted, record) - regression[:, :length]
+
+        expected = regression[:, length:]
+        projections = {}
+        for site in fitted_sites(fitted):
+            order, coefficients = self._site_order(fitted, site, record.axis)
+            projections[site] = project(noise[site], order, coefficients, horizon)
+            expected[site] += projections[site].mean
+
+        paths = expected[..., None]
         if future.inputs is not None:
             paths = paths + np.zeros_like(future.inputs)
-            for place, lag in enumerate(self.input_lags, 1):
-                paths[:, lag:] += (
-                    slopes[:, place, None, None] * future.inputs[:, : max(horizon - lag, 0)]
-                )
+            for column, lag in enumerate(self.input_lags, start=1):
+                lagged_inputs = future.inputs[:, : max(horizon - lag, 0)]
+                paths[:, lag:] += slopes[:, column, None, None] * lagged_inputs
         return paths, projections
+
+
+def _term_columns(fit: Estimate, arma_terms: list[str], term_count: int) -> Array:
+    """Return the column of each of the fit's coefficients in the table of all the terms.
+
+    The regressors are counted from the end, since a differenced fit lacks the first, the constant.
+    """
+    arma_columns = [arma_terms.index(term) for term in fit.order.terms]
+    regressor_columns = range(term_count - fit.sample.regressor_count, term_count)
+    return np.array([*arma_columns, *regressor_columns], dtype=int)
+
+
+def _fit_statistics(chosen: _ChosenFit, variance: Array) -> dict[str, Any]:
+    """Return the values of _FIT_STATISTICS for the sites of one fit."""
+    fit = chosen.estimate
+    return {
+        "d": fit.order.d,
+        "seasonal_d": fit.order.seasonal_d,
+        "sigma2": variance,
+        "loglik": fit.loglik,
+        "aic": fit.criterion("aic"),
+        "aicc": fit.criterion("aicc"),
+        "bic": fit.criterion("bic"),
+        "orders_tried": chosen.orders_tried,
+        "orders_passed": chosen.orders_passed,
+    }

@@ -1,61 +1,79 @@
 """Synthetic records from an ARIMA order.
 
-A differenced model wanders without bound, so its stationary counterpart is fitted to the seasonally
-standardised record, and the result is given each season's own distribution.
+A differenced model wanders without bound. So its stationary counterpart is fitted to the record's
+normal scores, and the generated scores are turned into values by each season's own distribution.
 """
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, count_present, filled, ratio, with_gaps_of
+from hydrodask.core.arrays import Array, filled, ratio, with_gaps_of
 from hydrodask.kernels.arima_filter import recursive_filter
-from hydrodask.models.arima.estimate import Engine, Sample, estimate
-from hydrodask.models.arima.orders import Order, lags_of
+from hydrodask.models.arima.estimate import ArimaEngine, Sample, estimate
+from hydrodask.models.arima.orders import Order, as_lags
 from hydrodask.models.moments import ScoreMap
 from hydrodask.models.protocol import FutureSteps, Record
+from hydrodask.models.shocks import scale_residuals
 
+# A shock's effect is followed for at least this many steps.
 _MEMORY_STEPS = 720
 
 
-def synthetic(
-    orders: Mapping[int, Order], engine: Engine, record: Record, future: FutureSteps
+def generate_paths(
+    orders: Mapping[int, Order], engine: ArimaEngine, record: Record, future: FutureSteps
 ) -> Array:
-    """(site, time, member) paths for the sites that have an order."""
-    record = record.head(record.trained)
-    gamma = ScoreMap.gamma(record.values, record.axis)
-    scores = gamma.scores(record.values, record.axis.climate_seasons)
-    run, length = future.run_length(record.axis), future.axis.length
-    paths = np.full((len(record), length, future.shocks.members), np.nan)
+    """Return (site, time, member) synthetic records. A site that is not in `orders` gets NaN."""
+    training = record.head(record.trained)
+    gamma = ScoreMap.gamma(training.values, training.axis)
+    scores = gamma.scores(training.values, training.axis.climate_seasons)
+
+    horizon = future.axis.length
+    run_length = future.run_length(training.axis)
+    runs = math.ceil(horizon / run_length)
+    step_in_run = np.arange(horizon) % run_length
+    # The record may have grown since the fit, and runs must start in the future's first season.
+    padding = (future.axis.start - training.axis.last - 1) % run_length
+
+    paths = np.full((len(training), horizon, future.shocks.members), np.nan)
     for site, order in orders.items():
-        ar, ma = _stationary(scores[site], order, engine)
-        residuals = with_gaps_of(
-            recursive_filter(ar, ma, filled(scores[site])[:, None]).T, scores[site]
-        )
-        # The record may have grown since the fit; runs must start in the season of the future.
-        late = (future.axis.start - record.axis.last - 1) % run
-        runs = future.shocks.past_runs(
-            np.pad(residuals, ((0, 0), (0, late)), constant_values=np.nan), run
-        )
-        shocks = future.shocks.combine(runs, -(-length // run))[0, :length]
-        spread = _spread(runs[0], ar, ma)[np.arange(length) % run, None]
-        paths[site] = ratio(recursive_filter(ma, ar, np.ascontiguousarray(shocks)), spread, 0)
+        ar, ma = _fit_stationary(scores[site], order, engine)
+        residuals = recursive_filter(ar, ma, filled(scores[site])[:, None]).T
+        residuals = with_gaps_of(residuals, scores[site])
+        residuals = np.pad(residuals, ((0, 0), (0, padding)), constant_values=np.nan)
+
+        past_residuals = future.shocks.past_runs(residuals, run_length)
+        shocks = future.shocks.combine(past_residuals, runs)[0, :horizon]
+        generated = recursive_filter(ma, ar, np.ascontiguousarray(shocks))
+        spread = _long_run_spread(past_residuals[0], ar, ma)
+        paths[site] = ratio(generated, spread[step_in_run, None], otherwise=0)
     return gamma.values(paths, future.axis.climate_seasons)
 
 
-def _stationary(scores: Array, order: Order, engine: Engine) -> tuple[Array, Array]:
-    """Polynomials of the same order, with an AR term in place of each plain difference."""
-    sample = Sample.of(scores, np.empty((0, len(scores))))
+def _fit_stationary(scores: Array, order: Order, engine: ArimaEngine) -> tuple[Array, Array]:
+    """Fit the order without its differences, and return the AR and MA polynomials.
+
+    The AR lags 1 to d take the place of the d plain differences.
+    """
+    no_regressors = np.empty((0, len(scores)))
+    sample = Sample.from_series(scores, no_regressors)
     if not sample.usable:
         return np.ones(1), np.ones(1)
-    order = Order.of(((*order.lags[0], *lags_of(order.d)), *order.lags[1:]), 0, 0, order.season)
-    return order.polynomials(estimate(sample, order, engine).coefficients)
+    ar_lags, *other_lags = order.lags
+    ar_lags += as_lags(order.d)
+    stationary = Order.of((ar_lags, *other_lags), d=0, seasonal_d=0, season=order.season)
+    return stationary.polynomials(estimate(sample, stationary, engine).coefficients)
 
 
-def _spread(runs: Array, ar: Array, ma: Array) -> Array:
-    """The long-run spread at each step of a run, given its (step, year) residuals."""
-    steps, years = runs.shape
-    padded = np.zeros((steps * (_MEMORY_STEPS // steps + 2), years))
-    padded[:steps] = filled(runs) * ratio(1, np.sqrt(count_present(runs)), 0)[:, None]
-    echoes = recursive_filter(ma, ar, padded).reshape(-1, steps, years)
-    return np.asarray(np.sqrt((echoes**2).sum((0, 2))))
+def _long_run_spread(residuals: Array, ar: Array, ma: Array) -> Array:
+    """Return the generated scores' spread at each step of a run, from its (step, year) residuals.
+
+    Runs are independent, so the variance is the sum of the squared responses to all earlier runs.
+    """
+    steps, years = residuals.shape
+    runs = _MEMORY_STEPS // steps + 2
+    impulses = np.zeros((runs * steps, years))
+    impulses[:steps] = scale_residuals(residuals)
+    responses = recursive_filter(ma, ar, impulses).reshape(runs, steps, years)
+    return np.asarray(np.sqrt((responses**2).sum(axis=(0, 2))))

@@ -1,4 +1,13 @@
-"""Transforms that bring rain and flow nearer to normal, and back."""
+"""Transforms that bring rain and flow nearer to a normal distribution, and their inverses.
+
+For a value x they are:
+
+    none           x
+    root           sqrt(x)
+    log            ln(x + offset)
+    box-cox        ((x + offset)^power - 1) / power, which is the logarithm at a power of 0
+    normal-scores  the normal score of x in its season's distribution; see `marginal.py`
+"""
 
 from typing import Literal
 
@@ -11,91 +20,125 @@ from hydrodask.models.climatology import Climatology
 from hydrodask.models.marginal import fit_marginal, from_scores, to_scores
 from hydrodask.models.protocol import Record
 
-Transform = Literal["none", "root", "log", "box-cox", "normal-scores"]
-OUTPUTS = {
+TransformName = Literal["none", "root", "log", "box-cox", "normal-scores"]
+TRANSFORM_OUTPUTS = {
     **Climatology.outputs,
     "offset": Output((), "added before the logarithm or power"),
     "power": Output((), "Box-Cox power in use"),
     "estimated_power": Output((), "maximum-likelihood Box-Cox power"),
     "largest": Output((), "largest value in the training record"),
 }
-# Below 0 the way back has a pole, and intervals would be infinite.
-_POWERS = (0.0, 1.5)
+OFFSET_SHARE_OF_MEAN = 0.05
+"""The default offset, as a share of the series' mean."""
+OVERFLOW_MULTIPLE = 1e6
+"""An inverse transform is cut at this multiple of the largest value, so that it cannot overflow.
+That is far past the limit of `limit_extremes`."""
+
+# Below 0 the inverse has a pole, and intervals would be infinite.
+_POWER_RANGE = (0.0, 1.5)
+_SEARCHED_POWERS = (-3.0, 3.0)
+_GOLDEN_SECTIONS = 18
 # In multiples of a site's largest value: where amounts start to be held back, and their limit.
-_BOUNDS = {"rain": (1, 2), "flow": (2, 10)}
-# An exponent is cut at this multiple, far past the limit, so that it cannot overflow.
-OVERFLOW = 1e6
+_EXTREME_BOUNDS = {"rain": (1, 2), "flow": (2, 10)}
 
 
-def fit_transform(kind: Transform, offset: float | None, record: Record) -> Arrays:
-    if kind == "normal-scores":
+def fit_transform(transform: TransformName, record: Record, offset: float | None = None) -> Arrays:
+    """Return the parameters of the transform at each site, as some of TRANSFORM_OUTPUTS.
+
+    With no `offset` given, a site that has zeros gets 5% of its mean, and any other gets none.
+    """
+    if transform == "normal-scores":
         return {"climate": fit_marginal(record.values, record.axis)}
-    if kind not in ("log", "box-cox"):
+    if transform not in ("log", "box-cox"):
         return {}
+
     values = np.maximum(record.values, 0)
-    usual = np.where((values == 0).any(1), 0.05 * nanmean(values), 0)
+    if offset is None:
+        has_zeros = (values == 0).any(axis=1)
+        offsets = np.where(has_zeros, OFFSET_SHARE_OF_MEAN * nanmean(values), 0)
+    else:
+        offsets = np.full(len(values), offset)
     fitted = {
-        "offset": usual if offset is None else np.full(len(values), offset),
-        "largest": np.fmax.reduce(values, 1),
+        "offset": offsets,
+        "largest": np.fmax.reduce(values, axis=1),
         "power": np.zeros(len(values)),
     }
-    if kind == "box-cox":
-        fitted["estimated_power"] = _likeliest_power(np.log(_shifted(fitted, values)))
-        fitted["power"] = np.clip(fitted["estimated_power"], *_POWERS)
+    if transform == "box-cox":
+        fitted["estimated_power"] = _estimate_power(np.log(_add_offset(fitted, values)))
+        fitted["power"] = np.clip(fitted["estimated_power"], *_POWER_RANGE)
     return fitted
 
 
-def forward(kind: Transform, fitted: Arrays, record: Record) -> Array:
-    if kind == "none":
+def forward(transform: TransformName, fitted: Arrays, record: Record) -> Array:
+    """Return the record's (site, time) values, transformed."""
+    if transform == "none":
         return record.values
-    if kind == "root":
+    if transform == "root":
         return np.asarray(np.sqrt(np.maximum(record.values, 0)))
-    if kind == "normal-scores":
+    if transform == "normal-scores":
         return to_scores(fitted["climate"], record.values, record.axis)
-    return np.asarray(special.boxcox(_shifted(fitted, record.values), fitted["power"][:, None]))
+    return np.asarray(special.boxcox(_add_offset(fitted, record.values), fitted["power"][:, None]))
 
 
 def backward(
-    kind: Transform, fitted: Arrays, record: Record, paths: Array, seasons: Array
+    transform: TransformName, fitted: Arrays, record: Record, paths: Array, seasons: Array
 ) -> Array:
-    """(site, time, member) paths in the units of the record."""
-    if kind == "none":
+    """Return transformed (site, time, member) paths to the units of the record."""
+    if transform == "none":
         return paths
-    if kind == "root":
+    if transform == "root":
         return np.asarray(np.maximum(paths, 0) ** 2)
-    if kind == "normal-scores":
+    if transform == "normal-scores":
         return from_scores(fitted["climate"], paths, seasons)
-    power, offset, largest = (
-        fitted[name][:, None, None] for name in ("power", "offset", "largest")
-    )
-    paths = np.minimum(paths, special.boxcox(OVERFLOW * largest + offset, power))
-    amounts = np.where(power * paths <= -1, 0, special.inv_boxcox(paths, power)) - offset
-    return within_reach(amounts, record)
+
+    power = fitted["power"][:, None, None]
+    offset = fitted["offset"][:, None, None]
+    largest = fitted["largest"][:, None, None]
+    paths = np.minimum(paths, special.boxcox(OVERFLOW_MULTIPLE * largest + offset, power))
+    below_range = power * paths <= -1
+    amounts = np.where(below_range, 0, special.inv_boxcox(paths, power)) - offset
+    return limit_extremes(amounts, record)
 
 
-def within_reach(amounts: Array, record: Record) -> Array:
-    """(site, time, member) amounts, bent smoothly towards a limit set by each site's record.
+def limit_extremes(amounts: Array, record: Record) -> Array:
+    """Bend large (site, time, member) amounts smoothly towards a limit set by each site's record.
 
-    An exponential tail would otherwise give amounts that no basin could produce. The bend keeps
-    the order of the amounts, so members and quantiles still agree.
+    An amount that is e above the start of the bend becomes start + e r / (e + r), where r is the
+    distance from the start to the limit. An exponential tail would otherwise give amounts that no
+    basin could produce. The bend keeps the amounts' order, so members and quantiles still agree.
     """
-    largest = np.maximum(np.fmax.reduce(record.values, 1), 0)[:, None, None]
-    start, limit = (multiple * largest for multiple in _BOUNDS[record.variable])
-    excess, room = np.maximum(amounts - start, 0), limit - start
-    return np.where(excess > 0, start + ratio(excess * room, excess + room, 0), amounts)
+    largest = np.maximum(np.fmax.reduce(record.values, axis=1), 0)[:, None, None]
+    start_multiple, limit_multiple = _EXTREME_BOUNDS[record.variable]
+    start = start_multiple * largest
+    headroom = limit_multiple * largest - start
+    excess = np.maximum(amounts - start, 0)
+    bent = start + ratio(excess * headroom, excess + headroom, otherwise=0)
+    return np.where(excess > 0, bent, amounts)
 
 
-def _shifted(fitted: Arrays, values: Array) -> Array:
+def _add_offset(fitted: Arrays, values: Array) -> Array:
+    """Add each site's offset, and keep the result just above zero so that it has a logarithm."""
     floor = 1e-6 * fitted["largest"][:, None] + 1e-12
     return np.asarray(np.maximum(values + fitted["offset"][:, None], floor))
 
 
-def _likeliest_power(logs: Array) -> Array:
-    """By golden section on -3 to 3. With the logarithms centred, it is the least spread."""
+def _estimate_power(logs: Array) -> Array:
+    """Return each site's maximum-likelihood Box-Cox power, from its (site, time) logarithms.
+
+    Once the logarithms are centred, it is the power that gives the transformed values the least
+    spread. A golden-section search finds it.
+    """
     centred = logs - nanmean(logs)[:, None]
-    low, width = np.full(len(logs), -3.0), 6.0
-    for _ in range(18):
-        powers = (low + share * width for share in (0.382, 0.618))
-        left, right = (nanstd(centred * special.exprel(centred * p[:, None])) for p in powers)
-        low, width = low + (right < left) * 0.382 * width, 0.618 * width
+
+    def spread(power: Array) -> Array:
+        return nanstd(centred * special.exprel(centred * power[:, None]))
+
+    lowest, highest = _SEARCHED_POWERS
+    low = np.full(len(logs), lowest)
+    width = highest - lowest
+    for _ in range(_GOLDEN_SECTIONS):
+        left = low + 0.382 * width
+        right = low + 0.618 * width
+        low = np.where(spread(right) < spread(left), left, low)
+        width *= 0.618
     return np.where(count_present(logs) > 2, filled(low + width / 2), np.nan)

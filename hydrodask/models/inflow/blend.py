@@ -11,25 +11,30 @@ from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
 from hydrodask.models.climatology import Climatology
-from hydrodask.models.inflow.persistence import PREDICTORS, Persistence
+from hydrodask.models.inflow.persistence import FLOW_PREDICTORS, Persistence
 from hydrodask.models.inflow.transfer_function import TransferFunction
 from hydrodask.models.marginal import to_scores
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 
-_CLIMATE = Climatology()
+_CLIMATOLOGY = Climatology()
 # A search for the orders would take twenty times as long, in every refit of a track record.
 _TRANSFER = TransferFunction(order=(1, 1, 0), noise=(1, 0))
-_FEWEST_CASES = 30
+# With fewer past forecasts than this to compare, the transfer function gets no weight.
+_MIN_CASES = 30
 
 
 class RiverBlend(Model):
     """A river's flow from its own past and, where `inputs` are given, from its basin's rain.
 
-    One part regresses the flow's normal score on earlier flow and on the rain, season by season.
-    The other is a `transfer-function` of low order. Both forecast each past step from the one
-    before, with its rain unknown, and are blended in the shares that would have erred least. A
-    site with no rain has the first alone: its own persistence.
+    One part, R, regresses the flow's normal score on earlier flow and on the rain, season by
+    season. The other, T, is a `transfer-function` of low order. Each member's flow is
+
+        flow = (w sqrt(T) + (1 - w) sqrt(R))²
+
+    To find the weight w, both parts forecast each past step from the one before, with its rain
+    unknown. Then w is the share, from 0 to 1, whose blend of their normal scores would have had the
+    least squared error. A site with no rain has the regression alone: its own persistence.
 
     References
     ----------
@@ -50,7 +55,7 @@ class RiverBlend(Model):
     name: ClassVar[str] = "river-blend"
     costly: ClassVar[bool] = True
     outputs: ClassVar[Mapping[str, Output]] = {
-        **_CLIMATE.outputs,
+        **_CLIMATOLOGY.outputs,
         **_TRANSFER.outputs,
         "slope": Output(("season", "predictor"), "of the flow's normal score"),
         "transfer_share": Output((), "weight of the transfer function in the blend", "1"),
@@ -67,28 +72,49 @@ class RiverBlend(Model):
         return self.model_copy(update={"rain": True})
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
-        own = {"predictor": np.array(PREDICTORS, dtype=object)}
-        return _CLIMATE.labels(axis, indices) | _TRANSFER.labels(axis, indices) | own
+        return {
+            **_CLIMATOLOGY.labels(axis, indices),
+            **_TRANSFER.labels(axis, indices),
+            "predictor": np.array(FLOW_PREDICTORS, dtype=object),
+        }
 
     def fit(self, record: Record) -> Arrays:
-        climate = _CLIMATE.fit(record)
-        regression = Persistence(record, climate["climate"])
-        slopes, regressed = regression.fit()
+        climatology = _CLIMATOLOGY.fit(record)
+        climate = climatology["climate"]
+        regression = Persistence(record, climate)
+        slopes, regression_scores = regression.fit()
+
         if record.inputs is None:
             record = replace(record, inputs=np.full(record.values.shape, np.nan))
         transfer = _TRANSFER.fit(record)
-        filtered = to_scores(climate["climate"], _TRANSFER.foreseen(transfer, record), record.axis)
-        errors, apart = paired(regression.scores() - regressed, filtered - regressed)
-        share = ratio(filled(errors * apart).sum(1), filled(apart**2).sum(1), 0)
-        share = np.where(count_present(errors) >= _FEWEST_CASES, share.clip(0, 1), 0)
-        return transfer | climate | {"slope": slopes, "transfer_share": share}
+        transfer_scores = to_scores(climate, _TRANSFER.foreseen(transfer, record), record.axis)
+
+        share = _best_transfer_share(regression.scores(), regression_scores, transfer_scores)
+        # Climatology's `fit_status` is the one kept, since the regression needs nothing more.
+        return transfer | climatology | {"slope": slopes, "transfer_share": share}
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-        paths = Persistence(record, fitted["climate"]).simulate(fitted["slope"], future)
+        by_regression = Persistence(record, fitted["climate"]).simulate(fitted["slope"], future)
+        uses_transfer = fitted["transfer_share"] > 0
+        if not uses_transfer.any():
+            return by_regression
+
+        # The transfer function simulates only the sites that are marked OK, and leaves NaN.
+        status = np.where(uses_transfer, Status.OK, Status.FELL_BACK)
+        by_transfer = _TRANSFER.simulate(fitted | {"fit_status": status}, record, future)
+        by_transfer = by_transfer.clip(min=0)
         share = fitted["transfer_share"][:, None, None]
-        if not (share > 0).any():
-            return paths
-        status = np.where(share[:, 0, 0] > 0, Status.OK, Status.FELL_BACK)
-        filtered = _TRANSFER.simulate(fitted | {"fit_status": status}, record, future).clip(0)
-        blended = (share * np.sqrt(filtered) + (1 - share) * np.sqrt(paths)) ** 2
-        return np.where(np.isnan(filtered), paths, blended)
+        blended = (share * np.sqrt(by_transfer) + (1 - share) * np.sqrt(by_regression)) ** 2
+        return np.where(np.isnan(by_transfer), by_regression, blended)
+
+
+def _best_transfer_share(observed: Array, by_regression: Array, by_transfer: Array) -> Array:
+    """Return each site's least-squares weight of the transfer function, from (site, time) scores.
+
+    It is the slope of the regression's errors on the difference between the two forecasts.
+    """
+    errors, differences = paired(observed - by_regression, by_transfer - by_regression)
+    covariation = filled(errors * differences).sum(axis=1)
+    variation = filled(differences**2).sum(axis=1)
+    share = ratio(covariation, variation, otherwise=0).clip(0, 1)
+    return np.where(count_present(errors) >= _MIN_CASES, share, 0)

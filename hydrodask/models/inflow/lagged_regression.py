@@ -1,20 +1,13 @@
 """Flow regressed on this and earlier periods' rain."""
 
 from collections.abc import Mapping
-from typing import Annotated, ClassVar
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
 from scipy import special
 
-from hydrodask.core.arrays import (
-    Array,
-    count_present,
-    filled,
-    nanmean,
-    ratio,
-    with_gaps_of,
-)
+from hydrodask.core.arrays import Array, count_present, filled, nanmean, ratio, with_gaps_of
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
@@ -24,14 +17,25 @@ from hydrodask.models.arima.sarima import Differences, Terms
 from hydrodask.models.inflow.rain_filter import RainFilter, SiteFit
 from hydrodask.stats.regression import LeastSquares, lag_design
 
-_MOST_LAG = 6
-_WORTHWHILE = 0.1
+_RainLag = Annotated[int, Field(ge=0, le=400)]
+_RainLags = Annotated[tuple[_RainLag, ...], Field(min_length=1)]
+
+_MAX_CHOSEN_LAG = 6
+# A lag is useful if it removes this share of the squared error.
+_USEFUL_SHARE = 0.1
+# With n values, a share of this over n is about what a test at 1% needs.
+_SIGNIFICANT_CHI_SQUARE = 7
 
 
 class LaggedRegression(RainFilter):
     """Flow regressed on the rain of this and earlier periods, which is given as `inputs`.
 
-    Both series are log10(value + 10) by default. Figures of fit are those of least squares.
+    With y for the flow and x for the rain, both log10(value + 10) by default,
+
+        y[t] = constant + sum over the lags k of w_k x[t-k] + n[t]
+
+    where the noise n is white, or an ARIMA if an order is given. The statistics of the fit, such as
+    `r_squared`, are always those of least squares.
 
     References
     ----------
@@ -61,9 +65,7 @@ class LaggedRegression(RainFilter):
 
     offset: float | None = Field(10.0, gt=0)
     """c in log10(value + c); with None, 5% of each series' mean."""
-    lags: Annotated[tuple[Annotated[int, Field(ge=0, le=400)], ...], Field(min_length=1)] | None = (
-        None
-    )
+    lags: _RainLags | None = None
     """Lags of the rain, in periods.
     By default 0 up to the last lag, at most 6, that removes a tenth of the squared error."""
     order: tuple[Terms, Differences, Terms] = (0, 0, 0)
@@ -72,54 +74,84 @@ class LaggedRegression(RainFilter):
     """(P, D, Q) of those errors, counted in years."""
 
     def shape(self, axis: TimeAxis) -> tuple[int, int, Order]:
-        return max(self.lags or [_MOST_LAG]), 0, Order.given(self.order, self.seasonal_order, axis)
+        max_lag = max(self.lags) if self.lags else _MAX_CHOSEN_LAG
+        return max_lag, 0, Order.from_settings(self.order, self.seasonal_order, axis)
 
     def fit_site(self, y: Array, x: Array, axis: TimeAxis) -> SiteFit | Status:
-        lags, noise = sorted(set(self.lags or _chosen_lags(y, x))), self.shape(axis)[2]
+        lags = sorted(set(self.lags or _choose_lags(y, x)))
         design = lag_design(x, lags, constant=True)
         names = ["constant", *(f"w{lag}" for lag in lags)]
         fit = LeastSquares.of(y, design)
-        if fit.singular or fit.freedom < 1:
-            return Status.NO_SPREAD if fit.singular else Status.TOO_SHORT
-        used = with_gaps_of(np.vstack([y, design[1:]]), fit.residuals)
-        squares = filled((used - nanmean(used)[:, None]) ** 2).sum(1)
-        f = ratio((squares[0] - fit.squares) * fit.freedom, fit.squares * len(lags), np.inf)
-        vif = np.full(len(self.labels(axis, None)["term"]), np.nan)
-        vif[1 + np.array(lags)] = ratio(
-            fit.errors[1:] ** 2 * squares[1:] * fit.freedom, fit.squares
-        )
-        figures = {
-            "r_squared": 1 - fit.squares / squares[0],
-            "f_value": f,
-            "f_p": special.fdtrc(len(lags), fit.freedom, f),
-            "vif": vif,
-            "durbin_watson": ratio(filled(np.diff(fit.residuals) ** 2).sum(), fit.squares),
-        }
-        coefficients, errors, residuals = fit.coefficients, fit.errors, fit.residuals
-        if noise.terms or len(noise.differencing) > 1:
-            first = int(len(noise.differencing) > 1)
-            sample = Sample.of(noise.differenced(y), noise.differenced(design[first:]))
-            if not sample.usable:
-                return Status.NO_SPREAD
-            found = estimate(sample, noise, "numba")
-            if not found.stable:
-                return Status.UNSTABLE
-            errors, scores, variance = inference(found)
-            residuals = scores * np.sqrt(variance)
-            names, coefficients = [*noise.terms, *names[first:]], found.coefficients
-        return SiteFit(
-            dict(zip(names, zip(coefficients, errors, strict=True), strict=True)),
-            residuals,
-            figures,
+        if fit.singular:
+            return Status.NO_SPREAD
+        if fit.freedom < 1:
+            return Status.TOO_SHORT
+        term_count = len(self.labels(axis, None)["term"])
+        statistics = _regression_statistics(fit, y, design, lags, term_count)
+
+        _, _, noise = self.shape(axis)
+        if not noise.terms and not noise.has_differences:
+            return SiteFit.from_arrays(
+                names, fit.coefficients, fit.errors, fit.residuals, statistics
+            )
+
+        if noise.has_differences:  # They remove the constant.
+            design = design[1:]
+            names = names[1:]
+        sample = Sample.from_series(noise.differenced(y), noise.differenced(design))
+        if not sample.usable:
+            return Status.NO_SPREAD
+        arima = estimate(sample, noise, engine="numba")
+        if not arima.stable:
+            return Status.UNSTABLE
+        errors, standardised_residuals, variance = inference(arima)
+        residuals = standardised_residuals * np.sqrt(variance)
+        return SiteFit.from_arrays(
+            [*noise.terms, *names], arima.coefficients, errors, residuals, statistics
         )
 
 
-def _chosen_lags(y: Array, x: Array) -> range:
-    design = lag_design(x, range(_MOST_LAG + 1), constant=True)
+def _choose_lags(y: Array, x: Array) -> range:
+    """Return the lags from 0 to the last one that removes a useful share of the squared error."""
+    design = lag_design(x, range(_MAX_CHOSEN_LAG + 1), constant=True)
+    # All the regressions are compared on the same dates.
     y = with_gaps_of(y, design[-1])
-    squares = np.array(
-        [LeastSquares.of(y, design[: lag + 2]).squares for lag in range(_MOST_LAG + 1)]
-    )
     # On a short record a tenth can be chance, so the lag must be significant too.
-    useful = squares[1:] < squares[:-1] * (1 - max(_WORTHWHILE, 7 / count_present(y).item()))
-    return range(int(np.flatnonzero(np.r_[True, useful])[-1]) + 1)
+    needed_share = max(_USEFUL_SHARE, _SIGNIFICANT_CHI_SQUARE / count_present(y).item())
+
+    # Row 0 of the design is the constant, so the lags up to k take k + 2 rows.
+    squares = [LeastSquares.of(y, design[: lag + 2]).squares for lag in range(_MAX_CHOSEN_LAG + 1)]
+    last_useful = 0
+    for lag in range(1, _MAX_CHOSEN_LAG + 1):
+        if squares[lag] < squares[lag - 1] * (1 - needed_share):
+            last_useful = lag
+    return range(last_useful + 1)
+
+
+def _regression_statistics(
+    fit: LeastSquares, y: Array, design: Array, lags: list[int], term_count: int
+) -> dict[str, Any]:
+    """Return R², the F test, the variance inflation factors and Durbin and Watson's statistic.
+
+    With S for the sum of squared residuals e, T for the total sum of squares of y, k lags and d
+    degrees of freedom, R² = 1 - S / T and F = ((T - S) / k) / (S / d). A lag's inflation factor is
+    its slope's variance over what that would be if the lags were unrelated. Durbin and Watson's
+    statistic is sum((e[t] - e[t-1])²) / S.
+    """
+    series = with_gaps_of(np.vstack([y, design[1:]]), fit.residuals)
+    squares = filled((series - nanmean(series)[:, None]) ** 2).sum(axis=1)
+    total_squares = squares[0]
+    lag_squares = squares[1:]
+
+    explained = total_squares - fit.squares
+    f_value = ratio(explained * fit.freedom, fit.squares * len(lags), otherwise=np.inf)
+    vif = np.full(term_count, np.nan)
+    lag_columns = 1 + np.array(lags)
+    vif[lag_columns] = ratio(fit.errors[1:] ** 2 * lag_squares * fit.freedom, fit.squares)
+    return {
+        "r_squared": 1 - fit.squares / total_squares,
+        "f_value": f_value,
+        "f_p": special.fdtrc(len(lags), fit.freedom, f_value),
+        "vif": vif,
+        "durbin_watson": ratio(filled(np.diff(fit.residuals) ** 2).sum(), fit.squares),
+    }

@@ -1,4 +1,11 @@
-"""Flow's normal score, regressed season by season on its own past and on the rain."""
+"""The flow's normal score, regressed season by season on its own past and on the rain.
+
+    z[t] = sum over k of b_sk x_k[t] + e[t]
+
+Here z is the score, s is the season and e is a shock. Each predictor x_k is the mean of the flow's
+scores, or of the standardised square roots of the rain, over a range of lags. The slopes b are
+found by ridge regression.
+"""
 
 from dataclasses import dataclass
 
@@ -15,117 +22,172 @@ from hydrodask.core.arrays import (
     take,
     with_gaps_of,
 )
-from hydrodask.models.marginal import from_scores, to_scores
+from hydrodask.models.marginal import MIN_SPREAD, from_scores, to_scores
 from hydrodask.models.protocol import FutureSteps, Record
 
-# Each predictor is the mean of these lags. The flow's come first.
-_FLOW_LAGS = (range(1, 2), range(2, 4), range(1, 13), range(1, 121))
-_RAIN_LAGS = (range(0, 1), range(1, 2), range(2, 6))
-_REACH, _BRIDGED = 120, 12
-_RIDGE = 5.0
-# A season's regression also learns from the others, by their distance in years.
-_SEASON_WIDTH, _ANY_SEASON = 0.12, 0.1
-PREDICTORS = (
-    *("last flow", "earlier flow", "mean flow of 12", "mean flow of 120"),
-    *("rain", "last rain", "earlier rain"),
-)
+_LONGEST_LAG = 120
+_FLOW_LAGS = {
+    "last flow": range(1, 2),
+    "earlier flow": range(2, 4),
+    "mean flow of 12": range(1, 13),
+    "mean flow of 120": range(1, _LONGEST_LAG + 1),
+}
+_RAIN_LAGS = {
+    "rain": range(0, 1),
+    "last rain": range(1, 2),
+    "earlier rain": range(2, 6),
+}
+FLOW_PREDICTORS = (*_FLOW_LAGS, *_RAIN_LAGS)
+"""The names of the predictors, in the order of the slopes."""
+
+_RIDGE_PENALTY = 5.0
+_MAX_RAIN_ANOMALY = 4
+# Gaps in this many steps at the end of the record take what the regression expected of them.
+_BRIDGED_STEPS = 12
+# A season's regression also learns from the others; see `_season_weights`.
+_SEASON_BANDWIDTH_YEARS = 0.12
+_MIN_SEASON_WEIGHT = 0.1
 
 
 @dataclass(frozen=True)
 class Persistence:
-    """With no rain, or none at a site, it is the flow's own persistence."""
+    """The regression for a block. With no rain, or none at a site, it uses the flow alone."""
 
     record: Record
     climate: Array
+    """The flow's tables from `fit_marginal`."""
 
     def fit(self) -> tuple[Array, Array]:
-        """(site, season, predictor) slopes; and (site, time) forecasts of each score from the step
-        before, with its rain unknown and itself left out of the regression."""
-        scores, axis = self.scores(), self.record.axis
-        design = self._design(scores)
+        """Return the (site, season, predictor) slopes, and (site, time) hindcasts of the scores.
+
+        Each hindcast is made from the step before, with the step's own rain unknown, and with the
+        step left out of the regression.
+        """
+        axis = self.record.axis
+        scores = self.scores()
         usable = ~np.isnan(scores + shifted(scores, 1))
-        x, y = design * usable[..., None], filled(scores) * usable
-        seasons = np.eye(axis.cycle)[axis.seasons] @ _season_weights(axis.cycle)
-        squares = np.einsum("ts,ntp,ntq->nspq", seasons, x, x)
-        inverse = np.linalg.inv(squares + _RIDGE * np.eye(len(PREDICTORS)))
-        slopes = np.einsum("nspq,nsq->nsp", inverse, np.einsum("ts,ntp,nt->nsp", seasons, x, y))
-        own = slopes[:, axis.seasons]
-        pull = np.einsum("ntpq,ntq->ntp", inverse[:, axis.seasons], x)
-        error = (y - np.vecdot(own, x)) / (1 - np.vecdot(pull, x))
-        unaware = x * (np.array(PREDICTORS) != "rain")
-        left_out = np.vecdot(own - pull * error[..., None], unaware)
-        return slopes, np.where(usable, left_out, np.nan)
+        x = self._design(scores) * usable[..., None]
+        y = filled(scores) * usable
+
+        # The subscripts are n for the site, t for time, s for season, and p and q for predictors.
+        weights = _season_weights(axis.cycle)[axis.seasons]
+        sum_xx = np.einsum("ts,ntp,ntq->nspq", weights, x, x)
+        sum_xy = np.einsum("ts,ntp,nt->nsp", weights, x, y)
+        inverse = np.linalg.inv(sum_xx + _RIDGE_PENALTY * np.eye(len(FLOW_PREDICTORS)))
+        slopes = np.einsum("nspq,nsq->nsp", inverse, sum_xy)
+
+        # Leaving a step out moves the slopes by its influence times its left-out error.
+        step_slopes = slopes[:, axis.seasons]
+        influence = np.einsum("ntpq,ntq->ntp", inverse[:, axis.seasons], x)
+        leverage = np.vecdot(influence, x)
+        left_out_errors = (y - np.vecdot(step_slopes, x)) / (1 - leverage)
+        left_out_slopes = step_slopes - influence * left_out_errors[..., None]
+
+        x[..., FLOW_PREDICTORS.index("rain")] = 0
+        return slopes, np.where(usable, np.vecdot(left_out_slopes, x), np.nan)
 
     def simulate(self, slopes: Array, future: FutureSteps) -> Array:
-        scores, axis, ahead = self.scores(), self.record.axis, future.axis
-        residuals = scores - np.vecdot(slopes[:, axis.seasons], self._design(scores))
-        residuals = with_gaps_of(residuals, shifted(scores, 1))
-        shocks = future.shocks.draw(residuals, axis.cycle, ahead.length)
-        years = count_present(axis.by_season(residuals))[:, ahead.seasons]
-        shocks = shocks * future.shocks.widening(years)
+        """Return (site, time, member) flows, stepping the regression forward from the record."""
+        axis = self.record.axis
+        scores = self.scores()
+        shocks = self._draw_shocks(slopes, scores, future)
 
-        last = np.arange(axis.length - _REACH - _BRIDGED, axis.length)
-        seasons = np.r_[(axis.seasons[-1] + last - last[-1]) % axis.cycle, ahead.seasons]
-        flow, rain = np.zeros((2, len(scores), len(seasons), shocks.shape[-1]))
-        rain[:, : len(last)] = filled(take(self._rain(self.record.inputs), last))[..., None]
+        # `flow` and `rain` are (site, step, member): the end of the record, and then the future.
+        first_lead = _LONGEST_LAG + _BRIDGED_STEPS
+        recent_steps = np.arange(axis.length - first_lead, axis.length)
+        seasons = np.concatenate([(axis.start + recent_steps) % axis.cycle, future.axis.seasons])
+        shape = (len(scores), len(seasons), shocks.shape[-1])
+        observed = take(scores, recent_steps)
+        flow = np.zeros(shape)
+        flow[:, :first_lead] = filled(observed)[..., None]
+        rain = np.zeros(shape)
+        past_rain = self._rain_anomalies(self.record.inputs, axis.seasons)
+        rain[:, :first_lead] = filled(take(past_rain, recent_steps))[..., None]
         if future.inputs is not None:
-            rain[:, len(last) :] = filled(self._rain(future.inputs, ahead.seasons))
-        seen = take(scores, last)
-        flow[:, : len(last)] = filled(seen)[..., None]
-        # A gap takes what was expected of it, and its doubt widens the first shock.
-        doubt = np.zeros((len(scores), 1))
-        for step in range(_REACH, len(seasons)):
-            own = slopes[:, seasons[step]]
-            means = [each[:, step - np.array(lags)].mean(1) for each, lags in _terms(flow, rain)]
-            expected = sum(own[:, place, None] * mean for place, mean in enumerate(means))
-            doubt = doubt * own[:, :1] ** 2 + 1
-            if step < len(last):
-                gap = np.isnan(seen[:, step, None])
-                flow[:, step], doubt = np.where(gap, expected, flow[:, step]), doubt * gap
+            rain[:, first_lead:] = filled(self._rain_anomalies(future.inputs, future.axis.seasons))
+
+        # A gap takes its expected value. `variance` is that of the latest flow's error, in units
+        # of one shock's variance, and it widens the first shock.
+        variance = np.zeros((len(scores), 1))
+        for step in range(_LONGEST_LAG, len(seasons)):
+            season_slopes = slopes[:, seasons[step]]
+            expected = _expected_score(season_slopes, flow, rain, step)
+            last_flow_slope = season_slopes[:, :1]
+            variance = variance * last_flow_slope**2 + 1
+            if step < first_lead:
+                gap = np.isnan(observed[:, step, None])
+                flow[:, step] = np.where(gap, expected, flow[:, step])
+                variance = np.where(gap, variance, 0)
             else:
-                flow[:, step] = expected + shocks[:, step - len(last)] * np.sqrt(doubt)
-                doubt = 0 * doubt
-        return from_scores(self.climate, flow[:, len(last) :], ahead.seasons)
+                flow[:, step] = expected + shocks[:, step - first_lead] * np.sqrt(variance)
+                variance = np.zeros_like(variance)
+        return from_scores(self.climate, flow[:, first_lead:], future.axis.seasons)
 
     def scores(self) -> Array:
-        """A season with no spread scores zero."""
-        varies = np.ptp(self.climate, axis=-1)[:, self.record.axis.seasons] > 0
-        return np.asarray(to_scores(self.climate, self.record.values, self.record.axis) * varies)
+        """Return the flow's (site, time) normal scores. A season with no spread scores zero."""
+        axis = self.record.axis
+        has_spread = np.ptp(self.climate, axis=-1)[:, axis.seasons] > 0
+        # Multiplying by the mask leaves gaps as gaps.
+        return np.asarray(to_scores(self.climate, self.record.values, axis) * has_spread)
+
+    def _draw_shocks(self, slopes: Array, scores: Array, future: FutureSteps) -> Array:
+        """Return (site, lead, member) shocks from the residuals, widened for their number."""
+        axis = self.record.axis
+        residuals = scores - np.vecdot(slopes[:, axis.seasons], self._design(scores))
+        residuals = with_gaps_of(residuals, shifted(scores, 1))
+        shocks = future.shocks.draw(residuals, axis.cycle, future.axis.length)
+        years = count_present(axis.by_season(residuals))[:, future.axis.seasons]
+        return np.asarray(shocks * future.shocks.widening(years))
 
     def _design(self, scores: Array) -> Array:
-        """(site, time, predictor). A gap counts as normal."""
-        rain = self._rain(self.record.inputs)
-        means = [_lagged_mean(each, lags) for each, lags in _terms(scores, rain)]
-        return np.stack(means, -1)
+        """Return the (site, time, predictor) regressors. A gap counts as normal."""
+        rain = self._rain_anomalies(self.record.inputs, self.record.axis.seasons)
+        columns = [_lagged_mean(scores, lags) for lags in _FLOW_LAGS.values()]
+        columns += [_lagged_mean(rain, lags) for lags in _RAIN_LAGS.values()]
+        return np.stack(columns, axis=-1)
 
-    def _rain(self, rain: Array | None, seasons: Array | None = None) -> Array:
-        """Square roots, standardised by the training years of their season."""
+    def _rain_anomalies(self, rain: Array | None, seasons: Array) -> Array:
+        """Return the square roots of the rain, standardised by the training years of their season.
+
+        The rain is (site, time) or (site, time, member). With no rain, the record gets zeros.
+        """
         record = self.record
         if rain is None or record.inputs is None:
             return np.zeros(record.values.shape)
-        trained = record.head(record.trained)
-        sample = trained.axis.by_season(np.sqrt(np.maximum(record.inputs[:, : record.trained], 0)))
-        seasons = record.axis.seasons if seasons is None else seasons
-        mean, spread = (
-            np.expand_dims(each[:, seasons], tuple(range(2, rain.ndim)))
-            for each in (nanmean(sample), nanstd(sample))
-        )
-        scores = ratio(np.sqrt(np.maximum(rain, 0)) - mean, spread * (spread > 1e-9), 0)
-        return np.asarray(np.clip(scores, -4, 4))
+        training_roots = np.sqrt(np.maximum(record.inputs[:, : record.trained], 0))
+        sample = record.axis.head(record.trained).by_season(training_roots)
+        mean = nanmean(sample)[:, seasons]
+        spread = nanstd(sample)[:, seasons]
+        if rain.ndim == 3:
+            mean = mean[..., None]
+            spread = spread[..., None]
+        spread = np.where(spread <= MIN_SPREAD, 0, spread)
+        anomalies = ratio(np.sqrt(np.maximum(rain, 0)) - mean, spread, otherwise=0)
+        return np.asarray(np.clip(anomalies, -_MAX_RAIN_ANOMALY, _MAX_RAIN_ANOMALY))
 
 
-def _terms(flow: Array, rain: Array) -> list[tuple[Array, range]]:
-    return [*((flow, lags) for lags in _FLOW_LAGS), *((rain, lags) for lags in _RAIN_LAGS)]
+def _expected_score(slopes: Array, flow: Array, rain: Array, step: int) -> Array:
+    """Return the (site, member) regression at one step of (site, step, member) flow and rain."""
+    predictors = [flow[:, step - np.array(lags)].mean(axis=1) for lags in _FLOW_LAGS.values()]
+    predictors += [rain[:, step - np.array(lags)].mean(axis=1) for lags in _RAIN_LAGS.values()]
+    return np.asarray(sum(slopes[:, index, None] * x for index, x in enumerate(predictors)))
 
 
 def _lagged_mean(values: Array, lags: range) -> Array:
-    sums = np.cumsum(np.pad(filled(values), ((0, 0), (lags.stop, 0))), 1)
-    return np.asarray(
-        (sums[:, len(lags) :] - sums[:, : -len(lags)])[:, : values.shape[1]] / len(lags)
-    )
+    """Return the mean of (site, time) values over a range of lags. A gap counts as zero."""
+    padded = np.pad(filled(values), ((0, 0), (lags.stop, 0)))
+    running_total = np.cumsum(padded, axis=1)
+    sums = running_total[:, len(lags) :] - running_total[:, : -len(lags)]
+    return np.asarray(sums[:, : values.shape[1]] / len(lags))
 
 
 def _season_weights(cycle: int) -> Array:
-    apart = np.abs(np.arange(cycle)[:, None] - np.arange(cycle)) / cycle
-    near = np.exp(-0.5 * (np.minimum(apart, 1 - apart) / _SEASON_WIDTH) ** 2)
-    return np.asarray(_ANY_SEASON + (1 - _ANY_SEASON) * near)
+    """Return the (season, season) weight that one season's steps have in another's regression.
+
+    It falls as a Gaussian with the distance around the year, from 1 to a floor.
+    """
+    seasons = np.arange(cycle)
+    years_apart = np.abs(seasons[:, None] - seasons) / cycle
+    years_apart = np.minimum(years_apart, 1 - years_apart)
+    closeness = np.exp(-0.5 * (years_apart / _SEASON_BANDWIDTH_YEARS) ** 2)
+    return np.asarray(_MIN_SEASON_WEIGHT + (1 - _MIN_SEASON_WEIGHT) * closeness)

@@ -1,4 +1,4 @@
-"""What the inflow models share: flow as a filter of its input, plus ARIMA noise."""
+"""What the inflow models share: flow as a linear filter of the rain, plus ARIMA noise."""
 
 from abc import abstractmethod
 from collections.abc import Mapping
@@ -23,39 +23,86 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
-from hydrodask.models.arima.transforms import OVERFLOW, within_reach
-from hydrodask.models.marginal import YEARS_FOR_CLIMATE
+from hydrodask.models.arima.transforms import (
+    OFFSET_SHARE_OF_MEAN,
+    OVERFLOW_MULTIPLE,
+    limit_extremes,
+)
+from hydrodask.models.marginal import MIN_SPREAD, YEARS_FOR_CLIMATE
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record
+from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record, fitted_sites
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
 
-_FEWEST_PAIRS = 30
+# A site needs this many steps that have both flow and rain.
+_MIN_PAIRS = 30
+# The two series, in their order along the dimension `side`.
+_SIDES = ("output", "input")
+_FLOW = 0
+_RAIN = 1
 
 
 @dataclass(frozen=True)
 class SiteFit:
-    """Estimates and standard errors by the name of the term."""
+    """What a subclass's `fit_site` returns."""
 
     terms: dict[str, tuple[float, float]]
+    """The estimate and standard error of each term, by its name."""
     residuals: Array
     figures: dict[str, Any] = field(default_factory=dict)
+    """The site's values of the subclass's own outputs."""
+
+    @classmethod
+    def from_arrays(
+        cls,
+        names: list[str],
+        estimates: Array,
+        errors: Array,
+        residuals: Array,
+        figures: dict[str, Any],
+    ) -> "SiteFit":
+        """Make a fit from the names, estimates and standard errors of its terms."""
+        rows = zip(names, estimates, errors, strict=True)
+        terms = {name: (estimate, error) for name, estimate, error in rows}
+        return cls(terms, residuals, figures)
 
 
 @dataclass(frozen=True)
-class _Filtered:
+class _TransformedFit:
+    """A site's fit, and the transform under which it was made."""
+
+    fit: SiteFit
+    offsets: Array
+    """(side,): c in log10(value + c), or NaN for no transform."""
+    levels: Array
+    """(side, season): what was taken from the transformed values."""
+    cost: float
+    """Minus the log-likelihood of a value in the units of the flow, apart from a constant."""
+
+
+@dataclass(frozen=True)
+class _FilteredRecord:
     """One site's record, run through its fitted filter."""
 
     constant: Array
-    top: Array
-    bottom: Array
+    numerator: Array
+    denominator: Array
     state: Array
+    """The filter's state at the end of the record, as `scipy.signal.lfilter` gives it."""
     noise: Projection
-    unusual_rain: Array
+    rain_anomalies: Array
+    """(time,): the transformed rain, less its season's mean."""
 
 
 class RainFilter(Model):
-    """y = constant + w(B) / d(B) x + noise, where w has plus signs and d(B) = 1 - d1 B - ..."""
+    """The base class of models of flow from rain. A subclass defines `shape` and `fit_site`.
+
+    With y for the transformed flow and x for the transformed rain,
+
+        y = constant + w(B) / d(B) x + noise
+
+    where B steps back by one period, w(B) = w0 + w1 B + ..., and d(B) = 1 - d1 B - ...
+    """
 
     costly: ClassVar[bool] = True
     outputs: ClassVar[Mapping[str, Output]] = {
@@ -80,155 +127,201 @@ class RainFilter(Model):
 
     @abstractmethod
     def shape(self, axis: TimeAxis) -> tuple[int, int, Order]:
-        """The largest lag of the input, the most terms of the denominator, and the widest noise."""
+        """Return the largest lag of w(B), the most terms of d(B), and the noise's widest order."""
 
     @abstractmethod
     def fit_site(self, y: Array, x: Array, axis: TimeAxis) -> SiteFit | Status:
-        """`y` has gaps wherever the input had, and `x` has none."""
+        """Fit one site's transformed flow y and rain x, or say why that cannot be done.
+
+        `y` has gaps wherever the rain had, and `x` has none.
+        """
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
-        lags, decays, noise = self.shape(axis)
-        terms = [
-            "constant",
-            *(f"w{lag}" for lag in range(lags + 1)),
-            *(f"d{n + 1}" for n in range(decays)),
-            *noise.terms,
-        ]
-        return {
-            "term": np.array(terms, dtype=object),
-            "side": np.array(["output", "input"], dtype=object),
-        }
+        max_lag, denominator_terms, noise = self.shape(axis)
+        terms = ["constant"]
+        terms += [f"w{lag}" for lag in range(max_lag + 1)]
+        terms += [f"d{lag}" for lag in range(1, denominator_terms + 1)]
+        terms += noise.terms
+        return {"term": np.array(terms, dtype=object), "side": np.array(_SIDES, dtype=object)}
 
     def fit(self, record: Record) -> Arrays:
         assert record.inputs is not None
-        axis, size = record.axis, len(record)
+        axis = record.axis
         terms = self.labels(axis, record.indices)["term"].tolist()
-        sizes = {"side": 2, "season": axis.cycle, "term": len(terms)}
-        out = {
-            name: np.full((size, *(sizes[dim] for dim in output.dims)), np.nan)
-            for name, output in self.outputs.items()
-        }
-        residuals, status = np.full(record.values.shape, np.nan), np.full(size, Status.OK, np.int8)
-        for site, pair in enumerate(
-            np.stack([with_gaps_of(record.values, record.inputs), record.inputs], 1)
-        ):
-            found = self._likeliest(pair, axis)
-            if isinstance(found, Status):
-                status[site] = found
+        sizes = {"side": len(_SIDES), "season": axis.cycle, "term": len(terms)}
+        fitted = {}
+        for name, output in self.outputs.items():
+            shape = [sizes[dim] for dim in output.dims]
+            fitted[name] = np.full((len(record), *shape), np.nan)
+        coefficients = fitted["coefficient"]
+        errors = fitted["standard_error"]
+        residuals = np.full(record.values.shape, np.nan)
+        status = np.full(len(record), Status.OK, np.int8)
+
+        pairs = np.stack([with_gaps_of(record.values, record.inputs), record.inputs], axis=1)
+        for site, pair in enumerate(pairs):
+            best = self._fit_best_transform(pair, axis)
+            if isinstance(best, Status):
+                status[site] = best
                 continue
-            fit, out["offset"][site], out["level"][site] = found
-            for term, estimate in fit.terms.items():
-                (
-                    out["coefficient"][site, terms.index(term)],
-                    out["standard_error"][site, terms.index(term)],
-                ) = estimate
-            for name, figure in fit.figures.items():
-                out[name][site] = figure
-            residuals[site] = fit.residuals
-        noise = count_present(out["coefficient"][:, len(terms) - len(self.shape(axis)[2].terms) :])
-        return (
-            out
-            | coefficient_table(
-                out["coefficient"],
-                out["standard_error"],
-                count_present(residuals) - count_present(out["coefficient"]),
-            )
-            | {
-                "ljung_box_p": checks.ljung_box(residuals, checks.ljung_box_lags(axis), noise)[1],
-                "normality_p": checks.lilliefors(residuals),
-                "fit_status": status,
-            }
-        )
+            fitted["offset"][site] = best.offsets
+            fitted["level"][site] = best.levels
+            for term, (estimate, error) in best.fit.terms.items():
+                column = terms.index(term)
+                coefficients[site, column] = estimate
+                errors[site, column] = error
+            for name, value in best.fit.figures.items():
+                fitted[name][site] = value
+            residuals[site] = best.fit.residuals
+
+        _, _, noise = self.shape(axis)
+        arma_counts = count_present(coefficients[:, len(terms) - len(noise.terms) :])
+        _, ljung_box_p = checks.ljung_box(residuals, checks.ljung_box_lags(axis), arma_counts)
+        freedom = count_present(residuals) - count_present(coefficients)
+        return {
+            **fitted,
+            **coefficient_table(coefficients, errors, freedom),
+            "ljung_box_p": ljung_box_p,
+            "normality_p": checks.lilliefors(residuals),
+            "fit_status": status,
+        }
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-        assert future.inputs is not None
-        axis, horizon, seasons = record.axis, future.axis.length, future.axis.seasons
-        paths = np.full((len(record), horizon, future.shocks.members), np.nan)
-        for site in np.flatnonzero(fitted["fit_status"] == Status.OK).tolist():
-            offset, level = fitted["offset"][site], fitted["level"][site]
-            past = self._filtered(fitted, record, site, horizon)
-            ahead = _forward(future.inputs[site], offset[1]) - level[1, seasons, None]
-            driven = scipy.signal.lfilter(
-                past.top, past.bottom, ahead, 0, np.tile(past.state[:, None], ahead.shape[1])
-            )[0]
-            shocks = future.shocks.draw(past.noise.residuals[None], axis.cycle, horizon)[0]
-            path = driven + (past.constant + past.noise.mean + level[0, seasons])[:, None]
-            path = path + past.noise.errors(np.ascontiguousarray(shocks))
-            paths[site] = _backward(path, offset[0], record.values[site])
-        logged = ~np.isnan(fitted["offset"][:, :1, None])
-        return np.where(logged, within_reach(paths, record), paths)
+        paths = np.full((len(record), future.axis.length, future.shocks.members), np.nan)
+        for site in fitted_sites(fitted):
+            paths[site] = self._simulate_site(fitted, record, future, site)
+        uses_logarithms = ~np.isnan(fitted["offset"][:, _FLOW])
+        return np.where(uses_logarithms[:, None, None], limit_extremes(paths, record), paths)
 
     def foreseen(self, fitted: Arrays, record: Record) -> Array:
-        """(site, time): each value as it was expected a step before, given the usual rain."""
+        """Return (site, time) hindcasts: each flow as expected a step before, with usual rain."""
         expected = np.full(record.values.shape, np.nan)
-        for site in np.flatnonzero(fitted["fit_status"] == Status.OK).tolist():
-            offset, past = fitted["offset"][site, 0], self._filtered(fitted, record, site, 1)
-            surprise = past.noise.residuals + past.top[0] * past.unusual_rain
-            values = record.values[site]
-            expected[site] = _backward(_forward(values, offset) - surprise, offset, values)
+        for site in fitted_sites(fitted):
+            past = self._filter_record(fitted, record, site, horizon=1)
+            surprise = past.noise.residuals + past.numerator[0] * past.rain_anomalies
+            flow = record.values[site]
+            offset = fitted["offset"][site, _FLOW]
+            expected[site] = _from_logs(_to_logs(flow, offset) - surprise, offset, flow)
         return expected
 
-    def _filtered(self, fitted: Arrays, record: Record, site: int, horizon: int) -> _Filtered:
-        assert record.inputs is not None
-        axis, (lags, decays, noise) = record.axis, self.shape(record.axis)
-        pair = np.stack([record.values[site], record.inputs[site]])
-        y, x = (
-            _forward(pair, fitted["offset"][site, :, None]) - fitted["level"][site][:, axis.seasons]
-        )
-        constant, top, bottom, arma = np.split(
-            fitted["coefficient"][site], np.cumsum([1, lags + 1, decays])
-        )
-        constant, top, bottom = filled(constant), filled(top), np.r_[1, -filled(bottom)]
-        usual = nanmean(axis.head(record.trained).by_season(x[: record.trained]))
-        x = _completed(x, usual, axis)
-        explained, state = scipy.signal.lfilter(top, bottom, x, zi=np.zeros(max(lags, decays)))
-        projection = project(y - constant - explained, *noise.used_by(arma), horizon)
-        return _Filtered(constant, top, bottom, state, projection, x - filled(usual)[axis.seasons])
-
-    def _likeliest(self, pair: Array, axis: TimeAxis) -> tuple[SiteFit, Array, Array] | Status:
-        """The fit of (output, input) series, with its offsets and levels."""
-        if (
-            count_present(pair[0]) < _FEWEST_PAIRS
-            or count_present(axis.by_season(pair[0])).max() < YEARS_FOR_CLIMATE
-        ):
+    def _fit_best_transform(self, pair: Array, axis: TimeAxis) -> _TransformedFit | Status:
+        """Fit one site's (side, time) series under each transform allowed; keep the likelier."""
+        flow = pair[_FLOW]
+        years = count_present(axis.by_season(flow)).max()
+        if count_present(flow) < _MIN_PAIRS or years < YEARS_FOR_CLIMATE:
             return Status.TOO_SHORT
-        if not (nanstd(pair) > 1e-9).all():
+        if not (nanstd(pair) > MIN_SPREAD).all():
             return Status.NO_SPREAD
-        logs = np.full(2, self.offset) if self.offset else 0.05 * np.abs(nanmean(pair))
-        tried = [] if self.transform == "log" else [np.full(2, np.nan)]
-        if self.transform == "log" or (self.transform == "auto" and np.nanmin(pair) >= 0):
-            tried.append(logs)
-        found, reason = {}, Status.UNSTABLE
-        for offset in tried:
-            series = _forward(pair, offset[:, None])
-            means = nanmean(axis.by_season(series))
-            level = means if self.anomalies else with_gaps_of(0.0, means)
-            y, x = series - level[:, axis.seasons]
-            fit = self.fit_site(y, _completed(x, nanmean(axis.by_season(x)), axis), axis)
-            if isinstance(fit, Status):
-                reason = fit
-                continue
-            # Back in the units of the flow, by the transform's slope.
-            slope = filled(nanmean(np.log(np.log(10) * (np.maximum(pair[0], 0) + offset[0]))))
-            found[float(np.log(nanmean(fit.residuals**2) + 1e-300) / 2 + slope)] = (
-                fit,
-                offset,
-                level,
-            )
-        return found[min(found)] if found else reason
+
+        best = None
+        failure = Status.UNSTABLE
+        for offsets in self._offsets_to_try(pair):
+            result = self._fit_transformed(pair, offsets, axis)
+            if isinstance(result, Status):
+                failure = result
+            elif best is None or result.cost <= best.cost:
+                best = result
+        return failure if best is None else best
+
+    def _offsets_to_try(self, pair: Array) -> list[Array]:
+        """Return the (side,) offsets of each transform to try. NaN stands for no transform."""
+        no_transform = np.full(len(_SIDES), np.nan)
+        if self.offset:
+            logarithms = np.full(len(_SIDES), self.offset)
+        else:
+            logarithms = OFFSET_SHARE_OF_MEAN * np.abs(nanmean(pair))
+        if self.transform == "log":
+            return [logarithms]
+        if self.transform == "auto" and np.nanmin(pair) >= 0:
+            return [no_transform, logarithms]
+        return [no_transform]
+
+    def _fit_transformed(
+        self, pair: Array, offsets: Array, axis: TimeAxis
+    ) -> _TransformedFit | Status:
+        """Fit one site's (side, time) series under one transform."""
+        series = _to_logs(pair, offsets[:, None])
+        seasonal_means = nanmean(axis.by_season(series))
+        levels = seasonal_means if self.anomalies else with_gaps_of(0.0, seasonal_means)
+        y, x = series - levels[:, axis.seasons]
+        x = _fill_by_season(x, nanmean(axis.by_season(x)), axis)
+        fit = self.fit_site(y, x, axis)
+        if isinstance(fit, Status):
+            return fit
+
+        # The inverse transform's slope brings the likelihood back to the units of the flow.
+        inverse_slopes = np.log(10) * (np.maximum(pair[_FLOW], 0) + offsets[_FLOW])
+        log_jacobian = filled(nanmean(np.log(inverse_slopes)))  # This is 0 with no transform.
+        log_spread = np.log(nanmean(fit.residuals**2) + 1e-300) / 2
+        return _TransformedFit(fit, offsets, levels, cost=float(log_spread + log_jacobian))
+
+    def _simulate_site(
+        self, fitted: Arrays, record: Record, future: FutureSteps, site: int
+    ) -> Array:
+        """Return one site's (time, member) flows: the response to future rain, plus noise."""
+        assert future.inputs is not None
+        horizon = future.axis.length
+        offsets = fitted["offset"][site]
+        levels = fitted["level"][site][:, future.axis.seasons]
+        past = self._filter_record(fitted, record, site, horizon)
+
+        rain = _to_logs(future.inputs[site], offsets[_RAIN]) - levels[_RAIN, :, None]
+        states = np.tile(past.state[:, None], rain.shape[1])
+        response, _ = scipy.signal.lfilter(
+            past.numerator, past.denominator, rain, axis=0, zi=states
+        )
+        baseline = past.constant + past.noise.mean + levels[_FLOW]
+
+        shocks = future.shocks.draw(past.noise.residuals[None], record.axis.cycle, horizon)[0]
+        errors = past.noise.errors(np.ascontiguousarray(shocks))
+        paths = response + baseline[:, None] + errors
+        return _from_logs(paths, offsets[_FLOW], record.values[site])
+
+    def _filter_record(
+        self, fitted: Arrays, record: Record, site: int, horizon: int
+    ) -> _FilteredRecord:
+        """Run one site's rain through its filter, and forecast the noise that this leaves."""
+        assert record.inputs is not None
+        axis = record.axis
+        max_lag, denominator_terms, widest_noise = self.shape(axis)
+        boundaries = np.cumsum([1, max_lag + 1, denominator_terms])
+        constant, w, d, arma = np.split(fitted["coefficient"][site], boundaries)
+        constant = filled(constant)
+        numerator = filled(w)
+        denominator = np.r_[1, -filled(d)]
+
+        pair = np.stack([record.values[site], record.inputs[site]])
+        series = _to_logs(pair, fitted["offset"][site, :, None])
+        y, x = series - fitted["level"][site][:, axis.seasons]
+        usual_rain = nanmean(axis.head(record.trained).by_season(x[: record.trained]))
+        x = _fill_by_season(x, usual_rain, axis)
+
+        at_rest = np.zeros(max(max_lag, denominator_terms))
+        response, state = scipy.signal.lfilter(numerator, denominator, x, zi=at_rest)
+        noise_order, noise_coefficients = widest_noise.without_unused_terms(arma)
+        return _FilteredRecord(
+            constant=constant,
+            numerator=numerator,
+            denominator=denominator,
+            state=state,
+            noise=project(y - constant - response, noise_order, noise_coefficients, horizon),
+            rain_anomalies=x - filled(usual_rain)[axis.seasons],
+        )
 
 
-def _forward(values: Array, offset: Array) -> Array:
+def _to_logs(values: Array, offset: Array) -> Array:
+    """Return log10(value + offset), or the values as they are where the offset is NaN."""
     return np.where(np.isnan(offset), values, np.log10(np.maximum(values, 0) + offset))
 
 
-def _backward(values: Array, offset: Array, record: Array) -> Array:
+def _from_logs(logs: Array, offset: Array, observed: Array) -> Array:
+    """Undo `_to_logs` at one site. Its `observed` values set a ceiling that prevents overflow."""
     if np.isnan(offset):
-        return values
-    ceiling = _forward(OVERFLOW * np.nanmax(record), offset)
-    return np.asarray(10 ** np.minimum(values, ceiling) - offset)
+        return logs
+    ceiling = _to_logs(OVERFLOW_MULTIPLE * np.nanmax(observed), offset)
+    return np.asarray(10 ** np.minimum(logs, ceiling) - offset)
 
 
-def _completed(x: Array, usual: Array, axis: TimeAxis) -> Array:
-    """A gap in the input counts as its season's mean."""
-    return np.where(np.isnan(x), filled(usual)[axis.seasons], x)
+def _fill_by_season(x: Array, seasonal_means: Array, axis: TimeAxis) -> Array:
+    """Fill each gap in a series with its season's mean, or with zero if that has none."""
+    return np.where(np.isnan(x), filled(seasonal_means)[axis.seasons], x)

@@ -22,19 +22,28 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, first_status
 from hydrodask.kernels.triples import JUDGED_YEARS, first_stage
-from hydrodask.models.network.neighbours import neighbours_of, require_positions
-from hydrodask.models.protocol import FutureSteps, Model, Record
+from hydrodask.models.marginal import MIN_SPREAD
+from hydrodask.models.network.neighbours import check_positions, find_neighbours
+from hydrodask.models.protocol import FutureSteps, Model, Record, fitted_sites
 
-_RANKED_YEARS = 7
-_FEWEST_RANKED = 3
+_GAUGES_PER_REGRESSION = 3
+# Stage 2 ranks the triples by their errors in this many years, or in fewer on a short record.
+_RANKING_YEARS = 7
+_MIN_RANKING_YEARS = 3
 
 
 class MultiRegression(Model):
     """Each period of the year is regressed on three gauges, each some years earlier.
 
-    Stage 1 picks the lags for every triple of gauges, and stage 2 averages the best triples. It is
-    a rolling method with nothing to hold, so each forecast solves its own regressions. The members
-    spread as the record does around it. It forecasts up to a year ahead.
+    For one period of the year, a triple of gauges i, j and k forecasts a site's value in year y as
+
+        x[y] = c + a_1 x_i[y - l_1] + a_2 x_j[y - l_2] + a_3 x_k[y - l_3]
+
+    where c and a are fitted on the last `window` years, and each lag l is from 1 to `lags` years.
+    Stage 1 picks the lags for every triple of gauges, and stage 2 averages the best triples.
+
+    It is a rolling method with no parameters to store, so each forecast solves its own regressions.
+    The members spread as the record does around the forecast. It forecasts up to a year ahead.
 
     References
     ----------
@@ -65,78 +74,113 @@ class MultiRegression(Model):
     """The site and its nearest neighbours, from which the triples are drawn."""
 
     def for_sites(self, sites: Sites) -> Self:
-        if sites.size < 3:
+        if sites.size < _GAUGES_PER_REGRESSION:
             raise HydrodaskError(
                 f"{self.name} needs three gauges or more. Add some, or choose year-lag-ar."
             )
-        require_positions(self.name, sites, sites.size > self.gauges, "raise the model's 'gauges'")
+        check_positions(
+            self.name,
+            sites,
+            required=sites.size > self.gauges,
+            alternative="raise the model's 'gauges'",
+        )
         return self
 
     def longest_horizon(self, axis: TimeAxis) -> int:
         return axis.cycle
 
     def fit(self, record: Record) -> Arrays:
-        years = count_present(record.axis.by_season(record.values)).max(1)
-        needed = self.lags + self.window + JUDGED_YEARS + _FEWEST_RANKED
-        lonely = (neighbours_of(record, self.gauges - 1)[0] >= 0).sum(1) < 2
-        flat = ~(nanstd(record.values) > 1e-9)
-        return {
-            "fit_status": first_status(
-                ((years < needed) | lonely, Status.TOO_SHORT), (flat, Status.NO_SPREAD)
-            )
-        }
+        """Only check that each site has the years, the neighbours and the spread that it needs."""
+        years = count_present(record.axis.by_season(record.values)).max(axis=1)
+        too_few_years = years < self.lags + self.window + JUDGED_YEARS + _MIN_RANKING_YEARS
+        neighbours, _ = find_neighbours(record, self.gauges - 1)
+        too_few_gauges = 1 + (neighbours >= 0).sum(axis=1) < _GAUGES_PER_REGRESSION
+        has_spread = nanstd(record.values) > MIN_SPREAD
+        status = first_status(
+            (too_few_years | too_few_gauges, Status.TOO_SHORT), (~has_spread, Status.NO_SPREAD)
+        )
+        return {"fit_status": status}
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-        axis, near = record.axis, neighbours_of(record, self.gauges - 1)[0]
-        past = future.shocks.past_runs(record.values, axis.cycle)[:, : future.axis.length]
-        needed = self.lags + self.window + JUDGED_YEARS + _RANKED_YEARS
-        points = np.full(past.shape[:2], np.nan)
-        for site in np.flatnonzero(fitted["fit_status"] == Status.OK):
-            tables = take(past[[site, *near[site][near[site] >= 0]]], np.arange(needed)[::-1])
-            for lead in np.flatnonzero(count_present(tables[0])):
-                points[site, lead] = _forecast(self, tables[:, lead].tobytes(), needed)
-        points = points[..., None]
-        # The point's distance from the mean widens the members. Left in the residuals, it would
+        past = future.shocks.past_runs(record.values, record.axis.cycle)[:, : future.axis.length]
+        forecasts = self._point_forecasts(fitted, record, past)[..., None]
+
+        # The forecast's distance from the mean widens the members. Left in the residuals, it would
         # be one shock shared by all sites, and bend their correlations.
         anomalies = past - nanmean(past)[..., None]
-        widening = np.sqrt(ratio(nanmean((past - points) ** 2), nanmean(anomalies**2), 0))
-        return np.asarray(points + future.shocks.combine(anomalies * widening[..., None]))
+        around_forecast = nanmean((past - forecasts) ** 2)
+        around_mean = nanmean(anomalies**2)
+        widening = np.sqrt(ratio(around_forecast, around_mean, otherwise=0))
+        return np.asarray(forecasts + future.shocks.combine(anomalies * widening[..., None]))
+
+    def _point_forecasts(self, fitted: Arrays, record: Record, past: Array) -> Array:
+        """Return (site, lead) forecasts from the (site, lead, years back) values of past years."""
+        neighbours, _ = find_neighbours(record, self.gauges - 1)
+        years = self.lags + self.window + JUDGED_YEARS + _RANKING_YEARS
+        oldest_first = np.arange(years)[::-1]
+        forecasts = np.full(past.shape[:2], np.nan)
+        for site in fitted_sites(fitted):
+            gauges = [site, *(row for row in neighbours[site] if row >= 0)]
+            tables = take(past[gauges], oldest_first)  # (gauge, lead, year)
+            for lead in np.flatnonzero(count_present(tables[0])):
+                forecasts[site, lead] = _forecast(self, tables[:, lead].tobytes(), years)
+        return forecasts
 
 
 def window_moments(table: Array, lags: int, window: int) -> tuple[Array, Array, Array, Array]:
-    """What the kernels take, for each year that can be forecast, up to the one after the table.
+    """Prepare a (gauge, year) table, whose first gauge is the target, for the kernels.
 
-    `table` is (gauge, year), with the target first. A gap counts as that gauge's mean up to then.
+    The results cover each year that can be forecast, up to the one after the table. A column is one
+    gauge at one lag, and the last column is the target. The results are:
+
+    - (year, column, column) sums of products of the columns' anomalies over the window;
+    - (year, column) anomalies in the year that is forecast;
+    - (year,) means of the target over the window;
+    - (year,) observed values of the target.
     """
+    complete = _fill_with_running_mean(table)
+    target_years = np.arange(lags + window, table.shape[1] + 1)
+    # Each row holds the years of a window, and then the year that it forecasts.
+    spans = target_years[:, None] + np.arange(-window, 1)
+    lagged_spans = spans - np.arange(1, lags + 1)[:, None, None]
+    regressors = take(complete, lagged_spans).reshape(-1, *spans.shape)
+    columns = np.concatenate([regressors, take(complete[:1], spans)]).swapaxes(0, 1)
+
+    means = columns[..., :-1].mean(axis=-1)
+    anomalies = columns - means[..., None]
+    in_window = anomalies[..., :-1]
+    moments = in_window @ in_window.swapaxes(1, 2)
+    in_target_year = np.ascontiguousarray(anomalies[..., -1])
+    return moments, in_target_year, means[:, -1].copy(), take(table[0], target_years)
+
+
+def _fill_with_running_mean(table: Array) -> Array:
+    """Fill each gap of a (gauge, year) table with the gauge's mean up to then, if it has one."""
     known = ~np.isnan(table)
-    whole = np.where(known, table, np.cumsum(filled(table), 1) / np.maximum(np.cumsum(known, 1), 1))
-    whole[np.cumsum(known, 1) == 0] = np.nan
-    years = np.arange(lags + window, table.shape[1] + 1)
-    spans = years[:, None] + np.arange(-window, 1)
-    columns = take(whole, spans - np.arange(1, lags + 1)[:, None, None]).reshape(-1, *spans.shape)
-    columns = np.concatenate([columns, take(whole[:1], spans)]).swapaxes(0, 1)
-    means = columns[..., :-1].mean(-1)
-    centred = columns - means[..., None]
-    moments = centred[..., :-1] @ centred[..., :-1].swapaxes(1, 2)
-    return (
-        moments,
-        np.ascontiguousarray(centred[..., -1]),
-        means[:, -1].copy(),
-        take(table[0], years),
-    )
+    running_mean = ratio(np.cumsum(filled(table), axis=1), np.cumsum(known, axis=1))
+    return np.where(known, table, running_mean)
 
 
 @lru_cache(maxsize=4096)
-def _forecast(model: MultiRegression, content: bytes, years: int) -> float:
-    """Cached, since a hindcast asks for the same season and year from several issue dates."""
-    table = np.frombuffer(content).reshape(-1, years)
-    moments, offsets, means, observed = window_moments(table, model.lags, model.window)
-    chosen = np.maximum(first_stage(moments, offsets, means, observed, model.lags), 0)
-    errors = np.abs(chosen[:-1] - observed[JUDGED_YEARS:-1, None, None])
-    criterion = np.argmin(
-        filled(nanmean(errors.swapaxes(0, 1).reshape(errors.shape[1], -1)), np.inf)
-    )
-    misses = with_gaps_of(nanmean(errors[:, criterion] ** 2, 0), chosen[-1, criterion])
-    best = np.argsort(misses, kind="stable")[: min(model.keep, count_present(misses).item())]
-    # In a season that is nearly always dry every regression may be singular.
-    return float(chosen[-1, criterion, best].mean() if len(best) else nanmean(table[0]))
+def _forecast(model: MultiRegression, table_bytes: bytes, years: int) -> float:
+    """Forecast the first gauge of a (gauge, year) table for the next year, in both stages.
+
+    The table comes as bytes so that the result can be cached: a hindcast asks for the same season
+    and year from several issue dates.
+    """
+    table = np.frombuffer(table_bytes).reshape(-1, years)
+    moments, anomalies, means, observed = window_moments(table, model.lags, model.window)
+    # Stage 1 gives (year, criterion, triple) forecasts. The last year is the one that is wanted.
+    forecasts = np.maximum(first_stage(moments, anomalies, means, observed, model.lags), 0)
+    errors = np.abs(forecasts[:-1] - observed[JUDGED_YEARS:-1, None, None])
+
+    # Stage 2 takes the criterion with the least mean error, and averages its best triples.
+    errors_by_criterion = errors.swapaxes(0, 1).reshape(errors.shape[1], -1)
+    criterion = np.argmin(filled(nanmean(errors_by_criterion), np.inf))
+    next_year = forecasts[-1, criterion]
+    mean_squares = with_gaps_of(nanmean(errors[:, criterion] ** 2, axis=0), next_year)
+    kept = min(model.keep, count_present(mean_squares).item())
+    if kept == 0:  # In a season that is nearly always dry, every regression may be singular.
+        return float(nanmean(table[0]))
+    best_triples = np.argsort(mean_squares, kind="stable")[:kept]
+    return float(next_year[best_triples].mean())

@@ -1,1 +1,1 @@
-"""What a model reads besides its record, inside a block."""
+"""Climate indices, the ocean and guidance, in the form in which a model reads them in a block."""

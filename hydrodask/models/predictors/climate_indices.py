@@ -1,4 +1,4 @@
-"""Monthly climate indices, as they were known at a date."""
+"""Monthly climate indices as regressors, each as it was known at the time."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -12,10 +12,13 @@ from hydrodask.models.predictors.protocol import OLDEST_MONTHS, BlockPredictor
 
 @dataclass(frozen=True)
 class IndexSeries(BlockPredictor):
+    """A table of monthly climate indices, such as Niño 3.4."""
+
     index_names: tuple[str, ...]
     values: Array
-    """(index, month)"""
+    """(index, month), with NaN for gaps."""
     start: int
+    """The month of the first column."""
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -29,16 +32,23 @@ class IndexSeries(BlockPredictor):
         return self.at(axis, back)
 
     def lags(self, axis: TimeAxis) -> Array:
-        """How many months old each index is at the end of the axis, up to OLDEST_MONTHS + 1."""
+        """Return the age in months of each index's latest value at the end of the axis.
+
+        An index that is too old to use gets OLDEST_MONTHS + 1.
+        """
         months = axis.issue_month - np.arange(OLDEST_MONTHS + 1)
         known = ~np.isnan(take(self.values, months - self.start))
-        return np.where(known.any(1), known.argmax(1), OLDEST_MONTHS + 1)
+        return np.where(known.any(axis=1), known.argmax(axis=1), OLDEST_MONTHS + 1)
 
     def at(self, axis: TimeAxis, back: int = 0) -> Array:
-        """(index, time): each index at every step, always as old as it is at the last one."""
-        months = axis.ended_months(np.arange(axis.length)) - self.start - back
-        rows = [
-            take(values, months - lag) if lag <= OLDEST_MONTHS else np.full(axis.length, np.nan)
-            for values, lag in zip(self.values, self.lags(axis), strict=True)
-        ]
-        return np.stack(rows)
+        """Return the (index, time) values at every step, or `back` months before it.
+
+        An index that is two months old at the end of the axis is taken two months old at every
+        step, so that a model is trained as it will be used. One that is too old is all NaN.
+        """
+        columns = axis.ended_months(np.arange(axis.length)) - self.start - back
+        series = np.full((len(self.values), axis.length), np.nan)
+        for index, lag in enumerate(self.lags(axis)):
+            if lag <= OLDEST_MONTHS:
+                series[index] = take(self.values[index], columns - lag)
+        return series

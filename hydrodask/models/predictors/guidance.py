@@ -1,4 +1,4 @@
-"""Rain from a dynamical model's ensemble mean, calibrated by start month and lead."""
+"""The signal of a dynamical model: its ensemble mean rain, calibrated by start month and lead."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -14,50 +14,61 @@ from hydrodask.models.predictors.protocol import BlockPredictor
 from hydrodask.models.predictors.signals import NEAR_ROWS, Signal, TrainingCases
 
 GUIDANCE = "guidance"
+"""The name of the driver that all dynamical models share."""
 YEARS_TO_CALIBRATE = 10
-_STRENGTHS = np.array([3.0, 30.0])
-_LARGEST_SCORE = 3.0
+_RIDGE_PENALTIES = np.array([3.0, 30.0])
+_MAX_ANOMALY = 3.0
+_MIN_MODEL_SPREAD = 1e-6
 
 
 @dataclass(frozen=True)
 class Starts:
-    """Which runs of one model there are."""
+    """The months in which one dynamical model has a run, and how far each run reaches."""
 
     first: int
+    """The start month of the first run."""
     leads: Array
-    """For each month from the first: how many leads its run has, or 0."""
+    """For each month from the first, the number of leads in its run, or 0 if it has none."""
     least_lag: int = 0
+    """The smallest `lag` that may be used."""
 
     def lag(self, axis: TimeAxis, trained: int) -> int | None:
-        """Months by which the run to use is older than the one that starts after the issue month.
+        """Choose the run to use at the end of the axis, and return its age in months.
 
-        It is the latest that reaches past the issue date and has enough past years to calibrate it.
+        A run that starts in the month after the issue month has a lag of 0. The choice is the
+        latest run that reaches past the issue date and has enough past years to calibrate it. The
+        result is None if there is no such run.
         """
-        newest = axis.issue_month + 1
-        training = axis.months_of(np.array([0, trained - 1]))
+        first_month, last_month = axis.months_of(np.array([0, trained - 1]))
         for lag in range(self.least_lag, int(self.leads.max(initial=0))):
-            place = newest - lag - self.first
-            if 0 <= place < len(self.leads) and self.leads[place] > lag:
-                earlier = np.arange(place - MONTHS_A_YEAR, -1, -MONTHS_A_YEAR)
-                verified = self.first + earlier + lag
-                usable = (verified >= training[0]) & (verified <= training[1])
-                if (self.leads[earlier[usable]] > lag).sum() >= YEARS_TO_CALIBRATE:
-                    return lag
+            run = axis.issue_month + 1 - lag - self.first
+            if not (0 <= run < len(self.leads) and self.leads[run] > lag):
+                continue
+            past_runs = np.arange(run - MONTHS_A_YEAR, -1, -MONTHS_A_YEAR)
+            target_months = self.first + past_runs + lag
+            in_training = (target_months >= first_month) & (target_months <= last_month)
+            long_enough = self.leads[past_runs] > lag
+            if np.count_nonzero(in_training & long_enough) >= YEARS_TO_CALIBRATE:
+                return lag
         return None
 
 
 @dataclass(frozen=True)
 class EnsembleMeans(BlockPredictor):
-    """One model. A site's value is a weighted mean of some of the model's own points."""
+    """One dynamical model's forecasts. A site's value is a weighted mean of some model points.
+
+    The three arrays are empty until `in_block` fills them.
+    """
 
     starts: Starts
     key: str
-    """Its inputs to a block are named `key`, "`key` points" and "`key` shares"."""
+    """The arrays reach a block as the inputs "KEY", "KEY points" and "KEY shares"."""
     values: Array = field(default_factory=lambda: np.empty(0))
-    """(point, start, lead) in mm. This and the next two are empty outside a block."""
+    """(point, start, lead): the ensemble mean in mm."""
     points: Array = field(default_factory=lambda: np.empty(0))
-    """(site, corner)"""
+    """(site, corner): the model points around each site."""
     shares: Array = field(default_factory=lambda: np.empty(0))
+    """(site, corner): the weights of those points."""
 
     @property
     def drivers(self) -> tuple[str, ...]:
@@ -75,70 +86,115 @@ class EnsembleMeans(BlockPredictor):
         return replace(self, points=self.points[chosen], shares=self.shares[chosen])
 
     def signal(self, cases: TrainingCases, loading: Array) -> Signal | None:
-        """A model that has gone against the rain in the past is given no weight."""
-        issues, targets = cases.with_today()
-        leads = slice(self.reach(cases.axis))
-        amounts = self.at(cases.axis, cases.trained, issues, targets[leads])
+        """Forecast the score as b g at each site and lead.
+
+        Here g is the standardised square root of the ensemble mean, and b is the slope of a ridge
+        regression of past scores on it. Where b is negative, the model has gone against the rain
+        in the past, and it is given no weight.
+        """
+        issue_steps, target_steps = cases.steps_with_today()
+        leads = slice(self._max_steps_ahead(cases.axis))
+        amounts = self._forecasts(cases.axis, cases.trained, issue_steps, target_steps[leads])
         if amounts is None:
             return None
-        scores = _standardised(np.sqrt(amounts), cases.targets[leads] < cases.trained)
-        today, past = scores[:, :, 0, 0], scores[..., 1:]
-        targets = np.where(np.isnan(past), np.nan, cases.local[:, leads])
-        served = ~np.isnan(today) & (count_present(targets[:, :, 0]) >= YEARS_TO_CALIBRATE)
-        # The hindcast's years may be wetter or drier than the record by which rain is scored.
-        level = filled(nanmean(targets.reshape(*served.shape, -1)[served]))[:, None, None]
-        targets = targets[served] - level.astype(np.float32)
-        predictors, usable = filled(past[served])[:, None], ~np.isnan(targets)
-        slope, missed = averaged_ridge(
-            predictors, targets[:, None], usable, cases.weights, np.ones(1), _STRENGTHS
-        )
-        agrees = slope[:, 0, 0] > 0
-        push = np.zeros(cases.local.shape[:2])
-        predicted = np.full(cases.local[:, :, :NEAR_ROWS].shape, np.nan, np.float32)
-        push[:, leads][served] = np.where(agrees, slope[:, 0, 0] * today[served], 0)
-        predicted[:, leads][served] = (targets - missed[:, 0])[:, :NEAR_ROWS] * agrees[
-            :, None, None
-        ]
-        return Signal({GUIDANCE: push}, predicted)
+        in_training = cases.target_steps[leads] < cases.trained
+        anomalies = _standardise_by_model_climate(np.sqrt(amounts), in_training)
+        today = anomalies[:, :, 0, 0]
+        past = anomalies[..., 1:]
 
-    def reach(self, axis: TimeAxis) -> int:
-        """No run goes more steps past an issue date than this."""
-        steps_a_month = math.ceil(PER_YEAR[axis.period] / MONTHS_A_YEAR)
-        return int(self.values.shape[2] + 1) * steps_a_month
+        targets = np.where(np.isnan(past), np.nan, cases.site_targets[:, leads])
+        enough_years = count_present(targets[:, :, 0]) >= YEARS_TO_CALIBRATE
+        usable = ~np.isnan(today) & enough_years
+        slopes, left_out = _calibrate(past[usable], targets[usable], cases.row_weights)
+        positive = slopes > 0
 
-    def at(self, axis: TimeAxis, trained: int, issues: Array, targets: Array) -> Array | None:
-        """(site, ...) forecasts from steps of the axis for later ones; NaN where there is none.
+        sites, all_leads, rows, years = cases.site_targets.shape
+        contribution = np.zeros((sites, all_leads))
+        contribution[:, leads][usable] = np.where(positive, slopes * today[usable], 0)
+        hindcasts = np.full((sites, all_leads, min(rows, NEAR_ROWS), years), np.nan, np.float32)
+        # Multiplying by the mask leaves gaps as gaps.
+        hindcasts[:, leads][usable] = left_out[:, :NEAR_ROWS] * positive[:, None, None]
+        return Signal({GUIDANCE: contribution}, hindcasts)
 
-        Each run is as old as the one for the last step. None if the model is of no use there.
+    def _max_steps_ahead(self, axis: TimeAxis) -> int:
+        """Return a number of steps past an issue date that no run goes beyond."""
+        steps_per_month = math.ceil(PER_YEAR[axis.period] / MONTHS_A_YEAR)
+        return int(self.values.shape[2] + 1) * steps_per_month
+
+    def _forecasts(
+        self, axis: TimeAxis, trained: int, issue_steps: Array, target_steps: Array
+    ) -> Array | None:
+        """Return the model's (site, lead, row, year) rain, with NaN where it has no forecast.
+
+        Every case uses a run that is as old as today's. The result is None if no run can be used
+        today.
         """
         lag = self.starts.lag(axis, trained)
         if lag is None:
             return None
-        started = axis.ended_months(issues) + 1 - lag
-        runs, leads = np.broadcast_arrays(
-            started - self.starts.first, axis.months_of(targets) - started
-        )
-        known = (runs >= 0) & (issues < axis.length) & (leads < self.values.shape[2])
-        used, corners = np.unique(self.points, return_inverse=True)
-        near = np.full((len(used), *known.shape), np.nan, np.float32)
-        near[:, known] = self.values[used[:, None], runs[known], leads[known]]
-        rows = np.arange(0, corners.size + 1, self.points.shape[1])
-        shares = sparse.csr_array((self.shares.ravel().astype(np.float32), corners.ravel(), rows))
-        flat = near.reshape(len(used), -1)
+        start_months = axis.ended_months(issue_steps) + 1 - lag
+        leads = axis.months_of(target_steps) - start_months
+        runs = np.broadcast_to(start_months - self.starts.first, leads.shape)
+        known = (runs >= 0) & (issue_steps < axis.length) & (leads < self.values.shape[2])
+
+        used_points, corners = np.unique(self.points, return_inverse=True)
+        at_points = np.full((len(used_points), *known.shape), np.nan, np.float32)
+        at_points[:, known] = self.values[used_points[:, None], runs[known], leads[known]]
+        at_sites = self._interpolate(at_points.reshape(len(used_points), -1), corners)
+        return at_sites.reshape(len(self.points), *known.shape)
+
+    def _interpolate(self, at_points: Array, corners: Array) -> Array:
+        """Bring (point, case) values to the sites, as a weighted mean of the points that have one.
+
+        `corners` gives the row of `at_points` for each entry of `self.points`.
+        """
+        row_starts = np.arange(0, corners.size + 1, self.points.shape[1])
+        shares = self.shares.ravel().astype(np.float32)
+        weights = sparse.csr_array((shares, corners.ravel(), row_starts))
+        present = (~np.isnan(at_points)).astype(np.float32)
         # Where no point has a value, this is 0 / 0.
         with np.errstate(invalid="ignore"):
-            values = (shares @ filled(flat)) / (shares @ (~np.isnan(flat)).astype(np.float32))
-        return np.asarray(values).reshape(len(self.points), *known.shape)
+            return np.asarray((weights @ filled(at_points)) / (weights @ present))
 
 
-def _standardised(roots: Array, trains: Array) -> Array:
-    """(site, lead, row, year) against the model's own climate, which removes bias and drift."""
-    # From one of the values, so that a constant has no spread whatever the rounding.
-    sample = np.where(trains, roots[..., 1:], np.nan)
-    base = np.fmax.reduce(sample, -1, keepdims=True)
-    sample, size = filled(sample - base), count_present(sample)
+def _calibrate(anomalies: Array, targets: Array, row_weights: Array) -> tuple[Array, Array]:
+    """Regress (series, row, year) observed scores on the model's anomalies.
+
+    Return each series' slope, and its (series, row, year) forecasts with each year left out.
+    """
+    # The hindcast's years may be wetter or drier than the record by which rain is scored.
+    series, rows, years = targets.shape
+    mean = filled(nanmean(targets.reshape(series, rows * years)))
+    targets = targets - mean[:, None, None].astype(np.float32)
+
+    # The kernel has axes for predictors and leads, and here there is one of each.
+    slopes, residuals = averaged_ridge(
+        filled(anomalies)[:, None],
+        targets[:, None],
+        ~np.isnan(targets),
+        row_weights,
+        np.ones(1),
+        _RIDGE_PENALTIES,
+    )
+    return slopes[:, 0, 0], targets - residuals[:, 0]
+
+
+def _standardise_by_model_climate(roots: Array, in_training: Array) -> Array:
+    """Standardise (site, lead, row, year) forecasts over the years, which removes bias and drift.
+
+    The first year is today's. The mean and spread are those of the past cases `in_training`.
+    """
+    sample = np.where(in_training, roots[..., 1:], np.nan)
+    size = count_present(sample)
+    # Measuring from one of the values gives a constant no spread, whatever the rounding.
+    origin = np.fmax.reduce(sample, axis=-1, keepdims=True)
+    sample = filled(sample - origin)
+
     mean = ratio(np.einsum("...i->...", sample), size)
-    spread = np.sqrt(np.maximum(ratio(np.vecdot(sample, sample), size) - mean**2, 0))
-    scale = ratio(1, np.where(spread < 1e-6, 0, spread)).astype(np.float32)
-    scores = (roots - (base + mean[..., None].astype(np.float32))) * scale[..., None]
-    return np.asarray(np.clip(scores, -_LARGEST_SCORE, _LARGEST_SCORE, out=scores))
+    mean_square = ratio(np.vecdot(sample, sample), size)
+    spread = np.sqrt(np.maximum(mean_square - mean**2, 0))
+    scale = ratio(1, np.where(spread < _MIN_MODEL_SPREAD, 0, spread)).astype(np.float32)
+
+    centre = origin + mean[..., None].astype(np.float32)
+    anomalies = (roots - centre) * scale[..., None]
+    return np.asarray(np.clip(anomalies, -_MAX_ANOMALY, _MAX_ANOMALY, out=anomalies))

@@ -15,69 +15,87 @@ OLDEST_MONTHS = 12
 
 
 class BlockPredictor:
-    """It offers regressors, or a signal.
+    """The base class of a predictor inside a block. A subclass offers regressors or a signal.
 
-    A regressor is a series that is the same at every site, such as a climate index, and a model
-    finds its slope. A signal is the predictor's own forecast of the rain's normal scores, and a
-    model blends it with the others.
+    A regressor is a series that is the same at every site, such as a climate index, and the model
+    finds its slope. To offer regressors, define `names` and `regressors`.
+
+    A signal is the predictor's own forecast of the rain's normal scores, and the model blends it
+    with the others. To offer one, define `drivers` and `signal`.
     """
 
     @property
     def names(self) -> tuple[str, ...]:
-        """Of its regressors."""
+        """The names of the predictor's regressors."""
         return ()
 
     @property
     def drivers(self) -> tuple[str, ...]:
-        """The parts into which its signal is split."""
+        """The names of the parts into which the predictor's signal is split."""
         return ()
 
     def in_block(self, block: Arrays) -> Self:
-        """With those of its arrays that reach a block as the inputs of a plan."""
+        """Return the predictor with those of its arrays that arrive as inputs of the block."""
         return self
 
     def rows(self, chosen: Array | slice) -> Self:
-        """For some of the block's sites."""
+        """Return the predictor for the chosen sites of the block."""
         return self
 
     def known_by(self, axis: TimeAxis) -> Self:
-        """Without what came after the axis. One that never gives that out may keep it."""
+        """Return the predictor without the data that came after the end of the axis.
+
+        A predictor that never gives out later data may keep them.
+        """
         return self
 
     def regressors(self, axis: TimeAxis, back: int = 0) -> Array:
-        """(regressor, time): the values known at each step, or `back` months before it."""
+        """Return the (regressor, time) values known at each step, or `back` months before it."""
         return np.empty((0, axis.length))
 
     def signal(self, cases: TrainingCases, loading: Array) -> Signal | None:
-        """None if it has nothing to say at this issue date."""
+        """Return the predictor's forecast, or None if it has none at this issue date.
+
+        `loading` is the (site, lead) slope of each site's scores on its region's.
+        """
         return None
 
 
 @dataclass(frozen=True)
 class BlockPredictors:
-    """All the predictors of a block."""
+    """All the predictors of a block. Most methods apply that of `BlockPredictor` to each one."""
 
     members: tuple[BlockPredictor, ...] = ()
 
     @property
     def names(self) -> tuple[str, ...]:
-        return tuple(name for member in self.members for name in member.names)
+        """The names of all the regressors."""
+        names: list[str] = []
+        for member in self.members:
+            names.extend(member.names)
+        return tuple(names)
 
     @property
     def drivers(self) -> tuple[str, ...]:
-        return tuple(driver for member in self.members for driver in member.drivers)
+        """The drivers of all the signals. One that several predictors share is repeated."""
+        drivers: list[str] = []
+        for member in self.members:
+            drivers.extend(member.drivers)
+        return tuple(drivers)
 
     def drivers_after(self, listed: Iterable[str]) -> list[str]:
-        """Those that a model always lists, and then any others."""
+        """Return the drivers that a model always lists and then any others, each once."""
         return list(dict.fromkeys([*listed, *self.drivers]))
 
     @property
     def indices(self) -> "Regressors | None":
-        """What holds all the regressors, if there are any."""
-        holders = tuple(member for member in self.members if member.names)
-        if len(holders) > 1:
-            return BlockPredictors(holders)
-        return holders[0] if holders else None
+        """The predictor that has regressors, a collection if several have, or None."""
+        with_regressors = tuple(member for member in self.members if member.names)
+        if not with_regressors:
+            return None
+        if len(with_regressors) == 1:
+            return with_regressors[0]
+        return BlockPredictors(with_regressors)
 
     def in_block(self, block: Arrays) -> "BlockPredictors":
         return BlockPredictors(tuple(member.in_block(block) for member in self.members))
@@ -89,13 +107,15 @@ class BlockPredictors:
         return BlockPredictors(tuple(member.known_by(axis) for member in self.members))
 
     def regressors(self, axis: TimeAxis, back: int = 0) -> Array:
-        """(regressor, time), in the order of `names`."""
+        """Return all the regressors as (regressor, time), in the order of `names`."""
         series = [member.regressors(axis, back) for member in self.members]
         return np.concatenate([np.empty((0, axis.length)), *series])
 
     def signals(self, cases: TrainingCases, loading: Array) -> list[Signal]:
-        signals = (member.signal(cases, loading) for member in self.members)
+        """Return the signals of the predictors that have one at this issue date."""
+        signals = [member.signal(cases, loading) for member in self.members]
         return [signal for signal in signals if signal is not None]
 
 
 Regressors = BlockPredictor | BlockPredictors
+"""Anything that has `names` and `regressors`."""

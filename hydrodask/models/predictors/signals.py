@@ -1,4 +1,10 @@
-"""What each source of skill says of the coming scores, and how the sources are blended."""
+"""Signals, the past cases that they are trained on, and how they are blended.
+
+A signal is one source's own forecast of the coming normal scores. It is trained on forecasts that
+could have been issued in earlier years. These cases are laid out as (row, year). Row 0 is issued
+in the same season as today's forecast, and the other rows a step or two before or after it (see
+OFFSETS). Year 0 is last year, year 1 the year before, and so on.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -11,136 +17,197 @@ from hydrodask.kernels.blend import blended
 from hydrodask.models.marginal import standardised
 
 LEADS = 12
+"""The most steps ahead that a signal forecasts."""
 OFFSETS = (0, -1, 1, -2, 2)
-"""A forecast learns from the same season of earlier years, and from those so many steps away."""
-NEAR_ROWS = 3
-"""The issue season, with one on each side."""
+"""For each row of cases, the steps from the season of the issue date to the row's season."""
 ALL_ROWS = len(OFFSETS)
-REGIONAL_SHARE = 0.7
-_WEIGHTS = np.array([1, 0.6, 0.6, 0.3, 0.3])
-_NEAR_WEIGHTS = np.array([1, 0.4, 0.4])
+NEAR_ROWS = 3
+"""The near cases are the first rows: the issue season, and one season on each side."""
+_ALL_ROW_WEIGHTS = np.array([1, 0.6, 0.6, 0.3, 0.3])
+_NEAR_ROW_WEIGHTS = np.array([1, 0.4, 0.4])
+_REGIONAL_SHARE = 0.7
 
 
 @dataclass(frozen=True)
-class Scores:
-    """The normal scores of a block's sites and of their regions, by time."""
+class BlockScores:
+    """The normal scores of a block's sites, and the standardised series of their regions."""
 
-    own: Array
+    sites: Array
+    """(site, time)"""
     regions: Array
-    """Neighbours on a fine grid share their region's series, and each is held once."""
-    region_of: Array
-    """(site,)"""
+    """(region, time). Neighbours on a fine grid share a region, and each region is held once."""
+    region_index: Array
+    """(site,): each site's row of `regions`."""
 
     @classmethod
-    def of(cls, own: Array, region: Array, axis: TimeAxis, trained: int) -> "Scores":
-        # Only a series that differs from the one before it is looked up.
-        bits, numbers = np.ascontiguousarray(region, float).view(np.int64), dict[bytes, int]()
-        changes = np.append(True, (bits[1:] != bits[:-1]).any(1))
-        runs = [numbers.setdefault(row.tobytes(), len(numbers)) for row in bits[changes]]
-        region_of = np.array(runs)[changes.cumsum() - 1]
-        first = np.unique(region_of, return_index=True)[1]
-        return cls(own, standardised(region[first], axis, trained), region_of)
+    def from_series(
+        cls, site_scores: Array, region_series: Array, axis: TimeAxis, trained: int
+    ) -> "BlockScores":
+        """Make them from (site, time) scores, and the (site, time) series of each site's region."""
+        region_index = _number_distinct_rows(region_series)
+        _, first_sites = np.unique(region_index, return_index=True)
+        region_scores = standardised(region_series[first_sites], axis, trained)
+        return cls(site_scores, region_scores, region_index)
 
 
 @dataclass(frozen=True)
 class TrainingCases:
-    """Past forecasts to learn from: in each earlier year, the issue season and those around it."""
+    """The past issue dates that a signal learns from, and the scores that followed them."""
 
     axis: TimeAxis
     trained: int
-    """How many steps of the axis may be learnt from."""
-    issues: Array
-    """(row, year): their places on the axis."""
-    targets: Array
-    """(lead, row, year)"""
-    weights: Array
-    """(row,)"""
-    local: Array
-    """(site, lead, row, year): the scores that followed, or NaN; in single precision."""
-    wide: Array
-    """The same for each region."""
-    region_of: Array
+    """The length of the training period. Later steps of the axis are not learnt from."""
+    issue_steps: Array
+    """(row, year): the index on the axis of each case's last known step; negative before it."""
+    target_steps: Array
+    """(lead, row, year): the index on the axis of the step that is forecast."""
+    row_weights: Array
+    """(row,): the weight of a row's cases in the regressions."""
+    site_targets: Array
+    """(site, lead, row, year): the scores at the target steps, or NaN; in single precision."""
+    region_targets: Array
+    """(region, lead, row, year): the same for each region."""
+    region_index: Array
+    """(site,): each site's row of `region_targets`."""
 
     @classmethod
-    def of(
-        cls, scores: Scores, axis: TimeAxis, trained: int, rows: int, leads: int
+    def from_scores(
+        cls, scores: BlockScores, axis: TimeAxis, trained: int, rows: int, leads: int
     ) -> "TrainingCases":
-        rows = rows if axis.cycle > 1 else 1
+        """Collect the cases for a forecast that is issued at the end of the axis."""
+        if axis.cycle == 1:  # There are no neighbouring seasons.
+            rows = 1
         years_back = np.arange(1, axis.length // axis.cycle + 2)
-        issues = axis.length - 1 - axis.cycle * years_back + np.array(OFFSETS)[:rows, None]
-        targets = issues + np.arange(1, leads + 1)[:, None, None]
-        known = np.where(issues < 0, -1, targets)
-        local, wide = (
-            take(each[:, :trained], known, np.float32) for each in (scores.own, scores.regions)
+        anniversaries = axis.length - 1 - axis.cycle * years_back
+        issue_steps = anniversaries + np.array(OFFSETS)[:rows, None]
+        target_steps = _target_steps(issue_steps, leads)
+        # A case that is issued before the record starts has no targets: `take` gives NaN for -1.
+        steps = np.where(issue_steps < 0, -1, target_steps)
+        return cls(
+            axis=axis,
+            trained=trained,
+            issue_steps=issue_steps,
+            target_steps=target_steps,
+            row_weights=_ALL_ROW_WEIGHTS[:rows],
+            site_targets=take(scores.sites[:, :trained], steps, np.float32),
+            region_targets=take(scores.regions[:, :trained], steps, np.float32),
+            region_index=scores.region_index,
         )
-        return cls(axis, trained, issues, targets, _WEIGHTS[:rows], local, wide, scores.region_of)
-
-    def near(self) -> "TrainingCases":
-        """Only the nearest rows."""
-        issues, targets, local, wide = (
-            np.ascontiguousarray(array[..., :NEAR_ROWS, :])
-            for array in (self.issues, self.targets, self.local, self.wide)
-        )
-        weights = _NEAR_WEIGHTS[: len(issues)]
-        return replace(
-            self, issues=issues, targets=targets, weights=weights, local=local, wide=wide
-        )
-
-    def usable(self, scores: Array) -> Array:
-        """(site, row, year): whether a score follows within LEADS, however few are asked for."""
-        before = np.zeros((len(scores), scores.shape[1] + 1), np.int32)
-        np.cumsum(~np.isnan(scores), 1, out=before[:, 1:])
-        first, last = (
-            np.take(before, self.issues + 1 + ahead, 1, mode="clip") for ahead in (0, LEADS)
-        )
-        return np.asarray((last > first) & (self.issues >= 0))
-
-    def with_today(self) -> tuple[Array, Array]:
-        """`issues` and `targets` with this year's put first; of those only row 0 is of use."""
-        today = np.full((len(self.issues), 1), self.axis.length - 1)
-        issues = np.concatenate([today, self.issues], 1)
-        return issues, issues + np.arange(1, len(self.targets) + 1)[:, None, None]
 
     @property
     def case_weights(self) -> Array:
-        return self.weights.repeat(self.issues.shape[1]).astype(np.float32)
+        """The weight of each case, with (row, year) flattened."""
+        years = self.issue_steps.shape[1]
+        return self.row_weights.repeat(years).astype(np.float32)
 
-    def loading(self) -> Array:
-        """(site, lead): the slope of a site's scores on its region's."""
-        shape = (-1, self.local.shape[1], self.issues.size)
-        local, wide = self.local.reshape(shape), filled(self.wide).reshape(shape)
-        gaps, weighted = np.isnan(local), (wide * self.case_weights)[self.region_of]
+    def near(self) -> "TrainingCases":
+        """Return only the near cases, which have row weights of their own."""
+
+        def near_rows(array: Array) -> Array:
+            return np.ascontiguousarray(array[..., :NEAR_ROWS, :])
+
+        issue_steps = near_rows(self.issue_steps)
+        return replace(
+            self,
+            issue_steps=issue_steps,
+            target_steps=near_rows(self.target_steps),
+            row_weights=_NEAR_ROW_WEIGHTS[: len(issue_steps)],
+            site_targets=near_rows(self.site_targets),
+            region_targets=near_rows(self.region_targets),
+        )
+
+    def usable(self, scores: Array) -> Array:
+        """Return a (site, row, year) mask of the cases that some (site, time) score follows.
+
+        It looks LEADS steps ahead, however few leads are asked for.
+        """
+        sites, length = scores.shape
+        count_before = np.zeros((sites, length + 1), np.int32)
+        np.cumsum(~np.isnan(scores), axis=1, out=count_before[:, 1:])
+        at_issue = np.take(count_before, self.issue_steps + 1, axis=1, mode="clip")
+        at_last_lead = np.take(count_before, self.issue_steps + 1 + LEADS, axis=1, mode="clip")
+        return np.asarray((at_last_lead > at_issue) & (self.issue_steps >= 0))
+
+    def steps_with_today(self) -> tuple[Array, Array]:
+        """Return `issue_steps` and `target_steps` with today's forecast added as the first year.
+
+        Only row 0 of that year is of use.
+        """
+        today = np.full((len(self.issue_steps), 1), self.axis.length - 1)
+        issue_steps = np.concatenate([today, self.issue_steps], axis=1)
+        return issue_steps, _target_steps(issue_steps, leads=len(self.target_steps))
+
+    def regional_loading(self) -> Array:
+        """Return the (site, lead) slope of a site's scores y on its region's scores x.
+
+        It is sum(w x y) / sum(w x²) over the cases that the site has, where w is a case's weight.
+        """
+        shape = (-1, self.site_targets.shape[1], self.issue_steps.size)
+        y = self.site_targets.reshape(shape)
+        x = filled(self.region_targets).reshape(shape)
+        weighted_x = (x * self.case_weights)[self.region_index]
+        gaps = np.isnan(y)
         if gaps.any():
-            local, weighted = np.where(gaps, 0, local), np.where(gaps, 0, weighted)
-        return ratio(np.vecdot(local, weighted), np.vecdot(wide[self.region_of], weighted), 0)
+            y = np.where(gaps, 0, y)
+            weighted_x = np.where(gaps, 0, weighted_x)
+        sum_xy = np.vecdot(y, weighted_x)
+        sum_xx = np.vecdot(x[self.region_index], weighted_x)
+        return ratio(sum_xy, sum_xx, otherwise=0)
 
-    def with_region(self, own: Array, wide: Array, loading: Array) -> Array:
-        """Results on (site, lead, ...), blended with each site's share of its region's."""
-        share = (REGIONAL_SHARE * loading).astype(own.dtype)
-        blend = wide[self.region_of]
-        blend *= share.reshape(share.shape + (1,) * (own.ndim - 2))
-        blend += (1 - REGIONAL_SHARE) * own
-        return np.asarray(blend)
+    def mix_with_region(self, by_site: Array, by_region: Array, loading: Array) -> Array:
+        """Mix (site, lead, ...) results with the (region, lead, ...) ones of each site's region.
+
+        The mix is 0.3 by_site + 0.7 loading by_region.
+        """
+        regional_weight = (_REGIONAL_SHARE * loading).astype(by_site.dtype)
+        trailing_axes = tuple(range(2, by_site.ndim))
+        mixed = by_region[self.region_index]
+        mixed *= np.expand_dims(regional_weight, axis=trailing_axes)
+        mixed += (1 - _REGIONAL_SHARE) * by_site
+        return np.asarray(mixed)
 
 
 @dataclass(frozen=True)
 class Signal:
-    """One source's own forecast of the scores."""
+    """One source's own forecast of the normal scores, today and in past years."""
 
-    pushes: dict[str, Array]
-    """(site, lead) for each of its drivers. They add up to the forecast."""
-    past: Array
-    """(site, lead, row, year) for the near cases, each made without its year. NaN where the
-    source had nothing to say."""
+    contributions: dict[str, Array]
+    """Each driver's (site, lead) part of today's forecast. The parts add up to the forecast."""
+    hindcasts: Array
+    """(site, lead, row, year): the forecasts of the near cases, each made with its year left out.
+    They are NaN where the source had no forecast."""
 
 
-def blend(signals: Sequence[Signal], near: TrainingCases) -> tuple[list[Array], Array]:
-    """Each signal's (site, lead) weight, and the blend's residuals in the near cases.
+def blend_signals(
+    signals: Sequence[Signal], near_cases: TrainingCases
+) -> tuple[list[Array], Array]:
+    """Return each signal's (site, lead) weight, and the blend's (site, lead, row, year) residuals.
 
-    This is the regression of the scores on all the signals, given that each is calibrated alone:
-    what two of them share counts once, and what only one knows counts in full.
+    The weights are the regression of the scores on all the signals, given that each is calibrated
+    alone. What two signals share counts once, and what only one knows counts in full.
     """
-    local, shape = near.local, (-1, near.issues.size)
-    pasts = np.stack([signal.past.reshape(shape) for signal in signals], dtype=np.float32)
-    weights, residual = blended(local.reshape(shape), pasts, near.case_weights)
-    return list(weights.reshape(-1, *local.shape[:2])), residual.reshape(local.shape)
+    targets = near_cases.site_targets
+    sites, leads = targets.shape[:2]
+    flat = (-1, near_cases.issue_steps.size)
+    hindcasts = np.stack([signal.hindcasts.reshape(flat) for signal in signals], dtype=np.float32)
+    weights, residuals = blended(targets.reshape(flat), hindcasts, near_cases.case_weights)
+    return list(weights.reshape(-1, sites, leads)), residuals.reshape(targets.shape)
+
+
+def _target_steps(issue_steps: Array, leads: int) -> Array:
+    """Return the (lead, row, year) steps that follow (row, year) issue steps."""
+    return np.asarray(issue_steps + np.arange(1, leads + 1)[:, None, None])
+
+
+def _number_distinct_rows(rows: Array) -> Array:
+    """Give equal rows the same number, counting from 0 in order of first appearance."""
+    # Comparing bits makes gaps equal to one another.
+    bits = np.ascontiguousarray(rows, dtype=float).view(np.int64)
+    # Equal rows mostly come together, so only a row that differs from the last is looked up.
+    is_change = np.append(True, (bits[1:] != bits[:-1]).any(axis=1))
+    numbers: dict[bytes, int] = {}
+    number_at_change = []
+    for row in bits[is_change]:
+        number_at_change.append(numbers.setdefault(row.tobytes(), len(numbers)))
+    latest_change = is_change.cumsum() - 1
+    return np.asarray(np.array(number_at_change)[latest_change])

@@ -7,26 +7,41 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
-from hydrodask.core.arrays import Array, Arrays, count_present, filled, nanstd, ratio, shifted
+from hydrodask.core.arrays import Array, Arrays, count_present, filled, nanstd, ratio
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
-from hydrodask.models.marginal import YEARS_FOR_CLIMATE
+from hydrodask.models.marginal import MIN_SPREAD, YEARS_FOR_CLIMATE
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record
 from hydrodask.models.synthetic.recursion import Recursion
 from hydrodask.stats.regression import LeastSquares, coefficient_table, lag_design
 from hydrodask.stats.series_checks import largest_root
 
-_MOST_HARMONICS = 12
-_MOST_ORDER = 4
-_LEVEL = 0.05
+_MAX_HARMONICS = 12
+_MAX_ORDER = 4
+_SIGNIFICANCE = 0.05
+# Under two years of days cannot tell a yearly cycle or a trend from one wet spell.
+_MIN_YEARS_FOR_CURVE = 2
+_MIN_VALUES_WITHOUT_SEASONS = 15
+_DAYS_PER_YEAR = 365.25
+
+# The rows of the curve's basis. Each harmonic has two: its cosine and then its sine.
+_CONSTANT = 0
+_TREND = 1
+_FIRST_HARMONIC = 2
 
 
 class Harmonic(Model):
     """A trend, the yearly cycle as sine waves, and an autoregression of what is left.
 
-    The trend and each harmonic are kept if an F test finds them significant at 5%.
+    The value x at step t is
+
+        x[t] = c + g y + sum over k of (a_k cos(2 pi k f) + b_k sin(2 pi k f)) + u[t]
+        u[t] = sum over j of phi_j u[t-j] + e[t]
+
+    where y is the years since the record began, f is the fraction of the year, and e is a shock.
+    The trend g and each harmonic k are kept if an F test finds them significant at 5%.
 
     References
     ----------
@@ -52,90 +67,130 @@ class Harmonic(Model):
     """Whether to try a trend, which is given for each year."""
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
-        waves = (f"{wave}{n + 1}" for n in range(_harmonics(axis)) for wave in ("cos", "sin"))
-        lags = (f"ar{lag + 1}" for lag in range(self._lags))
-        return {"term": np.array(["constant", "trend", *waves, *lags], dtype=object)}
+        terms = ["constant", "trend"]
+        for harmonic in range(1, _count_harmonics(axis) + 1):
+            terms += [f"cos{harmonic}", f"sin{harmonic}"]
+        terms += [f"ar{lag}" for lag in range(1, self._max_lag + 1)]
+        return {"term": np.array(terms, dtype=object)}
 
     def fit(self, record: Record) -> Arrays:
-        values, axis = record.values, record.axis
-        basis = _basis(axis, axis.start)
-        kept = np.tile(np.arange(len(basis)) == 0, (len(values), 1))
-        best = LeastSquares.of(values, basis * kept[..., None])
-        # Under two years of days cannot tell a yearly cycle or a trend from one wet spell.
-        years = axis.length / PER_YEAR[axis.period]
-        groups = [[n, n + 1] for n in range(2, len(basis), 2)]
-        if self.trend:
-            groups.append([1])
-        for group in groups if years >= 2 else ():
-            tried = kept | np.isin(np.arange(len(basis)), group)
-            some = tried.any(0)
-            fit = LeastSquares.of(values, basis[some] * tried[:, some, None])
-            added = best.freedom - fit.freedom
-            f = ratio(
-                np.maximum(best.squares - fit.squares, 0) * fit.freedom, fit.squares * added, 0
-            )
-            better = special.fdtrc(added, fit.freedom, f) < _LEVEL
-            kept = np.where(better[:, None], tried, kept)
-            best = LeastSquares.of(values, basis * kept[..., None]) if better.any() else best
-        memory, used = self._autoregression(best.residuals)
-        unused = np.where(np.hstack([kept & (best.errors > 0), used]), 0, np.nan)
-        pairs = ((best.coefficients, memory.coefficients), (best.errors, memory.errors))
-        roots = [largest_root([1, *-slopes]) for slopes in memory.coefficients]
+        axis = record.axis
+        curve, curve_terms = self._fit_curve(record)
+        autoregression, lag_terms = self._fit_autoregression(curve.residuals)
+
+        in_model = np.hstack([curve_terms & (curve.errors > 0), lag_terms])
+        nan_if_unused = np.where(in_model, 0, np.nan)
+        coefficients = np.hstack([curve.coefficients, autoregression.coefficients]) + nan_if_unused
+        errors = np.hstack([curve.errors, autoregression.errors]) + nan_if_unused
+
+        per_season = count_present(axis.by_season(record.values)).max(axis=1)
+        needed = YEARS_FOR_CLIMATE if axis.cycle > 1 else _MIN_VALUES_WITHOUT_SEASONS
+        has_spread = nanstd(record.values) > MIN_SPREAD
+        roots = np.array([largest_root([1, *-slopes]) for slopes in autoregression.coefficients])
         status = first_status(
-            (
-                count_present(axis.by_season(values)).max(1)
-                < (YEARS_FOR_CLIMATE if axis.cycle > 1 else 15),
-                Status.TOO_SHORT,
-            ),
-            (~(nanstd(values) > 1e-9), Status.NO_SPREAD),
-            (np.array(roots) >= 1, Status.UNSTABLE),
+            (per_season < needed, Status.TOO_SHORT),
+            (~has_spread, Status.NO_SPREAD),
+            (roots >= 1, Status.UNSTABLE),
         )
-        coefficients, errors = (np.hstack(pair) + unused for pair in pairs)
-        return coefficient_table(coefficients, errors, best.freedom) | {"fit_status": status}
+        return coefficient_table(coefficients, errors, curve.freedom) | {"fit_status": status}
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-        axis, horizon = record.axis, future.axis.length
-        terms, slopes = np.split(filled(fitted["coefficient"]), [-self._lags], 1)
-        curve = (terms[..., None] * _basis(axis.head(axis.length + horizon), axis.start)).sum(1)
-        rest = record.values - curve[:, : axis.length]
-        residuals = rest - sum(
-            slopes[:, n, None] * filled(shifted(rest, n + 1)) for n in range(self._lags)
+        axis = record.axis
+        horizon = future.axis.length
+        coefficients = filled(fitted["coefficient"])
+        curve_coefficients = coefficients[:, : -self._max_lag]
+        slopes = coefficients[:, -self._max_lag :]
+
+        basis = _curve_basis(axis.head(axis.length + horizon))
+        curve = (curve_coefficients[..., None] * basis).sum(axis=1)
+        anomalies = record.values - curve[:, : axis.length]
+
+        # The autoregression is the same all year, so its recursion has a single season.
+        recursion = Recursion(
+            slopes=np.ascontiguousarray(slopes[:, None]),
+            spreads=np.ones((len(record), 1)),
+            fades=np.zeros(len(record)),
         )
+        past_seasons = np.zeros(axis.length, int)
+        residuals = recursion.residuals(anomalies, past_seasons)
         shocks = future.shocks.draw(residuals, axis.cycle, horizon)
-        slopes, sites = np.ascontiguousarray(slopes[:, None]), len(rest)
-        recursion = Recursion(slopes, np.ones((sites, 1)), np.zeros(sites))
-        start = recursion.last_state(rest, np.zeros(axis.length, int))
-        paths = recursion.paths(shocks, np.zeros(horizon, int), start)
-        recorded = count_present(axis.by_season(record.values))[:, future.axis.seasons] > 0
-        return np.where(recorded[..., None], paths + curve[:, axis.length :, None], np.nan)
+        state = recursion.last_state(anomalies, past_seasons)
+        paths = recursion.paths(shocks, np.zeros(horizon, int), state)
+
+        season_on_record = count_present(axis.by_season(record.values))[:, future.axis.seasons] > 0
+        return np.where(season_on_record[..., None], paths + curve[:, axis.length :, None], np.nan)
 
     @property
-    def _lags(self) -> int:
-        return _MOST_ORDER if self.order is None else max(self.order, 1)
+    def _max_lag(self) -> int:
+        """The number of autoregressive terms that a fit lists, used or not."""
+        return _MAX_ORDER if self.order is None else max(self.order, 1)
 
-    def _autoregression(self, rest: Array) -> tuple[LeastSquares, Array]:
-        """The fit, and which lags it uses. A gap among the regressors counts as average."""
-        earlier = filled(lag_design(rest, range(1, self._lags + 1)))
-        lags, orders = np.arange(self._lags), np.full(len(rest), self.order or 0)
+    def _fit_curve(self, record: Record) -> tuple[LeastSquares, Array]:
+        """Fit the curve by forward selection. Return the fit, and a (site, term) mask of its terms.
+
+        Each harmonic is tried in turn, and then the trend.
+        """
+        values = record.values
+        basis = _curve_basis(record.axis)
+        kept = np.zeros((len(record), len(basis)), bool)
+        kept[:, _CONSTANT] = True
+        fit = LeastSquares.of(values, basis * kept[..., None])
+        if record.axis.length / PER_YEAR[record.axis.period] < _MIN_YEARS_FOR_CURVE:
+            return fit, kept
+
+        additions = [[cosine, cosine + 1] for cosine in range(_FIRST_HARMONIC, len(basis), 2)]
+        if self.trend:
+            additions.append([_TREND])
+        for terms in additions:
+            tried = kept.copy()
+            tried[:, terms] = True
+            at_any_site = tried.any(axis=0)
+            larger_fit = LeastSquares.of(values, basis[at_any_site] * tried[:, at_any_site, None])
+            significant = _f_test(fit, larger_fit) < _SIGNIFICANCE
+            if significant.any():
+                kept[significant] = tried[significant]
+                fit = LeastSquares.of(values, basis * kept[..., None])
+        return fit, kept
+
+    def _fit_autoregression(self, anomalies: Array) -> tuple[LeastSquares, Array]:
+        """Return the fit, and a (site, lag) mask of its lags. A gap in a lag counts as average."""
+        lags = np.arange(1, self._max_lag + 1)
+        lagged = filled(lag_design(anomalies, lags.tolist()))
         if self.order is None:
-            squares = [
-                LeastSquares.of(rest, earlier * (lags < p)[:, None]).squares
-                for p in range(self._lags + 1)
-            ]
-            orders = np.argmin(
-                [count_present(rest) * np.log(s + 1e-300) + 2 * p for p, s in enumerate(squares)], 0
-            )
-        used = lags < orders[:, None]
-        return LeastSquares.of(rest, earlier * used[..., None]), used
+            aic = []
+            for order in range(self._max_lag + 1):
+                squares = LeastSquares.of(anomalies, lagged * (lags <= order)[:, None]).squares
+                # The tiny addition keeps the logarithm of a perfect fit finite.
+                aic.append(count_present(anomalies) * np.log(squares + 1e-300) + 2 * order)
+            orders = np.argmin(aic, axis=0)
+        else:
+            orders = np.full(len(anomalies), self.order)
+        used = lags <= orders[:, None]
+        return LeastSquares.of(anomalies, lagged * used[..., None]), used
 
 
-def _harmonics(axis: TimeAxis) -> int:
-    return min(PER_YEAR[axis.period] // 2, _MOST_HARMONICS)
+def _f_test(smaller: LeastSquares, larger: LeastSquares) -> Array:
+    """Return the p-value of the terms that the larger of two nested fits adds.
+
+    F = ((S0 - S1) / (d0 - d1)) / (S1 / d1), where S is a fit's sum of squared residuals and d is
+    its degrees of freedom.
+    """
+    added_terms = smaller.freedom - larger.freedom
+    explained = np.maximum(smaller.squares - larger.squares, 0)
+    f_value = ratio(explained * larger.freedom, larger.squares * added_terms, otherwise=0)
+    return np.asarray(special.fdtrc(added_terms, larger.freedom, f_value))
 
 
-def _basis(axis: TimeAxis, origin: int) -> Array:
-    """(term, time): one, years since the origin, and each harmonic's cosine and sine."""
-    year = 365.25 if axis.period == "day" else axis.cycle
-    angles = 2 * np.pi * np.arange(1, _harmonics(axis) + 1)[:, None] * (axis.steps % year) / year
-    waves = np.stack([np.cos(angles), np.sin(angles)], 1).reshape(-1, axis.length).round(12)
-    return np.vstack([np.ones(axis.length), (axis.steps - origin) / year, waves])
+def _count_harmonics(axis: TimeAxis) -> int:
+    return min(PER_YEAR[axis.period] // 2, _MAX_HARMONICS)
+
+
+def _curve_basis(axis: TimeAxis) -> Array:
+    """Return (term, time): one, the years since the start, and each harmonic's cosine and sine."""
+    year = _DAYS_PER_YEAR if axis.period == "day" else axis.cycle
+    harmonics = np.arange(1, _count_harmonics(axis) + 1)[:, None]
+    angles = 2 * np.pi * harmonics * (axis.steps % year) / year
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=1).reshape(-1, axis.length)
+    # Rounding makes a sine that is zero at every step exactly zero, so that the fit leaves it out.
+    waves = waves.round(decimals=12)
+    return np.vstack([np.ones(axis.length), (axis.steps - axis.start) / year, waves])

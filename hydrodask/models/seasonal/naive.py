@@ -24,7 +24,14 @@ from hydrodask.models.protocol import FutureSteps, Model, Record
 class Naive(Model):
     """Repeats what was last seen, as a yardstick for other models.
 
-    The members' spread is that of the same forecast's errors in past years.
+    From the last step t, the forecast of x at lead h is, by `form`,
+
+        last:      x[t]
+        seasonal:  the latest value in the season of step t + h
+        adjusted:  x[t] m[t + h] / m[t]
+
+    where m is the mean of a step's season. A gap is bridged by the value before it. The members'
+    spread is that of the same forecast's errors in past years.
 
     References
     ----------
@@ -52,32 +59,42 @@ class Naive(Model):
     are the last value."""
 
     def fit(self, record: Record) -> Arrays:
-        table = record.axis.by_season(record.values)
-        short = count_present(table).max(1) < YEARS_FOR_CLIMATE
+        by_season = record.axis.by_season(record.values)
+        too_short = count_present(by_season).max(axis=1) < YEARS_FOR_CLIMATE
         return {
-            "seasonal_mean": nanmean(table),
-            "fit_status": first_status((short, Status.TOO_SHORT)),
+            "seasonal_mean": nanmean(by_season),
+            "fit_status": first_status((too_short, Status.TOO_SHORT)),
         }
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-        axis, leads = record.axis, np.arange(1, future.axis.length + 1)[:, None]
-        back = 0 if future.shocks.seed is None else axis.length // axis.cycle
-        issues = axis.length - 1 - axis.cycle * np.arange(back + 1)
-        forecasts = self._forecasts(fitted["seasonal_mean"], record, issues, leads)
-        errors = take(record.values, issues + leads) - forecasts
+        axis = record.axis
+        leads = np.arange(1, future.axis.length + 1)[:, None]
+        # Today's forecast comes first. Those of past years give the errors, if members are wanted.
+        past_years = 0 if future.shocks.seed is None else axis.length // axis.cycle
+        issue_steps = axis.length - 1 - axis.cycle * np.arange(past_years + 1)
+        forecasts = self._point_forecasts(fitted["seasonal_mean"], record, issue_steps, leads)
+        errors = take(record.values, issue_steps + leads) - forecasts
         return np.asarray(forecasts[..., :1] + future.shocks.combine(errors[..., 1:]))
 
-    def _forecasts(self, normal: Array, record: Record, issues: Array, leads: Array) -> Array:
-        """(site, lead, issue). A gap is bridged by the value before it."""
-        axis, values = record.axis, record.values
+    def _point_forecasts(
+        self, seasonal_mean: Array, record: Record, issue_steps: Array, leads: Array
+    ) -> Array:
+        """Return (site, lead, issue) forecasts from (issue,) steps, for (lead, 1) leads."""
+        axis = record.axis
+        values = record.values
         if self.form == "seasonal":
-            table = carried_forward(axis.by_season(values)).swapaxes(1, 2).reshape(len(values), -1)
-            latest = table[:, axis.start % axis.cycle :]
-            return take(latest, issues - (-leads) % axis.cycle)
-        latest = np.broadcast_to(issues, (len(leads), len(issues)))
+            # Gaps are filled from earlier years, up to the end of the record's last year.
+            by_season = carried_forward(axis.by_season(values))
+            whole_years = by_season.swapaxes(1, 2).reshape(len(values), -1)
+            bridged = whole_years[:, axis.start % axis.cycle :]
+            steps_back = -leads % axis.cycle
+            return take(bridged, issue_steps - steps_back)
+
+        last_steps = np.broadcast_to(issue_steps, (len(leads), len(issue_steps)))
         if self.form == "last":
-            return take(carried_forward(values), latest)
-        level = carried_forward(with_gaps_of(ratio(values, normal[:, axis.seasons], 1), values))
-        return np.asarray(
-            take(level, latest) * normal[:, (axis.start + issues + leads) % axis.cycle]
-        )
+            return take(carried_forward(values), last_steps)
+
+        relative = ratio(values, seasonal_mean[:, axis.seasons], otherwise=1)
+        relative = carried_forward(with_gaps_of(relative, values))
+        target_seasons = (axis.start + issue_steps + leads) % axis.cycle
+        return np.asarray(take(relative, last_steps) * seasonal_mean[:, target_seasons])

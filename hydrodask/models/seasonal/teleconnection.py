@@ -1,4 +1,7 @@
-"""The default forecast: regression on recent rain, climate indices, the ocean and guidance."""
+"""The default forecast: regression on recent rain, climate indices, the ocean and guidance.
+
+`predictors/signals.py` explains signals, and the (row, year) layout of the cases that train them.
+"""
 
 from collections.abc import Mapping
 from typing import Any, ClassVar
@@ -20,7 +23,7 @@ from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.kernels.ridge import averaged_ridge
 from hydrodask.models.climatology import Climatology
-from hydrodask.models.evening import evened_paths, whole_runs
+from hydrodask.models.evening import evened_paths, round_up_leads
 from hydrodask.models.marginal import KNOTS, from_scores, standardised
 from hydrodask.models.predictors.guidance import GUIDANCE
 from hydrodask.models.predictors.ocean import PATTERNS
@@ -29,30 +32,52 @@ from hydrodask.models.predictors.signals import (
     ALL_ROWS,
     LEADS,
     NEAR_ROWS,
-    Scores,
+    BlockScores,
     Signal,
     TrainingCases,
-    blend,
+    blend_signals,
 )
 from hydrodask.models.protocol import FutureSteps, Model, Record
 
 DRIVERS = ("recent_rain", "recent_years", "indices", *PATTERNS, GUIDANCE)
-"""Every fit lists these, whatever it was given. A predictor may add others."""
-_YEARS_TO_REGRESS = 10
-_STRENGTHS = np.array([10.0, 30.0])
+"""Every fit lists these drivers, whatever predictors it was given. A predictor may add others."""
+
+_MIN_YEARS = 10
+_RIDGE_PENALTIES = np.array([10.0, 30.0])
+
+# The regression's predictors are these four, then each climate index, then each index's change.
+_SITE_PREDICTORS = ("site, last period", "site, last three")
+_RAIN_PREDICTORS = (*_SITE_PREDICTORS, "region, last period", "region, last three")
+_RECENT_STEPS = 3
+_CHANGE_MONTHS = 3
+
+# A predictor is scaled to its emphasis, so the ridge shrinks one with more emphasis less.
+_MIN_INDEX_EMPHASIS = 0.35
 _CHANGE_EMPHASIS = 1.3
-_LEAST_EMPHASIS = 0.35
-_POOLED_SPREAD = 0.7
-_LEVEL_SHARE, _LEVEL_HALF_LIFE_YEARS = 0.3, 8
-_SKEW_TOLERATED, _MOST_NARROWING = 0.13, 0.15
+
+_DRIFT_SHARE = 0.3
+_DRIFT_HALF_LIFE_YEARS = 8
+_POOLED_VARIANCE_SHARE = 0.7
+_TOLERATED_SKEW = 0.13
+_MAX_NARROWING = 0.15
 
 
 class Teleconnection(Model):
-    """Ridge regression of each lead's normal score on all that is known of it.
+    """Ridge regression of each lead's normal score on everything that is known about it.
 
-    That is recent rain, climate indices, the ocean and dynamical models, as far as they are given.
-    A site's own regression is blended with its share of a regression for its region. Seasons with
-    no signal get climatology. It forecasts up to 12 periods ahead.
+    Recent rain with the climate indices, the ocean, and each dynamical model give one signal
+    each, as far as they are given. A signal is a forecast of the normal score by ridge regression.
+    The value x at a lead is
+
+        x = Q(sum over k of w_k f_k + d + e)
+
+    where f_k is signal k, w_k >= 0 is its weight in the blend, and d is 0.3 of the last years'
+    mean departure from normal. The shock e is drawn from the errors in past years, each of which
+    was left out in turn; in a skewed season, a wet shock is narrowed by up to 15%. Q turns a normal
+    score into a value by the season's own distribution.
+
+    A site's own regression is mixed with its share of a regression for its region. Seasons with
+    no signal get climatology. The model forecasts up to 12 periods ahead.
 
     References
     ----------
@@ -90,45 +115,58 @@ class Teleconnection(Model):
         return True
 
     def fit(self, record: Record) -> Arrays:
+        """Fit each season's distribution. The regressions are left to `update`."""
         fitted = Climatology().fit(record)
-        years = count_present(record.axis.by_season(record.values)).max(-1)
-        short = (fitted["fit_status"] != Status.OK) | (years < _YEARS_TO_REGRESS)
-        return fitted | {"fit_status": first_status((short, Status.TOO_SHORT))}
+        years = count_present(record.axis.by_season(record.values)).max(axis=-1)
+        too_short = (fitted["fit_status"] != Status.OK) | (years < _MIN_YEARS)
+        return fitted | {"fit_status": first_status((too_short, Status.TOO_SHORT))}
 
     def update(self, fitted: Arrays, record: Record) -> Arrays:
-        # Only the issue season's regressions are needed, so they are solved here. They use the
-        # training years alone, and so are the same whenever that season comes round.
+        """Solve the regressions for the season of the issue date, and forecast the scores.
+
+        Only that season's regressions are needed, which is why they are solved here. They use the
+        training period alone, and so are the same whenever that season comes round.
+        """
         assert record.region is not None
-        axis, trained = record.axis, record.trained
-        scores = Scores.of(Climatology.scores(fitted, record), record.region, axis, trained)
+        axis = record.axis
+        site_scores = Climatology.scores(fitted, record)
+        scores = BlockScores.from_series(site_scores, record.region, axis, record.trained)
+
+        # Only the predictors' signals learn from the outer rows.
         rows = ALL_ROWS if record.predictors.drivers else NEAR_ROWS
-        leads = min(whole_runs(record.horizon or LEADS), LEADS)
-        cases = TrainingCases.of(scores, axis, trained, rows, leads)
-        near = cases.near()
-        loading = near.loading()
-        recent, coefficient = _recent_signal(record, scores, near, loading)
-        signals = [recent, *record.predictors.signals(cases, loading)]
-        weights, residual = blend(signals, near)
+        leads = min(round_up_leads(record.horizon or LEADS), LEADS)
+        cases = TrainingCases.from_scores(scores, axis, record.trained, rows, leads)
+        near_cases = cases.near()
+        loading = near_cases.regional_loading()
+
+        recent_signal, coefficients = _rain_and_index_signal(record, scores, near_cases, loading)
+        signals = [recent_signal, *record.predictors.signals(cases, loading)]
+        weights, residuals = blend_signals(signals, near_cases)
+
         drivers = record.predictors.drivers_after(DRIVERS)
         push = np.zeros((len(record), len(drivers), leads))
         for signal, weight in zip(signals, weights, strict=True):
-            for driver, part in signal.pushes.items():
-                push[:, drivers.index(driver)] += weight * part
-        push[:, drivers.index("recent_years")] = _level(scores, axis)[:, None]
+            for driver, contribution in signal.contributions.items():
+                push[:, drivers.index(driver)] += weight * contribution
+        push[:, drivers.index("recent_years")] = _expected_drift(scores, axis)[:, None]
+
+        recent_weight = weights[0]
         return {
-            "coefficient": (coefficient * weights[0][:, None]).astype(np.float32),
+            "coefficient": (coefficients * recent_weight[:, None]).astype(np.float32),
             "push": push.astype(np.float32),
-            "expected_score": push.sum(1),
-            "residual": _with_pooled_spread(residual).astype(np.float32),
+            "expected_score": push.sum(axis=1),
+            "residual": _issue_season_residuals(residuals).astype(np.float32),
         }
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-        climate, expected = fitted["climate"], fitted["expected_score"]
-        narrowing = _narrowing(climate)
+        climate = fitted["climate"]
+        narrowing = _wet_tail_narrowing(climate)
 
         def to_values(shocks: Array, seasons: Array) -> Array:
-            shift = expected[:, : len(seasons)]
-            return from_scores(climate, shocks, seasons, shift, narrowing[:, seasons])
+            expected = fitted["expected_score"][:, : len(seasons)]
+            return from_scores(
+                climate, shocks, seasons, shift=expected, narrowing=narrowing[:, seasons]
+            )
 
         return evened_paths(future.shocks, fitted["residual"], future.axis, to_values)
 
@@ -136,97 +174,143 @@ class Teleconnection(Model):
         return LEADS
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
-        names = [
-            "site, last period",
-            "site, last three",
-            "region, last period",
-            "region, last three",
-        ]
+        predictors = list(_RAIN_PREDICTORS)
         if indices is not None:
-            names += [*indices.names, *(f"{name}, change" for name in indices.names)]
+            predictors += indices.names
+            predictors += [f"{name}, change" for name in indices.names]
         return {
             "knot": KNOTS,
             "step_ahead": np.arange(1, LEADS + 1),
             "driver": np.array(DRIVERS, dtype=object),
-            "predictor": np.array(names, dtype=object),
+            "predictor": np.array(predictors, dtype=object),
         }
 
 
-def _recent_signal(
-    record: Record, scores: Scores, cases: TrainingCases, loading: Array
+def _rain_and_index_signal(
+    record: Record, scores: BlockScores, cases: TrainingCases, loading: Array
 ) -> tuple[Signal, Array]:
-    """From recent rain and the indices; and the (site, predictor, lead) coefficients."""
-    indices, emphasis = _index_predictors(record)
-    last, trained = record.axis.length - 1, record.trained
-    # Today comes last.
-    places = np.append(np.clip(cases.issues, 0, last), last)
-    indices = np.broadcast_to(indices[:, places], (len(scores.regions), len(indices), len(places)))
-    shared = np.concatenate([_recent(scores.regions, places), indices], 1, dtype=np.float32)
-    features = np.concatenate([_recent(scores.own, places), shared[cases.region_of]], 1)
-    emphasis = np.concatenate([np.ones(4), emphasis])
+    """Return the signal from recent rain and the indices, and its (site, predictor, lead) slopes.
 
-    def regress(given: Array, targets: Array, series: Array) -> tuple[Array, Array]:
-        predictors = given[..., :-1].reshape(*given.shape[:2], *cases.issues.shape).copy()
-        usable, own = cases.usable(series[:, :trained]), emphasis[-given.shape[1] :]
-        slopes, missed = averaged_ridge(predictors, targets, usable, cases.weights, own, _STRENGTHS)
-        return slopes.swapaxes(1, 2), np.subtract(targets, missed, out=missed)
-
-    slopes, past = regress(features, cases.local, scores.own)
-    regional, wide_past = regress(shared, cases.wide, scores.regions)
-    regional = np.concatenate([np.zeros((*regional.shape[:2], 2)), regional], -1)
-    coefficient = cases.with_region(slopes, regional, loading).swapaxes(1, 2)
-    terms = features[:, :, -1:] * coefficient
-    pushes = {"recent_rain": terms[:, :4].sum(1), "indices": terms[:, 4:].sum(1)}
-    return Signal(pushes, cases.with_region(past, filled(wide_past), loading)), coefficient
-
-
-def _level(scores: Scores, axis: TimeAxis) -> Array:
-    """Climates and gauges drift, so part of the last years' departure is expected to stay."""
-    both = scores.own + scores.regions[scores.region_of]
-    years_back = np.arange(axis.length)[::-1] / PER_YEAR[axis.period]
-    weights = 0.5 ** (years_back / _LEVEL_HALF_LIFE_YEARS)
-    present = np.vecdot(~np.isnan(both), weights)
-    return _LEVEL_SHARE * ratio(np.vecdot(filled(both), weights) / 2, present, 0)
-
-
-def _narrowing(climate: Array) -> Array:
-    """(site, season): the share taken off wet shocks where the climate is skewed.
-
-    There the way back from scores to rain stretches the wet tail beyond the forecast's errors.
+    Each site is regressed on all the predictors, and each region on all but the site's own two.
+    The two regressions are then mixed.
     """
-    median, wet = (np.maximum(climate[..., np.abs(KNOTS - at).argmin()], 0) for at in (0, 1))
-    return np.asarray(np.clip(1 - ratio(median, wet, 0) - _SKEW_TOLERATED, 0, _MOST_NARROWING))
+    # Predictors are (series, predictor, step), for the steps of all the cases and then today.
+    today = record.axis.length - 1
+    steps = np.append(np.clip(cases.issue_steps, 0, today), today)
+    indices, index_emphasis = _index_predictors(record)
+    indices = np.broadcast_to(indices[:, steps], (len(scores.regions), len(indices), len(steps)))
+    region_predictors = np.concatenate(
+        [_recent_rain(scores.regions, steps), indices], axis=1, dtype=np.float32
+    )
+    site_predictors = np.concatenate(
+        [_recent_rain(scores.sites, steps), region_predictors[cases.region_index]], axis=1
+    )
+    site_emphasis = np.concatenate([np.ones(len(_RAIN_PREDICTORS)), index_emphasis])
+    region_emphasis = site_emphasis[len(_SITE_PREDICTORS) :]
+
+    site_slopes, site_hindcasts = _regress(
+        cases, site_predictors, site_emphasis, cases.site_targets, scores.sites
+    )
+    region_slopes, region_hindcasts = _regress(
+        cases, region_predictors, region_emphasis, cases.region_targets, scores.regions
+    )
+
+    no_site_slopes = np.zeros((*region_slopes.shape[:2], len(_SITE_PREDICTORS)))
+    region_slopes = np.concatenate([no_site_slopes, region_slopes], axis=-1)
+    slopes = cases.mix_with_region(site_slopes, region_slopes, loading).swapaxes(1, 2)
+    hindcasts = cases.mix_with_region(site_hindcasts, filled(region_hindcasts), loading)
+
+    terms_today = site_predictors[:, :, -1:] * slopes
+    contributions = {
+        "recent_rain": terms_today[:, : len(_RAIN_PREDICTORS)].sum(axis=1),
+        "indices": terms_today[:, len(_RAIN_PREDICTORS) :].sum(axis=1),
+    }
+    return Signal(contributions, hindcasts), slopes
 
 
-def _recent(scores: Array, places: Array) -> Array:
-    """(site, 2, place): the last score and the mean of the last three. A gap counts as average."""
-    three = filled(take(scores, places - np.arange(3)[:, None], np.float32))
-    return np.stack([three[:, 0], three.sum(1) / 3], 1)
+def _regress(
+    cases: TrainingCases, predictors: Array, emphasis: Array, targets: Array, scores: Array
+) -> tuple[Array, Array]:
+    """Regress the (series, lead, row, year) targets of sites or regions on their predictors.
+
+    `scores` are the (series, time) scores from which the targets were taken. Return the (series,
+    lead, predictor) slopes, and a forecast of each target with its year left out.
+    """
+    without_today = predictors[..., :-1]
+    by_case = without_today.reshape(*predictors.shape[:2], *cases.issue_steps.shape).copy()
+    usable = cases.usable(scores[:, : cases.trained])
+    slopes, residuals = averaged_ridge(
+        by_case, targets, usable, cases.row_weights, emphasis, _RIDGE_PENALTIES
+    )
+    hindcasts = np.subtract(targets, residuals, out=residuals)
+    return slopes.swapaxes(1, 2), hindcasts
+
+
+def _recent_rain(scores: Array, steps: Array) -> Array:
+    """Return (series, 2, step): the score at each step, and the mean of the three up to it.
+
+    A gap counts as average.
+    """
+    lags = np.arange(_RECENT_STEPS)[:, None]
+    recent = filled(take(scores, steps - lags, np.float32))
+    return np.stack([recent[:, 0], recent.sum(axis=1) / _RECENT_STEPS], axis=1)
 
 
 def _index_predictors(record: Record) -> tuple[Array, Array]:
-    """(predictor, time): each index and its change over three months; and their emphasis."""
+    """Return the indices and their three-month changes as (predictor, time), and their emphasis."""
     if not record.predictors.names:
         return np.empty((0, record.axis.length)), np.empty(0)
-    level = record.predictors.regressors(record.axis)
-    both = np.concatenate([level, level - record.predictors.regressors(record.axis, back=3)])
-    both = standardised(both, record.axis, record.trained)
-    # An index that forgets itself within a season says less about the next one.
-    past = both[: len(level), : record.trained]
-    memory = filled(nanmean(past * shifted(past, max(PER_YEAR[record.axis.period] // 4, 1))))
-    emphasis = np.clip(memory, _LEAST_EMPHASIS, 1)
-    return filled(both), np.concatenate([emphasis, _CHANGE_EMPHASIS * emphasis])
+    indices = record.predictors.regressors(record.axis)
+    changes = indices - record.predictors.regressors(record.axis, back=_CHANGE_MONTHS)
+    predictors = standardised(np.concatenate([indices, changes]), record.axis, record.trained)
+
+    # An index that forgets itself within three months says less about the coming season.
+    training = predictors[: len(indices), : record.trained]
+    quarter_year = max(PER_YEAR[record.axis.period] // 4, 1)
+    autocorrelation = filled(nanmean(training * shifted(training, quarter_year)))
+    emphasis = np.clip(autocorrelation, _MIN_INDEX_EMPHASIS, 1)
+    return filled(predictors), np.concatenate([emphasis, _CHANGE_EMPHASIS * emphasis])
 
 
-def _with_pooled_spread(residual: Array) -> Array:
-    """The issue season's (site, lead, year) residuals, their spread steadied by its neighbours'."""
-    own, gaps = residual[:, :, 0], np.isnan(residual)
-    known = np.where(gaps, 0, residual)
-    squares, sizes = (
-        np.vecdot(known, known),
-        gaps.shape[-1] - np.einsum("...i->...", gaps, dtype=int),
-    )
-    variance = ratio(squares[..., 0], sizes[..., 0])
-    pooled = ratio(squares.sum(-1), sizes.sum(-1))
-    target = variance + _POOLED_SPREAD * (pooled - variance)
-    return np.asarray(own * np.sqrt(ratio(target, variance, 0))[..., None])
+def _expected_drift(scores: BlockScores, axis: TimeAxis) -> Array:
+    """Return the (site,) part of the last years' departure from normal that is expected to stay.
+
+    Climates and gauges drift. The departure is the mean of the site's and its region's scores,
+    with weights that fade exponentially into the past.
+    """
+    site_plus_region = scores.sites + scores.regions[scores.region_index]
+    years_back = np.arange(axis.length)[::-1] / PER_YEAR[axis.period]
+    weights = 0.5 ** (years_back / _DRIFT_HALF_LIFE_YEARS)
+    weighted_sum = np.vecdot(filled(site_plus_region), weights) / 2
+    total_weight = np.vecdot(~np.isnan(site_plus_region), weights)
+    return _DRIFT_SHARE * ratio(weighted_sum, total_weight, otherwise=0)
+
+
+def _issue_season_residuals(residuals: Array) -> Array:
+    """Return row 0 of (site, lead, row, year) residuals, rescaled to a steadier variance.
+
+    The new variance is v + 0.7 (p - v), where v is the mean square of the issue season's residuals
+    and p is that of all the rows pooled.
+    """
+    gaps = np.isnan(residuals)
+    known = np.where(gaps, 0, residuals)
+    squares = np.vecdot(known, known)
+    counts = gaps.shape[-1] - np.einsum("...i->...", gaps, dtype=int)
+
+    variance = ratio(squares[..., 0], counts[..., 0])
+    pooled_variance = ratio(squares.sum(axis=-1), counts.sum(axis=-1))
+    new_variance = variance + _POOLED_VARIANCE_SHARE * (pooled_variance - variance)
+    scale = np.sqrt(ratio(new_variance, variance, otherwise=0))
+    return np.asarray(residuals[:, :, 0] * scale[..., None])
+
+
+def _wet_tail_narrowing(climate: Array) -> Array:
+    """Return the (site, season) share that is taken off wet shocks where the climate is skewed.
+
+    In such a season, the way back from scores to rain stretches the wet tail beyond the forecast's
+    errors. The skew is measured as 1 - r(0) / r(1), where r(z) is the root of the rain at score z.
+    """
+    median_root = np.maximum(climate[..., np.abs(KNOTS).argmin()], 0)
+    wet_root = np.maximum(climate[..., np.abs(KNOTS - 1).argmin()], 0)
+    skew = 1 - ratio(median_root, wet_root, otherwise=0)
+    return np.asarray(np.clip(skew - _TOLERATED_SKEW, 0, _MAX_NARROWING))

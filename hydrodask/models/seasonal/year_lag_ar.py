@@ -14,13 +14,19 @@ from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 from hydrodask.stats.regression import LeastSquares, lag_design
 
+# A season needs more years than this, beyond its number of lags.
 _SPARE_YEARS = 3
 
 
 class YearLagAr(Model):
     """Each period of the year, regressed on the same period of earlier years.
 
-    For daily and annual data, which have no seasons, a year is one step.
+    The value x in season s of year y is
+
+        x[s, y] = c_s + sum over k of a_sk x[s, y-k] + e
+
+    where k runs from 1 to `order` and e is a shock. Each season's c and a are fitted by least
+    squares. For daily and annual data, which have no seasons, a year is one step.
 
     References
     ----------
@@ -51,41 +57,54 @@ class YearLagAr(Model):
         return {"years_before": np.arange(self.order + 1)}
 
     def fit(self, record: Record) -> Arrays:
-        axis = record.axis
-        table = axis.by_season(record.values)
-        regressors = lag_design(table, range(1, self.order + 1), constant=True)
-        usable = ~np.isnan(table + regressors.sum(-2))
-        recent = np.cumsum(usable[..., ::-1], -1)[..., ::-1] <= self.window
-        fit = LeastSquares.of(np.where(recent, table, np.nan), regressors)
-        size = count_present(fit.residuals)
-        residuals = fit.residuals * np.sqrt(ratio(size, fit.freedom))[..., None]
-        enough = size > self.order + _SPARE_YEARS
-        short = (~enough & (count_present(table) > 0)).any(1) | ~enough.any(1)
+        by_season = record.axis.by_season(record.values)
+        regressors = lag_design(by_season, range(1, self.order + 1), constant=True)
+        # The window is counted back over the years that have a value and all their lags.
+        complete = ~np.isnan(by_season + regressors.sum(axis=-2))
+        complete_since = np.cumsum(complete[..., ::-1], axis=-1)[..., ::-1]
+        in_window = complete_since <= self.window
+        fit = LeastSquares.of(np.where(in_window, by_season, np.nan), regressors)
+
+        years = count_present(fit.residuals)
+        residuals = fit.residuals * np.sqrt(ratio(years, fit.freedom))[..., None]
+
+        # A site may lack a season altogether, but not have too few years of one.
+        enough = years > self.order + _SPARE_YEARS
+        observed = count_present(by_season) > 0
+        too_short = (observed & ~enough).any(axis=1) | ~enough.any(axis=1)
         return {
             "coefficient": np.where(enough[..., None], fit.coefficients, np.nan),
-            "residual": axis.by_time(residuals),
-            "fit_status": first_status((short, Status.TOO_SHORT)),
+            "residual": record.axis.by_time(residuals),
+            "fit_status": first_status((too_short, Status.TOO_SHORT)),
         }
 
     def update(self, fitted: Arrays, record: Record) -> Arrays:
+        """Pad the residuals with NaN to the length of the record."""
         return {"residual": take(fitted["residual"], np.arange(record.axis.length))}
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-        axis, cycle, seasons = record.axis, record.axis.cycle, future.axis.seasons
-        shocks = future.shocks.draw(fitted["residual"], cycle, future.axis.length)
-        shocks *= future.shocks.widening(
-            count_present(axis.by_season(fitted["residual"]))[:, seasons]
-        )
-        known = self.order * cycle
-        past = take(record.values, np.arange(axis.length - known, axis.length))
-        usual = nanmean(axis.by_season(record.values))[
-            :, (axis.last + 1 + np.arange(known)) % cycle
-        ]
-        past = np.where(np.isnan(past), usual, past)[..., None]
-        paths = np.concatenate([past.repeat(shocks.shape[-1], -1), shocks], 1)
-        for step, season in enumerate(seasons, known):
-            terms = fitted["coefficient"][:, season, :, None]
-            paths[:, step] += terms[:, 0] + (
-                terms[:, 1:] * paths[:, step - cycle * np.arange(1, self.order + 1)]
-            ).sum(1)
-        return paths[:, known:]
+        axis = record.axis
+        seasons = future.axis.seasons
+        shocks = future.shocks.draw(fitted["residual"], axis.cycle, future.axis.length)
+        years = count_present(axis.by_season(fitted["residual"]))
+        shocks *= future.shocks.widening(years[:, seasons])
+
+        # A path is the last years of the record and then its shocks, to which the rest is added.
+        history = self._last_years(record)[..., None].repeat(shocks.shape[-1], axis=-1)
+        paths = np.concatenate([history, shocks], axis=1)
+        first_lead = history.shape[1]
+        lags = axis.cycle * np.arange(1, self.order + 1)
+        for step, season in enumerate(seasons, start=first_lead):
+            constant = fitted["coefficient"][:, season, 0, None]
+            slopes = fitted["coefficient"][:, season, 1:, None]
+            paths[:, step] += constant + (slopes * paths[:, step - lags]).sum(axis=1)
+        return paths[:, first_lead:]
+
+    def _last_years(self, record: Record) -> Array:
+        """Return the last `order` years as (site, time), with a gap taken as its season's mean."""
+        axis = record.axis
+        length = self.order * axis.cycle
+        values = take(record.values, np.arange(axis.length - length, axis.length))
+        seasons = (axis.last + 1 + np.arange(length)) % axis.cycle
+        seasonal_means = nanmean(axis.by_season(record.values))
+        return np.where(np.isnan(values), seasonal_means[:, seasons], values)

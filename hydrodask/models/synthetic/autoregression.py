@@ -1,5 +1,6 @@
 """What `markov` and `thomas-fiering` share: an autoregression of seasonally standardised values."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal, Self
@@ -21,26 +22,33 @@ from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.arima import transforms
-from hydrodask.models.marginal import YEARS_FOR_CLIMATE
-from hydrodask.models.moments import ScoreMap
+from hydrodask.models.marginal import MIN_SPREAD, YEARS_FOR_CLIMATE
+from hydrodask.models.moments import MAX_CORRELATION, ScoreMap
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 from hydrodask.models.synthetic.recursion import Recursion
 
-Transform = Literal["gamma", "none", "root", "log", "normal-scores"]
+GeneratorTransform = Literal["gamma", "none", "root", "log", "normal-scores"]
 
 
 class Autoregression(Model):
+    """The base class of the autoregressive generators. A subclass defines `correlations`.
+
+    Under most transforms, the recursion runs on the transformed values, standardised by season.
+    "gamma" is different: the statistics are those of the values as they are, and the recursion runs
+    on normal scores that `on_scores` chooses to reproduce them.
+    """
+
     generates: ClassVar[bool] = True
     outputs: ClassVar[Mapping[str, Output]] = {
-        **transforms.OUTPUTS,
+        **transforms.TRANSFORM_OUTPUTS,
         "mean": Output(("climate_season",), "of the transformed values; untransformed for gamma"),
         "sd": Output(("climate_season",), "their standard deviation"),
         "skewness": Output(("climate_season",), "their skewness"),
         "correlation": Output(("climate_season", "lag"), "with the value so many steps earlier"),
     }
 
-    transform: Transform | None = None
+    transform: GeneratorTransform | None = None
     """gamma keeps means, spreads, zeros and correlations in the original units. The others are
     none, root, log and normal-scores. With none given, annual data and `skewed` take none;
     otherwise markov takes gamma, and thomas-fiering follows the record's own distribution."""
@@ -55,72 +63,122 @@ class Autoregression(Model):
 
     @abstractmethod
     def correlations(self, scores: Array, axis: TimeAxis) -> Array:
-        """(site, season, lag), for one or two lags."""
+        """Return the (site, season, lag) correlations of (site, time) scores at one or two lags."""
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         return {"climate_season": np.arange(axis.climate_cycle) + 1}
 
     def fit(self, record: Record) -> Arrays:
-        axis, kind = record.axis, self._applied(record.axis)
-        fitted = transforms.fit_transform(kind, None, record)
-        sample = axis.by_climate_season(transforms.forward(kind, fitted, record))
+        axis = record.axis
+        transform = self._statistics_transform(axis)
+        fitted = transforms.fit_transform(transform, record)
+        sample = axis.by_climate_season(transforms.forward(transform, fitted, record))
         fitted |= {"mean": nanmean(sample), "sd": nanstd(sample), "skewness": skewness(sample)}
-        correlations = self.correlations(self._standardised(fitted, record), axis)
+        correlations = self.correlations(self._standardise(fitted, record), axis)
+
         sizes = count_present(sample)
-        short = (sizes < YEARS_FOR_CLIMATE) & ((sizes > 0) | (axis.period == "day"))
+        short_seasons = sizes < YEARS_FOR_CLIMATE
+        if axis.period != "day":  # Only daily data need every season to be on record.
+            short_seasons &= sizes > 0
+        too_short = short_seasons.any(axis=1) | (sizes == 0).all(axis=1)
         return fitted | {
-            "correlation": np.clip(filled(correlations), -0.995, 0.995),
-            "fit_status": first_status((short.any(1) | (sizes == 0).all(1), Status.TOO_SHORT)),
+            "correlation": np.clip(filled(correlations), -MAX_CORRELATION, MAX_CORRELATION),
+            "fit_status": first_status((too_short, Status.TOO_SHORT)),
         }
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-        axis, seasons = record.axis, future.axis.climate_seasons
-        scores = standard = self._standardised(fitted, record)
-        recursion = recorded = Recursion.yule_walker(fitted["correlation"])
-        marginal = None
-        if self._kind(axis) == "gamma":
+        axis = record.axis
+        seasons = future.axis.climate_seasons
+        if self._chosen_transform(axis) == "gamma":
             marginal, recursion = self.on_scores(fitted["correlation"], record.head(record.trained))
             scores = marginal.scores(record.values, axis.climate_seasons)
-
-        run = future.run_length(axis)
-        if recursion.fades.any() and not future.shocks.plain:
-            runs = future.shocks.past_runs(standard, run)[:, : len(seasons)]
-            runs = recursion.retracing(runs, seasons)
-        else:
-            residuals = recorded.residuals(standard, axis.climate_seasons)
-            runs = future.shocks.past_runs(residuals, run)[:, : len(seasons)]
-            runs = recursion.unforeseen(runs, seasons)
-        shocks = future.shocks.combine(runs, -(-len(seasons) // run))[:, : len(seasons)]
-        if self.skewed and future.shocks.seed is not None:
-            skews = filled(fitted["skewness"])
-            left = skews - recursion.slopes[..., 0] ** 3 * np.roll(skews, 1, 1)
-            shocks = ScoreMap.pearson(left / recursion.spreads**3).values(shocks, seasons)
-        start = recursion.last_state(scores, axis.climate_seasons)
-        paths = recursion.paths(shocks, seasons, start)
-        if marginal is not None:
+            paths = self._continue_scores(scores, recursion, fitted, record, future)
             return marginal.values(paths, seasons)
+
+        recursion = Recursion.yule_walker(fitted["correlation"])
+        scores = self._standardise(fitted, record)
+        paths = self._continue_scores(scores, recursion, fitted, record, future)
         paths = fitted["mean"][:, seasons, None] + fitted["sd"][:, seasons, None] * paths
-        return transforms.backward(self._applied(axis), fitted, record, paths, future.axis.seasons)
+        transform = self._statistics_transform(axis)
+        return transforms.backward(transform, fitted, record, paths, future.axis.seasons)
 
     def on_scores(self, correlations: Array, trained: Record) -> tuple[ScoreMap, Recursion]:
-        """A map from normal scores, and their recursion, that give values these correlations."""
+        """Return a map from normal scores to values, and a recursion of those scores.
+
+        Together they give values the (site, season, lag) `correlations`. `trained` is the record
+        of the training period.
+        """
         gamma = ScoreMap.gamma(trained.values, trained.axis)
-        lags = range(correlations.shape[-1])
-        latent = [gamma.latent_correlation(correlations[..., n], n + 1) for n in lags]
-        return gamma, Recursion.yule_walker(np.stack(latent, -1))
+        latent = [
+            gamma.latent_correlation(correlations[..., index], lag=index + 1)
+            for index in range(correlations.shape[-1])
+        ]
+        return gamma, Recursion.yule_walker(np.stack(latent, axis=-1))
 
-    def _kind(self, axis: TimeAxis) -> Transform:
-        return self.transform or ("none" if self.skewed or axis.period == "year" else "gamma")
+    def _continue_scores(
+        self,
+        scores: Array,
+        recursion: Recursion,
+        fitted: Arrays,
+        record: Record,
+        future: FutureSteps,
+    ) -> Array:
+        """Continue (site, time) scores by the recursion, and return (site, time, member) paths."""
+        seasons = future.axis.climate_seasons
+        shocks = self._draw_shocks(recursion, fitted, record, future)
+        if self.skewed and future.shocks.seed is not None:
+            shocks = _skew_shocks(shocks, recursion, fitted["skewness"], seasons)
+        state = recursion.last_state(scores, record.axis.climate_seasons)
+        return recursion.paths(shocks, seasons, state)
 
-    def _applied(self, axis: TimeAxis) -> transforms.Transform:
-        """The transform under which the statistics are taken."""
-        kind = self._kind(axis)
-        return "none" if kind == "gamma" else kind
+    def _draw_shocks(
+        self, recursion: Recursion, fitted: Arrays, record: Record, future: FutureSteps
+    ) -> Array:
+        """Return (site, time, member) shocks of unit variance, drawn from the past years."""
+        seasons = future.axis.climate_seasons
+        horizon = future.axis.length
+        run_length = future.run_length(record.axis)
+        standardised = self._standardise(fitted, record)
 
-    def _standardised(self, fitted: Arrays, record: Record) -> Array:
-        values = transforms.forward(self._applied(record.axis), fitted, record)
-        seasons, scale = (
-            record.axis.climate_seasons,
-            ratio(1, fitted["sd"] * (fitted["sd"] > 1e-9), 0),
-        )
+        if recursion.has_long_memory and not future.shocks.plain:
+            past_values = future.shocks.past_runs(standardised, run_length)[:, :horizon]
+            past_shocks = recursion.retracing_shocks(past_values, seasons)
+        else:
+            # The residuals are those of the standardised values, even if `recursion` is of scores.
+            value_recursion = Recursion.yule_walker(fitted["correlation"])
+            residuals = value_recursion.residuals(standardised, record.axis.climate_seasons)
+            past_residuals = future.shocks.past_runs(residuals, run_length)[:, :horizon]
+            past_shocks = recursion.orthogonal_shocks(past_residuals, seasons)
+        shocks = future.shocks.combine(past_shocks, runs=math.ceil(horizon / run_length))
+        return shocks[:, :horizon]
+
+    def _chosen_transform(self, axis: TimeAxis) -> GeneratorTransform:
+        """Return the user's transform, or the default for these data."""
+        if self.transform:
+            return self.transform
+        return "none" if self.skewed or axis.period == "year" else "gamma"
+
+    def _statistics_transform(self, axis: TimeAxis) -> transforms.TransformName:
+        """Return the transform under which the statistics are taken."""
+        transform = self._chosen_transform(axis)
+        return "none" if transform == "gamma" else transform
+
+    def _standardise(self, fitted: Arrays, record: Record) -> Array:
+        """Return (x - mean) / sd of the transformed values x. A season with no spread gives 0."""
+        values = transforms.forward(self._statistics_transform(record.axis), fitted, record)
+        seasons = record.axis.climate_seasons
+        spread = np.where(fitted["sd"] <= MIN_SPREAD, 0, fitted["sd"])
+        scale = ratio(1, spread, otherwise=0)
         return np.asarray((values - fitted["mean"][:, seasons]) * scale[:, seasons])
+
+
+def _skew_shocks(shocks: Array, recursion: Recursion, skews: Array, seasons: Array) -> Array:
+    """Turn normal shocks into Pearson III ones that give the values these (site, season) skews.
+
+    The shocks of season s need the skew (g_s - a_s³ g_(s-1)) / c_s³, where g is the values' skew,
+    a is the slope on the step before, and c is the spread of the shocks.
+    """
+    skews = filled(skews)
+    inherited = recursion.slopes[..., 0] ** 3 * np.roll(skews, 1, axis=1)
+    shock_skews = (skews - inherited) / recursion.spreads**3
+    return ScoreMap.pearson(shock_skews).values(shocks, seasons)

@@ -1,4 +1,4 @@
-"""How each standardised value follows from those before it, season by season."""
+"""A periodic autoregression: how each standardised value follows from those before it."""
 
 from dataclasses import dataclass
 
@@ -7,109 +7,157 @@ import numpy as np
 from hydrodask.core.arrays import Array, filled, ratio, shifted
 from hydrodask.kernels.periodic import periodic_filter
 
-_BRIDGED_STEPS, _REMEMBERED_YEARS = 12, 25
+# How much of the record's end is run through to find the last state.
+_SPIN_UP_STEPS = 12
+_LONG_MEMORY_SPIN_UP_YEARS = 25
+
+_MAX_PARTIAL_CORRELATION = 0.99
+_NEGLIGIBLE_LENGTH = 1e-9
 
 
 @dataclass(frozen=True)
 class Recursion:
-    """A value is its slopes times the state, plus a shock. The state is the latest values."""
+    """The rule z[t] = sum over k of slopes[s, k] state[k] + spreads[s] e[t], for each site.
+
+    Here s is the season of step t, and e is a shock of unit variance. The state holds the latest
+    values, newest first.
+    """
 
     slopes: Array
-    """(site, season, lag)."""
+    """(site, season, lag)"""
     spreads: Array
-    """(site, season): of the shocks."""
+    """(site, season): the standard deviation of the shocks' part."""
     fades: Array
     """(site,): the share of itself that an older part of the state keeps at each step. Above
-    zero, the second part is a fading mean of all values before the last."""
+    zero, the second part is a fading mean of all values before the last; see `memory.py`."""
 
     @classmethod
     def yule_walker(cls, correlations: Array) -> "Recursion":
-        """With a variance of one, and these (site, season, lag) correlations at one or two lags."""
-        first, fades = correlations[..., 0], np.zeros(len(correlations))
+        """Make the recursion that has unit variance and these (site, season, lag) correlations.
+
+        There may be one lag or two.
+        """
+        lag_one = correlations[..., 0]
+        no_fading = np.zeros(len(correlations))
         if correlations.shape[-1] == 1:
-            return cls(np.ascontiguousarray(correlations), np.sqrt(1 - first**2), fades)
-        before = np.roll(first, 1, 1)
-        room = np.sqrt((1 - first**2) * (1 - before**2))
-        partial = np.clip((correlations[..., 1] - first * before) / room, -0.99, 0.99)
-        second = partial * room / (1 - before**2)
-        slopes = np.stack([first - second * before, second], -1)
-        return cls(slopes, np.sqrt((1 - first**2) * (1 - partial**2)), fades)
+            return cls(np.ascontiguousarray(correlations), np.sqrt(1 - lag_one**2), no_fading)
+
+        lag_two = correlations[..., 1]
+        previous = np.roll(lag_one, 1, axis=1)  # The lag-one correlation of the season before.
+        scale = np.sqrt((1 - lag_one**2) * (1 - previous**2))
+        partial = (lag_two - lag_one * previous) / scale
+        partial = np.clip(partial, -_MAX_PARTIAL_CORRELATION, _MAX_PARTIAL_CORRELATION)
+        second_slope = partial * scale / (1 - previous**2)
+        first_slope = lag_one - second_slope * previous
+        spreads = np.sqrt((1 - lag_one**2) * (1 - partial**2))
+        return cls(np.stack([first_slope, second_slope], axis=-1), spreads, no_fading)
+
+    @property
+    def has_long_memory(self) -> bool:
+        """Whether the state holds a fading mean at any site."""
+        return bool(self.fades.any())
 
     def paths(self, shocks: Array, seasons: Array, start: Array) -> Array:
-        """From (site, time, member) shocks and a (site, lag) state."""
+        """Run (site, time, member) shocks through the recursion, from a (site, lag) state."""
         shocks = np.ascontiguousarray(shocks)
         return periodic_filter(shocks, self.slopes, self.spreads, self.fades, seasons, start)
 
     def last_state(self, scores: Array, seasons: Array) -> Array:
-        """(site, lag) after (site, time) values. A gap takes what was expected of it."""
-        lags = self.slopes.shape[2]
-        reach = _REMEMBERED_YEARS * self.slopes.shape[1] if self.fades.any() else _BRIDGED_STEPS
-        first = max(len(seasons) - reach - lags, 0)
+        """Return the (site, lag) state after (site, time) scores. A gap takes its expectation."""
+        _, cycle, lags = self.slopes.shape
+        spin_up = _LONG_MEMORY_SPIN_UP_YEARS * cycle if self.has_long_memory else _SPIN_UP_STEPS
+        first_step = max(len(seasons) - spin_up - lags, 0)
         state = [np.zeros((len(scores), 1))] * lags
-        for step in range(first, len(seasons)):
-            seen = scores[:, step, None]
-            latest = np.where(np.isnan(seen), self._expected(state, seasons[step]), seen)
-            state = self._moved_on(state, latest)
-        return np.concatenate(state, -1)
+        for step in range(first_step, len(seasons)):
+            observed = scores[:, step, None]
+            value = np.where(np.isnan(observed), self._expected(state, seasons[step]), observed)
+            state = self._next_state(state, value)
+        return np.concatenate(state, axis=-1)
 
     def residuals(self, scores: Array, seasons: Array) -> Array:
-        """(site, time): what the latest values leave unexplained."""
-        slopes = self.slopes[:, seasons]
-        lags = range(slopes.shape[-1])
-        return scores - sum(slopes[..., n] * filled(shifted(scores, n + 1)) for n in lags)
+        """Return what the latest values leave unexplained of (site, time) scores."""
+        expected = sum(
+            self.slopes[:, seasons, index] * filled(shifted(scores, index + 1))
+            for index in range(self.slopes.shape[-1])
+        )
+        return scores - expected
 
-    def unforeseen(self, runs: Array, seasons: Array) -> Array:
-        """(site, step, year) residuals of unit size, each unrelated to the state it is added to.
+    def orthogonal_shocks(self, residuals: Array, seasons: Array) -> Array:
+        """Turn (site, step, year) residuals into unit shocks that are unrelated to the state.
 
-        One draw of weights serves a whole run, so chance correlations among a few decades of
+        One draw of weights serves a whole run. Chance correlations among a few decades of
         residuals would otherwise bend the variances and correlations that are meant to be kept.
         """
-        runs = filled(runs)
-        state = [np.zeros_like(runs[:, 0])] * self.slopes.shape[-1]
-        for step, season in enumerate(seasons[: runs.shape[1]]):
-            basis: list[Array] = []
-            for vector in (*state, runs[:, step]):
-                for unit in basis:
-                    vector = _apart_from(vector, unit)
-                basis.append(_unit(vector))
-            runs[:, step] = basis[-1]
-            latest = self._expected(state, season) + self.spreads[:, season, None] * basis[-1]
-            state = self._moved_on(state, latest)
-        return np.asarray(runs * np.sqrt(runs.shape[-1]))
-
-    def retracing(self, runs: Array, seasons: Array) -> Array:
-        """(site, step, year) shocks under which a run's values point as these past values did.
-
-        Each keeps the model's variance, and its correlation with the value before. The rest is the
-        record's: making shocks unrelated to a fading mean too would loosen the ties between sites.
-        """
-        runs, (sites, steps, years) = filled(runs), runs.shape
-        state = [np.zeros_like(runs[:, 0])] * self.slopes.shape[-1]
-        impulses = np.broadcast_to(np.eye(steps), (sites, steps, steps))
-        responses = self.paths(impulses.copy(), seasons[:steps], np.zeros((sites, len(state))))
+        shocks = filled(residuals)
+        _, steps, years = shocks.shape
+        state = [np.zeros_like(shocks[:, 0])] * self.slopes.shape[-1]
         for step, season in enumerate(seasons[:steps]):
-            before = _unit(responses[:, step - 1] * (step > 0))
-            along = np.vecdot(responses[:, step], before)[:, None]
-            across = np.linalg.norm(_apart_from(responses[:, step], before), axis=-1)[:, None]
-            last = _unit(state[0])
-            latest = along * last + across * _unit(_apart_from(runs[:, step], last))
-            runs[:, step] = (latest - self._expected(state, season)) / self.spreads[:, season, None]
-            state = self._moved_on(state, latest)
-        return np.asarray(runs * np.sqrt(years))
+            shock = _gram_schmidt([*state, shocks[:, step]])[-1]
+            shocks[:, step] = shock
+            value = self._expected(state, season) + self.spreads[:, season, None] * shock
+            state = self._next_state(state, value)
+        return np.asarray(shocks * np.sqrt(years))
+
+    def retracing_shocks(self, past_values: Array, seasons: Array) -> Array:
+        """Return (site, step, year) shocks under which a run follows these past values.
+
+        Each step's values, as a vector over the years, keep the model's variance and its
+        correlation with the step before. In all else they point as the record's did: making the
+        shocks unrelated to a fading mean too would loosen the ties between sites.
+        """
+        past_values = filled(past_values)
+        sites, steps, years = past_values.shape
+        lags = self.slopes.shape[-1]
+        impulses = np.tile(np.eye(steps), (sites, 1, 1))
+        responses = self.paths(impulses, seasons[:steps], np.zeros((sites, lags)))
+
+        shocks = np.empty_like(past_values)
+        state = [np.zeros_like(past_values[:, 0])] * lags
+        previous_response = np.zeros((sites, steps))
+        for step, season in enumerate(seasons[:steps]):
+            # Split the model's spread into a part along the step before, and a part across it.
+            response = responses[:, step]
+            along = np.vecdot(response, previous_response)[:, None]
+            across = np.linalg.norm(_project_out(response, previous_response), axis=-1)[:, None]
+            previous_response = _normalise(response)
+
+            previous_value = _normalise(state[0])
+            new_direction = _normalise(_project_out(past_values[:, step], previous_value))
+            value = along * previous_value + across * new_direction
+            surprise = value - self._expected(state, season)
+            shocks[:, step] = surprise / self.spreads[:, season, None]
+            state = self._next_state(state, value)
+        return np.asarray(shocks * np.sqrt(years))
 
     def _expected(self, state: list[Array], season: int) -> Array:
-        return np.asarray(sum(self.slopes[:, season, n, None] * v for n, v in enumerate(state)))
+        """Return the next value without its shock. Each part of the state is (site, any)."""
+        slopes = self.slopes[:, season]
+        return np.asarray(sum(slopes[:, index, None] * part for index, part in enumerate(state)))
 
-    def _moved_on(self, state: list[Array], latest: Array) -> list[Array]:
-        kept = self.fades[:, None]
-        older = [kept * state[n] + (1 - kept) * state[n - 1] for n in range(1, len(state))]
-        return [latest, *older]
-
-
-def _unit(vectors: Array) -> Array:
-    size = np.linalg.norm(vectors, axis=-1, keepdims=True)
-    return np.asarray(vectors * ratio(1, size * (size > 1e-9), 0))
+    def _next_state(self, state: list[Array], value: Array) -> list[Array]:
+        """Return the state after one more value."""
+        fade = self.fades[:, None]
+        older = [fade * state[lag] + (1 - fade) * state[lag - 1] for lag in range(1, len(state))]
+        return [value, *older]
 
 
-def _apart_from(vectors: Array, unit: Array) -> Array:
-    return np.asarray(vectors - np.vecdot(vectors, unit)[:, None] * unit)
+def _gram_schmidt(vectors: list[Array]) -> list[Array]:
+    """Make each (site, year) vector orthogonal to those before it, and of unit length."""
+    basis: list[Array] = []
+    for vector in vectors:
+        for unit_vector in basis:
+            vector = _project_out(vector, unit_vector)
+        basis.append(_normalise(vector))
+    return basis
+
+
+def _normalise(vectors: Array) -> Array:
+    """Scale vectors to unit length. One of negligible length becomes zero."""
+    lengths = np.linalg.norm(vectors, axis=-1, keepdims=True)
+    lengths = np.where(lengths <= _NEGLIGIBLE_LENGTH, 0, lengths)
+    return np.asarray(vectors * ratio(1, lengths, otherwise=0))
+
+
+def _project_out(vectors: Array, unit_vectors: Array) -> Array:
+    """Remove from each site's vector its component along that site's unit vector."""
+    return np.asarray(vectors - np.vecdot(vectors, unit_vectors)[:, None] * unit_vectors)

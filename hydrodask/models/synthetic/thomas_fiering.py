@@ -7,15 +7,21 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.models.moments import ScoreMap
 from hydrodask.models.protocol import Record
 from hydrodask.models.synthetic.autoregression import Autoregression
-from hydrodask.models.synthetic.memory import with_memory
+from hydrodask.models.synthetic.memory import fit_long_memory
 from hydrodask.models.synthetic.recursion import Recursion
 
 
 class ThomasFiering(Autoregression):
     """The seasonal lag-one model, for forecasts and for long records from `generate`.
 
-    Each season has its own mean, spread and correlation with the one before. Unless a transform is
-    named, low values follow the record's, and a slow memory carries dry years into the next.
+    Each season s has its own mean, spread and correlation r_s with the season before. The
+    standardised value z = (x - mean_s) / sd_s at step t is
+
+        z[t] = r_s z[t-1] + sqrt(1 - r_s²) e[t]
+
+    where e is a shock of unit variance. Unless a transform is named, z is instead the value's
+    normal score, and low values follow the record's. It then also depends on a fading mean of the
+    earlier scores, which carries dry years into the next.
 
     References
     ----------
@@ -36,12 +42,15 @@ class ThomasFiering(Autoregression):
     name: ClassVar[str] = "thomas-fiering"
 
     def correlations(self, scores: Array, axis: TimeAxis) -> Array:
-        pairs = (axis.by_climate_season(each) for each in (scores, shifted(scores, 1)))
-        return correlation(*pairs)[..., None]
+        """Return each season's correlation with the step before, as (site, season, 1)."""
+        current = axis.by_climate_season(scores)
+        previous = axis.by_climate_season(shifted(scores, 1))
+        return correlation(current, previous)[..., None]
 
     def on_scores(self, correlations: Array, trained: Record) -> tuple[ScoreMap, Recursion]:
+        """Use the record's own distribution and a long memory, except for a gamma or daily data."""
         if self.transform == "gamma" or trained.axis.period == "day":
             return super().on_scores(correlations, trained)
-        marginal = ScoreMap.of_record(trained.values, trained.axis)
-        first = marginal.latent_correlation(correlations[..., 0], 1)
-        return marginal, with_memory(first, marginal, trained.values, trained.axis)
+        marginal = ScoreMap.empirical(trained.values, trained.axis)
+        lag_one = marginal.latent_correlation(correlations[..., 0], lag=1)
+        return marginal, fit_long_memory(lag_one, marginal, trained.values, trained.axis)
