@@ -1,1 +1,1 @@
-"""Tables: from bytes to cells, a layout and values."""
+"""The reader of text tables and workbooks. Start at `pipeline.py`, which lists its stages."""

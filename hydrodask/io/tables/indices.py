@@ -13,20 +13,29 @@ from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
+from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location, expand
-from hydrodask.io.tables.cells import sheets_of
-from hydrodask.io.tables.layouts.entries import Entries, Request
-from hydrodask.io.tables.layouts.table_entries import entries_of
-from hydrodask.io.tables.pipeline import assemble, file_entries
+from hydrodask.io.tables.cells import read_sheets
+from hydrodask.io.tables.entries import Entries
+from hydrodask.io.tables.layouts.table_entries import find_entries
+from hydrodask.io.tables.pipeline import assemble, read_entries
 from hydrodask.io.tables.roles.stated import stated_names
 from hydrodask.io.tables.sheet import Sheet
 
-# CPC's tables head each region's temperature with its name, and every anomaly with just "ANOM".
+# CPC's tables head each region's temperature with its name, and every anomaly with just "ANOM":
+# "NINO1+2 ANOM NINO3 ANOM ...". pandas saves the repeated heading as "ANOM.1".
 _REGIONS_ACROSS = re.compile(r"(?i)(nino ?[\d.+]+\W+anom\W+){2}")
-# PSL names the series in the notes under a table, or in the heading of a CSV.
+_ANOMALY_HEADING = re.compile(r"(?i)anom(\.\d)?")
+# PSL names the series in the notes under a table: "ONI from CPC", "Relative Oceanic Nino Index".
 _PSL_ONI_NOTE = re.compile(r"(?im)^\s*(r?oni\b|(relative )?oceanic ni\S+o index)")
+# Or it does so in the heading of a CSV: "Date, ONI from CPC ... https://psl.noaa.gov/...".
 _PSL_ONI_HEADING = re.compile(r"(?i)\W*date\W+r?oni\b.*psl\.noaa\.gov")
+# "oni.data", "RONI_1950.txt"
+_ONI_FILE_NAME = re.compile(r"(?i)r?oni(?![a-z])")
+# "3-month running mean"
 _RUNNING_MEAN = re.compile(r"(?i)\b([357])[ -]month running mean")
+# What does not tell two series apart: punctuation, "anomaly" and "SST".
+_IGNORED_IN_NAME = re.compile(r"[\W_]|anom(aly)?|ssta?")
 
 
 def read_indices(files: Mapping[str, str | Path | Mapping[str, Any]]) -> xr.Dataset:
@@ -65,94 +74,110 @@ def read_indices(files: Mapping[str, str | Path | Mapping[str, Any]]) -> xr.Data
     series = {str(name): _read_index(str(name), source) for name, source in files.items()}
     if not series:
         return xr.Dataset()
-    joined = xr.concat(list(series.values()), "index", join="outer").assign_coords(
-        index=list(series)
-    )
-    return SiteSeries.of(joined).data.to_dataset("index").drop_attrs()
+    joined = xr.concat(list(series.values()), dim="index", join="outer")
+    joined = joined.assign_coords(index=list(series))
+    without_holes = SiteSeries.of(joined).data
+    return without_holes.to_dataset("index").drop_attrs()
 
 
 def _read_index(name: str, source: str | Path | Mapping[str, Any]) -> xr.DataArray:
+    """Read one index on (time,), from its first value to its last."""
     settings = dict(source) if isinstance(source, Mapping) else {"file": source}
     if "file" not in settings:
         raise HydrodaskError(f"The index '{name}' needs a 'file'.")
     places = expand([settings.pop("file")])
     request = Request("index", ReadOptions.parse(settings, f"Index {name}"), Findings())
-    tables = [table for place in places for table in _tables(name, place, request)]
+    tables = []
+    for place in places:
+        tables += _read_index_entries(name, place, request)
     data = assemble(tables, request)
     request.findings.report("index")
+
+    # The table reader takes each series for a station.
     if data.sizes["station"] > 1:
-        data = data.sel(station=[_chosen(name, list(data["station"].values), places[0])])
-    known = np.flatnonzero(data.notnull().values[:, 0])
-    if data.attrs["period"] != "month" or not len(known):
+        heading = _choose_series(name, list(data["station"].values), places[0])
+        data = data.sel(station=[heading])
+    present = np.flatnonzero(data.notnull().values[:, 0])
+    if data.attrs["period"] != "month" or not len(present):
         raise HydrodaskError(
-            f"{places[0]}: an index needs monthly values, and this has {len(known)} by "
+            f"{places[0]}: an index needs monthly values, and this has {len(present)} by "
             f"{data.attrs['period']}. Average it to months, or set {option('date_order')}."
         )
-    return data.isel(station=0, drop=True)[known[0] : known[-1] + 1].reset_coords(drop=True)
+    series = data.isel(station=0, drop=True)
+    return series[present[0] : present[-1] + 1].reset_coords(drop=True)
 
 
-def _tables(name: str, place: Location, request: Request) -> list[Entries]:
+def _read_index_entries(name: str, place: Location, request: Request) -> list[Entries]:
+    """Return a file's tables, with each value dated by the last month that went into it."""
     text = place.read().decode("latin-1")
     if _REGIONS_ACROSS.search(text[:1000]):
-        return _region_tables(name, place, request)
-    tables = file_entries(place, request)
-    return [_later(table, _months_ahead(table, text, place)) for table in tables]
+        return _read_region_entries(name, place, request)
+    tables = read_entries(place, request)
+    return [_shift_dates(table, _months_ahead(table, text, place)) for table in tables]
 
 
-def _region_tables(name: str, place: Location, request: Request) -> list[Entries]:
-    """One series of a table that has a temperature and an anomaly for each Nino region."""
-    sheet = sheets_of(place, request.options, request.findings)[0]
-    rows, anomalies = [sheet.row(number) for number in range(len(sheet.codes))], []
+def _read_region_entries(name: str, place: Location, request: Request) -> list[Entries]:
+    """Read one series of a table that has a temperature and an anomaly for each Nino region."""
+    sheet = read_sheets(place, request.options, request.findings)[0]
+    rows = [sheet.row(number) for number in range(sheet.height)]
+    anomalies = []
     for row in rows:
         for column in range(1, len(row)):
-            if re.fullmatch(r"(?i)anom(\.\d)?", row[column]):
+            if _ANOMALY_HEADING.fullmatch(row[column]):
                 row[column] = f"{row[column - 1]} ANOM"
                 anomalies.append(row[column])
+    renamed = Sheet.from_rows(rows, sheet.file, separator=sheet.separator, hints=sheet.hints)
+
     options = request.options
-    stated = [str(heading) for role, heading in stated_names(options) if role == "value"]
-    if anomalies and [heading.casefold() for heading in stated] in ([], ["anom"]):
-        columns = {**(options.columns or {}), "value": _chosen(name, anomalies, place)}
+    stated = [str(heading).casefold() for role, heading in stated_names(options) if role == "value"]
+    if anomalies and stated in ([], ["anom"]):
+        columns = {**(options.columns or {}), "value": _choose_series(name, anomalies, place)}
         options = options.model_copy(update={"columns": columns, "column": ()})
-    named = Sheet.of_rows(rows, sheet.file, separator=sheet.separator, hints=sheet.hints)
     request = replace(request, options=options)
-    return entries_of(named, request) or file_entries(place, request)
+    return find_entries(renamed, request) or read_entries(place, request)
 
 
-def _chosen(name: str, headings: list[str], place: Location) -> str:
-    """The series that the index's name asks for."""
-    asked = [heading for heading in headings if _series_key(heading) == _series_key(name)]
-    asked = [heading for heading in asked if "anom" in heading.casefold()] or asked
-    if len(asked) == 1:
-        return asked[0]
+def _choose_series(name: str, headings: list[str], place: Location) -> str:
+    """Return the heading that the index's name asks for, preferring an anomaly."""
+    matches = [heading for heading in headings if _series_key(heading) == _series_key(name)]
+    matches = [heading for heading in matches if _is_anomaly(heading)] or matches
+    if len(matches) == 1:
+        return matches[0]
+
     # Nino 3.4 is the usual measure of El Nino. Among other series, none is the likelier.
-    usual = [heading for heading in headings if _series_key(heading) == "nino34"]
-    best = sorted(asked or usual, key=lambda heading: "anom" not in heading.casefold())
-    ranked = best + [heading for heading in headings if heading not in best]
-    purpose = "For El Nino, choose" if best and not asked else "Choose one"
+    nino34 = [heading for heading in headings if _series_key(heading) == "nino34"]
+    suggested = sorted(matches or nino34, key=_is_anomaly, reverse=True)
+    ranked = suggested + [heading for heading in headings if heading not in suggested]
+    purpose = "For El Nino, choose" if suggested and not matches else "Choose one"
+    example = suggested[0] if suggested else "..."
     raise HydrodaskError(
         f"{place} holds several series ({listed(ranked)}), and the name '{name}' does not say "
-        f'which. {purpose}: {name} = {{ file = "{place.name}", column = '
-        f'"{best[0] if best else "..."}" }}. Or give the index the name of its series.'
+        f'which. {purpose}: {name} = {{ file = "{place.name}", column = "{example}" }}. '
+        "Or give the index the name of its series."
     )
 
 
+def _is_anomaly(heading: str) -> bool:
+    return "anom" in heading.casefold()
+
+
 def _series_key(text: str) -> str:
-    """The same for "Niño 3.4", "nino34_anom" and PSL's "NINA34"."""
-    letters = re.sub(r"[\W_]|anom(aly)?|ssta?", "", text.casefold())
+    """Return a key that is the same for "Niño 3.4", "nino34_anom" and PSL's "NINA34"."""
+    letters = _IGNORED_IN_NAME.sub("", text.casefold())
     return re.sub(r"^ni[nñ][oa]", "nino", letters)
 
 
 def _months_ahead(table: Entries, text: str, place: Location) -> int:
-    """How far a value looks past its date: PSL files a running mean under its middle month."""
+    """Return how far a value looks past its date: PSL dates a running mean by its middle month."""
     if table.sheet.hints.format != "NOAA PSL":
         return 1 if _PSL_ONI_HEADING.match(text) else 0
-    if _PSL_ONI_NOTE.search(text) or re.match(r"(?i)r?oni(?![a-z])", place.name):
+    if _PSL_ONI_NOTE.search(text) or _ONI_FILE_NAME.match(place.name):
         return 1
-    running = _RUNNING_MEAN.search(text)
-    return int(running[1]) // 2 if running else 0
+    running_mean = _RUNNING_MEAN.search(text)
+    return int(running_mean[1]) // 2 if running_mean else 0
 
 
-def _later(table: Entries, months: int) -> Entries:
+def _shift_dates(table: Entries, months: int) -> Entries:
     if not months:
         return table
     dates = table.dates.astype("datetime64[M]") + np.timedelta64(months, "M")

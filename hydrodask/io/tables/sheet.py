@@ -11,83 +11,121 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import SourcePeriod
 
-# Marks a number from a workbook, whose point is never a thousands mark.
-TYPED = "\ue000"
-_GUARDED = frozenset(("'=", "'+", "'-", "'@"))
+# This character goes before a number from a workbook, whose point is never a thousands mark.
+TYPED_NUMBER = "\ue000"
+# Headings and titles are sought in this many rows at the top of a sheet.
+HEAD_ROWS = 80
+# An apostrophe is how spreadsheets, and our own CSV, keep a text from being a formula.
+_ESCAPED_FORMULA_STARTS = frozenset(("'=", "'+", "'-", "'@"))
+_ZERO_WIDTH_SPACES = "\u200b\ufeff"
+
+# The latitude and longitude of each station, by its name.
+Positions = dict[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class Hints:
-    """What a known format says of itself."""
+    """What is known of a sheet because its format was recognised."""
 
     format: str = ""
     units: str | None = None
     period: SourcePeriod | None = None
     missing: tuple[str, ...] = ()
-    positions: dict[str, tuple[float, float]] = field(default_factory=dict)
+    positions: Positions = field(default_factory=dict)
     trace_codes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Sheet:
-    """Each cell is a code into `texts`, so that every distinct text is parsed once.
+    """A grid of text in which each distinct text is stored, and later parsed, only once.
 
-    Code 0 is the empty cell.
+    The cell at (row, column) holds `texts[codes[row, column]]`. Code 0 is the empty cell, so
+    `codes > 0` is the mask of filled cells. Rows and columns count from 0, and in messages from 1.
     """
 
     codes: Array
     texts: Array
     file: str
     name: str = ""
+    """The name of a workbook's sheet."""
     separator: str = ""
     hints: Hints = field(default_factory=Hints)
     marked_rows: tuple[int, ...] = ()
     """Rows that ended in a word such as "Provisional", which is no cell of the table."""
 
     @classmethod
-    def of_rows(cls, rows: Iterable[Sequence[str]], file: str, **details: Any) -> "Sheet":
+    def from_rows(cls, rows: Iterable[Sequence[str]], file: str, **details: Any) -> "Sheet":
+        """Make a sheet from rows of any lengths. `details` are its other fields."""
         rows = list(rows)
-        cells = np.full((len(rows), max(map(len, rows), default=0)), "", dtype=object)
+        width = max(map(len, rows), default=0)
+        cells = np.full((len(rows), width), "", dtype=object)
         for number, row in enumerate(rows):
             cells[number, : len(row)] = row
-        codes, texts = tidy_texts(cells.ravel())
+        codes, texts = encode_cells(cells.ravel())
         return cls(codes.reshape(cells.shape), texts, file, **details)
 
     @property
+    def height(self) -> int:
+        return len(self.codes)
+
+    @property
+    def width(self) -> int:
+        return int(self.codes.shape[1])
+
+    @property
     def where(self) -> str:
+        """The file and the sheet, as a message names them."""
         return f"{self.file}, sheet '{self.name}'" if self.name else self.file
 
     def text(self, code: int) -> str:
-        return str(self.texts[code]).removeprefix(TYPED)
+        """Return the text that a code stands for."""
+        return str(self.texts[code]).removeprefix(TYPED_NUMBER)
+
+    def cell(self, row: int, column: int) -> str:
+        """Return the text of one cell."""
+        return self.text(self.codes[row, column])
 
     def row(self, number: int) -> list[str]:
-        return [text.removeprefix(TYPED) for text in self.texts[self.codes[number]].tolist()]
+        """Return the texts of one row."""
+        texts = self.texts[self.codes[number]].tolist()
+        return [text.removeprefix(TYPED_NUMBER) for text in texts]
 
     def distinct(self, codes: Array) -> tuple[Array, list[str]]:
-        """Each code's place in a list of the distinct texts, and that list."""
-        used = np.zeros(len(self.texts), dtype=bool)
-        used[codes] = True
-        places = (np.cumsum(used) - 1).astype(np.int32)
-        return places[codes], list(self.texts[used])
+        """Return an index for each of some cells, and the distinct texts that it points into.
+
+        Parse the texts into an array, and `parsed[indices]` is the result for every cell.
+        """
+        is_used = np.zeros(len(self.texts), dtype=bool)
+        is_used[codes] = True
+        index_by_code = (np.cumsum(is_used) - 1).astype(np.int32)
+        return index_by_code[codes], list(self.texts[is_used])
 
     def words(self, codes: Array) -> tuple[Array, list[str]]:
-        """Like `distinct`, with a workbook's numbers as plain text."""
-        places, texts = self.distinct(codes)
-        return places, [text.removeprefix(TYPED) for text in texts]
+        """Return the same as `distinct`, but with a workbook's numbers as plain text."""
+        indices, texts = self.distinct(codes)
+        return indices, [text.removeprefix(TYPED_NUMBER) for text in texts]
 
-    def at(self, row: int, column: int | None = None) -> str:
-        place = f"{self.where}, row {row + 1}"
-        return place if column is None else f"{place}, column {column + 1}"
+    def locate(self, row: int, column: int | None = None) -> str:
+        """Name a row or a cell for a message: "rain.csv, row 3, column 2"."""
+        where = f"{self.where}, row {row + 1}"
+        return where if column is None else f"{where}, column {column + 1}"
 
     def error(self, message: str, row: int | None = None, column: int | None = None) -> Exception:
-        return HydrodaskError(f"{self.where if row is None else self.at(row, column)}: {message}")
+        """Return an error that names the sheet, and the row and column if they are given."""
+        where = self.where if row is None else self.locate(row, column)
+        return HydrodaskError(f"{where}: {message}")
 
 
-def tidy_texts(cells: Array) -> tuple[Array, Array]:
-    """Codes into the distinct trimmed texts, with the empty text first."""
-    codes, texts = pd.factorize(np.concatenate([np.array([""], dtype=object), cells]))
-    trimmed = np.array([text.strip().strip("\u200b\ufeff") for text in texts], dtype=object)
-    # An apostrophe is how spreadsheets, and our own CSV, keep such a text from being a formula.
-    trimmed[:] = [text[1:] if text[:2] in _GUARDED else text for text in trimmed]
-    merged, texts = pd.factorize(trimmed)
-    return merged.astype(np.int32)[codes[1:]], np.asarray(texts, dtype=object)
+def encode_cells(cells: Array) -> tuple[Array, Array]:
+    """Return a code for each cell, and the distinct trimmed texts, with the empty text first."""
+    with_empty = np.concatenate([np.array([""], dtype=object), cells])
+    raw_codes, raw_texts = pd.factorize(with_empty)
+    trimmed = np.array([_trim(text) for text in raw_texts], dtype=object)
+    # Texts that differed only in what was trimmed get one code.
+    codes, texts = pd.factorize(trimmed)
+    return codes.astype(np.int32)[raw_codes[1:]], np.asarray(texts, dtype=object)
+
+
+def _trim(text: str) -> str:
+    text = text.strip().strip(_ZERO_WIDTH_SPACES)
+    return text[1:] if text[:2] in _ESCAPED_FORMULA_STARTS else text

@@ -1,6 +1,4 @@
-"""Where the stations are."""
-
-from collections.abc import Mapping
+"""The coordinates of stations, from the data's own files or from a table of stations."""
 
 import numpy as np
 import xarray as xr
@@ -11,89 +9,115 @@ from hydrodask.core.sites import name_key
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.tables.cells import sheets_of
-from hydrodask.io.tables.layouts import rows as down
-from hydrodask.io.tables.layouts.entries import HEAD_ROWS
-from hydrodask.io.tables.sheet import Sheet
+from hydrodask.io.tables.cells import read_sheets
+from hydrodask.io.tables.layouts.columns import columns_with_role, read_positions
+from hydrodask.io.tables.sheet import HEAD_ROWS, Positions, Sheet
 from hydrodask.io.tables.words import plain
 
-Positions = Mapping[str, tuple[float, float]]
+_AXIS_HEADINGS = {"y": "lat", "x": "lon"}
 
 
-def placed(data: xr.DataArray, positions: Positions, findings: Findings) -> xr.DataArray:
-    """The data with `lat` and `lon`, where any station's are known."""
+def with_positions(data: xr.DataArray, positions: Positions, findings: Findings) -> xr.DataArray:
+    """Give the data the coordinates `lat` and `lon`, if those of any station are usable.
+
+    A station that has none in `positions` keeps what it had, or gets NaN.
+    """
     if not positions:
         return data
-    by_key = {name_key(name): spot for name, spot in positions.items()}
+    by_key = {name_key(name): position for name, position in positions.items()}
     names = data["station"].values
-    lat, lon = np.array([by_key.get(name_key(name), (np.nan, np.nan)) for name in names]).T
-    given = np.array([name_key(name) in by_key for name in names])
+    keys = [name_key(name) for name in names]
+    lat, lon = np.array([by_key.get(key, (np.nan, np.nan)) for key in keys]).T
+
     swapped = (np.abs(lat) > 90) & (np.abs(lat) <= 180) & (np.abs(lon) <= 90)
     lat, lon = np.where(swapped, lon, lat), np.where(swapped, lat, lon)
-    usable = (np.abs(lat) <= 90) & (np.abs(lon) <= 360)
     if swapped.any():
         findings.warn(
             f"Latitude and longitude were swapped back at {listed(names[swapped])}.",
             Caveat("coordinates_swapped", {"names": names[swapped].tolist()}),
         )
-    if (given & ~usable).any():
+
+    usable = (np.abs(lat) <= 90) & (np.abs(lon) <= 360)
+    rejected = np.array([key in by_key for key in keys]) & ~usable
+    if rejected.any():
         findings.warn(
-            f"Coordinates that are not degrees were set aside at {listed(names[given & ~usable])}. "
+            f"Coordinates that are not degrees were set aside at {listed(names[rejected])}. "
             "Give them in a stations table.",
-            Caveat("coordinates_unusable", {"names": names[given & ~usable].tolist()}),
+            Caveat("coordinates_unusable", {"names": names[rejected].tolist()}),
         )
+    if not usable.any():
+        return data
     lon = np.where(lon > 180, lon - 360, lon)
-    coords = {
-        name: ("station", np.where(usable, new, data.coords.get(name, np.nan)))
-        for name, new in (("lat", lat), ("lon", lon))
-    }
-    return data.assign_coords(coords) if usable.any() else data
+    return data.assign_coords(
+        lat=("station", np.where(usable, lat, data.coords.get("lat", np.nan))),
+        lon=("station", np.where(usable, lon, data.coords.get("lon", np.nan))),
+    )
 
 
 def with_stations_table(data: xr.DataArray, place: Location, findings: Findings) -> xr.DataArray:
+    """Give the data the coordinates that the table of stations at `place` lists."""
     if "station" not in data.dims:
         raise HydrodaskError(f"{place}: a grid needs no stations table. Remove that setting.")
     names = list(data["station"].values)
-    for sheet in sheets_of(place, ReadOptions(), findings):
-        for header in range(min(HEAD_ROWS, len(sheet.codes))):
-            headings = dict(enumerate(sheet.row(header)))
-            headings = {c: {"y": "lat", "x": "lon"}.get(plain(t), t) for c, t in headings.items()}
-            if down.columns_with(headings, "lat") and down.columns_with(headings, "lon"):
-                positions = _matched(sheet, header, headings, names)
-                if absent := [name for name in names if name not in positions]:
-                    findings.warn(
-                        f"{place} gives no coordinates for {listed(absent)}.",
-                        Caveat(
-                            "coordinates_not_listed",
-                            {"files": [str(place)], "names": list(map(str, absent))},
-                        ),
-                    )
-                return placed(data, positions, findings)
+    sheet, header, headings = _find_stations_table(place, findings)
+    positions = _match_stations(sheet, header, headings, names)
+    absent = [str(name) for name in names if name not in positions]
+    if absent:
+        findings.warn(
+            f"{place} gives no coordinates for {listed(absent)}.",
+            Caveat("coordinates_not_listed", {"files": [str(place)], "names": absent}),
+        )
+    return with_positions(data, positions, findings)
+
+
+def _find_stations_table(place: Location, findings: Findings) -> tuple[Sheet, int, dict[int, str]]:
+    """Return the first sheet and row that name both coordinates, and that row's headings."""
+    for sheet in read_sheets(place, ReadOptions(), findings):
+        for row in range(min(HEAD_ROWS, sheet.height)):
+            headings = {
+                column: _AXIS_HEADINGS.get(plain(text), text)
+                for column, text in enumerate(sheet.row(row))
+            }
+            if columns_with_role(headings, "lat") and columns_with_role(headings, "lon"):
+                return sheet, row, headings
     raise HydrodaskError(
         f"{place}: no columns named lat and lon (or latitude, lintang; longitude, bujur) were "
         "found. A stations table needs those, and the stations' names."
     )
 
 
-def _matched(sheet: Sheet, header: int, headings: dict[int, str], names: list[str]) -> Positions:
-    """Join on whichever column holds the most of the data's names."""
-    rows, wanted = np.arange(header + 1, len(sheet.codes)), {_key(name): name for name in names}
-    keys = {c: [_key(sheet.text(code)) for code in sheet.codes[rows, c]] for c in headings}
-    order = [*down.columns_with(headings, "station"), *headings]
-    column = max(order, key=lambda each: len(wanted.keys() & set(keys[each])))
-    chosen = np.array([key in wanted for key in keys[column]], dtype=bool)
-    if not chosen.any():
-        raise sheet.error(f"none of the stations ({listed(names, 4)}) is here. Use the same names.")
-    labels = [str(row) for row in rows[chosen]]
-    by_row = down.positions_of(sheet, rows[chosen], headings, np.arange(len(labels)), labels)
-    positions: dict[str, tuple[float, float]] = {}
-    for row, spot in by_row.items():
-        name = wanted[keys[column][int(row) - header - 1]]
-        if not np.allclose(positions.setdefault(name, spot), spot, equal_nan=True):
-            raise sheet.error(f"'{name}' is listed at two places. Keep one.", int(row))
+def _match_stations(
+    sheet: Sheet, header: int, headings: dict[int, str], names: list[str]
+) -> Positions:
+    """Look the data's stations up, in whichever column holds the most of their names."""
+    name_by_key = {_station_key(name): name for name in names}
+    body = range(header + 1, sheet.height)
+
+    def count_matches(column: int) -> int:
+        keys = {_station_key(sheet.cell(row, column)) for row in body}
+        return len(keys & name_by_key.keys())
+
+    # In a tie, a column that is headed as stations comes first.
+    column = max([*columns_with_role(headings, "station"), *headings], key=count_matches)
+    rows = [row for row in body if _station_key(sheet.cell(row, column)) in name_by_key]
+    if not rows:
+        raise sheet.error(
+            f"none of the stations ({listed(names, most=4)}) is here. Use the same names."
+        )
+
+    # Each row is read as a station of its own, to find a station that is listed twice.
+    labels = [str(row) for row in rows]
+    by_row = read_positions(sheet, np.array(rows), headings, np.arange(len(rows)), labels)
+    positions: Positions = {}
+    for label, position in by_row.items():
+        row = int(label)
+        name = name_by_key[_station_key(sheet.cell(row, column))]
+        first_position = positions.setdefault(name, position)
+        if not np.allclose(first_position, position, equal_nan=True):
+            raise sheet.error(f"'{name}' is listed at two places. Keep one.", row)
     return positions
 
 
-def _key(name: str) -> str:
-    """Spreadsheets drop the leading zeros of station numbers."""
+def _station_key(name: str) -> str:
+    """Return a key that ignores the leading zeros of a number, since spreadsheets drop them."""
     return str(int(name)) if name.isdecimal() else name_key(name)

@@ -1,6 +1,11 @@
-"""Cells to amounts. A cell that could mean two things stops the reading; it is never guessed."""
+"""Where a cell becomes a value.
+
+`parse_values` turns text into numbers, `to_millimetres` converts depths, and `screen_impossible`
+checks the result. A cell that could mean two things stops the reading; it is never guessed.
+"""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,11 +13,16 @@ import numpy as np
 from hydrodask.core.arrays import Array, as_slice
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import listed, option
-from hydrodask.io.tables.formats.legends import Legend, legend_of, says_dashes_are_missing
-from hydrodask.io.tables.layouts.entries import Entries, Request
+from hydrodask.core.options import Period
+from hydrodask.io.coverage import Cover
+from hydrodask.io.plausible import impossible
+from hydrodask.io.request import Request
+from hydrodask.io.tables.entries import Entries
+from hydrodask.io.tables.formats.legends import read_legend, says_dashes_are_missing
 from hydrodask.io.tables.numbers import is_marked, parse_numbers
-from hydrodask.io.tables.sheet import TYPED
+from hydrodask.io.tables.sheet import TYPED_NUMBER
 from hydrodask.io.tables.words import WEATHER
+from hydrodask.io.units import ASSUMED, require_rain_units
 
 MISSING_WORDS = frozenset(
     [
@@ -36,138 +46,269 @@ MISSING_WORDS = frozenset(
         "\\n",
     ]
 )
+MISSING_CODES = (-99999, -9999, -9999.9, -999, -999.9, -999.99, -99.9, -99.99, -99)
+_BMKG_MISSING = 9999
+_BMKG_TRACE = 8888
+_TRACE_WORDS = frozenset(("t", "tr", "trace", "ttu"))
 # What a spreadsheet leaves where a formula failed: #DIV/0!, #VALUE!, #¡REF!, #NOME?, Err:502.
 _FORMULA_ERROR = re.compile(r"#[¡¿]?[^\W\d][\w/]*[!?]|#n/[adv]|#nombre|err:\d{3}")
-_TRACE_WORDS = frozenset(("t", "tr", "trace", "ttu"))
+# One or more hyphens, dashes or minus signs.
 _DASH = re.compile(r"[-\u2012-\u2015\u2212]+")
-MISSING_CODES = (-99999, -9999, -9999.9, -999, -999.9, -999.99, -99.9, -99.99, -99)
-_BMKG_MISSING, _BMKG_TRACE = 9999, 8888
+# Converted values are rounded, so that 3 tenths of a millimetre are 0.3 and not a hair more.
+_CONVERTED_DECIMALS = 9
 
 
 @dataclass(frozen=True)
-class Amounts:
-    """The values of some Entries, in the file's own units."""
+class _TextClasses:
+    """What the distinct texts of a table are. Each field is a mask over those texts."""
 
-    entries: Entries
-    values: Array
-
-    def error(self, faulty: Array, message: str) -> Exception:
-        """An error at the first faulty cell; `{}` in the message stands for its text."""
-        entries = self.entries
-        down, across = np.unravel_index(np.argmax(faulty), faulty.shape)
-        row, column = int(entries.rows[down]), int(entries.columns[across])
-        name = entries.names[np.broadcast_to(entries.station, faulty.shape)[down, across]]
-        date = np.broadcast_to(entries.dates, faulty.shape)[down, across]
-        text = entries.sheet.text(entries.sheet.codes[row, column])
-        about = name if np.isnat(date) else f"{name}, {date}"
-        return entries.sheet.error(f"{message.replace('{}', text)} ({about})", row, column)
+    missing: Array
+    """A code or word for no data, such as -999 or NA."""
+    trace: Array
+    """Too little rain to measure, such as T or 8888."""
+    blank: Array
+    dash: Array
+    formula_error: Array
+    unknown: Array
+    """Neither a number nor any of the above."""
+    marked: Array
+    """A number with a mark after it, such as 85.0*."""
 
 
-def require_some_value(parts: list[Amounts], kind: str) -> None:
-    """An empty column is the wrong one, or one of formulas that were never worked out."""
-    for part in parts:
-        entries = part.entries
-        if entries.sheet.codes[entries.rows[0], entries.columns].any() or (
-            entries.sheet.codes[np.ix_(entries.rows, entries.columns)].any()
-        ):
-            return
-    entries = parts[0].entries
-    raise entries.sheet.error(
-        f"there is no value of {kind} here or below. Fill the column in; if it holds formulas, "
-        "open the workbook and save it again.",
-        int(entries.rows[0]),
-        int(entries.columns[0]),
-    )
+def parse_values(entries: Entries, request: Request) -> Array:
+    """Return the numbers in a table's cells, on (row, column) and in the file's own units.
 
-
-def stated_units(entries: Entries) -> str | None:
-    """What the file says of its rain: the nearer to the column, the more it counts."""
-    return entries.sheet.hints.units or _legend(entries).units
-
-
-def _legend(entries: Entries) -> Legend:
-    return legend_of(entries.sheet, int(entries.rows[0]), entries.columns, entries.units)
-
-
-def amounts_of(entries: Entries, request: Request) -> Amounts:
-    sheet, options, counts = entries.sheet, request.options, request.findings.counts
-    places, texts = sheet.distinct(
+    Each distinct text is parsed and classified once, and the cells then look their numbers up.
+    """
+    sheet = entries.sheet
+    options = request.options
+    text_index, texts = sheet.distinct(
         sheet.codes[as_slice(entries.rows)][:, as_slice(entries.columns)]
     )
-    numbers, mark = parse_numbers(texts, options.decimal, sheet.separator, sheet.where)
-    if mark == ",":
+    numbers, decimal = parse_numbers(texts, options.decimal, sheet.separator, sheet.where)
+    if decimal == ",":
         request.findings.fact("decimal mark", "comma")
-    declared = [*options.missing, *sheet.hints.missing]
-    codes = [*MISSING_CODES, *parse_numbers(declared, ".", "", sheet.where)[0]]
-    is_rain, words = request.kind == "rain", {text.casefold() for text in declared}
-    missing = np.isin(numbers, codes) | (is_rain & (numbers == _BMKG_MISSING))
-    if request.kind in WEATHER:
-        missing |= np.isin(numbers, (_BMKG_MISSING, _BMKG_TRACE))
-    trace = is_rain & (numbers == _BMKG_TRACE) & ~missing
-    trace_words = set(_TRACE_WORDS)
-    if is_rain:
-        own = [*sheet.hints.trace_codes, *_legend(entries).trace_codes]
-        trace |= np.isin(numbers, parse_numbers(own, ".", "", sheet.where)[0]) & ~missing
-        trace |= np.isin(numbers, parse_numbers(options.trace_codes, ".", "", sheet.where)[0])
-        trace_words |= {text.casefold() for text in options.trace_codes}
-    blank, dash, failed, unknown = (np.zeros(len(texts), dtype=bool) for _ in range(4))
-    for place in np.flatnonzero(~np.isfinite(numbers)):
-        text = texts[place].removeprefix(TYPED).casefold()
-        if is_rain and text in trace_words and text not in words:
-            trace[place] = True
-        elif text in MISSING_WORDS or text in words:
-            missing[place] = True
-        elif _FORMULA_ERROR.fullmatch(text):
-            failed[place] = True
-        else:
-            (blank if not text else dash if _DASH.fullmatch(text) else unknown)[place] = True
+    classes = _classify_texts(texts, numbers, entries, request)
+    cell_counts = _count_cells(text_index, classes, entries, request)
 
+    if cell_counts[classes.unknown].any():
+        raise _not_a_number_error(classes.unknown[text_index], entries, request.kind)
+    dash_meaning = _dash_meaning(entries, request)
+    if dash_meaning is None and cell_counts[classes.dash].any():
+        _require_explained_dashes(texts, text_index, classes.dash, entries)
+        dash_meaning = "missing"
+    numbers[classes.missing] = np.nan
+    _require_existing_days((numbers > 0) & ~classes.trace, text_index, entries)
+
+    for name, mask, meaning in (
+        ("traces", classes.trace, options.trace),
+        ("dashes", classes.dash, dash_meaning),
+        ("formula errors", classes.formula_error, "missing"),
+        ("blanks", classes.blank, options.blank),
+    ):
+        numbers[mask] = 0 if meaning == "zero" else np.nan
+        count = int(cell_counts[mask].sum())
+        is_plain_gap = name == "blanks" and meaning == "missing"
+        if count and not is_plain_gap:
+            request.findings.counts[f"{name} read as {meaning}"] += count
+    values = numbers[text_index]
+
+    is_wide = np.shape(entries.station)[-1] > 1
+    if options.blank == "zero" and is_wide:
+        _warn_of_empty_stations(classes.blank[text_index], entries, request)
+    marked_count = int(cell_counts[classes.marked].sum())
+    marked_count += _count_in_marked_rows(values, text_index, classes.marked, entries)
+    if marked_count:
+        request.findings.counts["marked values kept"] += marked_count
+    return values
+
+
+def to_millimetres(values: Array, entries: Entries, cover: Cover, request: Request) -> Array:
+    """Convert depths or rates to millimetres in each of the file's own steps."""
+    # The option comes first, then the format, then what the file says near the column.
+    stated = request.options.units or entries.sheet.hints.units or read_legend(entries).units
+    request.findings.fact("units", stated or ASSUMED)
+    units = require_rain_units(cover.plain_units(stated or "mm"), cover.period, entries.sheet.where)
+    if units.per_day:
+        # Any date will do for a day that does not exist, since its value is dropped.
+        dates = np.where(np.isnat(entries.dates), np.datetime64(0, "D"), entries.dates)
+        values = values * cover.days(cover.slots(dates))
+    if units.millimetres != 1:
+        values = np.round(values * units.millimetres, decimals=_CONVERTED_DECIMALS)
+    return values
+
+
+def screen_impossible(values: Array, entries: Entries, period: Period, request: Request) -> Array:
+    """Refuse, drop or keep the values that cannot be measurements, as the options say."""
+    rule = request.options.impossible
+    if rule == "keep":
+        return values
+    # Each pass finds one kind of fault.
+    while fault := impossible(values, request.kind, period):
+        faulty, message = fault
+        if rule == "refuse":
+            raise entries.error(faulty, message)
+        request.findings.counts["impossible values read as missing"] += int(faulty.sum())
+        values = np.where(faulty, np.nan, values)
+    return values
+
+
+def require_some_value(tables: list[Entries], kind: str) -> None:
+    """Refuse tables that are all empty: the column is wrong, or its formulas were never run."""
+    for entries in tables:
+        codes = entries.sheet.codes
+        # The first row nearly always settles it, without a copy of the whole table.
+        if codes[entries.first_row, entries.columns].any():
+            return
+        if codes[np.ix_(entries.rows, entries.columns)].any():
+            return
+    first = tables[0]
+    raise first.sheet.error(
+        f"there is no value of {kind} here or below. Fill the column in; if it holds formulas, "
+        "open the workbook and save it again.",
+        first.first_row,
+        int(first.columns[0]),
+    )
+
+
+def _classify_texts(
+    texts: list[str], numbers: Array, entries: Entries, request: Request
+) -> _TextClasses:
+    """Classify distinct texts. `numbers` holds their values, with NaN for what is no number."""
+    declared_missing = [*request.options.missing, *entries.sheet.hints.missing]
+    missing, trace = _find_codes(numbers, declared_missing, entries, request)
+
+    declared_words = {text.casefold() for text in declared_missing}
+    missing_words = MISSING_WORDS | declared_words
+    trace_words: frozenset[str] = frozenset()
+    if request.kind == "rain":
+        declared_traces = {text.casefold() for text in request.options.trace_codes}
+        trace_words = (_TRACE_WORDS | declared_traces) - declared_words
+
+    blank = np.zeros(len(texts), dtype=bool)
+    dash = np.zeros_like(blank)
+    formula_error = np.zeros_like(blank)
+    unknown = np.zeros_like(blank)
+    for index in np.flatnonzero(~np.isfinite(numbers)):
+        text = texts[index].removeprefix(TYPED_NUMBER).casefold()
+        if text in trace_words:
+            trace[index] = True
+        elif text in missing_words:
+            missing[index] = True
+        elif _FORMULA_ERROR.fullmatch(text):
+            formula_error[index] = True
+        elif not text:
+            blank[index] = True
+        elif _DASH.fullmatch(text):
+            dash[index] = True
+        else:
+            unknown[index] = True
     marked = np.array([is_marked(text) for text in texts], dtype=bool) & ~missing
-    real = np.broadcast_to(~np.isnat(entries.dates), places.shape)
-    uses = np.zeros(len(texts), int)
-    if (unknown | dash | trace | failed | marked).any() or options.blank == "zero":
-        uses = np.bincount(places.ravel() if real.all() else places[real], minlength=len(texts))
-    where = Amounts(entries, places)
-    if uses[unknown].any():
-        remedy = f"Correct it, or if it means no data set {option('missing', '{}')}."
-        remedy += f" If it means a trace, set {option('trace_codes', '{}')}." if is_rain else ""
-        raise where.error(unknown[places] & real, f"'{{}}' is not a number. {remedy}")
-    meaning = options.dash or ("missing" if entries.dash_is_missing or not is_rain else None)
-    unclear = dash & (meaning is None)
-    if uses[unclear].any() and says_dashes_are_missing(sheet, int(entries.rows[0])):
-        meaning, unclear = "missing", dash & np.array([len(text) == 1 for text in texts])
-    if uses[unclear].any():
-        raise where.error(
-            unclear[places] & real,
+    return _TextClasses(missing, trace, blank, dash, formula_error, unknown, marked)
+
+
+def _find_codes(
+    numbers: Array, declared_missing: list[str], entries: Entries, request: Request
+) -> tuple[Array, Array]:
+    """Return the masks of the numbers that are codes for no data, and for a trace of rain."""
+    missing_codes = [*MISSING_CODES, *_parse_codes(declared_missing, entries)]
+    if request.kind == "rain":
+        missing_codes.append(_BMKG_MISSING)
+    elif request.kind in WEATHER:
+        missing_codes += [_BMKG_MISSING, _BMKG_TRACE]
+    missing = np.isin(numbers, missing_codes)
+    if request.kind != "rain":
+        return missing, np.zeros_like(missing)
+
+    file_traces = [*entries.sheet.hints.trace_codes, *read_legend(entries).trace_codes]
+    trace = np.isin(numbers, [_BMKG_TRACE, *_parse_codes(file_traces, entries)]) & ~missing
+    # The user's codes for a trace outrank the codes for no data.
+    trace |= np.isin(numbers, _parse_codes(request.options.trace_codes, entries))
+    return missing, trace
+
+
+def _parse_codes(codes: Sequence[str], entries: Entries) -> Array:
+    numbers, _ = parse_numbers(codes, decimal=".", separator="", where=entries.sheet.where)
+    return numbers
+
+
+def _count_cells(
+    text_index: Array, classes: _TextClasses, entries: Entries, request: Request
+) -> Array:
+    """Count the cells that hold each distinct text, on the days that exist.
+
+    Counting is slow in a large table, so all counts are 0 if there is nothing to report.
+    """
+    notable = (
+        classes.unknown | classes.dash | classes.trace | classes.formula_error | classes.marked
+    )
+    if not notable.any() and request.options.blank != "zero":
+        return np.zeros(len(notable), dtype=int)
+    day_exists = np.broadcast_to(~np.isnat(entries.dates), text_index.shape)
+    counted = text_index.ravel() if day_exists.all() else text_index[day_exists]
+    return np.bincount(counted, minlength=len(notable))
+
+
+def _not_a_number_error(is_unknown: Array, entries: Entries, kind: str) -> Exception:
+    remedy = f"Correct it, or if it means no data set {option('missing', '{}')}."
+    if kind == "rain":
+        remedy += f" If it means a trace, set {option('trace_codes', '{}')}."
+    faulty = is_unknown & ~np.isnat(entries.dates)
+    return entries.error(faulty, f"'{{}}' is not a number. {remedy}")
+
+
+def _dash_meaning(entries: Entries, request: Request) -> str | None:
+    """Return "zero" or "missing"; or None for rain, if neither the options nor the layout say."""
+    if request.options.dash:
+        return request.options.dash
+    if entries.dash_is_missing or request.kind != "rain":
+        return "missing"
+    return None
+
+
+def _require_explained_dashes(
+    texts: list[str], text_index: Array, is_dash: Array, entries: Entries
+) -> None:
+    """Refuse dashes, unless the lines above the table say that they mean no data."""
+    unexplained = is_dash
+    if says_dashes_are_missing(entries):
+        # Such a line speaks of "---", and leaves a single dash in doubt.
+        unexplained = is_dash & np.array([len(text) == 1 for text in texts])
+    faulty = unexplained[text_index] & ~np.isnat(entries.dates)
+    if faulty.any():
+        raise entries.error(
+            faulty,
             "a dash means no rain in some files and no data in others. "
             f"Set {option('dash', 'zero')} or {option('dash', 'missing')}.",
         )
-    numbers[missing] = np.nan
-    if not real.all() and (stray := (numbers > 0)[places] & ~trace[places] & ~real).any():
-        raise where.error(stray, "'{}' stands on a day that does not exist. Move or remove it.")
-    for name, cells, read_as in (
-        ("traces", trace, options.trace),
-        ("dashes", dash, meaning),
-        ("formula errors", failed, "missing"),
-        ("blanks", blank, options.blank),
-    ):
-        numbers[cells] = 0 if read_as == "zero" else np.nan
-        if uses[cells].any() and (name, read_as) != ("blanks", "missing"):
-            counts[f"{name} read as {read_as}"] += int(uses[cells].sum())
-    values = numbers[places]
-    if options.blank == "zero" and np.shape(entries.station)[-1] > 1:
-        empty = blank[places].all(0)
-        if empty.any():
-            names = np.array(entries.names)[empty].tolist()
-            request.findings.warn(
-                f"{sheet.where}: every cell of {listed(names)} is empty, and was read as zero. "
-                "Remove the column if the gauge did not report.",
-                Caveat("empty_gauges_zero", {"files": [sheet.file], "names": names}),
-            )
-    kept = int(uses[marked].sum())
-    if sheet.marked_rows:
-        rows = np.isin(entries.rows, sheet.marked_rows)
-        kept += int((~marked[places[rows]] & ~np.isnan(values[rows])).sum())
-    if kept:
-        counts["marked values kept"] += kept
-    return Amounts(entries, values)
+
+
+def _require_existing_days(is_amount: Array, text_index: Array, entries: Entries) -> None:
+    """Refuse an amount on a day such as 30 February. `is_amount` masks the distinct texts."""
+    no_such_day = np.isnat(entries.dates)
+    if not no_such_day.any():
+        return
+    faulty = is_amount[text_index] & no_such_day
+    if faulty.any():
+        raise entries.error(faulty, "'{}' stands on a day that does not exist. Move or remove it.")
+
+
+def _warn_of_empty_stations(is_blank: Array, entries: Entries, request: Request) -> None:
+    """Warn of the gauges of a wide table that are blank throughout, and so were read as dry."""
+    is_empty = is_blank.all(axis=0)
+    if is_empty.any():
+        names = np.array(entries.names)[is_empty].tolist()
+        request.findings.warn(
+            f"{entries.sheet.where}: every cell of {listed(names)} is empty, and was read as zero. "
+            "Remove the column if the gauge did not report.",
+            Caveat("empty_gauges_zero", {"files": [entries.sheet.file], "names": names}),
+        )
+
+
+def _count_in_marked_rows(values: Array, text_index: Array, marked: Array, entries: Entries) -> int:
+    """Count the values in rows such as "Provisional" ones that have no mark of their own."""
+    if not entries.sheet.marked_rows:
+        return 0
+    rows = np.isin(entries.rows, entries.sheet.marked_rows)
+    unmarked = ~marked[text_index[rows]] & ~np.isnan(values[rows])
+    return int(unmarked.sum())

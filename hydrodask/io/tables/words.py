@@ -1,4 +1,4 @@
-"""The words that head columns, as listed in words.toml."""
+"""What the headings of columns mean, by the words that words.toml lists."""
 
 import re
 import tomllib
@@ -6,84 +6,131 @@ import unicodedata
 from functools import lru_cache
 from importlib.resources import files
 
-from hydrodask.io.tables.sheet import TYPED
+from hydrodask.io.tables.sheet import TYPED_NUMBER
 
 
 def plain(text: str) -> str:
-    """Letters and digits alone, in lower case and without accents."""
-    letters = unicodedata.normalize("NFKD", text.removeprefix(TYPED)).casefold()
+    """Keep only letters and digits, in lower case and without accents: "Año (1)" gives "ano1"."""
+    letters = unicodedata.normalize("NFKD", text.removeprefix(TYPED_NUMBER)).casefold()
     return "".join(letter for letter in letters if letter.isalnum())
 
 
+def _by_word(lists: dict[str, list[str]]) -> dict[str, str]:
+    """Turn lists of words round, so that each plain word gives the name of its list."""
+    names = {}
+    for name, words in lists.items():
+        for word in words:
+            names[plain(word)] = name
+    return names
+
+
 _WORDS = tomllib.loads(files(__package__).joinpath("words.toml").read_text(encoding="utf-8"))
-ROLES = {role: tuple(map(plain, words)) for role, words in _WORDS["headings"].items()}
-MONTHS = {plain(word): int(month) for month, words in _WORDS["months"].items() for word in words}
-_WITHIN = {plain(word): role for role, words in _WORDS["within"].items() for word in words}
-# A three-month season is dated by its last month, which for NDJ is in the next year.
+_ROLE_BY_HEADING = _by_word(_WORDS["headings"])
+_ROLE_BY_WORD = _by_word(_WORDS["within"])
+_WEATHER_WORDS = {topic: set(map(plain, words)) for topic, words in _WORDS["weather"].items()}
+
+# The headings of each role, the most preferred first.
+HEADINGS = {role: tuple(map(plain, words)) for role, words in _WORDS["headings"].items()}
+MONTHS = {word: int(month) for word, month in _by_word(_WORDS["months"]).items()}
+# A three-month season is dated by its last month: "djf" is 2, and "ndj" is 13, in the next year.
 SEASONS = {"djfmamjjasondj"[start : start + 3]: start + 2 for start in range(12)}
-_ROLE_OF = {word: role for role, words in ROLES.items() for word in words}
 WEATHER = ("tmin", "tmax", "tmean", "evaporation")
-_WEATHER = {part: set(map(plain, words)) for part, words in _WORDS["weather"].items()}
-_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
-_UNIT_SUFFIX = re.compile(r"[ _](mm|cm|in|inch|inches|m3s|m3/s|cms|cumecs|cfs)$", re.IGNORECASE)
+
+# "Rain (mm)", "Flow [m3/s]"
+_UNITS_IN_BRACKETS = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]\s*$")
+# "rain_mm", "Flow cumecs"
+_UNITS_AS_SUFFIX = re.compile(r"[ _](mm|cm|in|inch|inches|m3s|m3/s|cms|cumecs|cfs)$", re.IGNORECASE)
+# Between "Max" and "Temp" in "MaxTemp".
+_CAMEL_CASE_JOIN = re.compile(r"(?<=[a-z])(?=[A-Z])")
+_LETTERS = re.compile(r"[^\W\d_]+")
+_LETTERS_AND_DIGITS = re.compile(r"[^\W_]+")
 
 
 def split_units(heading: str) -> tuple[str, str | None]:
-    """'Rain (mm)' as 'Rain' and 'mm'."""
-    found = _BRACKETS.search(heading) or _UNIT_SUFFIX.search(heading)
-    return (heading[: found.start()], found[1].strip()) if found else (heading, None)
+    """Split "Rain (mm)" into "Rain" and "mm". The units are None if the heading has none."""
+    match = _UNITS_IN_BRACKETS.search(heading) or _UNITS_AS_SUFFIX.search(heading)
+    if not match:
+        return heading, None
+    return heading[: match.start()], match[1].strip()
+
+
+def _without_units(heading: str) -> str:
+    return split_units(heading)[0]
+
+
+def _plain_words(heading: str, word_pattern: re.Pattern[str]) -> set[str]:
+    spaced = _CAMEL_CASE_JOIN.sub(" ", _without_units(heading))
+    words = word_pattern.findall(unicodedata.normalize("NFC", spaced))
+    return {plain(word) for word in words}
 
 
 @lru_cache(maxsize=4096)
 def role_of(heading: str) -> str | None:
-    word = plain(split_units(heading)[0])
-    return "counter" if heading == "#" else _ROLE_OF.get(word)
-
-
-@lru_cache(maxsize=4096)
-def mentioned(heading: str) -> frozenset[str | None]:
-    """The roles that a heading's words point to, with None for any word that is not known."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_units(heading)[0])
-    words = re.findall(r"[^\W\d_]+", unicodedata.normalize("NFC", spaced))
-    roles = {word: _WITHIN.get(word) for word in map(plain, words)}
-    degrees = ("c", "f") if "weather" in roles.values() else ()
-    return frozenset(role for word, role in roles.items() if word not in degrees) - {"qualifier"}
-
-
-def meaning_of(heading: str) -> str | None:
-    """Like `role_of`, but word by word too. "Wind speed" is weather; "Wind River" is a place."""
-    if role := role_of(heading):
-        return role
-    roles = mentioned(heading)
-    if "flag" in roles:
-        return "flag"
-    # "Rain 1" and "Station 2" are the names of gauges.
-    if None in roles or ("weather" not in roles and re.search(r"\d", split_units(heading)[0])):
-        return None
-    return next((role for role in ("weather", "rain", "station") if role in roles), None)
-
-
-def weather_in(text: str) -> str | None:
-    """Which of WEATHER a heading, or the name of a sheet or file, stands for."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", split_units(text)[0])
-    words = {plain(word) for word in re.findall(r"[^\W_]+", unicodedata.normalize("NFC", spaced))}
-    said = {part for part, known in _WEATHER.items() if words & known}
-    if "other" in said or "flag" in mentioned(text):
-        return None
-    if "temperature" in said:
-        said |= {kind for kind, end in (("tmin", "lowest"), ("tmax", "highest")) if end in said}
-    kinds = [kind for kind in WEATHER if kind in said] or ["tmean"] * ("temperature" in said)
-    return kinds[0] if len(kinds) == 1 else None
+    """Return the role that a whole heading is listed under: "Tanggal" gives "date"."""
+    if heading == "#":
+        return "counter"
+    return _ROLE_BY_HEADING.get(plain(_without_units(heading)))
 
 
 def rank_of(heading: str) -> int:
-    return ROLES[role_of(heading) or "date"].index(plain(split_units(heading)[0]))
+    """Return how far down a known heading is listed for its role. The lowest rank is preferred."""
+    role = role_of(heading) or "date"
+    return HEADINGS[role].index(plain(_without_units(heading)))
+
+
+@lru_cache(maxsize=4096)
+def mentioned_roles(heading: str) -> frozenset[str | None]:
+    """Return the roles that a heading's single words point to, with None for an unknown word."""
+    words = _plain_words(heading, _LETTERS)
+    if any(_ROLE_BY_WORD.get(word) == "weather" for word in words):
+        words -= {"c", "f"}  # They are degrees, as in "Temp C".
+    return frozenset(_ROLE_BY_WORD.get(word) for word in words) - {"qualifier"}
+
+
+def heading_meaning(heading: str) -> str | None:
+    """Return the role of a whole heading, or else the role that its words make together.
+
+    "Wind speed" is weather. "Wind River" has an unknown word, so it is a name and gives None.
+    """
+    if role := role_of(heading):
+        return role
+    roles = mentioned_roles(heading)
+    if "flag" in roles:
+        return "flag"
+    if None in roles:
+        return None
+    if "weather" in roles:
+        return "weather"
+    if re.search(r"\d", _without_units(heading)):
+        return None  # "Rain 1" and "Station 2" are the names of gauges.
+    if "rain" in roles:
+        return "rain"
+    return "station" if "station" in roles else None
+
+
+def weather_in(text: str) -> str | None:
+    """Return which one of WEATHER a heading, or the name of a sheet or file, stands for."""
+    words = _plain_words(text, _LETTERS_AND_DIGITS)
+    topics = {topic for topic, known in _WEATHER_WORDS.items() if words & known}
+    if "other" in topics or "flag" in mentioned_roles(text):
+        return None
+    kinds = topics.intersection(WEATHER)
+    if "temperature" in topics:
+        if "lowest" in topics:
+            kinds.add("tmin")
+        if "highest" in topics:
+            kinds.add("tmax")
+        if not kinds:
+            kinds.add("tmean")
+    return kinds.pop() if len(kinds) == 1 else None
 
 
 def is_summary(label: str) -> bool:
-    """Whether a row or column holds totals or the like, by its first word."""
-    return role_of(label) == "summary" or role_of(re.split(r"[\s.:]", label)[0]) == "summary"
+    """Whether a row or column holds totals or the like, by its label or the label's first word."""
+    first_word = re.split(r"[\s.:]", label)[0]
+    return role_of(label) == "summary" or role_of(first_word) == "summary"
 
 
-def month_of(text: str) -> int | None:
-    return MONTHS.get(plain(split_units(text)[0]))
+def named_month(text: str) -> int | None:
+    """Return the number of the month that a text names, in any of the known languages."""
+    return MONTHS.get(plain(_without_units(text)))

@@ -1,1 +1,1 @@
-"""What particular kinds of table file say of themselves."""
+"""Particular kinds of table file, and what they say of their own units, codes and flags."""

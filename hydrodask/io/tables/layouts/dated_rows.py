@@ -8,91 +8,139 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.options import SourcePeriod
 from hydrodask.core.periods import to_steps
 from hydrodask.io.tables.dates import dates_from, full_years, parse_dates
-from hydrodask.io.tables.layouts import rows as down
-from hydrodask.io.tables.layouts.entries import Request
+from hydrodask.io.tables.layouts.columns import (
+    NEXT_JANUARY,
+    fill_down,
+    month_number,
+    read_integers,
+    whole_number,
+)
 from hydrodask.io.tables.roles.table import TIME_ROLES, Table
 from hydrodask.io.tables.sheet import Sheet
-from hydrodask.io.tables.words import SEASONS, month_of
 
-_ROMAN = {"i": 1, "ii": 2, "iii": 3}
+# Each role that numbers the parts of a month, with its period and its usual length in days.
+_MONTH_PARTS: dict[str, tuple[SourcePeriod, int]] = {
+    "dekad": ("dekad", 10),
+    "half": ("half-month", 15),
+    "pentad": ("pentad", 5),
+}
+_PENTADS_IN_A_MONTH = 6
+_DEKADS_IN_A_YEAR = 36
+_ROMAN_NUMERALS = {"i": 1, "ii": 2, "iii": 3}
+# The end of "d2" or "das ii".
+_FINAL_ORDINAL = re.compile(r"(\d+|\bi+)$")
 
 
 def date_rows(table: Table) -> Array:
-    """Set the table's rows and dates, and return the rows that have none."""
-    columns = {table.roles[column]: column for column in table.columns(*TIME_ROLES)}
-    dates, table.period = _dates(table.sheet, table.request, table.body, columns)
-    dated = ~np.isnat(dates)
-    table.rows, table.dates = table.body, dates[:, None]
-    table.keep(dated)
-    return table.body[~dated]
+    """Set the table's rows, dates and period, and return the rows of its body that have no date."""
+    dates, table.period = _read_dates(table)
+    is_dated = ~np.isnat(dates)
+    table.rows = table.body
+    table.dates = dates[:, None]
+    table.keep_rows(is_dated)
+    return np.asarray(table.body[~is_dated])
 
 
-def _dates(
-    sheet: Sheet, request: Request, rows: Array, columns: dict[str, int]
-) -> tuple[Array, SourcePeriod | None]:
-    cells = {part: sheet.codes[rows[0] :, column] for part, column in columns.items() if len(rows)}
-    period: SourcePeriod | None
-    if "date" in cells:
-        places, texts = sheet.words(cells["date"])
-        dates, period = parse_dates(texts, request.options, request.findings, sheet.where)
-        dates = dates[places]
-        if "day" in cells:
-            dates, period = _counted(sheet, dates, cells["day"], "M"), "day"
-    elif cells:
-        # A year or month written once stands for the rows below it.
-        finest = next(part for part in TIME_ROLES[::-1] if part in cells)
-        cells = {part: c if part == finest else down.carried_down(c) for part, c in cells.items()}
-        year = full_years(down.integers(sheet, cells["year"], down.whole_number), request.options)
-        month = (
-            down.integers(sheet, cells["month"], month_number) if "month" in cells else np.array(1)
-        )
-        day = down.integers(sheet, cells["day"], down.whole_number) if "day" in cells else 1
-        next_year = month > 100
-        dates = dates_from(np.where(next_year, year + 1, year), np.where(next_year, 1, month), day)
-        period = "day" if "day" in cells else "month" if "month" in cells else "year"
-        if "day_of_year" in cells:
-            dates, period = _counted(sheet, dates, cells["day_of_year"], "Y"), "day"
+def _read_dates(table: Table) -> tuple[Array, SourcePeriod | None]:
+    """Return the date of each row of the body, and the period that the columns imply."""
+    if not len(table.body):
+        return np.array([], dtype="datetime64[D]"), None
+    # The body runs to the end of the sheet, so these are views and not copies.
+    codes = {
+        table.roles[column]: table.sheet.codes[table.body[0] :, column]
+        for column in table.columns(*TIME_ROLES)
+    }
+    if "date" in codes:
+        dates, period = _from_date_column(table, codes)
     else:
-        return np.array([], "datetime64[D]"), None
-    parts: tuple[tuple[str, SourcePeriod, int], ...] = (
-        ("dekad", "dekad", 10),
-        ("half", "half-month", 15),
-        ("pentad", "pentad", 5),
-    )
-    for part, name, days in parts:
-        if part in cells and period in ("month", "year"):
-            number = down.integers(sheet, cells[part], _ordinal)
-            if part == "pentad" and (period == "year" or number.max() > 6):
-                raise sheet.error(
-                    "its pentads count through the year, and pentads that run 73 to a year cross "
-                    "the ends of months. If they are six a month, give each its month and 1 to 6."
-                )
-            if period == "year":
-                # Beside a year alone, they may be its halves, or decades.
-                if part == "half" or number.max() > 36:
-                    continue
-                months, number = np.divmod(number - 1, 30 // days)
-                dates, number = (
-                    dates_from(to_steps(dates, "year") + 1970, months + 1, 1),
-                    number + 1,
-                )
-            valid = (number >= 1) & (number <= 30 // days)
-            dates, period = np.where(valid, dates + (number - 1) * days, np.datetime64("NaT")), name
+        codes = _fill_coarser_parts(codes)
+        dates, period = _from_year_month_day(table, codes)
+    if period in ("month", "year"):
+        return _with_month_parts(table.sheet, dates, period, codes)
     return dates, period
 
 
-def month_number(text: str) -> int | None:
-    season = SEASONS.get(text.casefold())
-    return month_of(text) or down.whole_number(text) or (101 if season == 13 else season)
+def _from_date_column(table: Table, codes: dict[str, Array]) -> tuple[Array, SourcePeriod | None]:
+    """Read a column of dates, or one of months that has a column of days beside it."""
+    sheet = table.sheet
+    text_index, texts = sheet.words(codes["date"])
+    dates, period = parse_dates(texts, table.options, table.findings, sheet.where)
+    dates = dates[text_index]
+    if "day" in codes:
+        months = dates.astype("datetime64[M]")
+        return _nth_day(months, read_integers(sheet, codes["day"])), "day"
+    return dates, period
 
 
-def _ordinal(text: str) -> int | None:
-    found = re.search(r"(\d+|\bi+)$", text.casefold())
-    return (_ROMAN.get(found[1]) or down.whole_number(found[1])) if found else None
+def _fill_coarser_parts(codes: dict[str, Array]) -> dict[str, Array]:
+    """Let a year or month that is written once stand for the rows below it."""
+    finest = max(codes, key=TIME_ROLES.index)
+    return {role: cells if role == finest else fill_down(cells) for role, cells in codes.items()}
 
 
-def _counted(sheet: Sheet, dates: Array, codes: Array, unit: str) -> Array:
-    """The numbered day of each date's month ("M") or year ("Y"); NaT if it has no such day."""
-    whole = dates.astype(f"datetime64[{unit}]")
-    days = whole.astype("datetime64[D]") + (down.integers(sheet, codes, down.whole_number) - 1)
-    return np.where(days.astype(whole.dtype) == whole, days, np.datetime64("NaT"))
+def _from_year_month_day(
+    table: Table, codes: dict[str, Array]
+) -> tuple[Array, SourcePeriod | None]:
+    """Read dates from a column of years, and any of months, days or days of the year."""
+    sheet = table.sheet
+    year = full_years(read_integers(sheet, codes["year"]), table.options)
+    month = np.array(1)
+    day = np.array(1)
+    period: SourcePeriod = "year"
+    if "month" in codes:
+        month = read_integers(sheet, codes["month"], month_number)
+        period = "month"
+    if "day" in codes:
+        day = read_integers(sheet, codes["day"])
+        period = "day"
+
+    in_next_year = month >= NEXT_JANUARY
+    year = np.where(in_next_year, year + 1, year)
+    month = np.where(in_next_year, 1, month)
+    dates = dates_from(year, month, day)
+    if "day_of_year" in codes:
+        years = dates.astype("datetime64[Y]")
+        return _nth_day(years, read_integers(sheet, codes["day_of_year"])), "day"
+    return dates, period
+
+
+def _with_month_parts(
+    sheet: Sheet, dates: Array, period: SourcePeriod, codes: dict[str, Array]
+) -> tuple[Array, SourcePeriod]:
+    """Move the dates of months or years on to the dekad, half-month or pentad beside them."""
+    for role, (part_period, part_days) in _MONTH_PARTS.items():
+        if role not in codes:
+            continue
+        number = read_integers(sheet, codes[role], _parse_ordinal)
+        parts_in_a_month = 30 // part_days
+        if role == "pentad" and (period == "year" or number.max() > _PENTADS_IN_A_MONTH):
+            raise sheet.error(
+                "its pentads count through the year, and pentads that run 73 to a year cross "
+                "the ends of months. If they are six a month, give each its month and 1 to 6."
+            )
+        if period == "year":
+            # Beside a year alone, they may be its halves, or decades.
+            if role == "half" or number.max() > _DEKADS_IN_A_YEAR:
+                continue
+            months_before, parts_before = np.divmod(number - 1, parts_in_a_month)
+            years = to_steps(dates, "year") + 1970
+            dates = dates_from(years, month=months_before + 1, day=1)
+            number = parts_before + 1
+        is_valid = (number >= 1) & (number <= parts_in_a_month)
+        dates = np.where(is_valid, dates + (number - 1) * part_days, np.datetime64("NaT"))
+        return dates, part_period
+    return dates, period
+
+
+def _parse_ordinal(text: str) -> int | None:
+    """Read the number of a dekad or the like, in Arabic or Roman numerals."""
+    match = _FINAL_ORDINAL.search(text.casefold())
+    if not match:
+        return None
+    return _ROMAN_NUMERALS.get(match[1]) or whole_number(match[1])
+
+
+def _nth_day(periods: Array, day_numbers: Array) -> Array:
+    """Return the numbered day of each month or year, or NaT if it has no such day."""
+    days = periods.astype("datetime64[D]") + (day_numbers - 1)
+    return np.where(days.astype(periods.dtype) == periods, days, np.datetime64("NaT"))

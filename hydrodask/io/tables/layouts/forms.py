@@ -1,7 +1,8 @@
-"""The dates of a table with time across the top: months, days of the month, years or dates."""
+"""The dates of a form: a table with months, days of the month, years or dates across the top."""
 
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,48 +11,93 @@ from hydrodask.core.errors import option
 from hydrodask.core.options import Period
 from hydrodask.core.periods import calendar_months, calendar_years
 from hydrodask.io.tables.dates import dates_from, full_years, parse_dates
-from hydrodask.io.tables.layouts import rows as down
-from hydrodask.io.tables.layouts.dated_rows import month_number
-from hydrodask.io.tables.layouts.entries import labelled, year_in
-from hydrodask.io.tables.roles.across import month_part
+from hydrodask.io.tables.layouts.columns import (
+    fill_down,
+    month_number,
+    read_integers,
+    whole_number,
+)
+from hydrodask.io.tables.layouts.titles import labelled_value, year_in
+from hydrodask.io.tables.roles.across import month_and_part
 from hydrodask.io.tables.roles.table import Across, Table
 from hydrodask.io.tables.words import plain
 
-_TITLE = re.compile(r"(?i)hujan|rain|debit|lluvia|chuva|pluie|pr[eé]cipita|^(tahun|year) *:? *\d")
-Dated = tuple[str, Array, Period | None]
+# A title that may hold the year of the data: "Curah Hujan 2006", "Year: 2006".
+_DATA_TITLE = re.compile(
+    r"(?i)hujan|rain|debit|lluvia|chuva|pluie|pr[eé]cipita|^(tahun|year) *:? *\d"
+)
+_TITLE_COLUMNS = 40
+
+
+class _FormDates(NamedTuple):
+    layout: str
+    dates: Array
+    """On (row of the body, value column)."""
+    period: Period | None
 
 
 def date_cells(form: Table, across: Across) -> Array:
-    """Set the form's layout, rows and dates, and return the rows that have no date."""
-    readers = {"months": _months, "days": _days, "years": _years_across, "dates": _dates}
+    """Set a form's layout, rows, dates and period, and return the rows that have no date."""
+    readers = {
+        "months": _months_across,
+        "days": _days_across,
+        "years": _years_across,
+        "dates": _dates_across,
+    }
     form.layout, dates, form.period = readers[across.kind](form, across.columns)
-    dated = ~np.isnat(dates).all(1) & form.sheet.codes[form.body].any(1)
-    form.rows, form.dates = form.body[dated], dates[dated]
-    return np.asarray(form.body[~dated])
+    is_filled = form.sheet.codes[form.body].any(axis=1)
+    is_dated = is_filled & ~np.isnat(dates).all(axis=1)
+    form.rows = form.body[is_dated]
+    form.dates = dates[is_dated]
+    return np.asarray(form.body[~is_dated])
 
 
-def _months(form: Table, columns: list[int]) -> Dated:
-    sheet, body = form.sheet, form.body
-    parts = [month_part(form.headings[c]) or (n, 0) for n, c in enumerate(columns, 1)]
-    month, part = np.array(parts).T
-    if len(set(parts)) < len(parts):
-        raise sheet.error("a month heads two columns. Put tables one below another.", form.header)
-    if len(body) and set(map(plain, sheet.row(body[0])[columns[0] :][:2])) == {"i", "ii"}:
-        raise sheet.error("write each month and its part in one cell, as 'Jan I'.", form.header)
-    later = _water_year_shift(form, month)
+def _months_across(form: Table, columns: list[int]) -> _FormDates:
+    """Date a form with months or their parts across, and years or days down."""
+    month, part = _read_month_headings(form, columns)
+    year_shift = _water_year_shift(form, month)
     if form.column("day") is not None:
-        dates = dates_from(_years(form, True)[:, None] + later, month, _down(form, "day"))
-        return "day-by-month", dates, "day"
-    period: Period = "month" if not part.any() else "dekad" if part.max() == 3 else "half-month"
-    day = 1 + np.maximum(part - 1, 0) * (10 if period == "dekad" else 15)
-    return "year-by-month", dates_from(_years(form, False)[:, None] + later, month, day), period
+        year = _row_years(form, fill=True) + year_shift
+        return _FormDates("day-by-month", dates_from(year, month, _row_labels(form, "day")), "day")
+
+    period: Period
+    if not part.any():
+        period = "month"
+    elif part.max() == 3:
+        period = "dekad"
+    else:
+        period = "half-month"
+    part_days = 10 if period == "dekad" else 15
+    day = 1 + np.maximum(part - 1, 0) * part_days
+    year = _row_years(form, fill=False) + year_shift
+    return _FormDates("year-by-month", dates_from(year, month, day), period)
+
+
+def _read_month_headings(form: Table, columns: list[int]) -> tuple[Array, Array]:
+    """Return each column's month, and its part of the month (0 for the whole)."""
+    sheet = form.sheet
+    # Headings that name no month are numbered, or absent, and start with January.
+    headings = [
+        month_and_part(form.headings[column]) or (number, 0)
+        for number, column in enumerate(columns, start=1)
+    ]
+    if len(set(headings)) < len(headings):
+        raise sheet.error("a month heads two columns. Put tables one below another.", form.header)
+    if len(form.body):
+        first_cells = sheet.row(form.body[0])[columns[0] : columns[0] + 2]
+        if set(map(plain, first_cells)) == {"i", "ii"}:
+            raise sheet.error("write each month and its part in one cell, as 'Jan I'.", form.header)
+    month, part = np.array(headings).T
+    return month, part
 
 
 def _water_year_shift(form: Table, month: Array) -> Array:
-    """What each column adds to its row's year, where the months run on through a new year."""
-    turns, meaning = np.diff(month, prepend=month[0]) < 0, form.request.options.water_year
-    if turns.sum() != 1 or month[-1] > month[0] or meaning == "calendar":
-        return np.zeros(len(month), int)
+    """Return what each column adds to its row's year, where the months run through a new year."""
+    starts_year = np.diff(month, prepend=month[0]) < 0
+    is_water_year = starts_year.sum() == 1 and month[-1] <= month[0]
+    meaning = form.options.water_year
+    if not is_water_year or meaning == "calendar":
+        return np.zeros(len(month), dtype=int)
     if meaning is None:
         raise form.sheet.error(
             "the months run on through a new year. If a row's year is that of its first month, set "
@@ -59,57 +105,74 @@ def _water_year_shift(form: Table, month: Array) -> Array:
             f"if that of all its months, {option('water_year', 'calendar')}.",
             form.header,
         )
-    return np.asarray(np.cumsum(turns) - (meaning == "end"))
+    years_from_start = np.cumsum(starts_year)
+    return np.asarray(years_from_start - 1 if meaning == "end" else years_from_start)
 
 
-def _days(form: Table, columns: list[int]) -> Dated:
-    sheet, request = form.sheet, form.request
-    if (column := form.column("date")) is None:
-        year, month = _years(form, True)[:, None], _down(form, "month")
+def _days_across(form: Table, columns: list[int]) -> _FormDates:
+    """Date a form with the days of the month across, and a month on each row."""
+    date_column = form.column("date")
+    if date_column is None:
+        year = _row_years(form, fill=True)
+        month = _row_labels(form, "month")
     else:
-        places, texts = sheet.words(sheet.codes[form.body, column])
-        starts = parse_dates(texts, request.options, request.findings, sheet.where)[0][places, None]
-        months = starts.astype("datetime64[M]").astype(int)
-        year = np.where(np.isnat(starts), -1, calendar_years(months, "month"))
-        month = calendar_months(months, "month")
-    return "days across", dates_from(year, month, np.arange(1, len(columns) + 1)), "day"
+        text_index, texts = form.sheet.words(form.sheet.codes[form.body, date_column])
+        dates, _ = parse_dates(texts, form.options, form.findings, form.sheet.where)
+        row_dates = dates[text_index, None]
+        steps = row_dates.astype("datetime64[M]").astype(int)
+        year = np.where(np.isnat(row_dates), -1, calendar_years(steps, "month"))
+        month = calendar_months(steps, "month")
+    day = np.arange(1, len(columns) + 1)
+    return _FormDates("days across", dates_from(year, month, day), "day")
 
 
-def _years_across(form: Table, columns: list[int]) -> Dated:
-    years = np.array([down.whole_number(form.headings[column]) for column in columns])
+def _years_across(form: Table, columns: list[int]) -> _FormDates:
+    """Date a form with years across, and months or days down."""
+    year = np.array([whole_number(form.headings[column]) for column in columns])
     if form.column("day") is None:
-        return "month-by-year", dates_from(years, _down(form, "month"), 1), "month"
-    return "day-by-year", dates_from(years, _down(form, "month", True), _down(form, "day")), "day"
+        month = _row_labels(form, "month")
+        return _FormDates("month-by-year", dates_from(year, month, day=1), "month")
+    month = _row_labels(form, "month", fill=True)
+    return _FormDates("day-by-year", dates_from(year, month, _row_labels(form, "day")), "day")
 
 
-def _dates(form: Table, columns: list[int]) -> Dated:
-    texts, request = [form.headings[column] for column in columns], form.request
-    dates, period = parse_dates(texts, request.options, request.findings, form.sheet.where)
-    return "dates-across", np.tile(dates, (len(form.body), 1)), period
+def _dates_across(form: Table, columns: list[int]) -> _FormDates:
+    """Date a form with whole dates across, and a station on each row."""
+    headings = [form.headings[column] for column in columns]
+    dates, period = parse_dates(headings, form.options, form.findings, form.sheet.where)
+    return _FormDates("dates-across", np.tile(dates, (len(form.body), 1)), period)
 
 
-def _down(form: Table, part: str, carried: bool = False) -> Array:
-    codes = form.sheet.codes[form.body, form.columns(part)[0]]
-    read = month_number if part == "month" else down.whole_number
-    return down.integers(form.sheet, down.carried_down(codes) if carried else codes, read)[:, None]
+def _row_labels(form: Table, role: str, *, fill: bool = False) -> Array:
+    """Return the year, month or day beside each row, on (row, 1). `fill` fills gaps from above."""
+    codes = form.sheet.codes[form.body, form.columns(role)[0]]
+    if fill:
+        codes = fill_down(codes)
+    parse = month_number if role == "month" else whole_number
+    return read_integers(form.sheet, codes, parse)[:, None]
 
 
-def _years(form: Table, carried: bool) -> Array:
-    sheet, options = form.sheet, form.request.options
+def _row_years(form: Table, *, fill: bool) -> Array:
+    """Return each row's year on (row, 1): from its column, or else one year for the whole form."""
     if form.column("year") is not None:
-        return full_years(_down(form, "year", carried)[:, 0], options)
-    titles = [cell for row in form.above for cell in sheet.row(row)[:40] if cell]
-    # The year in which a post was built is often on the form too.
-    titles = [cell for cell in titles if _TITLE.search(cell)]
-    sources = (
-        labelled(sheet, form.above, "year") or "",
-        sheet.name,
-        " ".join(titles),
-        Path(sheet.file).name,
-    )
-    year = options.year or next(filter(None, map(year_in, sources)), None)
+        return full_years(_row_labels(form, "year", fill=fill), form.options)
+    year = form.options.year or _titled_year(form)
     if year is None:
-        raise sheet.error(
+        raise form.sheet.error(
             f"the table does not say its year. Set {option('year', '2006')}.", form.header
         )
-    return np.full(len(form.body), year)
+    return np.full((len(form.body), 1), year)
+
+
+def _titled_year(form: Table) -> int | None:
+    """Find the year in a label, the sheet's name, a title or the file's name, in that order."""
+    sheet = form.sheet
+    label = labelled_value(sheet, form.above, "year") or ""
+    # The year in which a post was built is often on the form too, so not every cell counts.
+    titles = []
+    for row in form.above:
+        titles += [cell for cell in sheet.row(row)[:_TITLE_COLUMNS] if _DATA_TITLE.search(cell)]
+    for text in (label, sheet.name, " ".join(titles), Path(sheet.file).name):
+        if year := year_in(text):
+            return year
+    return None

@@ -5,135 +5,209 @@ from collections import defaultdict
 
 import numpy as np
 
-from hydrodask.io.tables.dates import spelling_of
-from hydrodask.io.tables.layouts import rows as down
-from hydrodask.io.tables.layouts.entries import Request
-from hydrodask.io.tables.roles.looks import holds_dates, numbers_in
-from hydrodask.io.tables.roles.stated import headings_at, place_of, stated_names
-from hydrodask.io.tables.roles.table import Across
+from hydrodask.core.arrays import Array
+from hydrodask.io.request import Request
+from hydrodask.io.tables.dates import parse_spelling
+from hydrodask.io.tables.layouts.columns import is_year, whole_number
+from hydrodask.io.tables.roles.contents import holds_dates, rough_numbers
+from hydrodask.io.tables.roles.stated import (
+    find_column,
+    headings_at,
+    stated_columns,
+    stated_names,
+)
+from hydrodask.io.tables.roles.table import NO_HEADER, Across
 from hydrodask.io.tables.sheet import Sheet
-from hydrodask.io.tables.words import MONTHS, is_summary, meaning_of, month_of, plain, role_of
+from hydrodask.io.tables.words import (
+    MONTHS,
+    heading_meaning,
+    is_summary,
+    named_month,
+    plain,
+    role_of,
+)
 
-_PARTS = {"i": 1, "ii": 2, "iii": 3, "1": 1, "2": 2, "3": 3}
-_NUMBERED = re.compile(r"(\D*?)(\d{1,2})(?:\.0*)?(\D*)")
-_BARE = ("", "d", "day", "tgl", "value", "m")
+_PART_SUFFIXES = {"i": 1, "ii": 2, "iii": 3, "1": 1, "2": 2, "3": 3}
+# A number of one or two digits, and what stands before and after it: "7", "Chuva07Status".
+_NUMBERED_HEADING = re.compile(r"(\D*?)(\d{1,2})(?:\.0*)?(\D*)")
+# Stems that add nothing to the number in a heading such as "d7".
+_NEUTRAL_STEMS = ("", "d", "day", "tgl", "value", "m")
+# The headings of a form's labels are sought in this many columns.
+_LABEL_COLUMNS = 12
+_SAMPLED_ROWS = 40
+_MANY_COLUMNS = 40
 
 
-def across_at(sheet: Sheet, row: int, request: Request) -> Across | None:
-    cells = headings_at(sheet, row)
-    if row < 0:
-        return _unheaded(sheet, request)
-    if len(cells) > 40 and spelling_of(cells[0]):
-        return None  # A row of a wide table, which is costly to search.
-    stated = {role: place_of(name, cells) for role, name in stated_names(request.options)}
-    roles = {role_of(cell) for cell in cells[:12]} | {r for r in stated if stated[r] is not None}
-    months = [c for c, cell in enumerate(cells) if month_part(cell)]
-    others = [
-        cell
-        for c, cell in enumerate(cells)
-        if cell and c not in (*months, *stated.values())
-        if not meaning_of(cell) and not is_summary(cell)
-    ]
-    enough = len(months) >= max(2, 2 * len(others)) or len(set(map(month_of, cells)) - {None}) == 12
-    below = np.arange(row + 1, min(row + 13, len(sheet.codes)))
-    # Beside a column of dates, a few headings such as "Mayo" and "Julio" are gauges.
-    dated_rows = (holds_dates(sheet, below, c) for c in range(min(months, default=0)))
-    if 0 < len(months) < 12 and (("month" in roles and "year" in roles) or any(dated_rows)):
-        return None
-    if "date" not in stated and (enough or (len(months) == 1 and request.options.layout)):
+def find_time_across(sheet: Sheet, row: int, request: Request) -> Across | None:
+    """Return the time that runs across a row, or None if the row does not head a form."""
+    if row == NO_HEADER:
+        return _months_without_headings(sheet, request)
+    cells = sheet.row(row)
+    if len(cells) > _MANY_COLUMNS and parse_spelling(cells[0]):
+        return None  # It is a row of a wide table, which is costly to search.
+    stated = stated_columns(cells, request.options)
+    roles = {role_of(cell) for cell in cells[:_LABEL_COLUMNS]}
+    roles |= {role for role, column in stated.items() if column is not None}
+
+    months = [column for column, cell in enumerate(cells) if month_and_part(cell)]
+    if 0 < len(months) < 12 and _rows_are_dated(sheet, row, roles, before_column=months[0]):
+        return None  # Beside a column of dates, headings such as "Mayo" and "Julio" are gauges.
+    is_one_stated_month = len(months) == 1 and request.options.layout
+    if "date" not in stated and (is_one_stated_month or _mostly_months(cells, months, stated)):
         return Across("months", months)
-    if found := _numbered(sheet, row, request, roles, stated.get("value")):
-        return found
+    if numbered := _numbered_across(sheet, row, request, roles, stated.get("value")):
+        return numbered
     if "date" in roles:
         return None
-    dated = [c for c, cell in enumerate(cells) if spelling_of(cell)]
-    if len(dated) >= 3 and len(dated) > 0.6 * sum(map(bool, cells)) and dated[0] > 0:
-        return Across("dates", dated)
-    return _years(sheet, row, roles)
+    return _dates_across(cells) or _years_across(sheet, row, roles)
 
 
-def month_part(heading: str) -> tuple[int, int] | None:
-    """'Mar' as (3, 0), and 'Mar II' as (3, 2)."""
-    if month := month_of(heading):
+def month_and_part(heading: str) -> tuple[int, int] | None:
+    """Read "Mar" as (3, 0), and "Mar II" or "Mar2" as (3, 2)."""
+    if month := named_month(heading):
         return month, 0
-    splits = ((plain(heading).removesuffix(end), part) for end, part in _PARTS.items())
-    return next(((MONTHS[word], part) for word, part in splits if word in MONTHS), None)
+    word = plain(heading)
+    for suffix, part in _PART_SUFFIXES.items():
+        if month := MONTHS.get(word.removesuffix(suffix)):
+            return month, part
+    return None
 
 
-def _numbered(
-    sheet: Sheet, row: int, request: Request, roles: set[str | None], value: int | None
+def _rows_below(sheet: Sheet, row: int) -> Array:
+    return np.arange(row + 1, min(row + 1 + _SAMPLED_ROWS, sheet.height))
+
+
+def _rows_are_dated(sheet: Sheet, header: int, roles: set[str | None], before_column: int) -> bool:
+    """Whether the rows below a header have their own dates, or years and months."""
+    if {"year", "month"} <= roles:
+        return True
+    below = _rows_below(sheet, header)
+    return any(holds_dates(sheet, below, column) for column in range(before_column))
+
+
+def _mostly_months(cells: list[str], months: list[int], stated: dict[str, int | None]) -> bool:
+    """Whether a row names all twelve months, or twice as many as it has unknown headings."""
+    explained = {*months, *stated.values()}
+    others = [cell for column, cell in enumerate(cells) if cell and column not in explained]
+    unknown = [cell for cell in others if not heading_meaning(cell) and not is_summary(cell)]
+    if len(months) >= max(2, 2 * len(unknown)):
+        return True
+    return len(set(map(named_month, cells)) - {None}) == 12
+
+
+def _numbered_across(
+    sheet: Sheet, row: int, request: Request, roles: set[str | None], stated_value: int | None
 ) -> Across | None:
-    """Headings that count from 1 to 12 or 31 under one stem, as Chuva01 beside Chuva01Status."""
-    runs: dict[str, list[int]] = defaultdict(list)
-    for column, cell in enumerate(sheet.row(row)):
-        if found := _NUMBERED.fullmatch(cell):
-            stem = f"{found[1]} {found[3]}".strip(" _.-")
-            if int(found[2]) == len(runs[stem]) + 1:
-                runs[stem].append(column)
-    below = np.arange(row + 1, min(row + 41, len(sheet.codes)))
-    for stem in sorted(runs, key=lambda stem: meaning_of(stem) != request.kind):
-        columns, meaning = runs[stem], meaning_of(stem)
-        if len(columns) not in (12, 31) or not len(below):
+    """Find headings that count from 1 to 12 or 31 under one stem, as Chuva01 to Chuva31 do."""
+    runs = _numbered_runs(sheet.row(row))
+    below = _rows_below(sheet, row)
+    if not len(below):
+        return None
+    # A stem that names the variable is tried first.
+    for stem in sorted(runs, key=lambda stem: heading_meaning(stem) != request.kind):
+        columns = runs[stem]
+        meaning = heading_meaning(stem)
+        if stated_value is None:
+            may_be_values = meaning not in ("flag", "weather")
+        else:
+            may_be_values = stated_value in columns
+        if not may_be_values:
             continue
-        if value not in columns and (value is not None or meaning in ("flag", "weather")):
-            continue
-        left, bare = range(columns[0]), stem.casefold() in _BARE
-        telling = meaning in (request.kind, "day", "month", "value")
+
+        is_neutral = stem.casefold() in _NEUTRAL_STEMS
+        names_data = meaning in (request.kind, "day", "month", "value")
+        label_columns = range(columns[0])
         if len(columns) == 31 and "day" not in roles:
-            # Numbered gauges report in every month, but a 31st day is often absent.
-            absent = [np.mean(~(numbers_in(sheet, below, columns[n]) >= 0)) for n in (27, 30)]
-            telling = telling or bool(absent[1] - absent[0] > 0.25)
-            if "month" in roles and (bare or telling):
+            look_like_days = names_data or _last_is_often_absent(sheet, below, columns)
+            if "month" in roles and (is_neutral or look_like_days):
                 return Across("days", columns)
-            if telling and any(_month_starts(sheet, below.tolist(), c) for c in left):
+            if look_like_days and _any_holds_month_starts(sheet, below, label_columns):
                 return Across("days", columns)
-        if len(columns) == 12 and not roles & {"month", "day_of_year"} and (bare or telling):
-            if roles & {"year", "day"} or request.options.layout:
-                return Across("months", columns)
-            if any(_holds_years(sheet, below[:2].tolist(), c) for c in left):
+        elif len(columns) == 12 and (is_neutral or names_data):
+            if roles & {"month", "day_of_year"}:
+                continue
+            has_labels = roles & {"year", "day"} or _any_holds_years(sheet, below, label_columns)
+            if has_labels or request.options.layout:
                 return Across("months", columns)
     return None
 
 
-def _month_starts(sheet: Sheet, rows: list[int], column: int) -> bool:
-    spellings = filter(None, (spelling_of(sheet.text(sheet.codes[row, column])) for row in rows))
-    readings = [spelling.readings for spelling in spellings]
-    return holds_dates(sheet, np.array(rows), column) and any(
-        all(each.get("any", each.get(order, (0, 0, 0)))[2] == 1 for each in readings)
-        for order in ("dmy", "mdy")
-    )
+def _numbered_runs(cells: list[str]) -> dict[str, list[int]]:
+    """Return, for each stem, the columns whose headings count up from 1."""
+    runs: dict[str, list[int]] = defaultdict(list)
+    for column, cell in enumerate(cells):
+        if match := _NUMBERED_HEADING.fullmatch(cell):
+            before, number, after = match.groups()
+            stem = f"{before} {after}".strip(" _.-")
+            if int(number) == len(runs[stem]) + 1:
+                runs[stem].append(column)
+    return {stem: columns for stem, columns in runs.items() if columns}
 
 
-def _holds_years(sheet: Sheet, rows: list[int], column: int) -> bool:
-    return all(_is_year(sheet.text(sheet.codes[row, column])) for row in rows)
+def _last_is_often_absent(sheet: Sheet, rows: Array, columns: list[int]) -> bool:
+    """Whether the 31st column has more gaps than the 28th, as days have and gauges have not."""
+
+    def absent_share(day: int) -> float:
+        is_present = rough_numbers(sheet, rows, columns[day - 1]) >= 0
+        return float(np.mean(~is_present))
+
+    return absent_share(31) - absent_share(28) > 0.25
 
 
-def _is_year(text: str) -> bool:
-    return 1700 < (down.whole_number(text) or 0) < 2200
+def _any_holds_month_starts(sheet: Sheet, rows: Array, columns: range) -> bool:
+    """Whether one of some columns holds dates that are all the first of a month."""
+    for column in columns:
+        if not holds_dates(sheet, rows, column):
+            continue
+        spellings = [parse_spelling(sheet.cell(row, column)) for row in rows]
+        for order in ("dmy", "mdy"):
+            if all(spelling.in_order(order).day == 1 for spelling in spellings if spelling):
+                return True
+    return False
 
 
-def _years(sheet: Sheet, row: int, roles: set[str | None]) -> Across | None:
-    """Years across, with the months down."""
+def _any_holds_years(sheet: Sheet, rows: Array, columns: range) -> bool:
+    for column in columns:
+        first_cells = [sheet.cell(row, column) for row in rows[:2]]
+        if all(map(is_year, first_cells)):
+            return True
+    return False
+
+
+def _dates_across(cells: list[str]) -> Across | None:
+    """Find a row that is mostly dates, after a first column for the stations."""
+    columns = [column for column, cell in enumerate(cells) if parse_spelling(cell)]
+    filled = [cell for cell in cells if cell]
+    if len(columns) >= 3 and len(columns) > 0.6 * len(filled) and columns[0] > 0:
+        return Across("dates", columns)
+    return None
+
+
+def _years_across(sheet: Sheet, row: int, roles: set[str | None]) -> Across | None:
+    """Find a row of years, with the months running down the side."""
     cells = sheet.row(row)
-    years = [c for c, cell in enumerate(cells) if _is_year(cell)]
-    if not years or "year" in roles or row + 1 >= len(sheet.codes) or any(map(month_of, cells)):
+    years = [column for column, cell in enumerate(cells) if is_year(cell)]
+    if not years or "year" in roles or row + 1 >= sheet.height or any(map(named_month, cells)):
         return None
-    rest = [cell for c, cell in enumerate(cells) if c > years[0] and c not in years and cell]
-    named = any(map(month_of, sheet.row(row + 1)[: years[0]]))
-    numbered = any(
-        role_of(heading) == "month" and down.whole_number(cell) in range(1, 13)
-        for heading, cell in zip(cells, sheet.row(row + 1), strict=True)
+    next_row = sheet.row(row + 1)
+    months_are_named = any(map(named_month, next_row[: years[0]]))
+    months_are_numbered = any(
+        role_of(heading) == "month" and whole_number(cell) in range(1, 13)
+        for heading, cell in zip(cells, next_row, strict=True)
     )
-    if (named or numbered) and all(map(is_summary, rest)):
+    other_headings = [cell for cell in cells[years[0] :] if cell and not is_year(cell)]
+    if (months_are_named or months_are_numbered) and all(map(is_summary, other_headings)):
         return Across("years", years)
     return None
 
 
-def _unheaded(sheet: Sheet, request: Request) -> Across | None:
-    """With no headings, the twelve months follow the year."""
+def _months_without_headings(sheet: Sheet, request: Request) -> Across | None:
+    """If the user says that months run across, take the twelve columns after the labels."""
     if request.options.layout != "year-by-month":
         return None
-    blank = headings_at(sheet, -1)
-    stated = [place_of(name, blank) or 0 for _, name in stated_names(request.options)]
-    first = max(stated, default=0) + 1
-    return Across("months", list(range(first, first + 12))) if first + 12 <= len(blank) else None
+    no_headings = headings_at(sheet, NO_HEADER)
+    labels = [find_column(name, no_headings) or 0 for _, name in stated_names(request.options)]
+    first = max(labels, default=0) + 1
+    if first + 12 > sheet.width:
+        return None
+    return Across("months", list(range(first, first + 12)))

@@ -1,4 +1,4 @@
-"""Showing the roles: in the findings, and in a refusal with the options to try."""
+"""Showing the roles to the user: in the findings, and in a refusal with the options to try."""
 
 import json
 import shlex
@@ -11,64 +11,96 @@ from hydrodask.io.tables.roles.stated import headings_at
 from hydrodask.io.tables.roles.table import Table
 from hydrodask.io.tables.sheet import Sheet
 
-_SHOWN_ROWS, _SHOWN_COLUMNS, _CELL_WIDTH = 3, 24, 18
+_SEARCHED_ROWS = 200
+_SHOWN_ROWS = 3
+_SHOWN_COLUMNS = 24
+_CELL_WIDTH = 18
+_LONE_CELL_WIDTH = 80
+_MOST_NAMES_IN_A_RUN = 4
 
 
-def columns_option(roles: dict[str, str | int]) -> str:
-    """`columns` as a keyword of Python, and as a flag whose value also suits a job file."""
-    texts = {role: json.dumps(name, ensure_ascii=False) for role, name in roles.items()}
-    keyword = ", ".join(f'"{role}": {text}' for role, text in texts.items())
-    table = ", ".join(f"{role}={text}" for role, text in texts.items())
-    return f"columns={{{keyword}}} (--columns {shlex.quote('{' + table + '}')})"
-
-
-def stating(table: Table, role: str, column: int) -> str:
-    """The option that gives a column a role, and keeps what `columns` already says."""
+def role_option(table: Table, role: str, column: int) -> str:
+    """Spell the option that gives a column a role, keeping what `columns` already says."""
     heading = table.headings.get(column, "")
-    alone = [text.casefold() for text in table.headings.values()].count(heading.casefold()) == 1
-    given = {str(k): name for k, name in (table.request.options.columns or {}).items()}
-    return columns_option(given | {role: heading if heading and alone else column + 1})
+    all_headings = [text.casefold() for text in table.headings.values()]
+    is_unique = all_headings.count(heading.casefold()) == 1
+    roles = {str(stated): name for stated, name in (table.options.columns or {}).items()}
+    roles[role] = heading if heading and is_unique else column + 1
+    return _columns_option(roles)
 
 
 def refusal(table: Table, message: str) -> Exception:
-    return table.sheet.error(f"{message}\n{first_rows(table)}")
+    """Return an error that shows the table's first rows below the message."""
+    return table.sheet.error(f"{message}\n{show_first_rows(table)}")
 
 
-def first_rows(table: Table) -> str:
-    rows = (table.rows if len(table.rows) else table.body)[:_SHOWN_ROWS]
-    return _grid(table.sheet, [table.header] * (table.header >= 0) + rows.tolist(), table.roles)
+def show_first_rows(table: Table) -> str:
+    """Draw a table's headings and first rows, with the role of each column."""
+    data_rows = table.rows if len(table.rows) else table.body
+    rows = data_rows[:_SHOWN_ROWS].tolist()
+    if table.has_header:
+        rows.insert(0, table.header)
+    return _draw_rows(table.sheet, rows, table.roles)
 
 
-def not_understood(sheet: Sheet) -> str:
-    """What to say of a sheet in which no dates were found."""
-    widths = np.count_nonzero(sheet.codes[:200], axis=1)
-    rows = np.flatnonzero(widths >= 0.6 * widths.max())[: _SHOWN_ROWS + 1].tolist()
+def advice_without_dates(sheet: Sheet) -> str:
+    """Return what to say of a sheet in which no dates were found."""
+    widths = np.count_nonzero(sheet.codes[:_SEARCHED_ROWS], axis=1)
+    full_rows = np.flatnonzero(widths >= 0.6 * widths.max())
+    drawing = _draw_rows(sheet, full_rows[: _SHOWN_ROWS + 1].tolist(), roles={})
+    example = _columns_option({"year": 1, "month": 2, "value": 3})
     return (
         "Say which columns hold the date (or year, month, day, day_of_year) and the value, by "
-        f"heading or position, in the form {columns_option({'year': 1, 'month': 2, 'value': 3})}. "
+        f"heading or position, in the form {example}. "
         "Give the row of headings as header_row=N (--header-row N), or 0 if there is none. If the "
-        f"cells below are split wrongly, set {option('separator')}.\n{_grid(sheet, rows, {})}"
+        f"cells below are split wrongly, set {option('separator')}.\n{drawing}"
     )
 
 
-def described(table: Table) -> str:
-    """The roles in a line, with a run of like columns as its ends."""
-    headings, parts = headings_at(table.sheet, table.header), []
-    for role, run in groupby(range(len(headings)), lambda c: table.roles.get(c, "not used")):
-        names = [headings[c] or f"column {c + 1}" for c in run if headings[c] or c in table.roles]
-        if names:
-            shown = ", ".join(names) if len(names) < 5 else f"{names[0]} to {names[-1]}"
-            parts.append(f"{shown}: {role.replace('_', ' ')}")
-    return "; ".join(parts)
+def describe_roles(table: Table) -> str:
+    """Give the roles in one line, such as "Year: year; Jan to Dec: value; Total: not used"."""
+    headings = headings_at(table.sheet, table.header)
+    runs = groupby(range(len(headings)), key=lambda column: table.roles.get(column, "not used"))
+    phrases = []
+    for role, run in runs:
+        columns = [column for column in run if headings[column] or column in table.roles]
+        if not columns:
+            continue
+        names = [headings[column] or f"column {column + 1}" for column in columns]
+        if len(names) > _MOST_NAMES_IN_A_RUN:
+            names = [f"{names[0]} to {names[-1]}"]
+        phrases.append(f"{', '.join(names)}: {role.replace('_', ' ')}")
+    return "; ".join(phrases)
 
 
-def _grid(sheet: Sheet, rows: list[int], roles: dict[int, str]) -> str:
-    columns = range(min(sheet.codes.shape[1], _SHOWN_COLUMNS))
-    lines = [["column", *(str(c + 1) for c in columns)]]
-    lines += [["role", *(roles.get(c, "?") for c in columns)]]
+def _columns_option(roles: dict[str, str | int]) -> str:
+    """Spell `columns` as a keyword of Python, and as a flag whose value also suits a job file."""
+    texts = {role: json.dumps(name, ensure_ascii=False) for role, name in roles.items()}
+    python_items = ", ".join(f'"{role}": {text}' for role, text in texts.items())
+    toml_items = ", ".join(f"{role}={text}" for role, text in texts.items())
+    flag_value = shlex.quote("{" + toml_items + "}")
+    return f"columns={{{python_items}}} (--columns {flag_value})"
+
+
+def _draw_rows(sheet: Sheet, rows: list[int], roles: dict[int, str]) -> str:
+    """Draw some rows in aligned columns, under each column's number and role."""
+    columns = range(min(sheet.width, _SHOWN_COLUMNS))
+    cell_width = _CELL_WIDTH if len(columns) > 1 else _LONE_CELL_WIDTH
+    grid = [
+        ["column", *(str(column + 1) for column in columns)],
+        ["role", *(roles.get(column, "?") for column in columns)],
+    ]
     for row in rows:
-        cells = ["".join(filter(str.isprintable, cell)) for cell in sheet.row(row)[: len(columns)]]
-        width = _CELL_WIDTH if len(columns) > 1 else 80
-        lines.append([f"row {row + 1}", *(cell[:width] for cell in cells)])
-    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-    return "\n".join("  " + "  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        cells = [_printable(sheet.cell(row, column))[:cell_width] for column in columns]
+        grid.append([f"row {row + 1}", *cells])
+
+    widths = [max(map(len, cells)) for cells in zip(*grid, strict=True)]
+    lines = []
+    for cells in grid:
+        padded = [cell.ljust(width) for cell, width in zip(cells, widths, strict=True)]
+        lines.append("  " + "  ".join(padded).rstrip())
+    return "\n".join(lines)
+
+
+def _printable(text: str) -> str:
+    return "".join(filter(str.isprintable, text))

@@ -3,39 +3,66 @@
 from hydrodask.core.errors import nearest, option
 from hydrodask.core.sites import name_key
 from hydrodask.io.options import ReadOptions
+from hydrodask.io.tables.roles.table import NO_HEADER, TIME_ROLES
 from hydrodask.io.tables.sheet import Sheet
 
 
 def stated_names(options: ReadOptions) -> list[tuple[str, str | int]]:
-    """Pairs of a role and a heading or position. `columns` outranks the single options."""
-    given: dict[str, str | int] = {str(k): name for k, name in (options.columns or {}).items()}
-    single = [("date", options.date_column), ("station", options.station_column)]
-    single += [("value", name) for name in options.column]
-    return [*given.items(), *((role, name) for role, name in single if name and role not in given)]
+    """Return pairs of a role and a heading or position. `columns` outranks the single options."""
+    columns = options.columns or {}
+    names: list[tuple[str, str | int]] = list(columns.items())
+    if options.date_column and "date" not in columns:
+        names.append(("date", options.date_column))
+    if options.station_column and "station" not in columns:
+        names.append(("station", options.station_column))
+    if "value" not in columns:
+        names += [("value", name) for name in options.column if name]
+    return names
 
 
-def place_of(name: str | int, headings: list[str]) -> int | None:
-    """A text is a heading, or failing that a position, since flags are always text."""
-    keys = [name_key(heading) for heading in headings]
-    if isinstance(name, str) and name_key(name) in keys:
-        return keys.index(name_key(name))
-    number = int(name) if str(name).isdecimal() else 0
-    return number - 1 if 1 <= number <= len(headings) else None
+def stated_time_names(options: ReadOptions) -> dict[str, str | int]:
+    """Return the heading or position of each part of the date that the user stated."""
+    return {role: name for role, name in stated_names(options) if role in TIME_ROLES}
+
+
+def stated_columns(headings: list[str], options: ReadOptions) -> dict[str, int | None]:
+    """Return the column of each stated role, or None where these headings have no such column."""
+    return {role: find_column(name, headings) for role, name in stated_names(options)}
 
 
 def stated_roles(sheet: Sheet, header: int, options: ReadOptions) -> dict[int, str]:
-    headings, roles = headings_at(sheet, header), dict[int, str]()
+    """Return the role of each column that the user named. A column that is absent is an error."""
+    headings = headings_at(sheet, header)
+    roles: dict[int, str] = {}
     for role, name in stated_names(options):
-        column = place_of(name, headings)
+        column = find_column(name, headings)
         if column is None:
-            advice = f"Give a position from 1 to {len(headings)}, or set {option('header_row')}."
             if isinstance(name, str) and any(headings):
                 advice = nearest(name, filter(None, headings))
+            else:
+                advice = (
+                    f"Give a position from 1 to {len(headings)}, or set {option('header_row')}."
+                )
             raise sheet.error(f"there is no column '{name}'. {advice}", max(header, 0))
-        if roles.setdefault(column, role) != role:
+        if column in roles and roles[column] != role:
             raise sheet.error(f"column '{name}' cannot be both the {roles[column]} and the {role}.")
+        roles[column] = role
     return roles
 
 
+def find_column(name: str | int, headings: list[str]) -> int | None:
+    """Return the index of the column with a heading, or with a position counted from 1.
+
+    A text that is no heading may still be a position, since flags are always text.
+    """
+    keys = [name_key(heading) for heading in headings]
+    if isinstance(name, str) and name_key(name) in keys:
+        return keys.index(name_key(name))
+    if str(name).isdecimal() and 1 <= int(name) <= len(headings):
+        return int(name) - 1
+    return None
+
+
 def headings_at(sheet: Sheet, header: int) -> list[str]:
-    return sheet.row(header) if header >= 0 else [""] * sheet.codes.shape[1]
+    """Return the texts of a row of headings, which are all empty for NO_HEADER."""
+    return [""] * sheet.width if header == NO_HEADER else sheet.row(header)

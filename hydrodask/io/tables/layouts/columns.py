@@ -1,0 +1,116 @@
+"""Finding a column by its heading, and reading numbers, names and coordinates down it."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from hydrodask.core.arrays import Array
+from hydrodask.io.tables.numbers import is_number, parse_degrees
+from hydrodask.io.tables.sheet import Positions, Sheet
+from hydrodask.io.tables.words import SEASONS, named_month, rank_of, role_of
+
+# The month of the season NDJ, which ends in the next year. It is not 13, which may be a mistake.
+NEXT_JANUARY = 101
+
+# "2020", "7.0"
+_WHOLE_NUMBER = re.compile(r"\d{1,6}(\.0*)?")
+_SAMPLED_CELLS = 40
+
+
+def whole_number(text: str) -> int | None:
+    return int(text.partition(".")[0]) if _WHOLE_NUMBER.fullmatch(text) else None
+
+
+def is_year(text: str) -> bool:
+    year = whole_number(text)
+    return year is not None and 1700 < year < 2200
+
+
+def month_number(text: str) -> int | None:
+    """Read a month from its name, its number, or a season such as "DJF" that ends with it."""
+    season_end = SEASONS.get(text.casefold())
+    if season_end == 13:
+        season_end = NEXT_JANUARY
+    return named_month(text) or whole_number(text) or season_end
+
+
+def columns_with_role(headings: dict[int, str], role: str) -> list[int]:
+    """Return the columns whose heading names a role, the most preferred heading first."""
+    columns = [column for column, heading in headings.items() if role_of(heading) == role]
+    return sorted(columns, key=lambda column: rank_of(headings[column]))
+
+
+def numeric_share(sheet: Sheet, rows: Array, column: int) -> float:
+    """Return the share of numbers in a sample of a column's filled cells; NaN if it is empty."""
+    stride = max(len(rows) // _SAMPLED_CELLS, 1)
+    codes = sheet.codes[rows[::stride], column]
+    if not codes.any():
+        codes = sheet.codes[rows, column]
+    filled = codes[codes > 0][: 2 * _SAMPLED_CELLS]
+    if not len(filled):
+        return np.nan
+    return float(np.mean([is_number(sheet.texts[code]) for code in filled]))
+
+
+def read_integers(
+    sheet: Sheet, codes: Array, parse: Callable[[str], int | None] = whole_number
+) -> Array:
+    """Return the number that `parse` finds in each of some cells, or -1 where it finds none."""
+    text_index, texts = sheet.words(codes)
+    numbers = [-1 if number is None else number for number in map(parse, texts)]
+    return np.asarray(np.array(numbers, dtype=int)[text_index])
+
+
+def fill_down(codes: Array) -> Array:
+    """Fill each empty cell from above, as for merged cells and labels written once for a block."""
+    if codes.all():
+        return codes
+    filled_rows = np.where(codes > 0, np.arange(len(codes)), 0)
+    return np.asarray(codes[np.maximum.accumulate(filled_rows)])
+
+
+def read_stations(sheet: Sheet, rows: Array, column: int) -> tuple[Array, list[str]]:
+    """Return each row's index into a list of the stations' names, and that list."""
+    codes = sheet.codes[rows, column]
+    if not codes.all():
+        # In a form a name heads its block. Where names repeat on every row, a blank is a fault.
+        filled = codes[codes > 0]
+        names_repeat = len(set(filled)) < len(filled)
+        if not codes[0] or names_repeat:
+            row = int(rows[np.argmax(codes == 0)])
+            raise sheet.error(
+                "the station is not named. Fill it in, or remove the row.", row, column
+            )
+    station, name_codes = pd.factorize(fill_down(codes))
+    return station, [sheet.text(code) for code in name_codes]
+
+
+def read_positions(
+    sheet: Sheet, rows: Array, headings: dict[int, str], station: Array, names: list[str]
+) -> Positions:
+    """Return each station's first pair of coordinates, if the table has columns for them.
+
+    `station` is each row's index into `names`, or a single index for all rows.
+    """
+    lat_columns = columns_with_role(headings, "lat")
+    lon_columns = columns_with_role(headings, "lon")
+    if not lat_columns or not lon_columns:
+        return {}
+    lat_column = lat_columns[0]
+    lon_column = lon_columns[0]
+    is_south = headings[lat_column].casefold() == "ls"  # Indonesian: lintang selatan.
+
+    # The last write wins, so writing from the bottom up leaves each station's first row.
+    bottom_up = np.flatnonzero(sheet.codes[rows, lat_column] > 0)[::-1]
+    first_rows = np.full(len(names), -1)
+    first_rows[np.broadcast_to(station, rows.shape)[bottom_up]] = rows[bottom_up]
+
+    positions = {}
+    for name, row in zip(names, first_rows, strict=True):
+        if row >= 0:
+            lat = parse_degrees(sheet.cell(row, lat_column))
+            lon = parse_degrees(sheet.cell(row, lon_column))
+            positions[name] = (-abs(lat) if is_south else lat, lon)
+    return positions

@@ -1,0 +1,218 @@
+"""The one step that finds a sheet's tables and gives each column its role.
+
+What the user states comes first. Time is settled next, then the stations, then the values.
+"""
+
+import numpy as np
+
+from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import listed
+from hydrodask.io.request import Request
+from hydrodask.io.tables.layouts.columns import numeric_share
+from hydrodask.io.tables.layouts.dated_rows import date_rows
+from hydrodask.io.tables.layouts.forms import date_cells
+from hydrodask.io.tables.layouts.undated_rows import report_undated_rows
+from hydrodask.io.tables.roles.across import find_time_across
+from hydrodask.io.tables.roles.date_columns import find_header, is_units_row
+from hydrodask.io.tables.roles.form_labels import assign_form_labels
+from hydrodask.io.tables.roles.row_filters import keep_best_checked_rows, keep_rows_of_variable
+from hydrodask.io.tables.roles.stated import headings_at, stated_roles, stated_time_names
+from hydrodask.io.tables.roles.station_column import assign_station
+from hydrodask.io.tables.roles.table import NO_HEADER, TIME_ROLES, Across, Table
+from hydrodask.io.tables.roles.value_columns import assign_values
+from hydrodask.io.tables.sheet import HEAD_ROWS, Sheet
+from hydrodask.io.tables.words import is_summary, named_month, role_of
+
+# A row that names this many months heads another form, even in other columns than the first.
+_FEWEST_MONTH_HEADINGS = 10
+# A column that may be a note is kept as data if this share of its cells are numbers.
+_LEAST_NUMERIC_SHARE = 0.8
+
+
+def find_tables(sheet: Sheet, request: Request) -> list[Table]:
+    """Return a sheet's forms, or else its one table of dated rows; none if nothing is dated."""
+    layout = request.options.layout
+    if layout not in ("wide", "long"):
+        forms = _find_forms(sheet, request)
+        if forms or layout is not None:
+            return forms
+    table = _find_dated_rows(sheet, request)
+    return [table] if table else []
+
+
+def _find_dated_rows(sheet: Sheet, request: Request) -> Table | None:
+    """Find a table that has a date on every row, and settle its roles."""
+    found = find_header(sheet, request.options)
+    if found is None:
+        if stated_time_names(request.options):
+            # A misspelt heading is the likeliest cause, and `stated_roles` raises an error for it.
+            widest_row = np.count_nonzero(sheet.codes[:HEAD_ROWS], axis=1).argmax()
+            stated_roles(sheet, int(widest_row), request.options)
+        return None
+    header, date_columns = found
+    table = _new_table(sheet, request, header, top=0, stop=sheet.height)
+    table.set_date_columns(date_columns)
+    undated = date_rows(table)
+    if not len(table.rows):
+        return None
+
+    _drop_notes(table)
+    _tell_rows_apart(table)
+    is_wide = assign_values(table)
+    value_columns = table.columns("value")
+    table.layout = "wide" if is_wide else f"long, values in {table.name(value_columns[0])}"
+    report_undated_rows(table, undated, list(date_columns.values()), value_columns)
+    return table
+
+
+def _find_forms(sheet: Sheet, request: Request) -> list[Table]:
+    """Find the forms in a sheet. Several may lie one below another, each under its own labels."""
+    found = _first_form_header(sheet, request)
+    if found is None:
+        return []
+    first_header, across = found
+    headers = _repeated_headers(sheet, first_header, across)
+    stops = [*headers[1:], sheet.height]
+
+    forms = []
+    top = 0
+    for header, stop in zip(headers, stops, strict=True):
+        across = find_time_across(sheet, header, request) or across
+        form = _new_table(sheet, request, header, top=top, stop=stop, across=across)
+        _settle_form(form, across)
+        if len(form.rows):
+            forms.append(form)
+            top = int(form.rows[-1]) + 1
+        else:
+            top = header + 1
+    return forms
+
+
+def _first_form_header(sheet: Sheet, request: Request) -> tuple[int, Across] | None:
+    """Return the first row in which time runs across, and that time."""
+    header_row = request.options.header_row
+    if header_row is None:
+        rows = [*range(min(HEAD_ROWS, sheet.height)), NO_HEADER]
+    else:
+        rows = [header_row - 1]
+    for row in rows:
+        if row < sheet.height and (across := find_time_across(sheet, row, request)):
+            return row, across
+    return None
+
+
+def _repeated_headers(sheet: Sheet, first_header: int, across: Across) -> list[int]:
+    """Return the row of headings of the first form, and of each form like it further down."""
+    if first_header == NO_HEADER:
+        return [NO_HEADER]
+    codes = sheet.codes[first_header:]
+    is_header = (codes[:, across.columns] == codes[0, across.columns]).all(axis=1)
+    if across.kind == "months":
+        is_month = np.array([named_month(text) is not None for text in sheet.texts])
+        is_header |= is_month[codes].sum(axis=1) >= _FEWEST_MONTH_HEADINGS
+    return [first_header + int(row) for row in np.flatnonzero(is_header)]
+
+
+def _settle_form(form: Table, across: Across) -> None:
+    """Give a form's columns their roles, and its cells their dates."""
+    if form.above:
+        # A heading such as "Tahun" is often merged over two rows.
+        upper = form.sheet.row(form.header - 1)
+        form.headings = {column: text or upper[column] for column, text in form.headings.items()}
+    form.unassign("value")
+    form.assign(across.columns, "value")
+    assign_form_labels(form, across)
+    undated = date_cells(form, across)
+    if len(form.rows):
+        _tell_rows_apart(form)
+
+    label_columns = form.columns(*TIME_ROLES)[-1:] or form.columns("station")
+    if label_columns:
+        if across.kind == "dates":
+            undated = np.union1d(undated, _drop_unnamed_rows(form, label_columns[0], across))
+        report_undated_rows(form, undated, label_columns, across.columns)
+    totals = [heading for heading in form.unassigned().values() if is_summary(heading)]
+    if totals:
+        form.findings.note(
+            f"Columns of totals were set aside: {listed(totals)}.", Caveat("totals_left_out")
+        )
+
+
+def _drop_unnamed_rows(form: Table, name_column: int, across: Across) -> Array:
+    """With dates across, keep the rows that have a station and values.
+
+    Returns the rows that were dropped for naming no station, such as a row of totals.
+    """
+    sheet = form.sheet
+    names = form.codes(name_column)
+    is_total = np.array([role_of(text) == "summary" for text in sheet.texts])
+    is_station = (names > 0) & ~is_total[names]
+    has_values = sheet.codes[form.rows][:, across.columns].any(axis=1)
+    unnamed = form.rows[~is_station]
+    form.keep_rows(is_station & has_values)
+    return np.asarray(unnamed)
+
+
+def _new_table(
+    sheet: Sheet,
+    request: Request,
+    header: int,
+    *,
+    top: int,
+    stop: int,
+    across: Across | None = None,
+) -> Table:
+    """Start a table, with the roles that the user stated. Its titles begin at the row `top`."""
+    table = Table(
+        sheet,
+        request,
+        header,
+        above=range(top, header),
+        body=np.arange(header + 1, stop),
+        headings=dict(enumerate(headings_at(sheet, header))),
+        across=across,
+        roles=stated_roles(sheet, header, request.options),
+        notes_column=sheet.width,
+    )
+    if table.has_header and len(table.body) and is_units_row(sheet, header + 1):
+        cells = [cell.strip("()[] -") for cell in sheet.row(header + 1)]
+        table.units = {column: cell for column, cell in enumerate(cells) if cell}
+        table.body = table.body[1:]
+    return table
+
+
+def _tell_rows_apart(table: Table) -> None:
+    """Account for rows that share a date: by variable, by station, and by level of checking."""
+    keep_rows_of_variable(table)
+    assign_station(table)
+    keep_best_checked_rows(table)
+
+
+def _drop_notes(table: Table) -> None:
+    """Leave out the columns of notes that stand beside a table.
+
+    A column may be a note if it has no heading, or lies past an empty column after the dates.
+    """
+    sheet = table.sheet
+    date_columns = table.columns(*TIME_ROLES)
+    for column, heading in table.unassigned().items():
+        if heading and column <= table.notes_column:
+            continue
+        share = numeric_share(sheet, table.rows, column)
+        is_empty = np.isnan(share)
+        filled_share = np.mean(table.codes(column) > 0)
+        if is_empty and not heading and column > max(date_columns):
+            table.notes_column = min(table.notes_column, column)
+        if share == 0 and filled_share == 1 and column < table.notes_column:
+            continue  # It may name the stations.
+
+        is_before_dates = table.has_header and column < min(date_columns)
+        if is_empty or share < _LEAST_NUMERIC_SHARE or is_before_dates:
+            del table.headings[column]
+        elif table.has_header and not heading and filled_share < 0.5:
+            table.findings.warn(
+                f"{sheet.locate(table.header, column)}: unnamed numbers were set aside.",
+                Caveat("columns_unnamed", {"files": [sheet.file], "names": [str(column + 1)]}),
+            )
+            del table.headings[column]

@@ -1,0 +1,81 @@
+"""Leaving out the rows of a long table that hold another variable, or a less checked value."""
+
+import numpy as np
+
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import listed
+from hydrodask.io.tables.layouts.columns import columns_with_role, fill_down
+from hydrodask.io.tables.roles.contents import (
+    count_distinct,
+    holds_only_text,
+    rough_numbers,
+    row_keys,
+)
+from hydrodask.io.tables.roles.moments import UNREPEATED_SHARE, moment_keys, searched_columns
+from hydrodask.io.tables.roles.table import Table
+from hydrodask.io.tables.words import WEATHER, heading_meaning, weather_in
+
+_VARIABLES = {"weather", "rain", "flow", *WEATHER}
+_SAMPLED_ROWS = 200
+# A column with this many different texts does not name variables.
+_TOO_MANY_VARIABLES = 100
+
+
+def keep_rows_of_variable(table: Table) -> None:
+    """Where a column says what each row measures, keep only the rows of the wanted variable."""
+    sheet = table.sheet
+    kind = table.request.kind
+    meaning = weather_in if kind in WEATHER else heading_meaning
+    has_own_column = kind in map(meaning, table.headings.values())
+    if kind == "index" or has_own_column:
+        return
+
+    for column in searched_columns(table):
+        if not holds_only_text(sheet, table.rows[:_SAMPLED_ROWS], column):
+            continue
+        text_index, texts = sheet.words(table.codes(column))
+        if len(texts) >= _TOO_MANY_VARIABLES:
+            continue
+        meanings = [meaning(text) or heading_meaning(text) for text in texts]
+        other_variables = _VARIABLES.intersection(meanings) - {kind}
+        if kind not in meanings or not other_variables:
+            continue
+        # A column of remarks on the day, such as "rain" or "sun", has one row for each date.
+        if count_distinct(moment_keys(table)) > UNREPEATED_SHARE * len(table.rows):
+            continue
+
+        table.roles[column] = "variable"
+        if kind in WEATHER:
+            table.findings.fact("variable", kind)
+        is_wanted = np.array([variable == kind for variable in meanings])
+        left_out = [text for text, wanted in zip(texts, is_wanted, strict=True) if not wanted]
+        names = [text for text in left_out if text]
+        table.findings.note(
+            f"Rows of {listed(left_out)} were set aside.",
+            Caveat("other_measurements", {"files": [sheet.file], "names": names}),
+        )
+        table.keep_rows(is_wanted[text_index])
+        return
+
+
+def keep_best_checked_rows(table: Table) -> None:
+    """Of a station's rows for one date, keep those with the highest level of checking."""
+    level_columns = columns_with_role(table.unassigned(), "level")
+    if not level_columns:
+        return
+    column = level_columns[0]
+    table.roles[column] = "level"
+    level = np.nan_to_num(rough_numbers(table.sheet, table.rows, column), nan=-1)
+    stations = [fill_down(table.codes(station)) for station in table.columns("station")]
+    groups = row_keys(moment_keys(table), *stations)
+    highest = np.full(len(groups), -np.inf)
+    np.maximum.at(highest, groups, level)
+
+    is_superseded = level < highest[groups]
+    if count := int(is_superseded.sum()):
+        table.findings.warn(
+            f"{table.sheet.where}: {count} rows were set aside for a row of the same date "
+            f"with a higher {table.name(column)}.",
+            Caveat("best_checked_kept", {"files": [table.sheet.file], "count": count}),
+        )
+        table.keep_rows(~is_superseded)
