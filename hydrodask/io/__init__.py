@@ -1,1 +1,1 @@
-"""People's files in, one canonical Dataset out; the Zarr store."""
+"""Reading users' files into one standard Dataset, and writing results. Start at `read.py`."""

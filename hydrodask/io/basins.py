@@ -5,8 +5,8 @@ import json
 import warnings
 import zipfile
 from collections import Counter
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pyogrio
@@ -22,6 +22,7 @@ from hydrodask.io.decoding import decode
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.io.tables.words import plain
 
+# The fields that usually name basins, in their plain form and the most preferred first.
 _NAME_FIELDS = (
     "name",
     "nama",
@@ -34,8 +35,24 @@ _NAME_FIELDS = (
     "hybasid",
     "id",
 )
+# A step in longitude of more than this goes the other way round the globe.
 _JUMP_DEGREES = 270
-_BINARY_MARKS = (b"PK\x03\x04", b"SQLi", b"\x00\x00\x27\x0a")
+_POLYGON_TYPES = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
+
+# The first four bytes of each binary format.
+_ZIP_SIGNATURE = b"PK\x03\x04"
+_GEOPACKAGE_SIGNATURE = b"SQLi"
+_SHAPEFILE_SIGNATURE = b"\x00\x00\x27\x0a"
+_SHAPEFILE_SUFFIXES = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+
+
+@dataclass(frozen=True)
+class _Features:
+    """One layer of a file: a shape for each feature, and each field's value for each."""
+
+    shapes: Array
+    fields: Arrays
+    crs: str | None
 
 
 def read_basins(
@@ -87,78 +104,96 @@ def read_basins(
     (('Upper',), (110.0, -8.0, 111.0, -7.0))
     """
     place = expand([file])[0]
-    meta, shapes, fields = _features(place, layer)
-    outline_size.require_few_vertices(shapes, place)
-    shapes = _in_degrees(shapes, crs or meta["crs"], place)
-    names = _labels(fields, name or id or _name_field(fields, place), len(shapes), place)
-    real = ~shapely.is_empty(shapes)
-    if not real.any():
-        raise HydrodaskError(
-            f"{place} holds no polygons. Basins must be areas, not points or lines."
-        )
-    if not real.all():
-        flat = np.array(names)[~real].tolist()
-        warning = f"{place}: set aside for having no area: {listed(flat)}."
-        Caveat("outlines_without_area", {"file": str(place), "names": flat}, warning).report()
+    features = _read_features(place, layer)
+    outline_size.require_few_vertices(features.shapes, place)
+    shapes = _polygons_in_degrees(features.shapes, crs or features.crs, place)
+    names = _field_texts(features, name or id or _choose_name_field(features.fields, place), place)
+    has_area = ~shapely.is_empty(shapes)
+    _check_areas(has_area, names, place)
+
     shapes = np.array(gathered(shapes), dtype=object)
-    keys = _labels(fields, id, len(shapes), place) if id else _numbered(names, shapes, real)
-    parts: dict[str, list[int]] = {}
-    for number in np.flatnonzero(real):
-        parts.setdefault(keys[number], []).append(int(number))
-    return Basins(
-        tuple(parts),
-        tuple(names[numbers[0]] for numbers in parts.values()),
-        gathered(
-            [shapes[n[0]] if len(n) == 1 else shapely.union_all(shapes[n]) for n in parts.values()]
-        ),
-    )
+    ids = _field_texts(features, id, place) if id else _unique_ids(names, shapes, has_area)
+    members: dict[str, list[int]] = {}
+    for index in np.flatnonzero(has_area):
+        members.setdefault(ids[index], []).append(int(index))
+    basin_names = tuple(names[indices[0]] for indices in members.values())
+    outlines = [_union(shapes[indices]) for indices in members.values()]
+    return Basins(tuple(members), basin_names, gathered(outlines))
 
 
 def name_field(place: Location, layer: str | None) -> str | None:
-    """The field that names the basins if none is chosen."""
-    return _name_field(_features(place, layer)[2], place)
+    """Return the field that names a file's basins if the user chooses none."""
+    return _choose_name_field(_read_features(place, layer).fields, place)
 
 
 def read_land(place: Location) -> tuple[shapely.Geometry, ...]:
-    """Polygons to draw around the basins. They need no names."""
-    meta, shapes, _ = _features(place, None, "Save the land as a file of its own.")
-    shapes = _in_degrees(shapes, meta["crs"], place, "save it with its projection")
+    """Read the polygons to draw around the basins. They need no names."""
+    features = _read_features(place, layer=None, remedy="Save the land as a file of its own.")
+    shapes = _polygons_in_degrees(
+        features.shapes, features.crs, place, remedy="save it with its projection"
+    )
     shapes = shapes[shapely.area(shapes) > 0]
     if not len(shapes):
         raise HydrodaskError(f"{place} holds no polygons. Give the land as areas, not a coastline.")
     return tuple(shapes)
 
 
-def _features(
+def _check_areas(has_area: Array, names: list[str], place: Location) -> None:
+    """Refuse a file in which no feature has an area, and warn if some have none."""
+    if not has_area.any():
+        raise HydrodaskError(
+            f"{place} holds no polygons. Basins must be areas, not points or lines."
+        )
+    if not has_area.all():
+        left_out = np.array(names)[~has_area].tolist()
+        warning = f"{place}: set aside for having no area: {listed(left_out)}."
+        Caveat("outlines_without_area", {"file": str(place), "names": left_out}, warning).report()
+
+
+def _union(shapes: Array) -> shapely.Geometry:
+    """Join shapes. A lone one keeps its vertices exactly as they are."""
+    return shapes[0] if len(shapes) == 1 else shapely.union_all(shapes)
+
+
+def _read_features(
     place: Location, layer: str | None, remedy: str = 'Choose one with layer="..." (--basin-layer).'
-) -> tuple[dict[str, Any], Array, Arrays]:
-    source = _source(place)
+) -> _Features:
+    """Read a layer, or the only one with polygons. `remedy` is the advice if that is not clear."""
+    source = _gdal_source(place)
     with place.access(), outline_size.without_gdal_limit(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        listing = pyogrio.list_layers(source)
-        layers = [
-            str(name) for name, kind in listing if "Polygon" in str(kind) or kind == "Unknown"
+        all_layers = pyogrio.list_layers(source)
+        polygon_layers = [
+            str(name) for name, kind in all_layers if "Polygon" in str(kind) or kind == "Unknown"
         ]
-        if (layer is None and len(layers) > 1) or (layer is not None and layer not in layers):
-            raise HydrodaskError(f"{place} has the layers {listed(layers)}. {remedy}")
-        chosen = layer or (layers[0] if layers and len(listing) > 1 else None)
-        meta, _, geometry, values = pyogrio.raw.read(source, layer=chosen, force_2d=True)
-    shapes = shapely.from_wkb(geometry if geometry is not None else [], on_invalid="fix")
-    return meta, shapes, dict(zip(meta["fields"], values, strict=True))
+        is_clear = len(polygon_layers) <= 1 if layer is None else layer in polygon_layers
+        if not is_clear:
+            raise HydrodaskError(f"{place} has the layers {listed(polygon_layers)}. {remedy}")
+        if not layer:
+            layer = polygon_layers[0] if polygon_layers and len(all_layers) > 1 else None
+        meta, _, geometry, values = pyogrio.raw.read(source, layer=layer, force_2d=True)
+    shapes = shapely.from_wkb([] if geometry is None else geometry, on_invalid="fix")
+    fields = dict(zip(meta["fields"], values, strict=True))
+    return _Features(shapes, fields, meta["crs"])
 
 
-def _source(place: Location) -> str | bytes:
-    """What GDAL should open. Text must be GeoJSON, since other text can name more files."""
+def _gdal_source(place: Location) -> str | bytes:
+    """Return what GDAL should open: a path for a shapefile and its companions, and else bytes."""
     if place.is_local and place.path.is_dir():
         return place.address
-    if place.head(4) == _BINARY_MARKS[2] and place.is_local:
+    if place.head(4) == _SHAPEFILE_SIGNATURE and place.is_local:
         return place.address
     outline_size.require_small_file(place)
     content = place.read()
-    if content[:4] == _BINARY_MARKS[0]:
-        return _flattened(content, place)
-    if content[:4] in _BINARY_MARKS:
+    if content.startswith(_ZIP_SIGNATURE):
+        return _flatten_zip(content, place)
+    if content.startswith((_GEOPACKAGE_SIGNATURE, _SHAPEFILE_SIGNATURE)):
         return content
+    return _checked_json(content, place)
+
+
+def _checked_json(content: bytes, place: Location) -> bytes:
+    """Return JSON as UTF-8. Other text is refused, since it could make GDAL open more files."""
     text = decode(content, str(place))
     outline_size.require_few_vertices_in_json(text, place)
     try:
@@ -173,115 +208,144 @@ def _source(place: Location) -> str | bytes:
         ) from None
 
 
-def _flattened(content: bytes, place: Location) -> bytes:
-    """A zipped shapefile with its files at the top, where GDAL looks."""
-    out = io.BytesIO()
+def _flatten_zip(content: bytes, place: Location) -> bytes:
+    """Repack a zipped shapefile with its files at the top, where GDAL looks."""
+    repacked = io.BytesIO()
     with (
         place.access(),
-        zipfile.ZipFile(io.BytesIO(content)) as given,
-        zipfile.ZipFile(out, "w") as flat,
+        zipfile.ZipFile(io.BytesIO(content)) as original,
+        zipfile.ZipFile(repacked, "w") as flat,
     ):
-        size = sum(member.file_size for member in given.infolist())
+        size = sum(member.file_size for member in original.infolist())
         limits.require_within(
             size, limits.UNPACKED_BYTES, "bytes unpacked", str(place), "Simplify it."
         )
-        for member in given.infolist():
+        for member in original.infolist():
             name = Path(member.filename).name
-            if not name.startswith(".") and name.lower().endswith(
-                (".shp", ".shx", ".dbf", ".prj", ".cpg")
-            ):
-                flat.writestr(name, given.read(member))
-    return out.getvalue()
+            if not name.startswith(".") and name.lower().endswith(_SHAPEFILE_SUFFIXES):
+                flat.writestr(name, original.read(member))
+    return repacked.getvalue()
 
 
-def _polygons(shapes: Array) -> Array:
+def _valid_polygons(shapes: Array) -> Array:
+    """Repair shapes, and keep only their areas. A point, a line or no shape becomes empty."""
     shapes = np.where(shapely.is_missing(shapes), shapely.Polygon(), shapes)
-    for number in np.flatnonzero(
-        ~shapely.is_valid(shapes) | ~np.isin(shapely.get_type_id(shapes), (3, 6))
-    ):
-        parts = shapely.get_parts(shapely.make_valid(shapes[number], method="structure"))
-        shapes[number] = shapely.union_all(parts[shapely.area(parts) > 0])
+    is_polygon = np.isin(shapely.get_type_id(shapes), _POLYGON_TYPES)
+    for index in np.flatnonzero(~shapely.is_valid(shapes) | ~is_polygon):
+        parts = shapely.get_parts(shapely.make_valid(shapes[index], method="structure"))
+        shapes[index] = shapely.union_all(parts[shapely.area(parts) > 0])
     return shapes
 
 
-def _in_degrees(
+def _polygons_in_degrees(
     shapes: Array,
     crs: str | None,
     place: Location,
     remedy: str = 'name the projection with crs="EPSG:..." (--basin-crs)',
 ) -> Array:
-    projected = False
+    """Return valid polygons in longitude and latitude. `remedy` is the advice if they are not."""
+    was_projected = False
     with place.access():
         if crs and not pyproj.CRS(crs).equals("OGC:CRS84", ignore_axis_order=True):
-            move = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True).transform
-            shapes = shapely.transform(shapes, move, interleaved=False)
-            projected = pyproj.CRS(crs).is_projected
-    points = np.abs(shapely.get_coordinates(shapes))
-    if not (points <= [360, 90]).all():
+            transformer = pyproj.Transformer.from_crs(crs, "OGC:CRS84", always_xy=True)
+            shapes = shapely.transform(shapes, transformer.transform, interleaved=False)
+            was_projected = pyproj.CRS(crs).is_projected
+    lon, lat = np.abs(shapely.get_coordinates(shapes)).T
+    if not ((lon <= 360) & (lat <= 90)).all():
         raise HydrodaskError(
             f"{place}: the coordinates are not longitude and latitude. If they are projected, "
             f"{remedy}; otherwise check their order."
         )
-    for number in np.flatnonzero(np.ptp(shapely.bounds(shapes)[:, ::2], axis=1) > _JUMP_DEGREES):
-        parts = shapely.get_parts(shapes[number])
-        if any(jumps := [_jumps(part) for part in parts]):
-            parts[jumps] = [shapely.transform(part, _unwrapped) for part in parts[jumps]]
-            shapes[number] = shapely.union_all(_polygons(parts))
-            if not projected:
-                warn(
-                    f"{place}: the longitudes of outline {number + 1} jump by nearly a whole turn. "
-                    "It is taken to go the short way round the globe."
-                )
-    return _polygons(shapes)
+
+    west, _, east, _ = shapely.bounds(shapes).T
+    for index in np.flatnonzero(east - west > _JUMP_DEGREES):
+        parts = shapely.get_parts(shapes[index])
+        crosses = [_crosses_date_line(part) for part in parts]
+        if not any(crosses):
+            continue
+        parts[crosses] = [shapely.transform(part, _unwrap_longitudes) for part in parts[crosses]]
+        shapes[index] = shapely.union_all(_valid_polygons(parts))
+        if not was_projected:
+            warn(
+                f"{place}: the longitudes of outline {index + 1} jump by nearly a whole turn. "
+                "It is taken to go the short way round the globe."
+            )
+    return _valid_polygons(shapes)
 
 
-def _jumps(part: shapely.Geometry) -> bool:
+def _crosses_date_line(part: shapely.Geometry) -> bool:
     """Whether an outline steps over the end of the longitudes, as from 179 to -179, and back."""
     lon = shapely.get_coordinates(shapely.get_exterior_ring(part))[:, 0]
     if not (np.abs(np.diff(lon)) > _JUMP_DEGREES).any():
         return False
     # A cap around a pole does not come back, and a band around the globe would have no width.
-    smooth = np.unwrap(lon, period=360)
-    return bool(abs(smooth[-1] - smooth[0]) < 180 and np.ptp(smooth) > 0)
+    unwrapped = np.unwrap(lon, period=360)
+    comes_back = abs(unwrapped[-1] - unwrapped[0]) < 180
+    return bool(comes_back and np.ptp(unwrapped) > 0)
 
 
-def _unwrapped(lonlat: Array) -> Array:
-    return np.column_stack([np.unwrap(lonlat[:, 0], period=360), lonlat[:, 1]])
+def _unwrap_longitudes(points: Array) -> Array:
+    lon, lat = points.T
+    return np.column_stack([np.unwrap(lon, period=360), lat])
 
 
-def _name_field(fields: Arrays, place: Location) -> str | None:
-    known = {plain(field): field for field in fields}
-    texts = [field for field, values in fields.items() if values.dtype == object]
-    chosen = next((known[word] for word in _NAME_FIELDS if word in known), None)
-    if chosen is None and len(fields) > 1 and len(texts) != 1:
+def _choose_name_field(fields: Arrays, place: Location) -> str | None:
+    """Choose a field with a usual name, or else the only field of text, or else the only field."""
+    by_plain_name = {plain(field): field for field in fields}
+    for usual in _NAME_FIELDS:
+        if usual in by_plain_name:
+            return by_plain_name[usual]
+    text_fields = [field for field, values in fields.items() if values.dtype == object]
+    if len(text_fields) == 1:
+        return text_fields[0]
+    if len(fields) > 1:
         raise HydrodaskError(
-            f"{place}: it is not clear which of {listed(fields, 20)} names the basins. "
+            f"{place}: it is not clear which of {listed(fields, most=20)} names the basins. "
             'Choose with name="..." (--basin-name).'
         )
-    return chosen or next(iter(texts or fields), None)
+    return next(iter(fields), None)
 
 
-def _labels(fields: Arrays, field: str | None, size: int, place: Location) -> list[str]:
-    by_case = {name.casefold(): values for name, values in fields.items()}
-    if field is not None and field.casefold() not in by_case:
+def _field_texts(features: _Features, field: str | None, place: Location) -> list[str]:
+    """Return each feature's value of a field as text, or "Basin 3" where the third has none."""
+    if field is None:
+        values = [None] * len(features.shapes)
+    else:
+        values = _field_values(features.fields, field, place).tolist()
+    texts = []
+    for number, value in enumerate(values, start=1):
+        text = f"{value:.15g}" if isinstance(value, float) else str(value).strip()
+        texts.append(f"Basin {number}" if text in ("", "None", "nan") else text)
+    return texts
+
+
+def _field_values(fields: Arrays, field: str, place: Location) -> Array:
+    """Look a field up by its exact name, or else in any case."""
+    if field in fields:
+        return fields[field]
+    in_any_case = {name.casefold(): values for name, values in fields.items()}
+    if field.casefold() not in in_any_case:
         raise HydrodaskError(f"{place} has no field '{field}'. {nearest(field, fields)}")
-    values = (
-        [None] * size if field is None else fields.get(field, by_case[field.casefold()]).tolist()
-    )
-    texts = [f"{v:.15g}" if isinstance(v, float) else str(v).strip() for v in values]
-    return [t if t not in ("", "None", "nan") else f"Basin {n}" for n, t in enumerate(texts, 1)]
+    return in_any_case[field.casefold()]
 
 
-def _numbered(names: list[str], shapes: Array, real: Array) -> list[str]:
-    """Unique ids that do not depend on the order of the features."""
-    ids, taken = list(names), set(names)
-    repeats = Counter(name for name, kept in zip(names, real, strict=True) if kept)
-    shared = [n for n in np.flatnonzero(real) if repeats[names[n]] > 1]
+def _unique_ids(names: list[str], shapes: Array, has_area: Array) -> list[str]:
+    """Number the features that share a name from west to east: "Upper #1", "Upper #2".
+
+    The ids then do not depend on the order of the features.
+    """
+    indices = np.flatnonzero(has_area)
+    name_counts = Counter(names[index] for index in indices)
+    sharing = [index for index in indices if name_counts[names[index]] > 1]
+    sharing.sort(key=lambda index: shapely.bounds(shapes[index]).tolist())
+
+    ids = list(names)
+    taken = set(names)
     serials = Counter[str]()
-    for number in sorted(shared, key=lambda n: shapely.bounds(shapes[n]).tolist()):
-        name = names[number]
-        while ids[number] in taken:
+    for index in sharing:
+        name = names[index]
+        while ids[index] in taken:
             serials[name] += 1
-            ids[number] = f"{name} #{serials[name]}"
-        taken.add(ids[number])
+            ids[index] = f"{name} #{serials[name]}"
+        taken.add(ids[index])
     return ids

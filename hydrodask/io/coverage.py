@@ -21,16 +21,21 @@ from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 
 DAY_SECONDS = 86400
+
+# The topic under which Findings lists the files whose only date was taken for a month.
 _LONE_DATE = "taken for a month"
 # More dates than this show their own period.
-_FEW = 3
+_FEW_DATES = 3
 _NAMED_FOLDERS = 4
-_WORDS: dict[SourcePeriod, str] = {
+# The words for each period in names and attributes: "daily", "dasarian", "pt1", "dk3".
+_PERIOD_WORDS: dict[SourcePeriod, str] = {
     "day": r"daily|harian|diari[oa]s?|journali(er|ere)s?|quotidien(ne)?s?",
     "pentad": r"pentad(s|al|e|es|a|as)?|pt(?=[1-6])",
     "dekad": r"dekad(s|al)?|dasarian|decadaires?|decadiari[oa]s?|dk(?=[1-3])",
     "month": r"monthly|bulanan|mensual(es)?|mensa(l|is)|mensuel(le)?s?",
 }
+# The end of "mm/pentad" or "mm per 5 days".
+_PER_PENTAD = re.compile(r"(?i)\s*(/|per)\s*(pentad|5[ -]?days?)$")
 # The fewest and most days in each period, in any calendar. Some bounds end on the last day.
 _LENGTHS: dict[SourcePeriod, tuple[float, float]] = {
     "hour": (0, 0.6),
@@ -41,34 +46,39 @@ _LENGTHS: dict[SourcePeriod, tuple[float, float]] = {
     "month": (27, 31),
     "year": (359, 366),
 }
-# The days with which each is stamped: its first, or its last (31 for a month's last).
+# The days of the month that date each period: its first days, or its last (31 for a month's last).
 _STAMPS: dict[SourcePeriod, tuple[set[int], ...]] = {
     "dekad": ({1, 11, 21}, {10, 20, 31}),
     "half-month": ({1, 16}, {15, 31}),
     "pentad": ({1, 6, 11, 16, 21, 26}, {5, 10, 15, 20, 25, 31}),
 }
+_PENTAD_MIDDLES = {3, 8, 13, 18, 23, 27, 28}
+# Dates that are all further apart than this many days look yearly.
+_YEARLY_GAP = 300
 
 
 @dataclass(frozen=True)
 class Clues:
-    """What one file or table shows."""
+    """What one file or table shows of the period that its values cover."""
 
     where: str
     times: Array
-    """Distinct. Steps of less than a day are given by their starts."""
+    """Its distinct times. Steps of less than a day are given by their starts."""
     stated: SourcePeriod | None = None
-    """By time bounds, the spelling of its dates, or a known format."""
+    """The period that time bounds, the spelling of the dates, or a known format state."""
     hinted: SourcePeriod | None = None
-    """By its name, its folder or its attributes."""
+    """The period that its name, its folder or its attributes speak of."""
     seconds: int | None = None
     """The length of a step of less than a day, if it is stated."""
 
 
 @dataclass(frozen=True)
 class Cover:
-    """Each value is one of `parts` parts of a `period`, and parts are numbered without holes.
+    """How the steps of a file (`source`) make up the periods of the result (`period`).
 
-    Hours and pentads exist only in files: they leave the reader as days and dekads.
+    Hours and pentads exist only in files: they leave the reader as days and dekads. So each value
+    is one of the `parts` parts of a period; for other sources, it is the only part. A slot is the
+    number of a part, counted without holes, so that `slot // parts` is the step of its period.
     """
 
     source: SourcePeriod
@@ -76,68 +86,79 @@ class Cover:
     parts: int = 1
 
     def slots(self, times: Array) -> Array:
+        """Return the slot in which each time falls."""
         if self.source == "hour":
-            seconds = np.asarray(times, "datetime64[s]").astype(np.int64)
+            seconds = np.asarray(times, dtype="datetime64[s]").astype(np.int64)
             return np.asarray(seconds // (DAY_SECONDS // self.parts))
         if self.source == "pentad":
-            return np.asarray(6 * to_steps(times, "month") + np.minimum((_day(times) - 1) // 5, 5))
+            # A month has six pentads, of which the last runs from the 26th to its end.
+            pentad = np.minimum((_day_of_month(times) - 1) // 5, 5)
+            return np.asarray(6 * to_steps(times, "month") + pentad)
         return to_steps(times, self.period)
 
     def days(self, slots: Array) -> Array:
+        """Return the length of each slot in days."""
         if self.source == "hour":
             return np.full(np.shape(slots), 1 / self.parts)
         if self.source == "pentad":
-            return np.where(slots % 6 == 5, days_in(slots // 6, "month") - 25, 5)
+            ends_month = slots % 6 == 5
+            return np.where(ends_month, days_in(slots // 6, "month") - 25, 5)
         return days_in(slots, self.period)
 
     def plain_units(self, units: str) -> str:
-        """Millimetres a pentad are plain millimetres, once the values are known as pentads."""
-        per_pentad = r"(?i)\s*(/|per)\s*(pentad|5[ -]?days?)$"
-        return re.sub(per_pentad, "", units) if self.source == "pentad" else units
+        """Turn "mm/pentad" into "mm", if the values are known to be pentads."""
+        return _PER_PENTAD.sub("", units) if self.source == "pentad" else units
 
     def joined(
         self, values: Values, slots: Array, average: bool, where: str
     ) -> tuple[Values, Array]:
-        """Parts in rising order as whole periods, and their steps. One that lacks a part is NaN."""
+        """Total or average the values of rising slots; return whole periods and their steps.
+
+        Time is the first axis. A period that lacks a part is NaN.
+        """
         if self.source == self.period:
             return values, slots
         steps = slots // self.parts
-        distinct, counts = np.unique(steps, return_counts=True)
-        if counts.max() < self.parts:
+        distinct_steps, part_counts = np.unique(steps, return_counts=True)
+        if part_counts.max() < self.parts:
             raise HydrodaskError(
                 f"{where}: its {self.source}s, from {label(steps[0], self.period)}, make up no "
                 f"whole {self.period}. Read them together with the rest of the month."
             )
         calendar = np.column_stack([steps, self.days(slots), days_in(steps, self.period)])
-        return totalled(values, calendar, average), distinct
+        return totalled(values, calendar, average), distinct_steps
 
 
 def cover_of(files: Sequence[Clues], options: ReadOptions, findings: Findings) -> Cover:
-    times, where = np.unique(np.concatenate([each.times for each in files])), files[0].where
-    if len(times) == 1 and not (options.source_period or any(each.stated for each in files)):
-        _require_fitting(files[0], options.period)
-    source = options.source_period or _shown(files, times, findings)
-    if source in ("hour", "pentad"):
-        findings.note(
-            f"The {source}s were joined into whole periods; one that lacks any is missing.",
-            Caveat("parts_joined"),
-        )
+    """Decide what period the values of some files cover, and what period they are read as."""
+    times = np.unique(np.concatenate([file.times for file in files]))
+    is_stated = options.source_period or any(file.stated for file in files)
+    if len(times) == 1 and not is_stated:
+        _require_lone_date_fits(files[0], options.period)
+    source = options.source_period or _infer_source_period(files, times, findings)
+    if source != "hour" and source != "pentad":
+        return Cover(source, period=source)
+
+    findings.note(
+        f"The {source}s were joined into whole periods; one that lacks any is missing.",
+        Caveat("parts_joined"),
+    )
     if source == "hour":
-        return Cover(source, "day", _steps_in_a_day(files, times))
-    if source != "pentad":
-        return Cover(source, source)
-    days = np.unique(times.astype("datetime64[D]"))
-    # The middle days are safe too: pentads of the year drift off them within two months.
-    if not _stamped(days, "pentad") and not set(_day(days)) <= {3, 8, 13, 18, 23, 27, 28}:
-        raise _pentads_of_the_year(where, days)
+        return Cover(source, period="day", parts=_steps_in_a_day(files, times))
+    _require_pentads_of_months(times, files[0].where)
     if options.period == "half-month":
-        return Cover(source, "half-month", 3)
-    return Cover(source, "dekad", 2)
+        return Cover(source, period="half-month", parts=3)
+    return Cover(source, period="dekad", parts=2)
 
 
 def require_known_months(findings: Findings, store: Mapping[Hashable, object]) -> None:
-    """A store that was totalled from shorter periods expects them, so no month is assumed."""
-    if (files := findings.facts.get(_LONE_DATE)) and (period := store.get("totalled_from")):
+    """Refuse to append a lone date as a month to a store that was totalled from shorter periods.
+
+    `store` holds the store's attributes.
+    """
+    files = findings.facts.get(_LONE_DATE)
+    period = store.get("totalled_from")
+    if files and period:
         raise HydrodaskError(
             f"{listed(files)} has one date, and the store was made from {period}s. Append a whole "
             f"month of them; or if this is a month's total, set {option('source_period', 'month')}."
@@ -145,27 +166,23 @@ def require_known_months(findings: Findings, store: Mapping[Hashable, object]) -
 
 
 def period_named(file: str, *attributes: str) -> SourcePeriod | None:
-    """The period in a file's attributes or name, or else in the name of a folder above it."""
+    """Find the period that a file's attributes or name speak of, or else a folder above it."""
     path = PurePath(file)
     for text in (*attributes, path.name):
-        named = [
-            period
-            for period, word in _WORDS.items()
-            if re.search(
-                rf"(?<![a-z])({word}|(?<=/){period}(?<!day)|^{period}$)(?![a-z])", text.lower()
-            )
-        ]
+        named = [period for period in _PERIOD_WORDS if _names_period(text.lower(), period)]
         if named:
             return named[0] if len(named) == 1 else None
-    for folder in path.parts[-2 : -2 - _NAMED_FOLDERS : -1]:
-        for period, word in _WORDS.items():
-            if re.fullmatch(rf"([a-z-]+[_ -])?({word})", folder.lower()):
+    folders = path.parts[:-1]
+    for folder in reversed(folders[-_NAMED_FOLDERS:]):
+        for period, words in _PERIOD_WORDS.items():
+            # "daily", "global_daily"
+            if re.fullmatch(rf"([a-z-]+[_ -])?({words})", folder.lower()):
                 return period
     return None
 
 
 def period_lasting(days: Array, where: str) -> SourcePeriod:
-    """The period of values whose lengths are stated."""
+    """Return the period of values whose lengths in days are stated, going by the middle length."""
     usual = float(np.sort(days)[len(days) // 2])
     for period, (fewest, most) in _LENGTHS.items():
         if fewest <= usual <= most:
@@ -177,88 +194,129 @@ def period_lasting(days: Array, where: str) -> SourcePeriod:
 
 
 def period_between(firsts: Array, lasts: Array, where: str) -> SourcePeriod:
-    """The period of values that are each dated with their first and last day."""
+    """Return the period of values that are each dated with their first and last day."""
     days = (lasts - firsts).astype(np.int64) + 1
     source = period_lasting(days, where)
-    cover = Cover(source, "dekad" if source in ("hour", "pentad") else source)
+    cover = Cover(source, period="dekad" if source in ("hour", "pentad") else source)
     slots = cover.slots(firsts)
-    if (odd := (slots != cover.slots(lasts)) | (days != cover.days(slots))).any():
+    misfits = (slots != cover.slots(lasts)) | (days != cover.days(slots))
+    if misfits.any():
         raise HydrodaskError(
-            f"{where}: {firsts[odd][0]} to {lasts[odd][0]} is not a whole {source} of the "
+            f"{where}: {firsts[misfits][0]} to {lasts[misfits][0]} is not a whole {source} of the "
             "calendar. Remove that row, or export days or months."
         )
     return source
 
 
-def _shown(files: Sequence[Clues], times: Array, findings: Findings) -> SourcePeriod:
-    # A file for each calendar month looks yearly by itself.
-    sparse = len(files) > 1 and all(_least_gap(each.times) > 300 for each in files)
-    own = [_own_period(each, sparse) for each in files]
-    shown = {
-        period: each.where
-        for period, each in zip(own, files, strict=True)
-        if period or (len(each.times) > _FEW and not sparse)
-    }
-    if len(shown) > 1:
-        mixed = listed(f"{where} by {each or 'no regular period'}" for each, where in shown.items())
-        raise HydrodaskError(f"The files differ in period: {mixed}. Read them separately.")
+def _names_period(text: str, period: SourcePeriod) -> bool:
+    spellings = (
+        _PERIOD_WORDS[period],
+        f"(?<=/){period}(?<!day)",  # "mm/month"; but "mm/day" is a rate for any period.
+        f"^{period}$",
+    )
+    return bool(re.search(rf"(?<![a-z])({'|'.join(spellings)})(?![a-z])", text))
+
+
+def _infer_source_period(files: Sequence[Clues], times: Array, findings: Findings) -> SourcePeriod:
+    """Return the period that each file shows by itself, or else that all their `times` show."""
     first = files[0]
+    shown = _periods_by_file(files)
+    if len(shown) > 1:
+        mixed = [f"{where} by {period or 'no regular period'}" for period, where in shown.items()]
+        raise HydrodaskError(f"The files differ in period: {listed(mixed)}. Read them separately.")
     if not shown and len(times) == 1:
-        return _lone_month(first, findings)
-    period = next(iter(shown), None) or _spaced(times)
-    period = period or (first.hinted if len(times) <= _FEW else None)
+        _accept_lone_date_as_month(first, findings)
+        return "month"
+
+    period = next(iter(shown), None) or _period_by_spacing(times)
+    if period is None and len(times) <= _FEW_DATES:
+        period = first.hinted
     if period is None:
+        dates = listed(times.astype("datetime64[D]"), most=4)
         raise HydrodaskError(
-            f"{first.where}: the dates ({listed(times.astype('datetime64[D]'), 4)}) are not days, "
+            f"{first.where}: the dates ({dates}) are not days, "
             "dekads, half-months, months or years. If each value is one day's, set "
             f"{option('source_period', 'day')}."
         )
     if period == "month" and len(times) > 1:
-        _require_months([each for each in files if not each.stated], times, findings)
+        _check_months([file for file in files if not file.stated], times, findings)
     return period
 
 
-def _own_period(file: Clues, sparse: bool) -> SourcePeriod | None:
-    if file.stated or len(file.times) == 1:
-        return file.stated or file.hinted
-    if sparse:
+def _periods_by_file(files: Sequence[Clues]) -> dict[SourcePeriod | None, str]:
+    """Return each period that some file shows by itself, with the name of such a file.
+
+    None stands for a file that has dates enough to show a period, and shows none.
+    """
+    # A file for each calendar month looks yearly by itself.
+    interleaved = len(files) > 1 and all(_least_gap(file.times) > _YEARLY_GAP for file in files)
+    shown = {}
+    for file in files:
+        period = _file_period(file, interleaved)
+        has_dates_enough = len(file.times) > _FEW_DATES and not interleaved
+        if period or has_dates_enough:
+            shown[period] = file.where
+    return shown
+
+
+def _file_period(file: Clues, interleaved: bool) -> SourcePeriod | None:
+    """Return the period that one file shows without the help of the others, if any."""
+    if file.stated:
+        return file.stated
+    if len(file.times) == 1:
+        return file.hinted
+    if interleaved:
         return None
-    spaced = _spaced(file.times)
-    if len(file.times) > _FEW:
-        return spaced or (file.hinted if file.hinted == "day" else None)
+    spaced = _period_by_spacing(file.times)
+    if len(file.times) > _FEW_DATES:
+        if spaced is None and file.hinted == "day":
+            return "day"
+        return spaced
     # Two or three dates may be the only days, or pentads, that there are of their months.
-    gapped = spaced in ("dekad", "half-month") and file.hinted in ("day", "pentad")
-    return file.hinted if gapped else None
+    if spaced in ("dekad", "half-month") and file.hinted in ("day", "pentad"):
+        return file.hinted
+    return None
 
 
-def _spaced(times: Array) -> SourcePeriod | None:
-    if _least_gap(times) < _LENGTHS["hour"][1]:
+def _period_by_spacing(times: Array) -> SourcePeriod | None:
+    """Return the period that the gaps between times, and their days of the month, point to."""
+    _, longest_sub_daily = _LENGTHS["hour"]
+    if _least_gap(times) < longest_sub_daily:
         return "hour"
     days = np.unique(times.astype("datetime64[D]"))
-    gap = _least_gap(days)
+    least_gap = _least_gap(days)
     for period in _STAMPS:
         fewest, most = _LENGTHS[period]
-        if fewest <= gap <= most and _stamped(days, period):
+        if fewest <= least_gap <= most and _are_stamps(days, period):
             return period
-    if 3 <= gap <= 6 and np.median(np.diff(days).astype(int)) <= 6 and len(days) > _FEW:
-        return "pentad" if (np.diff(days).astype(int) == 5).mean() > 0.5 else None
-    if len(days) <= _FEW and 1 < gap < 27:
-        return "dekad" if _stamped(days, "dekad") else None
+
+    gaps = np.diff(days).astype(int)
+    if len(days) > _FEW_DATES:
+        # Pentads may be dated by other days, or run through the year.
+        fewest, most = _LENGTHS["pentad"]
+        if fewest <= least_gap <= most and np.median(gaps) <= most:
+            return "pentad" if np.mean(gaps == 5) > 0.5 else None
+    else:
+        shortest_month, _ = _LENGTHS["month"]
+        if 1 < least_gap < shortest_month:
+            return "dekad" if _are_stamps(days, "dekad") else None
     return infer_period(days)
 
 
-def _require_fitting(file: Clues, wanted: Period | None) -> None:
-    """A lone date that cannot give the period asked for may have been misjudged."""
-    if wanted and (file.hinted or "month") != wanted:
-        raise HydrodaskError(
-            f"{file.where}: its one date, {file.times[0].astype('datetime64[D]')}, "
-            + (f"seems to be a {file.hinted}'s, and is " if file.hinted else "shows ")
-            + f"no whole {wanted}. Read it with the rest, or if it does cover a {wanted}, set "
-            f"{option('source_period', wanted)}."
-        )
+def _require_lone_date_fits(file: Clues, wanted: Period | None) -> None:
+    """Refuse a lone date that cannot give the period asked for, since it may be misjudged."""
+    if not wanted or wanted == (file.hinted or "month"):
+        return
+    date = file.times[0].astype("datetime64[D]")
+    verdict = f"seems to be a {file.hinted}'s, and is" if file.hinted else "shows"
+    raise HydrodaskError(
+        f"{file.where}: its one date, {date}, {verdict} no whole {wanted}. Read it with the rest, "
+        f"or if it does cover a {wanted}, set {option('source_period', wanted)}."
+    )
 
 
-def _lone_month(file: Clues, findings: Findings) -> SourcePeriod:
+def _accept_lone_date_as_month(file: Clues, findings: Findings) -> None:
+    """Warn that a file's only date is taken for a month, or refuse it if no month is dated so."""
     date = file.times[0].astype("datetime64[D]")
     choices = f"{option('source_period', 'day')}, pentad, dekad or month"
     if not _may_stamp_a_month(file.times).all():
@@ -272,19 +330,19 @@ def _lone_month(file: Clues, findings: Findings) -> SourcePeriod:
         f"less, the month is too dry. Say which with {choices}.",
         Caveat("date_taken_as_month", {"names": [date.item()]}),
     )
-    return "month"
 
 
-def _require_months(files: Sequence[Clues], times: Array, findings: Findings) -> None:
-    """Among months, a stray dekad or day is alone in its month, and so would pass for one."""
-    days = np.bincount(_stamp_days(times), minlength=32)
+def _check_months(files: Sequence[Clues], times: Array, findings: Findings) -> None:
+    """Look among months for a stray dekad or day, which passes for one by being alone in it."""
+    count_by_day = np.bincount(_stamp_days(times), minlength=32)
     # Mid-month stamps move by a day or two.
-    alike = np.convolve(days, np.ones(5, int), "same")
+    count_near_day = np.convolve(count_by_day, np.ones(5, dtype=int), mode="same")
+    one_day_prevails = count_by_day.max() > 0.7 * len(times)
     for file in files:
-        stray = file.times[alike[_stamp_days(file.times)] == 1]
-        if len(file.times) == 1 and len(stray) and not file.hinted:
-            _lone_month(file, findings)
-        elif len(file.times) > 1 and len(stray) and days.max() > 0.7 * len(times):
+        stray = file.times[count_near_day[_stamp_days(file.times)] == 1]
+        if len(stray) and len(file.times) == 1 and not file.hinted:
+            _accept_lone_date_as_month(file, findings)
+        elif len(stray) and len(file.times) > 1 and one_day_prevails:
             dates = stray.astype("datetime64[D]")
             findings.warn(
                 f"{file.where}: unlike its other dates, {listed(dates)} "
@@ -300,12 +358,17 @@ def _require_months(files: Sequence[Clues], times: Array, findings: Findings) ->
 
 
 def _steps_in_a_day(files: Sequence[Clues], times: Array) -> int:
+    """Count a day's steps by their stated length, or else by the commonest gap, or else hours."""
     gaps = np.diff(times.astype("datetime64[s]")).astype(np.int64)
     gaps, counts = np.unique(gaps[gaps < DAY_SECONDS], return_counts=True)
-    lengths = {each.seconds for each in files if each.seconds}
-    lengths = lengths or {int(gaps[counts.argmax()]) if len(gaps) else 3600}
-    seconds = min(lengths)
-    if len(lengths) > 1 or DAY_SECONDS % seconds or (gaps % seconds).any():
+    stated = {file.seconds for file in files if file.seconds}
+    if stated:
+        seconds = min(stated)
+    elif len(gaps):
+        seconds = int(gaps[counts.argmax()])
+    else:
+        seconds = 3600
+    if len(stated) > 1 or DAY_SECONDS % seconds or (gaps % seconds).any():
         raise HydrodaskError(
             f"{files[0].where}: its times of day are not evenly spaced, so it cannot be told which "
             "days are complete. Give it one value for each day."
@@ -313,39 +376,50 @@ def _steps_in_a_day(files: Sequence[Clues], times: Array) -> int:
     return DAY_SECONDS // seconds
 
 
-def _pentads_of_the_year(where: str, days: Array) -> HydrodaskError:
-    return HydrodaskError(
-        f"{where}: its pentads ({listed(days, 8)}) are not the six of each month, which start on "
-        "days 1, 6, 11, 16, 21 and 26. Pentads that run 73 to a year cross the ends of months: "
+def _require_pentads_of_months(times: Array, where: str) -> None:
+    """Refuse pentads that run through the year, since they add up to no month."""
+    days = np.unique(times.astype("datetime64[D]"))
+    # The middle days are safe too: pentads of the year drift off them within two months.
+    if _are_stamps(days, "pentad") or set(_day_of_month(days)) <= _PENTAD_MIDDLES:
+        return
+    raise HydrodaskError(
+        f"{where}: its pentads ({listed(days, most=8)}) are not the six of each month, which start "
+        "on days 1, 6, 11, 16, 21 and 26. Pentads that run 73 to a year cross the ends of months: "
         "use the product's daily or monthly files."
     )
 
 
-def _stamped(dates: Array, period: SourcePeriod) -> bool:
+def _are_stamps(dates: Array, period: SourcePeriod) -> bool:
+    """Whether dates are all first days of a period, or all last days."""
     days = set(_stamp_days(dates).tolist())
     return any(days <= stamps for stamps in _STAMPS[period])
 
 
 def _stamp_days(times: Array) -> Array:
-    return np.where(_ends_a_month(times), 31, _day(times))
+    """Return the day of the month, with 31 for the last day of any month."""
+    return np.where(_ends_a_month(times), 31, _day_of_month(times))
 
 
 def _may_stamp_a_month(times: Array) -> Array:
-    """First and last days; and, where a file keeps the time of day, the exact middle."""
-    middle = np.isin(_day(times), (15, 16)) & (times.dtype != "datetime64[D]")
-    return np.asarray((_day(times) == 1) | _ends_a_month(times) | middle)
+    """Mask the first and last days of months; and their middles, if the time of day is kept."""
+    day = _day_of_month(times)
+    allowed = (day == 1) | _ends_a_month(times)
+    if times.dtype != "datetime64[D]":
+        allowed |= np.isin(day, (15, 16))
+    return np.asarray(allowed)
 
 
 def _ends_a_month(times: Array) -> Array:
-    return np.asarray(_day(times) == days_in(to_steps(times, "month"), "month"))
+    month_lengths = days_in(to_steps(times, "month"), "month")
+    return np.asarray(_day_of_month(times) == month_lengths)
 
 
-def _day(times: Array) -> Array:
-    return np.asarray(
-        to_steps(times, "day") - to_dates(to_steps(times, "month"), "month").astype(np.int64) + 1
-    )
+def _day_of_month(times: Array) -> Array:
+    month_starts = to_dates(to_steps(times, "month"), "month")
+    return np.asarray(to_steps(times, "day") - month_starts.astype(np.int64) + 1)
 
 
 def _least_gap(times: Array) -> float:
-    """In days."""
-    return float(np.min(np.diff(np.sort(times)) / np.timedelta64(1, "D"), initial=np.inf))
+    """Return the shortest gap between times in days, or infinity if there is only one."""
+    gaps = np.diff(np.sort(times)) / np.timedelta64(1, "D")
+    return float(np.min(gaps, initial=np.inf))

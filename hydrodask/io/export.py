@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.geometry import cell_edges
 from hydrodask.io import limits
@@ -21,26 +22,37 @@ from hydrodask.io.storage.windows import csv_mark, netcdf_engine
 
 SUFFIXES = (".zarr", ".nc", ".csv")
 _SHEET_ROWS = 1_048_576
+_COLUMN_WIDTH = 16
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NEEDS_QUOTES = re.compile('[,"\r\n]')
 
 
 def csv_text(table: pd.DataFrame) -> str:
-    """A spreadsheet would run a name such as =1+1, so an apostrophe goes before it."""
+    """Return a table as CSV.
+
+    A spreadsheet would run a name such as =1+1 as a formula, so an apostrophe goes before it.
+    """
     content = csv_part(table, headed=True)
     return csv_mark(content) + content
 
 
 def csv_part(table: pd.DataFrame, headed: bool) -> str:
-    """Some rows of a table, for `write_csv`."""
-    lines = [",".join(map(_field, table.columns))] if headed else []
-    lines += map(",".join, zip(*(_fields(column) for _, column in table.items()), strict=True))
+    """Return some rows of a table as CSV, for `write_csv`. `headed` puts the headings first."""
+    lines = []
+    if headed:
+        lines.append(",".join(map(_csv_field, table.columns)))
+    columns = [_csv_fields(column) for _, column in table.items()]
+    lines.extend(map(",".join, zip(*columns, strict=True)))
     # An empty line would be skipped, where it is a row of one empty field.
     return "".join([(line or '""') + "\n" for line in lines])
 
 
 def write_csv(parts: Iterable[str], target: Location, texts: Iterable[str]) -> None:
-    """A table that is never whole in memory. `texts` are all in it that may not be ASCII."""
+    """Write a table part by part, so that it is never whole in memory.
+
+    `texts` must include everything in it that may not be ASCII, since they decide whether the file
+    starts with a byte order mark.
+    """
     # A file that an earlier run left may be a link to one that it published.
     target.remove()
     with target.fs.open(target.address, "wb") as file:
@@ -49,29 +61,43 @@ def write_csv(parts: Iterable[str], target: Location, texts: Iterable[str]) -> N
             file.write(part.encode())
 
 
-def _fields(column: pd.Series) -> list[str]:
-    """As `to_csv` writes them, but each distinct value only once."""
+def _csv_fields(column: pd.Series) -> list[str]:
+    """Format a column as `to_csv` does, but faster, by formatting each distinct value once."""
     if column.dtype in (np.float32, np.float64):
-        # By their bits, since -0.0 equals 0.0.
-        codes, bits = pd.factorize(column.to_numpy().view(f"i{column.dtype.itemsize}"))
-        numbers = bits.view(column.dtype)
-        codes[np.isnan(column.to_numpy())] = -1
-        texts = list(map(str, numbers.tolist() if column.dtype == np.float64 else numbers))
+        codes, texts = _format_distinct_floats(column.to_numpy())
     else:
-        codes, values = pd.factorize(column)
-        texts = list(
-            map(_field, values.astype(str) if column.dtype.kind == "M" else values.tolist())
-        )
-    return list(np.array([*texts, ""], dtype=object)[codes].tolist())
+        codes, distinct = pd.factorize(column)
+        is_time = column.dtype.kind == "M"
+        values = distinct.astype(str) if is_time else distinct.tolist()
+        texts = [_csv_field(value) for value in values]
+    # A missing value has the code -1, which picks the empty text at the end.
+    fields = np.array([*texts, ""], dtype=object)[codes]
+    return list(fields.tolist())
 
 
-def _field(value: object) -> str:
-    text = str(_guarded(value))
-    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) else text
+def _format_distinct_floats(values: Array) -> tuple[Array, list[str]]:
+    """Return each value's index into a list of texts (-1 for NaN), and that list."""
+    # They are told apart by their bits, since -0.0 equals 0.0.
+    codes, bits = pd.factorize(values.view(f"i{values.dtype.itemsize}"))
+    codes[np.isnan(values)] = -1
+    distinct = bits.view(values.dtype)
+    # Python's floats print faster, but would give a float32 digits that it does not have.
+    numbers = distinct.tolist() if values.dtype == np.float64 else distinct
+    return codes, list(map(str, numbers))
+
+
+def _csv_field(value: object) -> str:
+    """Write one value for CSV: escaped if it looks like a formula, and quoted if need be."""
+    text = str(value)
+    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
+        text = f"'{value}"
+    if _NEEDS_QUOTES.search(text):
+        return '"' + text.replace('"', '""') + '"'
+    return text
 
 
 def workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
-    """A sheet for each DataFrame. Text is written as text, whatever it looks like."""
+    """Return an xlsx file with a sheet for each table. Text stays text, whatever it looks like."""
     import xlsxwriter
 
     for name, table in tables.items():
@@ -81,39 +107,46 @@ def workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
                 "'xlsx' from [bulletin], and use the CSV."
             )
     content = io.BytesIO()
-    plain = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
-    with xlsxwriter.Workbook(content, plain) as book:
+    settings = {"strings_to_formulas": False, "strings_to_urls": False, "in_memory": True}
+    with xlsxwriter.Workbook(content, settings) as book:
         for name, table in tables.items():
-            sheet = book.add_worksheet(name)
-            # "{=...}" is taken for a formula whatever the options say.
-            sheet.add_write_handler(str, type(sheet).write_string)
-            sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
-            for column, (_, values) in enumerate(table.items()):
-                sheet.write_column(1, column, values.astype(object).where(values.notna(), None))
-            sheet.freeze_panes(1, 2)
-            sheet.autofilter(0, 0, len(table), table.shape[1] - 1)
-            sheet.set_column(0, table.shape[1] - 1, 16)
+            _add_sheet(book, name, table)
     return content.getvalue()
 
 
+def _add_sheet(book: Any, name: str, table: pd.DataFrame) -> None:
+    sheet = book.add_worksheet(name)
+    # "{=...}" is taken for a formula whatever the workbook's settings say.
+    sheet.add_write_handler(str, type(sheet).write_string)
+    sheet.write_row(0, 0, table.columns, book.add_format({"bold": True}))
+    for number, (_, column) in enumerate(table.items()):
+        cells = column.astype(object).where(column.notna(), other=None)
+        sheet.write_column(1, number, cells)
+    last_column = table.shape[1] - 1
+    sheet.freeze_panes(1, 2)  # The headings and the first two columns stay in view.
+    sheet.autofilter(0, 0, len(table), last_column)
+    sheet.set_column(0, last_column, _COLUMN_WIDTH)
+
+
 def geotiff(bands: xr.DataArray) -> bytes:
-    """From maps on (band, lat, lon), whose `band` coordinate describes each."""
+    """Return a GeoTIFF of maps on (band, lat, lon), whose `band` coordinate describes each."""
     rasterio = require_rasterio("[bulletin] geotiff")
-    xs, ys = (cell_edges(bands[name].values) for name in ("lon", "lat"))
     count, height, width = bands.shape
-    transform = rasterio.Affine(
-        (xs[-1] - xs[0]) / width, 0, xs[0], 0, (ys[-1] - ys[0]) / height, ys[0]
-    )
+    lon_edges = cell_edges(bands["lon"].values)
+    lat_edges = cell_edges(bands["lat"].values)
+    lon_step = (lon_edges[-1] - lon_edges[0]) / width
+    lat_step = (lat_edges[-1] - lat_edges[0]) / height
+    transform = rasterio.Affine(lon_step, 0, lon_edges[0], 0, lat_step, lat_edges[0])
     with rasterio.MemoryFile() as memory:
         with memory.open(
-            "GTiff",
-            width,
-            height,
-            count,
-            "EPSG:4326",
-            transform,
-            "float32",
-            np.nan,
+            driver="GTiff",
+            width=width,
+            height=height,
+            count=count,
+            crs="EPSG:4326",
+            transform=transform,
+            dtype="float32",
+            nodata=np.nan,
             compress="deflate",
         ) as file:
             file.write(bands.values.astype(np.float32))
@@ -127,26 +160,32 @@ def require_csv_size(rows: int) -> None:
 
 
 def long_table(dataset: xr.Dataset, dims: list[Any]) -> pd.DataFrame:
-    """A row for each combination of `dims`."""
+    """Return a table with a row for each combination of `dims`, and with dates as text."""
     require_csv_size(max(array.size for array in dataset.data_vars.values()))
     table = dataset.to_dataframe(dims).reset_index()
     for name in table.select_dtypes("datetime"):
-        table[name] = pd.Series(table[name].to_numpy().astype("datetime64[D]").astype(str))
+        days = table[name].to_numpy().astype("datetime64[D]")
+        table[name] = pd.Series(days.astype(str))
     return table
 
 
 def write_netcdf(store: Location, target: Location) -> None:
+    """Copy a complete Zarr store to a NetCDF file that follows the CF conventions."""
     dataset = xr.open_zarr(store.address, decode_times=False).drop_encoding()
     dataset.attrs.pop(COMPLETE_KEY)
-    encoding = {name: _netcdf_encoding(name, each) for name, each in dataset.variables.items()}
+    encoding = {
+        name: _netcdf_encoding(name, variable) for name, variable in dataset.variables.items()
+    }
     for name, variable in list(dataset.variables.items()):
-        if variable.dtype.kind == "T":
-            dataset[name] = xr.Variable(
-                variable.dims, variable.values.astype(object), variable.attrs
-            )
+        if _holds_strings(variable):
+            strings = variable.values.astype(object)
+            dataset[name] = xr.Variable(variable.dims, strings, variable.attrs)
         elif "flag_values" in variable.attrs:
             # CF wants them of the variable's type, which the store's JSON does not keep.
-            variable.attrs["flag_values"] = np.array(variable.attrs["flag_values"], variable.dtype)
+            flag_values = np.array(variable.attrs["flag_values"], dtype=variable.dtype)
+            variable.attrs["flag_values"] = flag_values
+
+    # The NetCDF library writes only to a disk, so a remote file is made there first.
     with tempfile.TemporaryDirectory() as scratch:
         path = target.path if target.is_local else Path(scratch) / target.name
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -160,7 +199,7 @@ def write_netcdf(store: Location, target: Location) -> None:
 
 def _netcdf_encoding(name: object, variable: xr.Variable) -> dict[str, Any]:
     is_axis = variable.dims == (name,)
-    if variable.dtype.kind == "T" and is_axis:
+    if _holds_strings(variable) and is_axis:
         # In CF an axis holds numbers. Names are labels, which are rows of characters.
         return {"dtype": "S1", "char_dim_name": f"{name}_characters"}
     if variable.dtype.kind != "f":
@@ -168,7 +207,6 @@ def _netcdf_encoding(name: object, variable: xr.Variable) -> dict[str, Any]:
     return {"_FillValue": None} if is_axis else {"zlib": True, "complevel": 1}
 
 
-def _guarded(value: object) -> object:
-    if not isinstance(value, str) or not value.startswith(_FORMULA_STARTS):
-        return value
-    return f"'{value}"
+def _holds_strings(variable: xr.Variable) -> bool:
+    """Whether a variable has NumPy's strings of any length, as Zarr gives them."""
+    return bool(variable.dtype.kind == "T")

@@ -1,15 +1,14 @@
-"""What the reader understood, and what it set aside."""
+"""What a reader understood of a file, what it changed, and what it set aside."""
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from itertools import chain
+from typing import Any
 
 from hydrodask.core.caveats import Caveat, Weight
 from hydrodask.core.errors import HydrodaskError, warn
 from hydrodask.io.units import ASSUMED, ASSUMED_FLOW
-
-_Item = TypeVar("_Item")
 
 # The caveat for each thing that is done to values, by the name under which it is counted. The
 # slight ones move no total by more than a trace, or leave a gap a gap.
@@ -29,7 +28,7 @@ _CHANGES = {
     "unequal repeats settled by 'mean'": ("clashes_mean", Weight.MINOR),
     "unequal repeats settled by 'missing'": ("clashes_missing", Weight.MINOR),
 }
-# And for each thing that is taken for granted. The volumes stand or fall with the flow's units.
+# The caveat for each fact that is assumed. Flow's units weigh more, as all volumes depend on them.
 _ASSUMPTIONS = {
     ASSUMED: ("assumed_mm", Weight.SLIGHT),
     ASSUMED_FLOW: ("assumed_m3", Weight.MINOR),
@@ -37,22 +36,25 @@ _ASSUMPTIONS = {
     "dmy": ("assumed_dmy", Weight.SLIGHT),
     "mdy": ("assumed_mdy", Weight.SLIGHT),
 }
+# The values in which caveats of one kind may differ and still make one sentence.
+_MERGEABLE_KEYS = frozenset(("files", "names", "used", "count", "first", "last"))
+
+# Each text for whoever runs the job, with the caveats that say it to a bulletin's readers.
+Messages = dict[str, list[Caveat]]
 
 
 class NotHeldError(HydrodaskError):
     """A file holds other variables, and not the one that is wanted."""
 
 
-# The values in which caveats of one kind may differ and still make one sentence.
-_MERGED = frozenset(("files", "names", "used", "count", "first", "last"))
-# Each text for whoever runs the job, with what it means for a bulletin's readers.
-Messages = dict[str, list[Caveat]]
-
-
 @dataclass
 class Findings:
+    """What the readers record as they go. Nothing reaches the user until it is reported."""
+
     facts: dict[str, list[str]] = field(default_factory=dict)
+    """What was understood, by topic: {"units": ["mm"], "layout": ["wide"]}."""
     counts: Counter[str] = field(default_factory=Counter)
+    """How many values were treated in each way, such as "traces read as zero"."""
     noted: Messages = field(default_factory=dict)
     """Harmless things that were set aside or assumed."""
     warned: Messages = field(default_factory=dict)
@@ -69,91 +71,96 @@ class Findings:
         return list(self.warned)
 
     def fact(self, topic: str, text: str) -> None:
-        _add(self.facts.setdefault(topic, []), text)
+        """Record something that was understood, unless it is recorded already."""
+        texts = self.facts.setdefault(topic, [])
+        if text not in texts:
+            texts.append(text)
+
+    def note(self, text: str, meaning: Caveat | None) -> None:
+        """Record what only summaries, run.json and a bulletin's notes tell. See `warn`."""
+        _record(self.noted, text, [meaning] if meaning else [])
+
+    def warn(self, text: str, meaning: Caveat | None) -> None:
+        """Record a warning, both for whoever runs the job and for a bulletin's readers.
+
+        `text` is in English, with the options and the remedy. `meaning` is the kind and values
+        that a bulletin words for its readers, or None if no bulletin can depend on it.
+        """
+        _record(self.warned, text, [meaning] if meaning else [])
 
     def add(self, other: "Findings") -> None:
+        """Take over the facts, messages and counts of another reading."""
         for topic, texts in other.facts.items():
             for text in texts:
                 self.fact(topic, text)
-        for own, messages in ((self.noted, other.noted), (self.warned, other.warned)):
-            for text, meanings in messages.items():
-                _keep(own, text, meanings)
+        for text, caveats in other.noted.items():
+            _record(self.noted, text, caveats)
+        for text, caveats in other.warned.items():
+            _record(self.warned, text, caveats)
         self.counts.update(other.counts)
-
-    def note(self, text: str, meaning: Caveat | None) -> None:
-        """Like `warn`, for what is told only in summaries, run.json and a bulletin's notes."""
-        _keep(self.noted, text, [meaning] if meaning else [])
-
-    def warn(self, text: str, meaning: Caveat | None) -> None:
-        """`text` is for whoever runs the job: in English, with the options and the remedy.
-
-        `meaning` is the kind and values that a bulletin words for its readers, or None if no
-        bulletin can depend on it.
-        """
-        _keep(self.warned, text, [meaning] if meaning else [])
 
     def report(self, variable: str) -> None:
         """Give the warnings, once the reading that they belong to has been accepted."""
         for text in self.warnings:
             warn(text)
-        for caveat in _meanings(self.warned, variable, Weight.MAJOR):
+        for caveat in _merge_caveats(self.warned, variable, Weight.MAJOR):
             caveat.report()
 
     def caveats(self, variable: str) -> Iterator[Caveat]:
-        """The rest, which only a bulletin tells: what was changed, assumed or set aside."""
-        for what, count in self.counts.items():
+        """Yield what only a bulletin tells: what was changed, assumed or harmlessly set aside."""
+        for change, count in self.counts.items():
             if count:
-                yield _change(what, {"variable": variable, "count": count})
+                yield _change_caveat(change, {"variable": variable, "count": count})
         for fact in (*self.facts.get("units", ()), *self.facts.get("date order", ())):
             if fact in _ASSUMPTIONS:
                 kind, weight = _ASSUMPTIONS[fact]
                 yield Caveat(kind, {"variable": variable}, weight=weight)
-        yield from _meanings(self.noted, variable, Weight.SLIGHT)
+        yield from _merge_caveats(self.noted, variable, Weight.SLIGHT)
 
 
-def _change(what: str, values: dict[str, object]) -> Caveat:
-    if what in _CHANGES:
-        kind, weight = _CHANGES[what]
+def _record(messages: Messages, text: str, caveats: list[Caveat]) -> None:
+    """Add a message and its caveats, without repeating either."""
+    recorded = messages.setdefault(text, [])
+    for caveat in caveats:
+        if caveat not in recorded:
+            recorded.append(caveat)
+
+
+def _change_caveat(change: str, values: dict[str, object]) -> Caveat:
+    if change in _CHANGES:
+        kind, weight = _CHANGES[change]
         return Caveat(kind, values, weight=weight)
     return Caveat("other_change", values, weight=Weight.MINOR)
 
 
-def _meanings(messages: Messages, variable: str, weight: Weight) -> list[Caveat]:
-    """One caveat for all the messages that mean the same, however many files or rows gave them."""
+def _merge_caveats(messages: Messages, variable: str, weight: Weight) -> list[Caveat]:
+    """Make one caveat of all messages that mean the same, however many files or rows gave them."""
     groups: dict[tuple[object, ...], list[Caveat]] = {}
-    for meanings in messages.values():
-        for meaning in meanings:
-            fixed = [item for item in meaning.values.items() if item[0] not in _MERGED]
-            groups.setdefault((meaning.kind, *fixed), []).append(meaning)
-    caveats = []
+    for caveats in messages.values():
+        for caveat in caveats:
+            fixed = [
+                (key, value) for key, value in caveat.values.items() if key not in _MERGEABLE_KEYS
+            ]
+            groups.setdefault((caveat.kind, *fixed), []).append(caveat)
+    merged = []
     for group in groups.values():
-        values = _merged([meaning.values for meaning in group]) | {"variable": variable}
-        caveats.append(Caveat(group[0].kind, values, weight=weight))
-    return caveats
-
-
-def _merged(alike: list[Mapping[str, Any]]) -> dict[str, object]:
-    """Counts are added, lists are joined, and `first` to `last` spans them all."""
-    merged = dict(alike[0])
-    for key in _MERGED & merged.keys():
-        given = [values[key] for values in alike]
-        if key == "count":
-            merged[key] = sum(given)
-        elif key == "first":
-            merged[key] = min(given)
-        elif key == "last":
-            merged[key] = max(given)
-        else:
-            merged[key] = list(dict.fromkeys(name for names in given for name in names))
+        values = _merge_values([caveat.values for caveat in group])
+        values["variable"] = variable
+        merged.append(Caveat(group[0].kind, values, weight=weight))
     return merged
 
 
-def _keep(messages: Messages, text: str, meanings: list[Caveat]) -> None:
-    kept = messages.setdefault(text, [])
-    for meaning in meanings:
-        _add(kept, meaning)
-
-
-def _add(items: list[_Item], item: _Item) -> None:
-    if item not in items:
-        items.append(item)
+def _merge_values(group: list[Mapping[str, Any]]) -> dict[str, object]:
+    """Add up the counts, join the lists, and let `first` to `last` span them all."""
+    merged = dict(group[0])
+    for key in _MERGEABLE_KEYS & merged.keys():
+        items = [values[key] for values in group]
+        if key == "count":
+            merged[key] = sum(items)
+        elif key == "first":
+            merged[key] = min(items)
+        elif key == "last":
+            merged[key] = max(items)
+        else:
+            merged[key] = list(dict.fromkeys(chain.from_iterable(items)))
+    return merged

@@ -20,5 +20,6 @@ CSV_ROWS = 20_000_000
 
 
 def require_within(amount: float, limit: int, what: str, where: str, remedy: str) -> None:
+    """Refuse an amount above its limit. `what` is the plural that follows it, such as "cells"."""
     if amount > limit:
         raise HydrodaskError(f"{where}: {amount:,.0f} {what}; the limit is {limit:,}. {remedy}")

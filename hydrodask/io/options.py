@@ -10,14 +10,19 @@ Role = Literal["date", "year", "month", "day", "day_of_year", "station", "lat", 
 Layout = Literal["wide", "long", "year-by-month", "day-by-month", "dates-across"]
 
 
+def _as_text(value: object) -> object:
+    """Let a number or a path stand for text. A dict or None is left for pydantic to refuse."""
+    return value if isinstance(value, dict | None) else str(value)
+
+
 def _as_texts(value: object) -> tuple[object, ...]:
     items = value if isinstance(value, list | tuple) else [value]
-    return tuple(item if isinstance(item, dict | None) else str(item) for item in items)
+    return tuple(_as_text(item) for item in items)
 
 
-# One text or several; numbers and paths count as text.
+Text = Annotated[str, BeforeValidator(_as_text)]
+# One text or several.
 Texts = Annotated[tuple[str, ...], BeforeValidator(_as_texts)]
-Text = Annotated[str, BeforeValidator(lambda value: _as_texts([value])[0])]
 
 
 class ReadOptions(Options):

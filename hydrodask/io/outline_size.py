@@ -16,11 +16,12 @@ _GDAL_LIMIT = "OGR_GEOJSON_MAX_OBJ_SIZE"
 _SIMPLIFY = "Simplify it in a GIS, such as QGIS."
 # Where an outline starts in GeoJSON, and in Esri's JSON.
 _OUTLINE = re.compile(r'"(?:coordinates|rings)"')
+# A bracket that opens a ring or a part, and not a vertex.
 _LIST_OF_LISTS = re.compile(r"\[(?=\s*\[)")
 
 
 def require_small_file(place: Location) -> None:
-    """For a file that is read whole. The general refusal would advise splitting it."""
+    """Refuse a file too large to read whole. The general refusal would advise splitting it."""
     if place.is_local:
         with place.access():
             size = place.path.stat().st_size
@@ -35,9 +36,9 @@ def require_few_vertices(shapes: Array, place: Location) -> None:
 
 
 def require_few_vertices_in_json(text: str, place: Location) -> None:
-    """Counted by their brackets, since parsing so many would take minutes and fill memory."""
+    """Count vertices by their brackets, since parsing too many takes minutes and fills memory."""
     starts = [found.start() for found in _OUTLINE.finditer(text)]
-    for number, (start, end) in enumerate(pairwise([*starts, len(text)]), 1):
+    for number, (start, end) in enumerate(pairwise([*starts, len(text)]), start=1):
         lists = text.count("[", start, end)
         if lists > limits.OUTLINE_VERTICES:
             rings_and_parts = sum(1 for _ in _LIST_OF_LISTS.finditer(text, start, end))
@@ -51,7 +52,7 @@ def _require_within(vertices: int, number: int, place: Location) -> None:
 
 @contextmanager
 def without_gdal_limit() -> Iterator[None]:
-    """The setting is the whole process's, so it is put back."""
+    """Lift GDAL's limit for a while. It is a setting of the whole process, so it is put back."""
     before = pyogrio.get_gdal_config_option(_GDAL_LIMIT)
     pyogrio.set_gdal_config_options({_GDAL_LIMIT: "0"})
     try:

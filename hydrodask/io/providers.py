@@ -5,38 +5,40 @@ from dataclasses import dataclass, field
 
 from hydrodask.core.options import Period
 
-_ECMWF = "https://confluence.ecmwf.int/pages/viewpage.action?pageId=197702790"
+_ECMWF_PAGE = "https://confluence.ecmwf.int/pages/viewpage.action?pageId=197702790"
 
 
 @dataclass(frozen=True)
 class Provider:
-    """Patterns are sought in a file's name and titles, whatever their case."""
+    """A product or network. Its patterns are sought in a file's name and titles, in any case."""
 
     name: str
     page: str
+    """The address of the page that describes its files."""
     mark: str = ""
-    """Empty for a format that its own reader recognises."""
+    """The pattern that identifies its files; empty for a format that its own reader recognises."""
     version: str = ""
-    """Its first group is the version."""
+    """A pattern whose first group is the version."""
     stages: dict[str, str] = field(default_factory=dict)
-    """Releases of one version, each with its pattern. The folders count too."""
+    """The releases of one version, each with a pattern that is also sought in the folders."""
     periods: dict[Period, str] = field(default_factory=dict)
-    """The provider's own file names for each period."""
+    """The pattern of the provider's own file names for each period."""
     units: str | None = None
-    """Of files that state none."""
+    """The units of files that state none."""
     missing: tuple[str, ...] = ()
-    """Codes that the files do not declare."""
+    """The codes for no data that the files do not declare."""
     variables: tuple[str, ...] = ()
-    """Names of the rain in a file of several variables."""
+    """The names of the rain in a file of several variables."""
 
 
-_TABLE = (
+_ALL_PROVIDERS = (
     Provider(
         "CHIRPS",
         "https://data.chc.ucsb.edu/products/CHIRPS/v3.0/README-CHIRPSv3.0.txt",
         mark=r"chirps",
         version=r"chirps[-_ ]?(?:v|version )(\d\.\d)",
         stages={"preliminary": r"\bprelim(inary)?\b", "final": r"chirps-2\.0/|chirps/v3\.0/"},
+        # chirps-v2.0.2020.03.01.tif
         periods={"day": r"^chirps-v\d\.\d\.([a-z]+\.)?\d{4}\.\d\d\.\d\d\.(tif|cog)"},
         units="mm",
         missing=("-9999",),
@@ -46,6 +48,7 @@ _TABLE = (
         "IMERG",
         "https://gpm.nasa.gov/resources/documents/imerg-gis-geotiff-documentation",
         mark=r"imerg",
+        # 3B-MO-GIS.MS.MRG.3IMERG.20200301-S000000-E235959.03.V07B.tif is final and monthly.
         version=r"\.v(\d\d[a-z])\b",
         stages={
             "early": r"3b-\w+-e\.",
@@ -56,12 +59,13 @@ _TABLE = (
         missing=("29999",),
     ),
     # Hours are sums since 00 UTC, and 00 UTC holds the whole day before.
-    Provider("ERA5-Land", _ECMWF, mark=r"era5[-_ ]?land", variables=("tp",)),
+    Provider("ERA5-Land", _ECMWF_PAGE, mark=r"era5[-_ ]?land", variables=("tp",)),
     # Each hour is stamped with its end. Monthly means say "m", and hold metres a day.
-    Provider("ERA5", _ECMWF, mark=r"era5", variables=("tp",)),
+    Provider("ERA5", _ECMWF_PAGE, mark=r"era5", variables=("tp",)),
     Provider(
         "GPCC",
         "https://opendata.dwd.de/climate_environment/GPCC/",
+        # full_data_monthly_v2022_1991_2000_025.nc, monitoring_v2022_10_2020_03.nc
         mark=r"gpcc|^(full_data_(monthly|daily)|monitoring)_v\d{4}|^first_guess_(monthly|daily)",
         version=r"_v(\d{4})_",
         stages={"full": "full_data", "monitoring": "monitoring_v", "first guess": "first_guess"},
@@ -96,20 +100,24 @@ _TABLE = (
     # A range of days, such as 2020-01-11/20, is one value.
     Provider("IRI CPT", "https://cpthelp.iri.columbia.edu/CPT_use_input_dates.html"),
 )
-PROVIDERS = {provider.name: provider for provider in _TABLE}
+PROVIDERS = {provider.name: provider for provider in _ALL_PROVIDERS}
 
 
 def provider_of(text: str) -> Provider | None:
-    """The provider that a file's name, followed by its titles, points to."""
-    return next((p for p in _TABLE if p.mark and re.search(p.mark, text, re.IGNORECASE)), None)
+    """Return the provider that a file's name, followed by its titles, points to."""
+    for provider in _ALL_PROVIDERS:
+        if provider.mark and re.search(provider.mark, text, re.IGNORECASE):
+            return provider
+    return None
 
 
 def version_of(provider: Provider, text: str, folders: str) -> str:
-    """Such as "3.0 preliminary"; empty where the file does not show it."""
-    number = re.search(provider.version, text, re.IGNORECASE) if provider.version else None
-    stages = [
-        stage
-        for stage, mark in provider.stages.items()
-        if re.search(mark, f"{text} {folders}", re.IGNORECASE)
-    ]
-    return " ".join(([number[1].upper()] if number else []) + stages[:1])
+    """Return a file's version and release, such as "3.0 preliminary", as far as it shows them."""
+    words = []
+    if provider.version and (number := re.search(provider.version, text, re.IGNORECASE)):
+        words.append(number[1].upper())
+    for stage, pattern in provider.stages.items():
+        if re.search(pattern, f"{text} {folders}", re.IGNORECASE):
+            words.append(stage)
+            break
+    return " ".join(words)

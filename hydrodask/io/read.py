@@ -1,4 +1,13 @@
-"""People's files in, one canonical Dataset out."""
+"""Reading rain or river flow from users' files into one standard Dataset.
+
+Each function here adds one step to the one below it:
+
+- `read` takes paths and keywords, gives the warnings, and returns a Dataset.
+- `read_locations` totals the series to the period that was asked for.
+- `read_own_period` names the variable, and checks the units that had to be assumed.
+- `read_request` hands the files to the reader of tables (`tables/pipeline.py`) or of grids
+  (`grids/pipeline.py`), and then locates and crops the stations.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,14 +27,14 @@ from hydrodask.io.grids.array_files import holds_arrays
 from hydrodask.io.grids.pipeline import read_arrays
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.plausible import doubt_units
+from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location, expand, is_zarr
 from hydrodask.io.storage.store import LOADED_BYTES
-from hydrodask.io.tables.layouts.entries import Request
 from hydrodask.io.tables.pipeline import read_tables
 from hydrodask.io.tables.stations import with_stations_table
 from hydrodask.io.units import ASSUMED
 
-_DESCRIPTIONS = {
+_CF_ATTRIBUTES = {
     "rain": {"standard_name": "lwe_thickness_of_precipitation_amount", "cell_methods": "time: sum"},
     "flow": {"long_name": "river flow", "cell_methods": "time: mean"},
 }
@@ -84,47 +93,63 @@ document_options(read, ReadOptions)
 def read_locations(
     places: list[Location], options: ReadOptions, findings: Findings
 ) -> xr.DataArray:
-    """Tables are in memory; other files are lazy."""
+    """Read files at the period that the options ask for. Tables are in memory; grids are lazy."""
     return as_asked(read_own_period(places, options, findings), options)
 
 
 def as_asked(series: SiteSeries, options: ReadOptions) -> xr.DataArray:
+    """Total rain, or average flow, to the period that the options ask for, if they ask for one."""
     return to_period(series, options.period or series.axis.period, options.min_complete)
 
 
 def read_own_period(places: list[Location], options: ReadOptions, findings: Findings) -> SiteSeries:
-    """Checked and converted, but not yet totalled to the period that the options ask for."""
-    data = read_request(places, Request(options.variable, options, findings))
-    units = "mm" if options.variable == "rain" else data.attrs["units"]
-    data = data.rename(options.variable).assign_attrs(_DESCRIPTIONS[options.variable], units=units)
+    """Read files at their own period: checked and converted, but not yet totalled."""
+    variable = options.variable
+    data = read_request(places, Request(variable, options, findings))
+    units = "mm" if variable == "rain" else data.attrs["units"]
+    data = data.rename(variable).assign_attrs(_CF_ATTRIBUTES[variable], units=units)
     series = SiteSeries.of(data)
     findings.fact("period", series.axis.period)
-    is_assumed = ASSUMED in findings.facts.get("units", ())
-    if is_assumed and (doubt := doubt_units(series.data, series.axis.period)):
-        findings.warn(
-            f"{listed(places, 2)}: {doubt.warning}",
-            replace(doubt, values={**doubt.values, "files": list(map(str, places))}),
-        )
+    if ASSUMED in findings.facts.get("units", ()):
+        _warn_of_doubtful_units(series, places, findings)
     return series
 
 
 def read_request(places: list[Location], request: Request) -> xr.DataArray:
-    options, kinds = request.options, {holds_arrays(place) for place in places}
-    if len(kinds) > 1:
+    """Read any variable from files that are all tables or all grids."""
+    options = request.options
+    is_grid = [holds_arrays(place) for place in places]
+    if all(is_grid):
+        data = read_arrays(places, request)
+    elif not any(is_grid):
+        data = read_tables(places, request)
+    else:
         raise HydrodaskError(f"{listed(places)} mix tables and grids. Read each kind separately.")
-    data = (read_arrays if kinds.pop() else read_tables)(places, request)
     if options.stations:
-        data = with_stations_table(data, expand([options.stations])[0], request.findings)
+        stations_table = expand([options.stations])[0]
+        data = with_stations_table(data, stations_table, request.findings)
     if options.box and "station" in data.dims:
-        data = _within(data, options.box, places[0])
+        data = _stations_in_box(data, options.box, places[0])
     return data
 
 
-def _within(data: xr.DataArray, box: tuple[float, ...], place: Location) -> xr.DataArray:
+def _warn_of_doubtful_units(series: SiteSeries, places: list[Location], findings: Findings) -> None:
+    caveat = doubt_units(series.data, series.axis.period)
+    if caveat is None:
+        return
+    files = [str(place) for place in places]
+    findings.warn(
+        f"{listed(places, most=2)}: {caveat.warning}",
+        replace(caveat, values={**caveat.values, "files": files}),
+    )
+
+
+def _stations_in_box(data: xr.DataArray, box: tuple[float, ...], place: Location) -> xr.DataArray:
     lat, lon = SiteSeries.of(data).sites.positions().T
     west, east = west_and_east(box)
-    lon = turned(lon, (west + east) / 2)
-    inside = (lon >= west) & (lat >= box[1]) & (lon <= east) & (lat <= box[3])
+    south, north = box[1], box[3]
+    lon = turned(lon, (west + east) / 2)  # The box may cross the date line.
+    inside = (lon >= west) & (lon <= east) & (lat >= south) & (lat <= north)
     if not inside.any():
         raise HydrodaskError(
             f"{place}: no station lies in the box {box} (west, south, east, north)."

@@ -7,8 +7,11 @@ from hydrodask.io.storage.locations import Location
 
 
 def repeats_all_of(table: str | bytes | Location, earlier: Location) -> bool:
-    """It may have more rows and columns, in any order. Neither table is ever whole in memory."""
-    with _opened(table) as new_file, _opened(earlier) as old_file:
+    """Whether `table` has every row and column of `earlier`. It may have more, in any order.
+
+    Rows are compared by their hashes, so that neither table is ever whole in memory.
+    """
+    with _open_text(table) as new_file, _open_text(earlier) as old_file:
         new_rows = csv.reader(new_file)
         old_rows = csv.reader(old_file)
         try:
@@ -16,16 +19,18 @@ def repeats_all_of(table: str | bytes | Location, earlier: Location) -> bool:
             old_headings = next(old_rows, [])
             if not set(old_headings) <= set(new_headings):
                 return False
-            places = [new_headings.index(heading) for heading in old_headings]
-            repeated = {hash(tuple(row[place] for place in places)) for row in new_rows}
-            return all(hash(tuple(row)) in repeated for row in old_rows)
+            columns = [new_headings.index(heading) for heading in old_headings]
+            new_hashes = set()
+            for row in new_rows:
+                new_hashes.add(hash(tuple(row[column] for column in columns)))
+            return all(hash(tuple(row)) in new_hashes for row in old_rows)
         except csv.Error:
             return False
 
 
-def _opened(table: str | bytes | Location) -> io.TextIOWrapper:
+def _open_text(table: str | bytes | Location) -> io.TextIOWrapper:
     if isinstance(table, Location):
         content = table.fs.open(table.address, "rb")
     else:
         content = io.BytesIO(table.encode() if isinstance(table, str) else table)
-    return io.TextIOWrapper(content, "utf-8-sig", errors="replace", newline="")
+    return io.TextIOWrapper(content, encoding="utf-8-sig", errors="replace", newline="")

@@ -6,18 +6,21 @@ from typing import Any
 
 from hydrodask.io import limits
 
-# One part of a key. A string that is left open runs to the end of its line.
-_PART = r"""(?:[\w-]++|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?)"""
+# One part of a key: name, "name" or 'name'. A string that is left open runs to the end of its line.
+_KEY_PART = r"""(?:[\w-]++|"(?:\\.|[^"\\\n])*+"?|'[^'\n]*+'?)"""
 # Comments and strings match whole, so that their brackets and dots do not count.
 _TOKEN = re.compile(
-    r"""\#.*|"{3}(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\\?\Z)|'{3}[\s\S]*?(?:'{3,5}|\Z)"""
-    rf"|(?P<dotted>{_PART}(?:[ \t]*+\.[ \t]*+{_PART})++)|{_PART}"
+    r"\#.*"  # a comment
+    r'|"{3}(?:\\[\s\S]|[^\\])*?(?:"{3,5}|\\?\Z)'  # a string in three double quotes
+    r"|'{3}[\s\S]*?(?:'{3,5}|\Z)"  # a string in three single quotes
+    rf"|(?P<dotted>{_KEY_PART}(?:[ \t]*+\.[ \t]*+{_KEY_PART})++)"  # data.columns.year
+    rf"|{_KEY_PART}"  # any other word or string
     r"|(?P<opening>[\[{])|(?P<closing>[\]}])"
 )
 
 
 def parse_toml(text: str, where: str) -> dict[str, Any]:
-    """As `tomllib.loads`, but what is nested too deeply is refused."""
+    """Parse TOML as `tomllib.loads` does, but refuse what is nested too deeply."""
     _require_shallow_text(text, where)
     values = tomllib.loads(text)
     # Headers, dotted keys and brackets, each within the limit, can pass it together.
@@ -27,7 +30,10 @@ def parse_toml(text: str, where: str) -> dict[str, Any]:
 
 
 def _require_shallow_text(text: str, where: str) -> None:
-    """The parser recurses into brackets, and its memory grows with the square of a key's parts."""
+    """Refuse deep nesting before the text is parsed.
+
+    The parser recurses into brackets, and its memory grows with the square of a key's parts.
+    """
     brackets = 0
     deepest = 0
     position = 0
@@ -39,7 +45,7 @@ def _require_shallow_text(text: str, where: str) -> None:
         elif token["closing"]:
             brackets -= 1
         elif token["dotted"]:
-            depth = len(re.findall(_PART, token["dotted"])) - 1
+            depth = len(re.findall(_KEY_PART, token["dotted"])) - 1
         if depth > deepest:
             deepest = depth
             position = token.start()
@@ -48,7 +54,7 @@ def _require_shallow_text(text: str, where: str) -> None:
 
 
 def _depth(value: object) -> int:
-    """The most tables and arrays that lie within one another."""
+    """Count the levels of tables and arrays that lie within one another."""
     depth = 0
     level = [value]
     while containers := [item for item in level if isinstance(item, dict | list)]:

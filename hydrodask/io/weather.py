@@ -15,134 +15,178 @@ from hydrodask.core.units import AIR_CELSIUS, to_celsius
 from hydrodask.io.findings import Findings, NotHeldError
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.read import read_request
+from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.tables.layouts.entries import Request
 from hydrodask.io.tables.words import weather_in
 
 ASSUMED_CELSIUS = "degC (assumed)"
 # More impossible values than this share mean other units.
-_RARE = 0.01
-_YEARLY_MM = (100, 5000)
+_RARE_SHARE = 0.01
+# The range of potential evaporation in a year, in millimetres.
+_LEAST_EVAPORATION = 100
+_MOST_EVAPORATION = 5000
+_UNITS_REMEDY = "Set 'units' in [temperature] to degC, degF, K or 0.1 degC"
 
 
 def read_temperature(
     places: list[Location], options: ReadOptions, columns: Mapping[str, str], findings: Findings
 ) -> dict[str, SiteSeries]:
-    """Degrees C: "tmin" and "tmax" if the files hold both, and else "tmean".
+    """Read degrees Celsius: "tmin" and "tmax" if the files hold both, and else "tmean".
 
     Each is found by `columns`, or by its heading, or by the name of its sheet or file.
     """
-    found: dict[str, SiteSeries] = {}
-    for kinds in (("tmin", "tmax"), ("tmean",)):
-        if columns and not set(kinds) & set(columns):
-            continue
-        tried = Findings()
-        read = {kind: _found(places, kind, options, columns.get(kind), tried) for kind in kinds}
-        found = {kind: series for kind, series in read.items() if series is not None}
-        if len(found) == len(kinds):
-            findings.add(tried)
-            break
-        found = {}
+    where = listed(places, most=2)
+    found = _read_all(places, ("tmin", "tmax"), options, columns, findings)
+    found = found or _read_all(places, ("tmean",), options, columns, findings)
     if not found:
         raise HydrodaskError(
-            f"{listed(places, 2)}: neither the lowest and highest temperature, nor the mean, were "
+            f"{where}: neither the lowest and highest temperature, nor the mean, were "
             "found. Give their headings or positions as tmin and tmax (--tmin, --tmax), or tmean. "
             "If each column is a station, put tmin, tmax or tmean in the name of each file."
         )
-    where = listed(places, 2)
-    found = {k: _in_celsius(series, k, options, where, findings) for k, series in found.items()}
-    found = {kind: _by_period(series, options, averaged=True) for kind, series in found.items()}
-    return _paired(found["tmin"], found["tmax"], where) if "tmin" in found else found
+    celsius = {
+        kind: _in_celsius(series, kind, options, where, findings) for kind, series in found.items()
+    }
+    means = {
+        kind: _load_by_period(series, options, averaged=True) for kind, series in celsius.items()
+    }
+    if "tmin" in means:
+        return _align_extremes(means["tmin"], means["tmax"], where)
+    return means
 
 
 def read_evaporation(
     places: list[Location], options: ReadOptions, findings: Findings
 ) -> dict[str, SiteSeries]:
-    """Millimetres in each period, under "evaporation"."""
+    """Read potential evaporation in millimetres for each period, under the key "evaporation"."""
     data = read_request(places, Request("evaporation", options, findings))
-    series = _by_period(SiteSeries.of(data.assign_attrs(units="mm")), options, averaged=False)
+    series = _load_by_period(SiteSeries.of(data.assign_attrs(units="mm")), options, averaged=False)
     yearly = float(series.data.mean()) * PER_YEAR[series.axis.period]
-    if not _YEARLY_MM[0] <= yearly <= _YEARLY_MM[1]:
+    if not _LEAST_EVAPORATION <= yearly <= _MOST_EVAPORATION:
         remedy = (
             "Change its sign" if yearly < 0 else f"Set its units, as {option('units', 'mm/day')}"
         )
         raise HydrodaskError(
-            f"{listed(places, 2)}: a year would have {yearly:,.0f} mm of evaporation, where "
-            f"{_YEARLY_MM[0]} to {_YEARLY_MM[1]:,} are possible. {remedy}, in [evaporation]."
+            f"{listed(places, most=2)}: a year would have {yearly:,.0f} mm of evaporation, where "
+            f"{_LEAST_EVAPORATION} to {_MOST_EVAPORATION:,} are possible. {remedy}, "
+            "in [evaporation]."
         )
     return {"evaporation": series}
 
 
-def _found(
+def _read_all(
+    places: list[Location],
+    kinds: tuple[str, ...],
+    options: ReadOptions,
+    columns: Mapping[str, str],
+    findings: Findings,
+) -> dict[str, SiteSeries]:
+    """Read each of some kinds of temperature. If one is absent, return and record nothing."""
+    if columns and not any(kind in columns for kind in kinds):
+        return {}  # The user has named the columns of the other kinds.
+    trial = Findings()
+    found = {}
+    for kind in kinds:
+        series = _read_kind(places, kind, options, columns.get(kind), trial)
+        if series is not None:
+            found[kind] = series
+    if len(found) < len(kinds):
+        return {}
+    findings.add(trial)
+    return found
+
+
+def _read_kind(
     places: list[Location], kind: str, options: ReadOptions, column: str | None, findings: Findings
 ) -> SiteSeries | None:
-    """Only what says that it is this kind: any table of numbers could be read as one."""
+    """Read one kind of temperature, if a file's name, a heading or the user says that it is that.
+
+    Without that check, any table of numbers could be read as any kind.
+    """
     named = [place for place in places if weather_in(place.name) == kind]
-    unnamed = [place for place in places if weather_in(place.name) in (None, "tmean")]
-    if not (chosen := named or unnamed or places * bool(column)):
+    # A file called "temperature" counts as the mean, but may hold any kind.
+    general = [place for place in places if weather_in(place.name) in (None, "tmean")]
+    chosen = named or general
+    if column:
+        chosen = chosen or places
+        options = options.model_copy(update={"column": (column,)})
+    if not chosen:
         return None
-    own = Findings()
-    options = options.model_copy(update={"column": (column,)}) if column else options
+
+    trial = Findings()
     try:
-        data = read_request(chosen, Request(kind, options, own))
+        data = read_request(chosen, Request(kind, options, trial))
     except NotHeldError:
         return None
-    if not (named or column or kind in own.facts.get("variable", ())):
+    is_headed = kind in trial.facts.get("variable", ())
+    if not (named or column or is_headed):
         return None
-    findings.add(own)
+    findings.add(trial)
     return SiteSeries.of(data)
 
 
 def _in_celsius(
     series: SiteSeries, kind: str, options: ReadOptions, where: str, findings: Findings
 ) -> SiteSeries:
+    """Convert temperatures, and refuse or drop those that the air cannot have."""
     conversion = to_celsius(options.units or series.data.attrs["units"])
-    remedy = "Set 'units' in [temperature] to degC, degF, K or 0.1 degC"
-    if conversion is None and options.units:
-        raise HydrodaskError(f"{where}: '{options.units}' are no units of temperature. {remedy}.")
     if conversion is None:
+        if options.units:
+            raise HydrodaskError(
+                f"{where}: '{options.units}' are no units of temperature. {_UNITS_REMEDY}."
+            )
         findings.fact("units", ASSUMED_CELSIUS)
     factor, offset = conversion or (1, 0)
     data = (series.data * factor + offset).transpose("time", ...)
     data = data.assign_attrs(units="degC", period=series.axis.period)
-    outside = (data < AIR_CELSIUS[0]) | (data > AIR_CELSIUS[1])
+
+    coldest, hottest = AIR_CELSIUS
+    faulty = (data < coldest) | (data > hottest)
     # A grid is still on disk, so both counts are taken in one pass.
-    counts = xr.Dataset({"faults": outside.sum(), "present": data.count()})
-    faults, present = map(int, counts.compute(scheduler="synchronous").data_vars.values())
-    few = faults <= max(_RARE * present, 1)
-    if options.impossible == "missing" and few:
-        findings.counts["impossible values read as missing"] += faults
-        return replace(series, data=data.where(~outside))
-    if faults:
-        step = int(np.argmax(outside.any(series.sites.dims).values))
-        site = int(np.argmax(outside[step].values))
-        value = float(np.ravel(series.data.transpose("time", ...)[step].values)[site])
-        if few:
-            remedy = 'Correct it, or set impossible = "missing" in [temperature]'
-        raise HydrodaskError(
-            f"{where}, {label(series.axis.steps[step], series.axis.period)}, "
-            f"{series.sites.names()[site]}: a {kind} of {value:g} is no temperature of the air. "
-            f"{remedy}."
-        )
-    return replace(series, data=data)
+    counts = xr.Dataset({"faulty": faulty.sum(), "present": data.count()})
+    counts = counts.compute(scheduler="synchronous")
+    fault_count = int(counts["faulty"])
+    faults_are_rare = fault_count <= max(_RARE_SHARE * int(counts["present"]), 1)
+    if faults_are_rare and options.impossible == "missing":
+        findings.counts["impossible values read as missing"] += fault_count
+        return replace(series, data=data.where(~faulty))
+    if not fault_count:
+        return replace(series, data=data)
+
+    remedy = _UNITS_REMEDY
+    if faults_are_rare:
+        remedy = 'Correct it, or set impossible = "missing" in [temperature]'
+    raise HydrodaskError(f"{where}, {_describe_first_fault(series, faulty, kind)}. {remedy}.")
 
 
-def _by_period(series: SiteSeries, options: ReadOptions, averaged: bool) -> SiteSeries:
+def _describe_first_fault(series: SiteSeries, faulty: xr.DataArray, kind: str) -> str:
+    """Name the date, the site and the file's own value where a mask is first true."""
+    step = int(np.argmax(faulty.any(dim=series.sites.dims).values))
+    site = int(np.argmax(faulty[step].values))
+    value = float(series.data.isel(time=step).values.ravel()[site])
+    date = label(series.axis.steps[step], series.axis.period)
+    name = series.sites.names()[site]
+    return f"{date}, {name}: a {kind} of {value:g} is no temperature of the air"
+
+
+def _load_by_period(series: SiteSeries, options: ReadOptions, *, averaged: bool) -> SiteSeries:
+    """Average or total a series to the period that the options ask for, and load it."""
     period: Period = options.period or series.axis.period
     data = to_period(series, period, options.min_complete, averaged)
     return SiteSeries.of(data.compute(scheduler="synchronous"))
 
 
-def _paired(low: SiteSeries, high: SiteSeries, where: str) -> dict[str, SiteSeries]:
-    highs = high.data
-    if low.sites.size == high.sites.size == 1 and low.sites.dims == high.sites.dims:
+def _align_extremes(tmin: SiteSeries, tmax: SiteSeries, where: str) -> dict[str, SiteSeries]:
+    """Cut both series to the sites and dates that they share, and refuse them if swapped."""
+    highs = tmax.data
+    if tmin.sites.size == tmax.sites.size == 1 and tmin.sites.dims == tmax.sites.dims:
         # A file's only station may be named after the file.
-        highs = highs.assign_coords(low.sites.coords)
-    lows, highs = xr.align(low.data, highs, join="inner")
-    span = highs.variable - lows.variable
-    if not span.count() or (span < 0).sum() > (span >= 0).sum():
-        fault = (
-            "tmax is mostly below tmin" if span.count() else "tmin and tmax share no place or date"
-        )
-        raise HydrodaskError(f"{where}: {fault}. Check which column or file holds which.")
+        highs = highs.assign_coords(tmin.sites.coords)
+    lows, highs = xr.align(tmin.data, highs, join="inner")
+    spread = highs.variable - lows.variable
+    remedy = "Check which column or file holds which."
+    if not spread.count():
+        raise HydrodaskError(f"{where}: tmin and tmax share no place or date. {remedy}")
+    if (spread < 0).sum() > (spread >= 0).sum():
+        raise HydrodaskError(f"{where}: tmax is mostly below tmin. {remedy}")
     return {"tmin": SiteSeries.of(lows), "tmax": SiteSeries.of(highs)}
