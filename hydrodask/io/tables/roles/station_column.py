@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
 from hydrodask.io.tables.layouts.columns import columns_with_role, numeric_share
 from hydrodask.io.tables.roles.advice import refusal, role_option, show_first_rows
@@ -119,11 +120,11 @@ def _may_hold_stations(table: Table, column: int) -> bool:
 
 def _by_repeated_dates(table: Table) -> int | None:
     """Under any heading, find the column of names or codes that best accounts for repeats."""
-    days = day_keys(table)
-    day_count = count_distinct(days)
+    days = row_keys(day_keys(table))
+    day_count = int(days.max(initial=-1)) + 1
     if day_count >= UNREPEATED_SHARE * len(table.rows):
         return None
-    scores = _score_station_columns(table)
+    scores = _score_station_columns(table, days)
     best = max(scores, key=lambda column: scores[column], default=None)
     if best is None or scores[best] < day_count:
         return None
@@ -136,13 +137,13 @@ def _by_repeated_dates(table: Table) -> int | None:
     return best
 
 
-def _score_station_columns(table: Table) -> dict[int, int]:
-    """Score each possible column of stations by the distinct rows that it makes with the dates."""
-    days = row_keys(day_keys(table))
+def _score_station_columns(table: Table, days: Array) -> dict[int, int]:
+    """Score each possible column of stations by the distinct rows that it makes with the dates.
+
+    `days` numbers each row's date from 0.
+    """
     clock = clock_keys(table)
-    if clock is None:
-        clock = np.zeros_like(days)
-    moments = row_keys(days, clock)
+    moments = days if clock is None else row_keys(days, clock)
     most_rows_a_day = int(np.bincount(days).max())
     clock_explains_repeats = count_distinct(moments) >= UNREPEATED_SHARE * len(table.rows)
 
@@ -151,7 +152,7 @@ def _score_station_columns(table: Table) -> dict[int, int]:
         if not _may_label_rows(table, column):
             continue
         codes = table.codes(column)
-        if clock_explains_repeats:
+        if clock is not None and clock_explains_repeats:
             # The table is by the hour, unless each station has its own time of reading.
             station_count = count_distinct(codes)
             one_time_each = count_distinct(codes, clock) == station_count
