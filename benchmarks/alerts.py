@@ -13,7 +13,7 @@ import statsmodels.api as sm
 from scipy.special import expit, logit
 
 import hydrodask as hd
-from hydrodask.analysis.forecast.fitting import seeded
+from hydrodask.analysis.forecast.fitting import seeded_shocks
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.indices.climate import usual_chance
 from hydrodask.analysis.indices.spi import spi_history
@@ -21,7 +21,7 @@ from hydrodask.analysis.indices.spi_fit import DROUGHT, SpiMethod
 from hydrodask.analysis.indices.sums import joined_sums
 from hydrodask.analysis.outlook.standing import standing_level
 from hydrodask.analysis.predictors.collection import Predictors
-from hydrodask.analysis.verification.alerts import NONE, WATCH, least_alerted
+from hydrodask.analysis.verification.alerts import NO_ALERT, WATCH, lowest_alert_chance
 from hydrodask.analysis.verification.design import (
     FEWEST_TRAINING_YEARS,
     TESTED_YEARS,
@@ -62,14 +62,14 @@ class Replay:
 
 
 def replay(rain, model="teleconnection"):
-    series = SiteSeries.of(rain)
+    series = SiteSeries.from_array(rain)
     axis = series.axis
     values = series.sites.rows(series.data).astype(float)
-    setup = ModelSetup.of(series, model, Predictors.from_arguments(sst=regions.ocean()))
+    setup = ModelSetup.from_series(series, model, Predictors.from_arguments(sst=regions.ocean()))
     lengths = tuple(range(12 * FEWEST_TRAINING_YEARS, axis.length - 2))
     method = SpiMethod((0, 0))
     design = HindcastDesign(
-        lengths, 3, seeded(200, 0), True, (3,), method, lengths[0], with_point=False
+        lengths, 3, seeded_shocks(200, 0), True, (3,), method, lengths[0], with_point=False
     )
     forecasts = PastForecasts(setup, DIRECT, "")
     cases = forecasts.site_cases(design).transpose(..., "lead", "issue")
@@ -102,9 +102,9 @@ def replay(rain, model="teleconnection"):
         earlier = np.arange(now % 12, now, 12)[-TESTED_YEARS:]
         skill = discrimination(telling[..., earlier], spi[..., earlier], pools)
         rescored = [(fit.score(each, seasons) <= DROUGHT).mean(-1) for each in sums[earlier]]
-        least = least_alerted(usual, np.stack(rescored, -1), skill, THRESHOLDS)
+        least = lowest_alert_chance(usual, np.stack(rescored, -1), skill, THRESHOLDS)
         alerted[..., now] = chance[..., now].round(6) >= least
-        levels = np.where(alerted[..., now], WATCH, NONE)
+        levels = np.where(alerted[..., now], WATCH, NO_ALERT)
         standing[:, now] = standing_level(levels, history[:, -1]) >= WATCH
         in_drought[:, now] = history[:, -1] <= DROUGHT
         is_wet[:, now] = np.nanmean(totals[:, months == months[now]], -1) >= WET_MM

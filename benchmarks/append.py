@@ -14,7 +14,7 @@ import pandas as pd
 import hydrodask as hd
 from hydrodask.cli.main import main
 from hydrodask.core.periods import TimeAxis
-from hydrodask.io.appending.scale import factor
+from hydrodask.io.appending.scale import off_scale_ratio
 
 
 def seconds(*arguments):
@@ -32,7 +32,7 @@ def warned(rain, months, sites):
         record, axis = rain[: month + 1, chosen], TimeAxis("month", 0, month + 1)
         if not np.isnan(record[-1]).all():
             scaled = (record[-1:] * times for times in (1, 10, 25.4, 1 / 10, 1 / 25.4))
-            rows.append([factor(new, record, axis, True) is not None for new in scaled])
+            rows.append([off_scale_ratio(new, record, axis, True) is not None for new in scaled])
     return np.array(rows)
 
 

@@ -141,7 +141,7 @@ def check(folder):
     stores = sorted([*folder.glob("out/*/*.zarr"), *folder.glob("out/*/*-*/*.zarr")])
     for store in stores:
         file = store.with_suffix(".nc")
-        write_netcdf(Location.of(store), Location.of(file))
+        write_netcdf(Location.parse(store), Location.parse(file))
         for fault in (*errors(suite, file), *misplaced(file)):
             print(f"{store.relative_to(folder)}: {fault}", flush=True)
             faults.append(fault)

@@ -197,7 +197,7 @@ def killed():
         two_workers() as cluster,
         Client(cluster) as client,
     ):
-        job, output = write_job(Path(scratch)), Location.of(scratch) / "out"
+        job, output = write_job(Path(scratch)), Location.parse(scratch) / "out"
         first = complete(job, output, cluster.scheduler_address)
         killed_worker(job, output, client)
         killed_client(job, output, cluster.scheduler_address)

@@ -9,10 +9,10 @@ import numpy as np
 
 import hydrodask as hd
 from hydrodask.analysis.forecast.dry_spells import dry_dekad_plan
-from hydrodask.analysis.forecast.fitting import seeded
+from hydrodask.analysis.forecast.fitting import seeded_shocks
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.predictors.collection import Predictors
-from hydrodask.analysis.verification.dry_dekads import shown_chance
+from hydrodask.analysis.verification.dry_dekads import choose_dry_dekad_chance
 from hydrodask.core.arrays import take
 from hydrodask.core.sites import SiteSeries
 
@@ -26,13 +26,17 @@ GAUGES = {
 }
 KNOWN = Predictors.from_arguments(sst=hd.read_sst(common.data("ocean/ersstv5.nc")))
 for name, (file, options) in GAUGES.items():
-    series = SiteSeries.of(hd.read(common.data(file), period="dekad", **options).rain)
-    setup = ModelSetup.of(series, "teleconnection", KNOWN)
-    cases = dry_dekad_plan(setup, range(360, series.axis.length), 1, seeded(200, 0)).dataset()
+    series = SiteSeries.from_array(hd.read(common.data(file), period="dekad", **options).rain)
+    setup = ModelSetup.from_series(series, "teleconnection", KNOWN)
+    cases = dry_dekad_plan(
+        setup, range(360, series.axis.length), 1, seeded_shocks(200, 0)
+    ).dataset()
     forecast, usual, dry = (series.sites.rows(cases[n]) for n in ("forecast", "usual", "dry"))
     # Each issue date becomes a row of its own, with its 20 earlier years.
     years = np.arange(dry.shape[1])[:, None] - 36 * np.arange(20, -1, -1)
-    shown = shown_chance(*(take(each, years).reshape(-1, 21) for each in (forecast, usual, dry)))
+    shown = choose_dry_dekad_chance(
+        *(take(each, years).reshape(-1, 21) for each in (forecast, usual, dry))
+    )
     checked = np.isfinite(forecast + usual + dry).ravel()
     own, given, reference = (
         np.mean((chance.ravel() - dry.ravel())[checked] ** 2)

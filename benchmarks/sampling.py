@@ -10,7 +10,7 @@ import numpy as np
 
 import hydrodask as hd
 from hydrodask.analysis.basins.weights import basin_weights
-from hydrodask.analysis.forecast.fitting import paths_of, paths_plan, seeded
+from hydrodask.analysis.forecast.fitting import labelled_paths, paths_plan, seeded_shocks
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.indices.spi import calibrate
 from hydrodask.analysis.indices.spi_fit import DROUGHT, SpiMethod
@@ -23,10 +23,10 @@ MEMBERS, SEEDS, REFERENCE_SETS, REFERENCE_MEMBERS = 200, 20, 10, 2000
 
 
 def draw(fitted, members, seed, balanced, horizon=3):
-    setup = ModelSetup.stored_in(fitted)
+    setup = ModelSetup.from_fit(fitted)
     ahead = setup.series.axis.following(horizon)
-    future = FutureSteps(ahead, replace(seeded(members, seed), balanced=balanced))
-    return paths_of(setup, paths_plan(setup, fitted, future, ahead))
+    future = FutureSteps(ahead, replace(seeded_shocks(members, seed), balanced=balanced))
+    return labelled_paths(setup, paths_plan(setup, fitted, future, ahead))
 
 
 def drought_test(values, axis):
@@ -56,7 +56,7 @@ def errors(rain, basins):
     record, shares = rain.values.T, None
     if basins is not None:
         record = hd.basin_mean(rain, basins).values.T
-        shares = basin_weights(SiteSeries.of(rain).sites, basins).shares
+        shares = basin_weights(SiteSeries.from_array(rain).sites, basins).shares
         used = np.flatnonzero(shares.sum(0))
         if rain.ndim > 2:
             rain = rain.stack(cell=("lat", "lon")).reset_index("cell")
@@ -74,7 +74,7 @@ def errors(rain, basins):
     gaps = {"independent": {}, "balanced": {}}
     for turn, issue in enumerate(ISSUES):
         known = rain.sel(time=slice(issue))
-        fitted, axis = hd.fit(known), SiteSeries.of(known).axis
+        fitted, axis = hd.fit(known), SiteSeries.from_array(known).axis
         is_drought = drought_test(record[:, : axis.length], axis)
         seeds = 1000 * turn + np.arange(SEEDS + REFERENCE_SETS)
         reference = np.concatenate(

@@ -13,7 +13,7 @@ import xarray as xr
 from scipy import stats
 
 import hydrodask as hd
-from hydrodask.analysis.forecast.fitting import seeded
+from hydrodask.analysis.forecast.fitting import seeded_shocks
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.indices.spi import calibrate
 from hydrodask.analysis.indices.spi_fit import SpiMethod
@@ -39,9 +39,11 @@ GAINS = (12, 9, 7, 5, 3, 2)
 
 def past_members(rain, lengths, horizon, model="teleconnection", **given):
     """(issue, site, lead, member), as `hindcast` draws them."""
-    setup = ModelSetup.of(SiteSeries.of(rain), model, Predictors.from_arguments(**given))
+    setup = ModelSetup.from_series(
+        SiteSeries.from_array(rain), model, Predictors.from_arguments(**given)
+    )
     design = HindcastDesign(
-        tuple(lengths), horizon, seeded(MEMBERS, 0), True, (), SpiMethod((0, 0)), lengths[0]
+        tuple(lengths), horizon, seeded_shocks(MEMBERS, 0), True, (), SpiMethod((0, 0)), lengths[0]
     )
     members = PastForecasts(setup, DIRECT, "").site_members(design)
     return members.transpose("issue", ..., "ahead", "member").values[..., 1:]
@@ -49,7 +51,7 @@ def past_members(rain, lengths, horizon, model="teleconnection", **given):
 
 def seasons(rain, model="teleconnection", **given):
     """A row for each issue date and site."""
-    values, axis = rain.values.T.astype(float), SiteSeries.of(rain).axis
+    values, axis = rain.values.T.astype(float), SiteSeries.from_array(rain).axis
     lengths, tables = range(axis.length - 2 - ISSUES, axis.length - 2), []
     for length, paths in zip(lengths, past_members(rain, lengths, 3, model, **given), strict=True):
         members, known = np.sort(paths.sum(1)), axis.head(length)

@@ -9,14 +9,14 @@ import xarray as xr
 
 from hydrodask.analysis.basins.areas import Areas
 from hydrodask.analysis.basins.layers import AreaLayers
-from hydrodask.analysis.forecast.fitting import fitted_dataset, seeded, updated_dataset
+from hydrodask.analysis.forecast.fitting import fitted_dataset, seeded_shocks, updated_dataset
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.indices.protocol import DroughtIndex
 from hydrodask.analysis.indices.spi_fit import SpiMethod
 from hydrodask.analysis.indices.water_balance import Spei
 from hydrodask.analysis.outlook.earlier_issues import previous_issue
 from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
-from hydrodask.analysis.outlook.issue_date import CountedRecord, KnownRain
+from hydrodask.analysis.outlook.issue_date import KnownRain, RecordWithCounts
 from hydrodask.analysis.outlook.make import make_outlook
 from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.analysis.predictors.guidance import GuidanceLike
@@ -24,7 +24,7 @@ from hydrodask.analysis.settings import Alerting, Averaging, Members, Spi
 from hydrodask.analysis.verification.design import HindcastDesign, default_scales, issue_lengths
 from hydrodask.analysis.verification.hindcast import verify
 from hydrodask.analysis.verification.past_rain import PastRain
-from hydrodask.analysis.verification.ranking import MOST_FALLBACK
+from hydrodask.analysis.verification.ranking import MAX_FALLBACK_SHARE
 from hydrodask.core.arrays import nanmean
 from hydrodask.core.basins import Basins
 from hydrodask.core.errors import HydrodaskError, warn
@@ -86,7 +86,7 @@ def fit(
     '2023-08'
     """
     predictors = Predictors.from_arguments(indices=indices, sst=sst, guidance=guidance)
-    setup = ModelSetup.of(SiteSeries.of(data), model, predictors, inputs=inputs)
+    setup = ModelSetup.from_series(SiteSeries.from_array(data), model, predictors, inputs=inputs)
     setup.report_unused()
     return fitted_dataset(setup)
 
@@ -139,7 +139,7 @@ def update(
     '2023-08'
     """
     predictors = Predictors.from_arguments(indices=indices, sst=sst, guidance=guidance)
-    return updated_dataset(fitted, SiteSeries.of(data), predictors, inputs)
+    return updated_dataset(fitted, SiteSeries.from_array(data), predictors, inputs)
 
 
 def hindcast(
@@ -216,13 +216,13 @@ def hindcast(
     >>> hd.hindcast(rain, start="2020-01", every=6)["crpss"].dims
     ('target', 'lead', 'station')
     """
-    series = SiteSeries.of(data)
+    series = SiteSeries.from_array(data)
     predictors = Predictors.from_arguments(indices=indices, sst=sst, guidance=guidance)
     lengths = issue_lengths(series.axis, start, end, every, horizon)
     design = HindcastDesign(
         lengths=lengths,
         horizon=horizon,
-        shocks=seeded(members, seed),
+        shocks=seeded_shocks(members, seed),
         refit=refit,
         scales=default_scales(series.axis) if scales is None else tuple(scales),
         # These years are a placeholder: each issue date is calibrated on the years up to it.
@@ -231,7 +231,7 @@ def hindcast(
         per_day=series.units.per_day,
     )
     areas = None if basins is None else Areas.weigh(series.sites, basins, Averaging())
-    setup = ModelSetup.of(series, model, predictors, inputs=inputs)
+    setup = ModelSetup.from_series(series, model, predictors, inputs=inputs)
     rain = None
     if inputs is not None and setup.inputs is not None:
         rain = PastRain.from_inputs(inputs, series, predictors, horizon)
@@ -240,7 +240,7 @@ def hindcast(
     fell_back = result["fell_back"]
     if not fell_back.chunks:  # A lazy result is not computed for the sake of a warning.
         share = nanmean(fell_back.values, axis=None)
-        if share > MOST_FALLBACK:
+        if share > MAX_FALLBACK_SHARE:
             warn(
                 f"{setup.model.name} fell back to climatology in {share:.0%} of the forecasts, so "
                 "these are not its scores. See 'fit_status' in a fit of the same data."
@@ -364,7 +364,7 @@ def outlook(
     averaging = Averaging.parse(averaging_settings, "outlook")
     predictors = Predictors.from_arguments(indices=indices, sst=sst, guidance=guidance)
 
-    original_rain = SiteSeries.of(rain)
+    original_rain = SiteSeries.from_array(rain)
     rain_in_mm = original_rain.in_millimetres()
     known_rain = _monthly_rain(rain_in_mm, as_of)
     monthly = known_rain.series
@@ -394,9 +394,9 @@ def _monthly_rain(rain: SiteSeries, as_of: str | None) -> KnownRain:
     """Total the rain by month and cut it at the issue date. Daily rain also keeps its days."""
     if rain.variable != "rain":
         raise HydrodaskError("An outlook is made from rain. For flow, use fit and forecast.")
-    monthly_totals = SiteSeries.of(to_period(rain, "month"))
-    months = CountedRecord.count(monthly_totals, DIRECT)
-    days = CountedRecord.count(rain, DIRECT) if rain.axis.period == "day" else None
+    monthly_totals = SiteSeries.from_array(to_period(rain, "month"))
+    months = RecordWithCounts.count(monthly_totals, DIRECT)
+    days = RecordWithCounts.count(rain, DIRECT) if rain.axis.period == "day" else None
     return KnownRain.at_issue(months, days, as_of, source="The rain")
 
 

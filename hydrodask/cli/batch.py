@@ -14,7 +14,7 @@ from hydrodask.workflow.workers.template import start_template
 from hydrodask.workflow.workers.tuning import importing, keep_freed_memory
 
 if TYPE_CHECKING:
-    from hydrodask.workflow.workers.engine import Engine
+    from hydrodask.workflow.workers.engine import TaskEngine
 
 # The exit status when the machines or hydrodask failed, and when the input was at fault.
 EXIT_FAILED = 1
@@ -29,7 +29,7 @@ def run_all(jobs: Mapping[str, Callable[[], Job]], to_file: bool, dry_run: bool)
     """
     failures: dict[str, int] = {}
     name_by_output: dict[str, str] = {}
-    engines: dict[Cluster, Engine] = {}
+    engines: dict[Cluster, TaskEngine] = {}
     with ExitStack() as stack:
         stack.enter_context(warnings.catch_warnings())
         warnings.showwarning = show_warning
@@ -68,7 +68,7 @@ def show_warning(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def _run_one(
-    job: Job, engines: "dict[Cluster, Engine]", stack: ExitStack, to_file: bool, dry_run: bool
+    job: Job, engines: "dict[Cluster, TaskEngine]", stack: ExitStack, to_file: bool, dry_run: bool
 ) -> None:
     """Run or preview one job, and print the outcome.
 
@@ -82,7 +82,7 @@ def _run_one(
         from hydrodask.cli.display import compile_notice, notify, progress, show_outcome
         from hydrodask.workflow.preview import preview
         from hydrodask.workflow.runner import run_job
-        from hydrodask.workflow.workers.engine import Engine
+        from hydrodask.workflow.workers.engine import TaskEngine
 
     if dry_run:
         warnings.simplefilter("default", HydrodaskWarning)
@@ -90,7 +90,7 @@ def _run_one(
             print(printable(line))
         return
     if job.cluster not in engines:
-        engines[job.cluster] = stack.enter_context(Engine(job.cluster, notify=notify))
+        engines[job.cluster] = stack.enter_context(TaskEngine(job.cluster, notify=notify))
     with compile_notice():
         outcome = run_job(job, engines[job.cluster], progress, to_file)
     show_outcome(outcome)

@@ -78,7 +78,7 @@ def add_predictor_flags(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, *(f"{table}.files" for table in PREDICTOR_TABLES))
 
 
-def settings_of(arguments: dict[str, Any]) -> dict[str, Any]:
+def settings_from_flags(arguments: dict[str, Any]) -> dict[str, Any]:
     """Return parsed flags as the nested tables of a job file."""
     settings: dict[str, Any] = {}
     for path, value in arguments.items():

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
 from hydrodask.cli.batch import EXIT_BAD_INPUT, EXIT_FAILED, report_error, run_all
-from hydrodask.cli.flags import add_flags, add_predictor_flags, settings_of
+from hydrodask.cli.flags import add_flags, add_predictor_flags, settings_from_flags
 from hydrodask.cli.log import LOG, debug_log
 from hydrodask.cli.start_and_fetch import add_start_flags, fetch, start
 from hydrodask.core.errors import HydrodaskError
@@ -152,11 +152,13 @@ def _dispatch(command: str, flags: dict[str, Any]) -> int:
     if command == "run":
         paths = flags.pop("job_files")
         jobs: dict[str, Callable[[], Job]] = {
-            str(path): partial(_load_job_file, path, settings_of(flags), in_batch=len(paths) > 1)
+            str(path): partial(
+                _load_job_file, path, settings_from_flags(flags), in_batch=len(paths) > 1
+            )
             for path in paths
         }
         return run_all(jobs, to_file=False, dry_run=dry_run)
-    settings = {"job": command} | settings_of(flags)
+    settings = {"job": command} | settings_from_flags(flags)
     jobs = {command: partial(build_job, settings, Path.cwd(), where=command)}
     return run_all(jobs, to_file=True, dry_run=dry_run)
 

@@ -25,7 +25,7 @@ def filled(values: Array, fill: float = 0.0) -> Array:
     return result
 
 
-def with_gaps_of(values: Any, *others: Any) -> Array:
+def copy_gaps(values: Any, *others: Any) -> Array:
     """Return the values as floats, with a gap wherever one of the other arrays has a gap.
 
     All the arrays are broadcast together.
@@ -37,7 +37,7 @@ def with_gaps_of(values: Any, *others: Any) -> Array:
 
 def paired(first: Array, second: Array) -> tuple[Array, Array]:
     """Return both arrays, each with a gap wherever either has one."""
-    return with_gaps_of(first, second), with_gaps_of(second, first)
+    return copy_gaps(first, second), copy_gaps(second, first)
 
 
 def count_present(values: Array, axis: int | None = -1) -> Array:
@@ -123,10 +123,10 @@ def quantiles(values: Array, levels: Any) -> Array:
     A new draw then falls below a quantile as often as its level says, however few the values.
     """
     ordered = np.sort(values, axis=-1)
-    return quantiles_of_ordered(ordered, count_present(ordered), levels)
+    return sorted_quantiles(ordered, count_present(ordered), levels)
 
 
-def quantiles_of_ordered(ordered: Array, size: Array, levels: Any) -> Array:
+def sorted_quantiles(ordered: Array, size: Array, levels: Any) -> Array:
     """Return `quantiles` of rows that are already sorted, and hold `size` values before any gap."""
     length = ordered.shape[-1]
     # With no gaps, all rows share their positions, which is much faster.
@@ -160,7 +160,7 @@ def within_span(values: Array) -> Array:
     return np.asarray(has_begun & has_more)
 
 
-def evenly(items: Array, most: int) -> Array:
+def evenly_spaced(items: Array, most: int) -> Array:
     """Return at most `most` of the items, evenly spaced from the first."""
     stride = max(math.ceil(len(items) / most), 1)
     return items[::stride]

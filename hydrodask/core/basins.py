@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from hydrodask.core.arrays import Array
-from hydrodask.core.geometry import middle_of, turned
+from hydrodask.core.geometry import middle_longitude, wrap_longitudes
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,7 +47,9 @@ class Basins:
         )
 
 
-def gathered(shapes: Sequence[shapely.Geometry] | Array) -> tuple[shapely.Geometry, ...]:
+def join_across_date_line(
+    shapes: Sequence[shapely.Geometry] | Array,
+) -> tuple[shapely.Geometry, ...]:
     """Undo the cut at the date line, so that each shape is whole and neighbours lie together."""
     whole = [_rejoined(shape) for shape in shapes]
     return tuple(_side_by_side(np.array(whole, dtype=object)))
@@ -66,7 +68,7 @@ def _rejoined(shape: shapely.Geometry) -> shapely.Geometry:
 def _side_by_side(shapes: Array) -> Array:
     """Move shapes by 360 degrees where that brings them nearer to the rest. Works in place."""
     wests = shapely.bounds(shapes)[:, 0]
-    turns = np.round((turned(wests, middle_of(wests)) - wests) / 360)
+    turns = np.round((wrap_longitudes(wests, middle_longitude(wests)) - wests) / 360)
     for index in np.flatnonzero(np.abs(turns) > 0):
         shapes[index] = _moved_east(shapes[index], 360 * turns[index])
     return shapes

@@ -56,7 +56,7 @@ def collect_caveats() -> Iterator[list[Caveat]]:
         _collected.reset(token)
 
 
-def weightiest_first(caveats: Iterable[Caveat]) -> tuple[Caveat, ...]:
+def sort_caveats(caveats: Iterable[Caveat]) -> tuple[Caveat, ...]:
     """Sort caveats by weight, and keep each once however many steps reported it."""
     distinct: list[Caveat] = []
     for caveat in caveats:

@@ -64,7 +64,7 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     return ", ".join(texts[:most]) + rest
 
 
-def nearest(word: str, known: Iterable[str]) -> str:
+def did_you_mean(word: str, known: Iterable[str]) -> str:
     """Write a sentence that offers the known word closest to a wrong one, or else all of them."""
     choices = list(known)
     folded = {choice.casefold(): choice for choice in choices}

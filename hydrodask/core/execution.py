@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.arrays import Array
-from hydrodask.core.blocks import Block, BlockPlan, BlockResult, Shares, SharesSource
+from hydrodask.core.blocks import Block, BlockPlan, BlockResult, PartialSums, PartialSumsSource
 from hydrodask.core.sites import Sites
 
 Result = TypeVar("Result")
@@ -30,7 +30,7 @@ class Executor:
         """Return what `run` gave, in the form from which this process reads parts fastest."""
         return outputs
 
-    def shares(self, step: str, plan: BlockPlan) -> Sequence[SharesSource]:
+    def partial_sums(self, step: str, plan: BlockPlan) -> Sequence[PartialSumsSource]:
         """Return each block's part of the sums, not yet added up, for `BlockPlan.by_group`."""
         return plan.tasks(_only_partial_sums)
 
@@ -46,13 +46,13 @@ class Executor:
         """Bring a whole array into this process."""
         return data.values
 
-    def each(self, step: str, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    def run_tasks(self, step: str, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """Run tasks that are no part of a plan, a few at a time. Results come in order."""
         return (task() for task in tasks)
 
 
-def _only_partial_sums(block: Block, work: Callable[[], BlockResult]) -> Shares:
-    return work().shares
+def _only_partial_sums(block: Block, work: Callable[[], BlockResult]) -> PartialSums:
+    return work().partial_sums
 
 
 DIRECT = Executor()

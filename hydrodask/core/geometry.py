@@ -62,13 +62,13 @@ def cell_edges(centres: Array, lone_width: float = 1.0) -> Array:
     return np.concatenate([[first_edge], inner_edges, [last_edge]])
 
 
-def turned(lon: Array, middle: float) -> Array:
+def wrap_longitudes(lon: Array, middle: float) -> Array:
     """Add or subtract 360 degrees to bring each longitude within 180 degrees of `middle`."""
     turns = np.round((lon - middle) / 360)
     return np.where(turns == 0, lon, np.round(lon - 360 * turns, 10))
 
 
-def middle_of(lon: Array) -> float:
+def middle_longitude(lon: Array) -> float:
     """Return the middle of the shortest arc that holds the longitudes, or 0 if it spans over 180.
 
     The arc starts between -180 and 180, so one across the date line runs on past 180.
@@ -85,7 +85,7 @@ def middle_of(lon: Array) -> float:
     return float(start + (360 - gaps.max()) / 2)
 
 
-def unbroken(lon: Array) -> Array:
+def unwrap_longitudes(lon: Array) -> Array:
     """Remove the jump in a grid's longitudes, so that 179, -179 becomes 179, 181."""
     ordered = np.sort(lon)
     gaps = np.diff(ordered)

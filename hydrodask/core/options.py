@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
-from hydrodask.core.errors import HydrodaskError, nearest
+from hydrodask.core.errors import HydrodaskError, did_you_mean
 
 Period = Literal["day", "dekad", "half-month", "month", "year"]
 SourcePeriod = Literal["hour", "day", "pentad", "dekad", "half-month", "month", "year"]
@@ -117,7 +117,7 @@ class Options(BaseModel):
             section = cls.section(name)
             if section and key in section.model_fields:
                 return f"It belongs in [{name}]."
-        return nearest(key, owner.model_fields)
+        return did_you_mean(key, owner.model_fields)
 
 
 def _choices(annotation: object) -> list[str]:
@@ -164,7 +164,7 @@ def require_choice(name: str, value: object, choices: Any) -> None:
     """Refuse an argument that is not one of the values of a Literal type."""
     allowed = get_args(choices)
     if value not in allowed:
-        raise HydrodaskError(f"{name} cannot be {value!r}. {nearest(str(value), allowed)}")
+        raise HydrodaskError(f"{name} cannot be {value!r}. {did_you_mean(str(value), allowed)}")
 
 
 def require_count(name: str, value: Any, least: int = 1) -> None:

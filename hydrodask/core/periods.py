@@ -142,7 +142,7 @@ def infer_period(dates: Array) -> Period | None:
     return None
 
 
-def span_of(text: object, name: str) -> tuple[np.datetime64, np.datetime64]:
+def first_and_last_day(text: object, name: str) -> tuple[np.datetime64, np.datetime64]:
     """Return the first and last day of a year, month or day: 2019, 2019-06 or 2019-06-30.
 
     A time of day is ignored. `name` is the setting that an error will name.
@@ -226,13 +226,13 @@ class TimeAxis:
         """The axis in words, such as "1981-01 to 2019-06"."""
         return f"{label(self.start, self.period)} to {label(self.last, self.period)}"
 
-    def months_of(self, indices: Array) -> Array:
+    def starting_months(self, indices: Array) -> Array:
         """Return the monthly step in which each index of the axis starts. It may lie beyond."""
         return to_steps(to_dates(self.start + indices, self.period), "month")
 
     def ended_months(self, indices: Array) -> Array:
         """Return the last month that is over at the close of each index of the axis."""
-        return self.months_of(indices + 1) - 1
+        return self.starting_months(indices + 1) - 1
 
     @property
     def issue_month(self) -> int:

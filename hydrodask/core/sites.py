@@ -33,7 +33,7 @@ class Sites:
     coords: xr.Coordinates
 
     @classmethod
-    def of(cls, data: xr.DataArray, besides: tuple[str, ...] = ("time",)) -> "Sites":
+    def from_array(cls, data: xr.DataArray, besides: tuple[str, ...] = ("time",)) -> "Sites":
         """Take the sites to lie along every dimension of an array, apart from those `besides`."""
         dims = tuple(str(dim) for dim in data.dims if dim not in besides)
         not_labels = [
@@ -156,7 +156,7 @@ class SiteSeries:
     sites: Sites
 
     @classmethod
-    def of(cls, data: xr.DataArray, besides: tuple[str, ...] = ()) -> "SiteSeries":
+    def from_array(cls, data: xr.DataArray, besides: tuple[str, ...] = ()) -> "SiteSeries":
         """Check a user's array, and put it on an unbroken time axis.
 
         The dimensions named in `besides`, such as `member`, are not taken for sites.
@@ -172,7 +172,7 @@ class SiteSeries:
                 f"{dict(data.sizes)}. Rename the dimension, or check your selection."
             )
         times = local_times(data["time"])
-        dates = dates_of(times)
+        dates = to_days(times)
         calendar = getattr(times[0], "calendar", None)
         period = _find_period(dates, data.attrs.get("period"))
         steps = to_steps(dates, period)
@@ -191,7 +191,7 @@ class SiteSeries:
             data = data.astype(float)
         if not np.array_equal(steps, axis.steps):
             data = data.reindex(time=axis.times)
-        return cls(data, axis, Sites.of(data, ("time", *besides)))
+        return cls(data, axis, Sites.from_array(data, ("time", *besides)))
 
     @property
     def variable(self) -> Variable:
@@ -231,7 +231,7 @@ class SiteSeries:
 
     def relabelled(self, result: xr.DataArray, times: xr.DataArray) -> xr.DataArray:
         """Put a result on this axis back on the dates that the caller gave."""
-        steps = to_steps(dates_of(local_times(times)), self.axis.period)
+        steps = to_steps(to_days(local_times(times)), self.axis.period)
         indices = steps - self.axis.start
         if not np.array_equal(indices, np.arange(self.axis.length)):
             result = result.isel(time=indices)
@@ -250,7 +250,7 @@ def local_times(times: xr.DataArray) -> Array:
     return times.values
 
 
-def dates_of(times: Array) -> Array:
+def to_days(times: Array) -> Array:
     """Turn NumPy or cftime times into NumPy days."""
     if times.dtype.kind == "M" and not np.isnat(times).any():
         return times.astype("datetime64[D]")

@@ -39,7 +39,7 @@ def to_period(
     end_row = np.searchsorted(long_steps, long_axis.last, side="right")
     calendar = _calendar(series, long_steps, period)[first_row:end_row]
     averaged = averaged or series.variable == "flow" or series.units.per_day
-    totals = totalled(data.data[first_row:end_row], calendar, averaged, min_complete)
+    totals = total_by_calendar(data.data[first_row:end_row], calendar, averaged, min_complete)
     coords = series.sites.coords.assign(time=long_axis.times)
     return xr.DataArray(totals, coords, data.dims, data.name, data.attrs | {"period": period})
 
@@ -59,7 +59,7 @@ def _spanned_axis(
 
 
 def _calendar(series: SiteSeries, long_steps: Array, period: Period) -> Array:
-    """Return the table that `totalled` takes. A calendar with no 29 February does not count it."""
+    """Return the table for `total_by_calendar`. 29 February is left out of a no-leap calendar."""
     days = days_in(series.axis.steps, series.axis.period).astype(float)
     long_days = days_in(long_steps, period)
     if series.no_leap:
@@ -69,7 +69,9 @@ def _calendar(series: SiteSeries, long_steps: Array, period: Period) -> Array:
     return np.column_stack([long_steps, days, long_days])
 
 
-def totalled(values: Values, calendar: Array, average: bool, min_complete: float = 1.0) -> Values:
+def total_by_calendar(
+    values: Values, calendar: Array, average: bool, min_complete: float = 1.0
+) -> Values:
     """Total or average (time, ...) values over longer periods. A Dask array stays lazy.
 
     `calendar` has a row for each time, with three columns: the step of its longer period, its own

@@ -108,7 +108,7 @@ class FlowVolume:
     per_day: bool
 
     @classmethod
-    def of(cls, text: str, source: Period, period: Period) -> "FlowVolume | None":
+    def from_units(cls, text: str, source: Period, period: Period) -> "FlowVolume | None":
         """Recognise units such as "m3/s", for a record by `period`. Return None for unknown ones.
 
         `source` is the period of the file, which the record's values are means of.

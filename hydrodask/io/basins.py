@@ -14,9 +14,9 @@ import pyproj
 import shapely
 
 from hydrodask.core.arrays import Array, Arrays
-from hydrodask.core.basins import Basins, gathered
+from hydrodask.core.basins import Basins, join_across_date_line
 from hydrodask.core.caveats import Caveat
-from hydrodask.core.errors import HydrodaskError, listed, nearest, warn
+from hydrodask.core.errors import HydrodaskError, did_you_mean, listed, warn
 from hydrodask.io import limits, outline_size
 from hydrodask.io.decoding import decode
 from hydrodask.io.storage.locations import Location, expand
@@ -111,14 +111,14 @@ def read_basins(
     has_area = ~shapely.is_empty(shapes)
     _check_areas(has_area, names, place)
 
-    shapes = np.array(gathered(shapes), dtype=object)
+    shapes = np.array(join_across_date_line(shapes), dtype=object)
     ids = _field_texts(features, id, place) if id else _unique_ids(names, shapes, has_area)
     members: dict[str, list[int]] = {}
     for index in np.flatnonzero(has_area):
         members.setdefault(ids[index], []).append(int(index))
     basin_names = tuple(names[indices[0]] for indices in members.values())
     outlines = [_union(shapes[indices]) for indices in members.values()]
-    return Basins(tuple(members), basin_names, gathered(outlines))
+    return Basins(tuple(members), basin_names, join_across_date_line(outlines))
 
 
 def name_field(place: Location, layer: str | None) -> str | None:
@@ -325,7 +325,7 @@ def _field_values(fields: Arrays, field: str, place: Location) -> Array:
         return fields[field]
     in_any_case = {name.casefold(): values for name, values in fields.items()}
     if field.casefold() not in in_any_case:
-        raise HydrodaskError(f"{place} has no field '{field}'. {nearest(field, fields)}")
+        raise HydrodaskError(f"{place} has no field '{field}'. {did_you_mean(field, fields)}")
     return in_any_case[field.casefold()]
 
 

@@ -16,7 +16,7 @@ from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.options import Period, SourcePeriod
 from hydrodask.core.periods import days_in, infer_period, label, to_dates, to_steps
-from hydrodask.core.totals import Values, totalled
+from hydrodask.core.totals import Values, total_by_calendar
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 
@@ -58,7 +58,7 @@ _YEARLY_GAP = 300
 
 
 @dataclass(frozen=True)
-class Clues:
+class PeriodClues:
     """What one file or table shows of the period that its values cover."""
 
     where: str
@@ -73,7 +73,7 @@ class Clues:
 
 
 @dataclass(frozen=True)
-class Cover:
+class Coverage:
     """How the steps of a file (`source`) make up the periods of the result (`period`).
 
     Hours and pentads exist only in files: they leave the reader as days and dekads. So each value
@@ -109,7 +109,7 @@ class Cover:
         """Turn "mm/pentad" into "mm", if the values are known to be pentads."""
         return _PER_PENTAD.sub("", units) if self.source == "pentad" else units
 
-    def joined(
+    def join_parts(
         self, values: Values, slots: Array, average: bool, where: str
     ) -> tuple[Values, Array]:
         """Total or average the values of rising slots; return whole periods and their steps.
@@ -126,10 +126,12 @@ class Cover:
                 f"whole {self.period}. Read them together with the rest of the month."
             )
         calendar = np.column_stack([steps, self.days(slots), days_in(steps, self.period)])
-        return totalled(values, calendar, average), distinct_steps
+        return total_by_calendar(values, calendar, average), distinct_steps
 
 
-def cover_of(files: Sequence[Clues], options: ReadOptions, findings: Findings) -> Cover:
+def infer_coverage(
+    files: Sequence[PeriodClues], options: ReadOptions, findings: Findings
+) -> Coverage:
     """Decide what period the values of some files cover, and what period they are read as."""
     times = np.unique(np.concatenate([file.times for file in files]))
     is_stated = options.source_period or any(file.stated for file in files)
@@ -137,18 +139,18 @@ def cover_of(files: Sequence[Clues], options: ReadOptions, findings: Findings) -
         _require_lone_date_fits(files[0], options.period)
     source = options.source_period or _infer_source_period(files, times, findings)
     if source != "hour" and source != "pentad":
-        return Cover(source, period=source)
+        return Coverage(source, period=source)
 
     findings.note(
         f"The {source}s were joined into whole periods; one that lacks any is missing.",
         Caveat("parts_joined"),
     )
     if source == "hour":
-        return Cover(source, period="day", parts=_steps_in_a_day(files, times))
+        return Coverage(source, period="day", parts=_steps_in_a_day(files, times))
     _require_pentads_of_months(times, files[0].where)
     if options.period == "half-month":
-        return Cover(source, period="half-month", parts=3)
-    return Cover(source, period="dekad", parts=2)
+        return Coverage(source, period="half-month", parts=3)
+    return Coverage(source, period="dekad", parts=2)
 
 
 def require_known_months(findings: Findings, store: Mapping[Hashable, object]) -> None:
@@ -197,7 +199,7 @@ def period_between(firsts: Array, lasts: Array, where: str) -> SourcePeriod:
     """Return the period of values that are each dated with their first and last day."""
     days = (lasts - firsts).astype(np.int64) + 1
     source = period_lasting(days, where)
-    cover = Cover(source, period="dekad" if source in ("hour", "pentad") else source)
+    cover = Coverage(source, period="dekad" if source in ("hour", "pentad") else source)
     slots = cover.slots(firsts)
     misfits = (slots != cover.slots(lasts)) | (days != cover.days(slots))
     if misfits.any():
@@ -217,7 +219,9 @@ def _names_period(text: str, period: SourcePeriod) -> bool:
     return bool(re.search(rf"(?<![a-z])({'|'.join(spellings)})(?![a-z])", text))
 
 
-def _infer_source_period(files: Sequence[Clues], times: Array, findings: Findings) -> SourcePeriod:
+def _infer_source_period(
+    files: Sequence[PeriodClues], times: Array, findings: Findings
+) -> SourcePeriod:
     """Return the period that each file shows by itself, or else that all their `times` show."""
     first = files[0]
     shown = _periods_by_file(files)
@@ -243,7 +247,7 @@ def _infer_source_period(files: Sequence[Clues], times: Array, findings: Finding
     return period
 
 
-def _periods_by_file(files: Sequence[Clues]) -> dict[SourcePeriod | None, str]:
+def _periods_by_file(files: Sequence[PeriodClues]) -> dict[SourcePeriod | None, str]:
     """Return each period that some file shows by itself, with the name of such a file.
 
     None stands for a file that has dates enough to show a period, and shows none.
@@ -259,7 +263,7 @@ def _periods_by_file(files: Sequence[Clues]) -> dict[SourcePeriod | None, str]:
     return shown
 
 
-def _file_period(file: Clues, interleaved: bool) -> SourcePeriod | None:
+def _file_period(file: PeriodClues, interleaved: bool) -> SourcePeriod | None:
     """Return the period that one file shows without the help of the others, if any."""
     if file.stated:
         return file.stated
@@ -303,7 +307,7 @@ def _period_by_spacing(times: Array) -> SourcePeriod | None:
     return infer_period(days)
 
 
-def _require_lone_date_fits(file: Clues, wanted: Period | None) -> None:
+def _require_lone_date_fits(file: PeriodClues, wanted: Period | None) -> None:
     """Refuse a lone date that cannot give the period asked for, since it may be misjudged."""
     if not wanted or wanted == (file.hinted or "month"):
         return
@@ -315,7 +319,7 @@ def _require_lone_date_fits(file: Clues, wanted: Period | None) -> None:
     )
 
 
-def _accept_lone_date_as_month(file: Clues, findings: Findings) -> None:
+def _accept_lone_date_as_month(file: PeriodClues, findings: Findings) -> None:
     """Warn that a file's only date is taken for a month, or refuse it if no month is dated so."""
     date = file.times[0].astype("datetime64[D]")
     choices = f"{option('source_period', 'day')}, pentad, dekad or month"
@@ -332,7 +336,7 @@ def _accept_lone_date_as_month(file: Clues, findings: Findings) -> None:
     )
 
 
-def _check_months(files: Sequence[Clues], times: Array, findings: Findings) -> None:
+def _check_months(files: Sequence[PeriodClues], times: Array, findings: Findings) -> None:
     """Look among months for a stray dekad or day, which passes for one by being alone in it."""
     count_by_day = np.bincount(_stamp_days(times), minlength=32)
     # Mid-month stamps move by a day or two.
@@ -357,7 +361,7 @@ def _check_months(files: Sequence[Clues], times: Array, findings: Findings) -> N
             )
 
 
-def _steps_in_a_day(files: Sequence[Clues], times: Array) -> int:
+def _steps_in_a_day(files: Sequence[PeriodClues], times: Array) -> int:
     """Count a day's steps by their stated length, or else by the commonest gap, or else hours."""
     gaps = np.diff(times.astype("datetime64[s]")).astype(np.int64)
     gaps, counts = np.unique(gaps[gaps < DAY_SECONDS], return_counts=True)

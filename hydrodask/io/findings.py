@@ -8,7 +8,7 @@ from typing import Any
 
 from hydrodask.core.caveats import Caveat, Weight
 from hydrodask.core.errors import HydrodaskError, warn
-from hydrodask.io.units import ASSUMED, ASSUMED_FLOW
+from hydrodask.io.units import ASSUMED_FLOW, ASSUMED_MM
 
 # The caveat for each thing that is done to values, by the name under which it is counted. The
 # slight ones move no total by more than a trace, or leave a gap a gap.
@@ -30,7 +30,7 @@ _CHANGES = {
 }
 # The caveat for each fact that is assumed. Flow's units weigh more, as all volumes depend on them.
 _ASSUMPTIONS = {
-    ASSUMED: ("assumed_mm", Weight.SLIGHT),
+    ASSUMED_MM: ("assumed_mm", Weight.SLIGHT),
     ASSUMED_FLOW: ("assumed_m3", Weight.MINOR),
     "degC (assumed)": ("assumed_celsius", Weight.SLIGHT),
     "dmy": ("assumed_dmy", Weight.SLIGHT),

@@ -39,7 +39,7 @@ _IF_INCHES = f"If they are inches, set {option('units', 'inches')}"
 _TO_CONFIRM = f"to confirm mm, set {option('units', 'mm')}."
 
 
-def impossible(values: Array, kind: str, period: Period) -> tuple[Array, str] | None:
+def find_impossible(values: Array, kind: str, period: Period) -> tuple[Array, str] | None:
     """Find the first kind of fault among values that have time on their first axis.
 
     Returns the mask of the faulty values and what to say of one, with `{}` for its text; or None.
@@ -120,7 +120,7 @@ class _Sample:
     """The gauges' names; empty for a grid."""
 
 
-def doubt_units(rain: xr.DataArray, period: Period) -> Caveat | None:
+def check_assumed_units(rain: xr.DataArray, period: Period) -> Caveat | None:
     """Return a caveat, with a warning of what to try, if rain does not look like millimetres.
 
     A site's yearly rain is 365.25 * its total / the days on which it has values.

@@ -103,7 +103,7 @@ _ALL_PROVIDERS = (
 PROVIDERS = {provider.name: provider for provider in _ALL_PROVIDERS}
 
 
-def provider_of(text: str) -> Provider | None:
+def find_provider(text: str) -> Provider | None:
     """Return the provider that a file's name, followed by its titles, points to."""
     for provider in _ALL_PROVIDERS:
         if provider.mark and re.search(provider.mark, text, re.IGNORECASE):
@@ -111,7 +111,7 @@ def provider_of(text: str) -> Provider | None:
     return None
 
 
-def version_of(provider: Provider, text: str, folders: str) -> str:
+def describe_version(provider: Provider, text: str, folders: str) -> str:
     """Return a file's version and release, such as "3.0 preliminary", as far as it shows them."""
     words = []
     if provider.version and (number := re.search(provider.version, text, re.IGNORECASE)):

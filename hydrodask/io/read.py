@@ -4,7 +4,7 @@ Each function here adds one step to the one below it:
 
 - `read` takes paths and keywords, gives the warnings, and returns a Dataset.
 - `read_locations` totals the series to the period that was asked for.
-- `read_own_period` names the variable, and checks the units that had to be assumed.
+- `read_unaggregated` names the variable, and checks the units that had to be assumed.
 - `read_request` hands the files to the reader of tables (`tables/pipeline.py`) or of grids
   (`grids/pipeline.py`), and then locates and crops the stations.
 """
@@ -18,7 +18,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.errors import HydrodaskError, listed
-from hydrodask.core.geometry import turned, west_and_east
+from hydrodask.core.geometry import west_and_east, wrap_longitudes
 from hydrodask.core.options import document_options
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.totals import to_period
@@ -26,13 +26,13 @@ from hydrodask.io.findings import Findings
 from hydrodask.io.grids.array_files import holds_arrays
 from hydrodask.io.grids.pipeline import read_arrays
 from hydrodask.io.options import ReadOptions
-from hydrodask.io.plausible import doubt_units
+from hydrodask.io.plausible import check_assumed_units
 from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location, expand, is_zarr
 from hydrodask.io.storage.store import LOADED_BYTES
 from hydrodask.io.tables.pipeline import read_tables
 from hydrodask.io.tables.stations import with_stations_table
-from hydrodask.io.units import ASSUMED
+from hydrodask.io.units import ASSUMED_MM
 
 _CF_ATTRIBUTES = {
     "rain": {"standard_name": "lwe_thickness_of_precipitation_amount", "cell_methods": "time: sum"},
@@ -94,23 +94,25 @@ def read_locations(
     places: list[Location], options: ReadOptions, findings: Findings
 ) -> xr.DataArray:
     """Read files at the period that the options ask for. Tables are in memory; grids are lazy."""
-    return as_asked(read_own_period(places, options, findings), options)
+    return to_requested_period(read_unaggregated(places, options, findings), options)
 
 
-def as_asked(series: SiteSeries, options: ReadOptions) -> xr.DataArray:
+def to_requested_period(series: SiteSeries, options: ReadOptions) -> xr.DataArray:
     """Total rain, or average flow, to the period that the options ask for, if they ask for one."""
     return to_period(series, options.period or series.axis.period, options.min_complete)
 
 
-def read_own_period(places: list[Location], options: ReadOptions, findings: Findings) -> SiteSeries:
+def read_unaggregated(
+    places: list[Location], options: ReadOptions, findings: Findings
+) -> SiteSeries:
     """Read files at their own period: checked and converted, but not yet totalled."""
     variable = options.variable
     data = read_request(places, Request(variable, options, findings))
     units = "mm" if variable == "rain" else data.attrs["units"]
     data = data.rename(variable).assign_attrs(_CF_ATTRIBUTES[variable], units=units)
-    series = SiteSeries.of(data)
+    series = SiteSeries.from_array(data)
     findings.fact("period", series.axis.period)
-    if ASSUMED in findings.facts.get("units", ()):
+    if ASSUMED_MM in findings.facts.get("units", ()):
         _warn_of_doubtful_units(series, places, findings)
     return series
 
@@ -134,7 +136,7 @@ def read_request(places: list[Location], request: Request) -> xr.DataArray:
 
 
 def _warn_of_doubtful_units(series: SiteSeries, places: list[Location], findings: Findings) -> None:
-    caveat = doubt_units(series.data, series.axis.period)
+    caveat = check_assumed_units(series.data, series.axis.period)
     if caveat is None:
         return
     files = [str(place) for place in places]
@@ -145,10 +147,10 @@ def _warn_of_doubtful_units(series: SiteSeries, places: list[Location], findings
 
 
 def _stations_in_box(data: xr.DataArray, box: tuple[float, ...], place: Location) -> xr.DataArray:
-    lat, lon = SiteSeries.of(data).sites.positions().T
+    lat, lon = SiteSeries.from_array(data).sites.positions().T
     west, east = west_and_east(box)
     south, north = box[1], box[3]
-    lon = turned(lon, (west + east) / 2)  # The box may cross the date line.
+    lon = wrap_longitudes(lon, (west + east) / 2)  # The box may cross the date line.
     inside = (lon >= west) & (lon <= east) & (lat >= south) & (lat <= north)
     if not inside.any():
         raise HydrodaskError(

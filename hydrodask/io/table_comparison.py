@@ -6,7 +6,7 @@ import io
 from hydrodask.io.storage.locations import Location
 
 
-def repeats_all_of(table: str | bytes | Location, earlier: Location) -> bool:
+def contains_table(table: str | bytes | Location, earlier: Location) -> bool:
     """Whether `table` has every row and column of `earlier`. It may have more, in any order.
 
     Rows are compared by their hashes, so that neither table is ever whole in memory.

@@ -8,8 +8,8 @@ from hydrodask.core.options import Period
 from hydrodask.core.units import RainUnits, rain_units
 
 __all__ = [
-    "ASSUMED",
     "ASSUMED_FLOW",
+    "ASSUMED_MM",
     "FLOW_UNITS",
     "RainUnits",
     "flow_units",
@@ -18,7 +18,7 @@ __all__ = [
     "units_in",
 ]
 
-ASSUMED = "mm (assumed)"
+ASSUMED_MM = "mm (assumed)"
 FLOW_UNITS = "m3 s-1"
 ASSUMED_FLOW = f"{FLOW_UNITS} (assumed)"
 

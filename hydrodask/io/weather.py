@@ -60,7 +60,9 @@ def read_evaporation(
 ) -> dict[str, SiteSeries]:
     """Read potential evaporation in millimetres for each period, under the key "evaporation"."""
     data = read_request(places, Request("evaporation", options, findings))
-    series = _load_by_period(SiteSeries.of(data.assign_attrs(units="mm")), options, averaged=False)
+    series = _load_by_period(
+        SiteSeries.from_array(data.assign_attrs(units="mm")), options, averaged=False
+    )
     yearly = float(series.data.mean()) * PER_YEAR[series.axis.period]
     if not _LEAST_EVAPORATION <= yearly <= _MOST_EVAPORATION:
         remedy = (
@@ -122,7 +124,7 @@ def _read_kind(
     if not (named or column or is_headed):
         return None
     findings.add(trial)
-    return SiteSeries.of(data)
+    return SiteSeries.from_array(data)
 
 
 def _in_celsius(
@@ -173,7 +175,7 @@ def _load_by_period(series: SiteSeries, options: ReadOptions, *, averaged: bool)
     """Average or total a series to the period that the options ask for, and load it."""
     period: Period = options.period or series.axis.period
     data = to_period(series, period, options.min_complete, averaged)
-    return SiteSeries.of(data.compute(scheduler="synchronous"))
+    return SiteSeries.from_array(data.compute(scheduler="synchronous"))
 
 
 def _align_extremes(tmin: SiteSeries, tmax: SiteSeries, where: str) -> dict[str, SiteSeries]:
@@ -189,4 +191,4 @@ def _align_extremes(tmin: SiteSeries, tmax: SiteSeries, where: str) -> dict[str,
         raise HydrodaskError(f"{where}: tmin and tmax share no place or date. {remedy}")
     if (spread < 0).sum() > (spread >= 0).sum():
         raise HydrodaskError(f"{where}: tmax is mostly below tmin. {remedy}")
-    return {"tmin": SiteSeries.of(lows), "tmax": SiteSeries.of(highs)}
+    return {"tmin": SiteSeries.from_array(lows), "tmax": SiteSeries.from_array(highs)}

@@ -10,10 +10,10 @@ from hydrodask.core.arrays import Array, Arrays, count_present
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
-from hydrodask.models.evening import evened_paths
 from hydrodask.models.marginal import KNOTS, fit_marginal, from_scores, standardised, to_scores
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
+from hydrodask.models.stratification import stratified_paths
 
 
 class Climatology(Model):
@@ -60,7 +60,7 @@ class Climatology(Model):
         within_one_cycle = future.axis.length <= record.axis.cycle
         if within_one_cycle and not future.generating:
             past_scores = future.shocks.past_runs(scores, record.axis.cycle)
-            return evened_paths(future.shocks, past_scores, future.axis, to_values)
+            return stratified_paths(future.shocks, past_scores, future.axis, to_values)
         shocks = future.shocks.draw(scores, future.run_length(record.axis), future.axis.length)
         return to_values(shocks, future.axis.seasons)
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hydrodask.core.errors import HydrodaskError, nearest
+from hydrodask.core.errors import HydrodaskError, did_you_mean
 from hydrodask.models.protocol import USER_CLASSES, Model
 
 ModelLike = Model | str | Mapping[str, Any]
@@ -32,7 +32,7 @@ def as_model(model: ModelLike) -> Model:
 
     built_in = registered()
     if name not in built_in:
-        raise HydrodaskError(f"There is no model named '{name}'. {nearest(name, built_in)}")
+        raise HydrodaskError(f"There is no model named '{name}'. {did_you_mean(name, built_in)}")
     return built_in[name](**settings)
 
 

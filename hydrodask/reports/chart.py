@@ -186,7 +186,7 @@ class Chart:
         )
 
     def _add_filled(self, path: str, colour: str, name: str) -> None:
-        self._add(f'<path d="{path}" fill="{colour}"/>', name, swatch_of(colour))
+        self._add(f'<path d="{path}" fill="{colour}"/>', name, colour_swatch(colour))
 
     def _add(self, mark: str, name: str, mark_in_key: str) -> None:
         self._marks.append(mark)
@@ -216,7 +216,7 @@ class Chart:
         return texts
 
 
-def swatch_of(fill: str) -> str:
+def colour_swatch(fill: str) -> str:
     """The SVG of a small filled rectangle, for a key."""
     return f'<rect x=".5" y=".5" width="15" height="11" fill="{fill}" stroke="#0004"/>'
 

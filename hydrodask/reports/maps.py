@@ -17,9 +17,9 @@ from markupsafe import Markup, escape
 from PIL import Image, ImageColor, ImageDraw
 
 from hydrodask.core.arrays import Array
-from hydrodask.core.geometry import cell_edges, middle_of, turned
+from hydrodask.core.geometry import cell_edges, middle_longitude, wrap_longitudes
 from hydrodask.core.sites import Sites
-from hydrodask.reports.chart import INK, MUTED, swatch_of
+from hydrodask.reports.chart import INK, MUTED, colour_swatch
 from hydrodask.reports.map_marks import (
     FONT_SIZE,
     Lettering,
@@ -73,7 +73,7 @@ class ColourScale:
     @property
     def key(self) -> list[tuple[str, str]]:
         return [
-            (name, swatch_of(fill)) for name, fill in zip(self.names, self.colours, strict=True)
+            (name, colour_swatch(fill)) for name, fill in zip(self.names, self.colours, strict=True)
         ]
 
 
@@ -86,7 +86,7 @@ class Land:
     """The west, south, east and north within which whatever is not land is known to be sea."""
 
     @classmethod
-    def of_grid(cls, lat: Array, lon: Array, present: Array) -> "Land | None":
+    def from_grid(cls, lat: Array, lon: Array, present: Array) -> "Land | None":
         """Take a grid's cells that have data as land. `present` is a mask on (lat, lon).
 
         It returns None if all the cells have data, since such a grid may cover the sea.
@@ -151,7 +151,7 @@ class Atlas:
         if not len(points):
             has_position = ~np.isnan(self.positions).any(axis=1)
             points = self.positions[has_position, ::-1]
-            points[:, 0] = turned(points[:, 0], middle_of(points[:, 0]))
+            points[:, 0] = wrap_longitudes(points[:, 0], middle_longitude(points[:, 0]))
         if not len(points):
             return np.full(4, np.nan)
         south_west = points.min(axis=0)
@@ -198,7 +198,7 @@ class Atlas:
             f'stroke-linejoin="round" paint-order="stroke">{names}</g></defs></svg>'
         )
 
-    def areas(
+    def draw_areas(
         self, title: str, fills: Sequence[str], tips: Sequence[str] = (), links: Sequence[str] = ()
     ) -> Markup:
         """Draw a map with a fill for each shape, and optionally a tooltip and a link for each."""
@@ -214,7 +214,7 @@ class Atlas:
             f'<use href="#{self.name}names"/>',
         )
 
-    def painted(self, classes: Array, palette: Sequence[str]) -> str:
+    def paint(self, classes: Array, palette: Sequence[str]) -> str:
         """Paint each shape in the colour of its class, and return the picture as a data URL."""
         # A pixel in no shape has the index -1, which picks the class that is appended here.
         classes = np.append(classes, -1).astype(np.int8)
@@ -229,7 +229,9 @@ class Atlas:
             f'preserveAspectRatio="none" href="{url}"/><use href="#{self.name}names"/>',
         )
 
-    def sites(self, title: str, sites: Sites, classes: Array, palette: Sequence[str]) -> Markup:
+    def draw_sites(
+        self, title: str, sites: Sites, classes: Array, palette: Sequence[str]
+    ) -> Markup:
         """Draw a map with each cell or gauge in the colour of its class. Class -1 is no data."""
         if sites.is_grid:
             lat = sites.coords["lat"].values
@@ -291,7 +293,7 @@ class Atlas:
         self, title: str, positions: Array, names: Sequence[str], fills: Sequence[str]
     ) -> Markup:
         radius = _dot_radius(len(fills))
-        lon = turned(positions[:, 1], self._middle_longitude)
+        lon = wrap_longitudes(positions[:, 1], self._middle_longitude)
         pixels = self._to_pixels(np.column_stack([lon, positions[:, 0]]))
         dots = "".join(
             f'<circle cx="{x:.0f}" cy="{y:.0f}" r="{radius}" fill="{fill}">'

@@ -12,16 +12,16 @@ import xarray as xr
 
 from hydrodask.analysis.forecast.summary import DRY_CLASSES, TERCILES
 from hydrodask.analysis.indices.spi_fit import CLASSES
-from hydrodask.analysis.outlook.changes import CHANGES
-from hydrodask.analysis.verification.alerts import LEVELS, PAST_COUNTS
+from hydrodask.analysis.outlook.changes import WINDOW_CHANGES
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS, PAST_COUNTS
 from hydrodask.analysis.verification.drought_record import DROUGHT_RECORDS
-from hydrodask.analysis.verification.track_record import VERDICTS
+from hydrodask.analysis.verification.track_record import SKILL_VERDICTS
 from hydrodask.core.arrays import Array, Arrays, filled
 from hydrodask.core.periods import label, to_steps
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, status_labels
 from hydrodask.io.export import require_csv_size
-from hydrodask.stats.intervals import INTERVALS, MEDIAN, interval_places
+from hydrodask.stats.intervals import INTERVALS, MEDIAN, interval_indices
 
 _TRACK_COLUMNS = (
     "skill",
@@ -62,7 +62,7 @@ def outlook_table(
     if "area_share" in outlook:
         columns |= _area_share_columns(rows)
     if "track_record" in outlook:
-        columns["track_record"] = rows.forecast_labels("track_record", VERDICTS)
+        columns["track_record"] = rows.forecast_labels("track_record", SKILL_VERDICTS)
         columns |= {name: rows.column(name) for name in _TRACK_COLUMNS if name in outlook}
     columns["percent_of_normal"] = rows.column("percent_of_normal")
     if "rain_to_end" in outlook:
@@ -80,7 +80,7 @@ def outlook_table(
     if "total_quantiles" in outlook:
         columns |= _total_columns(rows)
     if "standing_alert" in outlook:
-        columns["standing_alert"] = np.take(LEVELS, rows.column("standing_alert"))
+        columns["standing_alert"] = np.take(ALERT_LEVELS, rows.column("standing_alert"))
     table = pd.DataFrame(columns)
     if rows.sites.is_grid:
         table = table[rows.column("status") != Status.NO_DATA]
@@ -93,7 +93,7 @@ class _OutlookRows:
 
     def __init__(self, outlook: xr.Dataset) -> None:
         self.outlook = outlook
-        self.sites = Sites.of(outlook["status"])
+        self.sites = Sites.from_array(outlook["status"])
         self.sizes = {dim: outlook.sizes[dim] for dim in (*self.sites.dims, "lead", "scale")}
         require_csv_size(math.prod(self.sizes.values()))
 
@@ -116,7 +116,7 @@ class _OutlookRows:
         """A column for each end of each interval, such as `spi_low_90`."""
         columns = {}
         for percent in INTERVALS:
-            low, high = interval_places(percent)
+            low, high = interval_indices(percent)
             columns[f"{prefix}_low_{percent}"] = self.column(name, quantile=low)
             columns[f"{prefix}_high_{percent}"] = self.column(name, quantile=high)
         return columns
@@ -173,7 +173,7 @@ def _area_share_columns(rows: _OutlookRows) -> dict[str, Any]:
 
 def _alert_columns(rows: _OutlookRows) -> dict[str, Any]:
     columns: dict[str, Any] = {
-        "alert": rows.forecast_labels("alert_level", LEVELS),
+        "alert": rows.forecast_labels("alert_level", ALERT_LEVELS),
         "drought_record": rows.forecast_labels("drought_record", DROUGHT_RECORDS),
         "regional_roc_area": rows.column("regional_roc_area"),
     }
@@ -186,12 +186,12 @@ def _alert_columns(rows: _OutlookRows) -> dict[str, Any]:
     records = [describe(*row) for row in zip(*counts, strict=True)]
     columns["alert_record"] = pd.Series(records).where(rows.column("lead") > 0)
     if "alert_change" in rows.outlook:
-        columns["alert_change"] = rows.forecast_labels("alert_change", CHANGES)
+        columns["alert_change"] = rows.forecast_labels("alert_change", WINDOW_CHANGES)
     return columns
 
 
 def _total_columns(rows: _OutlookRows) -> dict[str, Any]:
-    low, high = interval_places(90)
+    low, high = interval_indices(90)
     return {
         "total": rows.column("total_quantiles", quantile=MEDIAN),
         "total_low_90": rows.column("total_quantiles", quantile=low),

@@ -7,10 +7,10 @@ from scipy import special
 from hydrodask.core.arrays import (
     Array,
     Arrays,
+    copy_gaps,
     count_present,
     skewness,
     standard_scores,
-    with_gaps_of,
 )
 from hydrodask.stats.series_checks import kolmogorov_distance
 
@@ -50,7 +50,7 @@ def goodness_of_fit(values: Array) -> Arrays:
     value_class = np.minimum(np.floor(levels * classes[..., None]), classes[..., None] - 1)
     counts = [(value_class == number).sum(axis=-1) for number in range(int(classes.max()))]
     squared_counts = sum(count**2 for count in counts)
-    chi_square = with_gaps_of(squared_counts * classes / n - n, distance)
+    chi_square = copy_gaps(squared_counts * classes / n - n, distance)
     freedom = classes - 1 - np.array(list(PARAMETERS.values()))
     return {
         "ks": distance,

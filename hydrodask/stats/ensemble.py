@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, count_present, quantiles_of_ordered, ratio
+from hydrodask.core.arrays import Array, count_present, ratio, sorted_quantiles
 from hydrodask.kernels.members import count_up_to, distances
 
 
 @dataclass(frozen=True)
-class Ranked:
+class SortedEnsemble:
     """Ensembles whose members are sorted. The axes before the last hold separate forecasts."""
 
     ordered: Array
@@ -19,7 +19,7 @@ class Ranked:
     """The number of members that are present in each ensemble."""
 
     @classmethod
-    def of(cls, members: Array, dtype: type | None = None) -> "Ranked":
+    def from_members(cls, members: Array, dtype: type | None = None) -> "SortedEnsemble":
         """Sort (..., member) values. A `dtype` of float32 sorts three times as fast as float64."""
         ordered = np.array(members, dtype or np.result_type(members, np.float32), order="C")
         ordered.sort()
@@ -33,7 +33,7 @@ class Ranked:
         return np.asarray(self.size < self.ordered.shape[-1])
 
     def quantiles(self, levels: Any) -> Array:
-        return quantiles_of_ordered(self.ordered, self.size, levels)
+        return sorted_quantiles(self.ordered, self.size, levels)
 
     def up_to(self, limits: Any) -> Array:
         """Count the members at or below each limit, as (..., limit)."""

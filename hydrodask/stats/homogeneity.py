@@ -9,6 +9,7 @@ from scipy import special
 from hydrodask.core.arrays import (
     Array,
     Arrays,
+    copy_gaps,
     correlation,
     count_present,
     filled,
@@ -17,9 +18,8 @@ from hydrodask.core.arrays import (
     quantiles,
     ratio,
     shifted,
-    with_gaps_of,
 )
-from hydrodask.stats.series_checks import two_sided
+from hydrodask.stats.series_checks import t_p_value
 
 
 def mann_kendall(values: Array) -> Arrays:
@@ -83,7 +83,7 @@ def two_samples(sizes: Array, means: Array, spreads: Array) -> Arrays:
     lower_tail = special.fdtr(freedom[0], freedom[1], ratio(variances[0], variances[1]))
     return {
         "t": t,
-        "t_p": two_sided(t, total_freedom),
+        "t_p": t_p_value(t, total_freedom),
         "f": ratio(variances.max(axis=0), variances.min(axis=0)),
         "f_p": 2 * np.minimum(lower_tail, 1 - lower_tail),
     }
@@ -128,8 +128,8 @@ def double_mass(values: Array, neighbours: Array) -> Arrays:
     is_before = np.arange(values.shape[1]) <= last_before[:, None]
 
     def slope(years: Array) -> Array:
-        site_total = filled(with_gaps_of(values, ratios) * years).sum(axis=1)
-        neighbours_total = filled(with_gaps_of(neighbours, ratios) * years).sum(axis=1)
+        site_total = filled(copy_gaps(values, ratios) * years).sum(axis=1)
+        neighbours_total = filled(copy_gaps(neighbours, ratios) * years).sum(axis=1)
         return ratio(site_total, neighbours_total)
 
     return {

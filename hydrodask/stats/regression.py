@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, Arrays, count_present, filled, ratio, shifted, with_gaps_of
-from hydrodask.stats.series_checks import two_sided
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, count_present, filled, ratio, shifted
+from hydrodask.stats.series_checks import t_p_value
 
 _SMALLEST_EIGENVALUE = 1e-11
 """With regressors scaled to length 1, a smaller eigenvalue means that some repeat others."""
@@ -28,14 +28,14 @@ class LeastSquares:
     """Whether some regressors repeat others, so that the coefficients are not unique."""
 
     @classmethod
-    def of(cls, y: Array, regressors: Array) -> "LeastSquares":
+    def fit(cls, y: Array, regressors: Array) -> "LeastSquares":
         """Regress (..., time) values y on (..., term, time) regressors X.
 
         The coefficients are b = (X X')^-1 X y, and their variances are the diagonal of
         s^2 (X X')^-1, where s^2 is the residual variance. The inverse is a pseudo-inverse, so a
         singular fit gets the smallest solution.
         """
-        y = with_gaps_of(y, regressors.sum(axis=-2))
+        y = copy_gaps(y, regressors.sum(axis=-2))
         design = np.where(np.isnan(y)[..., None, :], 0, regressors)
         # Each regressor is scaled to length 1, so that its units do not make the fit look singular.
         scale = ratio(1, np.sqrt(np.vecdot(design, design)), otherwise=0)
@@ -87,5 +87,5 @@ def coefficient_table(coefficients: Array, errors: Array, freedom: Array) -> Arr
         "coefficient": coefficients,
         "standard_error": errors,
         "t_value": t,
-        "p_value": two_sided(t, freedom[:, None]),
+        "p_value": t_p_value(t, freedom[:, None]),
     }

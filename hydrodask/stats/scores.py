@@ -1,8 +1,8 @@
 """Verification scores, on plain arrays.
 
-A case is one forecast beside what then happened, reduced to the few numbers in FIELDS. Scores are
-taken over any set of cases. The reference is the forecast to beat: the same season's values in the
-earlier years, taken as an ensemble.
+A case is one forecast beside what then happened, reduced to the few numbers in SCORED_FIELDS.
+Scores are taken over any set of cases. The reference is the forecast to beat: the same season's
+values in the earlier years, taken as an ensemble.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from hydrodask.core.arrays import (
     Array,
     Arrays,
+    copy_gaps,
     correlation,
     count_present,
     filled,
@@ -18,13 +19,12 @@ from hydrodask.core.arrays import (
     paired,
     quantiles,
     ratio,
-    with_gaps_of,
 )
 from hydrodask.core.seeds import uniforms
-from hydrodask.stats.ensemble import Ranked
-from hydrodask.stats.intervals import INTERVALS, LEVELS, interval_places
+from hydrodask.stats.ensemble import SortedEnsemble
+from hydrodask.stats.intervals import INTERVALS, QUANTILE_LEVELS, interval_indices
 
-FIELDS = (
+SCORED_FIELDS = (
     "point",
     "observed",
     "crps",
@@ -67,18 +67,18 @@ SCORES = {
 }
 BINS = 10
 RESAMPLES = 1000
-BAND = (0.05, 0.95)
+BOOTSTRAP_BAND = (0.05, 0.95)
 """The quantile levels at the two ends of a bootstrap's band."""
 _TERCILES = [1 / 3, 2 / 3]
 
 
 def fair_crps(members: Array, observed: Array, balanced: bool = False) -> Array:
-    """Return the CRPS of (..., member) forecasts. `Ranked.crps` gives the formula."""
-    return Ranked.of(members).crps(observed, balanced)
+    """Return the CRPS of (..., member) forecasts. `SortedEnsemble.crps` gives the formula."""
+    return SortedEnsemble.from_members(members).crps(observed, balanced)
 
 
 def _fair_brier(
-    members: Ranked, observed: Array, thresholds: Array, balanced: bool
+    members: SortedEnsemble, observed: Array, thresholds: Array, balanced: bool
 ) -> tuple[Array, Array]:
     """Return the chance of a value at or below each threshold, and its Brier score.
 
@@ -96,14 +96,14 @@ def _fair_brier(
 
 
 def reduce_case(
-    members: Ranked,
-    reference: Ranked,
+    members: SortedEnsemble,
+    reference: SortedEnsemble,
     observed: Array,
     threshold: float,
     tie_break: float,
     balanced: bool = False,
 ) -> Arrays:
-    """Return the FIELDS that come from the ensembles, or NaN where the forecast has no CRPS.
+    """Return the SCORED_FIELDS that come from the ensembles, or NaN where the forecast has no CRPS.
 
     The event is a value at or below `threshold`, such as -1 for the SPI. That is NaN for a target
     with no event. The ranked probability score is the sum of the Brier scores at the reference's
@@ -120,13 +120,13 @@ def reduce_case(
         "crps": members.crps(observed, balanced),
         "rps": briers[..., 0] + briers[..., 1],
         "brier": briers[..., 2],
-        "chance": with_gaps_of(chances[..., 2], event_limit),
-        "event": with_gaps_of(observed <= event_limit, event_limit),
+        "chance": copy_gaps(chances[..., 2], event_limit),
+        "event": copy_gaps(observed <= event_limit, event_limit),
         "rank": _relative_rank(members, observed, tie_break),
     }
-    ends = members.quantiles(LEVELS)
+    ends = members.quantiles(QUANTILE_LEVELS)
     for percent in INTERVALS:
-        low_index, high_index = interval_places(percent)
+        low_index, high_index = interval_indices(percent)
         low = ends[..., low_index]
         high = ends[..., high_index]
         fields[f"coverage_{percent}"] = (low <= observed) & (observed <= high)
@@ -135,7 +135,7 @@ def reduce_case(
     return {name: np.where(is_scored, values, np.nan) for name, values in fields.items()}
 
 
-def _relative_rank(members: Ranked, observed: Array, tie_break: float) -> Array:
+def _relative_rank(members: SortedEnsemble, observed: Array, tie_break: float) -> Array:
     """Return the outcome's rank among the members, from 0 to 1.
 
     `tie_break`, a uniform random number, places it among the members that equal it.
@@ -146,8 +146,8 @@ def _relative_rank(members: Ranked, observed: Array, tie_break: float) -> Array:
     return np.asarray(rank / (members.ordered.shape[-1] + 1))
 
 
-def scores_of(cases: Arrays) -> Arrays:
-    """Return SCORES over the last axis. Besides FIELDS, cases need the `previous` observation."""
+def score_cases(cases: Arrays) -> Arrays:
+    """Return SCORES over the last axis, from SCORED_FIELDS and the `previous` observation."""
     scores = _point_scores(cases["point"], cases["observed"], cases["previous"])
     scores["crpss"] = skill(cases["crps"], cases["crps_reference"])
     scores["rpss"] = skill(cases["rps"], cases["rps_reference"])
@@ -155,7 +155,7 @@ def scores_of(cases: Arrays) -> Arrays:
     scores["roc_area"] = roc_area(cases["chance"], cases["event"])
     scores |= _alert_scores(cases["chance"], cases["event"])
     for name in SCORES:
-        if name in FIELDS:
+        if name in SCORED_FIELDS:
             scores[name] = nanmean(cases[name])
     return scores
 
@@ -212,7 +212,7 @@ def skill(score: Array, reference: Array) -> Array:
     return 1 - ratio(nanmean(score), nanmean(reference))
 
 
-def resampled(values: Array, blocks: Array) -> Array:
+def bootstrap_sums(values: Array, blocks: Array) -> Array:
     """Return the (..., RESAMPLES) sums of a block bootstrap over the last axis.
 
     `blocks` gives each case a label, such as its year. Cases with one label are drawn together.
@@ -229,8 +229,8 @@ def resampled(values: Array, blocks: Array) -> Array:
 def skill_band(score: Array, reference: Array, blocks: Array) -> Array:
     """Return the (..., 2) ends of the block bootstrap's 90% band for a skill."""
     score, reference = paired(score, reference)
-    skills = 1 - ratio(resampled(score, blocks), resampled(reference, blocks))
-    return quantiles(skills, BAND)
+    skills = 1 - ratio(bootstrap_sums(score, blocks), bootstrap_sums(reference, blocks))
+    return quantiles(skills, BOOTSTRAP_BAND)
 
 
 def histograms(cases: Arrays) -> Arrays:

@@ -8,11 +8,11 @@ from scipy import special
 
 from hydrodask.core.arrays import (
     Array,
+    copy_gaps,
     count_present,
     filled,
     nanmean,
     ratio,
-    with_gaps_of,
 )
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.seeds import normals
@@ -116,7 +116,7 @@ def kpss(values: Array) -> Array:
     weights = np.concatenate([[1], 2 * bartlett])
     long_run_variance = (autocovariances(values, lags) * weights).sum(axis=1)
     departures = filled(values - nanmean(values)[:, None])
-    running_sums = with_gaps_of(np.cumsum(departures, axis=1), values)
+    running_sums = copy_gaps(np.cumsum(departures, axis=1), values)
     return ratio(nanmean(running_sums**2), count_present(values) * long_run_variance)
 
 
@@ -139,6 +139,6 @@ def largest_root(polynomial: ArrayLike) -> float:
     return float(np.abs(np.roots(np.asarray(polynomial))).max(initial=0))
 
 
-def two_sided(t: Array, freedom: Array) -> Array:
+def t_p_value(t: Array, freedom: Array) -> Array:
     """Return the two-sided p-value of Student's t."""
     return np.asarray(2 * special.stdtr(freedom, -np.abs(t)))

@@ -6,7 +6,7 @@ from hydrodask.core.errors import warn
 from hydrodask.workflow.job_file import load_job
 from hydrodask.workflow.run_log import no_progress
 from hydrodask.workflow.runner import run_job
-from hydrodask.workflow.workers.engine import Engine
+from hydrodask.workflow.workers.engine import TaskEngine
 
 
 def run(
@@ -75,7 +75,7 @@ def run(
         overrides["cluster"] = cluster_overrides
 
     job = load_job(Path(job_file), overrides)
-    with Engine(job.cluster, starts_workers=False) as engine:
+    with TaskEngine(job.cluster, starts_workers=False) as engine:
         outcome = run_job(job, engine, no_progress)
     for message in outcome.warnings:
         warn(message)

@@ -10,7 +10,7 @@ from hydrodask.io.export import SUFFIXES
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import Confirm, exclusive
 from hydrodask.io.storage.object_swap import ObjectSwap, is_pending
-from hydrodask.io.storage.publish import cut_short, recover
+from hydrodask.io.storage.publish import recover, unfinished_swaps
 from hydrodask.io.storage.replacement import InputGuard
 
 # A step's checkpoint, the test of the workers, the large tables, and the output before its swap.
@@ -118,7 +118,7 @@ class Destination:
 
     def _interrupted_swaps(self) -> list[Location]:
         """Return the outputs on a disk whose swap began and did not end."""
-        locations = cut_short(self.folder)
+        locations = unfinished_swaps(self.folder)
         if self.to_file:
             return [location for location in locations if location == self.output]
         return [location for location in locations if _STORE_OR_MONTH.fullmatch(location.name)]

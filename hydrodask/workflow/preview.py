@@ -6,7 +6,7 @@ from dataclasses import replace
 import dask.array as da
 from dask.utils import format_bytes
 
-from hydrodask.analysis.forecast.fitting import seeded
+from hydrodask.analysis.forecast.fitting import seeded_shocks
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.summary import OutlookDesign, outlook_plan
 from hydrodask.analysis.indices.spi import spi_plan
@@ -23,7 +23,7 @@ from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.reading_summary import describe_dry_run
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
-from hydrodask.workflow.workers.engine import Engine
+from hydrodask.workflow.workers.engine import TaskEngine
 
 # A worker's memory is estimated as that of its libraries, plus some copies of the largest block.
 _LIBRARY_BYTES = 400e6
@@ -33,14 +33,14 @@ _COPIES_OF_A_BLOCK = 5
 def preview(job: Job, to_file: bool = False) -> list[str]:
     """Return the lines of a dry run: the job's sites, blocks, tasks, memory and disk space."""
     job = job.model_copy(update={"offline": True})
-    output = Location.of(job.output)
+    output = Location.parse(job.output)
     log = RunLog()
     inputs = read_inputs(job, Destination(output, to_file), log)
     plan = _main_plan(job, log, inputs)
     size_lines = _describe_size(plan, inputs.data.series.sites.size)
 
     series = inputs.data.series
-    venue = Engine(job.cluster).venue(series.sites.size)
+    venue = TaskEngine(job.cluster).venue(series.sites.size)
     if job.job == "ingest":
         # An ingest may be tried before its output has a name.
         lines = describe_dry_run(inputs.data)
@@ -86,8 +86,8 @@ def _main_plan(job: Job, log: RunLog, inputs: JobInputs) -> BlockPlan:
     series = _blank_like_staged(inputs.data.series)
     if job.job == "generate":
         settings = job.generate
-        setup = ModelSetup.of(series, read_model(log, settings.model))
-        shocks = seeded(settings.members, settings.seed)
+        setup = ModelSetup.from_series(series, read_model(log, settings.model))
+        shocks = seeded_shocks(settings.members, settings.seed)
         future, kept_axis = synthetic_future(
             setup.model, series.axis, settings.years, shocks, settings.warmup
         )
@@ -97,5 +97,5 @@ def _main_plan(job: Job, log: RunLog, inputs: JobInputs) -> BlockPlan:
     design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast)
     if job.job == "spi" or job.job in READERS:
         return spi_plan(series, job.spi.scales, design.method)
-    setup = ModelSetup.of(series, read_model(log, job.forecast.model), inputs.predictors)
+    setup = ModelSetup.from_series(series, read_model(log, job.forecast.model), inputs.predictors)
     return outlook_plan(setup, design, weights=None, keep_members=job.forecast.keep_members)

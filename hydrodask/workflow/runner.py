@@ -36,7 +36,7 @@ from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.products import RUN_FILE
 from hydrodask.workflow.run_log import Progress, RunLog
 from hydrodask.workflow.settings import Job
-from hydrodask.workflow.workers.engine import Engine, explain_memory_errors
+from hydrodask.workflow.workers.engine import TaskEngine, explain_memory_errors
 
 _NO_ROOM_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
@@ -54,7 +54,7 @@ class Outcome:
     seconds: float
 
 
-def run_job(job: Job, engine: Engine, progress: Progress, to_file: bool = False) -> Outcome:
+def run_job(job: Job, engine: TaskEngine, progress: Progress, to_file: bool = False) -> Outcome:
     """Run a job and put its output in place.
 
     `to_file` is for single commands such as `hydrodask spi`, whose output is one file or store
@@ -101,9 +101,9 @@ def run_job(job: Job, engine: Engine, progress: Progress, to_file: bool = False)
 
 def _choose_destination(job: Job, to_file: bool) -> Destination:
     """Return where the output goes. An append to a link adds to the store that it leads to."""
-    output = Location.of(job.output)
+    output = Location.parse(job.output)
     if to_file and job.appends and output.is_link and output.exists():
-        link_target = Location.of(output.path.resolve())
+        link_target = Location.parse(output.path.resolve())
         if link_target.suffix == output.suffix:
             output = link_target
     return Destination(output, to_file)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from hydrodask.core.basins import Basins
-from hydrodask.core.errors import HydrodaskError, nearest
+from hydrodask.core.errors import HydrodaskError, did_you_mean
 from hydrodask.io.basins import name_field, read_basins
 from hydrodask.io.grids.geotiff import require_rasterio
 from hydrodask.io.storage.locations import Location
@@ -29,7 +29,7 @@ def write_job(
 
     `basin_options` holds the other keys of [basins], and `mirrors` a URL by a source's name.
     """
-    location = Location.of(file)
+    location = Location.parse(file)
     require_rasterio("CHIRPS")
     source_tables = _source_tables(seas5, mirrors)
 
@@ -63,7 +63,7 @@ def _source_tables(seas5: bool, mirrors: Mapping[str, str]) -> dict[str, dict[st
     """Return the job file's table for each source, by its title, after checking the mirrors."""
     for name in mirrors:
         if name not in _SOURCE_TABLES:
-            advice = nearest(name, _SOURCE_TABLES)
+            advice = did_you_mean(name, _SOURCE_TABLES)
             raise HydrodaskError(f"--mirror: no source is '{name}'. {advice}")
     if "seas5" in mirrors and not seas5:
         raise HydrodaskError("--mirror seas5=... needs --seas5. Add it.")

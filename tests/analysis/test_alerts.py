@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import hydrodask as hd
-from hydrodask.analysis.verification.alerts import ALERTS, LEVELS, alerts
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS, ALERTS, alerts
 from hydrodask.analysis.verification.drought_record import (
     DROUGHT_RECORDS,
     discrimination,
@@ -108,7 +108,7 @@ def outlook(chances, skill, past=(0.1,), spi=(0.0,), usual=0.16):
 
 def levels(*figures, **more):
     result = alerts(outlook(*figures, **more), THRESHOLDS)
-    return [LEVELS[code] for code in result.alert_level.values]
+    return [ALERT_LEVELS[code] for code in result.alert_level.values]
 
 
 def test_a_watch_needs_a_raised_chance_and_a_record():
@@ -140,7 +140,7 @@ def test_noise_with_rainless_months_gets_no_alert_and_no_record(model):
     rain = rng.gamma(3, 40, (480, 60)) * (rng.random((480, 60)) >= np.resize([0.62, 0], 60))
     result = hd.outlook(series(rain), model=model, scales=3, horizon=3).sel(scale=3, lead=3)
     assert (result.p_drought >= 0.24).sum() >= 10
-    assert (result.alert_level >= LEVELS.index("watch")).mean() <= 0.02
+    assert (result.alert_level >= ALERT_LEVELS.index("watch")).mean() <= 0.02
     assert (result.drought_record == DROUGHT_RECORDS.index("poor")).all()
 
 
@@ -151,7 +151,7 @@ def test_the_released_codes_do_not_depend_on_the_watch(chances, possible):
     xr.testing.assert_identical(fair.alert, poor.alert)
     assert fair.alert.flag_meanings.split() == list(ALERTS)
     for code, level in zip(fair.alert.values, fair.alert_level.values, strict=True):
-        assert ALERTS[code] == LEVELS[level].replace("watch", "none")
+        assert ALERTS[code] == ALERT_LEVELS[level].replace("watch", "none")
 
 
 @pytest.mark.parametrize(("skill", "counts"), [(0.7, (3, 2, 1)), (0.4, (1, 1, 2))])

@@ -142,7 +142,7 @@ def gauges_at(lat, lon):
 
 
 def shares(rain, basins, *how):
-    return basin_weights(Sites.of(rain), basins, *how).shares.toarray()
+    return basin_weights(Sites.from_array(rain), basins, *how).shares.toarray()
 
 
 @pytest.mark.parametrize("reach", [15, 50, 500])

@@ -142,7 +142,7 @@ def test_rates_are_weighted_by_length_in_years_and_hindcasts():
     rain = gauges(2)
     rates = as_rate(rain, "mm/day")
     right = rain.resample(time="YS").sum() / rain.time.dt.days_in_month.resample(time="YS").sum()
-    np.testing.assert_allclose(to_period(SiteSeries.of(rates), "year"), right)
+    np.testing.assert_allclose(to_period(SiteSeries.from_array(rates), "year"), right)
     np.testing.assert_allclose(hd.screen(rates)["annual"].transpose("year", ...), right, rtol=1e-6)
     scores = [
         hd.hindcast(each, "climatology", start="2009-01", end="2009-01", members=20)["crps"]

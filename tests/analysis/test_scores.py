@@ -9,12 +9,18 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 from hydrodask.analysis.verification.ranking import ranking
-from hydrodask.stats.ensemble import Ranked
-from hydrodask.stats.scores import fair_crps, histograms, reduce_case, scores_of
+from hydrodask.stats.ensemble import SortedEnsemble
+from hydrodask.stats.scores import fair_crps, histograms, reduce_case, score_cases
 
 
 def cases_of(members, reference, observed, threshold=-1.0):
-    fields = reduce_case(Ranked.of(members), Ranked.of(reference), observed, threshold, 0.5)
+    fields = reduce_case(
+        SortedEnsemble.from_members(members),
+        SortedEnsemble.from_members(reference),
+        observed,
+        threshold,
+        0.5,
+    )
     return fields | {
         "point": members.mean(-1),
         "observed": observed,
@@ -37,7 +43,7 @@ def sample(seed, size=80):
 def test_scores_agree_with_the_scores_library(seed):
     members, reference, observed = sample(seed)
     cases = cases_of(members, reference, observed)
-    ours = scores_of(cases)
+    ours = score_cases(cases)
     point, truth = (xr.DataArray(each, dims="case") for each in (cases["point"], observed))
     both = [xr.DataArray(each, dims=("case", "member")) for each in (members, reference)]
     crps = [
@@ -88,13 +94,13 @@ def test_missing_members_are_left_out():
 
 def test_percentage_errors_leave_out_zeros():
     observed = np.array([0.0, 10, 20])
-    got = scores_of(cases_of(np.tile([[5.0], [12], [10]], 4), np.ones((3, 4)), observed))
+    got = score_cases(cases_of(np.tile([[5.0], [12], [10]], 4), np.ones((3, 4)), observed))
     assert (got["mpe"], got["mape"]) == pytest.approx((-15, 35))
 
 
 def test_a_calibrated_forecast_covers_what_it_says_and_ranks_flat():
     cases = cases_of(*sample(0, 20_000))
-    assert scores_of(cases)["coverage_80"] == pytest.approx(0.8, abs=0.015)
+    assert score_cases(cases)["coverage_80"] == pytest.approx(0.8, abs=0.015)
     np.testing.assert_allclose(histograms(cases)["rank_histogram"] / 20_000, 0.1, atol=0.035)
 
 
@@ -135,7 +141,12 @@ def test_balanced_members_are_scored_as_the_distribution_that_they_stand_for():
     members, observed = norm.ppf((np.arange(200) + 0.5) / 200), np.array(0.7)
     reference = np.array([-1.5, -0.2, 0.4, 1.0])
     fields = reduce_case(
-        Ranked.of(members), Ranked.of(reference), observed, norm.ppf(0.16), 0.5, balanced=True
+        SortedEnsemble.from_members(members),
+        SortedEnsemble.from_members(reference),
+        observed,
+        norm.ppf(0.16),
+        0.5,
+        balanced=True,
     )
     exact = 0.7 * (2 * norm.cdf(0.7) - 1) + 2 * norm.pdf(0.7) - np.pi**-0.5
     assert fields["crps"] == pytest.approx(exact, abs=1e-4)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import hydrodask as hd
-from hydrodask.analysis.indices.spi_fit import classes_of
+from hydrodask.analysis.indices.spi_fit import classify_spi
 from hydrodask.core.status import Status
 from tests.support import gauges, grid, nothing_computed, outside, series
 
@@ -170,7 +170,7 @@ def test_tasks_grow_with_blocks_not_cells():
 
 def test_a_value_on_a_break_takes_the_more_extreme_class():
     scores = np.array([-2, -1.5, -1, -0.99, 0.99, 1, 1.5, 2])
-    assert classes_of(scores).tolist() == [0, 1, 2, 3, 3, 4, 5, 6]
+    assert classify_spi(scores).tolist() == [0, 1, 2, 3, 3, 4, 5, 6]
 
 
 def test_drought_events():

@@ -9,11 +9,11 @@ from hypothesis import strategies as st
 
 from hydrodask.analysis.outlook.figures import AreaFigures
 from hydrodask.analysis.outlook.standing import ABSENT, COURSES, STANDING_CHANGES, standing_figures
-from hydrodask.analysis.verification.alerts import LEVELS
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS
 from hydrodask.core.basins import Basins
 from hydrodask.core.periods import TimeAxis
 
-ALERTED = LEVELS[LEVELS.index("watch") :]
+ALERTED = ALERT_LEVELS[ALERT_LEVELS.index("watch") :]
 CALM = ("none",) * 3
 NAN = np.nan
 
@@ -21,7 +21,7 @@ NAN = np.nan
 def standing(spi, windows=CALM, before=None, dry_months=0):
     """The alert, its change and the course. `windows` are from lead 1; the last months are dry."""
     normally_dry = np.arange(len(spi)) >= len(spi) - dry_months
-    levels = [LEVELS.index(level) for level in ("none", *windows)]
+    levels = [ALERT_LEVELS.index(level) for level in ("none", *windows)]
     figures = xr.Dataset(
         {
             "spi": (("scale", "time", "basin"), np.array(spi, float)[None, :, None]),
@@ -32,9 +32,9 @@ def standing(spi, windows=CALM, before=None, dry_months=0):
         {"period": "month"},
     )
     layer = AreaFigures(Basins(("a",), ("a",), (shapely.Point(),)), figures)
-    found = standing_figures(layer, np.array([LEVELS.index(before) if before else ABSENT]))
+    found = standing_figures(layer, np.array([ALERT_LEVELS.index(before) if before else ABSENT]))
     return (
-        LEVELS[found.standing_alert.item()],
+        ALERT_LEVELS[found.standing_alert.item()],
         STANDING_CHANGES[found.standing_change.item()],
         COURSES[found.course.item()],
     )
@@ -112,8 +112,8 @@ def test_a_drought_is_coming_where_there_is_only_an_alert():
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(
     st.lists(st.floats(-3, 3) | st.just(NAN), min_size=2, max_size=5),
-    st.lists(st.sampled_from(LEVELS), min_size=3, max_size=3),
-    st.sampled_from(LEVELS),
+    st.lists(st.sampled_from(ALERT_LEVELS), min_size=3, max_size=3),
+    st.sampled_from(ALERT_LEVELS),
 )
 def test_no_alert_is_lifted_in_drought_under_an_alerted_window_or_a_gap(spi, windows, before):
     level, change, _ = standing(spi, windows, before)

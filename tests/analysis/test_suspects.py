@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 import hydrodask as hd
-from hydrodask.analysis.records.suspects import suspects
+from hydrodask.analysis.records.suspects import find_suspect_gauges
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.sites import SiteSeries
 from tests.support import gauges, outside
 
 
 def named(rain):
-    return suspects(SiteSeries.of(rain), DIRECT)
+    return find_suspect_gauges(SiteSeries.from_array(rain), DIRECT)
 
 
 @pytest.mark.parametrize("seed", range(3))

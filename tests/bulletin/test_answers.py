@@ -9,12 +9,16 @@ import shapely
 import xarray as xr
 from pypdf import PdfReader
 
-from hydrodask.analysis.outlook.changes import CHANGES, standing_then, window_changes
+from hydrodask.analysis.outlook.changes import (
+    WINDOW_CHANGES,
+    standing_alerts_in_issue,
+    window_changes,
+)
 from hydrodask.analysis.outlook.earlier_issues import previous_issue
 from hydrodask.analysis.outlook.figures import AreaFigures
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.outlook.standing import standing_figures
-from hydrodask.analysis.verification.alerts import ALERTS, LEVELS
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS, ALERTS
 from hydrodask.analysis.verification.drought_record import DROUGHT_RECORDS
 from hydrodask.core.basins import Basins
 from hydrodask.core.periods import TimeAxis, month_steps
@@ -22,12 +26,12 @@ from hydrodask.models.seasonal.teleconnection import DRIVERS
 from hydrodask.reports.bulletin.area_table import state_cell
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.options import PageOptions
-from hydrodask.reports.bulletin.record import record_strip
 from hydrodask.reports.bulletin.section import Page
 from hydrodask.reports.bulletin.sections import Answers, SinceLastIssue
+from hydrodask.reports.bulletin.track_record import record_strip
 from hydrodask.reports.bulletin.words import Words
 from hydrodask.reports.tables import record_in_words
-from hydrodask.stats.intervals import LEVELS as QUANTILES
+from hydrodask.stats.intervals import QUANTILE_LEVELS as QUANTILES
 from tests.support import edit
 
 NAMES = ("Sliver", "Side", "Main")
@@ -43,7 +47,7 @@ def outlook(levels=("none",) * 3, spi=(0, 0, 0), spi_before=(0, 0, 0), record="g
 
     history = ("scale", "time", "basin")
     variables = {
-        "alert_level": each([LEVELS.index(level) for level in levels]),
+        "alert_level": each([ALERT_LEVELS.index(level) for level in levels]),
         "spi": (history, np.array([[spi_before, spi]], float)),
         "normally_dry": (history, np.zeros((1, 2, 3), bool)),
         "observed": (("time", "basin"), np.full((2, 3), np.nan)),
@@ -78,13 +82,13 @@ def layer_of(data, earlier=None, shapes=STRIPS):
         dates = TimeAxis("month", RECORD.last - 1, earlier.sizes["lead"]).times
         earlier = previous_issue(earlier.assign_coords(valid_time=("lead", dates)), RECORD)
         data = data.assign(window_changes(data, earlier))
-        before = standing_then(areas, earlier)
+        before = standing_alerts_in_issue(areas, earlier)
     data = data.assign(standing_figures(areas, before))
     return Layer(areas.areas, data, "basins", "basins", previous=earlier)
 
 
 def page_of(layer):
-    return Page(Contents(SimpleNamespace(layers=[layer]), PageOptions()), kinds=())
+    return Page(Contents(SimpleNamespace(layers=[layer]), PageOptions()), section_types=())
 
 
 def changes_told(layer):
@@ -166,14 +170,14 @@ def test_a_little_of_the_land_does_not_speak_for_the_region():
 
 def test_the_record_is_that_of_the_window_that_the_alert_rests_on():
     data = outlook(record="poor")
-    data.alert_level.loc[{"lead": 1}] = LEVELS.index("likely")
+    data.alert_level.loc[{"lead": 1}] = ALERT_LEVELS.index("likely")
     data.drought_record.loc[{"lead": 1}] = DROUGHT_RECORDS.index("good")
     data.droughts_missed.loc[{"lead": 1}] = 0
     trust = told(data)[3]
     assert trust.startswith("Well for the nearest months, but little further ahead")
     assert "100% of droughts 1 month ahead" in trust
     assert "Looking 3 months ahead, it warned of 60%" in trust
-    data.alert_level.loc[{"basin": "Main"}] = LEVELS.index("none")
+    data.alert_level.loc[{"basin": "Main"}] = ALERT_LEVELS.index("none")
     assert told(data)[3].startswith("Little: a poor record")
 
 
@@ -246,7 +250,7 @@ def test_the_strip_dates_each_year_by_its_outcome():
 
 def changes_of(now, earlier):
     codes = layer_of(outlook(now), earlier).window_changes.alert_change[0, -1].values
-    return [CHANGES[code] for code in codes]
+    return [WINDOW_CHANGES[code] for code in codes]
 
 
 def test_the_released_column_compares_the_same_lead():
@@ -262,9 +266,9 @@ def test_the_released_column_compares_the_same_lead():
 
 def test_an_alert_is_not_lifted_as_its_window_slides_nearer():
     earlier, now = outlook(), outlook()
-    earlier.alert_level.loc[{"lead": 3}] = LEVELS.index("possible")
+    earlier.alert_level.loc[{"lead": 3}] = ALERT_LEVELS.index("possible")
     earlier.p_drought.loc[{"lead": 3}] = 0.49
-    now.alert_level.loc[{"lead": 2}] = LEVELS.index("likely")
+    now.alert_level.loc[{"lead": 2}] = ALERT_LEVELS.index("likely")
     now.p_drought.loc[{"lead": 2}] = 0.62
     ahead = told(now, earlier=earlier)[1]
     assert "Since last month the alert is raised in 100%." in ahead

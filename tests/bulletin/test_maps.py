@@ -20,7 +20,7 @@ from hydrodask.core.basins import Basins
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.io.basins import read_land
 from hydrodask.io.storage.locations import Location
-from hydrodask.models.predictors.ocean import PATTERNS
+from hydrodask.models.predictors.ocean import OCEAN_PATTERNS
 from hydrodask.reports.bulletin import palette
 from hydrodask.reports.bulletin.ocean_map import ocean_drawing
 from hydrodask.reports.bulletin.options import LANGUAGES
@@ -69,7 +69,7 @@ def test_coordinates_stand_where_they_belong():
     # Latitudes are turned on their side.
     assert -float(texts["5°S"].get("x")) == pytest.approx(y, abs=21)
     words = Words("id")
-    lettering = Lettering(words.tick, words.entry("maps.compass"))
+    lettering = Lettering(words.tick, words.labels("maps.compass"))
     assert [lettering.latitude(-7.5), lettering.longitude(181), lettering.longitude(180)] == [
         "7,5°LS",
         "179°BB",
@@ -99,14 +99,14 @@ def test_names_stay_text_and_apart(visit, tmp_path, points):
 def test_thousands_of_basins_add_no_marks():
     atlas = Atlas("a", tiles(50), NO_SITES, [f"Basin {n}" for n in range(2500)])
     assert len(list(drawn(atlas).iter("text"))) < 15
-    assert "<text" not in atlas.areas("Map", ["red"] * 2500)
+    assert "<text" not in atlas.draw_areas("Map", ["red"] * 2500)
 
 
 def test_a_picture_has_each_shape_where_it_lies():
     core, ring = shapely.box(1, 1, 2, 2), shapely.box(0, 0, 4, 3)
     shapes = (core, ring - core - shapely.box(3, 1, 3.5, 2), shapely.Point(5, 2.5))
     atlas = Atlas("a", shapes, NO_SITES)
-    address = atlas.painted(np.array([2, 0, 1]), ["red", "green", "blue"])
+    address = atlas.paint(np.array([2, 0, 1]), ["red", "green", "blue"])
     image = Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2]))).convert("RGBA")
     west, south, east, north = atlas.bounds
 
@@ -123,18 +123,18 @@ def test_a_picture_has_each_shape_where_it_lies():
 def test_land_is_where_a_grid_has_data():
     present = np.array([[0, 1, 1], [1, 0, 1]], bool)
     lat, lon = np.array([1.5, 0.5]), np.array([10.5, 11.5, 12.5])
-    land = Land.of_grid(lat, lon, present)
+    land = Land.from_grid(lat, lon, present)
     assert (shapely.contains_xy(land.shapes[0], *np.meshgrid(lon, lat)) == present).all()
     assert land.known == (10, 0, 13, 2)
     # A grid with no gaps may cover the sea too.
-    assert Land.of_grid(lat, lon, np.ones((2, 3), bool)) is None
+    assert Land.from_grid(lat, lon, np.ones((2, 3), bool)) is None
 
 
 def test_a_land_layer_needs_no_names_and_may_count_longitude_otherwise(tmp_path):
     shape = shapely.to_geojson(shapely.box(-60, -20, -39, 0))
     file = tmp_path / "land.geojson"
     file.write_text(f'{{"type":"Feature","properties":{{"a":1,"b":2}},"geometry":{shape}}}')
-    land = Land(read_land(Location.of(file)))
+    land = Land(read_land(Location.parse(file)))
     outlines = [
         drawn(Atlas("a", (shapely.box(x, -7, x + 4, -3),), NO_SITES, land=land))
         .find(".//*[@class='land']")
@@ -144,7 +144,7 @@ def test_a_land_layer_needs_no_names_and_may_count_longitude_otherwise(tmp_path)
     assert outlines[0] == outlines[1] != ""
     file.write_text('{"type":"LineString","coordinates":[[0,0],[1,1]]}')
     with pytest.raises(HydrodaskError, match="not a coastline"):
-        read_land(Location.of(file))
+        read_land(Location.parse(file))
 
 
 def ocean_layer(lat=-7):
@@ -154,8 +154,8 @@ def ocean_layer(lat=-7):
     )
     field.loc[2.5, 212.5] = 2
     push = xr.DataArray(
-        np.zeros((len(PATTERNS) + 1, 4, 2)),
-        {"driver": ["guidance", *PATTERNS]},
+        np.zeros((len(OCEAN_PATTERNS) + 1, 4, 2)),
+        {"driver": ["guidance", *OCEAN_PATTERNS]},
         ("driver", "lead", "basin"),
     )
     push.loc["guidance"] = 1
@@ -199,8 +199,8 @@ def test_the_ocean_map_boxes_what_pushes_most_of_the_area():
 @pytest.mark.parametrize("language", LANGUAGES)
 def test_every_class_and_pattern_has_its_words(language):
     say = Words(language)
-    assert len(say.entry("maps.rain_classes")) == len(palette.RAIN) == len(palette.RAIN_BREAKS) + 1
-    assert len({say(f"maps.{name}") for name in PATTERNS}) == len(PATTERNS)
+    assert len(say.labels("maps.rain_classes")) == len(palette.RAIN) == len(palette.RAIN_BREAKS) + 1
+    assert len({say(f"maps.{name}") for name in OCEAN_PATTERNS}) == len(OCEAN_PATTERNS)
 
 
 def test_alert_colours_darken_with_the_level():

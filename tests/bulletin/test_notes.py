@@ -10,7 +10,7 @@ import pytest
 import shapely
 import xarray as xr
 
-from hydrodask.analysis.outlook.issue_date import CountedRecord
+from hydrodask.analysis.outlook.issue_date import RecordWithCounts
 from hydrodask.analysis.outlook.network import reporting_among
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.execution import DIRECT
@@ -186,7 +186,7 @@ def test_the_used_sites_are_counted_with_or_without_gaps(gap):
     if gap:
         rain[gap] = np.nan
     months = pd.date_range("2020-01", periods=5, freq="MS")
-    series = SiteSeries.of(xr.DataArray(rain, {"time": months, "station": list("abcd")}))
+    series = SiteSeries.from_array(xr.DataArray(rain, {"time": months, "station": list("abcd")}))
     used, has_data = np.arange(4) < 2, np.arange(4) < 3
-    counts = reporting_among(used, has_data, CountedRecord.count(series, DIRECT), DIRECT)
+    counts = reporting_among(used, has_data, RecordWithCounts.count(series, DIRECT), DIRECT)
     np.testing.assert_array_equal(counts, np.isfinite(rain[:, used]).sum(1))

@@ -15,9 +15,9 @@ import hydrodask as hd
 from hydrodask.analysis.basins.areas import Areas
 from hydrodask.analysis.basins.layers import AreaLayers
 from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
-from hydrodask.analysis.outlook.issue_date import CountedRecord, KnownRain
+from hydrodask.analysis.outlook.issue_date import KnownRain, RecordWithCounts
 from hydrodask.analysis.outlook.make import make_outlook
-from hydrodask.analysis.predictors.collection import KINDS, Predictors
+from hydrodask.analysis.predictors.collection import PREDICTOR_CLASSES, Predictors
 from hydrodask.analysis.settings import Alerting, Averaging, Members, Spi
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.sites import SiteSeries
@@ -82,7 +82,7 @@ def test_the_page_and_every_table_need_no_file(tmp_path, monkeypatch):
     shutil.rmtree(job.parent)
 
     outlook = pickle.loads(saved[-1])
-    writer = BulletinWriter(Contents(outlook, settings), settings, Location.of(tmp_path))
+    writer = BulletinWriter(Contents(outlook, settings), settings, Location.parse(tmp_path))
     drawn = {
         name: content if isinstance(content, str) else content.read().decode()
         for name, content in (writer.pages() | writer.tables()).items()
@@ -95,8 +95,8 @@ def test_the_page_and_every_table_need_no_file(tmp_path, monkeypatch):
 
 
 def outlook_of(rain, scales=3, horizon=3, **inputs):
-    record = SiteSeries.of(rain)
-    known = KnownRain(CountedRecord.count(record, DIRECT))
+    record = SiteSeries.from_array(rain)
+    known = KnownRain(RecordWithCounts.count(record, DIRECT))
     layers = AreaLayers.stack(Areas.weigh(record.sites, None, Averaging()))
     members = Members(horizon=horizon, members=20)
     options = OutlookOptions(Spi(scales=scales), members, Alerting(), "teleconnection")
@@ -126,7 +126,7 @@ def test_every_caveat_and_predictor_in_the_code_has_its_words():
                 kinds |= {node.args[0].value} if isinstance(node.args[0], ast.Constant) else set()
     texts = Words("en").texts
     assert kinds == set(texts["caveats"])
-    assert {kind.kind for kind in KINDS} == set(texts["predictors"])
+    assert {kind.kind for kind in PREDICTOR_CLASSES} == set(texts["predictors"])
 
 
 def test_windows_and_dates_count_in_the_periods_of_the_record():

@@ -13,10 +13,10 @@ from PIL import Image
 from pypdf import PdfReader
 
 import hydrodask as hd
-from hydrodask.analysis.verification.alerts import WATCH_CHANCE
 from hydrodask.reports.bulletin import area_table, palette, regions
 from hydrodask.reports.bulletin.options import LANGUAGES
 from hydrodask.reports.bulletin.words import Words
+from hydrodask.stats.scores import WATCH_CHANCE
 from tests.support import edit, gauges, grid, series, write_polygons
 
 HOSTILE = ["</script><img src=x onerror=alert(1)>", "$x^$", "=1+1", "../x", "{=A1}", "'\"{name}"]

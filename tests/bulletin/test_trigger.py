@@ -8,10 +8,10 @@ from scores.categorical import BinaryContingencyManager
 
 import hydrodask as hd
 from hydrodask.analysis.verification.pools import Pool
-from hydrodask.analysis.verification.triggers import PastSeason, find_thresholds
+from hydrodask.analysis.verification.triggers import WindowHindcasts, find_thresholds
 from hydrodask.reports.bulletin.words import Words
 from hydrodask.reports.studies.hindcast_report import reliability_table
-from hydrodask.stats.scores import FIELDS, WATCH_CHANCE, scores_of
+from hydrodask.stats.scores import SCORED_FIELDS, WATCH_CHANCE, score_cases
 from tests.support import gauges
 
 RISING = np.arange(1, 11) / 20
@@ -22,7 +22,7 @@ def season(chance, spi):
     chance, spi = np.atleast_2d(chance), np.atleast_2d(spi)
     areas = np.arange(len(chance))
     chances = np.stack([chance, chance / 2, chance * 0])
-    return PastSeason(chances, spi, np.arange(chance.shape[1]), [Pool(areas, areas)])
+    return WindowHindcasts(chances, spi, np.arange(chance.shape[1]), [Pool(areas, areas)])
 
 
 def droughts_in(*years, of=10):
@@ -178,8 +178,8 @@ def test_hit_rate_and_false_alarm_ratio_are_those_of_the_scores_library():
     chance = rng.integers(0, 50, 300) / 100
     event = (rng.random(300) < chance).astype(float)
     chance[:9] = event[:9] = np.nan
-    others = {name: rng.random(300) for name in (*FIELDS, "previous")}
-    ours = scores_of(others | {"chance": chance, "event": event})
+    others = {name: rng.random(300) for name in (*SCORED_FIELDS, "previous")}
+    ours = score_cases(others | {"chance": chance, "event": event})
     theirs = BinaryContingencyManager(
         xr.DataArray(chance[9:] >= WATCH_CHANCE), xr.DataArray(event[9:])
     )

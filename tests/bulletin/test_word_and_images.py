@@ -23,7 +23,7 @@ from hydrodask.reports.bulletin.office import figures, raster
 from hydrodask.reports.bulletin.office.images import page_images, slug
 from hydrodask.reports.bulletin.office.word import as_docx
 from hydrodask.reports.bulletin.options import PageOptions
-from hydrodask.reports.chart import legend, swatch_of
+from hydrodask.reports.chart import colour_swatch, legend
 from hydrodask.workflow.delivery import deliver
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.jobs import bulletin
@@ -46,7 +46,7 @@ MAP = f"""
 <rect width="1" height="1" fill="#00f"/></pattern></defs></svg>
 <figure><figcaption>Rain &amp; more</figcaption>
 <svg class="map" viewBox="0 0 100 50"><use href="#all" fill="#f00"/></svg>
-{legend([("No skill", swatch_of("url(#dots)")), ("Pacific", "<text>1</text>")])}</figure>
+{legend([("No skill", colour_swatch("url(#dots)")), ("Pacific", "<text>1</text>")])}</figure>
 """
 
 
@@ -223,7 +223,7 @@ class TestRefusedBeforeAnyWork:
 
 def test_a_folder_is_replaced_whole_on_object_storage(monkeypatch):
     with s3.moto(monkeypatch):
-        destination = Destination(Location.of("s3://drought/out"), to_file=False)
+        destination = Destination(Location.parse("s3://drought/out"), to_file=False)
         folder = destination.work / "images"
         for names in (["a.png", "b.png"], ["b.png", "c.png"]):
             folder.remove()

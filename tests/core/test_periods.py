@@ -31,7 +31,7 @@ def test_weekly_dates_are_no_period():
 )
 def test_totals_follow_the_calendar_and_leave_out_partial_periods(period, february):
     daily = series(np.ones(36), "2020-01-29", "D")
-    assert to_period(SiteSeries.of(daily), period).values.tolist() == february
+    assert to_period(SiteSeries.from_array(daily), period).values.tolist() == february
 
 
 @given(st.integers(1, 400))
@@ -39,20 +39,22 @@ def test_totals_match_pandas_under_any_chunks(chunk):
     daily = series(np.random.default_rng(0).gamma(1, 5, (731, 2)), "2019-01-01", "D")
     daily[40, 1] = np.nan
     expected = daily.to_pandas().resample("MS").agg(lambda month: month.sum(skipna=False))
-    np.testing.assert_allclose(to_period(SiteSeries.of(daily.chunk(time=chunk)), "month"), expected)
+    np.testing.assert_allclose(
+        to_period(SiteSeries.from_array(daily.chunk(time=chunk)), "month"), expected
+    )
 
 
 def test_a_missing_day_voids_the_month_unless_allowed():
     daily = series([np.nan] + [2] * 29, "2021-04-01", "D")
-    assert to_period(SiteSeries.of(daily), "month").isnull().all()
-    assert to_period(SiteSeries.of(daily), "month", 0.9).item() == pytest.approx(60)
+    assert to_period(SiteSeries.from_array(daily), "month").isnull().all()
+    assert to_period(SiteSeries.from_array(daily), "month", 0.9).item() == pytest.approx(60)
 
 
 def test_flow_is_averaged_by_days():
     flow = series([10] + [0] * 11, "2021-01-01", name="flow")
-    assert to_period(SiteSeries.of(flow), "year").item() == pytest.approx(310 / 365)
+    assert to_period(SiteSeries.from_array(flow), "year").item() == pytest.approx(310 / 365)
 
 
 def test_months_cannot_become_dekads():
     with pytest.raises(HydrodaskError, match="longer period"):
-        to_period(SiteSeries.of(series(np.ones(24))), "dekad")
+        to_period(SiteSeries.from_array(series(np.ones(24))), "dekad")

@@ -9,8 +9,8 @@ import xarray as xr
 
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning
 from hydrodask.core.sites import SiteSeries
-from hydrodask.io.appending.join import appended
-from hydrodask.io.appending.scale import out_of_line
+from hydrodask.io.appending.join import join_to_record
+from hydrodask.io.appending.scale import scale_warning
 from hydrodask.io.storage import store
 from hydrodask.io.storage.locations import Location
 from tests.support import contents
@@ -40,7 +40,7 @@ def series(values, start="2000-01", names=None, **attrs):
     else:
         coords["station"] = np.array(names or [f"G{n}" for n in range(values.shape[1])], object)
     attrs |= {"units": "mm", "period": "month"}
-    return SiteSeries.of(xr.DataArray(values, coords, name="rain", attrs=attrs))
+    return SiteSeries.from_array(xr.DataArray(values, coords, name="rain", attrs=attrs))
 
 
 def test_options_are_remembered_until_stated_again(ingest, stored, tmp_path):
@@ -82,7 +82,7 @@ def test_another_product_or_version_is_refused_and_final_replaces_preliminary():
     def join(product, version):
         old = series([[1], [2]], product="CHIRPS", product_version="3.0 preliminary")
         new = series([[3]], "2000-02", product=product, product_version=version)
-        return appended(old, new, Location.of("rain.zarr")).joined
+        return join_to_record(old, new, Location.parse("rain.zarr")).joined
 
     assert join("CHIRPS", "3.0 final").product_version == "3.0 final"
     for other in (("CHIRPS", "2.0"), ("IMERG", "")):
@@ -98,15 +98,15 @@ def test_an_unknown_version_and_preliminary_over_final_warn(held, given, said):
     old = series([[1], [2]], product="CHIRPS", product_version=held)
     new = series([[3]], "2000-02", product="CHIRPS", product_version=given)
     with pytest.warns(HydrodaskWarning, match=said):
-        appended(old, new, Location.of("rain.zarr"))
+        join_to_record(old, new, Location.parse("rain.zarr"))
 
 
 def test_a_grid_takes_its_own_cells_from_a_larger_one():
-    old, place = series(np.zeros((2, 2, 2))), Location.of("rain.zarr")
+    old, place = series(np.zeros((2, 2, 2))), Location.parse("rain.zarr")
     new = series(np.arange(9).reshape(1, 3, 3), "2000-03")
-    assert appended(old, new, place).joined[-1].values.tolist() == [[0, 1], [3, 4]]
+    assert join_to_record(old, new, place).joined[-1].values.tolist() == [[0, 1], [3, 4]]
     with pytest.raises(HydrodaskError, match="every cell"):
-        appended(new, old, place)
+        join_to_record(new, old, place)
 
 
 @pytest.mark.parametrize("shape", [(1,), (20, 20)])
@@ -115,7 +115,7 @@ def test_a_month_off_scale_is_doubted_and_a_drought_is_not(shape):
 
     def doubt(value):
         new = series(np.full((1, *shape), value), "2008-01")
-        return out_of_line(appended(old, new, Location.of("rain.zarr")), np.asarray)
+        return scale_warning(join_to_record(old, new, Location.parse("rain.zarr")), np.asarray)
 
     assert "% of what is usual" in doubt(219 / 25.4)
     assert "times what is usual" in doubt(2190)
@@ -136,14 +136,16 @@ def test_shared_chunks_give_the_same_record_and_spare_the_old_store(
 ):
     # Spans of more than two months stay lazy, as those of a large map do.
     monkeypatch.setattr("hydrodask.io.appending.join._READ_ONCE_BYTES", 2 * 2 * 41 * 8)
-    rng, places = np.random.default_rng(length), [Location.of(tmp_path / n) for n in "ab"]
+    rng, places = np.random.default_rng(length), [Location.parse(tmp_path / n) for n in "ab"]
     old = series(rng.uniform(1, 9, (24, 40)))
     month = str(np.datetime64("2000-01") + start)
     new = series(rng.uniform(1, 9, (length, 3)), month, ["G35", "Z", "G2"])
     store.write_store(old.data.to_dataset(), places[0])
     before = contents(tmp_path / "a")
-    joined = appended(SiteSeries.of(store.open_lazily(places[0]).rain), new, places[0])
-    earlier = store.Earlier(places[0], joined.first + np.arange(length))
+    joined = join_to_record(
+        SiteSeries.from_array(store.open_lazily(places[0]).rain), new, places[0]
+    )
+    earlier = store.EarlierStore(places[0], joined.first + np.arange(length))
     store.write_store(joined.joined.to_dataset(), places[1], earlier=earlier)
 
     expected = new.data.to_pandas().combine_first(old.data.to_pandas()).asfreq("MS")

@@ -14,7 +14,7 @@ import hydrodask as hd
 from hydrodask.io.decoding import decode
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
-from hydrodask.io.plausible import doubt_units
+from hydrodask.io.plausible import check_assumed_units
 from hydrodask.io.read import read_locations
 from hydrodask.io.storage.locations import expand
 from hydrodask.io.tables.formats.web_page import web_sheet
@@ -257,7 +257,7 @@ def test_a_lazy_grid_is_doubted_from_a_few_steps():
     values = da.full((240, 30, 30), 3.0, chunks=(1, 30, 30)).map_blocks(block, meta=np.array(()))
     months = pd.date_range("2001-01", periods=240, freq="MS")
     rain = xr.DataArray(values, {"time": months}, ("time", "lat", "lon"))
-    assert "about 36." in doubt_units(rain, "month").warning
+    assert "about 36." in check_assumed_units(rain, "month").warning
     assert len(touched) == 12
 
 
@@ -266,8 +266,8 @@ def test_a_sample_of_days_gives_the_whole_year(lazy):
     days = pd.date_range("1981", "2020")
     rain = xr.DataArray(np.full(len(days), 2.0), {"time": days}).expand_dims(station=["A"])
     rain = rain.chunk(time=100) if lazy else rain
-    assert doubt_units(rain, "day") is None
-    assert "about 7,305." in doubt_units(10 * rain, "day").warning
+    assert check_assumed_units(rain, "day") is None
+    assert "about 7,305." in check_assumed_units(10 * rain, "day").warning
 
 
 def test_geotiffs_without_units_are_doubted(tmp_path):

@@ -33,8 +33,8 @@ def rain(times, sites, period="month"):
 
 def written(dataset, folder):
     store, file = folder / "out.zarr", folder / "out.nc"
-    write_store(dataset, Location.of(store))
-    write_netcdf(Location.of(store), Location.of(file))
+    write_store(dataset, Location.parse(store))
+    write_netcdf(Location.parse(store), Location.parse(file))
     return store, file
 
 
@@ -89,7 +89,7 @@ def test_a_stored_fit_of_a_grid_updates_and_forecasts_as_the_fit_does(tmp_path):
     fitted = hd.fit(record[:-1], "climatology")
     expected = hd.forecast(hd.update(fitted, record[-1:]), 2, members=5)
     store, file = written(fitted, tmp_path)
-    assert set(open_store(Location.of(store)).variables) == set(fitted.variables)
+    assert set(open_store(Location.parse(store)).variables) == set(fitted.variables)
     for path in (store, file):
         members = hd.forecast(hd.update(xr.load_dataset(path), record[-1:]), 2, members=5)
         xr.testing.assert_equal(members.drop_vars("crs"), expected)

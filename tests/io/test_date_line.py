@@ -133,11 +133,11 @@ def test_a_map_draws_sites_on_their_basin_across_the_date_line():
     def drawn(middle):
         lon = (np.array([-0.5, 0.5]) + middle + 180) % 360 - 180
         rain = gauges(2, 1).assign_coords(lon=("station", lon), lat=("station", [-16.5] * 2))
-        sites = Sites.of(rain)
+        sites = Sites.from_array(rain)
         atlas = Atlas("m", (shapely.box(middle - 1, -17, middle + 1, -16),), sites.positions())
-        cells = Sites.of(on_grid(np.ones((2, 2, 2)), np.array([-0.5, 0.5]) + middle - 360))
-        page = atlas.sites("", sites, np.zeros(2, int), ["#000"])
-        page += atlas.sites("", cells, np.zeros(4, int), ["#000"])
+        cells = Sites.from_array(on_grid(np.ones((2, 2, 2)), np.array([-0.5, 0.5]) + middle - 360))
+        page = atlas.draw_sites("", sites, np.zeros(2, int), ["#000"])
+        page += atlas.draw_sites("", cells, np.zeros(4, int), ["#000"])
         return re.findall(r'<(?:circle c|image )x="([^"]+)"', page)
 
     assert drawn(180) == drawn(100)

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 import hydrodask as hd
-from hydrodask.cli.flags import settings_of
+from hydrodask.cli.flags import settings_from_flags
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.read import read_locations
@@ -173,7 +173,7 @@ def test_the_first_advice_gives_the_right_numbers(read, text, expected):
     assert "--duplicates" not in message
     keyword, flag = re.search(r"columns=(\{.*?\}) \(--columns ('.*?\}')\)", message).groups()
     same(read(text, columns=ast.literal_eval(keyword)), *expected)
-    same(read(text, **settings_of({"columns": shlex.split(flag)[0]})), *expected)
+    same(read(text, **settings_from_flags({"columns": shlex.split(flag)[0]})), *expected)
 
 
 def test_roles_are_stated_in_whole_or_in_part(read):

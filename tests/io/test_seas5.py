@@ -124,17 +124,17 @@ def test_hindcasts_once_and_then_each_new_start(store, need):
     need = replace(need, last=step("2017-01"))
     with pytest.warns(HydrodaskWarning, match="2017-02 is not out yet"):
         assert seas5.update(need) == 0
-    assert seas5.held(need).newest == "2017-01"
+    assert seas5.cached_files(need).newest == "2017-01"
     store.starts.append("2017-02")
     assert seas5.update(need) == 1
     assert [asked["month"] for _, asked in store.requests[2:]] == [["02"], ["02"]]
 
-    held = seas5.held(need)
+    held = seas5.cached_files(need)
     assert (held.newest, held.caveats) == ("2017-02", ())
     expected = totals(store.starts, members=2, **GRID)
     expected = expected.where((expected.member < 1) | (expected.start.dt.year > 2016))
     assert_same(hd.read_guidance(held.files), expected)
-    earlier = seas5.held(replace(need, last=step("2016-05")))
+    earlier = seas5.cached_files(replace(need, last=step("2016-05")))
     assert (earlier.files, earlier.newest) == (held.files[:1], "2016-06")
 
 
@@ -155,7 +155,7 @@ FAULTS = [
 
 def test_a_fault_is_named_and_leaves_the_cache(store, need, monkeypatch):
     seas5.update(need)
-    before = {file: file.read_bytes() for file in seas5.held(need).files}
+    before = {file: file.read_bytes() for file in seas5.cached_files(need).files}
     need = replace(need, last=step("2016-01"))
     monkeypatch.setattr(climate_data_store, "PATIENCE", 0)
     for fault, words, machines in FAULTS:
@@ -166,7 +166,7 @@ def test_a_fault_is_named_and_leaves_the_cache(store, need, monkeypatch):
                 seas5.update(need)
         assert isinstance(caught.value, RunError) == machines, words
         assert KEY not in str(caught.value)
-        assert {file: file.read_bytes() for file in seas5.held(need).files} == before != {}
+        assert {file: file.read_bytes() for file in seas5.cached_files(need).files} == before != {}
 
 
 def test_no_caveat_names_the_temporary_file(store, need, monkeypatch):
@@ -179,12 +179,12 @@ def test_no_caveat_names_the_temporary_file(store, need, monkeypatch):
 def test_gaps_are_told_and_a_damaged_file_is_fetched_again(store, need):
     store.starts = ["2016-02"]
     seas5.update(need := replace(need, last=step("2016-01")))
-    held = seas5.held(need)
+    held = seas5.cached_files(need)
     assert "without 1 of its past runs, from 2016" in held.caveats[0].warning
     held.files[0].write_bytes(held.files[0].read_bytes()[:900])
-    assert not seas5.held(need).files
+    assert not seas5.cached_files(need).files
     assert seas5.update(need) == 1
-    assert seas5.held(need) == held
+    assert seas5.cached_files(need) == held
 
 
 def test_what_is_lacking_is_named_before_any_request(store, need, tmp_path, monkeypatch):

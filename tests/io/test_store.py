@@ -67,7 +67,7 @@ def test_an_interrupted_append_leaves_the_old_store_whole(ingest, tmp_path, monk
 def test_a_subset_of_a_chunked_source_is_written_with_one_task_a_chunk(tmp_path):
     grid(20, 20, 2).chunk(lat=7, lon=3, time=5).to_zarr(tmp_path / "source.zarr")
     subset = xr.open_zarr(tmp_path / "source.zarr").isel(lat=slice(2, None), time=slice(3, None))
-    store.write_store(subset, Location.of(tmp_path / "out.zarr"))
+    store.write_store(subset, Location.parse(tmp_path / "out.zarr"))
     xr.testing.assert_equal(
         xr.load_dataset(tmp_path / "out.zarr").drop_vars("crs"), subset.compute()
     )

@@ -1,7 +1,7 @@
 import pytest
 
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.table_comparison import repeats_all_of
+from hydrodask.io.table_comparison import contains_table
 
 
 @pytest.mark.parametrize(
@@ -18,4 +18,4 @@ from hydrodask.io.table_comparison import repeats_all_of
 )
 def test_only_added_rows_and_columns_leave_a_table_as_it_was(tmp_path, table, expected):
     (tmp_path / "earlier.csv").write_text("basin,spi\nA,1\nB,2\n")
-    assert repeats_all_of(table, Location.of(tmp_path / "earlier.csv")) is expected
+    assert contains_table(table, Location.parse(tmp_path / "earlier.csv")) is expected

@@ -41,8 +41,8 @@ def grid(server, folder, name, monkeypatch):
     """Served so that it is read lazily, in several requests."""
     monkeypatch.setattr(web, "SMALL_BYTES", 1000)
     monkeypatch.setattr(sys.modules["hydrodask.io.read"], "LOADED_BYTES", 0)
-    monkeypatch.setattr(web, "BLOCK_BYTES", 4096)
-    monkeypatch.setattr(remote_file._Blocks, "_KEPT_BYTES", 40_000)
+    monkeypatch.setattr(web, "RANGE_BYTES", 4096)
+    monkeypatch.setattr(remote_file._BlockCache, "_KEPT_BYTES", 40_000)
     values = np.random.default_rng(0).gamma(4, 40, (24, 100, 130)).astype("float32")
     coords = {"time": MONTHS, "lat": -np.arange(100) / 10, "lon": np.arange(130) / 10}
     rain = xr.DataArray(values, coords, name="rain", attrs={"units": "mm"})
@@ -80,7 +80,7 @@ def test_a_fingerprint_follows_the_content(server, monkeypatch, tags, small):
     for last in (111, 111, 222):
         server.files["a"] = table(last)
         with web.fetched_once():
-            prints.append(Location.of(f"{server.url}/a").fingerprint())
+            prints.append(Location.parse(f"{server.url}/a").fingerprint())
     assert prints[0] == prints[1] != prints[2]
 
 
@@ -138,7 +138,7 @@ def test_a_timeout_keeps_the_checkpoints_and_is_the_machines_fault(
         run.executor.store("data", inputs.data.series.data.to_dataset(), [])
         monkeypatch.setattr(retries, "TIMEOUT", (5, 0.02))
         server.always = "hang"
-        Location.of(f"{server.url}/more.csv").read()
+        Location.parse(f"{server.url}/more.csv").read()
 
     server.files["rain.csv"] = table(111)
     monkeypatch.setitem(JOBS, "ingest", stalling)

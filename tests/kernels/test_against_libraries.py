@@ -14,7 +14,7 @@ from hydrodask.kernels.gamma import fast_scores
 from hydrodask.kernels.interpolate import locate, look_up, squared_look_up
 from hydrodask.kernels.periodic import from_running_mean, standardised_by_season
 from hydrodask.kernels.ridge import averaged_ridge
-from hydrodask.stats.ensemble import Ranked
+from hydrodask.stats.ensemble import SortedEnsemble
 
 
 @given(st.floats(-0.15, 4), st.floats(0.01, 3000), st.booleans())
@@ -79,7 +79,7 @@ def test_counts_and_quantiles_of_members_match_numpy(seed, size):
     rng = np.random.default_rng(seed)
     members, limits = rng.integers(0, 9, (3, size)).astype(float), np.arange(-1, 10.0)
     members[0, 1::3] = np.nan
-    ranked = Ranked.of(members)
+    ranked = SortedEnsemble.from_members(members)
     np.testing.assert_array_equal(ranked.up_to(limits), (members[..., None] <= limits).sum(1))
     np.testing.assert_array_equal(ranked.below(limits), (members[..., None] < limits).sum(1))
     expected = np.nanquantile(members, [0.1, 0.5], axis=1, method="weibull").T

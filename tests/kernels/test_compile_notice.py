@@ -8,7 +8,7 @@ import pytest
 from hydrodask.cli.display import compile_notice
 from hydrodask.kernels.compile import kernel, watching
 from hydrodask.workflow.settings import Cluster
-from hydrodask.workflow.workers.engine import Engine
+from hydrodask.workflow.workers.engine import TaskEngine
 
 
 def compile_a_kernel():
@@ -30,7 +30,7 @@ def test_one_line_on_a_terminal(terminal, monkeypatch, capsys):
 
 def test_a_worker_process_tells_the_client():
     heard = threading.Event()
-    with Engine(Cluster(workers=1)) as engine, watching(heard.set):
+    with TaskEngine(Cluster(workers=1)) as engine, watching(heard.set):
         engine.prepare(1)
         assert engine.client.submit(compile_a_kernel).result() == 1
         assert heard.wait(30)

@@ -8,7 +8,7 @@ import hydrodask as hd
 from hydrodask.analysis.predictors import ocean_patterns as step
 from hydrodask.analysis.predictors.ocean import Ocean
 from hydrodask.kernels.shared_ridge import averaged_fits
-from hydrodask.models.predictors.ocean import PATTERNS
+from hydrodask.models.predictors.ocean import OCEAN_PATTERNS
 from tests.models.planted import ATLANTIC, PACIFIC, expected, known, ocean, rain
 
 RAIN, SST = rain(), ocean()
@@ -16,7 +16,7 @@ RAIN, SST = rain(), ocean()
 
 def pushes(fitted):
     """The ocean's patterns alone: recent rain follows the driver too."""
-    return fitted.push.sel(step_ahead=2, driver=list(PATTERNS))
+    return fitted.push.sel(step_ahead=2, driver=list(OCEAN_PATTERNS))
 
 
 @pytest.mark.parametrize(
@@ -99,7 +99,7 @@ def test_each_year_of_the_ocean_step_is_a_refit_without_it():
     usable = rng.random(12 * years - 6) > 0.1
     found = step._forecasts_from(month, state, later, usable)
     for year in range(years + 1):
-        matrix, products = step._STRENGTH * np.eye(4), np.zeros((4, 3))
+        matrix, products = step._RIDGE_STRENGTH * np.eye(4), np.zeros((4, 3))
         for other in set(range(years)) - {year}:
             for beside in step._MONTHS_BESIDE:
                 row = 12 * other + month + beside

@@ -9,8 +9,8 @@ from scipy import stats
 
 import hydrodask as hd
 from hydrodask.core.periods import TimeAxis
-from hydrodask.models.evening import evened_paths
 from hydrodask.models.shocks import Shocks
+from hydrodask.models.stratification import stratified_paths
 from tests.support import boxes, gauges
 
 BALANCED = Shocks(200, 0, balanced=True)
@@ -42,7 +42,9 @@ def test_totals_follow_students_t():
     levels = np.array([0.05, 0.16, 0.5, 0.95])
     limits, gaps = 100 + scale * stats.t.ppf(levels, 14), []
     for seed in range(40):
-        paths = evened_paths(replace(BALANCED, seed=seed), past, AHEAD, lambda x, _: x + 100 / 3)
+        paths = stratified_paths(
+            replace(BALANCED, seed=seed), past, AHEAD, lambda x, _: x + 100 / 3
+        )
         gaps.append((paths.sum(1)[:, None] <= limits[..., None]).mean(-1) - levels)
     assert np.sqrt(np.mean(np.square(gaps))) < 0.006
     assert abs(np.mean(gaps, 0)).max() < 0.003
@@ -53,7 +55,7 @@ def test_rainless_months_and_seasons_keep_their_shares():
         return np.maximum(shocks - 0.3, 0) ** 2
 
     def shares(shocks):
-        paths = evened_paths(shocks, residuals(), AHEAD, to_rain)
+        paths = stratified_paths(shocks, residuals(), AHEAD, to_rain)
         return (paths == 0).mean((1, 2)), (paths.sum(1) == 0).mean(1), (paths.sum(1) < 1).mean(1)
 
     gaps = np.array([shares(replace(BALANCED, seed=seed)) for seed in range(40)])

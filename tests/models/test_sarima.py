@@ -232,7 +232,7 @@ def test_many_series_are_batched_on_one_thread():
         )
         return {"y": block["x"][:, 0]}
 
-    BlockPlan(work, {"x": data}, Sites.of(data), {}).dataset()
+    BlockPlan(work, {"x": data}, Sites.from_array(data), {}).dataset()
     assert max(size for size, _ in seen) == BATCH_SITES
     assert min(seen[1][1]) == 1
 

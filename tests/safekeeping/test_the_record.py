@@ -82,7 +82,7 @@ def test_revised_values_outlast_the_next_append(cli, rain, store):
 
 
 def test_the_store_is_kept_if_the_table_cannot_list_all_revisions(cli, rain, store, monkeypatch):
-    monkeypatch.setattr("hydrodask.workflow.jobs.ingest._TABLED_REVISIONS", 3)
+    monkeypatch.setattr("hydrodask.workflow.jobs.ingest._MAX_REVISIONS_IN_TABLE", 3)
     before = contents(store)
     (rain[-4:] + 7).to_csv("new.csv")
     assert "revises 3 more values" in cli(*APPEND).err
@@ -121,7 +121,7 @@ def test_a_job_and_a_command_do_not_append_at_once(cli, store):
     Path("job.toml").write_text(
         'job = "ingest"\noutput = "."\ndata.files = "new.csv"\ningest.append = true'
     )
-    with exclusive(Location.of(".rain.zarr.work/lock"), Location.of(store)):
+    with exclusive(Location.parse(".rain.zarr.work/lock"), Location.parse(store)):
         assert "Another run is writing" in cli("run", "job.toml", status=2).err
 
 
@@ -213,7 +213,7 @@ def test_last_month_s_alerts_are_missing(cli, rain, job, lost):
     rain.loc["2000-05":"2000-08"] *= 0.1
     rain.to_csv("rain.csv")
     cli("run", job, "--as-of", "2000-07")
-    Location.of(f"out/2000-07/{lost}").remove()
+    Location.parse(f"out/2000-07/{lost}").remove()
     assert "Nothing is compared with last month" in cli("run", job).err
     assert Path("out/2000-08/summary.csv").read_text().count("not compared") == 3
     assert "its figures could not be read" in Path("out/2000-08/bulletin.html").read_text()

@@ -25,6 +25,6 @@ def test_a_block_that_dask_runs_again_is_read_back(tmp_path):
         dask.compute(*parts[:2], scheduler="sync")
         return dask.compute(*result, scheduler="sync")
 
-    sums, _ = Checkpoint(Location.of(tmp_path)).complete(plan, twice, {})
+    sums, _ = Checkpoint(Location.parse(tmp_path)).complete(plan, twice, {})
     assert sums["total"].item() == 2 * (1 + 2 + 3 + 4 + 5)
     assert sorted(value for value in WORKED_ON if not np.isnan(value)) == [0, 1, 2, 3, 4, 5]

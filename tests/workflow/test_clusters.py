@@ -27,7 +27,7 @@ from hydrodask.cli.main import main
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning
 from hydrodask.io.storage.locations import Location
 from hydrodask.workflow.settings import Cluster, Slurm
-from hydrodask.workflow.workers.engine import Engine
+from hydrodask.workflow.workers.engine import TaskEngine
 from hydrodask.workflow.workers.launch import wall_seconds
 from tests.s3 import SECRET, environment, moto, objects
 from tests.support import ROOT, contents, edit, grid, write_polygons
@@ -237,7 +237,7 @@ def test_the_store_on_s3(cli, small_job, scheduler, tmp_path, monkeypatch):
         lock.write(json.dumps(["elsewhere", 1, 0]))
         assert SECRET not in str(cli(*command))
         for name, content in objects().items():
-            Location.of(tmp_path / name).write(content)
+            Location.parse(tmp_path / name).write(content)
     assert SECRET not in json.dumps(record_of(tmp_path / "out", small_job))
     assert f'href="{MONTH}/bulletin.html"' in (tmp_path / "out/index.html").read_text()
 
@@ -273,7 +273,7 @@ def bare_cluster():
 
 
 def test_a_scheduler_without_hydrodask(bare_cluster):
-    with Engine(Cluster(scheduler=bare_cluster[0])) as engine:
+    with TaskEngine(Cluster(scheduler=bare_cluster[0])) as engine:
         engine.prepare(1)
         with pytest.raises(HydrodaskError, match=r"scheduler at .*hydrodask.*Install hydrodask"):
             engine.compute(dask.delayed(wall_seconds)("1"), [], lambda: None)
@@ -285,7 +285,7 @@ def watchful(bare_cluster, monkeypatch):
     monkeypatch.setattr("hydrodask.workflow.workers.frozen._LOOK_SECONDS", 0.1)
     # Any function will do for a step's tick, and this scheduler could not load hydrodask's.
     monkeypatch.setattr("hydrodask.workflow.workers.engine._nothing", bool)
-    with Engine(Cluster(scheduler=bare_cluster[0]), notify=notify) as engine:
+    with TaskEngine(Cluster(scheduler=bare_cluster[0]), notify=notify) as engine:
         engine.prepare(1)
         yield engine
 
@@ -437,7 +437,7 @@ def test_work_outlives_a_slurm_job(cores, tmp_path, monkeypatch):
         time.sleep(1)
         return os.environ["SLURM_JOB_ID"], os.environ["MALLOC_TRIM_THRESHOLD_"]
 
-    with Engine(settings) as engine:
+    with TaskEngine(settings) as engine:
         engine.prepare(1)
         done = []
         # One core gets a single step that is longer than a job; two get many short steps.

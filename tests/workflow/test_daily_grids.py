@@ -13,7 +13,7 @@ from hydrodask.analysis.basins.areas import Areas
 from hydrodask.analysis.settings import Averaging
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.sites import SiteSeries
-from hydrodask.io.grids.pipeline import _Check
+from hydrodask.io.grids.pipeline import _ChunkConverter
 from tests.support import boxes, write_polygons
 
 
@@ -49,14 +49,14 @@ def test_basins_days_come_in_small_chunks_and_equal_a_plain_mean(monkeypatch, se
     bounds |= {f"far{n}": (120 + n, 0, 121 + n, 1) for n in range(5)} | {
         "all": (100, 0, 100.4, 0.3)
     }
-    series = SiteSeries.of(rain.chunk(chunks) if chunks else rain)
+    series = SiteSeries.from_array(rain.chunk(chunks) if chunks else rain)
     areas = Areas.weigh(series.sites, boxes(**bounds), Averaging())
 
-    order, days = areas.days(series, DIRECT)
+    order, days = areas.daily_history(series, DIRECT)
     assert days.data.chunks == ((3, 3, 3, 3, 1), (len(rain),))
     assert sorted(order) == list(range(13))
     assert days.data.basin.values.tolist() == [list(bounds)[number] for number in order]
-    shares, excused = areas.weights.shares.toarray(), areas.weights.excused.toarray()
+    shares, excused = areas.weights.shares.toarray(), areas.weights.optional_shares.toarray()
     expected = [by_hand(rain, shares[number], excused[number]) for number in order]
     np.testing.assert_allclose(days.data, expected, rtol=1e-12)
 
@@ -78,13 +78,13 @@ def test_a_bulletin_reads_each_day_once_and_totals_it_as_the_reader_does(monkeyp
         "forecast = { model = 'climatology', members = 10 }\nbulletin.track_record = false"
     )
     monkeypatch.setattr("hydrodask.analysis.basins.basin_mean.BLOCK_BYTES", 1.2e5)
-    read, check = [], _Check.__call__
+    read, check = [], _ChunkConverter.__call__
 
     def counted(self, dtype, raw, block_info):
         read.append(raw.size)
         return check(self, dtype, raw, block_info)
 
-    monkeypatch.setattr(_Check, "__call__", counted)
+    monkeypatch.setattr(_ChunkConverter, "__call__", counted)
     folder = hd.run(tmp_path / "job.toml")
     assert sum(read) == rain.size
 
@@ -109,8 +109,8 @@ def test_large_maps_reach_their_tiles_through_wide_ones_in_fewer_files(cli, monk
     xr.DataArray(values, coords, name="rain", attrs={"units": "mm"}).to_netcdf(tmp_path / "rain.nc")
     # A task holds two maps, and a map has 32 tiles: 640 files if they were cut straight.
     monkeypatch.setattr("hydrodask.io.storage.store.BLOCK_BYTES", 4 * values[0].nbytes)
-    monkeypatch.setattr("hydrodask.workflow.jobs.staging._MOST_CHUNKS", 100)
-    monkeypatch.setattr("hydrodask.workflow.workers.engine.WORTH_A_CLUSTER", 10_000)
+    monkeypatch.setattr("hydrodask.workflow.jobs.staging._MAX_CHUNKS", 100)
+    monkeypatch.setattr("hydrodask.workflow.workers.engine.MIN_SITES_FOR_CLUSTER", 10_000)
     cli("ingest", tmp_path / "rain.nc", "-o", tmp_path / "rain.zarr")
     np.testing.assert_array_equal(xr.load_dataset(tmp_path / "rain.zarr").rain, values)
     assert sum(file.is_file() for file in (tmp_path / "rain.zarr/rain/c").rglob("*")) <= 640 / 3

@@ -127,7 +127,7 @@ def test_a_model_that_needs_rain_still_needs_a_basin(cli, tmp_path):
 )
 def test_a_mean_flow_of_one_as_a_volume(units, source, in_thirty_days):
     """By hand: 86,400 seconds a day, 0.3048 m a foot, 43,560 square feet an acre."""
-    volume = FlowVolume.of(units, source, "month")
+    volume = FlowVolume.from_units(units, source, "month")
     assert volume.factors(np.array([30]))[0] == pytest.approx(in_thirty_days, rel=1e-5)
     assert volume.units == ("mm" if units == "mm" else "1e6 m3")
 

@@ -12,7 +12,7 @@ import hydrodask as hd
 from hydrodask.analysis.settings import Alerting, Averaging, Members, RecordLength, Screen, Spi
 from hydrodask.workflow.example import write_example
 from hydrodask.workflow.settings import Cluster
-from hydrodask.workflow.workers.engine import Engine
+from hydrodask.workflow.workers.engine import TaskEngine
 from tests.support import (
     boxes,
     edit,
@@ -199,7 +199,7 @@ def test_an_append_with_no_revision_leaves_no_old_list_of_them(cli, tmp_path, in
 def test_the_dry_run_names_the_place_where_the_job_runs(cli, example):
     edit(example, "[cluster]", "[cluster]\nworkers = 1\nslurm = { jobs = 2 }")
     assert "on a local cluster" in cli("run", example, "--dry-run").out
-    assert Engine(Cluster(slurm={"jobs": 2})).venue(1).name == "SLURM"
+    assert TaskEngine(Cluster(slurm={"jobs": 2})).venue(1).name == "SLURM"
 
 
 def test_a_changed_index_is_not_served_from_a_checkpoint(example):

@@ -156,14 +156,14 @@ def test_an_append_after_a_crash_keeps_the_whole_record(bucket, cli, tmp_path):
     assert not shown(objects())
     cli("ingest", tmp_path / "2.csv", *flags)
     for name, content in objects().items():
-        Location.of(tmp_path / "fetched" / name).write(content)
+        Location.parse(tmp_path / "fetched" / name).write(content)
     stored = xr.open_zarr(tmp_path / "fetched/rain.zarr").rain
     assert stored.values.ravel() == pytest.approx(rain.values.ravel())
 
 
 def test_a_month_set_aside_on_a_disk_is_brought_back(tmp_path):
     """As a crash of an early release leaves it, with no note. A run for any month mends it."""
-    output = Location.of(tmp_path)
+    output = Location.parse(tmp_path)
     destination = Destination(output, to_file=False)
     for folder in (".2001-01.previous", ".2001-02.previous", "2001-02", ".notes.previous"):
         (output / folder / "run.json").write(folder)

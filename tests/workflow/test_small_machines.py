@@ -6,7 +6,7 @@ import pytest
 from hydrodask.core.errors import HydrodaskError, RunError
 from hydrodask.workflow import runner
 from hydrodask.workflow.settings import Cluster
-from hydrodask.workflow.workers.engine import Engine
+from hydrodask.workflow.workers.engine import TaskEngine
 from hydrodask.workflow.workers.launch import default_workers
 
 
@@ -20,14 +20,14 @@ def test_workers_are_chosen_by_memory_too(cores, gigabytes, workers):
 def test_more_workers_than_can_start_are_refused(monkeypatch):
     monkeypatch.setattr("distributed.system.MEMORY_LIMIT", 4_000_000_000)
     with pytest.raises(HydrodaskError, match=r"would have 250 MB.*Use --workers 1\."):
-        Engine(Cluster(workers=16)).prepare(1)
+        TaskEngine(Cluster(workers=16)).prepare(1)
 
 
 def test_a_worker_that_stays_paused_stops_the_run(monkeypatch):
     monkeypatch.setattr("hydrodask.workflow.workers.engine._QUIET_SECONDS", 0.05)
     monkeypatch.setattr("hydrodask.workflow.workers.engine._PAUSED_SECONDS", 0.2)
     always_paused = {"distributed.worker.memory.pause": 1e-6}
-    with dask.config.set(always_paused), Engine(Cluster(workers=1)) as engine:
+    with dask.config.set(always_paused), TaskEngine(Cluster(workers=1)) as engine:
         engine.prepare(1)
         with pytest.raises(RunError, match="Memory ran out: 1 of 1 workers"):
             keep_working(engine)

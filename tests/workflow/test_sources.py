@@ -58,7 +58,7 @@ def need(url, box=BOX, last="2026-11"):
 
 
 def assert_holds(wanted, rain):
-    held = hd.read(chirps.held(wanted).files).rain
+    held = hd.read(chirps.cached_files(wanted).files).rain
     served = rain.sel(lat=held.lat, lon=held.lon, method="nearest", tolerance=1e-3)
     np.testing.assert_array_equal(held.time, rain.time)
     np.testing.assert_array_equal(held, served)
@@ -133,7 +133,7 @@ def test_a_mirror_is_found_from_any_of_its_folders(server, path, folder, listed)
     assert chirps.update(wanted) == 5
     assert len(server.asked) < 70
     assert_holds(wanted, rain)
-    early, late = (caveat.warning for caveat in chirps.held(wanted).caveats)
+    early, late = (caveat.warning for caveat in chirps.cached_files(wanted).caveats)
     assert "1991-03 is CHIRPS's preliminary" in early
     assert "428 months behind" in late
     assert chirps.update(wanted) == 0
@@ -150,7 +150,7 @@ def test_pythons_own_static_server_is_a_mirror(tmp_path):
         assert_holds(wanted, RAIN)
         shutil.rmtree("cache")
         assert [ersst.update(wanted), ersst.update(wanted)] == [6, 0]
-    np.testing.assert_array_equal(hd.read_sst(ersst.held(wanted).files), OCEAN)
+    np.testing.assert_array_equal(hd.read_sst(ersst.cached_files(wanted).files), OCEAN)
 
 
 def test_only_the_window_is_fetched_even_across_the_date_line(server):
@@ -175,10 +175,10 @@ def test_a_truncated_file_is_never_cached(server, ranges, kept):
         server.files = whole | {name: whole[name][: int(kept * len(whole[name]))]}
         with pytest.raises(hd.HydrodaskError, match=Path(name).name):
             source.update(wanted)
-        assert source.held(wanted).newest == "2020-02"
+        assert source.cached_files(wanted).newest == "2020-02"
         server.files = whole
         assert source.update(wanted) == 1
-        assert source.held(wanted).newest == "2020-03"
+        assert source.cached_files(wanted).newest == "2020-03"
 
 
 def test_a_file_that_is_truncated_once_is_fetched_again():
@@ -216,10 +216,10 @@ def test_later_months_are_not_needed_and_a_region_that_moves_is_fetched_again(se
     wanted = need(server.url, last="2020-01")
     assert chirps.update(wanted) == 3
     assert_holds(wanted, RAIN[:3])
-    assert not chirps.held(wanted).caveats
+    assert not chirps.cached_files(wanted).caveats
     assert chirps.update(need(server.url, (110.2, -7.3, 110.45, -7.2), "2020-01")) == 0
     moved = need(server.url, (110.1, -7.4, 110.9, -7.1))
-    assert not chirps.held(moved).files
+    assert not chirps.cached_files(moved).files
     assert chirps.update(moved) == 5
     assert_holds(moved, RAIN)
 
@@ -231,7 +231,7 @@ def test_a_hole_in_a_mirror_with_no_listing_is_not_its_end(server):
         server.files = chirps_files(rain.drop_isel(time=hole))
         wanted = need(server.url, last="1981-10")
         assert chirps.update(wanted) == 7
-        warnings = [caveat.warning for caveat in chirps.held(wanted).caveats]
+        warnings = [caveat.warning for caveat in chirps.cached_files(wanted).caveats]
         assert f"CHIRPS lacks 1981-0{hole + 1}." in warnings
 
 

@@ -87,7 +87,7 @@ def test_a_job_s_output_is_open_and_the_rerun_resumes(cli, rain, tmp_path):
 
 
 def test_a_month_s_folder_stays_whole_while_a_file_in_it_is_open(tmp_path):
-    new, month = Location.of(tmp_path / "new"), Location.of(tmp_path / "2020-01")
+    new, month = Location.parse(tmp_path / "new"), Location.parse(tmp_path / "2020-01")
     (new / "basins.csv").write("new")
     (month / "basins.csv").write("old")
     with (month.path / "basins.csv").open("rb") as file:

@@ -23,7 +23,7 @@ from hydrodask.analysis.basins.basin_mean import (
 from hydrodask.analysis.basins.weights import Weights, basin_weights
 from hydrodask.analysis.settings import Averaging
 from hydrodask.core.arrays import Array
-from hydrodask.core.basins import Basins, gathered
+from hydrodask.core.basins import Basins, join_across_date_line
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.execution import Executor
 from hydrodask.core.geometry import mean_position
@@ -45,7 +45,7 @@ class History:
     unscaled: xr.DataArray
     """True if no site with a weight has a gap. The sites' normals then play no part."""
 
-    def required(self) -> "History":
+    def load_nonempty(self) -> "History":
         """Load the record into memory, and raise an error if no area has any value."""
         # As one Dataset, the four arrays share a single pass over the sites.
         arrays = {
@@ -98,7 +98,7 @@ class Areas:
             shapely.Point() if np.isnan([lat, lon]).any() else shapely.Point(lon, lat)
             for lat, lon in sites.positions()
         ]
-        gauges = Basins(names, names, gathered(points))
+        gauges = Basins(names, names, join_across_date_line(points))
         identity = sparse.eye_array(sites.size, format="csr")
         return cls(gauges, Weights(identity, identity), averaging.min_coverage, "gauges")
 
@@ -157,16 +157,16 @@ class Areas:
             unscaled=(abs(sums["present"] - sums["known"]) < _SHARE_TOLERANCE).all(),
         )
 
-    def days(self, series: SiteSeries, executor: Executor) -> tuple[Array, SiteSeries]:
+    def daily_history(self, series: SiteSeries, executor: Executor) -> tuple[Array, SiteSeries]:
         """Average daily rain as `history` does. Return each row's area number, and the lazy rows.
 
         The rows come in chunks of neighbouring areas, so that no process holds the days of all.
         """
         plan = daily_plan(series, self.weights)
         means = partial(daily_means, series.axis, self.weights.required_share(), self.min_coverage)
-        shares = executor.shares("daily basin rain", plan)
+        shares = executor.partial_sums("daily basin rain", plan)
         order, rows = plan.by_group(shares, means, basins_per_block(series.axis))
         labels = xr.Dataset(coords=basin_coords(self.basins)).isel(basin=order)
         coords = labels.coords.assign(time=series.axis.times)
         rain = xr.DataArray(rows, coords, ("basin", "time"), series.data.name, series.data.attrs)
-        return order, SiteSeries(rain, series.axis, Sites.of(rain))
+        return order, SiteSeries(rain, series.axis, Sites.from_array(rain))

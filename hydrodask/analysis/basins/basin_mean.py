@@ -121,7 +121,7 @@ def basin_mean(
     require_basins(basins)
     if not 0 <= min_coverage <= 1:
         raise HydrodaskError(f"min_coverage is a share from 0 to 1, not {min_coverage}.")
-    sites = Sites.of(data)
+    sites = Sites.from_array(data)
     spatial_dims: set[Hashable] = set()
     for name in sites.coordinate_names or ():
         spatial_dims.update(data[name].dims)
@@ -140,7 +140,7 @@ def basin_mean(
 
     timed = _with_time_dim(data)
     other_dims = tuple(str(dim) for dim in data.dims if dim not in spatial_dims and dim != "time")
-    series = SiteSeries.of(timed, besides=other_dims)
+    series = SiteSeries.from_array(timed, besides=other_dims)
     weights = basin_weights(series.sites, basins, method, reach)
     record = _record_for_normals(data, series, weights)
     sums = history_plan(series, weights, record).dataset()
@@ -197,7 +197,7 @@ def history_plan(series: SiteSeries, weights: Weights, record: SiteSeries) -> Bl
     outputs |= dict.fromkeys(("normal", "known"), Output((*normal_dims, "time")))
     outputs |= dict.fromkeys(("optional", "below_zero"), Output(tuple(normal_dims)))
     sums = dict.fromkeys((*TERMS, "below_zero"), weights.shares)
-    sums["optional"] = weights.excused
+    sums["optional"] = weights.optional_shares
     work = partial(_history_block, series.axis, record.axis, has_members)
     unlabelled_sites = replace(series.sites, coords=xr.Coordinates())
     return BlockPlan(work, inputs, unlabelled_sites, outputs, sums=sums)
@@ -211,7 +211,7 @@ def daily_plan(days: SiteSeries, weights: Weights) -> BlockPlan:
     outputs = dict.fromkeys(_DAILY_TERMS, Output(("time",)))
     outputs |= dict.fromkeys(_MONTHLY_TERMS, Output(("season",)))
     sums = dict.fromkeys(outputs, weights.shares)
-    sums["optional"] = weights.excused
+    sums["optional"] = weights.optional_shares
     work = partial(_daily_block, days.axis)
     unlabelled_sites = replace(days.sites, coords=xr.Coordinates())
     plan = BlockPlan(work, {"observed": days.data}, unlabelled_sites, outputs, sums=sums)
@@ -334,7 +334,7 @@ def _has_units_of_amounts(series: SiteSeries) -> bool:
     units = str(series.attrs["units"])
     period = series.axis.period
     is_depth = rain_units(units) is not None or "mm" in units.casefold()
-    is_flow = series.variable == "flow" or bool(FlowVolume.of(units, period, period))
+    is_flow = series.variable == "flow" or bool(FlowVolume.from_units(units, period, period))
     return is_depth or is_flow or units.strip().casefold() in _UNSTATED_UNITS
 
 

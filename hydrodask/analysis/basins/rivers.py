@@ -32,9 +32,9 @@ class Rivers:
         if step <= axis.last or not padded:
             return self.flow.until(step)
         longer = axis.head(step - axis.start + 1)
-        return SiteSeries.of(self.flow.data.reindex(time=longer.times))
+        return SiteSeries.from_array(self.flow.data.reindex(time=longer.times))
 
-    def of_gauges(self, by_basin: xr.DataArray) -> xr.DataArray:
+    def at_gauges(self, by_basin: xr.DataArray) -> xr.DataArray:
         """Give each gauge its basin's values, along `station`. A gauge with no basin gets NaN."""
         # A gauge with no basin takes the first one's values, which are then masked.
         indices = [0 if basin is None else basin for basin in self.basins]
@@ -43,10 +43,10 @@ class Rivers:
         by_gauge = by_gauge.rename(basin="station").where(has_basin)
         return by_gauge.assign_coords(station=self.flow.data["station"].values)
 
-    def among(self, areas: Areas) -> tuple["Rivers", Areas]:
+    def with_gauged_areas(self, areas: Areas) -> tuple["Rivers", Areas]:
         """Keep only the areas that have a gauge. Return the rivers renumbered, and those areas."""
         gauged = sorted({basin for basin in self.basins if basin is not None})
         renumbered = [None if basin is None else gauged.index(basin) for basin in self.basins]
-        weights = Weights(areas.weights.shares[gauged], areas.weights.excused[gauged])
+        weights = Weights(areas.weights.shares[gauged], areas.weights.optional_shares[gauged])
         gauged_areas = Areas(areas.basins.at(gauged), weights, areas.min_coverage)
         return replace(self, basins=renumbered), gauged_areas

@@ -10,7 +10,7 @@ from hydrodask.analysis.basins.cell_areas import cell_areas
 from hydrodask.core.arrays import Array
 from hydrodask.core.basins import Basins
 from hydrodask.core.errors import HydrodaskError, listed, option, warn
-from hydrodask.core.geometry import EDGE_DEGREES, cell_edges, unbroken
+from hydrodask.core.geometry import EDGE_DEGREES, cell_edges, unwrap_longitudes
 from hydrodask.core.options import BasinMethod, require_choice
 from hydrodask.core.sites import Sites
 
@@ -26,7 +26,7 @@ class Weights:
 
     shares: sparse.csr_array
     """All the shares. A row sums to under 1 where the sites do not reach the whole basin."""
-    excused: sparse.csr_array
+    optional_shares: sparse.csr_array
     """The optional shares, which do not count as missing if the site never has data. They are
     those of cells on a basin's edge, which are sea along a coast, and those of all gauges."""
 
@@ -41,12 +41,12 @@ class Weights:
         """Join the basins of several layers, one layer after another."""
         return cls(
             sparse.vstack([layer.shares for layer in layers], format="csr"),
-            sparse.vstack([layer.excused for layer in layers], format="csr"),
+            sparse.vstack([layer.optional_shares for layer in layers], format="csr"),
         )
 
     def required_share(self) -> Array:
         """Return the share of each basin that ought to have data, whichever sites ever report."""
-        return np.asarray(1 - self.excused.sum(axis=1))
+        return np.asarray(1 - self.optional_shares.sum(axis=1))
 
 
 def basin_weights(
@@ -126,7 +126,7 @@ def _equal_area_grid(sites: Sites) -> tuple[Array, Array, Array]:
     assert sites.coordinate_names is not None
     lat_name, lon_name = sites.coordinate_names
     lat = sites.coords[lat_name].values.astype(float)
-    lon = unbroken(sites.coords[lon_name].values.astype(float))
+    lon = unwrap_longitudes(sites.coords[lon_name].values.astype(float))
     lat_order = np.argsort(lat)
     lon_order = np.argsort(lon)
     # A single row or column is taken to have square cells, and a single cell to be 1 degree wide.

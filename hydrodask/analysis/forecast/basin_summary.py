@@ -11,11 +11,11 @@ from hydrodask.analysis.indices.climate import fits_badly
 from hydrodask.analysis.indices.events import droughts
 from hydrodask.analysis.indices.spi_fit import SpiFit
 from hydrodask.analysis.indices.sums import joined_sums, same_window_sums
-from hydrodask.core.arrays import Array, Arrays, count_present, quantiles, with_gaps_of
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, count_present, quantiles
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
-from hydrodask.stats.intervals import LEVELS
+from hydrodask.stats.intervals import QUANTILE_LEVELS
 
 _OUTPUTS = OUTLOOK_OUTPUTS | {
     "observed": Output(("time",), "basin rain", "mm"),
@@ -136,7 +136,7 @@ def _recovery(
         needed.append(np.maximum(enough - fallen, 0))
         sums = joined_sums(rain, paths, scale)
         chance = (sums >= enough[..., None]).mean(axis=-1)
-        chances.append(with_gaps_of(chance, enough, sums[..., 0]))
+        chances.append(copy_gaps(chance, enough, sums[..., 0]))
     is_ahead = np.arange(len(seasons)) > 0
     applies = (drought_length > 0)[..., None] & is_ahead
     return {
@@ -152,7 +152,7 @@ def _rank_among_years(rain: Array, axis: TimeAxis, scales: tuple[int, ...]) -> A
     """
     sums = np.stack([same_window_sums(rain, axis, scale) for scale in scales], axis=1)
     latest = sums[..., -1:]
-    earlier = with_gaps_of(sums[..., :-1], latest)
+    earlier = copy_gaps(sums[..., :-1], latest)
     return {
         "earlier_years": count_present(earlier),
         "drier_years": (earlier <= latest).sum(axis=-1, dtype=np.int32),
@@ -165,7 +165,7 @@ def _running_totals(paths: Array, normal: Array) -> Arrays:
     Each member is added up first, since a sum of the months' ranges would be far too wide.
     """
     totals = {
-        "total_quantiles": quantiles(paths.cumsum(axis=1), LEVELS),
+        "total_quantiles": quantiles(paths.cumsum(axis=1), QUANTILE_LEVELS),
         "total_normal": normal[:, 1:].cumsum(axis=1),
     }
     return {

@@ -10,8 +10,8 @@ import xarray as xr
 from hydrodask.analysis.forecast.fitting import forecast, model_arrays, predict
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.core.arrays import Array, Arrays, count_present, quantiles
-from hydrodask.core.errors import HydrodaskError, nearest
-from hydrodask.core.geometry import turned
+from hydrodask.core.errors import HydrodaskError, did_you_mean
+from hydrodask.core.geometry import wrap_longitudes
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
@@ -19,7 +19,7 @@ from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.sarima import Sarima
 from hydrodask.models.protocol import Model, Record
 from hydrodask.stats import series_checks as checks
-from hydrodask.stats.intervals import LEVELS
+from hydrodask.stats.intervals import QUANTILE_LEVELS
 
 _MEMBERS = 1000
 _CYCLES_OF_LAGS = 3
@@ -46,7 +46,7 @@ class Diagnosis:
     """The forecast's quantiles as (2, lead, level): first by formula, then from the members."""
 
 
-def chosen_site(sites: Sites, name: str, model: Model) -> dict[str, int]:
+def find_site_to_diagnose(sites: Sites, name: str, model: Model) -> dict[str, int]:
     """Find the site to diagnose, and return its index along each site dimension.
 
     `name` is a station's name, or "LAT,LON" for the nearest cell of a grid.
@@ -59,7 +59,7 @@ def chosen_site(sites: Sites, name: str, model: Model) -> dict[str, int]:
         number = sites.names().index(name)
     else:
         raise HydrodaskError(
-            f"diagnose: there is no station '{name}'. {nearest(name, sites.names())}"
+            f"diagnose: there is no station '{name}'. {did_you_mean(name, sites.names())}"
         )
     indices = np.unravel_index(number, sites.shape)
     return {dim: int(index) for dim, index in zip(sites.dims, indices, strict=True)}
@@ -67,10 +67,10 @@ def chosen_site(sites: Sites, name: str, model: Model) -> dict[str, int]:
 
 def diagnose(fitted: xr.Dataset, name: str, horizon: int) -> Diagnosis:
     """Work out the Box-Jenkins sheet for the named site of a fitted `sarima`."""
-    all_sites = ModelSetup.stored_in(fitted)
-    indices = chosen_site(all_sites.series.sites, name, all_sites.model)
+    all_sites = ModelSetup.from_fit(fitted)
+    indices = find_site_to_diagnose(all_sites.series.sites, name, all_sites.model)
     fitted = fitted.isel({dim: [index] for dim, index in indices.items()}).load()
-    setup = ModelSetup.stored_in(fitted)
+    setup = ModelSetup.from_fit(fitted)
     model = setup.model
     sites = setup.series.sites
     axis = setup.series.axis
@@ -86,14 +86,16 @@ def diagnose(fitted: xr.Dataset, name: str, horizon: int) -> Diagnosis:
     record = setup.for_blocks.record(block)
     transformed = model.transformed(arrays, record)
     no_terms = (0, 0, 0, 0)
-    differencing = Order.of(no_terms, int(arrays["d"][0]), int(arrays["seasonal_d"][0]), axis.cycle)
+    differencing = Order.from_lags(
+        no_terms, int(arrays["d"][0]), int(arrays["seasonal_d"][0]), axis.cycle
+    )
     differenced = differencing.differenced(transformed)
     residuals = arrays["residual"].astype(float)
     candidates = _candidate_table(model, arrays, record)
 
     members = sites.rows(forecast(fitted, horizon, members=_MEMBERS))[0]
-    from_members = quantiles(members.T, LEVELS)
-    by_formula = sites.rows(predict(fitted, horizon, quantiles=LEVELS))[0].T
+    from_members = quantiles(members.T, QUANTILE_LEVELS)
+    by_formula = sites.rows(predict(fitted, horizon, quantiles=QUANTILE_LEVELS))[0].T
     return Diagnosis(
         site=sites.names()[0],
         order=model.describe(arrays, axis)["order"][0],
@@ -113,7 +115,7 @@ def _nearest_cell(sites: Sites, name: str) -> int:
     except ValueError:
         raise HydrodaskError(f"diagnose: name a cell as LAT,LON, not '{name}'.") from None
     lat, lon = sites.positions().T
-    distances = np.hypot(lat - wanted_lat, turned(lon, wanted_lon) - wanted_lon)
+    distances = np.hypot(lat - wanted_lat, wrap_longitudes(lon, wanted_lon) - wanted_lon)
     return int(np.argmin(distances))
 
 
@@ -121,7 +123,7 @@ def _candidate_table(model: Sarima, arrays: Arrays, record: Record) -> pd.DataFr
     """List the orders that the search tried, best first, with their criteria."""
     candidates = model.candidates(arrays, record)
     rows = []
-    for candidate in sorted(candidates, key=lambda candidate: candidate.standing):
+    for candidate in sorted(candidates, key=lambda candidate: candidate.sort_key):
         estimate = candidate.estimate
         row: dict[str, object] = {"order": str(estimate.order), "loglik": float(estimate.loglik)}
         for criterion in ("aic", "aicc", "bic"):

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
-from hydrodask.core.arrays import Array, Arrays, count_present, nanmean, take, with_gaps_of
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, count_present, nanmean, take
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.periods import PER_YEAR, TimeAxis, label, to_dates, to_steps
 from hydrodask.core.sites import SiteSeries, leap_days
@@ -123,13 +123,13 @@ def _dry_dekad_block(
         future = FutureSteps(known.axis.following(lead), shocks)
         members = simulate_block(setup.model, fitted, known, future)[:, -1]
         share_dry = (members < _DRY_DEKAD_MM).mean(axis=1)
-        forecast_chances.append(with_gaps_of(share_dry, members[:, 0]))
+        forecast_chances.append(copy_gaps(share_dry, members[:, 0]))
         usual_chances.append(_usual_dry_chance(known.values, length + lead - 1))
     observed = take(record.values, np.array(lengths) + lead - 1)
     return {
         "forecast": np.array(forecast_chances).T,
         "usual": np.array(usual_chances).T,
-        "dry": with_gaps_of(observed < _DRY_DEKAD_MM, observed),
+        "dry": copy_gaps(observed < _DRY_DEKAD_MM, observed),
     }
 
 
@@ -140,5 +140,5 @@ def _usual_dry_chance(rain: Array, step: int) -> Array:
     same_dekads = np.arange(step - year, -2, -year)
     steps = same_dekads[:, None] + _NEARBY_DEKADS
     earlier = take(rain, steps.ravel())
-    share = nanmean(with_gaps_of(earlier < _DRY_DEKAD_MM, earlier))
+    share = nanmean(copy_gaps(earlier < _DRY_DEKAD_MM, earlier))
     return np.where(count_present(earlier) >= _FEWEST_FOR_USUAL_CHANCE, share, np.nan)

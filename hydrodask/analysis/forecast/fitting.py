@@ -69,14 +69,14 @@ def forecast(
     (50, 3, 3)
     """
     require_count("horizon", horizon)
-    setup = ModelSetup.stored_in(fitted)
+    setup = ModelSetup.from_fit(fitted)
     if members is None:
         input_sizes = {} if inputs is None else inputs.sizes
         members = input_sizes.get("member", _DEFAULT_MEMBERS)
     ahead = setup.series.axis.following(horizon)
-    future = FutureSteps(ahead, seeded(members, seed))
+    future = FutureSteps(ahead, seeded_shocks(members, seed))
     plan = paths_plan(setup, fitted, future, ahead, inputs)
-    return paths_of(setup, plan)
+    return labelled_paths(setup, plan)
 
 
 def predict(
@@ -119,24 +119,24 @@ def predict(
     ('quantile', 'time', 'station')
     """
     require_count("horizon", horizon)
-    setup = ModelSetup.stored_in(fitted)
+    setup = ModelSetup.from_fit(fitted)
     if inputs is not None and "member" in inputs.dims:
         inputs = inputs.median("member", keep_attrs=True)
     ahead = setup.series.axis.following(horizon)
     if quantiles is None:
         without_shocks = FutureSteps(ahead, Shocks())
         plan = paths_plan(setup, fitted, without_shocks, ahead, inputs)
-        return paths_of(setup, plan).isel(member=0, drop=True)
+        return labelled_paths(setup, plan).isel(member=0, drop=True)
 
     levels = np.array(quantiles, dtype=float, ndmin=1)
     if not ((levels > 0) & (levels < 1)).all():
         raise HydrodaskError(f"quantiles must lie between 0 and 1, not {quantiles}.")
-    future = FutureSteps(ahead, seeded(_MEMBERS_FOR_QUANTILES, seed=0))
+    future = FutureSteps(ahead, seeded_shocks(_MEMBERS_FOR_QUANTILES, seed=0))
     plan = paths_plan(setup, fitted, future, ahead, inputs, levels)
-    return paths_of(setup, plan)
+    return labelled_paths(setup, plan)
 
 
-def seeded(members: int, seed: int) -> Shocks:
+def seeded_shocks(members: int, seed: int) -> Shocks:
     """Return the random shocks of an ensemble, which are balanced if it has enough members."""
     require_count("members", members)
     require_count("seed", seed, least=0)
@@ -146,7 +146,7 @@ def seeded(members: int, seed: int) -> Shocks:
 def fitted_dataset(setup: ModelSetup) -> xr.Dataset:
     """Fit the model at every site, and return its arrays with the data that it was fitted to."""
     plan = setup.fit_plan(partial(_fit_block, setup.for_blocks))
-    return plan.dataset().assign(setup.carried())
+    return plan.dataset().assign(setup.stored_data())
 
 
 def updated_dataset(
@@ -156,10 +156,10 @@ def updated_dataset(
 
     The new data, predictors and inputs are laid over those that the fit has stored.
     """
-    old = ModelSetup.stored_in(fitted)
+    old = ModelSetup.from_fit(fitted)
     series = _extend_record(old.series, data)
     predictors = old.predictors.extended(predictors, series.sites)
-    setup = ModelSetup.of(series, old.model, predictors, inputs=inputs)
+    setup = ModelSetup.from_series(series, old.model, predictors, inputs=inputs)
     setup = replace(setup, trained=old.trained)
     if old.inputs is not None and setup.inputs is not None:
         earlier = old.inputs.reindex(time=series.axis.times).variable
@@ -168,7 +168,7 @@ def updated_dataset(
     setup.report_unused()
     arrays = model_arrays(old, fitted)
     plan = setup.fit_plan(partial(_update_block, setup.for_blocks, tuple(arrays)), arrays)
-    return plan.dataset().assign(setup.carried())
+    return plan.dataset().assign(setup.stored_data())
 
 
 def paths_plan(
@@ -201,7 +201,7 @@ def paths_plan(
     return replace(setup, region=None).plan(work, outputs, coords, arrays)
 
 
-def paths_of(setup: ModelSetup, plan: BlockPlan) -> xr.DataArray:
+def labelled_paths(setup: ModelSetup, plan: BlockPlan) -> xr.DataArray:
     """Return the paths of a `paths_plan`, labelled with their model, issue date and record."""
     series = setup.series
     issued = label(series.axis.last, series.axis.period)

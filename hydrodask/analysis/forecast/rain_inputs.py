@@ -10,7 +10,7 @@ from hydrodask.core.sites import Sites, SiteSeries
 
 def past_inputs(inputs: xr.DataArray, series: SiteSeries) -> xr.DataArray:
     """Return the inputs on the sites and dates of the record that they drive."""
-    rain = at_period(inputs, series)
+    rain = input_series(inputs, series)
     if rain.axis.start > series.axis.last or rain.axis.last < series.axis.start:
         raise HydrodaskError(
             f"The inputs ({rain.axis.span}) and the record ({series.axis.span}) do not overlap. "
@@ -33,7 +33,7 @@ def future_inputs(
         )
     if "member" not in inputs.dims:
         inputs = inputs.expand_dims("member")
-    rain = at_period(inputs, series)
+    rain = input_series(inputs, series)
     if rain.axis.start > ahead.start or rain.axis.last < ahead.last:
         raise HydrodaskError(
             f"The inputs cover {rain.axis.span}, and the forecast needs {ahead.span}. Forecast "
@@ -47,12 +47,12 @@ def future_inputs(
     return _align(rain, series.sites, ahead).transpose(..., "time", "member")
 
 
-def at_period(inputs: xr.DataArray, series: SiteSeries) -> SiteSeries:
+def input_series(inputs: xr.DataArray, series: SiteSeries) -> SiteSeries:
     """Return the inputs as a SiteSeries, having checked that their period is the record's."""
     if isinstance(inputs, xr.DataArray) and inputs.sizes.get("time") == 1:
         # A single date does not show its period.
         inputs = inputs.assign_attrs(period=series.axis.period)
-    rain = SiteSeries.of(inputs, besides=("member",))
+    rain = SiteSeries.from_array(inputs, besides=("member",))
     if rain.axis.period != series.axis.period:
         raise HydrodaskError(
             f"The inputs are by {rain.axis.period} and the record by {series.axis.period}. "
@@ -61,7 +61,7 @@ def at_period(inputs: xr.DataArray, series: SiteSeries) -> SiteSeries:
     return rain
 
 
-def on_sites(data: xr.DataArray, input_sites: Sites, sites: Sites) -> xr.DataArray:
+def match_to_sites(data: xr.DataArray, input_sites: Sites, sites: Sites) -> xr.DataArray:
     """Move inputs from their own sites to the record's, and drop their coordinates.
 
     A single input serves all sites. Otherwise inputs and sites pair by name, or else in order.
@@ -103,5 +103,5 @@ def _pair_stations(data: xr.DataArray, input_sites: Sites, sites: Sites) -> xr.D
 
 def _align(rain: SiteSeries, sites: Sites, axis: TimeAxis) -> xr.DataArray:
     """Return the rain on these sites and dates, with NaN on dates that it lacks."""
-    data = on_sites(rain.data.reindex(time=axis.times), rain.sites, sites)
+    data = match_to_sites(rain.data.reindex(time=axis.times), rain.sites, sites)
     return data.assign_coords(time=axis.times)

@@ -94,7 +94,7 @@ class ModelSetup:
     """The series that drives each site, such as the rain on a river's basin."""
 
     @classmethod
-    def of(
+    def from_series(
         cls,
         series: SiteSeries,
         model: ModelLike,
@@ -140,11 +140,11 @@ class ModelSetup:
         inputs: xr.DataArray | None = None,
     ) -> "ModelSetup":
         """Set a model up with every predictor cut at the record's end, which is the issue date."""
-        setup = cls.of(series, model, predictors, executor, inputs)
+        setup = cls.from_series(series, model, predictors, executor, inputs)
         return replace(setup, predictors=setup.predictors.until(series.axis))
 
     @classmethod
-    def stored_in(cls, fitted: xr.Dataset) -> "ModelSetup":
+    def from_fit(cls, fitted: xr.Dataset) -> "ModelSetup":
         """Rebuild the setup from the Dataset of a fitted model."""
         if not isinstance(fitted, xr.Dataset) or not {"model", "trained"} <= set(fitted.attrs):
             raise HydrodaskError("This is not a fitted model. Pass what hydrodask.fit returned.")
@@ -155,7 +155,7 @@ class ModelSetup:
         )
         return cls(
             model,
-            SiteSeries.of(observed),
+            SiteSeries.from_array(observed),
             trained=int(fitted.attrs["trained"]),
             predictors=Predictors.from_fit(fitted),
             region=fitted.get("region"),
@@ -186,7 +186,7 @@ class ModelSetup:
         block_size = math.ceil(len(chosen) / block_count)
         if data.chunks:
             cells = cells.chunk(cell=block_size)
-        return replace(self, series=SiteSeries.of(cells))
+        return replace(self, series=SiteSeries.from_array(cells))
 
     @cached_property
     def for_blocks(self) -> BlockSetup:
@@ -263,7 +263,7 @@ class ModelSetup:
         outputs = {**self.model.outputs, **STATUS_OUTPUTS}
         return replace(self.plan(work, outputs, coords, more_inputs), attrs=attrs)
 
-    def carried(self) -> xr.Dataset:
+    def stored_data(self) -> xr.Dataset:
         """Return the record, region, inputs and predictors, as a fitted model stores them."""
         observed = self.series.data.variable.drop_encoding().copy(deep=True)
         observed.attrs = self.series.attrs

@@ -19,7 +19,7 @@ from hydrodask.analysis.basins.basin_mean import (
     site_terms,
 )
 from hydrodask.analysis.basins.weights import Weights
-from hydrodask.analysis.forecast.fitting import seeded
+from hydrodask.analysis.forecast.fitting import seeded_shocks
 from hydrodask.analysis.forecast.rain_inputs import future_inputs
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
 from hydrodask.analysis.indices.climate import usual_chance
@@ -27,15 +27,15 @@ from hydrodask.analysis.indices.spi import SPI_OUTPUTS, spi_history, spi_method,
 from hydrodask.analysis.indices.spi_fit import CLASSES, SpiFit, SpiMethod, class_chances
 from hydrodask.analysis.indices.sums import calibration_sample, joined_sums
 from hydrodask.analysis.settings import Members, Spi
-from hydrodask.core.arrays import Array, Arrays, nanmean, ratio, with_gaps_of
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, nanmean, ratio
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
 from hydrodask.models.fallback import fit_block, simulate_block
 from hydrodask.models.protocol import FutureSteps
 from hydrodask.models.shocks import Shocks
-from hydrodask.stats.ensemble import Ranked
-from hydrodask.stats.intervals import LEVELS
+from hydrodask.stats.ensemble import SortedEnsemble
+from hydrodask.stats.intervals import QUANTILE_LEVELS
 
 TERCILES = ("below_normal", "near_normal", "above_normal")
 DRY_CLASSES = 3
@@ -71,7 +71,9 @@ class OutlookDesign:
     @classmethod
     def from_settings(cls, axis: TimeAxis, spi: Spi, members: Members) -> "OutlookDesign":
         method = spi_method(axis, spi.calibration, spi.zeros, spi.distribution)
-        return cls(members.horizon, seeded(members.members, members.seed), spi.scales, method)
+        return cls(
+            members.horizon, seeded_shocks(members.members, members.seed), spi.scales, method
+        )
 
     def leads(self, axis: TimeAxis) -> TimeAxis:
         """Return the periods of leads 0 to `horizon`. Lead 0 is the last period of the record."""
@@ -84,7 +86,7 @@ class OutlookDesign:
             "scale": list(self.scales),
             "lead": np.arange(self.horizon + 1),
             "valid_time": ("lead", self.leads(axis).times),
-            "quantile": list(LEVELS),
+            "quantile": list(QUANTILE_LEVELS),
             "tercile": np.array(TERCILES, dtype=object),
             "spi_class": np.array(CLASSES, dtype=object),
         }
@@ -137,20 +139,22 @@ class OutlookDesign:
         percents = []
         for scale, fit in zip(self.scales, fits, strict=True):
             sums = joined_sums(values, paths, scale, first_lead)
-            scores = Ranked.of(fit.score(sums, seasons))
+            scores = SortedEnsemble.from_members(fit.score(sums, seasons))
             mean_sum = np.einsum("...i->...", sums) / sums.shape[-1]
-            spi_quantiles.append(scores.quantiles(LEVELS))
+            spi_quantiles.append(scores.quantiles(QUANTILE_LEVELS))
             chances.append(class_chances(scores))
             percents.append(100 * ratio(mean_sum, fit.normal[:, seasons]))
         p_class = np.stack(chances, axis=1)
 
-        members = Ranked.of(joined_sums(values, paths, scale=1, first_lead=first_lead), np.float32)
+        members = SortedEnsemble.from_members(
+            joined_sums(values, paths, scale=1, first_lead=first_lead), np.float32
+        )
         return {
-            "quantiles": members.quantiles(LEVELS),
+            "quantiles": members.quantiles(QUANTILE_LEVELS),
             "normal": nanmean(sample),
-            "p_tercile": _tercile_chances(members, Ranked.of(sample, np.float32)),
+            "p_tercile": _tercile_chances(members, SortedEnsemble.from_members(sample, np.float32)),
             "spi_quantiles": np.stack(spi_quantiles, axis=1),
-            "percent_of_normal": with_gaps_of(np.stack(percents, axis=1), p_class[..., 0]),
+            "percent_of_normal": copy_gaps(np.stack(percents, axis=1), p_class[..., 0]),
             "p_class": p_class,
             "p_drought": p_class[..., :DRY_CLASSES].sum(axis=-1),
         }
@@ -236,7 +240,7 @@ def _site_outputs(units: str) -> dict[str, Output]:
     return outputs
 
 
-def _tercile_chances(members: Ranked, sample: Ranked) -> Array:
+def _tercile_chances(members: SortedEnsemble, sample: SortedEnsemble) -> Array:
     """Return the share of the members in each third of a sample, along a new last axis.
 
     A member on a boundary is near normal.

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from hydrodask.core.arrays import Array, Arrays, nanmean, ratio, with_gaps_of
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, nanmean, ratio
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import (
@@ -81,7 +81,7 @@ def pet(
     if (tmin is None) != (tmax is None) or not temperatures:
         raise HydrodaskError("Give tmin and tmax together, for Hargreaves; or tmean alone.")
     template = next(iter(temperatures.values()))
-    series = SiteSeries.of(template)
+    series = SiteSeries.from_array(template)
     inputs = {}
     for name, data in temperatures.items():
         inputs[name] = _in_celsius(name, align_to_record(series, data, name))
@@ -122,7 +122,7 @@ def align_to_record(series: SiteSeries, data: xr.DataArray, name: str) -> xr.Dat
 
     Errors call the data `name`.
     """
-    other = SiteSeries.of(data)
+    other = SiteSeries.from_array(data)
     if other.axis.period != series.axis.period:
         raise HydrodaskError(
             f"{name} is by {other.axis.period}, and the rest by {series.axis.period}. Bring them "
@@ -229,7 +229,7 @@ def _thornthwaite(mean: Array, lat: Array, axis: TimeAxis) -> Array:
     days = days_in(axis.steps, axis.period)
     standard_months = daylight_hours / _STANDARD_HOURS * days / _STANDARD_DAYS
     relative_heat = ratio(10 * np.maximum(mean, 0), heat_index, otherwise=0)
-    return with_gaps_of(16 * standard_months * relative_heat**exponent, mean)
+    return copy_gaps(16 * standard_months * relative_heat**exponent, mean)
 
 
 def _daylight_and_radiation(lat: Array, axis: TimeAxis) -> tuple[Array, Array]:

@@ -47,7 +47,7 @@ def drought_events(index: xr.DataArray) -> pd.DataFrame:
            start        end  duration  severity  peak  ongoing
     0 2020-02-01 2020-03-01         2       2.0  -1.5    False
     """
-    series = SiteSeries.of(index)
+    series = SiteSeries.from_array(index)
     sites = series.sites
     times = series.axis.times
     runs = droughts(sites.rows(series.data))

@@ -85,8 +85,8 @@ def spei(
     >>> bool(hd.spei(rain, hd.pet(tmean=heat, lat=-7.5))[-1] < -2)
     True
     """
-    series = SiteSeries.of(rain).in_millimetres()
-    evaporation = SiteSeries.of(pet).in_millimetres()
+    series = SiteSeries.from_array(rain).in_millimetres()
+    evaporation = SiteSeries.from_array(pet).in_millimetres()
     method = spei_method(series.axis, evaporation.axis, calibration, distribution)
     aligned_pet = align_to_record(series, evaporation.data, "pet")
     plan = spei_plan(series, aligned_pet, [scale], method)

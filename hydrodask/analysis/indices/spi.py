@@ -105,7 +105,7 @@ def spi(
     >>> bool(index[-1] < -2)
     True
     """
-    series = SiteSeries.of(data).in_millimetres()
+    series = SiteSeries.from_array(data).in_millimetres()
     method = spi_method(series.axis, calibration, zeros, distribution)
     plan = spi_plan(series, [scale], method)
     result = plan.dataset().isel(scale=0, drop=True)

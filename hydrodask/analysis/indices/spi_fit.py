@@ -6,13 +6,13 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from hydrodask.core.arrays import Array, ratio, with_gaps_of
+from hydrodask.core.arrays import Array, copy_gaps, ratio
 from hydrodask.core.options import Distribution, Zeros
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.kernels.gamma import SCORE_LIMIT, fast_scores, sample_statistics
 from hydrodask.kernels.logistic import weighted_sums
-from hydrodask.stats.ensemble import Ranked
+from hydrodask.stats.ensemble import SortedEnsemble
 
 FEWEST_VALUES = 10
 """A season with fewer calibration years than this has no index."""
@@ -149,7 +149,7 @@ class SpiFit:
         gamma_probability = np.where(scale > 0, wet_probability, 1 - wet_probability)
         gamma = special.gammaincinv(shape, gamma_probability)
         sums = np.maximum(self.location[:, seasons] + scale * gamma, 0)
-        return with_gaps_of(np.where(wet_probability > 0, sums, 0), sums)
+        return copy_gaps(np.where(wet_probability > 0, sums, 0), sums)
 
     def _exact_scores(self, sums: Array, site: Array, season: Array) -> Array:
         """Return the SPI of a flat array of sums, each with its own site and season."""
@@ -166,7 +166,7 @@ class SpiFit:
         return np.asarray(scores)
 
 
-def classes_of(scores: Array) -> Array:
+def classify_spi(scores: Array) -> Array:
     """Return each score's index in CLASSES. A value on a break takes the more extreme class."""
     classes = np.full(scores.shape, CLASSES.index("near_normal"), dtype=np.int8)
     # Each break that a score has reached moves it one class outwards.
@@ -176,7 +176,7 @@ def classes_of(scores: Array) -> Array:
     return classes
 
 
-def class_chances(scores: Ranked) -> Array:
+def class_chances(scores: SortedEnsemble) -> Array:
     """Return the share of an ensemble in each of CLASSES, along a new last axis.
 
     A member on a break takes the more extreme class.

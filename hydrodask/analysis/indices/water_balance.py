@@ -19,7 +19,7 @@ from hydrodask.analysis.indices.spi_fit import DROUGHT, SpiMethod
 from hydrodask.analysis.indices.sums import calibration_sample, joined_sums
 from hydrodask.analysis.indices.weather import Weather
 from hydrodask.analysis.settings import Spi
-from hydrodask.core.arrays import Arrays, nanmean, with_gaps_of
+from hydrodask.core.arrays import Arrays, copy_gaps, nanmean
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.execution import Executor
@@ -28,8 +28,8 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.totals import to_period
 from hydrodask.core.windows import Window
-from hydrodask.stats.ensemble import Ranked
-from hydrodask.stats.intervals import LEVELS
+from hydrodask.stats.ensemble import SortedEnsemble
+from hydrodask.stats.intervals import QUANTILE_LEVELS
 
 _OUTPUTS = SPEI_OUTPUTS | {
     "pet_used": Output(("lead",), "potential evaporation; ahead, the normal", "mm"),
@@ -50,10 +50,10 @@ class Spei(DroughtIndex):
     @classmethod
     def from_evaporation(cls, pet: xr.DataArray, period: Period) -> "Spei":
         """Take a user's array of potential evaporation, which is by `period` or a shorter one."""
-        series = SiteSeries.of(pet)
+        series = SiteSeries.from_array(pet)
         series.sites.refuse_extra_dims("the SPEI")
         totals = to_period(series.in_millimetres(), period).compute()
-        evaporation = SiteSeries.of(totals)
+        evaporation = SiteSeries.from_array(totals)
         require_evaporation(evaporation.data.values)
         return cls(Weather({"evaporation": evaporation}))
 
@@ -131,7 +131,9 @@ def _evaporation(
     if is_by_basin or not weather.serves(rain.at_sites.sites):
         lat, lon = areas.positions(rain.at_sites.sites).T
         at_centres = rain.series.data.assign_coords(lat=("basin", lat), lon=("basin", lon))
-        series = weather.evaporation_at(SiteSeries.of(at_centres), calibration, scales, executor)
+        series = weather.evaporation_at(
+            SiteSeries.from_array(at_centres), calibration, scales, executor
+        )
     else:
         at_sites = weather.evaporation_at(rain.at_sites, calibration, scales, executor)
         series = areas.history(at_sites, executor, step="basin evaporation").series
@@ -155,9 +157,9 @@ def _outlook_block(
     chances = []
     for scale, fit in zip(scales, fits, strict=True):
         scores = fit.score(joined_sums(balance, balance_paths, scale), seasons)
-        quantiles.append(Ranked.of(scores).quantiles(LEVELS))
+        quantiles.append(SortedEnsemble.from_members(scores).quantiles(QUANTILE_LEVELS))
         share_in_drought = (scores <= DROUGHT).mean(axis=-1)
-        chances.append(with_gaps_of(share_in_drought, scores[..., 0]))
+        chances.append(copy_gaps(share_in_drought, scores[..., 0]))
     return {
         "spei": history["spi"],
         "spei_status": history["spi_status"],

@@ -120,7 +120,9 @@ class Weather:
         records = {}
         for name, record in self.records.items():
             data = record.data.isel(indexers).compute()
-            records[name] = SiteSeries(data, record.axis.head(data.sizes["time"]), Sites.of(data))
+            records[name] = SiteSeries(
+                data, record.axis.head(data.sizes["time"]), Sites.from_array(data)
+            )
         return replace(self, records=records)
 
     def _choose_stations(

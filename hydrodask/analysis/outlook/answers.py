@@ -12,9 +12,9 @@ from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.outlook import standing
 from hydrodask.analysis.outlook.figures import MAJORITY, AreaFigures, Extent
 from hydrodask.analysis.verification import alerts
-from hydrodask.analysis.verification.alerts import LEVELS, WATCH
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS, WATCH
 from hydrodask.analysis.verification.drought_record import FAIR, GOOD, UNTESTED
-from hydrodask.core.arrays import Array, with_gaps_of
+from hydrodask.core.arrays import Array, copy_gaps
 from hydrodask.core.windows import Window
 
 _SEVERE_SPI = -1.5
@@ -44,7 +44,7 @@ class DroughtNow:
     a normally dry season, or has `ended`."""
     others: dict[str, Extent]
     """The areas that are in `severe` drought, `wet` or `normally_dry`, or have `no_data`."""
-    part: float | None
+    lone_area_share: float | None
     """The share of a layer's only area that is in drought, counted by cell or gauge. It is None
     unless the layer has one area, and that is partly in drought."""
 
@@ -157,7 +157,7 @@ def drought_now(layer: AreaFigures) -> DroughtNow:
         not_over=layer.extent(not_over),
         courses=courses,
         others=others,
-        part=_lone_area_share_in_drought(layer),
+        lone_area_share=_lone_area_share_in_drought(layer),
     )
 
 
@@ -165,18 +165,18 @@ def _verdict_now(layer: AreaFigures, normally_dry: Array, no_data: Array) -> str
     """Choose the sentence that sums up the observed drought."""
     course = layer.arrays["course"]
     not_over = course == standing.EASING
-    drought_share = layer.share(layer.in_drought)
-    if layer.in_drought.any() and layer.share(not_over) > drought_share:
+    drought_share = layer.land_share(layer.in_drought)
+    if layer.in_drought.any() and layer.land_share(not_over) > drought_share:
         return "some_and_not_over"
-    if layer.share(course == standing.DEEPENING) > MAJORITY * drought_share:
+    if layer.land_share(course == standing.DEEPENING) > MAJORITY * drought_share:
         return "deepening"
     if layer.in_drought.any():
         return "some"
-    if layer.share(no_data) > MAJORITY:
+    if layer.land_share(no_data) > MAJORITY:
         return "unknown"
     if not_over.any():
         return "not_over"
-    if layer.share(normally_dry) > MAJORITY:
+    if layer.land_share(normally_dry) > MAJORITY:
         return "dry_season"
     if _lone_area_share_in_drought(layer) is not None:
         return "in_part"
@@ -213,8 +213,8 @@ def drought_ahead(layer: AreaFigures) -> DroughtAhead:
     """Sum up the standing alerts of a layer."""
     levels = layer.standing
     alerted = levels >= WATCH
-    highest_first = reversed(range(WATCH, len(LEVELS)))
-    level_masks = {LEVELS[code]: levels == code for code in highest_first}
+    highest_first = reversed(range(WATCH, len(ALERT_LEVELS)))
+    level_masks = {ALERT_LEVELS[code]: levels == code for code in highest_first}
     chances = [_window_chance(layer, lead) for lead in layer.alert_leads]
 
     # A level goes by the months ahead, so it can fall just as the window that set it comes true.
@@ -241,19 +241,19 @@ def _window_chance(layer: AreaFigures, lead: int) -> WindowChance:
     """Average one window's chances over the areas that have a forecast for it."""
     window = layer.window(layer.scale, lead)
     chance = layer.arrays["p_drought"][:, lead]
-    share_with_chance = layer.share(~np.isnan(chance))
-    share_with_data = layer.share(layer.standing > alerts.NO_DATA)
+    share_with_chance = layer.land_share(~np.isnan(chance))
+    share_with_data = layer.land_share(layer.standing > alerts.NO_DATA)
     if share_with_chance <= MAJORITY * share_with_data:
         return WindowChance(window, chance=np.nan, usual=np.nan, previous=np.nan)
 
-    usual = with_gaps_of(layer.arrays["p_drought_usual"][:, lead], chance)
+    usual = copy_gaps(layer.arrays["p_drought_usual"][:, lead], chance)
     mean_previous = np.nan
     if "p_drought_previous" in layer.arrays:
-        previous = with_gaps_of(layer.arrays["p_drought_previous"][:, lead], chance)
-        if layer.share(~np.isnan(previous)) >= _COMPARABLE_SHARE * share_with_chance:
-            mean_previous = layer.mean(previous)
+        previous = copy_gaps(layer.arrays["p_drought_previous"][:, lead], chance)
+        if layer.land_share(~np.isnan(previous)) >= _COMPARABLE_SHARE * share_with_chance:
+            mean_previous = layer.land_mean(previous)
     return WindowChance(
-        window, chance=layer.mean(chance), usual=layer.mean(usual), previous=mean_previous
+        window, chance=layer.land_mean(chance), usual=layer.land_mean(usual), previous=mean_previous
     )
 
 
@@ -263,13 +263,13 @@ def _verdict_with_no_alert(layer: AreaFigures, chances: list[WindowChance]) -> s
     no_data = levels == alerts.NO_DATA
     normally_dry = levels == alerts.NORMALLY_DRY
     no_skill = levels == alerts.UNSKILLED
-    if layer.share(layer.arrays["course"] == standing.EASING) > MAJORITY:
+    if layer.land_share(layer.arrays["course"] == standing.EASING) > MAJORITY:
         return "goes_on"
     if (no_data | normally_dry).all():
         return "dry_season" if normally_dry.any() else "unknown"
-    if layer.share(no_skill | no_data) > MAJORITY:
+    if layer.land_share(no_skill | no_data) > MAJORITY:
         return "unknown"
-    is_trusted = layer.share(layer.ahead("drought_record") >= FAIR) > MAJORITY
+    is_trusted = layer.land_share(layer.at_headline("drought_record") >= FAIR) > MAJORITY
     is_low = all(window.chance < _LOW_CHANCE_RATIO * window.usual for window in chances)
     return "lower" if is_trusted and is_low else "none"
 
@@ -312,9 +312,9 @@ def _main_lead(layer: AreaFigures) -> int:
     Unless most of the land has an alert in some window, it is the headline's lead.
     """
     alerted = layer.at_peak("alert_level") >= WATCH
-    if layer.share(alerted) <= MAJORITY:
+    if layer.land_share(alerted) <= MAJORITY:
         return layer.lead
-    land_by_lead = np.bincount(layer.peak_lead[alerted], weights=layer.shares[alerted])
+    land_by_lead = np.bincount(layer.peak_lead[alerted], weights=layer.land_shares[alerted])
     return int(land_by_lead.argmax())
 
 
@@ -332,10 +332,10 @@ def _regional_record(layer: AreaFigures, lead: int) -> str:
     """Return the best drought record that is reached by most of the land with a forecast."""
     record = layer.arrays["drought_record"][:, lead]
     has_forecast = layer.arrays["alert_level"][:, lead] > alerts.NO_DATA
-    share_needed = MAJORITY * layer.share(has_forecast)
+    share_needed = MAJORITY * layer.land_share(has_forecast)
     best_first = {"good": record == GOOD, "fair": record >= FAIR, "poor": record > UNTESTED}
     for name, is_reached in best_first.items():
-        if layer.share(is_reached & has_forecast) > share_needed:
+        if layer.land_share(is_reached & has_forecast) > share_needed:
             return name
     return "few"
 
@@ -345,7 +345,7 @@ def _past_alert_counts(layer: AreaFigures, lead: int) -> _AlertCounts:
     is_verified = layer.arrays["years_verified"][:, lead] > 0
 
     def mean_count(name: str) -> float:
-        return layer.mean(np.where(is_verified, layer.arrays[name][:, lead], np.nan))
+        return layer.land_mean(np.where(is_verified, layer.arrays[name][:, lead], np.nan))
 
     return _AlertCounts(
         alerts=mean_count("past_alerts"),

@@ -13,8 +13,8 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.status import flag_attrs
 
 # How one window's alert compares with the last issue's. Each is stored as its index here.
-CHANGES = ("not compared", "none", "new", "held", "lifted")
-NOT_COMPARED, UNCHANGED, NEW, HELD, LIFTED = range(len(CHANGES))
+WINDOW_CHANGES = ("not compared", "none", "new", "held", "lifted")
+NOT_COMPARED, UNCHANGED, NEW, HELD, LIFTED = range(len(WINDOW_CHANGES))
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,10 @@ def window_changes(figures: xr.Dataset, previous: xr.Dataset | None) -> xr.Datas
     alert_change = xr.Variable(
         dims,
         _change_at_same_lead(levels.values, previous_levels.transpose(*dims).values),
-        {"long_name": "the alert against the last issue's at the same lead", **flag_attrs(CHANGES)},
+        {
+            "long_name": "the alert against the last issue's at the same lead",
+            **flag_attrs(WINDOW_CHANGES),
+        },
     )
     p_drought_previous = xr.Variable(
         dims,
@@ -59,7 +62,7 @@ def window_changes(figures: xr.Dataset, previous: xr.Dataset | None) -> xr.Datas
 
 
 def _change_at_same_lead(levels: Array, previous_levels: Array) -> Array:
-    """Return each window's code in CHANGES. The first condition that holds decides."""
+    """Return each window's code in WINDOW_CHANGES. The first condition that holds decides."""
     is_alerted = levels >= WATCH
     was_alerted = previous_levels >= WATCH
     conditions = {
@@ -72,7 +75,7 @@ def _change_at_same_lead(levels: Array, previous_levels: Array) -> Array:
     return select_code(conditions, default=UNCHANGED)
 
 
-def standing_then(layer: AreaFigures, issue: xr.Dataset) -> Array:
+def standing_alerts_in_issue(layer: AreaFigures, issue: xr.Dataset) -> Array:
     """Return the standing alert that each of the layer's areas had in an earlier issue.
 
     The alert is worked out from that issue's windows if its release stored none, or if its

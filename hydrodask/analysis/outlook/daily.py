@@ -12,7 +12,7 @@ from hydrodask.analysis.basins.areas import Areas
 from hydrodask.analysis.forecast.dry_spells import dry_dekad_plan, dry_spell_plan, next_dekad
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.predictors.collection import Predictors
-from hydrodask.analysis.verification.dry_dekads import DRY_DEKAD_LONG_NAMES, shown_chance
+from hydrodask.analysis.verification.dry_dekads import DRY_DEKAD_LONG_NAMES, choose_dry_dekad_chance
 from hydrodask.analysis.verification.track_record import as_issued, past_lengths
 from hydrodask.core.execution import Executor
 from hydrodask.core.sites import SiteSeries
@@ -41,7 +41,7 @@ class DailyRain:
 
         Unless `verify` is true, the chance is always the climatological one.
         """
-        area_in_row, area_days = areas.days(self.series, executor)
+        area_in_row, area_days = areas.daily_history(self.series, executor)
         area_rain = DailyRain(area_days, self.min_complete)
         figures = area_rain.dry_spells(executor, step="basin dry spells").compute()
         # An area has no position here, so a predictor serves it only under its name.
@@ -51,7 +51,7 @@ class DailyRain:
         return figures.assign(dry_dekad).isel(basin=np.argsort(area_in_row))
 
     def _dekad_totals(self) -> SiteSeries:
-        return SiteSeries.of(to_period(self.series, "dekad", self.min_complete))
+        return SiteSeries.from_array(to_period(self.series, "dekad", self.min_complete))
 
     def _dry_dekad_figures(
         self, predictors: Predictors, shocks: Shocks, verify: bool, executor: Executor
@@ -71,7 +71,7 @@ class DailyRain:
         cases = executor.run("dry dekad", plan).compute()
 
         sites = dekads.sites
-        figures = shown_chance(
+        figures = choose_dry_dekad_chance(
             forecast=sites.rows(cases["forecast"]),
             usual=sites.rows(cases["usual"]),
             dry=sites.rows(cases["dry"]),

@@ -12,7 +12,7 @@ import numpy as np
 from hydrodask.analysis.outlook.figures import MAJORITY, AreaFigures
 from hydrodask.analysis.verification.drought_record import POOR
 from hydrodask.core.arrays import filled
-from hydrodask.models.predictors.ocean import PATTERNS
+from hydrodask.models.predictors.ocean import OCEAN_PATTERNS
 
 # Neighbouring patterns move together, so the regression's split between them means little. Any
 # other driver is a group of its own.
@@ -87,9 +87,9 @@ def find_drivers(layer: AreaFigures) -> Drivers:
     patterns = [
         driver
         for driver, push in _strongest_first(push_by_driver).items()
-        if driver in PATTERNS and abs(push) >= _MIN_PATTERN_PUSH
+        if driver in OCEAN_PATTERNS and abs(push) >= _MIN_PATTERN_PUSH
     ]
-    share_with_poor_record = layer.share(layer.ahead("drought_record") == POOR)
+    share_with_poor_record = layer.land_share(layer.at_headline("drought_record") == POOR)
     return Drivers(
         pushes=_strongest_first(push_by_group),
         patterns=patterns[:_MAX_PATTERNS_NAMED],
@@ -111,7 +111,7 @@ def _mean_pushes(layer: AreaFigures) -> dict[str, float]:
         return {}
     leads = list(layer.headline.leads_to_come(layer.axis))
     by_area = layer.arrays["push"][..., leads].mean(axis=-1)  # (area, driver)
-    means = np.array([layer.mean(pushes) for pushes in by_area.T])
+    means = np.array([layer.land_mean(pushes) for pushes in by_area.T])
     drivers = layer.figures["driver"].values.tolist()
     return dict(zip(drivers, filled(means).tolist(), strict=True))
 

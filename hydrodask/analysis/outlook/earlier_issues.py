@@ -41,7 +41,7 @@ def replaced_edition(outlook: xr.Dataset, record: TimeAxis) -> xr.Dataset:
     return figures.compute()
 
 
-def forecast_of_today(outlook: object, record: TimeAxis, lead: int) -> xr.Dataset:
+def issue_for_look_back(outlook: object, record: TimeAxis, lead: int) -> xr.Dataset:
     """Return the figures to verify from the outlook issued `lead` periods before a record's end.
 
     They are those of `previous_issue`. If the outlook has members, there is also `total`: each

@@ -11,7 +11,7 @@ import xarray as xr
 from hydrodask.analysis.forecast.summary import DRY_CLASSES
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.verification.alerts import NO_DATA, WATCH
-from hydrodask.core.arrays import Array, Arrays, filled, ratio, with_gaps_of
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, filled, ratio
 from hydrodask.core.basins import Basins
 from hydrodask.core.options import Period
 from hydrodask.core.periods import PER_YEAR, TimeAxis, to_steps
@@ -43,13 +43,13 @@ def headline_lead(period: Period, horizon: int) -> int:
 class Extent:
     """The areas in which something holds. Like a list, an extent is false when it is empty."""
 
-    places: list[int]
+    indices: list[int]
     """The indices of the areas in their layer, the largest area first."""
     share: float
     """The share of the layer's land that these areas cover."""
 
     def __len__(self) -> int:
-        return len(self.places)
+        return len(self.indices)
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +126,7 @@ class AreaFigures:
             if "basin" in variable.dims and name not in at_scale.coords
         }
 
-    def ahead(self, name: str) -> Array:
+    def at_headline(self, name: str) -> Array:
         """Return a variable for the headline window, on (area,)."""
         return self.arrays[name][:, self.lead]
 
@@ -181,7 +181,7 @@ class AreaFigures:
         return bool((self._square_degrees() > 0).any())
 
     @cached_property
-    def shares(self) -> Array:
+    def land_shares(self) -> Array:
         """Each area's share of the land. If all the areas are points, they count equally."""
         if not self.has_area:
             return np.full(len(self.areas), 1 / len(self.areas))
@@ -192,13 +192,13 @@ class AreaFigures:
     def _square_degrees(self) -> Array:
         return np.asarray(shapely.area(np.array(self.areas.geometries)))
 
-    def share(self, mask: Array) -> float:
+    def land_share(self, mask: Array) -> float:
         """Return the share of the land that the areas in a mask cover."""
-        return float(self.shares[mask].sum() / self.shares.sum())
+        return float(self.land_shares[mask].sum() / self.land_shares.sum())
 
-    def mean(self, values: Array) -> float:
+    def land_mean(self, values: Array) -> float:
         """Return the mean of (area,) values, weighted by land, over the areas that have a value."""
-        weights = filled(with_gaps_of(self.shares, values))
+        weights = filled(copy_gaps(self.land_shares, values))
         weighted_sum = (weights * filled(values)).sum()
         return float(ratio(weighted_sum, weights.sum()))
 
@@ -207,7 +207,7 @@ class AreaFigures:
     def extent(self, mask: Array) -> Extent:
         """Return the areas in a mask, with their share of the land."""
         indices = [index for index in self.largest_first if mask[index]]
-        return Extent(indices, self.share(mask))
+        return Extent(indices, self.land_share(mask))
 
     def extents(self, **masks: Array) -> dict[str, Extent]:
         """Return the extent of each named mask, leaving out those that hold nowhere."""
@@ -215,7 +215,7 @@ class AreaFigures:
 
     def names(self, extent: Extent) -> list[str]:
         """Return the names of the areas in an extent, the largest area first."""
-        return [self.areas.names[index] for index in extent.places]
+        return [self.areas.names[index] for index in extent.indices]
 
     @cached_property
     def worst_first(self) -> list[int]:
@@ -224,10 +224,10 @@ class AreaFigures:
         An area that is most of the region comes first, whatever its state. Areas with no data come
         after those with no alert.
         """
-        is_most_of_region = self.shares > MAJORITY + _SHARE_TOLERANCE
+        is_most_of_region = self.land_shares > MAJORITY + _SHARE_TOLERANCE
         rank_without_alert = np.where(self.standing > NO_DATA, 1, 0)
         alert_rank = np.where(self.standing >= WATCH, self.standing, rank_without_alert)
-        size = self.shares.round(_SHARE_DIGITS)
+        size = self.land_shares.round(_SHARE_DIGITS)
         chance = filled(self.at_peak("p_drought"))
         spi = filled(self.spi_now, fill=np.inf)
         # The last key is sorted on first.
@@ -237,5 +237,5 @@ class AreaFigures:
     @cached_property
     def largest_first(self) -> list[int]:
         """The areas' indices by size. Among areas of equal size, the worst comes first."""
-        sizes = self.shares.round(_SHARE_DIGITS).tolist()
+        sizes = self.land_shares.round(_SHARE_DIGITS).tolist()
         return sorted(self.worst_first, key=lambda index: -sizes[index])

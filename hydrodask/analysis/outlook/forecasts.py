@@ -64,11 +64,11 @@ def make_forecasts(
     history = None
     weights = None
     if areas is not None:
-        history = areas.history(setup.series, executor).required()
+        history = areas.history(setup.series, executor).load_nonempty()
         weights = areas.weights
 
     plan = outlook_plan(setup, design, weights, keep_members)
-    carried = setup.carried().drop_vars("observed")
+    carried = setup.stored_data().drop_vars("observed")
     outputs = executor.run(SITES_STEP, plan, carried.data_vars)
     sites = executor.readable(SITES_STEP, outputs.drop_vars(list(plan.sums)))
 

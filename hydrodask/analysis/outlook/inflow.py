@@ -77,7 +77,7 @@ class Inflow:
                 f"The flow ({flow_axis.span}) ends before the rain; its outlook bridges the gap.",
             ).report()
 
-        observed_rain = rivers.of_gauges(rain.basins.history.series.data)
+        observed_rain = rivers.at_gauges(rain.basins.history.series.data)
         padded_flow = rivers.until(issue_step, padded=True)
         flow_setup = ModelSetup.at_issue(padded_flow, model, predictors, executor, observed_rain)
         if flow_setup.model.uses_predictors:
@@ -91,13 +91,13 @@ class Inflow:
 
     def forecast(self, executor: Executor) -> xr.Dataset:
         """Return the fitted model, its outlook and the volumes by `station`, in memory."""
-        rain_members = self.rivers.of_gauges(self.basin_rain.members)
+        rain_members = self.rivers.at_gauges(self.basin_rain.members)
         plan = outlook_plan(
             self.flow_setup, self.flow_design, None, keep_members=True, inputs=rain_members
         )
         plan = replace(plan, coords={**plan.coords, "basin_id": ("station", self._basin_ids())})
         outlook = executor.run(_FORECAST_STEP, plan).compute().drop_encoding()
-        carried = self.flow_setup.carried().drop_vars("observed")
+        carried = self.flow_setup.stored_data().drop_vars("observed")
         outlook = outlook.assign(carried.data_vars)
         return outlook.assign(self._volumes(outlook))
 
@@ -131,13 +131,13 @@ class Inflow:
         setup = as_issued(self.flow_setup)
         past_rain = None
         if setup.inputs is not None and setup.inputs.notnull().any():
-            rivers, areas = self.rivers.among(self.basin_rain.areas)
+            rivers, areas = self.rivers.with_gauged_areas(self.basin_rain.areas)
             first_issue = hindcast.issue_steps(setup.series.axis)[0]
             history = areas.history(self.rain_setup.series, executor, first_issue, _HINDCAST_STEP)
-            history = history.required()
+            history = history.load_nonempty()
             rain_forecasts = PastForecasts(as_issued(self.rain_setup), executor, _HINDCAST_STEP)
-            past_rain = PastRain.of_basins(rain_forecasts, areas, history, rivers)
-            observed_rain = past_inputs(rivers.of_gauges(history.series.data), setup.series)
+            past_rain = PastRain.from_basins(rain_forecasts, areas, history, rivers)
+            observed_rain = past_inputs(rivers.at_gauges(history.series.data), setup.series)
             setup = replace(setup, inputs=observed_rain)
 
         # The issue dates of a lazy record are shared among the workers.

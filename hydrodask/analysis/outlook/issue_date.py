@@ -12,7 +12,7 @@ from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.execution import Executor
-from hydrodask.core.periods import label, last_whole_step, span_of
+from hydrodask.core.periods import first_and_last_day, label, last_whole_step
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.windows import Window
 
@@ -21,7 +21,7 @@ _RECENT_YEARS = 3
 
 
 @dataclass(frozen=True)
-class CountedRecord:
+class RecordWithCounts:
     """A record, with the number of sites that report at each step."""
 
     series: SiteSeries
@@ -31,7 +31,7 @@ class CountedRecord:
     @classmethod
     def count(
         cls, series: SiteSeries, executor: Executor, among: Array | None = None
-    ) -> "CountedRecord":
+    ) -> "RecordWithCounts":
         """Count the sites that report. `among` is a mask of those to count; by default, all."""
         weights = np.ones(series.sites.size) if among is None else among.astype(float)
         plan = BlockPlan(
@@ -44,7 +44,7 @@ class CountedRecord:
         counts = executor.run("count", plan)["present"]
         return cls(series, np.ravel(counts.values))
 
-    def until(self, as_of: str | None, source: str) -> "CountedRecord":
+    def until(self, as_of: str | None, source: str) -> "RecordWithCounts":
         """Return the record up to `as_of`, or all of it. `source` names the data in an error."""
         axis = self.series.axis
         last_step = self._as_of_step(as_of) if as_of else axis.last
@@ -60,7 +60,7 @@ class CountedRecord:
             )
         return known
 
-    def at_issue(self, as_of: str | None, source: str) -> "CountedRecord":
+    def at_issue(self, as_of: str | None, source: str) -> "RecordWithCounts":
         """Return the record up to `as_of`, or else up to the last period that most sites report."""
         known = self.until(as_of, source)  # This also refuses a record with no value.
         if as_of:
@@ -87,7 +87,7 @@ class CountedRecord:
 
     def _as_of_step(self, as_of: str) -> int:
         """Return the last period that is complete at the end of `as_of`."""
-        _, last_day = span_of(as_of, "as_of")
+        _, last_day = first_and_last_day(as_of, "as_of")
         return last_whole_step(last_day, self.series.axis.period)
 
     def _last_step_with_any_site(self) -> int:
@@ -101,23 +101,23 @@ class CountedRecord:
         network_size = self.reporting[oldest : newest + 1].max()
         return axis.start + _last_nonzero_index(self.reporting > network_size / 2)
 
-    def _cut(self, last_step: int) -> "CountedRecord":
+    def _cut(self, last_step: int) -> "RecordWithCounts":
         series = self.series.until(last_step)
-        return CountedRecord(series, self.reporting[: series.axis.length])
+        return RecordWithCounts(series, self.reporting[: series.axis.length])
 
 
 @dataclass(frozen=True)
 class KnownRain:
     """The rain that an outlook may see."""
 
-    totals: CountedRecord
+    totals: RecordWithCounts
     """The totals of the outlook's period, normally months, up to the issue date."""
     days: SiteSeries | None = None
     """The daily rain, if the rain was given by day. It may run on past the last whole period."""
 
     @classmethod
     def at_issue(
-        cls, totals: CountedRecord, days: CountedRecord | None, as_of: str | None, source: str
+        cls, totals: RecordWithCounts, days: RecordWithCounts | None, as_of: str | None, source: str
     ) -> "KnownRain":
         """Cut whole records at the issue date. `source` names them in an error."""
         known_totals = totals.at_issue(as_of, source)

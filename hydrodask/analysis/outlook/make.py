@@ -11,7 +11,7 @@ import xarray as xr
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.summary import OutlookDesign
 from hydrodask.analysis.indices.protocol import RainRecord
-from hydrodask.analysis.outlook.changes import standing_then, window_changes
+from hydrodask.analysis.outlook.changes import standing_alerts_in_issue, window_changes
 from hydrodask.analysis.outlook.daily import DailyRain
 from hydrodask.analysis.outlook.figures import MAJORITY, AreaFigures
 from hydrodask.analysis.outlook.forecasts import Forecasts, make_forecasts
@@ -21,11 +21,11 @@ from hydrodask.analysis.outlook.network import survey_network
 from hydrodask.analysis.outlook.result import FlowGauges, Layer, Outlook
 from hydrodask.analysis.outlook.standing import standing_figures
 from hydrodask.analysis.outlook.trigger import evaluate_trigger
-from hydrodask.analysis.records.suspects import suspects
+from hydrodask.analysis.records.suspects import find_suspect_gauges
 from hydrodask.analysis.settings import Alerting
 from hydrodask.analysis.verification.alerts import alerts
 from hydrodask.analysis.verification.track_record import track_record
-from hydrodask.core.caveats import Caveat, collect_caveats, weightiest_first
+from hydrodask.core.caveats import Caveat, collect_caveats, sort_caveats
 from hydrodask.core.execution import Executor
 
 
@@ -63,7 +63,9 @@ def make_outlook(inputs: OutlookInputs, options: OutlookOptions, executor: Execu
         if options.describe_sites and rain.days is not None:
             dry_spells = DailyRain(rain.days, options.min_complete).dry_spells(executor)
             sites = sites.assign(dry_spells.data_vars)
-        suspect_gauges = suspects(rain.series, executor) if options.describe_sites else {}
+        suspect_gauges = (
+            find_suspect_gauges(rain.series, executor) if options.describe_sites else {}
+        )
         network = survey_network(rain.totals, forecasts.status, areas, suspect_gauges, executor)
 
     return Outlook(
@@ -73,7 +75,7 @@ def make_outlook(inputs: OutlookInputs, options: OutlookOptions, executor: Execu
         inflow=inflow,
         lags=tuple(setup.lags) if setup.model.uses_predictors else None,
         alerting=options.alerting,
-        caveats=weightiest_first([*inputs.caveats, *caveats]),
+        caveats=sort_caveats([*inputs.caveats, *caveats]),
         synthetic=inputs.synthetic,
         sources=inputs.sources,
     )
@@ -144,7 +146,7 @@ def _make_layer(key: str, figures: xr.Dataset, inputs: OutlookInputs, alerting: 
     previous_levels = None
     if previous is not None:
         figures = figures.assign(window_changes(figures, previous).data_vars)
-        previous_levels = standing_then(current, previous)
+        previous_levels = standing_alerts_in_issue(current, previous)
     figures = figures.assign(standing_figures(current, previous_levels).data_vars)
 
     layer = Layer(
@@ -171,7 +173,7 @@ def _report_poor_spi_fit(layer: Layer) -> None:
     windows = []
     for lead in (0, *layer.alert_leads):
         fits_badly = layer.arrays["spi_fits_badly"][:, lead]
-        share_of_land = layer.share(fits_badly)
+        share_of_land = layer.land_share(fits_badly)
         share_of_areas = fits_badly.mean()
         if max(share_of_land, share_of_areas) > MAJORITY:
             windows.append(layer.window(layer.scale, lead))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.basins.areas import Areas
-from hydrodask.analysis.outlook.issue_date import CountedRecord
+from hydrodask.analysis.outlook.issue_date import RecordWithCounts
 from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat, Weight
 from hydrodask.core.execution import Executor
@@ -35,7 +35,7 @@ class NetworkSurvey:
 
 
 def survey_network(
-    rain: CountedRecord,
+    rain: RecordWithCounts,
     status: xr.DataArray,
     areas: Areas,
     suspects: dict[str, list[str]],
@@ -59,7 +59,9 @@ def survey_network(
     )
 
 
-def reporting_among(used: Array, has_data: Array, rain: CountedRecord, executor: Executor) -> Array:
+def reporting_among(
+    used: Array, has_data: Array, rain: RecordWithCounts, executor: Executor
+) -> Array:
     """Return how many of the used sites have a value in each period.
 
     The data are read again only if the answer does not follow from the counts of all the sites.
@@ -70,7 +72,7 @@ def reporting_among(used: Array, has_data: Array, rain: CountedRecord, executor:
     is_all_or_none = np.isin(rain.reporting, (0, has_data.sum()))
     if is_all_or_none.all():
         return np.where(rain.reporting > 0, float(used.sum()), 0.0)
-    return CountedRecord.count(rain.series, executor, among=used).reporting
+    return RecordWithCounts.count(rain.series, executor, among=used).reporting
 
 
 def _report_gauges(

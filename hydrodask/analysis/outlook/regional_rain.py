@@ -70,9 +70,9 @@ def past_season_rain(layer: AreaFigures) -> PastSeasonRain | None:
     those areas are not most of the land that has an SPI.
     """
     has_spi = ~np.isnan(layer.spi_now)
-    if layer.share(has_spi) <= MAJORITY:
+    if layer.land_share(has_spi) <= MAJORITY:
         return None
-    shares = layer.shares[has_spi]
+    shares = layer.land_shares[has_spi]
     # The sums are on (area, year), and this year is the last.
     sums = same_window_sums(layer.arrays["observed"][has_spi], layer.axis, layer.scale)
 
@@ -98,13 +98,13 @@ def past_season_rain(layer: AreaFigures) -> PastSeasonRain | None:
 def coming_rain(layer: AreaFigures) -> ComingRain | None:
     """Total the forecast up to the headline's lead. Returns None unless most land has one."""
     totals = layer.arrays["members"][..., layer.alert_leads].sum(axis=-1)  # (area, member)
-    normals = layer.ahead("total_normal")
-    is_known = _all_present(totals[:, 0], normals, layer.ahead("p_drought"))
-    if layer.share(is_known) <= MAJORITY:
+    normals = layer.at_headline("total_normal")
+    is_known = _all_present(totals[:, 0], normals, layer.at_headline("p_drought"))
+    if layer.land_share(is_known) <= MAJORITY:
         return None
     return ComingRain(
         expected=_rain_range(layer, totals, is_known),
-        normal=layer.mean(np.where(is_known, normals, np.nan)),
+        normal=layer.land_mean(np.where(is_known, normals, np.nan)),
     )
 
 
@@ -123,14 +123,14 @@ def look_back(layer: AreaFigures, issue: xr.Dataset | None) -> LookBack | None:
     totals = forecast["total"].values  # (area, member)
     observed_rain = layer.arrays["observed"][:, -layer.lead :].sum(axis=1)
     is_known = _all_present(chance, observed_rain, totals[:, 0])
-    if layer.share(is_known) <= MAJORITY:
+    if layer.land_share(is_known) <= MAJORITY:
         return None
     was_alerted = headline["alert_level"].values >= WATCH
     return LookBack(
         issue=layer.window(scale=1, lead=-layer.lead),
-        chance=layer.mean(np.where(is_known, chance, np.nan)),
+        chance=layer.land_mean(np.where(is_known, chance, np.nan)),
         expected=_rain_range(layer, totals, is_known),
-        rain=layer.mean(np.where(is_known, observed_rain, np.nan)),
+        rain=layer.land_mean(np.where(is_known, observed_rain, np.nan)),
         warned=_how_much_warned(layer, was_alerted),
     )
 
@@ -147,13 +147,13 @@ def _how_much_warned(layer: AreaFigures, was_alerted: Array) -> str:
         return "none"
     if (warned == layer.in_drought).all():
         return "all"
-    if layer.share(warned) > MAJORITY * layer.share(layer.in_drought):
+    if layer.land_share(warned) > MAJORITY * layer.land_share(layer.in_drought):
         return "most"
     return "little"
 
 
 def _rain_range(layer: AreaFigures, totals: Array, mask: Array) -> RainRange:
     """Return the range of the mean rain over the areas in a mask, from (area, member) totals."""
-    members = np.average(totals[mask], axis=0, weights=layer.shares[mask])
+    members = np.average(totals[mask], axis=0, weights=layer.land_shares[mask])
     low, median, high = quantiles(members, _RANGE_QUANTILES).tolist()
     return RainRange(low, median, high)

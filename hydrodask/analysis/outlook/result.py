@@ -102,7 +102,7 @@ class Layer(AreaFigures):
 
         `alerts` counts the levels from `possible` up, so it does not include the `watches`.
         """
-        level = self.ahead("alert_level")
+        level = self.at_headline("alert_level")
         return {
             "areas": len(self.areas),
             "in_drought": int(self.in_drought.sum()),

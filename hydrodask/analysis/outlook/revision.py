@@ -7,10 +7,10 @@ import xarray as xr
 from pydantic import BaseModel
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
-from hydrodask.analysis.outlook.changes import standing_then
+from hydrodask.analysis.outlook.changes import standing_alerts_in_issue
 from hydrodask.analysis.outlook.figures import AreaFigures, headline_lead, headline_scale
 from hydrodask.analysis.outlook.standing import ABSENT
-from hydrodask.analysis.verification.alerts import NO_DATA, NONE, WATCH
+from hydrodask.analysis.verification.alerts import NO_ALERT, NO_DATA, WATCH
 from hydrodask.core.arrays import Array, Arrays, filled
 
 INFLOW = "inflow"
@@ -72,7 +72,7 @@ def compare_editions(layer: AreaFigures, edition: xr.Dataset) -> LayerRevision |
     """
     if not _has_same_headline(layer, edition):
         return None
-    old_levels = standing_then(layer, edition)
+    old_levels = standing_alerts_in_issue(layer, edition)
     if (old_levels == ABSENT).all():
         return None
 
@@ -101,7 +101,7 @@ def _changed_areas(
     in_both = old_levels != ABSENT
     has_data = levels != NO_DATA
     # Below a watch there is no alert, whatever the reason.
-    rise = np.maximum(levels, NONE) - np.maximum(old_levels, NONE)
+    rise = np.maximum(levels, NO_ALERT) - np.maximum(old_levels, NO_ALERT)
     has_fallen = in_both & (rise < 0)
 
     has_spi = np.isfinite(layer.spi_now)

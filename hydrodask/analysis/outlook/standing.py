@@ -9,7 +9,7 @@ import xarray as xr
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.outlook.figures import AreaFigures
-from hydrodask.analysis.verification.alerts import LEVELS, NO_DATA, WATCH
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS, NO_DATA, WATCH
 from hydrodask.core.arrays import Array, carried_forward
 from hydrodask.core.periods import PER_YEAR
 from hydrodask.core.status import flag_attrs
@@ -71,7 +71,7 @@ def standing_figures(layer: AreaFigures, previous_levels: Array | None = None) -
             "long_name": "highest alert up to the headline's lead; in drought, a watch at least",
             "scale": layer.scale,
             "lead": layer.lead,
-            **flag_attrs(LEVELS),
+            **flag_attrs(ALERT_LEVELS),
         },
     )
     variables["course"] = xr.Variable(

@@ -19,10 +19,10 @@ from hydrodask.analysis.verification.pools import pools_at
 from hydrodask.analysis.verification.triggers import (
     COUNT_LONG_NAMES,
     RETURN_PERIODS,
-    PastSeason,
     Trial,
+    WindowHindcasts,
 )
-from hydrodask.core.arrays import Array, ratio, with_gaps_of
+from hydrodask.core.arrays import Array, copy_gaps, ratio
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.windows import Window
 
@@ -39,7 +39,7 @@ class TriggerState:
     """By basin: the threshold, the chance, whether the trigger is met, and the counts of past
     years. All but the chance are NaN where there is no threshold."""
     met: Extent
-    judged: Extent
+    evaluated: Extent
     """The areas that have both a threshold and a chance."""
     caught: float
     """The share of past droughts before which the trigger was met: its hit rate."""
@@ -71,7 +71,7 @@ def evaluate_trigger(
     lead = window.lead(layer.axis)
 
     pools = pools_at(layer.areas.centres)
-    hindcasts = PastSeason.from_outlook(layer.figures, window.scale, lead, pools)
+    hindcasts = WindowHindcasts.from_outlook(layer.figures, window.scale, lead, pools)
     choices = hindcasts.choices(sorted(return_periods))
     choices.insert(0, "scale", window.scale)
     choices.insert(1, "lead", lead)
@@ -86,13 +86,13 @@ def _trigger_state(layer: AreaFigures, rule: Trigger, window: Window, trial: Tri
     """Apply the rule today, and sum up its trial on past years over the land."""
     figures = _trigger_figures(layer, rule, window, trial)
     met = figures["trigger_met"].values
-    mean_counts = {name: layer.mean(count) for name, count in trial.counts().items()}
+    mean_counts = {name: layer.land_mean(count) for name, count in trial.counts().items()}
     droughts = mean_counts["caught"] + mean_counts["missed"]
     return TriggerState(
         window=window,
         figures=figures,
         met=layer.extent(met == 1),
-        judged=layer.extent(~np.isnan(met)),
+        evaluated=layer.extent(~np.isnan(met)),
         caught=float(ratio(mean_counts["caught"], droughts)),
         caught_at_random=float(ratio(mean_counts["caught_at_random"], droughts)),
         followed=float(ratio(mean_counts["caught"], mean_counts["acted"])),
@@ -111,7 +111,7 @@ def _trigger_figures(layer: AreaFigures, rule: Trigger, window: Window, trial: T
 
     chance = _chance_at_severity(forecast, rule.severity)
     threshold = np.where(normally_dry, np.nan, trial.threshold)
-    met = with_gaps_of(chance >= threshold, chance, threshold)
+    met = copy_gaps(chance >= threshold, chance, threshold)
 
     def variable(values: Array, long_name: str) -> xr.Variable:
         return xr.Variable("basin", values, {"long_name": long_name, **rule.model_dump()})

@@ -99,7 +99,7 @@ def _to_index_series(indices: xr.Dataset) -> IndexSeries:
     """Turn a Dataset of monthly indices into plain arrays, in the order of their names."""
     names = sorted(indices.data_vars, key=str)
     stacked = indices[names].to_dataarray("index")
-    series = SiteSeries.of(stacked.assign_attrs(period="month"))
+    series = SiteSeries.from_array(stacked.assign_attrs(period="month"))
     if series.axis.period != "month":
         raise HydrodaskError(f"Climate indices must be monthly; these are by {series.axis.period}.")
     return IndexSeries(tuple(map(str, names)), series.data.values.astype(float), series.axis.start)

@@ -15,7 +15,7 @@ from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.models.predictors.protocol import BlockPredictor, BlockPredictors
 from hydrodask.models.protocol import Model
 
-KINDS: tuple[type[Predictor], ...] = (ClimateIndices, Ocean, Guidance)
+PREDICTOR_CLASSES: tuple[type[Predictor], ...] = (ClimateIndices, Ocean, Guidance)
 
 
 @dataclass(frozen=True)
@@ -32,10 +32,12 @@ class Predictors:
     @classmethod
     def from_arguments(cls, **arguments: object) -> "Predictors":
         """Take the keywords of the public functions, such as `sst=`. None stands for not given."""
-        unknown = set(arguments) - {predictor_class.keyword for predictor_class in KINDS}
+        unknown = set(arguments) - {
+            predictor_class.keyword for predictor_class in PREDICTOR_CLASSES
+        }
         assert not unknown, unknown
         predictors = []
-        for predictor_class in KINDS:
+        for predictor_class in PREDICTOR_CLASSES:
             argument = arguments.get(predictor_class.keyword)
             if argument is not None:
                 predictors.append(predictor_class.from_argument(argument))
@@ -43,7 +45,7 @@ class Predictors:
 
     @classmethod
     def from_fit(cls, fitted: xr.Dataset) -> "Predictors":
-        return _collect(predictor_class.from_fit(fitted) for predictor_class in KINDS)
+        return _collect(predictor_class.from_fit(fitted) for predictor_class in PREDICTOR_CLASSES)
 
     def stored(self) -> dict[str, xr.DataArray]:
         arrays = {}
@@ -57,7 +59,7 @@ class Predictors:
         for new in newer.predictors:
             old = by_kind.get(new.kind)
             by_kind[new.kind] = new if old is None else old.extended(new, sites)
-        return _collect(by_kind.get(predictor_class.kind) for predictor_class in KINDS)
+        return _collect(by_kind.get(predictor_class.kind) for predictor_class in PREDICTOR_CLASSES)
 
     def until(self, axis: TimeAxis) -> "Predictors":
         return _collect(predictor.until(axis) for predictor in self.predictors)
@@ -159,7 +161,7 @@ def describe_lags(lags: Iterable[Lag]) -> str:
 def lags_by_kind(lags: Sequence[Lag]) -> dict[str, dict[str, int | None]]:
     """Return each series' lag in months, by kind and name, as run.json lists them."""
     by_kind = {}
-    for predictor_class in KINDS:
+    for predictor_class in PREDICTOR_CLASSES:
         kind = predictor_class.kind
         by_kind[kind] = {lag.name: lag.months for lag in lags if lag.kind == kind}
     return by_kind

@@ -9,8 +9,8 @@ import xarray as xr
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.periods import MONTHS_A_YEAR, MOST_RAIN, to_steps, to_times
-from hydrodask.core.sites import Sites, dates_of
-from hydrodask.models.predictors.guidance import YEARS_TO_CALIBRATE, Starts
+from hydrodask.core.sites import Sites, to_days
+from hydrodask.models.predictors.guidance import YEARS_TO_CALIBRATE, RunCalendar
 
 _RUN_DIMS = ("start", "lead", "member")
 _LONGEST_LEAD = 24
@@ -46,7 +46,7 @@ class ModelRuns:
                 "'lead', as read_guidance returns."
             )
         data = data.expand_dims([dim for dim in ("start", "lead") if dim not in data.dims])
-        months = to_steps(dates_of(data["start"].values), "month")
+        months = to_steps(to_days(data["start"].values), "month")
         leads = data["lead"].values
         allowed_leads = np.arange(1, _LONGEST_LEAD + 1)
         if leads.dtype.kind not in "iuf" or not np.isin(leads, allowed_leads).all():
@@ -162,12 +162,12 @@ class ModelRuns:
         return np.maximum(table, 0)
 
     @property
-    def starts(self) -> Starts:
+    def starts(self) -> RunCalendar:
         """Which months have a run, and how far ahead each run reaches."""
         has_values = ~np.isnan(self.table).all(axis=0)
         leads = np.arange(1, self.table.shape[-1] + 1)
         last_leads = np.where(has_values, leads, 0).max(axis=1)
-        return Starts(int(self.start_months[0]), last_leads, self.least_lag)
+        return RunCalendar(int(self.start_months[0]), last_leads, self.least_lag)
 
     def interpolation(self, sites: Sites) -> tuple[Array, Array]:
         """Return the points of `table` that serve each site, and their weights.
@@ -203,7 +203,7 @@ class ModelRuns:
 
 def _standardise_points(name: str, data: xr.DataArray) -> xr.DataArray:
     """Put guidance on rising (lat, lon), or on `station` by name, and drop other coordinates."""
-    points = Sites.of(data, _RUN_DIMS)
+    points = Sites.from_array(data, _RUN_DIMS)
     if points.is_grid and points.coordinate_names:
         lat_name, lon_name = points.coordinate_names
         data = data.rename({lat_name: "lat", lon_name: "lon"})

@@ -27,11 +27,11 @@ from hydrodask.core.arrays import Array, count_present, filled, nanmean, ratio
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis, label, month_steps, to_steps, to_times
-from hydrodask.core.sites import Sites, SiteSeries, dates_of
+from hydrodask.core.sites import Sites, SiteSeries, to_days
 from hydrodask.core.threads import one_thread
-from hydrodask.models.predictors.ocean import PATTERNS, OceanOutlooks, end_of_training
+from hydrodask.models.predictors.ocean import OCEAN_PATTERNS, OceanOutlooks, end_of_training
 from hydrodask.models.predictors.protocol import OLDEST_MONTHS
-from hydrodask.models.predictors.signals import OFFSETS
+from hydrodask.models.predictors.signals import SEASON_OFFSETS
 
 _YEARS_TO_TRAIN = 15
 # South, north, west and east.
@@ -71,14 +71,14 @@ class Ocean(Predictor):
                 f"sst must be a DataArray, not a {type(argument).__name__}. Read the files with "
                 'read_sst, or pick the variable, as in dataset["sst"].'
             )
-        series = SiteSeries.of(argument)
+        series = SiteSeries.from_array(argument)
         axis = series.axis
         lat_lon_names = series.sites.coordinate_names
         # Drop any other dimension of length 1, such as a depth.
         other_dims = [dim for dim in series.sites.dims if dim not in (lat_lon_names or ())]
         single_dims = [dim for dim in other_dims if series.data.sizes[dim] == 1]
         data = series.data.squeeze(single_dims, drop=True)
-        if lat_lon_names is None or not Sites.of(data).is_grid or axis.period != "month":
+        if lat_lon_names is None or not Sites.from_array(data).is_grid or axis.period != "month":
             raise HydrodaskError(
                 f"sst must be monthly on (time, lat, lon), as read_sst returns; this is by "
                 f"{axis.period} on {argument.dims}. Pass an index such as Nino 3.4 as indices=."
@@ -98,7 +98,7 @@ class Ocean(Predictor):
         if "ocean" not in fitted:
             return None
         field = fitted["ocean"].transpose("ocean_time", "ocean_lat", "ocean_lon")
-        first_date = dates_of(field["ocean_time"].values[:1])
+        first_date = to_days(field["ocean_time"].values[:1])
         start = int(to_steps(first_date, "month")[0])
         return cls(field.compute(scheduler="synchronous").values, start)
 
@@ -152,12 +152,12 @@ class Ocean(Predictor):
         """Report any pattern that the field does not cover. Every site reads the whole ocean."""
         sea = np.asarray(~np.isnan(self.values).all(axis=0))
         uncovered = [
-            name for name, boxes in PATTERNS.items() if not pattern_weights(boxes, sea).any()
+            name for name, boxes in OCEAN_PATTERNS.items() if not pattern_weights(boxes, sea).any()
         ]
         if uncovered:
             Caveat(
                 "ocean_partial",
-                {"count": len(uncovered), "total": len(PATTERNS)},
+                {"count": len(uncovered), "total": len(OCEAN_PATTERNS)},
                 f"The ocean's field does not cover {listed(uncovered, most=9)}. Give a global one.",
             ).report()
         return self
@@ -222,7 +222,7 @@ class Ocean(Predictor):
                 continue
             latest_by_issue[issue_month] = latest
             longest_lag = max(longest_lag, issue_month - latest)
-            nearby_months = {(latest + offset) % MONTHS_A_YEAR for offset in OFFSETS}
+            nearby_months = {(latest + offset) % MONTHS_A_YEAR for offset in SEASON_OFFSETS}
             months_by_training[end_of_training(latest)] |= nearby_months
         leads = OCEAN_LEADS + longest_lag
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from hydrodask.core.arrays import Array, filled, nanstd, ratio, take
 from hydrodask.core.periods import MONTHS_A_YEAR
-from hydrodask.models.predictors.ocean import PATTERNS, Box
+from hydrodask.models.predictors.ocean import OCEAN_PATTERNS, OceanBox
 
 CELL_DEGREES = 5
-BAND = (-40, 30)
+OCEAN_LATITUDE_LIMITS = (-40, 30)
 """The southern and northern limits of the lattice."""
-LATITUDES = np.arange(*BAND, CELL_DEGREES) + CELL_DEGREES / 2
+LATITUDES = np.arange(*OCEAN_LATITUDE_LIMITS, CELL_DEGREES) + CELL_DEGREES / 2
 LONGITUDES = np.arange(0, 360, CELL_DEGREES) + CELL_DEGREES / 2
 OCEAN_LEADS = 12
 _EOF_COUNT = 24
@@ -22,7 +22,7 @@ _CHANGE_MONTHS = 2
 # The regression for a calendar month also learns from the months beside it, at a lower weight.
 _MONTHS_BESIDE = np.arange(-2, 3)
 _BESIDE_WEIGHT = 0.5
-_STRENGTH = 40.0
+_RIDGE_STRENGTH = 40.0
 # These scale two groups of regressors against the patterns, so that the ridge shrinks them more.
 _EOF_EMPHASIS = 0.7
 _CHANGE_EMPHASIS = 0.5
@@ -30,7 +30,7 @@ _LEAST_SPREAD = 1e-6
 _LEAST_VARIANCE = 1e-6
 
 
-def cells_inside(box: Box) -> Array:
+def cells_inside(box: OceanBox) -> Array:
     """Return a (lat, lon) mask of the lattice's cells whose centres are in a box."""
     south, north, west, east = box
     in_rows = np.abs(LATITUDES - (south + north) / 2) < (north - south) / 2
@@ -41,7 +41,7 @@ def cells_inside(box: Box) -> Array:
     return np.outer(in_rows, in_columns)
 
 
-def pattern_weights(boxes: tuple[Box, ...], sea: Array) -> Array:
+def pattern_weights(boxes: tuple[OceanBox, ...], sea: Array) -> Array:
     """Return each sea cell's weight in a pattern: the mean of its first box, less the others'.
 
     The weights are all zero if one of the boxes has no sea.
@@ -65,7 +65,7 @@ def forecast_patterns(
     present = np.asarray(~np.isnan(anomalies).all(axis=1))
     field = filled(anomalies)
     training_rows = np.flatnonzero(present[:trained])
-    weights = np.stack([pattern_weights(boxes, sea) for boxes in PATTERNS.values()], axis=1)
+    weights = np.stack([pattern_weights(boxes, sea) for boxes in OCEAN_PATTERNS.values()], axis=1)
     patterns = _in_standard_deviations(field @ weights, training_rows)
     state = _ocean_state(field, sea, patterns, training_rows)
     targets = _patterns_ahead(patterns[:trained], leads)
@@ -75,7 +75,7 @@ def forecast_patterns(
     forecasts = np.full((len(field), targets.shape[1]), np.nan)
     for month in months:
         forecasts[month::MONTHS_A_YEAR] = _forecasts_from(month, state, targets, usable)
-    table = forecasts.reshape(len(field), leads + 1, len(PATTERNS))
+    table = forecasts.reshape(len(field), leads + 1, len(OCEAN_PATTERNS))
     table[:, 0] = patterns
     return np.where(present[:, None, None], table, np.nan).astype(np.float32)
 
@@ -158,7 +158,7 @@ def _forecasts_from(month: int, state: Array, targets: Array, usable: Array) -> 
     regressor_count = state.shape[-1]
     x = x_by_year.reshape(-1, regressor_count)
     y = y_by_year.reshape(len(x), -1)
-    inverse = np.linalg.inv(x.T @ x + _STRENGTH * np.eye(regressor_count))
+    inverse = np.linalg.inv(x.T @ x + _RIDGE_STRENGTH * np.eye(regressor_count))
     slopes = inverse @ (x.T @ y)
     issue_states = state[month::MONTHS_A_YEAR]
     forecasts = issue_states @ slopes

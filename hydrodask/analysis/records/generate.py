@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.forecast.fitting import paths_of, paths_plan, seeded
+from hydrodask.analysis.forecast.fitting import labelled_paths, paths_plan, seeded_shocks
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
 from hydrodask.analysis.indices.spi import ADVISED_YEARS
 from hydrodask.core.arrays import Array, Arrays, count_present
@@ -75,9 +75,11 @@ def generate(
     >>> hd.generate(hd.fit(rain, "thomas-fiering"), 50, members=10).shape
     (10, 600, 3)
     """
-    setup = ModelSetup.stored_in(fitted)
+    setup = ModelSetup.from_fit(fitted)
     series = setup.series
-    future, kept = synthetic_future(setup.model, series.axis, years, seeded(members, seed), warmup)
+    future, kept = synthetic_future(
+        setup.model, series.axis, years, seeded_shocks(members, seed), warmup
+    )
     if series.data.chunks:
         # A lazy record is not read for a warning, so every site counts as complete.
         recorded = np.full(series.sites.size, series.axis.length / PER_YEAR[kept.period])
@@ -85,7 +87,7 @@ def generate(
         recorded = _years_recorded(series.sites.rows(series.data), series.axis)
     warn_of_short_records(recorded, series.sites)
     plan = paths_plan(setup, fitted, future, kept)
-    return paths_of(setup, plan).assign_attrs(synthetic="yes")
+    return labelled_paths(setup, plan).assign_attrs(synthetic="yes")
 
 
 def synthetic_future(

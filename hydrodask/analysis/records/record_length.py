@@ -21,12 +21,12 @@ from hydrodask.analysis.settings import RecordLength
 from hydrodask.core.arrays import (
     Array,
     Arrays,
+    copy_gaps,
     count_present,
     nanmean,
     nanstd,
     quantiles,
     ratio,
-    with_gaps_of,
 )
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.errors import HydrodaskError
@@ -40,7 +40,7 @@ from hydrodask.models.fallback import fit_block, simulate_block
 from hydrodask.models.protocol import Record
 from hydrodask.models.registry import ModelLike
 from hydrodask.models.shocks import Shocks
-from hydrodask.stats.scores import BAND
+from hydrodask.stats.scores import BOOTSTRAP_BAND
 
 CURVES_STEP = "curves"
 STATISTICS = ("mean", "sd")
@@ -126,11 +126,11 @@ def record_length(
     """
     options = {"error": error, "generation": generation, "sliding": sliding, "seed": seed}
     settings = RecordLength.parse(options, "record_length")
-    series = SiteSeries.of(data).in_millimetres()
-    return studied(series, model, settings, min_complete=1.0, executor=DIRECT)
+    series = SiteSeries.from_array(data).in_millimetres()
+    return run_record_length_study(series, model, settings, min_complete=1.0, executor=DIRECT)
 
 
-def studied(
+def run_record_length_study(
     series: SiteSeries,
     model: ModelLike,
     settings: RecordLength,
@@ -142,9 +142,9 @@ def studied(
     Days are first made into months, each of which needs the share `min_complete` of its days.
     """
     if series.axis.period == "day":
-        series = SiteSeries.of(to_period(series, "month", min_complete))
+        series = SiteSeries.from_array(to_period(series, "month", min_complete))
     study = _Study(settings.error, settings.generation, settings.sliding, settings.seed)
-    setup = ModelSetup.of(series, model, executor=executor)
+    setup = ModelSetup.from_series(series, model, executor=executor)
     statistics = executor.run("windows", _windows_plan(setup, study))["figure"]
     result = executor.run(CURVES_STEP, _curves_plan(series, study, statistics)).compute()
     if not (result["status"] == Status.OK).any():
@@ -307,7 +307,7 @@ def _fit_error_curve(errors: Array, lengths: Array, years_recorded: Array) -> tu
     is one point, and the whole record is one more, with an error of zero.
     """
     leading_shape = errors.shape[:-2]
-    window_x = with_gaps_of(np.log(lengths)[:, None], errors).reshape(*leading_shape, -1)
+    window_x = copy_gaps(np.log(lengths)[:, None], errors).reshape(*leading_shape, -1)
     window_y = errors.reshape(*leading_shape, -1)
     log_recorded = np.log(np.maximum(years_recorded, 1))
     record_x = np.broadcast_to(log_recorded[:, None, None], (*leading_shape, 1))
@@ -348,7 +348,7 @@ def _bootstrap_years_needed(
     for site in range(site_count):
         site_errors = sorted_errors[site][:, None]  # (statistic, 1, length, window)
         picks = (draws * count_present(site_errors)[..., None]).astype(int)
-        resampled = with_gaps_of(np.take_along_axis(site_errors, picks, axis=-1), site_errors)
+        resampled = copy_gaps(np.take_along_axis(site_errors, picks, axis=-1), site_errors)
         slope, intercept = _fit_error_curve(resampled, lengths, years_recorded[site : site + 1])
-        band[site] = quantiles(_years_needed(slope, intercept, study.error), BAND)
+        band[site] = quantiles(_years_needed(slope, intercept, study.error), BOOTSTRAP_BAND)
     return band

@@ -66,10 +66,10 @@ def screen(
     ('station',)
     """
     settings = Screen.parse({"season": season, "split": split, "fill": fill}, "screen")
-    return screened(SiteSeries.of(data), settings, DIRECT)
+    return run_screening(SiteSeries.from_array(data), settings, DIRECT)
 
 
-def screened(series: SiteSeries, settings: Screen, executor: Executor) -> xr.Dataset:
+def run_screening(series: SiteSeries, settings: Screen, executor: Executor) -> xr.Dataset:
     """Run the checks and tests of `screen` on an executor, and return the result in memory."""
     sites = series.sites
     if settings.fill and sites.is_grid:

@@ -34,7 +34,7 @@ _LEAST_MM = 100
 _ROOT_OFFSET_MM = 5
 
 
-def suspects(series: SiteSeries, executor: Executor) -> dict[str, list[str]]:
+def find_suspect_gauges(series: SiteSeries, executor: Executor) -> dict[str, list[str]]:
     """Name the gauges to look at, worst first, each with "stuck", "outliers" or "shifted"."""
     sites = series.sites
     if sites.is_grid:

@@ -76,7 +76,7 @@ def validation_plan(series: SiteSeries, generated: xr.DataArray, kept: TimeAxis)
     return BlockPlan(work, inputs, series.sites, _OUTPUTS, coords)
 
 
-def between_sites(values: Array, axis: TimeAxis) -> Array:
+def site_pair_correlations(values: Array, axis: TimeAxis) -> Array:
     """Return the correlation of each pair of sites, averaged over the seasons.
 
     `values` are (site, member, time). The pairs are in the order (0, 1), (0, 2) ... (1, 2) ...

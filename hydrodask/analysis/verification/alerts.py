@@ -12,10 +12,10 @@ from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.verification.track_record import NO_SKILL
 from hydrodask.core.arrays import Array, filled, quantiles
 from hydrodask.core.status import flag_attrs
-from hydrodask.stats import scores
+from hydrodask.stats.scores import WATCH_CHANCE
 
 # The values of `alert_level`, from the least to the most pressing. Each is stored as its index.
-LEVELS = (
+ALERT_LEVELS = (
     "no_data",
     "normally_dry",
     "no_skill",
@@ -25,14 +25,14 @@ LEVELS = (
     "likely",
     "very_likely",
 )
-NO_DATA, NORMALLY_DRY, UNSKILLED, NONE, WATCH, POSSIBLE, LIKELY, VERY_LIKELY = range(len(LEVELS))
+NO_DATA, NORMALLY_DRY, UNSKILLED, NO_ALERT, WATCH, POSSIBLE, LIKELY, VERY_LIKELY = range(
+    len(ALERT_LEVELS)
+)
 
 # The values of `alert`, whose codes users' programs compare by size. There a watch is `none`.
-ALERTS = tuple(level for level in LEVELS if level != "watch")
+ALERTS = tuple(level for level in ALERT_LEVELS if level != "watch")
 FIRST_ALERT = ALERTS.index("possible")
 
-WATCH_CHANCE = scores.WATCH_CHANCE
-"""The chance from which a skilful forecast gives a watch. Hindcasts score alerts from it too."""
 PAST_COUNTS = ("past_alerts", "droughts_caught", "droughts_missed")
 """The variables that say how today's rule would have done in past years."""
 
@@ -58,7 +58,7 @@ def alerts(outlook: xr.Dataset, thresholds: Sequence[float]) -> xr.Dataset:
     chance = _rounded(outlook["p_drought"])
     dims = chance.dims
     past_chances = outlook["calibrated_past_chance"].sel(severity=DROUGHT)
-    alert_chance = least_alerted(
+    alert_chance = lowest_alert_chance(
         usual=outlook["p_drought_usual"].transpose(*dims).values,
         past_chances=past_chances.transpose(*dims, "past_issue").values,
         discrimination=outlook["regional_discrimination"].transpose(*dims).values,
@@ -79,7 +79,7 @@ def alerts(outlook: xr.Dataset, thresholds: Sequence[float]) -> xr.Dataset:
             long_name="chance from which a watch or more is given", units="1"
         ),
         alert=xr.DataArray(codes_without_watch, dims=dims, attrs=flag_attrs(ALERTS)),
-        alert_level=xr.DataArray(levels, dims=dims, attrs=flag_attrs(LEVELS)),
+        alert_level=xr.DataArray(levels, dims=dims, attrs=flag_attrs(ALERT_LEVELS)),
     )
 
 
@@ -94,7 +94,7 @@ def _alert_levels(
     """Return each window's level. Each rule below overrides those above it."""
     # A low chance is called "none" only if it means something: not where the forecast has had no
     # skill, or where even no rain would be no drought.
-    levels = np.where(no_skill, UNSKILLED, NONE)
+    levels = np.where(no_skill, UNSKILLED, NO_ALERT)
     levels = np.where(normally_dry, NORMALLY_DRY, levels)
 
     # An alert is a watch, raised by one level for each threshold that the chance reaches.
@@ -105,7 +105,7 @@ def _alert_levels(
     return levels.astype(np.int8)
 
 
-def least_alerted(
+def lowest_alert_chance(
     usual: Array, past_chances: Array, discrimination: Array, thresholds: Sequence[float]
 ) -> Array:
     """Return the lowest chance of drought at which a window has an alert.

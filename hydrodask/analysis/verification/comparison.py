@@ -16,7 +16,7 @@ from hydrodask.analysis.verification.ranking import (
     pooled_skill_band,
     ranking,
 )
-from hydrodask.analysis.verification.triggers import COUNT_LONG_NAMES, PastSeason, with_rates
+from hydrodask.analysis.verification.triggers import COUNT_LONG_NAMES, WindowHindcasts, with_rates
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.periods import calendar_months, to_steps
 
@@ -80,7 +80,7 @@ class Comparison:
             for month in np.unique(months):
                 dates = months == month
                 spi = fields["trigger_observed"][:, dates]
-                choices = PastSeason(chances[..., dates], spi, years[dates], pools).choices()
+                choices = WindowHindcasts(chances[..., dates], spi, years[dates], pools).choices()
                 if len(choices):
                     keys = pd.DataFrame({**labels, "issue_month": month}, index=choices.index)
                     tables.append(keys.join(choices))

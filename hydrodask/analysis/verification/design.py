@@ -12,14 +12,14 @@ from hydrodask.core.options import Variable, require_count
 from hydrodask.core.periods import (
     PER_YEAR,
     TimeAxis,
+    first_and_last_day,
     label,
     last_whole_step,
-    span_of,
     to_steps,
     to_times,
 )
 from hydrodask.models.shocks import Shocks
-from hydrodask.stats.scores import FIELDS
+from hydrodask.stats.scores import SCORED_FIELDS
 
 FEWEST_TRAINING_YEARS = 10
 """By default, the first issue date has at least this many years of the record before it."""
@@ -32,8 +32,8 @@ CHANCE_FIELDS = ("chance", "chance_severe", "chance_extreme")
 # The same chances, and the SPI that followed, under `HindcastDesign.trigger_calibration`.
 TRIGGER_CHANCE_FIELDS = tuple(f"trigger_{name}" for name in CHANCE_FIELDS)
 TRIGGER_FIELDS = (*TRIGGER_CHANCE_FIELDS, "trigger_observed")
-# FIELDS already holds the first of the CHANCE_FIELDS.
-CASE_FIELDS = (*FIELDS, *CHANCE_FIELDS[1:], "normally_dry", *TRIGGER_FIELDS, "fell_back")
+# SCORED_FIELDS already holds the first of the CHANCE_FIELDS.
+CASE_FIELDS = (*SCORED_FIELDS, *CHANCE_FIELDS[1:], "normally_dry", *TRIGGER_FIELDS, "fell_back")
 
 _FEWEST_TRAINING_DAYS = 30
 _MAX_MEMBER_BYTES = 150e6
@@ -194,13 +194,13 @@ def issue_lengths(
     if start is None:
         first = max(axis.length - TESTED_YEARS * steps_per_year, axis.length // 2, default_training)
     else:
-        first_day, _ = span_of(start, "start")
+        first_day, _ = first_and_last_day(start, "start")
         first = int(to_steps(first_day, period)) - axis.start + 1
 
     if end is None:
         last = axis.length - horizon
     else:
-        _, last_day = span_of(end, "end")
+        _, last_day = first_and_last_day(end, "end")
         length_at_end = last_whole_step(last_day, period) - axis.start + 1
         last = min(length_at_end, axis.length - 1)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.verification.pools import Pool
-from hydrodask.core.arrays import Array, filled, paired, ratio, with_gaps_of
+from hydrodask.core.arrays import Array, copy_gaps, filled, paired, ratio
 from hydrodask.stats.scores import roc_area
 
 YEARS_TO_VERIFY = 8
@@ -35,7 +35,7 @@ def drought_record(chance: Array, spi: Array, pools: list[Pool]) -> tuple[Array,
     from two different areas would only show that drought is more usual in one of them.
     """
     chance, spi = paired(chance, spi)
-    event = with_gaps_of(spi <= DROUGHT, spi)  # 1, 0 or NaN
+    event = copy_gaps(spi <= DROUGHT, spi)  # 1, 0 or NaN
     pairs = (event == 1).sum(axis=-1) * (event == 0).sum(axis=-1)
     pairs_in_order = filled(roc_area(chance, event)) * pairs
 

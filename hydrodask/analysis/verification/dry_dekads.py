@@ -15,7 +15,7 @@ DRY_DEKAD_LONG_NAMES = {
 }
 
 
-def shown_chance(forecast: Array, usual: Array, dry: Array) -> Arrays:
+def choose_dry_dekad_chance(forecast: Array, usual: Array, dry: Array) -> Arrays:
     """Choose each site's chance of a dry dekad. Returns the variables of DRY_DEKAD_LONG_NAMES.
 
     The forecast chance, the usual chance and the outcome (1 if dry) are on (site, issue), and the

@@ -17,7 +17,7 @@ from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.execution import Executor
 from hydrodask.core.periods import calendar_months, to_times
 from hydrodask.core.sites import Sites
-from hydrodask.stats.scores import BINS, SCORES, histograms, scores_of
+from hydrodask.stats.scores import BINS, SCORES, histograms, score_cases
 
 
 def verify(
@@ -127,7 +127,7 @@ def _scores_block(targets: Targets, issue_months: Array, block: Arrays) -> Array
         "forecast": value_fields["point"].swapaxes(1, 2),
         "observed": value_fields["observed"].swapaxes(1, 2),
         "fell_back": nanmean(cases.select(targets.value, lead=1)["fell_back"]),
-        **scores_of(cases.fields),
+        **score_cases(cases.fields),
         **_scores_by_month(cases.fields, issue_months),
         "crps_by_issue": np.moveaxis(cases.fields["crps"], -1, 1),
         "crps_reference_by_issue": np.moveaxis(cases.fields["crps_reference"], -1, 1),
@@ -141,7 +141,7 @@ def _scores_by_month(fields: Arrays, issue_months: Array) -> Arrays:
     for month in np.unique(issue_months):
         in_month = issue_months == month
         month_fields = {name: values[..., in_month] for name, values in fields.items()}
-        monthly_scores.append(scores_of(month_fields))
+        monthly_scores.append(score_cases(month_fields))
 
     stacked = {}
     for name in SCORES:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from hydrodask.analysis.basins.areas import Areas, History
 from hydrodask.analysis.basins.rivers import Rivers
-from hydrodask.analysis.forecast.rain_inputs import at_period, on_sites
+from hydrodask.analysis.forecast.rain_inputs import input_series, match_to_sites
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.analysis.verification.design import HindcastDesign
@@ -16,7 +16,7 @@ from hydrodask.core.execution import DIRECT
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import SiteSeries
 from hydrodask.models.climatology import Climatology
-from hydrodask.models.predictors.signals import LEADS
+from hydrodask.models.predictors.signals import MAX_SIGNAL_LEADS
 from hydrodask.models.protocol import Model
 from hydrodask.models.seasonal.teleconnection import Teleconnection
 
@@ -39,23 +39,23 @@ class PastRain:
         cls, inputs: xr.DataArray, flow: SiteSeries, predictors: Predictors, horizon: int
     ) -> "PastRain":
         """Forecast the given rain with the default model, as `forecast(fit(inputs))` would."""
-        rain = spanning(at_period(inputs, flow), flow.axis)
+        rain = pad_to_cover(input_series(inputs, flow), flow.axis)
         model = default_rain_model(rain.axis, horizon)
-        forecasts = PastForecasts(ModelSetup.of(rain, model, predictors), DIRECT, "rain")
+        forecasts = PastForecasts(ModelSetup.from_series(rain, model, predictors), DIRECT, "rain")
 
         def forecast(design: HindcastDesign) -> xr.DataArray:
-            return on_sites(forecasts.site_members(design), rain.sites, flow.sites)
+            return match_to_sites(forecasts.site_members(design), rain.sites, flow.sites)
 
         return cls(flow.axis.start - rain.axis.start, forecast)
 
     @classmethod
-    def of_basins(
+    def from_basins(
         cls, forecasts: PastForecasts, areas: Areas, history: History, rivers: Rivers
     ) -> "PastRain":
         """Forecast the rain as a bulletin does: as each basin's mean of its sites' members."""
 
         def forecast(design: HindcastDesign) -> xr.DataArray:
-            return rivers.of_gauges(forecasts.basin_members(design, areas, history)["members"])
+            return rivers.at_gauges(forecasts.basin_members(design, areas, history)["members"])
 
         return cls(rivers.flow.axis.start - forecasts.setup.series.axis.start, forecast)
 
@@ -65,12 +65,12 @@ def default_rain_model(axis: TimeAxis, horizon: int) -> Model:
 
     The default model needs a record with seasons, and cannot forecast beyond its last lead.
     """
-    if axis.cycle == 1 or horizon > LEADS:
+    if axis.cycle == 1 or horizon > MAX_SIGNAL_LEADS:
         return Climatology()
     return Teleconnection()
 
 
-def spanning(series: SiteSeries, other: TimeAxis) -> SiteSeries:
+def pad_to_cover(series: SiteSeries, other: TimeAxis) -> SiteSeries:
     """Pad a series with gaps at either end, so that it has every step of another axis."""
     start = min(series.axis.start, other.start)
     last = max(series.axis.last, other.last)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from hydrodask.analysis.basins.areas import Areas
-from hydrodask.core.arrays import Array, evenly
+from hydrodask.core.arrays import Array, evenly_spaced
 from hydrodask.core.geometry import EARTH_KM, unit_vectors
 
 _CELL_DEGREES = 4
@@ -53,7 +53,7 @@ def pools_at(positions: Array) -> list[Pool]:
     placed = np.flatnonzero(has_position)
     pools = []
     if len(unplaced):
-        pools.append(Pool(served=unplaced, sources=evenly(unplaced, _MAX_SOURCES)))
+        pools.append(Pool(served=unplaced, sources=evenly_spaced(unplaced, _MAX_SOURCES)))
     if not len(placed):
         return pools
 
@@ -66,5 +66,5 @@ def pools_at(positions: Array) -> list[Pool]:
         squared_chords = 2 - 2 * points @ centre  # On the unit sphere.
         in_reach = placed[squared_chords <= (_REACH_KM / EARTH_KM) ** 2]
         in_cell = placed[cell_numbers.ravel() == number]
-        pools.append(Pool(served=in_cell, sources=evenly(in_reach, _MAX_SOURCES)))
+        pools.append(Pool(served=in_cell, sources=evenly_spaced(in_reach, _MAX_SOURCES)))
     return pools

@@ -15,9 +15,9 @@ from hydrodask.core.arrays import (
     quantiles,
     ratio,
 )
-from hydrodask.stats.scores import BAND, resampled, scores_of, skill_band
+from hydrodask.stats.scores import BOOTSTRAP_BAND, bootstrap_sums, score_cases, skill_band
 
-MOST_FALLBACK = 0.5
+MAX_FALLBACK_SHARE = 0.5
 """With more of its forecasts from climatology than this, a model's scores are not its own."""
 NOT_RANKED = "not ranked"
 _YEARS_TO_RESAMPLE = 5
@@ -40,7 +40,7 @@ def bootstrap_blocks(issues: Array) -> Array:
 def pooled_scores(cases: Arrays) -> dict[str, float]:
     """Return every score over all the cases together, whatever their site, lead or date."""
     flattened = {name: values.ravel() for name, values in cases.items()}
-    return {name: score.item() for name, score in scores_of(flattened).items()}
+    return {name: score.item() for name, score in score_cases(flattened).items()}
 
 
 def pooled_skill_band(cases: Arrays, blocks: Array) -> Array:
@@ -63,7 +63,7 @@ def ranking(models: Mapping[str, Arrays], blocks: Array) -> pd.DataFrame:
     ranked_crps = {
         model: cases["crps"]
         for model, cases in common_cases.items()
-        if fell_back[model] <= MOST_FALLBACK
+        if fell_back[model] <= MAX_FALLBACK_SHARE
     }
     shares_first = _shares_first(ranked_crps)
     verdicts = _against_best(ranked_crps, blocks)
@@ -132,7 +132,7 @@ def _against_best(crps: Mapping[str, Array], blocks: Array) -> dict[str, str]:
     verdicts = {best: "best"}
     for model in crps.keys() - {best}:
         gap = _sum_by_issue(crps[model] - crps[best])
-        low, _ = quantiles(resampled(gap, blocks), BAND)
+        low, _ = quantiles(bootstrap_sums(gap, blocks), BOOTSTRAP_BAND)
         verdicts[model] = "worse" if low > 0 else "within noise"
     return verdicts
 

@@ -21,11 +21,11 @@ from hydrodask.analysis.verification.design import (
     TRIGGER_CHANCE_FIELDS,
     HindcastDesign,
 )
-from hydrodask.core.arrays import Array, Arrays, take, with_gaps_of
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, take
 from hydrodask.core.options import Variable
 from hydrodask.core.periods import PER_YEAR, TimeAxis, days_in
 from hydrodask.core.seeds import uniforms
-from hydrodask.stats.ensemble import Ranked
+from hydrodask.stats.ensemble import SortedEnsemble
 from hydrodask.stats.scores import reduce_case
 
 # Positions along the last axis of a bundle.
@@ -92,7 +92,7 @@ class CaseScorer:
         case = np.concatenate([_stack_fields(fields) for fields in groups], axis=1)
 
         crps = case[..., CASE_FIELDS.index("crps")]
-        case[..., CASE_FIELDS.index("fell_back")] = with_gaps_of(fell_back[:, None, None], crps)
+        case[..., CASE_FIELDS.index("fell_back")] = copy_gaps(fell_back[:, None, None], crps)
         return case
 
     def _score_spi(
@@ -103,7 +103,7 @@ class CaseScorer:
         The SPI is calibrated on the years up to the issue date.
         """
         past = np.ascontiguousarray(past)
-        sums = [joined_sums(past, amounts, scale, first=1) for scale in self.design.scales]
+        sums = [joined_sums(past, amounts, scale, first_lead=1) for scale in self.design.scales]
         seasons = past_axis.following(self.design.horizon).calendar_seasons
         past_years = (int(past_axis.years[0]), int(past_axis.years[-1]))
         fits = _fit_spi(self.design, past, past_axis, past_years)
@@ -122,8 +122,8 @@ class CaseScorer:
         shocks = self.design.shocks
         first_reference = _FIRST_MEMBER + member_count
         observed = bundle[..., _OUTCOME]
-        members = Ranked.of(bundle[..., _FIRST_MEMBER:first_reference])
-        reference = Ranked.of(bundle[..., first_reference:])
+        members = SortedEnsemble.from_members(bundle[..., _FIRST_MEMBER:first_reference])
+        reference = SortedEnsemble.from_members(bundle[..., first_reference:])
         tie_break = uniforms(shocks.seed or 0, _TIE_BREAK_STREAM, past_axis.last).item()
         fields = reduce_case(
             members, reference, observed, drought_threshold, tie_break, shocks.balanced
@@ -134,7 +134,7 @@ class CaseScorer:
         # `reduce_case` gave the chance of the first severity. Add those of the worse ones.
         worse_chances = members.up_to(SEVERITIES[1:]) / member_count
         for position, name in enumerate(CHANCE_FIELDS[1:]):
-            fields[name] = with_gaps_of(worse_chances[..., position], fields["chance"])
+            fields[name] = copy_gaps(worse_chances[..., position], fields["chance"])
         return fields
 
     def _trigger_fields(self, sums: list[Array], seasons: Array, member_count: int) -> Arrays:
@@ -150,7 +150,7 @@ class CaseScorer:
         fields = {"trigger_observed": observed}
         for name, severity in zip(TRIGGER_CHANCE_FIELDS, SEVERITIES, strict=True):
             chance = np.count_nonzero(members <= severity, axis=-1) / member_count
-            fields[name] = with_gaps_of(chance, observed, members[..., 0])
+            fields[name] = copy_gaps(chance, observed, members[..., 0])
         return fields
 
 

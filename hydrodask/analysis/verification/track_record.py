@@ -48,8 +48,8 @@ _BASINS_PER_BLOCK = 256
 _STEP = "track record"
 
 # The values of the variable `track_record`. Each is stored as its index here.
-VERDICTS = ("not verified", "no skill", "unproven", "skilful")
-NOT_VERIFIED, NO_SKILL, UNPROVEN, SKILFUL = range(len(VERDICTS))
+SKILL_VERDICTS = ("not verified", "no skill", "unproven", "skilful")
+NOT_VERIFIED, NO_SKILL, UNPROVEN, SKILFUL = range(len(SKILL_VERDICTS))
 
 _FIELDS_USED = (
     "observed",
@@ -196,14 +196,14 @@ def _basin_series_setup(setup: ModelSetup, areas: Areas, history: History) -> Mo
     rain = history.series.data.compute()
     # Placed at its centre, each basin has its own region.
     lat, lon = areas.positions(setup.series.sites).T
-    series = SiteSeries.of(rain.assign_coords(lat=("basin", lat), lon=("basin", lon)))
+    series = SiteSeries.from_array(rain.assign_coords(lat=("basin", lat), lon=("basin", lon)))
 
     predictors = setup.predictors
     if areas.origin == "grid":
         # The middle of a whole grid may be open sea, and says little of its ends.
         predictors = predictors.averaged_over(setup.series.sites)
 
-    basin_setup = ModelSetup.of(series, setup.model)
+    basin_setup = ModelSetup.from_series(series, setup.model)
     lazy_series = replace(series, data=series.data.chunk(basin=_BASINS_PER_BLOCK))
     return replace(basin_setup, series=lazy_series, predictors=predictors)
 
@@ -224,7 +224,7 @@ def score_cases(
     plan = BlockPlan(work, {"case": cases.transpose(*dims)}, sites, _TRACK_RECORD_OUTPUTS)
     result = executor.run(_STEP, plan).compute()
     scores = xr.Dataset({name: result[name].variable for name in _TRACK_RECORD_OUTPUTS})
-    scores["track_record"].attrs = flag_attrs(VERDICTS)
+    scores["track_record"].attrs = flag_attrs(SKILL_VERDICTS)
     return scores
 
 

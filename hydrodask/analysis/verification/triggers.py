@@ -16,7 +16,7 @@ from hydrodask.analysis.settings import SEVERITIES
 from hydrodask.analysis.verification.alerts import CHANCE_DIGITS
 from hydrodask.analysis.verification.drought_record import YEARS_TO_VERIFY
 from hydrodask.analysis.verification.pools import Pool
-from hydrodask.core.arrays import Array, Arrays, ratio, with_gaps_of
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, ratio
 
 RETURN_PERIODS = (3, 4, 5, 7, 10)
 """The values of `one_year_in` that the table of choices compares."""
@@ -114,7 +114,7 @@ class Trial:
 
 
 @dataclass(frozen=True)
-class PastSeason:
+class WindowHindcasts:
     """The hindcasts of one window, all issued at the same time of the year."""
 
     chances: Array
@@ -128,7 +128,7 @@ class PastSeason:
     @classmethod
     def from_outlook(
         cls, outlook: xr.Dataset, scale: int, lead: int, pools: list[Pool]
-    ) -> "PastSeason":
+    ) -> "WindowHindcasts":
         """Take a window's hindcasts from a track record, except where it is normally dry."""
         window = outlook.sel(scale=scale, lead=lead)
         chances = window["calibrated_past_chance"]
@@ -147,7 +147,7 @@ class PastSeason:
         The trial is cross-validated: each past year meets a threshold that was found without it.
         """
         chance = self.chances[SEVERITIES.index(severity)].astype(float).round(CHANCE_DIGITS)
-        chance = with_gaps_of(chance, self.spi)
+        chance = copy_gaps(chance, self.spi)
         # The zeros of a rainless season would lower its neighbours' threshold.
         is_rainless = self._is_rainless()
         chance = np.where(is_rainless[:, None], np.nan, chance)

@@ -1,6 +1,11 @@
 """Work on blocks of sites."""
 
-from hydrodask.core.blocks.partial_sums import Shares, SharesSource, added, fewer
+from hydrodask.core.blocks.partial_sums import (
+    PartialSums,
+    PartialSumsSource,
+    add_in_batches,
+    add_partial_sums,
+)
 from hydrodask.core.blocks.plan import (
     BATCH_SITES,
     BLOCK_BYTES,
@@ -18,10 +23,10 @@ __all__ = [
     "BlockPlan",
     "BlockResult",
     "Output",
-    "Shares",
-    "SharesSource",
-    "added",
-    "fewer",
+    "PartialSums",
+    "PartialSumsSource",
+    "add_in_batches",
+    "add_partial_sums",
     "storable",
     "tile_shape",
 ]

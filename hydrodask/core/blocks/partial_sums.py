@@ -15,9 +15,9 @@ from hydrodask.core.arrays import Array, Arrays, filled
 
 _PARTS_A_TASK = 32
 
-Shares = dict[str, tuple[Array, Array]]
+PartialSums = dict[str, tuple[Array, Array]]
 """For each summed output: the indices of the groups that a block touches, and its sum for each."""
-SharesSource = Delayed | Callable[[], Shares]
+PartialSumsSource = Delayed | Callable[[], PartialSums]
 """The task that computes a block's partial sums, or a function that reads them from disk."""
 Layouts = Mapping[str, tuple[tuple[int, ...], Any]]
 """The shape and dtype of each summed output, with all the groups."""
@@ -25,23 +25,23 @@ Layouts = Mapping[str, tuple[tuple[int, ...], Any]]
 
 def add_lazily(parts: list[Delayed]) -> Delayed:
     """Add delayed partial sums in a tree, so that no task holds many of them."""
-    branches = fewer(parts)
+    branches = add_in_batches(parts)
     if len(branches) == 1:
         return branches[0]
-    total: Delayed = dask.delayed(added, pure=True)(branches)
+    total: Delayed = dask.delayed(add_partial_sums, pure=True)(branches)
     return total
 
 
-def fewer(parts: list[Delayed]) -> list[Delayed]:
+def add_in_batches(parts: list[Delayed]) -> list[Delayed]:
     """Add delayed partial sums in batches, until few enough are left for one task to add."""
     while len(parts) > _PARTS_A_TASK:
         starts = range(0, len(parts), _PARTS_A_TASK)
         batches = [parts[start : start + _PARTS_A_TASK] for start in starts]
-        parts = [dask.delayed(added, pure=True)(batch) for batch in batches]
+        parts = [dask.delayed(add_partial_sums, pure=True)(batch) for batch in batches]
     return parts
 
 
-def added(parts: Iterable[Shares]) -> Shares:
+def add_partial_sums(parts: Iterable[PartialSums]) -> PartialSums:
     """Add partial sums. The result holds every group that any of them touches."""
     parts = list(parts)
     result = {}
@@ -55,7 +55,7 @@ def added(parts: Iterable[Shares]) -> Shares:
     return result
 
 
-def to_full_arrays(layouts: Layouts, partial_sums: Shares) -> Arrays:
+def to_full_arrays(layouts: Layouts, partial_sums: PartialSums) -> Arrays:
     """Return each sum with a row for every group. A group that nothing touched gets zeros."""
     totals = {name: np.zeros(shape, dtype) for name, (shape, dtype) in layouts.items()}
     for name, (groups, sums) in partial_sums.items():
@@ -63,7 +63,7 @@ def to_full_arrays(layouts: Layouts, partial_sums: Shares) -> Arrays:
     return totals
 
 
-def select_groups(source: Shares | Callable[[], Shares], wanted: Array) -> Shares:
+def select_groups(source: PartialSums | Callable[[], PartialSums], wanted: Array) -> PartialSums:
     """Keep a block's sums for the `wanted` groups, and number those by their index in `wanted`."""
     partial_sums = source() if callable(source) else source
     selected = {}
@@ -74,7 +74,7 @@ def select_groups(source: Shares | Callable[[], Shares], wanted: Array) -> Share
 
 
 def finish_groups(
-    finish: Callable[[Array, Arrays], Array], groups: Array, partial_sums: Shares
+    finish: Callable[[Array, Arrays], Array], groups: Array, partial_sums: PartialSums
 ) -> Array:
     """Call `finish` with some groups and their totals, which `select_groups` has numbered."""
     layouts = {}

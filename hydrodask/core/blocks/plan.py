@@ -17,8 +17,8 @@ from scipy import sparse
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks.partial_sums import (
     Layouts,
-    Shares,
-    SharesSource,
+    PartialSums,
+    PartialSumsSource,
     add_lazily,
     finish_groups,
     select_groups,
@@ -78,13 +78,13 @@ class BlockPlan:
         all_sites = tuple(slice(0, size) for size in self.sites.shape)
         values = [data.values for data in self._inputs_sites_first.values()]
         result = self._task(self._block(0, all_sites), *values)
-        return self.label(result.arrays | self.totals(result.shares))
+        return self.label(result.arrays | self.totals(result.partial_sums))
 
     def _lazy_outputs(self) -> dict[str, da.Array]:
         results = self._graph(self._task)
-        arrays = {name: self._pick_output(results, name) for name in self.kept}
+        arrays = {name: self._pick_output(results, name) for name in self.site_outputs}
         if self.sums:
-            parts = [task.shares for task in results.to_delayed(optimize_graph=False).ravel()]
+            parts = [task.partial_sums for task in results.to_delayed(optimize_graph=False).ravel()]
             expand = dask.delayed(partial(to_full_arrays, self._sum_layouts), pure=True)
             totals = expand(add_lazily(parts))
             for name, (shape, dtype) in self._sum_layouts.items():
@@ -119,7 +119,10 @@ class BlockPlan:
         return list(graph.to_delayed().ravel())
 
     def by_group(
-        self, sources: Sequence[SharesSource], finish: Callable[[Array, Arrays], Array], size: int
+        self,
+        sources: Sequence[PartialSumsSource],
+        finish: Callable[[Array, Arrays], Array],
+        size: int,
     ) -> tuple[Array, da.Array]:
         """Add up sums that are too large for one process, `size` neighbouring groups at a time.
 
@@ -148,7 +151,7 @@ class BlockPlan:
             chunks.append(da.from_delayed(rows, (len(groups), *row_shape), dtype))
         return order, da.concatenate(chunks)
 
-    def totals(self, partial_sums: Shares) -> Arrays:
+    def totals(self, partial_sums: PartialSums) -> Arrays:
         """Return each summed output with a row for every group."""
         return to_full_arrays(self._sum_layouts, partial_sums)
 
@@ -180,7 +183,7 @@ class BlockPlan:
         return self.work(arrays)
 
     @property
-    def kept(self) -> list[str]:
+    def site_outputs(self) -> list[str]:
         """The names of the outputs that are kept by site, and not summed."""
         return [name for name in self.empty_site if name not in self.sums]
 
@@ -188,7 +191,7 @@ class BlockPlan:
     def site_bytes(self) -> int:
         """The size of one site's inputs and kept outputs."""
         inputs = sum(data.nbytes for name, data in self.inputs.items() if name not in self.shared)
-        outputs = sum(self.empty_site[name].nbytes for name in self.kept)
+        outputs = sum(self.empty_site[name].nbytes for name in self.site_outputs)
         return inputs // self.sites.size + outputs
 
     @cached_property

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hydrodask.core.arrays import Array, Arrays, as_slice
-from hydrodask.core.blocks.partial_sums import Shares, accumulate, touched_groups
+from hydrodask.core.blocks.partial_sums import PartialSums, accumulate, touched_groups
 from hydrodask.core.threads import one_thread
 
 
@@ -33,7 +33,7 @@ class BlockResult:
     """A block's outputs with the site dimensions last, its partial sums, and the time it took."""
 
     arrays: Arrays
-    shares: Shares
+    partial_sums: PartialSums
     seconds: float
 
 

@@ -47,7 +47,7 @@ class Appended:
         return self.new.notnull() & self.old.isnull()
 
 
-def appended(
+def join_to_record(
     old: SiteSeries,
     new: SiteSeries,
     store: Location,

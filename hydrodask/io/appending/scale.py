@@ -29,9 +29,9 @@ _SAMPLED_RUNS = 8
 _SITES_IN_RUN = 40
 
 
-def out_of_line(appended: Appended, compute: Callable[[xr.DataArray], Array]) -> str | None:
+def scale_warning(appended: Appended, compute: Callable[[xr.DataArray], Array]) -> str | None:
     """Return a warning if the files' last year is far from the same dates of every earlier year."""
-    record = SiteSeries.of(appended.joined)
+    record = SiteSeries.from_array(appended.joined)
     axis = record.axis
     last_year = appended.new[-axis.cycle :]
     stop = appended.first + len(appended.new)
@@ -46,7 +46,7 @@ def out_of_line(appended: Appended, compute: Callable[[xr.DataArray], Array]) ->
     past = _values_at_sites(record.data.data[start:stop], sites, compute)
     past_axis = TimeAxis(axis.period, axis.start + start, stop - start)
     new = _values_at_sites(last_year.data, sites, compute)
-    ratio = factor(new, past, past_axis, is_rain=record.variable == "rain")
+    ratio = off_scale_ratio(new, past, past_axis, is_rain=record.variable == "rain")
     if ratio is None:
         return None
     size = f"about {ratio:.0f} times" if ratio > 1 else f"about {ratio:.0%} of"
@@ -57,7 +57,7 @@ def out_of_line(appended: Appended, compute: Callable[[xr.DataArray], Array]) ->
     )
 
 
-def factor(new: Array, record: Array, axis: TimeAxis, is_rain: bool) -> float | None:
+def off_scale_ratio(new: Array, record: Array, axis: TimeAxis, is_rain: bool) -> float | None:
     """Return how many times the usual the new values are, if they are off the scale; else None.
 
     `new` and `record` are on (time, site), and both end where `axis` does. Each earlier year y

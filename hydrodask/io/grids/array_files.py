@@ -16,11 +16,11 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.io import limits
 from hydrodask.io.grids.geotiff import open_geotiff
 from hydrodask.io.grids.times import decode_unusual_times, has_unusual_times
+from hydrodask.io.request import Request
 from hydrodask.io.storage import web
 from hydrodask.io.storage.locations import Location, is_zarr
 from hydrodask.io.storage.store import open_input_store, time_decoder
 from hydrodask.io.storage.windows import netcdf_engine
-from hydrodask.io.tables.layouts.entries import Request
 
 _SUFFIXES = (".nc", ".nc4", ".cdf", ".h5", ".hdf5", ".tif", ".tiff")
 # A signature is the first four bytes of a file.

@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.arrays import Array, as_slice
-from hydrodask.core.errors import HydrodaskError, listed, nearest, option
-from hydrodask.core.geometry import cell_edges, turned, unbroken, west_and_east
+from hydrodask.core.errors import HydrodaskError, did_you_mean, listed, option
+from hydrodask.core.geometry import cell_edges, unwrap_longitudes, west_and_east, wrap_longitudes
 from hydrodask.io.findings import NotHeldError
+from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.tables.layouts.entries import Request
-from hydrodask.io.tables.words import WEATHER, role_of, weather_in
+from hydrodask.io.tables.words import WEATHER, heading_role, weather_in
 
 CropBox = tuple[float, float, float, float]
 """West, south, east and north, in degrees."""
@@ -144,7 +144,9 @@ def _variable_name(dataset: xr.Dataset, place: Location, request: Request) -> st
     if request.options.column:
         wanted = request.options.column[0]
         if wanted not in names:
-            raise HydrodaskError(f"{place} has no variable '{wanted}'. {nearest(wanted, names)}")
+            raise HydrodaskError(
+                f"{place} has no variable '{wanted}'. {did_you_mean(wanted, names)}"
+            )
         return wanted
 
     if request.kind in WEATHER:
@@ -152,7 +154,7 @@ def _variable_name(dataset: xr.Dataset, place: Location, request: Request) -> st
         if len(matches) == 1:
             request.findings.fact("variable", request.kind)
             return matches[0]
-        if any(weather_in(name) or role_of(name) == "rain" for name in names):
+        if any(weather_in(name) or heading_role(name) == "rain" for name in names):
             key = "column" if request.kind == "evaporation" else request.kind
             raise NotHeldError(
                 f"{place}: it is not clear which of {listed(names)} holds the {request.kind}. "
@@ -161,7 +163,7 @@ def _variable_name(dataset: xr.Dataset, place: Location, request: Request) -> st
 
     matches = _likely_variables(dataset, names, request.kind)
     if len(matches) != 1:
-        has_flow = any(role_of(name) == "flow" for name in names)
+        has_flow = any(heading_role(name) == "flow" for name in names)
         flow_hint = f"; for river flow set {option('variable', 'flow')}" if has_flow else ""
         raise HydrodaskError(
             f"{place}: it is not clear which of {listed(names) or 'no variables'} holds the "
@@ -172,7 +174,7 @@ def _variable_name(dataset: xr.Dataset, place: Location, request: Request) -> st
 
 def _likely_variables(dataset: xr.Dataset, names: list[str], kind: str) -> list[str]:
     """Match by name; or else by CF standard name; or else take any series with a neutral name."""
-    by_name = [name for name in names if role_of(name) == kind]
+    by_name = [name for name in names if heading_role(name) == kind]
     if by_name:
         return by_name
     word = "precipitation" if kind == "rain" else "water_volume_transport"
@@ -180,7 +182,7 @@ def _likely_variables(dataset: xr.Dataset, names: list[str], kind: str) -> list[
     if by_standard_name:
         return by_standard_name
     series = [name for name in names if "time" in dataset[name].dims]
-    return [name for name in series if role_of(name) in (None, "value")]
+    return [name for name in series if heading_role(name) in (None, "value")]
 
 
 def crop_grid(data: xr.DataArray, place: Location, box: CropBox | None) -> xr.DataArray:
@@ -212,11 +214,11 @@ def crop_grid(data: xr.DataArray, place: Location, box: CropBox | None) -> xr.Da
 
 def _continuous_longitudes(lon: Array, middle: float) -> Array:
     """Return longitudes with no jump. A global grid is cut open on the far side from `middle`."""
-    lon = unbroken(lon)
+    lon = unwrap_longitudes(lon)
     widest_step = np.diff(np.sort(lon)).max(initial=0)
     is_global = 360 - np.ptp(lon) < 1.5 * widest_step
     if is_global:
-        return turned(lon, middle)
+        return wrap_longitudes(lon, middle)
     if lon.min() > 180:
         return np.round(lon - 360, 10)
     return lon

@@ -15,8 +15,8 @@ from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.io.findings import Findings
 from hydrodask.io.grids.times import TimedVariable
+from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.tables.layouts.entries import Request
 from hydrodask.io.units import rain_units
 
 _HOUR = np.timedelta64(3600, "s")

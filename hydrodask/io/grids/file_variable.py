@@ -9,14 +9,14 @@ import xarray as xr
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.options import SourcePeriod
-from hydrodask.io.coverage import DAY_SECONDS, Clues, Cover, period_lasting, period_named
+from hydrodask.io.coverage import DAY_SECONDS, Coverage, PeriodClues, period_lasting, period_named
 from hydrodask.io.grids import era5
 from hydrodask.io.grids.array_files import open_members
 from hydrodask.io.grids.axes import select_variable
 from hydrodask.io.grids.times import TimedVariable, read_time_axis, use_valid_time
-from hydrodask.io.providers import PROVIDERS, Provider, provider_of, version_of
+from hydrodask.io.providers import PROVIDERS, Provider, describe_version, find_provider
+from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.tables.layouts.entries import Request
 from hydrodask.io.units import rain_units
 
 # So many of the folders above a file are searched for the product's version.
@@ -35,7 +35,7 @@ class FileVariable:
     timed: TimedVariable
     other_releases: list[xr.DataArray]
     """Further releases of the same time steps, which fill the variable's gaps."""
-    clues: Clues
+    clues: PeriodClues
     """What the file shows of the period that a value covers."""
     history: str
     product: str
@@ -64,7 +64,7 @@ def _open_variable(
 ) -> FileVariable:
     dataset = use_valid_time(dataset)
     name_and_title = f"{member} {dataset.attrs.get('title', '')}"
-    provider = provider_of(name_and_title)
+    provider = find_provider(name_and_title)
     selection = _with_providers_variable(request, provider, dataset)
     releases = [select_variable(release, place, selection) for release in _split_releases(dataset)]
     data = releases[0]
@@ -80,7 +80,7 @@ def _open_variable(
     if provider and not product:
         product = provider.name
         folders = "/".join(place.path.parts[:-1][-_FOLDERS_SEARCHED:])
-        version = version_of(provider, name_and_title, folders)
+        version = describe_version(provider, name_and_title, folders)
         if "expver" in dataset.variables and np.isin(dataset["expver"], _PROVISIONAL_EXPVER).any():
             version = "preliminary"
 
@@ -119,7 +119,7 @@ def _with_providers_variable(
 
 def _period_clues(
     timed: TimedVariable, provider: Provider | None, place: Location, member: str, request: Request
-) -> Clues:
+) -> PeriodClues:
     """Collect what the file states of its period, and what its name and attributes hint."""
     attrs = timed.data.attrs
     stated: SourcePeriod | None = attrs.get("period")
@@ -143,7 +143,7 @@ def _period_clues(
             "Use its daily or monthly files."
         )
     hinted = hinted or attrs.get("named_period")
-    return Clues(str(place), np.unique(timed.times), stated, hinted, seconds)
+    return PeriodClues(str(place), np.unique(timed.times), stated, hinted, seconds)
 
 
 def _period_in_providers_name(provider: Provider, file_name: str) -> SourcePeriod | None:
@@ -153,7 +153,7 @@ def _period_in_providers_name(provider: Provider, file_name: str) -> SourcePerio
     return None
 
 
-def find_units(file: FileVariable, cover: Cover, request: Request) -> str:
+def find_units(file: FileVariable, cover: Coverage, request: Request) -> str:
     """Return the units of a file's values: the user's, or else those that the file shows."""
     if request.options.units:
         return request.options.units

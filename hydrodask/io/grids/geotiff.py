@@ -15,10 +15,10 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.io.grids.named_dates import date_in_name, numbered_period
-from hydrodask.io.providers import PROVIDERS, provider_of
+from hydrodask.io.providers import PROVIDERS, find_provider
+from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.tables.layouts.entries import Request
-from hydrodask.io.units import ASSUMED
+from hydrodask.io.units import ASSUMED_MM
 
 if TYPE_CHECKING:
     from rasterio.io import DatasetReader
@@ -31,7 +31,7 @@ _UNDECLARED_MISSING = -9999
 
 def open_geotiff(place: Location, request: Request, all_places: Sequence[Location]) -> xr.Dataset:
     """Return a dataset with one variable on (time, lat, lon), in which each band is a time step."""
-    provider = provider_of(place.name)
+    provider = find_provider(place.name)
     with _open_raster(place) as file:
         _require_degrees(file, place)
         names = [place.name] if file.count == 1 else [text or "" for text in file.descriptions]
@@ -41,7 +41,7 @@ def open_geotiff(place: Location, request: Request, all_places: Sequence[Locatio
         bands = _LazyBands(place, (file.count, file.height, file.width), scale, missing_codes)
     # IMERG's GeoTIFFs are scaled integers, so no unit can be assumed for them.
     if not units and not request.options.units and provider is not PROVIDERS["IMERG"]:
-        units = provider.units if provider and provider.units else ASSUMED
+        units = provider.units if provider and provider.units else ASSUMED_MM
 
     digit_period = numbered_period(names, place, all_places, request)
     dates = [date_in_name(name, place, digit_period) for name in names]

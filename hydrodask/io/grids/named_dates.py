@@ -9,10 +9,10 @@ import numpy as np
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.options import SourcePeriod
 from hydrodask.io.coverage import period_named
-from hydrodask.io.providers import provider_of
+from hydrodask.io.providers import find_provider
+from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.tables.dates import dates_from
-from hydrodask.io.tables.layouts.entries import Request
 
 # Such as 2020.01, 20200131, or with a numbered part of the month, 2020.01.3 and 2020_01_dk3.
 _DATE = re.compile(
@@ -105,7 +105,7 @@ def numbered_period(
     dates += _dates_with_parts(other.name for other in sample)
     highest = max(int(date["part"]) for date in dates)
     spans_months = len({(date["year"], date["month"]) for date in dates}) > 1
-    provider = provider_of(place.name)
+    provider = find_provider(place.name)
     is_chirps = provider is not None and provider.name == "CHIRPS"
     if highest == 3 and spans_months:
         return "dekad"

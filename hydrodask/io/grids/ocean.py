@@ -11,18 +11,18 @@ import xarray as xr
 
 from hydrodask.core.arrays import Array, as_slice
 from hydrodask.core.caveats import Caveat
-from hydrodask.core.errors import HydrodaskError, listed, nearest
+from hydrodask.core.errors import HydrodaskError, did_you_mean, listed
 from hydrodask.core.periods import MONTHS_A_YEAR, label, to_steps, to_times
-from hydrodask.core.sites import dates_of
+from hydrodask.core.sites import to_days
 from hydrodask.core.windows import Window
 from hydrodask.io import limits
 from hydrodask.io.findings import Findings
 from hydrodask.io.grids.array_files import holds_arrays, open_arrays
 from hydrodask.io.grids.axes import exact_degrees, find_axis
 from hydrodask.io.options import ReadOptions
+from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.io.storage.store import LOADED_BYTES, as_dask
-from hydrodask.io.tables.layouts.entries import Request
 
 _SST_NAMES = ("sst", "tos", "analysed_sst", "sea_surface_temperature", "sstk", "sst_mean")
 _CELSIUS = r"(°|deg(rees?)?)?(c|celsius|centigrade)(scale)?"
@@ -205,7 +205,9 @@ def _variable_name(dataset: xr.Dataset, place: Location, column: str | None) -> 
     fields = {name: field for name, field in fields.items() if field.dtype.kind in "fiu"}
     if column:
         if column not in fields:
-            raise HydrodaskError(f"{place} has no variable '{column}'. {nearest(column, fields)}")
+            raise HydrodaskError(
+                f"{place} has no variable '{column}'. {did_you_mean(column, fields)}"
+            )
         matches = [column]
     else:
         matches = [name for name in fields if name.casefold() in _SST_NAMES]
@@ -279,11 +281,11 @@ def _dates_within_steps(
                     f"{days[not_months][0]:g} day(s), not a month. {_MONTHLY_MEANS}"
                 )
             # A mean may be stamped with the end of its month, which is the start of the next.
-            return dates_of(start + (end - start) / 2)
+            return to_days(start + (end - start) / 2)
     description = f"{field.attrs.get('long_name')} {dataset.attrs.get('title')}".casefold()
     if time.size == 1 and re.search("daily|weekly", description) and "month" not in description:
         raise HydrodaskError(f"{place} says that it holds a day or a week. {_MONTHLY_MEANS}")
-    return dates_of(time.values.reshape(-1))
+    return to_days(time.values.reshape(-1))
 
 
 def _zero_celsius(units: str, sample: Array, where: str) -> float:

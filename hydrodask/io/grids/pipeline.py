@@ -26,14 +26,14 @@ from hydrodask.core.options import Period
 from hydrodask.core.periods import calendar_months, days_in, label, to_dates, to_steps
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io import limits
-from hydrodask.io.coverage import Cover, cover_of
+from hydrodask.io.coverage import Coverage, infer_coverage
 from hydrodask.io.grids.file_variable import FileVariable, find_units, open_variables
-from hydrodask.io.plausible import impossible
+from hydrodask.io.plausible import find_impossible
+from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import as_dask
-from hydrodask.io.tables.layouts.entries import Request
 from hydrodask.io.tables.numbers import parse_numbers
-from hydrodask.io.units import ASSUMED, flow_units, rain_units, require_rain_units
+from hydrodask.io.units import ASSUMED_MM, flow_units, rain_units, require_rain_units
 
 # Packing and spectral models leave rain a hair below zero.
 _ROUNDING_MM = 0.01
@@ -54,7 +54,7 @@ def read_arrays(places: list[Location], request: Request) -> xr.DataArray:
 
     cover = _find_cover(files, request)
     _require_no_repeated_dates(files, cover)
-    sites = Sites.of(first.data)
+    sites = Sites.from_array(first.data)
     converted = []
     for file in files:
         _require_same_sites(file, first)
@@ -66,24 +66,24 @@ def read_arrays(places: list[Location], request: Request) -> xr.DataArray:
     if cover.parts > 1 and (np.diff(slots) < 0).any():
         values = values[np.argsort(slots)]
         slots = np.sort(slots)
-    totals, steps = cover.joined(values, slots, not request.is_depth, str(first.place))
+    totals, steps = cover.join_parts(values, slots, not request.is_depth, str(first.place))
 
     attrs = _series_attrs(files, cover, units, request)
     times = to_dates(steps, cover.period).astype("datetime64[s]")
     data = xr.DataArray(totals, coords=sites.coords.assign(time=times), dims=("time", *sites.dims))
-    return SiteSeries.of(data.assign_attrs(attrs)).data
+    return SiteSeries.from_array(data.assign_attrs(attrs)).data
 
 
-def _find_cover(files: list[FileVariable], request: Request) -> Cover:
+def _find_cover(files: list[FileVariable], request: Request) -> Coverage:
     """Decide what period each value covers."""
     times = np.concatenate([file.timed.times for file in files])
     years = int(np.ptp(to_steps(times, "year")))
     where = str(files[0].place)
     limits.require_within(years, limits.YEARS, "years are spanned", where, "Check the time axis.")
-    return cover_of([file.clues for file in files], request.options, request.findings)
+    return infer_coverage([file.clues for file in files], request.options, request.findings)
 
 
-def _require_no_repeated_dates(files: list[FileVariable], cover: Cover) -> None:
+def _require_no_repeated_dates(files: list[FileVariable], cover: Coverage) -> None:
     times = np.concatenate([file.timed.times for file in files])
     slots, counts = np.unique(cover.slots(times), return_counts=True)
     repeated = slots[counts > 1]
@@ -97,7 +97,7 @@ def _require_no_repeated_dates(files: list[FileVariable], cover: Cover) -> None:
 
 
 def _require_same_sites(file: FileVariable, first: FileVariable) -> None:
-    for dim in Sites.of(first.data).dims:
+    for dim in Sites.from_array(first.data).dims:
         expected = first.data[dim].values
         found = file.data.coords.get(dim, np.array([]))
         are_equal = np.allclose if expected.dtype.kind == "f" else np.array_equal
@@ -108,11 +108,11 @@ def _require_same_sites(file: FileVariable, first: FileVariable) -> None:
             )
 
 
-def _step_units(file: FileVariable, cover: Cover, request: Request) -> str:
+def _step_units(file: FileVariable, cover: Coverage, request: Request) -> str:
     """Return the units of one time step's value, and note the file's own in the findings."""
     units = find_units(file, cover, request)
     request.findings.fact("units", units or "not stated")
-    if units == ASSUMED:
+    if units == ASSUMED_MM:
         units = "mm"
     parsed = rain_units(units)
     # The days of a 360-day calendar are averaged into dekads, which makes their totals a rate.
@@ -123,7 +123,7 @@ def _step_units(file: FileVariable, cover: Cover, request: Request) -> str:
 
 
 def _converted_values(
-    file: FileVariable, cover: Cover, units: str, sites: Sites, request: Request
+    file: FileVariable, cover: Coverage, units: str, sites: Sites, request: Request
 ) -> da.Array:
     """Return one file's values, with depths in mm. Each chunk is checked when it is computed."""
     slots = cover.slots(file.timed.times)
@@ -133,7 +133,7 @@ def _converted_values(
         days_per_slot = len(values) // len(slots)
         values = da.coarsen(np.mean, values, {0: days_per_slot})
     missing_codes, _ = parse_numbers(request.options.missing, ".", "", "missing")
-    convert = _Check(
+    convert = _ChunkConverter(
         file=str(file.place),
         kind=request.kind,
         period=cover.period,
@@ -160,7 +160,7 @@ def _raw_values(file: FileVariable, request: Request) -> da.Array:
 
 
 def _conversion_factors(
-    file: FileVariable, cover: Cover, slots: Array, units: str, request: Request
+    file: FileVariable, cover: Coverage, slots: Array, units: str, request: Request
 ) -> Array:
     """Return what each time step is multiplied by. It is NaN for a step that is incomplete."""
     if cover.parts > 1:
@@ -211,7 +211,7 @@ def _holds_leap_day(steps: Array, period: Period) -> Array:
 
 
 def _series_attrs(
-    files: list[FileVariable], cover: Cover, units: str, request: Request
+    files: list[FileVariable], cover: Coverage, units: str, request: Request
 ) -> dict[str, str]:
     first = files[0]
     attrs = {"period": cover.period, "units": flow_units(units)}
@@ -263,7 +263,7 @@ def _version_number(version: str) -> str:
 
 
 @dataclass(frozen=True)
-class _Check:
+class _ChunkConverter:
     """Converts one chunk of a file, and says where in the file a value is impossible."""
 
     file: str
@@ -276,7 +276,7 @@ class _Check:
     sites: Sites
     missing_codes: Array
     if_impossible: str
-    """The user's `impossible` option: keep such a value, read it as missing, or else raise."""
+    """The user's `find_impossible` option: keep such a value, read it as missing, or else raise."""
 
     def __call__(self, dtype: Any, raw: Array, block_info: Any) -> Array:
         chunk_start = [start for start, _ in block_info[0]["array-location"]]
@@ -284,7 +284,7 @@ class _Check:
         if self.if_impossible == "keep":
             return values
         # One kind of fault is found at a time.
-        while fault := impossible(values, self.kind, self.period):
+        while fault := find_impossible(values, self.kind, self.period):
             faulty, message = fault
             if self.if_impossible != "missing":
                 index = np.unravel_index(np.argmax(faulty), values.shape)

@@ -11,7 +11,7 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import month_steps
-from hydrodask.core.sites import dates_of
+from hydrodask.core.sites import to_days
 from hydrodask.io.findings import Findings
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import time_decoder
@@ -156,7 +156,7 @@ def _group_360_days(
     )
     return TimedVariable(
         data=data[first_rows[0] : first_rows[-1] + _DEKAD_DAYS],
-        times=dates_of(times[first_rows]).astype("datetime64[s]"),
+        times=to_days(times[first_rows]).astype("datetime64[s]"),
         calendar="360_day",
         days=np.full(len(first_rows), _DEKAD_DAYS),
     )
@@ -164,7 +164,7 @@ def _group_360_days(
 
 def _round_to_minutes(times: Array) -> Array:
     """Round times, since those that were stored as fractions of a day fall a hair off."""
-    dates = dates_of(times)
+    dates = to_days(times)
     if times.dtype.kind == "M":
         seconds = (times - dates) / np.timedelta64(1, "s")
     else:

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.arrays import Array
-from hydrodask.core.errors import HydrodaskError, listed, nearest
+from hydrodask.core.errors import HydrodaskError, did_you_mean, listed
 from hydrodask.core.periods import to_steps
 from hydrodask.io import limits
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.tables.words import plain, role_of, split_units
+from hydrodask.io.tables.words import heading_role, plain, split_units
 
 FORECAST_DIMS = ("start", "lead", "member")
 # What files call each of those axes or columns, as `plain` spells it. Earlier names win.
@@ -72,13 +72,15 @@ def season_totals_error(place: Location, evidence: str) -> HydrodaskError:
 
 def is_rain_name(name: str) -> bool:
     name_without_units, _ = split_units(name)
-    return role_of(name) == "rain" or plain(name_without_units) in _RAIN_NAMES
+    return heading_role(name) == "rain" or plain(name_without_units) in _RAIN_NAMES
 
 
 def choose_rain_variable(descriptions: dict[str, str], column: str | None, place: Location) -> str:
     """Return the name of the variable to read. `descriptions` has a text for each variable."""
     if column is not None and column not in descriptions:
-        raise HydrodaskError(f"{place} has no variable '{column}'. {nearest(column, descriptions)}")
+        raise HydrodaskError(
+            f"{place} has no variable '{column}'. {did_you_mean(column, descriptions)}"
+        )
     matches = [column] if column else [name for name in descriptions if is_rain_name(name)]
     # A file's only variable is checked too, so that the message can say what it holds instead.
     suspects = matches or list(descriptions)

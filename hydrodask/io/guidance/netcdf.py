@@ -10,7 +10,7 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.periods import month_steps
-from hydrodask.core.sites import dates_of
+from hydrodask.core.sites import to_days
 from hydrodask.io.grids.array_files import open_undated
 from hydrodask.io.grids.axes import (
     CropBox,
@@ -182,7 +182,7 @@ def _decode_starts(times: xr.Variable, place: Location) -> Array:
             f"{place}: its starts ({listed(dates, 3)}) are not first days of months. Give them as "
             "dates, with units such as 'days since 1981-01-01'."
         )
-    return start_months(dates_of(dates), place)
+    return start_months(to_days(dates), place)
 
 
 def _steps_to_leads(data: xr.DataArray, units: str, place: Location) -> xr.DataArray:

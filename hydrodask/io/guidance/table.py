@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.core.arrays import Array
-from hydrodask.core.errors import HydrodaskError, listed, nearest
+from hydrodask.core.errors import HydrodaskError, did_you_mean, listed
 from hydrodask.io.findings import Findings
 from hydrodask.io.grids.axes import CropBox
 from hydrodask.io.guidance.forecast_file import (
@@ -25,7 +25,7 @@ from hydrodask.io.tables.dates import parse_dates
 from hydrodask.io.tables.numbers import parse_degrees, parse_numbers
 from hydrodask.io.tables.sheet import Sheet
 from hydrodask.io.tables.values import MISSING_WORDS
-from hydrodask.io.tables.words import SEASONS, plain, rank_of, role_of, split_units
+from hydrodask.io.tables.words import SEASONS, heading_rank, heading_role, plain, split_units
 from hydrodask.io.units import rain_units
 
 # The headings are sought in so many of the first rows.
@@ -80,9 +80,9 @@ def _columns_by_role(headings: list[str]) -> dict[str, int]:
         if matches:
             columns[role] = matches[0]
     for role in ("station", "lat", "lon"):
-        matches = [index for index, heading in enumerate(headings) if role_of(heading) == role]
+        matches = [index for index, heading in enumerate(headings) if heading_role(heading) == role]
         if matches:
-            columns[role] = min(matches, key=lambda index: rank_of(headings[index]))
+            columns[role] = min(matches, key=lambda index: heading_rank(headings[index]))
     if "lat" not in columns or "lon" not in columns:
         columns.pop("lat", None)
         columns.pop("lon", None)
@@ -95,7 +95,7 @@ def _find_value_column(
     """Return the index of the column that the user named, or else of the only one like rain."""
     unused = [text for index, text in enumerate(headings) if text and index not in columns.values()]
     if column is not None and column not in unused:
-        raise HydrodaskError(f"{place} has no column '{column}'. {nearest(column, unused)}")
+        raise HydrodaskError(f"{place} has no column '{column}'. {did_you_mean(column, unused)}")
     if column:
         matches = [column]
     else:
@@ -113,7 +113,7 @@ def _find_value_column(
 
 
 def _names_values(heading: str) -> bool:
-    return is_rain_name(heading) or role_of(heading) == "value"
+    return is_rain_name(heading) or heading_role(heading) == "value"
 
 
 def _units_in_heading(heading: str) -> str | None:
@@ -135,7 +135,7 @@ def _require_no_seasons(
     """Refuse a table with a column of seasons, such as JJA."""
     words = [plain(heading) for heading in headings]
     if "season" in words:
-        _, seasons = sheet.words(sheet.codes[body_rows, words.index("season")])
+        _, seasons = sheet.distinct_plain(sheet.codes[body_rows, words.index("season")])
         if plain(seasons[0])[:3] in SEASONS:
             raise season_totals_error(place, f"its season is {seasons[0]}")
 
@@ -143,7 +143,7 @@ def _require_no_seasons(
 def _read_column(role: str, sheet: Sheet, body_rows: Array, column: int) -> Array:
     """Parse a column, each distinct text once. An error names the first cell that is faulty."""
     codes = sheet.codes[body_rows, column]
-    text_indices, texts = sheet.words(codes)
+    text_indices, texts = sheet.distinct_plain(codes)
     faulty = np.array([not text for text in texts])
     values: Array
     if role == "start":

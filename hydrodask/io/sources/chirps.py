@@ -19,7 +19,7 @@ import xarray as xr
 from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, redacted
-from hydrodask.core.geometry import turned, west_and_east
+from hydrodask.core.geometry import west_and_east, wrap_longitudes
 from hydrodask.core.periods import label, to_steps
 from hydrodask.core.windows import Window
 from hydrodask.io.grids.geotiff import cell_centres, require_rasterio
@@ -92,7 +92,7 @@ def update(need: Need) -> int:
     return cache.add(to_fetch, need)
 
 
-def held(need: Need) -> CachedFiles:
+def cached_files(need: Need) -> CachedFiles:
     """Return the cached files, with caveats on months that are preliminary, late or absent."""
     _, cache = _choose_cache(need)
     months = cache.months(need.last)
@@ -260,7 +260,7 @@ def _read_region(file: "DatasetReader", region: _Region, where: str) -> xr.DataA
         raise Damaged(f"{where} does not say where its cells lie. Run again later.")
     west, south, east, north = region
     lat, lon = cell_centres(file)
-    lon = turned(lon, (west + east) / 2)
+    lon = wrap_longitudes(lon, (west + east) / 2)
     # The transform's cell height is negative, since rows run from north to south.
     rows = _cells_touching(lat, south, north, cell_size=-file.transform.e)
     columns = _cells_touching(lon, west, east, cell_size=file.transform.a)

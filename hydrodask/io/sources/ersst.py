@@ -48,7 +48,7 @@ def update(need: Need) -> int:
     return cache.add(to_fetch, need)
 
 
-def held(need: Need) -> CachedFiles:
+def cached_files(need: Need) -> CachedFiles:
     """Return the cached files. They need no caveat: a bulletin says where its ocean ends."""
     cache = MonthlyCache(need.folder, _STEM)
     months = cache.months(need.last)
@@ -77,7 +77,7 @@ def _fetch_map(url: str, copy: Path, month: int, *, is_final: bool) -> xr.DataAr
 
 def _read_whole_map(copy: Path, month: int) -> xr.DataArray:
     """Read a download, and raise if it is cut short, empty or of another month."""
-    place = Location.of(copy)
+    place = Location.parse(copy)
     if place.head(3) == b"CDF":
         # The NetCDF library would read the lost end of a classic file as zeros. SciPy refuses it.
         with place.access():

@@ -128,7 +128,8 @@ class MonthlyCache:
         if not np.allclose(grid, self.grid, rtol=0, atol=1e-3):
             raise HydrodaskError(
                 f"The map for {label(month, 'month')} is not on the grid of those in "
-                f"{Location.of(self.folder)}. Check 'url', or delete that folder to start afresh."
+                f"{Location.parse(self.folder)}. Check 'url', or delete that folder "
+                "to start afresh."
             )
 
     def _store_year(
@@ -139,7 +140,7 @@ class MonthlyCache:
         The index is written after the file, so that a crash only repeats a fetch.
         """
         first_month = next(iter(maps))
-        place = Location.of(self._year_file(first_month))
+        place = Location.parse(self._year_file(first_month))
         template = maps[first_month]
         stored = {}
         if place.exists():
@@ -174,7 +175,7 @@ class MonthlyCache:
     def _write_index(self) -> None:
         final = {label(month, "month"): self.is_final[month] for month in sorted(self.is_final)}
         index = {"whole": self.is_whole, "grid": self.grid, "final": final}
-        Location.of(self.folder / "index.json").write(json.dumps(index, indent=1))
+        Location.parse(self.folder / "index.json").write(json.dumps(index, indent=1))
 
 
 def _write_year(place: Location, maps: Mapping[int, Array], template: xr.DataArray) -> None:

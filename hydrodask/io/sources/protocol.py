@@ -40,7 +40,7 @@ class CachedFiles:
     """What a bulletin's readers should know of them."""
 
 
-class Source(Protocol):
+class DataSource(Protocol):
     """The two functions that a source's module defines."""
 
     def update(self, need: Need) -> int:
@@ -49,5 +49,5 @@ class Source(Protocol):
         On a HydrodaskError the job goes on with what is cached, and says so.
         """
 
-    def held(self, need: Need) -> CachedFiles:
+    def cached_files(self, need: Need) -> CachedFiles:
         """Return what is cached, without using the network. The folder may not exist."""

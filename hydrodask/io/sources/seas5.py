@@ -91,7 +91,7 @@ def update(need: Need) -> int:
     return len(changed_files)
 
 
-def held(need: Need) -> CachedFiles:
+def cached_files(need: Need) -> CachedFiles:
     """Return the cached files, with a caveat if past starts are missing from them."""
     if need.box is None:
         return CachedFiles()
@@ -215,7 +215,7 @@ def _fetch_runs(store: DataStore, starts: list[int], area: _Area) -> xr.DataArra
         try:
             runs = read_guidance(file).compute(scheduler="synchronous")
         except HydrodaskError as error:
-            message = str(error).replace(str(Location.of(file)), "the file")
+            message = str(error).replace(str(Location.parse(file)), "the file")
             reason = message.partition(". ")[0]
             raise Unreachable(store.url, f"{unusable} ({reason})", "Run again later.") from None
     flaw = _find_flaw(runs, starts, area)
@@ -260,11 +260,11 @@ def _store_runs(runs: xr.DataArray, folder: Path) -> Path:
     if earlier is not None:
         if not all(np.array_equal(earlier[axis], rates[axis]) for axis in ("lat", "lon")):
             raise HydrodaskError(
-                f"SEAS5 came on another grid than its copy. Remove {Location.of(folder)}, to fetch "
-                "it all again."
+                f"SEAS5 came on another grid than its copy. Remove {Location.parse(folder)}, "
+                "to fetch it all again."
             )
         rates = xr.concat([earlier, rates], "start", join="outer").sortby("start")
     rates = rates.rename("precipitation").drop_encoding()
     rates.attrs = {**runs.attrs, "units": "mm/day", "GRIB_system": _SYSTEM}
-    Location.of(file).write(bytes(rates.to_netcdf(engine="h5netcdf")))
+    Location.parse(file).write(bytes(rates.to_netcdf(engine="h5netcdf")))
     return file

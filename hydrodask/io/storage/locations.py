@@ -16,7 +16,7 @@ from typing import IO, Any
 
 import fsspec
 
-from hydrodask.core.errors import HydrodaskError, RunError, nearest, redacted
+from hydrodask.core.errors import HydrodaskError, RunError, did_you_mean, redacted
 from hydrodask.io import limits
 from hydrodask.io.storage import transfer_faults, web
 
@@ -44,7 +44,7 @@ class Location:
     address: str
 
     @classmethod
-    def of(cls, text: str | Path) -> "Location":
+    def parse(cls, text: str | Path) -> "Location":
         """Make one from a URL, or from a path that may be relative or start with ~."""
         text = str(text).removeprefix("file://")
         if is_url(text):
@@ -261,7 +261,7 @@ class Location:
         if is_set_aside or (not self.is_local and self.suffix == ".zarr"):
             return f"Check the path. {BEING_REPLACED_ADVICE}"
         if self.is_local and self.path.parent.is_dir():
-            advice = nearest(self.name, (file.name for file in self.path.parent.iterdir()))
+            advice = did_you_mean(self.name, (file.name for file in self.path.parent.iterdir()))
             has_near_match = advice.startswith("Did")
             if has_near_match:
                 return advice
@@ -274,7 +274,7 @@ def expand(files: Iterable[str | Path]) -> list[Location]:
     A name that exists is never taken for a pattern. An address on the web is not checked here.
     """
     places = []
-    for place in map(Location.of, files):
+    for place in map(Location.parse, files):
         if place.is_web or place.exists():
             places.append(place)
         elif glob.has_magic(place.address):

@@ -46,7 +46,7 @@ def publish(staged: Location, final: Location, to_remove: Sequence[str]) -> None
         recover(final)
 
 
-def cut_short(folder: Location) -> list[Location]:
+def unfinished_swaps(folder: Location) -> list[Location]:
     """Return the places in a folder whose swap did not end."""
     set_aside = sorted(folder.path.glob(f".*{_PREVIOUS_ENDING}"))
     names = [path.name.removeprefix(".").removesuffix(_PREVIOUS_ENDING) for path in set_aside]

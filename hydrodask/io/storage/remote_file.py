@@ -37,7 +37,7 @@ class RemoteFile(io.RawIOBase):
 
     def __init__(
         self,
-        source: "str | _Blocks",
+        source: "str | _BlockCache",
         block_bytes: int = _DEFAULT_BLOCK_BYTES,
         *,
         defer_errors: bool = False,
@@ -46,7 +46,9 @@ class RemoteFile(io.RawIOBase):
 
         With `defer_errors`, a read that fails gives no bytes, and `reporting` raises its error.
         """
-        self._blocks = _Blocks.from_url(source, block_bytes) if isinstance(source, str) else source
+        self._blocks = (
+            _BlockCache.from_url(source, block_bytes) if isinstance(source, str) else source
+        )
         self.name = redacted(self._blocks.url).rpartition("/")[2]
         self.size = self._blocks.size
         self._position = 0
@@ -102,7 +104,7 @@ class RemoteFile(io.RawIOBase):
             return len(content)
 
 
-class _Blocks:
+class _BlockCache:
     """The blocks that have been fetched of one version of a file.
 
     The tasks of one worker share them: unpickling looks them up by `token`, which is new each time
@@ -124,7 +126,7 @@ class _Blocks:
         """The blocks by number. The one that was used longest ago comes first."""
 
     @classmethod
-    def from_url(cls, url: str, block_bytes: int) -> "_Blocks":
+    def from_url(cls, url: str, block_bytes: int) -> "_BlockCache":
         """Fetch the first block, whose answer also gives the file's size and version."""
         blocks = cls(url, block_bytes, token=uuid.uuid4().hex)
         blocks._cache[0] = blocks._fetch(0, block_bytes)
@@ -190,6 +192,6 @@ class _Blocks:
 
 
 @lru_cache(maxsize=4)
-def _shared_blocks(url: str, block_bytes: int, token: str) -> _Blocks:
+def _shared_blocks(url: str, block_bytes: int, token: str) -> _BlockCache:
     """Return this process's blocks of an open file, for unpickling."""
-    return _Blocks(url, block_bytes, token)
+    return _BlockCache(url, block_bytes, token)

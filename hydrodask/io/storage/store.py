@@ -49,7 +49,7 @@ Compute = Callable[[Any], Any]
 
 
 @dataclass(frozen=True)
-class Earlier:
+class EarlierStore:
     """A store with the same values as the one to be written, except at some steps of time."""
 
     place: Location
@@ -61,7 +61,7 @@ def write_store(
     dataset: xr.Dataset,
     place: Location,
     compute: Compute = dask.compute,
-    earlier: Earlier | None = None,
+    earlier: EarlierStore | None = None,
     across: int = 1,
 ) -> None:
     """Write a new store, and mark it complete.
@@ -86,7 +86,7 @@ def _write_all_chunks(dataset: xr.Dataset, place: Location, compute: Compute, ac
 
 
 def _write_changed_chunks(
-    dataset: xr.Dataset, place: Location, compute: Compute, earlier: Earlier
+    dataset: xr.Dataset, place: Location, compute: Compute, earlier: EarlierStore
 ) -> bool:
     """Write the changed chunks of a dataset's one lazy variable, and share the rest.
 
@@ -335,7 +335,7 @@ def stored_chunks(array: xr.DataArray, across: int = 1) -> tuple[tuple[int, ...]
     if not array.chunks and "time" not in array.dims and array.nbytes < _UNTILED_BYTES:
         # No pass reads such a result in blocks, and every chunk has its cost.
         return tuple(max(size, 1) for size in array.shape), {}
-    sites = Sites.of(array, tuple(str(dim) for dim in array.dims if dim not in _SITE_DIMS))
+    sites = Sites.from_array(array, tuple(str(dim) for dim in array.dims if dim not in _SITE_DIMS))
     values_per_site = array.size // max(sites.size, 1)
     itemsize = array.dtype.itemsize
     current = {dim: max(sizes) for dim, sizes in array.chunksizes.items()} or dict(array.sizes)

@@ -15,7 +15,7 @@ from hydrodask.io.storage import download, headers, remote_file, retries, transf
 
 SMALL_BYTES = 16_000_000
 """A file up to this size is fetched whole."""
-BLOCK_BYTES = 2**20
+RANGE_BYTES = 2**20
 """A larger file is fetched in blocks of this size."""
 _KEPT_BYTES = 256_000_000
 
@@ -85,7 +85,7 @@ def open_if_large(url: str) -> remote_file.RemoteFile | None:
     if cache is not None and url in cache.contents:
         return None
     try:
-        file = remote_file.RemoteFile(url, BLOCK_BYTES)
+        file = remote_file.RemoteFile(url, RANGE_BYTES)
     except transfer_faults.NoRanges:
         return None
     return file if file.size > SMALL_BYTES else None

@@ -100,7 +100,7 @@ def dates_from(year: Any, month: Any, day: Any) -> Array:
     months = month_steps(year, month).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (day - 1)
     exists = (year > 0) & (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
-    return np.where(exists, days, np.datetime64("NaT"))
+    return np.where(exists, days, np.datetime64("NaT", "D"))
 
 
 def parse_dates(
@@ -112,7 +112,7 @@ def parse_dates(
     """
     # ISO dates are the usual case, and can be parsed all at once.
     is_iso = np.array([bool(_ISO_DATE.fullmatch(text)) for text in texts], dtype=bool)
-    dates = np.full(len(texts), np.datetime64("NaT"), dtype="datetime64[D]")
+    dates = np.full(len(texts), np.datetime64("NaT", "D"), dtype="datetime64[D]")
     dates[is_iso] = _parse_iso_dates(np.array(texts, dtype=object)[is_iso])
 
     indices = []

@@ -76,7 +76,7 @@ def read_indices(files: Mapping[str, str | Path | Mapping[str, Any]]) -> xr.Data
         return xr.Dataset()
     joined = xr.concat(list(series.values()), dim="index", join="outer")
     joined = joined.assign_coords(index=list(series))
-    without_holes = SiteSeries.of(joined).data
+    without_holes = SiteSeries.from_array(joined).data
     return without_holes.to_dataset("index").drop_attrs()
 
 

@@ -100,7 +100,7 @@ class Sheet:
         index_by_code = (np.cumsum(is_used) - 1).astype(np.int32)
         return index_by_code[codes], list(self.texts[is_used])
 
-    def words(self, codes: Array) -> tuple[Array, list[str]]:
+    def distinct_plain(self, codes: Array) -> tuple[Array, list[str]]:
         """Return the same as `distinct`, but with a workbook's numbers as plain text."""
         indices, texts = self.distinct(codes)
         return indices, [text.removeprefix(TYPED_NUMBER) for text in texts]

@@ -13,7 +13,7 @@ from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import option
 from hydrodask.core.periods import TimeAxis, to_steps
 from hydrodask.io import limits
-from hydrodask.io.coverage import DAY_SECONDS, Clues, Cover, cover_of, period_named
+from hydrodask.io.coverage import DAY_SECONDS, Coverage, PeriodClues, infer_coverage, period_named
 from hydrodask.io.request import Request
 from hydrodask.io.tables.entries import Entries
 from hydrodask.io.tables.words import plain
@@ -41,7 +41,7 @@ _RUNNING_SHARE = 0.6
 class Timing:
     """The time axis of some tables, and where their cells lie on it."""
 
-    cover: Cover
+    cover: Coverage
     axis: TimeAxis
     indices: list[Array]
     """For each table, its cells' rows among `length` parts; -1 where there is no such day."""
@@ -58,7 +58,7 @@ class Timing:
             by_day = values.reshape(self.axis.length, self.cover.parts, -1)
             _warn_of_running_sums(by_day, where, request)
         slots = self.axis.start * self.cover.parts + np.arange(self.length)
-        joined, _ = self.cover.joined(values, slots, average=not request.is_depth, where=where)
+        joined, _ = self.cover.join_parts(values, slots, average=not request.is_depth, where=where)
         return np.asarray(joined)
 
 
@@ -71,7 +71,7 @@ def find_timing(tables: list[Entries], request: Request) -> Timing:
         _period_clues(entries, table_days, starts)
         for entries, table_days, starts in zip(tables, days, start_times, strict=True)
     ]
-    cover = cover_of(clues, request.options, request.findings)
+    cover = infer_coverage(clues, request.options, request.findings)
 
     ends = np.concatenate([to_steps(clue.times[[0, -1]], cover.period) for clue in clues])
     first = int(ends.min())
@@ -97,7 +97,7 @@ def _distinct_days(entries: Entries) -> Array:
     return np.asarray(np.flatnonzero(seen) + days.min(), dtype="datetime64[D]")
 
 
-def _date_slots(dates: Array, cover: Cover) -> Array:
+def _date_slots(dates: Array, cover: Coverage) -> Array:
     """Return `cover.slots(dates)`, worked out once for each day. NaT gets the first day's slot."""
     days = dates.astype(np.int64)
     first = days[~np.isnat(dates)].min()
@@ -106,14 +106,16 @@ def _date_slots(dates: Array, cover: Cover) -> Array:
     return np.asarray(slot_by_day[np.maximum(days, first) - first])
 
 
-def _period_clues(entries: Entries, days: Array, starts: Array | None) -> Clues:
+def _period_clues(entries: Entries, days: Array, starts: Array | None) -> PeriodClues:
     """Gather what a table shows of its period: its times, its format, and words around it."""
     sheet = entries.sheet
     if starts is not None:
-        return Clues(sheet.where, np.unique(starts), stated="hour")
+        return PeriodClues(sheet.where, np.unique(starts), stated="hour")
     lines = [" ".join(sheet.row(row)[:_SAMPLED_COLUMNS]) for row in _heading_rows(entries)]
     hinted = period_named(sheet.file, " ".join(lines), sheet.name)
-    return Clues(sheet.where, days, stated=sheet.hints.period or entries.period, hinted=hinted)
+    return PeriodClues(
+        sheet.where, days, stated=sheet.hints.period or entries.period, hinted=hinted
+    )
 
 
 def _heading_rows(entries: Entries) -> range:
@@ -210,7 +212,7 @@ def _clock_columns(entries: Entries) -> list[int]:
 
 def _seconds_since_midnight(entries: Entries, column: int) -> Array:
     """Return each row's time of day in a column, or -1 where it has none."""
-    text_index, texts = entries.sheet.words(entries.sheet.codes[entries.rows, column])
+    text_index, texts = entries.sheet.distinct_plain(entries.sheet.codes[entries.rows, column])
     seconds = np.array([_parse_time_of_day(text) for text in texts])
     return np.asarray(seconds[text_index])
 

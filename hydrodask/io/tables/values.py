@@ -14,15 +14,15 @@ from hydrodask.core.arrays import Array, as_slice
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import listed, option
 from hydrodask.core.options import Period
-from hydrodask.io.coverage import Cover
-from hydrodask.io.plausible import impossible
+from hydrodask.io.coverage import Coverage
+from hydrodask.io.plausible import find_impossible
 from hydrodask.io.request import Request
 from hydrodask.io.tables.entries import Entries
 from hydrodask.io.tables.formats.legends import read_legend, says_dashes_are_missing
 from hydrodask.io.tables.numbers import is_marked, parse_numbers
 from hydrodask.io.tables.sheet import TYPED_NUMBER
 from hydrodask.io.tables.words import WEATHER
-from hydrodask.io.units import ASSUMED, require_rain_units
+from hydrodask.io.units import ASSUMED_MM, require_rain_units
 
 MISSING_WORDS = frozenset(
     [
@@ -123,11 +123,11 @@ def parse_values(entries: Entries, request: Request) -> Array:
     return values
 
 
-def to_millimetres(values: Array, entries: Entries, cover: Cover, request: Request) -> Array:
+def to_millimetres(values: Array, entries: Entries, cover: Coverage, request: Request) -> Array:
     """Convert depths or rates to millimetres in each of the file's own steps."""
     # The option comes first, then the format, then what the file says near the column.
     stated = request.options.units or entries.sheet.hints.units or read_legend(entries).units
-    request.findings.fact("units", stated or ASSUMED)
+    request.findings.fact("units", stated or ASSUMED_MM)
     units = require_rain_units(cover.plain_units(stated or "mm"), cover.period, entries.sheet.where)
     if units.per_day:
         # Any date will do for a day that does not exist, since its value is dropped.
@@ -144,7 +144,7 @@ def screen_impossible(values: Array, entries: Entries, period: Period, request: 
     if rule == "keep":
         return values
     # Each pass finds one kind of fault.
-    while fault := impossible(values, request.kind, period):
+    while fault := find_impossible(values, request.kind, period):
         faulty, message = fault
         if rule == "refuse":
             raise entries.error(faulty, message)

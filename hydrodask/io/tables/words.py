@@ -65,16 +65,16 @@ def _plain_words(heading: str, word_pattern: re.Pattern[str]) -> set[str]:
 
 
 @lru_cache(maxsize=4096)
-def role_of(heading: str) -> str | None:
+def heading_role(heading: str) -> str | None:
     """Return the role that a whole heading is listed under: "Tanggal" gives "date"."""
     if heading == "#":
         return "counter"
     return _ROLE_BY_HEADING.get(plain(_without_units(heading)))
 
 
-def rank_of(heading: str) -> int:
+def heading_rank(heading: str) -> int:
     """Return how far down a known heading is listed for its role. The lowest rank is preferred."""
-    role = role_of(heading) or "date"
+    role = heading_role(heading) or "date"
     return HEADINGS[role].index(plain(_without_units(heading)))
 
 
@@ -92,7 +92,7 @@ def heading_meaning(heading: str) -> str | None:
 
     "Wind speed" is weather. "Wind River" has an unknown word, so it is a name and gives None.
     """
-    if role := role_of(heading):
+    if role := heading_role(heading):
         return role
     roles = mentioned_roles(heading)
     if "flag" in roles:
@@ -128,7 +128,7 @@ def weather_in(text: str) -> str | None:
 def is_summary(label: str) -> bool:
     """Whether a row or column holds totals or the like, by its label or the label's first word."""
     first_word = re.split(r"[\s.:]", label)[0]
-    return role_of(label) == "summary" or role_of(first_word) == "summary"
+    return heading_role(label) == "summary" or heading_role(first_word) == "summary"
 
 
 def named_month(text: str) -> int | None:

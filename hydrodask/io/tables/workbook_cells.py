@@ -8,7 +8,7 @@ import zipfile
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
 from hydrodask.core.caveats import Caveat
-from hydrodask.core.errors import HydrodaskError, nearest
+from hydrodask.core.errors import HydrodaskError, did_you_mean
 from hydrodask.core.sites import name_key
 from hydrodask.io import limits
 from hydrodask.io.findings import Findings
@@ -54,7 +54,7 @@ def _match_sheet_names(
     for name in wanted:
         if name_key(name) not in names:
             raise HydrodaskError(
-                f"{place} has no sheet '{name}'. {nearest(name, book.sheet_names)}"
+                f"{place} has no sheet '{name}'. {did_you_mean(name, book.sheet_names)}"
             )
     return [names[name_key(name)] for name in wanted]
 

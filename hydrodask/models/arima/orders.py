@@ -39,7 +39,7 @@ class Order:
     """The number of steps in a year."""
 
     @classmethod
-    def of(cls, sizes: Any, d: int, seasonal_d: int, season: int) -> "Order":
+    def from_lags(cls, sizes: Any, d: int, seasonal_d: int, season: int) -> "Order":
         """Make an order from (p, q, P, Q), each of which is a count or a tuple of lags."""
         ar, ma, seasonal_ar, seasonal_ma = map(as_lags, sizes)
         return cls((ar, ma, seasonal_ar, seasonal_ma), d, seasonal_d, season)
@@ -53,7 +53,7 @@ class Order:
             raise HydrodaskError(
                 f"Data by {axis.period} have no seasons. Leave out seasonal_order."
             )
-        return cls.of((ar, ma, seasonal_ar, seasonal_ma), d, seasonal_d, axis.cycle)
+        return cls.from_lags((ar, ma, seasonal_ar, seasonal_ma), d, seasonal_d, axis.cycle)
 
     def __str__(self) -> str:
         """Write the order as, for example, (1,0,[1,3])(0,1,1)12."""
@@ -126,7 +126,7 @@ class Order:
             tuple(np.compress(used[part], lags).tolist())
             for lags, part in zip(self.lags, self.slices, strict=True)
         ]
-        return Order.of(used_lags, self.d, self.seasonal_d, self.season), coefficients[used]
+        return Order.from_lags(used_lags, self.d, self.seasonal_d, self.season), coefficients[used]
 
     def differenced(self, values: Array) -> Array:
         """Difference along the last axis, which keeps its length: the first steps become NaN."""

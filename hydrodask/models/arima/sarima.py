@@ -276,7 +276,7 @@ class Sarima(Model):
         if not self.searches:
             return Order.from_settings(self.order, self.seasonal_order, axis)
         counts = self.max_order if axis.cycle > 1 else (*self.max_order[:2], 0, 0)
-        return Order.of(counts, d=0, seasonal_d=0, season=axis.cycle)
+        return Order.from_lags(counts, d=0, seasonal_d=0, season=axis.cycle)
 
     def _regressors(self, record: Record, inputs: Array | None, horizon: int = 0) -> Array:
         """Return (site, regressor, time): the constant, the inputs, and then the indices.
@@ -347,7 +347,7 @@ class Sarima(Model):
             return [(d, seasonal_d if axis.cycle > 1 else 0)] * len(y)
 
         seasonal = checks.seasonal_strength(y, axis) > _SEASONAL_STRENGTH_LIMIT
-        seasonal_difference = Order.of((0, 0, 0, 0), d=0, seasonal_d=1, season=axis.cycle)
+        seasonal_difference = Order.from_lags((0, 0, 0, 0), d=0, seasonal_d=1, season=axis.cycle)
         deseasonalised = np.where(seasonal[:, None], seasonal_difference.differenced(y), y)
         drifting = checks.kpss(deseasonalised) > checks.KPSS_CRITICAL
         return list(zip(drifting.astype(int).tolist(), seasonal.astype(int).tolist(), strict=True))
@@ -358,7 +358,7 @@ class Sarima(Model):
         """Search each site's orders roughly, and then fit the best one precisely."""
         for row, site in enumerate(group.sites):
             candidates = self._search_orders(group, row, y, axis)
-            rough = min(candidates, key=lambda candidate: candidate.standing).estimate
+            rough = min(candidates, key=lambda candidate: candidate.sort_key).estimate
             precise = estimate(rough.sample, rough.order, self.engine, warm_start=rough)
             if precise.stable:
                 passed = [candidate for candidate in candidates if candidate.passes]
@@ -406,7 +406,7 @@ class Sarima(Model):
         errors, residuals, _ = inference(fit)
         arma_count = len(fit.order.terms)
         t_values = (fit.coefficients / errors)[:arma_count]
-        term_p = checks.two_sided(t_values, fit.sample.size - np.array([arma_count]))
+        term_p = checks.t_p_value(t_values, fit.sample.size - np.array([arma_count]))
         _, ljung_box_p = checks.ljung_box(
             residuals[None], checks.ljung_box_lags(axis), np.array([arma_count])
         )

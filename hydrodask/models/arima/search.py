@@ -29,7 +29,7 @@ class Candidate:
     """Whether the fit passes the tests that the user requires."""
 
     @property
-    def standing(self) -> tuple[bool, float]:
+    def sort_key(self) -> tuple[bool, float]:
         """A key that sorts the best first: those that pass, and then by score."""
         return not self.passes, self.score
 
@@ -50,7 +50,7 @@ class OrderSearch:
     @property
     def best(self) -> TermCounts:
         """The best of the orders tried so far."""
-        return min(self.tried, key=lambda counts: self.tried[counts].standing)
+        return min(self.tried, key=lambda counts: self.tried[counts].sort_key)
 
     def full(self) -> None:
         """Try every order up to the widest."""
@@ -92,4 +92,4 @@ def _neighbours(counts: TermCounts) -> tuple[TermCounts, ...]:
 @lru_cache(maxsize=1024)
 def _order_with_counts(counts: TermCounts, widest: Order) -> Order:
     """Make an order with the widest one's differences. Sites share it, and its cached arrays."""
-    return Order.of(counts, widest.d, widest.seasonal_d, widest.season)
+    return Order.from_lags(counts, widest.d, widest.seasonal_d, widest.season)

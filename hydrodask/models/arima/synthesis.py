@@ -9,7 +9,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, filled, ratio, with_gaps_of
+from hydrodask.core.arrays import Array, copy_gaps, filled, ratio
 from hydrodask.kernels.arima_filter import recursive_filter
 from hydrodask.models.arima.estimate import ArimaEngine, Sample, estimate
 from hydrodask.models.arima.orders import Order, as_lags
@@ -40,7 +40,7 @@ def generate_paths(
     for site, order in orders.items():
         ar, ma = _fit_stationary(scores[site], order, engine)
         residuals = recursive_filter(ar, ma, filled(scores[site])[:, None]).T
-        residuals = with_gaps_of(residuals, scores[site])
+        residuals = copy_gaps(residuals, scores[site])
         residuals = np.pad(residuals, ((0, 0), (0, padding)), constant_values=np.nan)
 
         past_residuals = future.shocks.past_runs(residuals, run_length)
@@ -62,7 +62,7 @@ def _fit_stationary(scores: Array, order: Order, engine: ArimaEngine) -> tuple[A
         return np.ones(1), np.ones(1)
     ar_lags, *other_lags = order.lags
     ar_lags += as_lags(order.d)
-    stationary = Order.of((ar_lags, *other_lags), d=0, seasonal_d=0, season=order.season)
+    stationary = Order.from_lags((ar_lags, *other_lags), d=0, seasonal_d=0, season=order.season)
     return stationary.polynomials(estimate(sample, stationary, engine).coefficients)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 from scipy import special
 
-from hydrodask.core.arrays import Array, count_present, filled, nanmean, ratio, with_gaps_of
+from hydrodask.core.arrays import Array, copy_gaps, count_present, filled, nanmean, ratio
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
@@ -81,7 +81,7 @@ class LaggedRegression(RainFilter):
         lags = sorted(set(self.lags or _choose_lags(y, x)))
         design = lag_design(x, lags, constant=True)
         names = ["constant", *(f"w{lag}" for lag in lags)]
-        fit = LeastSquares.of(y, design)
+        fit = LeastSquares.fit(y, design)
         if fit.singular:
             return Status.NO_SPREAD
         if fit.freedom < 1:
@@ -115,12 +115,12 @@ def _choose_lags(y: Array, x: Array) -> range:
     """Return the lags from 0 to the last one that removes a useful share of the squared error."""
     design = lag_design(x, range(_MAX_CHOSEN_LAG + 1), constant=True)
     # All the regressions are compared on the same dates.
-    y = with_gaps_of(y, design[-1])
+    y = copy_gaps(y, design[-1])
     # On a short record a tenth can be chance, so the lag must be significant too.
     needed_share = max(_USEFUL_SHARE, _SIGNIFICANT_CHI_SQUARE / count_present(y).item())
 
     # Row 0 of the design is the constant, so the lags up to k take k + 2 rows.
-    squares = [LeastSquares.of(y, design[: lag + 2]).squares for lag in range(_MAX_CHOSEN_LAG + 1)]
+    squares = [LeastSquares.fit(y, design[: lag + 2]).squares for lag in range(_MAX_CHOSEN_LAG + 1)]
     last_useful = 0
     for lag in range(1, _MAX_CHOSEN_LAG + 1):
         if squares[lag] < squares[lag - 1] * (1 - needed_share):
@@ -138,7 +138,7 @@ def _regression_statistics(
     its slope's variance over what that would be if the lags were unrelated. Durbin and Watson's
     statistic is sum((e[t] - e[t-1])²) / S.
     """
-    series = with_gaps_of(np.vstack([y, design[1:]]), fit.residuals)
+    series = copy_gaps(np.vstack([y, design[1:]]), fit.residuals)
     squares = filled((series - nanmean(series)[:, None]) ** 2).sum(axis=1)
     total_squares = squares[0]
     lag_squares = squares[1:]

@@ -13,6 +13,7 @@ import numpy as np
 
 from hydrodask.core.arrays import (
     Array,
+    copy_gaps,
     count_present,
     filled,
     nanmean,
@@ -20,7 +21,6 @@ from hydrodask.core.arrays import (
     ratio,
     shifted,
     take,
-    with_gaps_of,
 )
 from hydrodask.models.marginal import MIN_SPREAD, from_scores, to_scores
 from hydrodask.models.protocol import FutureSteps, Record
@@ -134,7 +134,7 @@ class Persistence:
         """Return (site, lead, member) shocks from the residuals, widened for their number."""
         axis = self.record.axis
         residuals = scores - np.vecdot(slopes[:, axis.seasons], self._design(scores))
-        residuals = with_gaps_of(residuals, shifted(scores, 1))
+        residuals = copy_gaps(residuals, shifted(scores, 1))
         shocks = future.shocks.draw(residuals, axis.cycle, future.axis.length)
         years = count_present(axis.by_season(residuals))[:, future.axis.seasons]
         return np.asarray(shocks * future.shocks.widening(years))

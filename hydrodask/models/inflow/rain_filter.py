@@ -12,11 +12,11 @@ from pydantic import Field
 from hydrodask.core.arrays import (
     Array,
     Arrays,
+    copy_gaps,
     count_present,
     filled,
     nanmean,
     nanstd,
-    with_gaps_of,
 )
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
@@ -158,7 +158,7 @@ class RainFilter(Model):
         residuals = np.full(record.values.shape, np.nan)
         status = np.full(len(record), Status.OK, np.int8)
 
-        pairs = np.stack([with_gaps_of(record.values, record.inputs), record.inputs], axis=1)
+        pairs = np.stack([copy_gaps(record.values, record.inputs), record.inputs], axis=1)
         for site, pair in enumerate(pairs):
             best = self._fit_best_transform(pair, axis)
             if isinstance(best, Status):
@@ -242,7 +242,7 @@ class RainFilter(Model):
         """Fit one site's (side, time) series under one transform."""
         series = _to_logs(pair, offsets[:, None])
         seasonal_means = nanmean(axis.by_season(series))
-        levels = seasonal_means if self.anomalies else with_gaps_of(0.0, seasonal_means)
+        levels = seasonal_means if self.anomalies else copy_gaps(0.0, seasonal_means)
         y, x = series - levels[:, axis.seasons]
         x = _fill_by_season(x, nanmean(axis.by_season(x)), axis)
         fit = self.fit_site(y, x, axis)

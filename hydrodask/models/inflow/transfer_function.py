@@ -10,7 +10,7 @@ import scipy
 from pydantic import Field
 from scipy import special
 
-from hydrodask.core.arrays import Array, correlation, count_present, filled, shifted, with_gaps_of
+from hydrodask.core.arrays import Array, copy_gaps, correlation, count_present, filled, shifted
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
@@ -135,7 +135,7 @@ class TransferFunction(RainFilter):
     def shape(self, axis: TimeAxis) -> tuple[int, int, Order]:
         r, s, delay = self.order or (_MAX_FILTER_TERMS, _MAX_FILTER_TERMS, _MAX_DELAY)
         p, q = self.noise or _WIDEST_NOISE
-        return delay + s, r, Order.of((p, q, 0, 0), d=0, seasonal_d=0, season=1)
+        return delay + s, r, Order.from_lags((p, q, 0, 0), d=0, seasonal_d=0, season=1)
 
     def fit_site(self, y: Array, x: Array, axis: TimeAxis) -> SiteFit | Status:
         white_x, white_y = _prewhiten(x, y)
@@ -229,7 +229,7 @@ class _TransferProblem:
             return _TransferFit.failed(terms, estimates, residuals)
 
         # The standard errors are those of the regression that is linearised at the minimum.
-        linearised = LeastSquares.of(result.fun, result.jac.T)
+        linearised = LeastSquares.fit(result.fun, result.jac.T)
         if linearised.singular:
             return _TransferFit.failed(terms, estimates, residuals)
         bic = size * np.log(result.cost + 1e-300) + len(terms) * np.log(size)
@@ -245,7 +245,7 @@ class _TransferProblem:
         if len(polynomials["ma"]) == 1:
             return whitened
         innovations = scipy.signal.lfilter([1], polynomials["ma"], filled(whitened))
-        return with_gaps_of(innovations, whitened)
+        return copy_gaps(innovations, whitened)
 
 
 def _list_terms(
@@ -283,8 +283,8 @@ def _apply_filter(numerator: Array, denominator: Array, x: Array) -> Array:
 def _prewhiten(x: Array, y: Array) -> tuple[Array, Array]:
     """Pass both series through the autoregression that AIC picks for the rain x."""
     design = lag_design(x, range(1, _MAX_PREWHITENING_ORDER + 1), constant=True)
-    on_shared_dates = with_gaps_of(x, design[-1])
-    fits = [LeastSquares.of(on_shared_dates, design[: order + 1]) for order in range(len(design))]
+    on_shared_dates = copy_gaps(x, design[-1])
+    fits = [LeastSquares.fit(on_shared_dates, design[: order + 1]) for order in range(len(design))]
 
     def aic(fit: LeastSquares) -> float:
         return float(len(x) * np.log(fit.squares + 1e-300) + 2 * len(fit.coefficients))

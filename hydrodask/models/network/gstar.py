@@ -11,6 +11,7 @@ from hydrodask.core.arrays import (
     Array,
     Arrays,
     carried_forward,
+    copy_gaps,
     correlation,
     count_present,
     filled,
@@ -18,7 +19,6 @@ from hydrodask.core.arrays import (
     nanstd,
     shifted,
     take,
-    with_gaps_of,
 )
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
@@ -139,7 +139,7 @@ class Gstar(Model):
         fitted = transforms.fit_transform(transform, record)
         by_season = record.axis.by_season(transforms.forward(transform, fitted, record))
         means = nanmean(by_season)
-        fitted["level"] = with_gaps_of(0.0, means) if self._takes_differences(record) else means
+        fitted["level"] = copy_gaps(0.0, means) if self._takes_differences(record) else means
 
         _, z = self._anomalies_and_z(fitted, record)
         neighbours, weights = self._spatial_weights(record, z)

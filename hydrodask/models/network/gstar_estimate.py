@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 from scipy import sparse
 
-from hydrodask.core.arrays import Array, count_present, filled, nanstd, ratio, shifted, with_gaps_of
+from hydrodask.core.arrays import Array, copy_gaps, count_present, filled, nanstd, ratio, shifted
 from hydrodask.core.blocks import BATCH_SITES
 from hydrodask.models.marginal import MIN_SPREAD
 from hydrodask.stats.regression import LeastSquares
@@ -71,10 +71,10 @@ class NetworkRegression:
         for start in range(0, len(self.z), BATCH_SITES):
             rows = slice(start, start + BATCH_SITES)
             design = np.stack(self._regressors(sample_order or order, rows), axis=1)
-            y = with_gaps_of(self.z[rows], design.sum(axis=1))
+            y = copy_gaps(self.z[rows], design.sum(axis=1))
             design = design[:, : 2 * order]
             if shrinkage is None:
-                batches.append(LeastSquares.of(y, design))
+                batches.append(LeastSquares.fit(y, design))
             else:
                 batches.append(_ridge_on_neighbours(y, design, shrinkage[rows]))
         return _concatenate_fits(batches)
@@ -141,13 +141,13 @@ class NetworkRegression:
 
 def _ridge_on_neighbours(y: Array, design: Array, shrinkage: Array) -> LeastSquares:
     """Fit with a penalty on each b, of `shrinkage` times its regressor's sum of squares."""
-    used = filled(with_gaps_of(design, y[:, None]))
+    used = filled(copy_gaps(design, y[:, None]))
     penalty_roots = np.sqrt(shrinkage[:, None] * np.vecdot(used, used))
     # A penalty is one more observation, which says that the term is zero.
     neighbour_terms = np.eye(design.shape[1])[:, 1::2]
     extra_design = penalty_roots[..., None] * neighbour_terms
     extra_y = np.where(extra_design.any(axis=1), 0, np.nan)
-    fit = LeastSquares.of(np.hstack([y, extra_y]), np.concatenate([design, extra_design], axis=-1))
+    fit = LeastSquares.fit(np.hstack([y, extra_y]), np.concatenate([design, extra_design], axis=-1))
     return replace(
         fit,
         residuals=fit.residuals[:, : y.shape[1]],

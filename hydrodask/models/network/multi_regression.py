@@ -9,13 +9,13 @@ from pydantic import Field
 from hydrodask.core.arrays import (
     Array,
     Arrays,
+    copy_gaps,
     count_present,
     filled,
     nanmean,
     nanstd,
     ratio,
     take,
-    with_gaps_of,
 )
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import TimeAxis
@@ -178,7 +178,7 @@ def _forecast(model: MultiRegression, table_bytes: bytes, years: int) -> float:
     errors_by_criterion = errors.swapaxes(0, 1).reshape(errors.shape[1], -1)
     criterion = np.argmin(filled(nanmean(errors_by_criterion), np.inf))
     next_year = forecasts[-1, criterion]
-    mean_squares = with_gaps_of(nanmean(errors[:, criterion] ** 2, axis=0), next_year)
+    mean_squares = copy_gaps(nanmean(errors[:, criterion] ** 2, axis=0), next_year)
     kept = min(model.keep, count_present(mean_squares).item())
     if kept == 0:  # In a season that is nearly always dry, every regression may be singular.
         return float(nanmean(table[0]))

@@ -22,7 +22,7 @@ _MIN_MODEL_SPREAD = 1e-6
 
 
 @dataclass(frozen=True)
-class Starts:
+class RunCalendar:
     """The months in which one dynamical model has a run, and how far each run reaches."""
 
     first: int
@@ -39,7 +39,7 @@ class Starts:
         latest run that reaches past the issue date and has enough past years to calibrate it. The
         result is None if there is no such run.
         """
-        first_month, last_month = axis.months_of(np.array([0, trained - 1]))
+        first_month, last_month = axis.starting_months(np.array([0, trained - 1]))
         for lag in range(self.least_lag, int(self.leads.max(initial=0))):
             run = axis.issue_month + 1 - lag - self.first
             if not (0 <= run < len(self.leads) and self.leads[run] > lag):
@@ -60,7 +60,7 @@ class EnsembleMeans(BlockPredictor):
     The three arrays are empty until `in_block` fills them.
     """
 
-    starts: Starts
+    starts: RunCalendar
     key: str
     """The arrays reach a block as the inputs "KEY", "KEY points" and "KEY shares"."""
     values: Array = field(default_factory=lambda: np.empty(0))
@@ -133,7 +133,7 @@ class EnsembleMeans(BlockPredictor):
         if lag is None:
             return None
         start_months = axis.ended_months(issue_steps) + 1 - lag
-        leads = axis.months_of(target_steps) - start_months
+        leads = axis.starting_months(target_steps) - start_months
         runs = np.broadcast_to(start_months - self.starts.first, leads.shape)
         known = (runs >= 0) & (issue_steps < axis.length) & (leads < self.values.shape[2])
 

@@ -17,11 +17,11 @@ from hydrodask.kernels.shared_ridge import averaged_fits, pushes
 from hydrodask.models.predictors.protocol import BlockPredictor
 from hydrodask.models.predictors.signals import NEAR_ROWS, Signal, TrainingCases
 
-Box = tuple[int, int, int, int]
+OceanBox = tuple[int, int, int, int]
 """South, north, west and east, in degrees."""
 
 # Each pattern is the mean of one box, or that less the mean of a second.
-PATTERNS: dict[str, tuple[Box, ...]] = {
+OCEAN_PATTERNS: dict[str, tuple[OceanBox, ...]] = {
     "central_pacific": ((-5, 5, 190, 240),),
     "east_pacific": ((-10, 5, 255, 280),),
     "west_pacific": ((0, 15, 125, 160),),
@@ -37,7 +37,7 @@ _PATTERN_SETS = (
     ("central_pacific",),
     ("central_pacific", "indian_dipole", "maritime_continent"),
     ("central_pacific", "atlantic_gradient"),
-    tuple(PATTERNS),
+    tuple(OCEAN_PATTERNS),
 )
 _RIDGE_PENALTIES = (5.0, 20.0)
 # A candidate regression is one set of patterns with one penalty.
@@ -60,13 +60,13 @@ class OceanOutlooks(BlockPredictor):
     tables: Mapping[int, Array]
     """(month, lead, pattern) forecasts in standard deviations, keyed by `end_of_training`. A row
     is the forecast from that month, by a model that has not seen its year. Lead 0 is observed.
-    Only the calendar months within OFFSETS of those in `latest` have forecasts."""
+    Only the calendar months within SEASON_OFFSETS of those in `latest` have forecasts."""
     latest: Mapping[int, int]
     """For each month of issue, the last month of ocean data that it may use."""
 
     @property
     def drivers(self) -> tuple[str, ...]:
-        return tuple(PATTERNS)
+        return tuple(OCEAN_PATTERNS)
 
     def signal(self, cases: TrainingCases, loading: Array) -> Signal | None:
         """Forecast the score as the sum over the patterns of b_k p_k.
@@ -96,7 +96,7 @@ class OceanOutlooks(BlockPredictor):
         hindcasts = cases.mix_with_region(site.hindcasts, region.hindcasts, loading)
         hindcasts[:, ~has_forecast[:, :NEAR_ROWS]] = np.nan
         contributions = cases.mix_with_region(site.contributions, region.contributions, loading)
-        by_pattern = {name: contributions[..., index] for index, name in enumerate(PATTERNS)}
+        by_pattern = {name: contributions[..., index] for index, name in enumerate(OCEAN_PATTERNS)}
         return Signal(by_pattern, hindcasts)
 
     def _forecasts(self, axis: TimeAxis, issue_steps: Array, target_steps: Array) -> Array | None:
@@ -111,7 +111,7 @@ class OceanOutlooks(BlockPredictor):
         table = self.tables[end_of_training(latest_month)]
         lag = axis.issue_month - latest_month
         start_months = axis.ended_months(issue_steps) - lag
-        leads = np.minimum(axis.months_of(target_steps) - start_months, table.shape[1] - 1)
+        leads = np.minimum(axis.starting_months(target_steps) - start_months, table.shape[1] - 1)
         known = (start_months >= self.start) & (start_months <= latest_month)
         table_rows = np.where(known, start_months - self.start, 0)
         return np.where(known[..., None], table[table_rows, leads], np.nan)
@@ -204,13 +204,13 @@ def _solve_design(
     weighted = x * np.array(row_weights)[:, None]
     products_by_year = weighted.swapaxes(2, 3) @ x  # (lead, year, pattern, pattern)
 
-    inverses = np.zeros((len(x), len(_CANDIDATES), len(PATTERNS), len(PATTERNS)))
+    inverses = np.zeros((len(x), len(_CANDIDATES), len(OCEAN_PATTERNS), len(OCEAN_PATTERNS)))
     left_out = []
     term_patterns = []
     term_candidates = []
     for candidate, (names, penalty) in enumerate(_CANDIDATES):
         size = len(names)
-        columns = np.array([list(PATTERNS).index(name) for name in names])
+        columns = np.array([list(OCEAN_PATTERNS).index(name) for name in names])
         by_year = products_by_year[:, :, columns[:, None], columns]
         matrix = by_year.sum(axis=1) + penalty * np.sqrt(size) * np.eye(size)
         inverses[:, candidate, columns[:, None], columns] = np.linalg.inv(matrix)

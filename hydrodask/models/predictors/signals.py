@@ -3,7 +3,7 @@
 A signal is one source's own forecast of the coming normal scores. It is trained on forecasts that
 could have been issued in earlier years. These cases are laid out as (row, year). Row 0 is issued
 in the same season as today's forecast, and the other rows a step or two before or after it (see
-OFFSETS). Year 0 is last year, year 1 the year before, and so on.
+SEASON_OFFSETS). Year 0 is last year, year 1 the year before, and so on.
 """
 
 from collections.abc import Sequence
@@ -16,11 +16,11 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.kernels.blend import blended
 from hydrodask.models.marginal import standardised
 
-LEADS = 12
+MAX_SIGNAL_LEADS = 12
 """The most steps ahead that a signal forecasts."""
-OFFSETS = (0, -1, 1, -2, 2)
+SEASON_OFFSETS = (0, -1, 1, -2, 2)
 """For each row of cases, the steps from the season of the issue date to the row's season."""
-ALL_ROWS = len(OFFSETS)
+ALL_ROWS = len(SEASON_OFFSETS)
 NEAR_ROWS = 3
 """The near cases are the first rows: the issue season, and one season on each side."""
 _ALL_ROW_WEIGHTS = np.array([1, 0.6, 0.6, 0.3, 0.3])
@@ -79,7 +79,7 @@ class TrainingCases:
             rows = 1
         years_back = np.arange(1, axis.length // axis.cycle + 2)
         anniversaries = axis.length - 1 - axis.cycle * years_back
-        issue_steps = anniversaries + np.array(OFFSETS)[:rows, None]
+        issue_steps = anniversaries + np.array(SEASON_OFFSETS)[:rows, None]
         target_steps = _target_steps(issue_steps, leads)
         # A case that is issued before the record starts has no targets: `take` gives NaN for -1.
         steps = np.where(issue_steps < 0, -1, target_steps)
@@ -119,13 +119,15 @@ class TrainingCases:
     def usable(self, scores: Array) -> Array:
         """Return a (site, row, year) mask of the cases that some (site, time) score follows.
 
-        It looks LEADS steps ahead, however few leads are asked for.
+        It looks MAX_SIGNAL_LEADS steps ahead, however few leads are asked for.
         """
         sites, length = scores.shape
         count_before = np.zeros((sites, length + 1), np.int32)
         np.cumsum(~np.isnan(scores), axis=1, out=count_before[:, 1:])
         at_issue = np.take(count_before, self.issue_steps + 1, axis=1, mode="clip")
-        at_last_lead = np.take(count_before, self.issue_steps + 1 + LEADS, axis=1, mode="clip")
+        at_last_lead = np.take(
+            count_before, self.issue_steps + 1 + MAX_SIGNAL_LEADS, axis=1, mode="clip"
+        )
         return np.asarray((at_last_lead > at_issue) & (self.issue_steps >= 0))
 
     def steps_with_today(self) -> tuple[Array, Array]:

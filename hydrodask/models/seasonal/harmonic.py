@@ -134,7 +134,7 @@ class Harmonic(Model):
         basis = _curve_basis(record.axis)
         kept = np.zeros((len(record), len(basis)), bool)
         kept[:, _CONSTANT] = True
-        fit = LeastSquares.of(values, basis * kept[..., None])
+        fit = LeastSquares.fit(values, basis * kept[..., None])
         if record.axis.length / PER_YEAR[record.axis.period] < _MIN_YEARS_FOR_CURVE:
             return fit, kept
 
@@ -145,11 +145,11 @@ class Harmonic(Model):
             tried = kept.copy()
             tried[:, terms] = True
             at_any_site = tried.any(axis=0)
-            larger_fit = LeastSquares.of(values, basis[at_any_site] * tried[:, at_any_site, None])
+            larger_fit = LeastSquares.fit(values, basis[at_any_site] * tried[:, at_any_site, None])
             significant = _f_test(fit, larger_fit) < _SIGNIFICANCE
             if significant.any():
                 kept[significant] = tried[significant]
-                fit = LeastSquares.of(values, basis * kept[..., None])
+                fit = LeastSquares.fit(values, basis * kept[..., None])
         return fit, kept
 
     def _fit_autoregression(self, anomalies: Array) -> tuple[LeastSquares, Array]:
@@ -159,14 +159,14 @@ class Harmonic(Model):
         if self.order is None:
             aic = []
             for order in range(self._max_lag + 1):
-                squares = LeastSquares.of(anomalies, lagged * (lags <= order)[:, None]).squares
+                squares = LeastSquares.fit(anomalies, lagged * (lags <= order)[:, None]).squares
                 # The tiny addition keeps the logarithm of a perfect fit finite.
                 aic.append(count_present(anomalies) * np.log(squares + 1e-300) + 2 * order)
             orders = np.argmin(aic, axis=0)
         else:
             orders = np.full(len(anomalies), self.order)
         used = lags <= orders[:, None]
-        return LeastSquares.of(anomalies, lagged * used[..., None]), used
+        return LeastSquares.fit(anomalies, lagged * used[..., None]), used
 
 
 def _f_test(smaller: LeastSquares, larger: LeastSquares) -> Array:

@@ -9,11 +9,11 @@ from hydrodask.core.arrays import (
     Array,
     Arrays,
     carried_forward,
+    copy_gaps,
     count_present,
     nanmean,
     ratio,
     take,
-    with_gaps_of,
 )
 from hydrodask.core.blocks import Output
 from hydrodask.core.status import Status, first_status
@@ -95,6 +95,6 @@ class Naive(Model):
             return take(carried_forward(values), last_steps)
 
         relative = ratio(values, seasonal_mean[:, axis.seasons], otherwise=1)
-        relative = carried_forward(with_gaps_of(relative, values))
+        relative = carried_forward(copy_gaps(relative, values))
         target_seasons = (axis.start + issue_steps + leads) % axis.cycle
         return np.asarray(take(relative, last_steps) * seasonal_mean[:, target_seasons])

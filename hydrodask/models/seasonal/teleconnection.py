@@ -23,14 +23,13 @@ from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.kernels.ridge import averaged_ridge
 from hydrodask.models.climatology import Climatology
-from hydrodask.models.evening import evened_paths, round_up_leads
 from hydrodask.models.marginal import KNOTS, from_scores, standardised
 from hydrodask.models.predictors.guidance import GUIDANCE
-from hydrodask.models.predictors.ocean import PATTERNS
+from hydrodask.models.predictors.ocean import OCEAN_PATTERNS
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.predictors.signals import (
     ALL_ROWS,
-    LEADS,
+    MAX_SIGNAL_LEADS,
     NEAR_ROWS,
     BlockScores,
     Signal,
@@ -38,8 +37,9 @@ from hydrodask.models.predictors.signals import (
     blend_signals,
 )
 from hydrodask.models.protocol import FutureSteps, Model, Record
+from hydrodask.models.stratification import round_up_leads, stratified_paths
 
-DRIVERS = ("recent_rain", "recent_years", "indices", *PATTERNS, GUIDANCE)
+DRIVERS = ("recent_rain", "recent_years", "indices", *OCEAN_PATTERNS, GUIDANCE)
 """Every fit lists these drivers, whatever predictors it was given. A predictor may add others."""
 
 _MIN_YEARS = 10
@@ -134,7 +134,7 @@ class Teleconnection(Model):
 
         # Only the predictors' signals learn from the outer rows.
         rows = ALL_ROWS if record.predictors.drivers else NEAR_ROWS
-        leads = min(round_up_leads(record.horizon or LEADS), LEADS)
+        leads = min(round_up_leads(record.horizon or MAX_SIGNAL_LEADS), MAX_SIGNAL_LEADS)
         cases = TrainingCases.from_scores(scores, axis, record.trained, rows, leads)
         near_cases = cases.near()
         loading = near_cases.regional_loading()
@@ -168,10 +168,10 @@ class Teleconnection(Model):
                 climate, shocks, seasons, shift=expected, narrowing=narrowing[:, seasons]
             )
 
-        return evened_paths(future.shocks, fitted["residual"], future.axis, to_values)
+        return stratified_paths(future.shocks, fitted["residual"], future.axis, to_values)
 
     def longest_horizon(self, axis: TimeAxis) -> int:
-        return LEADS
+        return MAX_SIGNAL_LEADS
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         predictors = list(_RAIN_PREDICTORS)
@@ -180,7 +180,7 @@ class Teleconnection(Model):
             predictors += [f"{name}, change" for name in indices.names]
         return {
             "knot": KNOTS,
-            "step_ahead": np.arange(1, LEADS + 1),
+            "step_ahead": np.arange(1, MAX_SIGNAL_LEADS + 1),
             "driver": np.array(DRIVERS, dtype=object),
             "predictor": np.array(predictors, dtype=object),
         }

@@ -63,7 +63,7 @@ class YearLagAr(Model):
         complete = ~np.isnan(by_season + regressors.sum(axis=-2))
         complete_since = np.cumsum(complete[..., ::-1], axis=-1)[..., ::-1]
         in_window = complete_since <= self.window
-        fit = LeastSquares.of(np.where(in_window, by_season, np.nan), regressors)
+        fit = LeastSquares.fit(np.where(in_window, by_season, np.nan), regressors)
 
         years = count_present(fit.residuals)
         residuals = fit.residuals * np.sqrt(ratio(years, fit.freedom))[..., None]

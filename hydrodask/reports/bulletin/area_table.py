@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hydrodask.analysis.indices.spi_fit import CLASSES, classes_of
+from hydrodask.analysis.indices.spi_fit import CLASSES, classify_spi
 from hydrodask.analysis.outlook.figures import AreaFigures
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.outlook.standing import BEGUN, COURSES, EASING
-from hydrodask.analysis.verification.alerts import LEVELS
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS
 from hydrodask.core.status import Status
 from hydrodask.reports.bulletin.words import Words
 
@@ -64,7 +64,7 @@ class AreaTable:
 def alert_cell(say: Words, layer: Layer, area: int) -> Cell:
     """The area's standing alert, as a badge."""
     level = int(layer.standing[area])
-    return Cell(say(f"alerts.{LEVELS[level]}"), -level, LEVELS[level])
+    return Cell(say(f"alerts.{ALERT_LEVELS[level]}"), -level, ALERT_LEVELS[level])
 
 
 def spi_cell(say: Words, layer: Layer, area: int) -> Cell:
@@ -81,7 +81,7 @@ def state_cell(say: Words, layer: Layer, area: int) -> Cell:
     status = layer.arrays["row_status"][area, 0]
     course = layer.arrays["course"][area]
     if status == Status.OK:
-        spi_class = say(f"classes.{CLASSES[classes_of(np.array(spi))]}")
+        spi_class = say(f"classes.{CLASSES[classify_spi(np.array(spi))]}")
     elif status == Status.NORMALLY_DRY:
         spi_class = say("alerts.normally_dry")
     else:

@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hydrodask.analysis.outlook.figures import AreaFigures
-from hydrodask.analysis.verification.track_record import NOT_VERIFIED, VERDICTS
+from hydrodask.analysis.verification.track_record import NOT_VERIFIED, SKILL_VERDICTS
 from hydrodask.core.arrays import Arrays
 from hydrodask.reports.bulletin import palette
 from hydrodask.reports.bulletin.words import MISSING, Words
 from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, axis_limits
-from hydrodask.stats.intervals import MEDIAN, interval_places
+from hydrodask.stats.intervals import MEDIAN, interval_indices
 
 CardRow = tuple[str, list[str]]
 """A heading, and a cell for each lead. Lead 0 is the last period that was observed."""
@@ -50,7 +50,7 @@ def skill_row(say: Words, arrays: Arrays) -> CardRow:
     cells = [MISSING]
     verdicts = arrays["track_record"][1:].tolist()
     for verdict, skill in zip(verdicts, arrays["skill"][1:], strict=True):
-        key = VERDICTS[verdict].replace(" ", "_")
+        key = SKILL_VERDICTS[verdict].replace(" ", "_")
         text = say(f"verdicts.{key}")
         if verdict != NOT_VERIFIED:
             text += f" ({say.number(skill, digits=2)})"
@@ -61,7 +61,7 @@ def skill_row(say: Words, arrays: Arrays) -> CardRow:
 def amount_rows(say: Words, arrays: Arrays, heading: str, digits: int) -> list[CardRow]:
     """The rows for the rain or flow itself: its median, its 90% range and its normal."""
     ranges = [MISSING]
-    for low, high in arrays["quantiles"][1:, interval_places(90)].tolist():
+    for low, high in arrays["quantiles"][1:, interval_indices(90)].tolist():
         if math.isnan(low):
             ranges.append(MISSING)
         else:
@@ -101,11 +101,13 @@ def fan_chart(say: Words, title: str, arrays: Arrays, layer: AreaFigures) -> Cha
     labels = [(lead, say.short_start(layer.window(1, lead))) for lead in labelled_leads]
 
     x_limits = (past_leads[0] - 0.3, leads[-1] + 0.3)
-    y_limits = axis_limits(quantiles[:, interval_places(90)], observed, arrays["normal"], zero=True)
+    y_limits = axis_limits(
+        quantiles[:, interval_indices(90)], observed, arrays["normal"], zero=True
+    )
     chart = Chart(title, x_limits, y_limits)
     chart.axes(x_labels=labels, number=say.tick)
     for percent, fill in palette.FAN.items():
-        low, high = quantiles[:, interval_places(percent)].T
+        low, high = quantiles[:, interval_indices(percent)].T
         chart.band(leads, low, high, fill, say.percent_sign(percent))
     chart.line(leads, arrays["normal"], BROWN, say("card.normal"), dashed=True)
     chart.line(leads, quantiles[:, MEDIAN], BLUE, say("card.median"))

@@ -47,7 +47,7 @@ class Contents:
         """The page's language. It uses BMKG's terms if the region lies in Indonesia."""
         centres = self.layers[0].areas.centres
         if np.isnan(centres).all():
-            centres = Sites.of(self.outlook.sites["status"]).positions()
+            centres = Sites.from_array(self.outlook.sites["status"]).positions()
         return Words(self.options.language, in_indonesia(centres))
 
     def noun(self, layer: Layer, count: int | None = None) -> str:

@@ -43,8 +43,8 @@ def _figures_now(layer: Layer) -> Iterator[_Figure]:
     yield "not_over", window, now.not_over
     for name, extent in (now.courses | now.others).items():
         yield f"now_{name}", window, extent
-    if now.part is not None:
-        yield "area_drought", window, now.part
+    if now.lone_area_share is not None:
+        yield "area_drought", window, now.lone_area_share
     for name, drought in layer.index_droughts.items():
         yield f"in_{name}_drought", window, drought.areas
     if past := layer.past_season_rain:

@@ -16,7 +16,7 @@ from markupsafe import Markup
 from hydrodask.analysis.forecast.summary import DRY_CLASSES
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.outlook.standing import EASING
-from hydrodask.analysis.verification.alerts import LEVELS
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS
 from hydrodask.core.arrays import Array
 from hydrodask.core.periods import to_steps
 from hydrodask.core.sites import Sites
@@ -27,7 +27,7 @@ from hydrodask.reports.bulletin.area_table import alert_cell, state_cell
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.map_themes import STATE_COUNT, ColourKey, Theme
 from hydrodask.reports.bulletin.ocean_map import ocean_drawing
-from hydrodask.reports.chart import legend, swatch_of
+from hydrodask.reports.chart import colour_swatch, legend
 from hydrodask.reports.map_marks import Lettering
 from hydrodask.reports.maps import Atlas, Land, cell_image
 
@@ -157,7 +157,7 @@ class BulletinMaps:
     def _alert_map(self, layer: Layer) -> MapSet:
         """Map the standing alert. Its levels begin with the three states, as a map's classes do."""
         say = self.say
-        labels = [say(f"alerts.{level}") for level in LEVELS[STATE_COUNT:]]
+        labels = [say(f"alerts.{level}") for level in ALERT_LEVELS[STATE_COUNT:]]
         key = ColourKey(palette.ALERT[STATE_COUNT:], labels)
         title = say("maps.alert", month=layer.window(1, layer.lead))
         texts = [alert_cell(say, layer, area).text for area in range(len(layer.areas))]
@@ -170,12 +170,12 @@ class BulletinMaps:
         atlas = self.atlases[layer.key]
         classes_used = classes.tolist()
         if atlas.is_crowded:
-            drawing = atlas.draw_picture(title, atlas.painted(classes, key.pixel_colours))
+            drawing = atlas.draw_picture(title, atlas.paint(classes, key.pixel_colours))
             return MapSet(title, [("", drawing)], self._legend(key, in_pictures=classes_used))
         class_fills = key.shape_fills
         fills = [class_fills[number] for number in classes]
         tips = [f"{name}: {text}" for name, text in zip(layer.areas.names, texts, strict=True)]
-        drawing = atlas.areas(title, fills, tips, self._card_links(layer))
+        drawing = atlas.draw_areas(title, fills, tips, self._card_links(layer))
         return MapSet(title, [("", drawing)], self._legend(key, in_shapes=classes_used))
 
     def _theme_maps(self, theme: Theme, lead: int) -> MapSet:
@@ -217,14 +217,14 @@ class BulletinMaps:
         atlas = self.atlases[layer.key]
         classes = theme.classify(layer.figures)
         if atlas.is_crowded:
-            choices = _encode_all(classes, partial(atlas.painted, palette=theme.key.pixel_colours))
+            choices = _encode_all(classes, partial(atlas.paint, palette=theme.key.pixel_colours))
             scale_index, lead_index = shown
             drawing = atlas.draw_picture(title, choices[scale_index][lead_index])
         else:
             choices = _encode_all(classes, _as_letters)
             class_fills = theme.key.shape_fills
             fills = [class_fills[number] for number in classes[shown]]
-            drawing = atlas.areas(title, fills, layer.areas.names, self._card_links(layer))
+            drawing = atlas.draw_areas(title, fills, layer.areas.names, self._card_links(layer))
         noun = self.contents.noun(layer)
         return _Panel(noun, drawing, choices, np.unique(classes).tolist(), atlas.is_crowded)
 
@@ -232,7 +232,7 @@ class BulletinMaps:
         self, figures: xr.Dataset, theme: Theme, title: str, shown: tuple[int, int]
     ) -> _Panel:
         """Map the cells as a picture, or the gauges as dots."""
-        sites = Sites.of(figures["status"])
+        sites = Sites.from_array(figures["status"])
         classes = theme.classify(figures)
         if sites.is_grid:
             noun = self.say("nouns.cells")
@@ -244,7 +244,7 @@ class BulletinMaps:
             noun = self.say("nouns.gauges")
             colours = theme.key.shape_fills
             choices = _encode_all(classes, _as_letters)
-        drawing = self.atlases["basins"].sites(title, sites, classes[shown], colours)
+        drawing = self.atlases["basins"].draw_sites(title, sites, classes[shown], colours)
         return _Panel(noun, drawing, choices, np.unique(classes).tolist(), sites.is_grid)
 
     def _card_links(self, layer: Layer) -> list[str]:
@@ -255,21 +255,21 @@ class BulletinMaps:
     ) -> Markup:
         """List every colour of the key, and those of the three states that the maps use."""
         entries = [
-            (label, swatch_of(colour))
+            (label, colour_swatch(colour))
             for label, colour in zip(key.labels, key.colours, strict=True)
         ]
         for state, (name, colour) in enumerate(palette.STATE_COLOURS.items()):
             if state in in_shapes:
-                entries.append((self.say(f"alerts.{name}"), swatch_of(f"url(#key-{name})")))
+                entries.append((self.say(f"alerts.{name}"), colour_swatch(f"url(#key-{name})")))
             elif state in in_pictures:
-                entries.append((self.say(f"alerts.{name}"), swatch_of(colour)))
+                entries.append((self.say(f"alerts.{name}"), colour_swatch(colour)))
         return legend(entries)
 
 
 def _make_atlases(contents: Contents) -> dict[str, Atlas]:
     """An atlas for each layer that has coordinates, by the layer's key."""
     say = contents.words
-    lettering = Lettering(say.tick, say.entry("maps.compass"))
+    lettering = Lettering(say.tick, say.labels("maps.compass"))
     atlases = {}
     for layer in contents.layers:
         atlas = Atlas(
@@ -287,7 +287,7 @@ def _make_atlases(contents: Contents) -> dict[str, Atlas]:
 def _site_positions(contents: Contents, layer: Layer) -> Array:
     """The sites' positions, but only if the layer has no outlines: a grid may have millions."""
     if np.isnan(layer.areas.centres).all():
-        return Sites.of(contents.outlook.sites["status"]).positions()
+        return Sites.from_array(contents.outlook.sites["status"]).positions()
     return np.empty((0, 2))
 
 
@@ -298,7 +298,9 @@ def _find_land(contents: Contents, atlas: Atlas) -> Land | None:
     if not contents.outlook.network.is_grid:
         return None
     status = _sites_in_view(contents.outlook.sites, atlas)["status"]
-    return Land.of_grid(status["lat"].values, status["lon"].values, status.values != Status.NO_DATA)
+    return Land.from_grid(
+        status["lat"].values, status["lon"].values, status.values != Status.NO_DATA
+    )
 
 
 def _sites_in_view(sites: xr.Dataset, atlas: Atlas) -> xr.Dataset:

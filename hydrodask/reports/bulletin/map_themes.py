@@ -15,13 +15,13 @@ from itertools import pairwise
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.indices.spi_fit import CLASSES, classes_of
-from hydrodask.analysis.verification.alerts import WATCH_CHANCE
+from hydrodask.analysis.indices.spi_fit import CLASSES, classify_spi
 from hydrodask.analysis.verification.track_record import NO_SKILL
 from hydrodask.core.arrays import Array
 from hydrodask.reports.bulletin import palette
 from hydrodask.reports.bulletin.words import Words
 from hydrodask.stats.intervals import MEDIAN
+from hydrodask.stats.scores import WATCH_CHANCE
 
 STATE_COUNT = 3
 _NO_DATA_CLASS, _NORMALLY_DRY_CLASS, _NO_SKILL_CLASS = range(STATE_COUNT)
@@ -62,12 +62,12 @@ def spi_theme(say: Words) -> Theme:
 
 
 def observed_rain_theme(say: Words) -> Theme:
-    key = ColourKey(palette.RAIN, say.entry("maps.rain_classes"))
+    key = ColourKey(palette.RAIN, say.labels("maps.rain_classes"))
     return Theme("rain", key, [0], partial(_classify_rain, leads=slice(0, 1)))
 
 
 def expected_rain_theme(say: Words, horizon: int) -> Theme:
-    key = ColourKey(palette.RAIN, say.entry("maps.rain_classes"))
+    key = ColourKey(palette.RAIN, say.labels("maps.rain_classes"))
     classify = partial(_classify_rain, leads=slice(1, None))
     return Theme("expected", key, range(1, horizon + 1), classify)
 
@@ -86,13 +86,13 @@ def chance_theme(say: Words, horizon: int, alert_thresholds: Sequence[float]) ->
 
 
 def dry_spell_theme(say: Words) -> Theme:
-    key = ColourKey(palette.DRY_SPELL, say.entry("daily.classes"))
+    key = ColourKey(palette.DRY_SPELL, say.labels("daily.classes"))
     return Theme("dry_spell", key, [0], _classify_dry_spell)
 
 
 def _classify_spi(figures: xr.Dataset) -> Array:
     spi = figures["spi_quantiles"].isel(quantile=MEDIAN, lead=[0]).values
-    classes = np.where(np.isnan(spi), _NO_DATA_CLASS, classes_of(spi) + STATE_COUNT)
+    classes = np.where(np.isnan(spi), _NO_DATA_CLASS, classify_spi(spi) + STATE_COUNT)
     normally_dry = figures["normally_dry_ahead"].values[:, :1]
     near_normal = np.abs(spi) < 1
     return np.where(normally_dry & near_normal, _NORMALLY_DRY_CLASS, classes)

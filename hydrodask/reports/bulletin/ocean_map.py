@@ -11,10 +11,10 @@ from markupsafe import Markup, escape
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.core.arrays import Array
 from hydrodask.core.geometry import cell_edges, mean_position
-from hydrodask.models.predictors.ocean import PATTERNS, Box
+from hydrodask.models.predictors.ocean import OCEAN_PATTERNS, OceanBox
 from hydrodask.reports.bulletin import palette
 from hydrodask.reports.bulletin.words import Words
-from hydrodask.reports.chart import INK, MUTED, legend, swatch_of
+from hydrodask.reports.chart import INK, MUTED, colour_swatch, legend
 from hydrodask.reports.maps import cell_image
 
 _WIDTH = 360
@@ -64,12 +64,12 @@ def ocean_drawing(layer: Layer, title: str, say: Words, positions: Array) -> tup
         y = np.clip((north - lat) * _STRETCH, _MARKER_MARGIN, height - _MARKER_MARGIN)
         side = _side_of_map(lat, south, north)
         parts.append(_draw_marker(x, y, side))
-        key.append((say.entry("maps.region")[side], _draw_marker(*_SWATCH_CENTRE, side)))
+        key.append((say.labels("maps.region")[side], _draw_marker(*_SWATCH_CENTRE, side)))
 
-    for name_lon, name in zip(_OCEAN_NAME_LONGITUDES, say.entry("maps.oceans"), strict=True):
+    for name_lon, name in zip(_OCEAN_NAME_LONGITUDES, say.labels("maps.oceans"), strict=True):
         parts.append(f'<text x="{name_lon - _WEST}" y="{height + 11:g}">{escape(name)}</text>')
     parts.append(_draw_colour_bar(height + 17, say))
-    key.append((say("maps.land"), swatch_of(palette.OCEAN_LAND)))
+    key.append((say("maps.land"), colour_swatch(palette.OCEAN_LAND)))
     drawing = Markup(
         f'<svg class="chart ocean" role="img" aria-label="{escape(title)}" '
         f'viewBox="0 0 {_WIDTH} {height + 39:g}" style="max-width:640px" font-size="10.5" '
@@ -108,7 +108,7 @@ def _draw_pattern_boxes(layer: Layer, north: float) -> list[str]:
     outlines = []
     badges = []
     for number, name in enumerate(layer.drivers.patterns, start=1):
-        for box in PATTERNS[name]:
+        for box in OCEAN_PATTERNS[name]:
             x, y, width, height = _to_rectangle(box, north)
             outlines.append(
                 f'<rect x="{x:g}" y="{y:g}" width="{width:g}" height="{height:g}" fill="none" '
@@ -118,7 +118,7 @@ def _draw_pattern_boxes(layer: Layer, north: float) -> list[str]:
     return outlines + badges
 
 
-def _to_rectangle(box: Box, map_north: float) -> _Rectangle:
+def _to_rectangle(box: OceanBox, map_north: float) -> _Rectangle:
     south, north, west, east = box
     return _Rectangle(
         x=float(_to_x(west)),
@@ -155,7 +155,7 @@ def _draw_colour_bar(top: float, say: Words) -> str:
         parts.append(
             f'<text x="{left + n * step:g}" y="{top + 19:g}">{sign}{say.tick(edge)}</text>'
         )
-    cooler, warmer = say.entry("maps.ocean_ends")
+    cooler, warmer = say.labels("maps.ocean_ends")
     parts += [
         f'<text x="{left - 4:g}" y="{top + 8:g}" text-anchor="end">{escape(cooler)}</text>',
         f'<text x="{right + 4:g}" y="{top + 8:g}" text-anchor="start">{escape(warmer)}</text>',

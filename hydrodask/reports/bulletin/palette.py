@@ -2,7 +2,7 @@
 
 from PIL import ImageColor
 
-from hydrodask.analysis.verification.alerts import LEVELS
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS
 
 SPI = ("#6b3305", "#b8651b", "#e8c078", "#fbfaf5", "#b5dbe3", "#5aa5c4", "#1f5f94")
 # A drought that has eased but is not over.
@@ -16,7 +16,7 @@ DRY_SPELL = ("#9ccbdd", "#fbfaf5", "#fdeab4", "#fdb863", "#e8802c", "#b8450a", "
 DRY_SPELL_BREAKS = (1, 6, 11, 21, 31, 61)
 # Three states must not be mistaken for "no drought". Shapes on a map show them by a pattern.
 # Pictures, such as a grid's cells, cannot hold patterns and use a plain colour.
-STATE_PATTERNS = {name: f"url(#{name})" for name in LEVELS[:3]}
+STATE_PATTERNS = {name: f"url(#{name})" for name in ALERT_LEVELS[:3]}
 STATE_COLOURS = {"no_data": "#9aa1a9", "normally_dry": "#cdbfe3", "no_skill": "#e4e7ea"}
 # A fill for each level of alert. "No alert" is bare paper, since green would read as an all-clear.
 ALERT = (*STATE_PATTERNS.values(), *CHANCE)

@@ -103,7 +103,7 @@ class Page:
     """One HTML page of a bulletin: the main page, its printed form, or a region's page."""
 
     contents: Contents
-    kinds: Sequence[type[Section]]
+    section_types: Sequence[type[Section]]
     """The classes of the sections that the page may have, in order."""
     card_link: Callable[[Layer, int], str] = card_anchor
     """Returns the address of an area's card."""
@@ -114,7 +114,7 @@ class Page:
     @cached_property
     def sections(self) -> list[Section]:
         """The sections that apply to this bulletin."""
-        sections = (section_type(self) for section_type in self.kinds)
+        sections = (section_type(self) for section_type in self.section_types)
         return [section for section in sections if section.applies()]
 
     @cached_property

@@ -63,7 +63,7 @@ class Words:
                 values[name] = self.window(value)
         return str(text).format_map(values)
 
-    def entry(self, key: str) -> list[str]:
+    def labels(self, key: str) -> list[str]:
         """The list of labels under a dotted key."""
         labels = self._look_up(key)
         assert isinstance(labels, list), key

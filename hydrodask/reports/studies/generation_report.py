@@ -10,7 +10,7 @@ import xarray as xr
 
 from hydrodask.analysis.records.validation import BY_SEASON, RUN_YEARS, SOURCES
 from hydrodask.analysis.records.worst_droughts import YIELDS
-from hydrodask.core.arrays import Array, Arrays, count_present, evenly, nanmean, ratio
+from hydrodask.core.arrays import Array, Arrays, count_present, evenly_spaced, nanmean, ratio
 from hydrodask.core.periods import MONTHS_A_YEAR
 from hydrodask.core.sites import Sites
 from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, axis_limits
@@ -49,7 +49,7 @@ def generation_report(
     statistics = {str(name): sites.rows(array) for name, array in result.data_vars.items()}
     names = np.array(sites.names(), dtype=object)
     generated_sites = np.flatnonzero(count_present(statistics["mean"][:, _GENERATED]))
-    tabled_sites = evenly(generated_sites, MOST_REPORT_ROWS // len(_WORST_DROUGHTS))
+    tabled_sites = evenly_spaced(generated_sites, MOST_REPORT_ROWS // len(_WORST_DROUGHTS))
     chapters = [
         Chapter(
             "Agreement",
@@ -74,7 +74,7 @@ def generation_report(
             _tests_table(statistics, names).iloc[generated_sites],
         ),
     ]
-    for site in evenly(generated_sites, MOST_SITES):
+    for site in evenly_spaced(generated_sites, MOST_SITES):
         site_statistics = {name: values[site] for name, values in statistics.items()}
         chapters.append(_site_chapter(names[site], site_statistics, result["season"].values, units))
     return report_page(title, about, chapters, synthetic=False)

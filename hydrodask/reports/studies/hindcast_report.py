@@ -11,7 +11,7 @@ from markupsafe import Markup
 
 from hydrodask.analysis.verification.comparison import ALL_MONTHS, Comparison
 from hydrodask.analysis.verification.design import Cases
-from hydrodask.analysis.verification.ranking import MOST_FALLBACK
+from hydrodask.analysis.verification.ranking import MAX_FALLBACK_SHARE
 from hydrodask.core.arrays import Array, ratio
 from hydrodask.core.sites import Sites
 from hydrodask.reports.chart import BLUE, SERIES, Chart, axis_limits, legend
@@ -99,7 +99,7 @@ def _skill_chapter(model: str, comparison: Comparison, site_skill: SiteSkill) ->
         *_calibration_charts(hindcast),
     ]
     share_fallen_back = comparison.ranks.set_index("model")["fell_back"][model]
-    if share_fallen_back > MOST_FALLBACK:
+    if share_fallen_back > MAX_FALLBACK_SHARE:
         text = "Most of these forecasts came from climatology, not from this model."
     else:
         text = (
@@ -150,9 +150,9 @@ def _skill_map(site_skill: SiteSkill, model: str, target: str) -> list[Markup]:
     title = f"Skill of the {target} over the whole horizon"
     skill = site_skill.by_model[model]
     if "basin" in sites.dims:
-        drawing = atlas.areas(title, _SKILL_SCALE.fills(skill))
+        drawing = atlas.draw_areas(title, _SKILL_SCALE.fills(skill))
     else:
-        drawing = atlas.sites(title, sites, _SKILL_SCALE.classes(skill), _SKILL_SCALE.colours)
+        drawing = atlas.draw_sites(title, sites, _SKILL_SCALE.classes(skill), _SKILL_SCALE.colours)
     template = Markup("<figure><figcaption>{}</figcaption>{}{}{}</figure>")
     return [template.format(title, atlas.definitions(), drawing, legend(_SKILL_SCALE.key))]
 

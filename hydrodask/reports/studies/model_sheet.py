@@ -15,7 +15,7 @@ from hydrodask.core.periods import TimeAxis, label
 from hydrodask.core.status import Status, status_labels
 from hydrodask.reports.chart import BLUE, BROWN, INK, MUTED, Chart, axis_limits
 from hydrodask.reports.report import Chapter, report_page, time_chart
-from hydrodask.stats.intervals import MEDIAN, interval_places
+from hydrodask.stats.intervals import MEDIAN, interval_indices
 
 # The statistics of each term of a model, with the suffix of their columns.
 _TERM_SUFFIXES = {"coefficient": "", "standard_error": "_se", "t_value": "_t", "p_value": "_p"}
@@ -37,7 +37,7 @@ _BAND_COLOUR = "#cfe1f2"
 
 def model_table(fitted: xr.Dataset) -> pd.DataFrame:
     """A row for each site with data: its status, figures of fit, and each term's estimate."""
-    setup = ModelSetup.stored_in(fitted)
+    setup = ModelSetup.from_fit(fitted)
     sites = setup.series.sites
     model = setup.model
     outputs = [name for name, output in model.outputs.items() if output.dims in ((), ("term",))]
@@ -133,7 +133,7 @@ def _forecast_chapter(diagnosis: Diagnosis, units: str) -> Chapter:
     """Compare the 90% interval of the Box-Jenkins formula with that of the members."""
     axis = diagnosis.axis
     formula, members = diagnosis.intervals
-    low, high = interval_places(90)
+    low, high = interval_indices(90)
     ahead = axis.following(len(formula))
     past_length = min(max(2 * axis.cycle, _FEWEST_PERIODS_SHOWN), axis.length)
     observed = diagnosis.fitted["observed"].values[-past_length:]

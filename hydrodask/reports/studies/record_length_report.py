@@ -5,13 +5,13 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.analysis.records.record_length import STATISTICS
-from hydrodask.core.arrays import Array, evenly
+from hydrodask.core.arrays import Array, evenly_spaced
 from hydrodask.core.sites import Sites
 from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, axis_limits
 from hydrodask.reports.report import MOST_SITES, Chapter, report_page
 from hydrodask.reports.tables import site_table
 
-CAVEAT = (
+RECORD_LENGTH_CAUTION = (
     "Windows are compared with the record that contains them, so the answer grows with the record "
     "and cannot much exceed it. Knowing the true mean that well, with 95% confidence, takes far "
     "longer: see the years for the true mean."
@@ -37,14 +37,14 @@ def length_report(
     title: str, about: str, result: xr.Dataset, sites: Sites, table: pd.DataFrame, synthetic: bool
 ) -> str:
     """The report's HTML. `table` is the result of `length_table`."""
-    text = f"Low and high are a 90% band, from resampled windows. {CAVEAT}"
+    text = f"Low and high are a 90% band, from resampled windows. {RECORD_LENGTH_CAUTION}"
     chapters = [Chapter("Years needed", text, table)]
     names = sites.names()
     errors = sites.rows(result["error"])
     slopes = sites.rows(result["slope"])
     intercepts = sites.rows(result["intercept"])
     analysed_sites = table.index[table["status"] == "ok"]
-    for site in evenly(analysed_sites, MOST_SITES):
+    for site in evenly_spaced(analysed_sites, MOST_SITES):
         years = np.linspace(_CURVE_START, table["years_recorded"][site], _CURVE_POINTS)
         charts = []
         for index, statistic in enumerate(("mean", "spread")):

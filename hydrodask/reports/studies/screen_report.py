@@ -16,7 +16,7 @@ from hydrodask.reports.tables import site_table
 from hydrodask.stats.distributions import PARAMETERS, probabilities
 from hydrodask.stats.homogeneity import analysis_of_variance
 
-SOUND = "no fault found"
+NO_FAULT = "no fault found"
 _SIGNIFICANCE_LEVEL = 0.05
 _LEAST_COMPLETENESS = 0.9
 # A smaller shift against the neighbours gets no remark, even if it is significant.
@@ -96,7 +96,7 @@ def _verdict(row: Any, stuck: int) -> str:
     if np.isnan(row.completeness):
         return "no data"
     faults = [*_data_faults(row, stuck), *_failed_tests(row)]
-    return "; ".join(faults) or SOUND
+    return "; ".join(faults) or NO_FAULT
 
 
 def _data_faults(row: Any, stuck: int) -> Iterator[str]:
@@ -141,7 +141,9 @@ def _site_chapters(result: xr.Dataset, sites: Sites, table: pd.DataFrame) -> Ite
     annual = sites.rows(result["annual"])
     neighbours = sites.rows(result["neighbours"])
     tested = table[table["status"] == "ok"]
-    faulty_first = tested.sort_values("verdict", key=lambda column: column == SOUND, kind="stable")
+    faulty_first = tested.sort_values(
+        "verdict", key=lambda column: column == NO_FAULT, kind="stable"
+    )
     for site, row in faulty_first.head(MOST_SITES).iterrows():
         units = result["annual"].attrs["units"]
         charts = [_trend_chart(years, annual[site], row["sen_slope"], units)]

@@ -15,7 +15,14 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from hydrodask.core.blocks import Block, BlockPlan, BlockResult, Shares, added, fewer
+from hydrodask.core.blocks import (
+    Block,
+    BlockPlan,
+    BlockResult,
+    PartialSums,
+    add_in_batches,
+    add_partial_sums,
+)
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import mark_complete, write_layout, write_tile
 
@@ -63,11 +70,11 @@ class Checkpoint:
                 shares.append(block_tasks[number])
                 unfinished_tasks.append(block_tasks[number])
 
-        partial_sums = compute(fewer(shares), unfinished_tasks)
+        partial_sums = compute(add_in_batches(shares), unfinished_tasks)
         # The last sum is made here, or a worker's memory would grow with all the basins.
-        sums = added(partial_sums)
+        sums = add_partial_sums(partial_sums)
         _, seconds = sums.pop(_SECONDS_KEY)
-        if plan.kept:
+        if plan.site_outputs:
             mark_complete(self.store)
         statistics = {
             "blocks": len(plan.blocks),
@@ -77,7 +84,7 @@ class Checkpoint:
         totals = plan.totals(sums) if self.add_shares else {}
         return plan.label(totals), statistics
 
-    def read_shares(self, number: int) -> Shares:
+    def read_shares(self, number: int) -> PartialSums:
         """Read a finished block's shares of the sums, as `_encode_shares` wrote them."""
         content = (self.folder / _shares_file(number)).read()
         shares = {}
@@ -92,7 +99,7 @@ class Checkpoint:
         """Write the store's metadata, coordinates and extras, for the workers to fill in."""
         blanks = {}
         chunks = {}
-        for name in plan.kept:
+        for name in plan.site_outputs:
             empty_site = plan.empty_site[name]
             shape_per_site = empty_site.shape[1:]
             # It is never computed. Left to find a name, Dask would pickle a function for each.
@@ -126,7 +133,7 @@ class _BlockWriter:
     tile: tuple[int, ...]
     add_shares: bool
 
-    def __call__(self, block: Block, work: Callable[[], BlockResult]) -> Shares:
+    def __call__(self, block: Block, work: Callable[[], BlockResult]) -> PartialSums:
         """Return the block's shares if they are to be added up, and the seconds that it took."""
         # Dask runs a task again when the worker that held its shares is lost.
         if Checkpoint(self.folder).is_finished(block.number, self._file_size):
@@ -142,15 +149,15 @@ class _BlockWriter:
                 file, size = write_tile(self.folder / STORE, name, values, self.tile, tile_index)
                 sizes[f"{STORE}/{file}"] = size
         shares_file = _shares_file(block.number)
-        content = _encode_shares(result.shares)
+        content = _encode_shares(result.partial_sums)
         (self.folder / shares_file).write(content)
         sizes[shares_file] = len(content)
         (self.folder / _mark_file(block.number)).write(json.dumps(sizes))
 
-        shares = result.shares if self.add_shares else {}
+        shares = result.partial_sums if self.add_shares else {}
         return shares | _seconds_as_share(result.seconds)
 
-    def load(self, number: int) -> Shares:
+    def load(self, number: int) -> PartialSums:
         """Return the same for a block that is already finished, which takes no time."""
         shares = Checkpoint(self.folder).read_shares(number) if self.add_shares else {}
         return shares | _seconds_as_share(0)
@@ -175,7 +182,7 @@ def _shares_file(number: int) -> str:
     return f"marks/{number}.npz"
 
 
-def _encode_shares(shares: Shares) -> bytes:
+def _encode_shares(shares: PartialSums) -> bytes:
     """Return an .npz file that holds the names, and each share's groups and values in turn."""
     arrays = []
     for groups, values in shares.values():
@@ -185,6 +192,6 @@ def _encode_shares(shares: Shares) -> bytes:
     return buffer.getvalue()
 
 
-def _seconds_as_share(seconds: float) -> Shares:
+def _seconds_as_share(seconds: float) -> PartialSums:
     """Return a block's computing time as one more share, so that it is added up with the rest."""
     return {_SECONDS_KEY: (np.zeros(1, dtype=int), np.array([seconds], dtype=float))}

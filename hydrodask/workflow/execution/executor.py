@@ -16,14 +16,14 @@ from dask.base import unpack_collections
 from dask.highlevelgraph import HighLevelGraph
 
 from hydrodask.core.arrays import Array
-from hydrodask.core.blocks import BlockPlan, SharesSource
+from hydrodask.core.blocks import BlockPlan, PartialSumsSource
 from hydrodask.core.execution import Executor, Result
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.store import Earlier, open_lazily, open_store, write_store
+from hydrodask.io.storage.store import EarlierStore, open_lazily, open_store, write_store
 from hydrodask.workflow.execution.checkpoints import STORE, Checkpoint
 from hydrodask.workflow.execution.digest import code_digest, digest
 from hydrodask.workflow.run_log import RunLog
-from hydrodask.workflow.workers.engine import Engine
+from hydrodask.workflow.workers.engine import TaskEngine
 
 # Each task's figures, a few megabytes, travel in the graph.
 _TASKS_AT_ONCE = 16
@@ -35,7 +35,7 @@ _DIGEST_DIGITS = 12
 class JobExecutor(Executor):
     """Runs a job's steps on its engine, and keeps their results in the work folder."""
 
-    engine: Engine
+    engine: TaskEngine
     work: Location
     """The folder that holds the checkpoints."""
     log: RunLog
@@ -49,7 +49,7 @@ class JobExecutor(Executor):
     ) -> xr.Dataset:
         """Finish the plan's checkpoint, and return its stored outputs, lazily, with its sums."""
         checkpoint, sums = self._run_checkpoint(step, plan, extras)
-        if not plan.kept:
+        if not plan.site_outputs:
             return sums
         self.stores[step] = checkpoint.store
         outputs = open_lazily(checkpoint.store)
@@ -59,7 +59,7 @@ class JobExecutor(Executor):
         """Return the step's store opened without Dask, in which every part would cost a graph."""
         return open_store(self.stores[step])
 
-    def shares(self, step: str, plan: BlockPlan) -> Sequence[SharesSource]:
+    def partial_sums(self, step: str, plan: BlockPlan) -> Sequence[PartialSumsSource]:
         """Finish the plan's checkpoint, and return a function that reads each block's shares."""
         checkpoint, _ = self._run_checkpoint(step, plan, extras=None, add_shares=False)
         return [partial(checkpoint.read_shares, block.number) for block in plan.blocks]
@@ -68,7 +68,7 @@ class JobExecutor(Executor):
         """Return the values of an array, computing them on the engine if it is lazy."""
         return np.asarray(self.compute(step, data.data) if data.chunks else data.values)
 
-    def each(self, step: str, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    def run_tasks(self, step: str, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """Run the tasks on the workers in batches, and yield their results in order."""
         waiting = iter(tasks)
         while True:
@@ -99,7 +99,7 @@ class JobExecutor(Executor):
         step: str,
         dataset: xr.Dataset,
         depends_on: object = None,
-        earlier: Earlier | None = None,
+        earlier: EarlierStore | None = None,
         across: int = 1,
     ) -> Location:
         """Write a Dataset to a store in the work folder, and return the store.

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import shapely
 
-from hydrodask.core.basins import Basins, gathered
+from hydrodask.core.basins import Basins, join_across_date_line
 from hydrodask.core.sites import Sites
 
 
@@ -16,7 +16,7 @@ def box_around_polygons(polygons: Mapping[str, Basins]) -> tuple[float, ...] | N
         shapes.extend(layer.geometries)
     if not shapes:
         return None
-    return tuple(shapely.total_bounds(gathered(shapes)).tolist())
+    return tuple(shapely.total_bounds(join_across_date_line(shapes)).tolist())
 
 
 def box_around_sites(sites: Sites) -> tuple[float, ...] | None:

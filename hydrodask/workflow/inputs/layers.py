@@ -46,7 +46,7 @@ def weigh_layers(job: Job, log: RunLog, sites: Sites, polygons: PolygonLayers) -
             return Areas.weigh(sites, polygons.get(key), averaging, job.name)
         except HydrodaskError as error:
             table = getattr(job, key)
-            raise HydrodaskError(f"{Location.of(table.file)}: {error}") from None
+            raise HydrodaskError(f"{Location.parse(table.file)}: {error}") from None
 
     with log.timed("basin weights"):
         basins = weigh("basins")

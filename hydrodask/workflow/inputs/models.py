@@ -21,7 +21,7 @@ def _read_named_files(log: RunLog, settings: Mapping[str, object]) -> dict[str, 
     resolved = dict(settings)
     for key, value in settings.items():
         # A value with no dot is the name of a scheme.
-        names_a_file = isinstance(value, str) and "." in Location.of(value).name
+        names_a_file = isinstance(value, str) and "." in Location.parse(value).name
         if isinstance(value, dict):
             resolved[key] = _read_named_files(log, value)
         elif key in ("distances", "weights") and names_a_file:

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from hydrodask.analysis.predictors.collection import Predictors
-from hydrodask.analysis.predictors.ocean_patterns import BAND
+from hydrodask.analysis.predictors.ocean_patterns import OCEAN_LATITUDE_LIMITS
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.grids.ocean import read_sst_between
@@ -55,7 +55,7 @@ def _read_ocean(job: Job, log: RunLog) -> xr.DataArray | None:
         return None
     files = resolve_files(job, log, job.ocean)
     log.record_inputs(expand(files))
-    south, north = BAND
+    south, north = OCEAN_LATITUDE_LIMITS
     return read_sst_between(files, job.ocean.column, job.ocean.units, south, north)
 
 

@@ -10,7 +10,7 @@ from functools import partial
 import xarray as xr
 
 from hydrodask.analysis.outlook.earlier_issues import (
-    forecast_of_today,
+    issue_for_look_back,
     previous_issue,
     replaced_edition,
 )
@@ -41,7 +41,9 @@ def read_forecast_of_today(
     def report(error: HydrodaskError) -> None:
         warn(f"The page does not say how the forecast of {folder.name} turned out: {error}")
 
-    return _read_layers(folder, keys, partial(forecast_of_today, record=record, lead=lead), report)
+    return _read_layers(
+        folder, keys, partial(issue_for_look_back, record=record, lead=lead), report
+    )
 
 
 def read_replaced_edition(

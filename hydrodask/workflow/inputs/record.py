@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import Period
 from hydrodask.core.sites import Sites, SiteSeries
-from hydrodask.io.appending.memory import Memory, Reading
+from hydrodask.io.appending.stored_options import IngestFiles, StoredOptions
 from hydrodask.io.coverage import require_known_months
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
-from hydrodask.io.read import as_asked, read_locations, read_own_period
+from hydrodask.io.read import read_locations, read_unaggregated, to_requested_period
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.workflow.inputs.extent import box_around_polygons
 from hydrodask.workflow.inputs.layers import PolygonLayers
@@ -41,7 +41,7 @@ class DataFiles:
     def by_day(self) -> "DataFiles":
         """Return the same files read as daily values."""
         options = self.options.model_copy(update={"period": "day"})
-        days = SiteSeries.of(as_asked(self.native, options))
+        days = SiteSeries.from_array(to_requested_period(self.native, options))
         return replace(self, series=days, options=options)
 
 
@@ -69,7 +69,7 @@ def read_stored_record(job: Job, location: Location) -> StoredRecord | None:
 def read_record(location: Location, variable: str) -> SiteSeries:
     """Read what an earlier ingest wrote as it is, with even its impossible values."""
     options = ReadOptions.model_validate({"variable": variable, "impossible": "keep"})
-    return SiteSeries.of(read_locations([location], options, Findings()))
+    return SiteSeries.from_array(read_locations([location], options, Findings()))
 
 
 def read_data(
@@ -86,19 +86,19 @@ def read_data(
     region = settings.box or box_around_polygons(polygons)
     files = expand(resolve_files(job, log, settings, region))
     with log.timed("read"):
-        reading = Reading(files, options, settings.model_fields_set, findings)
-        memory = Memory()
+        reading = IngestFiles(files, options, settings.model_fields_set, findings)
+        memory = StoredOptions()
         if stored:
-            memory = Memory.of(stored.location, settings.variable)
-            options = reading.recalled(memory, stored.series)
-        native = read_own_period(files, options, findings)
+            memory = StoredOptions.from_store(stored.location, settings.variable)
+            options = reading.options_for_append(memory, stored.series)
+        native = read_unaggregated(files, options, findings)
         if _should_crop(job, native.sites, polygons):
             options = options.model_copy(update={"box": region})
-            native = read_own_period(files, options, findings)
-        series = SiteSeries.of(as_asked(native, options))
+            native = read_unaggregated(files, options, findings)
+        series = SiteSeries.from_array(to_requested_period(native, options))
         fingerprints = log.record_inputs(files + station_files(settings))
         if job.job == "ingest":
-            attrs = reading.remembered(memory, options).attrs
+            attrs = reading.options_to_store(memory, options).attrs
             series = replace(series, data=series.data.assign_attrs(attrs))
 
     findings.report(series.variable)

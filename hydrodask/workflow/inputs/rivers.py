@@ -7,11 +7,11 @@ import xarray as xr
 from hydrodask.analysis.basins.layers import AreaLayers
 from hydrodask.analysis.basins.rivers import Rivers
 from hydrodask.core.basins import Basins
-from hydrodask.core.errors import HydrodaskError, listed, nearest, warn
+from hydrodask.core.errors import HydrodaskError, did_you_mean, listed, warn
 from hydrodask.core.sites import SiteSeries, name_key
 from hydrodask.core.units import FlowVolume
 from hydrodask.io.findings import Findings
-from hydrodask.io.read import as_asked, read_own_period
+from hydrodask.io.read import read_unaggregated, to_requested_period
 from hydrodask.io.storage.locations import expand
 from hydrodask.io.units import ASSUMED_FLOW
 from hydrodask.workflow.inputs.models import read_model
@@ -34,7 +34,7 @@ def read_rivers(job: Job, log: RunLog, rain: SiteSeries, layers: AreaLayers) -> 
     log.record_inputs(files + station_files(settings))
     findings = Findings()
     options = read_options(settings, rain.axis.period)
-    native = read_own_period(files, options, findings)
+    native = read_unaggregated(files, options, findings)
     findings.report("flow")
     files_state_units = findings.facts.get("units", ["not stated"]) != ["not stated"]
     if not files_state_units and not settings.units:
@@ -44,11 +44,11 @@ def read_rivers(job: Job, log: RunLog, rain: SiteSeries, layers: AreaLayers) -> 
                 "The flow states no units, so its volumes take it for m3/s. Set 'units' in [flow]."
             )
     log.findings["flow"] = findings
-    flow = as_asked(native, options).compute(scheduler="synchronous")
+    flow = to_requested_period(native, options).compute(scheduler="synchronous")
 
     rain_is_optional = not _models_need_rain(job, settings, log)
     rivers = _tie_to_basins(flow, settings.basins, layers.polygons["basins"], rain_is_optional)
-    volume = FlowVolume.of(flow.attrs["units"], native.axis.period, rain.axis.period)
+    volume = FlowVolume.from_units(flow.attrs["units"], native.axis.period, rain.axis.period)
     if volume is None and gives_volumes:
         warn(
             f"The flow's units, '{flow.attrs['units']}', are not known, so no volumes are given. "
@@ -81,7 +81,7 @@ def _tie_to_basins(
     for gauge in basin_by_gauge:
         if name_key(gauge) not in gauge_indices:
             raise HydrodaskError(
-                f"[flow] basins: there is no gauge '{gauge}'. {nearest(gauge, gauges)}"
+                f"[flow] basins: there is no gauge '{gauge}'. {did_you_mean(gauge, gauges)}"
             )
     if not basin_by_gauge:
         basin_by_gauge = _default_basins(gauges, basins, rain_is_optional)
@@ -93,7 +93,7 @@ def _tie_to_basins(
             basin_indices.append(None)
         else:
             basin_indices.append(_find_basin(gauge, basin, basins))
-    return Rivers(SiteSeries.of(kept_flow), basin_indices)
+    return Rivers(SiteSeries.from_array(kept_flow), basin_indices)
 
 
 def _default_basins(gauges: list[str], basins: Basins, rain_is_optional: bool) -> dict[str, str]:
@@ -129,7 +129,7 @@ def _find_basin(gauge: str, basin: str, basins: Basins) -> int:
     if matches:
         advice = f"Use one of the ids {listed(basins.ids[index] for index in matches)}."
     else:
-        advice = nearest(basin, basins.names)
+        advice = did_you_mean(basin, basins.names)
     raise HydrodaskError(
         f"[flow]: '{basin}' is not one basin, so the gauge '{gauge}' has no rain. {advice} Tie "
         'them with basins = { GAUGE = "BASIN" }. With the default model, "" is no basin.'

@@ -7,9 +7,9 @@ from typing import cast
 
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, RunError, warn
-from hydrodask.core.periods import last_whole_step, span_of, to_steps
+from hydrodask.core.periods import first_and_last_day, last_whole_step, to_steps
 from hydrodask.core.windows import Window
-from hydrodask.io.sources.protocol import Need, Source
+from hydrodask.io.sources.protocol import DataSource, Need
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import exclusive
 from hydrodask.io.storage.windows import close_leftovers
@@ -30,7 +30,7 @@ def resolve_files(
     if not table.source:
         return table.files
     name = table.source
-    source = cast(Source, importlib.import_module(f"hydrodask.io.sources.{name}"))
+    source = cast(DataSource, importlib.import_module(f"hydrodask.io.sources.{name}"))
     need = Need(Path(job.cache) / name, table.url, box, _last_month_needed(job.as_of), log.progress)
     fetched = 0
     update_error = None
@@ -40,14 +40,14 @@ def resolve_files(
                 fetched = _update_cache(source, need)
             except HydrodaskError as error:
                 update_error = error
-        cached = source.held(need)
+        cached = source.cached_files(need)
     if update_error and not cached.files:
         error_type = type(update_error)
         raise error_type(f"{name.upper()} could not be fetched, and is not cached. {update_error}")
     if not cached.files:
         raise HydrodaskError(
-            f"{Location.of(need.folder)} holds no {name.upper()} record for this job. Get it with "
-            "'hydrodask fetch JOB.toml', which needs the network."
+            f"{Location.parse(need.folder)} holds no {name.upper()} record for this job. "
+            "Get it with 'hydrodask fetch JOB.toml', which needs the network."
         )
     if update_error:
         newest = Window.single(int(to_steps(cached.newest, "month")), "month")
@@ -63,9 +63,9 @@ def resolve_files(
     return tuple(map(str, cached.files))
 
 
-def _update_cache(source: Source, need: Need) -> int:
+def _update_cache(source: DataSource, need: Need) -> int:
     """Update a source's cache under its lock, and return how many files were fetched."""
-    folder = Location.of(need.folder)
+    folder = Location.parse(need.folder)
     close_leftovers()
     try:
         with exclusive(folder / "lock", folder):
@@ -80,9 +80,9 @@ def _update_cache(source: Source, need: Need) -> int:
 def _last_month_needed(as_of: str | None) -> int:
     """Return the step of the last month that has ended, or that of `as_of` if it is earlier."""
     this_month = datetime.datetime.now(datetime.UTC).strftime("%Y-%m")
-    _, end_of_this_month = span_of(this_month, "today")
+    _, end_of_this_month = first_and_last_day(this_month, "today")
     last_ended = last_whole_step(end_of_this_month, "month") - 1
     if not as_of:
         return last_ended
-    _, last_day = span_of(as_of, "as_of")
+    _, last_day = first_and_last_day(as_of, "as_of")
     return min(last_ended, last_whole_step(last_day, "month"))

@@ -195,7 +195,7 @@ def without_folders(text: str, known_paths: Iterable[str]) -> str:
     spellings = set()
     for path in known_paths:
         spellings.add(path)
-        spellings.add(redacted(Location.of(path).address))
+        spellings.add(redacted(Location.parse(path).address))
     text = redacted(text)
     for spelling in sorted(spellings, key=len, reverse=True):
         text = text.replace(spelling, PurePath(spelling).name or spelling)

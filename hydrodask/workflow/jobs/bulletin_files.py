@@ -50,7 +50,7 @@ class BulletinWriter:
             partial(_write_page, draw, self.folder / name)
             for name, draw in region_pages(self.contents)
         )
-        for page in self.executor.each("bulletin", tasks):
+        for page in self.executor.run_tasks("bulletin", tasks):
             files[page.name] = page
         return files
 
@@ -66,7 +66,7 @@ class BulletinWriter:
         """Write each map and chart as a PNG, and return the folder that holds them."""
         folder = self.folder / "images"
         folder.remove()  # A run that died may have left others.
-        for _ in self.executor.each("images", self._image_tasks(folder)):
+        for _ in self.executor.run_tasks("images", self._image_tasks(folder)):
             pass
         return folder
 
@@ -117,7 +117,7 @@ class BulletinWriter:
         kept_rows = []
 
         def csv_parts() -> Iterator[str]:
-            for text, rows in self.executor.each("tables", tasks):
+            for text, rows in self.executor.run_tasks("tables", tasks):
                 kept_rows.append(rows)
                 yield text
 

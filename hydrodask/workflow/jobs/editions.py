@@ -19,7 +19,7 @@ from hydrodask.analysis.outlook.revision import INFLOW, Revision, compare_editio
 from hydrodask.core.errors import listed, warn
 from hydrodask.io.storage.ledger import Ledger, checksum, content_checksum
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.table_comparison import repeats_all_of
+from hydrodask.io.table_comparison import contains_table
 from hydrodask.workflow.inputs.previous import read_replaced_edition
 from hydrodask.workflow.products import RUN_FILE, Files, Products
 from hydrodask.workflow.settings import Bulletin
@@ -194,7 +194,7 @@ class Edition:
         # A table that the user has saved again, or removed, no longer shows what was published.
         if published_checksum and checksum(self.folder / name) != published_checksum:
             return False
-        return repeats_all_of(new_table, self.folder / name)
+        return contains_table(new_table, self.folder / name)
 
     def _users_files(self, our_paths: Collection[str]) -> list[str]:
         """Return the other names in the folder, apart from hidden ones and earlier editions."""

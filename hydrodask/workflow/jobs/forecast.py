@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from hydrodask.analysis.forecast.box_jenkins import chosen_site, diagnose
+from hydrodask.analysis.forecast.box_jenkins import diagnose, find_site_to_diagnose
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.summary import OutlookDesign
 from hydrodask.analysis.outlook.forecasts import SITES_STEP, describe_forecast, make_forecasts
@@ -62,7 +62,7 @@ def forecast_model(run: Run, sites: Sites) -> Model:
     """Return the job's model, after refusing any site in `diagnose` that cannot be diagnosed."""
     model = read_model(run.log, run.job.forecast.model)
     for name in run.job.forecast.diagnose:
-        chosen_site(sites, name, model)
+        find_site_to_diagnose(sites, name, model)
     return model
 
 

@@ -4,15 +4,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydrodask.analysis.forecast.fitting import seeded
+from hydrodask.analysis.forecast.fitting import seeded_shocks
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.records.generate import (
     generation_plan,
     synthetic_future,
     warn_of_short_records,
 )
-from hydrodask.analysis.records.validation import BY_SEASON, between_sites, validation_plan
-from hydrodask.core.arrays import Array, evenly
+from hydrodask.analysis.records.validation import BY_SEASON, site_pair_correlations, validation_plan
+from hydrodask.core.arrays import Array, evenly_spaced
 from hydrodask.core.errors import HydrodaskError, listed, warn
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites, SiteSeries
@@ -39,11 +39,11 @@ def generate_job(run: Run, inputs: JobInputs) -> Products:
     series = stage_basins_or_sites(run, inputs)
     sites = series.sites
     model = read_model(run.log, settings.model)
-    shocks = seeded(settings.members, settings.seed)
+    shocks = seeded_shocks(settings.members, settings.seed)
     future, synthetic_axis = synthetic_future(
         model, series.axis, settings.years, shocks, settings.warmup
     )
-    plan = generation_plan(ModelSetup.of(series, model), future, synthetic_axis)
+    plan = generation_plan(ModelSetup.from_series(series, model), future, synthetic_axis)
     synthetic = run.executor.run("generate", plan)[series.variable]
 
     stored = open_store(run.executor.stores["generate"])
@@ -111,15 +111,15 @@ def _site_correlations(
     Only an even sample of the sites, and the first members, are used.
     """
     sites = observed.sites
-    sample = evenly(generated_sites, MOST_SITES)
+    sample = evenly_spaced(generated_sites, MOST_SITES)
     member_count = max(_VALUES_FOR_CORRELATION // synthetic_axis.length, 1)
     first_members = synthetic.isel(member=slice(member_count))
 
     observed_rows = run.executor.rows("validate", observed.data, sites, sample)
     # The observed record counts as a single member.
-    observed_correlations = between_sites(observed_rows[:, None], observed.axis)
+    observed_correlations = site_pair_correlations(observed_rows[:, None], observed.axis)
     synthetic_rows = run.executor.rows("validate", first_members, sites, sample)
-    synthetic_correlations = between_sites(synthetic_rows, synthetic_axis)
+    synthetic_correlations = site_pair_correlations(synthetic_rows, synthetic_axis)
     return np.array([observed_correlations, synthetic_correlations])
 
 

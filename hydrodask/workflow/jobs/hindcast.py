@@ -9,7 +9,7 @@ import xarray as xr
 
 from hydrodask.analysis.basins.areas import Areas
 from hydrodask.analysis.basins.basin_mean import basin_sites
-from hydrodask.analysis.forecast.fitting import seeded
+from hydrodask.analysis.forecast.fitting import seeded_shocks
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.indices.spi import default_calibration
 from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES, SpiMethod
@@ -22,8 +22,8 @@ from hydrodask.analysis.verification.design import (
 )
 from hydrodask.analysis.verification.hindcast import verify
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
-from hydrodask.analysis.verification.past_rain import PastRain, default_rain_model, spanning
-from hydrodask.core.arrays import Array, evenly
+from hydrodask.analysis.verification.past_rain import PastRain, default_rain_model, pad_to_cover
+from hydrodask.core.arrays import Array, evenly_spaced
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import TimeAxis, label, to_dates
 from hydrodask.core.sites import Sites, SiteSeries
@@ -139,7 +139,7 @@ def _sites_to_pool(verified_sites: Array, sites: Sites, cases: Iterable[xr.DataA
     """Return as many of the verified sites, evenly spread, as have room for their cases."""
     bytes_per_site = sum(model_cases.nbytes for model_cases in cases) / sites.size
     max_sites = max(int(_POOLED_BYTES / bytes_per_site), 1)
-    return evenly(verified_sites, max_sites)
+    return evenly_spaced(verified_sites, max_sites)
 
 
 def _crpss_by_site(scores: dict[str, xr.Dataset], target: str, lead: int) -> dict[str, Array]:
@@ -196,7 +196,7 @@ def _hindcast_design(run: Run, axis: TimeAxis) -> HindcastDesign:
     spi = run.job.spi
     horizon = forecast.horizon if "horizon" in forecast.model_fields_set else _DEFAULT_HORIZON
     lengths = issue_lengths(axis, settings.start, settings.end, settings.every, horizon)
-    shocks = seeded(forecast.members, forecast.seed)
+    shocks = seeded_shocks(forecast.members, forecast.seed)
     scales = spi.scales if "scales" in spi.model_fields_set else default_scales(axis)
     # The years are a placeholder: each issue date is calibrated on the years before it.
     method = SpiMethod((0, 0), spi.zeros, spi.distribution)
@@ -238,9 +238,9 @@ def _rain_for_rivers(
     rivers = inputs.rivers
     areas = inputs.layers.areas
     flow = rivers.until(record.axis.last, padded=False)
-    record = spanning(record, flow.axis)
+    record = pad_to_cover(record, flow.axis)
     first_issue = design.issue_steps(rivers.flow.axis)[0]
-    history = areas.history(record, run.executor, first_issue).required()
+    history = areas.history(record, run.executor, first_issue).load_nonempty()
 
     model = read_model(run.log, run.job.forecast.model)
     if "model" not in run.job.forecast.model_fields_set:
@@ -248,8 +248,8 @@ def _rain_for_rivers(
     setup = ModelSetup.at_issue(record, model, inputs.predictors, run.executor)
     setup.report_unused()
     hindcasts = PastForecasts(setup, run.executor, "hindcast rain")
-    observed_rain = rivers.of_gauges(history.series.data)
-    return observed_rain, PastRain.of_basins(hindcasts, areas, history, rivers)
+    observed_rain = rivers.at_gauges(history.series.data)
+    return observed_rain, PastRain.from_basins(hindcasts, areas, history, rivers)
 
 
 def _describe_ranking(ranks: pd.DataFrame) -> Iterator[str]:

@@ -11,12 +11,12 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.errors import listed, warn
 from hydrodask.core.periods import label, to_steps
 from hydrodask.core.sites import SiteSeries
-from hydrodask.io.appending.join import Appended, appended
-from hydrodask.io.appending.memory import KEY
-from hydrodask.io.appending.scale import out_of_line
+from hydrodask.io.appending.join import Appended, join_to_record
+from hydrodask.io.appending.scale import scale_warning
+from hydrodask.io.appending.stored_options import STORED_OPTIONS_KEY
 from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.store import Earlier, open_store
+from hydrodask.io.storage.store import EarlierStore, open_store
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.record import StoredRecord
 from hydrodask.workflow.jobs.reading_summary import describe_staged_record
@@ -27,7 +27,7 @@ from hydrodask.workflow.products import Products
 
 _SHOWN_REVISIONS = 10
 # On a map, one revised month is a great many values, so the table stops at a useful size.
-_TABLED_REVISIONS = 2_000_000
+_MAX_REVISIONS_IN_TABLE = 2_000_000
 
 
 def ingest_job(run: Run, inputs: JobInputs) -> Products:
@@ -56,17 +56,17 @@ def _append(run: Run, stored: StoredRecord, new: SiteSeries, products: Products)
     What the append changes and loses is added to `products`.
     """
     compute = partial(run.executor.values, "compare")
-    join = appended(stored.series, new, stored.location, compute)
+    join = join_to_record(stored.series, new, stored.location, compute)
     added, revised = _count_changes(run, join)
     changed_steps = join.first + np.flatnonzero(added + revised)
-    scale_warning = out_of_line(join, compute)
-    if scale_warning:
-        warn(scale_warning)
-    record = join.joined.assign_attrs({KEY: new.data.attrs[KEY]})
-    earlier = Earlier(stored.location, changed_steps)
+    warning = scale_warning(join, compute)
+    if warning:
+        warn(warning)
+    record = join.joined.assign_attrs({STORED_OPTIONS_KEY: new.data.attrs[STORED_OPTIONS_KEY]})
+    earlier = EarlierStore(stored.location, changed_steps)
     store = run.executor.store("append", record.to_dataset(), earlier=earlier)
 
-    max_steps = max(_TABLED_REVISIONS // new.sites.size, 1)
+    max_steps = max(_MAX_REVISIONS_IN_TABLE // new.sites.size, 1)
     revisions = _revision_table(run, join, steps=np.flatnonzero(revised)[-max_steps:])
     products.summary.append(f"Appended: {added.sum()} new values, {revised.sum()} revised.")
     if join.new_stations:
@@ -119,7 +119,7 @@ def _describe_revisions(revisions: pd.DataFrame, series: SiteSeries) -> list[str
 
 def _record_table(stored: xr.Dataset) -> pd.DataFrame:
     """Return the record with a column for each station, or for a grid with a row for each value."""
-    series = SiteSeries.of(next(iter(stored.data_vars.values())))
+    series = SiteSeries.from_array(next(iter(stored.data_vars.values())))
     if series.sites.is_grid:
         return long_table(stored, ["time", "lat", "lon"]).dropna()
     table = long_table(stored.reset_coords(drop=True), ["time", "station"])

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from hydrodask.analysis.outlook.issue_date import CountedRecord
+from hydrodask.analysis.outlook.issue_date import RecordWithCounts
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis, label, to_steps
@@ -21,7 +21,7 @@ _SAMPLED_SITES = 144
 _SAMPLED_YEARS = 3
 
 
-def describe_staged_record(record: CountedRecord, findings: Findings) -> list[str]:
+def describe_staged_record(record: RecordWithCounts, findings: Findings) -> list[str]:
     """Return lines on the record's period, units, span, sites and missing values."""
     series = record.series
     facts = _basic_facts(series, findings)
@@ -44,7 +44,7 @@ def describe_dry_run(source: DataFiles) -> list[str]:
     if is_sampled:
         series = _sample(series)
     data = series.data.compute(scheduler="synchronous")
-    series = SiteSeries.of(data)
+    series = SiteSeries.from_array(data)
     if is_sampled:
         facts["sample"] = f"{series.sites.size} sites, {series.axis.span}; what follows is of these"
 
@@ -104,7 +104,7 @@ def _sample(series: SiteSeries) -> SiteSeries:
     month_before = months[-1] - MONTHS_A_YEAR * _SAMPLED_YEARS
     first_step = int(np.searchsorted(months, month_before, side="right"))
     recent = series.data.isel(time=slice(first_step, None))
-    return SiteSeries.of(recent.isel(indices))
+    return SiteSeries.from_array(recent.isel(indices))
 
 
 def _site_rows(

@@ -2,10 +2,14 @@
 
 import pandas as pd
 
-from hydrodask.analysis.records.record_length import CURVES_STEP, studied
+from hydrodask.analysis.records.record_length import CURVES_STEP, run_record_length_study
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import count_statuses
-from hydrodask.reports.studies.record_length_report import CAVEAT, length_report, length_table
+from hydrodask.reports.studies.record_length_report import (
+    RECORD_LENGTH_CAUTION,
+    length_report,
+    length_table,
+)
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.run import Run
@@ -21,7 +25,9 @@ def record_length_job(run: Run, inputs: JobInputs) -> Products:
     series = stage_basins_or_sites(run, inputs)
     sites = series.sites
     model = read_model(run.log, settings.model)
-    result = studied(series, model, settings, run.job.data.min_complete, run.executor)
+    result = run_record_length_study(
+        series, model, settings, run.job.data.min_complete, run.executor
+    )
     table = length_table(result, sites)
 
     if settings.generation:
@@ -32,7 +38,7 @@ def record_length_job(run: Run, inputs: JobInputs) -> Products:
         f"Years of record for an error of {100 * settings.error:g}% in the annual mean and spread, "
         f"from {source}."
     )
-    summary = [description, *_describe_first_sites(table, sites), CAVEAT]
+    summary = [description, *_describe_first_sites(table, sites), RECORD_LENGTH_CAUTION]
     title = run.job.title("Record length")
     report = length_report(title, description, result, sites, table, run.job.data.synthetic)
     return Products(

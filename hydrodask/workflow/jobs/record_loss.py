@@ -10,7 +10,7 @@ from functools import partial
 from hydrodask.core.caveats import collect_caveats
 from hydrodask.core.errors import HydrodaskError, RunError, listed
 from hydrodask.core.sites import SiteSeries
-from hydrodask.io.appending.join import appended
+from hydrodask.io.appending.join import join_to_record
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import open_input_store
 from hydrodask.io.storage.windows import close_leftovers
@@ -54,7 +54,7 @@ def loss_on_replacing(run: Run, location: Location, new: SiteSeries) -> str | No
 def _compare_records(run: Run, location: Location, old: SiteSeries, new: SiteSeries) -> str | None:
     """Say what `old` has and `new` lacks: values, or else coordinates, or else variables."""
     compute = partial(run.executor.values, "compare")
-    joined = appended(old, new, location, compute)
+    joined = join_to_record(old, new, location, compute)
     unchanged = joined.old.notnull() & joined.new.notnull() & ~joined.revised
     old_values = int(compute(old.data.count()))
     lost_values = old_values - int(compute(unchanged.sum()))

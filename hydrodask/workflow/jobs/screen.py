@@ -2,12 +2,12 @@
 
 import pandas as pd
 
-from hydrodask.analysis.records.screen import screened
+from hydrodask.analysis.records.screen import run_screening
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.status import count_statuses
 from hydrodask.io.export import csv_text, long_table
 from hydrodask.reports.studies.screen_report import (
-    SOUND,
+    NO_FAULT,
     screen_report,
     screen_table,
     variance_table,
@@ -25,7 +25,7 @@ def screen_job(run: Run, inputs: JobInputs) -> Products:
     settings = run.job.screen
     series = stage_record(run, inputs)
     sites = series.sites
-    result = screened(series, settings, run.executor)
+    result = run_screening(series, settings, run.executor)
     table = screen_table(result, sites)
 
     description, remarks = _describe_verdicts(table, series, settings.season)
@@ -57,7 +57,7 @@ def _describe_verdicts(
     table: pd.DataFrame, series: SiteSeries, season: int | None
 ) -> tuple[str, list[str]]:
     """Return a sentence on what was tested, and a line for each of the first sites with a fault."""
-    verdicts = table.loc[table["verdict"] != SOUND, "verdict"]
+    verdicts = table.loc[table["verdict"] != NO_FAULT, "verdict"]
     tested = f"{series.axis.period} {season} of each year" if season else "annual values"
     description = (
         f"{series.axis.span}; tests of {tested}. {len(verdicts)} of {len(table)} sites have a "

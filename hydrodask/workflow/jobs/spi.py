@@ -34,7 +34,7 @@ def index_job(run: Run, inputs: JobInputs) -> Products:
     site_rain = stage_record(run, inputs)
     if inputs.layers and run.job.basins:
         areas = inputs.layers.areas
-        basin_rain = areas.history(site_rain, run.executor).required().series
+        basin_rain = areas.history(site_rain, run.executor).load_nonempty().series
         rain = RainRecord(basin_rain, site_rain, areas)
     else:
         rain = RainRecord(site_rain, site_rain, None)

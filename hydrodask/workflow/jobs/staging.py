@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import xarray as xr
 
-from hydrodask.analysis.outlook.issue_date import CountedRecord, KnownRain
+from hydrodask.analysis.outlook.issue_date import KnownRain, RecordWithCounts
 from hydrodask.core.arrays import Arrays
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.periods import label
 from hydrodask.core.sites import Sites, SiteSeries
-from hydrodask.io.read import as_asked
+from hydrodask.io.read import to_requested_period
 from hydrodask.io.storage.store import open_lazily, open_store, stored_chunks
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.record import DataFiles
@@ -18,12 +18,12 @@ from hydrodask.workflow.jobs.run import Run
 
 DATA_STEP = "data"
 # A record that would be stored in more chunks than this goes through a store of wide tiles.
-_MOST_CHUNKS = 50_000
+_MAX_CHUNKS = 50_000
 # Reading a tile in up to this many chunks of time in each pass costs less than joining them once.
 _MAX_TIME_CHUNKS = 4
 
 
-def stage_files(run: Run, source: DataFiles) -> CountedRecord:
+def stage_files(run: Run, source: DataFiles) -> RecordWithCounts:
     """Copy the whole record into the work folder, and count the sites that report at each step.
 
     The series that comes back reads lazily from the store. The workers are started here.
@@ -58,7 +58,7 @@ def stage_basins_or_sites(run: Run, inputs: JobInputs) -> SiteSeries:
     if inputs.layers is None or not run.job.basins:
         return series
     history = inputs.layers.areas.history(series, run.executor)
-    return history.required().series
+    return history.load_nonempty().series
 
 
 def stage_rain_at_issue(run: Run, inputs: JobInputs, with_days: bool = False) -> KnownRain:
@@ -68,7 +68,7 @@ def stage_rain_at_issue(run: Run, inputs: JobInputs, with_days: bool = False) ->
     """
     if with_days:
         days = stage_files(run, inputs.data.by_day())
-        lazy_totals = SiteSeries.of(as_asked(days.series, inputs.data.options))
+        lazy_totals = SiteSeries.from_array(to_requested_period(days.series, inputs.data.options))
         stored = _store_in_blocks(run, "totals", lazy_totals.data, lazy_totals.sites)
         totals = _count_stored(run, lazy_totals, stored)
     else:
@@ -97,10 +97,10 @@ def _store_in_blocks(run: Run, step: str, data: xr.DataArray, sites: Sites) -> x
     return run.executor.run(step, plan)["observed"].transpose(*data.dims)
 
 
-def _count_stored(run: Run, series: SiteSeries, stored: xr.DataArray) -> CountedRecord:
+def _count_stored(run: Run, series: SiteSeries, stored: xr.DataArray) -> RecordWithCounts:
     """Give the series the values of its stored copy, and count the sites that report."""
     series = replace(series, data=series.data.copy(data=stored.data))
-    return CountedRecord.count(series, run.executor)
+    return RecordWithCounts.count(series, run.executor)
 
 
 def _in_long_chunks(run: Run, series: SiteSeries, depends_on: object) -> xr.DataArray:
@@ -111,7 +111,7 @@ def _in_long_chunks(run: Run, series: SiteSeries, depends_on: object) -> xr.Data
     """
     data = series.data
     store_chunks, task_chunks = stored_chunks(data)
-    if not data.chunks or data.size <= _MOST_CHUNKS * math.prod(store_chunks):
+    if not data.chunks or data.size <= _MAX_CHUNKS * math.prod(store_chunks):
         return data
 
     # The two stores have the fewest files if a wide tile is halfway, on a log scale, between a

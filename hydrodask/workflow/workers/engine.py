@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 # Below this many sites, starting workers takes longer than the work.
-WORTH_A_CLUSTER = 20_000
+MIN_SITES_FOR_CLUSTER = 20_000
 # When no task has ended for this long, the engine checks that the cluster is still at work.
 _QUIET_SECONDS = 2.0
 # How long to wait for a busy scheduler to answer, and for the first local worker to start.
@@ -56,7 +56,7 @@ class Venue:
     """Seconds to wait for a worker."""
 
 
-class Engine(ExitStack):
+class TaskEngine(ExitStack):
     """Computes Dask graphs. It is a context manager that stops whatever it has started."""
 
     def __init__(
@@ -85,7 +85,7 @@ class Engine(ExitStack):
             return Venue(redacted(address), lambda: nullcontext(address), settings.timeout)
         if settings.slurm and not settings.workers:
             return Venue("SLURM", partial(slurm_cluster, settings.slurm), settings.slurm.wait)
-        if settings.workers or (self.starts_workers and sites >= WORTH_A_CLUSTER):
+        if settings.workers or (self.starts_workers and sites >= MIN_SITES_FOR_CLUSTER):
             return Venue(
                 "a local cluster", partial(local_cluster, settings.workers), _LOCAL_START_SECONDS
             )

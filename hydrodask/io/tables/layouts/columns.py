@@ -9,7 +9,7 @@ import pandas as pd
 from hydrodask.core.arrays import Array
 from hydrodask.io.tables.numbers import is_number, parse_degrees
 from hydrodask.io.tables.sheet import Positions, Sheet
-from hydrodask.io.tables.words import SEASONS, named_month, rank_of, role_of
+from hydrodask.io.tables.words import SEASONS, heading_rank, heading_role, named_month
 
 # The month of the season NDJ, which ends in the next year. It is not 13, which may be a mistake.
 NEXT_JANUARY = 101
@@ -38,8 +38,8 @@ def month_number(text: str) -> int | None:
 
 def columns_with_role(headings: dict[int, str], role: str) -> list[int]:
     """Return the columns whose heading names a role, the most preferred heading first."""
-    columns = [column for column, heading in headings.items() if role_of(heading) == role]
-    return sorted(columns, key=lambda column: rank_of(headings[column]))
+    columns = [column for column, heading in headings.items() if heading_role(heading) == role]
+    return sorted(columns, key=lambda column: heading_rank(headings[column]))
 
 
 def numeric_share(sheet: Sheet, rows: Array, column: int) -> float:
@@ -58,7 +58,7 @@ def read_integers(
     sheet: Sheet, codes: Array, parse: Callable[[str], int | None] = whole_number
 ) -> Array:
     """Return the number that `parse` finds in each of some cells, or -1 where it finds none."""
-    text_index, texts = sheet.words(codes)
+    text_index, texts = sheet.distinct_plain(codes)
     numbers = [-1 if number is None else number for number in map(parse, texts)]
     return np.asarray(np.array(numbers, dtype=int)[text_index])
 

@@ -63,7 +63,7 @@ def _read_dates(table: Table) -> tuple[Array, SourcePeriod | None]:
 def _from_date_column(table: Table, codes: dict[str, Array]) -> tuple[Array, SourcePeriod | None]:
     """Read a column of dates, or one of months that has a column of days beside it."""
     sheet = table.sheet
-    text_index, texts = sheet.words(codes["date"])
+    text_index, texts = sheet.distinct_plain(codes["date"])
     dates, period = parse_dates(texts, table.options, table.findings, sheet.where)
     dates = dates[text_index]
     if "day" in codes:
@@ -127,7 +127,7 @@ def _with_month_parts(
             dates = dates_from(years, month=months_before + 1, day=1)
             number = parts_before + 1
         is_valid = (number >= 1) & (number <= parts_in_a_month)
-        dates = np.where(is_valid, dates + (number - 1) * part_days, np.datetime64("NaT"))
+        dates = np.where(is_valid, dates + (number - 1) * part_days, np.datetime64("NaT", "D"))
         return dates, part_period
     return dates, period
 
@@ -143,4 +143,4 @@ def _parse_ordinal(text: str) -> int | None:
 def _nth_day(periods: Array, day_numbers: Array) -> Array:
     """Return the numbered day of each month or year, or NaT if it has no such day."""
     days = periods.astype("datetime64[D]") + (day_numbers - 1)
-    return np.where(days.astype(periods.dtype) == periods, days, np.datetime64("NaT"))
+    return np.where(days.astype(periods.dtype) == periods, days, np.datetime64("NaT", "D"))

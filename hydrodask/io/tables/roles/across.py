@@ -21,10 +21,10 @@ from hydrodask.io.tables.sheet import Sheet
 from hydrodask.io.tables.words import (
     MONTHS,
     heading_meaning,
+    heading_role,
     is_summary,
     named_month,
     plain,
-    role_of,
 )
 
 _PART_SUFFIXES = {"i": 1, "ii": 2, "iii": 3, "1": 1, "2": 2, "3": 3}
@@ -46,7 +46,7 @@ def find_time_across(sheet: Sheet, row: int, request: Request) -> Across | None:
     if len(cells) > _MANY_COLUMNS and parse_spelling(cells[0]):
         return None  # It is a row of a wide table, which is costly to search.
     stated = stated_columns(cells, request.options)
-    roles = {role_of(cell) for cell in cells[:_LABEL_COLUMNS]}
+    roles = {heading_role(cell) for cell in cells[:_LABEL_COLUMNS]}
     roles |= {role for role, column in stated.items() if column is not None}
 
     months = [column for column, cell in enumerate(cells) if month_and_part(cell)]
@@ -192,7 +192,7 @@ def _years_across(sheet: Sheet, row: int, roles: set[str | None]) -> Across | No
     next_row = sheet.row(row + 1)
     months_are_named = any(map(named_month, next_row[: years[0]]))
     months_are_numbered = any(
-        role_of(heading) == "month" and whole_number(cell) in range(1, 13)
+        heading_role(heading) == "month" and whole_number(cell) in range(1, 13)
         for heading, cell in zip(cells, next_row, strict=True)
     )
     other_headings = [cell for cell in cells[years[0] :] if cell and not is_year(cell)]

@@ -28,7 +28,7 @@ from hydrodask.io.tables.roles.stated import (
 )
 from hydrodask.io.tables.roles.table import NO_HEADER, TIME_ROLES, DateColumns
 from hydrodask.io.tables.sheet import HEAD_ROWS, Sheet
-from hydrodask.io.tables.words import heading_meaning, plain, role_of
+from hydrodask.io.tables.words import heading_meaning, heading_role, plain
 from hydrodask.io.units import rain_units
 
 _SEARCHED_COLUMNS = 30
@@ -95,7 +95,7 @@ def _may_head_dates(cells: list[str], options: ReadOptions) -> bool:
     """Whether a row of several cells has a heading of time, known or stated by the user."""
     if len([cell for cell in cells if cell]) < 2:
         return False
-    if any(role_of(cell) in TIME_ROLES for cell in cells):
+    if any(heading_role(cell) in TIME_ROLES for cell in cells):
         return True
     stated = [name for name in stated_time_names(options).values() if not str(name).isdecimal()]
     return any(find_column(name, cells) is not None for name in stated)
@@ -394,7 +394,7 @@ def _count_like_a_calendar(years: Array, numbers: dict[str, Array]) -> bool:
     dates = dates_from(years, numbers.get("month", 1), numbers.get("day", 1))
     if "day_of_year" in numbers:
         day = numbers["day_of_year"]
-        dates = np.where((day >= 1) & (day <= 366), dates + day - 1, np.datetime64("NaT"))
+        dates = np.where((day >= 1) & (day <= 366), dates + day - 1, np.datetime64("NaT", "D"))
     if np.isnat(dates).mean() > _MOST_FAULTY_SHARE:
         return False
     unit = "datetime64[M]" if list(numbers) == ["month"] else "datetime64[D]"

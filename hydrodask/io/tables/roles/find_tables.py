@@ -22,7 +22,7 @@ from hydrodask.io.tables.roles.station_column import assign_station
 from hydrodask.io.tables.roles.table import NO_HEADER, TIME_ROLES, Across, Table
 from hydrodask.io.tables.roles.value_columns import assign_values
 from hydrodask.io.tables.sheet import HEAD_ROWS, Sheet
-from hydrodask.io.tables.words import is_summary, named_month, role_of
+from hydrodask.io.tables.words import heading_role, is_summary, named_month
 
 # A row that names this many months heads another form, even in other columns than the first.
 _FEWEST_MONTH_HEADINGS = 10
@@ -146,7 +146,7 @@ def _drop_unnamed_rows(form: Table, name_column: int, across: Across) -> Array:
     """
     sheet = form.sheet
     names = form.codes(name_column)
-    is_total = np.array([role_of(text) == "summary" for text in sheet.texts])
+    is_total = np.array([heading_role(text) == "summary" for text in sheet.texts])
     is_station = (names > 0) & ~is_total[names]
     has_values = sheet.codes[form.rows][:, across.columns].any(axis=1)
     unnamed = form.rows[~is_station]

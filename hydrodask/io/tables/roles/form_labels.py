@@ -5,7 +5,7 @@ import numpy as np
 from hydrodask.io.tables.layouts.columns import columns_with_role, read_integers
 from hydrodask.io.tables.roles.contents import holds_dates
 from hydrodask.io.tables.roles.table import Across, DateColumns, Table
-from hydrodask.io.tables.words import named_month, role_of
+from hydrodask.io.tables.words import heading_role, named_month
 
 # The labels that go with each kind of time across. The one written on every row comes last.
 _LABEL_ROLES = {
@@ -36,7 +36,7 @@ def assign_form_labels(form: Table, across: Across) -> None:
     elif across.kind == "months" and "year" not in labels:
         # The corner of a form is often headed "Month", for the headings beside it.
         unnamed = [
-            column for column in left_columns if role_of(unassigned[column]) in (None, "month")
+            column for column in left_columns if heading_role(unassigned[column]) in (None, "month")
         ]
         labels = _year_or_day_label(form, list(labels.values()) or unnamed) or labels
     form.set_date_columns(labels)

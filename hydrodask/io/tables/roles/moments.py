@@ -7,7 +7,7 @@ import numpy as np
 from hydrodask.core.arrays import Array
 from hydrodask.io.tables.roles.contents import count_distinct, row_keys
 from hydrodask.io.tables.roles.table import Table
-from hydrodask.io.tables.words import role_of
+from hydrodask.io.tables.words import heading_role
 
 # With more distinct dates than this share of its rows, a table has one row for each date.
 UNREPEATED_SHARE = 0.75
@@ -34,9 +34,9 @@ def clock_keys(table: Table) -> Array | None:
     sheet = table.sheet
     clocks = []
     for column in (*table.columns("date"), *searched_columns(table)):
-        is_headed_as_hour = role_of(table.headings[column]) == "hour"
+        is_headed_as_hour = heading_role(table.headings[column]) == "hour"
         if is_headed_as_hour or TIME_OF_DAY.search(sheet.cell(table.rows[-1], column)):
-            text_index, texts = sheet.words(table.codes(column))
+            text_index, texts = sheet.distinct_plain(table.codes(column))
             if not is_headed_as_hour:
                 texts = ["".join(TIME_OF_DAY.findall(text)) for text in texts]
             clocks.append(row_keys(np.array(texts, dtype=object))[text_index])

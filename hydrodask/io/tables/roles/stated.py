@@ -1,6 +1,6 @@
 """The roles that the user has stated, by whichever option."""
 
-from hydrodask.core.errors import nearest, option
+from hydrodask.core.errors import did_you_mean, option
 from hydrodask.core.sites import name_key
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.tables.roles.table import NO_HEADER, TIME_ROLES
@@ -38,7 +38,7 @@ def stated_roles(sheet: Sheet, header: int, options: ReadOptions) -> dict[int, s
         column = find_column(name, headings)
         if column is None:
             if isinstance(name, str) and any(headings):
-                advice = nearest(name, filter(None, headings))
+                advice = did_you_mean(name, filter(None, headings))
             else:
                 advice = (
                     f"Give a position from 1 to {len(headings)}, or set {option('header_row')}."

@@ -17,8 +17,8 @@ from hydrodask.io.tables.roles.table import TIME_ROLES, Table
 from hydrodask.io.tables.words import (
     WEATHER,
     heading_meaning,
+    heading_role,
     mentioned_roles,
-    role_of,
     split_units,
     weather_in,
 )
@@ -89,7 +89,7 @@ def _stated_columns_are_wide(table: Table, columns: list[int]) -> bool:
         return True
     heading = table.headings[columns[0]]
     names_weather = table.request.kind in WEATHER and weather_in(heading) is not None
-    names_variable = role_of(heading) is not None or names_weather
+    names_variable = heading_role(heading) is not None or names_weather
     return _may_be_wide(table) and not names_variable and table.options.station is None
 
 
@@ -113,7 +113,7 @@ def _weather_columns(table: Table) -> list[int]:
 
     several_unheaded = not table.has_header and len(headings) > 1
     names_others = any(
-        weather_in(text) or role_of(text) in _VARIABLES for text in headings.values()
+        weather_in(text) or heading_role(text) in _VARIABLES for text in headings.values()
     )
     if several_unheaded or names_others:
         advice = f"no column seems to hold the {kind}. Name it with the key {key}."
@@ -159,7 +159,7 @@ def _heading_meanings(table: Table) -> _ByColumn:
     """Return what the heading of each column with no role means."""
     kind = table.request.kind
     headings = table.unassigned()
-    meaning = role_of if kind == "index" else heading_meaning
+    meaning = heading_role if kind == "index" else heading_meaning
     meanings = {column: meaning(heading) for column, heading in headings.items()}
     if kind == "rain" and _may_be_wide(table) and "rain" not in meanings.values():
         # A gauge may be called "Sol", "TG" or "Dia".
@@ -203,7 +203,7 @@ def _sort_candidates(
 ) -> _Candidates:
     """Sort the columns of numbers. A heading that is exactly the variable outranks the rest."""
     kind = table.request.kind
-    named = [column for column in meanings if role_of(table.headings[column]) == kind]
+    named = [column for column in meanings if heading_role(table.headings[column]) == kind]
     if not named:
         named = [column for column in numeric if meanings[column] == kind]
     if not named:
@@ -331,7 +331,7 @@ def _unclear_error(table: Table, plausible: list[int], contents: _ByColumn) -> E
     ]
     if not remedies:
         remedies.append(f"name it, by heading or position, with {option('column')}")
-    if kind == "rain" and "flow" in map(role_of, table.headings.values()):
+    if kind == "rain" and "flow" in map(heading_role, table.headings.values()):
         remedies.append(f"for river flow set {option('variable', 'flow')}")
     if layout_remedy := _layout_remedy(table, plausible, numeric_count=len(contents)):
         remedies.append(layout_remedy)

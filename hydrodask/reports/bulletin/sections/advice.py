@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.outlook.standing import ENDED, NO_DROUGHT
-from hydrodask.analysis.verification.alerts import LEVELS, WATCH
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS, WATCH
 from hydrodask.core.arrays import Array
 from hydrodask.reports.bulletin.section import Section
 
@@ -39,7 +39,7 @@ class AgencyAdvice(Section):
         """The advice for one area's card, which is empty if none applies."""
         level = layer.standing[area]
         if level >= WATCH:
-            return self._text(LEVELS[level])
+            return self._text(ALERT_LEVELS[level])
         return self._text("none") if _is_clear(layer)[area] else ""
 
     def _text(self, level: str) -> str:

@@ -82,8 +82,8 @@ class Answers(Section):
             details.append(say(key, names=say.names(largest)))
         brief = bool(now.areas) or now.verdict == "not_over"
         details += self._describe_groups(layer, "now_in", now.courses | now.others, brief)
-        if now.part is not None:
-            details.append(say("now.part", share=say.share(now.part)))
+        if now.lone_area_share is not None:
+            details.append(say("now.part", share=say.share(now.lone_area_share)))
         for section in self.page.sections:
             details += section.sentences_on_drought_now(layer)
 

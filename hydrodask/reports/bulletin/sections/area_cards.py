@@ -9,7 +9,7 @@ from hydrodask.analysis.indices.events import droughts
 from hydrodask.analysis.indices.spi_fit import CLASSES, DROUGHT
 from hydrodask.analysis.outlook import standing
 from hydrodask.analysis.outlook.result import Layer
-from hydrodask.analysis.verification.alerts import NO_DATA, NORMALLY_DRY, WATCH, WATCH_CHANCE
+from hydrodask.analysis.verification.alerts import NO_DATA, NORMALLY_DRY, WATCH
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.status import Status
 from hydrodask.reports.bulletin import cards, palette
@@ -22,13 +22,14 @@ from hydrodask.reports.bulletin.area_table import (
 )
 from hydrodask.reports.bulletin.cards import Card, CardRow
 from hydrodask.reports.bulletin.rain_sentences import expected_rain_sentence, rank_sentence
-from hydrodask.reports.bulletin.record import record_sentence, record_strip
 from hydrodask.reports.bulletin.regions import fits_one_page
 from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.bulletin.track_record import record_sentence, record_strip
 from hydrodask.reports.bulletin.words import MISSING
 from hydrodask.reports.chart import BROWN, INK, MUTED, Chart
 from hydrodask.reports.report import time_chart
-from hydrodask.stats.intervals import MEDIAN, interval_places
+from hydrodask.stats.intervals import MEDIAN, interval_indices
+from hydrodask.stats.scores import WATCH_CHANCE
 
 # The upper ends of BMKG's classes of monthly rain, in mm: low, medium and high.
 _RAIN_CLASS_BREAKS = (100, 300, 500)
@@ -123,7 +124,7 @@ class AreaCards(Section):
             "card.fell",
             month=layer.window(1, 0),
             rain=say.number(rain),
-            level=say.entry("card.rain_classes")[rain_class],
+            level=say.labels("card.rain_classes")[rain_class],
             normal=say.number(arrays["normal"][0]),
         )
         return [sentence]
@@ -189,7 +190,7 @@ class AreaCards(Section):
         return sentences
 
     def _describe_coming_rain(self, layer: Layer, arrays: Arrays) -> list[str]:
-        low, high = interval_places(90)
+        low, high = interval_indices(90)
         amounts = arrays["total_quantiles"][layer.lead, [low, MEDIAN, high]]
         if np.isnan(amounts).any() or np.isnan(arrays["p_drought"][layer.lead]):
             return []

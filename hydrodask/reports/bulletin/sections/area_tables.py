@@ -17,11 +17,11 @@ from hydrodask.reports.bulletin.area_table import (
     spi_cell,
     state_cell,
 )
-from hydrodask.reports.bulletin.record import record_phrase
 from hydrodask.reports.bulletin.regions import split_into_regions
 from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.bulletin.track_record import record_phrase
 from hydrodask.reports.bulletin.words import MISSING, Words
-from hydrodask.stats.intervals import MEDIAN, interval_places
+from hydrodask.stats.intervals import MEDIAN, interval_indices
 
 _ROWS_IN_BRIEF = 8
 _NAMES_IN_REGION_TITLE = 2
@@ -100,7 +100,7 @@ class AreaTables(Section):
 
 
 def _share_cell(say: Words, layer: Layer, area: int) -> Cell:
-    return Cell(say.share(layer.shares[area]), -layer.shares[area])
+    return Cell(say.share(layer.land_shares[area]), -layer.land_shares[area])
 
 
 def _change_cell(say: Words, layer: Layer, area: int) -> Cell:
@@ -126,11 +126,11 @@ def _rain_cell(say: Words, layer: Layer, area: int) -> Cell:
 
 
 def _expected_cell(say: Words, layer: Layer, area: int) -> Cell:
-    amounts = layer.ahead("total_quantiles")[area]
+    amounts = layer.at_headline("total_quantiles")[area]
     median = amounts[MEDIAN]
     if math.isnan(median):
         return Cell(MISSING, median)
-    low, high = interval_places(90)
+    low, high = interval_indices(90)
     interval = f"({say.number(amounts[low])}\N{EN DASH}{say.number(amounts[high])})"
     return Cell(say.number(median), median, notes=(interval,))
 

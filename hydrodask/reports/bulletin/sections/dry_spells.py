@@ -71,7 +71,7 @@ def _spell_cell(say: Words, layer: Layer, area: int) -> Cell:
     if np.isnan(days):
         return Cell(MISSING, -days)
     spell_class = np.digitize(days, palette.DRY_SPELL_BREAKS)
-    return Cell(say.entry("daily.classes")[spell_class], -days)
+    return Cell(say.labels("daily.classes")[spell_class], -days)
 
 
 def _dry_dekad_cell(say: Words, layer: Layer, area: int) -> Cell:
@@ -99,7 +99,7 @@ def _spi_cell(say: Words, layer: Layer, area: int) -> Cell:
 
 def _season_cell(say: Words, layer: Layer, area: int) -> Cell:
     wet = layer.arrays["wet_season"][area]
-    return Cell(MISSING if np.isnan(wet) else say.entry("daily.seasons")[int(wet)], wet)
+    return Cell(MISSING if np.isnan(wet) else say.labels("daily.seasons")[int(wet)], wet)
 
 
 def _onset_cell(say: Words, layer: Layer, area: int) -> Cell:

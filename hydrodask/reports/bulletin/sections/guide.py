@@ -1,7 +1,7 @@
 """How to read the bulletin, beside the largest area's record as an example."""
 
-from hydrodask.reports.bulletin.record import record_strip
 from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.bulletin.track_record import record_strip
 from hydrodask.reports.chart import Chart
 
 _POINTS = ("alert", "levels", "course", "no_alert", "limits")

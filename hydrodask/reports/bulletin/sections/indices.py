@@ -8,7 +8,7 @@ from hydrodask.analysis.outlook.result import Layer
 from hydrodask.reports.bulletin.area_table import Cell, Column
 from hydrodask.reports.bulletin.cards import CardRow
 from hydrodask.reports.bulletin.section import Section
-from hydrodask.stats.intervals import MEDIAN, interval_places
+from hydrodask.stats.intervals import MEDIAN, interval_indices
 
 _MOST_NAMES = 3
 
@@ -65,7 +65,7 @@ class OtherIndices(Section):
         return paragraphs
 
     def csv_columns(self, layer: Layer) -> dict[str, xr.DataArray]:
-        low, high = interval_places(90)
+        low, high = interval_indices(90)
         columns = {}
         for index in layer.indices:
             quantiles = layer.figures[f"{index.name}_quantiles"]

@@ -10,14 +10,14 @@ import pandas as pd
 
 from hydrodask.analysis.outlook.inflow import DEPENDABILITIES
 from hydrodask.analysis.outlook.result import FlowGauges, Layer
-from hydrodask.analysis.verification.alerts import LEVELS, NO_DATA, NORMALLY_DRY
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS, NO_DATA, NORMALLY_DRY
 from hydrodask.core.arrays import Arrays
 from hydrodask.core.status import Status
 from hydrodask.core.units import MILLION_M3
 from hydrodask.reports.bulletin import cards
 from hydrodask.reports.bulletin.cards import Card, CardRow
-from hydrodask.reports.bulletin.record import record_phrase, record_sentence, record_strip
 from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.bulletin.track_record import record_phrase, record_sentence, record_strip
 from hydrodask.reports.bulletin.words import MISSING, Words
 from hydrodask.reports.chart import axis_limits
 from hydrodask.reports.tables import inflow_table
@@ -62,7 +62,7 @@ class RiverFlow(Section):
 
     def level(self, gauge: int) -> str:
         """The name of a gauge's standing alert."""
-        return LEVELS[self.gauges.standing[gauge]]
+        return ALERT_LEVELS[self.gauges.standing[gauge]]
 
     def cells(self, gauge: int) -> list[str]:
         """The numbers in a gauge's row of the table: its chance of low flow, index and volumes."""

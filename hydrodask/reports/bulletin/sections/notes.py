@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from hydrodask.analysis.predictors.protocol import Lag
-from hydrodask.analysis.verification.alerts import WATCH_CHANCE
 from hydrodask.core.windows import Window
 from hydrodask.reports.bulletin.caveats import caveat_sentence
 from hydrodask.reports.bulletin.section import Section
+from hydrodask.stats.scores import WATCH_CHANCE
 
 _MOST_NAMES_IN_CAVEAT = 40
 _MOST_AREAS_NAMED = 10

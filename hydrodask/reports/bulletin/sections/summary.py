@@ -6,8 +6,8 @@ import xarray as xr
 
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.outlook.standing import COURSES, STANDING_CHANGES
-from hydrodask.analysis.verification.alerts import LEVELS
-from hydrodask.core.arrays import with_gaps_of
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS
+from hydrodask.core.arrays import copy_gaps
 from hydrodask.core.periods import label
 from hydrodask.reports.bulletin.section import Section
 
@@ -21,7 +21,7 @@ class Summary(Section):
         return tables
 
     def csv_columns(self, layer: Layer) -> dict[str, xr.DataArray]:
-        return {"region_share": xr.DataArray(layer.shares, dims="basin")}
+        return {"region_share": xr.DataArray(layer.land_shares, dims="basin")}
 
 
 def _summary_table(layer: Layer) -> pd.DataFrame:
@@ -33,8 +33,8 @@ def _summary_table(layer: Layer) -> pd.DataFrame:
             "basin_id": layer.areas.ids,
             "basin": layer.areas.names,
             "issue": label(layer.axis.last, layer.axis.period),
-            "in_drought": pd.array(with_gaps_of(layer.in_drought, layer.spi_now), "Int64"),
-            "standing_alert": np.take(LEVELS, layer.standing),
+            "in_drought": pd.array(copy_gaps(layer.in_drought, layer.spi_now), "Int64"),
+            "standing_alert": np.take(ALERT_LEVELS, layer.standing),
             "standing_change": np.take(STANDING_CHANGES, layer.standing_change),
             "course": courses[layer.arrays["course"]],
             "dry_days": pd.array(layer.arrays.get("dry_days", no_days), "Int64"),

@@ -77,7 +77,7 @@ class TriggerForAction(Section):
         say = self.say
         trigger = layer.trigger
         assert trigger is not None
-        if not trigger.judged:
+        if not trigger.evaluated:
             headline = say("trigger.unknown", noun=self.contents.noun(layer))
             return TriggerVerdict(headline, [say("trigger.why_not")])
         if trigger.met:
@@ -95,19 +95,19 @@ class TriggerForAction(Section):
         trigger = layer.trigger
         assert trigger is not None
         chances = trigger.figures["trigger_chance"].values
-        thresholds = trigger.figures["trigger_threshold"].values[trigger.judged.places]
+        thresholds = trigger.figures["trigger_threshold"].values[trigger.evaluated.indices]
         threshold_range = self._percent_range(thresholds.min(), thresholds.max())
         sentences = [say("trigger.threshold", chance=threshold_range)]
         if trigger.met:
             names = [
                 f"{layer.areas.names[area]} ({self._percent_range(chances[area])})"
-                for area in trigger.met.places
+                for area in trigger.met.indices
             ]
             sentences.append(say("trigger.where", names=say.names(names, most=_MOST_NAMED)))
         else:
-            highest = chances[trigger.judged.places].max()
+            highest = chances[trigger.evaluated.indices].max()
             sentences.append(say("trigger.highest", chance=self._percent_range(highest)))
-        undecided = len(layer.areas) - len(trigger.judged)
+        undecided = len(layer.areas) - len(trigger.evaluated)
         if undecided:
             extent = say("extent.count", count=undecided, noun=self.contents.noun(layer, undecided))
             sentences += [say("trigger.unjudged", extent=extent), say("trigger.why_not")]
@@ -134,7 +134,7 @@ class TriggerForAction(Section):
         return sentences
 
     def choice_headings(self) -> list[str]:
-        return self.say.entry("trigger.headings")
+        return self.say.labels("trigger.headings")
 
     def choices(self) -> list[ChoiceRow]:
         """The rows of the table of possible triggers, for the main layer."""

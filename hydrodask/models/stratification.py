@@ -38,7 +38,9 @@ _KRONECKER_STRIDES = np.array([np.sqrt(3), (1 + np.sqrt(5)) / 2, np.sqrt(2)])
 _JITTER = 1e-10
 
 
-def evened_paths(shocks: Shocks, residuals: Array, ahead: TimeAxis, to_values: ToValues) -> Array:
+def stratified_paths(
+    shocks: Shocks, residuals: Array, ahead: TimeAxis, to_values: ToValues
+) -> Array:
     """Return (site, lead, member) paths from (site, lead, years back) residuals.
 
     The shocks are widened for the length of the record. If they are balanced, the totals are also

@@ -20,9 +20,9 @@ from hydrodask.io.options import ReadOptions
 from hydrodask.io.read import read_locations
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import open_input_store
-from hydrodask.io.units import ASSUMED, rain_units
+from hydrodask.io.units import ASSUMED_MM, rain_units
 
-KEY = "hydrodask_reading"
+STORED_OPTIONS_KEY = "hydrodask_reading"
 # These options say where things stand in a file. A month's file is often laid out unlike the long
 # record.
 _LAYOUT_OPTIONS = {
@@ -63,7 +63,7 @@ _WITHOUT_POSITIONS = {"stations": None, "box": None}
 _MOST_REVISED = 3
 
 
-class Memory(BaseModel):
+class StoredOptions(BaseModel):
     """How a store's files were read. It is kept as JSON, in an attribute of the variable."""
 
     options: dict[str, Any] = {}
@@ -74,24 +74,24 @@ class Memory(BaseModel):
     sheet: list[str] = []
 
     @classmethod
-    def of(cls, store: Location, variable: str) -> "Memory":
+    def from_store(cls, store: Location, variable: str) -> "StoredOptions":
         """Read it from a store. It is empty if the store has none."""
         arrays = open_input_store(store).data_vars
-        text = arrays[variable].attrs.get(KEY, "{}") if variable in arrays else "{}"
+        text = arrays[variable].attrs.get(STORED_OPTIONS_KEY, "{}") if variable in arrays else "{}"
         try:
             memory = cls.model_validate_json(text)
             memory.options = {k: v for k, v in memory.options.items() if k in _STORED_OPTIONS}
             ReadOptions.model_validate(memory.options)
         except ValidationError:
             raise HydrodaskError(
-                f"{store}: its attribute '{KEY}' cannot be read. Upgrade hydrodask, or ingest the "
-                "whole record into a new store."
+                f"{store}: its attribute '{STORED_OPTIONS_KEY}' cannot be read. Upgrade hydrodask, "
+                "or ingest the whole record into a new store."
             ) from None
         return memory
 
     @property
     def attrs(self) -> dict[str, str]:
-        return {KEY: self.model_dump_json(exclude_defaults=True)}
+        return {STORED_OPTIONS_KEY: self.model_dump_json(exclude_defaults=True)}
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class _Trial:
     def stated_units(self) -> list[str]:
         """The units that the files themselves state."""
         found = self.findings.facts.get("units", [])
-        return [units for units in found if units not in (ASSUMED, "not stated")]
+        return [units for units in found if units not in (ASSUMED_MM, "not stated")]
 
     @property
     def station_names(self) -> list[str]:
@@ -115,7 +115,7 @@ class _Trial:
 
 
 @dataclass(frozen=True)
-class Reading:
+class IngestFiles:
     """The files of one ingest, and the choice of the options to read them with.
 
     An ingest makes no bulletin, so the notes and warnings here have no caveat.
@@ -127,7 +127,7 @@ class Reading:
     """The names of the options that the user set. The others have their defaults."""
     findings: Findings
 
-    def recalled(self, memory: Memory, earlier: SiteSeries) -> ReadOptions:
+    def options_for_append(self, memory: StoredOptions, earlier: SiteSeries) -> ReadOptions:
         """Return the options for an append to `earlier`: the user's, and stored ones that fit."""
         stated = self._stated_options()
         stored = dict(memory.options)
@@ -159,7 +159,7 @@ class Reading:
             self._warn_if_numbers_change(carried, replaced)
         return self._options_with(carried | self._lone_gauge_option(carried, memory, earlier))
 
-    def remembered(self, memory: Memory, used: ReadOptions) -> Memory:
+    def options_to_store(self, memory: StoredOptions, used: ReadOptions) -> StoredOptions:
         """Return `memory` with what the user has just stated. `used` is how the files were read."""
         stated = self._stated_options()
         memory = memory.model_copy(update={"options": memory.options | stated})
@@ -199,7 +199,7 @@ class Reading:
                 raise
             except HydrodaskError:
                 return _Trial(None, findings)
-        return _Trial(SiteSeries.of(data), findings)
+        return _Trial(SiteSeries.from_array(data), findings)
 
     def _drop_unfit_layout(self, carried: dict[str, Any], earlier: SiteSeries) -> dict[str, Any]:
         """Drop none, one or all of the stored layout options: whichever best finds the gauges."""
@@ -229,7 +229,7 @@ class Reading:
             )
         return _without(carried, dropped)
 
-    def _stored_units_apply(self, carried: dict[str, Any], memory: Memory) -> bool:
+    def _stored_units_apply(self, carried: dict[str, Any], memory: StoredOptions) -> bool:
         """Return whether to read the files in the stored units.
 
         Files that state their units keep them, unless the user once overruled those very ones.
@@ -282,7 +282,7 @@ class Reading:
         )
 
     def _lone_gauge_option(
-        self, carried: dict[str, Any], memory: Memory, earlier: SiteSeries
+        self, carried: dict[str, Any], memory: StoredOptions, earlier: SiteSeries
     ) -> dict[str, str]:
         """Return the `station` option that gives files with no station name to a lone gauge.
 

@@ -1,1 +1,0 @@
-from hydrodask.io.request import Request as Request
