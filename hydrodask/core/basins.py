@@ -37,9 +37,9 @@ class Basins:
         west, south, east, north = shapely.bounds(np.array(self.geometries, dtype=object)).T
         return np.column_stack([(south + north) / 2, (west + east) / 2])
 
-    def at(self, places: Iterable[int]) -> "Basins":
+    def at(self, indices: Iterable[int]) -> "Basins":
         """Return the basins at some indices, in that order."""
-        indices = list(places)
+        indices = list(indices)
         return Basins(
             ids=tuple(self.ids[index] for index in indices),
             names=tuple(self.names[index] for index in indices),

@@ -79,6 +79,7 @@ class Options(BaseModel):
             return f"{reason}."
         key = path[0]
         if fault["type"] == "value_error" and owner.section(key):
+            # A check of a whole table has failed, so there is no single value to quote.
             return f"{reason}."
         if fault["type"] == "extra_forbidden":
             return f"unknown key '{key}'{in_table}. {cls._advise(key, owner)}"

@@ -227,7 +227,7 @@ class TimeAxis:
         return f"{label(self.start, self.period)} to {label(self.last, self.period)}"
 
     def starting_months(self, indices: Array) -> Array:
-        """Return the monthly step in which each index of the axis starts. It may lie beyond."""
+        """Return the monthly step in which each index starts, even one past the axis's end."""
         return to_steps(to_dates(self.start + indices, self.period), "month")
 
     def ended_months(self, indices: Array) -> Array:

@@ -19,7 +19,7 @@ from hydrodask.core.units import RainUnits, rain_units
 
 _COORDINATE_NAMES = (("lat", "lon"), ("latitude", "longitude"))
 _PLACE_DIMS = ("station", "site", "basin")
-_LEAST_STEP_SHARE = 0.05
+_LEAST_SPACING_SHARE = 0.05
 """A grid's cells are never narrower, one way, than this share of their width the other way."""
 _NO_LEAP = ("noleap", "365_day")
 
@@ -94,14 +94,14 @@ class Sites:
     def _dims_that_move(self, candidates: set[str]) -> set[str]:
         """Return the one or two along which the position changes most, as on a curved grid."""
         points = unit_vectors(self.positions()).reshape(*self.shape, -1)
-        steps = {}
+        spacing = {}
         for dim in sorted(candidates):
             lengths = np.linalg.norm(np.diff(points, axis=self.dims.index(dim)), axis=-1)
             known = lengths[~np.isnan(lengths)]
-            steps[dim] = np.median(known) if len(known) else 0.0
-        widest_first = sorted(steps, key=lambda dim: -steps[dim])
-        least_step = _LEAST_STEP_SHARE * steps[widest_first[0]]
-        return {dim for dim in widest_first[:2] if steps[dim] >= least_step}
+            spacing[dim] = np.median(known) if len(known) else 0.0
+        widest_first = sorted(spacing, key=lambda dim: -spacing[dim])
+        least_spacing = _LEAST_SPACING_SHARE * spacing[widest_first[0]]
+        return {dim for dim in widest_first[:2] if spacing[dim] >= least_spacing}
 
     def product_numbers(self) -> Array:
         """Number the products that lie along `extra_dims`, and return the number of each site."""

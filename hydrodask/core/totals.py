@@ -13,7 +13,8 @@ from hydrodask.core.periods import TimeAxis, days_in, nests, to_dates, to_steps
 from hydrodask.core.sites import SiteSeries, leap_days
 
 Values = Array | da.Array
-_ROUNDING = 1e-9
+_TOLERANCE_DAYS = 1e-9
+"""This keeps rounding from failing a period that has exactly the days that it needs."""
 
 
 def to_period(
@@ -128,6 +129,6 @@ def _total_periods(values: Array, calendar: Array, average: bool, min_complete: 
             total = filled(part * lengths).sum(axis=0, dtype=float) * ratio(1, days_present)
         else:
             total = filled(part).sum(axis=0, dtype=float) * ratio(long_days[start], days_present)
-        is_complete = days_present >= min_complete * long_days[start] - _ROUNDING
+        is_complete = days_present >= min_complete * long_days[start] - _TOLERANCE_DAYS
         totals[index] = np.where(is_complete, total, np.nan)
     return totals

@@ -21,10 +21,18 @@ area, layer
     areas of either kind lie along the dimension `basin`.
 drought
     An SPI of -1 or less.
+usual chance
+    The chance of drought with no forecast, which is the climatological one.
 normally dry
     Said of a season in which even no rain at all would score an SPI above -1.
 track record
     The scores of the same forecast, hindcast from the same month of past years.
 standing alert
     An area's one alert, which covers all the windows up to the headline.
+course
+    The stage that an area's drought has reached, such as begun, deepening or easing.
+trigger
+    An agency's own rule for when to act, which is apart from the alerts.
+edition
+    One version of an issue. Making the issue again with other numbers gives a new edition.
 """

@@ -24,8 +24,8 @@ _COMPARABLE_SHARE = 0.95
 """The last issue's chance is shown only if it covers this share of the land that has one today."""
 _LOW_CHANCE_RATIO = 0.5
 """A chance is called low if it is under this fraction of the usual chance."""
-_SHARE_DIGITS = 6
-"""A share is rounded to this many digits before it is compared with 0 and 1."""
+_LONE_AREA_DIGITS = 6
+"""A lone area's share in drought is rounded to this many digits, to compare it with 0 and 1."""
 
 
 @dataclass(frozen=True)
@@ -191,7 +191,7 @@ def _lone_area_share_in_drought(layer: AreaFigures) -> float | None:
     An area as a whole is either in drought or not, which may hide much if there is no other.
     """
     share = float(layer.parts_in_drought[0, 0])
-    if len(layer.areas) == 1 and 0 < round(share, _SHARE_DIGITS) < 1:
+    if len(layer.areas) == 1 and 0 < round(share, _LONE_AREA_DIGITS) < 1:
         return share
     return None
 
@@ -290,12 +290,12 @@ def trust(layer: AreaFigures) -> Trust | None:
 
     hit_rates = {}
     for lead in (main_lead, layer.lead):
-        counts = _past_alert_counts(layer, lead)
+        counts = _mean_alert_counts(layer, lead)
         droughts = counts.hits + counts.misses
         if droughts > 0:
             hit_rates[lead] = counts.hits / droughts
 
-    main_counts = _past_alert_counts(layer, main_lead)
+    main_counts = _mean_alert_counts(layer, main_lead)
     return Trust(
         verdict=verdict,
         record=_regional_record(layer, main_lead),
@@ -319,10 +319,11 @@ def _main_lead(layer: AreaFigures) -> int:
 
 
 def _trust_verdict(layer: AreaFigures, lead: int) -> str:
-    """Return the regional record at a lead, or "misses" if that is sound but the alert was not."""
+    """Return the regional record, or "misses" if it is sound but most droughts had no alert."""
     record = _regional_record(layer, lead)
-    counts = _past_alert_counts(layer, lead)
-    # Ranking years well is no comfort to a reader if the alert itself let most droughts by.
+    counts = _mean_alert_counts(layer, lead)
+    # A sound record only says that droughts had the higher chances. They may still have been too
+    # low to give an alert.
     if record in _SOUND_RECORDS and counts.misses > counts.hits:
         return "misses"
     return record
@@ -340,8 +341,8 @@ def _regional_record(layer: AreaFigures, lead: int) -> str:
     return "few"
 
 
-def _past_alert_counts(layer: AreaFigures, lead: int) -> _AlertCounts:
-    """Return how today's alert rule would have done at a lead in past years."""
+def _mean_alert_counts(layer: AreaFigures, lead: int) -> _AlertCounts:
+    """Average over the land how today's alert rule would have done at a lead in past years."""
     is_verified = layer.arrays["years_verified"][:, lead] > 0
 
     def mean_count(name: str) -> float:

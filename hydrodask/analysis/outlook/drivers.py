@@ -23,8 +23,9 @@ OCEANS = {
     "atlantic": ("atlantic_gradient", "equatorial_atlantic"),
 }
 _NOTABLE_PUSH = 0.05
-"""A group is named from this push on. It moves the chance of drought by about one point."""
+"""The least push for which a group is named. It moves the chance of drought by about 0.01."""
 _CLEAR_NET_PUSH = 2 * _NOTABLE_PUSH
+"""The least sum of all the pushes for which the outlook is called dry or wet."""
 _MAX_PATTERNS_NAMED = 3
 _MIN_PATTERN_PUSH = 0.01
 
@@ -38,7 +39,7 @@ class Drivers:
     patterns: list[str]
     """The ocean patterns that push most, in either direction."""
     is_dependable: bool
-    """False if the forecast has not told droughts from other years: its drivers may be chance."""
+    """False if the forecast has not told droughts from other years: its drivers may be noise."""
 
     @property
     def drier(self) -> list[str]:

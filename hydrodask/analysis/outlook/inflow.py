@@ -22,7 +22,7 @@ from hydrodask.analysis.verification.past_rain import PastRain
 from hydrodask.analysis.verification.pools import pools_at
 from hydrodask.analysis.verification.track_record import (
     as_issued,
-    score_cases,
+    score_track_record,
     track_record_design,
     with_drought_record,
 )
@@ -120,7 +120,7 @@ class Inflow:
                 outlook = outlook.assign(_volumes_reached(cases, targets))
 
         gauges = Sites(("station",), flow.sites.shape, xr.Coordinates())
-        scores = score_cases(cases, gauges, targets, self.flow_design.horizon, DIRECT)
+        scores = score_track_record(cases, gauges, targets, self.flow_design.horizon, DIRECT)
         scores = with_drought_record(scores, hindcast, flow.axis, pools_at(self._positions()))
         outlook = outlook.assign(scores.rename(rain_skill="flow_skill").data_vars)
         outlook["flow_skill"].attrs["long_name"] = "skill of that month's flow alone"

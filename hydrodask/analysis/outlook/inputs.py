@@ -29,9 +29,9 @@ class OutlookInputs:
     """The indices to compute besides the SPI, such as the SPEI."""
     rivers: Rivers | None = None
     previous: Mapping[str, xr.Dataset] = field(default_factory=dict)
-    """The last issue of each layer that has one, by the layer's key. See `earlier_issues.py`."""
+    """The last issue, from `previous_issue`, by the key of each layer that has one."""
     earlier: Mapping[str, xr.Dataset] = field(default_factory=dict)
-    """The issue that forecast the window that has just been observed, by the layer's key."""
+    """The issue that forecast the window just observed, from `issue_for_look_back`, by layer."""
     sources: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The names of the providers or files of each kind of data, such as "rain"."""
     caveats: tuple[Caveat, ...] = ()
@@ -48,7 +48,8 @@ class OutlookOptions:
     members: Members
     alerting: Alerting
     model: ModelLike
-    """The rain model. It is used in place of `members.model`, which may only name its tables."""
+    """The rain model. It is used in place of `members.model`, in which a table of distances or
+    weights may still be only the name of a file."""
     flow_model: ModelLike = "river-blend"
     min_complete: float = 1.0
     """The share of a dekad's days that must have a value for the dekad to have a total."""

@@ -1,6 +1,6 @@
 """The steps of an outlook, in order. Both a bulletin job and `hd.outlook` call `make_outlook`.
 
-The package's `__init__.py` explains the words that are used here, such as window and layer.
+This folder's `__init__.py` explains the words that are used here, such as window and layer.
 """
 
 from dataclasses import replace

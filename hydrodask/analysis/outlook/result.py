@@ -41,9 +41,9 @@ class Layer(AreaFigures):
     indices: tuple[IndexSummary, ...] = ()
     """The drought indices that `figures` holds besides the SPI."""
     previous: xr.Dataset | None = None
-    """The last issue. If there is one, `figures` also holds what has changed since."""
+    """The last issue, from `previous_issue`. With it, `figures` also holds what has changed."""
     earlier: xr.Dataset | None = None
-    """The issue that forecast the window that has just been observed."""
+    """The issue that forecast the window just observed, from `issue_for_look_back`."""
     trigger: TriggerState | None = None
     trigger_choices: pd.DataFrame = field(default_factory=pd.DataFrame)
     """How each possible trigger would have done in past years."""

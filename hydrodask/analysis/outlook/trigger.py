@@ -52,7 +52,7 @@ class TriggerState:
     drought_years: int
     """The number of those in which some area had such a drought."""
     doubt: str | None
-    """Why this record is no reason to trust the trigger, or None if it is one."""
+    """The reason to doubt the trigger's record, if there is one. See `Trial.doubt`."""
 
 
 def evaluate_trigger(

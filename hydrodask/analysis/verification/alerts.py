@@ -37,9 +37,9 @@ PAST_COUNTS = ("past_alerts", "droughts_caught", "droughts_missed")
 """The variables that say how today's rule would have done in past years."""
 
 _MIN_RISE = 0.04
-"""A watch needs a chance that is at least this much above the ordinary one."""
+"""A watch needs a chance this much above the ordinary one. See `lowest_alert_chance`."""
 _HIGH_ORDINARY_CHANCE = 0.25
-"""Where the ordinary chance is above this, an unskilled forecast needs that much more to alert."""
+"""Any excess of the ordinary chance over this raises the chance that an unskilled alert needs."""
 _UNTRUSTED_DISCRIMINATION = 0.45
 _TRUSTED_DISCRIMINATION = 0.6
 """Trust in a forecast grows from none to full between these two. Guessing scores 0.5."""
@@ -111,8 +111,8 @@ def lowest_alert_chance(
     """Return the lowest chance of drought at which a window has an alert.
 
     The better the region's past forecasts were, the lower it is: it slides from the chance of
-    `possible` down to that of a watch. With a step, like regions would get unlike alerts. Both ends
-    rise where drought is usual::
+    `possible` down to that of a watch. A sudden step would give regions of nearly the same skill
+    different alerts. Both ends rise where drought is usual::
 
         ordinary      = max(usual, median of past_chances)
         without_skill = min(possible + max(ordinary - 0.25, 0), likely)
@@ -125,7 +125,8 @@ def lowest_alert_chance(
     discrimination is unknown, the trust is 0.
     """
     possible, likely, _ = thresholds
-    # A model may give a rainless season more than its usual chance in every year. That is no news.
+    # A model may give a rainless season more than its usual chance in every year. That alone is no
+    # reason for an alert.
     median_past_chance = quantiles(past_chances, [0.5])[..., 0]
     ordinary = filled(np.fmax(usual, median_past_chance))
 

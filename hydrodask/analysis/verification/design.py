@@ -122,14 +122,15 @@ class HindcastDesign:
     method: SpiMethod
     """How the SPI is computed. The calibration period is replaced by the years up to each date."""
     first_length: int
-    """The length at the first date of the whole hindcast, which a part of it keeps. The normals end
-    there, and a model that is fitted once is fitted there."""
+    """The length at the first date of the whole hindcast, even if this design is only a part of it.
+    The normals end there, and a model that is fitted once is fitted there."""
     per_day: bool = False
     """Whether the rain is a rate, so that each period counts by its number of days."""
     with_point: bool = True
     """Whether to make a point forecast. If not, the first member stands in its place."""
     keep_delays: bool = False
-    """Whether a site whose record ends early lacks as many last steps at every issue date."""
+    """Whether each site reports as late in the past as today. If a gauge is two months behind
+    today, the two months up to every issue date are then blanked."""
     trigger_calibration: tuple[int, int] | None = None
     """The calibration period of the bulletin that will use a trigger. A trigger's threshold must be
     a chance of the same event as the bulletin's, so each forecast is scored by these years too."""
@@ -178,7 +179,8 @@ def issue_lengths(
     """Return the record's length at each issue date from `start` to `end`, `every` steps apart.
 
     By default the dates cover the last TESTED_YEARS, but no more than the second half of the
-    record. They stop at the last date whose every lead has been observed.
+    record, and leave enough of it for training. They stop at the last date whose every lead has
+    been observed.
     """
     require_count("horizon", horizon)
     require_count("every", every)

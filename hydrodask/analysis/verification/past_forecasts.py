@@ -29,21 +29,22 @@ from hydrodask.models.fallback import fit_block, simulate_block, update_block
 from hydrodask.models.protocol import FutureSteps, Record
 from hydrodask.models.shocks import Shocks
 
-HindcastProduct = Literal["cases", "members", "basin terms"]
+ResultKind = Literal["cases", "members", "basin terms"]
 """What a block returns for each issue date. Basin terms are summed to give the areas' members."""
 
-_PRODUCT_DIMS: dict[HindcastProduct, dict[str, tuple[str, ...]]] = {
+_RESULT_DIMS: dict[ResultKind, dict[str, tuple[str, ...]]] = {
     "cases": {"case": CASE_DIMS[1:]},
     "members": {"members": ("ahead", "member")},
     "basin terms": {name: term.dims for name, term in MEMBER_TERMS.items()} | {"fell_back": ()},
 }
-"""The arrays of each product, with their dimensions after the site and the slot."""
+"""The arrays of each kind of result, with their dimensions after the site and the slot."""
 
 _MAX_GATHERED_SITES = 10_000
+"""Up to this many cells that carry weight in the areas are copied into blocks of their own."""
 _ENOUGH_TASKS = 16
 _BASINS_PER_TASK = 48
 _MAX_SLOTS = 4
-"""Members for more dates at once would leave room for few sites, and each call has a cost."""
+"""With the members of more dates than this, each call of the work could take only a few sites."""
 
 
 @dataclass(frozen=True)
@@ -134,13 +135,13 @@ class PastForecasts:
     def _run(
         self,
         design: HindcastDesign,
-        product: HindcastProduct,
+        kind: ResultKind,
         weights: sparse.csr_array | None = None,
         input_members: xr.DataArray | None = None,
     ) -> xr.Dataset:
-        """Forecast from every issue date, and return a product with `issue` as first dimension.
+        """Forecast from every issue date, and return one kind of result, with `issue` first.
 
-        With (area, site) `weights`, the product is summed over the sites of each area.
+        With (area, site) `weights`, the result is summed over the sites of each area.
         """
         setup = self.setup
         block_setup = setup.for_blocks_at((design.first_length, *design.lengths))
@@ -149,7 +150,7 @@ class PastForecasts:
         slots = self._slots_per_batch(issue_count, is_summed=weights is not None)
         batches = math.ceil(issue_count / slots)
 
-        outputs = {name: Output(("slot", *dims)) for name, dims in _PRODUCT_DIMS[product].items()}
+        outputs = {name: Output(("slot", *dims)) for name, dims in _RESULT_DIMS[kind].items()}
         inputs = {}
         if input_members is not None:
             inputs["input_members"] = _split_into_batches(input_members, batches, slots)
@@ -163,7 +164,7 @@ class PastForecasts:
                 # A site with no data is skipped, so blank those that no area needs.
                 inputs["observed"] = setup.series.data.where(setup.series.sites.wrap(has_weight))
 
-        work = partial(_hindcast_block, block_setup, design, slots, product)
+        work = partial(_hindcast_block, block_setup, design, slots, kind)
         plan = setup.plan(work, outputs, {}, inputs).in_batches(batches)
         result = self.executor.run(self.step, replace(plan, sums=sums))
         return xr.Dataset(
@@ -204,9 +205,9 @@ def _join_batches(result: xr.DataArray, batches: int) -> xr.DataArray:
 
 
 def _hindcast_block(
-    setup: BlockSetup, design: HindcastDesign, slots: int, product: HindcastProduct, block: Arrays
+    setup: BlockSetup, design: HindcastDesign, slots: int, kind: ResultKind, block: Arrays
 ) -> Arrays:
-    """Return a product's arrays on (row, slot, ...), where a row is one site in one batch."""
+    """Return one kind of result on (row, slot, ...), where a row is one site in one batch."""
     block_record = setup.record(block)
     outputs: Arrays = {}
     for batch in np.unique(block["batch"]):
@@ -219,7 +220,7 @@ def _hindcast_block(
         input_members = block["input_members"][rows] if "input_members" in block else None
 
         forecasts = _forecast_each_date(setup, batch_design, record, input_members)
-        for slot, arrays in enumerate(_to_product(forecasts, product, batch_design, record)):
+        for slot, arrays in enumerate(_to_results(forecasts, kind, batch_design, record)):
             for name, values in arrays.items():
                 if name not in outputs:
                     outputs[name] = np.full((len(block_record), slots, *values.shape[1:]), np.nan)
@@ -285,22 +286,22 @@ def _with_delays(known: Array, whole: Array) -> Array:
     return np.where(is_unreported, np.nan, known)
 
 
-def _to_product(
+def _to_results(
     forecasts: Iterator[_IssuedForecast],
-    product: HindcastProduct,
+    kind: ResultKind,
     design: HindcastDesign,
     record: Record,
 ) -> Iterator[Arrays]:
-    """Yield the product's arrays for each forecast, so that only one is in memory at a time."""
-    if product == "members":
+    """Yield the result's arrays for each forecast, so that only one is in memory at a time."""
+    if kind == "members":
         for forecast in forecasts:
             yield {"members": forecast.paths}
-    elif product == "cases":
+    elif kind == "cases":
         scorer = CaseScorer.from_record(design, record.values, record.axis, record.variable)
         for forecast in forecasts:
             yield {"case": scorer.case(forecast.length, forecast.paths, forecast.fell_back)}
     else:
-        # These are the normals of the basins' history, or the two would stand on different levels.
+        # Use the same normals as the basins' history, or the members would be biased against it.
         normal_values = record.values[:, : design.first_length]
         normal_axis = record.axis.head(design.first_length)
         for forecast in forecasts:

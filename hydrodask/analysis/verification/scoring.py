@@ -69,21 +69,21 @@ class CaseScorer:
         past = self.values[:, :length]
         past_axis = self.axis.head(length)
         member_count = paths.shape[-1] - 1
-        leads = np.arange(self.design.horizon)[:, None]  # Counted from 0, on (lead, 1).
+        offsets = np.arange(self.design.horizon)[:, None]  # Each lead less 1, on (lead, 1).
 
-        outcome = take(self.values, length + leads)
-        reference = _reference_years(past, past_axis, leads)
+        outcome = take(self.values, length + offsets)
+        reference = _reference_years(past, past_axis, offsets)
         bundle = np.concatenate([outcome, paths, reference], axis=-1)
 
         # The second target is a running total, which the divisor turns into a mean if need be.
         if self.design.per_day:
-            days = days_in(past_axis.last + 1 + leads, past_axis.period)
+            days = days_in(past_axis.last + 1 + offsets, past_axis.period)
             past = past * days_in(past_axis.steps, past_axis.period)
             amounts = bundle * days
             divisor = days.cumsum(axis=0)
         else:
             amounts = bundle
-            divisor = leads + 1 if self.variable == "flow" else np.ones_like(leads)
+            divisor = offsets + 1 if self.variable == "flow" else np.ones_like(offsets)
         value_and_total = np.stack([bundle, amounts.cumsum(axis=1) / divisor], axis=1)
 
         groups = [self._score(value_and_total, past_axis, member_count, drought_threshold=np.nan)]
@@ -154,7 +154,7 @@ class CaseScorer:
         return fields
 
 
-def _reference_years(past: Array, past_axis: TimeAxis, leads: Array) -> Array:
+def _reference_years(past: Array, past_axis: TimeAxis, offsets: Array) -> Array:
     """Return the climatological forecast: each lead's period in earlier years, (site, lead, year).
 
     A daily record that has too few years for that offers all its earlier days instead.
@@ -164,7 +164,7 @@ def _reference_years(past: Array, past_axis: TimeAxis, leads: Array) -> Array:
     if past_axis.period == "day" and length < _FEWEST_REFERENCE_YEARS * stride:
         stride = 1
     steps_back = stride * np.arange(1, length // stride + 2)
-    return take(past, length + leads - steps_back)
+    return take(past, length + offsets - steps_back)
 
 
 def _fit_spi(

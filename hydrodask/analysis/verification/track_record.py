@@ -99,9 +99,9 @@ def track_record(
 ) -> xr.Dataset:
     """Hindcast the areas' outlook in past years, and return its scores by scale, lead and basin.
 
-    The attribute `track_record_method` says how the hindcasts were made: `sites` or `basin_series`.
-    It is `off` if `verify` is false, and `too_short` if the record is. The variables are then all
-    present, but blank.
+    The attribute `track_record_method` says how the hindcasts were made. It is `sites` if every
+    site was forecast, and `basin_series` if only each area's mean rain was. It is `off` if `verify`
+    is false, and `too_short` if the record is too short; the variables are then present, but blank.
     """
     axis = setup.series.axis
     design = track_record_design(axis, outlook_design) if verify else None
@@ -116,7 +116,7 @@ def track_record(
     scoring_executor = executor if has_many_cases else DIRECT
     sites = Sites(("basin",), (len(areas),), xr.Coordinates())
     targets = Targets(setup.series.variable, outlook_design.scales)
-    scores = score_cases(cases, sites, targets, outlook_design.horizon, scoring_executor)
+    scores = score_track_record(cases, sites, targets, outlook_design.horizon, scoring_executor)
     scores = with_drought_record(scores, design, axis, pools_by_layer(areas))
     return scores.assign_attrs(track_record_method=method)
 
@@ -211,7 +211,7 @@ def _basin_series_setup(setup: ModelSetup, areas: Areas, history: History) -> Mo
 # Scoring them
 
 
-def score_cases(
+def score_track_record(
     cases: xr.DataArray | None, sites: Sites, targets: Targets, horizon: int, executor: Executor
 ) -> xr.Dataset:
     """Return the track record of sites that lie along one dimension. With no cases, it is blank."""
@@ -287,7 +287,7 @@ def _spi_scores(spi: Arrays) -> Arrays:
 
     A skill is 1 - mean(S) / mean(R), where S is the forecast's score in each year and R is that of
     climatology. By the skill of its CRPS, the forecast is `skilful` if the whole 90% band is
-    above zero, and `unproven` if only the skill itself does.
+    above zero, and `unproven` if only the skill itself is.
     """
     crps = spi["crps"]
     crps_reference = spi["crps_reference"]

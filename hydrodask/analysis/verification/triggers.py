@@ -86,7 +86,11 @@ class Trial:
 
     @property
     def doubt(self) -> str | None:
-        """Why this record is no reason to trust the trigger, or None if it is one."""
+        """The reason to doubt the trigger's record, or None if the record supports it.
+
+        It is `no_droughts` if there were none to catch, `no_better` if acting in random years would
+        have caught as many, and `luck` if the trigger did better, but not significantly so.
+        """
         if not self.drought.any():
             return "no_droughts"
         counts = self.counts()

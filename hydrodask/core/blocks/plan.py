@@ -96,6 +96,7 @@ class BlockPlan:
 
         A hindcast spreads its issue dates in this way. The work finds each row's number in the
         input `batch`. An input that already has the dimension gives each batch its own part.
+        These batches have nothing to do with the batches of sites in which a `Task` works.
         """
         inputs = {}
         for name, data in self.inputs.items():
