@@ -61,8 +61,9 @@ class SortedEnsemble:
 
             CRPS = sum_i |x_i - y| / n - sum_{i < j} |x_i - x_j| / (n m)
 
-        For independent members m is n - 1. This "fair" form takes off their sampling error, so a
-        small ensemble is not punished. Balanced members have little such error, and m is n.
+        For independent members m is n - 1. This is Ferro's "fair" form, which takes off their
+        sampling error so that a small ensemble is not punished. Balanced members have little such
+        error, and for them m is n.
         """
         n = self.size
         outcomes = np.array(np.broadcast_to(observed, n.shape), float).ravel()

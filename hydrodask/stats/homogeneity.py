@@ -120,8 +120,9 @@ def persistence(values: Array) -> Arrays:
 def double_mass(values: Array, neighbours: Array) -> Arrays:
     """Find a break in the ratio of a site to its neighbours, by Pettitt's test.
 
-    The slope of the double-mass curve over some years is the site's total over its neighbours'.
-    `double_mass_ratio` is the slope after the break over the slope before it.
+    The slope of the double-mass curve in a run of years is the site's total divided by its
+    neighbours'. `double_mass_ratio` is the slope after the break divided by the slope before it,
+    and `double_mass_index` is the index of the last year before the break.
     """
     ratios = ratio(values, neighbours)
     last_before, p_value = pettitt(ratios)
@@ -133,7 +134,7 @@ def double_mass(values: Array, neighbours: Array) -> Arrays:
         return ratio(site_total, neighbours_total)
 
     return {
-        "double_mass_place": last_before,
+        "double_mass_index": last_before,
         "double_mass_p": p_value,
         "double_mass_ratio": ratio(slope(~is_before), slope(is_before)),
     }

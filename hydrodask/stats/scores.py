@@ -66,6 +66,7 @@ SCORES = {
     "false_alarm_ratio": f"share of alerts that no drought (SPI <= -1) followed; {_ALERT}",
 }
 BINS = 10
+"""The number of bins in the rank histogram and in the reliability table."""
 RESAMPLES = 1000
 BOOTSTRAP_BAND = (0.05, 0.95)
 """The quantile levels at the two ends of a bootstrap's band."""
@@ -105,9 +106,9 @@ def reduce_case(
 ) -> Arrays:
     """Return the SCORED_FIELDS that come from the ensembles, or NaN where the forecast has no CRPS.
 
-    The event is a value at or below `threshold`, such as -1 for the SPI. That is NaN for a target
-    with no event. The ranked probability score is the sum of the Brier scores at the reference's
-    two terciles.
+    The event is a value at or below `threshold`, such as -1 for the SPI. For a target with no
+    event, `threshold` is NaN. The ranked probability score is the sum of the Brier scores at the
+    reference's two terciles.
     """
     event_limit = np.full(observed.shape, threshold)
     limits = np.concatenate([reference.quantiles(_TERCILES), event_limit[..., None]], axis=-1)

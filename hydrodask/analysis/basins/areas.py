@@ -163,9 +163,11 @@ class Areas:
         The rows come in chunks of neighbouring areas, so that no process holds the days of all.
         """
         plan = daily_plan(series, self.weights)
-        means = partial(daily_means, series.axis, self.weights.required_share(), self.min_coverage)
-        shares = executor.partial_sums("daily basin rain", plan)
-        order, rows = plan.by_group(shares, means, basins_per_block(series.axis))
+        to_means = partial(
+            daily_means, series.axis, self.weights.required_share(), self.min_coverage
+        )
+        sums = executor.partial_sums("daily basin rain", plan)
+        order, rows = plan.by_group(sums, to_means, basins_per_block(series.axis))
         labels = xr.Dataset(coords=basin_coords(self.basins)).isel(basin=order)
         coords = labels.coords.assign(time=series.axis.times)
         rain = xr.DataArray(rows, coords, ("basin", "time"), series.data.name, series.data.attrs)

@@ -32,6 +32,7 @@ from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.core.units import FlowVolume, rain_units
 
 MIN_COVERAGE = 0.5
+# What each site adds to its basin's sums, in the symbols of the formula above.
 TERMS = (
     "sum",  # x
     "present",  # 1 where the site reports
@@ -183,7 +184,8 @@ def history_plan(series: SiteSeries, weights: Weights, record: SiteSeries) -> Bl
     """Plan the basins' sums for `mean_from_sums`, with each site's normals taken from `record`.
 
     Members share their normals. Along any other dimension each entry has its own. Besides TERMS,
-    the plan sums `optional` for `expected_area`, and `below_zero` to tell amounts from anomalies.
+    the plan sums two more. `optional` is 1 at a site that has ever reported, and is weighted by the
+    optional shares for `expected_area`. `below_zero` tells amounts from anomalies.
     """
     other_dims = [str(dim) for dim in series.data.dims if dim not in ("time", *series.sites.dims)]
     has_members = "member" in other_dims
@@ -220,6 +222,7 @@ def daily_plan(days: SiteSeries, weights: Weights) -> BlockPlan:
         tile_sites = math.prod(tile)
         if tile_sites == 1:
             break
+        # Asking for one site fewer halves the tile's longest side.
         halved = tile_shape(tile, tile_sites - 1)
         chunks = dict(zip(days.sites.dims, halved, strict=True))
         plan = replace(plan, inputs={"observed": days.data.chunk(chunks)})

@@ -104,7 +104,10 @@ def _row_status(
 
 
 def _current_drought_length(spi: Array) -> Array:
-    """Count the periods of the drought in which each (basin, scale, time) SPI ends; 0 if none."""
+    """Count the periods that the current drought has lasted, in (basin, scale, time) SPI.
+
+    The count is 0 where the record does not end in a drought.
+    """
     steps = spi.shape[-1]
     runs = droughts(spi.reshape(-1, steps))
     is_current = runs["end"] == steps - 1

@@ -1,4 +1,7 @@
-"""What daily rain adds to a bulletin, by BMKG's rules: dry spell, season, and the next dekad."""
+"""What daily rain adds to a bulletin: the dry spell, the season, and the next dekad's outlook.
+
+The rules are those of BMKG, Indonesia's weather service. A dekad is a third of a month.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -61,7 +64,7 @@ def dry_dekad_plan(
 ) -> BlockPlan:
     """Plan forecasts of a dry dekad, `lead` dekads after each of these lengths of the record.
 
-    Each forecast uses only the steps before its issue date.
+    Each forecast uses only the steps up to its issue date.
     """
     work = partial(_dry_dekad_block, setup.for_blocks_at(lengths), tuple(lengths), lead, shocks)
     return setup.plan(work, _DEKAD_OUTPUTS, coords={})

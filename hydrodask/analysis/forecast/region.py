@@ -104,8 +104,8 @@ def _nearest_nodes(positions: Array, products: Array) -> tuple[Array, Array]:
 
 def _region_block(axis: TimeAxis, block: Arrays) -> Arrays:
     """Take each site's anomaly: the root of its rain, less that season's mean root so far."""
-    # Each site is measured from its own first years, so that a gauge which opens or closes
-    # barely moves the mean. The baseline never uses a later value.
+    # Each site is measured against its own past, so that a gauge which opens or closes barely
+    # moves the region's mean.
     roots = np.sqrt(np.maximum(block["observed"], 0), dtype=float)
     anomaly = _round_for_exact_sums(from_running_mean(roots, axis.cycle))
     return {"anomaly": anomaly, "present": ~np.isnan(anomaly)}

@@ -86,7 +86,7 @@ class ModelSetup:
     model: Model
     series: SiteSeries
     trained: int
-    """How many steps of the record the model is trained on. After an update there are more."""
+    """How many steps of the record the model is trained on. An updated record is longer."""
     predictors: Predictors = NO_PREDICTORS
     region: xr.DataArray | None = None
     """The regional anomaly on (node, time), from `region_state`."""

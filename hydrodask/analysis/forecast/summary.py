@@ -187,11 +187,12 @@ def outlook_plan(
     outputs = _site_outputs(setup.series.attrs["units"])
     sums = {}
     if weights is not None:
+        # `area` is the share of a basin in each class, and `area_known` the share that has an SPI.
         summed = MEMBER_TERMS | {
             "area": Output(("scale", "lead", "spi_class")),
             "area_known": Output(("scale", "lead", "one")),
         }
-        if "push" in plan.outputs:
+        if "push" in plan.outputs:  # A fit's `push` is each driver's part of the forecast.
             summed["push_sum"] = Output(("driver", "ahead"))
         outputs |= summed
         sums = dict.fromkeys(summed, weights.shares)

@@ -26,8 +26,8 @@ class EmpiricalFit(SpiFit):
     """A gamma fit, corrected by the smoothed distribution of the calibration years' scores.
 
     A sum whose gamma score is z has the probability q + (1 - q) mean(Phi((z - z_i) / h)).
-    z_i are the gamma scores of the n calibration years that had rain, q is the share of those
-    that had none, and h = 0.25 n^-0.2. A sum with no rain keeps the score that `zeros` gives it.
+    z_i are the gamma scores of the n calibration years that had rain, q is the `dry_share`, and
+    h = 0.25 n^-0.2. A sum with no rain keeps its `zero_score`.
     """
 
     wet_scores: Array

@@ -32,6 +32,7 @@ CLASS_BREAKS = (1.0, 1.5, 2.0)
 _FEWEST_WET_YEARS = 4
 # A variance under this share of the squared mean is only rounding.
 _LEAST_RELATIVE_VARIANCE = 1e-10
+# The Pearson III's formulas break down at an L-skewness of 0, and of 1.
 _LEAST_L_SKEWNESS = 1e-4
 MOST_L_SKEWNESS = 0.999
 
@@ -66,6 +67,7 @@ class SpiFit:
     scale: Array
     location: Array
     dry_share: Array
+    """The probability that is set aside for sums with no rain."""
     zero_score: Array
     """The SPI of a sum with no rain. It is NaN where the season could not be fitted."""
     size: Array
@@ -114,7 +116,7 @@ class SpiFit:
 
     @property
     def normally_dry(self) -> Array:
-        """A (site, season) mask of the seasons in which even no rain at all is no drought."""
+        """A (site, season) mask of the seasons in which a sum of zero scores above -1."""
         return self.zero_score > DROUGHT
 
     @property
@@ -141,7 +143,7 @@ class SpiFit:
         return scores.reshape(sums.shape)
 
     def sums_at(self, score: float | Array, seasons: Array) -> Array:
-        """Return the (site, time) sums that have this SPI; zero where no rain scores as much."""
+        """Return the (site, time) sums that have this SPI, or zero where any rain scores higher."""
         shape = self.shape[:, seasons]
         scale = self.scale[:, seasons]
         dry_share = self.dry_share[:, seasons]
@@ -257,9 +259,9 @@ def _shape_by_moments(mean: Array, sum_squares: Array, count: Array) -> Array:
 def _dry_share_and_zero_score(dry_years: Array, size: Array, zeros: Zeros) -> tuple[Array, Array]:
     """Return the probability q that is set aside for rainless sums, and the SPI of such a sum.
 
-    With k rainless years among n, "center" has q = k / (n + 1) and gives no rain the probability
-    (k + 1) / (2 (n + 1)). "classic" has k / n for both. Under either rule, no rain scores -3.09
-    where k = 0, and 0 where k = n.
+    With k rainless years among n, "center" has q = k / (n + 1) and gives a sum of zero the
+    probability (k + 1) / (2 (n + 1)). "classic" has k / n for both. Under either rule, a sum of
+    zero scores -3.09 where k = 0, and 0 where k = n.
     """
     if zeros == "center":
         dry_share = ratio(dry_years, size + 1)

@@ -62,23 +62,23 @@ class Spei(DroughtIndex):
         return self.weather.method
 
     def history_plan(self, rain: RainRecord, settings: Spi, executor: Executor) -> BlockPlan:
-        pet, method = self._evaporation_and_method(rain, settings, executor)
-        plan = spei_plan(rain.series, pet, settings.scales, method, keep_pet=True)
+        pet, fit_method = self._evaporation_and_method(rain, settings, executor)
+        plan = spei_plan(rain.series, pet, settings.scales, fit_method, keep_pet=True)
         return replace(plan, attrs={**plan.attrs, "pet_method": self.method})
 
     def outlook(
         self, rain: RainRecord, members: xr.DataArray, settings: Spi, executor: Executor
     ) -> xr.Dataset:
-        pet, method = self._evaporation_and_method(rain, settings, executor)
+        pet, fit_method = self._evaporation_and_method(rain, settings, executor)
         sites = rain.series.sites
         inputs = {
             "observed": rain.series.data,
             "pet": pet,
             "paths": sites.wrap(members.values, "ahead", "member"),
         }
-        work = partial(_outlook_block, rain.series.axis, settings.scales, method)
+        work = partial(_outlook_block, rain.series.axis, settings.scales, fit_method)
         result = BlockPlan(work, inputs, sites, _OUTPUTS).dataset()
-        attrs = {"pet_method": self.method, "spei_calibration": list(method.calibration)}
+        attrs = {"pet_method": self.method, "spei_calibration": list(fit_method.calibration)}
         return xr.Dataset({name: result[name].variable for name in _OUTPUTS}, attrs=attrs)
 
     def describe(self) -> list[str]:
@@ -99,7 +99,7 @@ class Spei(DroughtIndex):
         """Return the evaporation on the rain's sites and dates, and how to calibrate the SPEI."""
         axis = rain.series.axis
         weather = self.weather.until(axis)
-        method = spei_method(axis, weather.axis, settings.calibration)
+        fit_method = spei_method(axis, weather.axis, settings.calibration)
         if weather.axis.last < axis.last:
             Caveat(
                 "weather_ends_early",
@@ -107,8 +107,8 @@ class Spei(DroughtIndex):
                 f"The temperature or evaporation ({weather.axis.span}) ends before the rain, so "
                 "there is no SPEI for the latest months.",
             ).report()
-        pet = _evaporation(rain, weather, method.calibration, settings.scales, executor)
-        return xr.DataArray(pet.variable), method
+        pet = _evaporation(rain, weather, fit_method.calibration, settings.scales, executor)
+        return xr.DataArray(pet.variable), fit_method
 
 
 def _evaporation(

@@ -51,6 +51,7 @@ class Weather:
 
     @property
     def sites(self) -> Sites:
+        """The stations, as opposed to the rain's sites that the methods below take."""
         return next(iter(self.records.values())).sites
 
     def until(self, axis: TimeAxis) -> "Weather":

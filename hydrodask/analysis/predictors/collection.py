@@ -27,14 +27,13 @@ class Predictors:
     """
 
     predictors: tuple[Predictor, ...] = ()
-    """At most one of each kind, in the order in which the kinds are listed above."""
+    """At most one of each kind, in the order of PREDICTOR_CLASSES."""
 
     @classmethod
     def from_arguments(cls, **arguments: object) -> "Predictors":
         """Take the keywords of the public functions, such as `sst=`. None stands for not given."""
-        unknown = set(arguments) - {
-            predictor_class.keyword for predictor_class in PREDICTOR_CLASSES
-        }
+        keywords = {predictor_class.keyword for predictor_class in PREDICTOR_CLASSES}
+        unknown = set(arguments) - keywords
         assert not unknown, unknown
         predictors = []
         for predictor_class in PREDICTOR_CLASSES:

@@ -93,7 +93,7 @@ class Guidance(Predictor):
     def as_issued(self, axis: TimeAxis) -> Self | None:
         models = []
         for runs in self.models:
-            lag = runs.starts.lag(axis, axis.length)
+            lag = runs.calendar.lag(axis, axis.length)
             if lag is not None:
                 models.append(replace(runs, least_lag=lag))
         return self._from_models(models)
@@ -105,7 +105,7 @@ class Guidance(Predictor):
                 name=runs.name,
                 title=f"guidance '{runs.name}'",
                 newest=_newest_start(axis),
-                months=runs.starts.lag(axis, trained),
+                months=runs.calendar.lag(axis, trained),
             )
             for runs in self.models
         ]
@@ -119,7 +119,7 @@ class Guidance(Predictor):
         )
 
     def for_blocks(self, axis: TimeAxis, lengths: Sequence[int]) -> list[EnsembleMeans]:
-        return [EnsembleMeans(runs.starts, key) for key, runs in self._by_key.items()]
+        return [EnsembleMeans(runs.calendar, key) for key, runs in self._by_key.items()]
 
     def around(self, sites: Sites) -> Self:
         models = tuple(runs.mean_around(sites) for runs in self.models)

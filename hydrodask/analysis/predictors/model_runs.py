@@ -14,7 +14,7 @@ from hydrodask.models.predictors.guidance import YEARS_TO_CALIBRATE, RunCalendar
 
 _RUN_DIMS = ("start", "lead", "member")
 _LONGEST_LEAD = 24
-# Accumulations can fall below zero by rounding: so far in mm, and as a share of the largest.
+# Rounding can take a total below zero, but no lower than this in mm, or as a share of the largest.
 _LEAST_MM = -1.0
 _LEAST_SHARE = -0.2
 # A run with this many times more or less rain than in every earlier year is in other units.
@@ -162,7 +162,7 @@ class ModelRuns:
         return np.maximum(table, 0)
 
     @property
-    def starts(self) -> RunCalendar:
+    def calendar(self) -> RunCalendar:
         """Which months have a run, and how far ahead each run reaches."""
         has_values = ~np.isnan(self.table).all(axis=0)
         leads = np.arange(1, self.table.shape[-1] + 1)

@@ -42,9 +42,11 @@ _LEAST_SEA_SHARE = 0.2
 _LEAST_MONTHS_SHARE = 0.9
 # Before this year, ships were too few for the tropical patterns to be well known.
 _FIRST_YEAR = 1950
-_COLDEST_CELSIUS = -5
-_WARMEST_CELSIUS = 45
 _ZERO_CELSIUS_IN_KELVIN = 273.15
+# A field whose values are all above this is in kelvin.
+_COLDEST_KELVIN = _ZERO_CELSIUS_IN_KELVIN - 5
+# A value further from zero than this, on either side, is refused.
+_MOST_CELSIUS = 45
 _VALUES_AT_ONCE = 20_000_000
 _MOST_THREADS = 4
 
@@ -287,8 +289,8 @@ def _pattern_table(training: _Training, leads: int, months: frozenset[int]) -> A
 def _average_to_lattice(data: xr.DataArray) -> Array:
     """Average a (time, lat, lon) field over each cell of the lattice, in degrees C.
 
-    The means are weighted by overlap, so that any grid and either convention of longitude give
-    the same.
+    The means are weighted by overlap, so that the result does not depend on the field's grid, or
+    on how it counts its longitudes.
     """
     _, lat_name, lon_name = data.dims
     lat_overlaps = _overlaps(data[lat_name].values.astype(float), LATITUDES)
@@ -312,9 +314,9 @@ def _average_to_lattice(data: xr.DataArray) -> Array:
 
 def _in_celsius(values: Array) -> Array:
     """Convert values that can only be kelvin, and raise an error for those that no sea has."""
-    if np.fmin.reduce(values, axis=None) > _ZERO_CELSIUS_IN_KELVIN + _COLDEST_CELSIUS:
+    if np.fmin.reduce(values, axis=None) > _COLDEST_KELVIN:
         values = values - _ZERO_CELSIUS_IN_KELVIN
-    impossible = values[(values < -_WARMEST_CELSIUS) | (values > _WARMEST_CELSIUS)]
+    impossible = values[(values < -_MOST_CELSIUS) | (values > _MOST_CELSIUS)]
     if len(impossible):
         raise HydrodaskError(
             f"sst holds {impossible[0]:g}, which is no sea temperature in degrees C. Set land and "

@@ -1,4 +1,7 @@
-"""The ocean step: from anomalies on a coarse lattice to forecasts of the ocean's main patterns.
+"""Forecasts of the ocean's main patterns, from its anomalies on a coarse lattice.
+
+A pattern is the mean anomaly in a box, such as the central Pacific, or the difference between two
+boxes. An EOF (empirical orthogonal function) is a principal component of the whole field.
 
 The ocean's long record teaches how the patterns evolve, so that a short record of rain has only
 a few coefficients to learn.

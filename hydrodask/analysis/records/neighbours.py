@@ -98,7 +98,7 @@ def _rows_or_nan(values: Array, sites: Array) -> Array:
 
 
 def _normal_ratio(site_values: Array, nearby: Array) -> Array:
-    """Return each row's mean over its neighbour's, at the steps that both have; NaN if too few."""
+    """Divide each row's mean by its neighbour's, at the steps that both have; NaN if too few."""
     site_values, nearby = paired(site_values, nearby)
     normal_ratio = ratio(nanmean(site_values), nanmean(nearby))
     return np.where(count_present(site_values) >= _FEWEST_SHARED_STEPS, normal_ratio, np.nan)

@@ -145,7 +145,7 @@ def run_record_length_study(
         series = SiteSeries.from_array(to_period(series, "month", min_complete))
     study = _Study(settings.error, settings.generation, settings.sliding, settings.seed)
     setup = ModelSetup.from_series(series, model, executor=executor)
-    statistics = executor.run("windows", _windows_plan(setup, study))["figure"]
+    statistics = executor.run("windows", _windows_plan(setup, study))["window_statistics"]
     result = executor.run(CURVES_STEP, _curves_plan(series, study, statistics)).compute()
     if not (result["status"] == Status.OK).any():
         raise HydrodaskError(
@@ -196,7 +196,7 @@ def _windows_plan(setup: ModelSetup, study: _Study) -> BlockPlan:
     if study.generation:
         # This refuses a model that cannot generate, before any block is run.
         synthetic_future(setup.model, axis, years=1, shocks=Shocks(), warmup=0)
-    outputs = {"figure": Output(("window", "statistic"))}
+    outputs = {"window_statistics": Output(("window", "statistic"))}
     plan = setup.plan(partial(_windows_block, setup.for_blocks, study), outputs, coords={})
     return plan.in_batches(len(_window_lengths(axis)) + 1)
 
@@ -234,7 +234,7 @@ def _windows_block(setup: BlockSetup, study: _Study, block: Arrays) -> Arrays:
             sample = _generate_annual_values(setup, windows, study.seed)
         mean_and_sd = np.column_stack([nanmean(sample), nanstd(sample)])
         statistics[site, : len(starts)] = np.where(is_complete[:, None], mean_and_sd, np.nan)
-    return {"figure": statistics}
+    return {"window_statistics": statistics}
 
 
 def _generate_annual_values(setup: BlockSetup, windows: Array, seed: int) -> Array:
@@ -257,7 +257,7 @@ def _curves_plan(series: SiteSeries, study: _Study, statistics: xr.DataArray) ->
     """Plan _OUTPUTS, from the result of `_windows_plan`."""
     inputs = {
         "observed": series.data,
-        "figure": statistics.transpose(..., "batch", "window", "statistic"),
+        "window_statistics": statistics.transpose(..., "batch", "window", "statistic"),
     }
     coords = {
         "statistic": np.array(STATISTICS, dtype=object),
@@ -274,7 +274,7 @@ def _curves_block(axis: TimeAxis, study: _Study, block: Arrays) -> Arrays:
     years_recorded = count_present(annual)
     cv = ratio(nanstd(annual), nanmean(annual))
 
-    statistics = np.moveaxis(block["figure"], -1, 1)  # (site, statistic, batch, window)
+    statistics = np.moveaxis(block["window_statistics"], -1, 1)  # (site, statistic, batch, window)
     of_windows = statistics[:, :, :-1]
     of_whole_record = statistics[:, :, -1:, :1]
     errors = np.abs(ratio(of_windows, of_whole_record) - 1)

@@ -181,6 +181,6 @@ def _tests_block(first_year: int, split: int | None, block: Arrays) -> Arrays:
 def _double_mass_test(annual: Array, neighbours: Array, first_year: int) -> Arrays:
     """Test for a break against the neighbours; NaN where they share too few years with a site."""
     test = homogeneity.double_mass(annual, neighbours)
-    test["double_mass_year"] = first_year + test.pop("double_mass_place")
+    test["double_mass_year"] = first_year + test.pop("double_mass_index")
     enough_years = count_present(annual + neighbours) >= YEARS_TO_TEST
     return {name: np.where(enough_years, values, np.nan) for name, values in test.items()}

@@ -21,7 +21,7 @@ _FALSE_DISCOVERY_RATE = 0.05
 # A gauge has shifted if its ratio to the neighbours changes by this share.
 _SHIFT_LIMIT = 0.2
 # An outlier departs this many times as far as the gauge's common departure, which is the one that
-# one month in ten exceeds. Heavy tails widen that.
+# one month in ten exceeds. A gauge with heavy tails therefore has a wider limit.
 _DEPARTURE_LIMIT = 3.5
 _COMMON_DEPARTURE_LEVEL = 0.9
 # An outlier is this many times wetter, or drier, than nine years in ten and than every neighbour.
