@@ -125,7 +125,8 @@ def _stage_single_output(destination: Destination, products: Products) -> _Stage
     staged = _Staged(main_result=output.name)
 
     def add_entry(name: str, short_name: str) -> Location:
-        # The work folder's own name holds the output's, and Windows limits a path's length.
+        """List `name` among the entries, and return where to stage it."""
+        # The work folder's name already includes the output's, and Windows limits a path's length.
         staged_name = short_name if output.is_local else name
         staged.entries[name] = destination.staging / staged_name
         staged.written.append(name)
@@ -185,7 +186,7 @@ def _stage_folder(destination: Destination, products: Products) -> _Staged:
 
 
 def _publishing_order(name: str) -> int:
-    """Rank pages first, and run.json last because it vouches for the rest."""
+    """Return a sort key: pages come first, and run.json last because it vouches for the rest."""
     if name.endswith(".html"):
         return 0
     if name == RUN_FILE:

@@ -243,7 +243,7 @@ def _ocean(enso: Array) -> xr.Dataset:
     """
     lats = np.arange(-35.0, 30, 10)
     lons = np.arange(5.0, 360, 10)
-    step, lat, lon = np.ix_(np.arange(len(_OCEAN_MONTHS)), lats, lons)
+    month, lat, lon = np.ix_(np.arange(len(_OCEAN_MONTHS)), lats, lons)
     early_enso = _oscillation(_EARLY_INDEX_STREAM, len(_OCEAN_MONTHS) - len(enso))
     enso = np.concatenate([early_enso, enso])
 
@@ -252,7 +252,7 @@ def _ocean(enso: Array) -> xr.Dataset:
         return np.asarray(np.exp(-(((lon - centre) / width) ** 2) - (lat / 14) ** 2))
 
     cold_tongue = 3 * patch(centre=260, width=35)
-    seasonal_cycle = lat / 12 * np.cos((step - 1) * np.pi / 6)
+    seasonal_cycle = lat / 12 * np.cos((month - 1) * np.pi / 6)
     climatology = 28 - lat**2 / 130 - cold_tongue - seasonal_cycle
     enso_pattern = 1.3 * patch(centre=225, width=50) - 0.3 * patch(centre=125, width=25)
     anomaly = enso[:, None, None] * enso_pattern
@@ -260,7 +260,7 @@ def _ocean(enso: Array) -> xr.Dataset:
     noise = normals(_SEED, _OCEAN_STREAM, *np.indices(anomaly.shape))
     noise = ndimage.gaussian_filter(noise, sigma=(0, 0.8, 1.2))
     noise = signal.lfilter([0.3], [1, -0.8], noise, axis=0)
-    warming = 0.001 * step
+    warming = 0.001 * month
     sst = climatology + anomaly + noise + warming
 
     for west, south, east, north in _CONTINENTS:

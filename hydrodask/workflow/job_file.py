@@ -28,7 +28,7 @@ _PATH_KEYS = {
     "tls_key",
 }
 # In these tables the user chooses the keys, and each is treated as the key given here. So the
-# value of `nino34` in [indices] is a path, and the name of a guidance model has no meaning.
+# value of `nino34` in [indices] is a path, and [guidance.indices] is just a model of that name.
 _USER_NAMED_TABLES = {"indices": "file", "guidance": ""}
 # Word processors and web pages put curly quotes and unusual spaces into TOML. This matches, in
 # order: comments and straight strings, so that whatever they hold is left alone; text in curly

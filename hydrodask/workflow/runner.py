@@ -136,7 +136,7 @@ def _read_inputs_and_lock(
         confirm_lock = take_locks()
 
     inputs = read_inputs(job, destination, log)
-    # The other names are known only when the job has run, and are checked then.
+    # The other outputs' names are known only when the job has run, so `deliver` checks those.
     known_output = destination.output if destination.to_file else destination.output / RUN_FILE
     require_no_input([known_output], log.inputs)
 

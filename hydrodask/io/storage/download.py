@@ -195,7 +195,11 @@ class _Transfer:
         return content_length(response)
 
     def _resume(self, response: "requests.Response", done: int, version: str | None) -> int | None:
-        """Return the whole size, if the answer continues the partial file. If not, drop that."""
+        """Return the whole size, if the answer continues the partial file.
+
+        If it does not, delete the partial file and raise CutShort, so that the next attempt starts
+        from the beginning.
+        """
         start, total = content_range(response)
         # Some servers ignore If-Range, and would join two versions of the file.
         is_same_version = if_range_value(response.headers) in (None, version)

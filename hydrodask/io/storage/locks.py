@@ -48,8 +48,9 @@ def _locked_on_disk(lock: Location, refusal: Exception) -> Iterator[None]:
     try:
         yield
     finally:
-        # Removing a lock that another run has just taken would let a third in. So it is removed
-        # while held; Windows refuses that, and for the same reason is safe afterwards.
+        # Removing a lock that another run has just taken would let a third in, so it is removed
+        # while still held. Windows refuses to remove a held file. There it is removed after the
+        # release, which is safe, because Windows refuses again if another run has taken it.
         refused = not _remove_if_alone(lock.path)
         file_lock.release()
         if refused:

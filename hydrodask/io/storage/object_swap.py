@@ -33,6 +33,7 @@ class ObjectSwap:
     """Moves what is in `incoming` up into the folder that holds it. The caller holds the lock."""
 
     incoming: Location
+    """The staging folder, which holds the whole new output."""
     confirm: Confirm
 
     def publish(self, to_remove: Iterable[str], index_pages: Mapping[str, tuple[str, str]]) -> None:
@@ -42,6 +43,7 @@ class ObjectSwap:
         to the output, so it has one text for during the swap and one for after it.
         """
         # A later release may have to finish this note, and so must still know its keys.
+        # That is why the index pages keep the key "signposts".
         note = {"files": self.incoming.sizes(), "remove": list(to_remove), "signposts": index_pages}
         self.confirm()
         (self.incoming / _NOTE).write(json.dumps(note))

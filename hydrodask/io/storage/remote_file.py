@@ -27,7 +27,7 @@ _DEFAULT_BLOCK_BYTES = 2**16
 
 
 class RemoteFile(io.RawIOBase):
-    """A file on a server, read in blocks as they are needed.
+    """A file on a server, read in blocks of bytes as they are needed.
 
     Opening it fetches the first block, and raises NoRanges if the server sends only whole files.
     rasterio swallows what a file raises, so open it there like this:

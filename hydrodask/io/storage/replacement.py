@@ -33,8 +33,8 @@ class Arrival:
     no_longer_written: Collection[str] = ()
     """Names in the folder that an earlier run may have written, and this one does not."""
     moved: Mapping[str, str] = field(default_factory=dict)
-    """The new path of each file that is there already. From now on it is the user's, so that no
-    later run removes it."""
+    """The new path of each existing file that is to be moved, by its old path. Such a file is
+    the user's from now on, so that no later run removes it."""
     observations: str | None = None
     """The path that holds observations."""
     observations_lost: str | None = None
@@ -112,7 +112,7 @@ def plan_replacement(
         elif path in left_over and path not in arrival.moved:
             continue  # It is not provably ours, and not in the way, so it stays.
         elif current not in arriving_checksums:
-            # What arrives again, under this path or another, would need no copy.
+            # The new output has this content nowhere, so it would be lost without a copy.
             replacement.to_keep.append(path)
             if loss:
                 replacement.losses[path] = loss
@@ -227,7 +227,7 @@ def _identities(place: Location) -> list[object]:
 
 
 def _local_identity(real_path: str) -> object:
-    """Return the system's own number for a file, which sees through letter case and mounts."""
+    """Return a file's device and inode, which see through letter case and mounts; else its path."""
     try:
         stat = os.stat(real_path)  # noqa: PTH116
     except OSError:

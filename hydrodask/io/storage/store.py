@@ -198,11 +198,11 @@ def _encoding(
 
 
 def write_tile(
-    place: Location, name: str, values: Array, tile: tuple[int, ...], corner: tuple[int, ...]
+    place: Location, name: str, values: Array, tile: tuple[int, ...], tile_index: tuple[int, ...]
 ) -> tuple[str, int]:
     """Write one chunk of an array that is cut along its sites alone, which come last.
 
-    `tile` is the chunk's shape along the sites, and `corner` its index there. It returns the
+    `tile` is the chunk's shape along the sites, and `tile_index` its place there. It returns the
     chunk's file below `place`, and its size. Zarr would open the array and pass the chunk between
     threads, which for a block's many small arrays takes longer than the writing.
     """
@@ -212,7 +212,7 @@ def write_tile(
     filled = tuple(slice(size) for size in values.shape)
     chunk[filled] = values
     content = _BLOSC.encode(chunk)
-    chunk_index = [0] * len(leading_shape) + list(corner)
+    chunk_index = [0] * len(leading_shape) + list(tile_index)
     file = "/".join([name, "c", *map(str, chunk_index)])
     (place / file).write(content)
     return file, len(content)

@@ -1,6 +1,6 @@
 """A checkpoint carries out a BlockPlan so that each finished block stays finished.
 
-A worker writes its block's chunks and its shares of the sums, and then a mark that lists those
+A worker writes its block's chunks and partial sums, and then a mark: a JSON file that lists those
 files and their sizes. A rerun skips a block only if all of them are still there, whole.
 """
 
@@ -35,8 +35,8 @@ class Checkpoint:
     """A folder that holds one pass over the sites."""
 
     folder: Location
-    add_shares: bool = True
-    """Whether to add up the blocks' shares. If not, they stay in the folder for `read_shares`."""
+    add_up: bool = True
+    """Whether to add up the blocks' partial sums. If not, they are left for `read_partial_sums`."""
 
     @property
     def store(self) -> Location:
@@ -59,18 +59,18 @@ class Checkpoint:
         finished = {
             block.number for block in plan.blocks if self.is_finished(block.number, sizes.get)
         }
-        writer = _BlockWriter(self.folder, _tile_shape(plan), self.add_shares)
+        writer = _BlockWriter(self.folder, _tile_shape(plan), self.add_up)
         block_tasks = plan.tasks(writer) if len(finished) < len(plan.blocks) else []
-        shares = []
+        sums_tasks = []
         unfinished_tasks = []
         for number in range(len(plan.blocks)):
             if number in finished:
-                shares.append(dask.delayed(writer.load, pure=True)(number))
+                sums_tasks.append(dask.delayed(writer.load, pure=True)(number))
             else:
-                shares.append(block_tasks[number])
+                sums_tasks.append(block_tasks[number])
                 unfinished_tasks.append(block_tasks[number])
 
-        partial_sums = compute(add_in_batches(shares), unfinished_tasks)
+        partial_sums = compute(add_in_batches(sums_tasks), unfinished_tasks)
         # The last sum is made here, or a worker's memory would grow with all the basins.
         sums = add_partial_sums(partial_sums)
         _, seconds = sums.pop(_SECONDS_KEY)
@@ -81,19 +81,19 @@ class Checkpoint:
             "reused": len(finished),
             "computing_seconds": round(float(seconds[0]), 3),
         }
-        totals = plan.totals(sums) if self.add_shares else {}
+        totals = plan.totals(sums) if self.add_up else {}
         return plan.label(totals), statistics
 
-    def read_shares(self, number: int) -> PartialSums:
-        """Read a finished block's shares of the sums, as `_encode_shares` wrote them."""
-        content = (self.folder / _shares_file(number)).read()
-        shares = {}
+    def read_partial_sums(self, number: int) -> PartialSums:
+        """Read a finished block's partial sums, as `_encode_sums` wrote them."""
+        content = (self.folder / _sums_file(number)).read()
+        partial_sums = {}
         with np.load(io.BytesIO(content)) as saved:
             for index, name in enumerate(saved["names"]):
                 groups = saved[f"arr_{2 * index}"]
                 values = saved[f"arr_{2 * index + 1}"]
-                shares[str(name)] = (groups, values)
-        return shares
+                partial_sums[str(name)] = (groups, values)
+        return partial_sums
 
     def _write_layout(self, plan: BlockPlan, extras: Mapping[Any, xr.DataArray]) -> None:
         """Write the store's metadata, coordinates and extras, for the workers to fill in."""
@@ -127,15 +127,15 @@ class Checkpoint:
 
 @dataclass(frozen=True)
 class _BlockWriter:
-    """Runs on a worker: computes one block, and writes its chunks, its shares and last its mark."""
+    """Computes one block on a worker, and writes its chunks, its partial sums and then its mark."""
 
     folder: Location
     tile: tuple[int, ...]
-    add_shares: bool
+    add_up: bool
 
     def __call__(self, block: Block, work: Callable[[], BlockResult]) -> PartialSums:
-        """Return the block's shares if they are to be added up, and the seconds that it took."""
-        # Dask runs a task again when the worker that held its shares is lost.
+        """Return the seconds that the block took, and its partial sums if they are to be added."""
+        # Dask runs a task again when the worker that held its partial sums is lost.
         if Checkpoint(self.folder).is_finished(block.number, self._file_size):
             return self.load(block.number)
         result = work()
@@ -148,19 +148,19 @@ class _BlockWriter:
             if values.size:
                 file, size = write_tile(self.folder / STORE, name, values, self.tile, tile_index)
                 sizes[f"{STORE}/{file}"] = size
-        shares_file = _shares_file(block.number)
-        content = _encode_shares(result.partial_sums)
-        (self.folder / shares_file).write(content)
-        sizes[shares_file] = len(content)
+        sums_file = _sums_file(block.number)
+        content = _encode_sums(result.partial_sums)
+        (self.folder / sums_file).write(content)
+        sizes[sums_file] = len(content)
         (self.folder / _mark_file(block.number)).write(json.dumps(sizes))
 
-        shares = result.partial_sums if self.add_shares else {}
-        return shares | _seconds_as_share(result.seconds)
+        partial_sums = result.partial_sums if self.add_up else {}
+        return partial_sums | _seconds_as_sum(result.seconds)
 
     def load(self, number: int) -> PartialSums:
         """Return the same for a block that is already finished, which takes no time."""
-        shares = Checkpoint(self.folder).read_shares(number) if self.add_shares else {}
-        return shares | _seconds_as_share(0)
+        partial_sums = Checkpoint(self.folder).read_partial_sums(number) if self.add_up else {}
+        return partial_sums | _seconds_as_sum(0)
 
     def _file_size(self, file: str) -> int | None:
         try:
@@ -178,20 +178,20 @@ def _mark_file(number: int) -> str:
     return f"marks/{number}.json"
 
 
-def _shares_file(number: int) -> str:
+def _sums_file(number: int) -> str:
     return f"marks/{number}.npz"
 
 
-def _encode_shares(shares: PartialSums) -> bytes:
-    """Return an .npz file that holds the names, and each share's groups and values in turn."""
+def _encode_sums(partial_sums: PartialSums) -> bytes:
+    """Return an .npz file that holds the names, and each sum's groups and values in turn."""
     arrays = []
-    for groups, values in shares.values():
+    for groups, values in partial_sums.values():
         arrays += [groups, values]
     buffer = io.BytesIO()
-    np.savez(buffer, *arrays, names=list(shares))
+    np.savez(buffer, *arrays, names=list(partial_sums))
     return buffer.getvalue()
 
 
-def _seconds_as_share(seconds: float) -> PartialSums:
-    """Return a block's computing time as one more share, so that it is added up with the rest."""
+def _seconds_as_sum(seconds: float) -> PartialSums:
+    """Return a block's computing time as one more partial sum, to be added up with the rest."""
     return {_SECONDS_KEY: (np.zeros(1, dtype=int), np.array([seconds], dtype=float))}

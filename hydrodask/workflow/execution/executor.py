@@ -60,9 +60,9 @@ class JobExecutor(Executor):
         return open_store(self.stores[step])
 
     def partial_sums(self, step: str, plan: BlockPlan) -> Sequence[PartialSumsSource]:
-        """Finish the plan's checkpoint, and return a function that reads each block's shares."""
-        checkpoint, _ = self._run_checkpoint(step, plan, extras=None, add_shares=False)
-        return [partial(checkpoint.read_shares, block.number) for block in plan.blocks]
+        """Finish the plan's checkpoint, and return a reader of each block's partial sums."""
+        checkpoint, _ = self._run_checkpoint(step, plan, extras=None, add_up=False)
+        return [partial(checkpoint.read_partial_sums, block.number) for block in plan.blocks]
 
     def values(self, step: str, data: xr.DataArray) -> Array:
         """Return the values of an array, computing them on the engine if it is lazy."""
@@ -126,12 +126,12 @@ class JobExecutor(Executor):
         step: str,
         plan: BlockPlan,
         extras: Mapping[Any, xr.DataArray] | None,
-        add_shares: bool = True,
+        add_up: bool = True,
     ) -> tuple[Checkpoint, xr.Dataset]:
         """Finish the plan's checkpoint, and return it with the plan's sums."""
         with self.log.timed(step):
             folder = self._step_folder(step, depends_on=[plan, plan.chunks, extras])
-            checkpoint = Checkpoint(folder, add_shares)
+            checkpoint = Checkpoint(folder, add_up)
             sums, statistics = checkpoint.complete(plan, partial(self.compute, step), extras or {})
         self.log.add_blocks(step, statistics)
         return checkpoint, sums

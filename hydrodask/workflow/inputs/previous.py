@@ -32,7 +32,7 @@ def read_previous(output: Location, record: TimeAxis, keys: Iterable[str]) -> di
     return _read_layers(folder, keys, partial(previous_issue, record=record), report)
 
 
-def read_forecast_of_today(
+def read_issue_for_look_back(
     output: Location, record: TimeAxis, lead: int, keys: Iterable[str]
 ) -> dict[str, xr.Dataset]:
     """Read the bulletin of `lead` periods ago, which forecast the period that has just ended."""

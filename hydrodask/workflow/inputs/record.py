@@ -86,11 +86,11 @@ def read_data(
     region = settings.box or box_around_polygons(polygons)
     files = expand(resolve_files(job, log, settings, region))
     with log.timed("read"):
-        reading = IngestFiles(files, options, settings.model_fields_set, findings)
-        memory = StoredOptions()
+        ingest_files = IngestFiles(files, options, settings.model_fields_set, findings)
+        stored_options = StoredOptions()
         if stored:
-            memory = StoredOptions.from_store(stored.location, settings.variable)
-            options = reading.options_for_append(memory, stored.series)
+            stored_options = StoredOptions.from_store(stored.location, settings.variable)
+            options = ingest_files.options_for_append(stored_options, stored.series)
         native = read_unaggregated(files, options, findings)
         if _should_crop(job, native.sites, polygons):
             options = options.model_copy(update={"box": region})
@@ -98,7 +98,7 @@ def read_data(
         series = SiteSeries.from_array(to_requested_period(native, options))
         fingerprints = log.record_inputs(files + station_files(settings))
         if job.job == "ingest":
-            attrs = reading.options_to_store(memory, options).attrs
+            attrs = ingest_files.options_to_store(stored_options, options).attrs
             series = replace(series, data=series.data.assign_attrs(attrs))
 
     findings.report(series.variable)

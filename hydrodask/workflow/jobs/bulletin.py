@@ -30,7 +30,7 @@ from hydrodask.reports.pdf import browser
 from hydrodask.workflow.inputs.credits import source_names
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
-from hydrodask.workflow.inputs.previous import read_forecast_of_today, read_previous
+from hydrodask.workflow.inputs.previous import read_issue_for_look_back, read_previous
 from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
 from hydrodask.workflow.jobs.editions import Edition
 from hydrodask.workflow.jobs.forecast import fit_products, forecast_model
@@ -153,7 +153,7 @@ def _outlook_inputs(run: Run, inputs: JobInputs) -> OutlookInputs:
         drought_indices=inputs.drought_indices,
         rivers=inputs.rivers,
         previous=read_previous(output, axis, inputs.layers.polygons),
-        earlier=read_forecast_of_today(output, axis, lead, inputs.layers.polygons),
+        earlier=read_issue_for_look_back(output, axis, lead, inputs.layers.polygons),
         sources=source_names(run.job),
         caveats=_reading_caveats(run),
         synthetic=inputs.is_synthetic,

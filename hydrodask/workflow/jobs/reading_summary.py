@@ -35,10 +35,10 @@ def describe_staged_record(record: RecordWithCounts, findings: Findings) -> list
     return _format_facts(facts, findings)
 
 
-def describe_dry_run(source: DataFiles) -> list[str]:
-    """Return the same lines without a store or workers, and add each site's mean and gaps."""
-    series = source.series
-    facts = _basic_facts(series, source.findings)
+def describe_dry_run(data_files: DataFiles) -> list[str]:
+    """Describe a record that has not been staged, and add each site's mean and gaps."""
+    series = data_files.series
+    facts = _basic_facts(series, data_files.findings)
     is_large = bool(series.data.chunks) and series.data.nbytes > LOADED_BYTES
     is_sampled = series.sites.is_grid or is_large
     if is_sampled:
@@ -56,10 +56,10 @@ def describe_dry_run(source: DataFiles) -> list[str]:
         site_indices = np.arange(len(missing))
     if not len(site_indices):
         facts["missing"] = "every value"
-        return _format_facts(facts, source.findings)
+        return _format_facts(facts, data_files.findings)
     facts["missing"] = f"{missing[site_indices].sum()} of {missing[site_indices].size} values"
-    rows = _site_rows(series, site_indices, missing, source.options.min_complete)
-    return _format_facts(facts, source.findings) + rows
+    rows = _site_rows(series, site_indices, missing, data_files.options.min_complete)
+    return _format_facts(facts, data_files.findings) + rows
 
 
 def _basic_facts(series: SiteSeries, findings: Findings) -> dict[str, str]:

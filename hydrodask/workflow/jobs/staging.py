@@ -23,15 +23,15 @@ _MAX_CHUNKS = 50_000
 _MAX_TIME_CHUNKS = 4
 
 
-def stage_files(run: Run, source: DataFiles) -> RecordWithCounts:
+def stage_files(run: Run, data_files: DataFiles) -> RecordWithCounts:
     """Copy the whole record into the work folder, and count the sites that report at each step.
 
     The series that comes back reads lazily from the store. The workers are started here.
     """
-    series = source.series
-    _start_workers(run, source)
-    file_names = [file.name for file in source.files]
-    depends_on = [source.fingerprints, file_names, source.options, series.data.attrs]
+    series = data_files.series
+    _start_workers(run, data_files)
+    file_names = [file.name for file in data_files.files]
+    depends_on = [data_files.fingerprints, file_names, data_files.options, series.data.attrs]
     data = _in_long_chunks(run, series, depends_on)
     store = run.executor.store(DATA_STEP, data.to_dataset(), depends_on)
 
@@ -79,15 +79,17 @@ def stage_rain_at_issue(run: Run, inputs: JobInputs, with_days: bool = False) ->
     return rain
 
 
-def _start_workers(run: Run, source: DataFiles) -> None:
+def _start_workers(run: Run, data_files: DataFiles) -> None:
     """Start or join the cluster, and check that its workers can reach the files that they need."""
     engine = run.executor.engine
     with run.log.timed("start workers"):
-        engine.prepare(source.series.sites.size)
+        engine.prepare(data_files.series.sites.size)
         # Only a lazy record is read by the workers themselves.
         shared_files = []
-        if source.series.data.chunks:
-            shared_files = [file for file in source.files if not file.address.startswith("http")]
+        if data_files.series.data.chunks:
+            shared_files = [
+                file for file in data_files.files if not file.address.startswith("http")
+            ]
         engine.check(run.executor.work, shared_files[:1])
 
 

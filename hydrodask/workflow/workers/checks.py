@@ -11,12 +11,12 @@ from hydrodask.io.storage.locations import Location
 SHARED_LIBRARIES = ("dask", "distributed", "numba", "numpy", "xarray", "zarr")
 
 
-def check_workers(client: Any, work: Location, sources: Sequence[Location]) -> None:
-    """Check that every worker has this hydrodask, can write to `work`, and can see `sources`."""
+def check_workers(client: Any, work: Location, inputs: Sequence[Location]) -> None:
+    """Check that every worker has this hydrodask, can write to `work`, and can see `inputs`."""
     # First, since a function sent to another Python can crash it.
     require_same_python(client.get_versions(packages=SHARED_LIBRARIES))
     _require_same_hydrodask(client)
-    _require_shared_storage(client, work, sources)
+    _require_shared_storage(client, work, inputs)
 
 
 def require_same_python(versions: Mapping[str, Any]) -> None:
@@ -63,12 +63,12 @@ def _require_same_hydrodask(client: Any) -> None:
         )
 
 
-def _require_shared_storage(client: Any, work: Location, sources: Sequence[Location]) -> None:
-    """Write a probe into `work`, and refuse a worker that cannot use it or see the sources."""
+def _require_shared_storage(client: Any, work: Location, inputs: Sequence[Location]) -> None:
+    """Write a probe into `work`, and refuse a worker that cannot use it or see the inputs."""
     probe = work / f"probe-{uuid.uuid4().hex}"
     (probe / "client").write(b"")
     try:
-        unreachable = _ask_workers(client, _first_unreachable, probe, sources)
+        unreachable = _ask_workers(client, _first_unreachable, probe, inputs)
     finally:
         probe.remove()
     for worker, location in unreachable.items():
@@ -95,7 +95,7 @@ def _ask_workers(client: Any, question: Callable[..., str], *arguments: object) 
     return answers
 
 
-def _first_unreachable(probe: Location, sources: Sequence[Location]) -> str:
+def _first_unreachable(probe: Location, inputs: Sequence[Location]) -> str:
     """On a worker, return the first location that it cannot use, or "" if it can use all."""
     work = probe.parent
     try:
@@ -104,10 +104,10 @@ def _first_unreachable(probe: Location, sources: Sequence[Location]) -> str:
         (probe / uuid.uuid4().hex).write(b"")
     except (OSError, HydrodaskError):
         return str(work)
-    for source in sources:
+    for file in inputs:
         try:
-            if not source.exists():
-                return str(source)
+            if not file.exists():
+                return str(file)
         except (OSError, HydrodaskError):
-            return str(source)
+            return str(file)
     return ""

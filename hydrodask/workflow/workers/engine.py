@@ -113,12 +113,12 @@ class TaskEngine(ExitStack):
             while not self._has_workers(since=started):
                 time.sleep(_POLL_SECONDS)
 
-    def check(self, work: Location, sources: Sequence[Location]) -> None:
-        """Check that remote workers have this hydrodask, can write to `work`, and see `sources`."""
+    def check(self, work: Location, inputs: Sequence[Location]) -> None:
+        """Check that remote workers have this hydrodask, can write to `work`, and see `inputs`."""
         if self.client is None or self.is_local:
             return
         with self._explain_failures():
-            check_workers(self.client, work, sources)
+            check_workers(self.client, work, inputs)
 
     @property
     def is_local(self) -> bool:
