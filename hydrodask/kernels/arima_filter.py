@@ -17,28 +17,28 @@ def filter_levels(y: Array, ar: Array, psi: Array, known: Array, diffuse: Array)
     size = len(psi)
     out = np.empty((2, len(y)))
     state = np.zeros(size + 1)
-    first = np.empty(size + 1)
-    other = np.empty(size + 1)
+    known_row = np.empty(size + 1)
+    pivot_row = np.empty(size + 1)
     is_diffuse = True
     for step in range(len(y)):
-        unknown = is_diffuse and diffuse[0, 0] > 1e-8
+        is_unknown = is_diffuse and diffuse[0, 0] > 1e-8
         out[0, step] = state[0]
-        out[1, step] = np.inf if unknown else known[0, 0]
+        out[1, step] = np.inf if is_unknown else known[0, 0]
         if not np.isnan(y[step]):
             error = y[step] - state[0]
             for a in range(size):
-                first[a] = known[0, a]
-                other[a] = diffuse[0, a] if unknown else known[0, a]
+                known_row[a] = known[0, a]
+                pivot_row[a] = diffuse[0, a] if is_unknown else known[0, a]
             for a in range(size):
-                weight = other[a] / other[0]
+                weight = pivot_row[a] / pivot_row[0]
                 state[a] += weight * error
-                if unknown:
-                    rest = (first[a] - weight * first[0]) / other[0]
+                if is_unknown:
+                    rest = (known_row[a] - weight * known_row[0]) / pivot_row[0]
                     for b in range(size):
-                        known[a, b] -= rest * other[b]
-                        diffuse[a, b] -= weight * other[b]
+                        known[a, b] -= rest * pivot_row[b]
+                        diffuse[a, b] -= weight * pivot_row[b]
                 for b in range(size):
-                    known[a, b] -= weight * first[b]
+                    known[a, b] -= weight * known_row[b]
         state[size] = 0.0
         for lag in range(1, len(ar)):
             state[size] -= ar[lag] * state[size - lag]
@@ -78,7 +78,10 @@ def _advance(covariance: Array, ar: Array, psi: Array, shock: float) -> float:
 
 @kernel
 def recursive_filter(top: Array, bottom: Array, values: Array) -> Array:
-    """Apply the filter top(B) / bottom(B) to (time, member) values. B is the lag operator."""
+    """Apply the filter top(B) / bottom(B) to (time, member) values, starting from rest.
+
+    B steps back by one period. Both polynomials have the lowest power first.
+    """
     out = np.zeros(values.shape)
     for step in range(len(values)):
         row = out[step]

@@ -1,10 +1,16 @@
 """The exact Gaussian likelihood of a seasonal subset ARMA with regressors, eight points at a time.
 
-Parameters are ordered AR, MA, seasonal AR, seasonal MA, regressors. `lags` gives the lag of each
-of the first four kinds, and `ends` 0, then where each kind ends. `ar_lags` are the lags, from 0,
-of the two AR parts multiplied. `series` is y, then each regressor. The innovation variance is
-concentrated out. The state is the series' next values as forecast, so that moving it on is a
-shift, and autocovariances are all that the recursions need to start.
+A point is one set of parameters, in the order AR, MA, seasonal AR, seasonal MA, regressors. The
+functions share these arguments:
+
+    series   y, and then each regressor
+    lags     the lag in steps of each AR and MA term
+    ends     zero, and then the index at which each of the four kinds of term ends
+    ar_lags  the lags, from 0, of the product of the two AR polynomials; the last is p
+    q        the degree of the product of the two MA polynomials
+
+The innovation variance is concentrated out. The filter's state is its forecast of the series' next
+values, so moving it on is a shift, and the recursions need only autocovariances to start.
 """
 
 import math
@@ -13,9 +19,10 @@ import numpy as np
 
 from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import inlined, inner
-from hydrodask.kernels.usable_lanes import WIDTH, load, spread, store
+from hydrodask.kernels.usable_lanes import WIDTH, broadcast, load, store
 
-# Rows of the workspace, each a table of lanes.
+# Rows of the workspace, each a table of lanes. _GAMMA holds the autocovariances, and _PSI the
+# response to a shock.
 _POINT, _AR, _MA, _GAMMA, _PSI, _STATE, _GAIN, _CHANGE, _SPARE, _TOTALS = range(10)
 _TABLES = 10
 # Where less of y's variance is left than this, cross-products would lose too many digits.
@@ -23,7 +30,10 @@ _LEAST_SHARE = 1e-4
 
 
 def workspace(steps: int, reach: int, terms: int, gaps: bool) -> tuple[Array, Array, Array]:
-    """Allocate the scratch tables, the covariance that gaps need, and each step's results."""
+    """Allocate the scratch tables, the covariance that gaps need, and the trace.
+
+    The trace holds each step's error and its variance. `reach` is the longest AR or MA lag.
+    """
     size = 2 * reach + terms + 4
     tables = _TABLES * size
     covariance = (reach + 2) ** 2 if gaps else 0
@@ -92,7 +102,10 @@ def log_likelihoods(
 
 @inner
 def lagged_products(series: Array, span: Array, ar_lags: Array, products: Array) -> None:
-    """Fill in the sums of products of every series at every AR lag, from step p on."""
+    """Fill in the sums of products of every series at every AR lag, from step p on.
+
+    An empty `products` means that they are not wanted.
+    """
     start = span[0] + ar_lags[-1]
     count = len(series)
     for a in range(len(products)):
@@ -106,17 +119,19 @@ def lagged_products(series: Array, span: Array, ar_lags: Array, products: Array)
 
 
 @inner
-def _squares_from_products(products: Array, ar_lags: Array, slopes: int, tables: Array) -> None:
+def _squares_from_products(
+    products: Array, ar_lags: Array, first_slope: int, tables: Array
+) -> None:
     """Find the sum of squares that `_autoregress` gives, without a pass over the series."""
     point = tables[_POINT]
     ar = tables[_AR]
     weights = tables[_SPARE]
     count = len(products) // len(ar_lags)
-    total = spread(0.0)
+    total = broadcast(0.0)
     for a in range(len(products)):
         weight = load(ar, ar_lags[a // count])
         if a % count:
-            weight *= 0.0 - load(point, slopes + a % count - 1)
+            weight *= 0.0 - load(point, first_slope + a % count - 1)
         store(weights, a, weight)
         for b in range(a + 1):
             total += products[a, b] * weight * load(weights, b)
@@ -128,9 +143,9 @@ def _autoregress(
     ar: Array, ar_lags: Array, start: int, stop: int, trace: Array, totals: Array
 ) -> None:
     """Turn values into errors, last first, and sum their squares into row 3 of `totals`."""
-    squares = spread(0.0)
+    squares = broadcast(0.0)
     for step in range(stop - 1, start - 1, -1):
-        error = spread(0.0)
+        error = broadcast(0.0)
         for index in range(len(ar_lags)):
             error += load(ar, ar_lags[index]) * load(trace, 2 * (step - ar_lags[index]))
         store(trace, 2 * step, error)
@@ -150,12 +165,12 @@ def _gather(points: Array, first: int, point: Array) -> None:
 
 @inner
 def _take_out_regressors(
-    series: Array, start: int, steps: int, point: Array, slopes: int, trace: Array
+    series: Array, start: int, steps: int, point: Array, first_slope: int, trace: Array
 ) -> None:
     for step in range(steps):
-        value = spread(series[0, start + step])
+        value = broadcast(series[0, start + step])
         for column in range(1, len(series)):
-            value -= load(point, slopes + column - 1) * series[column, start + step]
+            value -= load(point, first_slope + column - 1) * series[column, start + step]
         store(trace, 2 * step, value)
 
 
@@ -187,7 +202,7 @@ def _autocovariances(tables: Array, p: int, q: int) -> None:
     partials = tables[_GAIN]
     pure = tables[_CHANGE]
     size = max(p, q + 1)
-    variance = spread(1.0)
+    variance = broadcast(1.0)
     store(totals, 0, 0.0)
     for lag in range(p + 1):
         store(work, lag, load(ar, lag))
@@ -215,14 +230,14 @@ def _autocovariances(tables: Array, p: int, q: int) -> None:
                 store(work, lag, near + partial * far)
                 store(work, order - lag, far + partial * near)
             store(work, order, partial)
-        total = spread(0.0)
+        total = broadcast(0.0)
         for lag in range(1, min(order, p) + 1):
             total -= load(work, lag) * load(pure, order - lag)
         store(pure, order, total)
     for lag in range(size + 1):
         store(gamma, lag, 0.0)
     for apart in range(q + 1):
-        weight = spread(0.0)
+        weight = broadcast(0.0)
         for lag in range(q + 1 - apart):
             weight += load(ma, lag) * load(ma, lag + apart)
         weight *= 0.5 if apart == 0 else 1.0
@@ -251,8 +266,8 @@ def _chandrasekhar(tables: Array, ar_lags: Array, q: int, steps: int, trace: Arr
         error = load(trace, 2 * step) - load(state, 0)
         store(trace, 2 * step, error)
         store(trace, 2 * step + 1, variance)
-        last_state = spread(0.0)
-        last_change = spread(0.0)
+        last_state = broadcast(0.0)
+        last_change = broadcast(0.0)
         for index in range(1, len(ar_lags)):
             last_state -= load(ar, ar_lags[index]) * load(state, size - ar_lags[index])
             last_change -= load(ar, ar_lags[index]) * load(change, size - ar_lags[index])
@@ -308,12 +323,12 @@ def _kalman(
     for step in range(steps):
         # One more row and column: the value that follows from the state by the AR part.
         for a in range(wide):
-            total = spread(0.0)
+            total = broadcast(0.0)
             for index in range(1, len(ar_lags)):
                 b = size - ar_lags[index]
                 total -= load(ar, ar_lags[index]) * load(covariance, min(a, b) * wide + max(a, b))
             store(covariance, a * wide + size, total)
-        total = spread(0.0)
+        total = broadcast(0.0)
         for index in range(1, len(ar_lags)):
             total -= load(ar, ar_lags[index]) * load(state, size - ar_lags[index])
         store(state, size, total)
@@ -347,7 +362,7 @@ def _sum_up(trace: Array, steps: int, observed: int, totals: Array, first: int, 
     Rows 1 and 2 of `totals` hold the two sums on the way.
     """
     squares = load(totals, 3)
-    product = spread(1.0)
+    product = broadcast(1.0)
     store(totals, 2, 0.0)
     for step in range(steps):
         if not math.isnan(trace[2 * step, 0]) or math.isnan(trace[2 * step + 1, 0]):

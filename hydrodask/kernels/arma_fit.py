@@ -20,8 +20,11 @@ _DELTA = 2e-7
 _MOST_STEPS = 200
 # With more lagged series than this, their cross-products cost more than they save.
 _MOST_LAGGED = 40
-# Rows of the optimiser's state, and the indices in its last row.
-_X, _TRIAL, _GRADIENT, _TRIAL_GRADIENT, _DIRECTION, _BENT, _FIGURES = range(7)
+# Rows of the optimiser's state. _X is the best point so far, and _SCALED_CHANGE is the inverse
+# curvature times the change in the gradient.
+_X, _TRIAL, _GRADIENT, _TRIAL_GRADIENT, _DIRECTION, _SCALED_CHANGE, _SCALARS = range(7)
+# The entries of _SCALARS: the best log-likelihood, the step's length, and the gain that the
+# gradient promises for a step of length 1.
 _BEST, _LENGTH, _EXPECTED_GAIN = range(3)
 
 
@@ -43,7 +46,10 @@ def maximise(problems: Problems, points: Array, tolerance: float) -> Array:
 
 
 def around(problems: Problems, points: Array, moves: Array) -> tuple[Array, Array]:
-    """Return the log-likelihood after each move towards zero, and the last move's innovations."""
+    """Return the log-likelihood after each move towards zero, and the last move's residuals.
+
+    Each residual is scaled to have the variance of an innovation.
+    """
     return _run(problems, points, moves, 0.0)
 
 
@@ -54,7 +60,7 @@ def _gradient_moves(size: int) -> Array:
 
 def _run(problems: Problems, points: Array, moves: Array, tolerance: float) -> tuple[Array, Array]:
     """Allocate every array and run the kernel. An allocation inside it would be slow to compile."""
-    (sites, count, steps) = problems.series.shape
+    sites, count, steps = problems.series.shape
     size = points.shape[1]
     lagged = count * len(problems.ar_lags)
     if problems.q or not tolerance or lagged > _MOST_LAGGED:
@@ -71,7 +77,7 @@ def _run(problems: Problems, points: Array, moves: Array, tolerance: float) -> t
         values,
         residuals,
         np.empty(moves.shape),
-        np.empty((_FIGURES + 1, size + _EXPECTED_GAIN + 1)),
+        np.empty((_SCALARS + 1, size + _EXPECTED_GAIN + 1)),
         np.empty((size, size)),
         np.empty((lagged, lagged)),
         *workspace(steps, reach, size + lagged, gaps),
@@ -128,7 +134,7 @@ def _each_site(
             if not optimising or not _step(out, probes, tolerance, state, inverse, point):
                 break
         if optimising:
-            out[0] = state[_FIGURES, _BEST]
+            out[0] = state[_SCALARS, _BEST]
         else:
             for step in range(span[1] - span[0]):
                 spread = math.sqrt(trace[2 * step + 1, -1])
@@ -152,7 +158,7 @@ def _begin(
         for b in range(len(point)):
             inverse[a, b] = (a == b) / steps
     for index in range(_EXPECTED_GAIN + 1):
-        state[_FIGURES, index] = -math.inf if index == _BEST else 0.0
+        state[_SCALARS, index] = -math.inf if index == _BEST else 0.0
 
 
 @inner
@@ -170,18 +176,18 @@ def _probe(state: Array, ends: Array, optimising: bool, moves: Array, probes: Ar
 def _step(
     values: Array, probes: Array, tolerance: float, state: Array, inverse: Array, point: Array
 ) -> bool:
-    """Take the trial point or cut it back, and set the next. False if there is no need for one."""
+    """Accept the trial point or shorten its step, and set the next. Return False once done."""
     size = len(point)
-    figures = state[_FIGURES]
+    scalars = state[_SCALARS]
     total = 0.0
-    length = figures[_LENGTH]
-    expected_gain = figures[_EXPECTED_GAIN]
+    length = scalars[_LENGTH]
+    expected_gain = scalars[_EXPECTED_GAIN]
     for a in range(size):
         state[_TRIAL_GRADIENT, a] = (values[a + 1] - values[0]) / math.copysign(
             _DELTA, -state[_TRIAL, a]
         )
         total += state[_TRIAL_GRADIENT, a]
-    gain = values[0] - figures[_BEST] if math.isfinite(total) else math.nan
+    gain = values[0] - scalars[_BEST] if math.isfinite(total) else math.nan
     if not gain > 1e-4 * length * expected_gain:
         if length * expected_gain < 0.01 * tolerance:
             return False
@@ -192,7 +198,7 @@ def _step(
     else:
         if length > 0:
             _update_inverse(inverse, state, length)
-        figures[_BEST] = values[0]
+        scalars[_BEST] = values[0]
         expected_gain = 0.0
         length = 1.0
         for a in range(size):
@@ -209,8 +215,8 @@ def _step(
         idle = gain < 10 * tolerance
         if expected_gain < tolerance and (idle or expected_gain < 1e-3 * tolerance):
             return False
-    figures[_LENGTH] = length
-    figures[_EXPECTED_GAIN] = expected_gain
+    scalars[_LENGTH] = length
+    scalars[_EXPECTED_GAIN] = expected_gain
     for a in range(size):
         state[_TRIAL, a] = state[_X, a] + length * state[_DIRECTION, a]
     return True
@@ -222,23 +228,25 @@ def _update_inverse(inverse: Array, state: Array, length: float) -> None:
     direction = state[_DIRECTION]
     old = state[_GRADIENT]
     new = state[_TRIAL_GRADIENT]
-    bent = state[_BENT]
+    scaled_change = state[_SCALED_CHANGE]
     size = len(inverse)
     along = 0.0
     across = 0.0
     for a in range(size):
-        bent[a] = 0.0
+        scaled_change[a] = 0.0
         for b in range(size):
-            bent[a] += inverse[a, b] * (old[b] - new[b])
+            scaled_change[a] += inverse[a, b] * (old[b] - new[b])
         along += length * direction[a] * (old[a] - new[a])
-        across += bent[a] * (old[a] - new[a])
+        across += scaled_change[a] * (old[a] - new[a])
     for a in range(size):
         for b in range(size):
             first = length * direction[a]
             second = length * direction[b]
             if along > 0:
                 inverse[a, b] += (
-                    (1 + across / along) * first * second - bent[a] * second - first * bent[b]
+                    (1 + across / along) * first * second
+                    - scaled_change[a] * second
+                    - first * scaled_change[b]
                 ) / along
             else:
                 # The likelihood curves upward here, so the next step along it should be longer.

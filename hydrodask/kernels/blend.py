@@ -1,4 +1,4 @@
-"""The weights of several signals in one forecast, and the errors that it would have had."""
+"""The shares of several signals in one forecast, and the errors that it would have had."""
 
 import numpy as np
 
@@ -6,8 +6,8 @@ from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import inner, kernel
 
 OWN_NOISE = 0.2
-"""The share by which a signal's variance is raised, so that near copies split their weight."""
-SWEEPS = 12
+"""The fraction by which a signal's variance is raised, so that near copies split a share."""
+_SWEEPS = 12
 FAINT_GAIN = 0.9
 GAIN_BY_STRENGTH = 0.6
 _ZERO = np.float32(0)
@@ -15,13 +15,13 @@ _ONE = np.float32(1)
 
 
 @kernel
-def blended(scores: Array, pasts: Array, weights: Array) -> tuple[Array, Array]:
-    """Return each signal's weight (signal, row), and the blend's residuals (row, case).
+def blended(scores: Array, hindcasts: Array, weights: Array) -> tuple[Array, Array]:
+    """Return each signal's (signal, row) share in the blend, and the (row, case) residuals.
 
-    `scores` are (row, case) and `pasts` (signal, row, case), both NaN where unknown; `weights`
-    are by case. All are in single precision.
+    A row here is one site at one lead. `scores` are (row, case) and `hindcasts` (signal, row,
+    case), both NaN where unknown. `weights` are the cases' weights. All are in single precision.
     """
-    signals, rows, cases = pasts.shape
+    signals, rows, cases = hindcasts.shape
     shares = np.empty((rows, signals))
     residuals = np.empty((rows, cases), np.float32)
     signal_values = np.empty((signals, cases), np.float32)
@@ -34,14 +34,14 @@ def blended(scores: Array, pasts: Array, weights: Array) -> tuple[Array, Array]:
         share = shares[row]
         residual = residuals[row]
         for a in range(signals):
-            _without_gaps(pasts[a, row], score, signal_values[a], known[a])
+            _without_gaps(hindcasts[a, row], score, signal_values[a], known[a])
             for b in range(a + 1):
                 size = _product(known[a], known[b], weights)
                 shared = (
                     _product(signal_values[a], signal_values[b], weights) / size if size else 0.0
                 )
                 covariance[a, b] = covariance[b, a] = max(shared, 0.0)
-        _non_negative_weights(covariance, share)
+        _non_negative_shares(covariance, share)
         _combine(signal_values, share, blend)
         gain = _gain(covariance, share, blend, score, weights)
         for case in range(cases):
@@ -58,10 +58,10 @@ def blended(scores: Array, pasts: Array, weights: Array) -> tuple[Array, Array]:
 
 
 @inner
-def _without_gaps(past: Array, score: Array, signal_values: Array, known: Array) -> None:
+def _without_gaps(hindcast: Array, score: Array, signal_values: Array, known: Array) -> None:
     """Copy a signal with zeros where it or the score is missing, and mark where both are known."""
-    for case in range(len(past)):
-        value = past[case]
+    for case in range(len(hindcast)):
+        value = hindcast[case]
         gap = np.isnan(value) | np.isnan(score[case])
         signal_values[case] = _ZERO if gap else value
         known[case] = _ZERO if gap else _ONE
@@ -78,16 +78,16 @@ def _product(left: Array, right: Array, weights: Array) -> float:
 
 
 @inner
-def _non_negative_weights(covariance: Array, share: Array) -> None:
-    """Solve for the weights by Gauss-Seidel. With C the covariance of the signals,
+def _non_negative_shares(covariance: Array, share: Array) -> None:
+    """Solve for the shares w by Gauss-Seidel. With C the covariance of the signals,
 
         w_a = max(0, 1 - sum(C_ab w_b over b != a) / ((1 + OWN_NOISE) C_aa))
 
-    so a signal on its own gets a weight of 1.
+    so a signal on its own gets a share of 1.
     """
     for a in range(len(share)):
         share[a] = 0
-    for _ in range(SWEEPS if len(share) > 1 else 1):
+    for _ in range(_SWEEPS if len(share) > 1 else 1):
         for a in range(len(share)):
             share[a] = covered = 0.0
             for b in range(len(share)):
@@ -125,7 +125,10 @@ def _gain(covariance: Array, share: Array, blend: Array, score: Array, weights: 
 
 @inner
 def _shrink_incomplete_years(residual: Array, lacking: Array, weights: Array) -> None:
-    """Scale down the residuals of years that lacked a signal, since this year has them all."""
+    """Scale down the residuals of years that lacked a signal, since this year has them all.
+
+    `lacking` is the variance that each case's missing signals would have explained.
+    """
     size = unexplained = _ZERO
     for case in range(len(residual)):
         weight = weights[case]

@@ -14,9 +14,12 @@ _SPACE = ord(" ")
 def number_cells(data: Array, separator: int, codes: Array, spans: Array) -> tuple[int, int, int]:
     """Give equal cells one number; return the count of numbers, of rows and of columns.
 
-    `data` ends with a line break. Cells that fit go into (row, column) `codes`, and each number's
-    start and stop into `spans`, whose length is a power of two; 0 is the empty cell. The count is
-    -1 if `spans` is too short, and -2 if a quotation never closes in the returned row.
+    `data` ends with a line break. The cells' numbers go into (row, column) `codes`, as far as they
+    fit, and the empty cell is number 0. The start and stop of each number's bytes go into `spans`,
+    whose length is a power of two.
+
+    The count of numbers is -1 if `spans` is too short. It is -2 if a quotation never closes, and
+    the second result is then the row in which it opened.
     """
     # A hash table of the numbers given so far. A slot that is taken passes on to the next.
     slots = np.zeros(2 * len(spans), np.int32)

@@ -34,7 +34,10 @@ def kernel(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """Mark a part of a kernel that calls other parts. Alone it would compile them all again."""
+    """Mark a part of a kernel that calls other parts, and is pasted into its caller.
+
+    As a function of its own, it would make Numba compile all those parts a second time.
+    """
     return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
 
 

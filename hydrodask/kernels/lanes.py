@@ -1,7 +1,8 @@
 """Eight doubles as one Numba value, so that a kernel does eight problems for the price of one.
 
 LLVM maps the vector onto whatever SIMD the processor has. These functions exist only inside
-kernels. A table of lanes is a C-ordered (row, WIDTH) array of float64.
+kernels. A table of lanes is a C-ordered (row, WIDTH) array of float64. `load` reads one row of a
+table, `store` writes one, and `broadcast` puts the same number in every lane.
 """
 
 import operator
@@ -53,7 +54,7 @@ def _store(_: Any, table: Any, row: Any, value: Any) -> _Intrinsic:
     return types.none(table, types.unliteral(row), value), build
 
 
-def _spread(_: Any, number: Any) -> _Intrinsic:
+def _broadcast(_: Any, number: Any) -> _Intrinsic:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> ir.Value:
         return _vector(context, builder, arguments[0], signature.args[0])
 
@@ -77,7 +78,7 @@ def _define(operators: tuple[Callable[..., Any], ...], instruction: str) -> None
 
 load: Any = intrinsic(_load)
 store: Any = intrinsic(_store)
-spread: Any = intrinsic(_spread)
+broadcast: Any = intrinsic(_broadcast)
 _define((operator.add, operator.iadd), "fadd")
 _define((operator.sub, operator.isub), "fsub")
 _define((operator.mul, operator.imul), "fmul")

@@ -56,9 +56,10 @@ def weighted_sums(sums: Array, seasons: Array, season_count: int) -> Array:
     values.fill(np.nan)
     positions = years * lanes + seasons
     flat = values.ravel()
-    year_bits = 1
-    while year_bits < rows:
-        year_bits *= 2
+    # The low bits of a sort key hold the year, so round the years up to a power of two.
+    year_slots = 1
+    while year_slots < rows:
+        year_slots *= 2
     for first in range(0, sites, sites_at_once):
         last = min(first + sites_at_once, sites)
         for site in range(first, last):
@@ -68,7 +69,7 @@ def weighted_sums(sums: Array, seasons: Array, season_count: int) -> Array:
                 if seasons[step] >= 0:
                     flat[np.uint32(positions[step] + offset)] = site_sums[step]
         for year in range(rows):
-            _sort_keys(values[year], np.int32(-year_bits), np.int32(year), keys[year])
+            _sort_keys(values[year], np.int32(-year_slots), np.int32(year), keys[year])
         size = out[0, first * season_count : last * season_count]
         plain = out[1, first * season_count :]
         once = out[2, first * season_count :]

@@ -23,10 +23,13 @@ def averaged_ridge(
     with weights in proportion to RSS^(-n / 2), where RSS is the sum of the n squared residuals.
 
     `predictors` are (site, predictor, row, year) and `targets` (site, lead, row, year), NaN where
-    unknown; `weights` are by row. Rows of one year overlap in their targets, so they are left out
-    together. Each predictor is scaled to the root mean square given by its `emphasis`. An infinite
-    strength always takes part, so that no signal gives no coefficients. Only the (site, row, year)
-    cases that are `usable` count. The work is done in the precision of the targets.
+    unknown. A row is the issue season or one near it (see `models/predictors/signals.py`), and
+    `weights` are by row. Rows of one year overlap in their targets, so they are left out together.
+    Only the (site, row, year) cases that are `usable` count.
+
+    Each predictor is scaled to the root mean square given by its `emphasis`. An infinite strength
+    always takes part, so that predictors with no skill get coefficients near zero. The work is done
+    in the precision of the targets.
     """
     sites, size, rows, years = predictors.shape
     leads = targets.shape[1]

@@ -16,7 +16,7 @@ def averaged_fits(
     weights: Array,
     targets: Array,
     prior: Array,
-    own_share: float,
+    evidence_share: float,
 ) -> tuple[Array, Array, Array, Array, Array]:
     """Average candidate regressions by how well each predicts a year that is left out.
 
@@ -25,9 +25,13 @@ def averaged_fits(
     year) holds the predictors times the inverse of the candidate's matrix without their year.
     `targets` are (site, lead, row, year), NaN where unknown. A last candidate has no terms.
 
-    Returns, by site and lead: the predictions (row, year) of the years left out; each predictor's
-    weighted product with the target; each candidate's log evidence; its share, which follows
-    `own_share` of that evidence plus the `prior`; and the weight of the cases that are known.
+    The results are all by site and lead:
+
+    - the (row, year) predictions, each with its year left out;
+    - each predictor's weighted product with the target;
+    - each candidate's log evidence;
+    - each candidate's share, which is proportional to exp(evidence_share evidence + prior);
+    - the total weight of the cases that are known.
     """
     sites, leads, rows, years = targets.shape
     size = weighted.shape[1]
@@ -60,7 +64,7 @@ def averaged_fits(
                     -0.5 * count * np.log(_squares(y, fitted[fit], case_weights))
                 )
                 shares[site, lead, fit] = (
-                    own_share * evidence[site, lead, fit] + prior[site, lead, fit]
+                    evidence_share * evidence[site, lead, fit] + prior[site, lead, fit]
                 )
             _average(shares[site, lead], fitted, predicted[site, lead])
     return predicted.reshape(sites, leads, rows, years), products, evidence, shares, counts

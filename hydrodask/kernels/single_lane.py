@@ -17,5 +17,5 @@ def store(table: Array, row: int, value: float) -> None:
 
 
 @inner
-def spread(number: float) -> float:
+def broadcast(number: float) -> float:
     return float(number)

@@ -10,19 +10,20 @@ from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import inner, kernel
 
 CRITERIA = 12
-JUDGED_YEARS = 5
+CRITERION_YEARS = 5
+"""The criteria that choose a triple's lags look at the errors of this many past years."""
 _SINGULAR = 1e-9
 _UNKNOWN = 1e30
 
 
 @kernel
 def triple_forecasts(
-    moments: Array, offsets: Array, means: Array, first: int, second: int, lags: int, out: Array
+    moments: Array, anomalies: Array, means: Array, first: int, second: int, lags: int, out: Array
 ) -> None:
     """Fill (year, lags of the first two gauges, later column) forecasts; NaN where singular.
 
     `moments` are (year, column, column) centred products over each year's window, with the target
-    as the last column; `offsets` are each column's newest value less its mean.
+    as the last column; `anomalies` are each column's newest value less its mean.
     """
     target = moments.shape[1] - 1
     start = (second + 1) * lags
@@ -30,7 +31,7 @@ def triple_forecasts(
         table = moments[year]
         variances = np.diag(moments[year])[start:target].copy()
         with_target = table[target, start:target]
-        new = offsets[year, start:target]
+        new = anomalies[year, start:target]
         for pair in range(lags * lags):
             a = first * lags + pair // lags
             b = second * lags + pair % lags
@@ -44,9 +45,9 @@ def triple_forecasts(
             bb = table[a, a] * scale
             ya = aa * table[a, target] + ab * table[b, target]
             yb = ab * table[a, target] + bb * table[b, target]
-            na = aa * offsets[year, a] + ab * offsets[year, b]
-            nb = ab * offsets[year, a] + bb * offsets[year, b]
-            base = means[year] + ya * offsets[year, a] + yb * offsets[year, b]
+            na = aa * anomalies[year, a] + ab * anomalies[year, b]
+            nb = ab * anomalies[year, a] + bb * anomalies[year, b]
+            base = means[year] + ya * anomalies[year, a] + yb * anomalies[year, b]
             with_a = table[a, start:target]
             with_b = table[b, start:target]
             row = out[year, pair]
@@ -62,7 +63,9 @@ def triple_forecasts(
 
 
 @kernel
-def first_stage(moments: Array, offsets: Array, means: Array, observed: Array, lags: int) -> Array:
+def first_stage(
+    moments: Array, anomalies: Array, means: Array, observed: Array, lags: int
+) -> Array:
     """Return each triple's forecast with the lags that did best in the five years before.
 
     The result is (year, criterion, triple), since each of the twelve criteria has its own best.
@@ -70,7 +73,7 @@ def first_stage(moments: Array, offsets: Array, means: Array, observed: Array, l
     gauges = (moments.shape[1] - 1) // lags
     years = len(moments)
     chosen = np.full(
-        (years - JUDGED_YEARS, CRITERIA, gauges * (gauges - 1) * (gauges - 2) // 6), np.nan
+        (years - CRITERION_YEARS, CRITERIA, gauges * (gauges - 1) * (gauges - 2) // 6), np.nan
     )
     triple = 0
     for second in range(1, gauges - 1):
@@ -82,7 +85,7 @@ def first_stage(moments: Array, offsets: Array, means: Array, observed: Array, l
         best = np.empty(later * lags)
         value = np.empty(later * lags)
         for first in range(second):
-            triple_forecasts(moments, offsets, means, first, second, lags, forecasts)
+            triple_forecasts(moments, anomalies, means, first, second, lags, forecasts)
             for year in range(years):
                 outcome = observed[year]
                 row = errors[year]
@@ -93,7 +96,7 @@ def first_stage(moments: Array, offsets: Array, means: Array, observed: Array, l
                         error = _UNKNOWN
                     # A year that was not recorded gives every choice the same error.
                     row[index] = 1.0 if np.isnan(outcome) else error
-            for year in range(JUDGED_YEARS, years):
+            for year in range(CRITERION_YEARS, years):
                 _criteria(errors, year, flat[year], scores)
                 for criterion in range(CRITERIA):
                     _least(scores[criterion], flat[year], best, value)
@@ -101,7 +104,9 @@ def first_stage(moments: Array, offsets: Array, means: Array, observed: Array, l
                         best_column = third * lags
                         for other in range(best_column + 1, best_column + lags):
                             best_column = other if best[other] < best[best_column] else best_column
-                        chosen[year - JUDGED_YEARS, criterion, triple + third] = value[best_column]
+                        chosen[year - CRITERION_YEARS, criterion, triple + third] = value[
+                            best_column
+                        ]
             triple += later
     return chosen
 
@@ -119,7 +124,7 @@ def _criteria(errors: Array, year: int, forecasts: Array, scores: Array) -> None
     e3 = errors[year - 3]
     e4 = errors[year - 4]
     e5 = errors[year - 5]
-    for back in range(JUDGED_YEARS):
+    for back in range(CRITERION_YEARS):
         total = scores[back]
         error = errors[year - 1 - back]
         before = scores[max(back - 1, 0)]
@@ -141,7 +146,7 @@ def _criteria(errors: Array, year: int, forecasts: Array, scores: Array) -> None
     for index in range(len(most)):
         tilt = abs(2 * (e1[index] - e5[index]) + e2[index] - e4[index])
         slope[index] = tilt if np.isfinite(whole[index]) else np.nan
-    for back in range(1, JUDGED_YEARS):
+    for back in range(1, CRITERION_YEARS):
         nearness = scores[7 + back]
         total = scores[back]
         for index in range(len(most)):
@@ -158,11 +163,11 @@ def _least(scores: Array, forecasts: Array, best: Array, value: Array) -> None:
         value[column] = np.nan
     for pair in range(len(scores) // width):
         pair_scores = scores[pair * width : (pair + 1) * width]
-        year_forecasts = forecasts[pair * width : (pair + 1) * width]
+        pair_forecasts = forecasts[pair * width : (pair + 1) * width]
         for column in range(width):
             score = pair_scores[column]
             least = best[column]
-            forecast = year_forecasts[column]
+            forecast = pair_forecasts[column]
             kept = value[column]
             value[column] = forecast if score < least else kept
             best[column] = score if score < least else least

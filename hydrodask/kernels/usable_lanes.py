@@ -17,7 +17,7 @@ def _checked_vectors() -> ModuleType:
 
     def trial(table: Array) -> None:
         value = lanes.load(table, 0)
-        lanes.store(table, 1, (value * value + lanes.spread(3.0) - value) / 2.0)
+        lanes.store(table, 1, (value * value + lanes.broadcast(3.0) - value) / 2.0)
 
     table = np.arange(2.0 * lanes.WIDTH).reshape(2, -1)
     numba.njit(trial)(table)
@@ -41,7 +41,7 @@ _LANES = _chosen()
 WIDTH: int = _LANES.WIDTH
 load = _LANES.load
 store = _LANES.store
-spread = _LANES.spread
+broadcast = _LANES.broadcast
 
 
 def lane_kernel(function: Function) -> Function:

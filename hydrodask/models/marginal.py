@@ -43,7 +43,10 @@ def fit_marginal(values: Array, axis: TimeAxis) -> Array:
 
 
 def to_scores(tables: Array, values: Array, axis: TimeAxis) -> Array:
-    """Return the normal scores of (site, time) values. Zero scores the middle of the dry share."""
+    """Return the normal scores of (site, time) values.
+
+    If a share q of the season's values are zero, a zero gets the score of the probability q / 2.
+    """
     roots = np.sqrt(np.maximum(values, 0))
     scores = KNOTS[0] + _KNOT_SPACING * locate(tables, axis.seasons, roots)
     dry = values <= 0

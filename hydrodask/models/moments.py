@@ -108,7 +108,8 @@ class ScoreMap:
     def scores(self, values: Array, seasons: Array) -> Array:
         """Return the normal scores of (site, time) values.
 
-        A zero scores the middle of the dry share, and a season with no spread scores 0.
+        If a share q of the season's values are zero, a zero gets the score of the probability
+        q / 2. A season with no spread gets 0.
         """
         scores = _KNOTS[0] + _KNOT_SPACING * locate(self.tables, seasons, np.maximum(values, 0))
         dry_scores = special.ndtri(special.ndtr(scores) / 2)
@@ -160,8 +161,8 @@ def _wet_exceedance(dry_share: Array) -> Array:
 def _gamma_lower_bound(sample: Array, mean: Array, spread: Array) -> Array:
     """Return the (site, season, 1) floor of a river that never runs dry, below its lowest value.
 
-    The skewness g sets it at mean - 2 spread / g, unless the spread is so wide that a gamma would
-    pile up near nothing.
+    The skewness g sets it at mean - 2 spread / g. It is raised where the spread is wide, since the
+    gamma would otherwise put too many values near zero.
     """
     smallest_value = np.maximum(np.fmin.reduce(sample, axis=-1), 0)[..., None]
     highest = _MAX_BOUND_SHARE * smallest_value

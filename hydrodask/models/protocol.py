@@ -43,7 +43,7 @@ USER_CLASSES: dict[str, list[type["Model"]]] = {}
 """Users' own models by full class name, oldest definition first. A stored fit finds its class
 here."""
 
-# Users' own models may define or read these properties under the names they were released with.
+# These properties were released under other names, which users' own models may still use.
 _RELEASED_NAMES = {"uses_regressors": "uses_indices", "uses_signals": "uses_ocean_and_guidance"}
 _MIN_YEARS_FOR_YEARLY_RUNS = 5
 _HELP_WIDTH = 84

@@ -22,6 +22,7 @@ from hydrodask.core.seeds import normals, uniforms
 
 # Fewer members stay independent: the quantiles of a small balanced set would lie too far out.
 FEWEST_BALANCED = 100
+# The weights of any earlier years are left as they were drawn.
 _MAX_BALANCED_YEARS = 96
 _MAX_CACHED_WEIGHTS = 4_000_000
 _MIN_WIDENING_SIZE = 3
@@ -113,7 +114,7 @@ def scale_residuals(residuals: Array) -> Array:
 
 
 def widening_factors(sizes: Array, levels: Array, dtype: type = float) -> Array:
-    """Return (..., level) factors that turn a normal shock into a new draw beside n past ones.
+    """Return (..., level) factors that allow for a mean and spread known from only n values.
 
         factor = sqrt((n + 1) / c)
 

@@ -15,7 +15,7 @@ Lags = tuple[int, ...]
 TERM_KINDS = ("ar", "ma", "sar", "sma")
 """Plain AR and MA terms, and then seasonal ones. Coefficients always come in this order."""
 
-# AR coefficients that sum to more than this are as good as a unit root.
+# AR coefficients that sum to more than this count as a unit root. MA terms raise the limit.
 _UNIT_ROOT_SUM = 0.999
 _EXTRA_SUM_WITH_MA = 0.00099
 
@@ -156,7 +156,7 @@ class Order:
         )
 
     def has_unit_root(self, coefficients: Array) -> Array:
-        """Say whether the plain AR part has all but a unit root, so that the level has no mean."""
+        """Say whether the plain AR part has a unit root, or nearly, so the level has no mean."""
         ar, ma, _, _ = self.slices
         limit = _UNIT_ROOT_SUM
         if ma.stop > ma.start:
@@ -164,9 +164,10 @@ class Order:
         return np.asarray(coefficients[..., ar].sum(axis=-1) > limit)
 
     def make_invertible(self, coefficients: Array) -> Array:
-        """Return (row, term) coefficients of the same processes with no MA root in the unit circle.
+        """Return equivalent (row, term) coefficients with no MA root inside the unit circle.
 
-        A subset of several lags cannot be made invertible, and is left as it is.
+        A factor with several lags and some left out, such as [1, 3], is left as it is, because
+        moving its roots would need the missing lags.
         """
         coefficients = coefficients.copy()
         _, ma_lags, _, seasonal_ma_lags = self.lags
@@ -185,7 +186,7 @@ def _reflect_roots(coefficients: Array, lags: Lags) -> None:
     """Make the (row, lag) coefficients of one MA factor invertible, in place."""
     if not lags:
         return
-    # A factor whose coefficients sum to 1 or less in size is invertible already.
+    # A factor whose absolute coefficients sum to 1 or less is invertible already.
     for row in np.flatnonzero(np.abs(coefficients).sum(axis=1) > 1):
         if len(lags) == 1:
             coefficients[row] = 1 / coefficients[row]

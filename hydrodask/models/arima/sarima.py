@@ -25,6 +25,7 @@ from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
 
 Terms = Annotated[int, Field(ge=0, le=60)] | tuple[Annotated[int, Field(ge=1, le=400)], ...]
+"""The AR or MA part of an order: a count p for the lags 1 to p, or a tuple of lags."""
 Differences = Annotated[int, Field(ge=0, le=2)]
 
 # The search takes a seasonal difference where the seasonal strength is above this.
@@ -215,7 +216,8 @@ class Sarima(Model):
     def update(self, fitted: Arrays, record: Record) -> Arrays:
         """Pad the residuals with NaN to the length of the record.
 
-        The filter costs as much as a fit, so it runs only when a forecast is asked for.
+        The Kalman filter would give the new ones, but it costs as much as a fit. So it runs only
+        when a forecast is asked for.
         """
         residuals = fitted["residual"]
         if residuals.shape[1] != record.axis.length:
@@ -272,7 +274,7 @@ class Sarima(Model):
         return transforms.forward(self.transform, fitted, record)
 
     def _widest_order(self, axis: TimeAxis) -> Order:
-        """Return the given order, or the largest that the search may try, with no differences."""
+        """Return the given order, or else the search's largest, whose d and D are still zero."""
         if not self.searches:
             return Order.from_settings(self.order, self.seasonal_order, axis)
         counts = self.max_order if axis.cycle > 1 else (*self.max_order[:2], 0, 0)

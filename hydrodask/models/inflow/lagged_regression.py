@@ -23,7 +23,7 @@ _RainLags = Annotated[tuple[_RainLag, ...], Field(min_length=1)]
 _MAX_CHOSEN_LAG = 6
 # A lag is useful if it removes this share of the squared error.
 _USEFUL_SHARE = 0.1
-# With n values, a share of this over n is about what a test at 1% needs.
+# With n values, a lag is significant at about 1% if the share that it removes exceeds this / n.
 _SIGNIFICANT_CHI_SQUARE = 7
 
 

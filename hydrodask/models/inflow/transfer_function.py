@@ -28,11 +28,13 @@ _NOISE_ORDERS = ((2, 0), (1, 0), (0, 0), (1, 1), (2, 1), (0, 1))
 _WIDEST_NOISE = (2, 1)
 _MAX_PREWHITENING_ORDER = 6
 
-# The cross-correlation at the delay must pass both: standard errors, and a share of the largest.
+# The cross-correlation at the delay must exceed this many standard errors, and this share of the
+# largest cross-correlation.
 _DELAY_STANDARD_ERRORS = 3
 _DELAY_SHARE_OF_PEAK = 0.15
 _CRITICAL_T = 1.96
 
+# The optimiser starts d1 and ar1 here, and every other term at zero.
 _FIRST_LAG_START = 0.3
 _EVALUATIONS_PER_PARAMETER = 60
 _LARGEST_RESIDUAL = 1e9

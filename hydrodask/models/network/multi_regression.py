@@ -21,7 +21,7 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, first_status
-from hydrodask.kernels.triples import JUDGED_YEARS, first_stage
+from hydrodask.kernels.triples import CRITERION_YEARS, first_stage
 from hydrodask.models.marginal import MIN_SPREAD
 from hydrodask.models.network.neighbours import check_positions, find_neighbours
 from hydrodask.models.protocol import FutureSteps, Model, Record, fitted_sites
@@ -92,7 +92,7 @@ class MultiRegression(Model):
     def fit(self, record: Record) -> Arrays:
         """Only check that each site has the years, the neighbours and the spread that it needs."""
         years = count_present(record.axis.by_season(record.values)).max(axis=1)
-        too_few_years = years < self.lags + self.window + JUDGED_YEARS + _MIN_RANKING_YEARS
+        too_few_years = years < self.lags + self.window + CRITERION_YEARS + _MIN_RANKING_YEARS
         neighbours, _ = find_neighbours(record, self.gauges - 1)
         too_few_gauges = 1 + (neighbours >= 0).sum(axis=1) < _GAUGES_PER_REGRESSION
         has_spread = nanstd(record.values) > MIN_SPREAD
@@ -116,7 +116,7 @@ class MultiRegression(Model):
     def _point_forecasts(self, fitted: Arrays, record: Record, past: Array) -> Array:
         """Return (site, lead) forecasts from the (site, lead, years back) values of past years."""
         neighbours, _ = find_neighbours(record, self.gauges - 1)
-        years = self.lags + self.window + JUDGED_YEARS + _RANKING_YEARS
+        years = self.lags + self.window + CRITERION_YEARS + _RANKING_YEARS
         oldest_first = np.arange(years)[::-1]
         forecasts = np.full(past.shape[:2], np.nan)
         for site in fitted_sites(fitted):
@@ -172,7 +172,7 @@ def _forecast(model: MultiRegression, table_bytes: bytes, years: int) -> float:
     moments, anomalies, means, observed = window_moments(table, model.lags, model.window)
     # Stage 1 gives (year, criterion, triple) forecasts. The last year is the one that is wanted.
     forecasts = np.maximum(first_stage(moments, anomalies, means, observed, model.lags), 0)
-    errors = np.abs(forecasts[:-1] - observed[JUDGED_YEARS:-1, None, None])
+    errors = np.abs(forecasts[:-1] - observed[CRITERION_YEARS:-1, None, None])
 
     # Stage 2 takes the criterion with the least mean error, and averages its best triples.
     errors_by_criterion = errors.swapaxes(0, 1).reshape(errors.shape[1], -1)

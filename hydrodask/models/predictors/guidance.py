@@ -133,13 +133,13 @@ class EnsembleMeans(BlockPredictor):
         if lag is None:
             return None
         start_months = axis.ended_months(issue_steps) + 1 - lag
-        leads = axis.starting_months(target_steps) - start_months
-        runs = np.broadcast_to(start_months - self.starts.first, leads.shape)
-        known = (runs >= 0) & (issue_steps < axis.length) & (leads < self.values.shape[2])
+        run_leads = axis.starting_months(target_steps) - start_months
+        runs = np.broadcast_to(start_months - self.starts.first, run_leads.shape)
+        known = (runs >= 0) & (issue_steps < axis.length) & (run_leads < self.values.shape[2])
 
         used_points, corners = np.unique(self.points, return_inverse=True)
         at_points = np.full((len(used_points), *known.shape), np.nan, np.float32)
-        at_points[:, known] = self.values[used_points[:, None], runs[known], leads[known]]
+        at_points[:, known] = self.values[used_points[:, None], runs[known], run_leads[known]]
         at_sites = self._interpolate(at_points.reshape(len(used_points), -1), corners)
         return at_sites.reshape(len(self.points), *known.shape)
 

@@ -44,7 +44,7 @@ _RIDGE_PENALTIES = (5.0, 20.0)
 _CANDIDATES = tuple(itertools.product(_PATTERN_SETS, _RIDGE_PENALTIES))
 # A site weights the candidates by this share of its own evidence, and the rest of its region's.
 _SITE_EVIDENCE_SHARE = 0.5
-# This many cases are added above and below in the correction for gaps, to keep it moderate.
+# The correction for gaps is a ratio of cases. Adding this many to both keeps it moderate.
 _GAP_DAMPING = 20.0
 
 

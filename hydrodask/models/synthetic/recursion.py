@@ -101,9 +101,10 @@ class Recursion:
     def retracing_shocks(self, past_values: Array, seasons: Array) -> Array:
         """Return (site, step, year) shocks under which a run follows these past values.
 
-        Each step's values, as a vector over the years, keep the model's variance and its
-        correlation with the step before. In all else they point as the record's did: making the
-        shocks unrelated to a fading mean too would loosen the ties between sites.
+        Take each step's values as a vector over the years. The model sets its length and its angle
+        to the step before, which are the variance and the lag-one correlation. The record sets the
+        rest of its direction. `orthogonal_shocks` would also make the shocks unrelated to the
+        fading mean, and that would weaken the correlation between sites.
         """
         past_values = filled(past_values)
         sites, steps, years = past_values.shape

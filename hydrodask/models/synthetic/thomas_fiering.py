@@ -19,9 +19,9 @@ class ThomasFiering(Autoregression):
 
         z[t] = r_s z[t-1] + sqrt(1 - r_s²) e[t]
 
-    where e is a shock of unit variance. Unless a transform is named, z is instead the value's
-    normal score, and low values follow the record's. It then also depends on a fading mean of the
-    earlier scores, which carries dry years into the next.
+    where e is a shock of unit variance. By default, for periods longer than a day and shorter than
+    a year, z is instead the value's normal score in the record's own distribution. It then also
+    depends on a fading mean of the earlier scores, which carries dry years into the next.
 
     References
     ----------
