@@ -40,8 +40,8 @@ KNOWN = [
     Fault("percent of normal halved", "100 * ratio(mean,", "50 * ratio(mean,", TABLE),
     Fault(
         "drought area from the wet classes",
-        "list(shares.values())[:DRY_CLASSES]",
-        "list(shares.values())[-DRY_CLASSES:]",
+        "list(shares.values())[:DRY_CLASS_COUNT]",
+        "list(shares.values())[-DRY_CLASS_COUNT:]",
         TABLE,
     ),
     Fault(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydrodask.analysis.forecast.summary import DRY_CLASSES, TERCILES
+from hydrodask.analysis.forecast.summary import DRY_CLASS_COUNT, TERCILES
 from hydrodask.analysis.indices.spi_fit import CLASSES
 from hydrodask.analysis.outlook.changes import WINDOW_CHANGES
 from hydrodask.analysis.verification.alerts import ALERT_LEVELS, PAST_COUNTS
@@ -167,7 +167,7 @@ def _forecast_columns(rows: _OutlookRows) -> dict[str, Any]:
 def _area_share_columns(rows: _OutlookRows) -> dict[str, Any]:
     """The share of a basin's area in each SPI class, and in all the dry classes together."""
     shares = rows.class_columns("area_share", prefix="area")
-    dry_shares = list(shares.values())[:DRY_CLASSES]
+    dry_shares = list(shares.values())[:DRY_CLASS_COUNT]
     return {**shares, "area_drought": sum(dry_shares)}
 
 

@@ -11,7 +11,7 @@ from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.summary import OutlookDesign, outlook_plan
 from hydrodask.analysis.indices.spi import spi_plan
 from hydrodask.analysis.records.generate import generation_plan, synthetic_future
-from hydrodask.analysis.records.screening import values_plan
+from hydrodask.analysis.records.screen_checks import values_plan
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.storage.locations import Location

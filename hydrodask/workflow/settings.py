@@ -52,7 +52,7 @@ class Sourced(Options):
 
     @model_validator(mode="after")
     def _files_or_source(self) -> Self:
-        table = f"[{type(self).__name__.lower()}]"
+        table = f"[{type(self).__name__.removesuffix('Table').lower()}]"
         if self.source and self.files:
             raise ValueError(f"{table} has both 'files' and 'source'. Keep one")
         if self.url and not self.source:

@@ -116,3 +116,12 @@ def test_unused_guidance_is_on_the_page_and_the_sites_are_a_fit(cli, example):
     with pytest.warns(hd.HydrodaskWarning, match="'winter' is unused"):
         again = hd.update(stored, rain)
     xr.testing.assert_allclose(hd.predict(again), hd.predict(stored))
+
+
+@pytest.mark.parametrize(("table", "source"), [("ocean", "ersst"), ("guidance.model", "seas5")])
+def test_a_message_names_the_table_as_the_job_file_does(tmp_path, table, source):
+    job = tmp_path / "job.toml"
+    job.write_text(f"data.files = 'r.csv'\n[{table}]\nfiles = 'a.nc'\nsource = '{source}'")
+    heading = table.partition(".")[0]
+    with pytest.raises(hd.HydrodaskError, match=rf"\[{heading}\] has both 'files' and 'source'"):
+        load_job(job, {})

@@ -38,7 +38,7 @@ from hydrodask.stats.ensemble import SortedEnsemble
 from hydrodask.stats.intervals import QUANTILE_LEVELS
 
 TERCILES = ("below_normal", "near_normal", "above_normal")
-DRY_CLASSES = 3
+DRY_CLASS_COUNT = 3
 """How many of the SPI's classes, from the driest, are drought."""
 OUTLOOK_OUTPUTS = SPI_OUTPUTS | {
     "quantiles": Output(("lead", "quantile"), "quantiles of the members"),
@@ -156,7 +156,7 @@ class OutlookDesign:
             "spi_quantiles": np.stack(spi_quantiles, axis=1),
             "percent_of_normal": copy_gaps(np.stack(percents, axis=1), p_class[..., 0]),
             "p_class": p_class,
-            "p_drought": p_class[..., :DRY_CLASSES].sum(axis=-1),
+            "p_drought": p_class[..., :DRY_CLASS_COUNT].sum(axis=-1),
         }
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 import xarray as xr
 
-from hydrodask.analysis.forecast.summary import DRY_CLASSES
+from hydrodask.analysis.forecast.summary import DRY_CLASS_COUNT
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.verification.alerts import NO_DATA, WATCH
 from hydrodask.core.arrays import Array, Arrays, copy_gaps, filled, ratio
@@ -170,7 +170,7 @@ class AreaFigures:
     @cached_property
     def parts_in_drought(self) -> Array:
         """The share of each area that is in drought, counted by cell or gauge, on (area, lead)."""
-        share_by_dry_class = self.arrays["area_share"][..., :DRY_CLASSES]
+        share_by_dry_class = self.arrays["area_share"][..., :DRY_CLASS_COUNT]
         return np.asarray(share_by_dry_class.sum(axis=-1))
 
     # Weighting by land

@@ -30,7 +30,7 @@ class OutlookInputs:
     rivers: Rivers | None = None
     previous: Mapping[str, xr.Dataset] = field(default_factory=dict)
     """The last issue, from `previous_issue`, by the key of each layer that has one."""
-    earlier: Mapping[str, xr.Dataset] = field(default_factory=dict)
+    look_back_issue: Mapping[str, xr.Dataset] = field(default_factory=dict)
     """The issue that forecast the window just observed, from `issue_for_look_back`, by layer."""
     sources: Mapping[str, Sequence[str]] = field(default_factory=dict)
     """The names of the providers or files of each kind of data, such as "rain"."""

@@ -156,7 +156,7 @@ def _make_layer(key: str, figures: xr.Dataset, inputs: OutlookInputs, alerting: 
         noun=inputs.layers.noun(key),
         indices=tuple(index.summary for index in inputs.drought_indices),
         previous=previous,
-        earlier=inputs.earlier.get(key),
+        look_back_issue=inputs.look_back_issue.get(key),
     )
     trigger, trigger_choices = evaluate_trigger(layer, alerting.trigger)
     if trigger is not None:

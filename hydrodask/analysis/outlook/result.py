@@ -42,7 +42,7 @@ class Layer(AreaFigures):
     """The drought indices that `figures` holds besides the SPI."""
     previous: xr.Dataset | None = None
     """The last issue, from `previous_issue`. With it, `figures` also holds what has changed."""
-    earlier: xr.Dataset | None = None
+    look_back_issue: xr.Dataset | None = None
     """The issue that forecast the window just observed, from `issue_for_look_back`."""
     trigger: TriggerState | None = None
     trigger_choices: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -80,7 +80,7 @@ class Layer(AreaFigures):
 
     @cached_property
     def look_back(self) -> regional_rain.LookBack | None:
-        return regional_rain.look_back(self, self.earlier)
+        return regional_rain.look_back(self, self.look_back_issue)
 
     @cached_property
     def changes(self) -> Changes | None:
@@ -137,7 +137,7 @@ class Layer(AreaFigures):
             noun=self.noun,
             indices=self.indices,
             previous=_select_areas(self.previous, ids),
-            earlier=_select_areas(self.earlier, ids),
+            look_back_issue=_select_areas(self.look_back_issue, ids),
         )
 
 
@@ -194,7 +194,7 @@ class Outlook:
     """How this outlook differs from the edition of the same month that it replaces, if any."""
 
     @property
-    def alerted_parts(self) -> dict[str, AreaFigures]:
+    def alert_layers(self) -> dict[str, AreaFigures]:
         """The layers and the rivers, which are all that can have alerts, by their stores' names."""
         parts: dict[str, AreaFigures] = {layer.key: layer for layer in self.layers}
         if self.inflow is not None:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydrodask.analysis.forecast.summary import DRY_CLASSES
+from hydrodask.analysis.forecast.summary import DRY_CLASS_COUNT
 from hydrodask.analysis.outlook.figures import AreaFigures, Extent
 from hydrodask.analysis.settings import SEVERITIES, Trigger
 from hydrodask.analysis.verification.alerts import CHANCE_DIGITS
@@ -132,7 +132,7 @@ def _chance_at_severity(forecast: xr.Dataset, severity: float) -> Array:
     """Return each area's chance of an SPI at or below a severity, from one window's forecast."""
     chance_by_class = forecast["p_class"].transpose("spi_class", "basin").values.astype(float)
     # The classes start with the driest, whereas the severities start with the mildest.
-    class_count = DRY_CLASSES - SEVERITIES.index(severity)
+    class_count = DRY_CLASS_COUNT - SEVERITIES.index(severity)
     chance = chance_by_class[:class_count].sum(axis=0)
     return np.asarray(chance.round(CHANCE_DIGITS))
 

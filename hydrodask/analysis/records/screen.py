@@ -1,13 +1,13 @@
 """Screening every site's record, and filling its gaps on request.
 
-The checks and the tests themselves are in `screening.py`.
+The checks and the tests themselves are in `screen_checks.py`.
 """
 
 import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.records.neighbours import fill_gaps
-from hydrodask.analysis.records.screening import (
+from hydrodask.analysis.records.screen_checks import (
     impossible_values,
     stuck_limit,
     tests_plan,

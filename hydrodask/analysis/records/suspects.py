@@ -10,7 +10,7 @@ of different kinds can be ranked.
 import numpy as np
 
 from hydrodask.analysis.records.neighbours import nearest_reporting, reference_series
-from hydrodask.analysis.records.screening import YEARS_TO_TEST, stuck_limit, values_plan
+from hydrodask.analysis.records.screen_checks import YEARS_TO_TEST, stuck_limit, values_plan
 from hydrodask.core.arrays import Array, count_present, filled, nanmean, quantiles, ratio
 from hydrodask.core.execution import Executor
 from hydrodask.core.periods import TimeAxis

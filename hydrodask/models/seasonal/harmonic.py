@@ -64,7 +64,7 @@ class Harmonic(Model):
     order: int | None = Field(None, ge=0, le=24)
     """Order of the autoregression; by default up to 4, by AIC."""
     trend: bool = True
-    """Whether to try a trend, which is given for each year."""
+    """Whether to try a linear trend. Its slope is given per year."""
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         terms = ["constant", "trend"]

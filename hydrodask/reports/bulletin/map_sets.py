@@ -13,7 +13,7 @@ import numpy as np
 import xarray as xr
 from markupsafe import Markup
 
-from hydrodask.analysis.forecast.summary import DRY_CLASSES
+from hydrodask.analysis.forecast.summary import DRY_CLASS_COUNT
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.outlook.standing import EASING
 from hydrodask.analysis.verification.alerts import ALERT_LEVELS
@@ -141,11 +141,13 @@ class BulletinMaps:
         say = self.say
         theme = map_themes.spi_theme(say)
         colours = list(theme.key.colours)
-        colours.insert(DRY_CLASSES, palette.EASING)
-        labels = [say("maps.drought_class", name=name) for name in theme.key.labels[:DRY_CLASSES]]
-        labels += [say("maps.easing"), *theme.key.labels[DRY_CLASSES:]]
+        colours.insert(DRY_CLASS_COUNT, palette.EASING)
+        labels = [
+            say("maps.drought_class", name=name) for name in theme.key.labels[:DRY_CLASS_COUNT]
+        ]
+        labels += [say("maps.easing"), *theme.key.labels[DRY_CLASS_COUNT:]]
 
-        easing_class = STATE_COUNT + DRY_CLASSES
+        easing_class = STATE_COUNT + DRY_CLASS_COUNT
         classes = theme.classify(layer.figures.sel(scale=[layer.scale]))[0, 0]
         classes = np.where(classes >= easing_class, classes + 1, classes)
         classes = np.where(layer.arrays["course"] == EASING, easing_class, classes)

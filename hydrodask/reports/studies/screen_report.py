@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydrodask.analysis.records.screening import YEARS_TO_TEST
+from hydrodask.analysis.records.screen_checks import YEARS_TO_TEST
 from hydrodask.core.arrays import Array, filled, quantiles
 from hydrodask.core.sites import Sites
 from hydrodask.reports.chart import BLUE, BROWN, Chart, axis_limits

@@ -153,7 +153,7 @@ def _outlook_inputs(run: Run, inputs: JobInputs) -> OutlookInputs:
         drought_indices=inputs.drought_indices,
         rivers=inputs.rivers,
         previous=read_previous(output, axis, inputs.layers.polygons),
-        earlier=read_issue_for_look_back(output, axis, lead, inputs.layers.polygons),
+        look_back_issue=read_issue_for_look_back(output, axis, lead, inputs.layers.polygons),
         sources=source_names(run.job),
         caveats=_reading_caveats(run),
         synthetic=inputs.is_synthetic,

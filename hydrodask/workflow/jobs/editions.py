@@ -109,7 +109,7 @@ class Edition:
 
     def next_revision(self, outlook: Outlook) -> Revision:
         """Describe the revision that would replace this edition with `outlook`."""
-        new_layers = outlook.alerted_parts
+        new_layers = outlook.alert_layers
         old_layers = read_replaced_edition(self.folder, outlook.layers[0].axis, new_layers)
         changes_by_layer = {}
         for key, old_layer in old_layers.items():

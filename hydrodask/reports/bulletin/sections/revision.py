@@ -72,7 +72,7 @@ class RevisionNotice(Section):
 
     def _other_part_alert_changes(self, key: str) -> list[str]:
         """Say only whether the alerts of the districts or of the rivers changed."""
-        if key not in self.outlook.alerted_parts:
+        if key not in self.outlook.alert_layers:
             return []
         part = self._part_name(key)
         if key not in self.revision.layers:
@@ -87,7 +87,7 @@ class RevisionNotice(Section):
             return False
         compared = self.revision.layers
         return all(
-            key in compared and compared[key].has_same_alerts for key in self.outlook.alerted_parts
+            key in compared and compared[key].has_same_alerts for key in self.outlook.alert_layers
         )
 
     def _trigger_change(self) -> list[str]:
@@ -139,13 +139,13 @@ class RevisionNotice(Section):
     def _removed_areas(self, key: str) -> list[str]:
         """Name the areas of a part that the earlier edition had and this one lacks."""
         # A rerun that only puts something back is the same revision, and must not call it gone.
-        covered = set(self.outlook.alerted_parts[key].areas.names)
+        covered = set(self.outlook.alert_layers[key].areas.names)
         names = [name for name in self.revision.layers[key].removed if name not in covered]
         return [self.say("revision.removed", names=self.say.names(names))] if names else []
 
     def _dropped_parts(self) -> list[str]:
         """Name the whole parts that the earlier edition had and this one lacks."""
-        gone = [key for key in self.revision.dropped if key not in self.outlook.alerted_parts]
+        gone = [key for key in self.revision.dropped if key not in self.outlook.alert_layers]
         names = [self._part_name(key) for key in gone]
         return [self.say("revision.removed", names=self.say.names(names))] if names else []
 
@@ -156,7 +156,7 @@ class RevisionNotice(Section):
 
     def _changed_areas(self, key: str) -> dict[str, Extent]:
         """The areas of a part that changed, by the kind of change."""
-        part = self.outlook.alerted_parts[key]
+        part = self.outlook.alert_layers[key]
         changed_ids = self.revision.layers[key].areas
         masks = {kind: np.isin(part.areas.ids, ids) for kind, ids in changed_ids.items()}
         return part.extents(**masks)
