@@ -1,7 +1,10 @@
 """What period a value covers. Tables and grids both ask here.
 
-The option comes first, then what a file states, then the spacing of its dates. Words in a name or
-in units outlive the totalling of a file, so they count only where the dates cannot tell.
+The option `source_period` comes first, then what a file states, then the spacing of its dates. A
+word such as "daily" in a file's name or units often stays there after the file has been totalled to
+months, so it counts only where the dates cannot tell.
+
+To stamp a value is to give it a date: January's total may be stamped with 1, 16 or 31 January.
 """
 
 import re
@@ -105,7 +108,7 @@ class Coverage:
             return np.where(ends_month, days_in(slots // 6, "month") - 25, 5)
         return days_in(slots, self.period)
 
-    def plain_units(self, units: str) -> str:
+    def without_per_pentad(self, units: str) -> str:
         """Turn "mm/pentad" into "mm", if the values are known to be pentads."""
         return _PER_PENTAD.sub("", units) if self.source == "pentad" else units
 
@@ -153,13 +156,10 @@ def infer_coverage(
     return Coverage(source, period="dekad", parts=2)
 
 
-def require_known_months(findings: Findings, store: Mapping[Hashable, object]) -> None:
-    """Refuse to append a lone date as a month to a store that was totalled from shorter periods.
-
-    `store` holds the store's attributes.
-    """
+def require_known_months(findings: Findings, store_attrs: Mapping[Hashable, object]) -> None:
+    """Refuse to append a lone date as a month to a store that was totalled from shorter periods."""
     files = findings.facts.get(_LONE_DATE)
-    period = store.get("totalled_from")
+    period = store_attrs.get("totalled_from")
     if files and period:
         raise HydrodaskError(
             f"{listed(files)} has one date, and the store was made from {period}s. Append a whole "
@@ -199,9 +199,9 @@ def period_between(firsts: Array, lasts: Array, where: str) -> SourcePeriod:
     """Return the period of values that are each dated with their first and last day."""
     days = (lasts - firsts).astype(np.int64) + 1
     source = period_lasting(days, where)
-    cover = Coverage(source, period="dekad" if source in ("hour", "pentad") else source)
-    slots = cover.slots(firsts)
-    misfits = (slots != cover.slots(lasts)) | (days != cover.days(slots))
+    coverage = Coverage(source, period="dekad" if source in ("hour", "pentad") else source)
+    slots = coverage.slots(firsts)
+    misfits = (slots != coverage.slots(lasts)) | (days != coverage.days(slots))
     if misfits.any():
         raise HydrodaskError(
             f"{where}: {firsts[misfits][0]} to {lasts[misfits][0]} is not a whole {source} of the "

@@ -8,7 +8,7 @@ from typing import Any
 
 from hydrodask.core.caveats import Caveat, Weight
 from hydrodask.core.errors import HydrodaskError, warn
-from hydrodask.io.units import ASSUMED_FLOW, ASSUMED_MM
+from hydrodask.io.units import ASSUMED_CELSIUS, ASSUMED_FLOW, ASSUMED_MM
 
 # The caveat for each thing that is done to values, by the name under which it is counted. The
 # slight ones move no total by more than a trace, or leave a gap a gap.
@@ -32,7 +32,7 @@ _CHANGES = {
 _ASSUMPTIONS = {
     ASSUMED_MM: ("assumed_mm", Weight.SLIGHT),
     ASSUMED_FLOW: ("assumed_m3", Weight.MINOR),
-    "degC (assumed)": ("assumed_celsius", Weight.SLIGHT),
+    ASSUMED_CELSIUS: ("assumed_celsius", Weight.SLIGHT),
     "dmy": ("assumed_dmy", Weight.SLIGHT),
     "mdy": ("assumed_mdy", Weight.SLIGHT),
 }
@@ -76,17 +76,17 @@ class Findings:
         if text not in texts:
             texts.append(text)
 
-    def note(self, text: str, meaning: Caveat | None) -> None:
-        """Record what only summaries, run.json and a bulletin's notes tell. See `warn`."""
-        _record(self.noted, text, [meaning] if meaning else [])
+    def note(self, text: str, caveat: Caveat | None) -> None:
+        """Record as `warn` does, but only for summaries, run.json and a bulletin's notes."""
+        _record(self.noted, text, [caveat] if caveat else [])
 
-    def warn(self, text: str, meaning: Caveat | None) -> None:
+    def warn(self, text: str, caveat: Caveat | None) -> None:
         """Record a warning, both for whoever runs the job and for a bulletin's readers.
 
-        `text` is in English, with the options and the remedy. `meaning` is the kind and values
+        `text` is in English, with the options and the remedy. `caveat` is the kind and values
         that a bulletin words for its readers, or None if no bulletin can depend on it.
         """
-        _record(self.warned, text, [meaning] if meaning else [])
+        _record(self.warned, text, [caveat] if caveat else [])
 
     def add(self, other: "Findings") -> None:
         """Take over the facts, messages and counts of another reading."""
@@ -107,7 +107,7 @@ class Findings:
             caveat.report()
 
     def caveats(self, variable: str) -> Iterator[Caveat]:
-        """Yield what only a bulletin tells: what was changed, assumed or harmlessly set aside."""
+        """Yield the caveats that come with no warning: changes, assumptions and notes."""
         for change, count in self.counts.items():
             if count:
                 yield _change_caveat(change, {"variable": variable, "count": count})

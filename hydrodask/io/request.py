@@ -11,7 +11,7 @@ class Request:
     """The variable to read, the user's options, and where the reader records what it finds."""
 
     kind: str
-    """The variable: "rain", "flow", "index", "tmin", "tmax", "tmean" or "evaporation"."""
+    """The variable: "rain", "flow", "index", "sst", "tmin", "tmax", "tmean" or "evaporation"."""
     options: ReadOptions
     findings: Findings
 

@@ -8,6 +8,7 @@ from hydrodask.core.options import Period
 from hydrodask.core.units import RainUnits, rain_units
 
 __all__ = [
+    "ASSUMED_CELSIUS",
     "ASSUMED_FLOW",
     "ASSUMED_MM",
     "FLOW_UNITS",
@@ -19,6 +20,7 @@ __all__ = [
 ]
 
 ASSUMED_MM = "mm (assumed)"
+ASSUMED_CELSIUS = "degC (assumed)"
 FLOW_UNITS = "m3 s-1"
 ASSUMED_FLOW = f"{FLOW_UNITS} (assumed)"
 

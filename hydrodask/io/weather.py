@@ -18,8 +18,8 @@ from hydrodask.io.read import read_request
 from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.tables.words import weather_in
+from hydrodask.io.units import ASSUMED_CELSIUS
 
-ASSUMED_CELSIUS = "degC (assumed)"
 # More impossible values than this share mean other units.
 _RARE_SHARE = 0.01
 # The range of potential evaporation in a year, in millimetres.

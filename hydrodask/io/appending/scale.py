@@ -19,7 +19,7 @@ _YEARS_COMPARED = 30
 _FEWEST_YEARS = 5
 # A few days may be any multiple of the same days in other years.
 _FEWEST_DAYS = 28
-# Values are off the scale if they are so many times the median year, and the nearest of all years.
+# Values are off the scale if they differ by these factors from the median year and from every year.
 _TIMES_MEDIAN_YEAR = 5
 _TIMES_NEAREST_YEAR = 1.5
 # Added to both sides, in mm a day, so that a shower in the dry season is no large multiple.
@@ -30,7 +30,10 @@ _SITES_IN_RUN = 40
 
 
 def scale_warning(appended: Appended, compute: Callable[[xr.DataArray], Array]) -> str | None:
-    """Return a warning if the files' last year is far from the same dates of every earlier year."""
+    """Return a warning if the files' last year is far from the same dates of every earlier year.
+
+    A daily record never gets one: its cycle is a single day, which is too little to compare.
+    """
     record = SiteSeries.from_array(appended.joined)
     axis = record.axis
     last_year = appended.new[-axis.cycle :]
@@ -40,7 +43,6 @@ def scale_warning(appended: Appended, compute: Callable[[xr.DataArray], Array]) 
         return None
     sites = _sample_sites(sites)
 
-    # A leap year has one day more than the cycle.
     longest_year = axis.cycle + 1 if axis.period == "day" else axis.cycle
     start = max(stop - (_YEARS_COMPARED + 1) * longest_year, 0)
     past = _values_at_sites(record.data.data[start:stop], sites, compute)

@@ -57,9 +57,9 @@ _VALUE_OPTIONS = {
 _STORED_OPTIONS = _LAYOUT_OPTIONS | _VALUE_OPTIONS
 # A stored `columns` would outrank these, so it is dropped when the user states one of them.
 _SINGLE_COLUMN_OPTIONS = {"column", "date_column", "station_column"}
-# A stations table knows a gauge only by its right name, so a trial of names goes without it.
+# A trial that looks at the files' own station names drops these, which need the right names.
 _WITHOUT_POSITIONS = {"stations": None, "box": None}
-# A provider revises a value or two; another gauge differs in most.
+# Files may differ from a gauge on this many dates, or on half, and still be its revised values.
 _MOST_REVISED = 3
 
 
@@ -79,15 +79,15 @@ class StoredOptions(BaseModel):
         arrays = open_input_store(store).data_vars
         text = arrays[variable].attrs.get(STORED_OPTIONS_KEY, "{}") if variable in arrays else "{}"
         try:
-            memory = cls.model_validate_json(text)
-            memory.options = {k: v for k, v in memory.options.items() if k in _STORED_OPTIONS}
-            ReadOptions.model_validate(memory.options)
+            stored = cls.model_validate_json(text)
+            stored.options = {k: v for k, v in stored.options.items() if k in _STORED_OPTIONS}
+            ReadOptions.model_validate(stored.options)
         except ValidationError:
             raise HydrodaskError(
                 f"{store}: its attribute '{STORED_OPTIONS_KEY}' cannot be read. Upgrade hydrodask, "
                 "or ingest the whole record into a new store."
             ) from None
-        return memory
+        return stored
 
     @property
     def attrs(self) -> dict[str, str]:
@@ -127,58 +127,58 @@ class IngestFiles:
     """The names of the options that the user set. The others have their defaults."""
     findings: Findings
 
-    def options_for_append(self, memory: StoredOptions, earlier: SiteSeries) -> ReadOptions:
+    def options_for_append(self, stored: StoredOptions, earlier: SiteSeries) -> ReadOptions:
         """Return the options for an append to `earlier`: the user's, and stored ones that fit."""
         stated = self._stated_options()
-        stored = dict(memory.options)
+        options = dict(stored.options)
         record_source_period = earlier.data.attrs.get("totalled_from", earlier.axis.period)
-        if stored.get("source_period") != record_source_period:
+        if options.get("source_period") != record_source_period:
             # It was given for files unlike those that the store was made from.
-            stored.pop("source_period", None)
+            options.pop("source_period", None)
 
-        carried = _without(stored, list(stated))
+        carried = _without(options, list(stated))
         if stated.keys() & _SINGLE_COLUMN_OPTIONS:
             carried.pop("columns", None)
         carried = self._drop_unfit_layout(carried, earlier)
-        if carried.get("units") and not self._stored_units_apply(carried, memory):
+        if carried.get("units") and not self._stored_units_apply(carried, stored):
             del carried["units"]
 
         if carried:
             self.findings.note(
                 f"Read as the store's earlier files were: {_format_options(carried)}.", None
             )
-        if memory.sheet and not self.options.sheet:
+        if stored.sheet and not self.options.sheet:
             self.findings.note(
-                f"Earlier files were read from the sheet {listed(memory.sheet)}. That is not "
+                f"Earlier files were read from the sheet {listed(stored.sheet)}. That is not "
                 f"carried over; set {option('sheet')} if it is needed.",
                 None,
             )
-        replaced = {key: stored[key] for key in stated if key in stored}
+        replaced = {key: options[key] for key in stated if key in options}
         replaced = {key: value for key, value in replaced.items() if value != stated[key]}
         if replaced:
             self._warn_if_numbers_change(carried, replaced)
-        return self._options_with(carried | self._lone_gauge_option(carried, memory, earlier))
+        return self._options_with(carried | self._lone_gauge_option(carried, stored, earlier))
 
-    def options_to_store(self, memory: StoredOptions, used: ReadOptions) -> StoredOptions:
-        """Return `memory` with what the user has just stated. `used` is how the files were read."""
+    def options_to_store(self, stored: StoredOptions, used: ReadOptions) -> StoredOptions:
+        """Return `stored` with what the user has just stated. `used` is how the files were read."""
         stated = self._stated_options()
-        memory = memory.model_copy(update={"options": memory.options | stated})
+        stored = stored.model_copy(update={"options": stored.options | stated})
         if stated.keys() & _SINGLE_COLUMN_OPTIONS and "columns" not in stated:
-            memory.options.pop("columns", None)
+            stored.options.pop("columns", None)
 
         # The last file is read again without an option, to see what that option overruled.
         last_file = self.files[-1:]
         lenient = used.model_dump() | _WITHOUT_POSITIONS | {"impossible": "keep", "period": None}
         if stated.get("units"):
             trial = self._try_reading(lenient | {"units": None}, last_file)
-            memory.overruled_units = [
+            stored.overruled_units = [
                 units for units in trial.stated_units if not _same_units(units, stated["units"])
             ]
         if self.options.station:
             names = self._try_reading(lenient | {"station": None}, last_file).station_names
-            memory.renamed = names if len(names) == 1 else []
-        memory.sheet = list(self.options.sheet) or memory.sheet
-        return memory
+            stored.renamed = names if len(names) == 1 else []
+        stored.sheet = list(self.options.sheet) or stored.sheet
+        return stored
 
     def _stated_options(self) -> dict[str, Any]:
         """Return the options that the user set, of the kinds that a store keeps."""
@@ -229,7 +229,7 @@ class IngestFiles:
             )
         return _without(carried, dropped)
 
-    def _stored_units_apply(self, carried: dict[str, Any], memory: StoredOptions) -> bool:
+    def _stored_units_apply(self, carried: dict[str, Any], stored: StoredOptions) -> bool:
         """Return whether to read the files in the stored units.
 
         Files that state their units keep them, unless the user once overruled those very ones.
@@ -242,7 +242,7 @@ class IngestFiles:
             return True
 
         def was_overruled(units: str) -> bool:
-            return any(_same_units(units, overruled) for overruled in memory.overruled_units)
+            return any(_same_units(units, overruled) for overruled in stored.overruled_units)
 
         if all(was_overruled(units) for units in others):
             self.findings.warn(
@@ -282,7 +282,7 @@ class IngestFiles:
         )
 
     def _lone_gauge_option(
-        self, carried: dict[str, Any], memory: StoredOptions, earlier: SiteSeries
+        self, carried: dict[str, Any], stored: StoredOptions, earlier: SiteSeries
     ) -> dict[str, str]:
         """Return the `station` option that gives files with no station name to a lone gauge.
 
@@ -295,7 +295,7 @@ class IngestFiles:
         if not trial.series or trial.station_names == [name]:
             return {}
         names_in_files = set(trial.station_names)
-        placeholder_names = {*trial.findings.named_by_file, *memory.renamed}
+        placeholder_names = {*trial.findings.named_by_file, *stored.renamed}
         if not names_in_files.issubset(placeholder_names):
             return {}
         data = trial.series.data
@@ -304,7 +304,7 @@ class IngestFiles:
 
         stored_values = earlier.data[:, 0].compute(scheduler="synchronous")
         differing, compared = _count_differences(stored_values, data.max("station"))
-        was_renamed_before = names_in_files.issubset(memory.renamed)
+        was_renamed_before = names_in_files.issubset(stored.renamed)
         if not was_renamed_before and differing > max(_MOST_REVISED, compared // 2):
             raise HydrodaskError(
                 f"{listed(self.files, 2)} names no station, and differs from the store's '{name}' "

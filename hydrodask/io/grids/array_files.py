@@ -43,12 +43,12 @@ def holds_arrays(place: Location) -> bool:
     return signature in NETCDF_SIGNATURES + _TIFF_SIGNATURES
 
 
-def open_members(
+def open_datasets(
     place: Location, request: Request, all_places: Sequence[Location]
 ) -> dict[str, xr.Dataset]:
     """Open a file, or each NetCDF file in a zip, and return the datasets by file name.
 
-    A zip is known by its content, since ECMWF's store may name one .nc.
+    A zip is known by its content, since the Climate Data Store may name one .nc.
     """
     if is_zarr(place) or place.head(4) != _ZIP_SIGNATURE:
         return {place.name: open_arrays(place, request, all_places=all_places)}

@@ -135,7 +135,10 @@ def _hours_by_their_starts(
 
 
 def _is_as_downloaded(dataset: xr.Dataset, data: xr.DataArray) -> bool:
-    """Return whether a file is as the store sent it. A user's totals may keep its attributes."""
+    """Return whether a file is just as it was downloaded.
+
+    The variable's attributes cannot tell, since a user's own daily totals may keep them.
+    """
     history = str(dataset.attrs.get("history", "")).strip()
     time = dataset.variables.get("valid_time", dataset.variables.get("time"))
     time_units = "" if time is None else str(time.encoding.get("units"))
@@ -196,7 +199,10 @@ def true_units(
 
 
 def _daily_units(history: str, place: Location) -> str:
-    """Find how the hours were reduced to days: in the store's history, the name, or CDO's."""
+    """Return "m" for daily sums of the hours, or "m/hr" for daily means.
+
+    Which it is may show in the history that the Climate Data Store or CDO wrote, or in the name.
+    """
     match = (
         re.search(r"daily_reduce\(.*how=\W?(\w+)", history)
         or re.search(r"daily[-_](mean|max|min)", place.name)

@@ -11,7 +11,7 @@ from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.options import SourcePeriod
 from hydrodask.io.coverage import DAY_SECONDS, Coverage, PeriodClues, period_lasting, period_named
 from hydrodask.io.grids import era5
-from hydrodask.io.grids.array_files import open_members
+from hydrodask.io.grids.array_files import open_datasets
 from hydrodask.io.grids.axes import select_variable
 from hydrodask.io.grids.times import TimedVariable, read_time_axis, use_valid_time
 from hydrodask.io.providers import PROVIDERS, Provider, describe_version, find_provider
@@ -30,7 +30,7 @@ class FileVariable:
     """The variable that is read from one file. Its values are still on the disk."""
 
     place: Location
-    member: str
+    name: str
     """The file's name; for a zip, the name of the NetCDF file within it."""
     timed: TimedVariable
     other_releases: list[xr.DataArray]
@@ -50,20 +50,20 @@ def open_variables(
     place: Location, request: Request, all_places: list[Location]
 ) -> list[FileVariable]:
     """Open a file's variable; or for a zip, the variable of each NetCDF file in it."""
-    members = open_members(place, request, all_places)
-    # ECMWF's store puts each kind of variable in a file of its own.
+    datasets = open_datasets(place, request, all_places)
+    # The Climate Data Store puts each kind of variable in a file of its own.
     wanted = request.options.column[0] if request.options.column else "tp"
-    holders = {name: dataset for name, dataset in members.items() if wanted in dataset}
+    holders = {name: dataset for name, dataset in datasets.items() if wanted in dataset}
     if holders:
-        members = holders
-    return [_open_variable(place, name, dataset, request) for name, dataset in members.items()]
+        datasets = holders
+    return [_open_variable(place, name, dataset, request) for name, dataset in datasets.items()]
 
 
 def _open_variable(
-    place: Location, member: str, dataset: xr.Dataset, request: Request
+    place: Location, name: str, dataset: xr.Dataset, request: Request
 ) -> FileVariable:
     dataset = use_valid_time(dataset)
-    name_and_title = f"{member} {dataset.attrs.get('title', '')}"
+    name_and_title = f"{name} {dataset.attrs.get('title', '')}"
     provider = find_provider(name_and_title)
     selection = _with_providers_variable(request, provider, dataset)
     releases = [select_variable(release, place, selection) for release in _split_releases(dataset)]
@@ -86,10 +86,10 @@ def _open_variable(
 
     return FileVariable(
         place=place,
-        member=member,
+        name=name,
         timed=timed,
         other_releases=other_releases,
-        clues=_period_clues(timed, provider, place, member, request),
+        clues=_period_clues(timed, provider, place, name, request),
         history=str(dataset.attrs.get("history", "")),
         product=product,
         version=version,
@@ -118,7 +118,7 @@ def _with_providers_variable(
 
 
 def _period_clues(
-    timed: TimedVariable, provider: Provider | None, place: Location, member: str, request: Request
+    timed: TimedVariable, provider: Provider | None, place: Location, name: str, request: Request
 ) -> PeriodClues:
     """Collect what the file states of its period, and what its name and attributes hint."""
     attrs = timed.data.attrs
@@ -130,11 +130,11 @@ def _period_clues(
             minutes = round(np.median(timed.days) * DAY_SECONDS / 60)
             seconds = 60 * minutes
     if provider and not stated and len(timed.times) == 1:
-        stated = _period_in_providers_name(provider, member)
+        stated = _period_in_providers_name(provider, name)
 
     time_step = str(attrs.get("time_step", ""))
     units = str(attrs.get("units", ""))
-    hinted = period_named(str(place.path.parent / member), time_step, units)
+    hinted = period_named(str(place.path.parent / name), time_step, units)
     if str(attrs.get("GRIB_stepType")).startswith("avg"):
         hinted = "month"
     if provider and provider.name in ("GPCP", "CMAP") and hinted == "pentad":
@@ -153,7 +153,7 @@ def _period_in_providers_name(provider: Provider, file_name: str) -> SourcePerio
     return None
 
 
-def find_units(file: FileVariable, cover: Coverage, request: Request) -> str:
+def find_units(file: FileVariable, coverage: Coverage, request: Request) -> str:
     """Return the units of a file's values: the user's, or else those that the file shows."""
     if request.options.units:
         return request.options.units
@@ -165,9 +165,11 @@ def find_units(file: FileVariable, cover: Coverage, request: Request) -> str:
             f"extremes. Use a file of totals, or if these are totals, set {option('units', 'mm')}."
         )
     if era5.is_tp(file.data):
-        return era5.true_units(file.data, file.history, cover.source, file.place, request.findings)
+        return era5.true_units(
+            file.data, file.history, coverage.source, file.place, request.findings
+        )
     units = str(attrs.get("units", attrs.get("Units", "")))
-    if request.kind != "rain" or cover.source in ("hour", "day"):
+    if request.kind != "rain" or coverage.source in ("hour", "day"):
         return units
     return _reconcile_with_cell_methods(units, time_methods, file, request)
 

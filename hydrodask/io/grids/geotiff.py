@@ -46,7 +46,7 @@ def open_geotiff(place: Location, request: Request, all_places: Sequence[Locatio
     digit_period = numbered_period(names, place, all_places, request)
     dates = [date_in_name(name, place, digit_period) for name in names]
     attrs = {"units": units, "period": dates[0].period, "covered_days": dates[0].days}
-    # A name that gives the day is not a month's, unless other dates show it to be.
+    # A lone file such as rain.2020.01.01.tif is taken for a day. Among others, their dates decide.
     if len(all_places) == 1 and len(dates) == 1:
         attrs["named_period"] = "day"
 

@@ -52,29 +52,30 @@ def read_arrays(places: list[Location], request: Request) -> xr.DataArray:
     files.sort(key=lambda file: file.timed.times.min())
     first = files[0]
 
-    cover = _find_cover(files, request)
-    _require_no_repeated_dates(files, cover)
+    coverage = _find_coverage(files, request)
+    _require_no_repeated_dates(files, coverage)
     sites = Sites.from_array(first.data)
     converted = []
     for file in files:
         _require_same_sites(file, first)
-        units = _step_units(file, cover, request)
-        converted.append(_converted_values(file, cover, units, sites, request))
+        units = _step_units(file, coverage, request)
+        converted.append(_converted_values(file, coverage, units, sites, request))
 
     values = da.concatenate(converted)
-    slots = np.concatenate([cover.slots(file.timed.times) for file in files])
-    if cover.parts > 1 and (np.diff(slots) < 0).any():
+    slots = np.concatenate([coverage.slots(file.timed.times) for file in files])
+    if coverage.parts > 1 and (np.diff(slots) < 0).any():
         values = values[np.argsort(slots)]
         slots = np.sort(slots)
-    totals, steps = cover.join_parts(values, slots, not request.is_depth, str(first.place))
+    totals, steps = coverage.join_parts(values, slots, not request.is_depth, str(first.place))
 
-    attrs = _series_attrs(files, cover, units, request)
-    times = to_dates(steps, cover.period).astype("datetime64[s]")
+    # Flow is not converted, and takes the units of the last file.
+    attrs = _series_attrs(files, coverage, units, request)
+    times = to_dates(steps, coverage.period).astype("datetime64[s]")
     data = xr.DataArray(totals, coords=sites.coords.assign(time=times), dims=("time", *sites.dims))
     return SiteSeries.from_array(data.assign_attrs(attrs)).data
 
 
-def _find_cover(files: list[FileVariable], request: Request) -> Coverage:
+def _find_coverage(files: list[FileVariable], request: Request) -> Coverage:
     """Decide what period each value covers."""
     times = np.concatenate([file.timed.times for file in files])
     years = int(np.ptp(to_steps(times, "year")))
@@ -83,16 +84,16 @@ def _find_cover(files: list[FileVariable], request: Request) -> Coverage:
     return infer_coverage([file.clues for file in files], request.options, request.findings)
 
 
-def _require_no_repeated_dates(files: list[FileVariable], cover: Coverage) -> None:
+def _require_no_repeated_dates(files: list[FileVariable], coverage: Coverage) -> None:
     times = np.concatenate([file.timed.times for file in files])
-    slots, counts = np.unique(cover.slots(times), return_counts=True)
+    slots, counts = np.unique(coverage.slots(times), return_counts=True)
     repeated = slots[counts > 1]
     if len(repeated):
         slot = repeated[0]
-        holders = [file.place for file in files if slot in cover.slots(file.timed.times)]
+        holders = [file.place for file in files if slot in coverage.slots(file.timed.times)]
         raise HydrodaskError(
-            f"{listed(holders)}: there are several values for one {cover.source}, in "
-            f"{label(slot // cover.parts, cover.period)}. Keep one file for each date."
+            f"{listed(holders)}: there are several values for one {coverage.source}, in "
+            f"{label(slot // coverage.parts, coverage.period)}. Keep one file for each date."
         )
 
 
@@ -108,9 +109,9 @@ def _require_same_sites(file: FileVariable, first: FileVariable) -> None:
             )
 
 
-def _step_units(file: FileVariable, cover: Coverage, request: Request) -> str:
+def _step_units(file: FileVariable, coverage: Coverage, request: Request) -> str:
     """Return the units of one time step's value, and note the file's own in the findings."""
-    units = find_units(file, cover, request)
+    units = find_units(file, coverage, request)
     request.findings.fact("units", units or "not stated")
     if units == ASSUMED_MM:
         units = "mm"
@@ -119,15 +120,15 @@ def _step_units(file: FileVariable, cover: Coverage, request: Request) -> str:
     days_are_averaged = len(file.data) > len(file.timed.times)
     if days_are_averaged and parsed and not parsed.per_day:
         units += "/day"
-    return cover.plain_units(re.sub(r"\s+", " ", units))
+    return coverage.without_per_pentad(re.sub(r"\s+", " ", units))
 
 
 def _converted_values(
-    file: FileVariable, cover: Coverage, units: str, sites: Sites, request: Request
+    file: FileVariable, coverage: Coverage, units: str, sites: Sites, request: Request
 ) -> da.Array:
     """Return one file's values, with depths in mm. Each chunk is checked when it is computed."""
-    slots = cover.slots(file.timed.times)
-    factors = _conversion_factors(file, cover, slots, units, request)
+    slots = coverage.slots(file.timed.times)
+    factors = _conversion_factors(file, coverage, slots, units, request)
     values = _raw_values(file, request)
     if len(values) > len(slots):
         days_per_slot = len(values) // len(slots)
@@ -136,8 +137,8 @@ def _converted_values(
     convert = _ChunkConverter(
         file=str(file.place),
         kind=request.kind,
-        period=cover.period,
-        steps=slots // cover.parts,
+        period=coverage.period,
+        steps=slots // coverage.parts,
         factors=factors,
         sites=sites,
         missing_codes=missing_codes,
@@ -151,7 +152,7 @@ def _converted_values(
 
 def _raw_values(file: FileVariable, request: Request) -> da.Array:
     """Return the values in the file's own units, with gaps filled from its other releases."""
-    stamp = (file.place.fingerprint(), request.options, file.data.name, file.member)
+    stamp = (file.place.fingerprint(), request.options, file.data.name, file.name)
     values = as_dask(file.data.variable, file.place, stamp)
     for number, release in enumerate(file.other_releases):
         filling = as_dask(release.variable, file.place, (*stamp, number))
@@ -160,16 +161,16 @@ def _raw_values(file: FileVariable, request: Request) -> da.Array:
 
 
 def _conversion_factors(
-    file: FileVariable, cover: Coverage, slots: Array, units: str, request: Request
+    file: FileVariable, coverage: Coverage, slots: Array, units: str, request: Request
 ) -> Array:
     """Return what each time step is multiplied by. It is NaN for a step that is incomplete."""
-    if cover.parts > 1:
-        days = cover.days(slots)
+    if coverage.parts > 1:
+        days = coverage.days(slots)
     else:
-        days = _days_in_calendar(slots, cover.period, file.timed.calendar)
+        days = _days_in_calendar(slots, coverage.period, file.timed.calendar)
 
     if request.is_depth:
-        factors = require_rain_units(units, cover.period, str(file.place)).factors(days)
+        factors = require_rain_units(units, coverage.period, str(file.place)).factors(days)
     else:
         factors = np.ones(len(slots))
 
@@ -211,12 +212,12 @@ def _holds_leap_day(steps: Array, period: Period) -> Array:
 
 
 def _series_attrs(
-    files: list[FileVariable], cover: Coverage, units: str, request: Request
+    files: list[FileVariable], coverage: Coverage, units: str, request: Request
 ) -> dict[str, str]:
     first = files[0]
-    attrs = {"period": cover.period, "units": flow_units(units)}
+    attrs = {"period": coverage.period, "units": flow_units(units)}
     attrs |= _product_attrs(files, request)
-    if first.timed.calendar in _NO_LEAP_CALENDARS and cover.period == "day":
+    if first.timed.calendar in _NO_LEAP_CALENDARS and coverage.period == "day":
         attrs["source_calendar"] = first.timed.calendar
     for key in _COPIED_ATTRS:
         if first.data.attrs.get(key):
@@ -276,7 +277,7 @@ class _ChunkConverter:
     sites: Sites
     missing_codes: Array
     if_impossible: str
-    """The user's `find_impossible` option: keep such a value, read it as missing, or else raise."""
+    """The user's `impossible` option: keep such a value, read it as missing, or else raise."""
 
     def __call__(self, dtype: Any, raw: Array, block_info: Any) -> Array:
         chunk_start = [start for start, _ in block_info[0]["array-location"]]

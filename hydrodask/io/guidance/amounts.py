@@ -16,8 +16,8 @@ from hydrodask.io.units import rain_units
 # Differences of packed accumulations leave a dry month a little below zero.
 _ROUNDING_MM = 1.0
 _WETTEST_MEAN_MM = 1200
-# The units are doubted if no month reaches so many mm. A file's own word that it holds totals is
-# doubted sooner: daily means that are read as totals look like a dry place.
+# The units are doubted if no month reaches so many mm. The higher limit is for a file that says
+# that it holds totals, since daily means that are read as totals look like a dry place.
 _LEAST_PEAK_MM = 1
 _LEAST_PEAK_OF_TOTALS_MM = 25
 _SAMPLED_STARTS = 3

@@ -110,7 +110,7 @@ def _grid_rows(block: _Block, previous_lead: int | None, place: Location) -> pd.
     target = _parse_target(tags["T"], place)
     lead = _find_lead(block, target, place)
     if "S" not in block.line_tags and previous_lead and lead > MONTHS_A_YEAR:
-        # The years go on under the first field's start.
+        # Only an earlier year's block gave S, so this one keeps the lead and not the start.
         lead = previous_lead
     column_degrees = np.array(block.rows[0], dtype=float)
     body = np.array(block.rows[1:], dtype=float)

@@ -41,6 +41,8 @@ AXIS_ALIASES = {
     ),
     "member": ("member", "number", "m", "realization", "ensemble", "ens", "ensemblemember"),
 }
+# GRIB's types for the members' monthly means, and for the ensemble's mean. The first is preferred.
+MONTHLY_MEAN_TYPES = ("fcmean", "em")
 _RAIN_NAMES = ("tprate", "guidance", "aprod")
 _ANOMALY = re.compile(r"anom|\btpara\b", re.IGNORECASE)
 _TEMPERATURE = re.compile(r"temperature|\b(t2m|2t|tref|sst|tas)\b", re.IGNORECASE)
@@ -67,6 +69,13 @@ def season_totals_error(place: Location, evidence: str) -> HydrodaskError:
         f"{place} holds season totals or means ({evidence}), and guidance must have a value for "
         "each month. Download the forecasts again with each lead month apart: from the IRI Data "
         "Library with no average or sum over L, or Copernicus's seasonal monthly statistics."
+    )
+
+
+def not_monthly_means_error(place: Location, grib_type: str) -> HydrodaskError:
+    return HydrodaskError(
+        f"{place} holds no monthly means of a seasonal forecast (its type is {grib_type}). From "
+        "Copernicus's seasonal monthly statistics, download the product 'monthly mean'."
     )
 
 

@@ -20,7 +20,13 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.periods import month_steps
 from hydrodask.io.grids.axes import CropBox, crop_grid
-from hydrodask.io.guidance.forecast_file import ForecastFile, choose_rain_variable, whole_leads
+from hydrodask.io.guidance.forecast_file import (
+    MONTHLY_MEAN_TYPES,
+    ForecastFile,
+    choose_rain_variable,
+    not_monthly_means_error,
+    whole_leads,
+)
 from hydrodask.io.storage.locations import Location
 
 _MESSAGE_KEYS = (
@@ -35,8 +41,6 @@ _MESSAGE_KEYS = (
     "verifyingMonth",
     "number",
 )
-# The members' monthly means are read, or failing those the ensemble's mean.
-_PRODUCTS = ("fcmean", "em")
 # Not every build of ecCodes is safe in threads.
 _ECCODES_LOCK = threading.Lock()
 
@@ -115,14 +119,10 @@ def _rain_messages(stream: Any, column: str | None, place: Location) -> tuple[st
 
 def _select_monthly_means(messages: pd.DataFrame, place: Location) -> pd.DataFrame:
     products = messages.dataType.unique().tolist()
-    product = next((name for name in _PRODUCTS if name in products), None)
+    product = next((name for name in MONTHLY_MEAN_TYPES if name in products), None)
     messages = messages[messages.dataType == product]
     if product is None or messages.verifyingMonth.isna().any():
-        raise HydrodaskError(
-            f"{place} holds no monthly means of a seasonal forecast (its type is "
-            f"{listed(products)}). From Copernicus's seasonal monthly statistics, download the "
-            "product 'monthly mean'."
-        )
+        raise not_monthly_means_error(place, listed(products))
     if messages.centre.nunique() > 1 or messages.md5GridSection.nunique() > 1:
         raise HydrodaskError(
             f"{place} mixes models or grids (of {listed(messages.centre.unique())}). Download "

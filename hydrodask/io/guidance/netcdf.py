@@ -24,8 +24,10 @@ from hydrodask.io.grids.axes import (
 from hydrodask.io.guidance.forecast_file import (
     AXIS_ALIASES,
     FORECAST_DIMS,
+    MONTHLY_MEAN_TYPES,
     ForecastFile,
     choose_rain_variable,
+    not_monthly_means_error,
     season_totals_error,
     start_months,
     whole_leads,
@@ -128,11 +130,8 @@ def _require_monthly_means(
         if (leads % 1 != 0.5).any():
             raise season_totals_error(place, f"L is {listed(leads.flat)}, not 0.5, 1.5 and so on")
     product = data.attrs.get("GRIB_dataType", "fcmean")
-    if product not in ("fcmean", "em"):
-        raise HydrodaskError(
-            f"{place} holds no monthly means of a seasonal forecast (its type is {product}). From "
-            "Copernicus's seasonal monthly statistics, download the product 'monthly mean'."
-        )
+    if product not in MONTHLY_MEAN_TYPES:
+        raise not_monthly_means_error(place, product)
 
 
 def _rename_axes(data: xr.DataArray, axis_by_name: dict[Hashable, str]) -> xr.DataArray:

@@ -135,7 +135,7 @@ def _require_no_seasons(
     """Refuse a table with a column of seasons, such as JJA."""
     words = [plain(heading) for heading in headings]
     if "season" in words:
-        _, seasons = sheet.distinct_plain(sheet.codes[body_rows, words.index("season")])
+        _, seasons = sheet.distinct_as_text(sheet.codes[body_rows, words.index("season")])
         if plain(seasons[0])[:3] in SEASONS:
             raise season_totals_error(place, f"its season is {seasons[0]}")
 
@@ -143,7 +143,7 @@ def _require_no_seasons(
 def _read_column(role: str, sheet: Sheet, body_rows: Array, column: int) -> Array:
     """Parse a column, each distinct text once. An error names the first cell that is faulty."""
     codes = sheet.codes[body_rows, column]
-    text_indices, texts = sheet.distinct_plain(codes)
+    text_indices, texts = sheet.distinct_as_text(codes)
     faulty = np.array([not text for text in texts])
     values: Array
     if role == "start":

@@ -41,7 +41,7 @@ _FIRST_MONTH = int(to_steps("1981-01", "month"))
 _PRELIMINARY_MONTHS = 3
 # A region runs on to the next multiple of these degrees, so that a redrawn outline still fits.
 _SNAP_DEGREES = 0.25
-# The reader keeps a ring of cells around the basins, which must not depend on the region.
+# The reader keeps a ring of cells around the basins, so every cache must hold that ring too.
 _MARGIN_DEGREES = 0.1
 _SEA_CODE = -9999
 _ATTRS = {"units": "mm", "period": "month", "product": "CHIRPS", "product_version": "3.0"}

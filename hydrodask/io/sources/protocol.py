@@ -44,7 +44,7 @@ class DataSource(Protocol):
     """The two functions that a source's module defines."""
 
     def update(self, need: Need) -> int:
-        """Fetch what is missing or revised, and return how many files changed.
+        """Fetch what is missing or revised, and return how many months or files changed.
 
         On a HydrodaskError the job goes on with what is cached, and says so.
         """

@@ -1,7 +1,8 @@
 """Fetches SEAS5, ECMWF's forecasts of monthly rain, into a NetCDF file for each year of starts.
 
-Starts to 2016 are hindcasts of 25 members, and later ones are forecasts of 51. One request gets
-either. GRIB is fetched, as ECMWF advises, and decoded once: a year has thousands of messages.
+The model runs once a month, and a run's start is the month in which it begins. Runs up to 2016 are
+hindcasts of 25 members, and later ones are forecasts of 51. The same request gets either. GRIB is
+fetched, as ECMWF advises, and decoded once: a year has thousands of messages.
 """
 
 import importlib
@@ -30,7 +31,7 @@ _DATASET = "seasonal-monthly-single-levels"
 _SYSTEM = "51"
 """SEAS5 has had this number since November 2022. System 5 is on another grid, and has ended."""
 _LEADS = [1, 2, 3, 4, 5, 6]
-# A new area has this margin around the sites. A cached one will do with the least margin.
+# A new area gets the first margin around the sites. A cached one needs only the second.
 _MARGIN_DEGREES = 2
 _LEAST_MARGIN_DEGREES = 1
 _CELL_DEGREES = 1
@@ -254,7 +255,7 @@ def _store_runs(runs: xr.DataArray, folder: Path) -> Path:
     file = folder / f"seas5.{_year(starts[0])}.nc"
     target_months = np.add.outer(starts, _LEADS) - 1
     days = days_in(target_months.ravel(), "month").reshape(target_months.shape)
-    # Rain is stored in mm a day, since the reader would suspect a dry place's totals of being that.
+    # Rain is stored in mm a day, since the reader would doubt the units of a dry place's totals.
     rates = (runs / xr.DataArray(days, dims=("start", "lead"))).astype(np.float32)
     earlier = _load_year(file)
     if earlier is not None:

@@ -25,9 +25,8 @@ class PlacedValues:
     def fills_in_order(self, shape: tuple[int, int]) -> bool:
         """Whether the values are laid out as the merged array is, as in most wide tables."""
         times, stations = np.indices(shape, sparse=True)
-        return np.array_equal(self.time_index, times) and np.array_equal(
-            self.station_index, stations
-        )
+        same_times = np.array_equal(self.time_index, times)
+        return same_times and np.array_equal(self.station_index, stations)
 
     def targets(self, station_count: int) -> Array:
         """Return each value's index in the flattened merged array."""

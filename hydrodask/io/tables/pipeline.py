@@ -4,7 +4,8 @@ The stages, in order:
 
 1. Cells (`cells.py`, `formats/`). A file becomes `Sheet`s, which are grids of text.
 2. Roles (`roles/`). The tables in a sheet are found, and each column of a `Table` gets a role,
-   such as date, station or value.
+   such as date, station or value. A table has a date on every row, or else it is a *form*, in which
+   time also runs across the top: years down the side and months across, for example.
 3. Entries (`layouts/`). A table becomes `Entries`: its value cells, each with a station and a date.
 4. Timing (`timing.py`). The dates of all tables give the period and one time axis.
 5. Values (`values.py`). The text of each cell becomes a number in `parse_values`, which is then
@@ -97,8 +98,8 @@ def assemble(tables: list[Entries], request: Request) -> xr.DataArray:
         request.findings.fact("layout", entries.sheet.hints.format or entries.layout)
         values = parse_values(entries, request)
         if request.is_depth:
-            values = to_millimetres(values, entries, timing.cover, request)
-        values = screen_impossible(values, entries, timing.cover.period, request)
+            values = to_millimetres(values, entries, timing.coverage, request)
+        values = screen_impossible(values, entries, timing.coverage.period, request)
         numbers = np.array([station_numbers[name_key(name)] for name in entries.names])
         placed.append(PlacedValues(entries, values, time_index, numbers[entries.station]))
     require_some_value(tables, request.kind)

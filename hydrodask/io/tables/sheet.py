@@ -93,15 +93,16 @@ class Sheet:
     def distinct(self, codes: Array) -> tuple[Array, list[str]]:
         """Return an index for each of some cells, and the distinct texts that it points into.
 
-        Parse the texts into an array, and `parsed[indices]` is the result for every cell.
+        Parse the texts into an array, and `parsed[indices]` is the result for every cell. A
+        workbook's numbers keep their prefix TYPED_NUMBER, for `parse_numbers`.
         """
         is_used = np.zeros(len(self.texts), dtype=bool)
         is_used[codes] = True
         index_by_code = (np.cumsum(is_used) - 1).astype(np.int32)
         return index_by_code[codes], list(self.texts[is_used])
 
-    def distinct_plain(self, codes: Array) -> tuple[Array, list[str]]:
-        """Return the same as `distinct`, but with a workbook's numbers as plain text."""
+    def distinct_as_text(self, codes: Array) -> tuple[Array, list[str]]:
+        """Return the same as `distinct`, but without the prefix TYPED_NUMBER."""
         indices, texts = self.distinct(codes)
         return indices, [text.removeprefix(TYPED_NUMBER) for text in texts]
 

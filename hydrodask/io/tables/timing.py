@@ -41,7 +41,7 @@ _RUNNING_SHARE = 0.6
 class Timing:
     """The time axis of some tables, and where their cells lie on it."""
 
-    cover: Coverage
+    coverage: Coverage
     axis: TimeAxis
     indices: list[Array]
     """For each table, its cells' rows among `length` parts; -1 where there is no such day."""
@@ -49,16 +49,18 @@ class Timing:
     @property
     def length(self) -> int:
         """The number of parts on the axis. Without hours or pentads, each period is one part."""
-        return self.axis.length * self.cover.parts
+        return self.axis.length * self.coverage.parts
 
     def join_parts(self, values: Array, where: str, request: Request) -> Array:
         """Total or average the values of each part and station, to give (period, station)."""
         values = values.reshape(self.length, -1)
-        if self.cover.source == "hour" and request.kind == "rain":
-            by_day = values.reshape(self.axis.length, self.cover.parts, -1)
+        if self.coverage.source == "hour" and request.kind == "rain":
+            by_day = values.reshape(self.axis.length, self.coverage.parts, -1)
             _warn_of_running_sums(by_day, where, request)
-        slots = self.axis.start * self.cover.parts + np.arange(self.length)
-        joined, _ = self.cover.join_parts(values, slots, average=not request.is_depth, where=where)
+        slots = self.axis.start * self.coverage.parts + np.arange(self.length)
+        joined, _ = self.coverage.join_parts(
+            values, slots, average=not request.is_depth, where=where
+        )
         return np.asarray(joined)
 
 
@@ -71,16 +73,16 @@ def find_timing(tables: list[Entries], request: Request) -> Timing:
         _period_clues(entries, table_days, starts)
         for entries, table_days, starts in zip(tables, days, start_times, strict=True)
     ]
-    cover = infer_coverage(clues, request.options, request.findings)
+    coverage = infer_coverage(clues, request.options, request.findings)
 
-    ends = np.concatenate([to_steps(clue.times[[0, -1]], cover.period) for clue in clues])
+    ends = np.concatenate([to_steps(clue.times[[0, -1]], coverage.period) for clue in clues])
     first = int(ends.min())
     last = int(ends.max())
     indices = []
     for entries, starts in zip(tables, start_times, strict=True):
-        slots = _date_slots(entries.dates, cover) if starts is None else cover.slots(starts)
-        indices.append(np.where(np.isnat(entries.dates), -1, slots - first * cover.parts))
-    return Timing(cover, TimeAxis(cover.period, first, last - first + 1), indices)
+        slots = _date_slots(entries.dates, coverage) if starts is None else coverage.slots(starts)
+        indices.append(np.where(np.isnat(entries.dates), -1, slots - first * coverage.parts))
+    return Timing(coverage, TimeAxis(coverage.period, first, last - first + 1), indices)
 
 
 def _require_plausible_span(days: Array, file: str) -> None:
@@ -97,12 +99,12 @@ def _distinct_days(entries: Entries) -> Array:
     return np.asarray(np.flatnonzero(seen) + days.min(), dtype="datetime64[D]")
 
 
-def _date_slots(dates: Array, cover: Coverage) -> Array:
-    """Return `cover.slots(dates)`, worked out once for each day. NaT gets the first day's slot."""
+def _date_slots(dates: Array, coverage: Coverage) -> Array:
+    """Return `coverage.slots(dates)`, worked out once for each day. NaT gets the first slot."""
     days = dates.astype(np.int64)
     first = days[~np.isnat(dates)].min()
     last = days.max()
-    slot_by_day = cover.slots(np.arange(first, last + 1).astype("datetime64[D]"))
+    slot_by_day = coverage.slots(np.arange(first, last + 1).astype("datetime64[D]"))
     return np.asarray(slot_by_day[np.maximum(days, first) - first])
 
 
@@ -212,7 +214,7 @@ def _clock_columns(entries: Entries) -> list[int]:
 
 def _seconds_since_midnight(entries: Entries, column: int) -> Array:
     """Return each row's time of day in a column, or -1 where it has none."""
-    text_index, texts = entries.sheet.distinct_plain(entries.sheet.codes[entries.rows, column])
+    text_index, texts = entries.sheet.distinct_as_text(entries.sheet.codes[entries.rows, column])
     seconds = np.array([_parse_time_of_day(text) for text in texts])
     return np.asarray(seconds[text_index])
 

@@ -123,16 +123,18 @@ def parse_values(entries: Entries, request: Request) -> Array:
     return values
 
 
-def to_millimetres(values: Array, entries: Entries, cover: Coverage, request: Request) -> Array:
+def to_millimetres(values: Array, entries: Entries, coverage: Coverage, request: Request) -> Array:
     """Convert depths or rates to millimetres in each of the file's own steps."""
     # The option comes first, then the format, then what the file says near the column.
     stated = request.options.units or entries.sheet.hints.units or read_legend(entries).units
     request.findings.fact("units", stated or ASSUMED_MM)
-    units = require_rain_units(cover.plain_units(stated or "mm"), cover.period, entries.sheet.where)
+    units = require_rain_units(
+        coverage.without_per_pentad(stated or "mm"), coverage.period, entries.sheet.where
+    )
     if units.per_day:
         # Any date will do for a day that does not exist, since its value is dropped.
         dates = np.where(np.isnat(entries.dates), np.datetime64(0, "D"), entries.dates)
-        values = values * cover.days(cover.slots(dates))
+        values = values * coverage.days(coverage.slots(dates))
     if units.millimetres != 1:
         values = np.round(values * units.millimetres, decimals=_CONVERTED_DECIMALS)
     return values

@@ -52,7 +52,7 @@ class _NetworkTable:
 
     def texts(self, heading: str) -> list[str]:
         """Return the distinct texts of a column, without the empty one."""
-        _, texts = self.sheet.distinct_plain(self.codes(heading))
+        _, texts = self.sheet.distinct_as_text(self.codes(heading))
         return [text for text in texts if text]
 
     def has_fractions(self, heading: str) -> bool:
@@ -62,7 +62,7 @@ class _NetworkTable:
         """Return the mask of rows that fit a pattern; none do if there is no such column."""
         if heading not in self.headings:
             return np.zeros(self.sheet.height - self.header - 1, dtype=bool)
-        text_index, texts = self.sheet.distinct_plain(self.codes(heading))
+        text_index, texts = self.sheet.distinct_as_text(self.codes(heading))
         matches = np.array([bool(re.fullmatch(pattern, text)) for text in texts])
         return np.asarray(matches[text_index])
 
@@ -135,7 +135,7 @@ def without_lumped_days(sheet: Sheet, findings: Findings) -> Sheet:
     if not headings[rain_column].startswith("rainfall amount"):
         return sheet
 
-    text_index, texts = sheet.distinct_plain(sheet.codes[:, duration_column])
+    text_index, texts = sheet.distinct_as_text(sheet.codes[:, duration_column])
     days = np.array([int(text) if text.isdecimal() else 0 for text in texts])
     is_lumped = days[text_index] > 1
     codes = sheet.codes.copy()

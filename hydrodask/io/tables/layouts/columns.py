@@ -58,7 +58,7 @@ def read_integers(
     sheet: Sheet, codes: Array, parse: Callable[[str], int | None] = whole_number
 ) -> Array:
     """Return the number that `parse` finds in each of some cells, or -1 where it finds none."""
-    text_index, texts = sheet.distinct_plain(codes)
+    text_index, texts = sheet.distinct_as_text(codes)
     numbers = [-1 if number is None else number for number in map(parse, texts)]
     return np.asarray(np.array(numbers, dtype=int)[text_index])
 

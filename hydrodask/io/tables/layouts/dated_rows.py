@@ -63,7 +63,7 @@ def _read_dates(table: Table) -> tuple[Array, SourcePeriod | None]:
 def _from_date_column(table: Table, codes: dict[str, Array]) -> tuple[Array, SourcePeriod | None]:
     """Read a column of dates, or one of months that has a column of days beside it."""
     sheet = table.sheet
-    text_index, texts = sheet.distinct_plain(codes["date"])
+    text_index, texts = sheet.distinct_as_text(codes["date"])
     dates, period = parse_dates(texts, table.options, table.findings, sheet.where)
     dates = dates[text_index]
     if "day" in codes:

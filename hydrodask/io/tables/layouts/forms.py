@@ -116,7 +116,7 @@ def _days_across(form: Table, columns: list[int]) -> _FormDates:
         year = _row_years(form, fill=True)
         month = _row_labels(form, "month")
     else:
-        text_index, texts = form.sheet.distinct_plain(form.sheet.codes[form.body, date_column])
+        text_index, texts = form.sheet.distinct_as_text(form.sheet.codes[form.body, date_column])
         dates, _ = parse_dates(texts, form.options, form.findings, form.sheet.where)
         row_dates = dates[text_index, None]
         steps = row_dates.astype("datetime64[M]").astype(int)

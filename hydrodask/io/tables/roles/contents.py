@@ -16,7 +16,7 @@ _SAMPLED_DATES = 12
 _SAMPLED_VALUES = 730
 _FEWEST_TO_CLASSIFY = 24
 _FEWEST_TO_CALL_SMOOTH = 90
-# These, and all numbers from the last one down, are taken for codes and not for measurements.
+# These, and -99 and all below it, are taken for codes and not for measurements.
 _POSITIVE_CODES = (8888, 9999, 99999, 999.9, 99.99)
 _HIGHEST_NEGATIVE_CODE = -99
 _LOWEST_STATION_NUMBER = 10_000
@@ -59,7 +59,7 @@ def may_hold_amounts(table: Table, column: int) -> bool:
     """Whether a column is anything but remarks. A gauge may have only blanks, dashes or NA."""
     if not holds_only_text(table.sheet, table.rows, column):
         return True
-    _, texts = table.sheet.distinct_plain(table.codes(column))
+    _, texts = table.sheet.distinct_as_text(table.codes(column))
     return all(map(_NO_DATA.fullmatch, texts)) or any(map(is_number, texts))
 
 
@@ -137,7 +137,7 @@ def rough_numbers(sheet: Sheet, rows: Array, column: int) -> Array:
 
     These numbers never become data. `values.parse_values` makes those.
     """
-    text_index, texts = sheet.distinct_plain(sheet.codes[rows, column])
+    text_index, texts = sheet.distinct_as_text(sheet.codes[rows, column])
     matches = [_LEADING_NUMBER.match(text) for text in texts]
     numbers = [float(match[0].replace(",", ".")) if match else np.nan for match in matches]
     return np.asarray(np.array(numbers)[text_index])

@@ -58,9 +58,9 @@ def find_header(sheet: Sheet, options: ReadOptions) -> tuple[int, DateColumns] |
         return _under_stated_header(sheet, options.header_row - 1, rows, options)
 
     for row in rows:
-        if _may_head_dates(sheet.row(row), options) and (
-            found := _by_headings(sheet, row, options)
-        ):
+        if not _may_head_dates(sheet.row(row), options):
+            continue
+        if found := _by_headings(sheet, row, options):
             return row, found
     for index, row in enumerate(rows):
         if found := _by_contents(sheet, row, options):

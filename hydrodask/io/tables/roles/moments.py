@@ -36,7 +36,7 @@ def clock_keys(table: Table) -> Array | None:
     for column in (*table.columns("date"), *searched_columns(table)):
         is_headed_as_hour = heading_role(table.headings[column]) == "hour"
         if is_headed_as_hour or TIME_OF_DAY.search(sheet.cell(table.rows[-1], column)):
-            text_index, texts = sheet.distinct_plain(table.codes(column))
+            text_index, texts = sheet.distinct_as_text(table.codes(column))
             if not is_headed_as_hour:
                 texts = ["".join(TIME_OF_DAY.findall(text)) for text in texts]
             clocks.append(row_keys(np.array(texts, dtype=object))[text_index])

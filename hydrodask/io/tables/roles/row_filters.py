@@ -33,7 +33,7 @@ def keep_rows_of_variable(table: Table) -> None:
     for column in searched_columns(table):
         if not holds_only_text(sheet, table.rows[:_SAMPLED_ROWS], column):
             continue
-        text_index, texts = sheet.distinct_plain(table.codes(column))
+        text_index, texts = sheet.distinct_as_text(table.codes(column))
         if len(texts) >= _TOO_MANY_VARIABLES:
             continue
         meanings = [meaning(text) or heading_meaning(text) for text in texts]

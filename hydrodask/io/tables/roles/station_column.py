@@ -113,7 +113,7 @@ def _by_heading(table: Table) -> int | None:
 
 def _may_hold_stations(table: Table, column: int) -> bool:
     """Whether a column is filled, and not with the amounts of a gauge called "Pos" or "Site"."""
-    _, texts = table.sheet.distinct_plain(table.sheet.codes[table.rows[:_SAMPLED_ROWS], column])
+    _, texts = table.sheet.distinct_as_text(table.sheet.codes[table.rows[:_SAMPLED_ROWS], column])
     has_amounts = not table.across and any(map(_DECIMAL_NUMBER.fullmatch, texts))
     return any(texts) and not has_amounts
 
