@@ -2,6 +2,8 @@
 
 A map is drawn at the headline's scale and lead. Its classes at the other scales and leads go into
 the page as data, for the page's script to swap in.
+
+The three "states" that come first among a map's classes are explained in `map_themes.py`.
 """
 
 from collections.abc import Callable, Collection
@@ -273,7 +275,7 @@ def _make_atlases(contents: Contents) -> dict[str, Atlas]:
     atlases = {}
     for layer in contents.layers:
         atlas = Atlas(
-            name=layer.key[0],
+            name=layer.key[0],  # One letter, since every shape of every map repeats it.
             shapes=layer.areas.geometries,
             positions=_site_positions(contents, layer),
             names=() if layer.noun == "areas" else layer.areas.names,

@@ -1,4 +1,7 @@
-"""Splits a layer with too many areas into regions, each of which gets a page for its cards."""
+"""Splits a layer with too many areas into regions, each of which gets a page for its cards.
+
+Such a region is only a part of the layer. In the page's sentences, "the region" is the whole of it.
+"""
 
 import numpy as np
 

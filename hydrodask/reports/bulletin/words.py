@@ -2,6 +2,9 @@
 
 The sentences come from the language's folder in `locales`. Its marks, month names and plural rule
 come from Babel, through `formats.py`.
+
+BMKG is Indonesia's weather service. Its terms are used for a region in Indonesia, and those of the
+language's `neutral.toml` are used elsewhere.
 """
 
 import copy
@@ -93,10 +96,11 @@ class Words:
         An exact form such as `1 = "once"` is for words that hold no number. The category "one"
         would not do: in French it covers 0 too, and Indonesian has no such category.
         """
-        if not isinstance(count, (int, float, np.integer)):
+        if not isinstance(count, (int, float, np.integer, np.floating)):
             return forms["other"]
-        if str(count) in forms:
-            return forms[str(count)]
+        exact_count = f"{count:g}"
+        if exact_count in forms:
+            return forms[exact_count]
         return forms.get(self._formats.plural_category(float(count)), forms["other"])
 
     def number(self, value: float, digits: int = 0) -> str:

@@ -80,8 +80,8 @@ class Answers(Section):
             key = "now.chiefly" if len(now.areas) > _MOST_AREAS_NAMED else "now.at"
             largest = layer.names(now.areas)[:_MOST_AREAS_NAMED]
             details.append(say(key, names=say.names(largest)))
-        brief = bool(now.areas) or now.verdict == "not_over"
-        details += self._describe_groups(layer, "now_in", now.courses | now.others, brief)
+        briefly = bool(now.areas) or now.verdict == "not_over"
+        details += self._describe_groups(layer, "now_in", now.courses | now.others, briefly)
         if now.lone_area_share is not None:
             details.append(say("now.part", share=say.share(now.lone_area_share)))
         for section in self.page.sections:
@@ -121,15 +121,15 @@ class Answers(Section):
         else:
             headline = say(f"next.{ahead.verdict}")
 
-        brief = bool(ahead.alerted)
+        briefly = bool(ahead.alerted)
         details = []
         if len(ahead.by_level) > 1:
-            levels = self._describe_groups(layer, "level_in", ahead.by_level, brief)
+            levels = self._describe_groups(layer, "level_in", ahead.by_level, briefly)
             details.append(say("next.levels", parts=say.names(levels, most=len(levels))))
         if layer.changes and layer.changes.groups:
-            changes = self._describe_groups(layer, "change_in", layer.changes.groups, brief)
+            changes = self._describe_groups(layer, "change_in", layer.changes.groups, briefly)
             details.append(say("next.changes", parts=say.names(changes, most=len(changes))))
-        details += self._describe_groups(layer, "next_in", ahead.others, brief)
+        details += self._describe_groups(layer, "next_in", ahead.others, briefly)
         return Answer(
             say("next.question"),
             headline,
@@ -226,13 +226,14 @@ class Answers(Section):
         return " ".join(sentences)
 
     def _describe_groups(
-        self, layer: Layer, table: str, groups: dict[str, Extent], brief: bool
+        self, layer: Layer, table: str, groups: dict[str, Extent], briefly: bool
     ) -> list[str]:
         """Word each group of areas by the text of its name in one `table` of the language.
 
-        Be `brief` under a headline that has already said what the shares are of.
+        Word them `briefly` under a headline that has already said what the shares are of.
         """
-        describe = self.contents.describe_extent_briefly if brief else self.contents.describe_extent
+        contents = self.contents
+        describe = contents.describe_extent_briefly if briefly else contents.describe_extent
         return [
             self.say(f"{table}.{name}", extent=describe(layer, extent))
             for name, extent in groups.items()

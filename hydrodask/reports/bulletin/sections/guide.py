@@ -1,4 +1,4 @@
-"""How to read the bulletin, beside the largest area's record as an example."""
+"""How to read the bulletin, beside the largest area's track record as an example."""
 
 from hydrodask.reports.bulletin.section import Section
 from hydrodask.reports.bulletin.track_record import record_strip
@@ -11,6 +11,7 @@ class Guide(Section):
     template = "guide.html"
 
     def strip(self) -> Chart | None:
+        """The chart of the largest area's track record, or None if no past year was verified."""
         return record_strip(self.say, self.main_layer, self.main_layer.largest_first[0])
 
     def strip_title(self) -> str:

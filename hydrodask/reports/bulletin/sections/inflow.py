@@ -170,7 +170,7 @@ class RiverFlow(Section):
         return rows
 
     def _volume_digits(self, arrays: Arrays) -> int:
-        """Enough decimals for the smallest volume in the table to keep two significant figures."""
+        """The decimals for a gauge's volumes, by the smallest of them at the headline's lead."""
         smallest = arrays["volume"][self.gauges.lead, -1]
         if smallest >= 100:
             return 0
