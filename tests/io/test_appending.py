@@ -154,3 +154,18 @@ def test_shared_chunks_give_the_same_record_and_spare_the_old_store(
     assert contents(tmp_path / "a") == before
     shared = (tmp_path / "a/rain/c/0/0").samefile(tmp_path / "b/rain/c/0/0")
     assert shared == ((start, length) in [(24, 1), (30, 2)])
+
+
+@pytest.mark.parametrize(("days", "is_doubted"), [(27, False), (28, True), (400, True)])
+def test_28_days_or_more_in_the_wrong_units_are_doubted(days, is_doubted):
+    """docs/files.md: the check needs 28 days of new values."""
+
+    def daily(values, first_day):
+        dates = pd.date_range(first_day, periods=len(values))
+        rain = xr.DataArray(values[:, None], {"time": dates, "station": ["A"]}, name="rain")
+        return SiteSeries.from_array(rain.assign_attrs(units="mm", period="day"))
+
+    old = daily(np.full(2922, 5.0), "2000-01-01")  # Eight years.
+    new = daily(np.full(days, 5.0 * 25.4), "2008-01-01")
+    warning = scale_warning(join_to_record(old, new, Location.parse("rain.zarr")), np.asarray)
+    assert (warning is not None) == is_doubted

@@ -11,7 +11,7 @@ import xarray as xr
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import option
-from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis, days_in, to_steps
+from hydrodask.core.periods import MONTHS_A_YEAR, PER_YEAR, TimeAxis, days_in, to_steps
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.appending.join import Appended
 
@@ -30,20 +30,18 @@ _SITES_IN_RUN = 40
 
 
 def scale_warning(appended: Appended, compute: Callable[[xr.DataArray], Array]) -> str | None:
-    """Return a warning if the files' last year is far from the same dates of every earlier year.
-
-    A daily record never gets one: its cycle is a single day, which is too little to compare.
-    """
+    """Return a warning if the files' last year is far from the same dates of every earlier year."""
     record = SiteSeries.from_array(appended.joined)
     axis = record.axis
-    last_year = appended.new[-axis.cycle :]
+    steps_a_year = PER_YEAR[axis.period]
+    last_year = appended.new[-steps_a_year:]
     stop = appended.first + len(appended.new)
     sites = np.flatnonzero(compute(last_year.notnull().any("time")))
-    if not len(sites) or stop <= _FEWEST_YEARS * axis.cycle:
+    if not len(sites) or stop <= _FEWEST_YEARS * steps_a_year:
         return None
     sites = _sample_sites(sites)
 
-    longest_year = axis.cycle + 1 if axis.period == "day" else axis.cycle
+    longest_year = steps_a_year + 1 if axis.period == "day" else steps_a_year
     start = max(stop - (_YEARS_COMPARED + 1) * longest_year, 0)
     past = _values_at_sites(record.data.data[start:stop], sites, compute)
     past_axis = TimeAxis(axis.period, axis.start + start, stop - start)
