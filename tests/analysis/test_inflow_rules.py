@@ -1,0 +1,161 @@
+"""A river's volumes, record and alert, from "Inflow" in docs/methods.md.
+
+Rivers are synthetic. Only the members come from hydrodask.
+"""
+
+import numpy as np
+import pytest
+
+import hydrodask as hd
+from hydrodask.analysis.basins.areas import Areas
+from hydrodask.analysis.basins.layers import AreaLayers
+from hydrodask.analysis.basins.rivers import Rivers
+from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
+from hydrodask.analysis.outlook.issue_date import CountedRecord, KnownRain
+from hydrodask.analysis.outlook.make import make_outlook
+from hydrodask.analysis.settings import Alerting, Averaging, Members, Spi
+from hydrodask.analysis.verification.alerts import LEVELS
+from hydrodask.core.execution import DIRECT
+from hydrodask.core.sites import SiteSeries
+from hydrodask.core.units import FlowVolume
+from tests.analysis import by_hand
+from tests.support import boxes, gauges
+
+MEMBERS = 99
+THRESHOLDS = (0.1, 0.3, 0.9)
+# A flow of 1 m3/s, in millions of cubic metres: January to March 2005.
+VOLUME_OF_ONE = np.array([31, 28, 31]) * 86_400 / 1e6
+
+
+def outlook_of(rain, flow=None, basins=None, calibration=None, districts=None, **alerting):
+    """Each gauge of rain is a basin."""
+    record = SiteSeries.of(rain)
+    if districts is not None:
+        districts = Areas.weigh(record.sites, districts, Averaging())
+    rivers = None
+    if flow is not None:
+        rivers = Rivers(SiteSeries.of(flow), basins, FlowVolume.of("m3/s", "month", "month"))
+    inputs = OutlookInputs(
+        KnownRain(CountedRecord.count(record, DIRECT)),
+        AreaLayers.stack(Areas.weigh(record.sites, None, Averaging()), districts),
+        rivers=rivers,
+    )
+    options = OutlookOptions(
+        Spi(scales=3, calibration=calibration),
+        Members(horizon=3, members=MEMBERS),
+        Alerting(**alerting),
+        "climatology",
+        flow_model="climatology",
+        describe_sites=False,
+    )
+    return make_outlook(inputs, options, DIRECT)
+
+
+def flows(sites, years):
+    return gauges(sites, years, seed=5, alike=0.1).drop_vars(["lat", "lon"]).rename("flow")
+
+
+@pytest.fixture(scope="module")
+def rivers():
+    """The first two share a basin, and the third's is far away. The first ends in a drought."""
+    rain = gauges(2, 24).assign_coords(lon=("station", [110.0, 140.0]))
+    flow = flows(3, 24)
+    flow[-2:, 0] *= 0.3
+    outlook = outlook_of(rain, flow, [0, 0, 1], (1983, 2002), alert_thresholds=THRESHOLDS)
+    return flow, outlook.inflow.by_station
+
+
+def test_the_normal_volume_adds_up_the_calibration_years_mean_flows(rivers):
+    flow, result = rivers
+    normal = flow.values.reshape(24, 12, 3)[2:22, :3].mean(0)
+    expected = np.cumsum(normal * VOLUME_OF_ONE[:, None], 0)
+    np.testing.assert_allclose(result.volume_normal[1:], expected, rtol=1e-5)
+    assert result.volume_normal[0].isnull().all()
+
+
+def test_a_dependable_volume_is_reached_by_that_share_of_the_members(rivers):
+    _, result = rivers
+    totals = np.cumsum(result.members.values[:, 1:] * VOLUME_OF_ONE[:, None], 1)
+    # Of 99 members, the 10th from the least has 10% of the chance below it.
+    for percent, place in [(50, 50), (80, 20), (90, 10)]:
+        found = result.volume.sel(dependability=percent)[1:]
+        np.testing.assert_allclose(found, np.sort(totals, 0)[place - 1], rtol=1e-5)
+
+
+def test_the_volumes_record_counts_the_years_that_reached_each(rivers):
+    flow, result = rivers
+    members_below = []
+    for length in range(120, 288, 12):
+        members = hd.forecast(hd.fit(flow[:length], "climatology"), 3, members=MEMBERS).values
+        came = flow.values[length : length + 3].cumsum(0)
+        members_below.append((members.cumsum(1) <= came).sum(0))
+    for percent, place in [(50, 50), (80, 20), (90, 10)]:
+        found = result.volume_reached.sel(dependability=percent)[1:]
+        np.testing.assert_array_equal(found, (np.array(members_below) >= place).sum(0))
+    assert result.volume_years.values.tolist() == [[0] * 3, [14] * 3, [14] * 3, [14] * 3]
+
+
+def test_low_flow_is_alerted_by_the_agencys_thresholds(rivers):
+    flow, result = rivers
+    levels = set()
+    for gauge, record in enumerate(flow.values.T):
+        for lead in (1, 2, 3):
+            ahead = result.members.values[:, 1 : lead + 1, gauge]
+            sums = record[len(record) - 3 + lead :].sum() + ahead.sum(1)
+            sample = by_hand.window_sums(record, 3)[lead - 1 :: 12][2:22]
+            chance = (by_hand.spi(sums, sample) <= -1).mean()
+            found = result.sel(scale=3, lead=lead).isel(station=gauge)
+            assert found.p_drought == pytest.approx(chance)
+            if chance >= found.alert_chance:
+                level = ["possible", "likely", "very_likely"][np.digitize(chance, THRESHOLDS) - 1]
+                assert LEVELS[found.alert_level.item()] == level
+                levels.add(level)
+    assert levels >= {"possible", "very_likely"}
+    assert LEVELS[result.standing_alert.values[0]] == "very_likely"
+
+
+def test_a_river_with_no_place_is_pooled_where_its_basin_is(rivers):
+    near, same_basin, far = rivers[1].regional_discrimination.sel(scale=3, lead=2).values
+    assert near == same_basin
+    assert abs(far - near) > 0.001
+
+
+def test_years_of_flow_from_before_the_rain_train_no_past_forecast():
+    result = outlook_of(gauges(1, 21)[36:], flows(1, 21), [0]).inflow.by_station
+    assert result.years_verified.sel(scale=3, lead=1).item() == 8
+
+
+@pytest.mark.parametrize(("last_year", "used"), [(1991, [1981, 1991]), (1990, [1981, 1994])])
+def test_calibration_years_give_way_if_they_would_cost_a_river_its_index(last_year, used):
+    """The first year lacks its January and February windows, so 1981-1990 hold only nine."""
+    outlook = outlook_of(gauges(1, 14), flows(1, 14), [0], (1981, last_year), track_record=False)
+    assert outlook.inflow.by_station.calibration == used
+    assert not outlook.inflow.by_station.years_verified.any()
+
+
+@pytest.mark.parametrize(("gap", "used"), [(58, [1981, 1995]), (120, [1981, 1992])])
+def test_one_short_river_moves_the_calibration_only_if_that_helps_it(gap, used):
+    flow = flows(2, 15)
+    flow[:gap, 1] = np.nan  # This leaves it ten years of whole windows, or five.
+    outlook = outlook_of(gauges(1, 15), flow, [0, 0], (1981, 1992), track_record=False)
+    assert outlook.inflow.by_station.calibration == used
+
+
+def test_each_river_gets_the_rain_of_its_own_basin():
+    rain = gauges(3, 1)
+    tied = Rivers(SiteSeries.of(flows(3, 1)), [2, None, 1])
+    by_basin = rain.drop_vars(["lat", "lon"]).rename(station="basin")
+    expected = rain.values[:, [2, 0, 1]] * [1, np.nan, 1]
+    np.testing.assert_array_equal(tied.of_gauges(by_basin), expected)
+    few, areas = tied.among(Areas.weigh(SiteSeries.of(rain).sites, None, Averaging()))
+    history = areas.history(SiteSeries.of(rain), DIRECT).series.data
+    np.testing.assert_allclose(few.of_gauges(history).T, expected)
+
+
+def test_districts_change_no_basins_alert():
+    rain = gauges(3, 18)
+    alone = outlook_of(rain).layers[0].figures
+    together = outlook_of(rain, districts=boxes(all=(110, -7.4, 110.4, -7))).layers[0].figures
+    assert alone.regional_discrimination.notnull().any()
+    for name in ("regional_discrimination", "alert_chance", "alert_level"):
+        np.testing.assert_allclose(together[name], alone[name])
