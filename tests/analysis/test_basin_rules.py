@@ -101,6 +101,9 @@ def test_half_of_a_basin_must_report(reporting, has_value):
     rain = placed(series(np.full((2, 100), 80)), np.zeros(100), np.linspace(0.01, 0.39, 100))
     rain[1, reporting:] = NAN
     assert hd.basin_mean(rain, STRIP, method="mean")[1].notnull() == has_value
+    record = SiteSeries.of(rain)
+    history = Areas.weigh(record.sites, STRIP, Averaging(method="mean")).history(record, DIRECT)
+    assert history.series.data[0, 1].notnull() == has_value
 
 
 @pytest.mark.parametrize(
@@ -140,7 +143,7 @@ def test_empty_cells_inside_a_basin_are_missing():
 @pytest.mark.parametrize(
     ("name", "units", "is_scaled"),
     [
-        ("rain", "inches", True),
+        ("rain", "kg m-2", True),
         ("rain", "mm of water", True),
         ("flow", "buckets", True),
         ("runoff", "m3/s", True),
@@ -231,6 +234,20 @@ def test_a_grid_of_one_row_has_square_cells():
     basin = boxes(half_off_the_grid=(-0.1, 0, 0.1, 0.2))
     np.testing.assert_allclose(hd.basin_mean(rain, basin, min_coverage=0.49)[:, 0], rain[:, 0, 0])
     assert hd.basin_mean(rain, basin, min_coverage=0.51).isnull().all()
+
+
+@pytest.mark.parametrize(("west", "grid_west"), [(340, -20), (-20, 340)])
+def test_a_basin_finds_its_cells_in_the_other_convention_of_longitude(west, grid_west):
+    rain = grid(1, 3, 1).assign_coords(lat=[0.0], lon=grid_west + np.array([0.05, 0.15, 0.25]))
+    found = hd.basin_mean(rain, boxes(a=(west + 0.025, -0.01, west + 0.125, 0.01)))
+    np.testing.assert_allclose(found[:, 0], rain.values[:, 0] @ [0.75, 0.25, 0])
+
+
+def test_a_global_grid_that_repeats_its_first_column_counts_it_once():
+    rain = grid(2, 5, 1).assign_coords(lat=[-1.0, 1.0], lon=[0.0, 90, 180, 270, 360])
+    rain[..., 4] = rain[..., 0]
+    found = hd.basin_mean(rain, boxes(a=(35, -1, 55, 1)))
+    np.testing.assert_allclose(found[:, 0], rain[..., :2].mean(["lat", "lon"]))
 
 
 def test_each_of_many_basins_gets_its_own_cell():

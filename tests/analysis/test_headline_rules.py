@@ -242,6 +242,7 @@ def test_the_tally_counts_watches_apart_from_alerts():
     levels[[0, 1, 2, 4]] = "likely"
     layer = layer_of(figures_of(["begun", "easing"] * 4, alert_level=levels))
     assert layer.tally == {"areas": 8, "in_drought": 4, "alerts": 3, "watches": 1}
+    assert layer_of(figures_of(alert_level=first(5, "watch", "possible"))).tally["watches"] == 5
     assert layer.standing_tally == {"alerts": 8}
 
 
@@ -524,6 +525,47 @@ def test_an_early_release_with_one_lead_or_a_drought_is_compared():
     assert places(layer.changes.groups) == {"lifted": [0]}
 
 
+@pytest.mark.parametrize("other", [{"scale": [6]}, {"lead": [0]}], ids=str)
+def test_an_issue_with_none_of_todays_windows_is_not_compared(other):
+    before = figures_of(["calm"], alert_level="likely").reindex(other, method="nearest")
+    layer = layer_of(figures_of(["calm"]), before)
+    assert layer.changes is None
+    meanings = layer.figures.alert_change.flag_meanings.split()
+    assert meanings[layer.figures.alert_change.sel(lead=1).item()] == "not_compared"
+
+
+@pytest.mark.parametrize(("level", "is_new"), [("watch", True), ("possible", False)])
+def test_an_issue_from_before_the_watch_existed(level, is_new):
+    """Its codes are one lower from `possible` up: 3 is none, 4 possible and 5 likely."""
+    before = figures_of(["calm"] * 3).rename(alert_level="alert")
+    before["alert"] = before.alert * 0 + [3, 4, 5]
+    layer = layer_of(figures_of(["calm"] * 3, alert_level=[level, "possible", "likely"]), before)
+    assert places(layer.changes.groups) == {"new": [0], "held": [1, 2]}
+    assert layer.changes.watch_is_new == is_new
+
+
+def test_of_the_last_issue_the_observed_spi_counts_and_not_the_forecast():
+    before = figures_of(["calm"]).copy(deep=True)
+    before.spi_quantiles.loc[{"lead": [1, 2, 3]}] = -2
+    before.spi_quantiles.loc[{"quantile": [0.05, 0.25]}] = -2
+    layer = layer_of(before, before)
+    assert layer.changes.groups == {}
+    assert not layer.in_drought.any()
+
+
+@pytest.mark.parametrize(
+    "cut",
+    [
+        lambda issue: issue.drop_vars("alert_level"),
+        lambda issue: issue.drop_vars("p_drought"),
+        lambda issue: issue.isel(lead=[1, 2]),
+    ],
+)
+def test_an_issue_that_lacks_a_part_is_refused(cut):
+    with pytest.raises(hd.HydrodaskError, match="must be whole"):
+        previous_issue(cut(issued(figures_of(), 1)), RECORD)
+
+
 def test_an_issue_with_a_chance_but_no_level_is_damaged():
     damaged = figures_of(alert_level=by_lead("no_data", "no_data", "none", "none", "none"))
     with pytest.raises(hd.HydrodaskError, match="damaged"):
@@ -582,6 +624,7 @@ def test_what_a_revision_does_to_an_alert(before, now, kinds):
     )
     assert list(found.areas) == kinds
     assert found.has_same_alerts == (not kinds)
+    assert found.has_same_trigger
 
 
 def test_what_a_revision_does_to_drought_and_data():
@@ -611,6 +654,12 @@ def test_what_a_revision_does_to_a_trigger():
     assert found.areas == {"trigger_met": ["b0", "b4"], "trigger_not_met": ["b1", "b5"]}
     assert found.has_same_alerts
     assert not found.has_same_trigger
+
+
+@pytest.mark.parametrize(("horizon", "is_compared"), [(2, False), (3, True)])
+def test_editions_are_compared_only_if_they_lead_with_the_same_window(horizon, is_compared):
+    before = figures_of().isel(lead=slice(horizon + 1))
+    assert (revision(before, figures_of()) is not None) == is_compared
 
 
 def test_a_revision_that_drops_an_area_has_other_alerts():

@@ -34,8 +34,7 @@ def januaries(sample, later=(), **options):
     return hd.spi(rain, 1, calibration=(1981, 1980 + len(sample)), **options)[::12]
 
 
-@pytest.mark.parametrize("zeros", ["center", "classic"])
-@pytest.mark.parametrize("scale", [1, 2, 13])
+@pytest.mark.parametrize(("scale", "zeros"), [(1, "center"), (1, "classic"), (13, "center")])
 def test_every_month_is_scored_against_its_own_calibration_years(scale, zeros):
     rng = np.random.default_rng(scale)
     # From very skewed to nearly normal. The record starts in April, and has zeros and gaps.

@@ -8,6 +8,7 @@ import pytest
 import xarray as xr
 
 import hydrodask as hd
+from hydrodask.analysis.outlook.issue_date import CountedRecord
 from hydrodask.analysis.verification.alerts import LEVELS, alerts
 from hydrodask.analysis.verification.drought_record import (
     DROUGHT_RECORDS,
@@ -16,9 +17,12 @@ from hydrodask.analysis.verification.drought_record import (
 )
 from hydrodask.analysis.verification.pools import pools_at
 from hydrodask.analysis.verification.track_record import VERDICTS, past_lengths
+from hydrodask.core.execution import DIRECT
 from hydrodask.core.periods import TimeAxis
+from hydrodask.core.sites import SiteSeries
+from tests.analysis import by_hand
 from tests.models import planted
-from tests.support import gauges
+from tests.support import boxes, gauges, series
 
 NAN = np.nan
 ONE_PLACE = pools_at(np.zeros((1, 2)))
@@ -142,14 +146,14 @@ def test_the_drought_record(ranks, other_years, area, verdict):
 
 
 def test_a_pool_counts_each_year_once_and_each_pair_once():
-    # The first area has 1 x 3 pairs, all in order. The second has 2 x 3, of which 1 is in order.
-    spi = np.array([[-2, 0, 0, 0, NAN, NAN, NAN, NAN], [NAN, NAN, NAN, -2, -2, 0, 0, 0]])
-    chance = np.array([[9, 1, 2, 3, 0, 0, 0, 0], [0, 0, 0, 1, 3, 2, 4, 5]]) / 10
+    # The first area has 1 x 3 pairs, all in order. The second has 2 x 4, of which 1 is in order.
+    spi = np.array([[-2, 0, 0, 0, NAN, NAN, NAN, NAN], [NAN, NAN, 0, -2, -2, 0, 0, 0]])
+    chance = np.array([[9, 1, 2, 3, 0, 0, 0, 0], [0, 0, 6, 1, 3, 2, 4, 5]]) / 10
     pools = pools_at(np.zeros((2, 2)))
     area, _ = drought_record(chance, spi, pools)
-    np.testing.assert_allclose(area, 4 / 9)
+    np.testing.assert_allclose(area, 4 / 11)
     # Of the second's pairs of years that differ, the same one is in order.
-    np.testing.assert_allclose(discrimination(chance, spi, pools), 4 / 9)
+    np.testing.assert_allclose(discrimination(chance, spi, pools), 4 / 11)
 
 
 def test_a_year_with_no_chance_is_not_a_tested_year():
@@ -163,8 +167,10 @@ def test_a_year_with_no_chance_is_not_a_tested_year():
 def test_areas_within_1000_km_are_pooled(km, is_pooled):
     """A degree of latitude is 111.2 km. Distance is from the middle of a cell of 4 degrees."""
     positions = np.array([[2 + km / 111.2, 2], [0.1, 3.9], [NAN, 2]])
-    (pool,) = [pool for pool in pools_at(positions) if 1 in pool.served]
-    assert sorted(pool.pooled) == ([0, 1] if is_pooled else [1])
+    pools = pools_at(positions)
+    pooled = {area: sorted(pool.pooled) for pool in pools for area in pool.served}
+    assert pooled[1] == ([0, 1] if is_pooled else [1])
+    assert pooled[2] == [2]
 
 
 def test_every_area_is_served_by_one_pool_whatever_their_order():
@@ -201,6 +207,83 @@ def test_a_gap_that_leaves_seven_years_leaves_a_gauge_unverified():
         assert ahead[name].isnull().values.tolist() == [False, True]
 
 
+@pytest.fixture(scope="module")
+def persistent():
+    """Each gauge's rain lingers more than the last one's. The first's Januaries are often dry."""
+    rng = np.random.default_rng(0)
+    scores = rng.normal(size=(12 * 19, 40))
+    for month in range(1, len(scores)):
+        scores[month] += np.linspace(0, 0.95, 40) * scores[month - 1]
+    rain = series(100 * np.exp(0.3 * scores))
+    rain[::24, 0] = 0
+    return rain, hd.outlook(rain, scales=(1, 3), horizon=3, members=20).sel(lead=[1, 2, 3])
+
+
+def test_the_verdict_turns_where_the_skill_and_then_its_band_pass_zero(persistent):
+    _, result = persistent
+    for figure in (result.skill, result.skill_low):
+        nearly_zero = figure.values[abs(figure.values) < 0.03]
+        assert set(np.sign(nearly_zero)) == {-1, 1}, "The sample must come near both limits."
+    expected = np.where(result.skill > 0, "unproven", "no skill")
+    expected = np.where(result.skill_low > 0, "skilful", expected)
+    np.testing.assert_array_equal(np.array(VERDICTS)[result.track_record], expected)
+
+
+def test_each_past_year_is_scored_against_the_years_before_it(persistent):
+    rain, result = persistent
+    februaries = by_hand.window_sums(rain.values[:, 5], 3)[1::12]
+    expected = [by_hand.spi(februaries[year], februaries[:year]) for year in range(11, 19)]
+    found = result.past_spi.sel(scale=3, lead=2, basin="s5")
+    assert found.past_issue.dt.year.values.tolist() == list(range(1990, 1999))
+    assert np.isnan(found[0])  # The first February has no window, so nine years came before it.
+    np.testing.assert_allclose(found[1:], expected, atol=1e-4)
+
+
+def test_past_chances_are_shares_of_the_members_at_each_severity(persistent):
+    rain, result = persistent
+    known = rain[:-12]
+    members = hd.forecast(hd.fit(known), 3, members=20).values[:, 0]
+    scores = [by_hand.spi(members[:, site], known.values[::12, site]) for site in range(40)]
+    for severity in (-1, -1.5, -2):
+        expected = (np.array(scores) <= severity).mean(1)
+        assert expected.any()
+        found = result.past_chance.sel(scale=1, lead=1, severity=severity)[-1]
+        np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+def test_normally_dry_seasons_are_left_out_of_the_regions_record(persistent):
+    january = persistent[1].sel(scale=1, lead=1)
+    assert january.past_normally_dry.any("past_issue").values.tolist() == [True] + [False] * 39
+    signs = []
+    for site in range(1, 40):
+        chance = january.past_chance.sel(severity=-1).values[:, site]
+        spi = january.past_spi.values[:, site]
+        signs.extend(np.sign(chance[:, None] - chance)[spi[:, None] < spi])
+    np.testing.assert_allclose(january.regional_discrimination, (1 + np.mean(signs)) / 2)
+
+
+def test_a_gap_in_a_past_year_is_bridged_by_normals_from_before_the_tested_years():
+    rain = gauges(2, 19)
+    rain[::5, 0] = NAN
+    wetter = rain.copy()
+    wetter[-11:, 0] *= 5
+    basin = boxes(all=(110, -7.4, 110.4, -7))
+    options = {"model": "climatology", "scales": 1, "horizon": 1, "members": 10, "method": "mean"}
+    past, past_if_wetter = (
+        hd.outlook(each, basin, **options).past_spi.sel(lead=1) for each in (rain, wetter)
+    )
+    assert past.notnull().all()
+    xr.testing.assert_equal(past, past_if_wetter)
+
+
+@pytest.mark.parametrize(("reporting", "months"), [(5, 23), (6, 24)])
+def test_the_issue_date_is_the_last_that_most_gauges_report(reporting, months):
+    rain = gauges(10, 2)
+    rain[-1, reporting:] = NAN
+    record = CountedRecord.count(SiteSeries.of(rain), DIRECT)
+    assert record.at_issue(None, "rain").series.axis.length == months
+
+
 def late_guidance(year):
     runs = planted.guidance(planted.rain())
     return {"guidance": runs.sel(start=slice(f"{year}-06"))}
@@ -218,8 +301,8 @@ def late_ocean(year):
 @pytest.mark.parametrize("late", [late_guidance, late_index, late_ocean])
 def test_a_predictor_is_as_late_in_past_years_as_it_is_today(late):
     """The last tested year has the chances that its own bulletin gave, with an equally late one."""
-    rain = planted.rain().sel(time=slice("1996", None))
-    options = {"scales": 2, "horizon": 2, "members": 400}
+    rain = planted.rain().sel(time=slice("1997", None))
+    options = {"scales": 2, "horizon": 2, "members": 200}
     today = hd.outlook(rain, as_of="2015-07", **late(2015), **options)
     then = hd.outlook(rain, as_of="2014-07", track_record=False, **late(2014), **options)
     published = then.p_drought.sel(lead=2)

@@ -93,26 +93,27 @@ def trial_by_hand(severity, one_year_in):
     return chances[-1], threshold, acted, came <= severity
 
 
+def outlook_of(values, rule, spi, basins=None):
+    record = SiteSeries.of(values)
+    areas = Areas.weigh(record.sites, basins, Averaging(method="mean"))
+    inputs = OutlookInputs(KnownRain(CountedRecord.count(record, DIRECT)), AreaLayers.stack(areas))
+    members = Members(horizon=3, members=MEMBERS)
+    alerting = Alerting(trigger=rule)
+    options = OutlookOptions(spi, members, alerting, "climatology", describe_sites=False)
+    return make_outlook(inputs, options, DIRECT)
+
+
 @pytest.fixture(scope="module", params=[(-1.0, 5), (-1.5, 6), (-2.0, 12)], ids=str)
 def judged(request):
     """The severity, the n of one year in n, and the basins' outlook with that trigger."""
     severity, one_year_in = request.param
-    record = SiteSeries.of(rain())
     outlines = {
         f"b{gauge}": (lon - 0.01 * width, -0.01, lon + 0.01 * width, 0.01)
         for gauge, (lon, width) in enumerate(zip(rain().lon.values, WIDTHS, strict=True))
     }
-    areas = Areas.weigh(record.sites, boxes(**outlines), Averaging(method="mean"))
-    inputs = OutlookInputs(KnownRain(CountedRecord.count(record, DIRECT)), AreaLayers.stack(areas))
     rule = {"severity": severity, "one_year_in": one_year_in, "scale": 3, "lead": 2}
-    options = OutlookOptions(
-        Spi(scales=(1, 3), calibration=(1983, 2000)),
-        Members(horizon=3, members=MEMBERS),
-        Alerting(trigger=rule),
-        "climatology",
-        describe_sites=False,
-    )
-    return severity, one_year_in, make_outlook(inputs, options, DIRECT).layers[0]
+    spi = Spi(scales=(1, 3), calibration=(1983, 2000))
+    return severity, one_year_in, outlook_of(rain(), rule, spi, boxes(**outlines)).layers[0]
 
 
 def test_a_trigger_is_met_from_its_threshold_on(judged):
@@ -167,18 +168,41 @@ def test_the_table_of_choices_has_the_usual_ones_and_the_agencys_own(judged):
     assert row.false_alarm_ratio == pytest.approx(1 - drought[acted].mean())
 
 
-def test_a_rainless_season_or_a_gap_today_is_not_judged():
-    values = gauges(4, 20, alike=0.2)
+def years_asked_for(outlook):
+    """By the caveat that a trigger was not judged, if there is one."""
+    return [each.values["count"] for each in outlook.caveats if each.kind == "trigger_unjudged"]
+
+
+def test_a_rainless_season_is_not_judged_and_its_neighbours_are():
+    values = gauges(3, 20, alike=0.2)
     values[:120:12, 0] = 0  # Half of its Januaries are rainless.
+    outlook = outlook_of(values, {"scale": 1, "lead": 1}, Spi(scales=1))
+    (layer,) = outlook.layers
+    for name in ("trigger_threshold", "trigger_met", "trigger_acted"):
+        assert layer.figures[name].isnull().values.tolist() == [True, False, False]
+    assert layer.trigger.years == 10
+    assert years_asked_for(outlook) == []
+
+
+def test_a_gap_today_leaves_a_threshold_but_no_verdict():
+    values = gauges(3, 20, alike=0.2)
     values[-1, 1] = NAN
-    options = {"model": "climatology", "scales": (1, 2), "horizon": 1, "members": 20}
-    january = hd.outlook(values, trigger={"scale": 1, "lead": 1}, **options)
-    assert january.trigger_threshold.isnull().values.tolist() == [True, False, False, False]
-    assert january.trigger_met.isnull().values.tolist() == [True, False, False, False]
-    assert january.trigger_acted.isnull().values.tolist() == [True, False, False, False]
-    two_months = hd.outlook(values, trigger={"scale": 2, "lead": 1}, **options)
-    assert two_months.trigger_threshold.notnull().all()
-    assert two_months.trigger_met.isnull().values.tolist() == [False, True, False, False]
+    (layer,) = outlook_of(values, {"scale": 2, "lead": 1}, Spi(scales=2)).layers
+    assert layer.figures.trigger_threshold.notnull().all()
+    assert layer.figures.trigger_met.isnull().values.tolist() == [False, True, False]
+    assert sorted(layer.trigger.judged.places) == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("one_year_in", "rainless", "years"), [(5, 0, [8]), (9, 1, [9]), (5, 2, [])]
+)
+def test_a_short_record_is_told_how_many_years_it_needs_unless_all_is_rainless(
+    one_year_in, rainless, years
+):
+    values = gauges(2, 12)
+    values[::12, :rainless] = 0
+    rule = {"scale": 1, "lead": 1, "one_year_in": one_year_in}
+    assert years_asked_for(outlook_of(values, rule, Spi(scales=1))) == years
 
 
 def test_thresholds_are_those_of_a_plain_search():
@@ -210,10 +234,12 @@ def season(chance, spi, pools=None):
     [(7, 3, False), (8, 3, True), (9, 10, False), (10, 10, True)],
 )
 def test_a_threshold_needs_eight_years_and_n(years, one_year_in, has_threshold):
-    came = np.where(np.arange(12) < years, 0, NAN)
+    came = np.where(np.arange(12) < years, -1, NAN)
     _, trial = season(np.arange(1, 13) / 20, came).trials(-1, [2, one_year_in])
     assert np.isfinite(trial.threshold.item()) == has_threshold
     assert trial.checked.sum() == (years if has_threshold else 0)
+    assert trial.acted.any() == has_threshold
+    assert trial.drought.any() == has_threshold
 
 
 @pytest.mark.parametrize("severity", SEVERITIES)
@@ -228,7 +254,8 @@ def test_who_shares_the_regions_threshold():
     none = np.zeros(10)
     one_drought = [-1.0, *none[1:]]
     # Beside the first: never a chance but a drought; neither; and no past at all.
-    past = season([rising, none, none, none + NAN], [none, one_drought, none, none + NAN])
+    one_gap = [NAN, *none[1:]]
+    past = season([rising, none, none, none + NAN], [none, one_drought, one_gap, none + NAN])
     (trial,) = past.trials(-1, [5])
     # The first two have 20 cases, of which a fifth reach 0.35.
     np.testing.assert_array_equal(trial.threshold, [0.35, 0.35, NAN, 0.35])

@@ -10,7 +10,10 @@ import xarray as xr
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.appending.join import appended
+from hydrodask.io.appending.memory import Memory, Reading
 from hydrodask.io.appending.scale import out_of_line
+from hydrodask.io.findings import Findings
+from hydrodask.io.options import ReadOptions
 from hydrodask.io.storage.locations import Location
 
 NAN = np.nan
@@ -142,9 +145,12 @@ def test_a_store_with_no_product_takes_that_of_the_files_with_a_warning():
     assert version_after("", "3.0", "2000-04", product="") == ("3.0", 1)
 
 
-def test_a_minor_version_is_another_version():
+@pytest.mark.parametrize(
+    ("product", "held"), [("CHIRPS", "3.1"), ("IMERG", "3.0"), ("IMERG", "")], ids=str
+)
+def test_another_product_or_minor_version_is_refused(product, held):
     with pytest.raises(HydrodaskError, match="into a new store"):
-        version_after("3.0", "3.1", "2000-04")
+        version_after(held, "3.0", "2000-04", product)
 
 
 def doubt(januaries, value, name="flow"):
@@ -213,6 +219,11 @@ def test_a_month_of_days_that_is_off_scale_is_doubted():
     assert out_of_line(join(old, new), np.asarray)
 
 
+def test_a_gauge_with_a_gap_in_the_new_files_is_still_judged():
+    new = record([NAN, 900], "2006-01")
+    assert "about 9 times" in out_of_line(join(record([100] * 72), new), np.asarray)
+
+
 def test_values_in_the_middle_of_a_record_are_judged_by_the_years_before_them():
     old = record([100] * 72 + [900] * 72)
     assert "about 9 times" in out_of_line(join(old, record([900], "2006-01")), np.asarray)
@@ -223,12 +234,41 @@ def test_only_the_last_year_of_long_files_is_judged():
     assert "about 9 times" in out_of_line(join(record([100] * 72), new), np.asarray)
 
 
+def test_a_store_remembers_what_the_cells_mean_but_not_what_is_true_of_one_file():
+    lasting = {
+        "source_period": "day",
+        "min_complete": 0.9,
+        "header_row": 2,
+        "date_column": "when",
+        "station_column": "where",
+        "separator": ";",
+        "encoding": "latin-1",
+        "decimal": ",",
+        "date_order": "mdy",
+        "first_year": 1950,
+        "water_year": "end",
+        "dash": "zero",
+        "blank": "zero",
+        "trace": "missing",
+        "trace_codes": ["8888"],
+        "missing": ["9999"],
+        "duplicates": "last",
+        "impossible": "missing",
+        "flagged": "keep",
+    }
+    stated = lasting | {"year": 2020, "box": (0, 0, 1, 1), "stations": "stations.csv"}
+    options = ReadOptions.model_validate(stated)
+    earlier = Memory(options={"dash": "missing", "units": "cm"})
+    memory = Reading([], options, set(stated), Findings()).remembered(earlier, options)
+    assert memory.options == lasting | {"units": "cm"}
+
+
 @pytest.fixture
 def ingest(cli, tmp_path):
-    def run(table, *flags, name="new.csv", status=0):
-        table.to_csv(tmp_path / name)
+    def run(table):
+        table.to_csv(tmp_path / "new.csv")
         output = tmp_path / "rain.zarr"
-        said = cli("ingest", tmp_path / name, "-o", output, "--append", *flags, status=status)
+        said = cli("ingest", tmp_path / "new.csv", "-o", output, "--append")
         return " ".join((said.out + said.err).split())
 
     return run
@@ -266,12 +306,16 @@ def test_the_table_of_revisions_has_every_old_and_new_value(ingest, tmp_path):
     ("wet", "differing", "is_refused"), [(4, 3, False), (4, 4, True), (10, 5, False), (10, 6, True)]
 )
 def test_a_nameless_gauge_is_another_if_most_and_over_three_values_differ(
-    ingest, wet, differing, is_refused
+    tmp_path, wet, differing, is_refused
 ):
     """Months that are rainless in both say nothing."""
-    old = record([0.5] * wet + [0] * 10, names=["rain"]).to_pandas()
-    ingest(old, name="Hill.csv")
-    new = old.copy()
+    old = record([0.5] * wet + [0] * 10, names=["Hill"])
+    new = old.to_pandas().rename(columns={"Hill": "rain"}).copy()
     new.iloc[:differing] = 0
-    said = ingest(new, name="export.csv", status=2 if is_refused else 0)
-    assert (f"on {differing} dates" if is_refused else f"{differing} revised") in said
+    new.to_csv(tmp_path / "export.csv")
+    reading = Reading([Location.of(tmp_path / "export.csv")], ReadOptions(), set(), Findings())
+    if is_refused:
+        with pytest.raises(HydrodaskError, match=f"on {differing} dates"):
+            reading.recalled(Memory(), SiteSeries.of(old))
+    else:
+        assert reading.recalled(Memory(), SiteSeries.of(old)).station == "Hill"
