@@ -55,11 +55,20 @@ def mirror():
         yield server.url
 
 
-@pytest.mark.parametrize(
-    "page",
-    [p for p in PAGES if re.search("^hydrodask [a-z]+ \\S+$|```toml", p.read_text(), re.M)],
-    ids=lambda page: page.stem,
-)
+def examples_in(page):
+    """Its commands, and the first lines of its blocks of Python and TOML. Found without BLOCK."""
+    examples = []
+    fence = "```"
+    for line in page.read_text().splitlines():
+        line = line.strip()
+        if line.startswith("```"):
+            fence = line
+        if line in ("```python", "```toml") or (fence == "```sh" and line.startswith("hydrodask ")):
+            examples.append(line)
+    return examples
+
+
+@pytest.mark.parametrize("page", list(filter(examples_in, PAGES)), ids=lambda page: page.stem)
 def test_the_examples_run(cli, page, mirror, tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     for source in ("chirps", "ersst"):
@@ -67,8 +76,11 @@ def test_the_examples_run(cli, page, mirror, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     write_users_files()
-    names, ran = {}, 0
+    names = {}
+    ran = []
     for file, language, code in BLOCK.findall(page.read_text()):
+        if language in ("python", "toml"):
+            ran.append(f"```{language}")
         if language == "python":
             exec(code, names)
         elif language == "toml" and file:
@@ -76,10 +88,11 @@ def test_the_examples_run(cli, page, mirror, tmp_path, monkeypatch):
         elif language == "toml":
             Job.parse({"data": {"files": "x"}} | tomllib.loads(code), page.name)
         else:
-            for words in (shlex.split(line, comments=True) for line in code.splitlines()):
-                if words[0] == "hydrodask":
-                    ran += bool(cli(*words[1:]).out)
-    assert ran or not re.search("```(sh|python)", page.read_text())
+            for line in code.splitlines():
+                if line.startswith("hydrodask "):
+                    assert cli(*shlex.split(line, comments=True)[1:]).out, f"Silent: {line}"
+                    ran.append(line)
+    assert ran == examples_in(page)
     for figure in re.findall(r"\]\(figures/(.+?)\)", page.read_text()):
         assert Path(figure).exists(), f"The page's code does not draw {figure}."
 

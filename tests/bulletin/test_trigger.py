@@ -117,6 +117,7 @@ def test_a_short_record_leaves_the_trigger_unjudged():
 def write_job(folder, top="", end=""):
     rain = gauges(3, 30)
     rain[-1, 0] = 0
+    rain[12 * 25 - 1 : 12 * 25 + 2, 1] *= [0, 0.7, 0.7]  # A drought that its December foretold.
     rain.to_pandas().to_csv(folder / "rain.csv")
     (folder / "job.toml").write_text(
         f'{top}\n[data]\nfiles = "rain.csv"\n[spi]\nscales = [3]\n'
@@ -142,7 +143,7 @@ def test_the_page_and_the_tables_agree(tmp_path, language, words):
     assert came.tolist() == (past <= -1.5).sum("time").values.tolist()
     chosen = pd.read_csv(out / "triggers.csv").query("severity == -1.5 and one_year_in == 6")
     for name in ("acted", "caught", "wasted", "missed"):
-        assert chosen[name].item() == rows[f"trigger_{name}"].sum()
+        assert chosen[name].item() == rows[f"trigger_{name}"].sum() > 0
     assert rows["trigger_met"].sum() == 1
     assert words in (out / "bulletin.html").read_text()
 

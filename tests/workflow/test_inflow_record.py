@@ -51,14 +51,25 @@ def test_volumes_are_quantiles_of_each_members_total(bulletin):
     assert rows.volume_units[3] == "1e6 m3"
 
 
+def test_the_table_has_the_normal_volume_and_the_years_that_reached_each_volume(bulletin):
+    """The store's own counts are worked out by hand in analysis/test_inflow_rules.py."""
+    _, flow, out = bulletin
+    stored = xr.load_dataset(out / "inflow.zarr").volume_reached.sel(station="Spring", lead=3)
+    reached = stored.sel(dependability=[50, 80, 90]).values.tolist()
+    assert 0 < reached[0] < reached[2]
+    table = pd.read_csv(out / "inflow.csv")
+    row = table.query("station == 'Spring' and scale == 3 and lead == 3").iloc[0]
+    assert [row.volume_50_reached, row.volume_80_reached, row.volume_90_reached] == reached
+    normal_flows = flow.values[:, 2].reshape(22, 12)[:, :3].mean(0)
+    assert row.volume_normal == pytest.approx(normal_flows @ [31, 28, 31] * 0.0864, rel=1e-4)
+
+
 def test_low_flow_has_an_alert_and_the_page_says_what_it_rests_on(bulletin):
     out = bulletin[2]
     rows = pd.read_csv(out / "inflow.csv").query("scale == 3 and lead == 3").set_index("station")
     assert rows.alert["s0"] in ("likely", "very_likely")
     assert rows.years_verified.tolist() == [12, 12, 12]
     assert (rows.volume_years == 12).all()
-    assert (rows.volume_50_reached <= rows.volume_90_reached).all()
-    assert rows.volume_90_reached.min() >= 8
     assert rows.basin_id.isna().tolist() == [False, False, True]
     page = (out / "bulletin.html").read_text()
     for words in (
