@@ -27,7 +27,9 @@ THRESHOLDS = (0.1, 0.3, 0.9)
 VOLUME_OF_ONE = np.array([31, 28, 31]) * 86_400 / 1e6
 
 
-def outlook_of(rain, flow=None, basins=None, calibration=None, districts=None, **alerting):
+def outlook_of(
+    rain, flow=None, basins=None, calibration=None, scales=3, districts=None, **alerting
+):
     """Each gauge of rain is a basin."""
     record = SiteSeries.of(rain)
     if districts is not None:
@@ -41,7 +43,7 @@ def outlook_of(rain, flow=None, basins=None, calibration=None, districts=None, *
         rivers=rivers,
     )
     options = OutlookOptions(
-        Spi(scales=3, calibration=calibration),
+        Spi(scales=scales, calibration=calibration),
         Members(horizon=3, members=MEMBERS),
         Alerting(**alerting),
         "climatology",
@@ -125,12 +127,16 @@ def test_years_of_flow_from_before_the_rain_train_no_past_forecast():
     assert result.years_verified.sel(scale=3, lead=1).item() == 8
 
 
-@pytest.mark.parametrize(("last_year", "used"), [(1991, [1981, 1991]), (1990, [1981, 1994])])
-def test_calibration_years_give_way_if_they_would_cost_a_river_its_index(last_year, used):
-    """The first year lacks its January and February windows, so 1981-1990 hold only nine."""
-    outlook = outlook_of(gauges(1, 14), flows(1, 14), [0], (1981, last_year), track_record=False)
+@pytest.mark.parametrize(
+    ("asked", "used"),
+    [((1982, 1991), [1982, 1991]), ((1983, 1991), [1981, 1994]), ((1981, 1990), [1981, 1994])],
+)
+def test_calibration_years_give_way_if_they_would_cost_a_river_its_index(asked, used):
+    """It needs ten. The first year lacks its January and February windows of three months."""
+    outlook = outlook_of(gauges(1, 14), flows(1, 14), [0], asked, (1, 3), track_record=False)
     assert outlook.inflow.by_station.calibration == used
     assert not outlook.inflow.by_station.years_verified.any()
+    assert "flow_ends_early" not in [caveat.kind for caveat in outlook.caveats]
 
 
 @pytest.mark.parametrize(("gap", "used"), [(58, [1981, 1995]), (120, [1981, 1992])])
@@ -139,6 +145,16 @@ def test_one_short_river_moves_the_calibration_only_if_that_helps_it(gap, used):
     flow[:gap, 1] = np.nan  # This leaves it ten years of whole windows, or five.
     outlook = outlook_of(gauges(1, 15), flow, [0, 0], (1981, 1992), track_record=False)
     assert outlook.inflow.by_station.calibration == used
+
+
+def test_a_flow_that_ends_early_is_bridged_and_one_with_no_forecast_has_no_volume():
+    flow = flows(2, 12)[:-1]
+    flow[24:, 1] = np.nan
+    outlook = outlook_of(gauges(1, 12), flow, [0, 0], track_record=False)
+    result = outlook.inflow.by_station
+    assert "flow_ends_early" in [caveat.kind for caveat in outlook.caveats]
+    assert result.valid_time[1] == np.datetime64("1993-01")
+    assert result.volume.sel(lead=3, dependability=50).isnull().values.tolist() == [False, True]
 
 
 def test_each_river_gets_the_rain_of_its_own_basin():

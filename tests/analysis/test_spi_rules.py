@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import integrate, optimize, stats
 
 import hydrodask as hd
@@ -196,6 +197,21 @@ def test_calibration_years_are_cut_to_the_record(asked, used):
     assert hd.spi(gauges(1), calibration=asked).calibration == used
 
 
+def test_a_year_with_one_month_is_a_year_of_the_record():
+    december_to_january = gauges(1, 14)[11:-11]
+    assert hd.spi(december_to_january).calibration == [1981, 1994]
+
+
+def test_a_calendar_with_no_leap_day_sums_across_the_end_of_february():
+    days = xr.date_range("2001", periods=12 * 365, calendar="noleap", use_cftime=True)
+    values = np.random.default_rng(0).gamma(2, 5, len(days))
+    found = hd.spi(xr.DataArray(values, {"time": days}, name="rain"), 3)
+    sums = by_hand.window_sums(values, 3)
+    for day in (58, 59, 60):  # From 28 February.
+        expected = by_hand.spi(sums[day::365], sums[day::365])
+        np.testing.assert_allclose(found[day::365], expected, atol=1e-4)
+
+
 @pytest.mark.parametrize("asked", [(2000, 1990), ("1985-06", 2000), (1985, "2000-06"), 1990])
 def test_calibration_years_must_be_whole_and_in_order(asked):
     with pytest.raises(hd.HydrodaskError, match="a first and a last year"):
@@ -265,6 +281,9 @@ def test_a_forecast_joins_the_months_that_fell_to_each_members(outlook, lead):
         fallen = record[len(record) - max(3 - lead, 0) :].sum()
         assert found.rain_to_end == pytest.approx(enough - fallen, rel=1e-5)
         assert found.p_end == pytest.approx((sums >= enough).mean())
+    else:
+        assert found.rain_to_end.isnull()
+        assert found.p_end.isnull()
 
 
 def test_a_gap_leaves_only_its_own_windows_with_no_chance(outlook):
@@ -287,14 +306,12 @@ def test_each_row_says_why_it_has_no_spi():
     rain = gauges(5, 12).assign_coords(lat=("station", np.zeros(5)), lon=("station", np.arange(5)))
     rain[::12, 0] = 0
     rain[::12, 1] = 50
-    rain[:36:12, 2] = NAN
+    rain[11:48:12, 2] = NAN  # Eight Decembers are left.
     rain[:, 3] = NAN
     outlines = {f"b{lon}": (lon - 0.1, -0.1, lon + 0.1, 0.1) for lon in range(4)}
     basins = boxes(**outlines, mostly_out_of_reach=(4, -0.1, 8, 0.1))
     result = hd.outlook(rain, basins, scales=1, horizon=1, **QUICK).sel(scale=1)
-    assert result.row_status.values[0].tolist() == [Status.OK] * 3 + [
-        Status.NO_DATA,
-        Status.LOW_COVERAGE,
-    ]
-    assert result.row_status.values[1, :2].tolist() == [Status.NORMALLY_DRY, Status.NO_SPREAD]
+    december, january = ([Status(code).label for code in row] for row in result.row_status.values)
+    assert december == ["ok", "ok", "too_short", "no_data", "low_coverage"]
+    assert january == ["normally_dry", "no_spread", "ok", "no_data", "low_coverage"]
     assert result.drier_years.values[3] == 0

@@ -266,7 +266,7 @@ def test_a_gap_in_a_past_year_is_bridged_by_normals_from_before_the_tested_years
     rain = gauges(2, 19)
     rain[::5, 0] = NAN
     wetter = rain.copy()
-    wetter[-11:, 0] *= 5
+    wetter[121:132, 0] *= 5  # February to December of the first year that is tested.
     basin = boxes(all=(110, -7.4, 110.4, -7))
     options = {"model": "climatology", "scales": 1, "horizon": 1, "members": 10, "method": "mean"}
     past, past_if_wetter = (

@@ -274,17 +274,23 @@ def ingest(cli, tmp_path):
     return run
 
 
-def test_steps_that_are_only_revised_or_only_filled_in_are_stored(ingest, tmp_path):
-    """Where no date is new, the chunks of the earlier store must still not be taken as they are."""
-    expected = record(np.ones((40, 2))).to_pandas()
-    expected.iloc[37, 1] = NAN
-    ingest(expected[:30])
-    ingest(expected[30:])  # These months start a second chunk.
-    for row, column, counts in [(35, 0, "0 new values, 1"), (37, 1, "1 new values, 0")]:
-        expected.iloc[row, column] = 9
-        assert f"Appended: {counts} revised" in ingest(expected[32:])
+def test_steps_that_are_revised_or_filled_in_are_stored(ingest, tmp_path):
+    """A chunk of the earlier store is taken as it is only if nothing in it has changed."""
+
+    def append(table):
+        said = ingest(table)
         stored = xr.load_dataset(tmp_path / "rain.zarr", engine="zarr").rain
         np.testing.assert_array_equal(stored, expected)
+        return said
+
+    expected = record(np.ones((40, 2))).to_pandas()
+    expected.iloc[35, 1] = NAN
+    ingest(expected[:30])
+    assert "19 new values, 0 revised" in append(expected[30:])  # They start a second chunk.
+    expected.iloc[37, 0] = 9
+    assert "0 new values, 1 revised" in append(expected[32:])
+    expected.iloc[35] = 7
+    assert "1 new values, 1 revised" in append(expected[32:])
 
 
 def test_the_table_of_revisions_has_every_old_and_new_value(ingest, tmp_path):
