@@ -263,6 +263,16 @@ def test_a_store_remembers_what_the_cells_mean_but_not_what_is_true_of_one_file(
     assert memory.options == lasting | {"units": "cm"}
 
 
+@pytest.mark.parametrize(
+    ("stated", "is_kept"), [({"dash": "zero"}, True), ({"date_column": "when"}, False)]
+)
+def test_remembered_columns_give_way_only_to_a_column_that_is_stated(stated, is_kept):
+    options = ReadOptions.model_validate(stated)
+    earlier = Memory(options={"columns": {"date": 1}})
+    memory = Reading([], options, set(stated), Findings()).remembered(earlier, options)
+    assert ("columns" in memory.options) == is_kept
+
+
 @pytest.fixture
 def ingest(cli, tmp_path):
     def run(table):
