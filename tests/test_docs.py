@@ -150,3 +150,15 @@ def test_the_docstring_has_an_example_that_runs(name, tmp_path, monkeypatch):
     failed, attempted = runner.run(example)
     assert attempted
     assert not failed
+
+
+def test_the_model_on_the_architecture_page_forecasts_each_months_mean():
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    (code,) = [code for _, language, code in BLOCK.findall(page) if language == "python"]
+    names = {"__name__": "my_models"}
+    exec(code, names)
+    rain = gauges() + 1000  # Far from zero, where the model cuts its members off.
+    members = hd.forecast(hd.fit(rain, names["SeasonalMean"]()), 12, members=200)
+    means = rain.groupby("time.month").mean()
+    np.testing.assert_allclose(members.mean("member"), means, rtol=0.01)
+    assert (members.std("member") > 0).all()

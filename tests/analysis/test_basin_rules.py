@@ -74,8 +74,10 @@ def test_days_are_scaled_by_the_normals_of_their_month():
     rain = in_strip(values, start=dates[0], freq="D")
     expected = mean_by_hand(values, dates.month)
     np.testing.assert_allclose(hd.basin_mean(rain, STRIP, method="mean")[:, 0], expected)
-    record = SiteSeries.of(rain)
-    _, days = Areas.weigh(record.sites, STRIP, Averaging(method="mean")).days(record, DIRECT)
+    record = SiteSeries.from_array(rain)
+    _, days = Areas.weigh(record.sites, STRIP, Averaging(method="mean")).daily_history(
+        record, DIRECT
+    )
     np.testing.assert_allclose(days.data[0], expected, rtol=1e-6)
 
 
@@ -101,7 +103,7 @@ def test_half_of_a_basin_must_report(reporting, has_value):
     rain = placed(series(np.full((2, 100), 80)), np.zeros(100), np.linspace(0.01, 0.39, 100))
     rain[1, reporting:] = NAN
     assert hd.basin_mean(rain, STRIP, method="mean")[1].notnull() == has_value
-    record = SiteSeries.of(rain)
+    record = SiteSeries.from_array(rain)
     history = Areas.weigh(record.sites, STRIP, Averaging(method="mean")).history(record, DIRECT)
     assert history.series.data[0, 1].notnull() == has_value
 
@@ -124,11 +126,11 @@ def test_a_coverage_is_a_share(needed):
 def test_gauges_that_never_reported_are_not_missing(freq):
     rain = in_strip([[8, 8, NAN, NAN], [8, NAN, NAN, NAN]] * 2, freq=freq)
     np.testing.assert_allclose(hd.basin_mean(rain, STRIP, method="mean"), 8)
-    record = SiteSeries.of(rain)
+    record = SiteSeries.from_array(rain)
     areas = Areas.weigh(record.sites, STRIP, Averaging(method="mean"))
     assert areas.history(record, DIRECT).coverage.values.tolist() == [[1, 0.5, 1, 0.5]]
     if freq == "D":
-        np.testing.assert_allclose(areas.days(record, DIRECT)[1].data, 8)
+        np.testing.assert_allclose(areas.daily_history(record, DIRECT)[1].data, 8)
 
 
 def test_empty_cells_inside_a_basin_are_missing():
@@ -173,7 +175,7 @@ def test_a_gauge_reaches_50_km(method, km, is_reached):
     rain = placed(series(np.full((2, 3), 8)), [0, 0.1, -0.1], [0, -0.1, -0.1])
     basins = boxes(far=((km - 0.5) * KM, -KM, (km + 0.5) * KM, KM), near=(-0.01, -0.01, 0.01, 0.01))
     assert hd.basin_mean(rain, basins, method=method)[0, 0].notnull() == is_reached
-    areas = Areas.weigh(SiteSeries.of(rain).sites, basins, Averaging(method=method))
+    areas = Areas.weigh(SiteSeries.from_array(rain).sites, basins, Averaging(method=method))
     assert areas.weights.shares.sum(1)[0] == pytest.approx(1 if is_reached else 0)
 
 
@@ -263,14 +265,14 @@ def test_with_no_basins_a_grid_is_one_area_and_each_gauge_is_its_own():
         (grid(2, 3, 1), grid(2, 3, 1).mean(["lat", "lon"]).values[None]),
         (gauges(3, 1), gauges(3, 1).values.T),
     ]:
-        record = SiteSeries.of(rain)
+        record = SiteSeries.from_array(rain)
         areas = Areas.weigh(record.sites, None, Averaging())
         np.testing.assert_allclose(areas.history(record, DIRECT).series.data, expected)
         assert areas.weights.shares.sum(1) == pytest.approx(1)
 
 
 def test_districts_keep_their_own_rain_beside_the_basins():
-    record = SiteSeries.of(in_strip([[1, 2, 4, 8]] * 2))
+    record = SiteSeries.from_array(in_strip([[1, 2, 4, 8]] * 2))
     rule = Averaging(method="mean")
     districts = boxes(west=(0, -0.1, 0.2, 0.1), east=(0.2, -0.1, 0.4, 0.1))
     layers = AreaLayers.stack(

@@ -10,9 +10,9 @@ import shapely
 import xarray as xr
 
 import hydrodask as hd
-from hydrodask.analysis.outlook.changes import standing_then, window_changes
+from hydrodask.analysis.outlook.changes import standing_alerts_in_issue, window_changes
 from hydrodask.analysis.outlook.earlier_issues import (
-    forecast_of_today,
+    issue_for_look_back,
     previous_issue,
     replaced_edition,
 )
@@ -20,7 +20,7 @@ from hydrodask.analysis.outlook.figures import AreaFigures
 from hydrodask.analysis.outlook.result import FlowGauges, Layer
 from hydrodask.analysis.outlook.revision import compare_editions
 from hydrodask.analysis.outlook.standing import COURSES, STANDING_CHANGES, standing_figures
-from hydrodask.analysis.verification.alerts import LEVELS
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS
 from hydrodask.analysis.verification.drought_record import DROUGHT_RECORDS
 from hydrodask.core.basins import Basins
 from hydrodask.core.periods import TimeAxis
@@ -51,7 +51,7 @@ ORDINARY = {
     "droughts_caught": 3,
     "droughts_missed": 1,
 }
-WORDS = {"alert_level": LEVELS, "drought_record": DROUGHT_RECORDS}
+WORDS = {"alert_level": ALERT_LEVELS, "drought_record": DROUGHT_RECORDS}
 
 
 def figures_of(states=("calm",) * 32, area_share=0.0, **given):
@@ -94,7 +94,7 @@ def layer_of(figures, last_month=None, shapes=None):
     if last_month is not None:
         previous = previous_issue(issued(last_month, 1), RECORD)
         figures = figures.assign(window_changes(figures, previous))
-        standing_before = standing_then(areas, previous)
+        standing_before = standing_alerts_in_issue(areas, previous)
     figures = figures.assign(standing_figures(areas, standing_before))
     return Layer(basins, figures, "basins", "basins", previous=previous)
 
@@ -114,7 +114,7 @@ def strips(*widths):
 
 
 def places(extents):
-    return {name: sorted(extent.places) for name, extent in extents.items()}
+    return {name: sorted(extent.indices) for name, extent in extents.items()}
 
 
 @pytest.mark.parametrize(
@@ -146,8 +146,8 @@ def test_the_verdict_on_drought_now(counts, verdict):
 
 def test_each_area_is_listed_under_its_own_course_and_state():
     now = layer_of(figures_of(list(STATES))).drought_now
-    assert sorted(now.areas.places) == [1, 2, 3]
-    assert sorted(now.not_over.places) == [4, 5]
+    assert sorted(now.areas.indices) == [1, 2, 3]
+    assert sorted(now.not_over.indices) == [4, 5]
     assert places(now.courses) == {
         "begun": [1],
         "deepening": [2],
@@ -177,7 +177,7 @@ def test_only_a_lone_area_is_partly_in_drought(areas, shares, part):
     by_leads = np.zeros((5, 1, 7))
     by_leads[0] = shares
     now = layer_of(figures_of(["calm"] * areas, by_leads)).drought_now
-    assert now.part == part
+    assert now.lone_area_share == part
     assert now.verdict == ("in_part" if part else "none")
 
 
@@ -192,8 +192,8 @@ def test_another_index_shows_droughts_that_the_spi_does_not():
         return Layer(layer.areas, layer.figures, "basins", "basins", (Spei,)).index_droughts
 
     found = droughts([-1.0, -1.0, -0.99, -1.0, NAN])["spei"]
-    assert sorted(found.areas.places) == [0, 1, 3]
-    assert found.unseen.places == [1]
+    assert sorted(found.areas.indices) == [0, 1, 3]
+    assert found.unseen.indices == [1]
     assert droughts([NAN] * 5) == {}
 
 
@@ -226,7 +226,7 @@ def test_the_verdict_on_drought_ahead(figures, verdict):
 
 
 def test_alerts_are_listed_from_the_highest_level_down():
-    ahead = layer_of(figures_of(["calm"] * 8, alert_level=LEVELS)).drought_ahead
+    ahead = layer_of(figures_of(["calm"] * 8, alert_level=ALERT_LEVELS)).drought_ahead
     assert list(places(ahead.by_level).items()) == [
         ("very_likely", [7]),
         ("likely", [6]),
@@ -238,7 +238,7 @@ def test_alerts_are_listed_from_the_highest_level_down():
 
 
 def test_the_tally_counts_watches_apart_from_alerts():
-    levels = np.tile(LEVELS, (5, 1))
+    levels = np.tile(ALERT_LEVELS, (5, 1))
     levels[[0, 1, 2, 4]] = "likely"
     layer = layer_of(figures_of(["begun", "easing"] * 4, alert_level=levels))
     assert layer.tally == {"areas": 8, "in_drought": 4, "alerts": 3, "watches": 1}
@@ -424,7 +424,7 @@ def test_half_of_the_region_does_not_lead_an_alert_but_more_does():
 
 def test_the_largest_area_is_named_first():
     layer = layer_of(figures_of(["begun"] * 3), shapes=strips(2, 1, 3))
-    assert layer.drought_now.areas.places == [2, 0, 1]
+    assert layer.drought_now.areas.indices == [2, 0, 1]
 
 
 @pytest.mark.parametrize(
@@ -441,7 +441,7 @@ def test_the_headline_is_the_nearest_on_offer_to_three_months(scales, horizon, s
 
 
 def test_every_pair_of_levels_has_its_change():
-    pairs = [(before, now) for before in LEVELS for now in LEVELS[1:]]
+    pairs = [(before, now) for before in ALERT_LEVELS for now in ALERT_LEVELS[1:]]
     before, now = zip(*pairs, strict=True)
     states = ["calm"] * len(pairs)
     chances = np.where(np.array(before) == "no_data", NAN, 0.25)
@@ -473,7 +473,7 @@ def test_every_pair_of_levels_has_its_change():
 def test_a_gap_holds_an_alert_but_lets_it_rise():
     before = figures_of(["calm"] * 3, alert_level=["watch", "watch", "none"])
     now = figures_of(["gap"] * 3, alert_level=["no_data", "likely", "no_data"])
-    assert [LEVELS[code] for code in layer_of(now, before).standing] == [
+    assert [ALERT_LEVELS[code] for code in layer_of(now, before).standing] == [
         "watch",
         "likely",
         "no_data",
@@ -499,7 +499,7 @@ def test_a_new_area_is_not_compared_and_the_others_are():
 
 def test_last_months_stored_alert_counts_only_if_it_covered_the_same_windows():
     def change(**windows):
-        stored = ("basin", [LEVELS.index("likely")], windows)
+        stored = ("basin", [ALERT_LEVELS.index("likely")], windows)
         before = figures_of(["calm"]).assign(standing_alert=stored)
         layer = layer_of(figures_of(["calm"]), before)
         return STANDING_CHANGES[layer.standing_change.item()]
@@ -575,7 +575,7 @@ def test_an_issue_with_a_chance_but_no_level_is_damaged():
 def test_an_earlier_forecast_is_totalled_up_to_today():
     figures = figures_of(["calm"] * 2, members=np.outer([1, 10, 100, 1000, 10_000], [1.0, 1.0]))
     figures["members"] = figures.members.where((figures.basin == "b0") | (figures.lead != 2))
-    total = forecast_of_today(issued(figures, 3), RECORD, 3)["total"]
+    total = issue_for_look_back(issued(figures, 3), RECORD, 3)["total"]
     np.testing.assert_array_equal(total, [[1110, NAN]])
 
 
@@ -596,9 +596,9 @@ def test_a_course_lasts_from_the_month_that_reached_minus_one():
 def test_a_river_has_a_standing_alert_like_a_basins():
     figures = figures_of(["calm", "begun", "calm"], alert_level=["none", "none", "likely"])
     rivers = FlowGauges.from_stations(figures.rename(basin="station"))
-    levels = [LEVELS[code] for code in rivers.by_station.standing_alert.values]
+    levels = [ALERT_LEVELS[code] for code in rivers.by_station.standing_alert.values]
     assert levels == ["none", "watch", "likely"]
-    assert sorted(rivers.alerted.places) == [1, 2]
+    assert sorted(rivers.alerted.indices) == [1, 2]
 
 
 def revision(before, now):

@@ -11,10 +11,10 @@ from hydrodask.analysis.basins.areas import Areas
 from hydrodask.analysis.basins.layers import AreaLayers
 from hydrodask.analysis.basins.rivers import Rivers
 from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
-from hydrodask.analysis.outlook.issue_date import CountedRecord, KnownRain
+from hydrodask.analysis.outlook.issue_date import KnownRain, RecordWithCounts
 from hydrodask.analysis.outlook.make import make_outlook
 from hydrodask.analysis.settings import Alerting, Averaging, Members, Spi
-from hydrodask.analysis.verification.alerts import LEVELS
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.units import FlowVolume
@@ -31,14 +31,16 @@ def outlook_of(
     rain, flow=None, basins=None, calibration=None, scales=3, districts=None, **alerting
 ):
     """Each gauge of rain is a basin."""
-    record = SiteSeries.of(rain)
+    record = SiteSeries.from_array(rain)
     if districts is not None:
         districts = Areas.weigh(record.sites, districts, Averaging())
     rivers = None
     if flow is not None:
-        rivers = Rivers(SiteSeries.of(flow), basins, FlowVolume.of("m3/s", "month", "month"))
+        rivers = Rivers(
+            SiteSeries.from_array(flow), basins, FlowVolume.from_units("m3/s", "month", "month")
+        )
     inputs = OutlookInputs(
-        KnownRain(CountedRecord.count(record, DIRECT)),
+        KnownRain(RecordWithCounts.count(record, DIRECT)),
         AreaLayers.stack(Areas.weigh(record.sites, None, Averaging()), districts),
         rivers=rivers,
     )
@@ -110,10 +112,10 @@ def test_low_flow_is_alerted_by_the_agencys_thresholds(rivers):
             assert found.p_drought == pytest.approx(chance)
             if chance >= found.alert_chance:
                 level = ["possible", "likely", "very_likely"][np.digitize(chance, THRESHOLDS) - 1]
-                assert LEVELS[found.alert_level.item()] == level
+                assert ALERT_LEVELS[found.alert_level.item()] == level
                 levels.add(level)
     assert levels >= {"possible", "very_likely"}
-    assert LEVELS[result.standing_alert.values[0]] == "very_likely"
+    assert ALERT_LEVELS[result.standing_alert.values[0]] == "very_likely"
 
 
 def test_a_river_with_no_place_is_pooled_where_its_basin_is(rivers):
@@ -159,13 +161,15 @@ def test_a_flow_that_ends_early_is_bridged_and_one_with_no_forecast_has_no_volum
 
 def test_each_river_gets_the_rain_of_its_own_basin():
     rain = gauges(3, 1)
-    tied = Rivers(SiteSeries.of(flows(3, 1)), [2, None, 1])
+    tied = Rivers(SiteSeries.from_array(flows(3, 1)), [2, None, 1])
     by_basin = rain.drop_vars(["lat", "lon"]).rename(station="basin")
     expected = rain.values[:, [2, 0, 1]] * [1, np.nan, 1]
-    np.testing.assert_array_equal(tied.of_gauges(by_basin), expected)
-    few, areas = tied.among(Areas.weigh(SiteSeries.of(rain).sites, None, Averaging()))
-    history = areas.history(SiteSeries.of(rain), DIRECT).series.data
-    np.testing.assert_allclose(few.of_gauges(history).T, expected)
+    np.testing.assert_array_equal(tied.at_gauges(by_basin), expected)
+    few, areas = tied.with_gauged_areas(
+        Areas.weigh(SiteSeries.from_array(rain).sites, None, Averaging())
+    )
+    history = areas.history(SiteSeries.from_array(rain), DIRECT).series.data
+    np.testing.assert_allclose(few.at_gauges(history).T, expected)
 
 
 def test_districts_change_no_basins_alert():

@@ -15,11 +15,11 @@ import hydrodask as hd
 from hydrodask.analysis.forecast.summary import OutlookDesign
 from hydrodask.analysis.indices.climate import usual_chance
 from hydrodask.analysis.indices.spi import calibrate
-from hydrodask.analysis.indices.spi_fit import SpiMethod, class_chances, classes_of
+from hydrodask.analysis.indices.spi_fit import SpiMethod, class_chances, classify_spi
 from hydrodask.analysis.settings import Members, Spi
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
-from hydrodask.stats.ensemble import Ranked
+from hydrodask.stats.ensemble import SortedEnsemble
 from tests.analysis import by_hand
 from tests.support import boxes, gauges, series
 
@@ -163,8 +163,8 @@ def test_the_sum_at_a_score_has_that_score(distribution):
 
 def test_a_value_just_inside_a_break_keeps_the_milder_class():
     scores = np.array([-2, -1.99, -1.5, -1.49, -1, -0.99, 0.99, 1, 1.49, 1.5, 1.99, 2])
-    assert classes_of(scores).tolist() == [0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6]
-    shares = class_chances(Ranked.of(scores[None]))
+    assert classify_spi(scores).tolist() == [0, 1, 1, 2, 2, 3, 3, 4, 4, 5, 5, 6]
+    shares = class_chances(SortedEnsemble.from_members(scores[None]))
     np.testing.assert_allclose(shares * 12, [[1, 2, 2, 2, 2, 2, 1]])
 
 

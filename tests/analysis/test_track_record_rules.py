@@ -8,15 +8,15 @@ import pytest
 import xarray as xr
 
 import hydrodask as hd
-from hydrodask.analysis.outlook.issue_date import CountedRecord
-from hydrodask.analysis.verification.alerts import LEVELS, alerts
+from hydrodask.analysis.outlook.issue_date import RecordWithCounts
+from hydrodask.analysis.verification.alerts import ALERT_LEVELS, alerts
 from hydrodask.analysis.verification.drought_record import (
     DROUGHT_RECORDS,
     discrimination,
     drought_record,
 )
 from hydrodask.analysis.verification.pools import pools_at
-from hydrodask.analysis.verification.track_record import VERDICTS, past_lengths
+from hydrodask.analysis.verification.track_record import SKILL_VERDICTS, past_lengths
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import SiteSeries
@@ -51,7 +51,7 @@ def alerts_for(
         "p_drought_usual": ("basin", [usual]),
         "regional_discrimination": ("basin", [skill]),
         "normally_dry_ahead": ("basin", [normally_dry]),
-        "track_record": ("basin", [VERDICTS.index(verdict)]),
+        "track_record": ("basin", [SKILL_VERDICTS.index(verdict)]),
         "past_chance": by_severity(past),
         "calibrated_past_chance": by_severity(np.resize(past_by_todays_calibration, len(past))),
         "past_spi": (("past_issue", "basin"), np.resize(past_spi, (len(past), 1))),
@@ -82,7 +82,7 @@ def alerts_for(
 )
 def test_the_level_of_a_chance(chance, figures, level):
     result = alerts_for(chance, **figures)
-    assert LEVELS[result.alert_level.item()] == level
+    assert ALERT_LEVELS[result.alert_level.item()] == level
     released = result.alert.flag_meanings.split()[result.alert.item()]
     assert released == ("none" if level == "watch" else level)
 
@@ -168,7 +168,7 @@ def test_areas_within_1000_km_are_pooled(km, is_pooled):
     """A degree of latitude is 111.2 km. Distance is from the middle of a cell of 4 degrees."""
     positions = np.array([[2 + km / 111.2, 2], [0.1, 3.9], [NAN, 2]])
     pools = pools_at(positions)
-    pooled = {area: sorted(pool.pooled) for pool in pools for area in pool.served}
+    pooled = {area: sorted(pool.sources) for pool in pools for area in pool.served}
     assert pooled[1] == ([0, 1] if is_pooled else [1])
     assert pooled[2] == [2]
 
@@ -178,9 +178,9 @@ def test_every_area_is_served_by_one_pool_whatever_their_order():
     forwards = pools_at(positions)
     backwards = pools_at(positions[::-1])
     assert sorted(np.concatenate([pool.served for pool in forwards])) == list(range(300))
-    assert [len(pool.pooled) for pool in forwards] == [150] * 4  # Every other, to stay under 200.
+    assert [len(pool.sources) for pool in forwards] == [150] * 4  # Every other, to stay under 200.
     for one, other in zip(forwards, backwards, strict=True):
-        assert sorted(one.pooled) == sorted(299 - other.pooled)
+        assert sorted(one.sources) == sorted(299 - other.sources)
 
 
 @pytest.mark.parametrize(
@@ -202,7 +202,10 @@ def test_a_gap_that_leaves_seven_years_leaves_a_gauge_unverified():
     result = hd.outlook(rain, model="climatology", scales=1, horizon=1, members=10)
     ahead = result.sel(scale=1, lead=1)
     assert ahead.years_verified.values.tolist() == [8, 7]
-    assert (ahead.track_record == VERDICTS.index("not verified")).values.tolist() == [False, True]
+    assert (ahead.track_record == SKILL_VERDICTS.index("not verified")).values.tolist() == [
+        False,
+        True,
+    ]
     for name in ("skill", "skill_low", "brier_skill", "coverage_90", "rain_skill"):
         assert ahead[name].isnull().values.tolist() == [False, True]
 
@@ -226,7 +229,7 @@ def test_the_verdict_turns_where_the_skill_and_then_its_band_pass_zero(persisten
         assert set(np.sign(nearly_zero)) == {-1, 1}, "The sample must come near both limits."
     expected = np.where(result.skill > 0, "unproven", "no skill")
     expected = np.where(result.skill_low > 0, "skilful", expected)
-    np.testing.assert_array_equal(np.array(VERDICTS)[result.track_record], expected)
+    np.testing.assert_array_equal(np.array(SKILL_VERDICTS)[result.track_record], expected)
 
 
 def test_each_past_year_is_scored_against_the_years_before_it(persistent):
@@ -280,7 +283,7 @@ def test_a_gap_in_a_past_year_is_bridged_by_normals_from_before_the_tested_years
 def test_the_issue_date_is_the_last_that_most_gauges_report(reporting, months):
     rain = gauges(10, 2)
     rain[-1, reporting:] = NAN
-    record = CountedRecord.count(SiteSeries.of(rain), DIRECT)
+    record = RecordWithCounts.count(SiteSeries.from_array(rain), DIRECT)
     assert record.at_issue(None, "rain").series.axis.length == months
 
 

@@ -13,11 +13,11 @@ import hydrodask as hd
 from hydrodask.analysis.basins.areas import Areas
 from hydrodask.analysis.basins.layers import AreaLayers
 from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
-from hydrodask.analysis.outlook.issue_date import CountedRecord, KnownRain
+from hydrodask.analysis.outlook.issue_date import KnownRain, RecordWithCounts
 from hydrodask.analysis.outlook.make import make_outlook
 from hydrodask.analysis.settings import Alerting, Averaging, Members, Spi
 from hydrodask.analysis.verification.pools import Pool
-from hydrodask.analysis.verification.triggers import PastSeason, Trial, find_thresholds
+from hydrodask.analysis.verification.triggers import Trial, WindowHindcasts, find_thresholds
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.sites import SiteSeries
 from tests.analysis import by_hand
@@ -94,9 +94,11 @@ def trial_by_hand(severity, one_year_in):
 
 
 def outlook_of(values, rule, spi, basins=None):
-    record = SiteSeries.of(values)
+    record = SiteSeries.from_array(values)
     areas = Areas.weigh(record.sites, basins, Averaging(method="mean"))
-    inputs = OutlookInputs(KnownRain(CountedRecord.count(record, DIRECT)), AreaLayers.stack(areas))
+    inputs = OutlookInputs(
+        KnownRain(RecordWithCounts.count(record, DIRECT)), AreaLayers.stack(areas)
+    )
     members = Members(horizon=3, members=MEMBERS)
     alerting = Alerting(trigger=rule)
     options = OutlookOptions(spi, members, alerting, "climatology", describe_sites=False)
@@ -123,8 +125,8 @@ def test_a_trigger_is_met_from_its_threshold_on(judged):
     np.testing.assert_array_equal(layer.figures.trigger_chance, chance)
     np.testing.assert_array_equal(layer.figures.trigger_threshold, threshold)
     np.testing.assert_array_equal(layer.figures.trigger_met, chance >= threshold)
-    assert sorted(layer.trigger.met.places) == np.flatnonzero(chance >= threshold).tolist()
-    assert len(layer.trigger.judged) == GAUGES
+    assert sorted(layer.trigger.met.indices) == np.flatnonzero(chance >= threshold).tolist()
+    assert len(layer.trigger.evaluated) == GAUGES
     assert layer.trigger.window.label == "Dec 2002-Feb 2003"
 
 
@@ -190,7 +192,7 @@ def test_a_gap_today_leaves_a_threshold_but_no_verdict():
     (layer,) = outlook_of(values, {"scale": 2, "lead": 1}, Spi(scales=2)).layers
     assert layer.figures.trigger_threshold.notnull().all()
     assert layer.figures.trigger_met.isnull().values.tolist() == [False, True, False]
-    assert sorted(layer.trigger.judged.places) == [0, 2]
+    assert sorted(layer.trigger.evaluated.indices) == [0, 2]
 
 
 @pytest.mark.parametrize(
@@ -224,7 +226,7 @@ def season(chance, spi, pools=None):
     chance = np.atleast_2d(chance)
     areas = np.arange(len(chance))
     years = np.arange(chance.shape[1])
-    return PastSeason(
+    return WindowHindcasts(
         np.stack([chance] * 3), np.atleast_2d(spi), years, pools or [Pool(areas, areas)]
     )
 

@@ -13,7 +13,7 @@ NAN = np.nan
 
 
 def totals(data, period="month", **options):
-    return to_period(SiteSeries.of(data), period, **options)
+    return to_period(SiteSeries.from_array(data), period, **options)
 
 
 @pytest.mark.parametrize(("missing", "total"), [(3, 60), (4, NAN)])

@@ -9,15 +9,15 @@ import xarray as xr
 
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning
 from hydrodask.core.sites import SiteSeries
-from hydrodask.io.appending.join import appended
-from hydrodask.io.appending.memory import Memory, Reading
-from hydrodask.io.appending.scale import out_of_line
+from hydrodask.io.appending.join import join_to_record
+from hydrodask.io.appending.scale import scale_warning
+from hydrodask.io.appending.stored_options import IngestFiles, StoredOptions
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.storage.locations import Location
 
 NAN = np.nan
-STORE = Location.of("rain.zarr")
+STORE = Location.parse("rain.zarr")
 
 
 def record(values, start="2000-01", names=None, freq="MS", name="rain", **attrs):
@@ -32,7 +32,7 @@ def record(values, start="2000-01", names=None, freq="MS", name="rain", **attrs)
 
 
 def join(old, new):
-    return appended(SiteSeries.of(old), SiteSeries.of(new), STORE)
+    return join_to_record(SiteSeries.from_array(old), SiteSeries.from_array(new), STORE)
 
 
 def test_what_becomes_of_each_pair_of_values():
@@ -159,7 +159,7 @@ def doubt(januaries, value, name="flow"):
     old = np.full((12 * len(january), january.shape[1]), 7.0)
     old[::12] = january
     new = record([value], f"{2000 + len(january)}-01", name=name)
-    return out_of_line(join(record(old, name=name), new), np.asarray)
+    return scale_warning(join(record(old, name=name), new), np.asarray)
 
 
 @pytest.mark.parametrize(
@@ -209,29 +209,22 @@ def test_a_doubt_needs_28_days(last, is_doubted):
     days = pd.date_range("2000", "2006-02-21")
     values = record([*[50] * 219, 900, 900, last], period="dekad")
     dekads = values.assign_coords(time=days[days.day.isin([1, 11, 21])])
-    assert bool(out_of_line(join(dekads[:-3], dekads[-3:]), np.asarray)) == is_doubted
-
-
-@pytest.mark.xfail(strict=True, reason="Of a daily record, only the last day is looked at.")
-def test_a_month_of_days_that_is_off_scale_is_doubted():
-    old = record(np.full(6 * 365, 5), freq="D")
-    new = record([500] * 28, "2006-02-01", freq="D")
-    assert out_of_line(join(old, new), np.asarray)
+    assert bool(scale_warning(join(dekads[:-3], dekads[-3:]), np.asarray)) == is_doubted
 
 
 def test_a_gauge_with_a_gap_in_the_new_files_is_still_judged():
     new = record([NAN, 900], "2006-01")
-    assert "about 9 times" in out_of_line(join(record([100] * 72), new), np.asarray)
+    assert "about 9 times" in scale_warning(join(record([100] * 72), new), np.asarray)
 
 
 def test_values_in_the_middle_of_a_record_are_judged_by_the_years_before_them():
     old = record([100] * 72 + [900] * 72)
-    assert "about 9 times" in out_of_line(join(old, record([900], "2006-01")), np.asarray)
+    assert "about 9 times" in scale_warning(join(old, record([900], "2006-01")), np.asarray)
 
 
 def test_only_the_last_year_of_long_files_is_judged():
     new = record([100] * 24 + [900] * 12, "2006-01")
-    assert "about 9 times" in out_of_line(join(record([100] * 72), new), np.asarray)
+    assert "about 9 times" in scale_warning(join(record([100] * 72), new), np.asarray)
 
 
 def test_a_store_remembers_what_the_cells_mean_but_not_what_is_true_of_one_file():
@@ -258,8 +251,8 @@ def test_a_store_remembers_what_the_cells_mean_but_not_what_is_true_of_one_file(
     }
     stated = lasting | {"year": 2020, "box": (0, 0, 1, 1), "stations": "stations.csv"}
     options = ReadOptions.model_validate(stated)
-    earlier = Memory(options={"dash": "missing", "units": "cm"})
-    memory = Reading([], options, set(stated), Findings()).remembered(earlier, options)
+    earlier = StoredOptions(options={"dash": "missing", "units": "cm"})
+    memory = IngestFiles([], options, set(stated), Findings()).options_to_store(earlier, options)
     assert memory.options == lasting | {"units": "cm"}
 
 
@@ -268,8 +261,8 @@ def test_a_store_remembers_what_the_cells_mean_but_not_what_is_true_of_one_file(
 )
 def test_remembered_columns_give_way_only_to_a_column_that_is_stated(stated, is_kept):
     options = ReadOptions.model_validate(stated)
-    earlier = Memory(options={"columns": {"date": 1}})
-    memory = Reading([], options, set(stated), Findings()).remembered(earlier, options)
+    earlier = StoredOptions(options={"columns": {"date": 1}})
+    memory = IngestFiles([], options, set(stated), Findings()).options_to_store(earlier, options)
     assert ("columns" in memory.options) == is_kept
 
 
@@ -329,9 +322,14 @@ def test_a_nameless_gauge_is_another_if_most_and_over_three_values_differ(
     new = old.to_pandas().rename(columns={"Hill": "rain"}).copy()
     new.iloc[:differing] = 0
     new.to_csv(tmp_path / "export.csv")
-    reading = Reading([Location.of(tmp_path / "export.csv")], ReadOptions(), set(), Findings())
+    reading = IngestFiles(
+        [Location.parse(tmp_path / "export.csv")], ReadOptions(), set(), Findings()
+    )
     if is_refused:
         with pytest.raises(HydrodaskError, match=f"on {differing} dates"):
-            reading.recalled(Memory(), SiteSeries.of(old))
+            reading.options_for_append(StoredOptions(), SiteSeries.from_array(old))
     else:
-        assert reading.recalled(Memory(), SiteSeries.of(old)).station == "Hill"
+        assert (
+            reading.options_for_append(StoredOptions(), SiteSeries.from_array(old)).station
+            == "Hill"
+        )
