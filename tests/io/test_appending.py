@@ -138,7 +138,7 @@ def test_shared_chunks_give_the_same_record_and_spare_the_old_store(
     monkeypatch.setattr("hydrodask.io.appending.join._READ_ONCE_BYTES", 2 * 2 * 41 * 8)
     rng, places = np.random.default_rng(length), [Location.parse(tmp_path / n) for n in "ab"]
     old = series(rng.uniform(1, 9, (24, 40)))
-    month = str(np.datetime64("2000-01") + start)
+    month = str(np.datetime64("2000-01") + np.timedelta64(start, "M"))
     new = series(rng.uniform(1, 9, (length, 3)), month, ["G35", "Z", "G2"])
     store.write_store(old.data.to_dataset(), places[0])
     before = contents(tmp_path / "a")

@@ -18,7 +18,7 @@ SMALL = {"horizon": 3, "members": 20}
 
 def changed_later():
     later = np.datetime64(f"{ISSUE}-15")
-    runs = RUNS.where(RUNS.start < later + 30, RUNS * 3)
+    runs = RUNS.where(RUNS.start < later + np.timedelta64(30, "D"), RUNS * 3)
     sst = SST.where(SST.time < later, SST + SST.lon / 100)
     return RAIN.where(RAIN.time < later, RAIN / 4), {"sst": sst, "guidance": {"model": runs}}
 

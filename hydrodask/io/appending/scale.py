@@ -11,7 +11,7 @@ import xarray as xr
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import option
-from hydrodask.core.periods import MONTHS_A_YEAR, PER_YEAR, TimeAxis, days_in, to_steps
+from hydrodask.core.periods import PER_YEAR, TimeAxis, days_in, to_steps
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.appending.join import Appended
 
@@ -102,7 +102,7 @@ def off_scale_ratio(new: Array, record: Array, axis: TimeAxis, is_rain: bool) ->
 def _same_dates_earlier(record: Array, axis: TimeAxis, dates: Array, years_back: int) -> Array:
     """Return the record's rows for the same dates of an earlier year; NaN before its start."""
     months = dates.astype("datetime64[M]")
-    earlier_months = months - MONTHS_A_YEAR * years_back
+    earlier_months = months - np.timedelta64(years_back, "Y")
     earlier_dates = earlier_months.astype("datetime64[D]") + (dates - months)
     rows = to_steps(earlier_dates, axis.period) - axis.start
     return np.where(rows[:, None] >= 0, record[np.maximum(rows, 0)], np.nan)

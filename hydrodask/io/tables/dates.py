@@ -17,7 +17,7 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.options import Period
-from hydrodask.core.periods import infer_period, month_steps, to_steps
+from hydrodask.core.periods import ONE_DAY, infer_period, month_steps, to_steps
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.tables.words import MONTHS
@@ -98,7 +98,7 @@ def dates_from(year: Any, month: Any, day: Any) -> Array:
     """Make days from parts that broadcast together, with NaT where there is no such day."""
     year, month, day = np.broadcast_arrays(year, month, day)
     months = month_steps(year, month).astype("datetime64[M]")
-    days = months.astype("datetime64[D]") + (day - 1)
+    days = months.astype("datetime64[D]") + (day - 1) * ONE_DAY
     exists = (year > 0) & (month >= 1) & (month <= 12) & (days.astype("datetime64[M]") == months)
     return np.where(exists, days, np.datetime64("NaT", "D"))
 

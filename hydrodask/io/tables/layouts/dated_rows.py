@@ -6,7 +6,7 @@ import numpy as np
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.options import SourcePeriod
-from hydrodask.core.periods import to_steps
+from hydrodask.core.periods import ONE_DAY, to_steps
 from hydrodask.io.tables.dates import dates_from, full_years, parse_dates
 from hydrodask.io.tables.layouts.columns import (
     NEXT_JANUARY,
@@ -127,7 +127,8 @@ def _with_month_parts(
             dates = dates_from(years, month=months_before + 1, day=1)
             number = parts_before + 1
         is_valid = (number >= 1) & (number <= parts_in_a_month)
-        dates = np.where(is_valid, dates + (number - 1) * part_days, np.datetime64("NaT", "D"))
+        first_days = dates + (number - 1) * part_days * ONE_DAY
+        dates = np.where(is_valid, first_days, np.datetime64("NaT", "D"))
         return dates, part_period
     return dates, period
 

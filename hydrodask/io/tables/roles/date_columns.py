@@ -9,6 +9,7 @@ import re
 import numpy as np
 
 from hydrodask.core.arrays import Array
+from hydrodask.core.periods import ONE_DAY
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.tables.dates import Spelling, dates_from, parse_spelling
 from hydrodask.io.tables.layouts.columns import (
@@ -394,7 +395,8 @@ def _count_like_a_calendar(years: Array, numbers: dict[str, Array]) -> bool:
     dates = dates_from(years, numbers.get("month", 1), numbers.get("day", 1))
     if "day_of_year" in numbers:
         day = numbers["day_of_year"]
-        dates = np.where((day >= 1) & (day <= 366), dates + day - 1, np.datetime64("NaT", "D"))
+        dates = dates + (day - 1) * ONE_DAY
+        dates = np.where((day >= 1) & (day <= 366), dates, np.datetime64("NaT", "D"))
     if np.isnat(dates).mean() > _MOST_FAULTY_SHARE:
         return False
     unit = "datetime64[M]" if list(numbers) == ["month"] else "datetime64[D]"
