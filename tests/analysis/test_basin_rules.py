@@ -179,6 +179,14 @@ def test_a_gauge_reaches_50_km(method, km, is_reached):
     assert areas.weights.shares.sum(1)[0] == pytest.approx(1 if is_reached else 0)
 
 
+@pytest.mark.parametrize(("reach", "is_reached"), [(68, False), (72, True)])
+def test_an_outlooks_gauges_reach_as_far_as_is_set(reach, is_reached):
+    rain = placed(gauges(1, 12), [0], [0])
+    basins = boxes(far=(69 * KM, -KM, 71 * KM, KM), near=(-0.01, -0.01, 0.01, 0.01))
+    found = hd.outlook(rain, basins, reach=reach, **QUICK).observed.sel(basin="far")
+    np.testing.assert_allclose(found, rain[:, 0] if is_reached else NAN, rtol=1e-6)
+
+
 def test_a_gauge_far_outside_a_basin_takes_the_end_that_is_nearest_to_it():
     # The bisector of 0.1 and 0.6 is at 0.35, so the second has the last eighth.
     np.testing.assert_allclose(shares([0, 0], [0.1, 0.6], STRIP), [0.875, 0.125], atol=1e-4)

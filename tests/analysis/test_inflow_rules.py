@@ -28,7 +28,14 @@ VOLUME_OF_ONE = np.array([31, 28, 31]) * 86_400 / 1e6
 
 
 def outlook_of(
-    rain, flow=None, basins=None, calibration=None, scales=3, districts=None, **alerting
+    rain,
+    flow=None,
+    basins=None,
+    calibration=None,
+    scales=3,
+    districts=None,
+    flow_model="climatology",
+    **alerting,
 ):
     """Each gauge of rain is a basin."""
     record = SiteSeries.from_array(rain)
@@ -49,7 +56,7 @@ def outlook_of(
         Members(horizon=3, members=MEMBERS),
         Alerting(**alerting),
         "climatology",
-        flow_model="climatology",
+        flow_model=flow_model,
         describe_sites=False,
     )
     return make_outlook(inputs, options, DIRECT)
@@ -122,6 +129,17 @@ def test_a_river_with_no_place_is_pooled_where_its_basin_is(rivers):
     near, same_basin, far = rivers[1].regional_discrimination.sel(scale=3, lead=2).values
     assert near == same_basin
     assert abs(far - near) > 0.001
+
+
+def test_a_gauge_that_is_late_today_is_as_late_in_its_past_forecasts():
+    """Each January repeats its December, and no earlier month says anything of it."""
+    flow = flows(2, 19)
+    flow[12::12] = flow.values[11:-1:12]
+    flow[-1, 1] = np.nan
+    outlook = outlook_of(gauges(1, 19), flow, [0, 0], scales=1, flow_model="thomas-fiering")
+    on_time, late = outlook.inflow.by_station.flow_skill.sel(lead=1).values
+    assert on_time > 0.7
+    assert late < 0.2
 
 
 def test_years_of_flow_from_before_the_rain_train_no_past_forecast():

@@ -16,6 +16,13 @@ from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
 from hydrodask.analysis.outlook.issue_date import KnownRain, RecordWithCounts
 from hydrodask.analysis.outlook.make import make_outlook
 from hydrodask.analysis.settings import Alerting, Averaging, Members, Spi
+from hydrodask.analysis.verification.comparison import Comparison
+from hydrodask.analysis.verification.design import (
+    CASE_FIELDS,
+    TRIGGER_CHANCE_FIELDS,
+    Cases,
+    Targets,
+)
 from hydrodask.analysis.verification.pools import Pool
 from hydrodask.analysis.verification.triggers import Trial, WindowHindcasts, find_thresholds
 from hydrodask.core.execution import DIRECT
@@ -263,6 +270,28 @@ def test_who_shares_the_regions_threshold():
     np.testing.assert_array_equal(trial.threshold, [0.35, 0.35, NAN, 0.35])
     assert trial.counts()["cases"].tolist() == [10, 10, 0, 0]
     assert trial.counts()["caught_at_random"].tolist() == [0, 0, 0, 0]
+
+
+def test_a_threshold_comes_from_neighbours_that_have_a_pool_of_their_own():
+    chance = np.arange(1, 21).reshape(2, 10) / 100
+    pools = [Pool(np.array([0]), np.array([0, 1])), Pool(np.array([1]), np.array([1]))]
+    (trial,) = season(chance, np.zeros((2, 10)), pools).trials(-1, [5])
+    # The highest 4 of both areas' 20 chances, and the highest 2 of the second's 10.
+    assert trial.threshold.tolist() == [0.17, 0.19]
+
+
+def test_a_hindcast_judges_a_trigger_by_the_droughts_of_todays_calibration():
+    """It acts in the last two of ten years. Those were no droughts by the years before them."""
+    fields = dict.fromkeys(CASE_FIELDS, np.zeros(10))
+    fields |= dict.fromkeys(TRIGGER_CHANCE_FIELDS, np.arange(1, 11) / 20)
+    fields["observed"] = np.array([-1.2, *[0] * 7, -0.9, -0.9])
+    fields["trigger_observed"] = np.array([-0.9, *[0] * 7, -1.2, -1.2])
+    by_target = {name: np.tile(values, (1, 3, 1, 1)) for name, values in fields.items()}
+    models = {"any": Cases(Targets("rain", (3,)), by_target)}
+    issues = np.arange("2001", "2011", dtype="datetime64[Y]").astype("datetime64[D]")
+    table = Comparison(models, issues, np.zeros((1, 2))).trigger_choices
+    row = table.query("issue_month == 1 and severity == -1 and one_year_in == 5")
+    assert row[["caught", "wasted", "missed"]].values.tolist() == [[2, 0, 0]]
 
 
 def test_a_year_counts_if_any_area_has_it():
