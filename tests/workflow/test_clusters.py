@@ -296,7 +296,7 @@ def test_a_worker_that_holds_pythons_lock_is_waited_for(watchful):
 
     with pytest.warns(HydrodaskWarning, match="may only be busy"):
         assert watchful.compute(dask.delayed(block)(), [], lambda: None) == 0
-    assert watchful.workers() == 2
+    assert watchful.worker_count() == 2
 
 
 def test_a_frozen_workers_result_is_computed_again(watchful, bare_cluster, capsys):
