@@ -1,5 +1,6 @@
 """A bucket named drought, served by moto on loopback from this process."""
 
+import io
 import logging
 import os
 import threading
@@ -9,7 +10,9 @@ import s3fs
 from moto.core import DEFAULT_ACCOUNT_ID
 from moto.moto_server.werkzeug_app import create_backend_app
 from moto.s3.models import s3_backends
-from werkzeug.serving import make_server
+from werkzeug import Request
+from werkzeug.serving import WSGIRequestHandler, make_server
+from werkzeug.test import run_wsgi_app
 
 SECRET = "dummy-secret-key"
 BACKEND = s3_backends[DEFAULT_ACCOUNT_ID]["aws"]
@@ -26,11 +29,30 @@ def environment(port):
     }
 
 
+class KeepAlive(WSGIRequestHandler):
+    """Keeps a connection open, as S3 does. Werkzeug closes it after each request."""
+
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def run_wsgi(self):
+        environ = self.make_environ()
+        # A body that moto left unread would pass for the next request.
+        environ["wsgi.input"] = io.BytesIO(Request(environ, populate_request=False).get_data())
+        body, status, headers = run_wsgi_app(self.server.app, environ, buffered=True)
+        self.send_response_only(int(status[:3]))
+        for name, value in headers:
+            self.send_header(name, value)
+        self.end_headers()
+        self.wfile.writelines(body)
+
+
 @contextmanager
 def moto(monkeypatch, port=0):
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     # S3 alone: moto's own server searches all its services for each request.
-    server = make_server("127.0.0.1", port, create_backend_app("s3"), threaded=True)
+    app = create_backend_app("s3")
+    server = make_server("127.0.0.1", port, app, threaded=True, request_handler=KeepAlive)
     threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
     for name in [name for name in os.environ if name.startswith("AWS_")]:
         monkeypatch.delenv(name)
