@@ -116,6 +116,14 @@ def use_the_index(job):
     job.write_text(f'{text[:start]}\n[indices]\nenso = "enso.csv"\n{text[end:]}')
 
 
+def make_quick(job):
+    """Cut the example's job to one scale, three leads, few members and no track record."""
+    edit(job, "scales = [1, 3, 6, 12]", "scales = [3]")
+    edit(job, "horizon = 6", "horizon = 3")
+    edit(job, "members = 200", "members = 20")
+    edit(job, "track_record = true", "track_record = false")
+
+
 @contextmanager
 def nothing_computed():
     def refuse(*_, **__):

@@ -27,10 +27,11 @@ from hydrodask.cli.main import main
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning
 from hydrodask.io.storage.locations import Location
 from hydrodask.workflow.settings import Cluster, Slurm
+from hydrodask.workflow.workers import template
 from hydrodask.workflow.workers.engine import TaskEngine
 from hydrodask.workflow.workers.launch import wall_seconds
 from tests.s3 import SECRET, environment, moto, objects
-from tests.support import ROOT, contents, edit, grid, write_polygons
+from tests.support import ROOT, contents, edit, grid, make_quick, write_polygons
 
 pytestmark = pytest.mark.xdist_group("clusters")
 BIN, MONTH, LOOPBACK = Path(sys.executable).parent, "2010-12", "127.0.0.1"
@@ -101,16 +102,24 @@ def dask_cluster(workers, *scheduler_flags):
         command = ("dask", "scheduler", "--port", port, *QUIET, *scheduler_flags)
         scheduler = stack.enter_context(process(*command))
         command = ("dask", "worker", address, "--nthreads", 1, "--no-nanny", *QUIET)
-        started = [stack.enter_context(process(*command)) for _ in range(workers)]
+        # Tuned as hydrodask's own workers are.
+        env = ENV | template.ENVIRONMENT
+        started = [stack.enter_context(process(*command, env=env)) for _ in range(workers)]
         with Client(address, timeout=120, set_as_default=False) as client:
             client.wait_for_workers(workers, 120) if workers else None
         yield address, scheduler, started
 
 
 @pytest.fixture(scope="module")
-def scheduler():
-    with dask_cluster(2) as (address, *_):
-        yield address
+def cluster():
+    """The last test to use it kills a worker and then the scheduler."""
+    with dask_cluster(2) as started:
+        yield started
+
+
+@pytest.fixture
+def scheduler(cluster):
+    return cluster[0]
 
 
 @pytest.fixture(scope="module")
@@ -252,17 +261,47 @@ def test_a_killed_client_resumes_and_a_second_run_is_refused(cli, job, scheduler
     assert record_of(tmp_path, job)["steps"]["forecast"]["reused"] > 0
 
 
-def test_a_killed_worker_and_then_a_lost_scheduler(job, earlier, tmp_path):
-    with dask_cluster(2) as (address, scheduler, workers):
-        with client(job, tmp_path / "first", "--scheduler", address) as run:
-            mid_run(tmp_path / "first")
-            workers[0].kill()
-            ended(run, 0)
-        assert record_of(tmp_path / "first", job)["ran_on"].startswith("1 workers")
-        with client(job, earlier, "--scheduler", address, "--timeout", 2) as run:
-            mid_run(earlier)
-            scheduler.kill()
-            assert "scheduler at tcp://127.0.0.1" in ended(run, 1)
+def test_a_worker_on_another_python_is_named(cli, job, scheduler, tmp_path, monkeypatch):
+    """The worker's report is altered: only one Python is at hand."""
+    reported = Client.get_versions
+
+    def altered(client, **options):
+        versions = reported(client, **options)
+        for worker in versions["workers"].values():
+            worker["packages"]["python"] = "3.9.1.final.0"
+        return versions
+
+    monkeypatch.setattr(Client, "get_versions", altered)
+    said = cli("run", job, "--scheduler", scheduler, "-o", tmp_path, status=2).err
+    assert "has 3.9. Use the same Python" in " ".join(said.split())
+
+
+def test_workers_are_checked_before_work_starts(cli, job, scheduler, tmp_path, monkeypatch):
+    said = cli("run", job, "--scheduler", scheduler, "-o", "memory://only-here", status=2)
+    assert "cannot reach memory://only-here" in said.err
+    monkeypatch.setattr("hydrodask.workflow.workers.checks.__version__", "99")
+    assert (
+        "Install the same version"
+        in cli("run", job, "--scheduler", scheduler, "-o", tmp_path, status=2).err
+    )
+    with dask_cluster(0) as (address, *_):
+        assert (
+            "no worker"
+            in cli("run", job, "--scheduler", address, "--timeout", 1, "-o", tmp_path, status=1).err
+        )
+
+
+def test_a_killed_worker_and_then_a_lost_scheduler(job, cluster, earlier, tmp_path):
+    address, scheduler, workers = cluster
+    with client(job, tmp_path / "first", "--scheduler", address) as run:
+        mid_run(tmp_path / "first")
+        workers[0].kill()
+        ended(run, 0)
+    assert record_of(tmp_path / "first", job)["ran_on"].startswith("1 workers")
+    with client(job, earlier, "--scheduler", address, "--timeout", 2) as run:
+        mid_run(earlier)
+        scheduler.kill()
+        assert "scheduler at tcp://127.0.0.1" in ended(run, 1)
 
 
 @pytest.fixture(scope="module")
@@ -341,43 +380,13 @@ def test_a_full_disk(job, earlier):
         assert "Make room" in ended(run, 1)
 
 
-def test_a_worker_on_another_python_is_named(cli, job, scheduler, tmp_path, monkeypatch):
-    """The worker's report is altered: only one Python is at hand."""
-    reported = Client.get_versions
-
-    def altered(client, **options):
-        versions = reported(client, **options)
-        for worker in versions["workers"].values():
-            worker["packages"]["python"] = "3.9.1.final.0"
-        return versions
-
-    monkeypatch.setattr(Client, "get_versions", altered)
-    said = cli("run", job, "--scheduler", scheduler, "-o", tmp_path, status=2).err
-    assert "has 3.9. Use the same Python" in " ".join(said.split())
-
-
-def test_workers_are_checked_before_work_starts(cli, job, scheduler, tmp_path, monkeypatch):
-    said = cli("run", job, "--scheduler", scheduler, "-o", "memory://only-here", status=2)
-    assert "cannot reach memory://only-here" in said.err
-    monkeypatch.setattr("hydrodask.workflow.workers.checks.__version__", "99")
-    assert (
-        "Install the same version"
-        in cli("run", job, "--scheduler", scheduler, "-o", tmp_path, status=2).err
-    )
-    with dask_cluster(0) as (address, *_):
-        assert (
-            "no worker"
-            in cli("run", job, "--scheduler", address, "--timeout", 1, "-o", tmp_path, status=1).err
-        )
-
-
 def test_a_rerun_redoes_only_what_is_damaged_or_changed(cli, example):
     def reused():
         cli("run", example)
         steps = json.loads((example.parent / "out/2023-08/run.json").read_text())["steps"]
         return [steps[name]["reused"] for name in ("basin rain", "forecast")]
 
-    edit(example, "track_record = true", "track_record = false")
+    make_quick(example)
     assert reused() == [0, 0]
     good = contents(example.parent / "out/2023-08/sites.zarr")
     assert reused() == [1, 1]
