@@ -76,7 +76,10 @@ def test_the_page_and_every_table_need_no_file(tmp_path, monkeypatch):
     monkeypatch.setattr(bulletin, "make_outlook", saving)
     job = write_job(tmp_path / "job")
     settings = load_job(job, {}).bulletin
-    hd.run(job, as_of="2001-11")
+    # Last month's bulletin is there only to be compared with.
+    earlier = job.with_name("earlier.toml")
+    earlier.write_text(JOB.replace("trigger = {}", "track_record = false"))
+    hd.run(earlier, as_of="2001-11")
     out = hd.run(job)
     published = {file.name: file.read_text("utf-8") for file in out.iterdir() if file.is_file()}
     shutil.rmtree(job.parent)

@@ -138,6 +138,7 @@ def region(tmp_path):
         issued = 2013-01-07
         note = "{HOSTILE[0]}"
         alert_thresholds = [0.3, 0.5, 0.9]
+        track_record = false
         """
     )
     return tmp_path / "job.toml"
@@ -146,7 +147,7 @@ def region(tmp_path):
 def test_an_agencys_bulletin_in_indonesian(cli, visit, region):
     cli("run", region, "--as-of", "2012-09")
     cli("run", region, "--as-of", "2012-11")
-    edit(region, "[bulletin]", "[bulletin]\npdf = true\nxlsx = true\ngeotiff = true")
+    edit(region, "track_record = false", "pdf = true\nxlsx = true\ngeotiff = true")
     cli("run", region)
     folder = region.parent / "out/2012-12"
     page, table = visit(folder / "bulletin.html", 375), table_of(folder)
@@ -237,6 +238,7 @@ def test_thousands_of_basins_get_pictures_a_directory_and_the_same_tables(
     cli, visit, region, monkeypatch
 ):
     folder, tables = region.parent / "out/2012-12", ("basins.csv", "basins.geojson")
+    edit(region, "track_record = false", "track_record = true")
     cli("run", region)
     whole = [(folder / name).read_bytes() for name in tables]
     monkeypatch.setattr(regions, "MOST_CARDS", 3)
@@ -264,7 +266,9 @@ def test_daily_data_add_dry_spells_up_to_the_latest_day(cli, visit, tmp_path):
     rain[-4, 1], rain[-2, 0] = 1, 0.9
     pd.DataFrame(rain, days, ["A", HOSTILE[0]]).to_csv(tmp_path / "rain.csv")
     (tmp_path / "stations.csv").write_text("station,lat,lon\nA,-7.2,110.2")
-    (tmp_path / "job.toml").write_text('data.files = "rain.csv"\ndata.stations = "stations.csv"')
+    (tmp_path / "job.toml").write_text(
+        'data.files = "rain.csv"\ndata.stations = "stations.csv"\nbulletin.track_record = false'
+    )
     cli("run", tmp_path / "job.toml")
     folder = tmp_path / "out/2020-05"
     daily = pd.read_csv(folder / "basins-daily.csv")

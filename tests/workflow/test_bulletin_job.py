@@ -10,7 +10,7 @@ import xarray as xr
 import hydrodask as hd
 from hydrodask.workflow.example import example_files
 from hydrodask.workflow.settings import Job
-from tests.support import ROOT, contents, edit, example_predictors, grid, write_polygons
+from tests.support import ROOT, contents, edit, example_predictors, grid, make_quick, write_polygons
 
 
 def table_of(folder):
@@ -18,6 +18,7 @@ def table_of(folder):
 
 
 def test_the_bulletin_agrees_with_the_python_functions(cli, example):
+    edit(example, "track_record = true", "track_record = false")
     assert "bulletin.html" in cli("run", example).out
     folder, out = example.parent, example.parent / "out/2023-08"
     rain = hd.read(folder / "rain.csv", stations=folder / "stations.csv").rain
@@ -85,19 +86,21 @@ def test_two_processes_give_the_same_numbers(cli, tmp_path):
 
 
 def test_the_default_issue_date_waits_for_most_gauges(cli, example):
+    make_quick(example)
     with (example.parent / "rain.csv").open("a") as file:
         file.write("2023-09-01,5,7\n")
     assert "Most sites report up to 2023-08" in cli("run", example).err
 
 
 def test_without_basins_each_gauge_is_reported(cli, example):
-    example.write_text('[data]\nfiles = "rain.csv"')
+    example.write_text('data.files = "rain.csv"\nbulletin.track_record = false')
     cli("run", example)
     assert table_of(example.parent / "out/2023-08").basin.nunique() == 28
 
 
 def test_bad_input_gives_one_message_and_leaves_output_whole(cli, example):
     folder = example.parent
+    edit(example, "track_record = true", "track_record = false")
     cli("run", example)
     before = contents(folder / "out")
     write_polygons(folder / "far.geojson", [("far", shapely.box(0, 0, 1, 1))])
@@ -118,7 +121,7 @@ def test_bad_input_gives_one_message_and_leaves_output_whole(cli, example):
             ('# as_of = "2023-08"', 'as_of = "2030-01"', "data run from 1984-01 to 2023-08"),
             (
                 "[cluster]",
-                f'[cluster]\nscheduler = "{address}"\ntimeout = 0.5',
+                f'[cluster]\nscheduler = "{address}"\ntimeout = 0.1',
                 "No Dask scheduler",
             ),
         ]:

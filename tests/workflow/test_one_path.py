@@ -18,6 +18,7 @@ from tests.support import (
     edit,
     example_predictors,
     gauges,
+    make_quick,
     noise_index,
     nothing_computed,
     series,
@@ -207,7 +208,7 @@ def test_a_changed_index_is_not_served_from_a_checkpoint(example):
         return json.loads((hd.run(example) / "run.json").read_text())["steps"]["forecast"]["reused"]
 
     use_the_index(example)
-    edit(example, "track_record = true", "track_record = false")
+    make_quick(example)
     assert [reused(), reused()] == [0, 1]
     table = pd.read_csv(example.parent / "enso.csv", index_col=0)
     (table + np.eye(len(table))[:, [100]]).to_csv(example.parent / "enso.csv")

@@ -7,7 +7,7 @@ import xarray as xr
 
 import hydrodask as hd
 from hydrodask.workflow.job_file import load_job
-from tests.support import edit, example_predictors
+from tests.support import edit, example_predictors, make_quick
 
 
 @pytest.mark.parametrize("name", ["seas5", "file", "files", "weights", "indices", "guidance"])
@@ -68,25 +68,28 @@ def test_the_dry_run_says_what_was_found(cli, example):
     assert "leads 1, 2, 3, 4, 5, 6; 5 members." in said
 
 
-@pytest.mark.parametrize(("file", "variable"), [("ocean.nc", "sst"), ("guidance.nc", "rain")])
-def test_a_changed_file_is_listed_and_not_served_from_a_checkpoint(example, file, variable):
+def test_a_changed_file_is_listed_and_not_served_from_a_checkpoint(example):
     def run():
         record = json.loads((hd.run(example) / "run.json").read_text())
-        prints = record["inputs"]
-        return record["steps"]["forecast"]["reused"], prints[str(example.parent / file)]
+        return record["steps"]["forecast"]["reused"], record["inputs"]
 
-    edit(example, "track_record = true", "track_record = false")
-    first, again = run(), run()
-    grid = xr.load_dataset(example.parent / file)
-    grid[variable][-1, ..., 1] += 1
-    grid.to_netcdf(example.parent / file)
-    changed = run()
-    assert [first[0], again[0], changed[0]] == [0, 1, 0]
-    assert first[1] == again[1] != changed[1]
+    make_quick(example)
+    reused, before = run()
+    assert reused == 0
+    assert run() == (1, before)
+    for name, variable in (("ocean.nc", "sst"), ("guidance.nc", "rain")):
+        file = example.parent / name
+        grid = xr.load_dataset(file)
+        grid[variable][-1, ..., 1] += 1
+        grid.to_netcdf(file)
+        reused, after = run()
+        assert reused == 0, name
+        assert after[str(file)] != before[str(file)]
+        before = after
 
 
 def test_a_synthetic_ocean_beside_real_rain_is_warned_of(cli, example):
-    edit(example, "track_record = true", "track_record = false")
+    make_quick(example)
     assert "is synthetic" not in cli("run", example).err
     edit(example, "synthetic = true", "")
     assert "The ocean is synthetic" in cli("run", example).err
@@ -101,7 +104,8 @@ def test_synthetic_guidance_beside_real_rain_is_warned_of(cli, example):
 
 
 def test_unused_guidance_is_on_the_page_and_the_sites_are_a_fit(cli, example):
-    edit(example, "track_record = true", "track_record = false\n[guidance.winter]\nfiles = 'w.nc'")
+    make_quick(example)
+    edit(example, "[spi]", "[guidance.winter]\nfiles = 'w.nc'\n[spi]")
     runs = xr.load_dataset(example.parent / "guidance.nc")
     runs.isel(start=runs.start.dt.month == 1).to_netcdf(example.parent / "w.nc")
     assert "'winter' is unused" in cli("run", example).err

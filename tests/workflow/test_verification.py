@@ -51,6 +51,7 @@ def test_the_track_record_is_of_the_forecast_shown_with_its_late_index(cli, exam
 
 
 def test_a_short_record_or_a_switch_gives_not_verified(cli, example):
+    use_the_index(example)
     cli("run", example, "--as-of", "1998-08")
     edit(example, "track_record = true", "track_record = false")
     cli("run", example)
