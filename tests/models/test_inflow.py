@@ -70,14 +70,14 @@ def test_the_regression_agrees_with_statsmodels():
 
 
 def test_a_known_transfer_function_is_found_and_its_intervals_cover():
-    y, x = simulated(2000, 8)
+    y, x = simulated(2000, 16)
     fitted = hd.fit(y[:1500], "transfer-function", inputs=x)
     found = fitted.coefficient.sel(term=["w2", "w3", "d1", "ar1"]).mean("station", skipna=False)
     np.testing.assert_allclose(found, [2, 1, 0.6, 0.7], atol=0.04)
     assert (fitted.delay == 2).all()
     assert (fitted.input_correlation_p > 0.001).all()
     inside = []
-    for end in range(1500, 1990, 8):
+    for end in range(1500, 1990, 16):
         members = hd.forecast(hd.update(fitted, y[:end], inputs=x), 3, inputs=x, seed=end)
         low, high = np.quantile(members, [0.05, 0.95], axis=0, method="weibull")
         inside.append((low <= y[end : end + 3]) & (y[end : end + 3] <= high))

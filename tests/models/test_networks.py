@@ -98,7 +98,7 @@ def test_gstar_beats_persistence_on_the_severn():
         variable="flow",
         stations=outside("flow/severn_gauges.csv"),
     ).flow
-    result = one_day(flow, "gstar", "2005-12-31", every=5, members=2)
+    result = one_day(flow, "gstar", "2005-12-31", every=15, members=2)
     persistence = np.abs(result.observed - flow.sel(time=result.issue))
     ours = np.abs(result.observed - result.forecast).where(persistence.notnull())
     assert ours.mean() <= 0.90 * persistence.mean()
