@@ -3,11 +3,14 @@
 import errno
 import os
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
 
 from hydrodask.io.storage import windows
+
+DESCRIPTORS = Path("/proc/self/fd")
 
 
 def enforce(monkeypatch, root):
@@ -74,8 +77,19 @@ def enforce(monkeypatch, root):
 
 
 def open_files(root):
-    files = (Path(file.path) for file in psutil.Process().open_files())
-    return [file for file in files if file.is_relative_to(root)]
+    files = [Path(name) for name in open_names() if name.startswith(f"{root}{os.sep}")]
+    return [file for file in files if file.is_file()]
+
+
+def open_names():
+    """The files that this process has open. On Linux, reading the links is much the quicker way."""
+    if not DESCRIPTORS.is_dir():
+        return [file.path for file in psutil.Process().open_files()]
+    names = []
+    for descriptor in os.listdir(DESCRIPTORS):  # noqa: PTH208
+        with suppress(FileNotFoundError):  # It has been closed meanwhile.
+            names.append(os.readlink(f"{DESCRIPTORS}/{descriptor}"))  # noqa: PTH115
+    return names
 
 
 def is_same(held, path, folder):
