@@ -29,10 +29,9 @@ def enforce(monkeypatch, root):
 
     def check_closed(path, folder=None):
         # The system's own list, so that files opened by C libraries count too.
-        for file in open_files(root):
-            for held in (file, *file.parents):
-                if is_same(held, path, folder):
-                    raise PermissionError(errno.EACCES, "The file is in use", os.fsdecode(path))
+        target = identity(path, folder)
+        if target is not None and target in map(identity, in_use(root)):
+            raise PermissionError(errno.EACCES, "The file is in use", os.fsdecode(path))
 
     def removing(real):
         def remove(path, *, dir_fd=None):
@@ -92,8 +91,19 @@ def open_names():
     return names
 
 
-def is_same(held, path, folder):
+def in_use(root):
+    """The open files below `root`, and the folders that hold them."""
+    paths = set()
+    for file in open_files(root):
+        paths.add(file)
+        paths.update(file.parents[: len(file.parts) - len(root.parts)])
+    return paths
+
+
+def identity(path, folder=None):
+    """What tells a file from all others, whatever its name. None if it does not exist."""
     try:
-        return os.path.samestat(held.stat(), os.stat(path, dir_fd=folder))
+        status = os.stat(path, dir_fd=folder)
     except FileNotFoundError:
-        return False
+        return None
+    return status.st_dev, status.st_ino

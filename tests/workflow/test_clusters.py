@@ -102,8 +102,8 @@ def dask_cluster(workers, *scheduler_flags):
         command = ("dask", "scheduler", "--port", port, *QUIET, *scheduler_flags)
         scheduler = stack.enter_context(process(*command))
         command = ("dask", "worker", address, "--nthreads", 1, "--no-nanny", *QUIET)
-        # Tuned as hydrodask's own workers are.
-        env = ENV | template.ENVIRONMENT
+        # Tuned as hydrodask's own workers are, but each hashes strings in its own way.
+        env = ENV | template.ENVIRONMENT | {"PYTHONHASHSEED": "random"}
         started = [stack.enter_context(process(*command, env=env)) for _ in range(workers)]
         with Client(address, timeout=120, set_as_default=False) as client:
             client.wait_for_workers(workers, 120) if workers else None
