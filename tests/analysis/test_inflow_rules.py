@@ -94,6 +94,7 @@ def test_a_dependable_volume_is_reached_by_that_share_of_the_members(rivers):
 
 
 def test_the_volumes_record_counts_the_years_that_reached_each(rivers):
+    """docs/methods.md: in this count, every month has the same weight."""
     flow, result = rivers
     members_below = []
     for length in range(120, 288, 12):

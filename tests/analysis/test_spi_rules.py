@@ -58,7 +58,10 @@ def test_every_month_is_scored_against_its_own_calibration_years(scale, zeros):
 def test_scores_stop_at_3_09(dry_years):
     sample = [*[0] * dry_years, *range(90, 110)]
     assert januaries(sample, [1e4])[-1].item() == pytest.approx(3.09)
-    assert januaries(sample[dry_years:], [1, 0])[-2:].values == pytest.approx([-3.09, -3.09])
+
+
+def test_a_trace_and_no_rain_both_score_the_lowest_where_every_year_was_wet():
+    assert januaries([*range(90, 110)], [1, 0])[-2:].values == pytest.approx([-3.09, -3.09])
 
 
 def test_a_trace_of_rain_is_not_a_rainless_month():

@@ -156,16 +156,19 @@ def test_shared_chunks_give_the_same_record_and_spare_the_old_store(
     assert shared == ((start, length) in [(24, 1), (30, 2)])
 
 
-@pytest.mark.parametrize(("days", "is_doubted"), [(27, False), (28, True), (400, True)])
-def test_28_days_or_more_in_the_wrong_units_are_doubted(days, is_doubted):
-    """docs/files.md: the check needs 28 days of new values."""
+@pytest.mark.parametrize(
+    ("days", "factor", "is_doubted"),
+    [(27, 25.4, False), (28, 25.4, True), (366, 25.4, True), (31, 1, False), (366, 1, False)],
+)
+def test_28_days_or_more_in_the_wrong_units_are_doubted(days, factor, is_doubted):
+    """docs/files.md: the check needs 28 days of new values. Only Januaries are wet here."""
 
-    def daily(values, first_day):
-        dates = pd.date_range(first_day, periods=len(values))
+    def daily(dates, times):
+        values = times * np.where(dates.month == 1, 20.0, 1.0)
         rain = xr.DataArray(values[:, None], {"time": dates, "station": ["A"]}, name="rain")
         return SiteSeries.from_array(rain.assign_attrs(units="mm", period="day"))
 
-    old = daily(np.full(2922, 5.0), "2000-01-01")  # Eight years.
-    new = daily(np.full(days, 5.0 * 25.4), "2008-01-01")
+    old = daily(pd.date_range("2000-01-01", "2007-12-31"), times=1)
+    new = daily(pd.date_range("2008-01-01", periods=days), times=factor)
     warning = scale_warning(join_to_record(old, new, Location.parse("rain.zarr")), np.asarray)
     assert (warning is not None) == is_doubted

@@ -70,6 +70,7 @@ def test_low_flow_has_an_alert_and_the_page_says_what_it_rests_on(bulletin):
     assert rows.alert["s0"] in ("likely", "very_likely")
     assert rows.years_verified.tolist() == [12, 12, 12]
     assert (rows.volume_years == 12).all()
+    assert rows.volume_90_reached.min() >= 8
     assert rows.basin_id.isna().tolist() == [False, False, True]
     page = (out / "bulletin.html").read_text()
     for words in (

@@ -36,8 +36,11 @@ def scale_warning(appended: Appended, compute: Callable[[xr.DataArray], Array]) 
     steps_a_year = PER_YEAR[axis.period]
     last_year = appended.new[-steps_a_year:]
     stop = appended.first + len(appended.new)
+    new_days = days_in(axis.steps[stop - len(last_year) : stop], axis.period).sum()
+    if new_days < _FEWEST_DAYS or stop <= _FEWEST_YEARS * steps_a_year:
+        return None
     sites = np.flatnonzero(compute(last_year.notnull().any("time")))
-    if not len(sites) or stop <= _FEWEST_YEARS * steps_a_year:
+    if not len(sites):
         return None
     sites = _sample_sites(sites)
 
