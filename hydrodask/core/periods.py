@@ -33,6 +33,7 @@ MOST_RAIN: dict[Period, float] = {
 }
 """The most rain that can be real, in mm. Each is a little above the world record."""
 ONE_DAY = np.timedelta64(1, "D")
+NO_LEAP_CALENDARS = ("noleap", "365_day")
 
 _FIRST_YEAR = 1970
 _NUMPY_TYPES = {"day": "datetime64[D]", "year": "datetime64[Y]"}

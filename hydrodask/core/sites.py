@@ -14,14 +14,21 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.geometry import unit_vectors
 from hydrodask.core.options import Period, Variable
-from hydrodask.core.periods import ONE_DAY, PERIODS, TimeAxis, days_in, infer_period, to_steps
+from hydrodask.core.periods import (
+    NO_LEAP_CALENDARS,
+    ONE_DAY,
+    PERIODS,
+    TimeAxis,
+    days_in,
+    infer_period,
+    to_steps,
+)
 from hydrodask.core.units import RainUnits, rain_units
 
 _COORDINATE_NAMES = (("lat", "lon"), ("latitude", "longitude"))
 _PLACE_DIMS = ("station", "site", "basin")
 _LEAST_SPACING_SHARE = 0.05
 """A grid's cells are never narrower, one way, than this share of their width the other way."""
-_NO_LEAP = ("noleap", "365_day")
 
 
 @dataclass(frozen=True)
@@ -181,7 +188,7 @@ class SiteSeries:
                 "The days of a 360-day calendar are not real dates. Read the file with "
                 "hydrodask.read, which joins them into dekads, or resample them to months."
             )
-        if period == "day" and calendar in _NO_LEAP:
+        if period == "day" and calendar in NO_LEAP_CALENDARS:
             data = data.assign_attrs(source_calendar=calendar)
         if len(np.unique(steps)) < len(steps):
             raise HydrodaskError(f"The data hold some {period}s twice. Keep one value for each.")
@@ -222,7 +229,10 @@ class SiteSeries:
     @property
     def no_leap(self) -> bool:
         """Whether these are days of a calendar without 29 February, which is then no gap."""
-        return self.axis.period == "day" and self.data.attrs.get("source_calendar") in _NO_LEAP
+        return (
+            self.axis.period == "day"
+            and self.data.attrs.get("source_calendar") in NO_LEAP_CALENDARS
+        )
 
     def until(self, step: int) -> "SiteSeries":
         """Return the record up to and including a step."""

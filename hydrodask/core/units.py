@@ -50,6 +50,7 @@ _VOLUMES = {
     r"hm3|mm3|mcm|gl|(1e6|106|million|juta)m3": 1.0,
     r"acre-?f(ee|oo)?t|ac-?ft|af": 1.23348183754752e-3,
 }
+METRE_IN_MM = 1000
 MILLION_M3 = "1e6 m3"
 # A flow is a volume, or a depth of runoff. Each entry is a pattern, its size and the size's units.
 _FLOW_AMOUNTS = [

@@ -18,7 +18,7 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.options import Period, SourcePeriod
-from hydrodask.core.periods import days_in, infer_period, label, to_dates, to_steps
+from hydrodask.core.periods import ONE_DAY, days_in, infer_period, label, to_dates, to_steps
 from hydrodask.core.totals import Values, total_by_calendar
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
@@ -425,5 +425,5 @@ def _day_of_month(times: Array) -> Array:
 
 def _least_gap(times: Array) -> float:
     """Return the shortest gap between times in days, or infinity if there is only one."""
-    gaps = np.diff(np.sort(times)) / np.timedelta64(1, "D")
+    gaps = np.diff(np.sort(times)) / ONE_DAY
     return float(np.min(gaps, initial=np.inf))

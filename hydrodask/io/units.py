@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.options import Period
-from hydrodask.core.units import RainUnits, rain_units
+from hydrodask.core.units import METRE_IN_MM, RainUnits, rain_units
 
 __all__ = [
     "ASSUMED_CELSIUS",
@@ -24,7 +24,6 @@ ASSUMED_CELSIUS = "degC (assumed)"
 FLOW_UNITS = "m3 s-1"
 ASSUMED_FLOW = f"{FLOW_UNITS} (assumed)"
 
-_METRE_IN_MM = 1000
 _INCH_IN_MM = 25.4
 _SEARCHED_WORDS = 80
 _MOST_WORDS_IN_UNITS = 5
@@ -48,7 +47,7 @@ def units_in(text: str) -> str | None:
     for before, phrase, after in _phrases(text):
         units = rain_units(phrase)
         # Metres are an elevation far more often than rain, and "in" is mostly a word.
-        if not units or units.millimetres == _METRE_IN_MM:
+        if not units or units.millimetres == METRE_IN_MM:
             continue
         if phrase.casefold() == "in" and after not in ("", ")", "]"):
             continue

@@ -9,6 +9,7 @@ import xarray as xr
 from hydrodask.core.arrays import Array, as_slice
 from hydrodask.core.errors import HydrodaskError, did_you_mean, listed, option
 from hydrodask.core.geometry import cell_edges, unwrap_longitudes, west_and_east, wrap_longitudes
+from hydrodask.core.periods import ONE_DAY
 from hydrodask.io.findings import NotHeldError
 from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location
@@ -112,7 +113,7 @@ def _with_covered_days(data: xr.DataArray, dataset: xr.Dataset) -> xr.DataArray:
     if bounds is not None:
         edges = bounds.transpose("time", ...).values.T
         starts, ends = edges[0], edges[-1]
-        days = (ends - starts).astype("timedelta64[s]") / np.timedelta64(1, "D")
+        days = (ends - starts).astype("timedelta64[s]") / ONE_DAY
         # A total may be stamped with the end of its period, which is the start of the next.
         return data.assign_coords(time=starts).assign_attrs(covered_days=days)
     if "time" in data.coords and "covered_days" in data["time"].attrs:

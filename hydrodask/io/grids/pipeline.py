@@ -23,7 +23,14 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.options import Period
-from hydrodask.core.periods import calendar_months, days_in, label, to_dates, to_steps
+from hydrodask.core.periods import (
+    NO_LEAP_CALENDARS,
+    calendar_months,
+    days_in,
+    label,
+    to_dates,
+    to_steps,
+)
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io import limits
 from hydrodask.io.coverage import Coverage, infer_coverage
@@ -40,7 +47,6 @@ _ROUNDING_MM = 0.01
 # Time bounds may stop at the start of a period's last day, and so be a day short.
 _BOUNDS_TOLERANCE_DAYS = 1.05
 _COPIED_ATTRS = ("synthetic", "totalled_from")
-_NO_LEAP_CALENDARS = ("noleap", "365_day")
 _DAYS_IN_360_DAY_CALENDAR = {"dekad": 10, "half-month": 15, "month": 30, "year": 360}
 
 
@@ -197,7 +203,7 @@ def _days_in_calendar(steps: Array, period: Period, calendar: str) -> Array:
     if calendar == "360_day":
         return np.full(len(steps), _DAYS_IN_360_DAY_CALENDAR[period])
     days = days_in(steps, period)
-    if calendar in _NO_LEAP_CALENDARS and period != "day":
+    if calendar in NO_LEAP_CALENDARS and period != "day":
         return np.where(_holds_leap_day(steps, period), days - 1, days)
     return days
 
@@ -217,7 +223,7 @@ def _series_attrs(
     first = files[0]
     attrs = {"period": coverage.period, "units": flow_units(units)}
     attrs |= _product_attrs(files, request)
-    if first.timed.calendar in _NO_LEAP_CALENDARS and coverage.period == "day":
+    if first.timed.calendar in NO_LEAP_CALENDARS and coverage.period == "day":
         attrs["source_calendar"] = first.timed.calendar
     for key in _COPIED_ATTRS:
         if first.data.attrs.get(key):

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+from hydrodask.core.units import METRE_IN_MM
 from hydrodask.io.request import Request
 from hydrodask.io.tables.numbers import parse_degrees
 from hydrodask.io.tables.sheet import Sheet
@@ -37,7 +38,6 @@ _LABELS = {
     "units": ("units", "unit", "satuan"),
 }
 _SEARCHED_COLUMNS = 60
-_METRE_IN_MM = 1000
 
 # A year from 1800 to 2099.
 _YEAR = re.compile(r"(?<!\d)(1[89]\d\d|20\d\d)(?!\d)")
@@ -86,7 +86,7 @@ def titled_units(sheet: Sheet, rows: range) -> str | None:
             text: str = in_brackets or after_in
             units = rain_units(text)
             # Metres in a heading are an elevation far more often than rain.
-            if units and units.millimetres < _METRE_IN_MM:
+            if units and units.millimetres < METRE_IN_MM:
                 return text
     return None
 
