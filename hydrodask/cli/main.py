@@ -267,6 +267,8 @@ def _add_single_command_flags(
     if "indices" in settings:
         add_predictor_flags(parser)
     other_settings = [setting for setting in settings if setting != "indices"]
+    if name != "ingest":
+        other_settings.append("language")
     add_flags(parser, *other_settings, "data", "cluster")
 
 

@@ -37,7 +37,7 @@ def report_page(
 ) -> str:
     """The report's HTML. `about` is its opening paragraph."""
     return render(
-        "report.html",
+        "plain_report.html",
         title=title,
         about=about,
         chapters=chapters,

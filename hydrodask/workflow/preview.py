@@ -19,7 +19,6 @@ from hydrodask.core.sites import SiteSeries
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import stored_chunks
 from hydrodask.workflow.destination import Destination
-from hydrodask.workflow.inputs.drought_indices import READERS
 from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.reading_summary import describe_dry_run
@@ -51,7 +50,7 @@ def preview(job: Job, to_file: bool = False) -> list[str]:
         # An ingest may be tried before its output has a name.
         lines.append(f"Job: {job.job}, on {venue.name}.")
     else:
-        lines.append(f"Job: {job.job}, into {output}, on {venue.name}.")
+        lines.append(f"Job: {', '.join(job.kinds)}, into {output}, on {venue.name}.")
 
     basins = ""
     if inputs.layers and job.basins:
@@ -69,7 +68,7 @@ def _question_end(job: Job, inputs: JobInputs) -> None:
     if data.series.data.chunks or data.append:
         return
     record = RecordWithCounts.count(data.series, DIRECT)
-    if job.job in ("bulletin", "forecast"):
+    if "bulletin" in job.kinds or "forecast" in job.kinds:
         record.at_issue(job.as_of, str(data.files[0]))
     else:
         record.until(job.as_of, str(data.files[0])).question_end()
@@ -101,7 +100,7 @@ def _blank_like_staged(series: SiteSeries) -> SiteSeries:
 def _main_plan(job: Job, log: RunLog, inputs: JobInputs) -> BlockPlan:
     """Return the plan of the pass that needs most memory; for a hindcast, that of one forecast."""
     series = _blank_like_staged(inputs.data.series)
-    if job.job == "generate":
+    if "generate" in job.kinds:
         settings = job.generate
         setup = ModelSetup.from_series(series, read_model(log, settings.model))
         shocks = seeded_shocks(settings.members, settings.seed)
@@ -109,10 +108,10 @@ def _main_plan(job: Job, log: RunLog, inputs: JobInputs) -> BlockPlan:
             setup.model, series.axis, settings.years, shocks, settings.warmup
         )
         return generation_plan(setup, future, kept_axis)
-    if job.job in ("ingest", "screen", "record-length"):
+    if set(job.kinds) <= {"ingest", "screen", "record-length"}:
         return values_plan(series)
     design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast)
-    if job.job == "spi" or job.job in READERS:
+    if set(job.kinds).isdisjoint({"bulletin", "forecast", "hindcast"}):
         return spi_plan(series, job.spi.scales, design.method)
     setup = ModelSetup.from_series(series, read_model(log, job.forecast.model), inputs.predictors)
     return outlook_plan(setup, design, weights=None, keep_members=job.forecast.keep_members)

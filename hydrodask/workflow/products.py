@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from hydrodask.io.storage.locations import Location
+from hydrodask.reports.studies.report import Part
 
 RUN_FILE = "run.json"
 # Tables are written unasked for networks of gauges and basins, not for maps.
@@ -33,6 +34,8 @@ class Products:
     """Builds the main result as a DataFrame."""
     write_table: bool = False
     """Whether that table is small enough to go into an output folder unasked."""
+    report: Part | None = None
+    """This job's part of report.html. Each of its tables is written as a CSV file."""
     files: Files = field(default_factory=dict)
     folders: dict[str, Location] = field(default_factory=dict)
     """Folders of many files, by name. The summary names the folder and not each file."""

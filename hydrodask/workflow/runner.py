@@ -1,7 +1,7 @@
 """The runner takes a job from start to finish.
 
 1. Read the inputs, and lock the output against other runs.
-2. Call the function for the kind of job. It computes in a work folder, and returns `Products`.
+2. Call the function for each kind of job. It computes in a work folder, and returns `Products`.
 3. Deliver the products. Earlier output is not touched until the new output is complete.
 4. Clear the work folder of what a rerun could not use.
 """
@@ -33,6 +33,7 @@ from hydrodask.workflow.execution.executor import JobExecutor
 from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.jobs import JOBS
 from hydrodask.workflow.jobs.run import Run
+from hydrodask.workflow.jobs.study import with_report
 from hydrodask.workflow.products import RUN_FILE
 from hydrodask.workflow.run_log import Progress, RunLog
 from hydrodask.workflow.settings import Job
@@ -75,8 +76,9 @@ def run_job(job: Job, engine: TaskEngine, progress: Progress, to_file: bool = Fa
         inputs, confirm_lock = _read_inputs_and_lock(job, destination, log, locks)
         executor = JobExecutor(engine, destination.work, log)
         with _discard_work_on_bad_input(destination, log):
-            job_function = JOBS[job.job]
-            products = job_function(Run(job, destination, executor, log), inputs)
+            run = Run(job, destination, executor, log)
+            by_kind = {kind: JOBS[kind](run, inputs) for kind in job.kinds}
+            products = with_report(run, by_kind, inputs.is_synthetic)
             if not to_file:
                 products.files[RUN_FILE] = log.as_json(
                     counts=products.counts,

@@ -5,7 +5,7 @@ module imports little, so that --help is quick.
 """
 
 import re
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 from pydantic import Field, PositiveInt, field_validator, model_validator
 
@@ -21,6 +21,7 @@ from hydrodask.analysis.settings import (
 from hydrodask.core.options import Options
 from hydrodask.io.options import ReadOptions, Text, Texts
 from hydrodask.reports.bulletin.options import PageOptions
+from hydrodask.reports.language import Language
 
 Kind = Literal[
     "bulletin",
@@ -33,6 +34,7 @@ Kind = Literal[
     "record-length",
     "screen",
 ]
+_STUDY_KINDS = tuple(kind for kind in get_args(Kind) if kind not in ("bulletin", "ingest"))
 
 
 class Sourced(Options):
@@ -266,10 +268,12 @@ PREDICTOR_TABLES = ("ocean",)
 
 
 class Job(Options):
-    """A whole job file. The key `job` says which kind of job it is."""
+    """A whole job file. The key `job` says which kind of job it is, or lists a study's kinds."""
 
-    job: Kind = "bulletin"
+    job: Kind | tuple[Kind, ...] = "bulletin"
     name: Text = ""
+    language: Language = "en"
+    """Language of the report."""
     output: Text = "out"
     as_of: Text | None = None
     """Last month (or day) of data to use; by default the last that most sites report."""
@@ -305,6 +309,46 @@ class Job(Options):
         if not has_named_tables:
             raise ValueError('Give each model a table of its own: [guidance.NAME] files = "..."')
         return models
+
+    @field_validator("job", mode="before")
+    @classmethod
+    def _kinds_make_a_study(cls, kinds: object) -> object:
+        """Check a list of kinds. A list of one is taken for that kind."""
+        if not isinstance(kinds, list | tuple):
+            return kinds
+        names = [str(kind).strip().lower() for kind in kinds]
+        if len(names) == 1:
+            return names[0]
+        if not names or len(set(names)) < len(names) or not set(names) <= set(_STUDY_KINDS):
+            raise ValueError(f"A study lists some of these, each once: {', '.join(_STUDY_KINDS)}")
+        return tuple(names)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _language_in_both_places(cls, values: object) -> object:
+        """Let `language` stand at the top of the file or in [bulletin], for any kind of job."""
+        if not isinstance(values, dict) or not isinstance(values.get("bulletin", {}), dict):
+            return values
+        bulletin = values.get("bulletin", {})
+        language = values.get("language", bulletin.get("language"))
+        if language is None:
+            return values
+        return values | {"language": language, "bulletin": {"language": language} | bulletin}
+
+    @model_validator(mode="after")
+    def _one_language(self) -> Self:
+        in_table = self.bulletin.language
+        if self.language != in_table:
+            raise ValueError(
+                f"'language' is {self.language} at the top of the file, and {in_table} in "
+                "[bulletin]. Keep one"
+            )
+        return self
+
+    @property
+    def kinds(self) -> tuple[Kind, ...]:
+        """The kinds of job to run, in their order."""
+        return self.job if isinstance(self.job, tuple) else (self.job,)
 
     @property
     def appends(self) -> bool:

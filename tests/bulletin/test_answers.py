@@ -29,7 +29,7 @@ from hydrodask.reports.bulletin.options import PageOptions
 from hydrodask.reports.bulletin.section import Page
 from hydrodask.reports.bulletin.sections import Answers, SinceLastIssue
 from hydrodask.reports.bulletin.track_record import record_strip
-from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.language.words import Words
 from hydrodask.reports.tables import record_in_words
 from hydrodask.stats.intervals import QUANTILE_LEVELS as QUANTILES
 from tests.support import edit

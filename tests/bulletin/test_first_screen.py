@@ -10,7 +10,7 @@ import xarray as xr
 from pypdf import PdfReader
 
 import hydrodask as hd
-from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.language.words import Words
 from tests.support import grid, write_polygons
 
 WIDTHS = {"West": 3, "Middle": 2, "East": 1}

@@ -7,9 +7,9 @@ import sys
 import pytest
 
 from hydrodask.core.errors import HydrodaskError
-from hydrodask.reports.bulletin import words
-from hydrodask.reports.bulletin.formats import Formats
-from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.language import words
+from hydrodask.reports.language.formats import Formats
+from hydrodask.reports.language.words import Words
 
 DAY = datetime.date(2019, 9, 1)
 FRENCH = """
@@ -80,5 +80,5 @@ def test_a_language_that_babel_lacks_borrows_a_locale():
 def test_babel_is_loaded_only_to_word_a_page():
     script = "import sys, hydrodask.cli.main, hydrodask.workflow.runner; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    assert "hydrodask.reports.bulletin.words" in loaded
+    assert "hydrodask.reports.language.words" in loaded
     assert "babel" not in loaded

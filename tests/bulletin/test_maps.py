@@ -23,8 +23,8 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.models.predictors.ocean import OCEAN_PATTERNS
 from hydrodask.reports.bulletin import palette
 from hydrodask.reports.bulletin.ocean_map import ocean_drawing
-from hydrodask.reports.bulletin.options import LANGUAGES
-from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.language import LANGUAGES
+from hydrodask.reports.language.words import Words
 from hydrodask.reports.map_marks import Lettering
 from hydrodask.reports.maps import Atlas, Land
 from tests.support import grid, write_polygons

@@ -16,8 +16,8 @@ from hydrodask.core.caveats import Caveat
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.findings import Findings
-from hydrodask.reports.bulletin.caveats import caveat_sentence
-from hydrodask.reports.bulletin.words import Words, in_indonesia
+from hydrodask.reports.language.caveats import caveat_sentence
+from hydrodask.reports.language.words import Words, in_indonesia
 from hydrodask.workflow.jobs.bulletin import without_folders
 from tests.support import gauges, series, write_polygons
 

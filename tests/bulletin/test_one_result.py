@@ -27,7 +27,7 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.options import PageOptions
 from hydrodask.reports.bulletin.page import main_page
-from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies.model_sheet import model_table
 from hydrodask.workflow.job_file import load_job
 from hydrodask.workflow.jobs import bulletin

@@ -14,8 +14,8 @@ from pypdf import PdfReader
 
 import hydrodask as hd
 from hydrodask.reports.bulletin import area_table, palette, regions
-from hydrodask.reports.bulletin.options import LANGUAGES
-from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.language import LANGUAGES
+from hydrodask.reports.language.words import Words
 from hydrodask.stats.scores import WATCH_CHANCE
 from tests.support import edit, gauges, grid, series, write_polygons
 

@@ -9,7 +9,7 @@ from scores.categorical import BinaryContingencyManager
 import hydrodask as hd
 from hydrodask.analysis.verification.pools import Pool
 from hydrodask.analysis.verification.triggers import WindowHindcasts, find_thresholds
-from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies.hindcast_report import reliability_table
 from hydrodask.stats.scores import SCORED_FIELDS, WATCH_CHANCE, score_cases
 from tests.support import gauges

@@ -12,7 +12,7 @@ from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.outlook.standing import BEGUN, COURSES, EASING
 from hydrodask.analysis.verification.alerts import ALERT_LEVELS
 from hydrodask.core.status import Status
-from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.language.words import Words
 
 MOST_ROWS = 2000
 """A browser is slow to lay out a longer table. The regions' pages have every row."""

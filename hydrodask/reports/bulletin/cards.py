@@ -12,8 +12,8 @@ from hydrodask.analysis.outlook.figures import AreaFigures
 from hydrodask.analysis.verification.track_record import NOT_VERIFIED, SKILL_VERDICTS
 from hydrodask.core.arrays import Arrays
 from hydrodask.reports.bulletin import palette
-from hydrodask.reports.bulletin.words import MISSING, Words
 from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, axis_limits
+from hydrodask.reports.language.words import MISSING, Words
 from hydrodask.stats.intervals import MEDIAN, interval_indices
 
 CardRow = tuple[str, list[str]]

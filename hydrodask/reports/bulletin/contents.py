@@ -11,7 +11,7 @@ from hydrodask.analysis.outlook.figures import Extent
 from hydrodask.analysis.outlook.result import Layer, Outlook
 from hydrodask.core.sites import Sites
 from hydrodask.reports.bulletin.options import PageOptions
-from hydrodask.reports.bulletin.words import Words, in_indonesia
+from hydrodask.reports.language.words import Words, in_indonesia
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,7 @@ from hydrodask.analysis.indices.spi_fit import CLASSES, classify_spi
 from hydrodask.analysis.verification.track_record import NO_SKILL
 from hydrodask.core.arrays import Array
 from hydrodask.reports.bulletin import palette
-from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.language.words import Words
 from hydrodask.stats.intervals import MEDIAN
 from hydrodask.stats.scores import WATCH_CHANCE
 

@@ -13,8 +13,8 @@ from hydrodask.core.arrays import Array
 from hydrodask.core.geometry import cell_edges, mean_position
 from hydrodask.models.predictors.ocean import OCEAN_PATTERNS, OceanBox
 from hydrodask.reports.bulletin import palette
-from hydrodask.reports.bulletin.words import Words
 from hydrodask.reports.chart import INK, MUTED, colour_swatch, legend
+from hydrodask.reports.language.words import Words
 from hydrodask.reports.maps import cell_image
 
 _WIDTH = 360

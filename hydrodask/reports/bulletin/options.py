@@ -1,21 +1,14 @@
 """The keys of [bulletin] by which an agency words and brands its page."""
 
 import datetime
-from importlib.resources import files
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated
 
 from pydantic import Field
 
 from hydrodask.core.options import Options
 from hydrodask.io.options import Text
+from hydrodask.reports.language import Language
 
-LOCALES = files("hydrodask.reports.bulletin") / "locales"
-LANGUAGES = tuple(sorted(folder.name for folder in LOCALES.iterdir() if folder.is_dir()))
-"""Each folder in `locales` is a language, so a new one needs no code."""
-if TYPE_CHECKING:
-    Language = str
-else:
-    Language = Literal[LANGUAGES]
 Colour = Annotated[str, Field(pattern=r"^#([0-9a-fA-F]{3}){1,2}$")]
 
 

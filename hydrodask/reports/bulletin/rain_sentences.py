@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hydrodask.core.windows import Window
-from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.language.words import Words
 
 
 def rank_sentence(say: Words, drier_years: int, earlier_years: int) -> str:

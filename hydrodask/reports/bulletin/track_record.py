@@ -6,8 +6,8 @@ from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.outlook.figures import AreaFigures
 from hydrodask.analysis.settings import SEVERITIES
 from hydrodask.core.periods import calendar_years, to_steps
-from hydrodask.reports.bulletin.words import Words
 from hydrodask.reports.chart import BLUE, BROWN, INK, Chart
+from hydrodask.reports.language.words import Words
 
 _NO_DROUGHT_COLOUR = "#a9b3bd"
 _YEARS_BETWEEN_LABELS = 4

@@ -68,7 +68,7 @@ def read_drought_indices(job: Job, log: RunLog, rain: SiteSeries) -> tuple[Droug
     """Return the indices that a bulletin asks for, or the one that the job is named after."""
     indices = []
     for name, read in READERS.items():
-        if job.job in ("bulletin", name):
+        if job.job == "bulletin" or name in job.kinds:
             index = read(job, log, rain)
             if index is not None:
                 indices.append(index)

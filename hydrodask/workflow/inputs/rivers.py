@@ -29,7 +29,7 @@ def read_rivers(job: Job, log: RunLog, rain: SiteSeries, layers: AreaLayers) -> 
     if rain.variable != "rain":
         raise HydrodaskError("With [flow], [data] must be the rain. Remove its 'variable'.")
     # A hindcast gives no volumes, so the flow's units do not matter to it.
-    gives_volumes = job.job != "hindcast"
+    gives_volumes = "bulletin" in job.kinds or "forecast" in job.kinds
 
     files = expand(settings.files)
     log.record_inputs(files + station_files(settings))
@@ -57,10 +57,9 @@ def read_rivers(job: Job, log: RunLog, rain: SiteSeries, layers: AreaLayers) -> 
 
 def _models_need_rain(job: Job, settings: Flow, log: RunLog) -> bool:
     """Return whether any of the job's models of flow cannot do without a basin's rain."""
-    if job.job == "hindcast" and job.hindcast.models:
-        specs = job.hindcast.models
-    else:
-        specs = (settings.model,)
+    specs = job.hindcast.models if "hindcast" in job.kinds else ()
+    if not specs or "forecast" in job.kinds:
+        specs += (settings.model,)
     return any(read_model(log, spec).uses_inputs for spec in specs)
 
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from hydrodask.reports.language.words import Words
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.execution.executor import JobExecutor
 from hydrodask.workflow.run_log import RunLog
@@ -16,3 +17,8 @@ class Run:
     destination: Destination
     executor: JobExecutor
     log: RunLog
+
+    @property
+    def say(self) -> Words:
+        """The words of the report's language."""
+        return Words(self.job.language)

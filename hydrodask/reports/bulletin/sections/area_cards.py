@@ -25,9 +25,9 @@ from hydrodask.reports.bulletin.rain_sentences import expected_rain_sentence, ra
 from hydrodask.reports.bulletin.regions import fits_one_page
 from hydrodask.reports.bulletin.section import Section
 from hydrodask.reports.bulletin.track_record import record_sentence, record_strip
-from hydrodask.reports.bulletin.words import MISSING
 from hydrodask.reports.chart import BROWN, INK, MUTED, Chart
-from hydrodask.reports.report import time_chart
+from hydrodask.reports.language.words import MISSING
+from hydrodask.reports.time_axes import time_chart
 from hydrodask.stats.intervals import MEDIAN, interval_indices
 from hydrodask.stats.scores import WATCH_CHANCE
 
@@ -212,7 +212,7 @@ class AreaCards(Section):
         spi_in_drought = np.full(len(spi), np.nan)
         for start, end in zip(events["start"].tolist(), events["end"].tolist(), strict=True):
             spi_in_drought[start : end + 1] = spi[start : end + 1]
-        chart = time_chart(say("card.history", scale=layer.scale), axis, _SPI_LIMITS, say.tick)
+        chart = time_chart(say, say("card.history", scale=layer.scale), axis, _SPI_LIMITS)
         chart.line(axis.steps, spi, MUTED, width=0.5)
         chart.band(axis.steps, spi_in_drought, 0, BROWN, say("card.droughts"))
         chart.rule(DROUGHT, INK)

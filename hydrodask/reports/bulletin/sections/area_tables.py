@@ -20,7 +20,7 @@ from hydrodask.reports.bulletin.area_table import (
 from hydrodask.reports.bulletin.regions import split_into_regions
 from hydrodask.reports.bulletin.section import Section
 from hydrodask.reports.bulletin.track_record import record_phrase
-from hydrodask.reports.bulletin.words import MISSING, Words
+from hydrodask.reports.language.words import MISSING, Words
 from hydrodask.stats.intervals import MEDIAN, interval_indices
 
 _ROWS_IN_BRIEF = 8

@@ -1,8 +1,8 @@
 """The first few caveats, near the top of the page. The notes have them all, and in full."""
 
 from hydrodask.core.caveats import Caveat, Weight
-from hydrodask.reports.bulletin.caveats import caveat_sentence
 from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.language.caveats import caveat_sentence
 
 _MOST_CAVEATS = 3
 _MOST_NAMES = 4

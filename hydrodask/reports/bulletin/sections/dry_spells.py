@@ -14,7 +14,7 @@ from hydrodask.core.periods import label
 from hydrodask.reports.bulletin import palette
 from hydrodask.reports.bulletin.area_table import AreaTable, Cell, Column, spi_cell
 from hydrodask.reports.bulletin.section import Section
-from hydrodask.reports.bulletin.words import MISSING, Words
+from hydrodask.reports.language.words import MISSING, Words
 
 # BMKG's drought warning looks at these two, so the table marks them.
 _BMKG_SPI = -1.5

@@ -18,8 +18,8 @@ from hydrodask.reports.bulletin import cards
 from hydrodask.reports.bulletin.cards import Card, CardRow
 from hydrodask.reports.bulletin.section import Section
 from hydrodask.reports.bulletin.track_record import record_phrase, record_sentence, record_strip
-from hydrodask.reports.bulletin.words import MISSING, Words
 from hydrodask.reports.chart import axis_limits
+from hydrodask.reports.language.words import MISSING, Words
 from hydrodask.reports.tables import inflow_table
 
 

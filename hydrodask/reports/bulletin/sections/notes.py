@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from hydrodask.analysis.predictors.protocol import Lag
 from hydrodask.core.windows import Window
-from hydrodask.reports.bulletin.caveats import caveat_sentence
 from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.language.caveats import caveat_sentence
 from hydrodask.stats.scores import WATCH_CHANCE
 
 _MOST_NAMES_IN_CAVEAT = 40

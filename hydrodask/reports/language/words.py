@@ -21,7 +21,7 @@ import shapely
 from hydrodask.analysis.indices.spi_fit import CLASS_BREAKS
 from hydrodask.core.arrays import Array
 from hydrodask.core.windows import Window
-from hydrodask.reports.bulletin.options import LOCALES
+from hydrodask.reports.language import LOCALES
 
 MISSING = "\N{EN DASH}"
 _NEUTRAL_FILE = "neutral.toml"
@@ -42,11 +42,12 @@ class Words:
 
     def __init__(self, language: str, in_indonesia: bool = True) -> None:
         # Imported here, so that a command that draws no page does not load Babel.
-        from hydrodask.reports.bulletin.formats import load_formats
+        from hydrodask.reports.language.formats import load_formats
 
         # BMKG's terms, classes and season rule are for Indonesia's climate and its readers. A
         # language with no neutral texts to replace them uses them everywhere.
         self.uses_bmkg = in_indonesia or not (LOCALES / language / _NEUTRAL_FILE).is_file()
+        self.language = language
         self.texts = _load_texts(language, neutral=not self.uses_bmkg)
         self._formats = load_formats(language)
 
@@ -85,8 +86,10 @@ class Words:
         return words
 
     def _look_up(self, key: str) -> str | list[str] | dict[str, str]:
-        table, _, name = key.rpartition(".")
-        texts = self.texts[table] if table else self.texts
+        *tables, name = key.split(".")
+        texts = self.texts
+        for table in tables:
+            texts = texts[table]
         text: str | list[str] | dict[str, str] = texts[name]
         return text
 
@@ -208,8 +211,18 @@ def _load_texts(language: str, neutral: bool) -> dict[str, Any]:
         if file.name == _NEUTRAL_FILE:
             neutral_texts = tomllib.loads(file.read_text("utf-8"))
         elif file.name.endswith(".toml"):
-            texts |= tomllib.loads(file.read_text("utf-8"))
+            _merge_tables(texts, tomllib.loads(file.read_text("utf-8")))
     if neutral:
         for table, replacements in neutral_texts.items():
             texts[table] = texts[table] | replacements
     return texts
+
+
+def _merge_tables(texts: dict[str, Any], more_texts: dict[str, Any]) -> None:
+    """Add one file's texts. Several files may add to a table, but no two may give the same key."""
+    for key, entry in more_texts.items():
+        if key in texts:
+            assert isinstance(entry, dict), f"Two files of a language have the text '{key}'."
+            _merge_tables(texts[key], entry)
+        else:
+            texts[key] = entry

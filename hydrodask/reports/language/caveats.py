@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.windows import Window
-from hydrodask.reports.bulletin.words import Words
+from hydrodask.reports.language.words import Words
 
 _MOST_FILES = 2
 

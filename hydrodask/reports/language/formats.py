@@ -13,7 +13,7 @@ from typing import Any
 from babel import Locale, UnknownLocaleError, dates, lists, numbers
 
 from hydrodask.core.errors import HydrodaskError
-from hydrodask.reports.bulletin.options import LOCALES
+from hydrodask.reports.language import LOCALES
 
 _OVERRIDES = LOCALES / "formats.toml"
 # The fields of a CLDR date pattern that stand for a month's name.

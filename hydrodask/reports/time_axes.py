@@ -1,0 +1,43 @@
+"""The axes of time that charts share."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis, label
+from hydrodask.core.windows import Window
+from hydrodask.reports.chart import Chart, round_ticks
+from hydrodask.reports.language.words import Words
+
+_MOST_YEARS_LABELLED_BY_PERIOD = 5
+
+
+def time_chart(say: Words, title: str, axis: TimeAxis, y_limits: tuple[float, float]) -> Chart:
+    """Return an empty chart whose x is the number of the period, labelled with dates."""
+    chart = Chart(title, (axis.start - 0.5, axis.last + 0.5), y_limits)
+    chart.axes(x_labels=date_labels(axis), number=say.tick)
+    return chart
+
+
+def month_names(say: Words) -> list[str]:
+    """Return the twelve months' short names, from January."""
+    return [say.short_start(Window.single(step, "month")) for step in range(MONTHS_A_YEAR)]
+
+
+def month_letters(say: Words) -> list[tuple[float, str]]:
+    """Return the labels for an axis of calendar months, on which January is 1."""
+    return [(number, name[0].upper()) for number, name in enumerate(month_names(say), start=1)]
+
+
+@lru_cache(maxsize=8)
+def date_labels(axis: TimeAxis) -> tuple[tuple[float, str], ...]:
+    """Label a long axis at round years, and a short one at about four of its periods."""
+    years = axis.years
+    if years[-1] - years[0] > _MOST_YEARS_LABELLED_BY_PERIOD:
+        round_years = round_ticks(years[0] + 1, years[-1], about=5)
+        steps = axis.steps[np.searchsorted(years, round_years)]
+        texts = [f"{year:.0f}" for year in round_years]
+    else:
+        steps = axis.steps[axis.length // 8 :: axis.length // 4 + 1]
+        texts = [label(step, axis.period) for step in steps]
+    return tuple((float(step), text) for step, text in zip(steps, texts, strict=True))

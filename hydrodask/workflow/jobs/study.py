@@ -1,0 +1,90 @@
+"""Joins the products of a job's kinds, and turns their parts into one report with its tables."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+
+from hydrodask.io.export import csv_text
+from hydrodask.reports.studies.page import ReportPage
+from hydrodask.reports.studies.report import Table
+from hydrodask.workflow.jobs.run import Run
+from hydrodask.workflow.products import Products
+from hydrodask.workflow.settings import Kind
+
+REPORT_FILE = "report.html"
+
+
+def with_report(run: Run, by_kind: Mapping[Kind, Products], is_synthetic: bool) -> Products:
+    """Return the products of all the kinds as one, with the report's page and CSV files."""
+    by_kind = {kind: _with_tables(run, products) for kind, products in by_kind.items()}
+    shared_names = _shared_file_names(by_kind)
+
+    def own_name(kind: str, name: str) -> str:
+        return f"{kind}-{name}" if name in shared_names else name
+
+    parts = []
+    table_files = {}
+    renamed = {}
+    for kind, products in by_kind.items():
+        files = {own_name(kind, name): content for name, content in products.files.items()}
+        renamed[kind] = replace(products, files=files)
+        if products.report is None:
+            continue
+        parts.append(products.report)
+        for table in products.report.tables:
+            if _is_the_output(run, products, table):
+                table_files[table] = run.destination.output.name
+            else:
+                name = own_name(kind, f"{table.name}.csv")
+                table_files[table] = run.destination.name_prefix + name
+
+    joined = _join(renamed)
+    if parts:
+        page = ReportPage(run.say, run.job.name, parts, table_files, run.log.caveats, is_synthetic)
+        joined.files = {REPORT_FILE: page.html(), **joined.files}
+    return joined
+
+
+def _with_tables(run: Run, products: Products) -> Products:
+    """Add a CSV file for each table of the products' part of the report."""
+    if products.report is None:
+        return products
+    tables = {
+        f"{table.name}.csv": csv_text(table.rows)
+        for table in products.report.tables
+        if not _is_the_output(run, products, table)
+    }
+    return replace(products, files=tables | products.files)
+
+
+def _is_the_output(run: Run, products: Products, table: Table) -> bool:
+    """Whether a table is the main result, and a single command is writing that as CSV."""
+    destination = run.destination
+    writes_csv = destination.to_file and destination.output.suffix == ".csv"
+    return writes_csv and table.name == next(iter(products.stores))
+
+
+def _shared_file_names(by_kind: Mapping[Kind, Products]) -> set[str]:
+    """Return the names that more than one kind would give to a file, such as droughts.csv."""
+    counts: Counter[str] = Counter()
+    for products in by_kind.values():
+        counts.update(list(products.files))
+    return {name for name, count in counts.items() if count > 1}
+
+
+def _join(by_kind: Mapping[Kind, Products]) -> Products:
+    """Return the products of one kind as they are, or those of several side by side."""
+    if len(by_kind) == 1:
+        return next(iter(by_kind.values()))
+    joined = Products()
+    for kind, products in by_kind.items():
+        joined.stores |= products.stores
+        joined.files |= products.files
+        if products.write_table and products.table:
+            main_name = next(iter(products.stores))
+            joined.files[f"{main_name}.csv"] = csv_text(products.table())
+        joined.optional_files += products.optional_files
+        joined.optional_files += tuple(f"{kind}-{name}" for name in products.optional_files)
+        joined.summary += products.summary
+        joined.counts |= {f"{noun} in {kind}": counts for noun, counts in products.counts.items()}
+    return joined
