@@ -1,6 +1,7 @@
 """A job's executor runs each plan on the cluster, through a checkpoint that the plan names."""
 
 import json
+import re
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -29,6 +30,7 @@ from hydrodask.workflow.workers.engine import TaskEngine
 _TASKS_AT_ONCE = 16
 # `Destination` recognises a step's folder by this many hexadecimal digits at its end.
 _DIGEST_DIGITS = 12
+_MOST_STEP_LETTERS = 32
 
 
 @dataclass
@@ -139,7 +141,9 @@ class JobExecutor(Executor):
     def _step_folder(self, step: str, depends_on: object) -> Location:
         """Return a step's folder, whose name changes with anything that would change the result."""
         short_digest = digest([code_digest(), depends_on])[:_DIGEST_DIGITS]
-        name = f"{step.replace(' ', '-')}-{short_digest}"
+        # A step may be named after a model, such as ARIMA(1,1,0), whose name suits no path.
+        plain_step = re.sub(r"[^a-zA-Z0-9]+", "-", step)[:_MOST_STEP_LETTERS]
+        name = f"{plain_step}-{short_digest}"
         self.used_folders.add(name)
         return self.work / name
 

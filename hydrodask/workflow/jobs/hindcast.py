@@ -1,6 +1,5 @@
 """The hindcast job verifies one or several models at past issue dates, and ranks them."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -29,7 +28,7 @@ from hydrodask.core.periods import TimeAxis, label, to_dates
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.storage.store import open_store
-from hydrodask.models.protocol import Model
+from hydrodask.models.naming import name_models
 from hydrodask.reports.studies.hindcast_report import SiteSkill, hindcast_report
 from hydrodask.stats.scores import SCORES
 from hydrodask.workflow.inputs.job_inputs import JobInputs
@@ -108,7 +107,7 @@ def _verify_models(
     job = run.job
     default_spec = job.flow.model if job.flow else job.forecast.model
     specs = job.hindcast.models or (default_spec,)
-    models = _name_models([read_model(run.log, spec) for spec in specs])
+    models = name_models([read_model(run.log, spec) for spec in specs], series.axis)
     observed_rain = None
     forecast_rain = None
     if inputs.rivers:
@@ -266,20 +265,6 @@ def _describe_ranking(ranks: pd.DataFrame) -> Iterator[str]:
                 f"{row.share_first:.0%} ({row.against_best})"
             )
             yield f"{line}; {fell_back}" if row.fell_back >= _MIN_SHARE_SHOWN else line
-
-
-def _name_models(models: list[Model]) -> dict[str, Model]:
-    """Return the models by name. Those that share one are numbered: "sarima 1", "sarima 2"."""
-    totals = Counter(model.name for model in models)
-    seen: Counter[str] = Counter()
-    named = {}
-    for model in models:
-        seen[model.name] += 1
-        if totals[model.name] > 1:
-            named[f"{model.name} {seen[model.name]}"] = model
-        else:
-            named[model.name] = model
-    return named
 
 
 def _score_table(result: xr.Dataset, sites: Sites) -> pd.DataFrame:
