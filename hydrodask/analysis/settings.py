@@ -144,11 +144,33 @@ class Alerting(Options):
         return chances
 
 
-class RecordLength(Options):
-    """The settings of the study of how long a record needs to be."""
+class Generators(Options):
+    """The model that draws synthetic records, or several to compare."""
 
     model: ModelSpec = "thomas-fiering"
-    """The model to fit to each window."""
+    """thomas-fiering, markov (for --period year) or sarima; a name or a table."""
+    models: tuple[ModelSpec, ...] = ()
+    """Models to compare, in place of one. Among them, markov is fitted to the annual values."""
+
+    @property
+    def specs(self) -> tuple[ModelSpec, ...]:
+        """The models to run, whichever of the two keys names them."""
+        return self.models or (self.model,)
+
+    @property
+    def has_default_model(self) -> bool:
+        return bool(self.model == Generators.model_fields["model"].default)
+
+    @model_validator(mode="after")
+    def _check_model_or_models(self) -> Self:
+        if self.models and not self.has_default_model:
+            raise ValueError("'model' and 'models' are both given. List them all in 'models'")
+        return self
+
+
+class RecordLength(Generators):
+    """The settings of the study of how long a record needs to be."""
+
     error: float = Field(0.05, gt=0, lt=1)
     """Relative error that is good enough."""
     generation: bool = True
@@ -156,7 +178,17 @@ class RecordLength(Options):
     sliding: bool = False
     """Start a window in every year; otherwise they do not overlap."""
     seed: int = Field(0, ge=0)
-    """Every window gets the same shocks, from this seed."""
+    """The same seed gives the same shocks, and the same resamples for the band."""
+
+    @model_validator(mode="after")
+    def _check_models_generate(self) -> Self:
+        if not self.generation and (self.models or not self.has_default_model):
+            key = "models" if self.models else "model"
+            raise ValueError(
+                f"No model is fitted while 'generation' is off. Remove '{key}', or turn "
+                "'generation' on"
+            )
+        return self
 
 
 class Screen(Options):

@@ -12,6 +12,7 @@ from pydantic import Field, PositiveInt, field_validator, model_validator
 from hydrodask.analysis.settings import (
     Alerting,
     Averaging,
+    Generators,
     Members,
     ModelSpec,
     RecordLength,
@@ -187,9 +188,7 @@ class Hindcast(Options):
     """Fit again at every issue date; otherwise fit once and update."""
 
 
-class Generate(Options):
-    model: ModelSpec = "thomas-fiering"
-    """thomas-fiering, markov (for --period year) or sarima; a name or a table."""
+class Generate(Generators):
     years: PositiveInt = 80
     """Length of each synthetic record."""
     members: PositiveInt = 100
