@@ -11,7 +11,8 @@ from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
 from hydrodask.analysis.indices.spi import ADVISED_YEARS
 from hydrodask.core.arrays import Array, Arrays, count_present
 from hydrodask.core.blocks import BlockPlan, Output
-from hydrodask.core.errors import HydrodaskError, listed, warn
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.options import require_count
 from hydrodask.core.periods import PER_YEAR, TimeAxis, month_steps, to_dates, to_steps
 from hydrodask.core.sites import Sites
@@ -99,7 +100,7 @@ def synthetic_future(
     """
     require_count("years", years)
     require_count("warmup", warmup, least=0)
-    _require_generating_model(model)
+    require_generating_model(model)
     first_year = axis.years[-1] + 1
     januaries = month_steps(first_year + np.array([0, years]), 1)
     start, stop = to_steps(to_dates(januaries, "month"), axis.period).tolist()
@@ -132,18 +133,19 @@ def generation_plan(setup: ModelSetup, future: FutureSteps, kept: TimeAxis) -> B
 
 
 def warn_of_short_records(years: Array, sites: Sites) -> None:
-    """Warn of the sites that have some years of record, but fewer than are advised."""
+    """Report the sites that have some years of record, but fewer than are advised."""
     short = np.flatnonzero((years > 0) & (years < ADVISED_YEARS))
     if len(short):
         names = sites.names()
         entries = [f"{names[site]} ({years[site]:.0f})" for site in short]
-        warn(
+        warning = (
             f"Under {ADVISED_YEARS} years of record, so the statistics that are kept are "
             f"themselves uncertain: {listed(entries, most=5)}."
         )
+        Caveat("short_for_generation", {"names": entries, "years": ADVISED_YEARS}, warning).report()
 
 
-def _require_generating_model(model: Model) -> None:
+def require_generating_model(model: Model) -> None:
     """Raise an error unless the model can generate from its record alone."""
     if not model.generates or model.uses_inputs or model.uses_predictors:
         generating = [name for name, model_class in registered().items() if model_class.generates]

@@ -89,7 +89,7 @@ class Autoregression(Model):
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
         axis = record.axis
         seasons = future.axis.climate_seasons
-        if self._chosen_transform(axis) == "gamma":
+        if self.chosen_transform(axis) == "gamma":
             marginal, recursion = self.on_scores(fitted["correlation"], record.head(record.trained))
             scores = marginal.scores(record.values, axis.climate_seasons)
             paths = self._continue_scores(scores, recursion, fitted, record, future)
@@ -114,6 +114,10 @@ class Autoregression(Model):
             for index in range(correlations.shape[-1])
         ]
         return gamma, Recursion.yule_walker(np.stack(latent, axis=-1))
+
+    def transformed(self, fitted: Arrays, record: Record) -> Array:
+        """Return the record's (site, time) values in the units of the fitted means and spreads."""
+        return transforms.forward(self._statistics_transform(record.axis), fitted, record)
 
     def _continue_scores(
         self,
@@ -152,7 +156,7 @@ class Autoregression(Model):
         shocks = future.shocks.combine(past_shocks, runs=math.ceil(horizon / run_length))
         return shocks[:, :horizon]
 
-    def _chosen_transform(self, axis: TimeAxis) -> GeneratorTransform:
+    def chosen_transform(self, axis: TimeAxis) -> GeneratorTransform:
         """Return the user's transform, or the default for these data."""
         if self.transform:
             return self.transform
@@ -160,12 +164,12 @@ class Autoregression(Model):
 
     def _statistics_transform(self, axis: TimeAxis) -> transforms.TransformName:
         """Return the transform under which the statistics are taken."""
-        transform = self._chosen_transform(axis)
+        transform = self.chosen_transform(axis)
         return "none" if transform == "gamma" else transform
 
     def _standardise(self, fitted: Arrays, record: Record) -> Array:
         """Return (x - mean) / sd of the transformed values x. A season with no spread gives 0."""
-        values = transforms.forward(self._statistics_transform(record.axis), fitted, record)
+        values = self.transformed(fitted, record)
         seasons = record.axis.climate_seasons
         spread = np.where(fitted["sd"] <= MIN_SPREAD, 0, fitted["sd"])
         scale = ratio(1, spread, otherwise=0)

@@ -1,191 +1,235 @@
-"""The report that compares synthetic records with the record that they were generated from.
+"""The report that compares synthetic records with the record that they were generated from."""
 
-In this module `statistics` holds the arrays of the validation, each with the site as its first
-axis. The next axis of most is the source: recorded, and then generated.
-"""
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 
-from hydrodask.analysis.records.validation import BY_SEASON, RUN_YEARS, SOURCES
-from hydrodask.analysis.records.worst_droughts import YIELDS
-from hydrodask.core.arrays import Array, Arrays, count_present, evenly_spaced, nanmean, ratio
+from hydrodask.analysis.records.generation_study import GenerationStudy
+from hydrodask.analysis.records.generator_fit import FEWEST_RESIDUALS, PARAMETERS, RESIDUAL_CHECKS
+from hydrodask.analysis.records.moment_tests import FEWEST_TESTED, TEST_VALUES
+from hydrodask.analysis.records.pieces import FEWEST_PIECES
+from hydrodask.analysis.records.site_sample import SiteSample
+from hydrodask.analysis.records.validation import ANNUAL, BY_SEASON
+from hydrodask.core.arrays import Array
 from hydrodask.core.periods import MONTHS_A_YEAR
-from hydrodask.core.sites import Sites
-from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, axis_limits
-from hydrodask.reports.report import (
-    MONTH_LETTERS,
-    MOST_REPORT_ROWS,
-    MOST_SITES,
-    Chapter,
-    report_page,
-)
+from hydrodask.core.sites import SiteSeries
+from hydrodask.models.arima.sarima import Sarima
+from hydrodask.models.naming import describe_model
+from hydrodask.models.synthetic.autoregression import Autoregression
+from hydrodask.models.synthetic.markov import Markov
+from hydrodask.models.synthetic.thomas_fiering import ThomasFiering
+from hydrodask.reports.language.words import Words
+from hydrodask.reports.studies.generation_charts import GenerationCharts
+from hydrodask.reports.studies.generation_tables import GenerationTables
+from hydrodask.reports.studies.record_rows import describe_annual_models, word_codes, write_span
+from hydrodask.reports.studies.report import Block, Chapter, Part, Table
+from hydrodask.reports.time_axes import month_names
 
-_RECORDED, _GENERATED = range(2)
-_COMPARED = {
-    **BY_SEASON,
-    "annual_mean": "annual mean",
-    "annual_sd": "annual standard deviation",
-    "annual_lag_one": "correlation with the year before",
+# The table of texts that words the codes in each column.
+_CODED_COLUMNS = {
+    "statistic": "statistics",
+    "source": "sources",
+    "unit": "units",
+    "verdict": "verdicts",
+    **dict.fromkeys(("equal_means", "equal_variances", "white", "normal"), "outcomes"),
 }
-# These are compared in percent, and the others by their difference.
-_RELATIVE = ("mean", "sd", "dependable_80", "dependable_90", "annual_mean", "annual_sd")
-_WORST_DROUGHTS = {
-    "longest_drought": "longest drought, years",
-    "deepest_drought": "deepest drought",
-    "driest_five_years": "driest five years, share of the mean",
-    "storage": "storage for a yield of 80%",
-}
-_TABLED_YIELD = 0.8
-_SIGNIFICANCE_LEVEL = 0.05
-_PALE_BLUE = "#c9dcee"
+_T_TEST = [*TEST_VALUES[: TEST_VALUES.index("f")], "equal_means"]
+_F_TEST = [*TEST_VALUES[TEST_VALUES.index("f") :], "equal_variances"]
 
 
-def generation_report(
-    title: str, about: str, result: xr.Dataset, sites: Sites, pairs: Array, units: str
+def describe_generation(
+    say: Words, series: SiteSeries, studies: Mapping[str, GenerationStudy], members: int, years: int
 ) -> str:
-    """The report's HTML. `pairs` holds correlations between some sites, on (source, pair)."""
-    statistics = {str(name): sites.rows(array) for name, array in result.data_vars.items()}
-    names = np.array(sites.names(), dtype=object)
-    generated_sites = np.flatnonzero(count_present(statistics["mean"][:, _GENERATED]))
-    tabled_sites = evenly_spaced(generated_sites, MOST_REPORT_ROWS // len(_WORST_DROUGHTS))
-    chapters = [
-        Chapter(
-            "Agreement",
-            "Before you size a reservoir, look at the dependable amounts and the annual spread "
-            "here, and at the worst droughts below.",
-            _agreement_table(statistics, pairs),
-            [_correlation_chart(pairs)] if pairs.size else [],
-        ),
-        Chapter(
-            "Worst droughts and storage",
-            "The record, beside the median and the middle 90% of synthetic records of its length. "
-            "A drought is a run of years below the recorded mean. Its depth, and the storage, are "
-            "in years of mean inflow. Storage is by sequent peak: full at the start, with a steady "
-            "yield and no evaporation. Where the record is worse than that range, do not size a "
-            "reservoir on these synthetic records alone.",
-            _worst_droughts_table(statistics, names, tabled_sites),
-        ),
-        Chapter(
-            "Tests",
-            "Seasons that fail at 5%. The model was fitted to this record, so passing shows that "
-            "it keeps the statistics, not that the record is long enough.",
-            _tests_table(statistics, names).iloc[generated_sites],
-        ),
-    ]
-    for site in evenly_spaced(generated_sites, MOST_SITES):
-        site_statistics = {name: values[site] for name, values in statistics.items()}
-        chapters.append(_site_chapter(names[site], site_statistics, result["season"].values, units))
-    return report_page(title, about, chapters, synthetic=False)
+    """Say what was drawn, by which models, and from which record."""
+    about = say(
+        "generation.about",
+        count=members,
+        years=years,
+        models=say.names(list(studies), len(studies)),
+        span=write_span(say, series.axis),
+    )
+    setups = {name: study.setup for name, study in studies.items()}
+    return f"{about} {describe_annual_models(say, setups, series.axis)}".strip()
 
 
-def _agreement_table(statistics: Arrays, pairs: Array) -> pd.DataFrame:
-    """How far the generated statistics lie from the recorded ones, over all sites and seasons."""
-    comparisons = []
-    for name, meaning in _COMPARED.items():
-        values = statistics[name]
-        if name in _RELATIVE:
-            gaps = ratio(values[:, _GENERATED], values[:, _RECORDED]) - 1
-            comparisons.append((meaning, gaps, ".1%"))
+@dataclass(frozen=True)
+class GenerationReport:
+    """The study of one or more models, in one language."""
+
+    say: Words
+    series: SiteSeries
+    studies: Mapping[str, GenerationStudy]
+    sample: SiteSample
+    is_comparison: bool
+
+    def part(self, about: str) -> Part:
+        chapters = [
+            self._agreement(),
+            self._annual_statistics(),
+            self._worst_droughts(),
+            self._tests(),
+            self._fits(),
+        ]
+        names = self.series.sites.names()
+        for row, site in enumerate(self.sample.charted):
+            chapters.append(Chapter(names[site], self._site_blocks(row, site)))
+        return Part(self.say("generation.title"), about, chapters, list(self._tables.values()))
+
+    @cached_property
+    def _tables(self) -> dict[str, Table]:
+        return GenerationTables(self.studies, self.sample, self.is_comparison).build()
+
+    @cached_property
+    def _charts(self) -> GenerationCharts:
+        return GenerationCharts(self.say, self.studies, self.series.attrs["units"])
+
+    @cached_property
+    def _worded(self) -> dict[str, dict[str, "pd.Series[str]"]]:
+        """The page's words for the coded columns of each table."""
+        say = self.say
+        months = dict(enumerate(month_names(say), start=1))
+        by_table = {}
+        for name, table in self._tables.items():
+            rows = table.rows
+            coded = _CODED_COLUMNS
+            if name == "kept_statistics":
+                coded = coded | dict.fromkeys(self.studies, "verdicts")
+            worded = {
+                column: word_codes(say, f"generation.{texts}", rows[column])
+                for column, texts in coded.items()
+                if column in rows
+            }
+            if "season" in rows and self.series.axis.climate_cycle == MONTHS_A_YEAR:
+                worded["season"] = rows["season"].map(months)
+            by_table[name] = worded
+        return by_table
+
+    def _show(
+        self, name: str, caption: str, columns: Sequence[str], where: Array | None = None
+    ) -> list[Block]:
+        """Return an excerpt of a table, with those of the columns that it has, or none if empty."""
+        table = self._tables.get(name)
+        if table is None or (where is not None and not where.any()):
+            return []
+        text = self.say(f"generation.captions.{caption}", units=self.series.attrs["units"])
+        present = [column for column in columns if column in table.rows]
+        return [table.excerpt(text, present, where, self._worded[name])]
+
+    @property
+    def _model(self) -> list[str]:
+        """The column of the model, which a page of one model does without."""
+        return ["model"] if len(self.studies) > 1 else []
+
+    @property
+    def _keys(self) -> list[str]:
+        return [*self.series.sites.key_names, *self._model]
+
+    def _agreement(self) -> Chapter:
+        say = self.say
+        sample = self.sample
+        blocks: list[Block] = [say("generation.agreement.text", pieces=FEWEST_PIECES)]
+        if sample.count > len(sample.charted):
+            blocks.append(
+                say(
+                    "generation.agreement.sample",
+                    count=sample.count,
+                    listed=len(sample.listed),
+                    detailed=len(sample.detailed),
+                    charted=len(sample.charted),
+                )
+            )
+        blocks += self._show("kept_statistics", "kept", ["statistic", *self.studies])
+        blocks.append(say("generation.agreement.advice"))
+        columns = ["statistic", *self._model, "bias", "mean_gap", "unit", "cases", "within_range"]
+        blocks += self._show("agreement", "agreement", [*columns, "verdict"])
+        return Chapter(say("generation.agreement.title"), [*blocks, *self._charts.between_sites()])
+
+    def _annual_statistics(self) -> Chapter:
+        say = self.say
+        annual = say(f"records.annual_value.{self.series.variable}")
+        statistics = [name.removeprefix("annual_") for name in ANNUAL]
+        columns = [*self.series.sites.key_names, "source", *self._model, "years", *statistics]
+        excerpt = self._show("annual_statistics", "annual", columns)
+        text = say("generation.annual.text", annual=annual)
+        return Chapter(say("generation.annual.title"), [text, *excerpt])
+
+    def _worst_droughts(self) -> Chapter:
+        say = self.say
+        blocks: list[Block] = [say("generation.droughts.text")]
+        if any("season" not in study.validation.dims for study in self.studies.values()):
+            blocks.append(say("generation.droughts.annual"))
+        columns = ["statistic", "recorded", "generated", "low", "high", "pieces", "verdict"]
+        blocks += self._show("worst_droughts", "droughts", [*self._keys, *columns])
+        return Chapter(say("generation.droughts.title"), blocks)
+
+    def _tests(self) -> Chapter:
+        say = self.say
+        blocks: list[Block] = [say("generation.tests.text", values=FEWEST_TESTED)]
+        if self.series.axis.period == "day":
+            blocks.append(say("generation.tests.days"))
+        blocks += self._show("annual_tests", "annual_t", [*self._keys, *_T_TEST])
+        blocks += self._show("annual_tests", "annual_f", [*self._keys, *_F_TEST])
+        if self.series.axis.climate_cycle > 1:
+            counts = ["seasons_tested", "t_rejections", "f_rejections"]
+            test = ["chi_square", "chi_square_df", "chi_square_critical", "chi_square_p"]
+            columns = [*self._keys, *counts, *test, "equal_means"]
+            blocks += self._show("chi_square", "chi_square", columns)
+        return Chapter(say("generation.tests.title"), blocks)
+
+    def _fits(self) -> Chapter:
+        say = self.say
+        blocks: list[Block] = [self._describe_model(*item) for item in self.studies.items()]
+        keys = [*self.series.sites.key_names, "model"]
+        parameters = self._tables.get("generator_parameters")
+        if parameters:
+            is_annual = parameters.rows["season"].isna().to_numpy()
+            columns = [*keys, *PARAMETERS]
+            blocks += self._show(parameters.name, "annual_parameters", columns, is_annual)
+        terms = ["order", "term", "coefficient", "standard_error", "t_value", "p_value"]
+        blocks += self._show("generator_terms", "terms", [*keys, *terms])
+        if "generator_residuals" in self._tables:
+            blocks.append(say("generation.fits.residuals", values=FEWEST_RESIDUALS))
+            columns = [*keys, *RESIDUAL_CHECKS[:-1], "white", "normality_p", "normal"]
+            blocks += self._show("generator_residuals", "residuals", columns)
+        return Chapter(say("generation.fits.title"), blocks)
+
+    def _describe_model(self, name: str, study: GenerationStudy) -> str:
+        """Give the model's equation, and say how the parameters in the tables are used."""
+        model = study.setup.model
+        axis = study.setup.series.axis
+        if isinstance(model, Markov):
+            keys = ["markov" if axis.period == "year" else "seasonal_markov"]
+        elif isinstance(model, Autoregression):
+            keys = ["markov" if axis.period == "year" else "thomas_fiering"]
         else:
-            comparisons.append((meaning, np.diff(values, axis=1), ".3f"))
-    comparisons.append(("correlation between sites", pairs[_GENERATED] - pairs[_RECORDED], ".3f"))
+            keys = ["sarima" if isinstance(model, Sarima) else "other"]
+        if isinstance(model, Autoregression):
+            transform = model.chosen_transform(axis)
+            keys.append({"gamma": "on_scores", "none": "as_written"}.get(transform, "transformed"))
+            is_default = transform == "gamma" and model.transform is None
+            if isinstance(model, ThomasFiering) and is_default and axis.period != "day":
+                keys.append("long_memory")
+        description = describe_model(model, axis)
+        label = name if description == name else f"{name} ({description})"
+        return " ".join([f"{label}:", *(self.say(f"generation.fits.{key}") for key in keys)])
 
-    rows = []
-    for meaning, gaps, number_format in comparisons:
-        if count_present(gaps, axis=None):
-            bias = float(nanmean(gaps, axis=None))
-            mean_size = float(nanmean(np.abs(gaps), axis=None))
-            rows.append((meaning, format(bias, number_format), format(mean_size, number_format)))
-    columns = ["statistic", "generated less recorded", "mean size of the gap"]
-    return pd.DataFrame(rows, columns=columns)
-
-
-def _worst_droughts_table(statistics: Arrays, names: Array, sites: Array) -> pd.DataFrame:
-    storage = statistics["storage"][..., YIELDS.tolist().index(_TABLED_YIELD)]
-    statistics = statistics | {"storage": storage}
-    rows = []
-    for site in sites:
-        for name, meaning in _WORST_DROUGHTS.items():
-            recorded, low, median, high = statistics[name][site].tolist()
-            is_worse = recorded < low if name == "driest_five_years" else recorded > high
-            remark = "the record is worse" if is_worse else ""
-            rows.append((names[site], meaning, recorded, median, low, high, remark))
-    columns = ["site", "figure", "recorded", "generated", "from", "to", "remark"]
-    return pd.DataFrame(rows, columns=columns).dropna(subset="recorded")
-
-
-def _tests_table(statistics: Arrays, names: Array) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "site": names,
-            "seasons": count_present(statistics["t_p"]),
-            "means_differ_(t)": (statistics["t_p"] < _SIGNIFICANCE_LEVEL).sum(axis=1),
-            "spreads_differ_(F)": (statistics["f_p"] < _SIGNIFICANCE_LEVEL).sum(axis=1),
-            "chi_square": statistics["chi_square"],
-            "chi_square_p": statistics["chi_square_p"],
-        }
-    )
-
-
-def _site_chapter(site_name: str, site_statistics: Arrays, seasons: Array, units: str) -> Chapter:
-    columns = {"season": seasons}
-    for name in ("mean", "dependable_80", "dependable_90"):
-        for index, source in enumerate(SOURCES):
-            columns[f"{name}_{source}"] = site_statistics[name][index]
-    charts = []
-    if len(seasons) > 1:
-        for name in ("mean", "sd", "skewness", "lag_one", "dependable_80"):
-            charts.append(_seasonal_chart(BY_SEASON[name].capitalize(), site_statistics[name]))
-    charts.append(_storage_chart(site_statistics["storage"]))
-    charts.append(_return_period_chart(site_statistics["return_period"]))
-    text = f"In {units}. A dependable amount is reached in 80% or 90% of years."
-    return Chapter(site_name, text, pd.DataFrame(columns).dropna(), charts)
-
-
-def _correlation_chart(pairs: Array) -> Chart:
-    limits = axis_limits(pairs, 0, 1)
-    chart = Chart("Correlation between sites: generated against recorded", limits, limits)
-    chart.axes()
-    chart.diagonal()
-    chart.dots(pairs[_RECORDED], pairs[_GENERATED], BLUE, size=4)
-    return chart
-
-
-def _seasonal_chart(title: str, values: Array) -> Chart:
-    """Chart one statistic, from its values on (source, season)."""
-    seasons = np.arange(values.shape[1]) + 1
-    chart = Chart(title, (0.5, len(seasons) + 0.5), axis_limits(values, zero=True))
-    chart.axes(x_labels=MONTH_LETTERS if len(seasons) == MONTHS_A_YEAR else None)
-    chart.line(seasons, values[_GENERATED], BLUE, "generated")
-    chart.dots(seasons, values[_GENERATED], BLUE, size=3)
-    chart.dots(seasons, values[_RECORDED], INK, "recorded")
-    return chart
-
-
-def _storage_chart(storage: Array) -> Chart:
-    recorded, low, median, high = storage
-    title = "Storage, in years of mean inflow, for a yield of this share of the mean"
-    chart = Chart(title, axis_limits(YIELDS), axis_limits(storage, zero=True))
-    chart.axes(x_labels=[(share, f"{share:.0%}") for share in YIELDS.tolist()])
-    chart.band(YIELDS, low, high, _PALE_BLUE, "middle 90%")
-    chart.line(YIELDS, median, BLUE, "generated")
-    chart.dots(YIELDS, recorded, INK, "recorded")
-    return chart
-
-
-def _return_period_chart(return_periods: Array) -> Chart:
-    """Chart return periods on (source, length of run), on a log axis up to at least 100 years."""
-    logs = np.log10(return_periods)
-    _, highest = axis_limits(logs)
-    top = max(int(np.ceil(highest)), 2)
-    title = "Return period, in years, of so many dry years running"
-    chart = Chart(title, (0.5, RUN_YEARS[-1] + 0.5), (0, top))
-    chart.axes(
-        x_labels=[(years, str(years)) for years in RUN_YEARS.tolist()],
-        y_labels=[(power, f"{10**power:,}") for power in range(top + 1)],
-    )
-    chart.line(RUN_YEARS, logs[_GENERATED], BROWN, "generated")
-    chart.dots(RUN_YEARS, logs[_RECORDED], INK, "recorded")
-    return chart
+    def _site_blocks(self, row: int, site: int) -> list[Block]:
+        """Return the charts and seasonal tables of a site, given its row among the charted."""
+        blocks: list[Block] = [*self._charts.records(row), *self._charts.statistics(site)]
+        if self.series.axis.climate_cycle == 1:
+            return blocks
+        keys = [*self._model, "season"]
+        for name, caption, columns in (
+            ("validation", "seasonal", ["season", "source", *self._model, *BY_SEASON]),
+            ("generator_parameters", "seasonal_parameters", [*keys, *PARAMETERS]),
+            ("seasonal_tests", "seasonal_t", [*keys, *_T_TEST]),
+            ("seasonal_tests", "seasonal_f", [*keys, *_F_TEST]),
+        ):
+            if name in self._tables:
+                rows = self._tables[name].rows
+                where = np.asarray(rows.index == site) & rows["season"].notna().to_numpy()
+                blocks += self._show(name, caption, columns, where)
+        return blocks

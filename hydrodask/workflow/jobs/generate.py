@@ -1,5 +1,8 @@
 """The generate job draws synthetic records, and compares their statistics with the observed."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -11,26 +14,44 @@ from hydrodask.analysis.records.generate import (
     synthetic_future,
     warn_of_short_records,
 )
-from hydrodask.analysis.records.validation import BY_SEASON, site_pair_correlations, validation_plan
-from hydrodask.core.arrays import Array, evenly_spaced
-from hydrodask.core.errors import HydrodaskError, listed, warn
+from hydrodask.analysis.records.generation_study import GenerationStudy, study_generation
+from hydrodask.analysis.records.generators import join_models, set_up_generators
+from hydrodask.analysis.records.pieces import FEWEST_PIECES, settings_for_range
+from hydrodask.analysis.records.site_sample import SiteSample
+from hydrodask.analysis.records.validation import validation_plan
+from hydrodask.core.arrays import Array
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.core.status import Status, count_statuses
-from hydrodask.io.export import csv_text, long_table
-from hydrodask.io.storage.store import open_store
+from hydrodask.io.export import long_table, require_csv_size
+from hydrodask.io.storage.locations import Location
+from hydrodask.io.storage.store import open_lazily, open_store
 from hydrodask.models.marginal import YEARS_FOR_CLIMATE
-from hydrodask.reports.report import MOST_SITES
-from hydrodask.reports.studies.generation_report import generation_report
+from hydrodask.reports.language.words import Words
+from hydrodask.reports.studies.generation_report import GenerationReport, describe_generation
+from hydrodask.reports.studies.generation_tables import TABLE_NAMES
+from hydrodask.reports.studies.report import MOST_SITES
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import stage_basins_or_sites
-from hydrodask.workflow.products import Files, Products
+from hydrodask.workflow.products import Products
 
-# Correlations between sites are computed in this process, from about this many values of each.
-_VALUES_FOR_CORRELATION = 120_000
-_MAX_SITES_IN_VALIDATION_TABLES = 20_000
+_WITH_RECORDS = (Status.OK, Status.FELL_BACK)
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """One model's synthetic records, and the store of their validation."""
+
+    setup: ModelSetup
+    synthetic: xr.DataArray
+    axis: TimeAxis
+    status: Array
+    store: Location
+    validation_store: Location
 
 
 def generate_job(run: Run, inputs: JobInputs) -> Products:
@@ -38,104 +59,152 @@ def generate_job(run: Run, inputs: JobInputs) -> Products:
     settings = run.job.generate
     series = stage_basins_or_sites(run, inputs)
     sites = series.sites
-    model = read_model(run.log, settings.model)
-    shocks = seeded_shocks(settings.members, settings.seed)
-    future, synthetic_axis = synthetic_future(
-        model, series.axis, settings.years, shocks, settings.warmup
-    )
-    plan = generation_plan(ModelSetup.from_series(series, model), future, synthetic_axis)
-    synthetic = run.executor.run("generate", plan)[series.variable]
+    models = [read_model(run.log, spec) for spec in settings.specs]
+    setups = set_up_generators(series, models, settings, run.executor)
+    drawn = {name: _draw(run, setup) for name, setup in setups.items()}
 
-    stored = open_store(run.executor.stores["generate"])
-    status = sites.rows(stored["status"])
-    generated_sites = np.flatnonzero(np.isin(status, (Status.OK, Status.FELL_BACK)))
-    if not len(generated_sites):
+    statuses = np.stack([each.status for each in drawn.values()])
+    has_records = np.isin(statuses, _WITH_RECORDS)
+    if not has_records.any():
         raise HydrodaskError(
             f"No site has the {YEARS_FOR_CLIMATE} years in each season that a model needs. Use a "
             "longer record."
         )
-    warn_of_short_records(sites.rows(stored["years_recorded"]), sites)
-    _warn_of_unfitted_sites(status, sites, model.name)
+    years_recorded = [sites.rows(open_store(each.store).years_recorded) for each in drawn.values()]
+    warn_of_short_records(np.max(years_recorded, axis=0), sites)
+    sample = SiteSample.choose(sites, np.flatnonzero(has_records.any(axis=0)), MOST_SITES)
+    studies = {}
+    for name, each in drawn.items():
+        _report_unfitted_sites(each.status, sites, name)
+        validation = open_store(each.validation_store)
+        if each.axis.period != series.axis.period:
+            validation = _without_seasons(validation)
+        studies[name] = study_generation(
+            each.setup, each.synthetic, each.axis, validation, sample, run.executor
+        )
+    _report_missing_ranges(studies, sites, settings.years)
 
-    plan = validation_plan(series, synthetic, synthetic_axis)
-    validation = run.executor.run("validate", plan).compute()
-    correlations = _site_correlations(run, series, synthetic, synthetic_axis, generated_sites)
-    description = (
-        f"{settings.members} synthetic records of {settings.years} years, by {model.name} fitted "
-        f"to {series.axis.span}."
-    )
-    title = run.job.title("Synthetic records")
-    units = series.attrs["units"]
-    files: Files = {
-        "report.html": generation_report(title, description, validation, sites, correlations, units)
-    }
-    if sites.size <= _MAX_SITES_IN_VALIDATION_TABLES:
-        files |= _validation_tables(validation, sites)
+    is_comparison = bool(settings.models)
+    report = GenerationReport(run.say, series, studies, sample, is_comparison)
+    summary = describe_generation(Words("en"), series, studies, settings.members, settings.years)
+    about = describe_generation(run.say, series, studies, settings.members, settings.years)
+    counts = {}
+    for name, each in drawn.items():
+        counts[f"sites of {name}" if is_comparison else "sites"] = count_statuses(each.status)
     return Products(
-        stores={
-            "generated": run.executor.stores["generate"],
-            "validation": run.executor.stores["validate"],
-        },
-        table=lambda: _member_table(stored, series.variable, sites),
-        files=files,
-        optional_files=("validation.csv", "droughts.csv", "storage.csv"),
-        summary=[description],
-        counts={"sites": count_statuses(status)},
+        stores=_join_stores(run, drawn, series) if is_comparison else _own_stores(*drawn.values()),
+        table=lambda: _member_table(drawn, is_comparison),
+        report=report.part(about),
+        optional_files=tuple(f"{name}.csv" for name in TABLE_NAMES),
+        summary=[summary],
+        counts=counts,
     )
 
 
-def _warn_of_unfitted_sites(status: Array, sites: Sites, model_name: str) -> None:
+def _draw(run: Run, setup: ModelSetup) -> _Drawn:
+    """Generate one model's records, and validate them."""
+    settings = run.job.generate
+    series = setup.series
+    shocks = seeded_shocks(settings.members, settings.seed)
+    future, axis = synthetic_future(
+        setup.model, series.axis, settings.years, shocks, settings.warmup
+    )
+    synthetic = run.executor.run("generate", generation_plan(setup, future, axis))[series.variable]
+    run.executor.run("validate", validation_plan(series, synthetic, axis))
+    stores = run.executor.stores
+    status = series.sites.rows(open_store(stores["generate"])["status"])
+    return _Drawn(setup, synthetic, axis, status, stores["generate"], stores["validate"])
+
+
+def _report_unfitted_sites(status: Array, sites: Sites, model_name: str) -> None:
     """Name the sites that got no synthetic record, and those that got climatology."""
-    messages = {
-        Status.TOO_SHORT: (
-            f"Nothing was generated, for want of {YEARS_FOR_CLIMATE} years in each season"
-        ),
-        Status.FELL_BACK: f"{model_name} could not be fitted, so climatology was drawn",
-    }
-    for code, message in messages.items():
-        has_status = status == code
-        if has_status.any():
-            names = np.array(sites.names())[has_status]
-            warn(f"{message}: {listed(names)}.")
+    if not np.isin(status, (Status.TOO_SHORT, Status.FELL_BACK)).any():
+        return
+    names = np.array(sites.names())
+    too_short = names[status == Status.TOO_SHORT].tolist()
+    if too_short:
+        warning = (
+            f"Nothing was generated by {model_name}, for want of {YEARS_FOR_CLIMATE} years in each "
+            f"season: {listed(too_short)}."
+        )
+        values = {"names": too_short, "model": model_name, "years": YEARS_FOR_CLIMATE}
+        Caveat("nothing_generated", values, warning).report()
+    fell_back = names[status == Status.FELL_BACK].tolist()
+    if fell_back:
+        warning = (
+            f"{model_name} could not be fitted, so climatology was drawn: {listed(fell_back)}."
+        )
+        Caveat("climatology_generated", {"names": fell_back, "model": model_name}, warning).report()
 
 
-def _site_correlations(
-    run: Run,
-    observed: SiteSeries,
-    synthetic: xr.DataArray,
-    synthetic_axis: TimeAxis,
-    generated_sites: Array,
-) -> Array:
-    """Return (2, pair): the observed and the synthetic correlation of each pair of sites.
+def _report_missing_ranges(
+    studies: Mapping[str, GenerationStudy], sites: Sites, years: int
+) -> None:
+    """Name the sites with too few synthetic years for a range, and the settings that give one."""
+    spans = np.zeros(sites.size, int)
+    for study in studies.values():
+        validation = study.validation
+        has_records = validation["years"].sel(source="generated") > 0
+        lacking = validation["span"][has_records & (validation["pieces"] < FEWEST_PIECES)]
+        np.maximum.at(spans, lacking[lacking.dims[0]].values, lacking.values)
+    if not spans.any():
+        return
+    names = np.array(sites.names())[spans > 0].tolist()
+    enough_years, members = settings_for_range(years, spans[spans > 0])
+    warning = (
+        f"A 90% range needs {FEWEST_PIECES} synthetic records as long as the real one, so no range "
+        f"or verdict is given for {listed(names)}. Set 'years' to {enough_years} and 'members' to "
+        f"{members} or more."
+    )
+    values = {"names": names, "pieces": FEWEST_PIECES, "years": enough_years, "members": members}
+    Caveat("no_synthetic_range", values, warning).report()
 
-    Only an even sample of the sites, and the first members, are used.
+
+def _own_stores(drawn: _Drawn) -> dict[str, Location]:
+    return {"generated": drawn.store, "validation": drawn.validation_store}
+
+
+def _join_stores(run: Run, drawn: Mapping[str, _Drawn], series: SiteSeries) -> dict[str, Location]:
+    """Store the models' records and their validation along `model`.
+
+    Beside models of a shorter period, an annual model's records are `annual_flow` or `annual_rain`.
     """
-    sites = observed.sites
-    sample = evenly_spaced(generated_sites, MOST_SITES)
-    member_count = max(_VALUES_FOR_CORRELATION // synthetic_axis.length, 1)
-    first_members = synthetic.isel(member=slice(member_count))
-
-    observed_rows = run.executor.rows("validate", observed.data, sites, sample)
-    # The observed record counts as a single member.
-    observed_correlations = site_pair_correlations(observed_rows[:, None], observed.axis)
-    synthetic_rows = run.executor.rows("validate", first_members, sites, sample)
-    synthetic_correlations = site_pair_correlations(synthetic_rows, synthetic_axis)
-    return np.array([observed_correlations, synthetic_correlations])
-
-
-def _validation_tables(validation: xr.Dataset, sites: Sites) -> Files:
-    """Return the CSV files of seasonal statistics, drought return periods and storage."""
-    by_season = long_table(validation[list(BY_SEASON)], [*sites.dims, "season", "source"])
-    droughts = long_table(validation[["return_period"]], [*sites.dims, "run_years", "source"])
-    storage = long_table(validation[["storage"]], [*sites.dims, "yield_share", "case"])
+    is_mixed = len({each.axis.period for each in drawn.values()}) > 1
+    records = {}
+    validations = {}
+    attrs = {}
+    for name, each in drawn.items():
+        stored = open_lazily(each.store).drop_vars("time_bnds", errors="ignore")
+        validation = open_lazily(each.validation_store)
+        if is_mixed and each.axis.period == "year":
+            stored = stored.rename({"time": "year", series.variable: f"annual_{series.variable}"})
+            stored = stored.assign_coords(year=each.axis.years)
+            validation = _without_seasons(validation)
+        else:
+            attrs = stored.attrs
+        records[name] = stored
+        validations[name] = validation
+    joined = join_models(records)
+    joined.attrs = attrs | {"model": joined.attrs["model"]}
     return {
-        "validation.csv": csv_text(by_season.dropna(subset="mean").round(4)),
-        "droughts.csv": csv_text(droughts.dropna(subset="return_period").round(1)),
-        "storage.csv": csv_text(storage.dropna(subset="storage").round(4)),
+        "generated": run.executor.store("join records", joined),
+        "validation": run.executor.store("join validation", join_models(validations)),
     }
 
 
-def _member_table(stored: xr.Dataset, variable: str, sites: Sites) -> pd.DataFrame:
+def _without_seasons(validation: xr.Dataset) -> xr.Dataset:
+    """Drop the seasonal figures of an annual model, whose one season is none of the record's."""
+    chi_square = [name for name in validation.data_vars if str(name).startswith("chi_square")]
+    return validation.drop_dims("season").drop_vars(chi_square)
+
+
+def _member_table(drawn: Mapping[str, _Drawn], is_comparison: bool) -> pd.DataFrame:
     """Return the synthetic records with a row for each site, member and time."""
-    values = stored[[variable]].reset_coords(drop=True)
-    return long_table(values, [*sites.dims, "member", "time"]).dropna()
+    require_csv_size(sum(each.synthetic.size for each in drawn.values()))
+    tables = []
+    for name, each in drawn.items():
+        series = each.setup.series
+        values = open_store(each.store)[[series.variable]].reset_coords(drop=True)
+        table = long_table(values, [*series.sites.dims, "member", "time"]).dropna()
+        tables.append(table.assign(model=name, period=each.axis.period) if is_comparison else table)
+    return pd.concat(tables)
