@@ -12,6 +12,7 @@ from hydrodask.analysis.forecast.summary import OutlookDesign, outlook_plan
 from hydrodask.analysis.indices.spi import spi_plan
 from hydrodask.analysis.outlook.issue_date import RecordWithCounts
 from hydrodask.analysis.records.generate import generation_plan, synthetic_future
+from hydrodask.analysis.records.generators import set_up_generators
 from hydrodask.analysis.records.screen_checks import values_plan
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.core.execution import DIRECT
@@ -102,12 +103,15 @@ def _main_plan(job: Job, log: RunLog, inputs: JobInputs) -> BlockPlan:
     series = _blank_like_staged(inputs.data.series)
     if "generate" in job.kinds:
         settings = job.generate
-        setup = ModelSetup.from_series(series, read_model(log, settings.model))
+        models = [read_model(log, spec) for spec in settings.specs]
         shocks = seeded_shocks(settings.members, settings.seed)
-        future, kept_axis = synthetic_future(
-            setup.model, series.axis, settings.years, shocks, settings.warmup
-        )
-        return generation_plan(setup, future, kept_axis)
+        plans = []
+        for setup in set_up_generators(series, models, settings, DIRECT).values():
+            future, kept_axis = synthetic_future(
+                setup.model, setup.series.axis, settings.years, shocks, settings.warmup
+            )
+            plans.append(generation_plan(setup, future, kept_axis))
+        return max(plans, key=lambda plan: plan.site_bytes)
     if set(job.kinds) <= {"ingest", "screen", "record-length"}:
         return values_plan(series)
     design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast)
