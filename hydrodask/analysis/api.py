@@ -189,11 +189,12 @@ def hindcast(
     Returns
     -------
     xarray.Dataset
-        `forecast` (the point forecast) and `observed` on (issue, lead, sites); scores such as
-        `mae`, `crpss`, `coverage_90`, and for drought `hit_rate` and `false_alarm_ratio`, on
-        (target, lead, sites), each also as `<score>_by_month`; and `fell_back`, the share of
-        forecasts that came from climatology because the model could not serve. Targets are the
-        period's value, the total up to the lead, and each SPI.
+        `observed` and the point `forecast` are on (issue, lead, sites), and so are the ends of the
+        intervals, from `forecast_low_90` to `forecast_high_95`. Scores such as `mae`, `crpss`,
+        `coverage_90`, and for drought `hit_rate` and `false_alarm_ratio`, are on (target, lead,
+        sites), and each comes also as `<score>_by_month`. `all_leads` has them on (target, score,
+        sites). `fell_back` is the share of forecasts that came from climatology because the model
+        could not serve. Targets are the period's value, the total up to the lead, and each SPI.
 
     Raises
     ------

@@ -35,8 +35,12 @@ def name_models(models: Sequence[Model], axis: TimeAxis) -> dict[str, Model]:
 
 def describe_model(model: Model, axis: TimeAxis) -> str:
     """Write a model with each setting that departs from its default: "ARIMA(1,1,0) offset=10"."""
+    settings = _settings_in_words(model, axis)
     words = [_notation(model, axis)]
-    for key, text in _settings_in_words(model, axis).items():
+    if isinstance(model, Kalman):
+        words = [f"{model.name}({describe_model(model.model, axis)})"]
+        settings.pop("model", None)
+    for key, text in settings.items():
         default = type(model).model_fields[key].get_default(call_default_factory=True)
         if getattr(model, key) != default:
             words.append(f"{key}={text}")

@@ -19,6 +19,7 @@ INK = "#1d2733"
 MUTED = "#566270"
 GRID = "#e3e7eb"
 BLUE = "#1f66a8"
+PALE_BLUE = "#c9dcee"
 BROWN = "#a8500f"
 # Okabe and Ito's colours, which stay apart without colour vision.
 SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000")

@@ -39,6 +39,9 @@ SCORED_FIELDS = (
     *(f"coverage_{percent}" for percent in INTERVALS),
     *(f"width_{percent}" for percent in INTERVALS),
 )
+SHOWN_INTERVALS = (90, 95)
+"""The intervals whose ends a case keeps too, to be shown beside what happened."""
+INTERVAL_END_FIELDS = ("low_90", "high_90", "low_95", "high_95")
 WATCH_CHANCE = 0.24
 """The chance of drought from which a watch is given: half as much again as the usual 16%."""
 _ALERT = f"an alert is a chance of {WATCH_CHANCE:.0%} or more"
@@ -104,7 +107,7 @@ def reduce_case(
     tie_break: float,
     balanced: bool = False,
 ) -> Arrays:
-    """Return the SCORED_FIELDS that come from the ensembles, or NaN where the forecast has no CRPS.
+    """Return the fields that come from the ensembles, or NaN where the forecast has no CRPS.
 
     The event is a value at or below `threshold`, such as -1 for the SPI. For a target with no
     event, `threshold` is NaN. The ranked probability score is the sum of the Brier scores at the
@@ -132,6 +135,9 @@ def reduce_case(
         high = ends[..., high_index]
         fields[f"coverage_{percent}"] = (low <= observed) & (observed <= high)
         fields[f"width_{percent}"] = high - low
+        if percent in SHOWN_INTERVALS:
+            fields[f"low_{percent}"] = low
+            fields[f"high_{percent}"] = high
     is_scored = ~np.isnan(fields["crps"])
     return {name: np.where(is_scored, values, np.nan) for name, values in fields.items()}
 

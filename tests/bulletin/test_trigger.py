@@ -7,10 +7,10 @@ import xarray as xr
 from scores.categorical import BinaryContingencyManager
 
 import hydrodask as hd
+from hydrodask.analysis.verification.comparison import reliability_table
 from hydrodask.analysis.verification.pools import Pool
 from hydrodask.analysis.verification.triggers import WindowHindcasts, find_thresholds
 from hydrodask.reports.language.words import Words
-from hydrodask.reports.studies.hindcast_report import reliability_table
 from hydrodask.stats.scores import SCORED_FIELDS, WATCH_CHANCE, score_cases
 from tests.support import gauges
 
@@ -170,7 +170,7 @@ def test_a_hindcast_gives_the_threshold_that_the_bulletin_uses(tmp_path):
     result = hd.outlook(hd.read(tmp_path / "rain.csv").rain, trigger={}, **QUICK)
     np.testing.assert_allclose(result["trigger_threshold"], row["threshold"].item())
     assert row["acted"].item() == result["trigger_acted"].sum()
-    assert "thresholds, spi3 at lead 3" in (out / "report.html").read_text()
+    assert "Thresholds for SPI-3 at lead 3" in (out / "report.html").read_text()
     assert "false_alarm_ratio_by_month" in xr.open_dataset(out / "hindcast.zarr")
 
 

@@ -66,7 +66,8 @@ def check_tulungagung_comparison(out):
     same_period_last_year = (rain - rain.shift(2)).loc["2003":].abs().mean(axis=None)
     assert ranks.mae["naive"] == pytest.approx(same_period_last_year, abs=1e-3)
     assert ranks.mae["year-lag-ar"] == pytest.approx((81.7 + 76.1) / 2, abs=0.05)
-    assert ranks.against_best["naive"] == "worse"
+    # It lost to the best model in only four of the five years.
+    assert ranks.against_best["naive"] == "within noise"
 
 
 @pytest.mark.parametrize("job", sorted(JOBS.glob("*.toml")), ids=lambda path: path.stem)

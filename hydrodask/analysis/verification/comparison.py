@@ -10,18 +10,16 @@ import pandas as pd
 
 from hydrodask.analysis.verification.design import TRIGGER_CHANCE_FIELDS, Cases, Targets
 from hydrodask.analysis.verification.pools import pools_at
-from hydrodask.analysis.verification.ranking import (
-    bootstrap_blocks,
-    pooled_scores,
-    pooled_skill_band,
-    ranking,
-)
+from hydrodask.analysis.verification.ranking import pooled_scores, ranking
+from hydrodask.analysis.verification.sampling import independent_blocks, pooled_skill_band
 from hydrodask.analysis.verification.triggers import COUNT_LONG_NAMES, WindowHindcasts, with_rates
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.periods import calendar_months, to_steps
 
 ALL_MONTHS = 0
 """The `issue_month` of a row that covers the whole year."""
+# In percent. Most chances of drought are low, so the bins are narrow there.
+_CHANCE_EDGES = np.array([0, 5, 10, 15, 20, 25, 30, 40, 60, 80, 100])
 
 
 @dataclass(frozen=True)
@@ -34,6 +32,8 @@ class Comparison:
     """The issue dates."""
     positions: Array
     """The latitude and longitude of each site that has cases here, on (site, 2)."""
+    overlapping: int = 1
+    """How many issue dates' forecasts can cover one period."""
 
     @property
     def targets(self) -> Targets:
@@ -44,7 +44,7 @@ class Comparison:
     def ranks(self) -> pd.DataFrame:
         """The models, ranked by their forecasts of each period's own value over all leads."""
         values = {model: cases.select(self.targets.value) for model, cases in self.cases.items()}
-        return ranking(values, bootstrap_blocks(self.issues))
+        return ranking(values, independent_blocks(self.issues, self.overlapping))
 
     @cached_property
     def skills(self) -> pd.DataFrame:
@@ -53,19 +53,31 @@ class Comparison:
         dates_by_month = {ALL_MONTHS: np.ones(len(months), dtype=bool)}
         for month in np.unique(months):
             dates_by_month[month] = months == month
-        blocks = bootstrap_blocks(self.issues)
+        blocks = independent_blocks(self.issues, self.overlapping)
 
         rows = []
         for labels, fields in self._by_model_target_and_lead(self.targets.names):
             for month, dates in dates_by_month.items():
                 month_fields = {name: values[..., dates] for name, values in fields.items()}
                 scores = pooled_scores(month_fields)
-                low, high = pooled_skill_band(month_fields, blocks[dates])
+                low, high = pooled_skill_band(
+                    month_fields["crps"], month_fields["crps_reference"], blocks[dates]
+                )
                 rows.append(
                     {**labels, "issue_month": month, **scores, "crpss_low": low, "crpss_high": high}
                 )
         table = pd.DataFrame(rows)
         return table[table["cases"] > 0]
+
+    @cached_property
+    def reliability(self) -> pd.DataFrame:
+        """How often drought followed each range of chances, by model, SPI and lead."""
+        tables = []
+        for labels, fields in self._by_model_target_and_lead(self.targets.indices):
+            if (fields["event"] == 1).any():
+                table = reliability_table(fields["chance"].ravel(), fields["event"].ravel())
+                tables.append(pd.DataFrame(labels, index=table.index).join(table))
+        return pd.concat(tables, ignore_index=True) if tables else pd.DataFrame()
 
     @cached_property
     def trigger_choices(self) -> pd.DataFrame:
@@ -101,6 +113,22 @@ class Comparison:
         return calendar_months(to_steps(self.issues, "day"), "day")
 
 
+def reliability_table(chance: Array, event: Array) -> pd.DataFrame:
+    """How often drought came, for each bin of chances that was used. A bin holds its lower edge."""
+    cases = pd.DataFrame({"chance": chance, "event": event}).dropna()
+    percents = (100 * cases["chance"]).round(4)
+    bins = np.digitize(percents, _CHANCE_EDGES[1:-1])
+    table = cases.groupby(bins).agg(
+        forecasts=("chance", "size"),
+        droughts=("event", "sum"),
+        mean_chance=("chance", "mean"),
+        share_with_drought=("event", "mean"),
+    )
+    names = [f"{_CHANCE_EDGES[n]} to {_CHANCE_EDGES[n + 1]}%" for n in table.index]
+    table.insert(0, "chance_given", names)
+    return table.astype({"droughts": int})
+
+
 def _with_whole_year(monthly: pd.DataFrame) -> pd.DataFrame:
     """Put a row for the whole year of each choice before the rows of the single months.
 
@@ -111,4 +139,4 @@ def _with_whole_year(monthly: pd.DataFrame) -> pd.DataFrame:
     aggregations |= {"threshold_low": "min", "threshold_high": "max"}
     yearly = monthly.groupby(keys, sort=False).agg(aggregations).reset_index()
     yearly = with_rates(yearly.assign(issue_month=ALL_MONTHS))
-    return pd.concat([yearly, monthly])[monthly.columns]
+    return pd.concat([yearly, monthly], ignore_index=True)[monthly.columns]

@@ -1,5 +1,6 @@
 """The design of a hindcast: its issue dates, its targets, and the fields that each case holds."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -19,7 +20,7 @@ from hydrodask.core.periods import (
     to_times,
 )
 from hydrodask.models.shocks import Shocks
-from hydrodask.stats.scores import SCORED_FIELDS
+from hydrodask.stats.scores import INTERVAL_END_FIELDS, SCORED_FIELDS
 
 FEWEST_TRAINING_YEARS = 10
 """By default, the first issue date has at least this many years of the record before it."""
@@ -33,7 +34,14 @@ CHANCE_FIELDS = ("chance", "chance_severe", "chance_extreme")
 TRIGGER_CHANCE_FIELDS = tuple(f"trigger_{name}" for name in CHANCE_FIELDS)
 TRIGGER_FIELDS = (*TRIGGER_CHANCE_FIELDS, "trigger_observed")
 # SCORED_FIELDS already holds the first of the CHANCE_FIELDS.
-CASE_FIELDS = (*SCORED_FIELDS, *CHANCE_FIELDS[1:], "normally_dry", *TRIGGER_FIELDS, "fell_back")
+CASE_FIELDS = (
+    *SCORED_FIELDS,
+    *CHANCE_FIELDS[1:],
+    "normally_dry",
+    *TRIGGER_FIELDS,
+    "fell_back",
+    *INTERVAL_END_FIELDS,
+)
 
 _FEWEST_TRAINING_DAYS = 30
 _MAX_MEMBER_BYTES = 150e6
@@ -134,6 +142,14 @@ class HindcastDesign:
     trigger_calibration: tuple[int, int] | None = None
     """The calibration period of the bulletin that will use a trigger. A trigger's threshold must be
     a chance of the same event as the bulletin's, so each forecast is scored by these years too."""
+
+    @property
+    def overlapping(self) -> int:
+        """How many issue dates' forecasts can cover one period."""
+        if len(self.lengths) == 1:
+            return 1
+        steps_between = self.lengths[1] - self.lengths[0]
+        return math.ceil(self.horizon / steps_between)
 
     def split_to_fit_memory(self, site_count: int) -> Iterator["HindcastDesign"]:
         """Yield runs of issue dates whose members at this many sites fit in memory."""

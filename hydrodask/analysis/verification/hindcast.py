@@ -17,7 +17,7 @@ from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.execution import Executor
 from hydrodask.core.periods import calendar_months, to_times
 from hydrodask.core.sites import Sites
-from hydrodask.stats.scores import BINS, SCORES, histograms, score_cases
+from hydrodask.stats.scores import BINS, INTERVAL_END_FIELDS, SCORES, histograms, score_cases
 
 
 def verify(
@@ -88,6 +88,7 @@ def _scores_plan(
         "target": cases["target"].values,
         "issue_month": np.unique(issue_months),
         "tenth": np.arange(1, BINS + 1),
+        "score": np.array(list(SCORES), dtype=object),
     }
     attrs = {
         "model": json.dumps(setup.model.settings()),
@@ -113,6 +114,11 @@ def _score_outputs(units: str) -> dict[str, Output]:
         "reliability_chance": Output(by_tenth, "their mean chance"),
         "reliability_frequency": Output(by_tenth, "how often drought came"),
     }
+    outputs["all_leads"] = Output(("target", "score"), "each score over all the leads together")
+    for name in INTERVAL_END_FIELDS:
+        end, percent = name.split("_")
+        meaning = f"{end} end of the members' {percent}% interval"
+        outputs[f"forecast_{name}"] = Output(("issue", "lead"), meaning, units)
     for name, long_name in SCORES.items():
         outputs[name] = Output(("target", "lead"), long_name)
         outputs[f"{name}_by_month"] = Output(("issue_month", "target", "lead"), long_name)
@@ -123,7 +129,12 @@ def _scores_block(targets: Targets, issue_months: Array, block: Arrays) -> Array
     """Score one block's cases, over all the issue dates and by the month of issue."""
     cases = Cases.from_rows(block["case"], targets)
     value_fields = cases.select(targets.value)
+    interval_ends = {
+        f"forecast_{name}": value_fields[name].swapaxes(1, 2) for name in INTERVAL_END_FIELDS
+    }
     return {
+        **interval_ends,
+        "all_leads": _scores_over_all_leads(cases.fields),
         "forecast": value_fields["point"].swapaxes(1, 2),
         "observed": value_fields["observed"].swapaxes(1, 2),
         "fell_back": nanmean(cases.select(targets.value, lead=1)["fell_back"]),
@@ -133,6 +144,13 @@ def _scores_block(targets: Targets, issue_months: Array, block: Arrays) -> Array
         "crps_reference_by_issue": np.moveaxis(cases.fields["crps_reference"], -1, 1),
         **histograms(cases.fields),
     }
+
+
+def _scores_over_all_leads(fields: Arrays) -> Array:
+    """Return the scores on (site, target, score), of all the leads and issue dates together."""
+    pooled = {name: values.reshape(*values.shape[:2], -1) for name, values in fields.items()}
+    scores = score_cases(pooled)
+    return np.stack([scores[name] for name in SCORES], axis=-1)
 
 
 def _scores_by_month(fields: Arrays, issue_months: Array) -> Arrays:

@@ -1,40 +1,35 @@
 """Which of several models did best on the same cases, and whether that is more than luck."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from hydrodask.analysis.verification.sampling import (
+    block_means,
+    p_value_for_worse,
+    pooled_skill_band,
+)
 from hydrodask.core.arrays import (
     Array,
     Arrays,
     count_present,
-    filled,
     nanmean,
-    paired,
-    quantiles,
     ratio,
 )
-from hydrodask.stats.scores import BOOTSTRAP_BAND, bootstrap_sums, score_cases, skill_band
+from hydrodask.stats.scores import score_cases
 
 MAX_FALLBACK_SHARE = 0.5
 """With more of its forecasts from climatology than this, a model's scores are not its own."""
+# What the column `against_best` says of a model.
+BEST = "best"
+WORSE = "worse"
+WITHIN_NOISE = "within noise"
+CANNOT_TELL = "cannot tell"
 NOT_RANKED = "not ranked"
-_YEARS_TO_RESAMPLE = 5
+_SIGNIFICANCE_LEVEL = 0.05
 _RANKING_SCORES = ("crps", "crpss", "mae", "rmse", "mape", "coverage_90", "cases")
-
-
-def bootstrap_blocks(issues: Array) -> Array:
-    """Label each issue date with the block that a bootstrap draws it in.
-
-    The blocks are calendar years. If the hindcast spans too few of those, they are runs of n^(1/3)
-    issue dates, where n is the number of dates.
-    """
-    years = issues.astype("datetime64[Y]")
-    if len(np.unique(years)) >= _YEARS_TO_RESAMPLE:
-        return years
-    block_length = max(round(len(issues) ** (1 / 3)), 1)
-    return np.arange(len(issues)) // block_length
 
 
 def pooled_scores(cases: Arrays) -> dict[str, float]:
@@ -43,16 +38,11 @@ def pooled_scores(cases: Arrays) -> dict[str, float]:
     return {name: score.item() for name, score in score_cases(flattened).items()}
 
 
-def pooled_skill_band(cases: Arrays, blocks: Array) -> Array:
-    """Return the ends of the 90% band of the cases' pooled CRPSS. Their last axis is the issue."""
-    crps, crps_reference = paired(cases["crps"], cases["crps_reference"])
-    return skill_band(_sum_by_issue(crps), _sum_by_issue(crps_reference), blocks)
-
-
 def ranking(models: Mapping[str, Arrays], blocks: Array) -> pd.DataFrame:
     """Return a row for each model, the best CRPS first, over the cases that all of them have.
 
     A model comes last, with no rank, if it mostly fell back to climatology or has no such case.
+    `blocks` labels the issue dates, which are the cases' last axis.
     """
     common_cases = _common_cases(models)
     fell_back = {
@@ -66,12 +56,12 @@ def ranking(models: Mapping[str, Arrays], blocks: Array) -> pd.DataFrame:
         if fell_back[model] <= MAX_FALLBACK_SHARE
     }
     shares_first = _shares_first(ranked_crps)
-    verdicts = _against_best(ranked_crps, blocks)
+    verdicts, p_values = verdicts_against_best(ranked_crps, blocks)
 
     rows = []
     for model, cases in common_cases.items():
         scores = pooled_scores(cases)
-        low, high = pooled_skill_band(cases, blocks)
+        low, high = pooled_skill_band(cases["crps"], cases["crps_reference"], blocks)
         rows.append(
             {
                 "model": model,
@@ -81,6 +71,8 @@ def ranking(models: Mapping[str, Arrays], blocks: Array) -> pd.DataFrame:
                 "share_first": shares_first.get(model, np.nan),
                 "against_best": verdicts.get(model, NOT_RANKED),
                 "fell_back": fell_back[model],
+                "p_value": p_values.get(model, np.nan),
+                "blocks": len(block_means(cases["crps"], blocks)),
             }
         )
     return _sorted_with_ranks(pd.DataFrame(rows))
@@ -121,23 +113,25 @@ def _shares_first(crps: Mapping[str, Array]) -> dict[str, float]:
     return dict(zip(crps, shares, strict=True))
 
 
-def _against_best(crps: Mapping[str, Array], blocks: Array) -> dict[str, str]:
-    """Call each model "best", "worse" or "within noise".
+def verdicts_against_best(
+    crps: Mapping[str, Array], blocks: Array
+) -> tuple[dict[str, str], dict[str, float]]:
+    """Test each model against the one with the least CRPS. Return the verdicts and the p-values.
 
-    A model is worse only if the bootstrap's band for its CRPS less the best one's lies above zero.
+    Any model might have come first, so each p-value is multiplied by the number of pairs
+    (Bonferroni). With too few blocks, not even the best is named.
     """
     if not crps:
-        return {}
+        return {}, {}
     best = min(crps, key=lambda model: np.nansum(crps[model]))
-    verdicts = {best: "best"}
-    for model in crps.keys() - {best}:
-        gap = _sum_by_issue(crps[model] - crps[best])
-        low, _ = quantiles(bootstrap_sums(gap, blocks), BOOTSTRAP_BAND)
-        verdicts[model] = "worse" if low > 0 else "within noise"
-    return verdicts
-
-
-def _sum_by_issue(values: Array) -> Array:
-    """Sum over all axes but the last, which is the issue date. Gaps count as zero."""
-    issue_count = values.shape[-1]
-    return np.asarray(filled(values).reshape(-1, issue_count).sum(axis=0))
+    others = [model for model in crps if model != best]
+    pair_count = math.comb(len(crps), 2)
+    verdicts = {best: BEST}
+    p_values = {}
+    for model in others:
+        p_value = p_value_for_worse(block_means(crps[model] - crps[best], blocks))
+        if np.isnan(p_value):
+            return dict.fromkeys(crps, CANNOT_TELL), {}
+        p_values[model] = min(pair_count * p_value, 1.0)
+        verdicts[model] = WORSE if p_values[model] < _SIGNIFICANCE_LEVEL else WITHIN_NOISE
+    return verdicts, p_values

@@ -124,6 +124,10 @@ class Words:
         """Write a number with only the decimals that it needs, as on an axis."""
         return self._formats.number(f"{value:,.10g}")
 
+    def units(self, units: str) -> str:
+        """Write the units of a record as people do, such as m³/s for "m3 s-1"."""
+        return units.replace("m3", "m\N{SUPERSCRIPT THREE}").replace(" s-1", "/s")
+
     def percent_sign(self, number: object) -> str:
         """Add the percent sign to a number, or a range, that is already in percent."""
         return self._formats.percent(str(number))

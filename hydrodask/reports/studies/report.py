@@ -66,6 +66,8 @@ class Chapter:
 
     title: str
     blocks: Sequence[Block] = ()
+    is_subchapter: bool = False
+    """Whether it belongs to the chapter before it, as that of one site or one model does."""
 
 
 @dataclass(frozen=True)

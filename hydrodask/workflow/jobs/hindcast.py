@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydrodask.analysis.basins.areas import Areas
 from hydrodask.analysis.basins.basin_mean import basin_sites
 from hydrodask.analysis.forecast.fitting import seeded_shocks
 from hydrodask.analysis.forecast.setup import ModelSetup
@@ -22,20 +21,22 @@ from hydrodask.analysis.verification.design import (
 from hydrodask.analysis.verification.hindcast import verify
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
 from hydrodask.analysis.verification.past_rain import PastRain, default_rain_model, pad_to_cover
+from hydrodask.analysis.verification.ranking import CANNOT_TELL
+from hydrodask.analysis.verification.result import HindcastResult
 from hydrodask.core.arrays import Array, evenly_spaced
 from hydrodask.core.errors import HydrodaskError
-from hydrodask.core.periods import TimeAxis, label, to_dates
+from hydrodask.core.periods import TimeAxis, to_dates
 from hydrodask.core.sites import Sites, SiteSeries
-from hydrodask.io.export import csv_text, long_table
 from hydrodask.io.storage.store import open_store
 from hydrodask.models.naming import name_models
-from hydrodask.reports.studies.hindcast_report import SiteSkill, hindcast_report
-from hydrodask.stats.scores import SCORES
+from hydrodask.reports.language.words import Words
+from hydrodask.reports.studies.hindcast.part import OPTIONAL_FILES, describe_hindcast, hindcast_part
+from hydrodask.reports.studies.hindcast.tables import score_table
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import stage_record
-from hydrodask.workflow.products import MAX_SITES_IN_TABLE, Files, Products
+from hydrodask.workflow.products import MAX_SITES_IN_TABLE, Products
 
 # Pooled scores are worked out in this process, from evenly spread sites that fit in this much.
 _POOLED_BYTES = 120e6
@@ -57,50 +58,58 @@ def hindcast_job(run: Run, inputs: JobInputs) -> Products:
         areas = inputs.layers.areas if inputs.layers else None
     sites = basin_sites(areas.basins) if areas else series.sites
     design = _hindcast_design(run, series.axis)
-    targets = design.targets(series.variable)
-    cases, scores = _verify_models(run, inputs, record, series, design, areas)
+    setups, forecast_rain = _set_up_models(run, inputs, record, series, design)
+
+    cases = {}
+    scores = {}
+    for name, setup in setups.items():
+        driving_rain = forecast_rain if setup.inputs is not None else None
+        cases[name], scores[name] = verify(setup, design, areas, driving_rain, run.executor, name)
+    store = run.executor.store("hindcast", _concat_models(scores))
 
     verified_sites = _verified_sites(sites, scores.values())
     pooled_sites = _sites_to_pool(verified_sites, sites, cases.values())
+    targets = design.targets(series.variable)
     pooled_cases = {}
     for name, model_cases in cases.items():
         rows = run.executor.rows("pool", model_cases, sites, pooled_sites)
         pooled_cases[name] = Cases.from_rows(rows, targets)
     positions = areas.basins.centres if areas else sites.positions()
-    comparison = Comparison(
-        cases=pooled_cases,
-        issues=to_dates(design.issue_steps(series.axis), series.axis.period),
-        positions=positions[pooled_sites],
+    result = HindcastResult(
+        models={name: setup.model for name, setup in setups.items()},
+        design=design,
+        axis=series.axis,
+        sites=sites,
+        shapes=areas.basins.geometries if areas else (),
+        scores=open_store(store),
+        verified_sites=verified_sites,
+        comparison=Comparison(
+            cases=pooled_cases,
+            issues=to_dates(design.issue_steps(series.axis), series.axis.period),
+            positions=positions[pooled_sites],
+            overlapping=design.overlapping,
+        ),
+        is_driven_by_rain=any(setup.inputs is not None for setup in setups.values()),
     )
 
-    site_kind = "basins" if areas else "sites"
-    description = _describe_design(design, series.axis)
-    description += f" Pooled over {len(pooled_sites)} of {len(verified_sites)} {site_kind}."
-    if rivers:
-        description += " The flow is driven by forecast rain, not by what later fell."
-    skill = _crpss_by_site(scores, targets.total, design.horizon)
-    site_skill = SiteSkill(skill, sites, areas.basins.geometries if areas else ())
-    files = _report_files(run, description, comparison, site_skill)
-
-    store = run.executor.store("hindcast", _concat_models(scores))
+    is_network = sites.size <= MAX_SITES_IN_TABLE
     return Products(
         stores={"hindcast": store},
-        table=lambda: _score_table(open_store(store), sites),
-        write_table=sites.size <= MAX_SITES_IN_TABLE,
-        files=files,
-        summary=[description, *_describe_ranking(comparison.ranks)],
+        table=lambda: score_table(result.scores, sites),
+        write_table=is_network,
+        report=hindcast_part(run.say, result, with_every_site=is_network),
+        optional_files=OPTIONAL_FILES,
+        summary=[
+            describe_hindcast(Words("en"), result),
+            *_describe_ranking(result.comparison.ranks),
+        ],
     )
 
 
-def _verify_models(
-    run: Run,
-    inputs: JobInputs,
-    record: SiteSeries,
-    series: SiteSeries,
-    design: HindcastDesign,
-    areas: Areas | None,
-) -> tuple[dict[str, xr.DataArray], dict[str, xr.Dataset]]:
-    """Hindcast `series` with each model, and return the cases and the scores by its name.
+def _set_up_models(
+    run: Run, inputs: JobInputs, record: SiteSeries, series: SiteSeries, design: HindcastDesign
+) -> tuple[dict[str, ModelSetup], PastRain | None]:
+    """Return each model's setup by its name, and the hindcasts of the rain that drives a flow.
 
     `record` is the job's [data]. It is also `series`, unless the job verifies river flow.
     """
@@ -113,14 +122,12 @@ def _verify_models(
     if inputs.rivers:
         observed_rain, forecast_rain = _rain_for_rivers(run, inputs, record, design)
 
-    cases = {}
-    scores = {}
+    setups = {}
     for name, model in models.items():
         setup = ModelSetup.at_issue(series, model, inputs.predictors, run.executor, observed_rain)
         setup.report_unused()
-        driving_rain = forecast_rain if setup.inputs is not None else None
-        cases[name], scores[name] = verify(setup, design, areas, driving_rain, run.executor, name)
-    return cases, scores
+        setups[name] = setup
+    return setups, forecast_rain
 
 
 def _verified_sites(sites: Sites, scores: Iterable[xr.Dataset]) -> Array:
@@ -139,40 +146,6 @@ def _sites_to_pool(verified_sites: Array, sites: Sites, cases: Iterable[xr.DataA
     bytes_per_site = sum(model_cases.nbytes for model_cases in cases) / sites.size
     max_sites = max(int(_POOLED_BYTES / bytes_per_site), 1)
     return evenly_spaced(verified_sites, max_sites)
-
-
-def _crpss_by_site(scores: dict[str, xr.Dataset], target: str, lead: int) -> dict[str, Array]:
-    """Return each model's CRPS skill score for one target and lead, as (site,)."""
-    skill = {}
-    for name, score in scores.items():
-        crpss = score["crpss"].sel(target=target, lead=lead)
-        skill[name] = np.ravel(crpss.compute(scheduler="synchronous"))
-    return skill
-
-
-def _report_files(
-    run: Run, description: str, comparison: Comparison, site_skill: SiteSkill
-) -> Files:
-    """Return the report and the tables that compare the models."""
-    title = run.job.title("Hindcast")
-    synthetic = run.job.data.synthetic
-    files: Files = {
-        "report.html": hindcast_report(title, description, comparison, site_skill, synthetic),
-        "ranking.csv": csv_text(comparison.ranks.round(5)),
-        "skill.csv": csv_text(comparison.skills.round(5)),
-    }
-    if len(comparison.trigger_choices):
-        files["triggers.csv"] = csv_text(comparison.trigger_choices.round(5))
-    return files
-
-
-def _describe_design(design: HindcastDesign, axis: TimeAxis) -> str:
-    steps = design.issue_steps(axis)
-    return (
-        f"{len(steps)} issue dates from {label(steps[0], axis.period)} to "
-        f"{label(steps[-1], axis.period)}, {design.horizon} ahead, {design.shocks.members} "
-        f"members, {'refitted each time' if design.refit else 'fitted once'}."
-    )
 
 
 def _concat_models(scores: dict[str, xr.Dataset]) -> xr.Dataset:
@@ -252,7 +225,7 @@ def _rain_for_rivers(
 
 
 def _describe_ranking(ranks: pd.DataFrame) -> Iterator[str]:
-    """Yield a line of the summary for each model."""
+    """Yield a line of the summary for each model, and one more if the dates are too few."""
     for row in ranks.itertuples():
         fell_back = f"fell back to climatology in {row.fell_back:.0%}"
         if not row.cases:
@@ -265,9 +238,8 @@ def _describe_ranking(ranks: pd.DataFrame) -> Iterator[str]:
                 f"{row.share_first:.0%} ({row.against_best})"
             )
             yield f"{line}; {fell_back}" if row.fell_back >= _MIN_SHARE_SHOWN else line
-
-
-def _score_table(result: xr.Dataset, sites: Sites) -> pd.DataFrame:
-    """Return a row of scores for each model, site, target and lead that has any cases."""
-    table = long_table(result[list(SCORES)], ["model", *sites.dims, "target", "lead"])
-    return table[table["cases"] > 0].round(6)
+    if (ranks["against_best"] == CANNOT_TELL).any():
+        yield (
+            "There are too few issue dates to tell the models apart, so this order may be luck. "
+            "An earlier 'start' gives more."
+        )

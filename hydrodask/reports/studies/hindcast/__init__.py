@@ -1,0 +1,1 @@
+"""A hindcast's part of a report. `part.py` puts its chapters in order."""
