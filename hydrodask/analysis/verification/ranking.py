@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.analysis.verification.sampling import (
-    block_means,
+    block_sums,
     p_value_for_worse,
     pooled_skill_band,
 )
@@ -72,7 +72,7 @@ def ranking(models: Mapping[str, Arrays], blocks: Array) -> pd.DataFrame:
                 "against_best": verdicts.get(model, NOT_RANKED),
                 "fell_back": fell_back[model],
                 "p_value": p_values.get(model, np.nan),
-                "blocks": len(block_means(cases["crps"], blocks)),
+                "blocks": len(block_sums(cases["crps"], blocks)),
             }
         )
     return _sorted_with_ranks(pd.DataFrame(rows))
@@ -129,7 +129,7 @@ def verdicts_against_best(
     verdicts = {best: BEST}
     p_values = {}
     for model in others:
-        p_value = p_value_for_worse(block_means(crps[model] - crps[best], blocks))
+        p_value = p_value_for_worse(block_sums(crps[model] - crps[best], blocks))
         if np.isnan(p_value):
             return dict.fromkeys(crps, CANNOT_TELL), {}
         p_values[model] = min(pair_count * p_value, 1.0)

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
-from hydrodask.core.arrays import Array, count_present, filled, paired, ratio
+from hydrodask.core.arrays import Array, count_present, filled, paired
 from hydrodask.stats.scores import BOOTSTRAP_BAND, skill, skill_band
 
 FEWEST_BLOCKS_TO_TEST = 3
@@ -34,19 +34,19 @@ def independent_blocks(issues: Array, overlapping: int = 1) -> Array:
     return np.arange(date_count) * run_count // date_count
 
 
-def block_means(values: Array, blocks: Array) -> Array:
-    """Return the mean of each block that has any value. The values' last axis is the issue date."""
+def block_sums(values: Array, blocks: Array) -> Array:
+    """Return the sum of each block that has any value. The values' last axis is the issue date."""
     by_issue = values.reshape(-1, values.shape[-1]).T
     _, block_numbers = np.unique(blocks, return_inverse=True)
     sums = np.bincount(block_numbers, filled(by_issue).sum(axis=1))
     counts = np.bincount(block_numbers, count_present(by_issue))
-    return ratio(sums, counts)[counts > 0]
+    return np.asarray(sums[counts > 0])
 
 
 def p_value_for_worse(gaps: Array) -> float:
-    """Test whether a model is worse than another, from the blocks' means of its excess error.
+    """Test whether a model is worse than another, from the blocks' sums of its excess error.
 
-    For n such means, t = mean / (sd / sqrt(n)) has n - 1 degrees of freedom (Ibragimov and Müller,
+    For n such sums, t = mean / (sd / sqrt(n)) has n - 1 degrees of freedom (Ibragimov and Müller,
     2010). The p-value is two-sided, because the better model was picked after seeing the scores.
     It is NaN with too few blocks.
     """
@@ -68,16 +68,14 @@ def pooled_skill_band(score: Array, reference: Array, blocks: Array) -> Array:
     widened about the skill by sqrt(n / (n - 1)) times Student's quantile over the normal one.
     """
     score, reference = paired(score, reference)
-    date_count = len(blocks)
-    has_cases = ~np.isnan(score).reshape(-1, date_count).all(axis=0)
-    count = len(np.unique(blocks[has_cases]))
+    score_sums = block_sums(score, blocks)
+    reference_sums = block_sums(reference, blocks)
+    count = len(score_sums)
     if count < FEWEST_BLOCKS_FOR_A_BAND:
         return np.full(2, np.nan)
 
-    score_sums = filled(score).reshape(-1, date_count).sum(axis=0)[has_cases]
-    reference_sums = filled(reference).reshape(-1, date_count).sum(axis=0)[has_cases]
     centre = skill(score_sums, reference_sums)
-    band = skill_band(score_sums, reference_sums, blocks[has_cases])
+    band = skill_band(score_sums, reference_sums, np.arange(count))
     _, level = BOOTSTRAP_BAND
     widening = math.sqrt(count / (count - 1)) * stdtrit(count - 1, level) / ndtri(level)
     return np.asarray(np.minimum(centre + widening * (band - centre), 1))

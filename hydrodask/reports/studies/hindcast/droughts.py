@@ -6,7 +6,7 @@ import pandas as pd
 
 from hydrodask.analysis.verification.comparison import ALL_MONTHS
 from hydrodask.reports.language.words import Words
-from hydrodask.reports.studies.hindcast.skill import chart_against_diagonal, target_name
+from hydrodask.reports.studies.hindcast.skill import chart_against_diagonal
 from hydrodask.reports.studies.report import Block, Excerpt, Table
 from hydrodask.reports.time_axes import month_names
 
@@ -23,10 +23,12 @@ _RELIABILITY_COLUMNS = (
 _THRESHOLD_COLUMNS = ("threshold", "threshold_low", "threshold_high")
 
 
-def reliability_blocks(say: Words, reliability: Table, model: str) -> Iterator[Block]:
+def reliability_blocks(
+    say: Words, reliability: Table, model: str, names: dict[str, str]
+) -> Iterator[Block]:
     """For each index, yield how often drought followed each range of chances."""
     for target, lead, is_shown in _shown_windows(reliability, model):
-        name = target_name(say, target)
+        name = names[target]
         ranges = reliability.rows["chance_given"].str.replace(" to ", "\N{EN DASH}")
         caption = say("hindcast.reliability_caption", model=model, target=name, lead=lead)
         yield reliability.excerpt(caption, _RELIABILITY_COLUMNS, is_shown, {"chance_given": ranges})
@@ -40,10 +42,12 @@ def reliability_blocks(say: Words, reliability: Table, model: str) -> Iterator[B
             yield chart_against_diagonal(say, title, points[:, 0], points[:, 1], top)
 
 
-def trigger_blocks(say: Words, triggers: Table, model: str) -> Iterator[Block]:
+def trigger_blocks(
+    say: Words, triggers: Table, model: str, names: dict[str, str]
+) -> Iterator[Block]:
     """For each index, yield what each trigger would have done, and then its thresholds."""
     for target, lead, is_shown in _shown_windows(triggers, model):
-        name = target_name(say, target)
+        name = names[target]
         rows = triggers.rows
         all_year = rows["issue_month"] == ALL_MONTHS
         outcomes = rows.loc[:, "severity":].columns.drop(list(_THRESHOLD_COLUMNS))

@@ -16,7 +16,7 @@ from hydrodask.models.naming import describe_model
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies.hindcast.droughts import reliability_blocks, trigger_blocks
 from hydrodask.reports.studies.hindcast.sites import site_chapters
-from hydrodask.reports.studies.hindcast.skill import skill_blocks
+from hydrodask.reports.studies.hindcast.skill import skill_blocks, target_names
 from hydrodask.reports.studies.report import Block, Chapter, Part, Table
 from hydrodask.stats.scores import WATCH_CHANCE
 
@@ -67,11 +67,13 @@ def describe_hindcast(say: Words, result: HindcastResult) -> str:
         ),
         say("hindcast.refitted" if design.refit else "hindcast.fitted_once"),
     ]
+    site_count = len(result.verified_sites)
     pooled_count = len(result.comparison.positions)
-    kind = "basins" if "basin" in result.sites.dims else "sites"
-    sentences.append(
-        say(f"hindcast.pooled_{kind}", pooled=pooled_count, count=len(result.verified_sites))
-    )
+    if pooled_count < site_count:
+        sentences.append(say("hindcast.pooled_some", pooled=pooled_count, count=site_count))
+    elif site_count > 1:
+        kind = "basins" if "basin" in result.sites.dims else "sites"
+        sentences.append(say(f"hindcast.pooled_{kind}", count=site_count))
     if result.is_driven_by_rain:
         sentences.append(say("hindcast.driven_by_rain"))
     return " ".join(sentences)
@@ -149,11 +151,12 @@ def _model_chapters(say: Words, result: HindcastResult) -> list[Chapter]:
     if len(reliability.rows):
         introduction.append(say("hindcast.drought_text", chance=say.percent(WATCH_CHANCE)))
     chapters = [Chapter(say("hindcast.skill"), introduction)]
+    names = target_names(say, comparison.targets)
     for model in comparison.ranks["model"]:
         blocks = [
             *skill_blocks(say, result, skills, model),
-            *reliability_blocks(say, reliability, model),
-            *trigger_blocks(say, triggers, model),
+            *reliability_blocks(say, reliability, model, names),
+            *trigger_blocks(say, triggers, model, names),
         ]
         chapters.append(Chapter(model, blocks, is_subchapter=True))
     return chapters

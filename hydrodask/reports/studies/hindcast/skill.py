@@ -7,7 +7,7 @@ import pandas as pd
 from markupsafe import Markup
 
 from hydrodask.analysis.verification.comparison import ALL_MONTHS
-from hydrodask.analysis.verification.design import Cases
+from hydrodask.analysis.verification.design import Cases, Targets
 from hydrodask.analysis.verification.ranking import MAX_FALLBACK_SHARE
 from hydrodask.analysis.verification.result import HindcastResult
 from hydrodask.core.arrays import Array, ratio
@@ -31,11 +31,13 @@ _FEWEST_DROUGHTS_PLOTTED = 10
 _BAND_COLOUR = "#e3e9ef"
 
 
-def target_name(say: Words, target: str) -> str:
-    """Word what was forecast, such as "SPI-3"."""
-    if target.startswith("spi"):
-        return f"SPI-{target.removeprefix('spi')}"
-    return say(f"hindcast.targets.{target}")
+def target_names(say: Words, targets: Targets) -> dict[str, str]:
+    """Word each thing that was forecast. The index of a flow is the SSI, and not the SPI."""
+    names = {target: say(f"hindcast.targets.{target}") for target in (targets.value, targets.total)}
+    index = "SPI" if targets.variable == "rain" else "SSI"
+    for target, scale in zip(targets.indices, targets.scales, strict=True):
+        names[target] = f"{index}-{scale}"
+    return names
 
 
 def skill_blocks(say: Words, result: HindcastResult, skills: Table, model: str) -> Iterator[Block]:
@@ -45,6 +47,7 @@ def skill_blocks(say: Words, result: HindcastResult, skills: Table, model: str) 
     if share_fallen_back > MAX_FALLBACK_SHARE:
         yield say("hindcast.mostly_climatology")
 
+    names = target_names(say, comparison.targets)
     rows = skills.rows
     all_year = (rows["model"] == model) & (rows["issue_month"] == ALL_MONTHS)
     for target in comparison.targets.names:
@@ -54,13 +57,13 @@ def skill_blocks(say: Words, result: HindcastResult, skills: Table, model: str) 
         is_index = target in comparison.targets.indices
         scores = (*_SKILLS, *_SCORES_OF_DROUGHT) if is_index else (*_SCORES_OF_AMOUNTS, *_SKILLS)
         yield skills.excerpt(
-            say("hindcast.by_lead", model=model, target=target_name(say, target)),
+            say("hindcast.by_lead", model=model, target=names[target]),
             ["lead", "cases", *scores],
             where=all_year & (rows["target"] == target),
         )
 
     monthly = rows[(rows["model"] == model) & (rows["issue_month"] != ALL_MONTHS)]
-    yield from _monthly_skill_charts(say, monthly)
+    yield from _monthly_skill_charts(say, monthly, names)
     yield from _skill_map(say, result, model)
     yield from _calibration_charts(say, comparison.cases[model])
 
@@ -74,7 +77,9 @@ def chart_against_diagonal(say: Words, title: str, x: Array, y: Array, top: floa
     return chart
 
 
-def _monthly_skill_charts(say: Words, monthly: pd.DataFrame) -> Iterator[Chart]:
+def _monthly_skill_charts(
+    say: Words, monthly: pd.DataFrame, names: dict[str, str]
+) -> Iterator[Chart]:
     """For each target, chart the CRPSS by issue month at the first, middle and last lead."""
     if monthly["issue_month"].nunique() < _FEWEST_MONTHS_PLOTTED:
         return
@@ -84,7 +89,7 @@ def _monthly_skill_charts(say: Words, monthly: pd.DataFrame) -> Iterator[Chart]:
         leads = leads[np.unique(plotted)].tolist()
         last = rows[rows["lead"] == leads[-1]]
         y_limits = axis_limits(rows["crpss"], last["crpss_low"], last["crpss_high"], 0)
-        title = say("hindcast.skill_by_month", target=target_name(say, str(target)))
+        title = say("hindcast.skill_by_month", target=names[str(target)])
         has_band = last["crpss_low"].notna().any()
         if not has_band:
             title += f" ({say('hindcast.few_years')})"
@@ -110,7 +115,7 @@ def _skill_map(say: Words, result: HindcastResult, model: str) -> Iterator[Marku
     target = result.comparison.targets.total
     crpss = result.scores["crpss"].sel(model=model, target=target, lead=result.design.horizon)
     skill = sites.rows(crpss)
-    title = say("hindcast.skill_map", target=target_name(say, target))
+    title = say("hindcast.skill_map", target=say(f"hindcast.targets.{target}"))
     scale = ColourScale(_SKILL_BREAKS, _SKILL_COLOURS, tuple(say.labels("hindcast.skill_classes")))
     if "basin" in sites.dims:
         drawing = atlas.draw_areas(title, scale.fills(skill))
@@ -122,10 +127,9 @@ def _skill_map(say: Words, result: HindcastResult, model: str) -> Iterator[Marku
 
 def _calibration_charts(say: Words, hindcast: Cases) -> Iterator[Chart]:
     """For each target with enough cases, yield a rank histogram, and a ROC curve of droughts."""
-    for target in hindcast.targets.names:
+    for target, name in target_names(say, hindcast.targets).items():
         if target == hindcast.targets.total and len(hindcast.leads) == 1:
             continue
-        name = target_name(say, target)
         cases = {field: values.ravel() for field, values in hindcast.select(target).items()}
         rank_counts = histograms(cases)["rank_histogram"]
         if rank_counts.sum() >= _FEWEST_CASES_PLOTTED:
