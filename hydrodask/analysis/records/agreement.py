@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import xarray as xr
+from scipy import special
 
 from hydrodask.analysis.records.moment_tests import SIGNIFICANCE
 from hydrodask.analysis.records.validation import ANNUAL, BY_SEASON
@@ -20,7 +21,9 @@ COMPARED = (*BY_SEASON, *ANNUAL, *DROUGHTS, BETWEEN_SITES)
 COMPARED_YIELD = 0.8
 # These are compared in percent, and the others by their difference.
 _RELATIVE = ("mean", "sd", "dependable_80", "dependable_90", "annual_mean", "annual_sd")
-# The shares of the cases that must agree. A true model misses one in ten by chance.
+# A true model misses one case in ten by chance.
+_CHANCE_OF_MISS = 0.1
+# The shares of the cases that must agree.
 _KEPT_SHARE = 0.8
 _PARTLY_KEPT_SHARE = 0.5
 # The records are stored with seven digits.
@@ -86,7 +89,7 @@ def measure_agreement(validation: xr.Dataset, between_sites: Array) -> list[Agre
     by_statistic = {}
     for name, cases in compared_cases(validation):
         values = cases[["recorded", "generated", "low", "high"]].to_dataarray().values
-        by_statistic[name] = values.reshape(len(values), -1)
+        by_statistic[name] = values.reshape(len(values), values[0].size)
     by_statistic[BETWEEN_SITES] = between_sites.T
     return [
         _measure(name, *values) for name, values in by_statistic.items() if count_present(values[0])
@@ -99,14 +102,21 @@ def _measure(name: str, recorded: Array, generated: Array, low: Array, high: Arr
     places = place_in_range(recorded, low, high)
     cases = int((places != "no_range").sum())
     within = int((places == "within").sum())
-    if not cases:
-        verdict = "cannot_tell"
-    elif within >= _KEPT_SHARE * cases:
-        verdict = "kept"
-    elif within >= _PARTLY_KEPT_SHARE * cases:
-        verdict = "partly_kept"
-    else:
-        verdict = "not_kept"
     unit = "percent" if is_relative else "difference"
     bias = float(nanmean(gaps))
-    return Agreement(name, unit, bias, float(nanmean(np.abs(gaps))), cases, within, verdict)
+    mean_gap = float(nanmean(np.abs(gaps)))
+    return Agreement(name, unit, bias, mean_gap, cases, within, judge_agreement(within, cases))
+
+
+def judge_agreement(within: int, cases: int) -> str:
+    """Say whether a statistic is kept, given how many of its cases lie within their range.
+
+    It is only "in_doubt" if a true model would miss as many at least one time in twenty.
+    """
+    if not cases:
+        return "cannot_tell"
+    if within >= _KEPT_SHARE * cases:
+        return "kept"
+    if special.bdtr(within, cases, 1 - _CHANCE_OF_MISS) >= SIGNIFICANCE:
+        return "in_doubt"
+    return "partly_kept" if within >= _PARTLY_KEPT_SHARE * cases else "not_kept"

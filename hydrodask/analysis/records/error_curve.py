@@ -24,7 +24,7 @@ from hydrodask.core.seeds import uniforms
 FEWEST_WINDOWS = 3
 """With fewer, the line has next to nothing to be tested against."""
 _MOST_YEARS_NEEDED = 1000
-_RESAMPLES = 1000
+_RESAMPLES = 3000
 _BAND_AND_MEDIAN = (0.05, 0.5, 0.95)
 
 
@@ -82,7 +82,8 @@ def bootstrap_band(
 
     Other records of the same length and gaps are drawn from each site's own annual values, with
     replacement, and the study is repeated on them with no generation. If q5, q50 and q95 are the
-    quantiles of their answers, the band of an answer y is from y q50 / q95 to y q50 / q5.
+    quantiles of their answers, the band of an answer y is from y q50 / q95 to y q50 / q5. It
+    is widened to hold q50, which a record whose windows happen to agree may lie far below.
 
     Resampling the windows would not do: they share their years, and a long length has only two.
     """
@@ -99,8 +100,10 @@ def bootstrap_band(
         )
         curves = ErrorCurve.fit(relative_errors(statistics), windows.points[site, places])
         low, median, high = quantiles(curves.years_for(error).T, _BAND_AND_MEDIAN).T
-        band[site] = (years_needed[site] * median / np.stack([high, low])).T
-    return np.asarray(band.clip(1, _MOST_YEARS_NEEDED))
+        band[site, :, 0] = np.minimum(years_needed[site] * median / high, median)
+        band[site, :, 1] = np.maximum(years_needed[site] * median / low, median)
+    # Nothing is measured below the shortest window, so no band can end there.
+    return np.asarray(band.clip((1, SHORTEST_WINDOW_YEARS), _MOST_YEARS_NEEDED))
 
 
 def describe_readings(years_needed: Array, slope: Array, years_recorded: Array) -> Array:

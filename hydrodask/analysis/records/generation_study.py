@@ -9,11 +9,12 @@ from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.records.agreement import Agreement, measure_agreement
 from hydrodask.analysis.records.annual import annual_values
 from hydrodask.analysis.records.generator_fit import generator_fit_plan
-from hydrodask.analysis.records.site_sample import SiteSample
+from hydrodask.analysis.records.site_sample import SITE_NUMBER, SiteSample
 from hydrodask.analysis.records.validation import site_correlations
 from hydrodask.core.arrays import Array
 from hydrodask.core.execution import Executor
 from hydrodask.core.periods import TimeAxis
+from hydrodask.core.status import Status
 from hydrodask.models.arima.sarima import Sarima
 
 # Correlations between sites are computed in one process, from about this many values of each.
@@ -53,11 +54,15 @@ def study_generation(
     setup: ModelSetup,
     synthetic: xr.DataArray,
     kept: TimeAxis,
+    status: Array,
     validation: xr.Dataset,
     sample: SiteSample,
     executor: Executor,
 ) -> GenerationStudy:
-    """Gather the study of the `synthetic` records, which lie on the axis `kept`."""
+    """Gather the study of the `synthetic` records, which lie on the axis `kept`.
+
+    A site whose `status` says that it fell back to climatology does not count in the agreement.
+    """
     series = setup.series
     stored_fit = executor.run("parameters", generator_fit_plan(setup, sample.detailed))
     fit = sample.gather(executor.readable("parameters", stored_fit), sample.detailed)
@@ -69,8 +74,11 @@ def study_generation(
     first_members = synthetic.isel(member=slice(member_count))
     recorded = executor.rows("validate", series.data, series.sites, sample.charted)
     generated = executor.rows("validate", first_members, series.sites, sample.charted)
-    between_sites = site_correlations(recorded, series.axis, generated, kept)
+    is_charted_fit = status[sample.charted, None] == Status.OK
+    of_fitted = np.where(is_charted_fit, recorded, np.nan)
+    between_sites = site_correlations(of_fitted, series.axis, generated, kept)
     listed = sample.gather(validation, sample.listed)
+    is_fitted = status[sample.listed] == Status.OK
 
     def records(values: Array, axis: TimeAxis) -> Records:
         values = np.asarray(values, float)
@@ -82,7 +90,7 @@ def study_generation(
         fit=fit,
         orders=orders,
         between_sites=between_sites,
-        agreement=measure_agreement(listed, between_sites),
+        agreement=measure_agreement(listed.isel({SITE_NUMBER: is_fitted}), between_sites),
         recorded=records(recorded, series.axis),
         first_member=records(generated[:, 0], kept),
     )

@@ -226,6 +226,7 @@ def _curves_block(setup: BlockSetup, study: _Study, block: Arrays) -> Arrays:
     record = setup.record(block)
     annual = annual_values(record.values, record.axis, record.variable)
     years_recorded = count_present(annual)
+    is_too_short = years_recorded < YEARS_TO_STUDY
     cv = ratio(nanstd(annual), nanmean(annual))
     windows = RecordWindows.cut(annual, window_lengths(record.axis), study.sliding)
     if study.generation:
@@ -244,13 +245,13 @@ def _curves_block(setup: BlockSetup, study: _Study, block: Arrays) -> Arrays:
     return {
         "status": first_status(
             (np.isnan(record.values).all(axis=1), Status.NO_DATA),
-            (years_recorded < YEARS_TO_STUDY, Status.TOO_SHORT),
+            (is_too_short, Status.TOO_SHORT),
             (np.isnan(cv) | (cv <= _LEAST_CV), Status.NO_SPREAD),
             (np.isnan(curve.slope[:, 0]), Status.UNSTABLE),
         ),
         "years_recorded": years_recorded,
         "cv": cv,
-        "years_for_true_mean": (_Z_95 * cv / study.error) ** 2,
+        "years_for_true_mean": np.where(is_too_short, np.nan, (_Z_95 * cv / study.error) ** 2),
         "error": windows.by_length(errors),
         "slope": curve.slope,
         "intercept": curve.intercept,

@@ -11,13 +11,12 @@ from hydrodask.analysis.records.validation import RUN_YEARS
 from hydrodask.analysis.records.worst_droughts import YIELDS
 from hydrodask.core.arrays import Array, Arrays, count_present
 from hydrodask.core.periods import MONTHS_A_YEAR, PER_YEAR
-from hydrodask.reports.chart import INK, Chart, axis_limits
+from hydrodask.reports.chart import INK, PALE_BLUE, Chart, axis_limits
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies.record_rows import model_colours
 from hydrodask.reports.time_axes import month_letters
 
 _CHARTED_BY_SEASON = ("mean", "sd", "skewness", "lag_one", "dependable_80")
-_PALE_BLUE = "#c9dcee"
 _YEARS_OF_PERIODS = 10
 _YEARS_OF_DAYS = 3
 
@@ -128,7 +127,7 @@ class GenerationCharts:
         chart = self._chart("storage", axis_limits(YIELDS), axis_limits(storage, zero=True), name)
         chart.axes([(share, say.percent(share)) for share in YIELDS.tolist()], number=say.tick)
         if count_present(low):
-            chart.band(YIELDS, low, high, _PALE_BLUE, say("generation.charts.range"))
+            chart.band(YIELDS, low, high, PALE_BLUE, say("generation.charts.range"))
         chart.line(YIELDS, median, self._colour(name), say("generation.charts.median"))
         chart.dots(YIELDS, recorded, INK, say("generation.sources.recorded"))
         return chart

@@ -72,10 +72,11 @@ class GenerationReport:
             self._worst_droughts(),
             self._tests(),
             self._fits(),
+            Chapter(self.say("generation.by_site")),
         ]
         names = self.series.sites.names()
         for row, site in enumerate(self.sample.charted):
-            chapters.append(Chapter(names[site], self._site_blocks(row, site)))
+            chapters.append(Chapter(names[site], self._site_blocks(row, site), is_subchapter=True))
         return Part(self.say("generation.title"), about, chapters, list(self._tables.values()))
 
     @cached_property
@@ -84,7 +85,7 @@ class GenerationReport:
 
     @cached_property
     def _charts(self) -> GenerationCharts:
-        return GenerationCharts(self.say, self.studies, self.series.attrs["units"])
+        return GenerationCharts(self.say, self.studies, self._units)
 
     @cached_property
     def _worded(self) -> dict[str, dict[str, "pd.Series[str]"]]:
@@ -114,9 +115,13 @@ class GenerationReport:
         table = self._tables.get(name)
         if table is None or (where is not None and not where.any()):
             return []
-        text = self.say(f"generation.captions.{caption}", units=self.series.attrs["units"])
+        text = self.say(f"generation.captions.{caption}", units=self._units)
         present = [column for column in columns if column in table.rows]
         return [table.excerpt(text, present, where, self._worded[name])]
+
+    @property
+    def _units(self) -> str:
+        return self.say.units(self.series.attrs["units"])
 
     @property
     def _model(self) -> list[str]:
@@ -223,7 +228,7 @@ class GenerationReport:
             return blocks
         keys = [*self._model, "season"]
         for name, caption, columns in (
-            ("validation", "seasonal", ["season", "source", *self._model, *BY_SEASON]),
+            ("validation", "seasonal", [*keys, "source", *BY_SEASON]),
             ("generator_parameters", "seasonal_parameters", [*keys, *PARAMETERS]),
             ("seasonal_tests", "seasonal_t", [*keys, *_T_TEST]),
             ("seasonal_tests", "seasonal_f", [*keys, *_F_TEST]),

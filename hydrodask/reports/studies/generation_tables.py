@@ -1,14 +1,16 @@
 """The tables that compare synthetic records with the real one, for all sites and models."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from hydrodask.analysis.records.agreement import (
     COMPARED,
     DROUGHTS,
+    Agreement,
     compared_cases,
     judge_droughts,
     judge_tests,
@@ -64,9 +66,9 @@ class GenerationTables:
             "storage": self._by_source(["storage"], ["yield_share", "case"], decimals=4),
             "kept_statistics": self._kept_statistics(agreement),
             "agreement": agreement,
-            "statistic_ranges": self._stack(self._ranges),
+            "statistic_ranges": self._stack(self._ranges, by="statistic"),
             "annual_statistics": self._annual_statistics(),
-            "worst_droughts": self._stack(self._worst_droughts),
+            "worst_droughts": self._stack(self._worst_droughts, by="statistic"),
             "seasonal_tests": self._stack(lambda study: self._tests(study, "seasonal_test")),
             "annual_tests": self._stack(lambda study: self._tests(study, "annual_test")),
             "chi_square": self._stack(self._chi_square),
@@ -85,8 +87,8 @@ class GenerationTables:
         has_records = validation["years"].sel(source="generated").values > 0
         return validation.isel({SITE_NUMBER: has_records})
 
-    def _stack(self, build_rows: _Rows) -> pd.DataFrame | None:
-        """Join the rows of every model that has any."""
+    def _stack(self, build_rows: _Rows, by: str | None = None) -> pd.DataFrame | None:
+        """Join the rows of every model that has any. A column `by` sets the models side by side."""
         by_model = {}
         for name, study in self.studies.items():
             rows = build_rows(study) if self._detailed(study).sizes[SITE_NUMBER] else None
@@ -95,6 +97,9 @@ class GenerationTables:
         if not by_model:
             return None
         table = stack_models(by_model, self.sample.sites).round(DECIMALS)
+        if by:
+            codes, _ = pd.factorize(table[by])
+            table = table.iloc[np.lexsort([codes, table.index])]
         return table.astype({name: "Int64" for name in _COUNTS if name in table})
 
     def _by_source(self, names: list[str], dims: list[str], decimals: int) -> pd.DataFrame | None:
@@ -111,19 +116,25 @@ class GenerationTables:
         for name, study in self.studies.items():
             rows += [{"model": name} | asdict(each) for each in study.agreement]
         rows.sort(key=lambda row: COMPARED.index(row["statistic"]))
-        return pd.DataFrame(rows).round(4)
+        columns = ["model", *(field.name for field in fields(Agreement))]
+        return pd.DataFrame(rows, columns=columns).round(4)
 
     def _kept_statistics(self, agreement: pd.DataFrame) -> pd.DataFrame:
         """Return the verdicts with a column for each model."""
         verdicts = agreement.pivot(index="statistic", columns="model", values="verdict")
         in_order = verdicts.reindex(agreement["statistic"].unique(), columns=list(self.studies))
-        return in_order.fillna("not_modelled").rename_axis(columns=None).reset_index()
+        for name, study in self.studies.items():
+            is_left_out = in_order.index.isin(BY_SEASON) & ("season" not in study.validation.dims)
+            in_order[name] = in_order[name].astype(object).mask(is_left_out, "not_modelled")
+        return in_order.fillna("cannot_tell").rename_axis(columns=None).reset_index()
 
     def _ranges(self, study: GenerationStudy) -> pd.DataFrame:
         tables = []
         for name, cases in compared_cases(self._detailed(study)):
             dims = ["season"] if "season" in cases.dims else []
             rows = self._rows(cases[_RANGE_COLUMNS], *dims)
+            if not dims:
+                rows.insert(len(self.sample.sites.dims), "season", np.nan)
             rows.insert(len(self.sample.sites.dims), "statistic", name)
             tables.append(rows)
         rows = pd.concat(tables).dropna(subset="recorded")
@@ -131,7 +142,7 @@ class GenerationTables:
         return rows.assign(place=place_in_range(*bounds))
 
     def _worst_droughts(self, study: GenerationStudy) -> pd.DataFrame:
-        rows = self._ranges(study).drop(columns="season", errors="ignore")
+        rows = self._ranges(study).drop(columns="season")
         rows = rows[rows["statistic"].isin(DROUGHTS)]
         verdicts = judge_droughts(rows["statistic"].to_numpy(), rows["place"].to_numpy())
         pieces = study.validation["pieces"].sel({SITE_NUMBER: rows.index.to_numpy()}).values

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.records.error_curve import FEWEST_WINDOWS
-from hydrodask.analysis.records.length_windows import STATISTICS, YEARS_TO_STUDY
+from hydrodask.analysis.records.length_windows import SHORTEST_WINDOW_YEARS, STATISTICS, YEARS_TO_STUDY
 from hydrodask.analysis.records.record_length import OWN_VALUES
 from hydrodask.analysis.records.site_sample import SiteSample
 from hydrodask.analysis.settings import RecordLength
@@ -30,7 +30,7 @@ _CURVE_START = 4
 _CURVE_POINTS = 40
 # The models' dots for one length stand this share of the axis apart, so that none hides another.
 _DOT_SPACING = 0.012
-_WINDOW_COLUMNS = ["window_years", "first_year", "last_year"]
+_WINDOW_COLUMNS = ["window_years", "first_year", "last_year", "mean", "mean_error", "sd", "sd_error"]
 
 
 @dataclass(frozen=True)
@@ -47,8 +47,10 @@ class LengthReport:
 
     def part(self) -> Part:
         names = self.series.sites.names()
-        chapters = [self._answers(), self._true_mean(), self._lines()]
-        chapters += [Chapter(names[site], self._site_blocks(site)) for site in self.sample.charted]
+        by_site = Chapter(self.say("record_length.by_site"))
+        chapters = [self._answers(), self._true_mean(), self._lines(), by_site]
+        for site in self.sample.charted:
+            chapters.append(Chapter(names[site], self._site_blocks(site), is_subchapter=True))
         return Part(self.say("record_length.title"), self._about(), chapters)
 
     def summary(self) -> list[str]:
@@ -76,8 +78,9 @@ class LengthReport:
         column = f"years_for_{statistic}"
         if np.isnan(row[column]):
             return say("record_length.no_answer")
+        is_within_record = SHORTEST_WINDOW_YEARS <= row[column] <= row["years_recorded"]
         return say(
-            "record_length.answer",
+            "record_length.answer" if is_within_record else "record_length.extrapolated_answer",
             years=say.number(row[column], 1),
             low=say.number(row[f"{column}_low"]),
             high=say.number(row[f"{column}_high"]),
@@ -168,8 +171,8 @@ class LengthReport:
         if not at_site.any():
             return []
         blocks: list[Block] = [self._error_chart(site, statistic) for statistic in STATISTICS]
-        caption = self.say("record_length.windows", units=self.series.attrs["units"])
-        columns = ["model", *_WINDOW_COLUMNS, "mean", "mean_error", "sd", "sd_error"]
+        caption = self.say("record_length.windows", units=self.say.units(self.series.attrs["units"]))
+        columns = ["model", *_WINDOW_COLUMNS, "whole_record"]
         blocks.append(
             windows.excerpt(caption, columns, at_site, {"model": self._model_names(windows)})
         )

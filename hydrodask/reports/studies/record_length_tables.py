@@ -56,7 +56,7 @@ class LengthTables:
 
 def _main_rows(result: xr.Dataset, sites: Sites) -> pd.DataFrame:
     """Return a row for each site, with the years needed for each statistic and their 90% band."""
-    table = site_table(result, sites)
+    table = site_table(result[["status", "cv", "years_for_true_mean", "years_recorded"]], sites)
     for index, statistic in enumerate(STATISTICS):
         for name, suffix in _COLUMN_SUFFIXES.items():
             table[f"years_for_{statistic}{suffix}"] = sites.rows(result[name])[:, index]

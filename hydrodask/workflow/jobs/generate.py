@@ -17,7 +17,7 @@ from hydrodask.analysis.records.generate import (
 from hydrodask.analysis.records.generation_study import GenerationStudy, study_generation
 from hydrodask.analysis.records.generators import join_models, set_up_generators
 from hydrodask.analysis.records.pieces import FEWEST_PIECES, settings_for_range
-from hydrodask.analysis.records.site_sample import SiteSample
+from hydrodask.analysis.records.site_sample import SITE_NUMBER, SiteSample
 from hydrodask.analysis.records.validation import validation_plan
 from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
@@ -70,17 +70,20 @@ def generate_job(run: Run, inputs: JobInputs) -> Products:
             f"No site has the {YEARS_FOR_CLIMATE} years in each season that a model needs. Use a "
             "longer record."
         )
-    years_recorded = [sites.rows(open_store(each.store).years_recorded) for each in drawn.values()]
-    warn_of_short_records(np.max(years_recorded, axis=0), sites)
+    by_model = [sites.rows(open_store(each.store)["years_recorded"]) for each in drawn.values()]
+    years_recorded = np.max(by_model, axis=0)
+    warn_of_short_records(years_recorded, sites)
     sample = SiteSample.choose(sites, np.flatnonzero(has_records.any(axis=0)), MOST_SITES)
     studies = {}
     for name, each in drawn.items():
-        _report_unfitted_sites(each.status, sites, name)
+        # An annual model finds no data in a record that has no whole year.
+        lacks_years = (each.status == Status.NO_DATA) & (years_recorded > 0)
+        _report_unfitted_sites(np.where(lacks_years, Status.TOO_SHORT, each.status), sites, name)
         validation = open_store(each.validation_store)
         if each.axis.period != series.axis.period:
             validation = _without_seasons(validation)
         studies[name] = study_generation(
-            each.setup, each.synthetic, each.axis, validation, sample, run.executor
+            each.setup, each.synthetic, each.axis, each.status, validation, sample, run.executor
         )
     _report_missing_ranges(studies, sites, settings.years)
 
@@ -146,7 +149,7 @@ def _report_missing_ranges(
         validation = study.validation
         has_records = validation["years"].sel(source="generated") > 0
         lacking = validation["span"][has_records & (validation["pieces"] < FEWEST_PIECES)]
-        np.maximum.at(spans, lacking[lacking.dims[0]].values, lacking.values)
+        np.maximum.at(spans, lacking[SITE_NUMBER].values, lacking.values)
     if not spans.any():
         return
     names = np.array(sites.names())[spans > 0].tolist()
