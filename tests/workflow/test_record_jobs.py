@@ -63,7 +63,7 @@ def test_generate_stores_what_the_function_gives_and_validates_it(cli, tmp_path)
 def test_the_worst_droughts_of_a_made_up_record():
     """By hand. The mean is 10; the runs below it are 8 8 9 (deficit 5) and 2 (deficit 8)."""
     years, axis = np.array([[8.0, 8, 9, 14, 2, 19]]), TimeAxis("year", 2000, 6)
-    found = worst_droughts(years, axis, np.tile(years, (1, 3, 1)), axis, "rain")
+    found = worst_droughts(years, axis, np.tile(years, (1, 19, 1)), axis, "rain")
     np.testing.assert_allclose(found["longest_drought"], 3)
     np.testing.assert_allclose(found["deepest_drought"], 0.8)
     np.testing.assert_allclose(found["driest_five_years"], 0.82)

@@ -140,7 +140,8 @@ def record_length(
     >>> hd.record_length(rain, generation=False)["years_needed"].dims
     ('statistic', 'station')
     """
-    chosen = [as_model(spec) for spec in ([models] if isinstance(models, str) else models)]
+    specs = [models] if isinstance(models, str | Mapping | Model) else models
+    chosen = [as_model(spec) for spec in specs]
     options = {
         "model": model.settings() if isinstance(model, Model) else model,
         "models": [each.settings() for each in chosen],

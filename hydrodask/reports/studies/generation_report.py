@@ -105,6 +105,8 @@ class GenerationReport:
             }
             if "season" in rows and self.series.axis.climate_cycle == MONTHS_A_YEAR:
                 worded["season"] = rows["season"].map(months)
+            if "source" in rows and "model" in rows:
+                worded["model"] = rows["model"].mask(rows["source"] == "recorded")
             by_table[name] = worded
         return by_table
 
@@ -228,7 +230,7 @@ class GenerationReport:
             return blocks
         keys = [*self._model, "season"]
         for name, caption, columns in (
-            ("validation", "seasonal", [*keys, "source", *BY_SEASON]),
+            ("validation", "seasonal", ["season", "source", *self._model, *BY_SEASON]),
             ("generator_parameters", "seasonal_parameters", [*keys, *PARAMETERS]),
             ("seasonal_tests", "seasonal_t", [*keys, *_T_TEST]),
             ("seasonal_tests", "seasonal_f", [*keys, *_F_TEST]),
@@ -236,5 +238,13 @@ class GenerationReport:
             if name in self._tables:
                 rows = self._tables[name].rows
                 where = np.asarray(rows.index == site) & rows["season"].notna().to_numpy()
+                if "source" in rows:
+                    where[where] = ~_repeats_the_record(rows[where])
                 blocks += self._show(name, caption, columns, where)
         return blocks
+
+
+def _repeats_the_record(rows: pd.DataFrame) -> Array:
+    """Mark the recorded rows of one site that an earlier model's rows have given already."""
+    is_repeat = rows.duplicated(["season", "source"]) & (rows["source"] == "recorded")
+    return is_repeat.to_numpy()

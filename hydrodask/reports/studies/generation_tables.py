@@ -88,7 +88,7 @@ class GenerationTables:
         return validation.isel({SITE_NUMBER: has_records})
 
     def _stack(self, build_rows: _Rows, by: str | None = None) -> pd.DataFrame | None:
-        """Join the rows of every model that has any. A column `by` sets the models side by side."""
+        """Join the rows of every model that has any, side by side within a column `by`."""
         by_model = {}
         for name, study in self.studies.items():
             rows = build_rows(study) if self._detailed(study).sizes[SITE_NUMBER] else None
@@ -109,7 +109,10 @@ class GenerationTables:
             if names[0] in study.validation:
                 rows = self._rows(study.validation[names], *dims).dropna(subset=names[0])
                 tables.append(rows.assign(model=model) if self.is_comparison else rows)
-        return pd.concat(tables).sort_index(kind="stable").round(decimals) if tables else None
+        if not tables:
+            return None
+        table = pd.concat(tables).round(decimals)
+        return table.iloc[np.lexsort([table[dims[0]], table.index])]
 
     def _agreement(self) -> pd.DataFrame:
         rows = []

@@ -8,7 +8,11 @@ import pandas as pd
 
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.records.error_curve import FEWEST_WINDOWS
-from hydrodask.analysis.records.length_windows import SHORTEST_WINDOW_YEARS, STATISTICS, YEARS_TO_STUDY
+from hydrodask.analysis.records.length_windows import (
+    SHORTEST_WINDOW_YEARS,
+    STATISTICS,
+    YEARS_TO_STUDY,
+)
 from hydrodask.analysis.records.record_length import OWN_VALUES
 from hydrodask.analysis.records.site_sample import SiteSample
 from hydrodask.analysis.settings import RecordLength
@@ -30,7 +34,15 @@ _CURVE_START = 4
 _CURVE_POINTS = 40
 # The models' dots for one length stand this share of the axis apart, so that none hides another.
 _DOT_SPACING = 0.012
-_WINDOW_COLUMNS = ["window_years", "first_year", "last_year", "mean", "mean_error", "sd", "sd_error"]
+_WINDOW_COLUMNS = [
+    "window_years",
+    "first_year",
+    "last_year",
+    "mean",
+    "mean_error",
+    "sd",
+    "sd_error",
+]
 
 
 @dataclass(frozen=True)
@@ -171,7 +183,9 @@ class LengthReport:
         if not at_site.any():
             return []
         blocks: list[Block] = [self._error_chart(site, statistic) for statistic in STATISTICS]
-        caption = self.say("record_length.windows", units=self.say.units(self.series.attrs["units"]))
+        caption = self.say(
+            "record_length.windows", units=self.say.units(self.series.attrs["units"])
+        )
         columns = ["model", *_WINDOW_COLUMNS, "whole_record"]
         blocks.append(
             windows.excerpt(caption, columns, at_site, {"model": self._model_names(windows)})
