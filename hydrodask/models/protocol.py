@@ -67,7 +67,7 @@ class Record:
     inputs: Array | None = None
     """(site, time): the series that drives the values, such as the rain of a river's basin."""
     names: Array | None = None
-    """(site,): the sites' names, for a network model."""
+    """(site,): the sites' names, for a model with `uses_names`."""
     horizon: int | None = None
     """The longest lead that will be asked for, if that is known. A model may skip later leads."""
 
@@ -200,6 +200,11 @@ class Model(Options):
         """Whether the model reads `record.inputs` and `future.inputs`."""
         return False
 
+    @property
+    def uses_names(self) -> bool:
+        """Whether the model reads `record.names`."""
+        return self.network
+
     def given_inputs(self) -> Self:
         """Return the model to use when the user supplies inputs, which may switch on a setting."""
         return self
@@ -207,6 +212,12 @@ class Model(Options):
     def for_sites(self, sites: Sites) -> Self:
         """Return the model to use for these sites, or raise an error if they lack what it needs."""
         return self
+
+    def check_settings(self, sites: Sites, axis: TimeAxis, has_indices: bool) -> None:
+        """Raise an error for a setting that would have no effect on a fit to these data.
+
+        It is not called for a model that has been fitted already, so a stored fit always opens.
+        """
 
     @abstractmethod
     def fit(self, record: Record) -> Arrays:
@@ -259,6 +270,16 @@ def fitted_sites(fitted: Arrays) -> list[int]:
     """Return the rows of the sites at which `fit` succeeded."""
     rows: list[int] = np.flatnonzero(fitted["fit_status"] == Status.OK).tolist()
     return rows
+
+
+def refuse_settings(model: Model, keys: tuple[str, ...], reason: str) -> None:
+    """Raise an error if any of these settings, which would have no effect, is not its default."""
+    for key in keys:
+        default = type(model).model_fields[key].get_default(call_default_factory=True)
+        if getattr(model, key) != default:
+            raise HydrodaskError(
+                f"Model {model.name}: '{key}' has no effect {reason}. Leave out '{key}'."
+            )
 
 
 def _alias_released_names(model_class: type) -> None:

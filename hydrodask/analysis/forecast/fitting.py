@@ -159,7 +159,7 @@ def updated_dataset(
     old = ModelSetup.from_fit(fitted)
     series = _extend_record(old.series, data)
     predictors = old.predictors.extended(predictors, series.sites)
-    setup = ModelSetup.from_series(series, old.model, predictors, inputs=inputs)
+    setup = ModelSetup.from_series(series, old.model, predictors, inputs=inputs, is_checked=True)
     setup = replace(setup, trained=old.trained)
     if old.inputs is not None and setup.inputs is not None:
         earlier = old.inputs.reindex(time=series.axis.times).variable

@@ -26,6 +26,7 @@ from hydrodask.core.options import Variable
 from hydrodask.core.periods import TimeAxis, label
 from hydrodask.core.sites import SiteSeries, require_possible
 from hydrodask.core.version import FORMAT_KEY, FORMAT_VERSION, require_known_format
+from hydrodask.models.by_site import site_names
 from hydrodask.models.fallback import STATUS_OUTPUTS
 from hydrodask.models.predictors.protocol import BlockPredictors
 from hydrodask.models.protocol import Model, Record
@@ -44,7 +45,7 @@ class BlockSetup:
     region_nodes: Array | None
     """The lattice node of each row of the input `region`, if the model uses the region."""
     site_names: Array | None
-    """The names of all the sites, if the model is a network model."""
+    """The names of all the sites, if the model uses them."""
 
     def record(self, block: Arrays) -> Record:
         """Build the model's Record from a block of the inputs that `ModelSetup.plan` lists."""
@@ -55,6 +56,9 @@ class BlockSetup:
         if self.region_nodes is not None and "region" in block:
             products = block.get("product_number", np.zeros(len(values), int))
             region = region_at(positions, products, self.region_nodes, block["region"])
+        names = None
+        if self.site_names is not None and "number" in block:
+            names = self.site_names[block["number"]]
         record = Record(
             values=values,
             axis=self.axis,
@@ -64,7 +68,7 @@ class BlockSetup:
             predictors=self.predictors.in_block(block),
             region=region,
             inputs=block["inputs"].astype(float) if "inputs" in block else None,
-            names=None if self.site_names is None else self.site_names[block["number"]],
+            names=names,
         )
         # This hides whatever the predictors hold from after the record's end.
         return record.head(self.axis.length)
@@ -101,9 +105,16 @@ class ModelSetup:
         predictors: Predictors = NO_PREDICTORS,
         executor: Executor = DIRECT,
         inputs: xr.DataArray | None = None,
+        is_checked: bool = False,
     ) -> "ModelSetup":
-        """Set a model up to train on a whole record, with the predictors and inputs it uses."""
+        """Set a model up to train on a whole record, with the predictors and inputs it uses.
+
+        The settings of a model that `is_checked` already, as a fitted one is, are not questioned.
+        """
         model = as_model(model)
+        if not is_checked:
+            has_indices = any(not each.gives_signal for each in predictors.predictors)
+            model.check_settings(series.sites, series.axis, has_indices)
         if inputs is not None:
             model = model.given_inputs()
         if model.network:
@@ -168,7 +179,7 @@ class ModelSetup:
 
         The sites must be cells of a grid, each forecast from its own record and position alone.
         """
-        by_position = not (self.model.network or self.predictors.are_tied_to_names)
+        by_position = not (self.model.uses_names or self.predictors.are_tied_to_names)
         return self.series.sites.is_grid and by_position and self.inputs is None
 
     def at_cells(self, chosen: Array, executor: Executor, step: str) -> "ModelSetup":
@@ -203,7 +214,7 @@ class ModelSetup:
             trained=self.trained,
             predictors=self.predictors.for_blocks(series.axis, lengths),
             region_nodes=None if self.region is None else self.region["node"].values,
-            site_names=np.array(series.sites.names()) if self.model.network else None,
+            site_names=np.array(site_names(series.sites)) if self.model.uses_names else None,
         )
 
     def plan(
@@ -222,7 +233,7 @@ class ModelSetup:
                 inputs["product_number"] = sites.wrap(sites.product_numbers())
         if self.inputs is not None:
             inputs["inputs"] = self.inputs
-        if self.model.network:
+        if self.model.uses_names:
             inputs["number"] = sites.wrap(np.arange(sites.size))
         shared = self.predictors.shared_inputs()
         inputs.update(shared)

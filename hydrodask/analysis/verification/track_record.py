@@ -183,8 +183,8 @@ def _hindcast_areas(
 
 def _should_refit_sites(setup: ModelSetup, areas: Areas) -> bool:
     """Return whether to forecast every site, as a bulletin does, and not just the areas' means."""
-    # A predictor that is given by station has no value for a basin's centre.
-    if setup.model.network or setup.predictors.are_tied_to_names:
+    # A setting or a predictor that is given by station has no value for a basin's centre.
+    if setup.model.uses_names or setup.predictors.are_tied_to_names:
         return True
     weighted_site_count = len(np.unique(areas.weights.shares.indices))
     is_large = weighted_site_count > _REFITTED_SITES or len(areas) > _REFITTED_BASINS
@@ -203,7 +203,7 @@ def _basin_series_setup(setup: ModelSetup, areas: Areas, history: History) -> Mo
         # The middle of a whole grid may be open sea, and says little of its ends.
         predictors = predictors.averaged_over(setup.series.sites)
 
-    basin_setup = ModelSetup.from_series(series, setup.model)
+    basin_setup = ModelSetup.from_series(series, setup.model, is_checked=True)
     lazy_series = replace(series, data=series.data.chunk(basin=_BASINS_PER_BLOCK))
     return replace(basin_setup, series=lazy_series, predictors=predictors)
 

@@ -13,7 +13,7 @@ from hydrodask.core.sites import Sites
 from hydrodask.kernels.kalman import drifting_regression
 from hydrodask.models.arima.sarima import Sarima
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import FutureSteps, Model, Record, fitted_sites
+from hydrodask.models.protocol import FutureSteps, Model, Record, fitted_sites, refuse_settings
 from hydrodask.models.registry import as_model
 from hydrodask.models.shocks import Shocks
 
@@ -115,11 +115,20 @@ class Kalman(Model):
     def uses_inputs(self) -> bool:
         return self.model.uses_inputs
 
+    @property
+    def uses_names(self) -> bool:
+        return self.model.uses_names
+
     def given_inputs(self) -> Self:
         return self.model_copy(update={"model": self.model.given_inputs()})
 
     def for_sites(self, sites: Sites) -> Self:
         return self.model_copy(update={"model": self.model.for_sites(sites)})
+
+    def check_settings(self, sites: Sites, axis: TimeAxis, has_indices: bool) -> None:
+        if self.q is None:
+            refuse_settings(self, ("r",), "without 'q', since only q / r matters")
+        self.model.check_settings(sites, axis, has_indices)
 
     def longest_horizon(self, axis: TimeAxis) -> int | None:
         return self.model.longest_horizon(axis)
