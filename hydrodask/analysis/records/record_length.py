@@ -231,20 +231,23 @@ def _windows_block(setup: BlockSetup, study: _Study, block: Arrays) -> Arrays:
         is_complete = (count_present(sample) >= _LEAST_COMPLETE * length) | is_whole_record
         if study.generation:
             windows = values_by_year[site, window_years].reshape(len(starts), -1)
-            sample = _generate_annual_values(setup, windows, study.seed)
+            names = None if record.names is None else record.names[[site] * len(starts)]
+            sample = _generate_annual_values(setup, windows, names, study.seed)
         mean_and_sd = np.column_stack([nanmean(sample), nanstd(sample)])
         statistics[site, : len(starts)] = np.where(is_complete[:, None], mean_and_sd, np.nan)
     return {"window_statistics": statistics}
 
 
-def _generate_annual_values(setup: BlockSetup, windows: Array, seed: int) -> Array:
+def _generate_annual_values(
+    setup: BlockSetup, windows: Array, names: Array | None, seed: int
+) -> Array:
     """Fit the model to each of the (window, time) records, and generate (window, year) values.
 
     All windows get the same shocks. A window that the model cannot fit gives NaN.
     """
     axis = TimeAxis(setup.axis.period, 0, windows.shape[1])
     no_positions = np.full((len(windows), 2), np.nan)
-    record = Record(windows, axis, setup.variable, no_positions, trained=axis.length)
+    record = Record(windows, axis, setup.variable, no_positions, trained=axis.length, names=names)
     shocks = Shocks(members=1, seed=seed, plain=True)
     future, kept = synthetic_future(setup.model, axis, _GENERATED_YEARS, shocks, WARMUP_YEARS)
     fitted = fit_block(setup.model, record)
