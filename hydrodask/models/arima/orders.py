@@ -1,8 +1,9 @@
 """The order of a seasonal ARIMA, and the polynomials that its coefficients make."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,13 @@ class Order:
                 f"Data by {axis.period} have no seasons. Leave out seasonal_order."
             )
         return cls.from_lags((ar, ma, seasonal_ar, seasonal_ma), d, seasonal_d, axis.cycle)
+
+    @classmethod
+    def spanning(cls, orders: Sequence["Order"]) -> "Order":
+        """Make the order that has every term of these orders, and no differences."""
+        lags_by_kind = zip(*(order.lags for order in orders), strict=True)
+        all_lags = [tuple(chain(*lags)) for lags in lags_by_kind]
+        return cls.from_lags(all_lags, d=0, seasonal_d=0, season=orders[0].season)
 
     def __str__(self) -> str:
         """Write the order as, for example, (1,0,[1,3])(0,1,1)12."""

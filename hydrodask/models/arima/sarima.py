@@ -11,23 +11,38 @@ from scipy.special import ndtri
 
 from hydrodask.core.arrays import Array, Arrays, as_slice, count_present, nanmean, take
 from hydrodask.core.blocks import Output
+from hydrodask.core.caveats import Caveat, Weight
+from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.periods import TimeAxis
+from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.arima import transforms
+from hydrodask.models.arima.box_cox import BoxCoxModel
 from hydrodask.models.arima.estimate import ArimaEngine, Estimate, Sample, estimate, inference
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
 from hydrodask.models.arima.search import Candidate, OrderSearch
 from hydrodask.models.arima.synthesis import generate_paths
+from hydrodask.models.by_site import BySite, require_known_sites, site_names, value_at
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record, fitted_sites
+from hydrodask.models.protocol import (
+    COEFFICIENT_OUTPUTS,
+    FutureSteps,
+    Record,
+    fitted_sites,
+    refuse_settings,
+)
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
 
 Terms = Annotated[int, Field(ge=0, le=60)] | tuple[Annotated[int, Field(ge=1, le=400)], ...]
 """The AR or MA part of an order: a count p for the lags 1 to p, or a tuple of lags."""
 Differences = Annotated[int, Field(ge=0, le=2)]
+StatedOrder = tuple[Terms, Differences, Terms]
+_OrderPair = tuple[StatedOrder | None, StatedOrder | None]
+"""One site's order and seasonal order. Both are None if they are searched for."""
 
+_SEARCH_SETTINGS = ("search", "max_order", "differences", "criterion", "require")
 # The search takes a seasonal difference where the seasonal strength is above this.
 _SEASONAL_STRENGTH_LIMIT = 0.2
 # A site needs this many values, besides two for each coefficient and those that the lags use up.
@@ -77,7 +92,7 @@ class _ChosenFit:
     orders_passed: int = 1
 
 
-class Sarima(Model):
+class Sarima(BoxCoxModel):
     """Seasonal ARIMA, with regressors if they are given.
 
     The transformed value y at step t is
@@ -91,6 +106,7 @@ class Sarima(Model):
 
     It suits a series with a long memory, such as river flow. The fit is by exact maximum
     likelihood, through any gaps. Give the orders, or leave both out to have them searched for.
+    Each order, and the Box-Cox power, may also be a table with an entry for each site by name.
 
     References
     ----------
@@ -105,6 +121,15 @@ class Sarima(Model):
     >>> fitted = hd.fit(rain, hd.models.Sarima(order=(1, 0, 0), seasonal_order=(0, 1, 1)))
     >>> hd.forecast(fitted, 3, members=50).shape
     (50, 3)
+
+    Two gauges, each with its own order and power:
+
+    >>> gauges = xr.concat([rain, rain[::-1].assign_coords(time=time)], "station")
+    >>> gauges["station"] = ["Ploso", "Widas"]
+    >>> orders = {"Ploso": ([2], 1, [26]), "Widas": (0, 1, [2, 3])}
+    >>> model = hd.models.Sarima(order=orders, power={"Ploso": 0.5, "Widas": -1})
+    >>> hd.fit(gauges, model).power.values.tolist()
+    [0.5, -1.0]
     """
 
     name: ClassVar[str] = "sarima"
@@ -118,11 +143,12 @@ class Sarima(Model):
         "residual": Output(("time",), "standardised innovation"),
     }
 
-    order: tuple[Terms, Differences, Terms] | None = None
-    """(p, d, q); p or q may be a list of lags. With neither order given, both are searched for."""
-    seasonal_order: tuple[Terms, Differences, Terms] | None = None
-    """(P, D, Q), counted in years."""
-    transform: transforms.TransformName = "root"
+    order: BySite[StatedOrder] | None = None
+    """(p, d, q), or a table of them by site name; p or q may be a list of lags. With neither order
+    given, or at a site that no table names, both are searched for."""
+    seasonal_order: BySite[StatedOrder] | None = None
+    """(P, D, Q), counted in years, or a table of them by site name."""
+    transform: transforms.TransformName = transforms.DEFAULT_TRANSFORM
     """none, root, log, box-cox or normal-scores: what brings the values nearer to normal."""
     offset: float | None = Field(None, ge=0)
     """Added before log or box-cox; by default 5% of the mean where there are zeros, else 0."""
@@ -153,8 +179,12 @@ class Sarima(Model):
 
     @property
     def searches(self) -> bool:
-        """Whether the order is searched for, because none was given."""
-        return self.order is None and self.seasonal_order is None
+        """Whether the order is searched for, at least at the sites that no table names."""
+        return not any(self._orders_at(None))
+
+    @property
+    def uses_names(self) -> bool:
+        return super().uses_names or bool(self._named_sites)
 
     @property
     def uses_regressors(self) -> bool:
@@ -167,6 +197,28 @@ class Sarima(Model):
     def given_inputs(self) -> Self:
         return self.model_copy(update={"input_lags": self.input_lags or (0,)})
 
+    def check_settings(self, sites: Sites, axis: TimeAxis, has_indices: bool) -> None:
+        require_known_sites(self.name, "order", self.order, sites)
+        require_known_sites(self.name, "seasonal_order", self.seasonal_order, sites)
+        super().check_settings(sites, axis, has_indices)
+        if self.transform not in ("log", "box-cox"):
+            refuse_settings(self, ("offset",), "unless the transform is log or box-cox")
+        if not has_indices:
+            refuse_settings(self, ("index_lag",), "unless climate indices are given")
+
+        searched = []
+        if self._named_sites:
+            searched = [name for name in site_names(sites) if not any(self._orders_at(name))]
+        if not self.searches or (self._named_sites and not searched):
+            refuse_settings(self, _SEARCH_SETTINGS, "when every order is given")
+        if axis.cycle == 1:
+            self._refuse_seasonal_search(axis)
+        if searched:
+            warning = f"No order is given for {listed(searched)}, so it is searched for there."
+            if isinstance(self.seasonal_order, tuple):
+                warning += " The search chooses the seasonal order too."
+            Caveat("order_not_stated", {"names": searched}, warning, Weight.MINOR).report()
+
     def longest_horizon(self, axis: TimeAxis) -> int | None:
         return self.index_lag
 
@@ -178,7 +230,8 @@ class Sarima(Model):
         return {"term": np.array(terms, dtype=object)}
 
     def fit(self, record: Record) -> Arrays:
-        fitted = transforms.fit_transform(self.transform, record, self.offset)
+        powers = self._stated_powers(record)
+        fitted = transforms.fit_transform(self.transform, record, self.offset, powers)
         arma_terms = self._widest_order(record.axis).terms
         term_count = len(self.labels(record.axis, record.indices)["term"])
 
@@ -226,10 +279,8 @@ class Sarima(Model):
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
         if future.generating:
-            orders = {}
-            for site in fitted_sites(fitted):
-                orders[site], _ = self._site_order(fitted, site, record.axis)
-            return generate_paths(orders, self.engine, record, future)
+            orders = {site: order for site, order, _ in self._fitted_orders(fitted, record.axis)}
+            return generate_paths(orders, self.engine, self.transform, fitted, record, future)
 
         expected, projections = self._project(fitted, record, future)
         residuals = np.full(record.values.shape, np.nan)
@@ -255,17 +306,23 @@ class Sarima(Model):
 
     def describe(self, fitted: Arrays, axis: TimeAxis) -> dict[str, list[str]]:
         orders = [""] * len(fitted["fit_status"])
-        for site in fitted_sites(fitted):
-            order, _ = self._site_order(fitted, site, axis)
+        for site, order, _ in self._fitted_orders(fitted, axis):
             orders[site] = str(order)
-        return {"order": orders}
+        return {"order": orders} | super().describe(fitted, axis)
 
     def candidates(self, fitted: Arrays, record: Record) -> list[Candidate]:
         """Return every order that was tried, for a record of one site that has a fit."""
         y = self.transformed(fitted, record)
-        group = next(self._group_by_differences(y, record, status=np.empty(1, np.int8)))
-        if self.searches:
-            return self._search_orders(group, 0, y, record.axis)
+        # The fit itself tells whether there was a search, so the site's name is not needed.
+        pair: _OrderPair = (None, None)
+        if fitted["orders_tried"][0] == 1:
+            _, order, _ = next(self._fitted_orders(fitted, record.axis))
+            ar, ma, seasonal_ar, seasonal_ma = order.lags
+            pair = ((ar, order.d, ma), (seasonal_ar, order.seasonal_d, seasonal_ma))
+        model = self._with_orders(pair)
+        group = next(model._group_by_differences(y, record, status=np.empty(1, np.int8)))
+        if model.searches:
+            return model._search_orders(group, 0, y, record.axis)
         only_fit = estimate(group.sample.rows(0), group.widest, self.engine)
         return [Candidate(only_fit, score=0, passes=True)]
 
@@ -273,8 +330,44 @@ class Sarima(Model):
         """Return the record's (site, time) values under the model's transform."""
         return transforms.forward(self.transform, fitted, record)
 
+    @property
+    def _named_sites(self) -> set[str]:
+        """The names in the tables of orders."""
+        tables = [order for order in (self.order, self.seasonal_order) if isinstance(order, dict)]
+        return set().union(*tables)
+
+    def _orders_at(self, name: str | None) -> _OrderPair:
+        """Return the orders at the named site, or with no name at any that the tables leave out."""
+        order = value_at(self.order, name)
+        is_left_out = order is None and isinstance(self.order, dict)
+        if is_left_out and isinstance(self.seasonal_order, tuple):
+            # A seasonal order that all the sites share does not stand in for a missing entry.
+            return None, None
+        return order, value_at(self.seasonal_order, name)
+
+    def _with_orders(self, pair: _OrderPair) -> Self:
+        """Return the model that gives every site these orders."""
+        order, seasonal_order = pair
+        return self.model_copy(update={"order": order, "seasonal_order": seasonal_order})
+
+    def _refuse_seasonal_search(self, axis: TimeAxis) -> None:
+        """Raise an error if the search is asked for seasonal terms, on data without seasons."""
+        default_sizes = type(self).model_fields["max_order"].default[2:]
+        no_seasons = f"Model {self.name}: data by {axis.period} have no seasons."
+        if any(np.greater(self.max_order[2:], default_sizes)):
+            raise HydrodaskError(f"{no_seasons} Set P and Q, the last two of 'max_order', to 0.")
+        if self.differences and self.differences[1]:
+            raise HydrodaskError(f"{no_seasons} Set D, the second of 'differences', to 0.")
+
     def _widest_order(self, axis: TimeAxis) -> Order:
-        """Return the given order, or else the search's largest, whose d and D are still zero."""
+        """Return the given order, or else one with every term that any site may have.
+
+        That one's d and D are still zero. It depends on the settings alone, so that a fit keeps
+        its terms when it is cut to a few sites.
+        """
+        if self._named_sites:
+            pairs = {self._orders_at(name) for name in (*self._named_sites, None)}
+            return Order.spanning([self._with_orders(pair)._widest_order(axis) for pair in pairs])
         if not self.searches:
             return Order.from_settings(self.order, self.seasonal_order, axis)
         counts = self.max_order if axis.cycle > 1 else (*self.max_order[:2], 0, 0)
@@ -296,11 +389,27 @@ class Sarima(Model):
         return np.stack(np.broadcast_arrays(*columns), axis=1)
 
     def _fit_sites(self, fitted: Arrays, record: Record, status: Array) -> Iterator[_ChosenFit]:
-        """Yield the final estimates, and write into `status` why any other site has none.
+        """Yield the final estimates, and write into `status` why any other site has none."""
+        y = self.transformed(fitted, record)
+        if not self._named_sites:
+            yield from self._fit_alike(y, record, status)
+            return
+
+        assert record.names is not None
+        pairs = [self._orders_at(name) for name in record.names]
+        for pair in dict.fromkeys(pairs):
+            rows = np.flatnonzero([other == pair for other in pairs])
+            rows_status = status[rows]
+            model = self._with_orders(pair)
+            for chosen in model._fit_alike(y[rows], record.rows(rows), rows_status):
+                yield replace(chosen, sites=rows[chosen.sites])
+            status[rows] = rows_status
+
+    def _fit_alike(self, y: Array, record: Record, status: Array) -> Iterator[_ChosenFit]:
+        """Do the work of `_fit_sites` for a model with no table of orders.
 
         A given order is fitted to all the sites at once. A search takes them one at a time.
         """
-        y = self.transformed(fitted, record)
         for group in self._group_by_differences(y, record, status):
             if self.searches:
                 yield from self._fit_best_orders(group, y, record.axis, status)
@@ -442,14 +551,16 @@ class Sarima(Model):
         rmse = np.sqrt(nanmean(errors**2))
         return float(np.nan_to_num(rmse, nan=np.inf))
 
-    def _site_order(self, fitted: Arrays, site: int, axis: TimeAxis) -> tuple[Order, Array]:
-        """Return the order that was fitted at a site, and its ARMA coefficients."""
-        widest = replace(
-            self._widest_order(axis),
-            d=int(fitted["d"][site]),
-            seasonal_d=int(fitted["seasonal_d"][site]),
-        )
-        return widest.without_unused_terms(fitted["coefficient"][site, : len(widest.terms)])
+    def _fitted_orders(self, fitted: Arrays, axis: TimeAxis) -> Iterator[tuple[int, Order, Array]]:
+        """Yield the row of each site that has a fit, with its order and its ARMA coefficients."""
+        widest = self._widest_order(axis)
+        for site in fitted_sites(fitted):
+            differenced = replace(
+                widest, d=int(fitted["d"][site]), seasonal_d=int(fitted["seasonal_d"][site])
+            )
+            arma_coefficients = fitted["coefficient"][site, : len(widest.terms)]
+            order, coefficients = differenced.without_unused_terms(arma_coefficients)
+            yield site, order, coefficients
 
     def _project(
         self, fitted: Arrays, record: Record, future: FutureSteps
@@ -472,8 +583,7 @@ class Sarima(Model):
 
         expected = regression[:, length:]
         projections = {}
-        for site in fitted_sites(fitted):
-            order, coefficients = self._site_order(fitted, site, record.axis)
+        for site, order, coefficients in self._fitted_orders(fitted, record.axis):
             projections[site] = project(noise[site], order, coefficients, horizon)
             expected[site] += projections[site].mean
 

@@ -1,7 +1,9 @@
 """Synthetic records from an ARIMA order.
 
 A differenced model wanders without bound. So its stationary counterpart is fitted to the record's
-normal scores, and the generated scores are turned into values by each season's own distribution.
+scores, and the generated scores are turned back into values. Under the default transform these are
+the normal scores of each season's gamma distribution, which keep its mean, spread and zeros. Under
+any other they are (y - mean) / sd of the transformed values y, by season.
 """
 
 import math
@@ -9,8 +11,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, copy_gaps, filled, ratio
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, filled, nanmean, nanstd, ratio
 from hydrodask.kernels.arima_filter import recursive_filter
+from hydrodask.models.arima import transforms
 from hydrodask.models.arima.estimate import ArimaEngine, Sample, estimate
 from hydrodask.models.arima.orders import Order, as_lags
 from hydrodask.models.moments import ScoreMap
@@ -22,13 +25,41 @@ _MEMORY_STEPS = 720
 
 
 def generate_paths(
-    orders: Mapping[int, Order], engine: ArimaEngine, record: Record, future: FutureSteps
+    orders: Mapping[int, Order],
+    engine: ArimaEngine,
+    transform: transforms.TransformName,
+    fitted: Arrays,
+    record: Record,
+    future: FutureSteps,
 ) -> Array:
     """Return (site, time, member) synthetic records. A site that is not in `orders` gets NaN."""
     training = record.head(record.trained)
-    gamma = ScoreMap.gamma(training.values, training.axis)
-    scores = gamma.scores(training.values, training.axis.climate_seasons)
+    past_seasons = training.axis.climate_seasons
+    future_seasons = future.axis.climate_seasons
+    if transform == transforms.DEFAULT_TRANSFORM:
+        gamma = ScoreMap.gamma(training.values, training.axis)
+        scores = gamma.scores(training.values, past_seasons)
+        generated = _generate_scores(orders, engine, scores, training, future)
+        return gamma.values(generated, future_seasons)
 
+    y = transforms.forward(transform, fitted, training)
+    by_season = training.axis.by_climate_season(y)
+    means = nanmean(by_season)
+    spreads = nanstd(by_season)
+    scores = copy_gaps(ratio(y - means[:, past_seasons], spreads[:, past_seasons], otherwise=0), y)
+    generated = _generate_scores(orders, engine, scores, training, future)
+    paths = means[:, future_seasons, None] + filled(spreads)[:, future_seasons, None] * generated
+    return transforms.backward(transform, fitted, training, paths, future.axis.seasons)
+
+
+def _generate_scores(
+    orders: Mapping[int, Order],
+    engine: ArimaEngine,
+    scores: Array,
+    training: Record,
+    future: FutureSteps,
+) -> Array:
+    """Return (site, time, member) scores of unit variance, in the likeness of the training ones."""
     horizon = future.axis.length
     run_length = future.run_length(training.axis)
     runs = math.ceil(horizon / run_length)
@@ -48,7 +79,7 @@ def generate_paths(
         generated = recursive_filter(ma, ar, np.ascontiguousarray(shocks))
         spread = _long_run_spread(past_residuals[0], ar, ma)
         paths[site] = ratio(generated, spread[step_in_run, None], otherwise=0)
-    return gamma.values(paths, future.axis.climate_seasons)
+    return paths
 
 
 def _fit_stationary(scores: Array, order: Order, engine: ArimaEngine) -> tuple[Array, Array]:

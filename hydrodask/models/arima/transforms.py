@@ -21,11 +21,13 @@ from hydrodask.models.marginal import fit_marginal, from_scores, to_scores
 from hydrodask.models.protocol import Record
 
 TransformName = Literal["none", "root", "log", "box-cox", "normal-scores"]
+DEFAULT_TRANSFORM: TransformName = "root"
 TRANSFORM_OUTPUTS = {
     **Climatology.outputs,
     "offset": Output((), "added before the logarithm or power"),
     "power": Output((), "Box-Cox power in use"),
     "estimated_power": Output((), "maximum-likelihood Box-Cox power"),
+    "stated_power": Output((), "Box-Cox power that the user gave; NaN where none was"),
     "largest": Output((), "largest value in the training record"),
 }
 OFFSET_SHARE_OF_MEAN = 0.05
@@ -33,19 +35,25 @@ OFFSET_SHARE_OF_MEAN = 0.05
 OVERFLOW_MULTIPLE = 1e6
 """An inverse transform is cut at this multiple of the largest value, so that it cannot overflow.
 That is far past the limit of `limit_extremes`."""
+POWER_RANGE = (0.0, 1.5)
+"""The range to which an estimated Box-Cox power is held. Below 0 the inverse has a pole."""
 
-# Below 0 the inverse has a pole, and intervals would be infinite.
-_POWER_RANGE = (0.0, 1.5)
 _SEARCHED_POWERS = (-3.0, 3.0)
 _GOLDEN_SECTIONS = 18
 # In multiples of a site's largest value: where amounts start to be held back, and their limit.
 _EXTREME_BOUNDS = {"rain": (1, 2), "flow": (2, 10)}
 
 
-def fit_transform(transform: TransformName, record: Record, offset: float | None = None) -> Arrays:
+def fit_transform(
+    transform: TransformName,
+    record: Record,
+    offset: float | None = None,
+    powers: Array | None = None,
+) -> Arrays:
     """Return the parameters of the transform at each site, as some of TRANSFORM_OUTPUTS.
 
     With no `offset` given, a site that has zeros gets 5% of its mean, and any other gets none.
+    `powers` are the (site,) Box-Cox powers that the user stated, with NaN where none was.
     """
     if transform == "normal-scores":
         return {"climate": fit_marginal(record.values, record.axis)}
@@ -65,7 +73,10 @@ def fit_transform(transform: TransformName, record: Record, offset: float | None
     }
     if transform == "box-cox":
         fitted["estimated_power"] = _estimate_power(np.log(_add_offset(fitted, values)))
-        fitted["power"] = np.clip(fitted["estimated_power"], *_POWER_RANGE)
+        fitted["power"] = np.clip(fitted["estimated_power"], *POWER_RANGE)
+        if powers is not None:
+            fitted["stated_power"] = powers
+            fitted["power"] = np.where(np.isnan(powers), fitted["power"], powers)
     return fitted
 
 
@@ -83,7 +94,11 @@ def forward(transform: TransformName, fitted: Arrays, record: Record) -> Array:
 def backward(
     transform: TransformName, fitted: Arrays, record: Record, paths: Array, seasons: Array
 ) -> Array:
-    """Return transformed (site, time, member) paths to the units of the record."""
+    """Return transformed (site, time, member) paths to the units of the record.
+
+    No amount has a Box-Cox value beyond -1 / power. A path that passes it stands for nothing under
+    a positive power. Under a negative one it stands for the most that `limit_extremes` allows.
+    """
     if transform == "none":
         return paths
     if transform == "root":
@@ -94,9 +109,11 @@ def backward(
     power = fitted["power"][:, None, None]
     offset = fitted["offset"][:, None, None]
     largest = fitted["largest"][:, None, None]
-    paths = np.minimum(paths, special.boxcox(OVERFLOW_MULTIPLE * largest + offset, power))
-    below_range = power * paths <= -1
-    amounts = np.where(below_range, 0, special.inv_boxcox(paths, power)) - offset
+    ceiling = OVERFLOW_MULTIPLE * largest + offset
+    paths = np.minimum(paths, special.boxcox(ceiling, power))
+    beyond_range = power * paths <= -1
+    end_of_range = np.where(power < 0, ceiling, 0)
+    amounts = np.where(beyond_range, end_of_range, special.inv_boxcox(paths, power)) - offset
     return limit_extremes(amounts, record)
 
 
