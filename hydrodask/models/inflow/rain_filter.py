@@ -20,6 +20,7 @@ from hydrodask.core.arrays import (
 )
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
+from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
@@ -30,7 +31,14 @@ from hydrodask.models.arima.transforms import (
 )
 from hydrodask.models.marginal import MIN_SPREAD, YEARS_FOR_CLIMATE
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record, fitted_sites
+from hydrodask.models.protocol import (
+    COEFFICIENT_OUTPUTS,
+    FutureSteps,
+    Model,
+    Record,
+    fitted_sites,
+    refuse_settings,
+)
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
 
@@ -124,6 +132,10 @@ class RainFilter(Model):
     @property
     def uses_inputs(self) -> bool:
         return True
+
+    def check_settings(self, sites: Sites, axis: TimeAxis, has_indices: bool) -> None:
+        if self.transform == "none":
+            refuse_settings(self, ("offset",), "when the transform is none")
 
     @abstractmethod
     def shape(self, axis: TimeAxis) -> tuple[int, int, Order]:

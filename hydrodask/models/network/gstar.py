@@ -25,6 +25,7 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.arima import transforms
+from hydrodask.models.arima.box_cox import BoxCoxModel
 from hydrodask.models.marginal import MIN_SPREAD, YEARS_FOR_CLIMATE
 from hydrodask.models.network.gstar_estimate import MAX_ORDER, SPARE_VALUES, NetworkRegression
 from hydrodask.models.network.neighbours import check_positions
@@ -36,7 +37,7 @@ from hydrodask.models.network.spatial_weights import (
     spatial_weights,
 )
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record
+from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Record, refuse_settings
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
 
@@ -45,7 +46,7 @@ _BRIDGED_STEPS = 30
 _MAX_RESIDUAL_LAG = 4
 
 
-class Gstar(Model):
+class Gstar(BoxCoxModel):
     """Generalised space-time autoregression: each site follows its own and its neighbours' past.
 
     The vector z of all the sites at step t is
@@ -123,6 +124,11 @@ class Gstar(Model):
             )
         return self
 
+    def check_settings(self, sites: Sites, axis: TimeAxis, has_indices: bool) -> None:
+        super().check_settings(sites, axis, has_indices)
+        if isinstance(self.weights, dict):
+            refuse_settings(self, ("distances", "neighbours"), "with a table of your own weights")
+
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         terms = []
         for lag in range(1, self._max_order + 1):
@@ -136,7 +142,7 @@ class Gstar(Model):
 
     def fit(self, record: Record) -> Arrays:
         transform = self._chosen_transform(record)
-        fitted = transforms.fit_transform(transform, record)
+        fitted = transforms.fit_transform(transform, record, powers=self._stated_powers(record))
         by_season = record.axis.by_season(transforms.forward(transform, fitted, record))
         means = nanmean(by_season)
         fitted["level"] = copy_gaps(0.0, means) if self._takes_differences(record) else means

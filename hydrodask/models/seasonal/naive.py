@@ -16,9 +16,11 @@ from hydrodask.core.arrays import (
     take,
 )
 from hydrodask.core.blocks import Output
+from hydrodask.core.periods import TimeAxis
+from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.marginal import YEARS_FOR_CLIMATE
-from hydrodask.models.protocol import FutureSteps, Model, Record
+from hydrodask.models.protocol import FutureSteps, Model, Record, refuse_settings
 
 
 class Naive(Model):
@@ -55,8 +57,12 @@ class Naive(Model):
 
     form: Literal["last", "seasonal", "adjusted"] = "seasonal"
     """last is the last value; seasonal is the same period last year; adjusted is the last value
-    times the ratio of seasonal means. Daily and annual data have no seasons, so there all three
-    are the last value."""
+    times the ratio of seasonal means. Daily and annual data have no seasons, so there seasonal
+    is the last value, and adjusted is refused."""
+
+    def check_settings(self, sites: Sites, axis: TimeAxis, has_indices: bool) -> None:
+        if self.form == "adjusted" and axis.cycle == 1:
+            refuse_settings(self, ("form",), f"on data by {axis.period}, which have no seasons")
 
     def fit(self, record: Record) -> Arrays:
         by_season = record.axis.by_season(record.values)
