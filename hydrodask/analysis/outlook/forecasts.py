@@ -8,6 +8,7 @@ import xarray as xr
 
 from hydrodask.analysis.basins.areas import Areas, History
 from hydrodask.analysis.forecast.basin_summary import basin_summary
+from hydrodask.analysis.forecast.held_powers import power_variables, report_held_powers
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.summary import (
     OutlookDesign,
@@ -75,11 +76,12 @@ def make_forecasts(
     # The sums and the status are computed together, or lazy rain would be forecast twice.
     small_outputs = {name: outputs[name].variable for name in plan.sums}
     small_outputs["status"] = sites["status"].variable
-    computed = xr.Dataset(small_outputs).compute()
+    computed = xr.Dataset(small_outputs | power_variables(sites)).compute()
+    report_held_powers(computed, setup.series.sites)
 
     basins = None
     if areas is not None and history is not None:
-        sums = computed.drop_vars("status").rename(group="basin")
+        sums = computed[list(plan.sums)].rename(group="basin")
         basins = _basin_forecasts(setup, design, areas, history, plan, sums)
     return Forecasts(setup, design, sites, computed["status"], basins)
 

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.basins.rivers import Rivers
+from hydrodask.analysis.forecast.held_powers import report_held_powers
 from hydrodask.analysis.forecast.rain_inputs import past_inputs
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.summary import OutlookDesign, outlook_plan
@@ -99,6 +100,7 @@ class Inflow:
         )
         plan = replace(plan, coords={**plan.coords, "basin_id": ("station", self._basin_ids())})
         outlook = executor.run(_FORECAST_STEP, plan).compute().drop_encoding()
+        report_held_powers(outlook, self.flow_setup.series.sites)
         carried = self.flow_setup.stored_data().drop_vars("observed")
         outlook = outlook.assign(carried.data_vars)
         return outlook.assign(self._volumes(outlook))

@@ -13,6 +13,7 @@ from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.core.arrays import Array
 from hydrodask.core.periods import TimeAxis, label
 from hydrodask.core.status import Status, status_labels
+from hydrodask.models.arima.box_cox import POWER_COLUMNS
 from hydrodask.reports.chart import BLUE, BROWN, INK, MUTED, Chart, axis_limits
 from hydrodask.reports.report import Chapter, report_page, time_chart
 from hydrodask.stats.intervals import MEDIAN, interval_indices
@@ -49,7 +50,8 @@ def model_table(fitted: xr.Dataset) -> pd.DataFrame:
     columns: dict[str, Any] = {dim: sites.flat(dim) for dim in sites.dims}
     columns["status"] = status_labels(arrays["status"])
     columns["fit_status"] = status_labels(arrays["fit_status"])
-    columns |= model.describe(arrays, setup.series.axis)
+    described = model.describe(arrays, setup.series.axis)
+    columns |= {name: texts for name, texts in described.items() if name not in POWER_COLUMNS}
     for name, values in arrays.items():
         if name in outputs and values.ndim == 1:
             columns[name] = values
@@ -58,6 +60,8 @@ def model_table(fitted: xr.Dataset) -> pd.DataFrame:
             # A term that no site's model uses gets no columns.
             if name in arrays and not np.isnan(arrays["coefficient"][:, index]).all():
                 columns[f"{term}{suffix}"] = arrays[name][:, index]
+    # The powers are outputs too, and keep their places as numbers. Their source comes last.
+    columns |= {name: texts for name, texts in described.items() if name not in columns}
     has_data = arrays["status"] != Status.NO_DATA
     return pd.DataFrame(columns)[has_data].round(6)
 
