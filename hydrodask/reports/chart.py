@@ -26,9 +26,10 @@ SERIES = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#00
 
 # In pixels: the whole chart, and the edges of the plot within it.
 _WIDTH = 360
+_WIDE_WIDTH = 1080
 _HEIGHT = 190
 _LEFT = 42
-_RIGHT = _WIDTH - 10
+_RIGHT_MARGIN = 10
 _TOP = 8
 _BOTTOM = _HEIGHT - 22
 _Position = TypeVar("_Position", float, Array)
@@ -67,13 +68,20 @@ class Chart:
     """A chart to which marks are added in data units. A template draws it as `{{ chart }}`.
 
     NaN breaks a line or a band, and leaves out a bar or a dot. A single number stands for every
-    point. A mark that is given a `name` gets an entry in the key.
+    point. A mark that is given a `name` gets an entry in the key. A `wide` chart takes a whole row
+    of a report.
     """
 
     def __init__(
-        self, title: str, x_limits: tuple[float, float], y_limits: tuple[float, float]
+        self,
+        title: str,
+        x_limits: tuple[float, float],
+        y_limits: tuple[float, float],
+        wide: bool = False,
     ) -> None:
         self.title = title
+        self._width = _WIDE_WIDTH if wide else _WIDTH
+        self._right = self._width - _RIGHT_MARGIN
         # Python's own numbers are several times quicker, one at a time, than NumPy's.
         self.x_limits = (float(x_limits[0]), float(x_limits[1]))
         self.y_limits = (float(y_limits[0]), float(y_limits[1]))
@@ -95,7 +103,7 @@ class Chart:
         if not y_labels:
             y_labels = [(y, number(y)) for y in round_ticks(*self.y_limits).tolist()]
         rows = [(self._y_pixel(y), text) for y, text in y_labels]
-        grid = "".join(f"M{_LEFT} {y:.0f}H{_RIGHT}" for y, _ in rows)
+        grid = "".join(f"M{_LEFT} {y:.0f}H{self._right}" for y, _ in rows)
         self._marks.append(f'<path d="{grid}" stroke="{GRID}"/><g text-anchor="end">')
         self._marks += [_text(_LEFT - 4, y + 4, text) for y, text in rows]
         self._marks.append('</g><g text-anchor="middle">')
@@ -180,10 +188,12 @@ class Chart:
         self._add(f'<path d="{path}" {style}/>', name, f'<path d="M8 6h.1" {style}/>')
 
     def __html__(self) -> str:
+        figure = "<figure>" if self._width == _WIDTH else '<figure class="wide">'
         return (
-            f'<figure><figcaption>{escape(self.title)}</figcaption><svg class="chart" role="img" '
-            f'aria-label="{escape(self.title)}" viewBox="0 0 {_WIDTH} {_HEIGHT}" font-size="11" '
-            f'fill="{MUTED}">{"".join(self._marks)}</svg>{legend(self._key)}</figure>'
+            f'{figure}<figcaption>{escape(self.title)}</figcaption><svg class="chart" role="img" '
+            f'aria-label="{escape(self.title)}" viewBox="0 0 {self._width} {_HEIGHT}" '
+            f'font-size="11" fill="{MUTED}">{"".join(self._marks)}</svg>'
+            f"{legend(self._key)}</figure>"
         )
 
     def _add_filled(self, path: str, colour: str, name: str) -> None:
@@ -196,7 +206,7 @@ class Chart:
 
     def _x_pixel(self, x: _Position) -> _Position:
         low, high = self.x_limits
-        return _LEFT + (x - low) / (high - low) * (_RIGHT - _LEFT)
+        return _LEFT + (x - low) / (high - low) * (self._right - _LEFT)
 
     def _y_pixel(self, y: _Position) -> _Position:
         low, high = self.y_limits
@@ -213,7 +223,7 @@ class Chart:
         pixels[:, 1] = self._y_pixel(np.minimum(np.maximum(y, low), high))
         pixels[~np.isfinite(pixels)] = 0
         tenths = np.rint(10 * pixels).astype(int).ravel()
-        texts: list[str] = _tenths_as_text().take(tenths, mode="clip").tolist()
+        texts: list[str] = _tenths_as_text(self._width).take(tenths, mode="clip").tolist()
         return texts
 
 
@@ -241,9 +251,9 @@ def _text(x: float, y: float, text: str) -> str:
 
 
 @cache
-def _tenths_as_text() -> Array:
+def _tenths_as_text(width: int) -> Array:
     """The texts "0", "0.1", "0.2" and so on, for every coordinate within a chart."""
-    tenths = range(10 * max(_WIDTH, _HEIGHT) + 1)
+    tenths = range(10 * max(width, _HEIGHT) + 1)
     return np.array([f"{count / 10:.1f}".removesuffix(".0") for count in tenths], dtype=object)
 
 

@@ -10,12 +10,17 @@ from hydrodask.reports.chart import Chart, round_ticks
 from hydrodask.reports.language.words import Words
 
 _MOST_YEARS_LABELLED_BY_PERIOD = 5
+_DATE_LABELS = 5
+_DATE_LABELS_IF_WIDE = 12
 
 
-def time_chart(say: Words, title: str, axis: TimeAxis, y_limits: tuple[float, float]) -> Chart:
+def time_chart(
+    say: Words, title: str, axis: TimeAxis, y_limits: tuple[float, float], wide: bool = False
+) -> Chart:
     """Return an empty chart whose x is the number of the period, labelled with dates."""
-    chart = Chart(title, (axis.start - 0.5, axis.last + 0.5), y_limits)
-    chart.axes(x_labels=date_labels(axis), number=say.tick)
+    chart = Chart(title, (axis.start - 0.5, axis.last + 0.5), y_limits, wide)
+    label_count = _DATE_LABELS_IF_WIDE if wide else _DATE_LABELS
+    chart.axes(x_labels=date_labels(axis, label_count), number=say.tick)
     return chart
 
 
@@ -30,11 +35,11 @@ def month_letters(say: Words) -> list[tuple[float, str]]:
 
 
 @lru_cache(maxsize=8)
-def date_labels(axis: TimeAxis) -> tuple[tuple[float, str], ...]:
-    """Label a long axis at round years, and a short one at about four of its periods."""
+def date_labels(axis: TimeAxis, about: int = _DATE_LABELS) -> tuple[tuple[float, str], ...]:
+    """Label a long axis at round years, and a short one at a few of its periods."""
     years = axis.years
     if years[-1] - years[0] > _MOST_YEARS_LABELLED_BY_PERIOD:
-        round_years = round_ticks(years[0] + 1, years[-1], about=5)
+        round_years = round_ticks(years[0] + 1, years[-1], min(about, years[-1] - years[0] - 1))
         steps = axis.steps[np.searchsorted(years, round_years)]
         texts = [f"{year:.0f}" for year in round_years]
     else:
