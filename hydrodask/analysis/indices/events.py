@@ -6,6 +6,7 @@ import xarray as xr
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import SiteSeries
 
 
@@ -49,10 +50,15 @@ def drought_events(index: xr.DataArray) -> pd.DataFrame:
     """
     series = SiteSeries.from_array(index)
     sites = series.sites
-    times = series.axis.times
     runs = droughts(sites.rows(series.data))
     site_columns = {name: sites.flat(name)[runs["site"]] for name in sites.key_names}
-    drought_columns = {
+    return pd.DataFrame(site_columns | event_columns(runs, series.axis))
+
+
+def event_columns(runs: Arrays, axis: TimeAxis) -> Arrays:
+    """Return the columns that describe each of the runs of `droughts`, which lie on this axis."""
+    times = axis.times
+    return {
         "start": times[runs["start"]],
         "end": times[runs["end"]],
         "duration": runs["end"] - runs["start"] + 1,
@@ -60,7 +66,6 @@ def drought_events(index: xr.DataArray) -> pd.DataFrame:
         "peak": runs["peak"],
         "ongoing": runs["end"] == len(times) - 1,
     }
-    return pd.DataFrame(site_columns | drought_columns)
 
 
 def droughts(scores: Array) -> Arrays:

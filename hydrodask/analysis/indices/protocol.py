@@ -7,6 +7,7 @@ from typing import ClassVar
 import xarray as xr
 
 from hydrodask.analysis.basins.areas import Areas
+from hydrodask.analysis.indices.spi_fit import SpiMethod
 from hydrodask.analysis.settings import Spi
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.core.execution import Executor
@@ -21,6 +22,16 @@ class RainRecord:
     """The rain of the areas if there are any, and otherwise that of the sites."""
     at_sites: SiteSeries
     areas: Areas | None
+
+
+@dataclass(frozen=True)
+class IndexPlan:
+    """The plan of an observed index, with what it sums and how it scores those sums."""
+
+    plan: BlockPlan
+    series: SiteSeries
+    """The values that are summed, such as rain less evaporation."""
+    method: SpiMethod
 
 
 @dataclass(frozen=True)
@@ -50,7 +61,7 @@ class DroughtIndex(ABC):
         """The key, in the index's table of words, of the sentence on how it was computed."""
 
     @abstractmethod
-    def history_plan(self, rain: RainRecord, settings: Spi, executor: Executor) -> BlockPlan:
+    def history_plan(self, rain: RainRecord, settings: Spi, executor: Executor) -> IndexPlan:
         """Plan the observed index.
 
         The outputs are NAME on (scale, time), NAME_status on (scale,) and INPUT on (time,).

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.indices.protocol import DroughtIndex, RainRecord
+from hydrodask.analysis.indices.protocol import DroughtIndex, IndexPlan, RainRecord
 from hydrodask.analysis.indices.spei import (
     SPEI_OUTPUTS,
     evaporation_totals,
@@ -62,10 +62,15 @@ class Spei(DroughtIndex):
     def method(self) -> str:
         return self.weather.method
 
-    def history_plan(self, rain: RainRecord, settings: Spi, executor: Executor) -> BlockPlan:
+    def history_plan(self, rain: RainRecord, settings: Spi, executor: Executor) -> IndexPlan:
         pet, fit_method = self._evaporation_and_method(rain, settings, executor)
         plan = spei_plan(rain.series, pet, settings.scales, fit_method, keep_pet=True)
-        return replace(plan, attrs={**plan.attrs, "pet_method": self.method})
+        balance = rain.series.data.variable.astype(float) - pet.variable
+        return IndexPlan(
+            plan=replace(plan, attrs={**plan.attrs, "pet_method": self.method}),
+            series=replace(rain.series, data=rain.series.data.copy(data=balance.data)),
+            method=replace(fit_method, no_leap=rain.series.no_leap),
+        )
 
     def outlook(
         self, rain: RainRecord, members: xr.DataArray, settings: Spi, executor: Executor
