@@ -21,6 +21,11 @@ from hydrodask.core.arrays import (
 )
 from hydrodask.stats.series_checks import t_p_value
 
+# The test of turning points is not made where more than this share of a site's steps are level.
+_MOST_LEVEL_STEPS = 0.05
+# With fewer pairs of successive years, Anderson's limits do not hold.
+_FEWEST_PAIRS = 8
+
 
 def mann_kendall(values: Array) -> Arrays:
     """Return the Mann-Kendall test for a trend, and Sen's slope in units a year.
@@ -51,21 +56,32 @@ def turning_points(values: Array) -> Arrays:
     """Test for randomness by the number of peaks and troughs.
 
     Among n random values that number has the mean 2 (n - 2) / 3 and the variance (16n - 29) / 90.
+    Equal values in a row, such as rainless years, make no turn and would pass for a pattern. So
+    where they are common there is no z and no p-value.
     """
     n = np.maximum(count_present(values), 2)
     changes = np.diff(_gaps_last(values))
     turns = (changes[:, 1:] * changes[:, :-1] < 0).sum(axis=1)
     z = (turns - 2 * (n - 2) / 3) / np.sqrt((16 * n - 29) / 90)
-    return {"turning_points": turns, "turning_points_p": _normal_p_value(z)}
+    level_steps = (changes == 0).sum(axis=1)
+    z[level_steps > np.maximum(_MOST_LEVEL_STEPS * n, 1)] = np.nan
+    return {"turning_points": turns, "turning_points_z": z, "turning_points_p": _normal_p_value(z)}
 
 
 def split_sample(values: Array, split: int | None) -> Arrays:
-    """Compare the first `split` values, or else the first half, with the rest by `two_samples`."""
+    """Compare the first `split` values, or else the first half, with the rest by `two_samples`.
+
+    The size, mean and standard deviation of each part come with the tests.
+    """
     first_size = split or count_present(values)[:, None] // 2
     in_first = np.cumsum(~np.isnan(values), axis=1) <= first_size
     samples = np.stack([np.where(in_first, values, np.nan), np.where(in_first, np.nan, values)])
-    tests = two_samples(count_present(samples), nanmean(samples), nanstd(samples))
-    return {f"split_{name}": result for name, result in tests.items()}
+    parts = {"years": count_present(samples), "mean": nanmean(samples), "sd": nanstd(samples)}
+    tests = two_samples(parts["years"], parts["mean"], parts["sd"])
+    result = {f"split_{name}": statistic for name, statistic in tests.items()}
+    for index, part in enumerate(("first", "second")):
+        result |= {f"{part}_{name}": statistics[index] for name, statistics in parts.items()}
+    return result
 
 
 def two_samples(sizes: Array, means: Array, spreads: Array) -> Arrays:
@@ -92,26 +108,39 @@ def two_samples(sizes: Array, means: Array, spreads: Array) -> Arrays:
 def pettitt(values: Array) -> tuple[Array, Array]:
     """Return the index of the last value before the likeliest break, and Pettitt's p-value.
 
-    U_t is the sum of sign(x_i - x_j) over i <= t and all j, and the break is where |U_t| reaches
-    its largest value K. With n values, p is about 2 exp(-6 K^2 / (n^3 + n^2)).
+    The break is where `pettitt_sums` reach their largest value K. With n values, p is about
+    2 exp(-6 K^2 / (n^3 + n^2)).
     """
     n = count_present(values).astype(float)
-    signs = np.sign(filled(values[:, :, None] - values[:, None, :]))
-    u = np.abs(np.cumsum(signs.sum(axis=-1), axis=1))
+    u = pettitt_sums(values)
     k = u.max(axis=1)
     p_value = 2 * np.exp(ratio(-6 * k**2, n**3 + n**2))
     return u.argmax(axis=1), np.minimum(p_value, 1)
 
 
+def pettitt_sums(values: Array) -> Array:
+    """Return |U_t| for each year t, where U_t sums sign(x_i - x_j) over i <= t and all j.
+
+    Among n values, those signs add up to 2 r - n - 1 for an x_i of the rank r.
+    """
+    is_gap = np.isnan(values)
+    ranks = scipy.stats.rankdata(np.where(is_gap, np.inf, values), axis=1)
+    signs = np.where(is_gap, 0, 2 * ranks - count_present(values)[:, None] - 1)
+    return np.asarray(np.abs(np.cumsum(signs, axis=1)))
+
+
 def persistence(values: Array) -> Arrays:
     """Return the lag-one correlation, and Anderson's 95% limits for an independent series.
 
-    With n values the limits are (-1 - 1.96 sqrt(n - 2)) / (n - 1) and the same with a plus.
+    With n values the limits are (-1 - 1.96 sqrt(n - 2)) / (n - 1) and the same with a plus. A
+    record with gaps counts as an unbroken one with as many pairs of successive years.
     """
-    n = np.maximum(count_present(values), 2)
+    previous = shifted(values, 1)
+    pairs = count_present(values + previous)
+    n = np.where(pairs >= _FEWEST_PAIRS, pairs + 1, np.nan)
     half_width = 1.96 * np.sqrt(n - 2)
     return {
-        "lag_one": correlation(values, shifted(values, 1)),
+        "lag_one": copy_gaps(correlation(values, previous), n),
         "anderson_low": (-1 - half_width) / (n - 1),
         "anderson_high": (-1 + half_width) / (n - 1),
     }

@@ -8,16 +8,20 @@ import xarray as xr
 
 from hydrodask.analysis.records.neighbours import fill_gaps
 from hydrodask.analysis.records.screen_checks import (
+    YEARS_TO_TEST,
     impossible_values,
     stuck_limit,
     tests_plan,
     values_plan,
 )
 from hydrodask.analysis.settings import Filling, Screen
+from hydrodask.core.arrays import Array, count_present
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.execution import DIRECT, Executor
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.status import Status
+
+_FEWEST_YEARS_IN_A_PART = 2
 
 
 def screen(
@@ -76,8 +80,15 @@ def run_screening(series: SiteSeries, settings: Screen, executor: Executor) -> x
         raise HydrodaskError(
             "Gaps are filled between gauges, and these data are a grid. Leave out 'fill'."
         )
+    if settings.fill and sites.size == 1:
+        raise HydrodaskError(
+            "Gaps are filled from other gauges, and these data have only one. Add its neighbours, "
+            "or leave out 'fill'."
+        )
     checks = executor.run("check", values_plan(series, settings.season)).compute()
-    plan = tests_plan(sites, checks["year"].values, sites.rows(checks["annual"]), settings.split)
+    annual = sites.rows(checks["annual"])
+    _require_testable(annual, settings)
+    plan = tests_plan(sites, checks["year"].values, annual, settings.split)
     tests = executor.run("test", plan).compute()
 
     result = checks.assign(tests.data_vars)
@@ -87,6 +98,27 @@ def run_screening(series: SiteSeries, settings: Screen, executor: Executor) -> x
     if settings.fill:
         result = result.assign(_filled_record(series, settings.fill, executor).data_vars)
     return result
+
+
+def _require_testable(annual: Array, settings: Screen) -> None:
+    """Raise an error for a season or a split that no site's (site, year) values allow."""
+    most_years = int(count_present(annual).max())
+    if settings.season and not most_years:
+        raise HydrodaskError(
+            f"No site has a value in season {settings.season}. Choose a season that is on record, "
+            "or leave out 'season'."
+        )
+    if settings.split and most_years < YEARS_TO_TEST:
+        raise HydrodaskError(
+            f"No site has the {YEARS_TO_TEST} whole years that the tests need, so there is nothing "
+            "to split. Leave out 'split'."
+        )
+    longest_split = most_years - _FEWEST_YEARS_IN_A_PART
+    if settings.split and settings.split > longest_split:
+        raise HydrodaskError(
+            f"split cannot be {settings.split}: it counts the years of the first part, and the "
+            f"longest record has {most_years}. Give {longest_split} or fewer."
+        )
 
 
 def _filled_record(series: SiteSeries, method: Filling, executor: Executor) -> xr.Dataset:

@@ -160,6 +160,7 @@ def _tests_block(first_year: int, split: int | None, block: Arrays) -> Arrays:
         **homogeneity.turning_points(annual),
         **homogeneity.split_sample(annual, split),
         "pettitt_year": first_year + pettitt_index,
+        "pettitt_k": homogeneity.pettitt_sums(annual).max(axis=1),
         "pettitt_p": pettitt_p,
         **_double_mass_test(annual, block["neighbours"], first_year),
         **homogeneity.persistence(annual),

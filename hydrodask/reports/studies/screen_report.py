@@ -1,6 +1,7 @@
-"""The screening table, in plain verdicts, and its report."""
+"""The screening report: each site's verdict, the tests behind it, and its charts."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -8,184 +9,237 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.analysis.records.screen_checks import YEARS_TO_TEST
-from hydrodask.core.arrays import Array, filled, quantiles
-from hydrodask.core.sites import Sites
-from hydrodask.reports.chart import BLUE, BROWN, Chart, axis_limits
-from hydrodask.reports.report import MOST_SITES, Chapter, report_page
-from hydrodask.reports.tables import site_table
-from hydrodask.stats.distributions import PARAMETERS, probabilities
-from hydrodask.stats.homogeneity import analysis_of_variance
-
-NO_FAULT = "no fault found"
-_SIGNIFICANCE_LEVEL = 0.05
-_LEAST_COMPLETENESS = 0.9
-# A smaller shift against the neighbours gets no remark, even if it is significant.
-_LEAST_SHIFT = 0.1
-_TEST_COLUMNS = (
-    "mann_kendall_p",
-    "sen_slope",
-    "turning_points_p",
-    "split_t_p",
-    "split_f_p",
-    "pettitt_p",
-    "double_mass_p",
-    "lag_one",
+from hydrodask.analysis.records.screen_findings import LEAST_SHIFT, doubts
+from hydrodask.analysis.settings import Screen
+from hydrodask.core.arrays import count_present, within_span
+from hydrodask.core.periods import label
+from hydrodask.core.sites import SiteSeries
+from hydrodask.core.status import Status
+from hydrodask.core.windows import Window
+from hydrodask.reports.language.words import Words
+from hydrodask.reports.studies.report import (
+    MOST_REPORT_ROWS,
+    MOST_SITES,
+    Block,
+    Chapter,
+    Excerpt,
+    Part,
+    Table,
 )
-_FIT_COLUMNS = ("ks", "ks_p", "chi_square", "chi_square_p")
+from hydrodask.reports.studies.screen_charts import (
+    distribution_chart,
+    double_mass_chart,
+    trend_chart,
+)
+from hydrodask.reports.studies.screen_tables import (
+    FIT_COLUMNS,
+    PART_COLUMNS,
+    distribution_table,
+    screen_table,
+    variance_table,
+    variance_verdict,
+    verdict,
+)
+
+_CHECK_COLUMNS = ("completeness", "impossible", "longest_repeat", "outliers")
+_TEST_COLUMNS = {
+    "statistics": ("years", "mean", "sd", "skewness", "kurtosis"),
+    "trend": (
+        "mann_kendall_z",
+        "mann_kendall_p",
+        "sen_slope",
+        "turning_points",
+        "turning_points_z",
+        "turning_points_p",
+    ),
+    "split": (*PART_COLUMNS, "split_t", "split_t_p", "split_f", "split_f_p"),
+    "breaks": (
+        "pettitt_k",
+        "pettitt_year",
+        "pettitt_p",
+        "double_mass_ratio",
+        "double_mass_year",
+        "double_mass_p",
+    ),
+    "persistence": ("lag_one", "anderson_low", "anderson_high"),
+    "distributions": ("best_distribution", *FIT_COLUMNS),
+}
+"""The columns that each chapter of tests shows. Its words are in a table under the same key."""
 
 
-def screen_table(result: xr.Dataset, sites: Sites) -> pd.DataFrame:
-    """A row for each site: its verdict, and every statistic.
+class ScreenReport:
+    """Chooses the words, tables and charts for the result of `run_screening`."""
 
-    The figures of fit are those of the distribution with the least Kolmogorov-Smirnov distance.
-    """
-    table = site_table(result, sites)
-    distances = filled(sites.rows(result["ks"]), np.inf)
-    best = distances.argmin(axis=1)
-    has_fit = np.isfinite(distances.min(axis=1))
-    distributions = np.array(list(PARAMETERS), dtype=object)
-    table["best_distribution"] = np.where(has_fit, distributions[best], None)
-    for name in _FIT_COLUMNS:
-        table[name] = sites.rows(result[name])[np.arange(sites.size), best]
-    verdicts = [_verdict(row, result.attrs["stuck"]) for row in table.itertuples()]
-    table.insert(len(sites.key_names) + 1, "verdict", verdicts)
-    if sites.is_grid:
-        table = table[table["completeness"].notna()]
-    return table.round(5)
+    def __init__(
+        self, say: Words, series: SiteSeries, settings: Screen, result: xr.Dataset
+    ) -> None:
+        self.say = say
+        self.series = series
+        self.settings = settings
+        self.result = result
+        self.sites = series.sites
+        self.units = say.units(result["annual"].attrs["units"])
+        self.table = Table("screen", screen_table(result, self.sites))
+        self.variance = Table("anova", variance_table(result, self.sites))
 
+    @cached_property
+    def with_faults(self) -> pd.DataFrame:
+        """The rows of the sites whose verdict names a fault."""
+        rows = self.table.rows
+        return rows[rows["verdict"] != Words("en")("screen.faults.none")]
 
-def variance_table(result: xr.Dataset, sites: Sites) -> pd.DataFrame:
-    """The analysis of variance of the annual values, with a verdict for each test."""
-    rows = analysis_of_variance(sites.rows(result["annual"]))
-    table = pd.DataFrame(rows, columns=["test", "f", "df1", "df2", "p"])
-    is_significant = table["p"] < _SIGNIFICANCE_LEVEL
-    return table.assign(verdict=np.where(is_significant, "they differ", "no difference shown"))
+    def part(self) -> Part:
+        say = self.say
+        axis = self.series.axis
+        about = say(
+            "screen.about",
+            variable=say(f"variables.{self.series.variable}"),
+            first=label(axis.start, axis.period),
+            last=label(axis.last, axis.period),
+            tested=self._tested_values(),
+            remarks=len(self.with_faults),
+            count=len(self.table.rows),
+        )
+        chapters = [self._verdict_chapter(), self._check_chapter()]
+        if self._is_tested.any():
+            chapters += [self._test_chapter(key) for key in _TEST_COLUMNS]
+        if len(self.variance.rows):
+            chapters.append(self._variance_chapter())
+        if self.settings.fill:
+            chapters.append(self._filling_chapter())
+        chapters += self._site_chapters()
+        return Part(say("screen.title"), about, chapters, [self.variance])
 
+    @cached_property
+    def _is_tested(self) -> "pd.Series[bool]":
+        return self.table.rows["status"] == Status.OK.label
 
-def screen_report(
-    title: str, about: str, result: xr.Dataset, sites: Sites, table: pd.DataFrame, synthetic: bool
-) -> str:
-    """The report's HTML. `table` is the result of `screen_table`."""
-    keys = list(sites.dims)
-    chapters = [
-        Chapter(
-            "Verdicts",
-            "Each test is made at 5% and there are seven, so a sound record often gets a remark "
-            "by chance. A remark is a reason to look, not to discard.",
-            table[[*keys, "years", "completeness", "verdict"]],
-        ),
-        Chapter("Tests", "A p-value under 0.05 gives a remark.", table[[*keys, *_TEST_COLUMNS]]),
-        Chapter(
-            "Distributions",
-            "The best of normal, lognormal, Pearson III, log-Pearson III and Gumbel, by "
-            "Kolmogorov and Smirnov's distance. Its p-value is lenient, because the parameters "
-            "come from the same years.",
-            table[[*keys, "mean", "sd", "skewness", "best_distribution", *_FIT_COLUMNS]],
-        ),
-    ]
-    between_sites = variance_table(result, sites)
-    if len(between_sites):
-        text = "Analysis of variance. The two-way tests use the years that all sites have."
-        chapters.append(Chapter("Between sites", text, between_sites))
-    chapters += _site_chapters(result, sites, table)
-    return report_page(title, about, chapters, synthetic)
+    @cached_property
+    def _sites_with_years(self) -> int:
+        return int((self.table.rows["years"] > 0).sum())
 
+    def _tested_values(self) -> str:
+        """Say which value of each year the tests are made on."""
+        say = self.say
+        period = self.series.axis.period
+        if self.settings.season and period != "year":
+            start = say.short_start(Window.single(self.settings.season - 1, period))
+            return say(
+                "screen.tested.season", period=say(f"periods.{period}", count=1), start=start
+            )
+        return say(f"screen.tested.{self.series.variable}")
 
-def _verdict(row: Any, stuck: int) -> str:
-    """List the faults in a row of the table. A run of `stuck` equal values is one."""
-    if np.isnan(row.completeness):
-        return "no data"
-    faults = [*_data_faults(row, stuck), *_failed_tests(row)]
-    return "; ".join(faults) or NO_FAULT
+    def _verdict(self, row: Any) -> str:
+        return verdict(self.say, row, self.result.attrs["stuck"])
 
+    def _doubts(self, row: Any) -> str:
+        found = doubts(row, self._sites_with_years)
+        return " ".join(self.say(f"screen.doubts.{doubt.kind}", **doubt.figures) for doubt in found)
 
-def _data_faults(row: Any, stuck: int) -> Iterator[str]:
-    if row.completeness < _LEAST_COMPLETENESS:
-        yield f"{1 - row.completeness:.0%} missing"
-    if row.impossible:
-        yield f"impossible values: {row.impossible}"
-    if row.longest_repeat >= stuck:
-        yield f"stuck: {row.longest_repeat} equal values in a row"
-    if row.outliers:
-        yield f"outliers: {row.outliers}"
-    if row.status == "too_short":
-        yield f"under {YEARS_TO_TEST} whole years, so not tested"
-    if row.status == "no_spread":
-        yield "the same every year"
+    def _excerpt(self, key: str, columns: tuple[str, ...], only_tested: bool) -> Excerpt:
+        """Show some columns of the main table, under the caption that `key` names."""
+        rows = self.table.rows
+        # A year is no amount, so it is written without a mark between its thousands.
+        worded = {name: rows[name].astype("Int64") for name in columns if name.endswith("_year")}
+        if "best_distribution" in columns:
+            worded["best_distribution"] = self._distribution_names(rows["best_distribution"])
+        return self.table.excerpt(
+            self.say(f"screen.{key}.caption", units=self.units),
+            [*self.sites.key_names, *columns],
+            self._is_tested if only_tested else None,
+            worded,
+        )
 
+    def _distribution_names(self, distributions: "pd.Series[str]") -> "pd.Series[str]":
+        return distributions.map(self.say.texts["screen"]["distribution_names"])
 
-def _failed_tests(row: Any) -> Iterator[str]:
-    if row.mann_kendall_p < _SIGNIFICANCE_LEVEL:
-        yield "rising trend" if row.mann_kendall_z > 0 else "falling trend"
-    if row.turning_points_p < _SIGNIFICANCE_LEVEL:
-        yield "its ups and downs are not random"
-    if row.split_t_p < _SIGNIFICANCE_LEVEL:
-        yield "the two parts differ in mean"
-    if row.split_f_p < _SIGNIFICANCE_LEVEL:
-        yield "the two parts differ in spread"
-    if row.pettitt_p < _SIGNIFICANCE_LEVEL:
-        yield f"break after {row.pettitt_year:.0f}"
-    shift = row.double_mass_ratio - 1
-    if row.double_mass_p < _SIGNIFICANCE_LEVEL and abs(shift) > _LEAST_SHIFT:
-        yield f"changed by {shift:+.0%} against its neighbours after {row.double_mass_year:.0f}"
-    if row.lag_one < row.anderson_low or row.lag_one > row.anderson_high:
-        yield "one year depends on the last"
-    if row.ks_p < _SIGNIFICANCE_LEVEL:
-        yield "no distribution fits well"
+    def _verdict_chapter(self) -> Chapter:
+        say = self.say
+        shown = self.table.rows.head(MOST_REPORT_ROWS)
+        sentences = [
+            f"{self._verdict(row)}. {self._doubts(row)}".removesuffix(". ")
+            for row in shown.itertuples()
+        ]
+        excerpt = self.table.excerpt(
+            say("screen.verdicts.caption"),
+            [*self.sites.key_names, "years", "verdict"],
+            worded={"verdict": pd.Series(sentences, shown.index)},
+        )
+        key = "screen.verdicts.text" if self._is_tested.any() else "screen.verdicts.none_tested"
+        return Chapter(say("screen.verdicts.title"), [say(key, years=YEARS_TO_TEST), excerpt])
 
+    def _check_chapter(self) -> Chapter:
+        text = self.say("screen.checks.text", stuck=self.result.attrs["stuck"], years=YEARS_TO_TEST)
+        excerpt = self._excerpt("checks", _CHECK_COLUMNS, only_tested=False)
+        return Chapter(self.say("screen.checks.title"), [text, excerpt])
 
-def _site_chapters(result: xr.Dataset, sites: Sites, table: pd.DataFrame) -> Iterator[Chapter]:
-    """Yield the charts of the first few sites that were tested, those with faults first."""
-    years = result["year"].values
-    names = sites.names()
-    annual = sites.rows(result["annual"])
-    neighbours = sites.rows(result["neighbours"])
-    tested = table[table["status"] == "ok"]
-    faulty_first = tested.sort_values(
-        "verdict", key=lambda column: column == NO_FAULT, kind="stable"
-    )
-    for site, row in faulty_first.head(MOST_SITES).iterrows():
-        units = result["annual"].attrs["units"]
-        charts = [_trend_chart(years, annual[site], row["sen_slope"], units)]
-        if not np.isnan(row["double_mass_p"]):
-            charts.append(_double_mass_chart(annual[site], neighbours[site]))
-        charts.append(_distribution_chart(annual[site], row["best_distribution"]))
-        yield Chapter(names[site], f"Verdict: {row['verdict']}.", figures=charts)
+    def _test_chapter(self, key: str) -> Chapter:
+        say = self.say
+        blocks: list[Block] = [say(f"screen.{key}.text")]
+        if key == "breaks" and self.table.rows["double_mass_p"].notna().any():
+            has_positions = not np.isnan(self.sites.positions()).all()
+            neighbours = say("screen.breaks.nearest" if has_positions else "screen.breaks.all")
+            shift = say.percent(LEAST_SHIFT)
+            blocks.append(say("screen.breaks.double_mass", neighbours=neighbours, shift=shift))
+        blocks.append(self._excerpt(key, _TEST_COLUMNS[key], only_tested=True))
+        return Chapter(say(f"screen.{key}.title"), blocks)
 
+    def _variance_chapter(self) -> Chapter:
+        say = self.say
+        rows = self.variance.rows
+        verdicts = [
+            say("screen.variance.no_test") if np.isnan(p) else variance_verdict(say, p)
+            for p in rows["p"]
+        ]
+        worded = {
+            "test": rows["test"].map(say.texts["screen"]["variance_tests"]),
+            "verdict": pd.Series(verdicts),
+        }
+        text = say("screen.variance.text")
+        two_way = say("screen.variance.two_way" if len(rows) > 1 else "screen.variance.no_two_way")
+        excerpt = self.variance.excerpt(say("screen.variance.caption"), worded=worded)
+        return Chapter(say("screen.variance.title"), [f"{text} {two_way}", excerpt])
 
-def _trend_chart(years: Array, values: Array, slope: float, units: str) -> Chart:
-    """Chart the annual values with Sen's line, whose intercept is median(value - slope * year)."""
-    recorded_years = years[~np.isnan(values)]
-    intercept = quantiles(values - slope * years, [0.5])
-    chart = Chart(f"By year, {units}", axis_limits(recorded_years), axis_limits(values, zero=True))
-    chart.axes()
-    chart.line(years, values, BLUE, width=1)
-    chart.dots(years, values, BLUE, size=4)
-    trend = intercept + slope * recorded_years
-    chart.line(recorded_years, trend, BROWN, "Sen's slope", dashed=True)
-    return chart
+    def _filling_chapter(self) -> Chapter:
+        say = self.say
+        completed = self.sites.rows(self.result[self.series.variable])
+        text = say(
+            "screen.filling.text",
+            method=say(f"screen.filling.{self.settings.fill}"),
+            filled=int(self.result["filled"].values.sum()),
+            left=int(within_span(completed).sum() - count_present(completed).sum()),
+        )
+        return Chapter(say("screen.filling.title"), [text])
 
+    def _site_chapters(self) -> Iterator[Chapter]:
+        """Yield the charts of the first few sites that were tested, those with faults first."""
+        say = self.say
+        sites = self.sites
+        tested = self.table.rows[self._is_tested]
+        is_sound = ~tested.index.isin(self.with_faults.index)
+        shown = tested.iloc[np.argsort(is_sound, kind="stable")[:MOST_SITES]]
+        if len(shown) < len(tested):
+            text = say("screen.few_sites", count=len(shown), total=len(tested))
+            yield Chapter(say("screen.sites"), [text])
 
-def _double_mass_chart(values: Array, neighbours: Array) -> Chart:
-    """Plot a site's running total against its neighbours', both over the neighbours' total."""
-    both_present = ~np.isnan(values + neighbours)
-    total = neighbours[both_present].sum()
-    x = np.cumsum(np.r_[0, neighbours[both_present]]) / total
-    y = np.cumsum(np.r_[0, values[both_present]]) / total
-    chart = Chart("Double mass, against its neighbours", (0, 1), (0, 1))
-    chart.axes()
-    chart.diagonal()
-    chart.dots(x, y, BLUE, size=4)
-    return chart
-
-
-def _distribution_chart(values: Array, distribution: str) -> Chart:
-    """Chart a fitted distribution, with the i-th smallest of n values plotted at i / (n + 1)."""
-    ordered = np.sort(values[~np.isnan(values)])
-    empirical = np.arange(1, len(ordered) + 1) / (len(ordered) + 1)
-    fitted = probabilities(ordered[np.newaxis])[0, list(PARAMETERS).index(distribution)]
-    chart = Chart("Chance of a smaller value", axis_limits(ordered), (0, 1))
-    chart.axes()
-    chart.dots(ordered, empirical, BLUE, "recorded", size=4)
-    chart.line(ordered, fitted, BROWN, distribution)
-    return chart
+        fits = Table(
+            "distributions", distribution_table(self.result, sites, shown.index.to_numpy())
+        )
+        fit_names = {"distribution": self._distribution_names(fits.rows["distribution"])}
+        years = self.result["year"].values
+        names = sites.names()
+        annual = sites.rows(self.result["annual"])
+        neighbours = sites.rows(self.result["neighbours"])
+        row: Any
+        for row in shown.itertuples():
+            site = row.Index
+            text = say("screen.site_verdict", verdict=self._verdict(row), doubts=self._doubts(row))
+            blocks: list[Block] = [text.strip()]
+            blocks.append(trend_chart(say, years, annual[site], row.sen_slope, self.units))
+            if not np.isnan(row.double_mass_p):
+                blocks.append(double_mass_chart(say, annual[site], neighbours[site]))
+            blocks.append(distribution_chart(say, annual[site], row.best_distribution, self.units))
+            caption = say("screen.site_fits", site=names[site])
+            columns = ["distribution", *FIT_COLUMNS]
+            blocks.append(fits.excerpt(caption, columns, fits.rows.index == site, fit_names))
+            yield Chapter(names[site], blocks)
