@@ -20,6 +20,9 @@ _MOST_NAMES_IN_A_CAVEAT = 12
 _P_VALUE_COLUMNS = ("p", "p_value")
 _SMALLEST_P_VALUE = 0.001
 _MOST_DECIMALS = 6
+# These name a cell, so they keep the decimals that tell it from the next.
+_COORDINATE_COLUMNS = ("lat", "lon")
+_COORDINATE_DECIMALS = 4
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,8 @@ class ReportPage:
         if pd.api.types.is_float_dtype(column):
             if name in _P_VALUE_COLUMNS or name.endswith("_p"):
                 return [self._write_p_value(value) for value in column]
+            if name in _COORDINATE_COLUMNS:
+                return [self.say.tick(round(value, _COORDINATE_DECIMALS)) for value in column]
             decimals = _decimals(column)
             return [self._write_number(value, decimals) for value in column]
         codes = self.say.texts["codes"].get(name, {})
