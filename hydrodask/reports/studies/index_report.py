@@ -6,7 +6,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from hydrodask.analysis.indices.history import NORMALLY_DRY, IndexHistory, spread_sites
+from hydrodask.analysis.indices.history import (
+    INDEX_DECIMALS,
+    NORMALLY_DRY,
+    IndexHistory,
+    spread_sites,
+)
 from hydrodask.analysis.indices.spi_fit import CLASSES, FEWEST_VALUES
 from hydrodask.core.arrays import Array
 from hydrodask.core.periods import PER_YEAR, label, to_steps
@@ -112,7 +117,9 @@ class IndexReport:
             last=label(self.axis.last, self.axis.period),
         )
         has_data = rows["status"] != Status.NO_DATA.label if self.sites.is_grid else None
-        worded = {"class": rows["class"].map(class_names)}
+        # Plain rounding could move the last value onto a break, and so away from its class.
+        last_values = rows["last"].astype(float).round(INDEX_DECIMALS).map(say.index)
+        worded = {"last": last_values, "class": rows["class"].map(class_names)}
         if "basin_name" in self.sites.coords:
             worded["basin"] = pd.Series([self._site_name(row) for row in rows.index], rows.index)
         blocks.append(self.summary.excerpt(caption, where=has_data, worded=worded))
