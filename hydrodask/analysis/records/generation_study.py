@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
+from hydrodask.analysis.forecast.held_powers import report_held_powers
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.records.agreement import Agreement, measure_agreement
 from hydrodask.analysis.records.annual import annual_values
@@ -64,8 +65,10 @@ def study_generation(
     A site whose `status` says that it fell back to climatology does not count in the agreement.
     """
     series = setup.series
-    stored_fit = executor.run("parameters", generator_fit_plan(setup, sample.detailed))
-    fit = sample.gather(executor.readable("parameters", stored_fit), sample.detailed)
+    lazy_fit = executor.run("parameters", generator_fit_plan(setup, sample.detailed))
+    stored_fit = executor.readable("parameters", lazy_fit)
+    fit = sample.gather(stored_fit, sample.detailed)
+    report_held_powers(stored_fit, series.sites)
     orders = []
     if isinstance(setup.model, Sarima):
         fitted = {str(name): array.values for name, array in fit.data_vars.items()}

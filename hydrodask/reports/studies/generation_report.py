@@ -195,7 +195,7 @@ class GenerationReport:
             is_annual = parameters.rows["season"].isna().to_numpy()
             columns = [*keys, *PARAMETERS]
             blocks += self._show(parameters.name, "annual_parameters", columns, is_annual)
-        terms = ["order", "term", "coefficient", "standard_error", "t_value", "p_value"]
+        terms = ["order", "power", "term", "coefficient", "standard_error", "t_value", "p_value"]
         blocks += self._show("generator_terms", "terms", [*keys, *terms])
         if "generator_residuals" in self._tables:
             blocks.append(say("generation.fits.residuals", values=FEWEST_RESIDUALS))
@@ -247,4 +247,4 @@ class GenerationReport:
 def _repeats_the_record(rows: pd.DataFrame) -> Array:
     """Mark the recorded rows of one site that an earlier model's rows have given already."""
     is_repeat = rows.duplicated(["season", "source"]) & (rows["source"] == "recorded")
-    return is_repeat.to_numpy()
+    return np.asarray(is_repeat)

@@ -200,6 +200,8 @@ class GenerationTables:
         names = [name for name in COEFFICIENT_OUTPUTS if name in study.fit]
         if not names:
             return None
+        if "estimated_power" in study.fit:
+            names.append("power")
         rows = self._rows(study.fit[names], "term").dropna(subset="coefficient")
         if study.orders:
             orders = pd.Series(study.orders, self.sample.detailed)
