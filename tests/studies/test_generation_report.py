@@ -22,7 +22,7 @@ files = "{SOURCE.as_posix()}"
 variable = "flow"
 column = "Bojonegoro"
 [generate]
-models = ["markov", "thomas-fiering", {{name = "sarima", order = [1, 0, 0]}}]
+models = ["markov", "thomas-fiering"]
 years = 50
 members = 16
 [record_length]

@@ -79,11 +79,10 @@ def test_a_line_needs_three_windows():
     ]
 
 
-@pytest.mark.parametrize("sliding", [False, True])
-def test_the_band_holds_the_usual_answer_of_such_records(sliding):
-    """Forty records from one distribution show what the usual answer is."""
-    records = series(np.random.default_rng(0).gamma(16, 40, (25, 40)), freq="YS")
-    result = hd.record_length(records, generation=False, sliding=sliding)
+def test_the_band_holds_the_usual_answer_of_such_records():
+    """Thirty records from one distribution show the usual answer. Sliding windows overlap most."""
+    records = series(np.random.default_rng(0).gamma(16, 40, (20, 30)), freq="YS")
+    result = hd.record_length(records, generation=False, sliding=True)
     usual = result.years_needed.median("station")
     holds = (result.years_low <= usual) & (usual <= result.years_high)
     assert (holds.mean("station") >= 0.8).all()

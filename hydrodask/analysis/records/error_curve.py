@@ -24,7 +24,7 @@ from hydrodask.core.seeds import uniforms
 FEWEST_WINDOWS = 3
 """With fewer, the line has next to nothing to be tested against."""
 _MOST_YEARS_NEEDED = 1000
-_RESAMPLES = 3000
+_RESAMPLES = 2000
 _BAND_AND_MEDIAN = (0.05, 0.5, 0.95)
 
 

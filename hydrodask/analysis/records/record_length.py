@@ -47,13 +47,13 @@ OWN_VALUES = "own-values"
 """What stands for a model's name where the windows' own annual values are compared."""
 # The years in each draw. A site goes on to the next only while its answer is unsteady. Each is
 # a multiple of twice the periods in a year, so that `WhiteShocks` has whole bands of frequencies.
-_DRAW_YEARS = (288, 4032, 20_160)
+_DRAW_YEARS = (288, 1152, 4608, 18_432)
 # These are relative standard errors of the answer. Ten seeds span about three standard errors.
-_STEADY_ERROR = 0.012
+_STEADY_ERROR = 0.013
 _MOST_SAMPLING_ERROR = 0.03
 # The work is heavy for the size of its data, so a map is cut into about this many blocks or more.
 _BLOCKS = 32
-_FEWEST_SITES_IN_BLOCK = 16
+_FEWEST_SITES_IN_BLOCK = 64
 # A coefficient of variation under this is only rounding.
 _LEAST_CV = 1e-9
 _Z_95 = 1.96

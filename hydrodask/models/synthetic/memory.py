@@ -53,6 +53,8 @@ def _variance_errors(
     It is NaN at a site whose record is too short.
     """
     grid_shape = (len(_STRENGTHS), len(fades), len(values))
+    if axis.length < _MIN_YEARS * axis.cycle:  # A study of record length fits many such windows.
+        return np.full((2, *grid_shape), np.nan)
     strengths = np.broadcast_to(_STRENGTHS[:, None, None], grid_shape)
     fades = fades[:, None]
     slopes, memory_covariance = _steady_state(lag_one, strengths, fades)

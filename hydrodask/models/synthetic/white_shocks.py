@@ -31,7 +31,12 @@ class WhiteShocks(Shocks):
         """Return (site, run x step, member) shocks, as `Shocks.combine` does. A run is a year."""
         noise = _paired_noise(self, width=residuals.shape[-1])
         weights = noise[np.arange(runs) % self.years]
-        shocks = np.matmul(scale_residuals(residuals)[:, None], weights)
+        scaled = scale_residuals(residuals)
+        # Plain residuals are as a rule the same at every site, and so need only one product.
+        is_shared = np.allclose(scaled, scaled[:1], rtol=0, atol=1e-12)
+        shocks = np.matmul((scaled[:1] if is_shared else scaled)[:, None], weights)
+        if is_shared:
+            shocks = shocks.repeat(len(scaled), axis=0)
         return np.asarray(shocks, dtype).reshape(len(residuals), -1, self.members)
 
 
