@@ -72,6 +72,7 @@ class ReportPage:
         """
         headings = self.say.texts["headings"]
         known = headings["common"] | headings.get(excerpt.table.name, {})
+        known |= {name: name for name in excerpt.named_columns}
         return [
             (known.get(str(name), str(name).replace("_", " ")), _holds_numbers(column))
             for name, column in excerpt.shown.items()
@@ -80,15 +81,21 @@ class ReportPage:
     def rows(self, excerpt: Excerpt) -> Iterator[tuple[str, ...]]:
         """Return the text of the cells, for as many rows as a page shows."""
         shown = excerpt.shown.head(MOST_REPORT_ROWS)
-        columns = [self._write_column(str(name), column) for name, column in shown.items()]
+        columns = [
+            self._write_column(str(name), column, excerpt.decimals.get(str(name)))
+            for name, column in shown.items()
+        ]
         return zip(*columns, strict=True)
 
-    def _write_column(self, name: str, column: "pd.Series[float]") -> list[str]:
+    def _write_column(
+        self, name: str, column: "pd.Series[float]", decimals: int | None
+    ) -> list[str]:
         """Write a column's cells. Its codes are worded by the language's [codes.NAME], if any."""
         if pd.api.types.is_float_dtype(column):
             if name in _P_VALUE_COLUMNS or name.endswith("_p"):
                 return [self._write_p_value(value) for value in column]
-            decimals = _decimals(column)
+            if decimals is None:
+                decimals = _decimals(column)
             return [self._write_number(value, decimals) for value in column]
         codes = self.say.texts["codes"].get(name, {})
         if pd.api.types.is_bool_dtype(column):

@@ -54,6 +54,10 @@ class Excerpt:
     caption: str
     table: Table
     shown: pd.DataFrame
+    named_columns: Sequence[str] = ()
+    """The columns whose names are users' own text, such as sites' names, and so head them as is."""
+    decimals: Mapping[str, int] = field(default_factory=dict)
+    """The decimals of any columns for which the page is not to choose them."""
 
 
 Block = str | Excerpt | Chart | Markup
