@@ -161,6 +161,12 @@ def spi_method(
     return SpiMethod((first, last), zeros, distribution)
 
 
+def can_have_index(axis: TimeAxis) -> bool:
+    """Whether an index is to be expected of a record, which it is not of a few years of days."""
+    first_year, last_year = record_years(axis)
+    return axis.period != "day" or last_year - first_year + 1 >= FEWEST_VALUES
+
+
 def default_calibration(axis: TimeAxis) -> tuple[int, int]:
     """Return the normal period if the record holds all of it, and otherwise the record's years."""
     years = axis.years
