@@ -13,6 +13,7 @@ from hydrodask.core.status import Status, first_status
 from hydrodask.models.marginal import KNOTS, fit_marginal, from_scores, standardised, to_scores
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
+from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.models.stratification import stratified_paths
 
 
@@ -63,6 +64,9 @@ class Climatology(Model):
             return stratified_paths(future.shocks, past_scores, future.axis, to_values)
         shocks = future.shocks.draw(scores, future.run_length(record.axis), future.axis.length)
         return to_values(shocks, future.axis.seasons)
+
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        return SiteDiagnostics(notes=("climatology",))
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         return {"knot": KNOTS}

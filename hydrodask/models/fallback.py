@@ -74,12 +74,25 @@ def quantiles_block(
     model: Model, fitted: Arrays, record: Record, future: FutureSteps, levels: Array
 ) -> Array:
     """Return (site, time, level) quantiles: exact if the model has a formula, else from members."""
+    exact = formula_block(model, fitted, record, future, levels)
+    has_formula = np.asarray(~np.isnan(exact).all(axis=(1, 2)))
+    if has_formula.all():
+        return exact
+    sampled = quantiles(simulate_block(model, fitted, record, future), levels)
+    return np.where(has_formula[:, None, None], exact, sampled)
+
+
+def formula_block(
+    model: Model, fitted: Arrays, record: Record, future: FutureSteps, levels: Array
+) -> Array:
+    """Return (site, time, level) quantiles by the model's formula, or NaN where it gives none.
+
+    A formula takes one path of any inputs, which is their members' median.
+    """
+    if future.inputs is not None:
+        future = replace(future, inputs=np.median(future.inputs, axis=-1, keepdims=True))
     model_works = fitted["status"] == Status.OK
     exact = model.quantiles(fitted, record, future, levels) if model_works.any() else None
-    if exact is not None and model_works.all():
-        return np.asarray(np.maximum(exact, 0))
-
-    sampled = quantiles(simulate_block(model, fitted, record, future), levels)
     if exact is None:
-        return sampled
-    return np.where(model_works[:, None, None], np.maximum(exact, 0), sampled)
+        return np.full((len(record), future.axis.length, len(levels)), np.nan)
+    return np.where(model_works[:, None, None], np.maximum(exact, 0), np.nan)

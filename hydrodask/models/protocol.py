@@ -14,7 +14,7 @@ import inspect
 import re
 import textwrap
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Self
 
@@ -30,6 +30,7 @@ from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
 from hydrodask.models.predictors.protocol import BlockPredictors, Regressors
 from hydrodask.models.shocks import Shocks
+from hydrodask.models.site_diagnostics import Row, SiteDiagnostics, list_terms
 
 COEFFICIENT_OUTPUTS = {
     "coefficient": Output(("term",), "estimate; NaN for a term that is not in the site's model"),
@@ -238,6 +239,21 @@ class Model(Options):
         """Return columns of text for the table of fitted sites, with one entry for each site."""
         return {}
 
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        """Return what the model can tell about its fit at one row of the training record.
+
+        By default that is the output `coefficient`, or else each output that is a list of numbers.
+        """
+        if "coefficient" in self.outputs:
+            names = ["coefficient"]
+        else:
+            names = [name for name, output in self.outputs.items() if _is_list(output)]
+        return SiteDiagnostics(terms=output_terms(self, fitted, record, site, names))
+
+    def only_at(self, fitted: Arrays, sites: Sequence[int]) -> Arrays:
+        """Return a fit that needs to forecast only these rows. A slow network may skip the rest."""
+        return fitted
+
     def longest_horizon(self, axis: TimeAxis) -> int | None:
         """Return the most steps that the model can forecast, or None if there is no limit."""
         return None
@@ -259,6 +275,23 @@ def fitted_sites(fitted: Arrays) -> list[int]:
     """Return the rows of the sites at which `fit` succeeded."""
     rows: list[int] = np.flatnonzero(fitted["fit_status"] == Status.OK).tolist()
     return rows
+
+
+def output_terms(
+    model: Model, fitted: Arrays, record: Record, site: int, names: Sequence[str]
+) -> list[Row]:
+    """List the values that some of a model's outputs have at a site as terms, season by season."""
+    labels = model.labels(record.axis, record.indices)
+    terms = []
+    for name in names:
+        if name in fitted:
+            terms += list_terms(fitted, site, name, model.outputs[name], labels)
+    return sorted(terms, key=lambda term: term.get("season", 0))
+
+
+def _is_list(output: Output) -> bool:
+    """Whether an output has one list of numbers at a site, other than a series in time."""
+    return len(output.dims) == 1 and output.dims != ("time",)
 
 
 def _alias_released_names(model_class: type) -> None:

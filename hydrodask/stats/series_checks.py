@@ -12,6 +12,7 @@ from hydrodask.core.arrays import (
     count_present,
     filled,
     nanmean,
+    nanstd,
     ratio,
 )
 from hydrodask.core.periods import TimeAxis
@@ -19,6 +20,10 @@ from hydrodask.core.seeds import normals
 
 KPSS_CRITICAL = 0.463
 """Above this, the KPSS test rejects a constant level at 5%."""
+_Z_95 = 1.96
+_FEWEST_TO_TEST = 12
+# A spread below this is only rounding, as in the residuals of an exact fit.
+_LEAST_SPREAD = 1e-9
 
 
 def autocovariances(values: Array, lags: int) -> Array:
@@ -29,6 +34,34 @@ def autocovariances(values: Array, lags: int) -> Array:
         np.vecdot(centred[:, lag:], centred[:, : max(length - lag, 0)]) for lag in range(lags + 1)
     ]
     return ratio(np.stack(sums, axis=1), count_present(values)[:, None])
+
+
+def can_be_tested(values: Array) -> bool:
+    """Whether a (time,) series has enough values, and any spread, for a test to tell something."""
+    return bool(count_present(values) >= _FEWEST_TO_TEST and nanstd(values) > _LEAST_SPREAD)
+
+
+def shows_autocorrelation(values: Array) -> bool:
+    """Whether a (time,) series can be tested, and has values in half the steps that it spans.
+
+    A gap counts as the mean, so a series that is mostly gaps would always pass for white.
+    """
+    steps = np.flatnonzero(~np.isnan(values))
+    return can_be_tested(values) and bool(2 * len(steps) > np.ptp(steps))
+
+
+def autocorrelations(values: Array, lags: int) -> tuple[Array, Array]:
+    """Return the autocorrelations of a (time,) series from lag 1, and the partial ones."""
+    from statsmodels.tsa.stattools import levinson_durbin
+
+    covariances = autocovariances(values[None], lags)[0]
+    partial = levinson_durbin(covariances, lags, isacov=True)[2]
+    return covariances[1:] / covariances[0], partial[1:]
+
+
+def correlation_limit(size: int) -> float:
+    """Return 1.96 / sqrt(n), within which lie 95% of the correlations of n unrelated values."""
+    return float(_Z_95 / np.sqrt(max(size, 1)))
 
 
 def ljung_box(residuals: Array, lags: int, parameters: Array) -> tuple[Array, Array]:
@@ -60,7 +93,7 @@ def lilliefors(values: Array) -> Array:
     size = np.maximum(count_present(values), 1)
     # The formula holds for up to 100 values. A larger sample's distance is scaled to that size.
     n = np.minimum(size, 100)
-    d = _distance_from_normal(values) * np.maximum(size / 100, 1) ** 0.49
+    d = distance_from_normal(values) * np.maximum(size / 100, 1) ** 0.49
     root = np.sqrt(n + 2.78019)
     by_formula = np.exp(
         -7.01256 * (d * root) ** 2
@@ -86,7 +119,7 @@ def kolmogorov_distance(levels: Array, size: Array) -> Array:
     return np.asarray(np.fmax.reduce(np.abs(offsets), -1) + 0.5 / size)
 
 
-def _distance_from_normal(values: Array) -> Array:
+def distance_from_normal(values: Array) -> Array:
     """Return each row's Kolmogorov distance from a normal with the same mean and variance."""
     size = count_present(values)
     # The standard scores are made in place, since there can be very many rows.
@@ -102,7 +135,7 @@ def _distance_from_normal(values: Array) -> Array:
 def _simulated_distances() -> Array:
     """Return the sorted distances of 4,000 samples that each hold 100 normal values."""
     samples = normals(0, np.arange(4000)[:, None], np.arange(100))
-    return np.sort(_distance_from_normal(samples))
+    return np.sort(distance_from_normal(samples))
 
 
 def kpss(values: Array) -> Array:

@@ -1,6 +1,7 @@
 """A correction, around any model, for a bias that drifts."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -12,10 +13,11 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites
 from hydrodask.kernels.kalman import drifting_regression
 from hydrodask.models.arima.sarima import Sarima
+from hydrodask.models.one_step import one_step_forecasts, point_forecast
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record, fitted_sites
 from hydrodask.models.registry import as_model
-from hydrodask.models.shocks import Shocks
+from hydrodask.models.site_diagnostics import SiteDiagnostics
 
 InnerModel = Annotated[
     Model, BeforeValidator(as_model), PlainSerializer(lambda model: model.settings())
@@ -130,6 +132,23 @@ class Kalman(Model):
     def describe(self, fitted: Arrays, axis: TimeAxis) -> dict[str, list[str]]:
         return self.model.describe(fitted, axis)
 
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        inner = self.model.diagnose_site(fitted, record, site)
+        bias = fitted["bias"][site]
+        correction = []
+        if bias.any():
+            correction = [{"term": f"c{k}", "coefficient": value} for k, value in enumerate(bias)]
+        return replace(
+            inner,
+            notes=("kalman", *inner.notes),
+            terms=[*inner.terms, *correction],
+            residuals=None,
+            figures={**inner.figures, "is_corrected": bool(bias.any())},
+        )
+
+    def only_at(self, fitted: Arrays, sites: Sequence[int]) -> Arrays:
+        return self.model.only_at(fitted, sites)
+
     def fit(self, record: Record) -> Arrays:
         """Fit the inner model. Its past forecasts and their correction are left to `update`."""
         return self.model.fit(record) | {"uncorrected": np.empty((len(record), 0))}
@@ -164,7 +183,7 @@ class Kalman(Model):
         inputs = None
         if future.inputs is not None:
             inputs = np.median(future.inputs, axis=-1, keepdims=True)
-        point = self._point_forecast(fitted, record, future.axis, inputs)
+        point = point_forecast(self.model, fitted, record, future.axis, inputs)
         correction = np.vecdot(self._forecast_powers(fitted, point), fitted["bias"][:, None])
         return np.asarray(paths + correction[..., None])
 
@@ -174,27 +193,10 @@ class Kalman(Model):
         forecasts = take(stored, np.arange(record.axis.length))
         if not fitted_sites(fitted):
             return forecasts
-        for step in range(max(first_step, stored.shape[1]), record.axis.length):
-            if not np.isnan(record.values[:, step]).all():
-                forecasts[:, step] = self._one_step_forecast(fitted, record, step)
+        new_steps = range(max(first_step, stored.shape[1]), record.axis.length)
+        steps = [step for step in new_steps if count_present(record.values[:, step])]
+        forecasts[:, steps] = one_step_forecasts(self.model, fitted, record, steps)[:, steps]
         return forecasts
-
-    def _one_step_forecast(self, fitted: Arrays, record: Record, step: int) -> Array:
-        """Return the inner model's (site,) forecast of a past step, from the step before.
-
-        It is given the inputs as they fell, since their own errors are not the model's.
-        """
-        known = record.head(step)
-        inputs = None if record.inputs is None else record.inputs[:, step, None, None]
-        state = fitted | self.model.update(fitted, known)
-        return self._point_forecast(state, known, known.axis.following(1), inputs)[:, 0]
-
-    def _point_forecast(
-        self, fitted: Arrays, record: Record, ahead: TimeAxis, inputs: Array | None
-    ) -> Array:
-        """Return the inner model's (site, lead) forecast with no shocks, never negative."""
-        paths = self.model.simulate(fitted, record, FutureSteps(ahead, Shocks(), inputs))
-        return np.asarray(np.maximum(paths[..., 0], 0))
 
     def _forecast_powers(self, fitted: Arrays, forecasts: Array) -> Array:
         """Return the (site, time, power) regressors f^k of (site, time) forecasts."""

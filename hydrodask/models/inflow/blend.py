@@ -16,6 +16,7 @@ from hydrodask.models.inflow.transfer_function import TransferFunction
 from hydrodask.models.marginal import to_scores
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
+from hydrodask.models.site_diagnostics import SiteDiagnostics, list_terms
 
 _CLIMATOLOGY = Climatology()
 # A search for the orders would take twenty times as long, in every refit of a track record.
@@ -106,6 +107,25 @@ class RiverBlend(Model):
         share = fitted["transfer_share"][:, None, None]
         blended = (share * np.sqrt(by_transfer) + (1 - share) * np.sqrt(by_regression)) ** 2
         return np.where(np.isnan(by_transfer), by_regression, blended)
+
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        labels = self.labels(record.axis, record.indices)
+        slopes = {"coefficient": fitted["slope"]}
+        terms = list_terms(slopes, site, "coefficient", self.outputs["slope"], labels)
+        # With no rain, the rain's slopes are exactly zero.
+        terms = [term for term in terms if term["coefficient"]]
+        if not fitted["transfer_share"][site] > 0:
+            notes = ("river_blend", "regression_alone")
+            figures = {"delay": np.nan, "gain": np.nan}
+            return SiteDiagnostics(notes, transform="normal-scores", terms=terms, figures=figures)
+        transfer = _TRANSFER.diagnose_site(fitted, record, site)
+        return replace(
+            transfer,
+            notes=("river_blend", "blended_transfer", *transfer.notes),
+            terms=[*transfer.terms, *terms],
+            residuals=None,
+            autocorrelation_terms=0,
+        )
 
 
 def _best_transfer_share(observed: Array, by_regression: Array, by_transfer: Array) -> Array:

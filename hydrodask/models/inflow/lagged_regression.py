@@ -15,6 +15,7 @@ from hydrodask.models.arima.estimate import Sample, estimate, inference
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.sarima import Differences, Terms
 from hydrodask.models.inflow.rain_filter import RainFilter, SiteFit
+from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.stats.regression import LeastSquares, lag_design
 
 _RainLag = Annotated[int, Field(ge=0, le=400)]
@@ -109,6 +110,15 @@ class LaggedRegression(RainFilter):
         return SiteFit.from_arrays(
             [*noise.terms, *names], arima.coefficients, errors, residuals, statistics
         )
+
+    def diagnose_filter(self, fit: SiteFit, y: Array, x: Array, axis: TimeAxis) -> SiteDiagnostics:
+        _, _, noise = self.shape(axis)
+        lags = [term.removeprefix("w") for term in fit.terms if term.startswith("w")]
+        order = f"k = {', '.join(lags)}"
+        if not noise.terms and not noise.has_differences:
+            return SiteDiagnostics(notes=("lagged_regression",), order=order)
+        notes = ("lagged_regression", "arima_errors")
+        return SiteDiagnostics(notes=notes, order=f"{order}; ARIMA{noise}")
 
 
 def _choose_lags(y: Array, x: Array) -> range:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -30,7 +30,15 @@ from hydrodask.models.arima.transforms import (
 )
 from hydrodask.models.marginal import MIN_SPREAD, YEARS_FOR_CLIMATE
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record, fitted_sites
+from hydrodask.models.protocol import (
+    COEFFICIENT_OUTPUTS,
+    FutureSteps,
+    Model,
+    Record,
+    fitted_sites,
+    output_terms,
+)
+from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
 
@@ -136,6 +144,10 @@ class RainFilter(Model):
         `y` has gaps wherever the rain had, and `x` has none.
         """
 
+    def diagnose_filter(self, fit: SiteFit, y: Array, x: Array, axis: TimeAxis) -> SiteDiagnostics:
+        """Return the notes, the order and the checks of what `fit_site` made of these series."""
+        return SiteDiagnostics()
+
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         max_lag, denominator_terms, noise = self.shape(axis)
         terms = ["constant"]
@@ -193,6 +205,28 @@ class RainFilter(Model):
         uses_logarithms = ~np.isnan(fitted["offset"][:, _FLOW])
         return np.where(uses_logarithms[:, None, None], limit_extremes(paths, record), paths)
 
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        assert record.inputs is not None
+        axis = record.axis
+        rain = record.inputs[site]
+        offsets = fitted["offset"][site]
+        pair = np.stack([copy_gaps(record.values[site], rain), rain])
+        y, x = _series_to_fit(_to_logs(pair, offsets[:, None]), fitted["level"][site], axis)
+        # A fit does not store its residuals, so the site is fitted again.
+        fit = self.fit_site(y, x, axis)
+        assert isinstance(fit, SiteFit)
+        own = self.diagnose_filter(fit, y, x, axis)
+        _, _, noise = self.shape(axis)
+        return replace(
+            own,
+            notes=(*own.notes, "anomalies") if self.anomalies else own.notes,
+            transform="none" if np.isnan(offsets[_FLOW]) else "log10",
+            terms=output_terms(self, fitted, record, site, ["coefficient"]),
+            residuals=fit.residuals,
+            autocorrelation_terms=len(fit.terms.keys() & noise.terms),
+            figures={"offset": offsets[_FLOW], "rain_offset": offsets[_RAIN]},
+        )
+
     def foreseen(self, fitted: Arrays, record: Record) -> Array:
         """Return (site, time) hindcasts: each flow as expected a step before, with usual rain."""
         expected = np.full(record.values.shape, np.nan)
@@ -243,8 +277,7 @@ class RainFilter(Model):
         series = _to_logs(pair, offsets[:, None])
         seasonal_means = nanmean(axis.by_season(series))
         levels = seasonal_means if self.anomalies else copy_gaps(0.0, seasonal_means)
-        y, x = series - levels[:, axis.seasons]
-        x = _fill_by_season(x, nanmean(axis.by_season(x)), axis)
+        y, x = _series_to_fit(series, levels, axis)
         fit = self.fit_site(y, x, axis)
         if isinstance(fit, Status):
             return fit
@@ -309,6 +342,12 @@ class RainFilter(Model):
         )
 
 
+def _series_to_fit(series: Array, levels: Array, axis: TimeAxis) -> tuple[Array, Array]:
+    """Return y and x: the transformed (side, time) series less their levels, with no gap in x."""
+    y, x = series - levels[:, axis.seasons]
+    return y, _fill_by_season(x, nanmean(axis.by_season(x)), axis)
+
+
 def _to_logs(values: Array, offset: Array) -> Array:
     """Return log10(value + offset), or the values as they are where the offset is NaN."""
     return np.where(np.isnan(offset), values, np.log10(np.maximum(values, 0) + offset))
@@ -318,7 +357,7 @@ def _from_logs(logs: Array, offset: Array, observed: Array) -> Array:
     """Undo `_to_logs` at one site. Its `observed` values set a ceiling that prevents overflow."""
     if np.isnan(offset):
         return logs
-    ceiling = _to_logs(OVERFLOW_MULTIPLE * np.nanmax(observed), offset)
+    ceiling = _to_logs(OVERFLOW_MULTIPLE * np.fmax.reduce(observed), offset)
     return np.asarray(10 ** np.minimum(logs, ceiling) - offset)
 
 

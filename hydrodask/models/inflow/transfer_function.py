@@ -16,8 +16,9 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.inflow.rain_filter import RainFilter, SiteFit
+from hydrodask.models.site_diagnostics import Correlogram, HypothesisTest, SiteDiagnostics
 from hydrodask.stats.regression import LeastSquares, lag_design
-from hydrodask.stats.series_checks import largest_root, ljung_box_lags
+from hydrodask.stats.series_checks import correlation_limit, largest_root, ljung_box_lags
 
 _Count = Annotated[int, Field(ge=0, le=30)]
 
@@ -147,14 +148,36 @@ class TransferFunction(RainFilter):
             return Status.UNSTABLE
 
         polynomials = _polynomials(fit.terms, fit.estimates)
+        filter_terms = len(fit.lags("w")) + len(fit.lags("d"))
+        test, _ = _test_input_correlation(fit.residuals, white_x, filter_terms, axis)
         figures = {
             "delay": min(fit.lags("w")),
             "gain": polynomials["w"].sum() / polynomials["d"].sum(),
-            "input_correlation_p": _input_correlation_p(fit, white_x, ljung_box_lags(axis)),
+            "input_correlation_p": test.p_value,
         }
         names = [f"{term.polynomial}{term.lag}" for term in fit.terms]
         return SiteFit.from_arrays(
             [*names, "constant"], fit.estimates, fit.errors, fit.residuals, figures
+        )
+
+    def diagnose_filter(self, fit: SiteFit, y: Array, x: Array, axis: TimeAxis) -> SiteDiagnostics:
+        white_x, white_y = _prewhiten(x, y)
+        lags = np.arange(max(ljung_box_lags(axis), _MAX_DELAY) + 1)
+        correlations = _cross_correlations(white_y, white_x, int(lags[-1]))
+        limit = correlation_limit(int(count_present(white_x + white_y)))
+        prewhitened = Correlogram("ccf", "prewhitened", lags, correlations, limit)
+
+        used = {name: _term_lags(fit, name) for name in ("w", "d", "ar", "ma")}
+        filter_terms = len(used["w"]) + len(used["d"])
+        test, left_over = _test_input_correlation(fit.residuals, white_x, filter_terms, axis)
+        last = {name: max(term_lags, default=0) for name, term_lags in used.items()}
+        delay = min(used["w"])
+        filter_order = f"(r,s,b) = ({last['d']},{last['w'] - delay},{delay})"
+        return SiteDiagnostics(
+            notes=("transfer_function",),
+            order=f"{filter_order}; ARMA({last['ar']},{last['ma']})",
+            tests=[test],
+            correlograms=[prewhitened, left_over],
         )
 
     def _select_terms(self, y: Array, x: Array, delay: int) -> _TransferFit:
@@ -310,14 +333,26 @@ def _identify_delay(white_x: Array, white_y: Array) -> int:
     return int(np.argmax(strengths > threshold))
 
 
-def _input_correlation_p(fit: _TransferFit, white_x: Array, max_lag: int) -> Array:
-    """Return the p-value for residuals that are unrelated to the prewhitened rain.
+def _test_input_correlation(
+    residuals: Array, white_x: Array, filter_terms: int, axis: TimeAxis
+) -> tuple[HypothesisTest, Correlogram]:
+    """Test whether the residuals are unrelated to the prewhitened rain, and give the correlations.
 
     The statistic is n sum(r_k²), for n residuals and their cross-correlations r_k. It is chi-square
     with a degree of freedom for each lag, less one for each term of the filter.
     """
-    correlations = _cross_correlations(fit.residuals, white_x, max_lag)
-    statistic = count_present(fit.residuals) * (correlations**2).sum()
-    filter_terms = len(fit.lags("w")) + len(fit.lags("d"))
+    correlations = _cross_correlations(residuals, white_x, ljung_box_lags(axis))
+    size = int(count_present(residuals))
+    statistic = size * (correlations**2).sum()
     freedom = max(len(correlations) - filter_terms, 1)
-    return np.asarray(special.chdtrc(freedom, statistic))
+    p_value = special.chdtrc(freedom, statistic)
+    lags = np.arange(len(correlations))
+    return (
+        HypothesisTest("input_correlation", "residuals", statistic, p_value, freedom),
+        Correlogram("ccf", "residuals", lags, correlations, correlation_limit(size)),
+    )
+
+
+def _term_lags(fit: SiteFit, polynomial: str) -> list[int]:
+    """Return the lags at which one polynomial has a term, from the names of a fit's terms."""
+    return [int(term.removeprefix(polynomial)) for term in fit.terms if term.startswith(polynomial)]

@@ -26,6 +26,7 @@ from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.arima import transforms
 from hydrodask.models.marginal import MIN_SPREAD, YEARS_FOR_CLIMATE
+from hydrodask.models.network.gstar_checks import list_neighbours, space_time_correlograms
 from hydrodask.models.network.gstar_estimate import MAX_ORDER, SPARE_VALUES, NetworkRegression
 from hydrodask.models.network.neighbours import check_positions
 from hydrodask.models.network.spatial_weights import (
@@ -36,7 +37,8 @@ from hydrodask.models.network.spatial_weights import (
     spatial_weights,
 )
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record
+from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record, output_terms
+from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
 
@@ -195,6 +197,34 @@ class Gstar(Model):
         seasons = future.axis.seasons
         paths += fitted["level"][:, seasons, None]
         return transforms.backward(self._chosen_transform(record), fitted, record, paths, seasons)
+
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        _, z = self._anomalies_and_z(fitted, record)
+        neighbours, _ = self._spatial_weights(record, z)
+        regression = NetworkRegression.from_series(z, _weight_matrix(neighbours, fitted["weight"]))
+        order = int(fitted["order"][site])
+        residuals = regression.residuals(filled(fitted["coefficient"][:, : 2 * order]))
+        has_fit = fitted["fit_status"] == Status.OK
+        of_residuals = NetworkRegression.from_series(
+            np.where(has_fit[:, None], residuals, np.nan), regression.matrix
+        )
+        differenced = self._takes_differences(record)
+        notes = ["gstar", "gstar_changes" if differenced else "gstar_levels"]
+        if fitted["shrinkage"][site] > 0:
+            notes.append("gstar_shrunk")
+        return SiteDiagnostics(
+            notes=tuple(notes),
+            order=f"GSTAR({order};1)" + ("-I(1)" if differenced else ""),
+            transform=self._chosen_transform(record),
+            terms=output_terms(self, fitted, record, site, ["coefficient"]),
+            residuals=residuals[site],
+            autocorrelation_terms=order,
+            correlograms=[
+                *space_time_correlograms("network", regression),
+                *space_time_correlograms("network_residuals", of_residuals),
+            ],
+            neighbours=list_neighbours(fitted, record, site, neighbours[site], residuals),
+        )
 
     @property
     def _max_order(self) -> int:

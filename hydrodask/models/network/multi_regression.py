@@ -1,5 +1,6 @@
 """Small regressions on other gauges' earlier years, chosen by their past errors and averaged."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import ClassVar, Self
 
@@ -25,6 +26,7 @@ from hydrodask.kernels.triples import CRITERION_YEARS, first_stage
 from hydrodask.models.marginal import MIN_SPREAD
 from hydrodask.models.network.neighbours import check_positions, find_neighbours
 from hydrodask.models.protocol import FutureSteps, Model, Record, fitted_sites
+from hydrodask.models.site_diagnostics import SiteDiagnostics
 
 _GAUGES_PER_REGRESSION = 3
 # Stage 2 ranks the triples by their errors in this many years, or in fewer on a short record.
@@ -112,6 +114,17 @@ class MultiRegression(Model):
         around_mean = nanmean(anomalies**2)
         widening = np.sqrt(ratio(around_forecast, around_mean, otherwise=0))
         return np.asarray(forecasts + future.shocks.combine(anomalies * widening[..., None]))
+
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        is_exact = self.window == _GAUGES_PER_REGRESSION + 1
+        notes = ("multi_regression", "exact_fit") if is_exact else ("multi_regression",)
+        figures = {"window_years": self.window, "lag_years": self.lags, "triples_kept": self.keep}
+        return SiteDiagnostics(notes=notes, transform="none", figures=figures)
+
+    def only_at(self, fitted: Arrays, sites: Sequence[int]) -> Arrays:
+        is_wanted = np.isin(np.arange(len(fitted["fit_status"])), sites)
+        status = np.where(is_wanted, fitted["fit_status"], Status.NOT_COMPUTED)
+        return fitted | {"fit_status": status}
 
     def _point_forecasts(self, fitted: Arrays, record: Record, past: Array) -> Array:
         """Return (site, lead) forecasts from the (site, lead, years back) values of past years."""

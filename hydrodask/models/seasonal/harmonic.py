@@ -13,7 +13,8 @@ from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.marginal import MIN_SPREAD, YEARS_FOR_CLIMATE
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record
+from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record, output_terms
+from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.models.synthetic.recursion import Recursion
 from hydrodask.stats.regression import LeastSquares, coefficient_table, lag_design
 from hydrodask.stats.series_checks import largest_root
@@ -97,20 +98,10 @@ class Harmonic(Model):
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
         axis = record.axis
         horizon = future.axis.length
-        coefficients = filled(fitted["coefficient"])
-        curve_coefficients = coefficients[:, : -self._max_lag]
-        slopes = coefficients[:, -self._max_lag :]
-
-        basis = _curve_basis(axis.head(axis.length + horizon))
-        curve = (curve_coefficients[..., None] * basis).sum(axis=1)
+        curve = self._curve(fitted, axis.head(axis.length + horizon))
         anomalies = record.values - curve[:, : axis.length]
 
-        # The autoregression is the same all year, so its recursion has a single season.
-        recursion = Recursion(
-            slopes=np.ascontiguousarray(slopes[:, None]),
-            spreads=np.ones((len(record), 1)),
-            fades=np.zeros(len(record)),
-        )
+        recursion = self._recursion(fitted)
         past_seasons = np.zeros(axis.length, int)
         residuals = recursion.residuals(anomalies, past_seasons)
         shocks = future.shocks.draw(residuals, axis.cycle, horizon)
@@ -119,6 +110,33 @@ class Harmonic(Model):
 
         season_on_record = count_present(axis.by_season(record.values))[:, future.axis.seasons] > 0
         return np.where(season_on_record[..., None], paths + curve[:, axis.length :, None], np.nan)
+
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        anomalies = record.values - self._curve(fitted, record.axis)
+        residuals = self._recursion(fitted).residuals(anomalies, np.zeros(record.axis.length, int))
+        order = int(count_present(fitted["coefficient"][site, -self._max_lag :]))
+        return SiteDiagnostics(
+            notes=("harmonic",),
+            order=f"AR({order})",
+            transform="none",
+            terms=output_terms(self, fitted, record, site, ["coefficient"]),
+            residuals=residuals[site],
+            autocorrelation_terms=order,
+        )
+
+    def _curve(self, fitted: Arrays, axis: TimeAxis) -> Array:
+        """Return the (site, time) sum of the constant, the trend and the harmonics."""
+        coefficients = filled(fitted["coefficient"][:, : -self._max_lag])
+        return np.asarray((coefficients[..., None] * _curve_basis(axis)).sum(axis=1))
+
+    def _recursion(self, fitted: Arrays) -> Recursion:
+        """Return the autoregression. It is the same all year, and so has a single season."""
+        slopes = filled(fitted["coefficient"][:, -self._max_lag :])
+        return Recursion(
+            slopes=np.ascontiguousarray(slopes[:, None]),
+            spreads=np.ones((len(slopes), 1)),
+            fades=np.zeros(len(slopes)),
+        )
 
     @property
     def _max_lag(self) -> int:

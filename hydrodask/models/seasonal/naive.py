@@ -18,7 +18,8 @@ from hydrodask.core.arrays import (
 from hydrodask.core.blocks import Output
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.marginal import YEARS_FOR_CLIMATE
-from hydrodask.models.protocol import FutureSteps, Model, Record
+from hydrodask.models.protocol import FutureSteps, Model, Record, output_terms
+from hydrodask.models.site_diagnostics import SiteDiagnostics
 
 
 class Naive(Model):
@@ -75,6 +76,13 @@ class Naive(Model):
         forecasts = self._point_forecasts(fitted["seasonal_mean"], record, issue_steps, leads)
         errors = take(record.values, issue_steps + leads) - forecasts
         return np.asarray(forecasts[..., :1] + future.shocks.combine(errors[..., 1:]))
+
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        # With no seasons, all three forms are the last value.
+        form = self.form if record.axis.cycle > 1 else "last"
+        used = ["seasonal_mean"] if form == "adjusted" else []
+        terms = output_terms(self, fitted, record, site, used)
+        return SiteDiagnostics(notes=(f"naive_{form}",), terms=terms)
 
     def _point_forecasts(
         self, seasonal_mean: Array, record: Record, issue_steps: Array, leads: Array

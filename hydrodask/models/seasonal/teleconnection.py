@@ -37,6 +37,7 @@ from hydrodask.models.predictors.signals import (
     blend_signals,
 )
 from hydrodask.models.protocol import FutureSteps, Model, Record
+from hydrodask.models.site_diagnostics import SiteDiagnostics, list_terms
 from hydrodask.models.stratification import round_up_leads, stratified_paths
 
 DRIVERS = ("recent_rain", "recent_years", "indices", *OCEAN_PATTERNS, GUIDANCE)
@@ -169,6 +170,15 @@ class Teleconnection(Model):
             )
 
         return stratified_paths(future.shocks, fitted["residual"], future.axis, to_values)
+
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        first_lead = {"coefficient": fitted["coefficient"][..., 0]}
+        labels = self.labels(record.axis, record.indices)
+        return SiteDiagnostics(
+            notes=("teleconnection",),
+            transform="normal-scores",
+            terms=list_terms(first_lead, site, "coefficient", Output(("predictor",)), labels),
+        )
 
     def longest_horizon(self, axis: TimeAxis) -> int:
         return MAX_SIGNAL_LEADS

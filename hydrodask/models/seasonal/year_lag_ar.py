@@ -12,7 +12,8 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
-from hydrodask.stats.regression import LeastSquares, lag_design
+from hydrodask.models.site_diagnostics import SiteDiagnostics, list_terms
+from hydrodask.stats.regression import LeastSquares, coefficient_table, lag_design
 
 # A season needs more years than this, beyond its number of lags.
 _SPARE_YEARS = 3
@@ -58,12 +59,7 @@ class YearLagAr(Model):
 
     def fit(self, record: Record) -> Arrays:
         by_season = record.axis.by_season(record.values)
-        regressors = lag_design(by_season, range(1, self.order + 1), constant=True)
-        # The window is counted back over the years that have a value and all their lags.
-        complete = ~np.isnan(by_season + regressors.sum(axis=-2))
-        complete_since = np.cumsum(complete[..., ::-1], axis=-1)[..., ::-1]
-        in_window = complete_since <= self.window
-        fit = LeastSquares.fit(np.where(in_window, by_season, np.nan), regressors)
+        fit = self._regress(by_season)
 
         years = count_present(fit.residuals)
         residuals = fit.residuals * np.sqrt(ratio(years, fit.freedom))[..., None]
@@ -99,6 +95,31 @@ class YearLagAr(Model):
             slopes = fitted["coefficient"][:, season, 1:, None]
             paths[:, step] += constant + (slopes * paths[:, step - lags]).sum(axis=1)
         return paths[:, first_lead:]
+
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        fit = self._regress(record.axis.by_season(record.values[site]))
+        # In a season that is always the same, such as a rainless one, the terms have no errors.
+        errors = np.where(fit.singular[:, None] | (fit.errors == 0), np.nan, fit.errors)
+        table = coefficient_table(fitted["coefficient"][site], errors, fit.freedom)
+        arrays = {name: values[None] for name, values in table.items()}
+        labels = {"years_before": ["constant", *(f"a{lag}" for lag in range(1, self.order + 1))]}
+        return SiteDiagnostics(
+            notes=("year_lag_ar",),
+            order=f"AR({self.order})",
+            transform="none",
+            terms=list_terms(arrays, 0, "coefficient", self.outputs["coefficient"], labels),
+            residuals=record.axis.by_time(fit.residuals[None])[0],
+            figures={"window_years": self.window},
+        )
+
+    def _regress(self, by_season: Array) -> LeastSquares:
+        """Regress each row of (..., season, year) values on its earlier years, in the window."""
+        regressors = lag_design(by_season, range(1, self.order + 1), constant=True)
+        # The window is counted back over the years that have a value and all their lags.
+        complete = ~np.isnan(by_season + regressors.sum(axis=-2))
+        complete_since = np.cumsum(complete[..., ::-1], axis=-1)[..., ::-1]
+        in_window = complete_since <= self.window
+        return LeastSquares.fit(np.where(in_window, by_season, np.nan), regressors)
 
     def _last_years(self, record: Record) -> Array:
         """Return the last `order` years as (site, time), with a gap taken as its season's mean."""
