@@ -15,12 +15,21 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.arima import transforms
 from hydrodask.models.arima.estimate import ArimaEngine, Estimate, Sample, estimate, inference
+from hydrodask.models.arima.identification import identify, list_candidates
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
 from hydrodask.models.arima.search import Candidate, OrderSearch
 from hydrodask.models.arima.synthesis import generate_paths
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import COEFFICIENT_OUTPUTS, FutureSteps, Model, Record, fitted_sites
+from hydrodask.models.protocol import (
+    COEFFICIENT_OUTPUTS,
+    FutureSteps,
+    Model,
+    Record,
+    fitted_sites,
+    output_terms,
+)
+from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
 
@@ -259,6 +268,24 @@ class Sarima(Model):
             order, _ = self._site_order(fitted, site, axis)
             orders[site] = str(order)
         return {"order": orders}
+
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        rows = slice(site, site + 1)
+        own_fit = {name: values[rows] for name, values in fitted.items()}
+        own_record = record.rows(rows)
+        order, _ = self._site_order(fitted, site, record.axis)
+        was_searched = fitted["orders_tried"][site] > 1
+        candidates = self.candidates(own_fit, own_record) if was_searched else []
+        return replace(
+            identify(self.transformed(own_fit, own_record)[0], order, record.axis),
+            notes=("sarima",),
+            transform=self.transform,
+            terms=output_terms(self, fitted, record, site, ["coefficient"]),
+            residuals=fitted["residual"][site],
+            orders_tried=list_candidates(
+                candidates, self.criterion == "holdout", bool(self.require)
+            ),
+        )
 
     def candidates(self, fitted: Arrays, record: Record) -> list[Candidate]:
         """Return every order that was tried, for a record of one site that has a fit."""

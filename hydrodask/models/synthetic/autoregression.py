@@ -25,7 +25,8 @@ from hydrodask.models.arima import transforms
 from hydrodask.models.marginal import MIN_SPREAD, YEARS_FOR_CLIMATE
 from hydrodask.models.moments import MAX_CORRELATION, ScoreMap
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import FutureSteps, Model, Record
+from hydrodask.models.protocol import FutureSteps, Model, Record, output_terms
+from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.models.synthetic.recursion import Recursion
 
 GeneratorTransform = Literal["gamma", "none", "root", "log", "normal-scores"]
@@ -101,6 +102,17 @@ class Autoregression(Model):
         paths = fitted["mean"][:, seasons, None] + fitted["sd"][:, seasons, None] * paths
         transform = self._statistics_transform(axis)
         return transforms.backward(transform, fitted, record, paths, future.axis.seasons)
+
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        terms = output_terms(self, fitted, record, site, ["mean", "sd", "skewness", "correlation"])
+        lags = fitted["correlation"].shape[-1]
+        return SiteDiagnostics(
+            notes=("autoregression",),
+            order=f"AR({lags})",
+            transform=self._chosen_transform(record.axis),
+            terms=terms,
+            autocorrelation_terms=lags,
+        )
 
     def on_scores(self, correlations: Array, trained: Record) -> tuple[ScoreMap, Recursion]:
         """Return a map from normal scores to values, and a recursion of those scores.
