@@ -238,6 +238,17 @@ class ModelSetup:
             together=self.model.network,
         )
 
+    def gather(self, chosen: Array, executor: Executor, step: str) -> Arrays:
+        """Bring the chosen site numbers into this process, as a block for `BlockSetup.record`."""
+        plan = self.plan(work=dict, outputs={}, coords={})
+        block = {}
+        for name, data in plan.inputs.items():
+            if name in plan.shared:
+                block[name] = executor.values(step, data)
+            else:
+                block[name] = executor.rows(step, data, plan.sites, chosen)
+        return block
+
     def fit_plan(
         self,
         work: Callable[[Arrays], Arrays],
