@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from hydrodask.analysis.forecast.summary import DRY_CLASS_COUNT, TERCILES
+from hydrodask.analysis.forecast.summary import DRY_CLASS_COUNT, FORMULA, TERCILES
+from hydrodask.analysis.indices.spi import can_have_index
 from hydrodask.analysis.indices.spi_fit import CLASSES
 from hydrodask.analysis.outlook.changes import WINDOW_CHANGES
 from hydrodask.analysis.verification.alerts import ALERT_LEVELS, PAST_COUNTS
 from hydrodask.analysis.verification.drought_record import DROUGHT_RECORDS
 from hydrodask.analysis.verification.track_record import SKILL_VERDICTS
 from hydrodask.core.arrays import Array, Arrays, filled
-from hydrodask.core.periods import label, to_steps
+from hydrodask.core.periods import TimeAxis, label, to_steps
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, status_labels
 from hydrodask.io.export import require_csv_size
@@ -81,7 +82,11 @@ def outlook_table(
         columns |= _total_columns(rows)
     if "standing_alert" in outlook:
         columns["standing_alert"] = np.take(ALERT_LEVELS, rows.column("standing_alert"))
+    if FORMULA in outlook:
+        columns |= _formula_columns(rows)
     table = pd.DataFrame(columns)
+    if not can_have_index(rows.record_axis):
+        table = _without_empty_climate(table, outlook.attrs["variable"])
     if rows.sites.is_grid:
         table = table[rows.column("status") != Status.NO_DATA]
     numbers = table.select_dtypes("floating").columns
@@ -96,6 +101,12 @@ class _OutlookRows:
         self.sites = Sites.from_array(outlook["status"])
         self.sizes = {dim: outlook.sizes[dim] for dim in (*self.sites.dims, "lead", "scale")}
         require_csv_size(math.prod(self.sizes.values()))
+
+    @property
+    def record_axis(self) -> TimeAxis:
+        period = self.outlook.attrs["period"]
+        steps = to_steps(self.outlook["time"].values, period)
+        return TimeAxis(period, int(steps[0]), len(steps))
 
     def flatten(self, variable: xr.Variable) -> Array:
         """A variable as a column, repeated along whichever of the rows' dimensions it lacks."""
@@ -162,6 +173,23 @@ def _forecast_columns(rows: _OutlookRows) -> dict[str, Any]:
         **rows.class_columns("p_class", prefix="p"),
         "normally_dry": rows.column("normally_dry_ahead"),
     }
+
+
+def _formula_columns(rows: _OutlookRows) -> dict[str, Any]:
+    """The point and the intervals by the model's own formula, such as `rain_formula_low_90`."""
+    name = f"{rows.outlook.attrs['variable']}_formula"
+    return {name: rows.column(FORMULA, quantile=MEDIAN), **rows.interval_columns(FORMULA, name)}
+
+
+def _without_empty_climate(table: pd.DataFrame, variable: str) -> pd.DataFrame:
+    """Leave out the columns that compare with past years, as far as they have no value at all."""
+    of_forecast = (variable, "volume")
+    empty = [
+        name
+        for name in table.columns[table.isna().all()]
+        if name.endswith("_normal") or not name.startswith(of_forecast)
+    ]
+    return table.drop(columns=empty)
 
 
 def _area_share_columns(rows: _OutlookRows) -> dict[str, Any]:

@@ -23,7 +23,14 @@ from hydrodask.analysis.forecast.fitting import seeded_shocks
 from hydrodask.analysis.forecast.rain_inputs import future_inputs
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
 from hydrodask.analysis.indices.climate import usual_chance
-from hydrodask.analysis.indices.spi import SPI_OUTPUTS, spi_history, spi_method, spi_plan
+from hydrodask.analysis.indices.spi import (
+    SPI_OUTPUTS,
+    can_have_index,
+    record_years,
+    spi_history,
+    spi_method,
+    spi_plan,
+)
 from hydrodask.analysis.indices.spi_fit import CLASSES, SpiFit, SpiMethod, class_chances
 from hydrodask.analysis.indices.sums import calibration_sample, joined_sums
 from hydrodask.analysis.settings import Members, Spi
@@ -31,8 +38,8 @@ from hydrodask.core.arrays import Array, Arrays, copy_gaps, nanmean, ratio
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
-from hydrodask.models.fallback import fit_block, simulate_block
-from hydrodask.models.protocol import FutureSteps
+from hydrodask.models.fallback import fit_block, formula_block, simulate_block
+from hydrodask.models.protocol import FutureSteps, Model
 from hydrodask.models.shocks import Shocks
 from hydrodask.stats.ensemble import SortedEnsemble
 from hydrodask.stats.intervals import QUANTILE_LEVELS
@@ -53,6 +60,8 @@ OUTLOOK_OUTPUTS = SPI_OUTPUTS | {
     "p_drought_usual": Output(("scale", "lead"), "share of the record's years with SPI <= -1", "1"),
     "normally_dry_ahead": Output(("scale", "lead"), "even no rain would score above -1"),
 }
+FORMULA = "formula_quantiles"
+"""The output that holds the quantiles by the model's own formula, beside those of the members."""
 MEMBER_TERMS = {
     f"member_{name}": Output(("ahead", "member") if name == "sum" else ("ahead",)) for name in TERMS
 }
@@ -67,10 +76,15 @@ class OutlookDesign:
     shocks: Shocks
     scales: tuple[int, ...]
     method: SpiMethod
+    with_formula: bool = False
+    """Whether a model that has a formula for its quantiles gives those too."""
 
     @classmethod
     def from_settings(cls, axis: TimeAxis, spi: Spi, members: Members) -> "OutlookDesign":
-        method = spi_method(axis, spi.calibration, spi.zeros, spi.distribution)
+        if can_have_index(axis) or spi.calibration:
+            method = spi_method(axis, spi.calibration, spi.zeros, spi.distribution)
+        else:  # No index will be given, so nothing is to be said of its calibration.
+            method = SpiMethod(record_years(axis), spi.zeros, spi.distribution)
         return cls(
             members.horizon, seeded_shocks(members.members, members.seed), spi.scales, method
         )
@@ -236,6 +250,7 @@ def _site_outputs(units: str) -> dict[str, Output]:
     outputs = dict(OUTLOOK_OUTPUTS)
     outputs["observed"] = Output(("time",), "the record", units)
     outputs["members"] = Output(("member", "lead"), "equally likely futures", units)
+    outputs[FORMULA] = Output(("lead", "quantile"), "quantiles by the model's formula", units)
     for name in ("quantiles", "normal"):
         outputs[name] = replace(outputs[name], units=units)
     return outputs
@@ -252,6 +267,10 @@ def _tercile_chances(members: SortedEnsemble, sample: SortedEnsemble) -> Array:
     return np.where(too_few_years, np.nan, members.shares_between(counts))
 
 
+def _has_formula(model: Model) -> bool:
+    return type(model).quantiles is not Model.quantiles
+
+
 def _outlook_block(
     setup: BlockSetup, design: OutlookDesign, for_basins: bool, keep_members: bool, block: Arrays
 ) -> Arrays:
@@ -265,6 +284,10 @@ def _outlook_block(
 
     result = fitted | summary
     result["observed"] = block["observed"]
+    if design.with_formula and _has_formula(setup.model):
+        by_formula = formula_block(setup.model, fitted, record, future, np.array(QUANTILE_LEVELS))
+        # Lead 0 is observed, so it gets NaN.
+        result[FORMULA] = np.insert(by_formula, 0, np.nan, axis=1).astype(np.float32)
     if keep_members:
         members = joined_sums(record.values, paths, scale=1)
         result["members"] = members.swapaxes(1, 2).astype(np.float32)

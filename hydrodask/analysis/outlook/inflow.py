@@ -9,7 +9,12 @@ from hydrodask.analysis.basins.rivers import Rivers
 from hydrodask.analysis.forecast.rain_inputs import past_inputs
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.summary import OutlookDesign, outlook_plan
-from hydrodask.analysis.indices.spi import default_calibration, spi_method
+from hydrodask.analysis.indices.spi import (
+    can_have_index,
+    default_calibration,
+    record_years,
+    spi_method,
+)
 from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES
 from hydrodask.analysis.outlook.forecasts import BasinForecasts, Forecasts
 from hydrodask.analysis.outlook.issue_date import RecordWithCounts
@@ -207,6 +212,8 @@ def _calibration_years(
     setting serves both the rain and the flow, and the flow's record is often much the shorter.
     """
     axis = flow.axis
+    if not can_have_index(axis):
+        return record_years(axis)
     if requested is None:
         return spi_method(axis, name="SSI").calibration
     too_short = _gauges_too_short(flow, requested, longest_scale)

@@ -1,25 +1,37 @@
 """The forecast job gives intervals, chances and forecast SPI for every site and basin."""
 
+from dataclasses import replace
+
 import xarray as xr
 
-from hydrodask.analysis.forecast.box_jenkins import diagnose, find_site_to_diagnose
+from hydrodask.analysis.diagnosis.site_names import require_sites
 from hydrodask.analysis.forecast.setup import ModelSetup
+from hydrodask.analysis.forecast.site_forecasts import SiteKind
 from hydrodask.analysis.forecast.summary import OutlookDesign
+from hydrodask.analysis.indices.spi import can_have_index
+from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES
 from hydrodask.analysis.outlook.forecasts import SITES_STEP, describe_forecast, make_forecasts
 from hydrodask.analysis.outlook.inflow import Inflow
 from hydrodask.analysis.predictors.collection import lags_by_kind
-from hydrodask.core.sites import Sites
+from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import count_statuses
 from hydrodask.io.export import csv_text
 from hydrodask.io.storage.store import open_store
 from hydrodask.models.protocol import Model
-from hydrodask.reports.studies.model_sheet import model_sheet, model_table
+from hydrodask.reports.studies.model_sheet import model_table
 from hydrodask.reports.tables import inflow_table, outlook_table
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
+from hydrodask.workflow.jobs.forecast_pages import PAGE_TABLES, ForecastPages
+from hydrodask.workflow.jobs.kept_members import (
+    MEMBER_FILES,
+    member_files,
+    require_room_for_members,
+)
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import stage_rain_at_issue
-from hydrodask.workflow.products import MAX_SITES_IN_TABLE, Products
+from hydrodask.workflow.products import MAX_SITES_IN_TABLE, Files, Products
 
 _MAX_SITES_IN_MODEL_TABLE = 200_000
 
@@ -28,9 +40,12 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     """Return the forecasts of the sites, and those of the basins and rivers if there are any."""
     job = run.job
     executor = run.executor
+    model = forecast_model(run, inputs)
+    require_room_for_members(run, inputs.data.series.sites)
     series = stage_rain_at_issue(run, inputs).series
+    _refuse_index_settings(run, series.axis)
     design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast)
-    model = forecast_model(run, series.sites)
+    design = replace(design, with_formula=True)
     setup = ModelSetup.at_issue(series, model, inputs.predictors, executor)
     run.log.facts["predictor_lags"] = lags_by_kind(setup.lags)
     areas = inputs.layers.areas if inputs.layers else None
@@ -44,6 +59,7 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
         inflow = inflow_setup.forecast(executor)
 
     products = fit_products(run, forecasts.sites, inflow)
+    outlooks = _fitted_outlooks(forecasts.sites, inflow)
     if inflow is not None:
         products.files = {"inflow.csv": csv_text(inflow_table(inflow)), **products.files}
     if forecasts.basins is not None:
@@ -52,40 +68,75 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
         if job.basins:
             # The basins come first, which makes them the main result.
             products.stores = {"basins": executor.store("basins", summary)} | products.stores
+            outlooks = {"basin": summary, **outlooks}
     main_result = open_store(next(iter(products.stores.values())))
     products.table = lambda: outlook_table(main_result)
     products.write_table = main_result["status"].size <= MAX_SITES_IN_TABLE
+    products.files |= member_files(run, products.stores)
+    products.optional_files += MEMBER_FILES
+
+    pages = ForecastPages.from_outlooks(run, outlooks)
+    products.report = pages.report.part()
+    if len(job.kinds) == 1:  # A study of several kinds has one report, and no sheets beside it.
+        products.files |= pages.sheets()
     return products
 
 
-def forecast_model(run: Run, sites: Sites) -> Model:
-    """Return the job's model, after refusing any site in `diagnose` that cannot be diagnosed."""
-    model = read_model(run.log, run.job.forecast.model)
-    for name in run.job.forecast.diagnose:
-        find_site_to_diagnose(sites, name, model)
-    return model
+def forecast_model(run: Run, inputs: JobInputs) -> Model:
+    """Return the job's model, after refusing any name in `diagnose` that is not a site's."""
+    networks = [inputs.data.series.sites]
+    if inputs.rivers:
+        networks.append(inputs.rivers.flow.sites)
+    require_sites(networks, run.job.forecast.diagnose)
+    return read_model(run.log, run.job.forecast.model)
 
 
 def fit_products(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> Products:
-    """Return the stores of the sites' and rivers' fits, and the tables and sheets that show them.
+    """Return the stores of the sites' and rivers' fits, and the tables that show them.
 
     A bulletin starts its products from these too.
     """
     settings = run.job.forecast
     products = Products(
         stores={"sites": run.executor.stores[SITES_STEP]},
-        optional_files=("models.csv", "sheet-*.html", "inflow.csv", "inflow-models.csv"),
+        optional_files=(
+            "models.csv",
+            "sheet-*.html",
+            "inflow.csv",
+            "inflow-models.csv",
+            *PAGE_TABLES,
+        ),
         summary=[describe_forecast(sites, settings.members)],
         counts={"sites": count_statuses(sites["status"].values)},
     )
     if "term" in sites.dims and sites["status"].size <= _MAX_SITES_IN_MODEL_TABLE:
         products.files["models.csv"] = csv_text(model_table(sites))
-    for number, name in enumerate(settings.diagnose, start=1):
-        sheet = diagnose(sites, name, settings.horizon)
-        products.files[f"sheet-{number}.html"] = model_sheet(sheet, run.job.data.synthetic)
     if inflow is not None:
         products.stores["inflow"] = run.executor.store("inflow outlook", inflow)
         products.counts["flow gauges"] = count_statuses(inflow["status"].values)
         if "term" in inflow.dims:
             products.files["inflow-models.csv"] = csv_text(model_table(inflow))
     return products
+
+
+def model_sheets(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> Files:
+    """Return the sheets of a bulletin's `diagnose`, with their tables."""
+    if not run.job.forecast.diagnose:
+        return {}
+    outlooks = _fitted_outlooks(sites, inflow)
+    return ForecastPages.from_outlooks(run, outlooks, only_diagnosed=True).sheets()
+
+
+def _fitted_outlooks(sites: xr.Dataset, inflow: xr.Dataset | None) -> dict[SiteKind, xr.Dataset]:
+    """Return the outlooks that hold a fit, in the order in which a report shows them."""
+    return {"site": sites} if inflow is None else {"gauge": inflow, "site": sites}
+
+
+def _refuse_index_settings(run: Run, axis: TimeAxis) -> None:
+    """Raise an error if the user has set up an index that the daily record is too short for."""
+    stated = sorted(run.job.spi.model_fields_set)
+    if stated and not can_have_index(axis):
+        raise HydrodaskError(
+            f"The SPI needs {FEWEST_VALUES} years of record, and these days cover {axis.span}. "
+            f"Leave out its settings ({listed(stated)}), and the forecast is made without it."
+        )

@@ -1,0 +1,163 @@
+"""A forecast's part of a report, and the sheet of one diagnosed site."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
+
+import pandas as pd
+
+from hydrodask.analysis.diagnosis.diagnose import Diagnosis
+from hydrodask.analysis.forecast.site_forecasts import SiteForecast, SiteKind
+from hydrodask.analysis.indices.spi import can_have_index
+from hydrodask.analysis.settings import Members
+from hydrodask.core.periods import label
+from hydrodask.core.status import Status
+from hydrodask.reports.language.words import Words
+from hydrodask.reports.studies import forecast_charts as charts
+from hydrodask.reports.studies.diagnosis import model_chapters
+from hydrodask.reports.studies.diagnosis_tables import DiagnosisTables
+from hydrodask.reports.studies.forecast_tables import ForecastTables
+from hydrodask.reports.studies.report import Block, Chapter, Excerpt, Part, Table
+
+_NOT_SHOWN = ("kind", "site", "variable", "units")
+_INDEX_COLUMNS = ("index", "low_90", "high_90", "low_95", "high_95")
+_INDEX_DECIMALS = 2
+
+
+@dataclass(frozen=True)
+class ForecastReport:
+    """Words and draws some sites' forecasts and diagnoses. Every page shows the same tables."""
+
+    say: Words
+    settings: Members
+    tables: ForecastTables
+    diagnoses: Sequence[Diagnosis]
+    diagnosis_tables: DiagnosisTables
+    counts: Mapping[SiteKind, int] = field(default_factory=dict)
+    """How many of each kind have data, whether they are shown or not."""
+
+    def part(self) -> Part:
+        """Return the forecast job's part of the report."""
+        chapters = self._forecast_chapters(range(len(self.tables.forecasts)))
+        chapters += model_chapters(self.say, self.diagnosis_tables, self.diagnoses)
+        return Part(self.say("forecast_report.title"), self._about(), chapters)
+
+    def sheet(self, diagnoses: Sequence[Diagnosis]) -> Part:
+        """Return the sheet of one name, which may be that of a station and of a flow gauge."""
+        sites = {(diagnosis.site, diagnosis.variable) for diagnosis in diagnoses}
+        numbers = [
+            number
+            for number, forecast in enumerate(self.tables.forecasts)
+            if forecast.kind != "basin" and (forecast.name, forecast.variable) in sites
+        ]
+        chapters = model_chapters(self.say, self.diagnosis_tables, diagnoses)
+        chapters += replace(self, counts={})._forecast_chapters(numbers)
+        return Part(self.say("forecast_report.sheet"), self._about(), chapters)
+
+    def _about(self) -> str:
+        axis = self.tables.forecasts[0].axis
+        return self.say(
+            "forecast_report.about",
+            last=label(axis.last, axis.period),
+            first_ahead=label(axis.last + 1, axis.period),
+            last_ahead=label(axis.last + self.settings.horizon, axis.period),
+            members=self.settings.members,
+            seed=str(self.settings.seed),
+        )
+
+    def _forecast_chapters(self, numbers: Collection[int]) -> list[Chapter]:
+        """Return a chapter for each kind of site, with a subchapter for each of these forecasts."""
+        forecasts = self.tables.forecasts
+        chapters = []
+        for _, group in groupby(numbers, key=lambda number: forecasts[number].kind):
+            of_kind = list(group)
+            chapters.append(self._introduction([forecasts[number] for number in of_kind]))
+            chapters += [self._site_chapter(number) for number in of_kind]
+        return chapters
+
+    def _introduction(self, forecasts: Sequence[SiteForecast]) -> Chapter:
+        say = self.say
+        first = forecasts[0]
+        sentences = [say(f"forecast_report.{first.kind}_model", model=first.model)]
+        count = self.counts.get(first.kind, 0)
+        if count > len(forecasts):
+            sentences.append(say("forecast_report.some_shown", count=count, shown=len(forecasts)))
+        if any(forecast.has_formula for forecast in forecasts):
+            sentences.append(say("forecast_report.formula"))
+            if first.is_driven:
+                sentences.append(say("forecast_report.formula_with_rain"))
+        blocks = [" ".join(sentences)]
+
+        if any(forecast.has_index for forecast in forecasts):
+            index = charts.index_name(first)
+            first_year, last_year = map(str, first.calibration)
+            sentences = [
+                say("forecast_report.index", index=index, first=first_year, last=last_year)
+            ]
+            if any(forecast.figures["normally_dry_ahead"].any() for forecast in forecasts):
+                sentences.append(say("forecast_report.normally_dry", index=index))
+            blocks.append(" ".join(sentences))
+        variable = say(f"variables.{first.variable}")
+        return Chapter(say(f"forecast_report.chapters.{first.kind}", variable=variable), blocks)
+
+    def _site_chapter(self, number: int) -> Chapter:
+        say = self.say
+        forecast = self.tables.forecasts[number]
+        if not forecast.has_forecast:
+            sentence = say("forecast_report.no_forecast")
+            if forecast.status != Status.OK:
+                status = say(f"codes.status.{forecast.status.label}")
+                sentence += " " + say("forecast_report.status", status=status)
+            return Chapter(forecast.name, [sentence], is_subchapter=True)
+
+        blocks: list[Block] = []
+        if forecast.status == Status.FELL_BACK:
+            blocks.append(say("forecast_report.fell_back"))
+        blocks += [self._interval_excerpt(number), charts.fan_chart(say, forecast)]
+        if forecast.has_index:
+            blocks += [charts.index_chart(say, forecast), charts.chance_chart(say, forecast)]
+            blocks.append(self._drought_excerpt(number))
+        elif can_have_index(forecast.axis):
+            blocks.append(say("forecast_report.no_index", index=charts.index_name(forecast)))
+        return Chapter(forecast.name, blocks, is_subchapter=True)
+
+    def _interval_excerpt(self, number: int) -> Excerpt:
+        forecast = self.tables.forecasts[number]
+        caption = self.say(
+            "forecast_report.captions.intervals",
+            site=forecast.name,
+            variable=self.say(f"variables.{forecast.variable}"),
+            units=forecast.units,
+        )
+        excerpt = _site_excerpt(self.tables.intervals, caption, number)
+        # All the amounts get the same decimals, so that they can be compared along a row.
+        largest = excerpt.shown["high_95"].max()
+        decimals = 1 if largest >= 100 else 2 if largest >= 10 else 3
+        return replace(excerpt, decimals=dict.fromkeys(excerpt.shown.columns, decimals))
+
+    def _drought_excerpt(self, number: int) -> Excerpt:
+        say = self.say
+        forecast = self.tables.forecasts[number]
+        index = charts.index_name(forecast)
+        caption = say("forecast_report.captions.drought", site=forecast.name, index=index)
+        excerpt = _site_excerpt(self.tables.drought, caption, number)
+        shown = excerpt.shown
+        chances = [
+            say.chance(chance) if lead and pd.notna(chance) else ""
+            for lead, chance in zip(shown["lead"], shown["p_drought"], strict=True)
+        ]
+        shown = shown.assign(
+            index_class=shown["index_class"].map(say.texts["classes"]),
+            p_drought=chances,
+            p_drought_usual=shown["p_drought_usual"].map(say.percent),
+        )
+        if not shown["normally_dry"].any():
+            shown = shown.drop(columns="normally_dry")
+        return replace(
+            excerpt, shown=shown, decimals=dict.fromkeys(_INDEX_COLUMNS, _INDEX_DECIMALS)
+        )
+
+
+def _site_excerpt(table: Table, caption: str, number: int) -> Excerpt:
+    columns = [name for name in table.rows if name not in _NOT_SHOWN]
+    return table.excerpt(caption, columns, table.rows.index == number)
