@@ -166,7 +166,7 @@ class Forecast(Members):
     keep_members: bool = False
     """Store every site's members too, not only the basins'."""
     diagnose: Texts = ()
-    """Stations, or cells as LAT,LON, to draw a Box-Jenkins sheet for."""
+    """Stations, flow gauges, or cells as LAT,LON, at which to diagnose the model."""
 
 
 class Ingest(Options):

@@ -55,6 +55,8 @@ class OutlookOptions:
     """The share of a dekad's days that must have a value for the dekad to have a total."""
     keep_members: bool = False
     """Whether to keep every site's members. The areas' members are always kept."""
+    with_formula: bool = False
+    """Whether to give the quantiles by the model's formula too, as a model sheet shows them."""
     describe_sites: bool = True
     """Whether to find each site's dry spell, and the suspect gauges. The areas need neither."""
 

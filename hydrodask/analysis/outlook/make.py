@@ -41,6 +41,7 @@ def make_outlook(inputs: OutlookInputs, options: OutlookOptions, executor: Execu
     with collect_caveats() as caveats:
         # 1. Forecast the rain at every site, and average the members over every area.
         design = OutlookDesign.from_settings(rain.series.axis, options.spi, options.members)
+        design = replace(design, with_formula=options.with_formula)
         setup = ModelSetup.at_issue(rain.series, options.model, inputs.predictors, executor)
         forecasts = make_forecasts(setup, design, areas, executor, options.keep_members)
 

@@ -36,7 +36,7 @@ from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.inputs.previous import read_issue_for_look_back, read_previous
 from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
 from hydrodask.workflow.jobs.editions import Edition
-from hydrodask.workflow.jobs.forecast import fit_products, forecast_model
+from hydrodask.workflow.jobs.forecast import fit_products, forecast_model, model_sheets
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import stage_rain_at_issue
 from hydrodask.workflow.products import IndexPage, Products
@@ -117,9 +117,10 @@ def _outlook_options(run: Run, inputs: JobInputs) -> OutlookOptions:
         spi=job.spi,
         members=job.forecast,
         alerting=job.bulletin,
-        model=forecast_model(run, inputs.data.series.sites),
+        model=forecast_model(run, inputs),
         min_complete=job.data.min_complete,
         keep_members=job.forecast.keep_members,
+        with_formula=bool(job.forecast.diagnose),
     )
     if job.flow is None:
         return options
@@ -219,6 +220,7 @@ def _stores_and_summary(run: Run, outlook: Outlook) -> Products:
     """Store the outlook's figures, and start the products with those stores and the summary."""
     inflow = None if outlook.inflow is None else outlook.inflow.by_station
     products = fit_products(run, outlook.sites, inflow)
+    products.files |= model_sheets(run, outlook.sites, inflow)
     layer_stores = {}
     for layer in outlook.layers:
         layer_stores[layer.key] = run.executor.store(layer.key, layer.figures)

@@ -21,6 +21,7 @@ from hydrodask.io.storage.ledger import Ledger, checksum, content_checksum
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.table_comparison import contains_table
 from hydrodask.workflow.inputs.previous import read_replaced_edition
+from hydrodask.workflow.jobs.forecast_pages import PAGE_TABLES
 from hydrodask.workflow.products import RUN_FILE, Files, Products
 from hydrodask.workflow.settings import Bulletin
 
@@ -101,7 +102,8 @@ class Edition:
         """
         changed = []
         for name in self._published_files(new_tables):
-            if not name.endswith(".csv"):
+            # The model sheets' tables come and go with `diagnose`, which revises no forecast.
+            if not name.endswith(".csv") or name in PAGE_TABLES:
                 continue
             if name not in new_tables or not self._repeats_table(name, new_tables[name]):
                 changed.append(name)
