@@ -21,6 +21,7 @@ SiteKind = Literal["basin", "gauge", "site"]
 
 _FIGURES = (
     "observed",
+    "inputs",
     "quantiles",
     FORMULA,
     "normal",
@@ -76,6 +77,7 @@ def read_site_forecasts(
         return executor.rows("report", outlook[name], sites, np.array(chosen))
 
     arrays = {name: read(name) for name in _FIGURES if name in outlook}
+    no_inputs = np.full(len(chosen), np.nan)
     statuses = read("status")
     names = sites.flat("basin_name").tolist() if kind == "basin" else sites.names()
     period = outlook.attrs["period"]
@@ -91,7 +93,7 @@ def read_site_forecasts(
             scales=outlook["scale"].values.tolist(),
             calibration=outlook.attrs["calibration"],
             status=Status(int(statuses[row])),
-            is_driven="inputs" in outlook,
+            is_driven=not np.isnan(arrays.get("inputs", no_inputs)[row]).all(),
             figures={name: values[row].astype(float) for name, values in arrays.items()},
         )
         for row, number in enumerate(chosen)

@@ -103,7 +103,7 @@ class _ModelReport:
         blocks = self._tests("series_tests", of_residuals=False)
         if blocks:
             blocks.insert(0, self.say("diagnosis.identification"))
-        blocks += self._correlation_table(of_residuals=False)
+        blocks += self._prewhitened_table()
         for diagnosis in self._charted:
             correlograms = _correlograms(diagnosis, of_residuals=False)
             if correlograms:
@@ -138,8 +138,7 @@ class _ModelReport:
             if can_be_tested(diagnosis.residuals):
                 blocks.append(charts.residual_chart(say, diagnosis))
         if rows_about(self.tables.fitted, self.diagnoses).any():
-            # An excerpt with no rows is not shown, but has its table written.
-            blocks.append(Excerpt("", self.tables.fitted, pd.DataFrame()))
+            blocks.append(_unshown(self.tables.fitted))
         return blocks
 
     def _residuals(self) -> list[Block]:
@@ -154,7 +153,8 @@ class _ModelReport:
         if rows_about(neighbours, self.diagnoses).any():
             columns = [name for name in neighbours.rows if name not in (*KEYS, "weight")]
             blocks.append(self._excerpt(neighbours, "neighbours", ["site", *columns]))
-        blocks += self._correlation_table(of_residuals=True)
+        if rows_about(self.tables.correlations, self.diagnoses).any():
+            blocks += [say("diagnosis.correlograms"), _unshown(self.tables.correlations)]
         for diagnosis in self._charted:
             if can_be_tested(diagnosis.residuals):
                 blocks.append(charts.normal_chart(say, diagnosis))
@@ -182,24 +182,18 @@ class _ModelReport:
         if not (is_chosen & rows_about(table, self.diagnoses)).any():
             return []
         columns = _TEST_COLUMNS[1:] if of_residuals else _TEST_COLUMNS
-        return [self._excerpt(table, caption, self._by_site(columns), is_chosen)]
+        excerpt = self._excerpt(table, caption, self._by_site(columns), is_chosen)
+        return [replace(excerpt, decimals={"statistic": 3})]
 
-    def _correlation_table(self, of_residuals: bool) -> list[Block]:
-        """Show the correlations that identify a filter or a network. The others are only drawn."""
+    def _prewhitened_table(self) -> list[Block]:
+        """Show the cross-correlations that identify a filter. Other correlations are only drawn."""
         table = self.tables.correlations
-        rows = table.rows
-        is_of_model = rows_about(table, self.diagnoses)
-        if not is_of_model.any():
+        rows = table.rows[rows_about(table, self.diagnoses)]
+        if rows.empty or "prewhitened" not in set(rows["series"]):
             return []
-        if of_residuals:
-            return [Excerpt("", table, pd.DataFrame())]
-        is_cross = (rows["series"] == "prewhitened") & (
-            rows["lag"] <= _CROSS_CORRELATION_LAGS_SHOWN
-        )
-        if not (is_cross & is_of_model).any():
-            return []
-        columns = self._by_site(_CORRELATION_COLUMNS)
-        return [self._excerpt(table, "prewhitened", columns, is_cross)]
+        is_near = table.rows["lag"] <= _CROSS_CORRELATION_LAGS_SHOWN
+        is_shown = is_near & (table.rows["series"] == "prewhitened")
+        return [self._excerpt(table, "prewhitened", self._by_site(_CORRELATION_COLUMNS), is_shown)]
 
     def _correlogram_charts(
         self, diagnosis: Diagnosis, correlograms: Sequence[Correlogram]
@@ -246,6 +240,11 @@ class _ModelReport:
     @property
     def _charted(self) -> Sequence[Diagnosis]:
         return self.diagnoses[:MOST_SITES]
+
+
+def _unshown(table: Table) -> Excerpt:
+    """Return an excerpt with no rows. It has the numbers behind some charts written as CSV."""
+    return Excerpt("", table, pd.DataFrame())
 
 
 def _correlograms(

@@ -69,10 +69,11 @@ def normal_chart(say: Words, diagnosis: Diagnosis) -> Chart:
 
 def correlogram_chart(say: Words, site: str, correlogram: Correlogram) -> Chart:
     """Chart correlations by lag, with a line at each of their 95% limits."""
+    kind = "network" if correlogram.is_of_network else "correlogram"
     title = say(
-        "diagnosis.charts.network" if correlogram.is_of_network else "diagnosis.charts.correlogram",
+        "diagnosis.charts.cross" if correlogram.function == "ccf" else f"diagnosis.charts.{kind}",
         site=site,
-        function=say(f"diagnosis.functions.{correlogram.function}"),
+        function=correlogram.function.upper(),
         series=say.texts["diagnosis"]["series"].get(correlogram.series, correlogram.series),
     )
     lags = correlogram.lags

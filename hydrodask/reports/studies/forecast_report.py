@@ -78,7 +78,10 @@ class ForecastReport:
     def _introduction(self, forecasts: Sequence[SiteForecast]) -> Chapter:
         say = self.say
         first = forecasts[0]
-        sentences = [say(f"forecast_report.{first.kind}_model", model=first.model)]
+        key = "basin_model" if first.kind == "basin" else "model"
+        sentences = [say(f"forecast_report.{key}", model=first.model)]
+        if first.is_driven:
+            sentences.append(say("forecast_report.driven"))
         count = self.counts.get(first.kind, 0)
         if count > len(forecasts):
             sentences.append(say("forecast_report.some_shown", count=count, shown=len(forecasts)))
