@@ -36,10 +36,10 @@ class Executor:
 
     def rows(self, step: str, data: xr.DataArray, sites: Sites, chosen: Array) -> Array:
         """Bring the `chosen` sites of an array into this process, as (site, ...)."""
+        if not sites.dims:
+            return self.values(step, data.expand_dims("site"))
         indices = np.unravel_index(chosen, sites.shape)
         indexers = {dim: ("site", index) for dim, index in zip(sites.dims, indices, strict=True)}
-        if not indexers:
-            return self.values(step, data.expand_dims("site"))
         return self.values(step, data.isel(indexers).transpose("site", ...))
 
     def values(self, step: str, data: xr.DataArray) -> Array:
