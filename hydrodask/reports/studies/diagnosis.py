@@ -127,7 +127,7 @@ class _ModelReport:
         stated = {*KEYS, "status", *_STATEMENT, *self.diagnoses[0].description}
         figures = [name for name in self.tables.models.rows if name not in stated]
         blocks: list[Block] = [
-            say("diagnosis.fit", most=MOST_FITTED_VALUES, units=self.diagnoses[0].units),
+            say("diagnosis.fit", most=MOST_FITTED_VALUES, units=say.units(self.diagnoses[0].units)),
             self._excerpt(self.tables.models, "figures", self._by_site(figures)),
         ]
         for diagnosis in self._charted:

@@ -97,7 +97,10 @@ def draw_series(chart: Chart, axis: TimeAxis, values: Array, colour: str, name: 
 def _title(say: Words, key: str, diagnosis: Diagnosis) -> str:
     variable = say(f"variables.{diagnosis.variable}")
     return say(
-        f"diagnosis.charts.{key}", site=diagnosis.site, variable=variable, units=diagnosis.units
+        f"diagnosis.charts.{key}",
+        site=diagnosis.site,
+        variable=variable,
+        units=say.units(diagnosis.units),
     )
 
 

@@ -28,7 +28,10 @@ def fan_chart(say: Words, forecast: SiteForecast) -> Chart:
     figures = forecast.figures
     variable = say(f"variables.{forecast.variable}")
     title = say(
-        "forecast_report.charts.fan", site=forecast.name, variable=variable, units=forecast.units
+        "forecast_report.charts.fan",
+        site=forecast.name,
+        variable=variable,
+        units=say.units(forecast.units),
     )
     if not forecast.has_formula:
         return _fan(say, title, forecast.axis, figures["observed"], figures["quantiles"])

@@ -130,7 +130,7 @@ class ForecastReport:
             "forecast_report.captions.intervals",
             site=forecast.name,
             variable=self.say(f"variables.{forecast.variable}"),
-            units=forecast.units,
+            units=self.say.units(forecast.units),
         )
         excerpt = _site_excerpt(self.tables.intervals, caption, number)
         # All the amounts get the same decimals, so that they can be compared along a row.

@@ -1,11 +1,12 @@
 """The members that `keep_members` asks for, beside a single command's output."""
 
-import xarray as xr
+import numpy as np
 
 from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.periods import label, to_steps
 from hydrodask.core.sites import Sites
 from hydrodask.io import limits
-from hydrodask.io.export import SUFFIXES, csv_text, long_table, write_netcdf
+from hydrodask.io.export import csv_text, long_table, write_netcdf
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import open_lazily, open_store
 from hydrodask.workflow.jobs.run import Run
@@ -13,8 +14,10 @@ from hydrodask.workflow.products import Files
 
 MEMBER_FILES = (
     "members.csv",
-    *(f"sites-members{suffix}" for suffix in SUFFIXES),
-    *(f"inflow-members{suffix}" for suffix in SUFFIXES),
+    "sites-members.csv",
+    "sites-members.nc",
+    "inflow-members.csv",
+    "inflow-members.nc",
 )
 _DECIMALS = 4
 
@@ -33,48 +36,47 @@ def require_room_for_members(run: Run, sites: Sites) -> None:
 
 
 def member_files(run: Run, stores: dict[str, Location]) -> Files:
-    """Return, in the output's format, the members of each store that the output does not hold.
+    """Return the members of each store that the output does not hold, as CSV or as NetCDF.
 
-    A job's folder has all the stores. A single .zarr or .nc has the first, and a .csv has none.
+    A job's folder has all the stores. A single .zarr or .nc is the first, and a .csv is none.
     """
     if not _are_wanted(run):
         return {}
-    suffix = run.destination.output.suffix
-    files: Files = {}
-    for position, (name, store) in enumerate(stores.items()):
-        file_name = f"{name}-members{suffix}" if position else f"members{suffix}"
-        if suffix == ".csv":
-            files[file_name] = _members_csv(open_store(store))
-        elif position:
-            files[file_name] = _members_store(run, open_lazily(store), file_name)
-    return files
+    main_name, *other_names = stores
+    if run.destination.output.suffix == ".csv":
+        files: Files = {"members.csv": _members_csv(stores[main_name])}
+        return files | {f"{name}-members.csv": _members_csv(stores[name]) for name in other_names}
+    return {f"{name}-members.nc": _members_netcdf(run, name, stores[name]) for name in other_names}
 
 
 def _are_wanted(run: Run) -> bool:
     return run.job.forecast.keep_members and run.destination.to_file
 
 
-def _members_csv(outlook: xr.Dataset) -> str:
+def _members_csv(store: Location) -> str:
     """Return a row for each site, member and lead ahead that has a value."""
+    outlook = open_store(store)
     variable = outlook.attrs["variable"]
+    period = outlook.attrs["period"]
     sites = Sites.from_array(outlook["status"])
     members = outlook["members"].isel(lead=slice(1, None)).astype(float).round(_DECIMALS)
     table = long_table(members.to_dataset(name=variable), [*sites.dims, "member", "lead"])
     keys = ["basin", "basin_name"] if "basin" in sites.dims else list(sites.key_names)
     table = table[[*keys, "member", "valid_time", "lead", variable]].dropna(subset=variable)
-    # The columns are named as in the forecast's own CSV file.
-    names = {"valid_time": "time", "basin": "basin_id", "basin_name": "basin"}
+    # The dates are written, and the columns named, as in the forecast's own CSV file.
+    steps = to_steps(outlook["valid_time"].values, period)
+    table["valid_time"] = np.array([label(step, period) for step in steps])[table["lead"]]
+    date_heading = "month" if period == "month" else "time"
+    names = {"valid_time": date_heading, "basin": "basin_id", "basin_name": "basin"}
     return csv_text(table.rename(columns=names))
 
 
-def _members_store(run: Run, outlook: xr.Dataset, file_name: str) -> Location:
-    """Write an outlook's members alone into the work folder, as Zarr or NetCDF."""
+def _members_netcdf(run: Run, name: str, store: Location) -> Location:
+    """Write a store's members alone to a NetCDF file in the work folder, block by block."""
+    outlook = open_lazily(store)
     members = outlook[["members"]].drop_encoding()
     members.attrs = {key: outlook.attrs[key] for key in ("issued", "period", "variable")}
-    step, _, suffix = file_name.partition(".")
-    store = run.executor.store(step, members)
-    if suffix == "zarr":
-        return store
-    netcdf = store.parent / file_name
-    write_netcdf(store, netcdf)
+    members_store = run.executor.store(f"{name} members", members)
+    netcdf = members_store.parent / "members.nc"
+    write_netcdf(members_store, netcdf)
     return netcdf
