@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, count_present, filled, nanmean, ratio
+from hydrodask.core.arrays import Array, count_present, filled, nanmean, nanstd, ratio
 
 # Spatial lag 0 is a site itself, and spatial lag 1 is the weighted mean of its neighbours.
 _SPATIAL_LAGS = 2
@@ -11,8 +11,8 @@ _SPATIAL_LAGS = 2
 def space_time_correlations(z: Array, neighbour_mean: Array, lags: int) -> tuple[Array, Array]:
     """Return the (spatial lag, time lag) autocorrelations and partial ones, from time lag 1.
 
-    With z_0 for the (site, time) series and z_1 for the neighbours' means, both centred, let
-    g_lk(s) be the mean over sites and steps of z_l[t-s] z_k[t]. The autocorrelation is
+    With z_0 for the (site, time) series and z_1 for the neighbours' means, each standardised site
+    by site, let g_lk(s) be the mean over sites and steps of z_l[t-s] z_k[t]. The autocorrelation is
 
         r_l(s) = g_l0(s) / sqrt(g_ll(0) g_00(0))
 
@@ -20,10 +20,11 @@ def space_time_correlations(z: Array, neighbour_mean: Array, lags: int) -> tuple
     up to z_l[t-s], in the order z_0[t-1], z_1[t-1], z_0[t-2] and so on. A gap counts as the mean.
     """
     series = np.stack([z, np.where(np.isnan(z), np.nan, neighbour_mean)])
-    centred = filled(series - nanmean(series)[..., None])
+    # Otherwise the largest river would outweigh the rest, and the 95% limits would be too narrow.
+    scores = filled(ratio(series - nanmean(series)[..., None], nanstd(series)[..., None]))
     length = z.shape[1]
     sums = [
-        np.einsum("lnt,knt->lk", centred[..., : length - lag], centred[..., lag:])
+        np.einsum("lnt,knt->lk", scores[..., : length - lag], scores[..., lag:])
         for lag in range(lags + 1)
     ]
     covariances = np.stack(sums) / count_present(z).sum()  # (s, l, k)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.api as sm
+from scipy.stats import zscore
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import hydrodask as hd
@@ -77,7 +78,7 @@ def test_ploso_in_the_network():
         {"Widas": 0.5549, "Kertosono": 0.2873, "Mrican": 0.1577}, abs=5e-5
     )
     assert "0,5549" in page
-    assert "1,5347 ±" in page
+    assert "1,5347\N{NO-BREAK SPACE}±" in page
     assert tables["fitted"].time.max() == "2014-04-30"
     of_network = tables["correlations"].query("site == ''")
     assert not of_network.duplicated(["series", "function", "lag"]).any()
@@ -91,6 +92,8 @@ def test_space_time_correlations_agree_with_a_pooled_regression():
     means = weights @ z
     plain, partial = space_time_correlations(z, means, lags=2)
 
+    z = zscore(z, axis=1)
+    means = zscore(means, axis=1)
     now = z[:, 2:].ravel()
     earlier = [z[:, 1:-1], means[:, 1:-1], z[:, :-2], means[:, :-2]]
     design = np.column_stack([each.ravel() for each in earlier])

@@ -9,12 +9,12 @@ import pandas as pd
 
 from hydrodask.analysis.diagnosis.diagnose import MOST_FITTED_VALUES, Diagnosis
 from hydrodask.analysis.diagnosis.residuals import RESIDUALS
-from hydrodask.core.periods import label
 from hydrodask.core.status import Status
 from hydrodask.models.site_diagnostics import Correlogram
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies import diagnosis_charts as charts
-from hydrodask.reports.studies.diagnosis_tables import KEYS, DiagnosisTables, rows_about, verdict
+from hydrodask.reports.studies.diagnosis_sentences import model_paragraphs, residual_conclusions
+from hydrodask.reports.studies.diagnosis_tables import KEYS, DiagnosisTables, rows_about
 from hydrodask.reports.studies.diagnosis_terms import COEFFICIENT_DECIMALS, coefficient_blocks
 from hydrodask.reports.studies.report import MOST_SITES, Block, Chapter, Excerpt, Table
 from hydrodask.stats.series_checks import can_be_tested
@@ -40,12 +40,15 @@ def model_chapters(
 ) -> list[Chapter]:
     """Return a chapter, with its subchapters, for each model among the diagnoses."""
     chapters = []
+    # Rivals often share their transform and differences, and so the series that identify them.
+    first_models: dict[bytes, str] = {}
     for _, group in groupby(diagnoses, key=lambda each: (each.model, each.variable)):
         of_model = list(group)
         fitted = [diagnosis for diagnosis in of_model if diagnosis.status == Status.OK]
         chapters.append(_ModelReport(say, tables, of_model).statement())
         if fitted:
-            chapters += _ModelReport(say, tables, fitted).subchapters()
+            first_model = first_models.setdefault(_identifying_figures(fitted), fitted[0].model)
+            chapters += _ModelReport(say, tables, fitted).subchapters(first_model)
     return chapters
 
 
@@ -59,35 +62,17 @@ class _ModelReport:
 
     def statement(self) -> Chapter:
         """Say what the model is, and where it could not be fitted."""
-        say = self.say
         first = self.diagnoses[0]
-        axis = first.axis
-        variable = say(f"variables.{first.variable}")
-        first_date = label(axis.start, axis.period)
-        last_date = label(axis.last, axis.period)
-        blocks: list[Block] = [
-            say("diagnosis.about", variable=variable, first=first_date, last=last_date)
-        ]
-        notes: list[str] = []
-        described: list[str] = []
-        for diagnosis in self.diagnoses:
-            described += diagnosis.description
-            if diagnosis.status == Status.OK:
-                notes += diagnosis.details.notes or ("own_model",)
-            else:
-                reason = say(f"codes.status.{diagnosis.status.label}")
-                blocks.append(say("diagnosis.not_fitted", site=diagnosis.site, reason=reason))
-        known_notes = say.texts["diagnosis"]["notes"]
-        blocks += [known_notes.get(note, note) for note in dict.fromkeys(notes)]
+        columns = list(dict.fromkeys(["site", "status", *_STATEMENT, *first.description]))
+        excerpt = self._excerpt(self.tables.models, "model", columns)
+        variable = self.say(f"variables.{first.variable}")
+        title = self.say("diagnosis.title", model=first.model, variable=variable)
+        return Chapter(title, [*model_paragraphs(self.say, self.diagnoses), excerpt])
 
-        columns = list(dict.fromkeys(["site", "status", *_STATEMENT, *described]))
-        blocks.append(self._excerpt(self.tables.models, "model", columns))
-        title = say("diagnosis.title", model=first.model, variable=variable)
-        return Chapter(title, blocks)
-
-    def subchapters(self) -> list[Chapter]:
+    def subchapters(self, first_model: str) -> list[Chapter]:
+        """`first_model` is the first in the report that has this model's identifying series."""
         sections = {
-            "identification": self._identification(),
+            "identification": self._identifying_series(first_model) + self._structure(),
             "coefficients": coefficient_blocks(self.say, self.tables.coefficients, self.diagnoses),
             "fit": self._fit(),
             "residuals": self._residuals(),
@@ -98,22 +83,29 @@ class _ModelReport:
             if blocks
         ]
 
-    def _identification(self) -> list[Block]:
-        tables = self.tables
+    def _identifying_series(self, first_model: str) -> list[Block]:
+        """Show the tests and the correlograms of each site's series."""
+        first = self.diagnoses[0]
+        if first_model != first.model and _identifying_figures(self.diagnoses):
+            return [self.say("diagnosis.same_series", model=first_model)]
         blocks = self._tests("series_tests", of_residuals=False)
         if blocks:
             blocks.insert(0, self.say("diagnosis.identification"))
         blocks += self._prewhitened_table()
         for diagnosis in self._charted:
             correlograms = _correlograms(diagnosis, of_residuals=False)
-            if correlograms:
+            if correlograms and self._is_of_one_site:
                 blocks.append(charts.record_chart(self.say, diagnosis))
             blocks += self._correlogram_charts(diagnosis, correlograms)
-        blocks += self._network_charts(of_residuals=False)
+        return blocks
 
+    def _structure(self) -> list[Block]:
+        """Show the orders that were tried, and a network's correlations and weights."""
+        tables = self.tables
+        blocks = self._network_charts(of_residuals=False)
         if rows_about(tables.orders, self.diagnoses).any():
             is_shown = None
-            if len(self.diagnoses) > 1:
+            if not self._is_of_one_site:
                 is_shown = tables.orders.rows.groupby(list(KEYS)).cumcount() < _BEST_ORDERS_SHOWN
             columns = [name for name in tables.orders.rows if name not in KEYS]
             blocks.append(self._excerpt(tables.orders, "orders", self._by_site(columns), is_shown))
@@ -134,8 +126,9 @@ class _ModelReport:
             if np.isnan(diagnosis.fitted).all():
                 blocks.append(say("diagnosis.no_fitted_values", site=diagnosis.site))
                 continue
-            blocks += [charts.fit_chart(say, diagnosis), charts.scatter_chart(say, diagnosis)]
-            if can_be_tested(diagnosis.residuals):
+            blocks.append(charts.fit_chart(say, diagnosis))
+            if self._is_of_one_site and can_be_tested(diagnosis.residuals):
+                blocks.append(charts.scatter_chart(say, diagnosis))
                 blocks.append(charts.residual_chart(say, diagnosis))
         if rows_about(self.tables.fitted, self.diagnoses).any():
             blocks.append(_unshown(self.tables.fitted))
@@ -147,7 +140,7 @@ class _ModelReport:
         blocks: list[Block] = [
             say("diagnosis.own_residuals" if has_own else "diagnosis.one_step_errors"),
             *self._tests("residual_tests", of_residuals=True),
-            " ".join(self._conclusions()),
+            residual_conclusions(say, self.diagnoses),
         ]
         neighbours = self.tables.neighbours
         if rows_about(neighbours, self.diagnoses).any():
@@ -161,20 +154,6 @@ class _ModelReport:
             correlograms = _correlograms(diagnosis, of_residuals=True)
             blocks += self._correlogram_charts(diagnosis, correlograms)
         return blocks + self._network_charts(of_residuals=True)
-
-    def _conclusions(self) -> list[str]:
-        """Say of each test of the residuals at which sites it passed, failed or cannot tell."""
-        sites: dict[tuple[str, str], list[str]] = {}
-        for diagnosis in self.diagnoses:
-            for test in diagnosis.details.tests:
-                if test.name in self.say.texts["diagnosis"]["conclusions"]:
-                    sites.setdefault((test.name, verdict(test)), []).append(diagnosis.site)
-        return [
-            self.say(
-                f"diagnosis.conclusions.{name}.{outcome}", sites=self.say.names(names, MOST_SITES)
-            )
-            for (name, outcome), names in sorted(sites.items())
-        ]
 
     def _tests(self, caption: str, of_residuals: bool) -> list[Block]:
         table = self.tables.tests
@@ -235,7 +214,12 @@ class _ModelReport:
 
     def _by_site(self, columns: Sequence[str]) -> list[str]:
         """Put the site before the columns, if there are several."""
-        return ["site", *columns] if len(self.diagnoses) > 1 else list(columns)
+        return list(columns) if self._is_of_one_site else ["site", *columns]
+
+    @property
+    def _is_of_one_site(self) -> bool:
+        """Whether there is room for more charts, and for every order that was tried."""
+        return len(self.diagnoses) == 1
 
     @property
     def _charted(self) -> Sequence[Diagnosis]:
@@ -245,6 +229,15 @@ class _ModelReport:
 def _unshown(table: Table) -> Excerpt:
     """Return an excerpt with no rows. It has the numbers behind some charts written as CSV."""
     return Excerpt("", table, pd.DataFrame())
+
+
+def _identifying_figures(diagnoses: Sequence[Diagnosis]) -> bytes:
+    """Return the correlations of the sites' own series, in a form that can be compared."""
+    figures = b""
+    for diagnosis in diagnoses:
+        for correlogram in _correlograms(diagnosis, of_residuals=False):
+            figures += correlogram.correlations.tobytes()
+    return figures
 
 
 def _correlograms(

@@ -81,7 +81,9 @@ def _estimate_text(say: Words, row: dict[Any, Any]) -> str:
         details.append(f"p {say.number(row['p_value'], 3)}")
     if not math.isnan(row["vif"]):
         details.append(f"VIF {say.number(row['vif'], 2)}")
-    return f"{text} ({'; '.join(details)})" if details else text
+    parts = [text, f"({'; '.join(details)})"] if details else [text]
+    # A narrow cell may break only between the two parts.
+    return " ".join(part.replace(" ", "\N{NO-BREAK SPACE}") for part in parts)
 
 
 def _term_name(say: Words, term: str) -> str:
