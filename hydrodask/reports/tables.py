@@ -11,14 +11,13 @@ import pandas as pd
 import xarray as xr
 
 from hydrodask.analysis.forecast.summary import DRY_CLASS_COUNT, FORMULA, TERCILES
-from hydrodask.analysis.indices.spi import can_have_index
 from hydrodask.analysis.indices.spi_fit import CLASSES
 from hydrodask.analysis.outlook.changes import WINDOW_CHANGES
 from hydrodask.analysis.verification.alerts import ALERT_LEVELS, PAST_COUNTS
 from hydrodask.analysis.verification.drought_record import DROUGHT_RECORDS
 from hydrodask.analysis.verification.track_record import SKILL_VERDICTS
 from hydrodask.core.arrays import Array, Arrays, filled
-from hydrodask.core.periods import TimeAxis, label, to_steps
+from hydrodask.core.periods import label, to_steps
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, status_labels
 from hydrodask.io.export import require_csv_size
@@ -85,7 +84,7 @@ def outlook_table(
     if FORMULA in outlook:
         columns |= _formula_columns(rows)
     table = pd.DataFrame(columns)
-    if not can_have_index(rows.record_axis):
+    if outlook.attrs["period"] == "day" and table["spi"].isna().all():
         table = _without_empty_climate(table, outlook.attrs["variable"])
     if rows.sites.is_grid:
         table = table[rows.column("status") != Status.NO_DATA]
@@ -101,12 +100,6 @@ class _OutlookRows:
         self.sites = Sites.from_array(outlook["status"])
         self.sizes = {dim: outlook.sizes[dim] for dim in (*self.sites.dims, "lead", "scale")}
         require_csv_size(math.prod(self.sizes.values()))
-
-    @property
-    def record_axis(self) -> TimeAxis:
-        period = self.outlook.attrs["period"]
-        steps = to_steps(self.outlook["time"].values, period)
-        return TimeAxis(period, int(steps[0]), len(steps))
 
     def flatten(self, variable: xr.Variable) -> Array:
         """A variable as a column, repeated along whichever of the rows' dimensions it lacks."""
