@@ -20,6 +20,7 @@ from hydrodask.core.arrays import (
 )
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
+from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
@@ -37,6 +38,7 @@ from hydrodask.models.protocol import (
     Record,
     fitted_sites,
     output_terms,
+    refuse_settings,
 )
 from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.stats import series_checks as checks
@@ -132,6 +134,10 @@ class RainFilter(Model):
     @property
     def uses_inputs(self) -> bool:
         return True
+
+    def check_settings(self, sites: Sites, axis: TimeAxis, has_indices: bool) -> None:
+        if self.transform == "none":
+            refuse_settings(self, ("offset",), "when the transform is none")
 
     @abstractmethod
     def shape(self, axis: TimeAxis) -> tuple[int, int, Order]:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.core.status import Status, status_labels
+from hydrodask.models.arima.box_cox import POWER_COLUMNS
 
 # The statistics of each term of a model, with the suffix of their columns.
 _TERM_SUFFIXES = {"coefficient": "", "standard_error": "_se", "t_value": "_t", "p_value": "_p"}
@@ -27,7 +28,8 @@ def model_table(fitted: xr.Dataset) -> pd.DataFrame:
     columns: dict[str, Any] = {dim: sites.flat(dim) for dim in sites.dims}
     columns["status"] = status_labels(arrays["status"])
     columns["fit_status"] = status_labels(arrays["fit_status"])
-    columns |= model.describe(arrays, setup.series.axis)
+    described = model.describe(arrays, setup.series.axis)
+    columns |= {name: texts for name, texts in described.items() if name not in POWER_COLUMNS}
     for name, values in arrays.items():
         if name in outputs and values.ndim == 1:
             columns[name] = values
@@ -36,5 +38,7 @@ def model_table(fitted: xr.Dataset) -> pd.DataFrame:
             # A term that no site's model uses gets no columns.
             if name in arrays and not np.isnan(arrays["coefficient"][:, index]).all():
                 columns[f"{term}{suffix}"] = arrays[name][:, index]
+    # The powers are outputs too, and keep their places as numbers. Their source comes last.
+    columns |= {name: texts for name, texts in described.items() if name not in columns}
     has_data = arrays["status"] != Status.NO_DATA
     return pd.DataFrame(columns)[has_data].round(6)
