@@ -84,6 +84,19 @@ def test_ploso_in_the_network():
     assert not of_network.duplicated(["series", "function", "lag"]).any()
 
 
+def test_each_gauge_shows_its_own_order_and_power():
+    """On the first 120 days, scipy's maximum-likelihood powers are 0.20 and -1.24."""
+    flow = published("brantas_daily", variable="flow").sel(station=["Ploso", "Widas"])
+    orders = {"Ploso": ([2], 1, [26]), "Widas": (0, 1, [2, 3])}
+    model = hd.models.Sarima(order=orders, power={"Ploso": 0.5})
+    tables, page = diagnose(flow, [model, hd.models.Kalman(model=model)], ["Widas", "Ploso"], 120)
+    stated = tables["models"].query("model == 'sarima'")
+    assert stated.order.tolist() == ["ARIMA(0,1,[2,3])", "ARIMA([2],1,[26])"]
+    assert stated.power_source.tolist() == ["held", "stated"]
+    assert stated.estimated_power.tolist() == pytest.approx([-1.24, 0.20], abs=0.01)
+    assert "are those shown for sarima" in page
+
+
 def test_space_time_correlations_agree_with_a_pooled_regression():
     z = np.random.default_rng(0).normal(size=(3, 3000))
     weights = (1 - np.eye(3)) / 2

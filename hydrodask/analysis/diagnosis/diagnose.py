@@ -22,7 +22,7 @@ from hydrodask.models.site_diagnostics import Row, SiteDiagnostics, autocorrelog
 MOST_FITTED_VALUES = 240
 """Only a site's latest values get a fitted value, since each costs a forecast."""
 _STEP = "diagnose"
-# The order, the power and the tests state these outputs, and `largest` only guards against overflow.
+# The order, the power and the tests state these outputs. `largest` only guards against overflow.
 _OUTPUTS_NOT_LISTED = (
     "order",
     "d",

@@ -26,7 +26,6 @@ _CORRELATION_COLUMNS = ("lag", "correlation", "limit", "is_significant")
 # The tables under [diagnosis] that word the codes of each column.
 _WORDED_COLUMNS = {
     "transform": "transforms",
-    "power_source": "power_sources",
     "series": "series",
     "test": "tests",
     "verdict": "verdicts",
@@ -126,7 +125,7 @@ class _ModelReport:
             if np.isnan(diagnosis.fitted).all():
                 blocks.append(say("diagnosis.no_fitted_values", site=diagnosis.site))
                 continue
-            blocks.append(charts.fit_chart(say, diagnosis))
+            blocks.append(charts.fit_chart(say, diagnosis, wide=self._is_of_one_site))
             if self._is_of_one_site and can_be_tested(diagnosis.residuals):
                 blocks.append(charts.scatter_chart(say, diagnosis))
                 blocks.append(charts.residual_chart(say, diagnosis))

@@ -24,13 +24,13 @@ def record_chart(say: Words, diagnosis: Diagnosis) -> Chart:
     return chart
 
 
-def fit_chart(say: Words, diagnosis: Diagnosis) -> Chart:
+def fit_chart(say: Words, diagnosis: Diagnosis, wide: bool) -> Chart:
     """Chart the fitted values against the record, over the periods that have them."""
     axis, steps = _span(diagnosis.axis, diagnosis.fitted)
     observed = diagnosis.observed[steps]
     fitted = diagnosis.fitted[steps]
     limits = axis_limits(observed, fitted, zero=True)
-    chart = time_chart(say, _title(say, "fit", diagnosis), axis, limits)
+    chart = time_chart(say, _title(say, "fit", diagnosis), axis, limits, wide)
     draw_series(chart, axis, observed, INK, say("diagnosis.charts.observed"))
     draw_series(chart, axis, fitted, BROWN, say("diagnosis.charts.fitted"))
     return chart
