@@ -72,8 +72,7 @@ def _notation(model: Model, axis: TimeAxis) -> str:
     if not any(orders):
         return "ARIMA(auto)"
     order = Order.from_settings(model.order, model.seasonal_order, axis)
-    is_seasonal = any(model.seasonal_order or ())
-    return f"SARIMA{order}" if is_seasonal else f"ARIMA{order}"
+    return f"ARIMA{order}"
 
 
 def _settings_in_words(model: Model, axis: TimeAxis) -> dict[str, str]:

@@ -18,7 +18,7 @@ MA = Sarima(order=(0, 1, (2, 3)))
         ([AR, MA, Sarima()], ["ARIMA(1,1,0)", "ARIMA(0,1,[2,3])", "ARIMA(auto)"]),
         (
             [AR, Sarima(order=(1, 0, 0), seasonal_order=(1, 1, 0))],
-            ["ARIMA(1,1,0)", "SARIMA(1,0,0)(1,1,0)12"],
+            ["ARIMA(1,1,0)", "ARIMA(1,0,0)(1,1,0)12"],
         ),
         (
             [AR, Sarima(order=(1, 1, 0), transform="log"), MA],

@@ -15,6 +15,7 @@ from hydrodask.reports.language.words import Words
 from hydrodask.reports.render import render
 from hydrodask.reports.studies.report import MOST_REPORT_ROWS, Block, Excerpt, Part, Table
 
+_FEWEST_CHAPTERS_FOR_CONTENTS = 6
 _MOST_NAMES_IN_A_CAVEAT = 12
 # A p-value is in a column of one of these names, or of a name that ends in "_p".
 _P_VALUE_COLUMNS = ("p", "p_value")
@@ -55,6 +56,11 @@ class ReportPage:
             return self.name or self.say("report.study")
         kind = self.parts[0].title
         return f"{kind}: {self.name}" if self.name else kind
+
+    @property
+    def needs_contents(self) -> bool:
+        chapter_count = sum(len(part.chapters) for part in self.parts)
+        return chapter_count >= _FEWEST_CHAPTERS_FOR_CONTENTS
 
     def caveat_sentences(self) -> list[str]:
         sentences = [

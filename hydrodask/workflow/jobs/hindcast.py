@@ -30,10 +30,12 @@ from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.storage.store import open_store
 from hydrodask.models.naming import name_models
 from hydrodask.reports.language.words import Words
+from hydrodask.reports.studies.diagnosis_tables import DIAGNOSIS_FILES
 from hydrodask.reports.studies.hindcast.part import OPTIONAL_FILES, describe_hindcast, hindcast_part
 from hydrodask.reports.studies.hindcast.tables import score_table
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
+from hydrodask.workflow.jobs.diagnosis import diagnosis_chapters
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import stage_record
 from hydrodask.workflow.products import MAX_SITES_IN_TABLE, Products
@@ -59,6 +61,7 @@ def hindcast_job(run: Run, inputs: JobInputs) -> Products:
     sites = basin_sites(areas.basins) if areas else series.sites
     design = _hindcast_design(run, series.axis)
     setups, forecast_rain = _set_up_models(run, inputs, record, series, design)
+    diagnostics = diagnosis_chapters(run, setups, design.first_length)
 
     cases = {}
     scores = {}
@@ -92,13 +95,13 @@ def hindcast_job(run: Run, inputs: JobInputs) -> Products:
         is_driven_by_rain=any(setup.inputs is not None for setup in setups.values()),
     )
 
-    is_network = sites.size <= MAX_SITES_IN_TABLE
+    writes_every_site = sites.size <= MAX_SITES_IN_TABLE
     return Products(
         stores={"hindcast": store},
         table=lambda: score_table(result.scores, sites),
-        write_table=is_network,
-        report=hindcast_part(run.say, result, with_every_site=is_network),
-        optional_files=OPTIONAL_FILES,
+        write_table=writes_every_site,
+        report=hindcast_part(run.say, result, writes_every_site, diagnostics),
+        optional_files=(*OPTIONAL_FILES, *DIAGNOSIS_FILES),
         summary=[
             describe_hindcast(Words("en"), result),
             *_describe_ranking(result.comparison.ranks),

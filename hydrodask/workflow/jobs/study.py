@@ -65,10 +65,13 @@ def _is_the_output(run: Run, products: Products, table: Table) -> bool:
 
 
 def _shared_file_names(by_kind: Mapping[Kind, Products]) -> set[str]:
-    """Return the names that more than one kind would give to a file, such as droughts.csv."""
+    """Return the names that more than one kind would give to a file, such as droughts.csv.
+
+    Files that only some runs write count too, so that a file's name does not depend on the data.
+    """
     counts: Counter[str] = Counter()
     for products in by_kind.values():
-        counts.update(list(products.files))
+        counts.update({*products.files, *products.optional_files})
     return {name for name, count in counts.items() if count > 1}
 
 

@@ -12,6 +12,7 @@ from hydrodask.reports.time_axes import month_names
 
 # At shorter leads, part of the window has already been observed.
 _SHOWN_LEAD = 3
+_FEWEST_FORECASTS_TABLED = 50
 _FEWEST_FORECASTS_PLOTTED = 10
 _RELIABILITY_COLUMNS = (
     "chance_given",
@@ -28,12 +29,14 @@ def reliability_blocks(
 ) -> Iterator[Block]:
     """For each index, yield how often drought followed each range of chances."""
     for target, lead, is_shown in _shown_windows(reliability, model):
+        rows = reliability.rows[is_shown]
+        if rows["forecasts"].sum() < _FEWEST_FORECASTS_TABLED:
+            continue
         name = names[target]
         ranges = reliability.rows["chance_given"].str.replace(" to ", "\N{EN DASH}")
         caption = say("hindcast.reliability_caption", model=model, target=name, lead=lead)
         yield reliability.excerpt(caption, _RELIABILITY_COLUMNS, is_shown, {"chance_given": ranges})
 
-        rows = reliability.rows[is_shown]
         plotted = rows[rows["forecasts"] >= _FEWEST_FORECASTS_PLOTTED]
         if len(plotted) > 1:
             points = plotted[["mean_chance", "share_with_drought"]].to_numpy()

@@ -1,4 +1,6 @@
-"""Puts a hindcast's chapters in order: the ranking, the sites, and then each model."""
+"""Puts a hindcast's chapters in order: the ranking, the sites, each model, and the diagnostics."""
+
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -37,17 +39,26 @@ _RANKING_COLUMNS = (
     "share_first",
     "cases",
 )
+_FEWEST_CASES_AT_A_LEAD = 10
 _MOST_MODELS_NAMED = 8
 
 
-def hindcast_part(say: Words, result: HindcastResult, with_every_site: bool) -> Part:
+def hindcast_part(
+    say: Words, result: HindcastResult, with_every_site: bool, diagnostics: Sequence[Chapter]
+) -> Part:
     """Return the hindcast's part of the report. A large map's tables do not have every site."""
+    comparison = result.comparison
+    skills = Table("skill", comparison.skills.round(5))
+    reliability = Table("reliability", comparison.reliability.round(5))
+    triggers = Table("triggers", comparison.trigger_choices.round(5))
     chapters = [
         _ranking_chapter(say, result),
         *site_chapters(say, result, with_every_site),
-        *_model_chapters(say, result),
+        *_model_chapters(say, result, skills, reliability, triggers),
+        *diagnostics,
     ]
-    return Part(say("hindcast.title"), describe_hindcast(say, result), chapters)
+    further_tables = [table for table in (skills, reliability, triggers) if len(table.rows)]
+    return Part(say("hindcast.title"), describe_hindcast(say, result), chapters, further_tables)
 
 
 def describe_hindcast(say: Words, result: HindcastResult) -> str:
@@ -140,19 +151,22 @@ def _other_findings(say: Words, ranked: pd.DataFrame) -> list[str]:
     return sentences
 
 
-def _model_chapters(say: Words, result: HindcastResult) -> list[Chapter]:
+def _model_chapters(
+    say: Words, result: HindcastResult, skills: Table, reliability: Table, triggers: Table
+) -> list[Chapter]:
     """Return an introduction, and then a chapter for each model in the order of the ranking."""
-    comparison = result.comparison
-    skills = Table("skill", comparison.skills.round(5))
-    reliability = Table("reliability", comparison.reliability.round(5))
-    triggers = Table("triggers", comparison.trigger_choices.round(5))
+    if skills.rows["cases"].max() < _FEWEST_CASES_AT_A_LEAD:
+        text = say("hindcast.too_few_by_lead", fewest=_FEWEST_CASES_AT_A_LEAD)
+        return [Chapter(say("hindcast.skill"), [text])]
 
     introduction = [say("hindcast.skill_text")]
+    if len(result.verified_sites) > 1:
+        introduction.append(say("hindcast.pooled_text"))
     if len(reliability.rows):
         introduction.append(say("hindcast.drought_text", chance=say.percent(WATCH_CHANCE)))
     chapters = [Chapter(say("hindcast.skill"), introduction)]
-    names = target_names(say, comparison.targets)
-    for model in comparison.ranks["model"]:
+    names = target_names(say, result.comparison.targets)
+    for model in result.comparison.ranks["model"]:
         blocks = [
             *skill_blocks(say, result, skills, model),
             *reliability_blocks(say, reliability, model, names),

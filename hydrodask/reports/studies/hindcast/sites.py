@@ -72,7 +72,7 @@ def site_chapters(say: Words, result: HindcastResult, with_every_site: bool) -> 
         Chapter(say("hindcast.observed"), [" ".join(introduction)]),
     ]
     titles = site_titles(result.sites)
-    by_lead = _scores_by_lead(result) if with_every_site else None
+    by_lead = _scores_by_lead(result) if with_every_site and len(verified) > 1 else None
     for site in shown:
         blocks = list(_site_blocks(say, result, forecasts, site, titles[site], lead))
         if by_lead is not None:
@@ -171,11 +171,11 @@ def _chart_in_time(
         return np.insert(np.asarray(values, dtype=float), before_gaps, np.nan)
 
     x = broken(steps)
-    chart = time_chart(say, title, axis, y_limits)
+    chart = time_chart(say, title, axis, y_limits, wide=True)
     interval = say("hindcast.interval")
     chart.band(x, broken(rows["low_90"]), broken(rows["high_90"]), PALE_BLUE, interval)
-    chart.line(x, broken(rows["forecast"]), BLUE, say("hindcast.forecast"), width=1)
-    chart.dots(steps, rows["observed"], INK, say("hindcast.happened"), size=2.5)
+    chart.line(x, broken(rows["forecast"]), BLUE, say("hindcast.forecast"), width=1.2)
+    chart.dots(steps, rows["observed"], INK, say("hindcast.happened"), size=4)
     return chart
 
 
