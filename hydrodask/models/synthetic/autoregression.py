@@ -109,7 +109,7 @@ class Autoregression(Model):
         return SiteDiagnostics(
             notes=("autoregression",),
             order=f"AR({lags})",
-            transform=self._chosen_transform(record.axis),
+            transform=self.chosen_transform(record.axis),
             terms=terms,
             autocorrelation_terms=lags,
         )
