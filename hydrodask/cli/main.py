@@ -245,7 +245,7 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
         help="Output folder; with several jobs, it gets a folder for each.",
     )
     _add_dry_run(parser, "run")
-    add_flags(parser, "as_of", "offline", "cluster")
+    add_flags(parser, "as_of", "language", "offline", "cluster")
 
 
 def _add_single_command_flags(

@@ -61,6 +61,9 @@ def load_job(path: Path, overrides: dict[str, Any]) -> Job:
             f"{path} is not valid TOML: {error}. Put text in straight quotes, and write paths "
             "with /."
         ) from None
+    if "language" in overrides and isinstance(values.get("bulletin"), dict):
+        # The flag overrules the file, in whichever of its two places that states a language.
+        values["bulletin"].pop("language", None)
     for key, override in _make_paths_absolute(overrides, Path.cwd()).items():
         if isinstance(override, dict) and isinstance(values.get(key), dict):
             values[key] = values[key] | override

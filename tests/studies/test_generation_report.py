@@ -44,18 +44,18 @@ def rows(out, name, query):
 
 def test_the_recorded_statistics_are_those_of_the_study(out):
     """The values were recomputed from the table of Gunawan (2005)."""
-    annual = rows(out, "annual_statistics", "source == 'recorded'").squeeze()
+    annual = rows(out, "annual-statistics", "source == 'recorded'").squeeze()
     assert [annual["mean"], annual.sd] == pytest.approx([325.44, 86.63], abs=0.005)
     shape = annual[["skewness", "kurtosis", "lag_one", "lag_two"]].tolist()
     assert shape == pytest.approx([1.129, 2.539, 0.108, 0.094], abs=5e-4)
-    monthly = rows(out, "generator_parameters", "model == 'thomas-fiering'")
+    monthly = rows(out, "generator-parameters", "model == 'thomas-fiering'")
     np.testing.assert_allclose(monthly["mean"][:3], [628.36, 754.10, 720.62], atol=0.0051)
     expected = [0.17, 0.48, 0.41, 0.34, 0.56, 0.19, 0.54, 0.34, 0.78, 0.54, 0.59, 0.37]
     np.testing.assert_allclose(monthly.r, expected, atol=0.005)
 
 
 def test_a_seasons_parameters_are_those_of_scipys_regression(out):
-    march = rows(out, "generator_parameters", "season == 3").squeeze()
+    march = rows(out, "generator-parameters", "season == 3").squeeze()
     line = stats.linregress(MONTHS[:, 1], MONTHS[:, 2])
     assert [march.b, march.b_se] == pytest.approx([line.slope, line.stderr], abs=1e-5)
     assert march.mean_se == pytest.approx(stats.sem(MONTHS[:, 2]), rel=1e-5)
@@ -63,18 +63,18 @@ def test_a_seasons_parameters_are_those_of_scipys_regression(out):
 
 def test_markov_is_annual_and_its_residuals_are_tested_as_statsmodels_does(out):
     r = np.corrcoef(YEARS[1:], YEARS[:-1])[0, 1]
-    assert rows(out, "generator_parameters", "model == 'markov'").r.item() == pytest.approx(r, 1e-4)
-    checks = rows(out, "generator_residuals", "model == 'markov'").squeeze()
+    assert rows(out, "generator-parameters", "model == 'markov'").r.item() == pytest.approx(r, 1e-4)
+    checks = rows(out, "generator-residuals", "model == 'markov'").squeeze()
     expected = acorr_ljungbox(YEARS[1:] - r * YEARS[:-1], [checks.lags], model_df=1).squeeze()
     assert [checks.ljung_box, checks.ljung_box_p] == pytest.approx(expected.tolist(), abs=1e-4)
-    assert rows(out, "kept_statistics", "statistic == 'sd'").markov.item() == "not_modelled"
+    assert rows(out, "kept-statistics", "statistic == 'sd'").markov.item() == "not_modelled"
     assert xr.load_dataset(out / "generated.zarr").annual_flow.sel(model="markov").count() == 800
 
 
 def test_the_t_and_f_tests_are_scipys(out):
     flow = xr.load_dataset(out / "generated.zarr").flow.sel(model="thomas-fiering")
     generated = flow.values[:, ::12].ravel().astype(float)
-    test = rows(out, "seasonal_tests", "model == 'thomas-fiering' and season == 1").squeeze()
+    test = rows(out, "seasonal-tests", "model == 'thomas-fiering' and season == 1").squeeze()
     t = stats.ttest_ind(MONTHS[:, 0], generated)
     assert [test.t, test.t_df, test.t_p] == pytest.approx([t.statistic, t.df, t.pvalue], abs=1e-4)
     assert test.t_critical == pytest.approx(stats.t.ppf(0.975, t.df), abs=1e-5)
@@ -83,15 +83,15 @@ def test_the_t_and_f_tests_are_scipys(out):
     critical = stats.f.ppf(0.975, len(top) - 1, len(bottom) - 1)
     assert test.f_critical == pytest.approx(critical, abs=1e-5)
     # Any table of chi-square gives 21.026 for 12 degrees of freedom.
-    assert pd.read_csv(out / "chi_square.csv").chi_square_critical.round(3).eq(21.026).all()
+    assert pd.read_csv(out / "chi-square.csv").chi_square_critical.round(3).eq(21.026).all()
 
 
 def test_the_line_is_scipys_through_the_listed_windows(out):
-    windows = rows(out, "length_windows", "model == 'own-values'")
+    windows = rows(out, "length-windows", "model == 'own-values'")
     assert windows.iloc[0][["first_year", "last_year"]].tolist() == [1952, 1956]
     assert windows.mean_error.iloc[0] == pytest.approx(1 - YEARS[:5].mean() / YEARS.mean(), 1e-4)
     expected = stats.linregress(np.log(windows.window_years), windows.mean_error)
-    line = rows(out, "length_lines", "model == 'own-values' and statistic == 'mean'").squeeze()
+    line = rows(out, "length-lines", "model == 'own-values' and statistic == 'mean'").squeeze()
     found = [line.slope, line.intercept, line.r_squared]
     assert found == pytest.approx([*expected[:2], expected.rvalue**2], abs=1e-5)
     assert line.years_needed == pytest.approx(26.8, abs=0.05)  # Recomputed from the study's table.
@@ -115,7 +115,7 @@ def test_one_member_gives_no_range_and_no_verdict(cli, tmp_path):
     storage = pd.read_csv(tmp_path / "one.storage.csv")
     assert list(storage) == ["station", "yield_share", "case", "storage"]
     assert set(storage.case) == {"recorded", "generated_50"}
-    assert set(pd.read_csv(tmp_path / "one.worst_droughts.csv").verdict) == {"no_range"}
+    assert set(pd.read_csv(tmp_path / "one.worst-droughts.csv").verdict) == {"no_range"}
     assert set(pd.read_csv(tmp_path / "one.agreement.csv").verdict) == {"cannot_tell"}
     assert "at least 10 records of 80 years" in (tmp_path / "one.report.html").read_text("utf-8")
 

@@ -96,7 +96,7 @@ class GenerationReport:
         for name, table in self._tables.items():
             rows = table.rows
             coded = _CODED_COLUMNS
-            if name == "kept_statistics":
+            if name == "kept-statistics":
                 coded = coded | dict.fromkeys(self.studies, "verdicts")
             worded = {
                 column: word_codes(say, f"generation.{texts}", rows[column])
@@ -148,7 +148,7 @@ class GenerationReport:
                     charted=len(sample.charted),
                 )
             )
-        blocks += self._show("kept_statistics", "kept", ["statistic", *self.studies])
+        blocks += self._show("kept-statistics", "kept", ["statistic", *self.studies])
         blocks.append(say("generation.agreement.advice"))
         columns = ["statistic", *self._model, "bias", "mean_gap", "unit", "cases", "within_range"]
         blocks += self._show("agreement", "agreement", [*columns, "verdict"])
@@ -159,7 +159,7 @@ class GenerationReport:
         annual = say(f"records.annual_value.{self.series.variable}")
         statistics = [name.removeprefix("annual_") for name in ANNUAL]
         columns = [*self.series.sites.key_names, "source", *self._model, "years", *statistics]
-        excerpt = self._show("annual_statistics", "annual", columns)
+        excerpt = self._show("annual-statistics", "annual", columns)
         text = say("generation.annual.text", annual=annual)
         return Chapter(say("generation.annual.title"), [text, *excerpt])
 
@@ -169,7 +169,7 @@ class GenerationReport:
         if any("season" not in study.validation.dims for study in self.studies.values()):
             blocks.append(say("generation.droughts.annual"))
         columns = ["statistic", "recorded", "generated", "low", "high", "pieces", "verdict"]
-        blocks += self._show("worst_droughts", "droughts", [*self._keys, *columns])
+        blocks += self._show("worst-droughts", "droughts", [*self._keys, *columns])
         return Chapter(say("generation.droughts.title"), blocks)
 
     def _tests(self) -> Chapter:
@@ -177,30 +177,30 @@ class GenerationReport:
         blocks: list[Block] = [say("generation.tests.text", values=FEWEST_TESTED)]
         if self.series.axis.period == "day":
             blocks.append(say("generation.tests.days"))
-        blocks += self._show("annual_tests", "annual_t", [*self._keys, *_T_TEST])
-        blocks += self._show("annual_tests", "annual_f", [*self._keys, *_F_TEST])
+        blocks += self._show("annual-tests", "annual_t", [*self._keys, *_T_TEST])
+        blocks += self._show("annual-tests", "annual_f", [*self._keys, *_F_TEST])
         if self.series.axis.climate_cycle > 1:
             counts = ["seasons_tested", "t_rejections", "f_rejections"]
             test = ["chi_square", "chi_square_df", "chi_square_critical", "chi_square_p"]
             columns = [*self._keys, *counts, *test, "equal_means"]
-            blocks += self._show("chi_square", "chi_square", columns)
+            blocks += self._show("chi-square", "chi_square", columns)
         return Chapter(say("generation.tests.title"), blocks)
 
     def _fits(self) -> Chapter:
         say = self.say
         blocks: list[Block] = [self._describe_model(*item) for item in self.studies.items()]
         keys = [*self.series.sites.key_names, "model"]
-        parameters = self._tables.get("generator_parameters")
+        parameters = self._tables.get("generator-parameters")
         if parameters:
             is_annual = parameters.rows["season"].isna().to_numpy()
             columns = [*keys, *PARAMETERS]
             blocks += self._show(parameters.name, "annual_parameters", columns, is_annual)
         terms = ["order", "power", "term", "coefficient", "standard_error", "t_value", "p_value"]
-        blocks += self._show("generator_terms", "terms", [*keys, *terms])
-        if "generator_residuals" in self._tables:
+        blocks += self._show("generator-terms", "terms", [*keys, *terms])
+        if "generator-residuals" in self._tables:
             blocks.append(say("generation.fits.residuals", values=FEWEST_RESIDUALS))
             columns = [*keys, *RESIDUAL_CHECKS[:-1], "white", "normality_p", "normal"]
-            blocks += self._show("generator_residuals", "residuals", columns)
+            blocks += self._show("generator-residuals", "residuals", columns)
         return Chapter(say("generation.fits.title"), blocks)
 
     def _describe_model(self, name: str, study: GenerationStudy) -> str:
@@ -231,9 +231,9 @@ class GenerationReport:
         keys = [*self._model, "season"]
         for name, caption, columns in (
             ("validation", "seasonal", ["season", "source", *self._model, *BY_SEASON]),
-            ("generator_parameters", "seasonal_parameters", [*keys, *PARAMETERS]),
-            ("seasonal_tests", "seasonal_t", [*keys, *_T_TEST]),
-            ("seasonal_tests", "seasonal_f", [*keys, *_F_TEST]),
+            ("generator-parameters", "seasonal_parameters", [*keys, *PARAMETERS]),
+            ("seasonal-tests", "seasonal_t", [*keys, *_T_TEST]),
+            ("seasonal-tests", "seasonal_f", [*keys, *_F_TEST]),
         ):
             if name in self._tables:
                 rows = self._tables[name].rows

@@ -49,8 +49,8 @@ class LengthTables:
             windows[name] = _window_rows(listed.sel({SITE_NUMBER: sample.detailed}), sites)
         return cls(
             Table("record-length", main if is_comparison else main.drop(columns="model")),
-            Table("length_lines", stack_models(lines, sites).round(DECIMALS)),
-            Table("length_windows", stack_models(windows, sites).round(DECIMALS)),
+            Table("length-lines", stack_models(lines, sites).round(DECIMALS)),
+            Table("length-windows", stack_models(windows, sites).round(DECIMALS)),
         )
 
 

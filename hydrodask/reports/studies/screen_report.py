@@ -221,6 +221,8 @@ class ScreenReport:
         if len(shown) < len(tested):
             text = say("screen.few_sites", count=len(shown), total=len(tested))
             yield Chapter(say("screen.sites"), [text])
+        elif len(shown):
+            yield Chapter(say("screen.sites"))
 
         fits = Table(
             "distributions", distribution_table(self.result, sites, shown.index.to_numpy())
@@ -242,4 +244,4 @@ class ScreenReport:
             caption = say("screen.site_fits", site=names[site])
             columns = ["distribution", *FIT_COLUMNS]
             blocks.append(fits.excerpt(caption, columns, fits.rows.index == site, fit_names))
-            yield Chapter(names[site], blocks)
+            yield Chapter(names[site], blocks, is_subchapter=True)
