@@ -49,6 +49,15 @@ class Options(BaseModel):
                         respelt[key] = choice
         return respelt
 
+    @property
+    def changed(self) -> set[str]:
+        """The keys whose values are not their defaults."""
+        return {
+            key
+            for key, field in type(self).model_fields.items()
+            if getattr(self, key) != field.get_default(call_default_factory=True)
+        }
+
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str) -> Self:
         """Check the values. An error starts with `where`, such as the name of the job file."""

@@ -68,6 +68,8 @@ class Findings:
     """Drawings of the first few tables, with the role of each column."""
     chosen_options: dict[str, object] = field(default_factory=dict)
     """The options that state what the reader worked out; None where the tables differ."""
+    applied: set[str] = field(default_factory=set)
+    """The options that the reader went by, of those that only some files have a place for."""
 
     @property
     def notes(self) -> list[str]:
@@ -111,6 +113,7 @@ class Findings:
         for text, caveats in other.warned.items():
             _record(self.warned, text, caveats)
         self.counts.update(other.counts)
+        self.applied |= other.applied
 
     def report(self, variable: str) -> None:
         """Give the warnings, once the reading that they belong to has been accepted."""

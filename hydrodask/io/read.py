@@ -23,6 +23,7 @@ from hydrodask.core.geometry import west_and_east, wrap_longitudes
 from hydrodask.core.options import document_options
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.totals import to_period
+from hydrodask.io.applicability import require_applied
 from hydrodask.io.assumptions import UNITS_NOT_STATED
 from hydrodask.io.dates_held import check_dates
 from hydrodask.io.emptiness import explain_emptiness, has_no_total, is_known_empty
@@ -72,7 +73,8 @@ def read(files: str | Path | Sequence[str | Path], **options: Any) -> xr.Dataset
     Raises
     ------
     HydrodaskError
-        Where a file is ambiguous, holds an impossible value, or gives no value at all.
+        Where a file is ambiguous, holds an impossible value, or gives no value at all; and for an
+        option that cannot apply to the files, such as `sheet` for a text file.
 
     Examples
     --------
@@ -87,7 +89,13 @@ def read(files: str | Path | Sequence[str | Path], **options: Any) -> xr.Dataset
     places = expand([files] if isinstance(files, str | Path) else files)
     findings = Findings()
     parsed = ReadOptions.parse(options, "read")
+    if "min_complete" in parsed.changed and not parsed.period:
+        raise HydrodaskError(
+            "read: 'min_complete' is for totals, and none are asked for. Set 'period', or leave "
+            "it out."
+        )
     native = read_unaggregated(places, parsed, findings)
+    require_applied(parsed, findings, listed(places, most=2))
     data = to_requested_period(native, parsed)
     if data.nbytes <= LOADED_BYTES and not is_zarr(places[0]):
         data = data.compute(scheduler="synchronous")
@@ -148,10 +156,15 @@ def read_request(places: list[Location], request: Request) -> xr.DataArray:
     is_grid = [holds_arrays(place) for place in places]
     if all(is_grid):
         data = read_arrays(places, request)
+        if len(options.column) == 1:
+            request.findings.applied.add("column")
     elif not any(is_grid):
         data = read_tables(places, request)
     else:
         raise HydrodaskError(f"{listed(places)} mix tables and grids. Read each kind separately.")
+    if options.station and data.sizes.get("station") == 1:
+        data = data.assign_coords(station=np.array([options.station], dtype=object))
+        request.findings.applied.add("station")
     if options.stations:
         stations_table = expand([options.stations])[0]
         data = with_stations_table(data, stations_table, request.findings)

@@ -21,7 +21,9 @@ def read_sheets(place: Location, options: ReadOptions, findings: Findings) -> li
     content = place.read()
     if is_workbook(content):
         sheets = workbook_sheets(content, place, options.sheet, findings)
+        findings.applied |= options.changed & {"sheet"}
     else:
+        findings.applied |= options.changed & {"encoding"}
         text = decode(content, str(place), options.encoding)
         del content  # A large file should not be in memory twice.
         sheets = [_sheet_from_text(text, str(place), options, findings)]
@@ -33,6 +35,8 @@ def _sheet_from_text(text: str, file: str, options: ReadOptions, findings: Findi
     if is_web_page(text):
         return web_sheet(text, file)
     sheet = fixed_layout_sheet(text, file, options, findings)
+    if options.separator and (sheet is None or sheet.separator == options.separator):
+        findings.applied.add("separator")
     return sheet or text_sheet(text, file, options.separator)
 
 

@@ -131,7 +131,7 @@ def parse_dates(
     for order in orders:
         year, month, day = np.array([spelling.in_order(order) for spelling in spellings]).T
         candidates[order] = dates.copy()
-        candidates[order][indices] = dates_from(full_years(year, options), month, day)
+        candidates[order][indices] = dates_from(full_years(year, options, findings), month, day)
     order = _best_order(candidates, texts, options, where)
     dates = candidates[order]
 
@@ -180,11 +180,12 @@ def parse_spelling(text: str, *, bare_numbers: bool = False) -> Spelling | None:
     return _spelling_from_two_fields(fields, month_name)
 
 
-def full_years(years: Array, options: ReadOptions) -> Array:
+def full_years(years: Array, options: ReadOptions, findings: Findings) -> Array:
     """Give two-digit years their century. Other years stay as they are."""
     is_short = (years >= 0) & (years < 100)
     if not is_short.any():
         return years
+    findings.applied.add("first_year")
     first = options.first_year
     if first is None:
         first = _likely_first_year(np.unique(years[is_short]))

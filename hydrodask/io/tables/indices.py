@@ -12,6 +12,7 @@ import xarray as xr
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.sites import SiteSeries
+from hydrodask.io.applicability import require_applied
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.request import Request
@@ -36,6 +37,7 @@ _ONI_FILE_NAME = re.compile(r"(?i)r?oni(?![a-z])")
 _RUNNING_MEAN = re.compile(r"(?i)\b([357])[ -]month running mean")
 # What does not tell two series apart: punctuation, "anomaly" and "SST".
 _IGNORED_IN_NAME = re.compile(r"[\W_]|anom(aly)?|ssta?")
+_NOT_FOR_AN_INDEX = {"stations", "box", "variable", "period", "min_complete"}
 
 
 def read_indices(files: Mapping[str, str | Path | Mapping[str, Any]]) -> xr.Dataset:
@@ -96,10 +98,12 @@ def _read_index(
         raise HydrodaskError(f"The index '{name}' needs a 'file'.")
     places = expand([settings.pop("file")])
     request = Request("index", ReadOptions.parse(settings, f"Index {name}"), Findings())
+    _refuse_options_of_records(name, request.options)
     tables = []
     for place in places:
         tables += _read_index_entries(name, place, request)
     data = assemble(tables, request)
+    require_applied(request.options, request.findings, listed(places, most=2))
     request.findings.report("index")
     findings.add(request.findings)
 
@@ -115,6 +119,18 @@ def _read_index(
         )
     series = data.isel(station=0, drop=True)
     return series[present[0] : present[-1] + 1].reset_coords(drop=True)
+
+
+def _refuse_options_of_records(name: str, options: ReadOptions) -> None:
+    """Refuse the options that are for rain or flow. That the period is a month is true anyway."""
+    unusable = options.changed & _NOT_FOR_AN_INDEX
+    if options.period == "month":
+        unusable.remove("period")
+    if unusable:
+        raise HydrodaskError(
+            f"Index {name}: an index is one monthly series, with no place. Leave out "
+            f"{listed(sorted(unusable))}."
+        )
 
 
 def _read_index_entries(name: str, place: Location, request: Request) -> list[Entries]:

@@ -31,6 +31,7 @@ import xarray as xr
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.io import limits
+from hydrodask.io.applicability import TABLE_OPTIONS, year_options_that_hold
 from hydrodask.io.findings import NotHeldError
 from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location
@@ -184,8 +185,10 @@ def _use_other_sheets(
 def assemble(tables: list[Entries], request: Request) -> xr.DataArray:
     """Turn the cells of some tables into numbers, and join them on (time, station)."""
     where = tables[0].sheet.file
+    request.findings.applied |= TABLE_OPTIONS
     tables = [date_month_parts(entries, request) for entries in tables]
     timing = find_timing(tables, request)
+    request.findings.applied |= year_options_that_hold(request.options, timing.axis)
     network = identify_stations(tables, request)
     shape = (timing.length, len(network.names))
     limits.require_within(shape[0] * shape[1], limits.TABLE_CELLS, "values", where, "Split it.")

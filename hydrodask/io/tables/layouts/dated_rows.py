@@ -93,7 +93,9 @@ def _from_year_month_day(
     row_counts = [len(table.body) for table in tables]
     month = np.array(1)
     if "year" in codes:
-        year = full_years(read_integers(sheet, codes["year"]), tables[0].options)
+        year = full_years(
+            read_integers(sheet, codes["year"]), tables[0].options, tables[0].findings
+        )
     else:
         year = np.repeat([titled_year(table) for table in tables], row_counts)
         if "month" not in codes:

@@ -153,5 +153,5 @@ def _row_labels(form: Table, role: str, *, fill: bool = False) -> Array:
 def _row_years(form: Table, *, fill: bool) -> Array:
     """Return each row's year on (row, 1): from its column, or else one year for the whole form."""
     if form.column("year") is not None:
-        return full_years(_row_labels(form, "year", fill=fill), form.options)
+        return full_years(_row_labels(form, "year", fill=fill), form.options, form.findings)
     return np.full((len(form.body), 1), titled_year(form))

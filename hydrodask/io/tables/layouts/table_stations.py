@@ -64,6 +64,7 @@ def _row_stations(table: Table, titled: Station) -> tuple[Array, list[Station]]:
     if column is None:
         if titled.name:
             table.findings.also_called.add(naming_part(sheet) or name_in_file(sheet))
+        table.findings.applied.add("station")
         name = table.options.station or titled.name or _name_by_sheet(table)
         return np.zeros(1, dtype=np.int32), [Station(name, position=_first_position(table))]
     index, names = read_stations(sheet, table.rows, column)

@@ -9,6 +9,7 @@ from hydrodask.io.tables.sheet import NoTableError
 def titled_year(table: Table) -> int:
     """Return the year from the option, the table's corner, its titles, or a shared title."""
     sheet = table.sheet
+    table.findings.applied.add("year")
     titles = Titles.from_rows(sheet, table.above)
     year = table.options.year or _corner_year(table) or titles.year(sheet)
     # Gauges, or the months of one year, may stand under one title. Forms of one gauge may not.

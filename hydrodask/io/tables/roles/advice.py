@@ -10,7 +10,7 @@ import numpy as np
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.io.options import Layout, Role
 from hydrodask.io.tables.layouts.titles import sheet_month, year_in
-from hydrodask.io.tables.roles.stated import headings_at
+from hydrodask.io.tables.roles.stated import headings_at, single_options_applied
 from hydrodask.io.tables.roles.table import Table
 from hydrodask.io.tables.sheet import Sheet
 
@@ -69,6 +69,19 @@ def record_reading(table: Table) -> None:
         drawing = show_first_rows(table, without_role="-")
         findings.first_rows.append(f"{table.sheet.where}:\n{drawing}")
     findings.chose(_reading_options(table))
+    findings.applied |= single_options_applied(table)
+    if _has_stated_layout(table):
+        findings.applied.add("layout")
+
+
+def _has_stated_layout(table: Table) -> bool:
+    """Whether a table was read as `layout` says, or is a form of a kind that it has no word for."""
+    layout = _LAYOUT_OPTIONS.get(table.layout.partition(",")[0])
+    # A table with one column of values is both wide and long.
+    has_one_column = not table.across and len(table.columns("value")) == 1
+    if has_one_column and table.column("station") is None:
+        return True
+    return layout in (None, table.options.layout)
 
 
 def _reading_options(table: Table) -> dict[str, object]:

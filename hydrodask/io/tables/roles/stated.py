@@ -2,9 +2,16 @@
 
 from hydrodask.core.errors import HydrodaskError, did_you_mean, option
 from hydrodask.core.sites import name_key
-from hydrodask.io.options import ReadOptions
+from hydrodask.io.options import ReadOptions, Role
 from hydrodask.io.tables.roles.table import NO_HEADER, TIME_ROLES, Table
 from hydrodask.io.tables.sheet import NoTableError, Sheet
+
+# The role that each option for a single column gives.
+_SINGLE_OPTION_ROLES: dict[str, Role] = {
+    "column": "value",
+    "date_column": "date",
+    "station_column": "station",
+}
 
 
 def stated_names(options: ReadOptions) -> list[tuple[str, str | int]]:
@@ -18,6 +25,23 @@ def stated_names(options: ReadOptions) -> list[tuple[str, str | int]]:
     if "value" not in columns:
         names += [("value", name) for name in options.column if name]
     return names
+
+
+def single_options_applied(table: Table) -> set[str]:
+    """Return the options for a single column, but for those that `columns` gives to another."""
+    options = table.options
+    outranking = options.columns or {}
+    headings = headings_at(table.sheet, table.header)
+    applied = set()
+    for key, role in _SINGLE_OPTION_ROLES.items():
+        if role not in outranking:
+            applied.add(key)
+            continue
+        chosen = find_column(outranking[role], headings, table.sheet)
+        names = options.column if key == "column" else [getattr(options, key) or ""]
+        if all(find_column(name, headings, table.sheet) == chosen for name in names):
+            applied.add(key)
+    return applied
 
 
 def stated_time_names(options: ReadOptions) -> dict[str, str | int]:
