@@ -14,20 +14,14 @@ from pydantic.fields import FieldInfo
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.io.toml_text import parse_toml
 from hydrodask.workflow.settings import PREDICTOR_TABLES, Job, Sourced
+from hydrodask.workflow.usage import flag_name
 
-# The flags of those settings whose key alone would be unclear.
-_RENAMED = {
-    "basins.file": "basins",
-    "basins.name": "basin-name",
-    "basins.id": "basin-id",
-    "basins.layer": "basin-layer",
-    "basins.crs": "basin-crs",
-    "basins.method": "basin-method",
-    "flow.basins": "flow-basins",
-    "flow.model": "flow-model",
+# These tables take every reading option in a job file, and only these keys get a flag.
+_FLAGGED_KEYS = {
+    "flow": ("files", "column", "basins", "model", "units"),
+    "temperature": ("files", "tmin", "tmax", "tmean", "lat", "units", "stations"),
+    "evaporation": ("files", "column", "units", "stations"),
 }
-# Every table that names files has these keys. Only those of [data] go without the table's name.
-_READING_KEYS = ("column", "units", "stations")
 _ALIASES = {"spi.scales": ["--scale"]}
 
 
@@ -39,22 +33,11 @@ def add_flags(parser: argparse.ArgumentParser, *settings: str) -> None:
             table, _, key = path.rpartition(".")
             if table not in groups:
                 groups[table] = parser.add_argument_group(f"as in [{table}]")
-            flags = [_flag(table, key), *_ALIASES.get(path, [])]
+            flags = [flag_name(path), *_ALIASES.get(path, [])]
             # A flag that is not given sets nothing, so the job file or the schema decides.
             groups[table].add_argument(
                 *flags, dest=path, default=argparse.SUPPRESS, **_argument_options(key, field)
             )
-
-
-def _flag(table: str, key: str) -> str:
-    """Return the flag of a key, such as --flow-units for `units` in [flow]."""
-    if key == "files":
-        name = table
-    elif key in _READING_KEYS and table != "data":
-        name = f"{table}-{key}"
-    else:
-        name = _RENAMED.get(f"{table}.{key}", key)
-    return "--" + name.replace("_", "-")
 
 
 def add_predictor_flags(parser: argparse.ArgumentParser) -> None:
@@ -87,7 +70,7 @@ def settings_from_flags(arguments: dict[str, Any]) -> dict[str, Any]:
         elif path == "guidance":
             value = _guidance_tables(value)
         table, _, key = path.rpartition(".")
-        flag = "SOURCE" if path == "data.files" else _flag(table, key)
+        flag = "SOURCE" if path == "data.files" else flag_name(path)
         value = _parse_inline_tables(value, flag)
         if table:
             settings.setdefault(table, {})[key] = value
@@ -100,7 +83,10 @@ def _index_files(items: list[str]) -> dict[str, str]:
     """Return the [indices] table for the values of --index, each of which is NAME=FILE."""
     if not all("=" in item for item in items):
         raise HydrodaskError("Give each index a name: --index nino34=nino34.csv.")
-    return dict(item.split("=", maxsplit=1) for item in items)
+    files = dict(item.split("=", maxsplit=1) for item in items)
+    if len(files) < len(set(items)):
+        raise HydrodaskError("Two of --index have one name. Give each index a name of its own.")
+    return files
 
 
 def _guidance_tables(items: list[str]) -> dict[str, dict[str, Any]]:
@@ -131,6 +117,9 @@ def _schema_fields(setting: str) -> Iterator[tuple[str, FieldInfo]]:
         yield setting, Job.model_fields[setting]
     elif key:
         yield setting, section.model_fields[key]
+    elif table in _FLAGGED_KEYS:
+        for name in _FLAGGED_KEYS[table]:
+            yield f"{table}.{name}", section.model_fields[name]
     else:
         for name, field in section.model_fields.items():
             # A table's files and source, and the tables inside it, get no flag unless named.

@@ -19,9 +19,9 @@ from hydrodask.cli.start_and_fetch import add_start_flags, fetch, start
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.version import __version__
 from hydrodask.workflow.job_file import build_job, load_job
-from hydrodask.workflow.settings import Job
+from hydrodask.workflow.settings import Job, Kind
+from hydrodask.workflow.usage import OUTLINES, PREDICTORS, SETTINGS_BY_KIND, uses
 
-_FLOW_SETTINGS = ("flow.files", "flow.column", "flow.basins", "flow.model", "flow.units")
 _NO_OUTPUT = (
     "name the store with -o/--output. Only --dry-run, without --append, needs none. "
     "See 'hydrodask ingest --help'."
@@ -29,69 +29,26 @@ _NO_OUTPUT = (
 
 
 class SingleCommand(NamedTuple):
-    """A command that runs one kind of job from flags alone, and writes one file or store."""
+    """A command that runs one kind of job from flags alone, and writes one file or store.
+
+    It has a flag for each setting that its kind uses, and for those of [data] and [cluster].
+    """
 
     purpose: str
-    settings: tuple[str, ...]
-    """The tables and keys that get flags, besides [data] and [cluster]. "indices" stands for
-    every kind of predictor."""
+    only_in_files: tuple[str, ...] = ("name",)
+    """The settings of its kind that get no flag."""
 
 
-COMMANDS = {
-    "ingest": SingleCommand(
-        "read rain or flow files into one store",
-        ("ingest", "basins.file", "basins.name", "basins.layer", "basins.crs"),
-    ),
-    "spi": SingleCommand("compute SPI for every site or basin", ("as_of", "spi", "basins")),
-    "spei": SingleCommand(
-        "compute SPEI, which also counts evaporation",
-        (
-            "as_of",
-            "spi.scales",
-            "spi.calibration",
-            "temperature.files",
-            "temperature.tmin",
-            "temperature.tmax",
-            "temperature.tmean",
-            "temperature.lat",
-            "temperature.units",
-            "temperature.stations",
-            "evaporation.files",
-            "evaporation.column",
-            "evaporation.units",
-            "evaporation.stations",
-            "basins",
-        ),
-    ),
-    "forecast": SingleCommand(
-        "forecast intervals and SPI",
-        ("as_of", "indices", "forecast", "spi", "basins", *_FLOW_SETTINGS),
-    ),
-    "hindcast": SingleCommand(
-        "verify and rank models on past dates",
-        (
-            "as_of",
-            "indices",
-            "hindcast",
-            "forecast.model",
-            "forecast.horizon",
-            "forecast.members",
-            "forecast.seed",
-            "spi.scales",
-            "spi.zeros",
-            "spi.distribution",
-            "basins",
-            *_FLOW_SETTINGS,
-        ),
-    ),
-    "generate": SingleCommand(
-        "draw synthetic records, and validate them", ("as_of", "generate", "basins")
-    ),
-    "record-length": SingleCommand(
-        "find how many years of record are enough",
-        ("as_of", "record_length", "basins"),
-    ),
-    "screen": SingleCommand("test records for faults, trends and breaks", ("as_of", "screen")),
+COMMANDS: dict[Kind, SingleCommand] = {
+    "ingest": SingleCommand("read rain or flow files into one store", ("basins.id",)),
+    "spi": SingleCommand("compute SPI for every site or basin"),
+    "spei": SingleCommand("compute SPEI, which also counts evaporation"),
+    "forecast": SingleCommand("forecast intervals and SPI"),
+    "hindcast": SingleCommand("verify and rank models on past dates"),
+    "generate": SingleCommand("draw synthetic records, and validate them"),
+    "record-length": SingleCommand("find how many years of record are enough"),
+    # On this command, --basins would pass for a screening of the basins' means.
+    "screen": SingleCommand("test records for faults, trends and breaks", ("name", *OUTLINES)),
 }
 
 
@@ -180,7 +137,11 @@ def _load_job_file(path: Path, overrides: dict[str, Any], in_batch: bool) -> Job
     if in_batch and "output" in overrides:
         name = path.absolute().parent.name if path.stem == "job" else path.stem
         overrides = overrides | {"output": f"{overrides['output']}/{name}"}
-    return load_job(path, overrides)
+    job = load_job(path, overrides)
+    # In a batch the flag is for the other jobs, and this one warns that it goes without.
+    if "as_of" in overrides and not in_batch and not uses(job, "as_of"):
+        raise HydrodaskError(f"{path}: an ingest stores every date. Leave out --as-of.")
+    return job
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -222,7 +183,7 @@ def _parser() -> argparse.ArgumentParser:
 
     for name, command in COMMANDS.items():
         subparser = add_command(name, command.purpose, "SOURCE... -o OUT [options]")
-        _add_single_command_flags(subparser, name, command.settings)
+        _add_single_command_flags(subparser, name)
     return parser
 
 
@@ -248,10 +209,8 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     add_flags(parser, "as_of", "offline", "cluster")
 
 
-def _add_single_command_flags(
-    parser: argparse.ArgumentParser, name: str, settings: Sequence[str]
-) -> None:
-    """Add the flags that every single command has, and those of its own `settings`."""
+def _add_single_command_flags(parser: argparse.ArgumentParser, name: Kind) -> None:
+    """Add the flags that every single command has, and those of its kind's own settings."""
     parser.add_argument(
         "data.files", nargs="+", metavar="SOURCE", help="Files, URLs, globs or a store."
     )
@@ -264,12 +223,11 @@ def _add_single_command_flags(
         help="Ends in .zarr, .nc or .csv.",
     )
     _add_dry_run(parser, name)
-    if "indices" in settings:
+    if "indices" in SETTINGS_BY_KIND[name]:
         add_predictor_flags(parser)
-    other_settings = [setting for setting in settings if setting != "indices"]
-    if name != "ingest":
-        other_settings.append("language")
-    add_flags(parser, *other_settings, "data", "cluster")
+    left_out = (*PREDICTORS, *COMMANDS[name].only_in_files)
+    settings = [setting for setting in SETTINGS_BY_KIND[name] if setting not in left_out]
+    add_flags(parser, *settings, "data", "cluster")
 
 
 def _add_debug(parser: argparse.ArgumentParser) -> None:

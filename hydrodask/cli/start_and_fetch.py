@@ -62,12 +62,13 @@ def start(arguments: dict[str, Any]) -> int:
 
 def _parse_mirrors(items: list[str]) -> dict[str, str]:
     """Return the URL of each source for the values of --mirror, each of which is NAME=URL."""
-    mirrors = {}
+    mirrors: dict[str, str] = {}
     for item in items:
         name, _, url = item.partition("=")
         if not url or "://" in name:
             raise HydrodaskError("Give each mirror its source's name: --mirror chirps=URL.")
-        mirrors[name.strip().lower()] = url
+        if mirrors.setdefault(name.strip().lower(), url) != url:
+            raise HydrodaskError(f"--mirror gives {name} two addresses. Keep one.")
     return mirrors
 
 

@@ -10,6 +10,7 @@ from hydrodask.workflow.inputs.record import read_data
 from hydrodask.workflow.inputs.sources import resolve_files
 from hydrodask.workflow.run_log import Progress, RunLog
 from hydrodask.workflow.settings import Job
+from hydrodask.workflow.usage import for_own_kinds
 
 
 def fetch_job(job: Job, progress: Progress) -> Iterator[str]:
@@ -17,6 +18,7 @@ def fetch_job(job: Job, progress: Progress) -> Iterator[str]:
 
     A source that cannot be reached fails the command only at the end, if it has a cached copy.
     """
+    job = for_own_kinds(job, from_flags=False)
     log = RunLog(progress)
     polygons = read_polygons(job, log)
     if needs_rain_sites(job):

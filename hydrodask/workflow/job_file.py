@@ -10,7 +10,8 @@ from hydrodask.core.errors import HydrodaskError, redacted
 from hydrodask.io import limits
 from hydrodask.io.decoding import decode
 from hydrodask.io.toml_text import parse_toml
-from hydrodask.workflow.settings import Job
+from hydrodask.workflow.settings import VENUE_KEYS, Job
+from hydrodask.workflow.usage import uses_any_of
 
 # The keys that hold paths, which a job file gives relative to itself.
 _PATH_KEYS = {
@@ -61,12 +62,25 @@ def load_job(path: Path, overrides: dict[str, Any]) -> Job:
             f"{path} is not valid TOML: {error}. Put text in straight quotes, and write paths "
             "with /."
         ) from None
+    if isinstance(values.get("cluster"), dict):
+        values["cluster"] = _without_other_venues(values["cluster"], overrides.get("cluster", {}))
     for key, override in _make_paths_absolute(overrides, Path.cwd()).items():
         if isinstance(override, dict) and isinstance(values.get(key), dict):
             values[key] = values[key] | override
         else:
             values[key] = override
     return build_job(values, path.parent, str(path))
+
+
+def _without_other_venues(cluster: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    """Return a file's [cluster] without its own place to run, if the command line names another."""
+    if overrides.keys().isdisjoint(VENUE_KEYS):
+        return cluster
+    overruled = []
+    for venue, own_keys in VENUE_KEYS.items():
+        if venue not in overrides:
+            overruled += [venue, *own_keys]
+    return {key: value for key, value in cluster.items() if key not in overruled}
 
 
 def build_job(values: dict[str, Any], folder: Path, where: str) -> Job:
@@ -77,8 +91,14 @@ def build_job(values: dict[str, Any], folder: Path, where: str) -> Job:
     default_paths = {"output": "out", "cache": "cache"}
     values = _make_paths_absolute(default_paths | values, folder.absolute())
     job = Job.parse(values, where)
+    if job.cache != str(folder.absolute() / default_paths["cache"]) and not job.has_source:
+        raise HydrodaskError(
+            f"{where}: 'cache' keeps what a 'source' has fetched, and the job names none. "
+            "Remove it."
+        )
     if job.offline:
-        url = next(_find_urls(values), None)
+        in_use = {name: value for name, value in values.items() if uses_any_of(job, name)}
+        url = next(_find_urls(in_use), None)
         if url:
             raise HydrodaskError(
                 f"{where}: {redacted(url)} needs the network, and the run is offline. Give a path "

@@ -37,6 +37,7 @@ def preview(job: Job, to_file: bool = False) -> list[str]:
     output = Location.parse(job.output)
     log = RunLog()
     inputs = read_inputs(job, Destination(output, to_file), log)
+    job = inputs.job
     plan = _main_plan(job, log, inputs)
     size_lines = _describe_size(plan, inputs.data.series.sites.size)
 

@@ -74,6 +74,7 @@ def run_job(job: Job, engine: TaskEngine, progress: Progress, to_file: bool = Fa
     ):
         log = RunLog(progress, caveats)
         inputs, confirm_lock = _read_inputs_and_lock(job, destination, log, locks)
+        job = inputs.job
         executor = JobExecutor(engine, destination.work, log)
         with _discard_work_on_bad_input(destination, log):
             run = Run(job, destination, executor, log)

@@ -76,6 +76,14 @@ class Data(Sourced, ReadOptions):
     synthetic: bool = False
     """Mark the output as made from synthetic data."""
 
+    @model_validator(mode="after")
+    def _one_region(self) -> Self:
+        if self.crop and self.box:
+            raise ValueError(
+                "'crop' (--crop) crops to the basins, and 'box' (--box) to a box. Keep one"
+            )
+        return self
+
 
 class Polygons(Options):
     """A file of polygons, and the fields that name and identify them."""
@@ -148,6 +156,13 @@ class Evaporation(ReadOptions):
     min_complete: float = Field(0.8, gt=0, le=1)
     """Share of a month's days that it needs."""
 
+    @field_validator("variable")
+    @classmethod
+    def _is_no_flow(cls, variable: str) -> str:
+        if variable == "flow":
+            raise ValueError("The table's name says what its values are. Remove the key")
+        return variable
+
 
 class Temperature(Evaporation):
     files: Texts
@@ -160,6 +175,18 @@ class Temperature(Evaporation):
     """That of the mean."""
     lat: float | None = Field(None, ge=-90, le=90)
     """Degrees north, for sites that have no coordinates."""
+
+    @model_validator(mode="after")
+    def _extremes_or_mean(self) -> Self:
+        if self.tmean and (self.tmin or self.tmax):
+            raise ValueError(
+                "Evaporation is from 'tmin' and 'tmax', or else from 'tmean'. Name one or the other"
+            )
+        if self.column and (self.tmean or (self.tmin and self.tmax)):
+            raise ValueError(
+                "'tmin' and 'tmax', or 'tmean', name the columns of [temperature]. Remove 'column'"
+            )
+        return self
 
 
 class Forecast(Members):
@@ -214,6 +241,13 @@ class Bulletin(PageOptions, Alerting):
     geotiff: bool = False
     """Also write a grid's maps as GeoTIFF. It needs the geotiff extra."""
 
+    @model_validator(mode="after")
+    def _annex_is_of_a_document(self) -> Self:
+        # The Word file never has the annex, so beside it `annex = false` is true anyway.
+        if not (self.annex or self.pdf or self.docx):
+            raise ValueError("'annex' in [bulletin] is for the PDF. Set pdf = true, or remove it")
+        return self
+
 
 class Slurm(Options):
     """[cluster.slurm] describes the batch jobs that start workers on a SLURM cluster."""
@@ -237,6 +271,10 @@ class Slurm(Options):
     """Seconds to wait in the queue."""
 
 
+# The keys of [cluster] that each choose where a job runs, with the keys that only they use.
+VENUE_KEYS = {"scheduler": ("tls_ca", "tls_cert", "tls_key"), "workers": (), "slurm": ()}
+
+
 class Cluster(Options):
     """[cluster] says where the job's tasks run."""
 
@@ -258,8 +296,22 @@ class Cluster(Options):
     def _tls_is_complete(self) -> Self:
         if bool(self.tls_ca) != bool(self.tls_cert):
             raise ValueError("TLS needs both tls_ca and tls_cert")
-        if self.tls_ca and self.scheduler and not self.scheduler.startswith("tls://"):
+        if self.tls_key and not self.tls_cert:
+            raise ValueError("tls_key is the key of tls_cert. Give that and tls_ca, or remove it")
+        if self.tls_ca and not (self.scheduler or "").startswith("tls://"):
             raise ValueError("with certificates, the scheduler's address must start with tls://")
+        return self
+
+    @model_validator(mode="after")
+    def _one_venue(self) -> Self:
+        venues = [f"'{key}'" for key in VENUE_KEYS if getattr(self, key)]
+        if len(venues) > 1:
+            raise ValueError(f"{' and '.join(venues)} each say where the job runs. Keep one")
+        if not venues and "timeout" in self.changed:
+            raise ValueError(
+                "'timeout' (--timeout) is the wait for a scheduler. Set 'scheduler' (--scheduler), "
+                "or leave it out"
+            )
         return self
 
 
@@ -345,6 +397,15 @@ class Job(Options):
             )
         return self
 
+    @model_validator(mode="after")
+    def _crop_has_basins(self) -> Self:
+        if self.data.crop and not self.basins:
+            raise ValueError(
+                "'crop' (--crop) crops a grid to the basins, and there are none. Leave it out, or "
+                "crop with 'box' (--box)"
+            )
+        return self
+
     @property
     def kinds(self) -> tuple[Kind, ...]:
         """The kinds of job to run, in their order."""
@@ -354,6 +415,12 @@ class Job(Options):
     def appends(self) -> bool:
         """Whether this is an ingest that adds to the store at its output."""
         return self.job == "ingest" and self.ingest.append
+
+    @property
+    def has_source(self) -> bool:
+        """Whether any table names a provider to fetch from."""
+        tables = [self.data, self.ocean, *self.guidance.values()]
+        return any(table and table.source for table in tables)
 
     @property
     def index_files(self) -> list[str]:

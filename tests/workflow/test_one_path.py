@@ -198,8 +198,8 @@ def test_an_append_with_no_revision_leaves_no_old_list_of_them(cli, tmp_path, in
 
 
 def test_the_dry_run_names_the_place_where_the_job_runs(cli, example):
-    edit(example, "[cluster]", "[cluster]\nworkers = 1\nslurm = { jobs = 2 }")
-    assert "on a local cluster" in cli("run", example, "--dry-run").out
+    edit(example, "[cluster]", "[cluster]\nslurm = { jobs = 2 }")
+    assert "on a local cluster" in cli("run", example, "--workers", 1, "--dry-run").out
     assert TaskEngine(Cluster(slurm={"jobs": 2})).venue(1).name == "SLURM"
 
 

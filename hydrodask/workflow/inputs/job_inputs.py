@@ -9,6 +9,13 @@ from hydrodask.analysis.basins.rivers import Rivers
 from hydrodask.analysis.indices.protocol import DroughtIndex
 from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.workflow.destination import Destination
+from hydrodask.workflow.inputs.applicability import (
+    require_fitting_sites,
+    without_idle_completeness,
+    without_idle_outlines,
+    without_idle_predictors,
+    without_replaced_models,
+)
 from hydrodask.workflow.inputs.drought_indices import read_drought_indices
 from hydrodask.workflow.inputs.layers import read_map_land, read_polygons, weigh_layers
 from hydrodask.workflow.inputs.predictors import read_predictors
@@ -16,12 +23,15 @@ from hydrodask.workflow.inputs.record import DataFiles, StoredRecord, read_data,
 from hydrodask.workflow.inputs.rivers import read_rivers
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
+from hydrodask.workflow.usage import for_own_kinds, uses
 
 
 @dataclass(frozen=True)
 class JobInputs:
     """The contents of a job's files."""
 
+    job: Job
+    """The job, without the settings that it has no use for."""
     data: DataFiles
     is_synthetic: bool
     """Whether the job or its files mark the data as synthetic."""
@@ -39,20 +49,30 @@ class JobInputs:
 
 def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
     """Read the job's files, fetching its sources first, and note each file in the log."""
+    from_flags = destination.to_file
+    job = for_own_kinds(job, from_flags)
+    job = without_idle_completeness(job, from_flags)
+    job = without_replaced_models(job, log, from_flags)
+
     polygons = read_polygons(job, log)
     stored = read_stored_record(job, destination.record_store(job.data.variable))
     data = read_data(job, log, polygons, stored)
     series = data.series
+    require_fitting_sites(job, series.sites)
+    job = without_idle_outlines(job, data.is_cropped, from_flags)
+    job = without_idle_predictors(job, log, data.is_daily, from_flags)
+
     is_synthetic = job.data.synthetic or bool(series.data.attrs.get("synthetic"))
     predictors = read_predictors(job, log, series, is_synthetic)
     layers = None
     rivers = None
     land: tuple[shapely.Geometry, ...] = ()
-    if polygons or job.flow or job.job == "bulletin":
+    if (polygons and uses(job, "basins")) or job.flow or job.job == "bulletin":
         layers = weigh_layers(job, log, series.sites, polygons)
         rivers = read_rivers(job, log, series, layers)
         land = read_map_land(job, log, series.sites, layers)
     return JobInputs(
+        job=job,
         data=data,
         is_synthetic=is_synthetic,
         stored=stored,

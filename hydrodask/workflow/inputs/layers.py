@@ -20,10 +20,6 @@ PolygonLayers = dict[str, Basins]
 
 def read_polygons(job: Job, log: RunLog) -> PolygonLayers:
     """Read the polygons of [basins] and [districts], where the job has those tables."""
-    if job.districts and job.job != "bulletin":
-        raise HydrodaskError(
-            "Only a bulletin reports on [districts]. Give them as [basins] instead."
-        )
     polygons = {}
     tables = {"basins": job.basins, "districts": job.districts}
     for key, table in tables.items():
@@ -58,7 +54,7 @@ def read_map_land(
     job: Job, log: RunLog, sites: Sites, layers: AreaLayers
 ) -> tuple[shapely.Geometry, ...]:
     """Read the land for a bulletin's maps, and refuse it if none of it lies in the region."""
-    if job.job != "bulletin" or not job.bulletin.land:
+    if not job.bulletin.land:
         return ()
     files = expand([job.bulletin.land])
     log.record_inputs(files)
@@ -68,7 +64,12 @@ def read_map_land(
             shapes.extend(read_land(file))
     land = tuple(shapes)
     atlas = Atlas("", layers.polygons["basins"].geometries, sites.positions())
-    if not atlas.is_blank and not len(Land(land).within(atlas.bounds.tolist())):
+    if atlas.is_blank:
+        raise HydrodaskError(
+            "'land' is for the maps, and there are none, since the gauges have no coordinates. "
+            "Give 'stations' in [data], or remove 'land' from [bulletin]."
+        )
+    if not len(Land(land).within(atlas.bounds.tolist())):
         raise HydrodaskError(
             f"{files[0]} has no land in the region. Check its coordinates, or remove 'land' "
             "from [bulletin]."

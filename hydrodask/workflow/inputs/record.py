@@ -8,6 +8,7 @@ from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.appending.earlier_files import Append
 from hydrodask.io.appending.gauges import Gauges
 from hydrodask.io.appending.stored_options import IngestFiles, StoredOptions
+from hydrodask.io.applicability import describe_unapplied, require_applied
 from hydrodask.io.assumptions import Assumptions
 from hydrodask.io.coverage import require_known_months
 from hydrodask.io.emptiness import explain_emptiness, is_known_empty
@@ -22,6 +23,7 @@ from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
 
 _MAX_UNCROPPED_CELLS = 100_000
+_SYNTHETIC_ATTRS = {"synthetic": "Marked as synthetic when it was ingested."}
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class DataFiles:
     """The record in the files' own period, before any totalling."""
     append: Append | None = None
     """For an append, the record beside the stored one."""
+    is_cropped: bool = False
+    """Whether it is a grid that was cropped to the job's polygons."""
 
     @property
     def is_daily(self) -> bool:
@@ -105,7 +109,9 @@ def read_data(
             stored_options = StoredOptions.from_store(stored.location, settings.variable)
             options = ingest_files.options_for_append(stored_options, stored.series)
         native = read_unaggregated(files, options, findings)
-        if _should_crop(job, native.sites, polygons):
+        _check_options_applied(settings, findings, files, is_append=stored is not None)
+        is_cropped = _should_crop(job, native.sites, polygons)
+        if is_cropped:
             options = options.model_copy(update={"box": region})
             native = read_unaggregated(files, options, findings)
         series = SiteSeries.from_array(to_requested_period(native, options))
@@ -116,6 +122,7 @@ def read_data(
         if job.job == "ingest":
             attrs = ingest_files.options_to_store(stored_options, options).attrs
             attrs |= Assumptions.from_findings(findings, series, options).attrs
+            attrs |= _SYNTHETIC_ATTRS if settings.synthetic else {}
             series = replace(series, data=series.data.assign_attrs(attrs))
 
     findings.report(series.variable)
@@ -127,10 +134,27 @@ def read_data(
     elif job.job == "ingest" and native.axis.period != series.axis.period:
         series = replace(series, data=series.data.assign_attrs(totalled_from=native.axis.period))
     log.findings[series.variable] = findings
-    data_files = DataFiles(series, files, options, fingerprints, findings, native, append)
+    data_files = DataFiles(
+        series, files, options, fingerprints, findings, native, append, is_cropped
+    )
     if is_known_empty(series.data):
         data_files.report_emptiness()
     return data_files
+
+
+def _check_options_applied(
+    options: ReadOptions, findings: Findings, files: list[Location], is_append: bool
+) -> None:
+    """Refuse the options that the files had no place for.
+
+    An append only warns: its options may be pinned to the store's earlier files, and a month's
+    file is often laid out unlike those.
+    """
+    where = listed(files, most=2)
+    if not is_append:
+        require_applied(options, findings, where)
+    for message in describe_unapplied(options, findings, where):
+        warn(message)
 
 
 def _should_crop(job: Job, sites: Sites, polygons: PolygonLayers) -> bool:

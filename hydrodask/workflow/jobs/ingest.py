@@ -32,6 +32,8 @@ from hydrodask.workflow.products import Products
 _SHOWN_REVISIONS = 10
 # On a map, one revised month is a great many values, so the table stops at a useful size.
 _MAX_REVISIONS_IN_TABLE = 2_000_000
+# The joined record takes these attributes from the new files.
+_APPENDED_ATTRS = (STORED_OPTIONS_KEY, "synthetic")
 
 
 def ingest_job(run: Run, inputs: JobInputs) -> Products:
@@ -66,7 +68,8 @@ def _append(run: Run, append: Append, new: SiteSeries, products: Products) -> Lo
     changed_steps = join.first + np.flatnonzero(added + revised)
     append.question_revisions(int(revised.sum()))
     is_off_scale = _question_values(join, compute)
-    record = join.joined.assign_attrs({STORED_OPTIONS_KEY: new.data.attrs[STORED_OPTIONS_KEY]})
+    new_attrs = {key: value for key, value in new.data.attrs.items() if key in _APPENDED_ATTRS}
+    record = join.joined.assign_attrs(new_attrs)
     assumptions = append.assumptions(is_off_scale, units_are_given=bool(run.job.data.units))
     record = record.assign_attrs(assumptions.attrs)
     earlier = EarlierStore(append.store, changed_steps)
