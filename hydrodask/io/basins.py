@@ -168,6 +168,11 @@ def _read_features(
             str(name) for name, kind in all_layers if "Polygon" in str(kind) or kind == "Unknown"
         ]
         is_clear = len(polygon_layers) <= 1 if layer is None else layer in polygon_layers
+        if not is_clear and len(all_layers) == 1:
+            raise HydrodaskError(
+                f"{place} has a single layer, which is not '{layer}'. Leave out 'layer' "
+                "(--basin-layer)."
+            )
         if not is_clear:
             raise HydrodaskError(f"{place} has the layers {listed(polygon_layers)}. {remedy}")
         if not layer:
