@@ -1,0 +1,192 @@
+"""What becomes of an option that cannot have its effect. The rules are those of docs/jobs.md."""
+
+import json
+import shlex
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+import hydrodask as hd
+from tests.studies.option_inputs import write_inputs
+
+RAIN = "data.files = 'rain.csv'\n"
+PLACED = RAIN + "data.stations = 'stations.csv'\n"
+BASINS = "basins.file = 'basins.geojson'\n"
+LONG = "rain-long.csv --date-column date --station-column first"
+WITH_BASINS = "rain.csv --stations stations.csv --basins basins.geojson"
+
+
+@pytest.fixture(scope="module")
+def _inputs(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("inputs")
+    write_inputs(folder)
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def _among_inputs(_inputs, monkeypatch):
+    monkeypatch.chdir(_inputs)
+
+
+@pytest.fixture
+def try_job(cli):
+    def dry_run(text, *flags, status=0):
+        Path("job.toml").write_text(text)
+        return cli("run", "job.toml", "--dry-run", *flags, status=status)
+
+    return dry_run
+
+
+@pytest.mark.parametrize(
+    ("command", "idle", "remedy"),
+    [
+        ("ingest rain.csv", "--sheet one", "for workbooks"),
+        ("ingest rain.csv", "--year 2005", "--as-of"),
+        ("ingest rain.csv", "--first-year 2005", "two digits"),
+        ("ingest rain.csv", "--station A", "--column"),
+        ("ingest rain.csv", "--min-complete 0.8", "--period"),
+        ("ingest rain.xlsx --sheet one", "--encoding cp1252", "for text files"),
+        ("ingest rain.xlsx --sheet one", "--separator ;", "for text files"),
+        ("ingest rain.dly", "--separator ;", "for text files"),
+        ("ingest rain-water-years.csv --water-year end", "--layout day-by-month", "that layout"),
+        (f"ingest {LONG} --columns '{{value=\"x\"}}'", "--column y", "Name one"),
+        ("ingest grid.nc", "--dash zero", "for tables"),
+        ("ingest grid.nc", "--header-row 2", "for tables"),
+        ("ingest grid.nc", "--date-column time", "for tables"),
+        ("ingest grid.nc", "--duplicates last", "for tables"),
+        ("ingest grid.nc", "--column rain snow", "one variable"),
+        ("ingest rain.csv --stations stations.csv", "--basins basins.geojson", "--box"),
+        ("ingest grid.nc --no-crop", "--basins basins.geojson", "only to crop"),
+        ("screen grid.nc", "--crop", "--box"),
+        (f"spi {WITH_BASINS}", "--crop", "for a grid"),
+        ("spi grid.nc --basins basins.geojson --box 110 -8 112 -7", "--crop", "Keep one"),
+        ("spi grid.nc --basins basins.geojson", "--basin-method mean", "for gauges"),
+        ("spi grid.nc --basins basins.geojson", "--reach 10", "for gauges"),
+        (f"spi {WITH_BASINS}", "--basin-layer west", "single layer"),
+        ("spi rain.csv", "--timeout 5", "--scheduler"),
+        ("spi rain.csv --workers 1", "--scheduler tcp://127.0.0.1:0", "Keep one"),
+        ("spi rain.csv", "--tls-ca ca.pem --tls-cert cert.pem", "tls://"),
+        ("spi rain.csv", "--tls-key key.pem", "tls_cert"),
+        ("spei rain.csv --stations stations.csv --temperature tmean.csv", "--lat 9", "their own"),
+        ("spei rain.csv --temperature heat.csv --tmin p --tmax s", "--tmean q", "one or the other"),
+        ("forecast rain.csv --model climatology", "--ocean ocean.nc", "teleconnection"),
+        ("forecast rain.csv --model sarima", "--index enso=enso.csv", "teleconnection"),
+        ("forecast rain.csv --index a=enso.csv", "--index a=rain.csv", "name of its own"),
+        ("hindcast rain.csv --models naive", "--model sarima", "list it there"),
+        ("hindcast rain.csv --models naive", "--guidance a=guidance.csv", "teleconnection"),
+        ("hindcast rain.csv --flow flow.csv --models naive", "--flow-model sarima", "list it"),
+        ("hindcast rain.csv --flow flow.csv --models naive", "--model sarima", "--flow-model"),
+    ],
+)
+def test_a_flag_that_cannot_apply_is_refused_and_may_be_left_out(cli, command, idle, remedy):
+    words = [*shlex.split(command), "-o", "out.csv", "--dry-run"]
+    assert remedy in cli(*words, *idle.split(), status=2).err
+    cli(*words)
+
+
+@pytest.mark.parametrize(
+    ("text", "remedy"),
+    [
+        ("bulletin.annex = false", "pdf = true"),
+        ("bulletin.land = 'whole.geojson'", "no coordinates"),
+        ("cache = 'kept'", "names none"),
+        ("cluster = { workers = 2, slurm = {} }", "Keep one"),
+        ("flow = { files = 'flow.csv', sheet = 'one' }", "for workbooks"),
+        ("temperature = { files = 'tmean.csv', year = 2005 }", "state its year"),
+        ("temperature = { files = 'heat.csv', tmean = 'p', column = 'q' }", "Remove 'column'"),
+        ("indices.enso = { file = 'enso.csv', sheet = 'one' }", "for workbooks"),
+        ("indices.enso = { file = 'enso.csv', period = 'year' }", "Leave out period"),
+    ],
+)
+def test_a_key_that_no_job_could_honour_is_refused(try_job, text, remedy):
+    assert remedy in try_job(RAIN + text, status=2).err
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        # Defaults.
+        "ingest grid.nc --trace zero --flagged missing --min-complete 1 --timeout 10",
+        "spi grid.nc --basins basins.geojson --basin-method thiessen --reach 50",
+        "hindcast rain.csv --models naive --model teleconnection",
+        # What is true anyway.
+        "ingest rain.csv --units mm --no-crop --first-year 1950 --layout wide",
+        "ingest rain.xlsx rain-until-2013.csv --sheet one --separator ,",
+        f"ingest {LONG} --columns {{value=3}} --column x",
+        "spei rain.csv --stations stations.csv --temperature tmean.csv --lat -7",
+        "hindcast rain.csv --models naive sarima --model sarima",
+    ],
+)
+def test_a_default_or_what_is_true_anyway_is_accepted(cli, command):
+    assert "unread" not in cli(*command.split(), "-o", "out.csv", "--dry-run").err
+
+
+def test_a_year_is_accepted_where_every_date_lies_in_it(tmp_path):
+    (tmp_path / "rain.csv").write_text("date,A\n2005-01,3\n2005-02,4\n")
+    assert hd.read(tmp_path / "rain.csv", year=2005).rain.values.tolist() == [[3], [4]]
+    with pytest.raises(hd.HydrodaskError, match="'year'"):
+        hd.read(tmp_path / "rain.csv", year=2006)
+
+
+def test_the_only_station_of_a_long_table_takes_the_name_that_is_given(tmp_path):
+    (tmp_path / "rain.csv").write_text("station,date,rain\n96751,2005-01,3\n96751,2005-02,4\n")
+    assert hd.read(tmp_path / "rain.csv", station="Citeko").station.values.tolist() == ["Citeko"]
+
+
+def test_one_warning_names_the_settings_of_other_kinds_and_their_files_are_not_read(cli, tmp_path):
+    Path("job.toml").write_text(
+        "job = ['spi', 'screen']\noffline = true\n"
+        + RAIN
+        + "ocean.files = 'https://127.0.0.1:0/absent.nc'\ndistricts.file = 'absent.geojson'\n"
+        "spi.scales = [1]\nforecast = { horizon = 6, seed = 1 }\n"
+        "bulletin = { language = 'id', agency = 'Balai' }"
+    )
+    cli("run", "job.toml", "-o", tmp_path)
+    record = json.loads((tmp_path / "run.json").read_text())
+    assert [text for text in record["warnings"] if "unread" in text] == [
+        "Left unread, as not used by this job (spi, screen): [districts], [ocean], "
+        "[forecast] seed, [bulletin] agency."
+    ]
+    assert record["settings"]["ocean"] is None
+    assert record["settings"]["language"] == "id"
+
+
+@pytest.mark.parametrize(
+    ("text", "unread"),
+    [
+        ("job = 'hindcast'\nforecast.keep_members = true", "[forecast] keep_members"),
+        ("job = 'hindcast'\nforecast.model = 'sarima'\nhindcast.models = ['naive']", "] model"),
+        ("job = 'ingest'\n" + BASINS, "[basins]"),
+        ("job = 'screen'\n" + BASINS, "[basins]"),
+        ("job = 'spi'\ndata.min_complete = 0.9", "[data] min_complete"),
+        ("forecast.model = 'sarima'\nocean.files = 'absent.nc'", "[ocean]"),
+    ],
+)
+def test_a_bulletins_file_still_serves_another_kind_or_model(try_job, text, unread):
+    (warning,) = [line for line in try_job(PLACED + text).err.splitlines() if "unread" in line]
+    assert unread in warning
+
+
+def test_a_setting_that_one_kind_of_a_study_uses_is_read(try_job):
+    text = "job = ['screen', 'hindcast']\nindices.enso = 'enso.csv'\n" + BASINS
+    assert "unread" not in try_job(PLACED + text).err
+
+
+def test_a_flag_says_where_a_job_runs_whatever_its_file_says(try_job):
+    text = "cluster = { scheduler = 'tls://127.0.0.1:0', tls_ca = 'ca.pem', tls_cert = 'cert.pem' }"
+    assert "on a local cluster" in try_job(RAIN + text, "--workers", 1).out
+
+
+def test_an_ingest_refuses_a_last_date(try_job):
+    assert "every date" in try_job("job = 'ingest'\n" + RAIN, "--as-of", "2010-01", status=2).err
+
+
+def test_an_append_goes_on_past_options_pinned_to_earlier_files(cli, tmp_path):
+    store = tmp_path / "rain.zarr"
+    cli("ingest", "rain-until-2013.csv", "--separator", ",", "-o", store)
+    flags = ["--separator", ",", "--sheet", "one", "--synthetic", "--append"]
+    assert "'separator'" in cli("ingest", "rain.xlsx", *flags, "-o", store).err
+    stored = xr.open_zarr(store).rain
+    assert stored.sizes["time"] == 16 * 12
+    assert stored.attrs["synthetic"]
