@@ -5,6 +5,7 @@ import contextlib
 import hashlib
 import io
 import json
+import tempfile
 import warnings
 from dataclasses import dataclass
 from functools import cache
@@ -97,8 +98,7 @@ class Runs:
         return value
 
     def _run(self, words, job_text):
-        folder = self.scratch / str(len(self.made))
-        folder.mkdir()
+        folder = Path(tempfile.mkdtemp(dir=self.scratch))
         if job_text is not None:
             (folder / "job.toml").write_text(job_text, encoding="utf-8")
         if "append = true" in (job_text or "") or "--append" in words:

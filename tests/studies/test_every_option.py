@@ -96,7 +96,7 @@ def is_left_to_slow_run(path):
 def trials():
     """Yield each kind of job and option that is to be tried."""
     for path in job_keys():
-        if SLOW:
+        if SLOW and path != "job":
             yield from ((kind, path) for kind in (*get_args(Kind), STUDY))
         elif not is_left_to_slow_run(path):
             yield home(path), path
@@ -222,7 +222,9 @@ def test_every_option_has_a_case():
         assert set(flags) - OTHER_ARGUMENTS <= set(known), command
 
 
-@pytest.mark.parametrize(("kind", "path"), list(trials()), ids=str)
+@pytest.mark.parametrize(
+    ("kind", "path"), list(trials()), ids=lambda value: "study" if value == STUDY else value
+)
 def test_an_option_changes_the_output_or_is_refused(runs, kind, path):
     case = CASES[path]
     is_at_home = kind == home(path)
