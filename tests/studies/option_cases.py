@@ -31,7 +31,7 @@ BASE = {
     "bulletin": _FORECAST | _SPI | {"bulletin.track_record": False},
     "ingest": {},
     "spi": _SPI,
-    "spei": _SPI | {"evaporation.files": "@pet.csv"},
+    "spei": _SPI | {"evaporation.files": "@pet.csv", "evaporation.stations": "@stations.csv"},
     "forecast": _FORECAST | _SPI,
     "hindcast": _FORECAST | _SPI | {"hindcast.start": "2013-11", "hindcast.every": 12},
     "generate": {"generate.years": 16, "generate.members": 2, "generate.warmup": 1},
@@ -44,8 +44,8 @@ BASINS = STATIONS | {"basins.file": "@basins.geojson"}
 GAPPED_BASINS = BASINS | {"data.files": "@rain-blank.csv"}
 GRID = {"data.files": "@grid.nc"}
 FLOW = {"flow.files": "@flow.csv", "flow.model": "climatology"}
-TEMPERATURE = STATIONS | {"temperature.files": "@tmean.csv", "evaporation.files": None}
-EVAPORATION = STATIONS | {"evaporation.files": "@pet.csv"}
+EVAPORATION = STATIONS | {"evaporation.files": "@pet.csv", "evaporation.stations": None}
+TEMPERATURE = EVAPORATION | {"temperature.files": "@tmean.csv", "evaporation.files": None}
 HEAT = TEMPERATURE | {"temperature.files": "@heat.csv"}
 PREDICTING = {"forecast.model": "teleconnection"}
 OCEAN = PREDICTING | {"ocean.files": "@ocean.nc"}
@@ -116,7 +116,7 @@ def reading_cases(table, name, units, given):
         "missing": case(["22.22"], "code"),
         "duplicates": case("last", "repeats"),
         "impossible": case("missing", "impossible"),
-        "flagged": case("keep", files="@rain.dly", period="month"),
+        "flagged": case("keep", files="@rain.dly", period="month", station="A"),
     }
     return {f"{table}.{key}": each for key, each in cases.items()}
 

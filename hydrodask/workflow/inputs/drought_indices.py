@@ -32,7 +32,9 @@ def _read_spei(job: Job, log: RunLog, rain: SiteSeries) -> Spei | None:
     settings = job.evaporation or job.temperature
     if settings is None and job.job == "bulletin":
         return None
-    if settings is None or (job.evaporation and job.temperature) or rain.variable != "rain":
+    if rain.variable != "rain":
+        raise HydrodaskError("SPEI is computed from rain. Leave out 'variable' (--variable).")
+    if settings is None or (job.evaporation and job.temperature):
         raise HydrodaskError(
             "SPEI needs rain, and either [temperature] (--temperature) or [evaporation] "
             "(--evaporation). Give just one of the two."
