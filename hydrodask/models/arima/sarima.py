@@ -19,6 +19,7 @@ from hydrodask.core.status import Status, first_status
 from hydrodask.models.arima import transforms
 from hydrodask.models.arima.box_cox import BoxCoxModel
 from hydrodask.models.arima.estimate import ArimaEngine, Estimate, Sample, estimate, inference
+from hydrodask.models.arima.identification import identify, list_candidates
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
 from hydrodask.models.arima.search import Candidate, OrderSearch
@@ -30,8 +31,10 @@ from hydrodask.models.protocol import (
     FutureSteps,
     Record,
     fitted_sites,
+    output_terms,
     refuse_settings,
 )
+from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.stats import series_checks as checks
 from hydrodask.stats.regression import coefficient_table
 
@@ -309,6 +312,25 @@ class Sarima(BoxCoxModel):
         for site, order, _ in self._fitted_orders(fitted, axis):
             orders[site] = str(order)
         return {"order": orders} | super().describe(fitted, axis)
+
+    def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        rows = slice(site, site + 1)
+        own_fit = {name: values[rows] for name, values in fitted.items()}
+        own_record = record.rows(rows)
+        _, order, _ = next(self._fitted_orders(own_fit, record.axis))
+        orders_tried = []
+        if fitted["orders_tried"][site] > 1:
+            candidates = self.candidates(own_fit, own_record)
+            is_held_out = self.criterion == "holdout"
+            orders_tried = list_candidates(candidates, is_held_out, tested=bool(self.require))
+        return replace(
+            identify(self.transformed(own_fit, own_record)[0], order, record.axis),
+            notes=("sarima",),
+            transform=self.transform,
+            terms=output_terms(self, fitted, record, site, ["coefficient"]),
+            residuals=fitted["residual"][site],
+            orders_tried=orders_tried,
+        )
 
     def candidates(self, fitted: Arrays, record: Record) -> list[Candidate]:
         """Return every order that was tried, for a record of one site that has a fit."""

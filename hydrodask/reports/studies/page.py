@@ -15,6 +15,7 @@ from hydrodask.reports.language.words import Words
 from hydrodask.reports.render import render
 from hydrodask.reports.studies.report import MOST_REPORT_ROWS, Block, Excerpt, Part, Table
 
+_FEWEST_CHAPTERS_FOR_CONTENTS = 6
 _MOST_NAMES_IN_A_CAVEAT = 12
 # A p-value is in a column of one of these names, or of a name that ends in "_p".
 _P_VALUE_COLUMNS = ("p", "p_value")
@@ -56,6 +57,11 @@ class ReportPage:
         kind = self.parts[0].title
         return f"{kind}: {self.name}" if self.name else kind
 
+    @property
+    def needs_contents(self) -> bool:
+        chapter_count = sum(len(part.chapters) for part in self.parts)
+        return chapter_count >= _FEWEST_CHAPTERS_FOR_CONTENTS
+
     def caveat_sentences(self) -> list[str]:
         sentences = [
             caveat_sentence(self.say, caveat, _MOST_NAMES_IN_A_CAVEAT)
@@ -75,6 +81,7 @@ class ReportPage:
         """
         headings = self.say.texts["headings"]
         known = headings["common"] | headings.get(excerpt.table.name, {})
+        known |= {name: name for name in excerpt.named_columns}
         return [
             (known.get(str(name), str(name).replace("_", " ")), _holds_numbers(column))
             for name, column in excerpt.shown.items()
@@ -83,17 +90,23 @@ class ReportPage:
     def rows(self, excerpt: Excerpt) -> Iterator[tuple[str, ...]]:
         """Return the text of the cells, for as many rows as a page shows."""
         shown = excerpt.shown.head(MOST_REPORT_ROWS)
-        columns = [self._write_column(str(name), column) for name, column in shown.items()]
+        columns = [
+            self._write_column(str(name), column, excerpt.decimals.get(str(name)))
+            for name, column in shown.items()
+        ]
         return zip(*columns, strict=True)
 
-    def _write_column(self, name: str, column: "pd.Series[float]") -> list[str]:
+    def _write_column(
+        self, name: str, column: "pd.Series[float]", decimals: int | None
+    ) -> list[str]:
         """Write a column's cells. Its codes are worded by the language's [codes.NAME], if any."""
         if pd.api.types.is_float_dtype(column):
             if name in _P_VALUE_COLUMNS or name.endswith("_p"):
                 return [self._write_p_value(value) for value in column]
             if name in _COORDINATE_COLUMNS:
                 return [self.say.tick(round(value, _COORDINATE_DECIMALS)) for value in column]
-            decimals = _decimals(column)
+            if decimals is None:
+                decimals = _decimals(column)
             return [self._write_number(value, decimals) for value in column]
         codes = self.say.texts["codes"].get(name, {})
         if pd.api.types.is_bool_dtype(column):
