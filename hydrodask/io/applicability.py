@@ -20,12 +20,11 @@ TABLE_OPTIONS = frozenset(
         "date_order",
         "water_year",
         "dash",
-        "trace",
-        "trace_codes",
         "duplicates",
         "flagged",
     )
 )
+TRACE_OPTIONS = frozenset(("trace", "trace_codes"))
 _TABLES_ONLY = "It is for tables, and not for grids or stores. Leave it out."
 _UNLESS_IN_COLUMNS = (
     "It is for tables, and not for grids or stores; and 'columns' must not name another column "
@@ -33,6 +32,7 @@ _UNLESS_IN_COLUMNS = (
 )
 # Where each option applies, and the remedy. Those that are not listed apply to every file.
 _ADVICE = dict.fromkeys(sorted(TABLE_OPTIONS), _TABLES_ONLY) | {
+    **dict.fromkeys(sorted(TRACE_OPTIONS), "It is for tables of rain. Leave it out."),
     "layout": "No table there has that layout. Leave it out, and see --dry-run.",
     "column": (
         "A grid or store is read for one variable, and in a table 'columns' must not name another "

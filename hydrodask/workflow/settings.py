@@ -307,11 +307,6 @@ class Cluster(Options):
         venues = [f"'{key}'" for key in VENUE_KEYS if getattr(self, key)]
         if len(venues) > 1:
             raise ValueError(f"{' and '.join(venues)} each say where the job runs. Keep one")
-        if not venues and "timeout" in self.changed:
-            raise ValueError(
-                "'timeout' (--timeout) is the wait for a scheduler. Set 'scheduler' (--scheduler), "
-                "or leave it out"
-            )
         return self
 
 

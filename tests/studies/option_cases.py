@@ -70,8 +70,8 @@ TRIGGER = ALERTS | {
     "bulletin.trigger.lead": 2,
 }
 SIGNED = {"bulletin.signature.name": "Budi"}
-# With these values the options state what is true anyway, and must leave the output as it is.
-TRUE_ANYWAY = set()
+# These files flag no value, so that all are kept anyway, and the output must stay as it is.
+TRUE_ANYWAY = {"flow.flagged", "temperature.flagged", "evaporation.flagged"}
 
 
 def reading_cases(table, name, units, given):
@@ -91,7 +91,7 @@ def reading_cases(table, name, units, given):
         "variable": Case("rain" if table == "flow" else "flow", given, is_refused=table != "data"),
         "period": Case("year", given, is_refused=not is_own_period),
         "source_period": case("month", source_period="year"),
-        "min_complete": case(0.9, "days", period="month", min_complete=1.0),
+        "min_complete": case(0.9, "daily", period="month", min_complete=1.0),
         "units": case(units),
         "column": case(["y"], "long", **long),
         "box": case(BOX, stations="@stations.csv"),
@@ -104,11 +104,11 @@ def reading_cases(table, name, units, given):
         "station": case("A", "lone", station="Far", stations="@stations.csv"),
         "year": case(2014, files=[f"@{name}-until-2013.csv", f"@{name}-no-year.csv"]),
         "encoding": case("cp1252", "cp1252", encoding="utf-8"),
-        "separator": case(";", "semicolons", separator=","),
+        "separator": case(";", "semicolons", separator=",", decimal=","),
         "decimal": case(",", "semicolons", decimal="."),
         "date_order": case("dmy", "short-years", date_order="ymd"),
         "first_year": case(1950, "short-years", date_order="dmy", first_year=1850),
-        "water_year": case("end", "water-years", station="A"),
+        "water_year": case("end", "october", station="A"),
         "dash": case("zero", "dash"),
         "blank": case("zero", "blank"),
         "trace": case("missing", "trace"),
@@ -118,6 +118,10 @@ def reading_cases(table, name, units, given):
         "impossible": case("missing", "impossible"),
         "flagged": case("keep", files="@rain.dly", period="month", station="A"),
     }
+    if name != "rain":
+        cases["trace"] = Case("missing", given, is_refused=True)
+        cases["trace_codes"] = Case(["22.22"], given, is_refused=True)
+        cases["flagged"] = Case("keep", given)
     return {f"{table}.{key}": each for key, each in cases.items()}
 
 
@@ -246,7 +250,7 @@ CASES = {
     "bulletin.xlsx": Case(True, mark="bulletin.xlsx"),
     "bulletin.geotiff": Case(True, GRID),
     "bulletin.alert_thresholds": Case([0.41, 0.6, 0.8], mark="41%"),
-    "bulletin.track_record": Case(True, mark="Trigger for action"),
+    "bulletin.track_record": Case(False, {"bulletin.track_record": True}),
     "bulletin.trigger.one_year_in": Case(9, TRIGGER, mark="one year in 9"),
     "bulletin.trigger.severity": Case(
         -1.5, TRIGGER, mark="is \N{MINUS SIGN}1.5 or less is as high"

@@ -83,13 +83,14 @@ def _write_layouts(folder, name, record):
     by_year = pd.DataFrame(record["A"].to_numpy().reshape(-1, 12), MONTHS.year.unique())
     by_year.to_csv(path("no-headings"), header=False)
     water_months = np.roll(MONTHS[:12].strftime("%b"), 3)
-    by_year.set_axis(water_months, axis=1).to_csv(path("water-years"), index_label="year")
+    by_year.set_axis(water_months, axis=1).to_csv(path("october"), index_label="year")
 
 
 def _write_odd_cells(folder, name, record):
     for variant, text in ODD_CELLS.items():
         cells = record.astype(str)
-        cells.iloc[-2, 0] = text
+        # Evaporation may be negative, as ERA5 counts it.
+        cells.iloc[-2, 0] = "90000" if (name, variant) == ("pet", "impossible") else text
         cells.to_csv(folder / f"{name}-{variant}.csv")
 
 
@@ -98,7 +99,7 @@ def _write_days(folder, name, record):
     if name in ("rain", "pet"):
         days = (days / 30).round(2)
     days.iloc[-40] = np.nan
-    days.to_csv(folder / f"{name}-days.csv")
+    days.to_csv(folder / f"{name}-daily.csv")
 
 
 def _write_rain_only(folder, record):

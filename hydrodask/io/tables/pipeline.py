@@ -31,7 +31,7 @@ import xarray as xr
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.io import limits
-from hydrodask.io.applicability import TABLE_OPTIONS, year_options_that_hold
+from hydrodask.io.applicability import TABLE_OPTIONS, TRACE_OPTIONS, year_options_that_hold
 from hydrodask.io.findings import NotHeldError
 from hydrodask.io.request import Request
 from hydrodask.io.storage.locations import Location
@@ -186,6 +186,8 @@ def assemble(tables: list[Entries], request: Request) -> xr.DataArray:
     """Turn the cells of some tables into numbers, and join them on (time, station)."""
     where = tables[0].sheet.file
     request.findings.applied |= TABLE_OPTIONS
+    if request.kind == "rain":
+        request.findings.applied |= TRACE_OPTIONS
     tables = [date_month_parts(entries, request) for entries in tables]
     timing = find_timing(tables, request)
     request.findings.applied |= year_options_that_hold(request.options, timing.axis)
