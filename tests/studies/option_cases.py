@@ -70,8 +70,16 @@ TRIGGER = ALERTS | {
     "bulletin.trigger.lead": 2,
 }
 SIGNED = {"bulletin.signature.name": "Budi"}
-# These files flag no value, so that all are kept anyway, and the output must stay as it is.
-TRUE_ANYWAY = {"flow.flagged", "temperature.flagged", "evaporation.flagged"}
+# What one kind of job needs besides. A hindcast calibrates only its triggers, which take years.
+GIVEN_FOR_KIND = {("hindcast", "spi.calibration"): {"hindcast.start": "2008-11"}}
+# Here the case states what is true anyway, and the output must stay as it is: these files flag no
+# value, and an ingest always crops.
+TRUE_ANYWAY = {
+    "flow.flagged",
+    "temperature.flagged",
+    "evaporation.flagged",
+    ("ingest", "data.crop"),
+}
 
 
 def reading_cases(table, name, units, given):

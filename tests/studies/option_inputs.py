@@ -14,7 +14,9 @@ GAUGES = ["A", "B", "C"]
 STATIONS = "station,lat,lon\nA,-7.1,110.1\nB,-7.2,110.3\nC,-7.35,110.2\nFar,40,10\n"
 # The mean of each table's monthly values, by the name that its files start with.
 MEANS = {"rain": 60, "flow": 20, "tmean": 26, "pet": 30}
-# What stands in one cell of the record's last year, by the name of the file.
+# This month is one that the hindcasts are checked against, and that a forecast is trained on.
+ODD_MONTH = -13
+# What stands in one cell of that month, by the name of the file.
 ODD_CELLS = {"dash": "-", "blank": "", "trace": "T", "code": "22.22", "impossible": "-500"}
 # With these last three months a gauge has each level of alert, as was found by trial.
 LAST_MONTHS_BY_ALERT = {
@@ -89,8 +91,9 @@ def _write_layouts(folder, name, record):
 def _write_odd_cells(folder, name, record):
     for variant, text in ODD_CELLS.items():
         cells = record.astype(str)
-        # Evaporation may be negative, as ERA5 counts it.
-        cells.iloc[-2, 0] = "90000" if (name, variant) == ("pet", "impossible") else text
+        # Flow and evaporation may be negative, but a run of nines is a code.
+        is_code = variant == "impossible" and name in ("flow", "pet")
+        cells.iloc[ODD_MONTH, 0] = "999" if is_code else text
         cells.to_csv(folder / f"{name}-{variant}.csv")
 
 
@@ -98,7 +101,7 @@ def _write_days(folder, name, record):
     days = record.reindex(DAYS, method="ffill")
     if name in ("rain", "pet"):
         days = (days / 30).round(2)
-    days.iloc[-40] = np.nan
+    days.loc[MONTHS[ODD_MONTH]] = np.nan
     days.to_csv(folder / f"{name}-daily.csv")
 
 
@@ -118,7 +121,7 @@ def _write_rain_only(folder, record):
 
     lines = []
     for month, total in record["A"].items():
-        flag = "X" if month == MONTHS[-2] else " "
+        flag = "X" if month == MONTHS[ODD_MONTH] else " "
         days = [f"{round(10 * total):5} {flag} "] + ["    0   "] * (month.days_in_month - 1)
         lines.append(f"ID000000001{month:%Y%m}PRCP" + "".join(days + ["-9999   "] * 3)[: 31 * 8])
     (folder / "rain.dly").write_text("\n".join(lines))

@@ -18,7 +18,7 @@ from hydrodask.workflow.settings import Job, Kind
 from hydrodask.workflow.workers.engine import TaskEngine
 from tests.io.loopback import Files, serving
 from tests.io.mirrors import chirps_files, synthetic_rain, with_listings
-from tests.studies.option_cases import BASE, CASES, CHIRPS, TRUE_ANYWAY
+from tests.studies.option_cases import BASE, CASES, CHIRPS, GIVEN_FOR_KIND, TRUE_ANYWAY
 from tests.studies.option_inputs import write_inputs
 from tests.studies.option_runs import Runs, command_flags
 
@@ -210,7 +210,7 @@ def left_unread(result):
 
 
 def is_left_unread(path, result):
-    table, *keys = path.split(".")
+    table, *keys = path.replace("bulletin.language", "language").split(".")
     spellings = {table, f"[{table}]", " ".join([f"[{table}]", *keys[:1]])}
     return not spellings.isdisjoint(left_unread(result))
 
@@ -228,7 +228,7 @@ def test_every_option_has_a_case():
 def test_an_option_changes_the_output_or_is_refused(runs, kind, path):
     case = CASES[path]
     is_at_home = kind == home(path)
-    unchanged = base_settings(kind) | case.given
+    unchanged = base_settings(kind) | case.given | GIVEN_FOR_KIND.get((kind, path), {})
     changed = unchanged | case.along | {path: case.value}
     run = runs.with_flags if have_flags(kind, unchanged | changed) else runs.with_file
     if not is_at_home and is_left_unread(path, run(kind, changed, "--dry-run")):
@@ -244,7 +244,7 @@ def test_an_option_changes_the_output_or_is_refused(runs, kind, path):
 
     assert not case.is_refused
     before = run(kind, unchanged, *more)
-    if path in TRUE_ANYWAY:
+    if {path, (kind, path)} & TRUE_ANYWAY:
         assert after.files == before.files
     else:
         assert getattr(after, case.seen_in) != getattr(before, case.seen_in), after.err
