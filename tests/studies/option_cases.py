@@ -71,7 +71,9 @@ TRIGGER = ALERTS | {
 }
 SIGNED = {"bulletin.signature.name": "Budi"}
 # What one kind of job needs besides. A hindcast calibrates only its triggers, which take years.
-GIVEN_FOR_KIND = {("hindcast", "spi.calibration"): {"hindcast.start": "2008-11"}}
+GIVEN_FOR_KIND = {
+    ("hindcast", "spi.calibration"): {"data.files": "@rain-32.csv", "hindcast.start": "1998-11"}
+}
 # Here the case states what is true anyway, and the output must stay as it is: these files flag no
 # value, and an ingest always crops.
 TRUE_ANYWAY = {
