@@ -106,7 +106,7 @@ def _write_days(folder, name, record):
 
 
 def _write_rain_only(folder, record):
-    """Write a grid, a long record, some with droughts, and GHCN's lines with one value that is flagged."""
+    """Write a grid, a long record, some with droughts, and GHCN's lines with one flagged value."""
     values = record.to_numpy()[:, [0, 1, 2, 1, 0, 2, 1, 0]].reshape(-1, 2, 4)
     cells = {"time": MONTHS.values, "lat": [-7.1, -7.3], "lon": [110.1, 110.6, 111.1, 111.6]}
     xr.DataArray(values, cells, name="rain", attrs={"units": "mm"}).to_netcdf(folder / "grid.nc")
