@@ -40,6 +40,8 @@ COMPLETE_KEY = "hydrodask_complete"
 TILE_SITES = 3600
 # What a reader returns is in memory up to this size, and lazy above it.
 LOADED_BYTES = 200e6
+# Up to this size, a result is quicker to handle in memory than as a graph of tasks.
+SMALL_BYTES = 20e6
 _FEWEST_TILE_SITES = 32
 _FEWEST_TILES = 6
 _UNTILED_BYTES = 4e6
@@ -82,7 +84,13 @@ def _write_all_chunks(dataset: xr.Dataset, place: Location, compute: Compute, ac
         chunks[name], task_chunks = stored_chunks(array, across)
         if array.chunks:
             dataset[name] = array.chunk(task_chunks)
-    compute(create_store(dataset, place, chunks))
+    is_in_memory = all(variable.chunks is None for variable in dataset.variables.values())
+    if is_in_memory and place.is_local and dataset.nbytes <= SMALL_BYTES:
+        # With nothing lazy, the layout is the whole store, and this is twice as quick.
+        place.remove()
+        write_layout(dataset, place, chunks)
+    else:
+        compute(create_store(dataset, place, chunks))
 
 
 def _write_changed_chunks(

@@ -27,7 +27,7 @@ from hydrodask.core.arrays import Array, evenly_spaced
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import TimeAxis, to_dates
 from hydrodask.core.sites import Sites, SiteSeries
-from hydrodask.io.storage.store import open_store
+from hydrodask.io.storage.store import SMALL_BYTES, open_store
 from hydrodask.models.naming import name_models
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies.diagnosis_tables import DIAGNOSIS_FILES
@@ -153,9 +153,10 @@ def _sites_to_pool(verified_sites: Array, sites: Sites, cases: Iterable[xr.DataA
 
 def _concat_models(scores: dict[str, xr.Dataset]) -> xr.Dataset:
     """Join the models' scores along a new dimension, `model`."""
-    joined = xr.concat(
-        list(scores.values()), "model", data_vars="all", coords="minimal", compat="override"
-    )
+    parts = list(scores.values())
+    if sum(part.nbytes for part in parts) <= SMALL_BYTES:
+        parts = [part.compute(scheduler="synchronous") for part in parts]
+    joined = xr.concat(parts, "model", data_vars="all", coords="minimal", compat="override")
     labels = xr.Variable("model", np.array(list(scores), dtype=object))
     return joined.assign_coords(model=labels).assign_attrs(model=", ".join(scores))
 
