@@ -71,6 +71,8 @@ _FEWEST_FOR_DEPENDABLE_90 = 9
 _FEWEST_PAIRS = 4
 # A synthetic record's ends cut runs short, so it must be this many times as long as a run.
 _YEARS_PER_RUN_YEAR = 5
+# Arrays of this size stay in the processor's cache, which halves the time of the many passes.
+_VALUES_AT_ONCE = 400_000
 _OUTPUTS = {
     **{name: Output(("source", "season"), meaning) for name, meaning in BY_SEASON.items()},
     **{name: Output(("source",)) for name in ANNUAL},
@@ -139,9 +141,22 @@ def _pair_correlations(sample: Array) -> Array:
 
 
 def _validation_block(axis: TimeAxis, kept: TimeAxis, variable: Variable, block: Arrays) -> Arrays:
-    """Compute _OUTPUTS for a block of sites."""
-    recorded = block["observed"].astype(float)
-    generated = block["generated"].astype(float)
+    """Compute _OUTPUTS for a block of sites, a few sites at a time."""
+    site_count = len(block["observed"])
+    sites_at_once = max(_VALUES_AT_ONCE // block["generated"][0].size, 1)
+    parts = []
+    for start in range(0, site_count, sites_at_once):
+        sites = slice(start, start + sites_at_once)
+        recorded = block["observed"][sites].astype(float)
+        generated = block["generated"][sites].astype(float)
+        parts.append(_validate(recorded, axis, generated, kept, variable))
+    return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+
+
+def _validate(
+    recorded: Array, axis: TimeAxis, generated: Array, kept: TimeAxis, variable: Variable
+) -> Arrays:
+    """Compute _OUTPUTS for a (site, time) record and its (site, member, time) synthetic ones."""
     as_one_member = recorded[:, None]
     recorded_annual = annual_values(as_one_member, axis, variable)
     generated_annual = annual_values(generated, kept, variable)
