@@ -8,6 +8,9 @@ from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from hydrodask.cli.main import main
+from hydrodask.core.periods import TimeAxis
+from hydrodask.models import ThomasFiering
+from hydrodask.models.protocol import Record
 from hydrodask.reports.language.words import Words
 from tests.support import ROOT
 
@@ -59,6 +62,18 @@ def test_a_seasons_parameters_are_those_of_scipys_regression(out):
     line = stats.linregress(MONTHS[:, 1], MONTHS[:, 2])
     assert [march.b, march.b_se] == pytest.approx([line.slope, line.stderr], abs=1e-5)
     assert march.mean_se == pytest.approx(stats.sem(MONTHS[:, 2]), rel=1e-5)
+
+
+def test_the_diagnostics_of_a_generator_have_standard_errors_too():
+    axis = TimeAxis("month", 0, MONTHS.size)
+    record = Record(MONTHS.reshape(1, -1), axis, "flow", np.zeros((1, 2)), trained=axis.length)
+    model = ThomasFiering()
+    own = model.diagnose_site(model.fit(record), record, site=0)
+    march = pd.DataFrame(own.terms).query("season == 3").set_index("term").standard_error
+    line = stats.linregress(stats.zscore(MONTHS[:, 1]), stats.zscore(MONTHS[:, 2]))
+    assert march["correlation 1"] == pytest.approx(line.stderr)
+    assert march["mean"] == pytest.approx(stats.sem(MONTHS[:, 2]))
+    assert np.corrcoef(own.residuals[2::12], MONTHS[:, 1])[0, 1] == pytest.approx(0, abs=1e-6)
 
 
 def test_markov_is_annual_and_its_residuals_are_tested_as_statsmodels_does(out):

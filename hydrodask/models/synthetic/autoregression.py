@@ -27,9 +27,17 @@ from hydrodask.models.moments import MAX_CORRELATION, ScoreMap
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record, output_terms
 from hydrodask.models.site_diagnostics import SiteDiagnostics
+from hydrodask.models.synthetic.parameters import equation_parameters, equation_residuals
 from hydrodask.models.synthetic.recursion import Recursion
 
 GeneratorTransform = Literal["gamma", "none", "root", "log", "normal-scores"]
+# The entry of `equation_parameters` that holds each term's standard error.
+_STANDARD_ERRORS = {
+    "mean": "mean_se",
+    "sd": "sd_se",
+    "correlation 1": "r_se",
+    "correlation 2": "r_lag_two_se",
+}
 
 
 class Autoregression(Model):
@@ -71,7 +79,7 @@ class Autoregression(Model):
 
     def fit(self, record: Record) -> Arrays:
         axis = record.axis
-        transform = self._statistics_transform(axis)
+        transform = _statistics_transform(self, axis)
         fitted = transforms.fit_transform(transform, record)
         sample = axis.by_climate_season(transforms.forward(transform, fitted, record))
         fitted |= {"mean": nanmean(sample), "sd": nanstd(sample), "skewness": skewness(sample)}
@@ -90,7 +98,7 @@ class Autoregression(Model):
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
         axis = record.axis
         seasons = future.axis.climate_seasons
-        if self.chosen_transform(axis) == "gamma":
+        if chosen_transform(self, axis) == "gamma":
             marginal, recursion = self.on_scores(fitted["correlation"], record.head(record.trained))
             scores = marginal.scores(record.values, axis.climate_seasons)
             paths = self._continue_scores(scores, recursion, fitted, record, future)
@@ -100,17 +108,26 @@ class Autoregression(Model):
         scores = self._standardise(fitted, record)
         paths = self._continue_scores(scores, recursion, fitted, record, future)
         paths = fitted["mean"][:, seasons, None] + fitted["sd"][:, seasons, None] * paths
-        transform = self._statistics_transform(axis)
+        transform = _statistics_transform(self, axis)
         return transforms.backward(transform, fitted, record, paths, future.axis.seasons)
 
     def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
+        rows = slice(site, site + 1)
+        own_fit = {name: values[rows] for name, values in fitted.items()}
+        values = transformed_values(self, own_fit, record.rows(rows))
+        parameters = equation_parameters(own_fit, values, record.axis)
         terms = output_terms(self, fitted, record, site, ["mean", "sd", "skewness", "correlation"])
+        for term in terms:
+            if term["term"] in _STANDARD_ERRORS:
+                by_season = parameters[_STANDARD_ERRORS[term["term"]]][0]
+                term["standard_error"] = float(by_season[term.get("season", 1) - 1])
         lags = fitted["correlation"].shape[-1]
         return SiteDiagnostics(
             notes=("autoregression",),
             order=f"AR({lags})",
-            transform=self.chosen_transform(record.axis),
+            transform=chosen_transform(self, record.axis),
             terms=terms,
+            residuals=equation_residuals(own_fit, values, record.axis)[0],
             autocorrelation_terms=lags,
         )
 
@@ -126,10 +143,6 @@ class Autoregression(Model):
             for index in range(correlations.shape[-1])
         ]
         return gamma, Recursion.yule_walker(np.stack(latent, axis=-1))
-
-    def transformed(self, fitted: Arrays, record: Record) -> Array:
-        """Return the record's (site, time) values in the units of the fitted means and spreads."""
-        return transforms.forward(self._statistics_transform(record.axis), fitted, record)
 
     def _continue_scores(
         self,
@@ -168,24 +181,31 @@ class Autoregression(Model):
         shocks = future.shocks.combine(past_shocks, runs=math.ceil(horizon / run_length))
         return shocks[:, :horizon]
 
-    def chosen_transform(self, axis: TimeAxis) -> GeneratorTransform:
-        """Return the user's transform, or the default for these data."""
-        if self.transform:
-            return self.transform
-        return "none" if self.skewed or axis.period == "year" else "gamma"
-
-    def _statistics_transform(self, axis: TimeAxis) -> transforms.TransformName:
-        """Return the transform under which the statistics are taken."""
-        transform = self.chosen_transform(axis)
-        return "none" if transform == "gamma" else transform
-
     def _standardise(self, fitted: Arrays, record: Record) -> Array:
         """Return (x - mean) / sd of the transformed values x. A season with no spread gives 0."""
-        values = self.transformed(fitted, record)
+        values = transformed_values(self, fitted, record)
         seasons = record.axis.climate_seasons
         spread = np.where(fitted["sd"] <= MIN_SPREAD, 0, fitted["sd"])
         scale = ratio(1, spread, otherwise=0)
         return np.asarray((values - fitted["mean"][:, seasons]) * scale[:, seasons])
+
+
+def chosen_transform(model: Autoregression, axis: TimeAxis) -> GeneratorTransform:
+    """Return the user's transform, or the default for these data."""
+    if model.transform:
+        return model.transform
+    return "none" if model.skewed or axis.period == "year" else "gamma"
+
+
+def transformed_values(model: Autoregression, fitted: Arrays, record: Record) -> Array:
+    """Return the record's (site, time) values in the units of the fitted means and spreads."""
+    return transforms.forward(_statistics_transform(model, record.axis), fitted, record)
+
+
+def _statistics_transform(model: Autoregression, axis: TimeAxis) -> transforms.TransformName:
+    """Return the transform under which the statistics are taken."""
+    transform = chosen_transform(model, axis)
+    return "none" if transform == "gamma" else transform
 
 
 def _skew_shocks(shocks: Array, recursion: Recursion, skews: Array, seasons: Array) -> Array:

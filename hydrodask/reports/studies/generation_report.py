@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.analysis.records.generation_study import GenerationStudy
-from hydrodask.analysis.records.generator_fit import FEWEST_RESIDUALS, PARAMETERS, RESIDUAL_CHECKS
+from hydrodask.analysis.records.generator_fit import RESIDUAL_CHECKS
 from hydrodask.analysis.records.moment_tests import FEWEST_TESTED, TEST_VALUES
 from hydrodask.analysis.records.pieces import FEWEST_PIECES
 from hydrodask.analysis.records.site_sample import SiteSample
@@ -18,8 +18,9 @@ from hydrodask.core.periods import MONTHS_A_YEAR
 from hydrodask.core.sites import SiteSeries
 from hydrodask.models.arima.sarima import Sarima
 from hydrodask.models.naming import describe_model
-from hydrodask.models.synthetic.autoregression import Autoregression
+from hydrodask.models.synthetic.autoregression import Autoregression, chosen_transform
 from hydrodask.models.synthetic.markov import Markov
+from hydrodask.models.synthetic.parameters import PARAMETERS
 from hydrodask.models.synthetic.thomas_fiering import ThomasFiering
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies.generation_charts import GenerationCharts
@@ -198,7 +199,7 @@ class GenerationReport:
         terms = ["order", "power", "term", "coefficient", "standard_error", "t_value", "p_value"]
         blocks += self._show("generator-terms", "terms", [*keys, *terms])
         if "generator-residuals" in self._tables:
-            blocks.append(say("generation.fits.residuals", values=FEWEST_RESIDUALS))
+            blocks.append(say("generation.fits.residuals"))
             columns = [*keys, *RESIDUAL_CHECKS[:-1], "white", "normality_p", "normal"]
             blocks += self._show("generator-residuals", "residuals", columns)
         return Chapter(say("generation.fits.title"), blocks)
@@ -214,7 +215,7 @@ class GenerationReport:
         else:
             keys = ["sarima" if isinstance(model, Sarima) else "other"]
         if isinstance(model, Autoregression):
-            transform = model.chosen_transform(axis)
+            transform = chosen_transform(model, axis)
             keys.append({"gamma": "on_scores", "none": "as_written"}.get(transform, "transformed"))
             is_default = transform == "gamma" and model.transform is None
             if isinstance(model, ThomasFiering) and is_default and axis.period != "day":
