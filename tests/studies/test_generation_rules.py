@@ -8,6 +8,7 @@ from hydrodask.analysis.records.agreement import judge_agreement
 from hydrodask.analysis.records.error_curve import ErrorCurve
 from hydrodask.analysis.records.moment_tests import moment_tests
 from hydrodask.analysis.records.pieces import cut_pieces, middle_range, settings_for_range
+from hydrodask.analysis.records.worst_droughts import worst_droughts
 from hydrodask.core.periods import TimeAxis
 from tests.support import published, series
 
@@ -60,6 +61,15 @@ def test_pieces_have_the_records_seasons_and_gaps():
 )
 def test_misses_that_could_be_chance_leave_a_statistic_in_doubt(within, cases, verdict):
     assert judge_agreement(within, cases) == verdict
+
+
+def test_a_missing_year_is_no_drought_in_any_units():
+    """Two dry years come before the gap, and one after it."""
+    years = np.array([1, 1, np.nan, np.nan, np.nan, np.nan, 1, 9, 9, 8])
+    records = np.array([[1], [1.9], [2.1]]) * years
+    axis = TimeAxis("year", 0, 10)
+    droughts = worst_droughts(records, axis, np.ones((3, 1, 10)), axis, "rain")
+    assert droughts["longest_drought"][:, 0].tolist() == [2, 2, 2]
 
 
 def test_a_true_model_fails_chi_square_one_time_in_twenty_however_little_is_drawn():

@@ -24,6 +24,7 @@ WORST_DROUGHT_OUTPUTS = {
 _MEASURE_COUNT = 3 + len(YIELDS)
 _DRIEST_YEARS = 5
 _DAYS_PER_YEAR = 365.25
+_DEPARTURE_DECIMALS = 12
 
 
 def worst_droughts(
@@ -72,7 +73,8 @@ def _drought_measures(years: Array, amounts: Array, durations: Array) -> Array:
     `years` are (piece, year) and `amounts` are (piece, step), both in units of the recorded mean
     year. `durations` are the steps' lengths in years.
     """
-    runs = negative_runs(years - 1)
+    # A missing year stands at the mean, and rounding must not make it a year of drought.
+    runs = negative_runs(np.round(years - 1, _DEPARTURE_DECIMALS))
     piece_of_run = runs["site"]
     longest = np.zeros(len(years))
     np.maximum.at(longest, piece_of_run, runs["end"] - runs["start"] + 1)
