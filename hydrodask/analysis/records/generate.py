@@ -134,15 +134,20 @@ def generation_plan(setup: ModelSetup, future: FutureSteps, kept: TimeAxis) -> B
 
 def warn_of_short_records(years: Array, sites: Sites) -> None:
     """Report the sites that have some years of record, but fewer than are advised."""
-    short = np.flatnonzero((years > 0) & (years < ADVISED_YEARS))
-    if len(short):
-        names = sites.names()
-        entries = [f"{names[site]} ({years[site]:.0f})" for site in short]
+    entries = list_short_records(years, sites)
+    if entries:
         warning = (
             f"Under {ADVISED_YEARS} years of record, so the statistics that are kept are "
             f"themselves uncertain: {listed(entries, most=5)}."
         )
         Caveat("short_for_generation", {"names": entries, "years": ADVISED_YEARS}, warning).report()
+
+
+def list_short_records(years: Array, sites: Sites) -> list[str]:
+    """Return "name (years)" for each site that has some years, but fewer than are advised."""
+    short = np.flatnonzero((years > 0) & (years < ADVISED_YEARS))
+    names = sites.names() if len(short) else []
+    return [f"{names[site]} ({years[site]:.0f})" for site in short]
 
 
 def require_generating_model(model: Model) -> None:

@@ -4,10 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from hydrodask.analysis.indices.spi import ADVISED_YEARS
 from hydrodask.analysis.records.annual import by_year
-from hydrodask.analysis.records.generate import WARMUP_YEARS, synthetic_future
+from hydrodask.analysis.records.generate import WARMUP_YEARS, list_short_records, synthetic_future
 from hydrodask.core.arrays import Array, count_present, filled, nanmean, ratio
+from hydrodask.core.caveats import Caveat
+from hydrodask.core.errors import listed
 from hydrodask.core.periods import PER_YEAR, TimeAxis
+from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
 from hydrodask.models.fallback import fit_block, simulate_block
 from hydrodask.models.protocol import Model, Record
@@ -28,6 +32,17 @@ def window_lengths(axis: TimeAxis) -> list[int]:
     """Return the lengths 5, 10, 20, 30 ... in years, up to one year less than the record."""
     longest = int(np.ptp(axis.years))
     return [SHORTEST_WINDOW_YEARS, *range(_WINDOW_STEP_YEARS, longest + 1, _WINDOW_STEP_YEARS)]
+
+
+def warn_of_few_windows(whole_years: Array, sites: Sites) -> None:
+    """Report the sites that have some whole years, but fewer than are advised."""
+    entries = list_short_records(whole_years, sites)
+    if entries:
+        warning = (
+            f"Under {ADVISED_YEARS} years of record are whole, so few windows, or none, can be "
+            f"cut: {listed(entries, most=5)}."
+        )
+        Caveat("short_for_length", {"names": entries, "years": ADVISED_YEARS}, warning).report()
 
 
 @dataclass(frozen=True)

@@ -21,13 +21,13 @@ from hydrodask.analysis.records.error_curve import (
     relative_errors,
     sampling_error,
 )
-from hydrodask.analysis.records.generate import warn_of_short_records
 from hydrodask.analysis.records.generators import join_models, set_up_generators
 from hydrodask.analysis.records.length_windows import (
     STATISTICS,
     YEARS_TO_STUDY,
     RecordWindows,
     generated_statistics,
+    warn_of_few_windows,
     window_lengths,
 )
 from hydrodask.analysis.settings import RecordLength
@@ -177,7 +177,7 @@ def run_record_length_study(
     if not any((result["status"] == Status.OK).any() for result in results.values()):
         raise HydrodaskError(_why_no_answer(first, settings))
     sites = next(iter(setups.values())).series.sites
-    warn_of_short_records(sites.rows(first["years_recorded"]), sites)
+    warn_of_few_windows(sites.rows(first["years_recorded"]), sites)
     return results
 
 

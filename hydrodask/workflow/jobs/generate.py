@@ -155,9 +155,9 @@ def _report_missing_ranges(
     names = np.array(sites.names())[spans > 0].tolist()
     enough_years, members = settings_for_range(years, spans[spans > 0])
     warning = (
-        f"A 90% range needs {FEWEST_PIECES} synthetic records as long as the real one, so no range "
-        f"or verdict is given for {listed(names)}. Set 'years' to {enough_years} and 'members' to "
-        f"{members} or more."
+        f"A 90% range needs {FEWEST_PIECES} synthetic pieces as long as the real record, so no "
+        f"range or verdict is given for {listed(names)}. Set 'years' to {enough_years} and "
+        f"'members' to {members} or more."
     )
     values = {"names": names, "pieces": FEWEST_PIECES, "years": enough_years, "members": members}
     Caveat("no_synthetic_range", values, warning).report()
