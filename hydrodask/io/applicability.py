@@ -1,11 +1,11 @@
-"""A reading option that the files gave no place to is refused, so that none is ever ignored.
+"""A reading option that the files gave no place to is named, so that none is ignored in silence.
 
 Each reader notes in `Findings.applied` the options that it went by. A rule for the cells of a
 table, such as what a dash means, counts as applied even if no cell needed it. So does an option
 that only states what is true anyway, such as the year of a table whose dates all lie in it.
 """
 
-from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.errors import warn
 from hydrodask.core.periods import TimeAxis
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
@@ -25,36 +25,27 @@ TABLE_OPTIONS = frozenset(
     )
 )
 TRACE_OPTIONS = frozenset(("trace", "trace_codes"))
-_TABLES_ONLY = "It is for tables, and not for grids or stores. Leave it out."
-_UNLESS_IN_COLUMNS = (
-    "It is for tables, and not for grids or stores; and 'columns' must not name another column "
-    "for the same purpose. Leave it out."
-)
-# Where each option applies, and the remedy. Those that are not listed apply to every file.
-_ADVICE = dict.fromkeys(sorted(TABLE_OPTIONS), _TABLES_ONLY) | {
-    **dict.fromkeys(sorted(TRACE_OPTIONS), "It is for tables of rain. Leave it out."),
-    "layout": "No table there has that layout. Leave it out, and see --dry-run.",
-    "column": (
-        "A grid or store is read for one variable, and in a table 'columns' must not name another "
-        "column of values. Name one, in one place."
-    ),
+_TABLES_ONLY = "It is for tables, and not for grids or stores."
+_UNLESS_IN_COLUMNS = "It is for tables, and 'columns' outranks it."
+# Where each option applies. Those that are not listed apply to every file.
+_WHERE_IT_APPLIES = dict.fromkeys(sorted(TABLE_OPTIONS), _TABLES_ONLY) | {
+    **dict.fromkeys(sorted(TRACE_OPTIONS), "It is for tables of rain."),
+    "layout": "No table there has that layout; see --dry-run.",
+    "column": "A grid or store is read for one variable, and in a table 'columns' outranks it.",
     "date_column": _UNLESS_IN_COLUMNS,
     "station_column": _UNLESS_IN_COLUMNS,
-    "sheet": "It is for workbooks. Leave it out.",
-    "encoding": "It is for text files. Leave it out.",
-    "separator": "It is for text files whose columns it separates. Leave it out.",
+    "sheet": "It is for workbooks.",
+    "encoding": "It is for text files.",
+    "separator": "It is for text files whose columns it separates.",
     "station": (
-        "It names the station of a file that holds only one. Leave it out; to keep some stations "
-        "of a wide table, list them in 'column' (--column)."
+        "It names the station of a file that holds only one. To keep some stations of a wide "
+        "table, list them in 'column' (--column)."
     ),
     "year": (
-        "It is for a table that does not state its year, and picks no dates from a record. Leave "
-        "it out; to end the record early, set 'as_of' (--as-of)."
+        "It is for a table that does not state its year, and picks no dates from a record. To end "
+        "the record early, set 'as_of' (--as-of)."
     ),
-    "first_year": (
-        "It gives years of two digits their century, and picks no dates from a record. Leave it "
-        "out."
-    ),
+    "first_year": "It gives years of two digits their century, and picks no dates from a record.",
 }
 
 
@@ -70,17 +61,13 @@ def year_options_that_hold(options: ReadOptions, axis: TimeAxis) -> set[str]:
     return holding
 
 
-def describe_unapplied(options: ReadOptions, findings: Findings, where: str) -> list[str]:
-    """Return a message for each option that was changed from its default, and was not applied."""
+def unapplied_options(options: ReadOptions, findings: Findings) -> dict[str, str]:
+    """Return each option that was changed and not applied, with a sentence on where it applies."""
     unapplied = options.changed - findings.applied
-    return [
-        f"{where}: '{name}' (--{name.replace('_', '-')}) cannot apply. {advice}"
-        for name, advice in _ADVICE.items()
-        if name in unapplied
-    ]
+    return {name: where for name, where in _WHERE_IT_APPLIES.items() if name in unapplied}
 
 
-def require_applied(options: ReadOptions, findings: Findings, where: str) -> None:
-    """Refuse the options that the reading of the files at `where` had no place for."""
-    if messages := describe_unapplied(options, findings, where):
-        raise HydrodaskError(messages[0])
+def warn_of_unapplied(options: ReadOptions, findings: Findings, files: str) -> None:
+    """Name in a warning each option that the reading of `files` had no place for."""
+    for name, where in unapplied_options(options, findings).items():
+        warn(f"Left unread, as of no use for {files}: '{name}'. {where}")

@@ -23,7 +23,7 @@ from hydrodask.core.geometry import west_and_east, wrap_longitudes
 from hydrodask.core.options import document_options
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.totals import to_period
-from hydrodask.io.applicability import require_applied
+from hydrodask.io.applicability import warn_of_unapplied
 from hydrodask.io.assumptions import UNITS_NOT_STATED
 from hydrodask.io.dates_held import check_dates
 from hydrodask.io.emptiness import explain_emptiness, has_no_total, is_known_empty
@@ -73,8 +73,7 @@ def read(files: str | Path | Sequence[str | Path], **options: Any) -> xr.Dataset
     Raises
     ------
     HydrodaskError
-        Where a file is ambiguous, holds an impossible value, or gives no value at all; and for an
-        option that cannot apply to the files, such as `sheet` for a text file.
+        Where a file is ambiguous, holds an impossible value, or gives no value at all.
 
     Examples
     --------
@@ -90,12 +89,9 @@ def read(files: str | Path | Sequence[str | Path], **options: Any) -> xr.Dataset
     findings = Findings()
     parsed = ReadOptions.parse(options, "read")
     if "min_complete" in parsed.changed and not parsed.period:
-        raise HydrodaskError(
-            "read: 'min_complete' is for totals, and none are asked for. Set 'period', or leave "
-            "it out."
-        )
+        warn("Left unread, as of no use where no 'period' is set to total to: 'min_complete'.")
     native = read_unaggregated(places, parsed, findings)
-    require_applied(parsed, findings, listed(places, most=2))
+    warn_of_unapplied(parsed, findings, listed(places, most=2))
     data = to_requested_period(native, parsed)
     if data.nbytes <= LOADED_BYTES and not is_zarr(places[0]):
         data = data.compute(scheduler="synchronous")

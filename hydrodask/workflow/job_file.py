@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from hydrodask.core.errors import HydrodaskError, redacted
+from hydrodask.core.errors import HydrodaskError, redacted, warn
 from hydrodask.io import limits
 from hydrodask.io.decoding import decode
 from hydrodask.io.toml_text import parse_toml
@@ -95,10 +95,7 @@ def build_job(values: dict[str, Any], folder: Path, where: str) -> Job:
     values = _make_paths_absolute(default_paths | values, folder.absolute())
     job = Job.parse(values, where)
     if job.cache != str(folder.absolute() / default_paths["cache"]) and not job.has_source:
-        raise HydrodaskError(
-            f"{where}: 'cache' keeps what a 'source' has fetched, and the job names none. "
-            "Remove it."
-        )
+        warn("Left unread, as of no use where no table names a 'source': cache.")
     if job.offline:
         in_use = {name: value for name, value in values.items() if uses_any_of(job, name)}
         url = next(_find_urls(in_use), None)

@@ -77,14 +77,6 @@ class Data(Sourced, ReadOptions):
     synthetic: bool = False
     """Mark the output as made from synthetic data."""
 
-    @model_validator(mode="after")
-    def _one_region(self) -> Self:
-        if self.crop and self.box:
-            raise ValueError(
-                "'crop' (--crop) crops to the basins, and 'box' (--box) to a box. Keep one"
-            )
-        return self
-
 
 class Polygons(Options):
     """A file of polygons, and the fields that name and identify them."""
@@ -177,18 +169,6 @@ class Temperature(Evaporation):
     lat: float | None = Field(None, ge=-90, le=90)
     """Degrees north, for sites that have no coordinates."""
 
-    @model_validator(mode="after")
-    def _extremes_or_mean(self) -> Self:
-        if self.tmean and (self.tmin or self.tmax):
-            raise ValueError(
-                "Evaporation is from 'tmin' and 'tmax', or else from 'tmean'. Name one or the other"
-            )
-        if self.column and (self.tmean or (self.tmin and self.tmax)):
-            raise ValueError(
-                "'tmin' and 'tmax', or 'tmean', name the columns of [temperature]. Remove 'column'"
-            )
-        return self
-
 
 class Forecast(Members):
     keep_members: bool = False
@@ -240,13 +220,6 @@ class Bulletin(PageOptions, Alerting):
     geotiff: bool = False
     """Also write a grid's maps as GeoTIFF. It needs the geotiff extra."""
 
-    @model_validator(mode="after")
-    def _annex_is_of_a_document(self) -> Self:
-        # The Word file never has the annex, so beside it `annex = false` is true anyway.
-        if not (self.annex or self.pdf or self.docx):
-            raise ValueError("'annex' in [bulletin] is for the PDF. Set pdf = true, or remove it")
-        return self
-
 
 class Slurm(Options):
     """[cluster.slurm] describes the batch jobs that start workers on a SLURM cluster."""
@@ -270,7 +243,8 @@ class Slurm(Options):
     """Seconds to wait in the queue."""
 
 
-# The keys of [cluster] that each choose where a job runs, with the keys that only they use.
+# The keys of [cluster] that each choose where a job runs, with the keys that only they use. The
+# first that is set counts.
 VENUE_KEYS = {"scheduler": ("tls_ca", "tls_cert", "tls_key"), "workers": (), "slurm": ()}
 
 
@@ -295,17 +269,8 @@ class Cluster(Options):
     def _tls_is_complete(self) -> Self:
         if bool(self.tls_ca) != bool(self.tls_cert):
             raise ValueError("TLS needs both tls_ca and tls_cert")
-        if self.tls_key and not self.tls_cert:
-            raise ValueError("tls_key is the key of tls_cert. Give that and tls_ca, or remove it")
-        if self.tls_ca and not (self.scheduler or "").startswith("tls://"):
+        if self.tls_ca and self.scheduler and not self.scheduler.startswith("tls://"):
             raise ValueError("with certificates, the scheduler's address must start with tls://")
-        return self
-
-    @model_validator(mode="after")
-    def _one_venue(self) -> Self:
-        venues = [f"'{key}'" for key in VENUE_KEYS if getattr(self, key)]
-        if len(venues) > 1:
-            raise ValueError(f"{' and '.join(venues)} each say where the job runs. Keep one")
         return self
 
 
@@ -388,15 +353,6 @@ class Job(Options):
             raise ValueError(
                 f"'language' is {self.language} at the top of the file, and {in_table} in "
                 "[bulletin]. Keep one"
-            )
-        return self
-
-    @model_validator(mode="after")
-    def _crop_has_basins(self) -> Self:
-        if self.data.crop and not self.basins:
-            raise ValueError(
-                "'crop' (--crop) crops a grid to the basins, and there are none. Leave it out, or "
-                "crop with 'box' (--box)"
             )
         return self
 

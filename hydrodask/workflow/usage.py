@@ -4,14 +4,18 @@ A setting is named by its path: a key at the top of the file such as "as_of", a 
 "spi", or one key of a table such as "spi.scales".
 
 A setting that a job has no use for is never ignored. As a flag it is refused. In a job file it is
-named in a warning and left unread, because one file may serve several kinds of job.
+named in a warning and left unread, because one file may serve several kinds of job, of data
+and of model.
 """
 
 from collections.abc import Iterator, Sequence
+from typing import TypeVar
 
 from hydrodask.core.errors import HydrodaskError, warn
 from hydrodask.core.options import Options
 from hydrodask.workflow.settings import PREDICTOR_TABLES, Job, Kind
+
+AnyOptions = TypeVar("AnyOptions", bound=Options)
 
 PREDICTORS = ("indices", "guidance", *PREDICTOR_TABLES)
 # These keys of [basins] are enough to crop a grid. The others say how rain is averaged.
@@ -107,7 +111,7 @@ def set_aside(
 ) -> Job:
     """Refuse some flags; or warn of the same settings in a job file, and put them to their default.
 
-    `reason` ends the sentence "They are ...", and `remedy` is a way to make them count.
+    `reason` ends the sentence "They are ...", and `remedy` says where they would count.
     """
     if not paths:
         return job
@@ -154,9 +158,16 @@ def _with_defaults(job: Job, paths: Sequence[str]) -> Job:
     for path in paths:
         name, _, key = path.partition(".")
         if key:
-            table = getattr(job, name)
-            value = table.model_validate(table.model_dump(exclude_unset=True, exclude={key}))
+            value = _with_default(getattr(job, name), key)
+            job = job.model_copy(update={name: value})
         else:
-            value = Job.model_fields[name].get_default(call_default_factory=True)
-        job = job.model_copy(update={name: value})
+            job = _with_default(job, name)
     return job
+
+
+def _with_default(table: AnyOptions, key: str) -> AnyOptions:
+    """Return a table of settings as if one of its keys had not been given."""
+    default = type(table).model_fields[key].get_default(call_default_factory=True)
+    copy = table.model_copy(update={key: default})
+    copy.model_fields_set.discard(key)
+    return copy

@@ -20,8 +20,8 @@ class Case:
     to a mirror or a cluster, in the "cache", or in the "plan" of a dry run."""
     mark: str = ""
     """Text by which it shows in a bulletin's page, or in the name of a file."""
-    is_refused: bool = False
-    """Whether even the kind of job that its table is for refuses it."""
+    is_idle: bool = False
+    """Whether even the kind of job that its table is for refuses it, or leaves it unread."""
 
 
 # What each kind of job is run with, to be quick.
@@ -98,8 +98,8 @@ def reading_cases(table, name, units, given):
     cases = {
         "files": case(f"@{name}-other.csv"),
         "stations": case("@stations.csv", "lone", station="A", stations="@moved.csv"),
-        "variable": Case("rain" if table == "flow" else "flow", given, is_refused=table != "data"),
-        "period": Case("year", given, is_refused=not is_own_period),
+        "variable": Case("rain" if table == "flow" else "flow", given, is_idle=table != "data"),
+        "period": Case("year", given, is_idle=not is_own_period),
         "source_period": case("month", source_period="year"),
         "min_complete": case(0.9, "daily", period="month", min_complete=1.0),
         "units": case(units),
@@ -129,8 +129,8 @@ def reading_cases(table, name, units, given):
         "flagged": case("keep", files="@rain.dly", period="month", station="A"),
     }
     if name != "rain":
-        cases["trace"] = Case("missing", given, is_refused=True)
-        cases["trace_codes"] = Case(["22.22"], given, is_refused=True)
+        cases["trace"] = Case("missing", given, is_idle=True)
+        cases["trace_codes"] = Case(["22.22"], given, is_idle=True)
         cases["flagged"] = Case("keep", given)
     return {f"{table}.{key}": each for key, each in cases.items()}
 

@@ -11,10 +11,13 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from hydrodask.cli.main import _parser, main
+import pytest
 
-# Of a store's attributes only these count, as the others may merely repeat the settings.
-_TELLING_ATTRIBUTES = ("units", "synthetic")
+from hydrodask.cli.main import _parser, main
+from tests.studies.option_memory import TELLING_ATTRIBUTES, Stored, keep_stores_in_memory
+
+# Making the parser takes longer than many a run.
+cached_parser = cache(_parser)
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,9 @@ class Result:
 @cache
 def command_flags():
     """Return the arguments of each command, by the name under which each is stored."""
-    commands = next(a for a in _parser()._actions if isinstance(a, argparse._SubParsersAction))
+    commands = next(
+        a for a in cached_parser()._actions if isinstance(a, argparse._SubParsersAction)
+    )
     return {
         name: {action.dest: action for action in parser._actions if action.dest != "help"}
         for name, parser in commands.choices.items()
@@ -44,29 +49,33 @@ def command_flags():
 
 
 class Runs:
-    """Each run has a folder of its own, and no run is made twice."""
+    """Each run has a folder of its own, and no run is made twice.
 
-    def __init__(self, inputs, scratch, mirror, calls):
+    With `in_memory` no store is written to Zarr, and a run may end with a `last_step`.
+    """
+
+    def __init__(self, inputs, scratch, mirror, calls, in_memory):
         self.inputs = inputs
         self.scratch = scratch
         self.mirror = mirror
         self.calls = calls
+        self.in_memory = in_memory
         self.made = {}
 
-    def with_flags(self, kind, settings, *more):
+    def with_flags(self, kind, settings, *more, last_step=None):
         settings = {"output": "out.zarr"} | settings
-        return self.command([kind, *self.as_flags(kind, settings), *more])
+        return self.command([kind, *self.as_flags(kind, settings), *more], last_step=last_step)
 
-    def with_file(self, kind, settings, *more, command="run"):
+    def with_file(self, kind, settings, *more, command="run", last_step=None):
         settings = self.resolved({"job": kind} | settings)
         lines = [f"{path} = {_as_toml(value)}" for path, value in settings.items()]
-        return self.command([command, "job.toml", *more], "\n".join(lines))
+        return self.command([command, "job.toml", *more], "\n".join(lines), last_step)
 
-    def command(self, words, job_text=None):
+    def command(self, words, job_text=None, last_step=None):
         words = [str(self.resolved(word)) for word in words]
-        key = (*words, job_text)
+        key = (*words, job_text, last_step)
         if key not in self.made:
-            self.made[key] = self._run(words, job_text)
+            self.made[key] = self._run(words, job_text, last_step)
         return self.made[key]
 
     def as_flags(self, command, settings):
@@ -97,11 +106,12 @@ class Runs:
             return value.replace("LOOPBACK", f"127.0.0.1:{self.mirror.server_port}")
         return value
 
-    def _run(self, words, job_text):
+    def _run(self, words, job_text, last_step):
         folder = Path(tempfile.mkdtemp(dir=self.scratch))
         if job_text is not None:
             (folder / "job.toml").write_text(job_text, encoding="utf-8")
-        if "append = true" in (job_text or "") or "--append" in words:
+        appends = "append = true" in (job_text or "") or "--append" in words
+        if appends:
             # An append differs from a plain ingest only where there is a store to add to.
             store = folder / ("out.zarr" if job_text is None else "out/rain.zarr")
             assert main(["ingest", str(self.inputs / "rain.csv"), "-o", str(store)]) == 0
@@ -112,8 +122,16 @@ class Runs:
             contextlib.redirect_stdout(io.StringIO()) as out,
             contextlib.redirect_stderr(io.StringIO()) as err,
             warnings.catch_warnings(),
+            pytest.MonkeyPatch.context() as patch,
         ):
-            status = main(words)
+            patch.setattr("hydrodask.cli.main._parser", cached_parser)
+            if self.in_memory and not appends:
+                keep_stores_in_memory(patch, last_step)
+            try:
+                status = main(words)
+            except Stored as stored:
+                status = 0
+                (folder / last_step).write_text(str(stored))
         assert "Traceback" not in err.getvalue() or "--debug" in words, err.getvalue()
         calls = self.calls + sorted({path for path, _ in self.mirror.asked})
         printed = out.getvalue().replace(str(folder), "")
@@ -135,7 +153,7 @@ def _digests(folder, job_text):
         content = file.read_bytes()
         if file.name == "zarr.json":
             attributes = json.loads(content).get("attributes", {})
-            content = repr([attributes.get(key) for key in _TELLING_ATTRIBUTES]).encode()
+            content = repr([attributes.get(key) for key in TELLING_ATTRIBUTES]).encode()
         digests[path.as_posix()] = hashlib.sha256(content).hexdigest()
     return digests
 

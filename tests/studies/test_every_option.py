@@ -1,8 +1,8 @@
 """Each option is changed in turn, and the output must change or the command refuse.
 
 The options come from the parser and the schema. Each is tried on the kind of job that its table is
-for. With HYDRODASK_SLOW=1 each is tried on every kind, and on a study. It is given as a flag
-where the command has one, and else in a job file.
+for, with the stores kept in memory. With HYDRODASK_SLOW=1 each is tried on every kind and on a
+study, and all is written. It is given as a flag where the command has one, and else in a job file.
 """
 
 import os
@@ -12,8 +12,11 @@ from typing import get_args
 import pytest
 from distributed import Client
 
+from hydrodask.analysis.outlook.forecasts import SITES_STEP
+from hydrodask.analysis.records.record_length import CURVES_STEP
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.io.options import ReadOptions
+from hydrodask.workflow.jobs.staging import DATA_STEP
 from hydrodask.workflow.settings import Job, Kind
 from hydrodask.workflow.workers.engine import TaskEngine
 from tests.io.loopback import Files, serving
@@ -33,8 +36,8 @@ HOMES = {
     "cache": "ingest",
     "offline": "ingest",
     "job": "ingest",
-    "name": "screen",
-    "language": "screen",
+    "name": "spi",
+    "language": "spi",
     "as_of": "spi",
     "basins": "spi",
     "districts": "bulletin",
@@ -45,6 +48,22 @@ HOMES = {
     "temperature": "spei",
     "evaporation": "spei",
     "record_length": "record-length",
+}
+# The options of these tables change a store of the output. So a quick run ends with the step that
+# makes that store, and spares the tables and the report, which take longer.
+LAST_STEPS = {
+    "data": DATA_STEP,
+    "spi": "spi",
+    "basins": "spi",
+    "temperature": "spei",
+    "evaporation": "spei",
+    "indices": SITES_STEP,
+    "ocean": SITES_STEP,
+    "guidance": SITES_STEP,
+    "flow": "inflow outlook",
+    "hindcast": "hindcast",
+    "generate": "generate",
+    "record_length": CURVES_STEP,
 }
 START_CASES = {
     "file": ["@whole.geojson", "-o", "solo"],
@@ -83,13 +102,15 @@ def home(path):
 
 
 def is_left_to_slow_run(path):
-    """Whether it is a reading option that [data] has too, or a bulletin's, which is slow to make.
+    """Whether it has no flag, and is a reading option that [data] has too, or a bulletin's.
 
-    Most of a bulletin's options are then tried together, by their marks.
+    A bulletin is slow to make, so most of its options are tried together, by their marks.
     """
     table, _, key = path.partition(".")
+    if has_flag(home(path), path):
+        return False
     if table in ("flow", "temperature", "evaporation"):
-        return key in ReadOptions.model_fields and not CASES[path].is_refused
+        return key in ReadOptions.model_fields and not CASES[path].is_idle
     return home(path) == "bulletin"
 
 
@@ -177,7 +198,7 @@ def runs(tmp_path_factory):
         # The page that would be printed stands in for the PDF, which takes a browser.
         patch.setattr("hydrodask.workflow.jobs.bulletin.browser", lambda: None)
         patch.setattr("hydrodask.workflow.jobs.bulletin_files.as_pdf", str.encode)
-        yield Runs(inputs, tmp_path_factory.mktemp("runs"), mirror, calls)
+        yield Runs(inputs, tmp_path_factory.mktemp("runs"), mirror, calls, in_memory=not SLOW)
 
 
 def base_settings(kind):
@@ -231,19 +252,21 @@ def test_an_option_changes_the_output_or_is_refused(runs, kind, path):
     unchanged = base_settings(kind) | case.given | GIVEN_FOR_KIND.get((kind, path), {})
     changed = unchanged | case.along | {path: case.value}
     run = runs.with_flags if have_flags(kind, unchanged | changed) else runs.with_file
-    if not is_at_home and is_left_unread(path, run(kind, changed, "--dry-run")):
+    may_be_idle = case.is_idle or not is_at_home
+    if may_be_idle and is_left_unread(path, run(kind, changed, "--dry-run")):
         return
 
     more = ["--dry-run"] if case.seen_in == "plan" else []
-    after = run(kind, changed, *more)
+    last_step = LAST_STEPS.get(path.partition(".")[0])
+    after = run(kind, changed, *more, last_step=last_step)
     if after.status and case.seen_in not in ("calls", "cache"):
-        assert case.is_refused or not is_at_home, after.err
+        assert may_be_idle, after.err
         assert after.status == 2
         assert is_named(path, kind, after.err), after.err
         return
 
-    assert not case.is_refused
-    before = run(kind, unchanged, *more)
+    assert not case.is_idle
+    before = run(kind, unchanged, *more, last_step=last_step)
     if {path, (kind, path)} & TRUE_ANYWAY:
         assert after.files == before.files
     else:
@@ -265,12 +288,12 @@ def test_an_option_of_the_bulletin_leaves_its_mark(runs, path):
     assert mark not in runs.with_file("bulletin", plain).shown
 
 
-@pytest.mark.parametrize("kind", get_args(Kind) if SLOW else ["ingest"])
+@pytest.mark.parametrize("kind", get_args(Kind) if SLOW else ["ingest", "spi", "generate"])
 def test_with_no_change_the_output_is_the_same(runs, kind):
     """Otherwise any option would seem to change it."""
     settings = base_settings(kind)
-    first = runs.with_file(kind, settings)
-    again = runs.with_file(kind, settings, "--output", "out")
+    first = runs.with_file(kind, settings, last_step=LAST_STEPS.get(kind))
+    again = runs.with_file(kind, settings, "--output", "out", last_step=LAST_STEPS.get(kind))
     assert first.status == 0
     assert first.files == again.files
 

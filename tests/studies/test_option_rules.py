@@ -8,12 +8,15 @@ import pytest
 import xarray as xr
 
 import hydrodask as hd
+from hydrodask.workflow.job_file import load_job
 from tests.studies.option_inputs import write_inputs
+from tests.studies.option_runs import cached_parser
 
 RAIN = "data.files = 'rain.csv'\n"
 PLACED = RAIN + "data.stations = 'stations.csv'\n"
 BASINS = "basins.file = 'basins.geojson'\n"
 LONG = "rain-long.csv --date-column date --station-column first"
+HEAT = "spei rain.csv --temperature heat.csv --lat -7"
 WITH_BASINS = "rain.csv --stations stations.csv --basins basins.geojson"
 
 
@@ -27,6 +30,7 @@ def _inputs(tmp_path_factory):
 @pytest.fixture(autouse=True)
 def _among_inputs(_inputs, monkeypatch):
     monkeypatch.chdir(_inputs)
+    monkeypatch.setattr("hydrodask.cli.main._parser", cached_parser)
 
 
 @pytest.fixture
@@ -50,7 +54,7 @@ def try_job(cli):
         ("ingest rain.xlsx --sheet one", "--separator ;", "for text files"),
         ("ingest rain.dly", "--separator ;", "for text files"),
         ("ingest rain-october.csv --water-year end", "--layout day-by-month", "that layout"),
-        (f"ingest {LONG} --columns '{{value=\"x\"}}'", "--column y", "Name one"),
+        (f"ingest {LONG} --columns '{{value=\"x\"}}'", "--column y", "outranks"),
         ("ingest grid.nc", "--dash zero", "for tables"),
         ("ingest grid.nc", "--header-row 2", "for tables"),
         ("ingest grid.nc", "--date-column time", "for tables"),
@@ -58,18 +62,19 @@ def try_job(cli):
         ("ingest grid.nc", "--column rain snow", "one variable"),
         ("ingest rain.csv --stations stations.csv", "--basins basins.geojson", "--box"),
         ("ingest grid.nc --no-crop", "--basins basins.geojson", "only to crop"),
-        ("screen grid.nc", "--crop", "--box"),
+        ("screen grid.nc", "--crop", "with basins"),
         (f"spi {WITH_BASINS}", "--crop", "for a grid"),
-        ("spi grid.nc --basins basins.geojson --box 110 -8 112 -7", "--crop", "Keep one"),
+        ("spi grid.nc --basins basins.geojson --box 110 -8 112 -7", "--crop", "--box"),
         ("spi grid.nc --basins basins.geojson", "--basin-method mean", "for gauges"),
         ("spi grid.nc --basins basins.geojson", "--reach 10", "for gauges"),
         (f"spi {WITH_BASINS}", "--basin-layer west", "single layer"),
         ("ingest flow.csv --variable flow", "--trace-codes 22", "tables of rain"),
-        ("spi rain.csv --workers 1", "--scheduler tcp://127.0.0.1:0", "Keep one"),
+        ("spi rain.csv --scheduler tcp://127.0.0.1:0", "--workers 1", "replaced by 'scheduler'"),
         ("spi rain.csv", "--tls-ca ca.pem --tls-cert cert.pem", "tls://"),
         ("spi rain.csv", "--tls-key key.pem", "tls_cert"),
         ("spei rain.csv --stations stations.csv --temperature tmean.csv", "--lat 9", "their own"),
-        ("spei rain.csv --temperature heat.csv --tmin p --tmax s", "--tmean q", "one or the other"),
+        (f"{HEAT} --tmin p --tmax s", "--tmean q", "from tmin and tmax"),
+        ("record-length rain.csv --no-generation", "--model climatology", "'generation' is off"),
         ("forecast rain.csv --model climatology", "--ocean ocean.nc", "teleconnection"),
         ("forecast rain.csv --model sarima", "--index enso=enso.csv", "teleconnection"),
         ("forecast rain.csv --index a=enso.csv", "--index a=rain.csv", "name of its own"),
@@ -86,21 +91,32 @@ def test_a_flag_that_cannot_apply_is_refused_and_may_be_left_out(cli, command, i
 
 
 @pytest.mark.parametrize(
-    ("text", "remedy"),
+    ("text", "unread"),
     [
-        ("bulletin.annex = false", "pdf = true"),
-        ("bulletin.land = 'whole.geojson'", "no coordinates"),
-        ("cache = 'kept'", "names none"),
-        ("cluster = { workers = 2, slurm = {} }", "Keep one"),
-        ("flow = { files = 'flow.csv', sheet = 'one' }", "for workbooks"),
-        ("temperature = { files = 'tmean.csv', year = 2005 }", "state its year"),
-        ("temperature = { files = 'heat.csv', tmean = 'p', column = 'q' }", "Remove 'column'"),
-        ("indices.enso = { file = 'enso.csv', sheet = 'one' }", "for workbooks"),
-        ("indices.enso = { file = 'enso.csv', period = 'year' }", "Leave out period"),
+        (
+            RAIN + "cache = 'kept'\ndata.crop = true\ndata.sheet = 'one'\n"
+            "bulletin = { annex = false, land = 'whole.geojson' }\n"
+            "cluster = { workers = 2, slurm = {}, tls_ca = 'ca.pem', tls_cert = 'cert.pem' }\n"
+            "flow = { files = 'flow.csv', model = 'naive', sheet = 'one', period = 'day' }\n"
+            "indices.enso = { file = 'enso.csv', sheet = 'one', period = 'year' }",
+            "cache; [data] crop; [data] sheet; [bulletin] annex; [bulletin] land; [cluster] slurm; "
+            "[cluster] tls_ca; [flow] sheet; [flow] period; enso.csv: 'sheet'; enso: period",
+        ),
+        (
+            "job = 'spei'\ndata.files = 'grid.nc'\ndata.dash = 'zero'\nbasins.method = 'mean'\n"
+            + BASINS
+            + "[temperature]\nfiles = 'heat.csv'\ntmin = 'p'\ntmax = 's'\ntmean = 'q'\n"
+            "column = 'r'\nlat = 9\nyear = 2005",
+            "[data] dash; [basins] method; [temperature] tmean; [temperature] column; "
+            "[temperature] lat; [temperature] year",
+        ),
     ],
+    ids=["gauges", "grid"],
 )
-def test_a_key_that_no_job_could_honour_is_refused(try_job, text, remedy):
-    assert remedy in try_job(RAIN + text, status=2).err
+@pytest.mark.filterwarnings("default::hydrodask.HydrodaskWarning")
+def test_a_key_that_does_no_harm_is_named_and_does_not_stop_a_job_file(try_job, text, unread):
+    warnings = try_job(text).err
+    assert [name for name in unread.split("; ") if name not in warnings] == []
 
 
 @pytest.mark.parametrize(
@@ -125,8 +141,8 @@ def test_a_default_or_what_is_true_anyway_is_accepted(cli, command):
 def test_a_year_is_accepted_where_every_date_lies_in_it(tmp_path):
     (tmp_path / "rain.csv").write_text("date,A\n2005-01,3\n2005-02,4\n")
     assert hd.read(tmp_path / "rain.csv", year=2005).rain.values.tolist() == [[3], [4]]
-    with pytest.raises(hd.HydrodaskError, match="'year'"):
-        hd.read(tmp_path / "rain.csv", year=2006)
+    with pytest.warns(hd.HydrodaskWarning, match="unread.*'year'"):
+        assert hd.read(tmp_path / "rain.csv", year=2006).sizes["time"] == 2
 
 
 def test_the_only_station_of_a_long_table_takes_the_name_that_is_given(tmp_path):
@@ -136,7 +152,7 @@ def test_the_only_station_of_a_long_table_takes_the_name_that_is_given(tmp_path)
 
 def test_one_warning_names_the_settings_of_other_kinds_and_their_files_are_not_read(cli, tmp_path):
     Path("job.toml").write_text(
-        "job = ['spi', 'screen']\noffline = true\n"
+        "job = ['spi', 'screen']\ndata.column = 'A'\noffline = true\n"
         + RAIN
         + "ocean.files = 'https://127.0.0.1:0/absent.nc'\ndistricts.file = 'absent.geojson'\n"
         "spi.scales = [1]\nforecast = { horizon = 6, seed = 1 }\n"
@@ -173,6 +189,12 @@ def test_a_setting_that_one_kind_of_a_study_uses_is_read(try_job):
     assert "unread" not in try_job(PLACED + text).err
 
 
+def test_the_flag_of_language_overrules_both_places_in_a_file():
+    Path("job.toml").write_text(RAIN + "language = 'en'\nbulletin.language = 'en'")
+    job = load_job(Path("job.toml"), {"language": "id"})
+    assert job.language == job.bulletin.language == "id"
+
+
 def test_a_flag_says_where_a_job_runs_whatever_its_file_says(try_job):
     text = "cluster = { scheduler = 'tls://127.0.0.1:0', tls_ca = 'ca.pem', tls_cert = 'cert.pem' }"
     assert "on a local cluster" in try_job(RAIN + text, "--workers", 1).out
@@ -186,7 +208,7 @@ def test_an_append_goes_on_past_options_pinned_to_earlier_files(cli, tmp_path):
     store = tmp_path / "rain.zarr"
     cli("ingest", "rain-until-2013.csv", "--separator", ",", "-o", store)
     flags = ["--separator", ",", "--sheet", "one", "--synthetic", "--append"]
-    assert "'separator'" in cli("ingest", "rain.xlsx", *flags, "-o", store).err
+    assert "separator" in cli("ingest", "rain.xlsx", *flags, "-o", store).err
     stored = xr.open_zarr(store).rain
     assert stored.sizes["time"] == 16 * 12
     assert stored.attrs["synthetic"]

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.core.caveats import Caveat
-from hydrodask.core.errors import HydrodaskError, listed, option
+from hydrodask.core.errors import HydrodaskError, listed, option, warn
 from hydrodask.core.sites import SiteSeries
-from hydrodask.io.applicability import require_applied
+from hydrodask.io.applicability import warn_of_unapplied
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.request import Request
@@ -98,12 +98,12 @@ def _read_index(
         raise HydrodaskError(f"The index '{name}' needs a 'file'.")
     places = expand([settings.pop("file")])
     request = Request("index", ReadOptions.parse(settings, f"Index {name}"), Findings())
-    _refuse_options_of_records(name, request.options)
+    _warn_of_options_of_records(name, request.options)
     tables = []
     for place in places:
         tables += _read_index_entries(name, place, request)
     data = assemble(tables, request)
-    require_applied(request.options, request.findings, listed(places, most=2))
+    warn_of_unapplied(request.options, request.findings, listed(places, most=2))
     request.findings.report("index")
     findings.add(request.findings)
 
@@ -121,16 +121,13 @@ def _read_index(
     return series[present[0] : present[-1] + 1].reset_coords(drop=True)
 
 
-def _refuse_options_of_records(name: str, options: ReadOptions) -> None:
-    """Refuse the options that are for rain or flow. That the period is a month is true anyway."""
+def _warn_of_options_of_records(name: str, options: ReadOptions) -> None:
+    """Name the options that are for rain or flow. That the period is a month is true anyway."""
     unusable = options.changed & _NOT_FOR_AN_INDEX
     if options.period == "month":
         unusable.remove("period")
     if unusable:
-        raise HydrodaskError(
-            f"Index {name}: an index is one monthly series, with no place. Leave out "
-            f"{listed(sorted(unusable))}."
-        )
+        warn(f"Left unread, as of no use for the index {name}: {listed(sorted(unusable))}.")
 
 
 def _read_index_entries(name: str, place: Location, request: Request) -> list[Entries]:

@@ -1,61 +1,111 @@
-"""Settings that a job's kinds do use, but that its record or its models give no place to.
+"""Settings that a job's kinds do use, but that its other settings or its data give no place to.
 
-`usage.py` has the rule for those that another job could use. The rest are refused.
+Each function here passes them to `set_aside`, which refuses a flag and warns of a job file's key.
 """
 
-from hydrodask.core.errors import HydrodaskError
-from hydrodask.core.sites import Sites, SiteSeries
-from hydrodask.io.options import ReadOptions
+from collections.abc import Sequence
+
+import numpy as np
+
+from hydrodask.analysis.indices.protocol import DroughtIndex
+from hydrodask.analysis.indices.water_balance import Spei
+from hydrodask.core.sites import Sites
+from hydrodask.io.applicability import unapplied_options
 from hydrodask.models.protocol import Model
 from hydrodask.workflow.inputs.models import read_model
+from hydrodask.workflow.inputs.record import DataFiles
 from hydrodask.workflow.run_log import RunLog
-from hydrodask.workflow.settings import Job
+from hydrodask.workflow.settings import VENUE_KEYS, Job
 from hydrodask.workflow.usage import PREDICTORS, set_aside, uses
 
 # The kinds that forecast with the models of [forecast] and [flow], whatever [hindcast] lists.
 _FORECASTING_KINDS = {"bulletin", "forecast"}
 # The kinds that total days to months by themselves.
 _TOTALLING_KINDS = {"bulletin", "record-length"}
+# The records of these tables are always brought to the period of the rain.
+_TABLES_BESIDE_RAIN = ("flow", "temperature", "evaporation")
+# A latitude that is rounded to the degree still says where the sites are.
+_SAME_LATITUDE_DEGREES = 0.5
 
 
-def without_idle_completeness(job: Job, from_flags: bool) -> Job:
-    """Set `min_complete` aside if the job makes no totals."""
+def without_idle_settings(job: Job, log: RunLog, from_flags: bool) -> Job:
+    """Set aside what the job's other settings leave no use for, before any data are read."""
     makes_totals = job.data.period or job.appends or _TOTALLING_KINDS.intersection(job.kinds)
-    if makes_totals or "min_complete" not in job.data.changed:
-        return job
-    reason = "of no use where nothing is totalled"
-    remedy = "To total the record, set 'period' (--period)."
-    return set_aside(job, ["data.min_complete"], reason, from_flags, remedy)
+    if not makes_totals:
+        reason = "of no use where nothing is totalled"
+        remedy = "To total the record, set 'period' (--period)."
+        job = set_aside(job, _changed(job, "data", "min_complete"), reason, from_flags, remedy)
+    # The Word file never has the annex, so beside it `annex = false` is true anyway.
+    if not (job.bulletin.pdf or job.bulletin.docx):
+        reason = "of no use without pdf = true"
+        job = set_aside(job, _changed(job, "bulletin", "annex"), reason, from_flags)
+    if not job.record_length.generation:
+        reason = "of no use while 'generation' is off"
+        job = set_aside(job, _changed(job, "record_length", "model", "models"), reason, from_flags)
+    job = _without_other_venues(job, from_flags)
+    return _without_replaced_models(job, log, from_flags)
 
 
-def without_idle_outlines(job: Job, is_cropped: bool, from_flags: bool) -> Job:
-    """Set [basins] aside if the job would only crop a grid to them, and has not."""
-    if job.basins is None or uses(job, "basins"):
-        return job
-    gave_region = (is_cropped or job.data.source) and not job.data.box
-    if gave_region:
-        return job
-    reason = "of use to this job only to crop a grid, which is not done here"
-    remedy = "To keep only the sites of a region, set 'box' (--box)."
-    return set_aside(job, ["basins"], reason, from_flags, remedy)
+def without_settings_for_other_data(job: Job, data: DataFiles, from_flags: bool) -> Job:
+    """Set aside the settings for gauges on a grid, those for a grid on gauges, and the like."""
+    if job.data.crop and (job.data.box or not data.is_cropped):
+        reason = "of use only for a grid with basins, and without 'box' (--box)"
+        job = set_aside(job, ["data.crop"], reason, from_flags)
+    if data.series.sites.is_grid:
+        reason = "of use only for gauges"
+        remedy = "A grid's cells count by their overlap with each basin."
+        job = set_aside(job, _changed(job, "basins", "method", "reach"), reason, from_flags, remedy)
 
+    gave_region = (data.is_cropped or job.data.source) and not job.data.box
+    if job.basins and not uses(job, "basins") and not gave_region:
+        reason = "of use to this job only to crop a grid, which is not done here"
+        remedy = "To keep only the sites of a region, set 'box' (--box)."
+        job = set_aside(job, ["basins"], reason, from_flags, remedy)
 
-def without_replaced_models(job: Job, log: RunLog, from_flags: bool) -> Job:
-    """Set aside the models of [forecast] and [flow] that a hindcast will not run."""
-    if "hindcast" not in job.kinds or _FORECASTING_KINDS.intersection(job.kinds):
-        return job
-    compared = job.hindcast.models
-    table_name = "flow" if job.flow else "forecast"
-    table = job.flow or job.forecast
-    if compared and "model" in table.changed and table.model not in compared:
-        reason = "replaced by the hindcast's 'models' (--models)"
-        remedy = "To compare it too, list it there."
-        job = set_aside(job, [f"{table_name}.model"], reason, from_flags, remedy)
-    if job.flow and "model" in job.forecast.changed and not _forecasts_rain(job, log):
-        reason = "the model of the rain, which no model of the flow reads"
-        remedy = "The flow's own is 'model' in [flow] (--flow-model)."
-        job = set_aside(job, ["forecast.model"], reason, from_flags, remedy)
+    period = data.series.axis.period
+    for name in _TABLES_BESIDE_RAIN:
+        table = getattr(job, name)
+        if table and table.period not in (None, period):
+            reason = f"replaced by the rain's period, the {period}"
+            remedy = "That of the files is 'source_period'."
+            job = set_aside(job, [f"{name}.period"], reason, from_flags, remedy)
     return job
+
+
+def without_idle_reading(job: Job, log: RunLog, data: DataFiles, from_flags: bool) -> Job:
+    """Set aside the reading options that the job's files had no place for."""
+    findings = {name: log.findings[name] for name in _TABLES_BESIDE_RAIN if getattr(job, name)}
+    # An append only warns. Its flags may be those of the store's earlier files, and a month's file
+    # is often laid out unlike those.
+    refuses = from_flags and not data.append
+    for name, found in {"data": data.findings, **findings}.items():
+        for key, remedy in unapplied_options(getattr(job, name), found).items():
+            job = set_aside(job, [f"{name}.{key}"], "of no use for these files", refuses, remedy)
+    return job
+
+
+def without_idle_weather(
+    job: Job, sites: Sites, indices: Sequence[DroughtIndex], from_flags: bool
+) -> Job:
+    """Set aside the keys of [temperature] that the evaporation is computed without."""
+    if job.temperature is None:
+        return job
+    (weather,) = [index.weather for index in indices if isinstance(index, Spei)]
+    unread = [key for key in ("tmin", "tmax", "tmean") if key not in weather.records]
+    if job.temperature.changed.issuperset(weather.records):
+        unread.append("column")
+    reason = f"of no use where evaporation is from {' and '.join(weather.records)}"
+    job = set_aside(job, _changed(job, "temperature", *unread), reason, from_flags)
+
+    own_lat = sites.positions()[:, 0]
+    if np.isnan(own_lat).any():
+        own_lat = weather.sites.positions()[:, 0]
+    if weather.lat is None or np.isnan(own_lat).any():
+        return job
+    if np.allclose(own_lat, weather.lat, rtol=0, atol=_SAME_LATITUDE_DEGREES):
+        return job
+    reason = "of no use for sites that have their own coordinates"
+    return set_aside(job, ["temperature.lat"], reason, from_flags)
 
 
 def without_idle_predictors(job: Job, log: RunLog, is_daily: bool, from_flags: bool) -> Job:
@@ -77,27 +127,40 @@ def without_idle_predictors(job: Job, log: RunLog, is_daily: bool, from_flags: b
     return set_aside(job, idle, f"not read by {names}", from_flags, remedy)
 
 
-def require_fitting_sites(job: Job, sites: Sites) -> None:
-    """Refuse the settings for gauges on a grid, and those for a grid on gauges."""
-    if job.data.crop and not sites.is_grid:
-        raise HydrodaskError(
-            "'crop' (--crop) is for a grid, and the record is of gauges. Leave it out; to keep "
-            "only the gauges of a region, set 'box' (--box)."
-        )
-    if job.basins and sites.is_grid and job.basins.changed & {"method", "reach"}:
-        raise HydrodaskError(
-            "'method' (--basin-method) and 'reach' (--reach) are for gauges. A grid's cells count "
-            "by their overlap with each basin, so leave both out."
-        )
+def _changed(job: Job, table_name: str, *keys: str) -> list[str]:
+    """Return the paths of those of a table's keys that are not at their defaults."""
+    table = getattr(job, table_name)
+    return [f"{table_name}.{key}" for key in keys if table and key in table.changed]
 
 
-def require_period_of_rain(options: ReadOptions, table_name: str, rain: SiteSeries) -> None:
-    """Refuse a period of its own in a table whose record is always brought to the rain's."""
-    if options.period not in (None, rain.axis.period):
-        raise HydrodaskError(
-            f"[{table_name}] is read by {rain.axis.period}, as the rain is. Remove its 'period'; "
-            "that of its files is 'source_period'."
-        )
+def _without_other_venues(job: Job, from_flags: bool) -> Job:
+    """Set aside the keys of [cluster] for places at which the job does not run."""
+    chosen = next((venue for venue in VENUE_KEYS if getattr(job.cluster, venue)), None)
+    others = [venue for venue in VENUE_KEYS if venue != chosen]
+    reason = f"replaced by '{chosen}', which also says where the job runs"
+    job = set_aside(job, _changed(job, "cluster", *others), reason, from_flags)
+    if job.cluster.scheduler and job.cluster.tls_cert:
+        return job
+    reason = "of use only with tls_ca, tls_cert and a tls:// scheduler"
+    return set_aside(job, _changed(job, "cluster", *VENUE_KEYS["scheduler"]), reason, from_flags)
+
+
+def _without_replaced_models(job: Job, log: RunLog, from_flags: bool) -> Job:
+    """Set aside the models of [forecast] and [flow] that a hindcast will not run."""
+    if "hindcast" not in job.kinds or _FORECASTING_KINDS.intersection(job.kinds):
+        return job
+    compared = job.hindcast.models
+    table_name = "flow" if job.flow else "forecast"
+    table = job.flow or job.forecast
+    if compared and "model" in table.changed and table.model not in compared:
+        reason = "replaced by the hindcast's 'models' (--models)"
+        remedy = "To compare it too, list it there."
+        job = set_aside(job, [f"{table_name}.model"], reason, from_flags, remedy)
+    if job.flow and "model" in job.forecast.changed and not _forecasts_rain(job, log):
+        reason = "the model of the rain, which no model of the flow reads"
+        remedy = "The flow's own is 'model' in [flow] (--flow-model)."
+        job = set_aside(job, ["forecast.model"], reason, from_flags, remedy)
+    return job
 
 
 def _flow_models(job: Job, log: RunLog) -> list[Model]:

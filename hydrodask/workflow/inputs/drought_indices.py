@@ -2,20 +2,16 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from hydrodask.analysis.indices.protocol import DroughtIndex
 from hydrodask.analysis.indices.water_balance import Spei
 from hydrodask.analysis.indices.weather import Weather
-from hydrodask.core.errors import HydrodaskError, listed
-from hydrodask.core.sites import Sites, SiteSeries
-from hydrodask.io.applicability import require_applied
+from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.sites import SiteSeries
 from hydrodask.io.findings import Findings
 from hydrodask.io.grids.array_files import holds_arrays
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.io.weather import read_evaporation, read_temperature
-from hydrodask.workflow.inputs.applicability import require_period_of_rain
 from hydrodask.workflow.inputs.extent import box_around_sites
 from hydrodask.workflow.inputs.record import read_options, station_files
 from hydrodask.workflow.run_log import RunLog
@@ -23,8 +19,6 @@ from hydrodask.workflow.settings import Job, Temperature
 
 # A grid of weather is cropped to the rain's sites, with this margin on every side.
 _MARGIN_DEGREES = 3
-# A latitude that is rounded to the degree still says where the sites are.
-_SAME_LATITUDE_DEGREES = 0.5
 
 
 def _read_spei(job: Job, log: RunLog, rain: SiteSeries) -> Spei | None:
@@ -39,8 +33,6 @@ def _read_spei(job: Job, log: RunLog, rain: SiteSeries) -> Spei | None:
             "SPEI needs rain, and either [temperature] (--temperature) or [evaporation] "
             "(--evaporation). Give just one of the two."
         )
-    variable = "evaporation" if job.evaporation else "temperature"
-    require_period_of_rain(settings, variable, rain)
     files = expand(settings.files)
     log.record_inputs(files + station_files(settings))
     options = _crop_to_rain(read_options(settings, rain.axis.period), files, rain)
@@ -51,27 +43,11 @@ def _read_spei(job: Job, log: RunLog, rain: SiteSeries) -> Spei | None:
             records = read_temperature(files, options, columns, findings)
         else:
             records = read_evaporation(files, options, findings)
-    require_applied(settings, findings, f"[{variable}] {listed(files, most=2)}")
+    variable = "evaporation" if job.evaporation else "temperature"
     findings.report(variable)
     log.findings[variable] = findings
     default_latitude = job.temperature.lat if job.temperature else None
-    weather = Weather(records, default_latitude)
-    if default_latitude is not None:
-        _require_use_for_latitude(default_latitude, rain.sites, weather.sites)
-    return Spei(weather)
-
-
-def _require_use_for_latitude(lat: float, rain_sites: Sites, weather_sites: Sites) -> None:
-    """Refuse a latitude that no site lacks, unless it is that of the sites anyway."""
-    known = rain_sites.positions()[:, 0]
-    if np.isnan(known).any():
-        known = weather_sites.positions()[:, 0]
-    if np.isnan(known).any() or np.allclose(known, lat, rtol=0, atol=_SAME_LATITUDE_DEGREES):
-        return
-    raise HydrodaskError(
-        "'lat' in [temperature] (--lat) is for sites that have no coordinates, and these have "
-        "their own. Leave it out."
-    )
+    return Spei(Weather(records, default_latitude))
 
 
 def _crop_to_rain(options: ReadOptions, files: list[Location], rain: SiteSeries) -> ReadOptions:

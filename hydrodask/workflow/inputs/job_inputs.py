@@ -10,11 +10,11 @@ from hydrodask.analysis.indices.protocol import DroughtIndex
 from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.inputs.applicability import (
-    require_fitting_sites,
-    without_idle_completeness,
-    without_idle_outlines,
     without_idle_predictors,
-    without_replaced_models,
+    without_idle_reading,
+    without_idle_settings,
+    without_idle_weather,
+    without_settings_for_other_data,
 )
 from hydrodask.workflow.inputs.drought_indices import read_drought_indices
 from hydrodask.workflow.inputs.layers import read_map_land, read_polygons, weigh_layers
@@ -51,15 +51,13 @@ def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
     """Read the job's files, fetching its sources first, and note each file in the log."""
     from_flags = destination.to_file
     job = for_own_kinds(job, from_flags)
-    job = without_idle_completeness(job, from_flags)
-    job = without_replaced_models(job, log, from_flags)
+    job = without_idle_settings(job, log, from_flags)
 
     polygons = read_polygons(job, log)
     stored = read_stored_record(job, destination.record_store(job.data.variable))
     data = read_data(job, log, polygons, stored)
     series = data.series
-    require_fitting_sites(job, series.sites)
-    job = without_idle_outlines(job, data.is_cropped, from_flags)
+    job = without_settings_for_other_data(job, data, from_flags)
     job = without_idle_predictors(job, log, data.is_daily, from_flags)
 
     is_synthetic = job.data.synthetic or bool(series.data.attrs.get("synthetic"))
@@ -71,6 +69,9 @@ def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
         layers = weigh_layers(job, log, series.sites, polygons)
         rivers = read_rivers(job, log, series, layers)
         land = read_map_land(job, log, series.sites, layers)
+    drought_indices = read_drought_indices(job, log, series)
+    job = without_idle_weather(job, series.sites, drought_indices, from_flags)
+    job = without_idle_reading(job, log, data, from_flags)
     return JobInputs(
         job=job,
         data=data,
@@ -80,5 +81,5 @@ def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
         land=land,
         predictors=predictors,
         rivers=rivers,
-        drought_indices=read_drought_indices(job, log, series),
+        drought_indices=drought_indices,
     )

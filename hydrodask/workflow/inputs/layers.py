@@ -13,6 +13,7 @@ from hydrodask.io.storage.locations import Location, expand
 from hydrodask.reports.maps import Atlas, Land
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
+from hydrodask.workflow.usage import set_aside
 
 # A job's polygons by the name of their table: "basins", "districts", both or neither.
 PolygonLayers = dict[str, Basins]
@@ -65,10 +66,9 @@ def read_map_land(
     land = tuple(shapes)
     atlas = Atlas("", layers.polygons["basins"].geometries, sites.positions())
     if atlas.is_blank:
-        raise HydrodaskError(
-            "'land' is for the maps, and there are none, since the gauges have no coordinates. "
-            "Give 'stations' in [data], or remove 'land' from [bulletin]."
-        )
+        reason = "of no use where the gauges have no coordinates, and there is no map"
+        set_aside(job, ["bulletin.land"], reason, from_flags=False)
+        return ()
     if not len(Land(land).within(atlas.bounds.tolist())):
         raise HydrodaskError(
             f"{files[0]} has no land in the region. Check its coordinates, or remove 'land' "

@@ -8,7 +8,6 @@ from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.appending.earlier_files import Append
 from hydrodask.io.appending.gauges import Gauges
 from hydrodask.io.appending.stored_options import IngestFiles, StoredOptions
-from hydrodask.io.applicability import describe_unapplied, require_applied
 from hydrodask.io.assumptions import Assumptions
 from hydrodask.io.coverage import require_known_months
 from hydrodask.io.emptiness import explain_emptiness, is_known_empty
@@ -109,7 +108,6 @@ def read_data(
             stored_options = StoredOptions.from_store(stored.location, settings.variable)
             options = ingest_files.options_for_append(stored_options, stored.series)
         native = read_unaggregated(files, options, findings)
-        _check_options_applied(settings, findings, files, is_append=stored is not None)
         is_cropped = _should_crop(job, native.sites, polygons)
         if is_cropped:
             options = options.model_copy(update={"box": region})
@@ -140,21 +138,6 @@ def read_data(
     if is_known_empty(series.data):
         data_files.report_emptiness()
     return data_files
-
-
-def _check_options_applied(
-    options: ReadOptions, findings: Findings, files: list[Location], is_append: bool
-) -> None:
-    """Refuse the options that the files had no place for.
-
-    An append only warns: its options may be pinned to the store's earlier files, and a month's
-    file is often laid out unlike those.
-    """
-    where = listed(files, most=2)
-    if not is_append:
-        require_applied(options, findings, where)
-    for message in describe_unapplied(options, findings, where):
-        warn(message)
 
 
 def _should_crop(job: Job, sites: Sites, polygons: PolygonLayers) -> bool:

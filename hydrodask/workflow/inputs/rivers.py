@@ -10,13 +10,11 @@ from hydrodask.core.basins import Basins
 from hydrodask.core.errors import HydrodaskError, did_you_mean, listed, warn
 from hydrodask.core.sites import SiteSeries, name_key
 from hydrodask.core.units import FlowVolume
-from hydrodask.io.applicability import require_applied
 from hydrodask.io.emptiness import explain_emptiness, is_known_empty
 from hydrodask.io.findings import Findings
 from hydrodask.io.read import read_unaggregated, to_requested_period
 from hydrodask.io.storage.locations import expand
 from hydrodask.io.units import ASSUMED_FLOW
-from hydrodask.workflow.inputs.applicability import require_period_of_rain
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.inputs.record import read_options, station_files
 from hydrodask.workflow.run_log import RunLog
@@ -36,10 +34,8 @@ def read_rivers(job: Job, log: RunLog, rain: SiteSeries, layers: AreaLayers) -> 
     files = expand(settings.files)
     log.record_inputs(files + station_files(settings))
     findings = Findings()
-    require_period_of_rain(settings, "flow", rain)
     options = read_options(settings, rain.axis.period)
     native = read_unaggregated(files, options, findings)
-    require_applied(settings, findings, f"[flow] {listed(files, most=2)}")
     findings.report("flow")
     if ASSUMED_FLOW in findings.facts["units"] and gives_volumes:
         warn("The flow states no units, so its volumes take it for m3/s. Set 'units' in [flow].")

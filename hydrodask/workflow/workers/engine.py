@@ -83,7 +83,7 @@ class TaskEngine(ExitStack):
         if settings.scheduler:
             address = settings.scheduler
             return Venue(redacted(address), lambda: nullcontext(address), settings.timeout)
-        if settings.slurm:
+        if settings.slurm and not settings.workers:
             return Venue("SLURM", partial(slurm_cluster, settings.slurm), settings.slurm.wait)
         if settings.workers or (self.starts_workers and sites >= MIN_SITES_FOR_CLUSTER):
             return Venue(
@@ -123,7 +123,9 @@ class TaskEngine(ExitStack):
     @property
     def is_local(self) -> bool:
         """Whether the work runs on this machine, and so has this process's code and files."""
-        return not self.settings.scheduler and not self.settings.slurm
+        settings = self.settings
+        uses_slurm = settings.slurm and not settings.workers
+        return not settings.scheduler and not uses_slurm
 
     def worker_count(self) -> int:
         if self.client is None:
@@ -293,7 +295,7 @@ class TaskEngine(ExitStack):
 
         settings = self.settings
         security = None
-        if settings.tls_ca:
+        if settings.scheduler and settings.tls_ca:
             tls_files = (settings.tls_ca, settings.tls_cert, settings.tls_key)
             expand(file for file in tls_files if file)  # This refuses a file that is missing.
             security = Security(
