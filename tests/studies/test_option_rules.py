@@ -10,6 +10,7 @@ import xarray as xr
 import hydrodask as hd
 from hydrodask.workflow.job_file import load_job
 from tests.studies.option_inputs import write_inputs
+from tests.studies.option_memory import keep_stores_in_memory
 from tests.studies.option_runs import cached_parser
 
 RAIN = "data.files = 'rain.csv'\n"
@@ -198,6 +199,22 @@ def test_the_flag_of_language_overrules_both_places_in_a_file():
 def test_a_flag_says_where_a_job_runs_whatever_its_file_says(try_job):
     text = "cluster = { scheduler = 'tls://127.0.0.1:0', tls_ca = 'ca.pem', tls_cert = 'cert.pem' }"
     assert "on a local cluster" in try_job(RAIN + text, "--workers", 1).out
+
+
+def test_a_change_of_kinds_leaves_no_table_under_its_earlier_name(cli, tmp_path, monkeypatch):
+    keep_stores_in_memory(monkeypatch, last_step=None)
+    settings = RAIN + "data.column = 'A'\nspi.scales = [1]\nevaporation.files = 'pet.csv'\n"
+
+    def summaries_after(kinds):
+        Path("job.toml").write_text(f"{settings}job = {kinds}")
+        cli("run", "job.toml", "-o", tmp_path)
+        return sorted(file.name for file in tmp_path.glob("*index-summary.csv"))
+
+    assert summaries_after(["spi"]) == ["index-summary.csv"]
+    assert summaries_after(["spi", "spei"]) == ["spei-index-summary.csv", "spi-index-summary.csv"]
+    (tmp_path / "spi-droughts.csv").write_text("edited by hand")
+    assert summaries_after(["spi"]) == ["index-summary.csv", "spei-index-summary.csv"]
+    assert (tmp_path / "spi-droughts.csv").read_text() == "edited by hand"
 
 
 def test_an_ingest_refuses_a_last_date(try_job):

@@ -27,7 +27,7 @@ def with_report(run: Run, by_kind: Mapping[Kind, Products], is_synthetic: bool) 
     renamed = {}
     for kind, products in by_kind.items():
         files = {own_name(kind, name): content for name, content in products.files.items()}
-        renamed[kind] = replace(products, files=files)
+        renamed[kind] = replace(products, files=files, optional_files=_any_names(kind, products))
         if products.report is None:
             continue
         parts.append(products.report)
@@ -75,6 +75,15 @@ def _shared_file_names(by_kind: Mapping[Kind, Products]) -> set[str]:
     return {name for name, count in counts.items() if count > 1}
 
 
+def _any_names(kind: Kind, products: Products) -> tuple[str, ...]:
+    """Return the names that a kind's files have alone or beside other kinds.
+
+    An earlier run may have listed other kinds, and its files would pass for this run's.
+    """
+    names = [*products.files, *products.optional_files]
+    return (*names, *(f"{kind}-{name}" for name in names))
+
+
 def _join(by_kind: Mapping[Kind, Products]) -> Products:
     """Return the products of one kind as they are, or those of several side by side."""
     if len(by_kind) == 1:
@@ -87,7 +96,6 @@ def _join(by_kind: Mapping[Kind, Products]) -> Products:
             main_name = next(iter(products.stores))
             joined.files[f"{main_name}.csv"] = csv_text(products.table())
         joined.optional_files += products.optional_files
-        joined.optional_files += tuple(f"{kind}-{name}" for name in products.optional_files)
         joined.summary += products.summary
         joined.counts |= {f"{noun} in {kind}": counts for noun, counts in products.counts.items()}
     return joined
