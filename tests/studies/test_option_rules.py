@@ -217,6 +217,11 @@ def test_a_change_of_kinds_leaves_no_table_under_its_earlier_name(cli, tmp_path,
     assert (tmp_path / "spi-droughts.csv").read_text() == "edited by hand"
 
 
+def test_a_wrong_name_to_diagnose_stops_a_study_before_its_first_kind(try_job):
+    text = "job = ['generate', 'hindcast']\nforecast.diagnose = 'Z'\n"
+    assert "no station 'Z'" in try_job(text + RAIN, status=2).err
+
+
 def test_an_ingest_refuses_a_last_date(try_job):
     assert "every date" in try_job("job = 'ingest'\n" + RAIN, "--as-of", "2010-01", status=2).err
 

@@ -6,6 +6,7 @@ import shapely
 
 from hydrodask.analysis.basins.layers import AreaLayers
 from hydrodask.analysis.basins.rivers import Rivers
+from hydrodask.analysis.diagnosis.site_names import require_sites
 from hydrodask.analysis.indices.protocol import DroughtIndex
 from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.workflow.destination import Destination
@@ -69,6 +70,8 @@ def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
         layers = weigh_layers(job, log, series.sites, polygons)
         rivers = read_rivers(job, log, series, layers)
         land = read_map_land(job, log, series.sites, layers)
+    networks = [series.sites, rivers.flow.sites] if rivers else [series.sites]
+    require_sites(networks, job.forecast.diagnose)
     drought_indices = read_drought_indices(job, log, series)
     job = without_idle_weather(job, series.sites, drought_indices, from_flags)
     job = without_idle_reading(job, log, data, from_flags)

@@ -36,7 +36,7 @@ from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.inputs.previous import read_issue_for_look_back, read_previous
 from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
 from hydrodask.workflow.jobs.editions import Edition
-from hydrodask.workflow.jobs.forecast import fit_products, forecast_model, model_sheets
+from hydrodask.workflow.jobs.forecast import fit_products, model_sheets
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import stage_rain_at_issue
 from hydrodask.workflow.products import IndexPage, Products
@@ -117,7 +117,7 @@ def _outlook_options(run: Run, inputs: JobInputs) -> OutlookOptions:
         spi=job.spi,
         members=job.forecast,
         alerting=job.bulletin,
-        model=forecast_model(run, inputs),
+        model=read_model(run.log, job.forecast.model),
         min_complete=job.data.min_complete,
         keep_members=job.forecast.keep_members,
         with_formula=bool(job.forecast.diagnose),

@@ -24,7 +24,7 @@ def diagnosis_chapters(run: Run, setups: Mapping[str, ModelSetup], length: int) 
     with run.log.timed("diagnose"):
         for model_name, setup in setups.items():
             sites = setup.series.sites
-            # A study's forecast checks the names itself. It has rain gauges besides those of flow.
+            # Beside a forecast, a name may be that of a rain gauge and not of a flow gauge.
             if "forecast" not in run.job.kinds:
                 require_sites([sites], names)
             training = replace(setup, trained=length)

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import xarray as xr
 
-from hydrodask.analysis.diagnosis.site_names import require_sites
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.site_forecasts import SiteKind
 from hydrodask.analysis.forecast.summary import OutlookDesign
@@ -18,7 +17,6 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import count_statuses
 from hydrodask.io.export import csv_text
 from hydrodask.io.storage.store import open_store
-from hydrodask.models.protocol import Model
 from hydrodask.reports.studies.model_sheet import model_table
 from hydrodask.reports.tables import inflow_table, outlook_table
 from hydrodask.workflow.inputs.job_inputs import JobInputs
@@ -40,7 +38,7 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     """Return the forecasts of the sites, and those of the basins and rivers if there are any."""
     job = run.job
     executor = run.executor
-    model = forecast_model(run, inputs)
+    model = read_model(run.log, run.job.forecast.model)
     require_room_for_members(run, inputs.data.series.sites)
     series = stage_rain_at_issue(run, inputs).series
     _refuse_index_settings(run, series.axis)
@@ -80,15 +78,6 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     if len(job.kinds) == 1:  # A study of several kinds has one report, and no sheets beside it.
         products.files |= pages.sheets()
     return products
-
-
-def forecast_model(run: Run, inputs: JobInputs) -> Model:
-    """Return the job's model, after refusing any name in `diagnose` that is not a site's."""
-    networks = [inputs.data.series.sites]
-    if inputs.rivers:
-        networks.append(inputs.rivers.flow.sites)
-    require_sites(networks, run.job.forecast.diagnose)
-    return read_model(run.log, run.job.forecast.model)
 
 
 def fit_products(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> Products:
