@@ -180,16 +180,6 @@ class RecordLength(Generators):
     seed: int = Field(0, ge=0)
     """The same seed gives the same shocks, and the same resamples for the band."""
 
-    @model_validator(mode="after")
-    def _check_models_generate(self) -> Self:
-        if not self.generation and (self.models or not self.has_default_model):
-            key = "models" if self.models else "model"
-            raise ValueError(
-                f"No model is fitted while 'generation' is off. Remove '{key}', or turn "
-                "'generation' on"
-            )
-        return self
-
 
 class Screen(Options):
     """The settings of the statistical tests that screen a record."""

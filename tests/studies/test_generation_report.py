@@ -124,8 +124,8 @@ def test_one_member_gives_no_range_and_no_verdict(cli, tmp_path):
     ("flags", "message"),
     [
         (("generate", "--model", "sarima", "--models", "markov"), "both given"),
-        (("record-length", "--no-generation", "--model", "markov"), "Remove 'model'"),
-        (("record-length", "--no-generation", "--models", "markov"), "Remove 'models'"),
+        (("record-length", "--no-generation", "--model", "markov"), "--model would be"),
+        (("record-length", "--no-generation", "--models", "markov"), "--models would be"),
     ],
 )
 def test_a_model_that_would_be_ignored_is_refused(cli, tmp_path, flags, message):

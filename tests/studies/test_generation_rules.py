@@ -101,6 +101,6 @@ def test_python_compares_models_and_refuses_one_that_it_would_ignore():
     # Markov keeps the annual mean, so it gives the answers of the windows' own values.
     for_mean = result.years_needed.sel(model="markov", statistic="mean")
     np.testing.assert_allclose(for_mean, [26.8, 29.9, 41.9], atol=0.1)
-    with pytest.raises(hd.HydrodaskError, match="Remove 'model'"):
+    with pytest.warns(hd.HydrodaskWarning, match="No model is fitted"):
         hd.record_length(flow, hd.models.Markov(), generation=False)
     hd.record_length(flow, hd.models.ThomasFiering(), generation=False)

@@ -34,7 +34,7 @@ from hydrodask.analysis.settings import RecordLength
 from hydrodask.core.arrays import Array, Arrays, copy_gaps, count_present, nanmean, nanstd, ratio
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.blocks.plan import tile_shape
-from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.errors import HydrodaskError, warn
 from hydrodask.core.execution import DIRECT, Executor
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.status import Status, first_status
@@ -124,7 +124,7 @@ def record_length(
     Raises
     ------
     HydrodaskError
-        If no site has enough years, or if a model is chosen while `generation` is off.
+        If no site has enough years.
 
     References
     ----------
@@ -153,6 +153,8 @@ def record_length(
     if as_model(model) == as_model(RecordLength().model):
         del options["model"]
     settings = RecordLength.parse(options, "record_length")
+    if not generation and settings.changed & {"model", "models"}:
+        warn("No model is fitted while 'generation' is off, so its choice has no effect.")
     series = by_month_or_longer(SiteSeries.from_array(data).in_millimetres(), min_complete=1.0)
     setups = set_up_generators(series, chosen or [as_model(model)], settings, DIRECT)
     results = run_record_length_study(setups, settings, DIRECT)
