@@ -23,7 +23,7 @@ from pydantic import ValidationError
 
 from hydrodask.core.arrays import Array, Arrays, nanmean
 from hydrodask.core.blocks import Output
-from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.errors import HydrodaskError, warn
 from hydrodask.core.options import Options, Variable
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.sites import Sites
@@ -288,14 +288,12 @@ def fitted_sites(fitted: Arrays) -> list[int]:
     return rows
 
 
-def refuse_settings(model: Model, keys: tuple[str, ...], reason: str) -> None:
-    """Raise an error if any of these settings, which would have no effect, is not its default."""
+def warn_if_set(model: Model, keys: tuple[str, ...], reason: str) -> None:
+    """Warn of each of these settings, which have no effect, that is not at its default."""
     for key in keys:
         default = type(model).model_fields[key].get_default(call_default_factory=True)
         if getattr(model, key) != default:
-            raise HydrodaskError(
-                f"Model {model.name}: '{key}' has no effect {reason}. Leave out '{key}'."
-            )
+            warn(f"Model {model.name}: '{key}' has no effect {reason}. Leave out '{key}'.")
 
 
 def output_terms(

@@ -110,12 +110,23 @@ def test_any_power_gives_finite_and_ordered_intervals(flow, model, power):
         ({"order": {"Ploso": (1, 3, 0)}}, "At 'Ploso'"),
         ({"order": {}}, "Name a site"),
         ({"power": 0.5, "transform": "log"}, "belongs to box-cox"),
+        ({"differences": (1, 1)}, "Set D"),
+        ({"max_order": (1, 1, 2, 0)}, "Set P and Q"),
+    ],
+)
+def test_a_setting_that_cannot_be_met_is_refused(flow, settings, message):
+    with pytest.raises(hd.HydrodaskError, match=message):
+        hd.fit(flow, {"name": "sarima"} | settings)
+
+
+@pytest.mark.filterwarnings("error:.*has no effect")
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
         ({"offset": 10}, "'offset' has no effect"),
         ({"order": (1, 0, 0), "search": "full"}, "'search' has no effect"),
         ({"order": ORDERS | {"Kertosono": (1, 0, 0)}, "criterion": "bic"}, "'criterion' has no"),
         ({"index_lag": 2}, "'index_lag' has no effect"),
-        ({"differences": (1, 1)}, "Set D"),
-        ({"max_order": (1, 1, 2, 0)}, "Set P and Q"),
         ({"name": "kalman", "r": 2}, "'r' has no effect"),
         ({"name": "kalman", "model": {"name": "sarima", "offset": 1}}, "'offset' has no effect"),
         ({"name": "gstar", "weights": {"A": {"B": 1}}, "neighbours": 2}, "'neighbours' has no"),
@@ -123,12 +134,14 @@ def test_any_power_gives_finite_and_ordered_intervals(flow, model, power):
         (LaggedRegression(transform="none", offset=1).settings(), "'offset' has no effect"),
     ],
 )
-def test_a_setting_that_would_be_ignored_is_refused(flow, settings, message):
-    with pytest.raises(hd.HydrodaskError, match=message):
+def test_a_setting_of_no_effect_is_named_in_a_warning(flow, settings, message):
+    """The warning is raised here, which spares the fit."""
+    with pytest.raises(hd.HydrodaskWarning, match=message):
         hd.fit(flow, {"name": "sarima"} | settings)
 
 
-def test_a_default_is_never_refused_and_a_stored_fit_always_opens(flow):
+@pytest.mark.filterwarnings("error:.*has no effect")
+def test_a_default_gives_no_warning_and_a_stored_fit_always_opens(flow):
     fitted = hd.fit(flow[:120], Sarima(order=(1, 0, 0), search="stepwise", offset=None))
     as_released = json.loads(fitted.attrs["model"]) | {"search": "full", "offset": 10}
     del as_released["power"]

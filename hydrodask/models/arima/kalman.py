@@ -15,7 +15,7 @@ from hydrodask.kernels.kalman import drifting_regression
 from hydrodask.models.arima.sarima import Sarima
 from hydrodask.models.one_step import one_step_forecasts, point_forecast
 from hydrodask.models.predictors.protocol import Regressors
-from hydrodask.models.protocol import FutureSteps, Model, Record, fitted_sites, refuse_settings
+from hydrodask.models.protocol import FutureSteps, Model, Record, fitted_sites, warn_if_set
 from hydrodask.models.registry import as_model
 from hydrodask.models.site_diagnostics import SiteDiagnostics
 
@@ -129,7 +129,7 @@ class Kalman(Model):
 
     def check_settings(self, sites: Sites, axis: TimeAxis, has_indices: bool) -> None:
         if self.q is None:
-            refuse_settings(self, ("r",), "without 'q', since only q / r matters")
+            warn_if_set(self, ("r",), "without 'q', since only q / r matters")
         self.model.check_settings(sites, axis, has_indices)
 
     def longest_horizon(self, axis: TimeAxis) -> int | None:

@@ -32,7 +32,7 @@ from hydrodask.models.protocol import (
     Record,
     fitted_sites,
     output_terms,
-    refuse_settings,
+    warn_if_set,
 )
 from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.stats import series_checks as checks
@@ -205,15 +205,15 @@ class Sarima(BoxCoxModel):
         require_known_sites(self.name, "seasonal_order", self.seasonal_order, sites)
         super().check_settings(sites, axis, has_indices)
         if self.transform not in ("log", "box-cox"):
-            refuse_settings(self, ("offset",), "unless the transform is log or box-cox")
+            warn_if_set(self, ("offset",), "unless the transform is log or box-cox")
         if not has_indices:
-            refuse_settings(self, ("index_lag",), "unless climate indices are given")
+            warn_if_set(self, ("index_lag",), "unless climate indices are given")
 
         searched = []
         if self._named_sites:
             searched = [name for name in site_names(sites) if not any(self._orders_at(name))]
         if not self.searches or (self._named_sites and not searched):
-            refuse_settings(self, _SEARCH_SETTINGS, "when every order is given")
+            warn_if_set(self, _SEARCH_SETTINGS, "when every order is given")
         if axis.cycle == 1:
             self._refuse_seasonal_search(axis)
         if searched:

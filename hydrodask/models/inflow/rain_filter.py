@@ -38,7 +38,7 @@ from hydrodask.models.protocol import (
     Record,
     fitted_sites,
     output_terms,
-    refuse_settings,
+    warn_if_set,
 )
 from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.stats import series_checks as checks
@@ -137,7 +137,7 @@ class RainFilter(Model):
 
     def check_settings(self, sites: Sites, axis: TimeAxis, has_indices: bool) -> None:
         if self.transform == "none":
-            refuse_settings(self, ("offset",), "when the transform is none")
+            warn_if_set(self, ("offset",), "when the transform is none")
 
     @abstractmethod
     def shape(self, axis: TimeAxis) -> tuple[int, int, Order]:

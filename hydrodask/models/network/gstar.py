@@ -43,7 +43,7 @@ from hydrodask.models.protocol import (
     FutureSteps,
     Record,
     output_terms,
-    refuse_settings,
+    warn_if_set,
 )
 from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.stats import series_checks as checks
@@ -135,7 +135,7 @@ class Gstar(BoxCoxModel):
     def check_settings(self, sites: Sites, axis: TimeAxis, has_indices: bool) -> None:
         super().check_settings(sites, axis, has_indices)
         if isinstance(self.weights, dict):
-            refuse_settings(self, ("distances", "neighbours"), "with a table of your own weights")
+            warn_if_set(self, ("distances", "neighbours"), "with a table of your own weights")
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         terms = []

@@ -20,7 +20,7 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, first_status
 from hydrodask.models.marginal import YEARS_FOR_CLIMATE
-from hydrodask.models.protocol import FutureSteps, Model, Record, output_terms, refuse_settings
+from hydrodask.models.protocol import FutureSteps, Model, Record, output_terms, warn_if_set
 from hydrodask.models.site_diagnostics import SiteDiagnostics
 
 
@@ -59,11 +59,11 @@ class Naive(Model):
     form: Literal["last", "seasonal", "adjusted"] = "seasonal"
     """last is the last value; seasonal is the same period last year; adjusted is the last value
     times the ratio of seasonal means. Daily and annual data have no seasons, so there seasonal
-    is the last value, and adjusted is refused."""
+    and adjusted are the last value."""
 
     def check_settings(self, sites: Sites, axis: TimeAxis, has_indices: bool) -> None:
         if self.form == "adjusted" and axis.cycle == 1:
-            refuse_settings(self, ("form",), f"on data by {axis.period}, which have no seasons")
+            warn_if_set(self, ("form",), f"on data by {axis.period}, which have no seasons")
 
     def fit(self, record: Record) -> Arrays:
         by_season = record.axis.by_season(record.values)
