@@ -38,8 +38,8 @@ _WHERE_IT_APPLIES = dict.fromkeys(sorted(TABLE_OPTIONS), _TABLES_ONLY) | {
     "encoding": "It is for text files.",
     "separator": "It is for text files whose columns it separates.",
     "station": (
-        "It names the station of a file that holds only one. To keep some stations of a wide "
-        "table, list them in 'column' (--column)."
+        "It names the one station of a table that has no column of stations. To keep some stations "
+        "of a wide table, list them in 'column' (--column)."
     ),
     "year": (
         "It is for a table that does not state its year, and picks no dates from a record. To end "

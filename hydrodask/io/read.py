@@ -158,8 +158,7 @@ def read_request(places: list[Location], request: Request) -> xr.DataArray:
         data = read_tables(places, request)
     else:
         raise HydrodaskError(f"{listed(places)} mix tables and grids. Read each kind separately.")
-    if options.station and data.sizes.get("station") == 1:
-        data = data.assign_coords(station=np.array([options.station], dtype=object))
+    if data.sizes.get("station") == 1 and data["station"].item() == options.station:
         request.findings.applied.add("station")
     if options.stations:
         stations_table = expand([options.stations])[0]

@@ -146,9 +146,12 @@ def test_a_year_is_accepted_where_every_date_lies_in_it(tmp_path):
         assert hd.read(tmp_path / "rain.csv", year=2006).sizes["time"] == 2
 
 
-def test_the_only_station_of_a_long_table_takes_the_name_that_is_given(tmp_path):
+def test_a_column_of_stations_outranks_the_name_that_is_given(tmp_path):
+    """Stores hold the column's name, so another would split the record at the next append."""
     (tmp_path / "rain.csv").write_text("station,date,rain\n96751,2005-01,3\n96751,2005-02,4\n")
-    assert hd.read(tmp_path / "rain.csv", station="Citeko").station.values.tolist() == ["Citeko"]
+    with pytest.warns(hd.HydrodaskWarning, match="unread.*'station'"):
+        read = hd.read(tmp_path / "rain.csv", station="Citeko")
+    assert read.station.values.tolist() == ["96751"]
 
 
 def test_one_warning_names_the_settings_of_other_kinds_and_their_files_are_not_read(cli, tmp_path):
