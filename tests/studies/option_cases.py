@@ -126,7 +126,7 @@ def reading_cases(table, name, units, given):
         "missing": case(["22.22"], "code"),
         "duplicates": case("last", "repeats"),
         "impossible": case("missing", "impossible"),
-        "flagged": case("keep", files="@rain.dly", period="month", station="A"),
+        "flagged": case("keep", files="@rain.dly", period="month", stations="@ghcn-stations.csv"),
     }
     if name != "rain":
         cases["trace"] = Case("missing", given, is_idle=True)

@@ -49,6 +49,7 @@ def write_inputs(folder):
     _write_predictors(folder, wetness, rng)
     (folder / "stations.csv").write_text(STATIONS)
     (folder / "moved.csv").write_text(STATIONS.replace("-7.", "-27."))
+    (folder / "ghcn-stations.csv").write_text(STATIONS.replace("A,", "ID000000001,"))
     (folder / "logo.svg").write_text(LOGO)
     heat = pd.read_csv(folder / "tmean.csv", index_col=0)["A"]
     pd.DataFrame({"p": heat - 5, "q": heat - 3, "r": heat + 3, "s": heat + 5}).to_csv(

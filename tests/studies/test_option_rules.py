@@ -154,7 +154,8 @@ def test_a_column_of_stations_outranks_the_name_that_is_given(tmp_path):
     assert read.station.values.tolist() == ["96751"]
 
 
-def test_one_warning_names_the_settings_of_other_kinds_and_their_files_are_not_read(cli, tmp_path):
+def test_one_warning_names_what_other_kinds_use_and_none_is_read(cli, tmp_path, monkeypatch):
+    keep_stores_in_memory(monkeypatch, last_step=None)
     Path("job.toml").write_text(
         "job = ['spi', 'screen']\ndata.column = 'A'\noffline = true\n"
         + RAIN
