@@ -50,7 +50,8 @@ HOMES = {
     "record_length": "record-length",
 }
 # The options of these tables change a store of the output. So a quick run ends with the step that
-# makes that store, and spares the tables and the report, which take longer.
+# makes that store, and spares the tables and the report, which take longer. None is
+# for an option that shows only in those.
 LAST_STEPS = {
     "data": DATA_STEP,
     "spi": "spi",
@@ -60,6 +61,11 @@ LAST_STEPS = {
     "indices": SITES_STEP,
     "ocean": SITES_STEP,
     "guidance": SITES_STEP,
+    "forecast": SITES_STEP,
+    "forecast.diagnose": None,
+    "screen": "screen",
+    "screen.fill": None,
+    "as_of": "spi",
     "flow": "inflow outlook",
     "hindcast": "hindcast",
     "generate": "generate",
@@ -257,7 +263,7 @@ def test_an_option_changes_the_output_or_is_refused(runs, kind, path):
         return
 
     more = ["--dry-run"] if case.seen_in == "plan" else []
-    last_step = LAST_STEPS.get(path.partition(".")[0])
+    last_step = LAST_STEPS.get(path, LAST_STEPS.get(path.partition(".")[0]))
     after = run(kind, changed, *more, last_step=last_step)
     if after.status and case.seen_in not in ("calls", "cache"):
         assert may_be_idle, after.err

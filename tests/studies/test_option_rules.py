@@ -19,6 +19,8 @@ BASINS = "basins.file = 'basins.geojson'\n"
 LONG = "rain-long.csv --date-column date --station-column first"
 HEAT = "spei rain.csv --temperature heat.csv --lat -7"
 WITH_BASINS = "rain.csv --stations stations.csv --basins basins.geojson"
+# The commands that have been run without their idle flag. Several cases share one.
+ACCEPTED = set()
 
 
 @pytest.fixture(scope="module")
@@ -88,7 +90,9 @@ def try_job(cli):
 def test_a_flag_that_cannot_apply_is_refused_and_may_be_left_out(cli, command, idle, remedy):
     words = [*shlex.split(command), "-o", "out.csv", "--dry-run"]
     assert remedy in cli(*words, *idle.split(), status=2).err
-    cli(*words)
+    if command not in ACCEPTED:
+        cli(*words)
+        ACCEPTED.add(command)
 
 
 @pytest.mark.parametrize(
