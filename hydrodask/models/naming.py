@@ -35,7 +35,7 @@ def name_models(models: Sequence[Model], axis: TimeAxis) -> dict[str, Model]:
 
 def describe_model(model: Model, axis: TimeAxis) -> str:
     """Write a model with each setting that departs from its default: "ARIMA(1,1,0) offset=10"."""
-    settings = _settings_in_words(model, axis)
+    settings = _settings_in_words(model, axis) | _tables_in_words(model)
     words = [_notation(model, axis)]
     if isinstance(model, Kalman):
         words = [f"{model.name}({describe_model(model.model, axis)})"]
@@ -88,6 +88,17 @@ def _settings_in_words(model: Model, axis: TimeAxis) -> dict[str, str]:
                 words[key] = f"({description})"
         else:
             words[key] = _value_in_words(value)
+    return words
+
+
+def _tables_in_words(model: Model) -> dict[str, str]:
+    """Write out the orders and the powers that are given by site, which are too long for a name."""
+    words = {}
+    for key in (*_ORDER_SETTINGS, "power"):
+        table = getattr(model, key, None)
+        if isinstance(table, Mapping):
+            entries = [f"{site}: {_value_in_words(value)}" for site, value in table.items()]
+            words[key] = "{" + "; ".join(entries) + "}"
     return words
 
 

@@ -39,3 +39,7 @@ def test_rivals_are_named_by_what_sets_them_apart(models, names):
 def test_a_description_has_the_settings_that_were_chosen():
     model = Sarima(order=(1, 1, 0), transform="log", offset=10)
     assert describe_model(model, MONTHS) == "ARIMA(1,1,0) transform=log offset=10"
+    by_site = Sarima(order={"Ploso": ((2,), 1, 0)}, power={"Ploso": 0.5, "Widas": -1})
+    assert describe_model(by_site, MONTHS) == (
+        "ARIMA(by-site) power={Ploso: 0.5; Widas: -1} transform=box-cox order={Ploso: [[2],1,0]}"
+    )
