@@ -10,6 +10,9 @@ from scipy.stats import zscore
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import hydrodask as hd
+from hydrodask.analysis.diagnosis.site_names import require_sites
+from hydrodask.analysis.diagnosis.unit_roots import terms_with_unit_root
+from hydrodask.analysis.forecast.held_powers import report_powers_held_at
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.core.blocks import Output
 from hydrodask.core.execution import DIRECT
@@ -95,6 +98,38 @@ def test_each_gauge_shows_its_own_order_and_power():
     assert stated.power_source.tolist() == ["held", "stated"]
     assert stated.estimated_power.tolist() == pytest.approx([-1.24, 0.20], abs=0.01)
     assert "are those shown for sarima" in page
+    assert "Orders passed" not in page
+
+
+def test_a_hindcast_names_the_powers_that_its_first_fit_holds():
+    """On the first 120 days, scipy's maximum-likelihood powers are 0.20, -1.24, -0.42 and -0.44."""
+    flow = SiteSeries.from_array(published("brantas_daily", variable="flow").compute())
+    model = hd.models.Kalman(model=hd.models.Sarima(transform="box-cox"))
+    held = r"at Widas \(-1.24\), Kertosono \(-0.42\), Mrican \(-0.44\)\."
+    with pytest.warns(hd.HydrodaskWarning, match=held):
+        report_powers_held_at(ModelSetup.from_series(flow, model), 120, DIRECT, "powers")
+
+
+@pytest.mark.parametrize(
+    ("coefficients", "expected"),
+    [
+        ({"ar1": 0.27, "sma1": -0.999998, "mean": 1}, ["sma1"]),
+        ({"sma1": -0.99, "ma26": 0.9, "w1": 2}, []),
+        ({"ar1": 1.531, "ar2": -0.632}, []),  # The roots of the gas furnace have the modulus 1.26.
+        ({"ma1": -0.5, "ma2": -0.5}, ["ma1", "ma2"]),  # This is (1 - B)(1 + 0.5 B).
+        ({"ma1": 0.5, "ma2": 0.5}, []),
+    ],
+)
+def test_terms_on_the_edge_of_their_range(coefficients, expected):
+    terms = [{"term": name, "coefficient": value} for name, value in coefficients.items()]
+    assert terms_with_unit_root(terms) == expected
+
+
+def test_a_needless_difference_is_remarked_on():
+    """On the differences of this white noise, statsmodels puts the MA coefficient at -0.999."""
+    noise = years(np.random.default_rng(2).normal(100, 10, 30))
+    _, page = diagnose(noise, [hd.models.Sarima(order=(0, 1, 1), transform="none")], ["A"])
+    assert "At A (ma1), the estimate lies on the edge" in page
 
 
 def test_space_time_correlations_agree_with_a_pooled_regression():
@@ -196,3 +231,6 @@ def test_names_that_are_absent_or_unknown():
     assert diagnose(data, ["naive"], [])[0] == {}
     with pytest.raises(hd.HydrodaskError, match="no station 'Z'"):
         diagnose(data, ["naive"], ["Z"])
+    sites = SiteSeries.from_array(data).sites
+    with pytest.raises(hd.HydrodaskError, match=r"Choose from: A\."):
+        require_sites([sites, sites], ["Z"])

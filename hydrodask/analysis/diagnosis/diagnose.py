@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from hydrodask.analysis.diagnosis.residuals import RESIDUALS, residual_tests
+from hydrodask.analysis.diagnosis.unit_roots import terms_with_unit_root
 from hydrodask.analysis.forecast.fitting import model_arrays
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.core.arrays import Array, Arrays, count_present, nanmean
@@ -57,6 +58,11 @@ class Diagnosis:
     """The model's account, with the tests and the correlograms of the residuals added."""
     description: Row = field(default_factory=dict)
     """What `Model.describe` says of the site."""
+
+    @property
+    def edge_terms(self) -> list[str]:
+        """The ARMA terms whose estimates lie on the edge of their range."""
+        return terms_with_unit_root(self.details.terms)
 
 
 def diagnose_sites(

@@ -36,9 +36,11 @@ def require_sites(networks: Sequence[Sites], names: Sequence[str]) -> None:
             stations += [] if sites.is_grid else sites.names()
         if not stations:
             raise HydrodaskError(f"diagnose: name a cell as LAT,LON, not '{name}'.")
+        # The rain and the flow may share a name.
+        suggestion = did_you_mean(name, dict.fromkeys(stations))
         raise HydrodaskError(
-            f"diagnose: there is no station '{name}'. {did_you_mean(name, stations)} Name a "
-            "station or a flow gauge at which the model is fitted; a basin has no model."
+            f"diagnose: there is no station '{name}'. {suggestion} Name a station or a flow gauge "
+            "at which the model is fitted; a basin has no model."
         )
 
 

@@ -1,5 +1,6 @@
 """The setting `power`, which every model that offers the Box-Cox transform shares."""
 
+from abc import abstractmethod
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -43,6 +44,10 @@ class BoxCoxModel(Model):
         return self
 
     @property
+    def uses_box_cox(self) -> bool:
+        return getattr(self, "transform", None) == "box-cox"
+
+    @property
     def uses_names(self) -> bool:
         return super().uses_names or isinstance(self.power, dict)
 
@@ -66,6 +71,10 @@ class BoxCoxModel(Model):
             "estimated_power": _powers_as_text(fitted["estimated_power"]),
             "power_source": power_sources(fitted).tolist(),
         }
+
+    @abstractmethod
+    def transform_parameters(self, record: Record) -> Arrays:
+        """Return the parameters of the model's transform, which are a part of its fit."""
 
     def _stated_powers(self, record: Record) -> Array | None:
         """Return the (site,) powers with NaN where none is stated, or None if none is at all."""

@@ -232,9 +232,12 @@ class Sarima(BoxCoxModel):
             terms += indices.names
         return {"term": np.array(terms, dtype=object)}
 
-    def fit(self, record: Record) -> Arrays:
+    def transform_parameters(self, record: Record) -> Arrays:
         powers = self._stated_powers(record)
-        fitted = transforms.fit_transform(self.transform, record, self.offset, powers)
+        return transforms.fit_transform(self.transform, record, self.offset, powers)
+
+    def fit(self, record: Record) -> Arrays:
+        fitted = self.transform_parameters(record)
         arma_terms = self._widest_order(record.axis).terms
         term_count = len(self.labels(record.axis, record.indices)["term"])
 
@@ -323,8 +326,14 @@ class Sarima(BoxCoxModel):
             candidates = self.candidates(own_fit, own_record)
             is_held_out = self.criterion == "holdout"
             orders_tried = list_candidates(candidates, is_held_out, tested=bool(self.require))
+        identified = identify(self.transformed(own_fit, own_record)[0], order, record.axis)
+        figures = dict(identified.figures)
+        if not self.require:
+            # Every order counts as passed, which a reader would take for a verdict.
+            figures["orders_passed"] = np.nan
         return replace(
-            identify(self.transformed(own_fit, own_record)[0], order, record.axis),
+            identified,
+            figures=figures,
             notes=("sarima",),
             transform=self.transform,
             terms=output_terms(self, fitted, record, site, ["coefficient"]),

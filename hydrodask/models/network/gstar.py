@@ -148,9 +148,13 @@ class Gstar(BoxCoxModel):
             "residual_lag": np.arange(_MAX_RESIDUAL_LAG + 1),
         }
 
+    def transform_parameters(self, record: Record) -> Arrays:
+        powers = self._stated_powers(record)
+        return transforms.fit_transform(self._chosen_transform(record), record, powers=powers)
+
     def fit(self, record: Record) -> Arrays:
         transform = self._chosen_transform(record)
-        fitted = transforms.fit_transform(transform, record, powers=self._stated_powers(record))
+        fitted = self.transform_parameters(record)
         by_season = record.axis.by_season(transforms.forward(transform, fitted, record))
         means = nanmean(by_season)
         fitted["level"] = copy_gaps(0.0, means) if self._takes_differences(record) else means

@@ -12,7 +12,7 @@ from hydrodask.core.options import Period
 from hydrodask.core.windows import Window
 from hydrodask.reports.language.words import MISSING, Words
 from hydrodask.reports.studies.diagnosis_tables import TERM_COLUMNS, rows_about
-from hydrodask.reports.studies.report import Block, Excerpt, Table
+from hydrodask.reports.studies.report import MOST_SITES, Block, Excerpt, Table
 
 COEFFICIENT_DECIMALS = 4
 _SITES_SIDE_BY_SIDE = 4
@@ -49,6 +49,13 @@ def coefficient_blocks(say: Words, table: Table, diagnoses: Sequence[Diagnosis])
     has_error = rows["standard_error"].notna()
     if not has_error.all():
         blocks.append(say("diagnosis.some_errors" if has_error.any() else "diagnosis.no_errors"))
+    places = [
+        f"{diagnosis.site} ({', '.join(diagnosis.edge_terms)})"
+        for diagnosis in diagnoses
+        if diagnosis.edge_terms
+    ]
+    if places:
+        blocks.append(say("diagnosis.on_the_edge", places=say.names(places, MOST_SITES)))
     return blocks
 
 
