@@ -84,10 +84,11 @@ def outlook_table(
     if FORMULA in outlook:
         columns |= _formula_columns(rows)
     table = pd.DataFrame(columns)
-    if outlook.attrs["period"] == "day" and table["spi"].isna().all():
-        table = _without_empty_climate(table, outlook.attrs["variable"])
     if rows.sites.is_grid:
         table = table[rows.column("status") != Status.NO_DATA]
+    if outlook.attrs["period"] == "day" and table["spi"].isna().all():
+        table = _without_empty_climate(table, outlook.attrs["variable"])
+        table = _without_repeated_scales(table)
     numbers = table.select_dtypes("floating").columns
     return table.astype(dict.fromkeys(numbers, float)).round(4)
 
@@ -183,6 +184,13 @@ def _without_empty_climate(table: pd.DataFrame, variable: str) -> pd.DataFrame:
         if name.endswith("_normal") or not name.startswith(of_forecast)
     ]
     return table.drop(columns=empty)
+
+
+def _without_repeated_scales(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep only the rows of the shortest scale, if those of the others say nothing more."""
+    is_shortest = table["scale"] == table["scale"].min()
+    distinct = table.drop(columns=["scale", "window_start"], errors="ignore").drop_duplicates()
+    return table[is_shortest] if len(distinct) == is_shortest.sum() else table
 
 
 def _area_share_columns(rows: _OutlookRows) -> dict[str, Any]:

@@ -67,11 +67,13 @@ def test_a_flow_gauge_gets_a_sheet_and_keeps_its_members(cli, tmp_path):
 def test_a_few_days_are_forecast_without_the_spi(cli, tmp_path):
     write_record(tmp_path / "flow.csv", 60, "D")
     command = ["forecast", tmp_path / "flow.csv", "--variable", "flow", "--model", "naive"]
+    command += ["--members", "10"]
     result = cli(*command, "-o", tmp_path / "f.csv")
     assert "SPI" not in result.out + result.err + (tmp_path / "f.report.html").read_text()
     table = pd.read_csv(tmp_path / "f.csv")
     assert table.notna().any().all()
+    assert not table.duplicated(["station", "lead"]).any()
     assert {"scale", "window_start", "flow_normal", "normally_dry"} <= set(table)
 
     refused = cli(*command, "--scale", "3", "-o", tmp_path / "g.csv", status=2)
-    assert "Leave out its settings (scales)" in refused.err
+    assert "--scales would be of no use on days that cover only" in refused.err

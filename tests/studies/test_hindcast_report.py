@@ -52,3 +52,17 @@ def test_one_issue_date_gives_the_forecasts_and_no_verdict(held_out_year, tmp_pa
     assert "tidak dapat menunjukkan model mana yang lebih baik" in page
     assert "&lt;b&gt;A&lt;/b&gt;, naive form=last (mm)" in page
     assert "<b>A</b>" not in page
+
+
+@pytest.mark.parametrize(
+    ("flags", "reason"),
+    [
+        ("--period year --zeros classic", "verifies no index unless asked"),
+        ("--calibration 1981 1995 --start 1994-01", "triggers, which need issue dates in 8 years"),
+        ("--calibration 1960 1989", "under 10 of its years lie in the record"),
+    ],
+)
+def test_a_setting_of_the_index_that_would_be_idle_is_refused(cli, tmp_path, flags, reason):
+    gauges(2, years=20).to_pandas().to_csv(tmp_path / "rain.csv")
+    command = ["hindcast", tmp_path / "rain.csv", "--model", "naive", "-o", tmp_path / "h.csv"]
+    assert reason in " ".join(cli(*command, *flags.split(), status=2).err.split())

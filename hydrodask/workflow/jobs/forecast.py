@@ -8,13 +8,9 @@ from hydrodask.analysis.diagnosis.site_names import require_sites
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.site_forecasts import SiteKind
 from hydrodask.analysis.forecast.summary import OutlookDesign
-from hydrodask.analysis.indices.spi import can_have_index
-from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES
 from hydrodask.analysis.outlook.forecasts import SITES_STEP, describe_forecast, make_forecasts
 from hydrodask.analysis.outlook.inflow import Inflow
 from hydrodask.analysis.predictors.collection import lags_by_kind
-from hydrodask.core.errors import HydrodaskError, listed
-from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import count_statuses
 from hydrodask.io.export import csv_text
 from hydrodask.io.storage.store import open_store
@@ -23,6 +19,7 @@ from hydrodask.reports.studies.model_sheet import model_table
 from hydrodask.reports.tables import inflow_table, outlook_table
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
+from hydrodask.workflow.jobs.forecast_index import without_impossible_index
 from hydrodask.workflow.jobs.forecast_pages import PAGE_TABLES, ForecastPages
 from hydrodask.workflow.jobs.kept_members import (
     MEMBER_FILES,
@@ -38,12 +35,11 @@ _MAX_SITES_IN_MODEL_TABLE = 200_000
 
 def forecast_job(run: Run, inputs: JobInputs) -> Products:
     """Return the forecasts of the sites, and those of the basins and rivers if there are any."""
-    job = run.job
     executor = run.executor
     model = forecast_model(run, inputs)
     require_room_for_members(run, inputs.data.series.sites)
     series = stage_rain_at_issue(run, inputs).series
-    _refuse_index_settings(run, series.axis)
+    job = without_impossible_index(run, series.axis).job
     design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast)
     design = replace(design, with_formula=True)
     setup = ModelSetup.at_issue(series, model, inputs.predictors, executor)
@@ -130,13 +126,3 @@ def model_sheets(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> File
 def _fitted_outlooks(sites: xr.Dataset, inflow: xr.Dataset | None) -> dict[SiteKind, xr.Dataset]:
     """Return the outlooks that hold a fit, in the order in which a report shows them."""
     return {"site": sites} if inflow is None else {"gauge": inflow, "site": sites}
-
-
-def _refuse_index_settings(run: Run, axis: TimeAxis) -> None:
-    """Raise an error if the user has set up an index that the daily record is too short for."""
-    stated = sorted(run.job.spi.model_fields_set)
-    if stated and not can_have_index(axis):
-        raise HydrodaskError(
-            f"The SPI needs {FEWEST_VALUES} years of record, and these days cover {axis.span}. "
-            f"Leave out its settings ({listed(stated)}), and the forecast is made without it."
-        )

@@ -8,8 +8,9 @@ import xarray as xr
 
 from hydrodask.analysis.basins.basin_mean import basin_sites
 from hydrodask.analysis.forecast.fitting import seeded_shocks
+from hydrodask.analysis.forecast.held_powers import report_powers_held_at
 from hydrodask.analysis.forecast.setup import ModelSetup
-from hydrodask.analysis.indices.spi import default_calibration
+from hydrodask.analysis.indices.spi import can_have_index, default_calibration
 from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES, SpiMethod
 from hydrodask.analysis.verification.comparison import Comparison
 from hydrodask.analysis.verification.design import (
@@ -18,6 +19,7 @@ from hydrodask.analysis.verification.design import (
     default_scales,
     issue_lengths,
 )
+from hydrodask.analysis.verification.drought_record import YEARS_TO_VERIFY
 from hydrodask.analysis.verification.hindcast import verify
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
 from hydrodask.analysis.verification.past_rain import PastRain, default_rain_model, pad_to_cover
@@ -36,6 +38,7 @@ from hydrodask.reports.studies.hindcast.tables import score_table
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.jobs.diagnosis import diagnosis_chapters
+from hydrodask.workflow.jobs.forecast_index import without_impossible_index, without_spi_keys
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import stage_record
 from hydrodask.workflow.products import MAX_SITES_IN_TABLE, Products
@@ -43,6 +46,8 @@ from hydrodask.workflow.products import MAX_SITES_IN_TABLE, Products
 # Pooled scores are worked out in this process, from evenly spread sites that fit in this much.
 _POOLED_BYTES = 120e6
 _DEFAULT_HORIZON = 3
+# These read [spi] too, when they are in one job with a hindcast.
+_INDEX_KINDS = {"spi", "spei", "forecast"}
 # A smaller share of forecasts that fell back would be printed as 0%.
 _MIN_SHARE_SHOWN = 0.005
 
@@ -59,7 +64,8 @@ def hindcast_job(run: Run, inputs: JobInputs) -> Products:
         series = record
         areas = inputs.layers.areas if inputs.layers else None
     sites = basin_sites(areas.basins) if areas else series.sites
-    design = _hindcast_design(run, series.axis)
+    design = _hindcast_design(without_impossible_index(run, series.axis), series.axis)
+    _set_aside_idle_index(run, series.axis, design)
     setups, forecast_rain = _set_up_models(run, inputs, record, series, design)
     diagnostics = diagnosis_chapters(run, setups, design.first_length)
 
@@ -129,6 +135,7 @@ def _set_up_models(
     for name, model in models.items():
         setup = ModelSetup.at_issue(series, model, inputs.predictors, run.executor, observed_rain)
         setup.report_unused()
+        report_powers_held_at(setup, design.first_length, run.executor, f"powers {name}")
         setups[name] = setup
     return setups, forecast_rain
 
@@ -187,6 +194,24 @@ def _hindcast_design(run: Run, axis: TimeAxis) -> HindcastDesign:
     )
 
 
+def _set_aside_idle_index(run: Run, axis: TimeAxis, design: HindcastDesign) -> None:
+    """Refuse, or warn of, the keys of [spi] that neither this design nor another kind reads."""
+    if _INDEX_KINDS.intersection(run.job.kinds) or not can_have_index(axis):
+        return
+    issue_years = np.unique(axis.years[np.array(design.lengths) - 1])
+    if not design.scales:
+        reason = f"of no use, as a hindcast by {axis.period} verifies no index unless asked to"
+        remedy = "To verify one, set 'scales' (--scales)."
+        without_spi_keys(run, run.job.spi.changed, reason, remedy)
+    elif len(issue_years) < YEARS_TO_VERIFY:
+        reason = f"of use only for triggers, which need issue dates in {YEARS_TO_VERIFY} years"
+        remedy = "The scores calibrate the index on the years before each issue date."
+        without_spi_keys(run, {"calibration"}, reason, remedy)
+    elif design.trigger_calibration != run.job.spi.calibration:
+        reason = f"of no use, as under {FEWEST_VALUES} of its years lie in the record ({axis.span})"
+        without_spi_keys(run, {"calibration"}, reason, "Choose years in it.")
+
+
 def _trigger_calibration(axis: TimeAxis, requested: tuple[int, int] | None) -> tuple[int, int]:
     """Return the calibration period that a bulletin would use for this record.
 
@@ -229,6 +254,7 @@ def _rain_for_rivers(
 
 def _describe_ranking(ranks: pd.DataFrame) -> Iterator[str]:
     """Yield a line of the summary for each model, and one more if the dates are too few."""
+    has_rivals = len(ranks) > 1
     for row in ranks.itertuples():
         fell_back = f"fell back to climatology in {row.fell_back:.0%}"
         if not row.cases:
@@ -236,10 +262,9 @@ def _describe_ranking(ranks: pd.DataFrame) -> Iterator[str]:
         elif pd.isna(row.rank):
             yield f"Not ranked: {row.model}, which {fell_back} of its forecasts."
         else:
-            line = (
-                f"{row.rank}. {row.model}: skill {row.crpss:.3f}, MAE {row.mae:.4g}, first in "
-                f"{row.share_first:.0%} ({row.against_best})"
-            )
+            line = f"{row.rank}. {row.model}: skill {row.crpss:.3f}, MAE {row.mae:.4g}"
+            if has_rivals:
+                line += f", first in {row.share_first:.0%} ({row.against_best})"
             yield f"{line}; {fell_back}" if row.fell_back >= _MIN_SHARE_SHOWN else line
     if (ranks["against_best"] == CANNOT_TELL).any():
         yield (

@@ -39,6 +39,7 @@ _RANKING_COLUMNS = (
     "share_first",
     "cases",
 )
+_COLUMNS_OF_RIVALS = ("rank", "against_best", "share_first")
 _FEWEST_CASES_AT_A_LEAD = 10
 _MOST_MODELS_NAMED = 8
 
@@ -76,7 +77,7 @@ def describe_hindcast(say: Words, result: HindcastResult) -> str:
             periods=say(f"periods.{period}", count=design.horizon),
             members=design.shocks.members,
         ),
-        say("hindcast.refitted" if design.refit else "hindcast.fitted_once"),
+        say("hindcast.refitted" if design.refit and len(steps) > 1 else "hindcast.fitted_once"),
     ]
     site_count = len(result.verified_sites)
     pooled_count = len(result.comparison.positions)
@@ -95,6 +96,8 @@ def _ranking_chapter(say: Words, result: HindcastResult) -> Chapter:
     settings = {name: describe_model(model, result.axis) for name, model in result.models.items()}
     ranking = Table("ranking", ranks.assign(settings=ranks["model"].map(settings)).round(5))
     columns = list(_RANKING_COLUMNS)
+    if len(ranks) == 1:
+        columns = [name for name in columns if name not in _COLUMNS_OF_RIVALS]
     if ranks["fell_back"].gt(0).any():
         columns.append("fell_back")
 

@@ -117,17 +117,22 @@ def _site_blocks(
         else:
             yield _chart_in_time(say, chart_title, model_rows, y_limits, result.axis)
 
-    abreast = _models_abreast(say, rows)
+    decimals = 1 if rows["observed"].abs().mean() >= 10 else 3
+    abreast = _models_abreast(say, rows, decimals)
     caption = say("hindcast.observed_caption", site=title, units=say.units(result.units))
     if len(abreast) > _MOST_DATES_TABLED:
         caption += " " + say("hindcast.last_dates", shown=_MOST_DATES_TABLED, count=len(abreast))
-    yield Excerpt(caption, forecasts, abreast.tail(_MOST_DATES_TABLED))
+    yield Excerpt(
+        caption,
+        forecasts,
+        abreast.tail(_MOST_DATES_TABLED),
+        named_columns=list(result.models),
+        decimals={"observed": decimals},
+    )
 
 
-def _models_abreast(say: Words, rows: pd.DataFrame) -> pd.DataFrame:
+def _models_abreast(say: Words, rows: pd.DataFrame, decimals: int) -> pd.DataFrame:
     """Return a row for each date, and a column for each model with its forecast and interval."""
-    usual_size = rows["observed"].abs().median()
-    decimals = 1 if usual_size >= 10 else 3
 
     def write(point: float, low: float, high: float) -> str:
         ends = f"{say.number(low, decimals)}\N{EN DASH}{say.number(high, decimals)}"
