@@ -92,6 +92,13 @@ def test_a_verdict_needs_three_blocks_with_cases_and_a_band_five(count, verdicts
     assert table.crpss_low.notna().tolist() == [has_band, has_band]
 
 
+def test_gaps_that_persist_count_for_less():
+    # By hand: their lag-one correlation is 3 / 6, so the six count as two.
+    gaps = np.array([1.0, 1, 1, 3, 3, 3])
+    t_value = 2 / (gaps.std(ddof=1) / 2**0.5)
+    assert p_value_for_worse(gaps) == pytest.approx(2 * stats.t.sf(t_value, 5))
+
+
 def test_forecasts_that_overlap_are_one_block():
     assert len(set(independent_blocks(dates(3, 1), overlapping=12))) == 1
     assert len(set(independent_blocks(dates(3, 12), overlapping=1))) == 3

@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import ndtri, stdtr, stdtrit
 
-from hydrodask.core.arrays import Array, count_present, filled, paired
+from hydrodask.core.arrays import Array, count_present, filled, paired, ratio
 from hydrodask.stats.scores import BOOTSTRAP_BAND, skill, skill_band
 
 FEWEST_BLOCKS_TO_TEST = 3
@@ -49,6 +49,9 @@ def p_value_for_worse(gaps: Array) -> float:
     For n such sums, t = mean / (sd / sqrt(n)) has n - 1 degrees of freedom (Ibragimov and Müller,
     2010). The p-value is two-sided, because the better model was picked after seeing the scores.
     It is NaN with too few blocks.
+
+    If successive sums have a positive correlation r, as in a wet spell, they count for less: the
+    standard error is multiplied by sqrt((1 + r) / (1 - r)).
     """
     count = len(gaps)
     if count < FEWEST_BLOCKS_TO_TEST:
@@ -56,7 +59,11 @@ def p_value_for_worse(gaps: Array) -> float:
     mean = gaps.mean()
     if mean <= 0:
         return 1.0
-    standard_error = gaps.std(ddof=1) / math.sqrt(count)
+    departures = gaps - mean
+    lag_one = ratio(departures[1:] @ departures[:-1], departures @ departures, otherwise=0)
+    persistence = max(float(lag_one), 0)
+    effective_count = count * (1 - persistence) / (1 + persistence)
+    standard_error = gaps.std(ddof=1) / math.sqrt(effective_count)
     t_value = mean / standard_error if standard_error else math.inf
     return float(2 * stdtr(count - 1, -t_value))
 
