@@ -213,7 +213,7 @@ class GenerationReport:
         elif isinstance(model, Autoregression):
             keys = ["markov" if axis.period == "year" else "thomas_fiering"]
         else:
-            keys = ["sarima" if isinstance(model, Sarima) else "other"]
+            keys = ["sarima" if isinstance(model, Sarima) else "any_model"]
         if isinstance(model, Autoregression):
             transform = chosen_transform(model, axis)
             keys.append({"gamma": "on_scores", "none": "as_written"}.get(transform, "transformed"))
