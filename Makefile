@@ -25,10 +25,9 @@ lint: $(VENV)/.test
 types: $(VENV)/.test
 	$(BIN)/mypy
 
-# tests/conftest.py puts the files in order. A third worker keeps two cores busy while tests wait
-# for clusters and browsers.
+# tests/conftest.py puts the files in order.
 pytest: lint browser
-	$(BIN)/pytest -n 3 --dist loadgroup --no-loadscope-reorder
+	$(BIN)/pytest -n 2 --dist loadgroup --no-loadscope-reorder
 
 # The tests, with the lowest versions that pyproject.toml allows. PYTHON should be 3.11.
 test-oldest: $(OLDEST)/.test

@@ -21,8 +21,8 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 
-# The workers start with these. They need different kernels, so none is compiled twice.
-FIRST_FILES = ("test_clusters.py", "test_sarima.py", "test_provider_cases.py")
+# The two workers start with these. They need different kernels, so none is compiled twice.
+FIRST_FILES = ("test_clusters.py", "test_sarima.py")
 MEMORY_DISK = Path("/dev/shm")
 
 
