@@ -376,7 +376,3 @@ class Job(Options):
     def index_files(self) -> list[str]:
         """The file of each climate index, which [indices] gives as a path or in a table."""
         return [spec if isinstance(spec, str) else spec["file"] for spec in self.indices.values()]
-
-    def title(self, kind: str) -> str:
-        """Return the title of a report, such as "Hindcast: Java"."""
-        return f"{kind}: {self.name}" if self.name else kind

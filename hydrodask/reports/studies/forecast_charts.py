@@ -9,6 +9,7 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.reports.chart import BLUE, BROWN, INK, PALE_BLUE, SERIES, Chart, axis_limits
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies.diagnosis_charts import draw_series
+from hydrodask.reports.studies.names import index_name
 from hydrodask.reports.time_axes import time_chart
 from hydrodask.stats.intervals import MEDIAN, interval_indices
 
@@ -17,10 +18,6 @@ _BAND_COLOURS = {95: PALE_BLUE, 90: "#94b9de"}
 _FEWEST_PAST_PERIODS = 18
 _CHARTED_SCALE = 3
 _DROUGHT_INDEX = -1
-
-
-def index_name(forecast: SiteForecast) -> str:
-    return "SSI" if forecast.variable == "flow" else "SPI"
 
 
 def fan_chart(say: Words, forecast: SiteForecast) -> Chart:
@@ -55,7 +52,7 @@ def index_chart(say: Words, forecast: SiteForecast) -> Chart:
     title = say(
         "forecast_report.charts.index",
         site=forecast.name,
-        index=index_name(forecast),
+        index=index_name(forecast.variable),
         scale=forecast.scales[row],
     )
     history = forecast.figures["spi"][row]
@@ -73,7 +70,7 @@ def chance_chart(say: Words, forecast: SiteForecast) -> Chart:
     chart = time_chart(say, title, ahead, (0, 100))
     for row, scale in enumerate(forecast.scales):
         colour = SERIES[row % len(SERIES)]
-        chart.line(ahead.steps, percents[row], colour, f"{index_name(forecast)}-{scale}")
+        chart.line(ahead.steps, percents[row], colour, f"{index_name(forecast.variable)}-{scale}")
         chart.dots(ahead.steps, percents[row], colour)
     return chart
 

@@ -17,6 +17,7 @@ from hydrodask.reports.studies import forecast_charts as charts
 from hydrodask.reports.studies.diagnosis import model_chapters
 from hydrodask.reports.studies.diagnosis_tables import DiagnosisTables
 from hydrodask.reports.studies.forecast_tables import ForecastTables
+from hydrodask.reports.studies.names import index_name
 from hydrodask.reports.studies.report import Block, Chapter, Excerpt, Part, Table
 
 _NOT_SHOWN = ("kind", "site", "variable", "units")
@@ -92,7 +93,7 @@ class ForecastReport:
         blocks = [" ".join(sentences)]
 
         if any(forecast.has_index for forecast in forecasts):
-            index = charts.index_name(first)
+            index = index_name(first.variable)
             first_year, last_year = map(str, first.calibration)
             sentences = [
                 say("forecast_report.index", index=index, first=first_year, last=last_year)
@@ -121,7 +122,7 @@ class ForecastReport:
             blocks += [charts.index_chart(say, forecast), charts.chance_chart(say, forecast)]
             blocks.append(self._drought_excerpt(number))
         elif can_have_index(forecast.axis):
-            blocks.append(say("forecast_report.no_index", index=charts.index_name(forecast)))
+            blocks.append(say("forecast_report.no_index", index=index_name(forecast.variable)))
         return Chapter(forecast.name, blocks, is_subchapter=True)
 
     def _interval_excerpt(self, number: int) -> Excerpt:
@@ -141,7 +142,7 @@ class ForecastReport:
     def _drought_excerpt(self, number: int) -> Excerpt:
         say = self.say
         forecast = self.tables.forecasts[number]
-        index = charts.index_name(forecast)
+        index = index_name(forecast.variable)
         caption = say("forecast_report.captions.drought", site=forecast.name, index=index)
         excerpt = _site_excerpt(self.tables.drought, caption, number)
         shown = excerpt.shown

@@ -19,6 +19,7 @@ from hydrodask.core.status import Status
 from hydrodask.core.windows import Window
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies.index_chart import index_chart
+from hydrodask.reports.studies.names import site_titles
 from hydrodask.reports.studies.report import MOST_SITES, Block, Chapter, Excerpt, Part, Table
 
 FEW_SITES = 6
@@ -80,9 +81,7 @@ class IndexReport:
 
     @cached_property
     def _site_names(self) -> list[str]:
-        if "basin_name" in self.sites.coords:
-            return [str(name) for name in self.sites.flat("basin_name")]
-        return self.sites.names()
+        return site_titles(self.sites)
 
     def _method_chapter(self) -> Chapter:
         say = self.say

@@ -16,8 +16,8 @@ from hydrodask.reports.studies.hindcast.tables import (
     score_table,
     site_key_names,
     site_score_table,
-    site_titles,
 )
+from hydrodask.reports.studies.names import site_titles
 from hydrodask.reports.studies.report import MOST_SITES, Block, Chapter, Excerpt, Table
 from hydrodask.reports.time_axes import time_chart
 

@@ -14,6 +14,7 @@ from hydrodask.core.arrays import Array, ratio
 from hydrodask.reports.chart import BLUE, SERIES, Chart, axis_limits, legend
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.maps import Atlas, ColourScale
+from hydrodask.reports.studies.names import index_name
 from hydrodask.reports.studies.report import Block, Table
 from hydrodask.reports.time_axes import month_letters
 from hydrodask.stats.scores import BINS, histograms, roc_curve
@@ -34,7 +35,7 @@ _BAND_COLOUR = "#e3e9ef"
 def target_names(say: Words, targets: Targets) -> dict[str, str]:
     """Word each thing that was forecast. The index of a flow is the SSI, and not the SPI."""
     names = {target: say(f"hindcast.targets.{target}") for target in (targets.value, targets.total)}
-    index = "SPI" if targets.variable == "rain" else "SSI"
+    index = index_name(targets.variable)
     for target, scale in zip(targets.indices, targets.scales, strict=True):
         names[target] = f"{index}-{scale}"
     return names

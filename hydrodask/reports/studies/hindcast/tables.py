@@ -54,13 +54,6 @@ def site_key_names(sites: Sites) -> list[str]:
     return ["basin_id", "basin"] if "basin" in sites.dims else list(sites.key_names)
 
 
-def site_titles(sites: Sites) -> list[str]:
-    """Return what a page calls each site: a basin by its name, and not by its id."""
-    if "basin" in sites.dims:
-        return [str(name) for name in sites.flat("basin_name")]
-    return sites.names()
-
-
 def _at_sites(data: xr.Dataset, sites: Sites, chosen: Array) -> xr.Dataset:
     """Read the chosen sites alone, along a dimension `site` that is labelled by their numbers."""
     indices = np.unravel_index(chosen, sites.shape)
