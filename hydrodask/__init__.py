@@ -19,6 +19,7 @@ if _TYPE_CHECKING:
     from hydrodask.analysis.records.generate import generate
     from hydrodask.analysis.records.record_length import record_length
     from hydrodask.analysis.records.screen import screen
+    from hydrodask.analysis.reservoirs.api import reservoir_outlook
     from hydrodask.io.basins import read_basins
     from hydrodask.io.grids.ocean import read_sst
     from hydrodask.io.guidance.read import read_guidance
@@ -49,6 +50,7 @@ __all__ = [
     "read_indices",
     "read_sst",
     "record_length",
+    "reservoir_outlook",
     "run",
     "screen",
     "season_outlook",
@@ -76,6 +78,7 @@ _HOMES = {
     "read_indices": "io.tables.indices",
     "read_sst": "io.grids.ocean",
     "record_length": "analysis.records.record_length",
+    "reservoir_outlook": "analysis.reservoirs.api",
     "run": "workflow.api",
     "screen": "analysis.records.screen",
     "season_outlook": "analysis.api",

@@ -63,6 +63,11 @@ _VOLUMES = {
     r"acre-?f(ee|oo)?t|ac-?ft|af": 1.23348183754752e-3,
     r"taf|kaf|(1000|thousands?(of)?)(acre-?f(ee|oo)?t|ac-?ft|af)": 1.23348183754752,
 }
+# In metres. A level is often given with its datum: above sea level, or "di atas permukaan laut".
+_LEVELS = {
+    r"(m|met(er|re|ro)s?)(asl|amsl|dpl|snm)?": 1.0,
+    r"(ft|f(ee|oo)t)(asl|amsl)?": 0.3048,
+}
 _RATE_ABBREVIATIONS = {
     "cms": "m3/s",
     "cumec": "m3/s",
@@ -164,6 +169,24 @@ class FlowVolume:
     def factors(self, days: Array) -> Array:
         """Return the factor that turns a mean flow into `units`, for periods of so many days."""
         return _factors(self.factor, self.per_day, days)
+
+
+def volume_in_hm3(text: str) -> float | None:
+    """Return the millions of m3 in a unit of volume, such as "ML", or None for any other text."""
+    return _unit_size(text, _VOLUMES)
+
+
+def length_in_metres(text: str) -> float | None:
+    """Return the metres in a unit of level, such as "m" or "ft", or None for any other text."""
+    return _unit_size(text, _LEVELS)
+
+
+def _unit_size(text: str, sizes: dict[str, float]) -> float | None:
+    written = _normalised(text)
+    for pattern, size in sizes.items():
+        if re.fullmatch(pattern, written):
+            return size
+    return None
 
 
 def is_volume_rate(text: str) -> bool:
