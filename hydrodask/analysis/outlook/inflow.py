@@ -17,14 +17,14 @@ from hydrodask.analysis.indices.spi import (
     spi_method,
 )
 from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES
+from hydrodask.analysis.outlook.flow_hindcast import HINDCAST_STEP, FlowHindcast
 from hydrodask.analysis.outlook.forecasts import BasinForecasts, Forecasts
 from hydrodask.analysis.outlook.issue_date import RecordWithCounts
 from hydrodask.analysis.predictors.collection import Predictors
 from hydrodask.analysis.settings import Alerting
 from hydrodask.analysis.verification.alerts import alerts
 from hydrodask.analysis.verification.area_hindcast import as_issued
-from hydrodask.analysis.verification.design import HindcastDesign, Targets
-from hydrodask.analysis.verification.hindcast import past_cases
+from hydrodask.analysis.verification.design import Targets
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
 from hydrodask.analysis.verification.past_rain import PastRain
 from hydrodask.analysis.verification.pools import pools_at
@@ -47,7 +47,6 @@ DEPENDABILITIES = (50, 80, 90)
 """The chances, in percent, with which the stated volumes are reached or exceeded."""
 _VOLUME_QUANTILES = [1 - percent / 100 for percent in DEPENDABILITIES]
 _FORECAST_STEP = "inflow"
-_HINDCAST_STEP = "inflow record"
 
 
 @dataclass(frozen=True)
@@ -110,49 +109,49 @@ class Inflow:
         outlook = outlook.assign(carried.data_vars)
         return outlook.assign(self._volumes(outlook))
 
+    def hindcast(self, executor: Executor) -> FlowHindcast | None:
+        """Repeat the forecast in past years, if the record has enough of them.
+
+        It is driven by the rain that a bulletin would have forecast, and never by what fell.
+        """
+        flow_axis = self.flow_setup.series.axis
+        steps_before_rain = max(self.rain_setup.series.axis.start - flow_axis.start, 0)
+        design = track_record_design(flow_axis, self.flow_design, steps_before_rain)
+        if design is None:
+            return None
+        setup = self.flow_setup
+        past_rain = None
+        if setup.inputs is not None and setup.inputs.notnull().any():
+            rivers, areas = self.rivers.with_gauged_areas(self.basin_rain.areas)
+            first_issue = design.issue_steps(flow_axis)[0]
+            history = areas.history(self.rain_setup.series, executor, first_issue, HINDCAST_STEP)
+            history = history.load_nonempty()
+            rain_forecasts = PastForecasts(as_issued(self.rain_setup), executor, HINDCAST_STEP)
+            past_rain = PastRain.from_basins(rain_forecasts, areas, history, rivers)
+            observed_rain = past_inputs(rivers.at_gauges(history.series.data), setup.series)
+            setup = replace(setup, inputs=observed_rain)
+        return FlowHindcast.run(setup, design, past_rain, executor)
+
     def with_alerts(
-        self, outlook: xr.Dataset, settings: Alerting, executor: Executor
+        self, outlook: xr.Dataset, past: FlowHindcast | None, settings: Alerting
     ) -> xr.Dataset:
         """Add each gauge's track record and its alerts for low flow to the result of `forecast`."""
         flow = self.flow_setup.series
         targets = Targets(flow.variable, self.flow_design.scales)
-
-        hindcast = None
-        if settings.track_record:
-            steps_before_rain = max(self.rain_setup.series.axis.start - flow.axis.start, 0)
-            hindcast = track_record_design(flow.axis, self.flow_design, steps_before_rain)
-
+        design = None
         cases = None
-        if hindcast is not None:
-            cases = self._past_cases(replace(hindcast, keep_delays=True), executor).compute()
+        if past is not None:
+            design = past.design
+            cases = past.cases()
             if "volume" in outlook:
                 outlook = outlook.assign(_volumes_reached(cases, targets))
 
         gauges = Sites(("station",), flow.sites.shape, xr.Coordinates())
         scores = score_track_record(cases, gauges, targets, self.flow_design.horizon, DIRECT)
-        scores = with_drought_record(scores, hindcast, flow.axis, pools_at(self._positions()))
+        scores = with_drought_record(scores, design, flow.axis, pools_at(self._positions()))
         outlook = outlook.assign(scores.rename(rain_skill="flow_skill").data_vars)
         outlook["flow_skill"].attrs["long_name"] = "skill of that month's flow alone"
         return outlook.assign(alerts(outlook, settings.alert_thresholds).data_vars)
-
-    def _past_cases(self, hindcast: HindcastDesign, executor: Executor) -> xr.DataArray:
-        """Hindcast the flow from the rain that a bulletin would have forecast, never what fell."""
-        setup = as_issued(self.flow_setup)
-        past_rain = None
-        if setup.inputs is not None and setup.inputs.notnull().any():
-            rivers, areas = self.rivers.with_gauged_areas(self.basin_rain.areas)
-            first_issue = hindcast.issue_steps(setup.series.axis)[0]
-            history = areas.history(self.rain_setup.series, executor, first_issue, _HINDCAST_STEP)
-            history = history.load_nonempty()
-            rain_forecasts = PastForecasts(as_issued(self.rain_setup), executor, _HINDCAST_STEP)
-            past_rain = PastRain.from_basins(rain_forecasts, areas, history, rivers)
-            observed_rain = past_inputs(rivers.at_gauges(history.series.data), setup.series)
-            setup = replace(setup, inputs=observed_rain)
-
-        # The issue dates of a lazy record are shared among the workers.
-        lazy_flow = replace(setup.series, data=setup.series.data.chunk())
-        flow_forecasts = PastForecasts(replace(setup, series=lazy_flow), executor, _HINDCAST_STEP)
-        return past_cases(flow_forecasts, hindcast, areas=None, rain=past_rain)
 
     def _basin_ids(self) -> Array:
         """Return the id of each gauge's basin, or an empty string for a gauge that has none."""

@@ -14,6 +14,7 @@ from hydrodask.analysis.indices.protocol import DroughtIndex
 from hydrodask.analysis.outlook.agency_chances import AgencyChances
 from hydrodask.analysis.outlook.issue_date import KnownRain
 from hydrodask.analysis.predictors.collection import NO_PREDICTORS, Predictors
+from hydrodask.analysis.reservoirs.gauged import GaugedReservoir
 from hydrodask.analysis.settings import Alerting, Members, Spi
 from hydrodask.core.caveats import Caveat
 from hydrodask.models.registry import ModelLike
@@ -29,6 +30,10 @@ class OutlookInputs:
     drought_indices: tuple[DroughtIndex, ...] = ()
     """The indices to compute besides the SPI, such as the SPEI."""
     rivers: Rivers | None = None
+    reservoirs: tuple[GaugedReservoir, ...] = ()
+    """The reservoirs that those rivers feed."""
+    previous_reservoirs: xr.Dataset | None = None
+    """The reservoirs' figures in the last issue, if it had any."""
     dry_chances: AgencyChances | None = None
     """The agency's own chances of two dry dekads, for a ten-day bulletin."""
     previous: Mapping[str, xr.Dataset] = field(default_factory=dict)

@@ -23,6 +23,8 @@ from hydrodask.analysis.outlook.named_triggers import named_trigger_figures, req
 from hydrodask.analysis.outlook.network import survey_network
 from hydrodask.analysis.outlook.ocean_phases import phase_figures
 from hydrodask.analysis.outlook.onset import onset_figures
+from hydrodask.analysis.outlook.reservoir_answers import Reservoirs
+from hydrodask.analysis.outlook.reservoirs import FlowMembers, reservoir_outlooks
 from hydrodask.analysis.outlook.result import FlowGauges, Layer, Outlook
 from hydrodask.analysis.outlook.season_figures import season_figures
 from hydrodask.analysis.outlook.season_totals import SeasonForecaster
@@ -56,8 +58,8 @@ def make_outlook(inputs: OutlookInputs, options: OutlookOptions, executor: Execu
         setup = ModelSetup.at_issue(rain.series, options.model, inputs.predictors, executor)
         forecasts = make_forecasts(setup, design, areas, executor, options.keep_members)
 
-        # 2. Forecast the rivers from their basins' rain.
-        inflow = _forecast_rivers(forecasts, inputs, options, executor)
+        # 2. Forecast the rivers from their basins' rain, and the reservoirs from the rivers.
+        inflow, reservoirs = _forecast_rivers(forecasts, inputs, options, executor)
 
         # 3. Verify the forecast on past years, and give each window of each area an alert level.
         figures = _area_figures(forecasts, inputs, options, executor)
@@ -109,15 +111,16 @@ def make_outlook(inputs: OutlookInputs, options: OutlookOptions, executor: Execu
         synthetic=inputs.synthetic,
         sources=inputs.sources,
         merge=rain.merge,
+        reservoirs=reservoirs,
     )
 
 
 def _forecast_rivers(
     forecasts: Forecasts, inputs: OutlookInputs, options: OutlookOptions, executor: Executor
-) -> FlowGauges | None:
-    """Return the flow gauges' outlook with its alerts, or None if no flow was given."""
+) -> tuple[FlowGauges | None, Reservoirs | None]:
+    """Return the outlook of the flow gauges and that of the reservoirs, as far as there are any."""
     if inputs.rivers is None:
-        return None
+        return None, None
     inflow = Inflow.prepare(
         forecasts,
         inputs.rivers,
@@ -127,8 +130,14 @@ def _forecast_rivers(
         executor,
     )
     flow_outlook = inflow.forecast(executor)
-    flow_outlook = inflow.with_alerts(flow_outlook, options.alerting, executor)
-    return FlowGauges.from_stations(flow_outlook)
+    past = inflow.hindcast(executor) if options.alerting.track_record else None
+    gauges = FlowGauges.from_stations(inflow.with_alerts(flow_outlook, past, options.alerting))
+    if not inputs.reservoirs:
+        return gauges, None
+    assert inputs.rivers.volume is not None
+    record = inflow.flow_setup.series
+    flow = FlowMembers.from_outlook(record, inputs.rivers.volume, flow_outlook, past)
+    return gauges, reservoir_outlooks(inputs.reservoirs, flow, inputs.previous_reservoirs)
 
 
 def _area_figures(

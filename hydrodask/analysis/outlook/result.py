@@ -19,6 +19,7 @@ from hydrodask.analysis.outlook.exposure import Exposure, find_exposures
 from hydrodask.analysis.outlook.figures import MAJORITY, AreaFigures, Extent
 from hydrodask.analysis.outlook.issues import Issue
 from hydrodask.analysis.outlook.network import NetworkSurvey
+from hydrodask.analysis.outlook.reservoir_answers import Reservoirs
 from hydrodask.analysis.outlook.revision import INFLOW, Revision
 from hydrodask.analysis.outlook.short_records import says_nothing_of_drought
 from hydrodask.analysis.outlook.standing import NOT_COMPARED, standing_figures
@@ -255,6 +256,7 @@ class Outlook:
     """The names of the providers or files of each kind of data, such as "rain"."""
     merge: MergeSummary | None = None
     """What the gauges did, if any have corrected the rain."""
+    reservoirs: Reservoirs | None = None
     revision: Revision | None = None
     """How this outlook differs from the edition of the same issue that it replaces, if any."""
 

@@ -24,6 +24,7 @@ from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.execution import Executor
 from hydrodask.core.options import Variable
 from hydrodask.core.periods import TimeAxis
+from hydrodask.core.sites import SiteSeries
 from hydrodask.core.status import Status
 from hydrodask.models.fallback import fit_block, simulate_block, update_block
 from hydrodask.models.protocol import FutureSteps, Record
@@ -34,7 +35,7 @@ ResultKind = Literal["cases", "members", "basin terms"]
 
 _RESULT_DIMS: dict[ResultKind, dict[str, tuple[str, ...]]] = {
     "cases": {"case": CASE_DIMS[1:]},
-    "members": {"members": ("ahead", "member")},
+    "members": {"members": ("ahead", "member"), "fell_back": ()},
     "basin terms": {name: term.dims for name, term in MEMBER_TERMS.items()} | {"fell_back": ()},
 }
 """The arrays of each kind of result, with their dimensions after the site and the slot."""
@@ -69,7 +70,13 @@ class PastForecasts:
 
     def site_members(self, design: HindcastDesign) -> xr.DataArray:
         """Return each site's members, on (issue, ahead, member) and the sites' dimensions."""
-        return self._run(design, "members")["members"]
+        return self.site_forecasts(design)["members"]
+
+    def site_forecasts(
+        self, design: HindcastDesign, input_members: xr.DataArray | None = None
+    ) -> xr.Dataset:
+        """Return `site_members` as `members`, with whether each site `fell_back` to climatology."""
+        return self._run(design, "members", input_members=input_members)
 
     def basin_members(
         self,
@@ -113,16 +120,21 @@ class PastForecasts:
         """
         series = history.series
         forecasts = self.basin_members(design, areas, history, input_members)
-        observed = series.data
         if self.setup.series.data.chunks and not forecasts["members"].chunks:
             # A job's sums come back to its client, which should not score them all alone.
-            observed = observed.chunk(basin=_BASINS_PER_TASK)
+            series = replace(series, data=series.data.chunk(basin=_BASINS_PER_TASK))
+        return self.scored_cases(design, series, forecasts)
+
+    def scored_cases(
+        self, design: HindcastDesign, series: SiteSeries, forecasts: xr.Dataset
+    ) -> xr.DataArray:
+        """Score the result of `site_forecasts` or `basin_members` against its record."""
         inputs = {
-            "observed": observed,
-            "members": forecasts["members"].transpose("basin", "issue", "ahead", "member"),
+            "observed": series.data,
+            "members": forecasts["members"].transpose(..., "issue", "ahead", "member"),
             "fell_back": forecasts["fell_back"],
         }
-        work = partial(_basin_cases_block, design, series.axis, series.variable)
+        work = partial(_cases_block, design, series.axis, series.variable)
         sites = replace(series.sites, coords=xr.Coordinates())
         plan = BlockPlan(work, inputs, sites, {"case": Output(CASE_DIMS)})
         cases = self.executor.run(self.step, plan)["case"]
@@ -295,7 +307,7 @@ def _to_results(
     """Yield the result's arrays for each forecast, so that only one is in memory at a time."""
     if kind == "members":
         for forecast in forecasts:
-            yield {"members": forecast.paths}
+            yield {"members": forecast.paths, "fell_back": forecast.fell_back}
     elif kind == "cases":
         scorer = CaseScorer.from_record(design, record.values, record.axis, record.variable)
         for forecast in forecasts:
@@ -310,10 +322,10 @@ def _to_results(
             yield terms | {"fell_back": forecast.fell_back}
 
 
-def _basin_cases_block(
+def _cases_block(
     design: HindcastDesign, axis: TimeAxis, variable: Variable, block: Arrays
 ) -> Arrays:
-    """Score a block of basins' members against their records, at every issue date."""
+    """Score a block of sites' or basins' members against their records, at every issue date."""
     scorer = CaseScorer.from_record(design, block["observed"], axis, variable)
     cases = [
         scorer.case(length, block["members"][:, issue], block["fell_back"][:, issue])

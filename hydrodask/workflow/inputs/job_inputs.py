@@ -10,6 +10,7 @@ from hydrodask.analysis.diagnosis.site_names import require_sites
 from hydrodask.analysis.indices.protocol import DroughtIndex
 from hydrodask.analysis.outlook.agency_chances import AgencyChances
 from hydrodask.analysis.predictors.collection import Predictors
+from hydrodask.analysis.reservoirs.gauged import GaugedReservoir
 from hydrodask.core.sites import SiteSeries
 from hydrodask.reports.language.translation import Translation
 from hydrodask.workflow.destination import Destination
@@ -55,6 +56,8 @@ class JobInputs:
     """The outlines of land for a bulletin's maps, if the job names any."""
     predictors: Predictors
     rivers: Rivers | None
+    reservoirs: tuple[GaugedReservoir, ...]
+    """The reservoirs, whose gauges are those of `rivers`, or of [data] if that is the flow."""
     drought_indices: tuple[DroughtIndex, ...]
     """The drought indices other than the SPI."""
     dry_chances: AgencyChances | None
@@ -106,6 +109,7 @@ def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
         land=land,
         predictors=predictors,
         rivers=rivers,
+        reservoirs=(),
         drought_indices=drought_indices,
         dry_chances=read_agency_chances(job, log),
         translation=translation,

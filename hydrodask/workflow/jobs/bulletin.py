@@ -157,6 +157,7 @@ def _outlook_inputs(run: Run, inputs: JobInputs) -> OutlookInputs:
         predictors=inputs.predictors,
         drought_indices=inputs.drought_indices,
         rivers=inputs.rivers,
+        reservoirs=inputs.reservoirs,
         dry_chances=inputs.dry_chances,
         previous=earlier.previous(),
         look_back_issue=earlier.for_look_back(lead),
