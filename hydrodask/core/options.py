@@ -103,7 +103,7 @@ class Options(BaseModel):
         Returns the last table's class, words such as " in [spi]", and the rest of the path.
         """
         owner: type[Options] = cls
-        in_table = ""
+        tables: list[str] = []
         while len(path) > 1:
             inner = owner.section(path[0])
             if inner is None:
@@ -111,9 +111,10 @@ class Options(BaseModel):
             # A table of named tables, such as [guidance.NAME], takes two parts of the path.
             has_names = get_origin(owner.model_fields[path[0]].annotation) is dict
             parts = 2 if has_names else 1
-            in_table = f" in [{'.'.join(path[:parts])}]"
+            tables += path[:parts]
             owner = inner
             path = path[parts:]
+        in_table = f" in [{'.'.join(tables)}]" if tables else ""
         return owner, in_table, path
 
     @classmethod

@@ -12,6 +12,7 @@ from hydrodask.core.units import (
     FlowVolume,
     RainUnits,
     is_volume_rate,
+    length_in_metres,
     rain_units,
     to_celsius,
 )
@@ -45,6 +46,10 @@ _PUNCTUATION_AFTER_LETTER = re.compile(r"(?<=[^\W\d])[.,]")
 _AMOUNT_OR_COMPARISON = re.compile(r"(?i)[<>≤≥]?[\d.]*\d|[<>≤≥]|over|above|below|than|least|for")
 # The word after "mm" in "mm x 10" or "mm /10".
 _SCALING = re.compile(r"(?i)[x*/]\d*")
+# The word before the units in "x 1000 m3" or "miliar m3".
+_FACTOR = re.compile(
+    r"(?i)[x*\u00d7]?[\d.,^e]*\d|[x*\u00d7]|jt|mil\w*|[bm]illi\w+|bn|mln|mio|ribu\w+"
+)
 # "to the nearest 0.1 mm", "resolution 0.1 mm"
 _PRECISION = re.compile(
     r"(?i)nearest|r[eé]solu|pr[eé]cis|accura|steps|increment|threshold|round|tipping|ketelitian"
@@ -87,6 +92,19 @@ def flow_rate_in(text: str) -> str | None:
         # "Peak: 350 cfs" gives an amount, which may be in other units than the table.
         if not _AMOUNT_OR_COMPARISON.fullmatch(before):
             return phrase
+    return None
+
+
+def closing_units(heading: str) -> str | None:
+    """Find the volume, flow or level with which a heading ends: "inflow_hm3", "TMA (m dpl)"."""
+    text = unicodedata.normalize("NFKC", heading).strip().rstrip(")]")
+    words = _TOKEN.findall(text)[-_MOST_WORDS_IN_UNITS - 1 :]
+    for start in range(len(words)):
+        phrase = " ".join(words[start:])
+        if FlowVolume.from_units(phrase, "day", "day") or length_in_metres(phrase):
+            # Units such as "miliar m3" or "x 1000 m3" are scaled, and must not pass for m3.
+            is_scaled = start > 0 and _FACTOR.fullmatch(words[start - 1])
+            return " ".join(words[start - 1 :]) if is_scaled else phrase
     return None
 
 

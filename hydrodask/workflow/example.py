@@ -15,8 +15,10 @@ import shapely
 import xarray as xr
 from scipy import ndimage, signal, special
 
+from hydrodask.analysis.reservoirs.levels import LevelTable
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.core.periods import ONE_DAY, TimeAxis, days_in, to_dates
 from hydrodask.core.seeds import normals, uniforms
 from hydrodask.io.storage.windows import netcdf_engine
 
@@ -47,6 +49,8 @@ _OCEAN_STREAM = 5
 _GUIDANCE_ERROR_STREAM = 6
 _MEMBER_STREAM = 7
 _SHOWER_STREAM = 8
+_RIVER_STREAM = 9
+_GAUGING_STREAM = 10
 # The index is drawn towards this value over the record's last months.
 _FINAL_INDEX = 1.3
 _FINAL_EVENT_MONTHS = 8
@@ -65,6 +69,25 @@ _GUIDANCE_STARTS = pd.period_range("1993-01", _MONTHS[-1] + 1, freq="M")
 # By lead, the correlation of the guidance with the weather that follows around its points.
 _GUIDANCE_CORRELATION = np.array([0.82, 0.66, 0.52, 0.42, 0.34, 0.28])
 _MEMBERS = 5
+_HALF_MONTHS = TimeAxis("half-month", 2 * _MONTHS[0].ordinal, 2 * len(_MONTHS))
+_MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+_RESERVOIR_BASIN = "Kali Tengah"
+_CATCHMENT_KM2 = 1150
+# The water that the soil can hold, and the share of it that evaporates in a half-month.
+_SOIL_MM = 350
+_SOIL_DRYING = 0.2
+# The job file states these three too.
+_CAPACITY_HM3 = 400.0
+_DEAD_STORAGE_HM3 = 56.2
+_EVAPORATION_MM_A_DAY = 4
+# By half-month from January. Three crops are irrigated, and the canals are dried in October.
+_DEMAND_M3S = np.array(
+    [16, 14, 12, 12, 14, 22, 28, 28, 28, 28, 28, 26, 28, 30, 30, 30, 30, 28, 14, 24, 34, 34, 30, 22]
+)
+# At the end of each month.
+_UPPER_CURVE_M = np.array([133.5, 135, 136, 136, 136, 135.8, 135, 134, 132.8, 132, 131.5, 132])
+_LOWER_CURVE_M = np.array([128.5, 131, 133, 134, 134, 133.2, 132, 130.4, 128.6, 127.6, 126.6, 127])
+_RATIONED_SHARE = 0.7
 _SYNTHETIC_ATTRS = {
     "synthetic": "Made up for hydrodask's example; it is not an observation or a forecast."
 }
@@ -119,7 +142,95 @@ def example_files() -> dict[str, str]:
         "stations.csv": stations.to_csv(lineterminator="\n"),
         "enso.csv": enso_table.to_csv(lineterminator="\n"),
         "basins.geojson": _basins_geojson(island),
+        **_reservoir_files(_inflow(_catchment_rain(rain, lat, lon))),
     }
+
+
+def _catchment_rain(rain: pd.DataFrame, lat: Array, lon: Array) -> Array:
+    """Return the mean rain of the gauges in the basin that feeds the reservoir."""
+    centres = np.array(list(_BASINS.values()))
+    nearest = np.hypot(lon[:, None] - centres[:, 0], lat[:, None] - centres[:, 1]).argmin(axis=1)
+    is_inside = nearest == list(_BASINS).index(_RESERVOIR_BASIN)
+    return np.asarray(rain.loc[:, is_inside].astype(float).mean(axis=1))
+
+
+def _inflow(monthly_rain: Array) -> Array:
+    """Return each half-month's mean inflow in m3/s, from a soil that fills before it runs off.
+
+    A share of the rain runs off that grows with the soil's wetness. Some of that comes at once,
+    and the rest drains slowly from the ground, which keeps the river alive in the dry season.
+    """
+    steps = np.arange(_HALF_MONTHS.length)
+    first_half_share = 0.3 + 0.4 * uniforms(_SEED, _RIVER_STREAM, steps[::2])
+    rain = (monthly_rain * np.array([first_half_share, 1 - first_half_share])).T.ravel()
+    runoff = np.empty(len(rain))
+    soil = _SOIL_MM / 2
+    for step, depth in enumerate(rain):
+        runoff[step] = depth * (soil / _SOIL_MM) ** 2
+        soil = min(soil + depth - runoff[step], _SOIL_MM)
+        soil -= _SOIL_DRYING * soil
+    from_ground = signal.lfilter([0.15], [1, -0.85], runoff)
+    gauging_error = np.exp(0.1 * normals(_SEED, _GAUGING_STREAM, steps))
+    hm3 = (0.7 * runoff + 0.3 * from_ground) * gauging_error * _CATCHMENT_KM2 / 1000
+    return np.asarray(hm3 / _hm3_per_m3s()).round(2)
+
+
+def _hm3_per_m3s() -> Array:
+    """Return the volume that 1 m3/s comes to in each half-month."""
+    return np.asarray(0.0864 * days_in(_HALF_MONTHS.steps, "half-month"))
+
+
+def _reservoir_files(inflow: Array) -> dict[str, str]:
+    """Return the river's flow, and the reservoir's record, plan and level-volume table."""
+    levels = np.arange(120, 138)
+    table = LevelTable(levels, (400 * ((levels - 120) / 16) ** 2).round(1), "m")
+    first_days = to_dates(_HALF_MONTHS.steps, "half-month")
+    flow = pd.DataFrame({"time": first_days, "Waduk Contoh (m3/s)": inflow})
+    plan = pd.DataFrame(
+        {
+            "month": np.repeat(_MONTH_NAMES, 2),
+            "half": np.tile([1, 2], 12),
+            "demand (m3/s)": _DEMAND_M3S,
+            "upper (m)": _by_half_month(_UPPER_CURVE_M),
+            "lower (m)": _by_half_month(_LOWER_CURVE_M),
+        }
+    )
+    tables = {
+        "flow.csv": flow,
+        "reservoir.csv": _operate(inflow, table),
+        "reservoir_plan.csv": plan,
+        "level_volume.csv": pd.DataFrame({"level (m)": levels, "volume (hm3)": table.volumes}),
+    }
+    return {name: rows.to_csv(index=False, lineterminator="\n") for name, rows in tables.items()}
+
+
+def _by_half_month(month_ends: Array) -> Array:
+    """Return a level for the end of each half-month, from those at the ends of the months."""
+    middles = (np.roll(month_ends, 1) + month_ends) / 2
+    return np.column_stack([middles, month_ends]).ravel().round(2)
+
+
+def _operate(inflow: Array, table: LevelTable) -> pd.DataFrame:
+    """Return the reservoir's record. Its operators cut the release while under the lower curve."""
+    to_hm3 = _hm3_per_m3s()
+    days = days_in(_HALF_MONTHS.steps, "half-month")
+    lower_curve = _by_half_month(_LOWER_CURVE_M)
+    storage = _CAPACITY_HM3 / 2
+    rows = []
+    for step, season in enumerate(_HALF_MONTHS.seasons):
+        held = np.array(storage)
+        evaporation = round(float(table.area(held)) * _EVAPORATION_MM_A_DAY * days[step] / 1000, 1)
+        share = _RATIONED_SHARE if table.level(held) < lower_curve[season - 1] else 1
+        storage += inflow[step] * to_hm3[step] - evaporation
+        available = max(storage - _DEAD_STORAGE_HM3, 0)
+        release = round(min(share * _DEMAND_M3S[season] * to_hm3[step], available), 1)
+        spill = round(max(storage - release - _CAPACITY_HM3, 0.0), 1)
+        storage = round(storage - release - spill, 1)
+        rows.append((storage, release, evaporation, spill))
+    headings = ["storage (hm3)", "release (hm3)", "evaporation (hm3)", "spill (hm3)"]
+    record = pd.DataFrame(rows, columns=headings)
+    record.insert(0, "date", to_dates(_HALF_MONTHS.steps + 1, "half-month") - ONE_DAY)
+    return record
 
 
 def ten_day_files() -> dict[str, str]:

@@ -11,7 +11,7 @@ from hydrodask.io import limits
 from hydrodask.io.decoding import decode
 from hydrodask.io.toml_text import parse_toml
 from hydrodask.reports.language import is_language_file
-from hydrodask.workflow.settings import VENUE_KEYS, Job
+from hydrodask.workflow.settings import VENUE_KEYS, Job, names_a_table_file
 from hydrodask.workflow.usage import uses_any_of
 
 # The keys that hold paths, which a job file gives relative to itself.
@@ -22,6 +22,8 @@ _PATH_KEYS = {
     "file",
     "table",
     "dry_chances",
+    "record",
+    "level_volume",
     "stations",
     "logo",
     "language",
@@ -32,9 +34,17 @@ _PATH_KEYS = {
     "tls_cert",
     "tls_key",
 }
+# These keys hold either an amount or a path.
+_AMOUNT_OR_PATH_KEYS = {"demand", "evaporation", "carryover"}
 # In these tables the user chooses the keys, and each is treated as the key given here. So the
 # value of `nino34` in [indices] is a path, and [guidance.indices] is just a model of that name.
-_USER_NAMED_TABLES = {"indices": "file", "guidance": "", "layers": ""}
+_USER_NAMED_TABLES = {
+    "indices": "file",
+    "guidance": "",
+    "layers": "",
+    "reservoir": "",
+    "rule_curves": "carryover",
+}
 # Word processors and web pages put curly quotes and unusual spaces into TOML. This matches, in
 # order: comments and straight strings, so that whatever they hold is left alone; text in curly
 # double quotes; text in curly single quotes; and an unusual space.
@@ -119,8 +129,12 @@ def _find_urls(value: object, key: str = "") -> Iterator[str]:
     elif isinstance(value, list):
         for item in value:
             yield from _find_urls(item, key)
-    elif isinstance(value, str) and key in _PATH_KEYS and _REMOTE_URL.match(value):
+    elif isinstance(value, str) and _is_path(value, key) and _REMOTE_URL.match(value):
         yield value
+
+
+def _is_path(value: str, key: str) -> bool:
+    return key in _PATH_KEYS or (key in _AMOUNT_OR_PATH_KEYS and names_a_table_file(value))
 
 
 def _read_text(path: Path) -> str:
@@ -191,9 +205,9 @@ def _make_value_absolute(value: object, folder: Path, key: str) -> object:
     """Return the value of a key with its paths made absolute. URLs stay as they are."""
     if isinstance(value, dict):
         return _make_paths_absolute(value, folder, key)
-    if isinstance(value, list):
+    if isinstance(value, list) and key != "level_volume":  # Its list is of rows, not of paths.
         return [_make_value_absolute(item, folder, key) for item in value]
-    if isinstance(value, str) and key in _PATH_KEYS and "://" not in value:
+    if isinstance(value, str) and _is_path(value, key) and "://" not in value:
         if key == "weights" and "." not in value:
             return value  # The name of a scheme, not of a file.
         if key == "language" and not is_language_file(value):

@@ -37,6 +37,7 @@ SETTINGS_BY_KIND: dict[Kind, tuple[str, ...]] = {
         "districts",
         "layers",
         "flow",
+        "reservoir",
         "temperature",
         "evaporation",
         "bulletin",
@@ -52,7 +53,7 @@ SETTINGS_BY_KIND: dict[Kind, tuple[str, ...]] = {
         *_BASINS,
         "gauges",
     ),
-    "forecast": (*_REPORT, *PREDICTORS, "forecast", "spi", *_BASINS, "flow", "gauges"),
+    "forecast": (*_REPORT, *PREDICTORS, "forecast", "spi", *_BASINS, "flow", "reservoir", "gauges"),
     "hindcast": (
         *_REPORT,
         *PREDICTORS,

@@ -62,6 +62,8 @@ class Sheet:
     """The sheet that this is a panel of, where tables stand side by side."""
     whole_columns: tuple[int, ...] = ()
     """For a panel, the index of each of its columns in the whole sheet."""
+    is_turned: bool = False
+    """Whether its rows are the file's columns."""
 
     @classmethod
     def from_rows(cls, rows: Iterable[Sequence[str]], file: str, **details: Any) -> "Sheet":
@@ -137,6 +139,9 @@ class Sheet:
 
     def locate(self, row: int, column: int | None = None) -> str:
         """Name a row or a cell for a message: "rain.csv, row 3, column 2"."""
+        if self.is_turned:
+            in_row = "" if column is None else f", row {column + 1}"
+            return f"{self.where}{in_row}, column {row + 1}"
         where = f"{self.where}, row {row + 1}"
         return where if column is None else f"{where}, column {self.column_number(column)}"
 

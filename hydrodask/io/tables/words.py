@@ -31,6 +31,7 @@ _ROLE_BY_WORD = _by_word(_WORDS["within"])
 _WEATHER_WORDS = {topic: set(map(plain, words)) for topic, words in _WORDS["weather"].items()}
 _NAMESAKE_WORDS = frozenset(map(plain, _WORDS["namesakes"]["words"]))
 _OVERVIEW_WORDS = frozenset(map(plain, _WORDS["overviews"]["words"]))
+_RESERVOIR_TOPIC_BY_WORD = _by_word(_WORDS["reservoir"])
 _TITLE_WORDS = {topic: set(map(plain, words)) for topic, words in _WORDS["titles"].items()}
 
 # The headings of each role, the most preferred first.
@@ -165,6 +166,12 @@ def variables_in(title: str) -> frozenset[str]:
     if _COUNT_OF_DAYS.search(spaced):
         return frozenset({"weather"})
     return frozenset(variables)
+
+
+def reservoir_topics(heading: str) -> set[str]:
+    """Return what the words of a heading say of a reservoir, such as "level" or "demand"."""
+    words = _plain_words(heading.replace("(", " ").replace(")", " "), _LETTERS)
+    return {_RESERVOIR_TOPIC_BY_WORD[word] for word in words & _RESERVOIR_TOPIC_BY_WORD.keys()}
 
 
 def may_tell_namesakes_apart(heading: str) -> bool:

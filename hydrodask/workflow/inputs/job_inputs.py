@@ -28,6 +28,7 @@ from hydrodask.workflow.inputs.language import read_language
 from hydrodask.workflow.inputs.layers import read_map_land, read_polygons, weigh_layers
 from hydrodask.workflow.inputs.predictors import read_predictors
 from hydrodask.workflow.inputs.record import DataFiles, StoredRecord, read_data, read_stored_record
+from hydrodask.workflow.inputs.reservoirs import read_reservoirs, with_flow_model
 from hydrodask.workflow.inputs.rivers import read_rivers
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
@@ -70,6 +71,7 @@ def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
     from_flags = destination.to_file
     job = for_own_kinds(job, from_flags)
     require_kinds_for_gauges(job)
+    job = with_flow_model(job)
     job = without_idle_settings(job, log, from_flags)
     job, translation = read_language(job, log)
 
@@ -93,6 +95,7 @@ def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
         layers = weigh_layers(job, log, series.sites, polygons)
         rivers = read_rivers(job, log, series, layers)
         land = read_map_land(job, log, series.sites, layers)
+    reservoirs = read_reservoirs(job, log, series, rivers)
     networks = [series.sites, rivers.flow.sites] if rivers else [series.sites]
     require_sites(networks, job.forecast.diagnose)
     drought_indices = read_drought_indices(job, log, series)
@@ -109,7 +112,7 @@ def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
         land=land,
         predictors=predictors,
         rivers=rivers,
-        reservoirs=(),
+        reservoirs=reservoirs,
         drought_indices=drought_indices,
         dry_chances=read_agency_chances(job, log),
         translation=translation,

@@ -1,0 +1,190 @@
+"""Which column of a reservoir's table holds what, and in which units."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrodask.core.errors import did_you_mean, listed
+from hydrodask.core.units import FlowVolume, length_in_metres, volume_in_hm3
+from hydrodask.io.tables.layouts.titles import Titles
+from hydrodask.io.tables.numbers import is_number
+from hydrodask.io.tables.roles.stated import find_column
+from hydrodask.io.tables.sheet import Sheet
+from hydrodask.io.tables.words import plain, reservoir_topics
+from hydrodask.io.units import closing_units
+
+# The topics of a heading that say what passes through a reservoir, and not what it holds.
+_FLOWS = frozenset(("inflow", "demand", "evaporation", "spill"))
+_HEADING_ROWS = 3
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """What a column may hold."""
+
+    name: str
+    topics: tuple[str, ...]
+    """The lists of words.toml that may head it, the most preferred first."""
+    is_units: Callable[[str], bool]
+    example_units: str
+
+    def is_named_by(self, heading: str, topic: str) -> bool:
+        """Whether a heading has a word of a topic. "Volume outflow" is no storage."""
+        return topic in reservoir_topics(heading) and not self.is_ruled_out_by(heading)
+
+    def is_ruled_out_by(self, heading: str) -> bool:
+        """Whether a heading speaks of some other flow, or of the lake's area."""
+        return bool(reservoir_topics(heading) & {*_FLOWS, "area"} - set(self.topics))
+
+
+def _is_volume(text: str) -> bool:
+    return volume_in_hm3(text) is not None
+
+
+def _is_level(text: str) -> bool:
+    return length_in_metres(text) is not None
+
+
+def _is_volume_or_level(text: str) -> bool:
+    return _is_volume(text) or _is_level(text)
+
+
+def _is_flow(text: str) -> bool:
+    return FlowVolume.from_units(text, "month", "month") is not None
+
+
+LEVEL = Quantity("level", ("level",), _is_level, "m")
+VOLUME = Quantity("volume", ("volume",), _is_volume, "hm3")
+STORAGE = Quantity("storage", ("volume", "level"), _is_volume_or_level, "hm3")
+DEMAND = Quantity("demand", ("demand",), _is_flow, "m3/s")
+EVAPORATION = Quantity("evaporation", ("evaporation",), _is_flow, "mm/day")
+
+
+@dataclass(frozen=True)
+class Column:
+    """A column of numbers, with the texts that stand above it."""
+
+    sheet: Sheet
+    index: int
+    first_row: int
+    """The first row of the table's body."""
+
+    @property
+    def headings(self) -> list[str]:
+        """Its cells in the rows of headings, from the top. A title is a row of one cell."""
+        sheet = self.sheet
+        rows = [row for row in range(self.first_row) if np.count_nonzero(sheet.codes[row]) > 1]
+        texts = [sheet.cell(row, self.index) for row in rows[-_HEADING_ROWS:]]
+        return [text for text in texts if text]
+
+    @property
+    def heading(self) -> str:
+        return " ".join(self.headings)
+
+    @property
+    def where(self) -> str:
+        """The file and the column, as a message names them."""
+        if self.heading:
+            return f"{self.sheet.where}, column '{self.heading}'"
+        return f"{self.sheet.where}, column {self.sheet.column_number(self.index)}"
+
+    def stated_units(self, quantity: Quantity) -> str | None:
+        """Return the units that its headings state, or else the lines above the table."""
+        for heading in reversed(self.headings):
+            if units := closing_units(heading):
+                return units
+        above = range(self.first_row)
+        titles = [row for row in above if np.count_nonzero(self.sheet.codes[row]) == 1]
+        stated = [Titles.from_rows(self.sheet, above).labelled("units")]
+        for line in Titles.from_rows(self.sheet, titles).lines:
+            stated += re.findall(r"\(([^()]+)\)", line)
+        fitting = {units for units in stated if units and quantity.is_units(units)}
+        return fitting.pop() if len(fitting) == 1 else None
+
+    def units(self, quantity: Quantity, chosen: str | None, key: str = "units") -> str:
+        """Return the user's units, or else the file's. They are never assumed."""
+        units = chosen or self.stated_units(quantity)
+        if units is None:
+            raise self.sheet.error(
+                f"no unit is stated for the {quantity.name} in column "
+                f"{self.sheet.column_number(self.index)}. Write it in the heading, as in "
+                f'"({quantity.example_units})", or set {key} = "{quantity.example_units}".'
+            )
+        return units
+
+
+def numeric_columns(sheet: Sheet, rows: Sequence[int], besides: Sequence[int] = ()) -> list[Column]:
+    """Return the columns that have a number in any of a table's rows."""
+    columns = []
+    for index in range(sheet.width):
+        texts = sheet.texts[np.unique(sheet.codes[list(rows), index])]
+        if index not in besides and any(map(is_number, texts)):
+            columns.append(Column(sheet, index, rows[0]))
+    return columns
+
+
+def named_column(columns: list[Column], name: str, key: str = "column") -> Column:
+    """Return the column that the user names, by any of its headings or by its position."""
+    sheet = columns[0].sheet
+    matches = []
+    for column in columns:
+        spellings = [column.heading, *column.headings]
+        without_units = [text.removesuffix(f"({closing_units(text)})") for text in spellings]
+        if plain(name) in map(plain, spellings + without_units):
+            matches.append(column)
+    if not matches:
+        position = find_column(name, [], sheet)
+        matches = [column for column in columns if column.index == position]
+    if len(matches) > 1:
+        raise sheet.error(
+            f"several columns are headed '{name}'. Give '{key}' the position of one, such as "
+            f"{sheet.column_number(matches[0].index)}."
+        )
+    if not matches:
+        advice = did_you_mean(name, [column.heading for column in columns if column.heading])
+        raise sheet.error(f"there is no column of numbers '{name}'. {advice}")
+    return matches[0]
+
+
+def likely_column(
+    columns: list[Column], quantity: Quantity, names: Sequence[str] = (), key: str = "column"
+) -> Column:
+    """Return the one column whose heading says that it holds a quantity, or refuse to guess.
+
+    `names` are those of the reservoir and the like. Each in turn narrows the choice, if any heading
+    has it.
+    """
+    candidates = [column for column in columns if not quantity.is_ruled_out_by(column.heading)]
+    for name in names:
+        candidates = [each for each in candidates if mentions(each.heading, name)] or candidates
+    for topic in quantity.topics:
+        named = [column for column in candidates if quantity.is_named_by(column.heading, topic)]
+        if named:
+            candidates = named
+            break
+    else:
+        candidates = [column for column in candidates if not _is_another(column, quantity)]
+    if len(candidates) == 1:
+        return candidates[0]
+    choices = candidates or columns
+    example = choices[0].heading or choices[0].sheet.column_number(choices[0].index)
+    raise choices[0].sheet.error(
+        f"it is not clear which column holds the {quantity.name}, of "
+        f"{listed(column.heading or '(no heading)' for column in choices)}. Name it, as with "
+        f'{key} = "{example}".'
+    )
+
+
+def _is_another(column: Column, quantity: Quantity) -> bool:
+    """Whether a column's units are those of some other quantity."""
+    units = closing_units(column.heading)
+    return units is not None and not quantity.is_units(units)
+
+
+def mentions(heading: str, name: str) -> bool:
+    """Whether a heading has all the words of a name."""
+    words = {plain(word) for word in re.findall(r"[^\W_]+", heading)}
+    wanted = {plain(word) for word in re.findall(r"[^\W_]+", name)}
+    return bool(wanted) and wanted <= words

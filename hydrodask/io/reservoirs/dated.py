@@ -1,0 +1,153 @@
+"""One dated column of a reservoir's file, read by the table reader."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hydrodask.core.arrays import Array
+from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.core.options import SourcePeriod
+from hydrodask.core.sites import name_key
+from hydrodask.io.request import Request
+from hydrodask.io.reservoirs.columns import (
+    Column,
+    Quantity,
+    likely_column,
+    mentions,
+    named_column,
+    numeric_columns,
+)
+from hydrodask.io.tables.dates import parse_spelling
+from hydrodask.io.tables.entries import Entries
+from hydrodask.io.tables.layouts.columns import is_year
+from hydrodask.io.tables.numbers import is_number
+from hydrodask.io.tables.pipeline import sheet_entries
+from hydrodask.io.tables.roles.table import TIME_ROLES
+from hydrodask.io.tables.sheet import Sheet
+from hydrodask.io.tables.values import parse_values, screen_impossible
+from hydrodask.io.tables.words import heading_role, named_month
+
+_NO_VALUES = (*TIME_ROLES, "hour", "counter", "station", "lat", "lon")
+# A row with this many months' names heads a form, such as one of years down and months across.
+_MONTHS_OF_A_FORM = 6
+
+
+@dataclass(frozen=True)
+class DatedColumn:
+    """The values that one table of a file has, each with its date as written."""
+
+    entries: Entries
+    request: Request
+    column: Column
+    units: str
+
+    @property
+    def period(self) -> SourcePeriod | None:
+        """The period that the user, the layout or the spelling of the dates states, if any."""
+        return self.request.options.source_period or self.entries.period
+
+    def readings(self) -> tuple[Array, Array, Array]:
+        """Return the date, the value and the row of each cell that has a value."""
+        entries = self.entries
+        values = screen_impossible(
+            parse_values(entries, self.request), entries, "day", self.request
+        )
+        dates = np.broadcast_to(entries.dates, values.shape)
+        rows = np.broadcast_to(entries.rows[:, None], values.shape)
+        is_present = ~np.isnan(values) & ~np.isnat(dates)
+        return dates[is_present], values[is_present], rows[is_present]
+
+
+def read_dated(
+    sheets: list[Sheet], request: Request, quantity: Quantity, names: list[str]
+) -> list[DatedColumn]:
+    """Return each of a file's tables of a quantity. `names` start with the reservoir's."""
+    own_sheets = [sheet for sheet in sheets if mentions(sheet.name, names[0])] or sheets
+    searched = [sheet for sheet in own_sheets if _first_dated_row(sheet) is not None]
+    tables = []
+    for sheet in searched or own_sheets:
+        own_request = _with_value_column(sheet, request, quantity, names)
+        for entries in sheet_entries([sheet], own_request):
+            entries = _own_rows(entries, names[0])
+            column = Column(entries.sheet, int(entries.columns[0]), entries.first_row)
+            units = column.units(quantity, request.options.units or _row_units(entries, column))
+            tables.append(DatedColumn(entries, own_request, column, units))
+    return tables
+
+
+def _row_units(entries: Entries, column: Column) -> str | None:
+    """Return the units that the reader found, if the table has a column of units."""
+    headings = [
+        Column(column.sheet, index, column.first_row) for index in range(column.sheet.width)
+    ]
+    has_units_column = any(heading_role(each.heading) == "units" for each in headings)
+    return entries.units if has_units_column else None
+
+
+def _with_value_column(
+    sheet: Sheet, request: Request, quantity: Quantity, names: list[str]
+) -> Request:
+    """Return the request with the position of the quantity's column. A form has no such column."""
+    options = request.options
+    first_row = options.header_row or _first_dated_row(sheet)
+    if first_row is None or first_row >= sheet.height or "value" in (options.columns or {}):
+        return request
+    if any(_heads_a_form(sheet.row(row)) for row in range(first_row)):
+        return request
+    columns = numeric_columns(sheet, range(first_row, sheet.height))
+    if options.column and columns:
+        column = named_column(columns, options.column[0])
+    else:
+        columns = [column for column in columns if _may_hold_values(column)]
+        if not columns:
+            return request
+        column = likely_column(columns, quantity, names)
+    position = str(sheet.column_number(column.index))
+    # The units are checked here, so the reader need not weigh those of other columns.
+    update = {"column": (position,), "units": options.units or column.stated_units(quantity)}
+    return replace(request, options=options.model_copy(update=update))
+
+
+def _may_hold_values(column: Column) -> bool:
+    if any(heading_role(heading) in _NO_VALUES for heading in column.headings):
+        return False
+    return parse_spelling(column.sheet.cell(column.first_row, column.index)) is None
+
+
+def _heads_a_form(cells: list[str]) -> bool:
+    months = {named_month(cell) for cell in cells} - {None}
+    return len(months) >= _MONTHS_OF_A_FORM or sum(map(is_number, cells)) >= _MONTHS_OF_A_FORM
+
+
+def _first_dated_row(sheet: Sheet) -> int | None:
+    """Return the first row that has a date or a year, and a number beside it."""
+    for row in sheet.head_rows:
+        cells = [cell for cell in sheet.row(row) if cell]
+        dates = [cell for cell in cells if is_year(cell) or parse_spelling(cell)]
+        is_below_headings = any(map(_is_time_heading, sheet.row(row - 1))) if row else False
+        if dates and is_below_headings:
+            return row
+        if dates and any(is_number(cell) for cell in cells if cell is not dates[0]):
+            return row
+        if is_below_headings and any(map(is_number, cells)):
+            return row
+    return None
+
+
+def _is_time_heading(cell: str) -> bool:
+    return heading_role(cell) in TIME_ROLES
+
+
+def _own_rows(entries: Entries, name: str) -> Entries:
+    """Keep one reservoir's rows, of a table that has a column of names."""
+    numbers = np.unique(entries.station)
+    if len(numbers) == 1:
+        return entries
+    own = [number for number in numbers if name_key(entries.names[number]) == name_key(name)]
+    own = own or [number for number in numbers if mentions(entries.names[number], name)]
+    if len(own) != 1 or entries.station.shape[1] > 1:
+        raise HydrodaskError(
+            f"{entries.sheet.where} holds {listed(entries.names)}, and it is not clear which is "
+            f"{name}'s. Give the reservoir one of those names, or set 'column'."
+        )
+    return entries.take_rows(entries.station[:, 0] == own[0])

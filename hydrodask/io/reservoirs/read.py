@@ -1,0 +1,266 @@
+"""A reservoir's files, as the record, the schedules and the table that its balance takes."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hydrodask.analysis.reservoirs.levels import LevelTable, stored_volumes
+from hydrodask.analysis.reservoirs.schedule import Schedule
+from hydrodask.analysis.reservoirs.storage_record import StorageRecord
+from hydrodask.core.arrays import Array
+from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.core.periods import TimeAxis, to_steps
+from hydrodask.core.sites import SiteSeries
+from hydrodask.core.units import length_in_metres
+from hydrodask.io.findings import Findings
+from hydrodask.io.options import ReadOptions
+from hydrodask.io.request import Request
+from hydrodask.io.reservoirs.columns import (
+    LEVEL,
+    STORAGE,
+    VOLUME,
+    Column,
+    Quantity,
+    likely_column,
+    mentions,
+    named_column,
+    numeric_columns,
+)
+from hydrodask.io.reservoirs.dated import DatedColumn, read_dated
+from hydrodask.io.reservoirs.storages import (
+    Moment,
+    moment_in_heading,
+    storage_days,
+    without_repeats,
+)
+from hydrodask.io.reservoirs.through_year import YearTable, find_year_table
+from hydrodask.io.storage.locations import Location
+from hydrodask.io.tables.cells import read_sheets
+from hydrodask.io.tables.entries import Entries
+from hydrodask.io.tables.numbers import is_number, parse_numbers
+from hydrodask.io.tables.pipeline import assemble
+from hydrodask.io.tables.sheet import Sheet
+from hydrodask.io.tables.words import reservoir_topics
+from hydrodask.io.units import same_units
+
+
+@dataclass(frozen=True)
+class ReservoirFile:
+    """One of a reservoir's files, and how to read it."""
+
+    place: Location
+    options: ReadOptions
+    findings: Findings
+    reservoir: str
+    """The reservoir's name, which may pick its sheet, its column or its rows."""
+    has_dead_storage: bool = False
+
+    def storage_record(self, at: Moment | None, table: LevelTable | None) -> StorageRecord:
+        """Read the measured storage, or the level that `table` turns into one."""
+        tables = read_dated(self._sheets(), self._request, STORAGE, [self.reservoir])
+        days, values, _ = self._dated_storages(tables, at)
+        where = tables[0].column.where
+        units = tables[0].units
+        volumes = _recorded_volumes(values, days, units, table, where, self.findings)
+        is_present = ~np.isnan(volumes)
+        return StorageRecord(days[is_present], volumes[is_present], where)
+
+    def schedule(self, quantity: Quantity, at: Moment | None, curve: str = "") -> Schedule:
+        """Read values by date or through the year. A rule curve's name may pick its column."""
+        sheets = self._sheets()
+        names = [self.reservoir, curve]
+        if year_table := self._year_table(sheets):
+            return self._through_year(year_table, quantity, at, names)
+        tables = read_dated(sheets, self._request, quantity, names)
+        units = _common_units(tables)
+        where = tables[0].column.where
+        if quantity is STORAGE:
+            days, values, axis = self._dated_storages(tables, at)
+            by_step = np.full(axis.length, np.nan)
+            by_step[to_steps(days, axis.period) - axis.start] = values
+            return Schedule.dated(by_step, axis, units, where)
+        options = self.options.model_copy(update={"units": units})
+        one_station = [_as_one_station(table) for table in tables]
+        series = SiteSeries.from_array(
+            assemble(one_station, replace(self._request, options=options))
+        )
+        return Schedule.dated(series.data.values[:, 0], series.axis, units, where)
+
+    def level_table(
+        self, columns: tuple[str | None, str | None], units: tuple[str | None, str | None]
+    ) -> LevelTable:
+        """Read the volume at each level. The user's `columns` and `units` start with the level's."""
+        sheet = self._only_sheet([sheet for sheet in self._sheets() if _rows_of_numbers(sheet)])
+        rows = _rows_of_numbers(sheet)
+        candidates = numeric_columns(sheet, rows)
+        values = []
+        found_units = []
+        for quantity, name, chosen_units in zip((LEVEL, VOLUME), columns, units, strict=True):
+            key = f"{quantity.name}_column"
+            if name:
+                column = named_column(candidates, name, key)
+            else:
+                column = likely_column(candidates, quantity, [self.reservoir], key)
+            self._require_whole_storage(column)
+            values.append(self._numbers(column, rows))
+            found_units.append(column.units(quantity, chosen_units, f"{quantity.name}_units"))
+        volumes = stored_volumes(values[1], found_units[1], None, f"{sheet.where}: the volume")
+        return LevelTable.from_rows(values[0], volumes, found_units[0], sheet.where)
+
+    @property
+    def _request(self) -> Request:
+        # As for a climate index, the reader assumes nothing of what the numbers measure.
+        return Request("index", self.options, self.findings)
+
+    def _sheets(self) -> list[Sheet]:
+        sheets = read_sheets(self.place, self.options, self.findings)
+        sheets = [sheet for sheet in sheets if sheet.codes.any()]
+        if not sheets:
+            raise HydrodaskError(f"{self.place} is empty. Fill it in.")
+        return sheets
+
+    def _only_sheet(self, sheets: list[Sheet]) -> Sheet:
+        """Return the one sheet that has the table, or the one with the reservoir's name."""
+        sheets = [sheet for sheet in sheets if mentions(sheet.name, self.reservoir)] or sheets
+        if not sheets:
+            raise HydrodaskError(
+                f"{self.place} has no rows with a level and a volume. Give it a column of each."
+            )
+        if len(sheets) > 1:
+            raise HydrodaskError(
+                f"{self.place} has tables on the sheets {listed(sheet.name for sheet in sheets)}. "
+                f'Choose one, as with sheet = "{sheets[0].name}".'
+            )
+        return sheets[0]
+
+    def _year_table(self, sheets: list[Sheet]) -> YearTable | None:
+        if self.options.year:
+            return None
+        tables = {id(sheet): table for sheet in sheets if (table := find_year_table(sheet))}
+        if not tables:
+            return None
+        return tables[id(self._only_sheet([sheet for sheet in sheets if id(sheet) in tables]))]
+
+    def _through_year(
+        self, table: YearTable, quantity: Quantity, at: Moment | None, names: list[str]
+    ) -> Schedule:
+        if self.options.column:
+            column = named_column(table.columns, self.options.column[0])
+        else:
+            column = likely_column(table.columns, quantity, names)
+        self.findings.applied |= {"column", "decimal"}
+        values = self._numbers(column, table.rows)
+        if quantity is STORAGE:
+            self._require_whole_storage(column)
+            values = ends_of_periods(values, at or moment_in_heading(column))
+        return Schedule.through_year(
+            values, column.units(quantity, self.options.units), column.where
+        )
+
+    def _numbers(self, column: Column, rows: list[int]) -> Array:
+        """Return a column's number on each of some rows, all of which must have one."""
+        sheet = column.sheet
+        texts = list(sheet.texts[sheet.codes[rows, column.index]])
+        numbers, _ = parse_numbers(texts, self.options.decimal, sheet.separator, sheet.where)
+        for row, number in zip(rows, numbers, strict=True):
+            if not np.isfinite(number):
+                text = sheet.cell(row, column.index)
+                problem = f"'{text}' is not a number" if text else "a value is missing"
+                raise sheet.error(f"{problem}. Give every row a number.", row, column.index)
+            _refuse_split_number(column, row)
+        return numbers
+
+    def _dated_storages(
+        self, tables: list[DatedColumn], at: Moment | None
+    ) -> tuple[Array, Array, TimeAxis]:
+        """Return the days at whose ends the storages stood, their values, and their periods."""
+        _common_units(tables)
+        all_days = []
+        all_values = []
+        places = []
+        periods = set()
+        for table in tables:
+            self._require_whole_storage(table.column)
+            dates, values, rows = table.readings()
+            if len(dates):
+                days, period = storage_days(table, dates, at)
+                all_days.append(days)
+                all_values.append(values)
+                places += [(table, int(row)) for row in rows]
+                periods.add(period)
+        if not places:
+            raise HydrodaskError(f"{tables[0].column.where} has no value. Fill the column in.")
+        self.findings.applied |= self.options.changed & _READ_WITH_DATES
+        days, values = without_repeats(np.concatenate(all_days), np.concatenate(all_values), places)
+        period = periods.pop() if len(periods) == 1 else "day"
+        first, last = to_steps(days[[0, -1]], period).tolist()
+        return days, values, TimeAxis(period, first, last - first + 1)
+
+    def _require_whole_storage(self, column: Column) -> None:
+        if self.has_dead_storage and "live" in reservoir_topics(column.heading):
+            raise HydrodaskError(
+                f"{column.where} seems to leave out the dead storage, which every storage here "
+                "includes. Choose the column of the whole volume or of the level; or if every "
+                "volume leaves it out, remove 'dead_storage'."
+            )
+
+
+_READ_WITH_DATES = {"header_row", "columns", "decimal", "date_order", "dash", "duplicates"}
+
+
+def ends_of_periods(storages: Array, at: Moment | None) -> Array:
+    """Return a year's storages at the end of each period, given those `at` its start or end."""
+    return np.roll(storages, -1) if at == "start" else storages
+
+
+def _common_units(tables: list[DatedColumn]) -> str:
+    first = tables[0]
+    for table in tables:
+        if not same_units(table.units, first.units):
+            raise HydrodaskError(
+                f"{first.column.where} is in {first.units}, and {table.column.where} in "
+                f"{table.units}. Choose one with 'sheet' or 'column', or convert them."
+            )
+    return first.units
+
+
+def _as_one_station(table: DatedColumn) -> Entries:
+    entries = table.entries
+    station = entries.stations[0]._replace(name="reservoir", code="", position=None)
+    return replace(entries, stations=[station], station=np.zeros((1, 1), dtype=int), caption=None)
+
+
+def _recorded_volumes(
+    values: Array, days: Array, units: str, table: LevelTable | None, where: str, findings: Findings
+) -> Array:
+    """Return the hm3 of each reading. A level outside the table is refused, with its date."""
+    try:
+        return stored_volumes(values, units, table, where)
+    except HydrodaskError:
+        if table is None or length_in_metres(units) is None:
+            raise
+    volumes = np.full(len(values), np.nan)
+    for index, day in enumerate(days):
+        reading = values[index : index + 1]
+        volumes[index] = table.volume(reading, units, f"{where}: the level of {day}")[0]
+    return volumes
+
+
+def _rows_of_numbers(sheet: Sheet) -> list[int]:
+    """Return the rows from the first to the last that have two numbers, without empty ones."""
+    numeric = [row for row in range(sheet.height) if sum(map(is_number, sheet.row(row))) > 1]
+    if len(numeric) < 2:
+        return []
+    return [row for row in range(numeric[0], numeric[-1] + 1) if sheet.codes[row].any()]
+
+
+def _refuse_split_number(column: Column, row: int) -> None:
+    """Refuse "86,5" in a file whose columns are parted by commas. It gives a row a cell too many."""
+    sheet = column.sheet
+    if sheet.separator != "," or sheet.is_turned or not column.heading:
+        return
+    last = Column(sheet, sheet.width - 1, column.first_row)
+    if not last.heading and is_number(sheet.cell(row, last.index)):
+        raise sheet.error(
+            "this row has more cells than there are headings. Write its decimals with a point.", row
+        )
