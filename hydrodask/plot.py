@@ -1,4 +1,4 @@
-"""The bulletin's figures, one at a time: for a notebook, or to save as SVG or PNG."""
+"""The figures of a bulletin or a study, one at a time: for a notebook, or to save as SVG or PNG."""
 
 from pathlib import Path
 from typing import Any
@@ -11,14 +11,15 @@ from hydrodask.core.basins import Basins
 from hydrodask.core.sites import Sites
 from hydrodask.io.basins import read_basins
 from hydrodask.reports.bulletin.options import PageOptions
-from hydrodask.reports.language.choice import bulletin_translation
+from hydrodask.reports.language.choice import bulletin_translation, report_language
 from hydrodask.reports.language.translation import Translation
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.plots.areas import outlook_fan, outlook_map
 from hydrodask.reports.plots.figure import Figure
+from hydrodask.reports.plots.flow_duration import Show, duration_figure
 from hydrodask.reports.plots.reliability import Event, reliability_figure
 
-__all__ = ["fan", "map", "reliability"]
+__all__ = ["fan", "flow_duration", "map", "reliability"]
 
 
 def map(
@@ -141,6 +142,50 @@ def reliability(
     <Figure: Reliability of the terciles: SPI-3, lead 4>
     """
     return reliability_figure(result, event, Words(_translation(language)))
+
+
+def flow_duration(
+    curves: xr.Dataset, site: str | None = None, *, show: Show = "curve", language: str = "en"
+) -> Figure:
+    """Draw one site's flow-duration curve with its range, or its dependable flows through the year.
+
+    The axis of flow is logarithmic, and a curve ends where the river runs dry. The axis is linear
+    if a flow to be drawn is negative, or if one of the dependable flows is zero.
+
+    Parameters
+    ----------
+    curves : xarray.Dataset
+        From `hd.flow_duration`, or a job's flow-duration.zarr opened. For the curve of one period
+        of the year, select it, as in `curves.sel(season=8)`.
+    site : str, optional
+        The station's name. It may be left out if there is only one site, or if you selected one.
+    show : {"curve", "seasons"}, default "curve"
+        The curve, or Q50, Q80, Q90 and Q95 in each period of the year.
+    language : {"en", "id"}, default "en"
+        The language of the title and the key.
+
+    Returns
+    -------
+    Figure
+        As for `map`.
+
+    Raises
+    ------
+    HydrodaskError
+        If there are several sites and none is named, or if the site has no such curve.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr
+    >>> import hydrodask as hd
+    >>> months = pd.date_range("1991-01", "2020-12", freq="MS")
+    >>> synthetic = np.random.default_rng(0).gamma(4, 40, (len(months), 2))
+    >>> flow = xr.DataArray(synthetic, {"time": months, "station": ["A", "B"]})
+    >>> hd.plot.flow_duration(hd.flow_duration(flow), "B")
+    <Figure: B: duration curve of monthly flows, whole year>
+    """
+    options = PageOptions.parse({"language": language}, "plot")
+    return duration_figure(curves, site, show, Words(report_language(options.language)))
 
 
 def _translation(language: str | Path) -> Translation:

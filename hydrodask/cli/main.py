@@ -48,7 +48,10 @@ COMMANDS: dict[Kind, SingleCommand] = {
     "hindcast": SingleCommand("verify and rank models on past dates"),
     "generate": SingleCommand("draw synthetic records, and validate them"),
     "record-length": SingleCommand("find how many years of record are enough"),
-    # On these two commands, --basins would pass for work on the basins' means.
+    # On these three commands, --basins would pass for work on the basins' means.
+    "flow-duration": SingleCommand(
+        "read river flow, and find its duration curves and Q80", ("name", *OUTLINES)
+    ),
     "screen": SingleCommand("test records for faults, trends and breaks", ("name", *OUTLINES)),
     "merge": SingleCommand("correct a satellite's rain by gauges", ("name", *OUTLINES)),
 }

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from hydrodask.workflow.inputs.drought_indices import READERS
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.jobs.bulletin import bulletin_job
+from hydrodask.workflow.jobs.flow_duration import flow_duration_job
 from hydrodask.workflow.jobs.forecast import forecast_job
 from hydrodask.workflow.jobs.generate import generate_job
 from hydrodask.workflow.jobs.hindcast import hindcast_job
@@ -28,6 +29,7 @@ JOBS: dict[str, Callable[[Run, JobInputs], Products]] = {
     "hindcast": hindcast_job,
     "generate": generate_job,
     "record-length": record_length_job,
+    "flow-duration": flow_duration_job,
     "screen": screen_job,
     "merge": merge_job,
 }
