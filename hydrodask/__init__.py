@@ -16,6 +16,7 @@ if _TYPE_CHECKING:
     from hydrodask.analysis.indices.spei import spei
     from hydrodask.analysis.indices.spi import spi
     from hydrodask.analysis.merging.api import fill_gauges, merge_gauges
+    from hydrodask.analysis.records.flow_duration import flow_duration
     from hydrodask.analysis.records.generate import generate
     from hydrodask.analysis.records.record_length import record_length
     from hydrodask.analysis.records.screen import screen
@@ -35,6 +36,7 @@ __all__ = [
     "drought_events",
     "fill_gauges",
     "fit",
+    "flow_duration",
     "forecast",
     "generate",
     "hindcast",
@@ -65,6 +67,7 @@ _HOMES = {
     "drought_events": "analysis.indices.events",
     "fill_gauges": "analysis.merging.api",
     "fit": "analysis.api",
+    "flow_duration": "analysis.records.flow_duration",
     "forecast": "analysis.forecast.fitting",
     "generate": "analysis.records.generate",
     "hindcast": "analysis.api",

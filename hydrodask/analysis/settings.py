@@ -356,6 +356,17 @@ class RecordLength(Generators):
     """The same seed gives the same shocks, and the same resamples for the band."""
 
 
+PeriodOfYear = Literal["month", "half-month", "dekad"]
+
+
+class FlowDuration(Options):
+    """The settings of the flow-duration curves."""
+
+    by: PeriodOfYear | None = None
+    """Periods that get a curve each; by default the record's own, or months for a daily one.
+    The values are grouped; to average them first, set 'period'."""
+
+
 class Screen(Options):
     """The settings of the statistical tests that screen a record."""
 

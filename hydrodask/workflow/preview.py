@@ -122,7 +122,7 @@ def _main_plan(job: Job, log: RunLog, inputs: JobInputs) -> BlockPlan:
             )
             plans.append(generation_plan(setup, future, kept_axis))
         return max(plans, key=lambda plan: plan.site_bytes)
-    if set(job.kinds) <= {"ingest", "screen", "record-length", "merge"}:
+    if set(job.kinds) <= {"ingest", "screen", "record-length", "flow-duration", "merge"}:
         return values_plan(series)
     design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast)
     if set(job.kinds).isdisjoint({"bulletin", "forecast", "hindcast"}):

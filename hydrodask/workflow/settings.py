@@ -8,11 +8,12 @@ import re
 from pathlib import PurePath
 from typing import Literal, Self, get_args
 
-from pydantic import Field, PositiveInt, field_validator, model_validator
+from pydantic import Field, PositiveInt, ValidationInfo, field_validator, model_validator
 
 from hydrodask.analysis.settings import (
     Alerting,
     Averaging,
+    FlowDuration,
     Generators,
     Members,
     ModelSpec,
@@ -37,6 +38,7 @@ Kind = Literal[
     "hindcast",
     "generate",
     "record-length",
+    "flow-duration",
     "screen",
     "merge",
 ]
@@ -390,6 +392,7 @@ class Job(Options):
     hindcast: Hindcast = Hindcast()
     generate: Generate = Generate()
     record_length: RecordLength = RecordLength()
+    flow_duration: FlowDuration = FlowDuration()
     screen: Screen = Screen()
     bulletin: Bulletin = Bulletin()
     cluster: Cluster = Cluster()
@@ -464,6 +467,20 @@ class Job(Options):
         if language is None:
             return values
         return values | {"language": language, "bulletin": {"language": language} | bulletin}
+
+    @field_validator("data")
+    @classmethod
+    def _duration_is_of_flow(cls, data: Data, info: ValidationInfo) -> Data:
+        """Read [data] as flow for a flow-duration job, since a table may hold rain beside it."""
+        kinds = info.data.get("job", ())
+        if "flow-duration" not in ((kinds,) if isinstance(kinds, str) else kinds):
+            return data
+        if data.source or (data.variable == "rain" and "variable" in data.model_fields_set):
+            raise ValueError(
+                "A flow-duration job needs river flow, and [data] is rain. Give files of flow, "
+                "and leave out 'variable' (--variable)"
+            )
+        return data.model_copy(update={"variable": "flow"})
 
     @model_validator(mode="after")
     def _dekads_can_be_had(self) -> Self:

@@ -69,6 +69,7 @@ SETTINGS_BY_KIND: dict[Kind, tuple[str, ...]] = {
     ),
     "generate": (*_REPORT, "generate", *_BASINS),
     "record-length": (*_REPORT, "record_length", *_BASINS),
+    "flow-duration": (*_REPORT, "flow_duration", *OUTLINES),
     "screen": (*_REPORT, "screen", *OUTLINES),
     "merge": (*_REPORT, "gauges", *OUTLINES),
 }

@@ -37,6 +37,7 @@ BASE = {
     "hindcast": _FORECAST | _SPI | {"hindcast.start": "2013-11", "hindcast.every": 12},
     "generate": {"generate.years": 16, "generate.members": 2, "generate.warmup": 1},
     "record-length": {"record_length.generation": False},
+    "flow-duration": {},
     "screen": {},
     "merge": GAUGES,
 }
@@ -93,7 +94,10 @@ TRUE_ANYWAY = {
     "evaporation.flagged",
     ("ingest", "data.crop"),
     ("merge", "data.crop"),  # The margin for the gauges takes in all of this small grid.
+    ("flow-duration", "data.variable"),
 }
+# These cases need a source of rain, or values that only rain can have, so flow cannot show them.
+OF_RAIN_ONLY = {"cache", "offline", "data.source", "data.url", "data.trace", "data.impossible"}
 
 
 def reading_cases(table, name, units, given):
@@ -319,6 +323,7 @@ CASES = {
     "record_length.generation": Case(False, {"record_length.generation": True}),
     "record_length.sliding": Case(True),
     "record_length.seed": Case(1, {"record_length.generation": True}),
+    "flow_duration.by": Case("dekad", {"data.files": "@rain-daily.csv"}),
     "screen.season": Case(2),
     "screen.split": Case(5),
     "screen.fill": Case("normal-ratio"),
@@ -382,3 +387,7 @@ for path, case in CASES.items():
         GIVEN_FOR_KIND["merge", path] = STATIONS | case.given
 GIVEN_FOR_KIND["merge", "data.variable"] = STATIONS | {"data.files": "@rain.csv"}
 GIVEN_FOR_KIND["merge", "data.units"] = {"gauges.units": "mm/day"} | GRID
+# The grid's one variable is called rain, so it must be named to be read as flow.
+for path in CASES:
+    if path == "data.crop" or path.startswith("basins."):
+        GIVEN_FOR_KIND["flow-duration", path] = GRID | {"data.column": ["rain"]}

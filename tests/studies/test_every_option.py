@@ -22,7 +22,15 @@ from hydrodask.workflow.settings import Job, Kind
 from hydrodask.workflow.workers.engine import TaskEngine
 from tests.io.loopback import Files, serving
 from tests.io.mirrors import chirps_files, synthetic_rain, with_listings
-from tests.studies.option_cases import BASE, CASES, CHIRPS, GIVEN_FOR_KIND, TRUE_ANYWAY, layer_cases
+from tests.studies.option_cases import (
+    BASE,
+    CASES,
+    CHIRPS,
+    GIVEN_FOR_KIND,
+    OF_RAIN_ONLY,
+    TRUE_ANYWAY,
+    layer_cases,
+)
 from tests.studies.option_inputs import write_inputs
 from tests.studies.option_runs import Runs, command_flags
 
@@ -53,6 +61,7 @@ HOMES = {
     "temperature": "spei",
     "evaporation": "spei",
     "record_length": "record-length",
+    "flow_duration": "flow-duration",
 }
 # The options of these tables change a store of the output. So a quick run ends with the step that
 # makes that store, and spares the tables and the report, which take longer. None is
@@ -77,6 +86,7 @@ LAST_STEPS = {
     "hindcast": "hindcast",
     "generate": "generate",
     "record_length": CURVES_STEP,
+    "flow_duration": "flow duration",
 }
 START_CASES = {
     "file": ["@whole.geojson", "-o", "solo"],
@@ -134,7 +144,9 @@ def trials():
     """Yield each kind of job and option that is to be tried."""
     for path in job_keys():
         if SLOW and path != "job":
-            yield from ((kind, path) for kind in (*get_args(Kind), STUDY))
+            for kind in (*get_args(Kind), STUDY):
+                if kind != "flow-duration" or path not in OF_RAIN_ONLY:
+                    yield kind, path
         elif not is_left_to_slow_run(path):
             yield home(path), path
 
