@@ -12,6 +12,7 @@ from hydrodask.core.options import Period
 from hydrodask.core.periods import TimeAxis, days_in, nests, to_dates, to_steps
 from hydrodask.core.record_dates import last_ended_step
 from hydrodask.core.sites import SiteSeries, leap_days
+from hydrodask.core.units import as_rate
 
 Values = Array | da.Array
 DEKAD_MIN_COMPLETE = 0.7
@@ -37,7 +38,8 @@ def to_period(
 
     A period needs values on the share `min_complete` of its days, or it is missing. A total with
     gaps is scaled up to the period's full length. A first or last period is left out if the record
-    spans less than that share of it, and so is a last period that is still in progress.
+    spans less than that share of it, and so is a last period that is still in progress. A mean of
+    flow is a rate, so that days in "ML" give months in "ML/day".
     """
     axis = series.axis
     data = series.data.transpose("time", ...)
@@ -55,7 +57,10 @@ def to_period(
     averaged = averaged or series.variable == "flow" or series.units.per_day
     totals = total_by_calendar(data.data[first_row:end_row], calendar, averaged, min_complete)
     coords = series.sites.coords.assign(time=long_axis.times)
-    return xr.DataArray(totals, coords, data.dims, data.name, data.attrs | {"period": period})
+    attrs = data.attrs | {"period": period}
+    if series.variable == "flow" and "units" in attrs:
+        attrs["units"] = as_rate(attrs["units"], axis.period)
+    return xr.DataArray(totals, coords, data.dims, data.name, attrs)
 
 
 def _spanned_axis(

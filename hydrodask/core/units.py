@@ -171,6 +171,16 @@ class FlowVolume:
         return _factors(self.factor, self.per_day, days)
 
 
+def as_rate(units: str, span: str) -> str:
+    """Return the units of a mean of flows that were each for a `span`, such as a day.
+
+    The mean of some days' "ML" is in "ML/day". Units that name their own time stay as they are.
+    """
+    written = _normalised(units)
+    has_no_time = any(re.fullmatch(amount, written) for amount, _, _ in _FLOW_AMOUNTS)
+    return f"{units}/{span}" if has_no_time else units
+
+
 def volume_in_hm3(text: str) -> float | None:
     """Return the millions of m3 in a unit of volume, such as "ML", or None for any other text."""
     return _unit_size(text, _VOLUMES)

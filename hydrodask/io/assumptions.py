@@ -15,6 +15,7 @@ from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.options import Period
 from hydrodask.core.sites import SiteSeries, name_key
+from hydrodask.core.units import as_rate
 from hydrodask.core.windows import Window
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
@@ -173,8 +174,12 @@ def recall_assumptions(
     options = request.options
     guesses = [guess for guess in stored.guesses if guess.kind in _GUESSES]
     if options.units and stored.units:
-        if not same_amounts(options.units, stored.units, period):
-            _check_correction(stored, options.units, attrs.get("totalled_from"), where, request)
+        totalled_from = attrs.get("totalled_from")
+        pair = [options.units, stored.units]
+        if request.kind == "flow" and totalled_from:
+            pair = [as_rate(units, totalled_from) for units in pair]
+        if not same_amounts(pair[0], pair[1], period):
+            _check_correction(stored, options.units, totalled_from, where, request)
         guesses = [guess for guess in guesses if guess.kind not in _SETTLED_BY_UNITS]
     if options.source_period == period:
         guesses = [guess for guess in guesses if _GUESSES[guess.kind].option != "source_period"]

@@ -20,10 +20,12 @@ from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.core.options import Period, SourcePeriod
 from hydrodask.core.periods import ONE_DAY, days_in, infer_period, label, to_dates, to_steps
 from hydrodask.core.totals import Values, total_by_calendar
+from hydrodask.core.units import as_rate
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 
 DAY_SECONDS = 86400
+_HOURS_A_DAY = 24
 PART_DAYS: dict[SourcePeriod, int] = {"day": 1, "pentad": 5, "dekad": 10, "half-month": 15}
 """The days from the start of one part of a month to that of the next."""
 BOUNDS_TOLERANCE_DAYS = 1.05
@@ -119,6 +121,14 @@ class Coverage:
     def without_per_pentad(self, units: str) -> str:
         """Turn "mm/pentad" into "mm", if the values are known to be pentads."""
         return _PER_PENTAD.sub("", units) if self.source == "pentad" else units
+
+    def units_of_means(self, units: str) -> str:
+        """Return the units of a flow whose hours or pentads have been averaged."""
+        if self.source == self.period:
+            return units
+        if self.source == "hour" and self.parts != _HOURS_A_DAY:
+            return as_rate(units, f"{_HOURS_A_DAY / self.parts:g} hours")
+        return as_rate(units, self.source)
 
     def join_parts(
         self, values: Values, slots: Array, average: bool, where: str

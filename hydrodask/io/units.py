@@ -48,8 +48,11 @@ _AMOUNT_OR_COMPARISON = re.compile(r"(?i)[<>≤≥]?[\d.]*\d|[<>≤≥]|over|abo
 _SCALING = re.compile(r"(?i)[x*/]\d*")
 # The word before the units in "x 1000 m3" or "miliar m3".
 _FACTOR = re.compile(
-    r"(?i)[x*\u00d7]?[\d.,^e]*\d|[x*\u00d7]|jt|mil\w*|[bm]illi\w+|bn|mln|mio|ribu\w+"
+    r"(?i)[x*\u00d7]?(1[0.,]*0|10\^?\d|1e\d)|[x*\u00d7]"
+    r"|jt|mil|miles|mil[iy]ar|[bm]ill[io]\w+|bn|mln|mio|ribuan|jutaan"
 )
+# Units that may as well be the initials or the code that end a gauge's name: "Kayes ML", "Pos M3".
+_MAY_END_A_NAME = re.compile(r"(?i)(?!hm3|mcm)\w{1,3}|[^\W\d]{4}")
 # "to the nearest 0.1 mm", "resolution 0.1 mm"
 _PRECISION = re.compile(
     r"(?i)nearest|r[eé]solu|pr[eé]cis|accura|steps|increment|threshold|round|tipping|ketelitian"
@@ -100,12 +103,22 @@ def closing_units(heading: str) -> str | None:
     text = unicodedata.normalize("NFKC", heading).strip().rstrip(")]")
     words = _TOKEN.findall(text)[-_MOST_WORDS_IN_UNITS - 1 :]
     for start in range(len(words)):
-        phrase = " ".join(words[start:])
-        if FlowVolume.from_units(phrase, "day", "day") or length_in_metres(phrase):
-            # Units such as "miliar m3" or "x 1000 m3" are scaled, and must not pass for m3.
-            is_scaled = start > 0 and _FACTOR.fullmatch(words[start - 1])
-            return " ".join(words[start - 1 :]) if is_scaled else phrase
+        *amount, last = words[start:]
+        # A heading that may hold no slash writes "ML/day" as "ML_day".
+        for phrase in (" ".join([*amount, last]), f"{' '.join(amount)}/{last}"):
+            if FlowVolume.from_units(phrase, "day", "day") or length_in_metres(phrase):
+                # Units such as "miliar m3" or "x 1000 m3" are scaled, and must not pass for m3.
+                is_scaled = start > 0 and _FACTOR.fullmatch(words[start - 1])
+                return f"{words[start - 1]} {phrase}" if is_scaled else phrase
     return None
+
+
+def flow_units_closing(heading: str, names_flow: bool) -> str | None:
+    """Find the units of flow with which a heading ends, without brackets: "Dam_hm3", "flow_ML"."""
+    units = None if heading.rstrip().endswith((")", "]")) else closing_units(heading)
+    if units is None or length_in_metres(units):
+        return None
+    return units if names_flow or not _MAY_END_A_NAME.fullmatch(units) else None
 
 
 def is_known_units(text: str, kind: str) -> bool:

@@ -82,7 +82,7 @@ _DEAD_STORAGE_HM3 = 56.2
 _EVAPORATION_MM_A_DAY = 4
 # By half-month from January. Three crops are irrigated, and the canals are dried in October.
 _DEMAND_M3S = np.array(
-    [16, 14, 12, 12, 14, 22, 28, 28, 28, 28, 28, 26, 28, 30, 30, 30, 30, 28, 14, 24, 34, 34, 30, 22]
+    [16, 14, 12, 12, 14, 22, 28, 28, 28, 28, 28, 26, 28, 30, 30, 30, 30, 28, 12, 20, 28, 28, 28, 22]
 )
 # At the end of each month.
 _UPPER_CURVE_M = np.array([133.5, 135, 136, 136, 136, 135.8, 135, 134, 132.8, 132, 131.5, 132])

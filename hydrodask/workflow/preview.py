@@ -15,8 +15,10 @@ from hydrodask.analysis.outlook.issue_dekad import rain_at_dekad
 from hydrodask.analysis.records.generate import generation_plan, synthetic_future
 from hydrodask.analysis.records.generators import set_up_generators
 from hydrodask.analysis.records.screen_checks import values_plan
+from hydrodask.analysis.reservoirs.gauged import GaugedReservoir
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.core.execution import DIRECT
+from hydrodask.core.periods import TimeAxis, first_and_last_day, last_whole_step
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import stored_chunks
@@ -44,7 +46,9 @@ def preview(job: Job, to_file: bool = False) -> list[str]:
     size_lines = _describe_size(plan, inputs.series.sites.size)
 
     series = inputs.data.series
-    _question_end(job, inputs)
+    known = _question_end(job, inputs)
+    horizon = job.forecast.horizon
+    reservoir_lines = [_describe_reservoir(gauged, known, horizon) for gauged in inputs.reservoirs]
     venue = TaskEngine(job.cluster).venue(series.sites.size)
     # Tables are in memory already. A grid's values are read only when its reading is the job.
     shows_reading = job.job == "ingest" or inputs.data.findings.table_count
@@ -67,22 +71,43 @@ def preview(job: Job, to_file: bool = False) -> list[str]:
     lines += inputs.predictors.describe()
     for index in inputs.drought_indices:
         lines += index.describe()
-    return lines + size_lines
+    return lines + reservoir_lines + size_lines
 
 
-def _question_end(job: Job, inputs: JobInputs) -> None:
-    """Give the run's own warnings of zeros and copies, if the record is in memory already."""
+def _question_end(job: Job, inputs: JobInputs) -> TimeAxis:
+    """Give the run's own warnings of zeros and copies, and return the axis up to the issue date.
+
+    A record that is not in memory is not read, and is taken to end at `as_of` or its last date.
+    """
     data = inputs.data
+    source = str(data.files[0])
     if data.series.data.chunks or data.append:
-        return
+        axis = data.series.axis
+        if not job.as_of or not inputs.reservoirs:
+            return axis
+        _, last_day = first_and_last_day(job.as_of, "as_of")
+        return axis.head(last_whole_step(last_day, axis.period) - axis.start + 1)
     record = RecordWithCounts.count(data.series, DIRECT)
     if job.bulletin.every == "dekad":
         native = RecordWithCounts.count(data.native, DIRECT)
-        rain_at_dekad(record, native, job.as_of, str(data.files[0]), DIRECT)
-    elif "bulletin" in job.kinds or "forecast" in job.kinds:
-        record.at_issue(job.as_of, str(data.files[0]))
-    else:
-        record.until(job.as_of, str(data.files[0])).question_end()
+        return rain_at_dekad(record, native, job.as_of, source, DIRECT).series.axis
+    if "bulletin" in job.kinds or "forecast" in job.kinds:
+        return record.at_issue(job.as_of, source).series.axis
+    record = record.until(job.as_of, source)
+    record.question_end()
+    return record.series.axis
+
+
+def _describe_reservoir(gauged: GaugedReservoir, record: TimeAxis, horizon: int) -> str:
+    """Say what was read of a reservoir, all in hm3, so that a wrong unit or column shows."""
+    plan = gauged.reservoir.plan(record.following(horizon))
+    storage = gauged.storage_at_issue(record)
+    held = "no storage" if math.isnan(storage) else f"{storage:,.1f} hm3"
+    return (
+        f"Reservoir {gauged.name}: {held} at the end of {record.last_day}, of {plan.capacity:,.1f} "
+        f"hm3 with {plan.dead_storage:,.1f} dead; a demand of {plan.demand.sum():,.1f} hm3 over "
+        f"the next {horizon} {record.period}s."
+    )
 
 
 def _describe_size(plan: BlockPlan, site_count: int) -> list[str]:

@@ -9,7 +9,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import PurePath
 from typing import Any, Literal, Self, get_args
 
-from pydantic import Field, PositiveInt, PrivateAttr, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    Field,
+    PositiveInt,
+    PrivateAttr,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from hydrodask.analysis.settings import (
     Alerting,

@@ -33,6 +33,7 @@ from hydrodask.core.periods import (
     to_steps,
 )
 from hydrodask.core.sites import Sites
+from hydrodask.core.units import as_rate
 from hydrodask.io import limits
 from hydrodask.io.assumptions import recall_assumptions
 from hydrodask.io.coverage import BOUNDS_TOLERANCE_DAYS, Coverage, infer_coverage
@@ -315,6 +316,11 @@ def _series_attrs(
     for key in _COPIED_ATTRS:
         if first.data.attrs.get(key):
             attrs[key] = first.data.attrs[key]
+    if request.kind == "flow":
+        attrs["units"] = coverage.units_of_means(attrs["units"])
+        if "totalled_from" in attrs:
+            # An older store of means of days still says "ML", as its files did.
+            attrs["units"] = as_rate(attrs["units"], attrs["totalled_from"])
     return attrs
 
 

@@ -17,6 +17,7 @@ from hydrodask.io.units import closing_units
 
 # The topics of a heading that say what passes through a reservoir, and not what it holds.
 _FLOWS = frozenset(("inflow", "demand", "evaporation", "spill"))
+_STORAGES = frozenset(("volume", "level", "curve"))
 _HEADING_ROWS = 3
 
 
@@ -29,14 +30,30 @@ class Quantity:
     """The lists of words.toml that may head it, the most preferred first."""
     is_units: Callable[[str], bool]
     example_units: str
+    curve: str = ""
+    """The name of the rule curve that it is, if it is one."""
 
-    def is_named_by(self, heading: str, topic: str) -> bool:
-        """Whether a heading has a word of a topic. "Volume outflow" is no storage."""
-        return topic in reservoir_topics(heading) and not self.is_ruled_out_by(heading)
+    @property
+    def is_storage(self) -> bool:
+        return _FLOWS.isdisjoint(self.topics)
 
-    def is_ruled_out_by(self, heading: str) -> bool:
-        """Whether a heading speaks of some other flow, or of the lake's area."""
-        return bool(reservoir_topics(heading) & {*_FLOWS, "area"} - set(self.topics))
+    def may_be_in(self, heading: str) -> bool:
+        """Whether neither the words nor the units of a heading are those of something else."""
+        units = closing_units(heading)
+        if units and not self.is_units(units) and _is_known(units):
+            return False
+        topics = reservoir_topics(heading)
+        if topics & {*_FLOWS, "area"} - set(self.topics):
+            return False  # "Volume outflow" is no storage.
+        return not topics & _STORAGES or bool(topics & set(self.topics)) or self._is_any_storage
+
+    @property
+    def _is_any_storage(self) -> bool:
+        return {"volume", "level"} <= set(self.topics)
+
+
+def _is_known(text: str) -> bool:
+    return _is_flow(text) or _is_level(text)
 
 
 def _is_volume(text: str) -> bool:
@@ -149,23 +166,16 @@ def named_column(columns: list[Column], name: str, key: str = "column") -> Colum
 
 
 def likely_column(
-    columns: list[Column], quantity: Quantity, names: Sequence[str] = (), key: str = "column"
+    columns: list[Column], quantity: Quantity, reservoir: str, key: str = "column"
 ) -> Column:
-    """Return the one column whose heading says that it holds a quantity, or refuse to guess.
-
-    `names` are those of the reservoir and the like. Each in turn narrows the choice, if any heading
-    has it.
-    """
-    candidates = [column for column in columns if not quantity.is_ruled_out_by(column.heading)]
-    for name in names:
-        candidates = [each for each in candidates if mentions(each.heading, name)] or candidates
-    for topic in quantity.topics:
-        named = [column for column in candidates if quantity.is_named_by(column.heading, topic)]
-        if named:
-            candidates = named
-            break
-    else:
-        candidates = [column for column in candidates if not _is_another(column, quantity)]
+    """Return the one column whose heading says that it holds a quantity, or refuse to guess."""
+    candidates = [column for column in columns if quantity.may_be_in(column.heading)]
+    candidates = _with_name(candidates, reservoir) or candidates
+    if quantity.curve:
+        # The other curves have the same words and units, so only its own name can tell it.
+        candidates = _with_name(candidates, quantity.curve) or candidates
+    if not quantity.curve or _with_name(candidates, quantity.curve):
+        candidates = _best_headed(candidates, quantity)
     if len(candidates) == 1:
         return candidates[0]
     choices = candidates or columns
@@ -177,10 +187,22 @@ def likely_column(
     )
 
 
-def _is_another(column: Column, quantity: Quantity) -> bool:
-    """Whether a column's units are those of some other quantity."""
-    units = closing_units(column.heading)
-    return units is not None and not quantity.is_units(units)
+def _with_name(columns: list[Column], name: str) -> list[Column]:
+    return [column for column in columns if mentions(column.heading, name)]
+
+
+def _best_headed(columns: list[Column], quantity: Quantity) -> list[Column]:
+    """Return the columns that have the quantity's most preferred word, and their rivals."""
+    # Beside "Kebutuhan irigasi (m3/s)", "Air baku (m3/s)" may be a demand too.
+    rivals = [
+        column
+        for column in columns
+        if closing_units(column.heading) and not reservoir_topics(column.heading)
+    ]
+    for topic in quantity.topics:
+        if named := [column for column in columns if topic in reservoir_topics(column.heading)]:
+            return named + rivals if quantity is DEMAND else named
+    return columns
 
 
 def mentions(heading: str, name: str) -> bool:

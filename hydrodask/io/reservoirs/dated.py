@@ -1,6 +1,8 @@
 """One dated column of a reservoir's file, read by the table reader."""
 
+import re
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -30,6 +32,15 @@ from hydrodask.io.tables.words import heading_role, named_month
 _NO_VALUES = (*TIME_ROLES, "hour", "counter", "station", "lat", "lon")
 # A row with this many months' names heads a form, such as one of years down and months across.
 _MONTHS_OF_A_FORM = 6
+_TITLED_YEAR = re.compile(r"[^\W\d].*\b(19|20)\d\d\b")
+
+
+class Readings(NamedTuple):
+    """The cells of a table that have a value."""
+
+    dates: Array
+    values: Array
+    rows: Array
 
 
 @dataclass(frozen=True)
@@ -46,8 +57,7 @@ class DatedColumn:
         """The period that the user, the layout or the spelling of the dates states, if any."""
         return self.request.options.source_period or self.entries.period
 
-    def readings(self) -> tuple[Array, Array, Array]:
-        """Return the date, the value and the row of each cell that has a value."""
+    def readings(self) -> Readings:
         entries = self.entries
         values = screen_impossible(
             parse_values(entries, self.request), entries, "day", self.request
@@ -55,24 +65,39 @@ class DatedColumn:
         dates = np.broadcast_to(entries.dates, values.shape)
         rows = np.broadcast_to(entries.rows[:, None], values.shape)
         is_present = ~np.isnan(values) & ~np.isnat(dates)
-        return dates[is_present], values[is_present], rows[is_present]
+        return Readings(dates[is_present], values[is_present], rows[is_present])
 
 
 def read_dated(
-    sheets: list[Sheet], request: Request, quantity: Quantity, names: list[str]
+    sheets: list[Sheet], request: Request, quantity: Quantity, reservoir: str
 ) -> list[DatedColumn]:
-    """Return each of a file's tables of a quantity. `names` start with the reservoir's."""
-    own_sheets = [sheet for sheet in sheets if mentions(sheet.name, names[0])] or sheets
-    searched = [sheet for sheet in own_sheets if _first_dated_row(sheet) is not None]
+    """Return each of a file's dated tables of a quantity, such as one on each year's sheet."""
+    sheets = [sheet for sheet in sheets if mentions(sheet.name, reservoir)] or sheets
+    sheets = [sheet for sheet in sheets if _has_years(sheet)] or sheets
     tables = []
-    for sheet in searched or own_sheets:
-        own_request = _with_value_column(sheet, request, quantity, names)
-        for entries in sheet_entries([sheet], own_request):
-            entries = _own_rows(entries, names[0])
+    for sheet in sheets:
+        own_request = _with_value_column(sheet, request, quantity, reservoir)
+        for all_entries in sheet_entries([sheet], own_request):
+            entries = _own_rows(all_entries, reservoir)
             column = Column(entries.sheet, int(entries.columns[0]), entries.first_row)
+            _require_single_column(entries, column)
             units = column.units(quantity, request.options.units or _row_units(entries, column))
             tables.append(DatedColumn(entries, own_request, column, units))
     return tables
+
+
+def _has_years(sheet: Sheet) -> bool:
+    """Whether a sheet may be dated, as a plan for any year and a level-volume table are not."""
+    cells = [cell for row in sheet.head_rows for cell in sheet.row(row)]
+    has_times = any(map(_is_time_heading, cells)) or any(map(named_month, cells))
+    states_year = any(map(is_year, [sheet.name, *cells])) or any(map(_TITLED_YEAR.search, cells))
+    return (has_times and states_year) or any(map(parse_spelling, cells))
+
+
+def _require_single_column(entries: Entries, column: Column) -> None:
+    """Refuse several columns of values for the same dates. A form's columns have their own."""
+    if len(entries.columns) > 1 and entries.dates.shape[1] == 1:
+        raise column.sheet.error("it is not clear which column to read. Name it in 'column'.")
 
 
 def _row_units(entries: Entries, column: Column) -> str | None:
@@ -85,7 +110,7 @@ def _row_units(entries: Entries, column: Column) -> str | None:
 
 
 def _with_value_column(
-    sheet: Sheet, request: Request, quantity: Quantity, names: list[str]
+    sheet: Sheet, request: Request, quantity: Quantity, reservoir: str
 ) -> Request:
     """Return the request with the position of the quantity's column. A form has no such column."""
     options = request.options
@@ -101,7 +126,7 @@ def _with_value_column(
         columns = [column for column in columns if _may_hold_values(column)]
         if not columns:
             return request
-        column = likely_column(columns, quantity, names)
+        column = likely_column(columns, quantity, reservoir)
     position = str(sheet.column_number(column.index))
     # The units are checked here, so the reader need not weigh those of other columns.
     update = {"column": (position,), "units": options.units or column.stated_units(quantity)}

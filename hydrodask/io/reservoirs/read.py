@@ -1,6 +1,8 @@
 """A reservoir's files, as the record, the schedules and the table that its balance takes."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.periods import TimeAxis, to_steps
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.units import length_in_metres
+from hydrodask.io.applicability import TABLE_OPTIONS
 from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.request import Request
@@ -26,7 +29,7 @@ from hydrodask.io.reservoirs.columns import (
     named_column,
     numeric_columns,
 )
-from hydrodask.io.reservoirs.dated import DatedColumn, read_dated
+from hydrodask.io.reservoirs.dated import DatedColumn, Readings, read_dated
 from hydrodask.io.reservoirs.storages import (
     Moment,
     moment_in_heading,
@@ -57,39 +60,31 @@ class ReservoirFile:
 
     def storage_record(self, at: Moment | None, table: LevelTable | None) -> StorageRecord:
         """Read the measured storage, or the level that `table` turns into one."""
-        tables = read_dated(self._sheets(), self._request, STORAGE, [self.reservoir])
-        days, values, _ = self._dated_storages(tables, at)
-        where = tables[0].column.where
-        units = tables[0].units
-        volumes = _recorded_volumes(values, days, units, table, where, self.findings)
-        is_present = ~np.isnan(volumes)
-        return StorageRecord(days[is_present], volumes[is_present], where)
+        tables = read_dated(self._sheets(), self._request, STORAGE, self.reservoir)
+        days, volumes, _ = self._dated_storages(tables, at, partial(_volumes, table))
+        return StorageRecord(days, volumes, tables[0].column.where)
 
-    def schedule(self, quantity: Quantity, at: Moment | None, curve: str = "") -> Schedule:
-        """Read values by date or through the year. A rule curve's name may pick its column."""
+    def schedule(self, quantity: Quantity, at: Moment | None) -> Schedule:
+        """Read values by date or through the year. `at` is for storages only."""
         sheets = self._sheets()
-        names = [self.reservoir, curve]
         if year_table := self._year_table(sheets):
-            return self._through_year(year_table, quantity, at, names)
-        tables = read_dated(sheets, self._request, quantity, names)
+            return self._through_year(year_table, quantity, at)
+        tables = read_dated(sheets, self._request, quantity, self.reservoir)
         units = _common_units(tables)
         where = tables[0].column.where
-        if quantity is STORAGE:
-            days, values, axis = self._dated_storages(tables, at)
+        if quantity.is_storage:
+            days, values, axis = self._dated_storages(tables, at, DatedColumn.readings)
             by_step = np.full(axis.length, np.nan)
             by_step[to_steps(days, axis.period) - axis.start] = values
             return Schedule.dated(by_step, axis, units, where)
-        options = self.options.model_copy(update={"units": units})
-        one_station = [_as_one_station(table) for table in tables]
-        series = SiteSeries.from_array(
-            assemble(one_station, replace(self._request, options=options))
-        )
-        return Schedule.dated(series.data.values[:, 0], series.axis, units, where)
+        request = replace(self._request, options=self.options.model_copy(update={"units": units}))
+        series = SiteSeries.from_array(assemble(list(map(_as_one_station, tables)), request))
+        return Schedule.dated(series.data.values[:, 0], series.axis, series.attrs["units"], where)
 
     def level_table(
         self, columns: tuple[str | None, str | None], units: tuple[str | None, str | None]
     ) -> LevelTable:
-        """Read the volume at each level. The user's `columns` and `units` start with the level's."""
+        """Read the table. `columns` and `units` are the user's, for the level and the volume."""
         sheet = self._only_sheet([sheet for sheet in self._sheets() if _rows_of_numbers(sheet)])
         rows = _rows_of_numbers(sheet)
         candidates = numeric_columns(sheet, rows)
@@ -100,7 +95,7 @@ class ReservoirFile:
             if name:
                 column = named_column(candidates, name, key)
             else:
-                column = likely_column(candidates, quantity, [self.reservoir], key)
+                column = likely_column(candidates, quantity, self.reservoir, key)
             self._require_whole_storage(column)
             values.append(self._numbers(column, rows))
             found_units.append(column.units(quantity, chosen_units, f"{quantity.name}_units"))
@@ -141,16 +136,14 @@ class ReservoirFile:
             return None
         return tables[id(self._only_sheet([sheet for sheet in sheets if id(sheet) in tables]))]
 
-    def _through_year(
-        self, table: YearTable, quantity: Quantity, at: Moment | None, names: list[str]
-    ) -> Schedule:
+    def _through_year(self, table: YearTable, quantity: Quantity, at: Moment | None) -> Schedule:
         if self.options.column:
             column = named_column(table.columns, self.options.column[0])
         else:
-            column = likely_column(table.columns, quantity, names)
+            column = likely_column(table.columns, quantity, self.reservoir)
         self.findings.applied |= {"column", "decimal"}
         values = self._numbers(column, table.rows)
-        if quantity is STORAGE:
+        if quantity.is_storage:
             self._require_whole_storage(column)
             values = ends_of_periods(values, at or moment_in_heading(column))
         return Schedule.through_year(
@@ -171,17 +164,16 @@ class ReservoirFile:
         return numbers
 
     def _dated_storages(
-        self, tables: list[DatedColumn], at: Moment | None
+        self, tables: list[DatedColumn], at: Moment | None, read: Callable[[DatedColumn], Readings]
     ) -> tuple[Array, Array, TimeAxis]:
         """Return the days at whose ends the storages stood, their values, and their periods."""
-        _common_units(tables)
         all_days = []
         all_values = []
         places = []
         periods = set()
         for table in tables:
             self._require_whole_storage(table.column)
-            dates, values, rows = table.readings()
+            dates, values, rows = read(table)
             if len(dates):
                 days, period = storage_days(table, dates, at)
                 all_days.append(days)
@@ -190,7 +182,7 @@ class ReservoirFile:
                 periods.add(period)
         if not places:
             raise HydrodaskError(f"{tables[0].column.where} has no value. Fill the column in.")
-        self.findings.applied |= self.options.changed & _READ_WITH_DATES
+        self.findings.applied |= TABLE_OPTIONS
         days, values = without_repeats(np.concatenate(all_days), np.concatenate(all_values), places)
         period = periods.pop() if len(periods) == 1 else "day"
         first, last = to_steps(days[[0, -1]], period).tolist()
@@ -203,9 +195,6 @@ class ReservoirFile:
                 "includes. Choose the column of the whole volume or of the level; or if every "
                 "volume leaves it out, remove 'dead_storage'."
             )
-
-
-_READ_WITH_DATES = {"header_row", "columns", "decimal", "date_order", "dash", "duplicates"}
 
 
 def ends_of_periods(storages: Array, at: Moment | None) -> Array:
@@ -230,20 +219,25 @@ def _as_one_station(table: DatedColumn) -> Entries:
     return replace(entries, stations=[station], station=np.zeros((1, 1), dtype=int), caption=None)
 
 
-def _recorded_volumes(
-    values: Array, days: Array, units: str, table: LevelTable | None, where: str, findings: Findings
-) -> Array:
-    """Return the hm3 of each reading. A level outside the table is refused, with its date."""
+def _volumes(level_volume: LevelTable | None, table: DatedColumn) -> Readings:
+    """Return a record's readings in hm3. A level outside its table is refused, with its row."""
+    dates, values, rows = table.readings()
+    column = table.column
+    metres = length_in_metres(table.units)
+    if level_volume is None or metres is None:
+        return Readings(dates, stored_volumes(values, table.units, None, column.where), rows)
+    in_own_units = values * (metres / (length_in_metres(level_volume.units) or 1))
+    is_inside = (in_own_units >= level_volume.levels[0]) & (in_own_units <= level_volume.levels[-1])
+    if table.request.options.impossible == "missing":
+        table.request.findings.counts["impossible values read as missing"] += int(sum(~is_inside))
+        dates, values, rows = dates[is_inside], values[is_inside], rows[is_inside]
+        where = column.where
+    else:
+        where = f"{column.sheet.locate(rows[np.argmin(is_inside)])}: the level" if len(rows) else ""
     try:
-        return stored_volumes(values, units, table, where)
-    except HydrodaskError:
-        if table is None or length_in_metres(units) is None:
-            raise
-    volumes = np.full(len(values), np.nan)
-    for index, day in enumerate(days):
-        reading = values[index : index + 1]
-        volumes[index] = table.volume(reading, units, f"{where}: the level of {day}")[0]
-    return volumes
+        return Readings(dates, level_volume.volume(values, table.units, where), rows)
+    except HydrodaskError as error:
+        raise HydrodaskError(f'{error} To leave such out, set impossible = "missing".') from None
 
 
 def _rows_of_numbers(sheet: Sheet) -> list[int]:
@@ -255,7 +249,7 @@ def _rows_of_numbers(sheet: Sheet) -> list[int]:
 
 
 def _refuse_split_number(column: Column, row: int) -> None:
-    """Refuse "86,5" in a file whose columns are parted by commas. It gives a row a cell too many."""
+    """Refuse "86,5" where commas part the columns, which gives a row a cell too many."""
     sheet = column.sheet
     if sheet.separator != "," or sheet.is_turned or not column.heading:
         return

@@ -210,6 +210,8 @@ def assemble(tables: list[Entries], request: Request) -> xr.DataArray:
     require_some_value(tables, request.kind)
 
     merged = merge_tables(placed, shape, request)
+    if not request.is_depth:
+        units = timing.coverage.units_of_means(units)
     data = xr.DataArray(
         timing.join_parts(merged, where, request),
         coords={"time": timing.axis.times, "station": np.array(network.names, dtype=object)},

@@ -17,12 +17,18 @@ from hydrodask.analysis.outlook.earlier_issues import (
 )
 from hydrodask.analysis.outlook.issues import COMPARABLE_MONTHS, Issue
 from hydrodask.analysis.outlook.published_triggers import published_triggers
+from hydrodask.analysis.outlook.reservoir_answers import Reservoirs
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, warn
 from hydrodask.core.periods import TimeAxis
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import open_input_store
 from hydrodask.workflow.products import RUN_FILE
+
+_RESERVOIRS = "reservoirs"
+_COMPARED_FIGURES = frozenset(
+    ("initial_storage", "storage_is_stated", "storage", "p_shortfall_by", "first_shortfall_lead")
+)
 
 
 @dataclass(frozen=True)
@@ -74,6 +80,19 @@ class EarlierBulletins:
             published |= _read_layers(folder, unread, published_triggers, lambda _: None)
         return published
 
+    def reservoirs(self, months_back: range = COMPARABLE_MONTHS) -> xr.Dataset | None:
+        """Read the reservoirs' figures in the last issue that rests so many months back."""
+
+        def report(error: HydrodaskError) -> None:
+            warn(f"The reservoirs are not compared with the last issue: {error}")
+
+        for issue in self.issue.earlier(self._issues, months_back):
+            folder = self.output / issue.name
+            if _had_layer(folder, _RESERVOIRS):
+                extract = partial(_reservoir_figures, folder / f"{_RESERVOIRS}.zarr")
+                return _read_layers(folder, [_RESERVOIRS], extract, report).get(_RESERVOIRS)
+        return None
+
     @cached_property
     def _issues(self) -> list[Issue]:
         issues = [Issue.from_name(child.name) for child in self.output.children()]
@@ -97,6 +116,21 @@ def read_replaced_edition(
         warn(f"The page does not say what this revision changes: {error}")
 
     return _read_layers(folder, keys, partial(replaced_edition, record=record), report)
+
+
+def _reservoir_figures(place: Location, store: xr.Dataset) -> xr.Dataset:
+    """Load a store of reservoirs' figures, and refuse one that cannot give their answers."""
+    try:
+        figures = store.compute(scheduler="synchronous")
+        answers = Reservoirs(figures).answers
+        is_whole = all(answer.arrays.keys() >= _COMPARED_FIGURES for answer in answers)
+    except HydrodaskError:
+        raise
+    except Exception:  # Each codec has its own exceptions for a damaged chunk.
+        is_whole = False
+    if not is_whole:
+        raise HydrodaskError(f"{place} is damaged. Copy it back, or make that bulletin again.")
+    return figures
 
 
 def _had_layer(folder: Location, key: str) -> bool:

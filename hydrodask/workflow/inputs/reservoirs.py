@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -65,7 +65,7 @@ def read_reservoirs(
 
 def check_reservoirs(reservoirs: Sequence[GaugedReservoir], record: TimeAxis, horizon: int) -> None:
     """Refuse a reservoir that has no plan or a wrong storage for an outlook from a record's end."""
-    with unreported():
+    with unreported():  # The outlook itself reports the caveats.
         for gauged in reservoirs:
             gauged.reservoir.plan(record.following(horizon))
             gauged.storage_at_issue(record)
@@ -118,16 +118,18 @@ class _Reader:
         gauges = self._gauges(flow)
         table = self._level_table(settings.level_volume) if settings.level_volume else None
         curves = {
-            name: self._schedule(curve, f"rule_curves.{name}", STORAGE, name)
+            name: self._schedule(curve, f"rule_curves.{name}", replace(STORAGE, curve=name))
             for name, curve in settings.rule_curves.items()
         }
-        evaporation = settings.evaporation
+        evaporation = None
+        if settings.evaporation:
+            evaporation = self._schedule(settings.evaporation, "evaporation", EVAPORATION)
         reservoir = Reservoir(
             where=self.where,
             capacity=Amount.parse(settings.capacity, f"{self.where} capacity"),
             demand=self._schedule(settings.demand, "demand", DEMAND),
             dead_storage=self._amount(settings.dead_storage, "dead_storage"),
-            evaporation=evaporation and self._schedule(evaporation, "evaporation", EVAPORATION),
+            evaporation=evaporation,
             carryover=self._carryover(curves),
             rule_curves=curves,
             level_volume=table,
@@ -135,11 +137,11 @@ class _Reader:
         storage = self._amount(settings.storage, "storage")
         if storage is not None:
             reservoir.storage_hm3(storage)
-        record = settings.record and self._record(settings.record, table)
+        record = self._record(settings.record, table) if settings.record else None
         return GaugedReservoir(self.name, reservoir, gauges, storage, record)
 
     def _gauges(self, flow: SiteSeries) -> tuple[int, ...]:
-        """Return the indices of the gauges that it names, or else of its namesake or the only one."""
+        """Return the indices of the gauges that it names, or of its namesake or the only one."""
         gauges = list(flow.sites.names())
         indices = {name_key(gauge): index for index, gauge in enumerate(gauges)}
         if not self.settings.inflow:
@@ -176,17 +178,17 @@ class _Reader:
             if not any(character.isdigit() for character in text):
                 advice = did_you_mean(text, curves) if curves else 'Give a storage, as "120 hm3".'
                 raise HydrodaskError(f"{self.where} carryover: no rule curve is '{text}'. {advice}")
-        return self._schedule(given, "carryover", STORAGE, "carryover")
+        return self._schedule(given, "carryover", replace(STORAGE, curve="carryover"))
 
-    def _schedule(self, given: ByPeriod, key: str, quantity: Quantity, curve: str = "") -> Schedule:
+    def _schedule(self, given: ByPeriod, key: str, quantity: Quantity) -> Schedule:
         where = f"{self.where} {key}"
-        if given.at and quantity is not STORAGE:
+        if given.at and not quantity.is_storage:
             raise HydrodaskError(f"{where} is for a whole period, so it has no 'at'. Remove that.")
         if bool(given.file) == bool(given.values):
             raise HydrodaskError(f"{where} needs either 'values' or 'file'. Give one of the two.")
         if given.file:
             with self._file(given, given.file, key) as file:
-                return file.schedule(quantity, given.at, curve)
+                return file.schedule(quantity, given.at)
         _refuse_keys_of_files(given, {"values", "units", "at"}, where)
         values, units = _parse_amounts(given.values, given.units, where, quantity.example_units)
         if len(values) == 1:

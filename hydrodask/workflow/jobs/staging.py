@@ -15,6 +15,7 @@ from hydrodask.io.read import to_requested_period
 from hydrodask.io.storage.store import open_lazily, open_store, stored_chunks
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.record import DataFiles
+from hydrodask.workflow.inputs.reservoirs import check_reservoirs
 from hydrodask.workflow.jobs.correction import correct_known_rain, correct_record
 from hydrodask.workflow.jobs.run import Run
 
@@ -91,6 +92,8 @@ def stage_rain_at_issue(run: Run, inputs: JobInputs, with_days: bool = False) ->
     else:
         rain = KnownRain.at_issue(totals, days, run.job.as_of, source)
     _log_last_date(run, rain.series)
+    # Only now is the issue date known for certain, and no forecast has been made yet.
+    check_reservoirs(inputs.reservoirs, rain.series.axis, run.job.forecast.horizon)
     return correct_known_rain(run, rain, inputs.gauges) if inputs.gauges else rain
 
 

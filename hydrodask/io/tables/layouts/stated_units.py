@@ -26,6 +26,7 @@ from hydrodask.io.units import (
     INCH_IN_MM,
     flow_rate_in,
     flow_units,
+    flow_units_closing,
     is_known_units,
     looks_like_units,
     states_precision,
@@ -60,6 +61,7 @@ _INITIALS = re.compile(r"(?!MM)[A-Z]{1,2}")
 _SPEAKS_OF_VALUES = re.compile(
     r"(?i)\b(values?|data|amounts?|totals|figures|units?|nilai|satuan|angka|valores|valeurs)\b"
 )
+_SYMBOL_OF_FLOW = re.compile(r"(?i)(q|outflow|volume)[_ ]")
 _CODE_IN_HEADING = re.compile(r"\d{4,}")
 
 
@@ -76,7 +78,17 @@ def column_units(table: Table, titles: Titles) -> list[str | None]:
         found.append(in_heading or table.units.get(column) or above.get(column))
     if len(columns) == 1 and not found[0]:
         return [_described_units(table, columns[0], titles)]
-    return found
+    pairs = zip(found, columns, strict=True)
+    return [units or _closing_flow_units(table, column) for units, column in pairs]
+
+
+def _closing_flow_units(table: Table, column: int) -> str | None:
+    """Return the units at the end of a heading such as "inflow_hm3", which stays its name."""
+    if table.request.kind != "flow":
+        return None
+    heading = table.headings[column]
+    names_flow = "flow" in variables_in(heading) or bool(_SYMBOL_OF_FLOW.match(heading))
+    return flow_units_closing(heading, names_flow)
 
 
 def find_units_columns(table: Table) -> list[int | None]:
@@ -229,7 +241,7 @@ def _described_units(table: Table, column: int, titles: Titles) -> str | None:
             return units
         if table.request.kind == "flow" and (units := flow_rate_in(text)):
             return units
-    return None
+    return _closing_flow_units(table, column)
 
 
 def _units_above_headings(table: Table) -> dict[int, str]:
