@@ -250,7 +250,7 @@ def hindcast(
     setup = ModelSetup.from_series(series, model, predictors, inputs=inputs)
     rain = None
     if inputs is not None and setup.inputs is not None:
-        rain = PastRain.from_inputs(inputs, series, predictors, horizon)
+        rain = PastRain.from_inputs(inputs, series, predictors)
     _, result = verify(setup, design, areas, rain, DIRECT, setup.model.name)
 
     fell_back = result["fell_back"]

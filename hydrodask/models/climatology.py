@@ -1,12 +1,13 @@
 """The climatological forecast: the usual rain for the time of year."""
 
+import math
 from collections.abc import Mapping
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, Arrays, count_present
+from hydrodask.core.arrays import Array, Arrays, count_present, take
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
@@ -15,6 +16,9 @@ from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 from hydrodask.models.site_diagnostics import SiteDiagnostics
 from hydrodask.models.stratification import stratified_paths
+
+# A long daily forecast is made this many leads at a time, since each lead takes the whole record.
+_LEADS_AT_ONCE = 36
 
 
 class Climatology(Model):
@@ -76,3 +80,27 @@ class Climatology(Model):
         """Return the record as (site, time) normal scores, with unit spread in each season."""
         scores = to_scores(fitted["climate"], record.values, record.axis)
         return standardised(scores, record.axis, record.trained)
+
+
+def joined_years(
+    fitted: Arrays, record: Record, future: FutureSteps, skipped_leads: int = 0
+) -> Array:
+    """Return climatology's (site, lead, member) paths, with no break from one year to the next.
+
+    A member keeps its weights at every lead. Each weight stands for one past anniversary of the
+    issue date, and takes the scores that followed it, for however many years. `fitted` needs only
+    the `climate`.
+    """
+    axis = record.axis
+    scores = Climatology.scores(fitted, record)
+    to_values = partial(from_scores, fitted["climate"])
+    pieces = []
+    for first in range(skipped_leads, future.axis.length, _LEADS_AT_ONCE):
+        offsets = first + np.arange(_LEADS_AT_ONCE)
+        # Anniversaries from before the record count too, where the later leads fall within it.
+        years_back = np.arange(1, math.ceil((axis.length + offsets[-1]) / axis.cycle) + 1)
+        past_scores = take(scores, axis.length - axis.cycle * years_back + offsets[:, None])
+        length = min(_LEADS_AT_ONCE, future.axis.length - first)
+        ahead = TimeAxis(axis.period, future.axis.start + first, length)
+        pieces.append(stratified_paths(future.shocks, past_scores, ahead, to_values))
+    return np.concatenate(pieces, axis=1)

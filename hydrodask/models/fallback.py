@@ -11,7 +11,7 @@ import numpy as np
 from hydrodask.core.arrays import Array, Arrays, quantiles
 from hydrodask.core.blocks import Output
 from hydrodask.core.status import Status, first_status
-from hydrodask.models.climatology import Climatology
+from hydrodask.models.climatology import Climatology, joined_years
 from hydrodask.models.protocol import FutureSteps, Model, Record
 
 STATUS_OUTPUTS = {
@@ -66,7 +66,9 @@ def simulate_block(model: Model, fitted: Arrays, record: Record, future: FutureS
         fallback_record = record.rows(fell_back)
         climate = _CLIMATOLOGY.fit(fallback_record.head(record.trained))
         without_inputs = replace(future, inputs=None)
-        paths[fell_back] = _CLIMATOLOGY.simulate(climate, fallback_record, without_inputs)
+        beyond_seasons = future.axis.length > record.axis.cycle > 1
+        simulate = joined_years if model.joins_years and beyond_seasons else _CLIMATOLOGY.simulate
+        paths[fell_back] = simulate(climate, fallback_record, without_inputs)
     return np.asarray(paths)
 
 

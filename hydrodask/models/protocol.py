@@ -70,7 +70,8 @@ class Record:
     names: Array | None = None
     """(site,): the sites' names, for a model with `uses_names`."""
     horizon: int | None = None
-    """The longest lead that will be asked for, if that is known. A model may skip later leads."""
+    """The longest lead that will be asked for, if that is known. A model may skip later leads.
+    One whose fit has the dimension `step_ahead` is updated again for a horizon beyond it."""
 
     def __len__(self) -> int:
         """The number of sites."""
@@ -163,6 +164,9 @@ class Model(Options):
     """Whether the model reads `record.region`."""
     network: ClassVar[bool] = False
     """Whether sites depend on one another, so that all of them must form one block."""
+    joins_years: ClassVar[bool] = False
+    """Whether a member keeps the weights of its shocks beyond the first year. Sites that fall back
+    to climatology then do the same, and so stay coherent with the others."""
 
     @classmethod
     def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:

@@ -40,7 +40,8 @@ def forecast(
     fitted : xarray.Dataset
         From `fit` or `update`.
     horizon : int
-        Periods ahead.
+        Periods ahead, such as 24 half-months or 36 dekads for a year. Beyond a year, the default
+        model fades into the usual climate.
     members : int, optional
         Futures to draw: 200, or as many as `inputs` have.
     seed : int
@@ -184,8 +185,10 @@ def paths_plan(
     Only the last steps, `kept`, are returned, so that a warm-up can be left out. The output is on
     (member, time), or on (quantile, time) if quantile `levels` are given.
     """
-    # The fit already holds all that came of the signals and the region, so blocks need neither.
-    setup = replace(setup, predictors=setup.predictors.without_signals())
+    lean_setup = replace(setup, predictors=setup.predictors.without_signals(), region=None)
+    if lean_setup.for_blocks.fit_reaches(future.axis.length):
+        # The fit already holds all that came of the signals and the region, so blocks need neither.
+        setup = lean_setup
     series = setup.series
     members = future.shocks.members
     setup.for_blocks.require_horizon(future.axis.length)
@@ -198,7 +201,7 @@ def paths_plan(
     else:
         coords = {"quantile": levels, "time": kept.times}
     outputs = {str(series.variable): Output(dims=tuple(coords))}
-    return replace(setup, region=None).plan(work, outputs, coords, arrays)
+    return setup.plan(work, outputs, coords, arrays)
 
 
 def labelled_paths(setup: ModelSetup, plan: BlockPlan) -> xr.DataArray:
@@ -267,6 +270,7 @@ def _paths_block(
     """Simulate one block. The paths come back as (site, member or quantile, time)."""
     fitted = {name: block[name] for name in array_names}
     record = setup.record(block)
+    fitted = setup.for_horizon(fitted, record, future.axis.length)
     future = replace(future, inputs=block.get("future_inputs"))
     if levels is None:
         paths = simulate_block(setup.model, fitted, record, future)

@@ -27,7 +27,7 @@ from hydrodask.core.periods import TimeAxis, label
 from hydrodask.core.sites import SiteSeries, require_possible
 from hydrodask.core.version import FORMAT_KEY, FORMAT_VERSION, require_known_format
 from hydrodask.models.by_site import site_names
-from hydrodask.models.fallback import STATUS_OUTPUTS
+from hydrodask.models.fallback import STATUS_OUTPUTS, update_block
 from hydrodask.models.predictors.protocol import BlockPredictors
 from hydrodask.models.protocol import Model, Record
 from hydrodask.models.registry import ModelLike, as_model
@@ -73,8 +73,19 @@ class BlockSetup:
         # This hides whatever the predictors hold from after the record's end.
         return record.head(self.axis.length)
 
+    def fit_reaches(self, horizon: int) -> bool:
+        """Whether a fit holds all that the model needs for a forecast this many periods ahead."""
+        leads = self.model.labels(self.axis, self.predictors.indices).get("step_ahead")
+        return leads is None or horizon <= len(leads)
+
+    def for_horizon(self, fitted: Arrays, record: Record, horizon: int) -> Arrays:
+        """Return a block's fit, solved for the later leads too if it does not reach the horizon."""
+        if self.fit_reaches(horizon):
+            return fitted
+        return update_block(self.model, fitted, replace(record, horizon=horizon))
+
     def require_horizon(self, horizon: int) -> None:
-        """Raise an error if the model cannot forecast this many periods ahead."""
+        """Raise an error if a user's own model cannot forecast this many periods ahead."""
         longest = self.model.longest_horizon(self.axis)
         if longest is not None and horizon > longest:
             raise HydrodaskError(

@@ -34,7 +34,7 @@ from hydrodask.analysis.indices.spi import (
 from hydrodask.analysis.indices.spi_fit import CLASSES, SpiFit, SpiMethod, class_chances
 from hydrodask.analysis.indices.sums import calibration_sample, joined_sums
 from hydrodask.analysis.settings import Members, Spi
-from hydrodask.core.arrays import Array, Arrays, copy_gaps, nanmean, ratio
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, filled, nanmean, ratio, take
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
@@ -276,13 +276,14 @@ def _outlook_block(
 ) -> Arrays:
     """Fit, simulate and summarise one block of sites."""
     record = setup.record(block)
-    fitted = fit_block(setup.model, record)
+    stored_fit = fit_block(setup.model, record)
+    fitted = setup.for_horizon(stored_fit, record, design.horizon)
     ahead = record.axis.following(design.horizon)
     future = FutureSteps(ahead, design.shocks, block.get("future_inputs"))
     paths = simulate_block(setup.model, fitted, record, future)
     summary, _ = design.summarise(record.values, record.axis, paths)
 
-    result = fitted | summary
+    result = stored_fit | summary
     result["observed"] = block["observed"]
     if design.with_formula and _has_formula(setup.model):
         by_formula = formula_block(setup.model, fitted, record, future, np.array(QUANTILE_LEVELS))
@@ -298,5 +299,7 @@ def _outlook_block(
         has_model = (fitted["status"] == Status.OK)[:, None, None]
         for name, sum_name in _SUMMED_FIT_OUTPUTS.items():
             if name in fitted:
-                result[sum_name] = np.where(has_model, fitted[name][..., : design.horizon], 0)
+                # Past the leads that were solved for, nothing moves the forecast.
+                by_lead = filled(take(fitted[name], np.arange(design.horizon), np.float32))
+                result[sum_name] = np.where(has_model, by_lead, 0)
     return result

@@ -11,14 +11,13 @@ import numpy as np
 
 from hydrodask.core.arrays import Array, filled, nanstd, ratio, take
 from hydrodask.core.periods import MONTHS_A_YEAR
-from hydrodask.models.predictors.ocean import OCEAN_PATTERNS, OceanBox
+from hydrodask.models.predictors.ocean import OCEAN_LEADS, OCEAN_PATTERNS, OceanBox
 
 CELL_DEGREES = 5
 OCEAN_LATITUDE_LIMITS = (-40, 30)
 """The southern and northern limits of the lattice."""
 LATITUDES = np.arange(*OCEAN_LATITUDE_LIMITS, CELL_DEGREES) + CELL_DEGREES / 2
 LONGITUDES = np.arange(0, 360, CELL_DEGREES) + CELL_DEGREES / 2
-OCEAN_LEADS = 12
 _EOF_COUNT = 24
 _CELLS_PER_STRIP = 3
 _CHANGE_MONTHS = 2

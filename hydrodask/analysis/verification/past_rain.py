@@ -16,7 +16,6 @@ from hydrodask.core.execution import DIRECT
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import SiteSeries
 from hydrodask.models.climatology import Climatology
-from hydrodask.models.predictors.signals import MAX_SIGNAL_LEADS
 from hydrodask.models.protocol import Model
 from hydrodask.models.seasonal.teleconnection import Teleconnection
 
@@ -36,11 +35,11 @@ class PastRain:
 
     @classmethod
     def from_inputs(
-        cls, inputs: xr.DataArray, flow: SiteSeries, predictors: Predictors, horizon: int
+        cls, inputs: xr.DataArray, flow: SiteSeries, predictors: Predictors
     ) -> "PastRain":
         """Forecast the given rain with the default model, as `forecast(fit(inputs))` would."""
         rain = pad_to_cover(input_series(inputs, flow), flow.axis)
-        model = default_rain_model(rain.axis, horizon)
+        model = rain_model(rain.axis)
         forecasts = PastForecasts(ModelSetup.from_series(rain, model, predictors), DIRECT, "rain")
 
         def forecast(design: HindcastDesign) -> xr.DataArray:
@@ -60,14 +59,9 @@ class PastRain:
         return cls(rivers.flow.axis.start - forecasts.setup.series.axis.start, forecast)
 
 
-def default_rain_model(axis: TimeAxis, horizon: int) -> Model:
-    """Return the default model, or climatology where that cannot serve.
-
-    The default model needs a record with seasons, and cannot forecast beyond its last lead.
-    """
-    if axis.cycle == 1 or horizon > MAX_SIGNAL_LEADS:
-        return Climatology()
-    return Teleconnection()
+def rain_model(axis: TimeAxis) -> Model:
+    """Return the default model, or climatology for days and years, which have no seasons."""
+    return Teleconnection() if axis.cycle > 1 else Climatology()
 
 
 def pad_to_cover(series: SiteSeries, other: TimeAxis) -> SiteSeries:

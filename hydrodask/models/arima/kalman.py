@@ -106,6 +106,10 @@ class Kalman(Model):
         return self.model.network
 
     @property
+    def joins_years(self) -> bool:  # type: ignore[override]
+        return self.model.joins_years
+
+    @property
     def uses_regressors(self) -> bool:
         return self.model.uses_regressors
 

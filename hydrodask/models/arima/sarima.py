@@ -20,6 +20,7 @@ from hydrodask.models.arima import transforms
 from hydrodask.models.arima.box_cox import BoxCoxModel
 from hydrodask.models.arima.estimate import ArimaEngine, Estimate, Sample, estimate, inference
 from hydrodask.models.arima.identification import identify, list_candidates
+from hydrodask.models.arima.index_forecast import IndexForecast
 from hydrodask.models.arima.orders import Order
 from hydrodask.models.arima.project import Projection, project
 from hydrodask.models.arima.search import Candidate, OrderSearch
@@ -158,7 +159,8 @@ class Sarima(BoxCoxModel):
     input_lags: tuple[NonNegativeInt, ...] = ()
     """Lags at which `inputs` are regressors; 0 if inputs are given and this is not."""
     index_lag: PositiveInt | None = None
-    """Regress on each climate index this many periods earlier. It is also the longest horizon."""
+    """Regress on each climate index this many periods earlier. At longer leads the index is
+    itself forecast, and fades to its mean."""
     search: Literal["stepwise", "full"] = "stepwise"
     """stepwise moves to a better neighbouring order until there is none; full tries them all."""
     max_order: tuple[NonNegativeInt, NonNegativeInt, NonNegativeInt, NonNegativeInt] = (3, 3, 1, 1)
@@ -221,9 +223,6 @@ class Sarima(BoxCoxModel):
             if isinstance(self.seasonal_order, tuple):
                 warning += " The search chooses the seasonal order too."
             Caveat("order_not_stated", {"names": searched}, warning, Weight.MINOR).report()
-
-    def longest_horizon(self, axis: TimeAxis) -> int | None:
-        return self.index_lag
 
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         terms = [*self._widest_order(axis).terms, "mean"]
@@ -296,6 +295,11 @@ class Sarima(BoxCoxModel):
         errors = future.shocks.draw(residuals, record.axis.cycle, future.axis.length)
         for site, projection in projections.items():
             errors[site] = projection.errors(errors[site])
+        indices = self._index_forecast(record, future.axis.length)
+        if indices is not None:
+            assert self.index_lag is not None
+            index_errors = indices.errors(future.shocks, self.index_lag, future.axis.length)
+            errors += np.tensordot(_index_slopes(fitted, record), index_errors, axes=1)
         paths = expected + errors
         return transforms.backward(self.transform, fitted, record, paths, future.axis.seasons)
 
@@ -307,6 +311,11 @@ class Sarima(BoxCoxModel):
         spread = np.zeros(expected.shape[:2])
         for site, projection in projections.items():
             spread[site] = np.sqrt(projection.variance * fitted["sigma2"][site])
+        indices = self._index_forecast(record, future.axis.length)
+        if indices is not None:
+            unknown = spread[:, self.index_lag :]
+            index_variance = indices.variance(_index_slopes(fitted, record), unknown.shape[1])
+            unknown[:] = np.sqrt(unknown**2 + index_variance)
         quantiles = expected + spread[..., None] * ndtri(levels)
         return transforms.backward(self.transform, fitted, record, quantiles, future.axis.seasons)
 
@@ -416,8 +425,18 @@ class Sarima(BoxCoxModel):
         if self.index_lag:
             # A gap in an index counts as neutral, so that it does not void the rain.
             indices = record.predictors.regressors(record.axis)
+            forecast = self._index_forecast(record, horizon)
+            if forecast is not None:
+                indices = np.hstack([indices, forecast.expected(horizon - self.index_lag)])
             columns += list(np.nan_to_num(take(indices, steps - self.index_lag)))
         return np.stack(np.broadcast_arrays(*columns), axis=1)
+
+    def _index_forecast(self, record: Record, horizon: int) -> IndexForecast | None:
+        """Return the forecast of the indices, or None if their known values serve every lead."""
+        if self.index_lag is None or horizon <= self.index_lag or not record.predictors.names:
+            return None
+        indices = record.predictors.regressors(record.axis)
+        return IndexForecast.from_indices(indices, record.axis, record.trained)
 
     def _fit_sites(self, fitted: Arrays, record: Record, status: Array) -> Iterator[_ChosenFit]:
         """Yield the final estimates, and write into `status` why any other site has none."""
@@ -625,6 +644,11 @@ class Sarima(BoxCoxModel):
                 lagged_inputs = future.inputs[:, : max(horizon - lag, 0)]
                 paths[:, lag:] += slopes[:, column, None, None] * lagged_inputs
         return paths, projections
+
+
+def _index_slopes(fitted: Arrays, record: Record) -> Array:
+    """Return the (site, index) slopes on the climate indices, which are the last of the terms."""
+    return np.asarray(np.nan_to_num(fitted["coefficient"][:, -len(record.predictors.names) :]))
 
 
 def _term_columns(fit: Estimate, arma_terms: list[str], term_count: int) -> Array:

@@ -11,11 +11,13 @@ from hydrodask.core.arrays import (
     Array,
     Arrays,
     copy_gaps,
+    correlation,
     count_present,
     filled,
     nanmean,
     nanstd,
     ratio,
+    shifted,
     take,
 )
 from hydrodask.core.errors import HydrodaskError
@@ -23,7 +25,8 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, first_status
 from hydrodask.kernels.triples import CRITERION_YEARS, first_stage
-from hydrodask.models.marginal import MIN_SPREAD
+from hydrodask.models.climatology import Climatology
+from hydrodask.models.marginal import MIN_SPREAD, from_scores, to_scores
 from hydrodask.models.network.neighbours import check_positions, find_neighbours
 from hydrodask.models.protocol import FutureSteps, Model, Record, fitted_sites
 from hydrodask.models.site_diagnostics import SiteDiagnostics
@@ -45,7 +48,9 @@ class MultiRegression(Model):
     Stage 1 picks the lags for every triple of gauges, and stage 2 averages the best triples.
 
     It is a rolling method with no parameters to store, so each forecast solves its own regressions.
-    The members spread as the record does around the forecast. It forecasts up to a year ahead.
+    The members spread as the record does around the forecast. The regressions reach a year
+    ahead. After that the members are climatology's, and the last forecast's departure from normal
+    dies away as departures did in the record.
 
     References
     ----------
@@ -88,9 +93,6 @@ class MultiRegression(Model):
         )
         return self
 
-    def longest_horizon(self, axis: TimeAxis) -> int:
-        return axis.cycle
-
     def fit(self, record: Record) -> Arrays:
         """Only check that each site has the years, the neighbours and the spread that it needs."""
         years = count_present(record.axis.by_season(record.values)).max(axis=1)
@@ -113,7 +115,11 @@ class MultiRegression(Model):
         around_forecast = nanmean((past - forecasts) ** 2)
         around_mean = nanmean(anomalies**2)
         widening = np.sqrt(ratio(around_forecast, around_mean, otherwise=0))
-        return np.asarray(forecasts + future.shocks.combine(anomalies * widening[..., None]))
+        paths = forecasts + future.shocks.combine(anomalies * widening[..., None])
+        if future.axis.length <= record.axis.cycle:
+            return np.asarray(paths)
+        later_paths = _after_first_year(record, future, forecasts[:, -1])
+        return np.concatenate([paths, later_paths], axis=1)
 
     def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
         is_exact = self.window == _GAUGES_PER_REGRESSION + 1
@@ -138,6 +144,25 @@ class MultiRegression(Model):
             for lead in np.flatnonzero(count_present(tables[0])):
                 forecasts[site, lead] = _forecast(self, tables[:, lead].tobytes(), years)
         return forecasts
+
+
+def _after_first_year(record: Record, future: FutureSteps, last_forecast: Array) -> Array:
+    """Return (site, lead, member) paths past the first year, whose last forecast is (site, 1).
+
+    At k steps past that year, climatology's scores are shifted by r^k z. Here z is the score of
+    the last forecast, and r is the correlation of the record's scores from one step to the next.
+    """
+    cycle = record.axis.cycle
+    fitted = Climatology().fit(record.head(record.trained))
+    scores = Climatology.scores(fitted, record)
+    last_step = TimeAxis(future.axis.period, future.axis.start + cycle - 1, 1)
+    later = last_step.following(future.axis.length - cycle)
+
+    last_score = filled(to_scores(fitted["climate"], last_forecast, last_step))
+    persistence = filled(correlation(scores, shifted(scores, 1))).clip(min=0)
+    shift = last_score * persistence[:, None] ** np.arange(1, later.length + 1)
+    shocks = future.shocks.draw(scores, cycle, future.axis.length)[:, cycle:]
+    return from_scores(fitted["climate"], shocks, later.seasons, shift)
 
 
 def window_moments(table: Array, lags: int, window: int) -> tuple[Array, Array, Array, Array]:

@@ -18,6 +18,8 @@ from hydrodask.models.predictors.protocol import BlockPredictor
 from hydrodask.models.predictors.signals import NEAR_ROWS, Signal, TrainingCases
 
 OCEAN_SIGNAL = "ocean"
+OCEAN_LEADS = 12
+"""The months past the issue month for which the patterns are forecast."""
 OceanBox = tuple[int, int, int, int]
 """South, north, west and east, in degrees."""
 
@@ -116,7 +118,8 @@ class OceanOutlooks(BlockPredictor):
         table = self.tables[end_of_training(latest_month)]
         lag = axis.issue_month - latest_month
         start_months = axis.ended_months(issue_steps) - lag
-        leads = np.minimum(axis.starting_months(target_steps) - start_months, table.shape[1] - 1)
+        # Rain beyond the ocean's last lead is regressed on the forecast for that lead.
+        leads = np.minimum(axis.starting_months(target_steps) - start_months, OCEAN_LEADS + lag)
         known = (start_months >= self.start) & (start_months <= latest_month)
         table_rows = np.where(known, start_months - self.start, 0)
         return np.where(known[..., None], table[table_rows, leads], np.nan)

@@ -17,8 +17,8 @@ from hydrodask.core.periods import TimeAxis
 from hydrodask.kernels.blend import blended, pooled
 from hydrodask.models.marginal import standardised
 
-MAX_SIGNAL_LEADS = 12
-"""The most steps ahead that a signal forecasts."""
+FIT_LEADS = 12
+"""The leads that a fit holds. Later ones are solved for when a forecast asks for them."""
 SEASON_OFFSETS = (0, -1, 1, -2, 2)
 """For each row of cases, the steps from the season of the issue date to the row's season."""
 ALL_ROWS = len(SEASON_OFFSETS)
@@ -125,14 +125,14 @@ class TrainingCases:
     def usable(self, scores: Array) -> Array:
         """Return a (site, row, year) mask of the cases that some (site, time) score follows.
 
-        It looks MAX_SIGNAL_LEADS steps ahead, however few leads are asked for.
+        It looks FIT_LEADS steps ahead, however many leads are asked for.
         """
         sites, length = scores.shape
         count_before = np.zeros((sites, length + 1), np.int32)
         np.cumsum(~np.isnan(scores), axis=1, out=count_before[:, 1:])
         at_issue = np.take(count_before, self.issue_steps + 1, axis=1, mode="clip")
         at_last_lead = np.take(
-            count_before, self.issue_steps + 1 + MAX_SIGNAL_LEADS, axis=1, mode="clip"
+            count_before, self.issue_steps + 1 + FIT_LEADS, axis=1, mode="clip"
         )
         return np.asarray((at_last_lead > at_issue) & (self.issue_steps >= 0))
 

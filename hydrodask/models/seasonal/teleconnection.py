@@ -22,14 +22,15 @@ from hydrodask.core.blocks import Output
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
 from hydrodask.kernels.ridge import averaged_ridge
-from hydrodask.models.climatology import Climatology
+from hydrodask.models.climatology import Climatology, joined_years
+from hydrodask.models.fading import fading_weights, informed_leads
 from hydrodask.models.marginal import KNOTS, from_scores, standardised
 from hydrodask.models.predictors.guidance import GUIDANCE
 from hydrodask.models.predictors.ocean import OCEAN_PATTERNS
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.predictors.signals import (
     ALL_ROWS,
-    MAX_SIGNAL_LEADS,
+    FIT_LEADS,
     NEAR_ROWS,
     RAIN_SIGNAL,
     BlockScores,
@@ -79,7 +80,8 @@ class Teleconnection(Model):
     score into a value by the season's own distribution.
 
     A site's own regression is mixed with its share of a regression for its region. Seasons with
-    no signal get climatology. The model forecasts up to 12 periods ahead.
+    no signal get climatology. Beyond a year, the forecast fades evenly into climatology, which it
+    reaches after a year and a half.
 
     References
     ----------
@@ -100,6 +102,7 @@ class Teleconnection(Model):
 
     name: ClassVar[str] = "teleconnection"
     uses_region: ClassVar[bool] = True
+    joins_years: ClassVar[bool] = True
     outputs: ClassVar[Mapping[str, Output]] = {
         **Climatology.outputs,
         "coefficient": Output(("predictor", "step_ahead"), "for the season of the issue date"),
@@ -139,7 +142,7 @@ class Teleconnection(Model):
 
         # Only the predictors' signals learn from the outer rows.
         rows = ALL_ROWS if record.predictors.drivers else NEAR_ROWS
-        leads = min(round_up_leads(record.horizon or MAX_SIGNAL_LEADS), MAX_SIGNAL_LEADS)
+        leads = min(round_up_leads(record.horizon or FIT_LEADS), informed_leads(axis))
         cases = TrainingCases.from_scores(scores, record.values, axis, record.trained, rows, leads)
         near_cases = cases.near()
         loading = near_cases.regional_loading()
@@ -160,13 +163,23 @@ class Teleconnection(Model):
         for signal, variance in zip(signals, blend.explained, strict=True):
             explained[:, signal_names.index(signal.name)] = variance
 
-        recent_weight = blend.weights[0]
+        residuals = _issue_season_residuals(blend.residuals)
+
+        # What a fading forecast no longer explains of the past scores goes back into its errors.
+        fade = fading_weights(axis, leads)
+        push *= fade
+        explained *= fade
+        fading = fade < 1
+        past_scores = near_cases.site_targets[:, fading, 0]
+        residuals[:, fading] = past_scores + fade[fading, None] * (residuals[:, fading] - past_scores)
+
+        recent_weight = blend.weights[0] * fade
         return {
             "coefficient": (coefficients * recent_weight[:, None]).astype(np.float32),
             "push": push.astype(np.float32),
             "explained_variance": explained,
             "expected_score": push.sum(axis=1),
-            "residual": _issue_season_residuals(blend.residuals).astype(np.float32),
+            "residual": residuals.astype(np.float32),
         }
 
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
@@ -175,11 +188,15 @@ class Teleconnection(Model):
 
         def to_values(shocks: Array, seasons: Array) -> Array:
             expected = fitted["expected_score"][:, : len(seasons)]
-            return from_scores(
-                climate, shocks, seasons, shift=expected, narrowing=narrowing[:, seasons]
-            )
+            faded_narrowing = narrowing[:, seasons] * fading_weights(record.axis, len(seasons))
+            return from_scores(climate, shocks, seasons, shift=expected, narrowing=faded_narrowing)
 
-        return stratified_paths(future.shocks, fitted["residual"], future.axis, to_values)
+        informed = future.axis.head(min(future.axis.length, informed_leads(record.axis)))
+        paths = stratified_paths(future.shocks, fitted["residual"], informed, to_values)
+        if informed == future.axis:
+            return paths
+        usual = joined_years(fitted, record, future, skipped_leads=informed.length)
+        return np.concatenate([paths, usual], axis=1)
 
     def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
         first_lead = {"coefficient": fitted["coefficient"][..., 0]}
@@ -190,9 +207,6 @@ class Teleconnection(Model):
             terms=list_terms(first_lead, site, "coefficient", Output(("predictor",)), labels),
         )
 
-    def longest_horizon(self, axis: TimeAxis) -> int:
-        return MAX_SIGNAL_LEADS
-
     def labels(self, axis: TimeAxis, indices: Regressors | None) -> dict[str, Any]:
         predictors = list(_RAIN_PREDICTORS)
         if indices is not None:
@@ -200,7 +214,7 @@ class Teleconnection(Model):
             predictors += [f"{name}, change" for name in indices.names]
         return {
             "knot": KNOTS,
-            "step_ahead": np.arange(1, MAX_SIGNAL_LEADS + 1),
+            "step_ahead": np.arange(1, FIT_LEADS + 1),
             "driver": np.array(DRIVERS, dtype=object),
             "signal": np.array([RAIN_SIGNAL], dtype=object),
             "predictor": np.array(predictors, dtype=object),

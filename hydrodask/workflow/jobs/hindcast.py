@@ -22,7 +22,7 @@ from hydrodask.analysis.verification.design import (
 from hydrodask.analysis.verification.drought_record import YEARS_TO_VERIFY
 from hydrodask.analysis.verification.hindcast import verify
 from hydrodask.analysis.verification.past_forecasts import PastForecasts
-from hydrodask.analysis.verification.past_rain import PastRain, default_rain_model, pad_to_cover
+from hydrodask.analysis.verification.past_rain import PastRain, pad_to_cover, rain_model
 from hydrodask.analysis.verification.ranking import CANNOT_TELL
 from hydrodask.analysis.verification.result import HindcastResult
 from hydrodask.core.arrays import Array, evenly_spaced
@@ -249,7 +249,7 @@ def _rain_for_rivers(
 
     model = read_model(run.log, run.job.forecast.model)
     if "model" not in run.job.forecast.model_fields_set:
-        model = default_rain_model(record.axis, design.horizon)
+        model = rain_model(record.axis)
     setup = ModelSetup.at_issue(record, model, inputs.predictors, run.executor)
     setup.report_unused()
     hindcasts = PastForecasts(setup, run.executor, "hindcast rain")
