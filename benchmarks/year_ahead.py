@@ -33,7 +33,8 @@ def report(label, data, model, period, **given):
     print(
         f"{label}, by {period}, {model}: skill at lead 1 {by_lead[0]:.3f}, "
         f"by quarter {by_lead.reshape(4, -1).mean(axis=1).round(3)}, "
-        f"of the year's total {year['crpss'].mean().item():.3f}; of {ranks.sum().item():.0f} totals, "
+        f"of the year's total {year['crpss'].mean().item():.3f}; "
+        f"of {ranks.sum().item():.0f} totals, "
         f"those at 50, 80, 90% were reached in {np.round(100 * reached).tolist()}, "
         f"and the 90% range held {year['coverage_90'].mean().item():.0%}",
         flush=True,
@@ -73,7 +74,10 @@ def flow(period):
             read("flow/nanjung_daily.csv", period, variable="flow"),
             read("flow/nanjung_daily.csv", period, column="P_Wilayah"),
         ),
-        "Severn": (severn("discharge_spec", "flow", period), severn("precipitation", "rain", period)),
+        "Severn": (
+            severn("discharge_spec", "flow", period),
+            severn("precipitation", "rain", period),
+        ),
     }
     for label, (river, basin_rain) in records.items():
         report(f"{label}'s flow from rain", river, "river-blend", period, inputs=basin_rain)

@@ -40,7 +40,7 @@ def forecast(
     fitted : xarray.Dataset
         From `fit` or `update`.
     horizon : int
-        Periods ahead, such as 24 half-months or 36 dekads for a year. Beyond a year, the default
+        Periods ahead, such as 24 half-months or 36 dekads for a year. At long leads, the default
         model fades into the usual climate.
     members : int, optional
         Futures to draw: 200, or as many as `inputs` have.

@@ -30,8 +30,12 @@ from hydrodask.core.ersst_versions import ersst_attrs, find_ersst_version
 from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis, label, month_steps, to_steps, to_times
 from hydrodask.core.sites import Sites, SiteSeries, to_days
 from hydrodask.core.threads import one_thread
-from hydrodask.models.predictors.ocean import OCEAN_LEADS
-from hydrodask.models.predictors.ocean import OCEAN_PATTERNS, OceanOutlooks, end_of_training
+from hydrodask.models.predictors.ocean import (
+    OCEAN_LEADS,
+    OCEAN_PATTERNS,
+    OceanOutlooks,
+    end_of_training,
+)
 from hydrodask.models.predictors.protocol import OLDEST_MONTHS
 from hydrodask.models.predictors.signals import SEASON_OFFSETS
 

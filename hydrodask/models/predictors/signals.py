@@ -131,9 +131,7 @@ class TrainingCases:
         count_before = np.zeros((sites, length + 1), np.int32)
         np.cumsum(~np.isnan(scores), axis=1, out=count_before[:, 1:])
         at_issue = np.take(count_before, self.issue_steps + 1, axis=1, mode="clip")
-        at_last_lead = np.take(
-            count_before, self.issue_steps + 1 + FIT_LEADS, axis=1, mode="clip"
-        )
+        at_last_lead = np.take(count_before, self.issue_steps + 1 + FIT_LEADS, axis=1, mode="clip")
         return np.asarray((at_last_lead > at_issue) & (self.issue_steps >= 0))
 
     def steps_with_today(self) -> tuple[Array, Array]:

@@ -63,6 +63,8 @@ _DRIFT_HALF_LIFE_YEARS = 8
 _POOLED_VARIANCE_SHARE = 0.7
 _TOLERATED_SKEW = 0.13
 _MAX_NARROWING = 0.15
+# Narrowing lowers the mean. Kept up for a year of dekads, it would make the year's total too dry.
+_LAST_NARROWED_LEAD = 18
 
 
 class Teleconnection(Model):
@@ -80,7 +82,7 @@ class Teleconnection(Model):
     score into a value by the season's own distribution.
 
     A site's own regression is mixed with its share of a regression for its region. Seasons with
-    no signal get climatology. Beyond a year, the forecast fades evenly into climatology, which it
+    no signal get climatology. After 12 leads the forecast fades evenly into climatology, which it
     reaches after a year and a half.
 
     References
@@ -166,12 +168,14 @@ class Teleconnection(Model):
         residuals = _issue_season_residuals(blend.residuals)
 
         # What a fading forecast no longer explains of the past scores goes back into its errors.
-        fade = fading_weights(axis, leads)
+        fade = fading_weights(leads, informed_leads(axis))
         push *= fade
         explained *= fade
         fading = fade < 1
         past_scores = near_cases.site_targets[:, fading, 0]
-        residuals[:, fading] = past_scores + fade[fading, None] * (residuals[:, fading] - past_scores)
+        residuals[:, fading] = past_scores + fade[fading, None] * (
+            residuals[:, fading] - past_scores
+        )
 
         recent_weight = blend.weights[0] * fade
         return {
@@ -188,7 +192,9 @@ class Teleconnection(Model):
 
         def to_values(shocks: Array, seasons: Array) -> Array:
             expected = fitted["expected_score"][:, : len(seasons)]
-            faded_narrowing = narrowing[:, seasons] * fading_weights(record.axis, len(seasons))
+            faded_narrowing = narrowing[:, seasons] * fading_weights(
+                len(seasons), _LAST_NARROWED_LEAD
+            )
             return from_scores(climate, shocks, seasons, shift=expected, narrowing=faded_narrowing)
 
         informed = future.axis.head(min(future.axis.length, informed_leads(record.axis)))
