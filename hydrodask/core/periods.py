@@ -24,6 +24,7 @@ CYCLE: dict[Period, int] = {"day": 1, "dekad": 36, "half-month": 24, "month": 12
 PER_YEAR: dict[Period, int] = {**CYCLE, "day": 365}
 MONTHS_A_YEAR = PER_YEAR["month"]
 """Use this for data that are monthly by nature, such as the ocean. A record has its `cycle`."""
+PARTS_OF_MONTH: tuple[Period, ...] = ("half-month", "dekad")
 MOST_RAIN: dict[Period, float] = {
     "day": 1900,
     "dekad": 6500,
@@ -113,6 +114,13 @@ def label(step: int, period: Period) -> str:
     return date
 
 
+def end_label(step: int, period: Period) -> str:
+    """Write the end of a span: as `label` does, but a half-month or a dekad as its last day."""
+    if period in PARTS_OF_MONTH:
+        return str(to_dates(step + 1, period) - ONE_DAY)
+    return label(step, period)
+
+
 def nests(short: Period, long: Period) -> bool:
     """Tell whether each long period is made of whole short ones."""
     if short == "dekad" and long == "half-month":
@@ -136,8 +144,7 @@ def infer_period(dates: Array) -> Period | None:
         return "year" if is_yearly else "month"
     # A month's last day varies from 28 to 31, so those days are not counted as different.
     days_used = len(np.unique(day_of_month[day_of_month < 28]))
-    parts_of_month: tuple[Period, ...] = ("half-month", "dekad")
-    for period in parts_of_month:
+    for period in PARTS_OF_MONTH:
         one_date_a_step = (np.diff(to_steps(days, period)) > 0).all()
         if one_date_a_step and days_used <= len(_FIRST_DAYS[period]) + 1:
             return period

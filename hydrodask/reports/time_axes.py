@@ -4,7 +4,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis, label
+from hydrodask.core.arrays import Array
+from hydrodask.core.periods import MONTHS_A_YEAR, PARTS_OF_MONTH, TimeAxis, label
 from hydrodask.core.windows import Window
 from hydrodask.reports.chart import Chart, round_ticks
 from hydrodask.reports.language.words import Words
@@ -42,7 +43,17 @@ def date_labels(axis: TimeAxis, about: int = _DATE_LABELS) -> tuple[tuple[float,
         round_years = round_ticks(years[0] + 1, years[-1], min(about, years[-1] - years[0] - 1))
         steps = axis.steps[np.searchsorted(years, round_years)]
         texts = [f"{year:.0f}" for year in round_years]
+    elif axis.period in PARTS_OF_MONTH and 2 * axis.length >= axis.cycle:
+        # Over half a year or more, months are easier to read than days, and take less room.
+        month_starts = axis.steps[axis.steps % (axis.cycle // MONTHS_A_YEAR) == 0]
+        steps = _about_four(month_starts)
+        texts = [label(month, "month") for month in axis.starting_months(steps - axis.start)]
     else:
-        steps = axis.steps[axis.length // 8 :: axis.length // 4 + 1]
+        steps = _about_four(axis.steps)
         texts = [label(step, axis.period) for step in steps]
     return tuple((float(step), text) for step, text in zip(steps, texts, strict=True))
+
+
+def _about_four(steps: Array) -> Array:
+    """Pick about four evenly spaced steps, away from the ends, where a label would be cut off."""
+    return steps[len(steps) // 8 :: len(steps) // 4 + 1]

@@ -10,6 +10,7 @@ import pytest
 import threadpoolctl
 import xarray as xr
 from scipy import signal, stats
+from scipy.signal import lfilter
 from statsmodels.stats import diagnostic
 from statsmodels.tsa import stattools
 from statsmodels.tsa.statespace.sarimax import SARIMAX
@@ -192,14 +193,32 @@ def test_half_months_and_dekads_have_their_own_seasons(days):
     np.testing.assert_allclose(hd.predict(hd.fit(rain, "sarima"), cycle), normal[:cycle], atol=5)
 
 
-def test_a_lagged_index_is_a_regressor_and_limits_the_horizon():
+def test_a_lagged_index_is_a_regressor():
     rain = arma([], [], 360)
     index = noise_index(rain)
     model = Sarima(order=NONE, transform="none", index_lag=2)
     fitted = hd.fit(rain + 3 * index.noise.shift(time=2, fill_value=0), model, indices=index)
     np.testing.assert_allclose(hd.predict(fitted, 2)[:, 0], 50 + 3 * index.noise[-2:], atol=0.4)
-    with pytest.raises(hd.HydrodaskError, match="up to 2 months"):
-        hd.predict(fitted, 3)
+
+
+def test_past_its_lag_an_index_fades_and_its_uncertainty_joins_the_spread():
+    # The rain is 50 + 3 x + e, where x is an AR(1) of 0.8 two months before. Box and Jenkins give
+    # the forecast 0.8^k x at k steps, and an error variance of (1 - 0.64^k) / (1 - 0.64).
+    rain = arma([], [], 2400)
+    index = noise_index(rain)
+    index["noise"].values = lfilter([1], [1, -0.8], index.noise.values)
+    index.noise[-1] = 4
+    model = Sarima(order=NONE, transform="none", index_lag=2)
+    fitted = hd.fit(rain + 3 * index.noise.shift(time=2, fill_value=0), model, indices=index)
+    steps = np.arange(24)
+    mean = 50 + 3 * 4 * 0.8**steps
+    spread = np.sqrt(rain.var().item() + 9 * (1 - 0.64**steps) / 0.36)
+
+    np.testing.assert_allclose(hd.predict(fitted, 25)[1:, 0], mean, atol=1.2)
+    members = hd.forecast(fitted, 12, members=500)[:, 1:, 0]
+    np.testing.assert_allclose(members.std("member"), spread[:11], rtol=0.15)
+    by_formula = hd.predict(fitted, 25, quantiles=[0.1587, 0.8413])[:, 1:, 0]
+    np.testing.assert_allclose(by_formula.diff("quantile")[0] / 2, spread, rtol=0.1)
 
 
 def test_degenerate_series_fall_back_and_a_near_unit_root_stays_finite():

@@ -66,8 +66,6 @@ def test_a_lone_series_works_in_memory_and_lazily():
 
 
 def test_mistakes_are_named():
-    with pytest.raises(hd.HydrodaskError, match="up to 12 months"):
-        hd.forecast(hd.fit(gauges()), 13)
     with pytest.raises(hd.HydrodaskError, match="Did you mean 'climatology'"):
         hd.fit(gauges(), "climatolgy")
     with pytest.raises(hd.HydrodaskError, match="cannot move back"):

@@ -78,3 +78,20 @@ def test_a_few_days_are_forecast_without_the_spi(cli, tmp_path):
 
     refused = cli(*command, "--scale", "3", "-o", tmp_path / "g.csv", status=2)
     assert "--scales would be of no use on days that cover only" in refused.err
+
+
+def test_a_year_of_half_months_is_named_by_its_days_and_shows_one_scale(cli, tmp_path):
+    write_record(tmp_path / "rain.csv", 12 * 24, pd.offsets.SemiMonthBegin(day_of_month=16), ["A"])
+    options = ["--period", "half-month", "--horizon", "24", "--members", "10"]
+    result = cli("forecast", tmp_path / "rain.csv", *options, "-o", tmp_path / "f.csv")
+
+    assert "Forecast for 2013-01-01 to 2013-12-31" in result.out
+    page = (tmp_path / "f.report.html").read_text()
+    assert "up to 2012-12-31, for 2013-01-01 to 2013-12-31" in page
+    assert "a scale of 12 sums 12 half-months" in page
+    assert "which it reaches after lead 36" in page
+    # It is once in the table of rain and once in that of the SPI, whose file has all four scales.
+    assert page.count(">16\N{EN DASH}28 February 2013<") == 2
+    assert "only the SPI-6" in page
+    assert ">2013-06<" in page  # The charts' axes name months.
+    assert len(pd.read_csv(tmp_path / "f.forecast-drought.csv")) == 4 * 25

@@ -114,7 +114,6 @@ def test_bad_input_gives_one_message_and_leaves_output_whole(cli, example):
             ('"rain.csv"', '"rian.csv"', "rian.csv was not found. Did you mean 'rain.csv'?"),
             ("horizon", "horizen", "unknown key 'horizen' in [forecast]. Did you mean 'horizon'?"),
             ("horizon = 6", "horizon = 0", "'horizon' in [forecast] cannot be 0"),
-            ("horizon = 6", "horizon = 13", "up to 12 months"),
             ('"rain.csv"', '"negative.csv"', "row 3, column 2: rain cannot be negative"),
             ('"rain.csv"', '"odd.nc"', "'furlongs' are not known"),
             ('"basins.geojson"', '"far.geojson"', "No basin touches the data"),

@@ -18,7 +18,7 @@ from hydrodask.analysis.forecast.summary import (
 )
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.core.execution import Executor
-from hydrodask.core.periods import TimeAxis, to_steps
+from hydrodask.core.periods import end_label, label, to_steps
 
 SITES_STEP = "forecast"
 """The name under which the executor runs the sites' forecast."""
@@ -135,7 +135,7 @@ def describe_forecast(sites: xr.Dataset, members: int) -> str:
     """Return a line for a job's closing summary: the span, the model and its predictors."""
     period = sites.attrs["period"]
     future_steps = to_steps(sites["valid_time"].values[1:], period)
-    span = TimeAxis(period, int(future_steps[0]), len(future_steps)).span
+    span = f"{label(future_steps[0], period)} to {end_label(future_steps[-1], period)}"
     model = json.loads(sites.attrs["model"])["name"]
     predictors = f" from {sites.attrs['predictors']}" if "predictors" in sites.attrs else ""
     return f"Forecast for {span}: {members} members of {model}{predictors}."

@@ -26,7 +26,7 @@ from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, first_status
 from hydrodask.kernels.triples import CRITERION_YEARS, first_stage
 from hydrodask.models.climatology import Climatology
-from hydrodask.models.marginal import MIN_SPREAD, from_scores, to_scores
+from hydrodask.models.marginal import KNOTS, MIN_SPREAD, from_scores, to_scores
 from hydrodask.models.network.neighbours import check_positions, find_neighbours
 from hydrodask.models.protocol import FutureSteps, Model, Record, fitted_sites
 from hydrodask.models.site_diagnostics import SiteDiagnostics
@@ -159,6 +159,8 @@ def _after_first_year(record: Record, future: FutureSteps, last_forecast: Array)
     later = last_step.following(future.axis.length - cycle)
 
     last_score = filled(to_scores(fitted["climate"], last_forecast, last_step))
+    # An exact fit can forecast far beyond anything on record.
+    last_score = last_score.clip(KNOTS[0], KNOTS[-1])
     persistence = filled(correlation(scores, shifted(scores, 1))).clip(min=0)
     shift = last_score * persistence[:, None] ** np.arange(1, later.length + 1)
     shocks = future.shocks.draw(scores, cycle, future.axis.length)[:, cycle:]

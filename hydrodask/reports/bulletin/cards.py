@@ -20,6 +20,8 @@ CardRow = tuple[str, list[str]]
 """A heading, and a cell for each lead. Lead 0 is the last period that was observed."""
 _PAST_PERIODS_SHOWN = 6
 _MOST_LABELS = 7
+# A printed page has room for no more columns than this.
+_MOST_COLUMNS = 10
 
 
 @dataclass(frozen=True)
@@ -33,6 +35,18 @@ class Card:
     headings: list[str] = field(default_factory=list)
     rows: list[CardRow] = field(default_factory=list)
 
+    def tables(self) -> list[tuple[list[str], list[CardRow]]]:
+        """The table's headings and rows, cut into parts of even width if it has many leads."""
+        if not self.rows:
+            return []
+        part_count = math.ceil(len(self.headings) / _MOST_COLUMNS)
+        width = math.ceil(len(self.headings) / part_count)
+        parts = [slice(first, first + width) for first in range(0, len(self.headings), width)]
+        return [
+            (self.headings[part], [(heading, cells[part]) for heading, cells in self.rows])
+            for part in parts
+        ]
+
 
 def area_arrays(layer: AreaFigures, area: int) -> Arrays:
     """One area's part of each of the layer's arrays. Most then have the lead as first axis."""
@@ -40,8 +54,11 @@ def area_arrays(layer: AreaFigures, area: int) -> Arrays:
 
 
 def lead_headings(say: Words, layer: AreaFigures) -> list[str]:
-    """The headings of a card's table: the month of each lead."""
-    months = [say.short_start(layer.window(1, lead)) for lead in range(layer.horizon + 1)]
+    """The headings of a card's table: the month of each lead, with its year if a month recurs."""
+    windows = [layer.window(1, lead) for lead in range(layer.horizon + 1)]
+    months = [say.short_start(window) for window in windows]
+    if len(set(months)) < len(months):
+        months = [f"{say.short_start(window)} {window.first_day.year}" for window in windows]
     return [say("card.observed_month", month=months[0]), *months[1:]]
 
 

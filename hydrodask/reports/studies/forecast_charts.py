@@ -5,7 +5,7 @@ import numpy as np
 from hydrodask.analysis.forecast.site_forecasts import SiteForecast
 from hydrodask.analysis.forecast.summary import FORMULA
 from hydrodask.core.arrays import Array
-from hydrodask.core.periods import TimeAxis
+from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis
 from hydrodask.reports.chart import BLUE, BROWN, INK, PALE_BLUE, SERIES, Chart, axis_limits
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies.diagnosis_charts import draw_series
@@ -16,7 +16,7 @@ from hydrodask.stats.intervals import MEDIAN, interval_indices
 # The wider band is drawn first, and the narrower one over it.
 _BAND_COLOURS = {95: PALE_BLUE, 90: "#94b9de"}
 _FEWEST_PAST_PERIODS = 18
-_CHARTED_SCALE = 3
+_CHARTED_MONTHS = 3
 _DROUGHT_INDEX = -1
 
 
@@ -46,9 +46,15 @@ def fan_chart(say: Words, forecast: SiteForecast) -> Chart:
     return chart
 
 
+def charted_scale(forecast: SiteForecast) -> int:
+    """Return the scale that is nearest to three months, or to three days or years."""
+    periods_a_month = max(forecast.axis.cycle // MONTHS_A_YEAR, 1)
+    return min(forecast.scales, key=lambda scale: abs(scale - _CHARTED_MONTHS * periods_a_month))
+
+
 def index_chart(say: Words, forecast: SiteForecast) -> Chart:
-    """Chart the observed and the forecast index, at the scale that is nearest to 3."""
-    row = int(np.argmin(np.abs(np.array(forecast.scales) - _CHARTED_SCALE)))
+    """Chart the observed and the forecast index, at the `charted_scale`."""
+    row = forecast.scales.index(charted_scale(forecast))
     title = say(
         "forecast_report.charts.index",
         site=forecast.name,

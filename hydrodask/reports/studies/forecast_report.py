@@ -10,8 +10,12 @@ from hydrodask.analysis.diagnosis.diagnose import Diagnosis
 from hydrodask.analysis.forecast.site_forecasts import SiteForecast, SiteKind
 from hydrodask.analysis.indices.spi import can_have_index
 from hydrodask.analysis.settings import Members
-from hydrodask.core.periods import label
+from hydrodask.core.periods import PARTS_OF_MONTH, TimeAxis, end_label, label, to_steps
 from hydrodask.core.status import Status
+from hydrodask.core.windows import Window
+from hydrodask.models.fading import informed_leads
+from hydrodask.models.predictors.signals import FIT_LEADS
+from hydrodask.models.seasonal.teleconnection import Teleconnection
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies import forecast_charts as charts
 from hydrodask.reports.studies.diagnosis import model_chapters
@@ -23,6 +27,8 @@ from hydrodask.reports.studies.report import Block, Chapter, Excerpt, Part, Tabl
 _NOT_SHOWN = ("kind", "site", "variable", "units")
 _INDEX_COLUMNS = ("index", "low_90", "high_90", "low_95", "high_95")
 _INDEX_DECIMALS = 2
+# With more leads than this, a row for each lead and scale would fill several pages for each site.
+_MOST_LEADS_WITH_ALL_SCALES = 12
 
 
 @dataclass(frozen=True)
@@ -59,9 +65,9 @@ class ForecastReport:
         axis = self.tables.forecasts[0].axis
         return self.say(
             "forecast_report.about",
-            last=label(axis.last, axis.period),
+            last=end_label(axis.last, axis.period),
             first_ahead=label(axis.last + 1, axis.period),
-            last_ahead=label(axis.last + self.settings.horizon, axis.period),
+            last_ahead=end_label(axis.last + self.settings.horizon, axis.period),
             members=self.settings.members,
             seed=str(self.settings.seed),
         )
@@ -81,6 +87,11 @@ class ForecastReport:
         first = forecasts[0]
         key = "basin_model" if first.kind == "basin" else "model"
         sentences = [say(f"forecast_report.{key}", model=first.model)]
+        if first.model == Teleconnection.name and self.settings.horizon > FIT_LEADS:
+            last_lead = informed_leads(first.axis)
+            sentences.append(
+                say("leads.fades", model=first.model, lead=FIT_LEADS, last_lead=last_lead)
+            )
         if first.is_driven:
             sentences.append(say("forecast_report.driven"))
         count = self.counts.get(first.kind, 0)
@@ -98,6 +109,10 @@ class ForecastReport:
             sentences = [
                 say("forecast_report.index", index=index, first=first_year, last=last_year)
             ]
+            if first.axis.period in PARTS_OF_MONTH:
+                scale = first.scales[-1]
+                periods = say(f"periods.{first.axis.period}", count=first.axis.cycle)
+                sentences.append(say("leads.counted", periods=periods, scale=scale))
             if any(forecast.figures["normally_dry_ahead"].any() for forecast in forecasts):
                 sentences.append(say("forecast_report.normally_dry", index=index))
             blocks.append(" ".join(sentences))
@@ -120,7 +135,7 @@ class ForecastReport:
         blocks += [self._interval_excerpt(number), charts.fan_chart(say, forecast)]
         if forecast.has_index:
             blocks += [charts.index_chart(say, forecast), charts.chance_chart(say, forecast)]
-            blocks.append(self._drought_excerpt(number))
+            blocks += self._drought_blocks(number)
         elif can_have_index(forecast.axis):
             blocks.append(say("forecast_report.no_index", index=index_name(forecast.variable)))
         return Chapter(forecast.name, blocks, is_subchapter=True)
@@ -133,19 +148,31 @@ class ForecastReport:
             variable=self.say(f"variables.{forecast.variable}"),
             units=self.say.units(forecast.units),
         )
-        excerpt = _site_excerpt(self.tables.intervals, caption, number)
+        excerpt = self._site_excerpt(self.tables.intervals, caption, number)
         # All the amounts get the same decimals, so that they can be compared along a row.
         largest = excerpt.shown["high_95"].max()
         decimals = 1 if largest >= 100 else 2 if largest >= 10 else 3
-        return replace(excerpt, decimals=dict.fromkeys(excerpt.shown.columns, decimals))
+        # Rounding keeps a trace of rain in a dry season from being written out as 0.00070.
+        shown = excerpt.shown.round(decimals)
+        return replace(excerpt, shown=shown, decimals=dict.fromkeys(shown.columns, decimals))
+
+    def _drought_blocks(self, number: int) -> list[Block]:
+        """Return the table of the index. With many leads, it shows the charted scale alone."""
+        forecast = self.tables.forecasts[number]
+        excerpt = self._drought_excerpt(number)
+        if self.settings.horizon <= _MOST_LEADS_WITH_ALL_SCALES or len(forecast.scales) == 1:
+            return [excerpt]
+        scale = charts.charted_scale(forecast)
+        note = self.say("leads.one_scale", index=index_name(forecast.variable), scale=scale)
+        return [replace(excerpt, shown=excerpt.shown[excerpt.shown["scale"] == scale]), note]
 
     def _drought_excerpt(self, number: int) -> Excerpt:
         say = self.say
         forecast = self.tables.forecasts[number]
         index = index_name(forecast.variable)
         caption = say("forecast_report.captions.drought", site=forecast.name, index=index)
-        excerpt = _site_excerpt(self.tables.drought, caption, number)
-        shown = excerpt.shown
+        excerpt = self._site_excerpt(self.tables.drought, caption, number)
+        shown = excerpt.shown.round(dict.fromkeys(_INDEX_COLUMNS, _INDEX_DECIMALS))
         chances = [
             say.chance(chance) if lead and pd.notna(chance) else ""
             for lead, chance in zip(shown["lead"], shown["p_drought"], strict=True)
@@ -161,7 +188,23 @@ class ForecastReport:
             excerpt, shown=shown, decimals=dict.fromkeys(_INDEX_COLUMNS, _INDEX_DECIMALS)
         )
 
+    def _site_excerpt(self, table: Table, caption: str, number: int) -> Excerpt:
+        columns = [name for name in table.rows if name not in _NOT_SHOWN]
+        excerpt = table.excerpt(caption, columns, table.rows.index == number)
+        axis = self.tables.forecasts[number].axis
+        if axis.period not in PARTS_OF_MONTH:
+            return excerpt
+        # The file names a period by its first day, which would mislead under "Window ends".
+        periods = [self._part_of_month(axis, lead) for lead in excerpt.shown["lead"]]
+        return replace(excerpt, shown=excerpt.shown.assign(time=periods))
 
-def _site_excerpt(table: Table, caption: str, number: int) -> Excerpt:
-    columns = [name for name in table.rows if name not in _NOT_SHOWN]
-    return table.excerpt(caption, columns, table.rows.index == number)
+    def _part_of_month(self, axis: TimeAxis, lead: int) -> str:
+        """Write the half-month or the dekad at a lead, such as "16-31 January 2009"."""
+        period = Window.at_lead(axis, scale=1, lead=lead)
+        month = Window.single(int(to_steps(period.first_day, "month")), "month")
+        return self.say(
+            "leads.period",
+            first_day=period.first_day.day,
+            last_day=period.last_day.day,
+            month=month,
+        )
