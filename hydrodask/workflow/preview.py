@@ -15,8 +15,8 @@ from hydrodask.analysis.outlook.issue_dekad import rain_at_dekad
 from hydrodask.analysis.records.generate import generation_plan, synthetic_future
 from hydrodask.analysis.records.generators import set_up_generators
 from hydrodask.analysis.records.screen_checks import values_plan
-from hydrodask.analysis.reservoirs.gauged import GaugedReservoir
 from hydrodask.core.blocks import BlockPlan
+from hydrodask.core.errors import listed
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.periods import TimeAxis, first_and_last_day, last_whole_step
 from hydrodask.core.sites import SiteSeries
@@ -46,9 +46,7 @@ def preview(job: Job, to_file: bool = False) -> list[str]:
     size_lines = _describe_size(plan, inputs.series.sites.size)
 
     series = inputs.data.series
-    known = _question_end(job, inputs)
-    horizon = job.forecast.horizon
-    reservoir_lines = [_describe_reservoir(gauged, known, horizon) for gauged in inputs.reservoirs]
+    reservoir_lines = _describe_reservoirs(inputs, _question_end(job, inputs))
     venue = TaskEngine(job.cluster).venue(series.sites.size)
     # Tables are in memory already. A grid's values are read only when its reading is the job.
     shows_reading = job.job == "ingest" or inputs.data.findings.table_count
@@ -98,16 +96,30 @@ def _question_end(job: Job, inputs: JobInputs) -> TimeAxis:
     return record.series.axis
 
 
-def _describe_reservoir(gauged: GaugedReservoir, record: TimeAxis, horizon: int) -> str:
-    """Say what was read of a reservoir, all in hm3, so that a wrong unit or column shows."""
-    plan = gauged.reservoir.plan(record.following(horizon))
-    storage = gauged.storage_at_issue(record)
-    held = "no storage" if math.isnan(storage) else f"{storage:,.1f} hm3"
-    return (
-        f"Reservoir {gauged.name}: {held} at the end of {record.last_day}, of {plan.capacity:,.1f} "
-        f"hm3 with {plan.dead_storage:,.1f} dead; a demand of {plan.demand.sum():,.1f} hm3 over "
-        f"the next {horizon} {record.period}s."
-    )
+def _describe_reservoirs(inputs: JobInputs, record: TimeAxis) -> list[str]:
+    """Say what was read of each reservoir, all in hm3, so that a wrong unit or column shows."""
+    ahead = record.following(inputs.job.forecast.horizon)
+    flow = inputs.rivers.flow if inputs.rivers else inputs.series
+    lines = []
+    for gauged in inputs.reservoirs:
+        plan = gauged.reservoir.plan(ahead)
+        storage = gauged.storage_at_issue(record)
+        held = "not known" if math.isnan(storage) else f"{storage:,.1f} hm3"
+        gauges = listed(flow.sites.names()[index] for index in gauged.gauges)
+        evaporation = f"{plan.evaporation.sum():,.1f} hm3"
+        if plan.evaporation_depth.any():
+            evaporation = f"{plan.evaporation_depth.sum():,.0f} mm"
+        at_end = {name: curve[-1] for name, curve in plan.rule_curves.items()}
+        at_end["carryover"] = plan.carryover
+        lines += [
+            f"Reservoir {gauged.name}: fed by {gauges}, in {flow.attrs['units']}.",
+            f"  Storage: {held} on {record.last_day}; capacity {plan.capacity:,.1f} hm3, of which "
+            f"{plan.dead_storage:,.1f} is dead.",
+            f"  Up to {ahead.last_day}: demand {plan.demand.sum():,.1f} hm3; evaporation "
+            f"{evaporation}.",
+            f"  On that day: {listed(f'{name} {hm3:,.1f} hm3' for name, hm3 in at_end.items())}.",
+        ]
+    return lines
 
 
 def _describe_size(plan: BlockPlan, site_count: int) -> list[str]:

@@ -45,11 +45,8 @@ class Quantity:
         topics = reservoir_topics(heading)
         if topics & {*_FLOWS, "area"} - set(self.topics):
             return False  # "Volume outflow" is no storage.
-        return not topics & _STORAGES or bool(topics & set(self.topics)) or self._is_any_storage
-
-    @property
-    def _is_any_storage(self) -> bool:
-        return {"volume", "level"} <= set(self.topics)
+        # "Volume outflow" is a demand, and a plain "Volume" is none.
+        return self.is_storage or not topics & _STORAGES or bool(topics & set(self.topics))
 
 
 def _is_known(text: str) -> bool:

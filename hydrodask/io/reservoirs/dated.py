@@ -101,12 +101,15 @@ def _require_single_column(entries: Entries, column: Column) -> None:
 
 
 def _row_units(entries: Entries, column: Column) -> str | None:
-    """Return the units that the reader found, if the table has a column of units."""
-    headings = [
-        Column(column.sheet, index, column.first_row) for index in range(column.sheet.width)
-    ]
-    has_units_column = any(heading_role(each.heading) == "units" for each in headings)
-    return entries.units if has_units_column else None
+    """Return the units on the table's rows, if a column of units follows that of the values."""
+    sheet = column.sheet
+    beside = replace(column, index=column.index + 1)
+    if beside.index == sheet.width or heading_role(beside.heading) != "units":
+        return None
+    stated = sorted({sheet.cell(row, beside.index) for row in entries.rows} - {""})
+    if len(stated) > 1:
+        raise HydrodaskError(f"{beside.where} mixes {listed(stated)}. Convert them to one unit.")
+    return stated[0] if stated else None
 
 
 def _with_value_column(
@@ -145,17 +148,17 @@ def _heads_a_form(cells: list[str]) -> bool:
 
 
 def _first_dated_row(sheet: Sheet) -> int | None:
-    """Return the first row that has a date or a year, and a number beside it."""
+    """Return the first row that has a date, or that has numbers under a heading such as "Bulan"."""
+    is_below_headings = False
     for row in sheet.head_rows:
-        cells = [cell for cell in sheet.row(row) if cell]
+        cells = sheet.row(row)
         dates = [cell for cell in cells if is_year(cell) or parse_spelling(cell)]
-        is_below_headings = any(map(_is_time_heading, sheet.row(row - 1))) if row else False
-        if dates and is_below_headings:
+        has_number = any(is_number(cell) for cell in cells if cell not in dates[:1])
+        # A title such as "Tahun : 2023" has a date too, but no number beside it.
+        if (dates and has_number) or (is_below_headings and (dates or has_number)):
             return row
-        if dates and any(is_number(cell) for cell in cells if cell is not dates[0]):
-            return row
-        if is_below_headings and any(map(is_number, cells)):
-            return row
+        has_label = sum(map(bool, cells)) > 1 and not dates
+        is_below_headings = has_label and any(map(_is_time_heading, cells))
     return None
 
 

@@ -4,6 +4,7 @@ It may start in any month. Its periods are labelled as "Nov", "Nov II" or "16-30
 month that heads its two or three rows; or by their numbers in the year.
 """
 
+import calendar
 import re
 from dataclasses import dataclass, replace
 
@@ -28,9 +29,6 @@ _PART_ROLES = ("half", "dekad", "date", "day")
 # A column with this many different months labels a table.
 _FEWEST_MONTHS = 4
 _MOST_ROWS = 200
-_MONTH_NAMES = (
-    "January February March April May June July August September October November December"
-)
 
 
 @dataclass(frozen=True)
@@ -167,7 +165,7 @@ def _require_every_period(sheet: Sheet, labels: dict[int, tuple[int, int]]) -> N
     counts: Array = np.bincount([month for month, _ in labels.values()], minlength=13)[1:]
     usual = int(np.bincount(counts[counts > 0]).argmax())
     remedy = "Give each month of the year 1 value, or 2 for its halves, or 3 for its dekads."
-    for name, count in zip(_MONTH_NAMES.split(), counts, strict=True):
+    for name, count in zip(calendar.month_name[1:], counts, strict=True):
         if count != usual:
             raise sheet.error(f"{name} has {count} periods, and most months {usual}. {remedy}")
     if usual * MONTHS_A_YEAR not in PARTS_OF_YEAR:
