@@ -20,6 +20,7 @@ from hydrodask.workflow.usage import flag_name
 _FLAGGED_KEYS = {
     "gauges": ("files", "stations", "column", "units", "min_complete", "fill"),
     "flow": ("files", "column", "basins", "model", "units"),
+    "reservoir": (),  # Each has a name and many keys, so they belong in a job file.
     "temperature": ("files", "tmin", "tmax", "tmean", "lat", "units", "stations"),
     "evaporation": ("files", "column", "units", "stations"),
 }

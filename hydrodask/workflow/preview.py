@@ -25,6 +25,7 @@ from hydrodask.io.storage.store import stored_chunks
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.inputs.models import read_model
+from hydrodask.workflow.inputs.reservoirs import check_reservoirs
 from hydrodask.workflow.jobs.reading_summary import describe_dry_run
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
@@ -98,6 +99,7 @@ def _question_end(job: Job, inputs: JobInputs) -> TimeAxis:
 
 def _describe_reservoirs(inputs: JobInputs, record: TimeAxis) -> list[str]:
     """Say what was read of each reservoir, all in hm3, so that a wrong unit or column shows."""
+    check_reservoirs(inputs.reservoirs, record, inputs.job.forecast.horizon)
     ahead = record.following(inputs.job.forecast.horizon)
     flow = inputs.rivers.flow if inputs.rivers else inputs.series
     lines = []

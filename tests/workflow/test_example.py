@@ -22,7 +22,8 @@ def test_the_sample_grids_are_the_examples_and_are_marked():
         assert xr.load_dataset(SAMPLE / name).attrs["synthetic"]
 
 
-def test_a_copy_is_known_by_its_values_and_another_file_is_kept(example):
+def test_a_copy_is_known_by_its_values_and_another_file_is_kept(tmp_path):
+    example = write_example(tmp_path)
     path = example.parent / "ocean.nc"
     ocean = xr.load_dataset(path)
     ocean.drop_encoding().to_netcdf(path, format="NETCDF3_CLASSIC")

@@ -93,6 +93,16 @@ def test_a_dry_run_gives_the_records_storage_at_the_issue_date(cli, job, as_of, 
     assert f"Storage: {storage} hm3" in cli("run", job, "--dry-run", "--as-of", as_of).out
 
 
+@pytest.mark.parametrize(("as_of", "is_warned"), [("2020-12", False), ("2020-06", True)])
+def test_a_stated_storage_that_the_record_contradicts_is_used_with_a_warning(
+    cli, job, as_of, is_warned
+):
+    edit(job, STORAGE, f'{STORAGE}\nrecord = "record.csv"')
+    result = cli("run", job, "--dry-run", "--as-of", as_of)
+    assert "Storage: 150.0 hm3" in result.out
+    assert ("gives 30 hm3 for 2020-06-30" in result.err) == is_warned
+
+
 CROSSING = f'rule_curves = {{ a = "6 hm3", b = {{ values = {RISING}, units = "hm3" }} }}'
 FAULTS = [
     (STORAGE, 'storage = "260 hm3"', "storage is 260 hm3, above the capacity"),

@@ -9,6 +9,7 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from scipy import stats
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
@@ -26,7 +27,7 @@ STUDIES = {
 }
 # The quick tests hold their models to the same published figures, without a whole job.
 SLOW_STUDIES = ("brantas-comparison", "tulungagung-comparison")
-SLOW_JOBS = (*SLOW_STUDIES, "ready-and-set")
+SLOW_JOBS = (*SLOW_STUDIES, "ready-and-set", "reservoir-year-plan")
 
 
 def table(name):
@@ -99,6 +100,8 @@ def check_drought_bulletin(out):
     assert now.rain.between(gauges.min(), gauges.max()).all()
     assert now.p_drought.eq(now.spi <= -1).all()
     assert rows.query("lead > 0").years_verified.eq(20).all()
+    # The example's reservoir is neither safe nor sure to fail.
+    assert 0.2 < xr.load_dataset(out / "2023-08/reservoirs.zarr").p_shortfall_by[-1] < 0.8
 
 
 def check_ready_and_set(out):
@@ -120,6 +123,17 @@ def check_record_length(out):
     assert rivers.years_for_true_mean.round().tolist() == [109, 101, 130]
     # The study found 24 to 41 years.
     assert rivers.years_for_mean.between(20, 50).all()
+
+
+def check_reservoir_year_plan(out):
+    figures = xr.load_dataset(out / "reservoirs.zarr").squeeze("reservoir")
+    record = pd.read_csv(JOBS / "example/reservoir.csv", index_col=0)
+    assert_near(figures.initial_storage, record["storage (hm3)"]["2022-10-31"], 1e-3)
+    starts = pd.date_range("2022-11-01", periods=25, freq="SMS-16")
+    rates = np.roll(pd.read_csv(JOBS / "example/reservoir_plan.csv")["demand (m3/s)"], 4)
+    assert_near(figures.demand, rates * (starts[1:] - starts[:-1]).days * 0.0864, 1e-3)
+    dry, normal, wet = figures.plan_inflow.sum("time").values
+    assert dry < normal < wet
 
 
 def check_screening(out):

@@ -37,6 +37,8 @@ from hydrodask.workflow.settings import (
 
 # These reading options are for records of rain or flow at many sites.
 _NOT_FOR_A_RESERVOIR = {"stations", "box", "variable", "period", "min_complete", "blank"}
+# Two storages agree if they differ by no more than this share of the capacity.
+_SAME_STORAGE = 0.01
 
 
 def with_flow_model(job: Job) -> Job:
@@ -69,6 +71,22 @@ def check_reservoirs(reservoirs: Sequence[GaugedReservoir], record: TimeAxis, ho
         for gauged in reservoirs:
             gauged.reservoir.plan(record.following(horizon))
             gauged.storage_at_issue(record)
+    for gauged in reservoirs:
+        _warn_of_overruled_record(gauged, record)
+
+
+def _warn_of_overruled_record(gauged: GaugedReservoir, axis: TimeAxis) -> None:
+    """Warn of a stated storage that the record contradicts, as when an issue is replayed."""
+    if gauged.storage is None or gauged.record is None:
+        return
+    reservoir = gauged.reservoir
+    stated = reservoir.storage_hm3(gauged.storage)
+    (measured,) = gauged.record.at_ends(TimeAxis(axis.period, axis.last, 1))
+    if abs(stated - measured) > _SAME_STORAGE * reservoir.capacity_hm3:
+        warn(
+            f"{reservoir.where} storage is {stated:g} hm3, and is used, but {gauged.record.where} "
+            f"gives {measured:g} hm3 for {axis.last_day}. To use that, remove 'storage'."
+        )
 
 
 def _require_volumes(job: Job, log: RunLog, flow: SiteSeries) -> None:
@@ -148,7 +166,8 @@ class _Reader:
             if len(gauges) > 1 and name_key(self.name) not in indices:
                 raise HydrodaskError(
                     f"{self.where} has no gauge of its own name, among {listed(gauges)}. Name its "
-                    f'gauge, or a list of gauges to sum, as with inflow = "{gauges[0]}".'
+                    f'gauge, or a list of gauges to sum, as with inflow = "{gauges[0]}". If the others '
+                    "are no rivers, leave them unread by naming that one in 'column'."
                 )
             return (indices.get(name_key(self.name), 0),)
         chosen = []
