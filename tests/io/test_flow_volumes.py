@@ -52,7 +52,7 @@ def test_a_mean_of_volumes_is_a_rate(tmp_path, units, freq, periods, labelled, j
     assert result.storage.sel(quantile=0.5).values.ravel()[0] == pytest.approx(january_hm3)
 
 
-@pytest.mark.parametrize("is_older", [False, True])
+@pytest.mark.parametrize("is_older", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_a_store_of_such_means_is_read_and_appended_to(cli, tmp_path, is_older):
     store = tmp_path / "flow.zarr"
     flags = ("--variable", "flow", "--units", "ML", "--period", "month", "-o", store)

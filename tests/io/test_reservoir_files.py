@@ -227,8 +227,13 @@ def test_a_rule_curve_is_found_by_its_name_only(file):
         lines(
             "date,demand (ML)", *[f"{day:%F},1000" for day in pd.date_range("2020-01", "2020-03")]
         ),
+        lines(
+            "Bulan,Kebutuhan (hm3)",
+            *[f"{m}-{year},{[31, 29][n % 2]}" for year in (19, 20) for n, m in enumerate(BULAN)],
+        ),
+        lines("Bulan,Kebutuhan (hm3)", *[f"{m}-20,{[31, 29][n % 2]}" for n, m in enumerate(BULAN)]),
     ],
-    ids=["months", "years and months", "days"],
+    ids=["months", "years and months", "days", "short years", "one short year"],
 )
 def test_a_dated_demand_gives_each_months_volume_and_no_other_years(file, text):
     schedule = file(text).schedule(DEMAND, None)

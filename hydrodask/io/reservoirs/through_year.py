@@ -6,6 +6,7 @@ month that heads its two or three rows; or by their numbers in the year.
 
 import calendar
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -22,8 +23,10 @@ from hydrodask.io.tables.words import heading_role, named_month, plain
 _WORD = re.compile(r"[^\W\d_]+|\d+")
 _ROMAN = {"i": 1, "ii": 2, "iii": 3}
 # The numbers that may follow a month and mean a part of it: its ordinal, or its first or last day.
-# "Jan-24" is a month of a year.
 _PART_NUMBERS = frozenset((1, 2, 3, 10, 11, 15, 16, 20, 21, 28, 29, 30, 31))
+_LAST_DAY = -1
+_DAYS_OF_PARTS = ({1, 16}, {1, 11, 21}, {_LAST_DAY}, {15, _LAST_DAY}, {10, 20, _LAST_DAY})
+_LEAP_YEAR = 2000
 _NUMBERING_ROLES = ("month", "half", "dekad", "date")
 _PART_ROLES = ("half", "dekad", "date", "day")
 # A column with this many different months labels a table.
@@ -70,7 +73,20 @@ def _month_labels(sheet: Sheet, index: int) -> dict[int, tuple[int, int]]:
             labels[row] = label
         elif not text and row - 1 in labels and _continues_month(sheet, row, labels):
             labels[row] = (labels[row - 1][0], 0)
-    return labels if len({month for month, _ in labels.values()}) >= _FEWEST_MONTHS else {}
+    has_months = len({month for month, _ in labels.values()}) >= _FEWEST_MONTHS
+    return labels if has_months and _are_parts(labels.values()) else {}
+
+
+def _are_parts(labels: Iterable[tuple[int, int]]) -> bool:
+    """Whether the numbers beside some months mean parts of them. In "Jan-20" one is a year."""
+    numbers = set()
+    for month, number in labels:
+        is_last_day = number == calendar.monthrange(_LEAP_YEAR, month)[1] or (month, number) == (
+            2,
+            28,
+        )
+        numbers.add(_LAST_DAY if is_last_day else number)
+    return numbers <= {0, 1, 2, 3} or numbers in _DAYS_OF_PARTS
 
 
 def _continues_month(sheet: Sheet, row: int, labels: dict[int, tuple[int, int]]) -> bool:

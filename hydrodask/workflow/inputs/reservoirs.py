@@ -166,8 +166,8 @@ class _Reader:
             if len(gauges) > 1 and name_key(self.name) not in indices:
                 raise HydrodaskError(
                     f"{self.where} has no gauge of its own name, among {listed(gauges)}. Name its "
-                    f'gauge, or a list of gauges to sum, as with inflow = "{gauges[0]}". If the others '
-                    "are no rivers, leave them unread by naming that one in 'column'."
+                    f'gauge, or a list of gauges to sum, as with inflow = "{gauges[0]}". '
+                    "If the others are no rivers, name that one in the flow's 'column' instead."
                 )
             return (indices.get(name_key(self.name), 0),)
         chosen = []
