@@ -10,7 +10,7 @@ from hypothesis import HealthCheck, settings
 from hydrodask.cli.main import main
 from hydrodask.workflow.example import write_example
 from tests.io.loopback import FakeClock
-from tests.support import outside
+from tests.support import leave_out_the_river, outside
 from tests.windows_rules import enforce
 
 settings.register_profile(
@@ -77,12 +77,14 @@ def cli(capsys):
 
 @pytest.fixture(scope="session")
 def _example_folder(tmp_path_factory):
-    return write_example(tmp_path_factory.mktemp("example")).parent
+    job = write_example(tmp_path_factory.mktemp("example"))
+    leave_out_the_river(job)
+    return job.parent
 
 
 @pytest.fixture
 def example(_example_folder, tmp_path):
-    """The job file of a fresh copy of the synthetic example."""
+    """The job file of a fresh copy of the synthetic example, without its river and reservoir."""
     return shutil.copytree(_example_folder, tmp_path / "example") / "job.toml"
 
 

@@ -116,6 +116,13 @@ def use_the_index(job):
     job.write_text(f'{text[:start]}\n[indices]\nenso = "enso.csv"\n{text[end:]}')
 
 
+def leave_out_the_river(job):
+    """Take [flow] and the reservoir out of the example's job, since their track record is slow."""
+    text = job.read_text()
+    start, end = text.index("\n[flow]"), text.index("\n# [temperature]")
+    job.write_text(text[:start] + text[end:])
+
+
 def make_quick(job):
     """Cut the example's job to one scale, three leads, few members and no track record."""
     edit(job, "scales = [1, 3, 6, 12]", "scales = [3]")

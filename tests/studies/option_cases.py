@@ -100,6 +100,36 @@ TRUE_ANYWAY = {
 OF_RAIN_ONLY = {"cache", "offline", "data.source", "data.url", "data.trace", "data.impossible"}
 
 
+def reservoir_cases():
+    """Return the cases of a reservoir's keys, each of which shows in a dry run."""
+    table = [["0 m", "0 hm3"], ["10 m", "100 hm3"]]
+    own = {
+        "inflow": "A",
+        "capacity": "9 m",
+        "storage": "5 m",
+        "demand": "1 m3/s",
+        "level_volume": table,
+    }
+    given = (
+        FLOW | {"flow.units": "m3/s"} | {f"reservoir.a.{key}": item for key, item in own.items()}
+    )
+    values = {
+        "inflow": "B",
+        "capacity": "8 m",
+        "dead_storage": "1 m",
+        "storage": "4 m",
+        "demand": "2 m3/s",
+        "evaporation": "4 mm/day",
+        "rule_curves": {"lower": "3 m"},
+        "carryover": "2 m",
+        "level_volume": [["0 m", "0 hm3"], ["10 m", "200 hm3"]],
+    }
+    cases = {key: Case(value, given, seen_in="plan") for key, value in values.items()}
+    record = {"file": "@flow.csv", "column": "A", "units": "hm3", "at": "end"}
+    cases["record"] = Case(record, given, {"reservoir.a.storage": None}, seen_in="plan")
+    return {f"reservoir.a.{key}": case for key, case in cases.items()}
+
+
 def reading_cases(table, name, units, given):
     """Return the cases of the reading options, for a table whose files start with `name`."""
 
@@ -289,6 +319,7 @@ CASES = {
     **reading_cases("flow", "flow", "l/s", FLOW),
     "flow.basins": Case({"A": "B"}, FLOW),
     "flow.model": Case("naive", FLOW),
+    **reservoir_cases(),
     **reading_cases("temperature", "tmean", "degF", TEMPERATURE),
     "temperature.tmin": Case("q", HEAT | {"temperature.tmin": "p", "temperature.tmax": "s"}),
     "temperature.tmax": Case("r", HEAT | {"temperature.tmin": "p", "temperature.tmax": "s"}),

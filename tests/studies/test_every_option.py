@@ -58,6 +58,7 @@ HOMES = {
     "ocean": "forecast",
     "guidance": "forecast",
     "flow": "forecast",
+    "reservoir": "forecast",
     "temperature": "spei",
     "evaporation": "spei",
     "record_length": "record-length",
@@ -107,10 +108,10 @@ OTHER_ARGUMENTS = {"base", "check", "code", "debug", "dry_run", "folder", "job_f
 def job_keys(table=Job, prefix=""):
     """Yield the path of every key of a job file. A model of guidance, or a layer, is called "a"."""
     for key in table.model_fields:
-        if inner := table.section(key):
-            yield from job_keys(
-                inner, f"{prefix}{key}{'.a' * (key in ('guidance', 'layers', 'triggers'))}."
-            )
+        # A reservoir's files are read as [data] is, so the keys inside its keys are not tried.
+        if (inner := table.section(key)) and prefix != "reservoir.a.":
+            is_named = key in ("guidance", "layers", "triggers", "reservoir")
+            yield from job_keys(inner, f"{prefix}{key}{'.a' * is_named}.")
         else:
             yield prefix + key
 

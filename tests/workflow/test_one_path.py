@@ -18,6 +18,7 @@ from tests.support import (
     edit,
     example_predictors,
     gauges,
+    leave_out_the_river,
     make_quick,
     noise_index,
     nothing_computed,
@@ -42,6 +43,7 @@ def read_example(folder):
 def short_gauges(tmp_path_factory):
     """The example with every fourth gauge cut to its last 30 months, and its bulletin."""
     job = write_example(tmp_path_factory.mktemp("short"))
+    leave_out_the_river(job)
     table = pd.read_csv(job.parent / "rain.csv", index_col=0)
     table.iloc[:-30, ::4] = np.nan
     table.to_csv(job.parent / "rain.csv")
