@@ -69,7 +69,7 @@ class Chart:
 
     NaN breaks a line or a band, and leaves out a bar or a dot. A single number stands for every
     point. A mark that is given a `name` gets an entry in the key. A `wide` chart takes a whole row
-    of a report.
+    of a report. One with a `right_axis` has room for a second scale.
     """
 
     def __init__(
@@ -78,10 +78,11 @@ class Chart:
         x_limits: tuple[float, float],
         y_limits: tuple[float, float],
         wide: bool = False,
+        right_axis: bool = False,
     ) -> None:
         self.title = title
         self._width = _WIDE_WIDTH if wide else _WIDTH
-        self._right = self._width - _RIGHT_MARGIN
+        self._right = self._width - (_LEFT if right_axis else _RIGHT_MARGIN)
         # Python's own numbers are several times quicker, one at a time, than NumPy's.
         self.x_limits = (float(x_limits[0]), float(x_limits[1]))
         self.y_limits = (float(y_limits[0]), float(y_limits[1]))
@@ -110,6 +111,10 @@ class Chart:
         self._marks += [_text(self._x_pixel(x), _BOTTOM + 15, text) for x, text in x_labels]
         self._marks.append("</g>")
 
+    def right_labels(self, labels: Iterable[tuple[float, str]]) -> None:
+        """Write a second scale to the right of the plot, as pairs of a y and a text."""
+        self._marks += [_text(self._right + 4, self._y_pixel(y) + 4, text) for y, text in labels]
+
     def line(
         self,
         x: ArrayLike,
@@ -117,9 +122,10 @@ class Chart:
         colour: str,
         name: str = "",
         *,
-        dashed: bool = False,
+        dashed: bool | str = False,
         width: float = 1.8,
     ) -> None:
+        """Add a line. `dashed` may give the lengths of its dashes and gaps, such as "6 2"."""
         xs, ys = _broadcast(x, y)
         coordinates = self._write_points(xs, ys)
         path = ""
@@ -127,7 +133,8 @@ class Chart:
             path += "M" + " ".join(coordinates[2 * start : 2 * stop])
         style = f'fill="none" stroke="{colour}" stroke-width="{width}" stroke-linejoin="round"'
         if dashed:
-            style += ' stroke-dasharray="4 3"'
+            dashes = dashed if isinstance(dashed, str) else "4 3"
+            style += f' stroke-dasharray="{dashes}"'
         self._add(f'<path d="{path}" {style}/>', name, f'<path d="M0 6H16" {style}/>')
 
     def rule(self, y: float, colour: str = MUTED, name: str = "") -> None:
@@ -186,6 +193,19 @@ class Chart:
         )
         style = f'stroke="{colour}" stroke-width="{size}" stroke-linecap="round"'
         self._add(f'<path d="{path}" {style}/>', name, f'<path d="M8 6h.1" {style}/>')
+
+    def whiskers(
+        self, x: ArrayLike, low: ArrayLike, middle: ArrayLike, high: ArrayLike, name: str = ""
+    ) -> None:
+        """Add upright lines from `low` to `high`, each crossed at its `middle`."""
+        path = ""
+        for centre, *heights in _broadcast(x, low, middle, high).T.tolist():
+            if math.isfinite(sum(heights)):
+                across = self._x_pixel(centre)
+                foot, cross, top = map(self._y_pixel, heights)
+                path += f"M{across:.1f} {foot:.1f}V{top:.1f}M{across - 3:.1f} {cross:.1f}h6"
+        style = f'stroke="{MUTED}" stroke-width="1"'
+        self._add(f'<path d="{path}" {style}/>', name, f'<path d="M8 0V12M5 6h6" {style}/>')
 
     def __html__(self) -> str:
         figure = "<figure>" if self._width == _WIDTH else '<figure class="wide">'

@@ -5,19 +5,64 @@ from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from pydantic import BaseModel
 
+from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES
 from hydrodask.analysis.reservoirs.track_record import AT_RISK
 from hydrodask.analysis.verification.drought_record import YEARS_TO_VERIFY
-from hydrodask.core.arrays import Arrays
+from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.options import Period
-from hydrodask.core.periods import TimeAxis, to_steps
+from hydrodask.core.periods import TimeAxis, days_in, to_steps
 from hydrodask.core.windows import Window
-from hydrodask.stats.intervals import MEDIAN
+from hydrodask.stats.intervals import MEDIAN, QUANTILE_LEVELS, interval_indices
 
-VERDICTS = ("no_data", "lasts", "probably_lasts", "at_risk", "likely_short")
+RESERVOIRS = "reservoirs"
+"""The name of the reservoirs' store, with which their tables' names start too."""
+VERDICTS = ("no_data", "no_demand", "lasts", "probably_lasts", "at_risk", "likely_short")
 """The answers, with the worst last."""
+MAY_NOT_LAST = ("at_risk", "likely_short")
 _LASTS = 0.1
 _LIKELY = 0.5
+_LOWEST_TENTH = QUANTILE_LEVELS.index(0.1)
+_FAR_BELOW = 0.05
+"""A storage is far below the usual only if the gap is at least this share of the capacity."""
+_LOW_WATER = ("at_dead_storage", "low_now", "low_ahead", "under_curve", "under_carryover")
+_FEWEST_HELD = 0.75
+"""What should hold in 90% of past years has done poorly if it held in less than this share."""
+_MOST_ERROR = 1.1
+"""The median has done poorly if its error is more than this multiple of the usual inflows'."""
+_FEWEST_MISSES = 2
+_HM3_A_DAY_IN_M3_A_SECOND = 1e6 / 86_400
+_PUBLISHED_DECIMALS = 4
+
+
+class ReservoirFacts(BaseModel):
+    """What run.json keeps of a reservoir's answer. A revision is described from it."""
+
+    verdict: str
+    cautions: list[str]
+    last_day: str
+    p_shortfall: float | None
+    initial_storage_hm3: float | None
+    final_storage_hm3: float | None
+    demand_hm3: float | None
+    safe_release_80_hm3: float | None
+    safe_release_90_hm3: float | None
+
+
+@dataclass(frozen=True)
+class ReservoirChange:
+    """How an outlook compares with the last issue's, on the dates that both cover."""
+
+    window: Window
+    """The last period that both cover."""
+    storage: float
+    earlier_storage: float
+    chance: float
+    """The chance of a shortfall by the end of `window`."""
+    earlier_chance: float
+    """That of the last issue. It is NaN if it counts shortfalls in periods that are now past."""
+    has_other_plan: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +85,39 @@ class ReservoirAnswer:
         return Window.single(self.ahead.start + lead - 1, self.ahead.period)
 
     @property
+    def end(self) -> Window:
+        """The last period of the outlook."""
+        return self.window(self.ahead.length)
+
+    def rate(self, volumes: Array) -> Array:
+        """Turn the hm3 of each period ahead into its mean flow in m3/s."""
+        days = days_in(self.ahead.steps, self.ahead.period)
+        return np.asarray(volumes / days * _HM3_A_DAY_IN_M3_A_SECOND)
+
+    @property
+    def level_units(self) -> str:
+        """The units of its levels, or "" if it has no level-volume table."""
+        return str(self.figures["level_units"].item()) if "level_units" in self.figures else ""
+
+    def level(self, volumes: Array | float) -> Array:
+        """Return the level at each volume, which is NaN where no level-volume table covers it."""
+        if not self.level_units:
+            return np.full(np.shape(volumes), np.nan)
+        is_row = ~np.isnan(self.arrays["table_volume"])
+        table = (self.arrays["table_volume"][is_row], self.arrays["table_level"][is_row])
+        return np.asarray(np.interp(volumes, *table, left=np.nan, right=np.nan))
+
+    @cached_property
+    def curves(self) -> dict[str, int]:
+        """The index along `curve` of each of its own rule curves, by name, from the highest."""
+        if "rule_curve" not in self.arrays:
+            return {}
+        heights = self.arrays["rule_curve"].mean(axis=1)
+        names = self.figures["curve"].values.tolist()
+        highest_first = np.argsort(-heights, kind="stable").tolist()
+        return {names[index]: index for index in highest_first if not np.isnan(heights[index])}
+
+    @property
     def chance(self) -> float:
         """The chance of a shortfall at any time in the outlook."""
         return float(self.arrays["p_shortfall_by"][-1])
@@ -49,11 +127,17 @@ class ReservoirAnswer:
         """One of VERDICTS. A plan `lasts` if it is 90% dependable, and `probably_lasts` at 80%."""
         if np.isnan(self.chance):
             return "no_data"
+        if not self.arrays["demand"].any():
+            return "no_demand"
         if self.chance <= _LASTS:
             return "lasts"
         if self.chance <= AT_RISK:
             return "probably_lasts"
         return "at_risk" if self.chance < _LIKELY else "likely_short"
+
+    @property
+    def has_outlook(self) -> bool:
+        return self.verdict != "no_data"
 
     @property
     def first_shortfall(self) -> Window | None:
@@ -66,16 +150,177 @@ class ReservoirAnswer:
         """The first lead at which the median storage is at its lowest."""
         return int(np.argmin(self.arrays["storage"][MEDIAN])) + 1
 
+    @cached_property
+    def cautions(self) -> list[str]:
+        """The codes of what the verdict alone would hide, the weightiest first."""
+        if not self.has_outlook:
+            return []
+        arrays = self.arrays
+        applies = {
+            "at_dead_storage": arrays["initial_storage"] <= arrays["dead_storage"],
+            "low_now": self._is_far_below(arrays["initial_storage"], "usual_initial_storage"),
+            "low_ahead": self.low_lead is not None,
+            "under_curve": self.lead_under_curve is not None,
+            "under_carryover": self._may_miss_carryover,
+            "still_falling": self.is_still_falling,
+            "storage_stated": arrays["storage_is_stated"],
+            "inflow_late": arrays["inflow_periods_late"] > 0,
+            "not_verified": not self.is_verified,
+            "poor_record": bool(self.record_faults),
+        }
+        return [code for code, is_so in applies.items() if is_so]
+
+    @property
+    def has_low_water(self) -> bool:
+        """Whether the storage is or will be low, even if the plan can be met."""
+        return not set(self.cautions).isdisjoint(_LOW_WATER)
+
+    @property
+    def needs_attention(self) -> bool:
+        """Whether the answer belongs on a bulletin's first screen."""
+        return self.verdict in MAY_NOT_LAST or not self.has_outlook or self.has_low_water
+
     @property
     def is_still_falling(self) -> bool:
         """Whether the median storage falls in the last period, so the worst may lie beyond it."""
         storages = np.append(self.arrays["initial_storage"], self.arrays["storage"][MEDIAN])
-        return bool(storages[-1] < storages[-2])
+        return bool(self.arrays["dead_storage"] < storages[-1] < storages[-2])
+
+    @property
+    def low_lead(self) -> int | None:
+        """The lead at which the median storage is furthest below the usual, if it is far below."""
+        median = self.arrays["storage"][MEDIAN]
+        is_low = self._is_far_below(median, "usual_storage")
+        if not is_low.any():
+            return None
+        gaps = self.arrays["usual_storage"][MEDIAN] - median
+        return int(np.argmax(np.where(is_low, gaps, 0))) + 1
+
+    def _is_far_below(self, storage: Array, usual_name: str) -> Array:
+        """Tell where a storage is lower than in nine earlier years of ten, and by a real margin."""
+        usual = self.arrays[usual_name]
+        has_margin = usual[MEDIAN] - storage >= _FAR_BELOW * self.arrays["capacity"]
+        return np.asarray((storage < usual[_LOWEST_TENTH]) & has_margin)
+
+    @property
+    def lowest_curve(self) -> str | None:
+        """The name of its lowest rule curve. To stand under a higher one is normal."""
+        return next(reversed(self.curves), None)
+
+    @property
+    def chances_under_curve(self) -> Array:
+        """The chance of having been under the lowest curve by each lead, or NaN with no curve."""
+        if self.lowest_curve is None:
+            return np.full(self.ahead.length, np.nan)
+        return np.asarray(self.arrays["p_under_curve_by"][self.curves[self.lowest_curve]])
+
+    @property
+    def lead_under_curve(self) -> int | None:
+        """The first lead by which there is a risk of having been under the lowest curve."""
+        is_at_risk = self.chances_under_curve > AT_RISK
+        return int(np.argmax(is_at_risk)) + 1 if is_at_risk.any() else None
+
+    @property
+    def keeps_carryover(self) -> bool:
+        """Whether a safe release must leave more than the dead storage at the end."""
+        return bool(self.arrays["carryover"] > self.arrays["dead_storage"])
+
+    @property
+    def _may_miss_carryover(self) -> bool:
+        final_storage = self.arrays["storage"][_LOWEST_TENTH, -1]
+        return self.keeps_carryover and bool(final_storage < self.arrays["carryover"])
+
+    @property
+    def last_reading(self) -> tuple[Window, float] | None:
+        """The last period at whose end the storage was measured, with that storage."""
+        recorded = self.arrays["recorded_storage"]
+        measured = np.flatnonzero(~np.isnan(recorded))
+        if not len(measured):
+            return None
+        last = int(measured[-1])
+        return self.window(last + 1 - len(recorded)), float(recorded[last])
 
     @property
     def is_verified(self) -> bool:
         """Whether enough past outlooks could be checked to speak of a track record."""
         return bool(self.arrays["years_verified"] >= YEARS_TO_VERIFY)
+
+    @property
+    def checked_lead(self) -> int:
+        """The lead at which the track record is stated: that whose storage was hardest to foresee.
+
+        At a lead when the reservoir is always full or empty, any outlook would look perfect.
+        """
+        errors = self.arrays["storage_error"] + self.arrays["storage_error_usual"]
+        return int(np.argmax(errors)) + 1
+
+    @property
+    def record_faults(self) -> list[str]:
+        """The codes of the ways in which past outlooks did poorly."""
+        if not self.is_verified:
+            return []
+        arrays = self.arrays
+        index = self.checked_lead - 1
+        fewest_held = _FEWEST_HELD * arrays["years_verified"]
+        safe_held = arrays["years_safe_held"][SAFE_DEPENDABILITIES.index(90)]
+        missed = arrays["years_short"] - arrays["years_short_warned"]
+        most_error = _MOST_ERROR * arrays["storage_error_usual"][index]
+        applies = {
+            "missed": missed >= _FEWEST_MISSES and missed > arrays["years_short_warned"],
+            "unsafe": arrays["demand"].any() and safe_held < fewest_held,
+            "narrow": arrays["years_in_range"][index] < fewest_held,
+            "no_skill": arrays["storage_error"][index] > most_error,
+        }
+        return [code for code, is_so in applies.items() if is_so]
+
+    @cached_property
+    def change(self) -> ReservoirChange | None:
+        """What has changed since the last issue, if the two outlooks share a period."""
+        previous = self.previous
+        if previous is None or not self.has_outlook or previous.ahead.period != self.ahead.period:
+            return None
+        elapsed = self.ahead.start - previous.ahead.start
+        shared = min(self.ahead.length, previous.ahead.length - elapsed)
+        if elapsed < 0 or shared < 1:
+            return None
+        now = self.arrays
+        then = previous.arrays
+        earlier_index = elapsed + shared - 1
+        counts_the_past = then["p_shortfall_by"][:elapsed].any()
+        earlier_demand = then["demand"][elapsed : elapsed + shared]
+        return ReservoirChange(
+            window=self.window(shared),
+            storage=float(now["storage"][MEDIAN, shared - 1]),
+            earlier_storage=float(then["storage"][MEDIAN, earlier_index]),
+            chance=float(now["p_shortfall_by"][shared - 1]),
+            earlier_chance=np.nan if counts_the_past else then["p_shortfall_by"][earlier_index],
+            has_other_plan=not np.allclose(now["demand"][:shared], earlier_demand),
+        )
+
+    @property
+    def storage_range(self) -> Array:
+        """The low and the high end of the storage's 90% range, on (end, time)."""
+        return np.asarray(self.arrays["storage"][list(interval_indices(90))])
+
+    @property
+    def facts(self) -> ReservoirFacts:
+        safe_80, safe_90 = self.arrays["safe_release"].sum(axis=1)
+        return ReservoirFacts(
+            verdict=self.verdict,
+            cautions=self.cautions,
+            last_day=self.end.last_day.isoformat(),
+            p_shortfall=_published(self.chance),
+            initial_storage_hm3=_published(self.arrays["initial_storage"]),
+            final_storage_hm3=_published(self.arrays["storage"][MEDIAN, -1]),
+            demand_hm3=_published(self.arrays["demand"].sum()),
+            safe_release_80_hm3=_published(safe_80),
+            safe_release_90_hm3=_published(safe_90),
+        )
+
+
+def _published(value: Array | float) -> float | None:
+    """Round a figure for JSON, which has no NaN."""
+    return None if np.isnan(value) else round(float(value), _PUBLISHED_DECIMALS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +339,7 @@ class Reservoirs:
         steps = to_steps(self.figures["time"].values, period)
         ahead = TimeAxis(period, int(steps[0]), len(steps))
         earlier = [] if self.previous is None else Reservoirs(self.previous).answers
-        previous = {answer.name: answer for answer in earlier if answer.verdict != "no_data"}
+        previous = {answer.name: answer for answer in earlier if answer.has_outlook}
         return [
             ReservoirAnswer(name, self.figures.isel(reservoir=index), ahead, previous.get(name))
             for index, name in enumerate(self.figures["reservoir"].values.tolist())
@@ -102,5 +347,16 @@ class Reservoirs:
 
     @property
     def worst_first(self) -> list[ReservoirAnswer]:
-        """The answers from the highest chance of a shortfall. One with no data comes first."""
-        return sorted(self.answers, key=lambda answer: -np.nan_to_num(answer.chance, nan=2))
+        """The answers that need attention, and then the rest, each from the highest chance.
+
+        One with no outlook comes after those that may not last.
+        """
+
+        def urgency(answer: ReservoirAnswer) -> tuple[bool, float]:
+            return answer.needs_attention, float(np.nan_to_num(answer.chance, nan=AT_RISK))
+
+        return sorted(self.answers, key=urgency, reverse=True)
+
+    @property
+    def facts(self) -> dict[str, ReservoirFacts]:
+        return {answer.name: answer.facts for answer in self.answers}

@@ -1,6 +1,7 @@
 """How a bulletin differs from the edition of the same issue that it replaces."""
 
 import datetime
+from collections.abc import Mapping
 
 import numpy as np
 import xarray as xr
@@ -10,6 +11,7 @@ from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.outlook.changes import standing_alerts_in_issue
 from hydrodask.analysis.outlook.figures import AreaFigures, headline_lead, headline_scale
 from hydrodask.analysis.outlook.published_triggers import changed_states
+from hydrodask.analysis.outlook.reservoir_answers import ReservoirFacts
 from hydrodask.analysis.outlook.standing import ABSENT
 from hydrodask.analysis.verification.alerts import NO_ALERT, NO_DATA, WATCH
 from hydrodask.core.arrays import Array, Arrays, filled
@@ -52,6 +54,17 @@ class LayerRevision(BaseModel):
         return self.areas.keys().isdisjoint({"trigger_met", "trigger_not_met", "trigger_state"})
 
 
+class ReservoirRevision(BaseModel):
+    """What changed in the reservoirs' answers. Each reservoir is given by its name."""
+
+    earlier_verdicts: dict[str, str] = {}
+    """The earlier verdict of each reservoir whose verdict has changed."""
+    other_figures: list[str] = []
+    """Those with the same verdict, but another storage, chance, release or caution."""
+    added: list[str] = []
+    removed: list[str] = []
+
+
 class Revision(BaseModel):
     """What an edition changed.
 
@@ -66,6 +79,7 @@ class Revision(BaseModel):
     """The changes in each layer that could be compared. The rivers count as one, under INFLOW."""
     dropped: list[str]
     """The keys of the layers that only the earlier edition had."""
+    reservoirs: ReservoirRevision = ReservoirRevision()
 
 
 def edition_folder(number: int) -> str:
@@ -103,6 +117,22 @@ def compare_editions(layer: AreaFigures, edition: xr.Dataset) -> LayerRevision |
         removed_ids=edition["basin"].values[is_removed].tolist(),
         spi_moved=_largest_change(layer.spi_now, old_spi),
         chance_moved=_largest_change(new_chance, old_chance),
+    )
+
+
+def compare_reservoirs(
+    new: Mapping[str, ReservoirFacts], old: Mapping[str, ReservoirFacts]
+) -> ReservoirRevision:
+    """Compare the reservoirs' answers with those of the edition that they replace."""
+    changed = [name for name in new if name in old and new[name] != old[name]]
+    earlier_verdicts = {
+        name: old[name].verdict for name in changed if new[name].verdict != old[name].verdict
+    }
+    return ReservoirRevision(
+        earlier_verdicts=earlier_verdicts,
+        other_figures=[name for name in changed if name not in earlier_verdicts],
+        added=[name for name in new if name not in old],
+        removed=[name for name in old if name not in new],
     )
 
 

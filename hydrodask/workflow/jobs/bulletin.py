@@ -29,6 +29,7 @@ from hydrodask.io.storage.ledger import content_checksum
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.index_page import index_name, index_page
+from hydrodask.reports.bulletin.layer_names import require_room_for_reservoirs
 from hydrodask.reports.bulletin.office.raster import logo_png, require_office
 from hydrodask.reports.pdf import browser
 from hydrodask.workflow.inputs.credits import source_names
@@ -38,6 +39,7 @@ from hydrodask.workflow.inputs.previous import EarlierBulletins
 from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
 from hydrodask.workflow.jobs.editions import Edition
 from hydrodask.workflow.jobs.forecast import fit_products, model_sheets
+from hydrodask.workflow.jobs.reservoirs import add_reservoirs
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import stage_rain_at_issue
 from hydrodask.workflow.products import IndexPage, Products
@@ -103,6 +105,8 @@ def _check_settings(run: Run, inputs: JobInputs) -> None:
         )
     if settings.every == "dekad":
         require_days_or_dekads(inputs.data.native.axis.period, str(inputs.data.files[0]))
+    if inputs.reservoirs:
+        require_room_for_reservoirs(run.job.layer_tables)
     if settings.pdf:
         browser()
     if settings.docx:
@@ -236,6 +240,8 @@ def _stores_and_summary(run: Run, outlook: Outlook) -> Products:
     products.stores = layer_stores | products.stores
     products.subfolder = outlook.issue.name
     products.summary.insert(0, f"Bulletin as of {products.subfolder}.")
+    if outlook.reservoirs is not None:
+        add_reservoirs(run, products, outlook.reservoirs)
     suspects = outlook.network.suspects
     if suspects:
         gauges = [f"{name} ({', '.join(faults)})" for name, faults in suspects.items()]

@@ -13,10 +13,17 @@ from dataclasses import dataclass
 from pathlib import PurePath
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 
+from hydrodask.analysis.outlook.reservoir_answers import RESERVOIRS, ReservoirFacts
 from hydrodask.analysis.outlook.result import Outlook
-from hydrodask.analysis.outlook.revision import INFLOW, Revision, compare_editions, edition_folder
+from hydrodask.analysis.outlook.revision import (
+    INFLOW,
+    Revision,
+    compare_editions,
+    compare_reservoirs,
+    edition_folder,
+)
 from hydrodask.core.errors import listed, warn
 from hydrodask.io.storage.ledger import Ledger, checksum, content_checksum
 from hydrodask.io.storage.locations import Location
@@ -65,6 +72,15 @@ class Edition:
         with suppress(ValidationError):
             return Revision.model_validate(self.run_json.get("revision"))
         return None
+
+    @property
+    def reservoirs(self) -> dict[str, ReservoirFacts]:
+        """The answer that this edition gave for each reservoir, by name."""
+        with suppress(ValidationError):
+            return TypeAdapter(dict[str, ReservoirFacts]).validate_python(
+                self.run_json.get(RESERVOIRS)
+            )
+        return {}
 
     @property
     def number(self) -> int:
@@ -127,11 +143,13 @@ class Edition:
         if f"{INFLOW}.csv" in published:
             old_keys.append(INFLOW)
         dropped = [key for key in old_keys if key not in new_layers]
+        reservoirs = outlook.reservoirs.facts if outlook.reservoirs else {}
         return Revision(
             number=self.number + 1,
             replaces=self.date_of_issue,
             layers=changes_by_layer,
             dropped=dropped,
+            reservoirs=compare_reservoirs(reservoirs, self.reservoirs),
         )
 
     def archive(self, products: Products, changed_tables: list[str]) -> None:

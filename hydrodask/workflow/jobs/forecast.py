@@ -7,13 +7,26 @@ import xarray as xr
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.analysis.forecast.site_forecasts import SiteKind
 from hydrodask.analysis.forecast.summary import OutlookDesign
-from hydrodask.analysis.outlook.forecasts import SITES_STEP, describe_forecast, make_forecasts
+from hydrodask.analysis.outlook.flow_hindcast import FlowHindcast
+from hydrodask.analysis.outlook.forecasts import (
+    SITES_STEP,
+    Forecasts,
+    describe_forecast,
+    make_forecasts,
+)
 from hydrodask.analysis.outlook.inflow import Inflow
+from hydrodask.analysis.outlook.reservoir_answers import RESERVOIRS
+from hydrodask.analysis.outlook.reservoirs import FlowMembers, reservoir_outlooks
 from hydrodask.analysis.predictors.collection import lags_by_kind
+from hydrodask.analysis.verification.track_record import track_record_design
+from hydrodask.core.execution import Executor
 from hydrodask.core.status import count_statuses
+from hydrodask.core.units import FlowVolume
 from hydrodask.io.export import csv_text
 from hydrodask.io.storage.store import open_store
+from hydrodask.reports.reservoirs.tables import RESERVOIR_FILES
 from hydrodask.reports.studies.model_sheet import model_table
+from hydrodask.reports.studies.reservoir_report import with_reservoirs
 from hydrodask.reports.tables import inflow_table, outlook_table
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
@@ -24,6 +37,7 @@ from hydrodask.workflow.jobs.kept_members import (
     member_files,
     require_room_for_members,
 )
+from hydrodask.workflow.jobs.reservoirs import add_reservoirs
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import stage_rain_at_issue
 from hydrodask.workflow.products import MAX_SITES_IN_TABLE, Files, Products
@@ -43,14 +57,22 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     setup = ModelSetup.at_issue(series, model, inputs.predictors, executor)
     run.log.facts["predictor_lags"] = lags_by_kind(setup.lags)
     areas = inputs.layers.areas if inputs.layers else None
-    forecasts = make_forecasts(setup, design, areas, executor, job.forecast.keep_members)
+    feeds_reservoirs = bool(inputs.reservoirs) and inputs.rivers is None
+    keep_members = job.forecast.keep_members or feeds_reservoirs
+    forecasts = make_forecasts(setup, design, areas, executor, keep_members)
     inflow = None
+    flow = _flow_members(forecasts, inputs, executor) if feeds_reservoirs else None
     if inputs.rivers and job.flow:
         flow_model = read_model(run.log, job.flow.model)
         inflow_setup = Inflow.prepare(
             forecasts, inputs.rivers, flow_model, inputs.predictors, job.spi.calibration, executor
         )
         inflow = inflow_setup.forecast(executor)
+        if inputs.reservoirs:
+            assert inputs.rivers.volume is not None
+            record = inflow_setup.flow_setup.series
+            past = inflow_setup.hindcast(executor)
+            flow = FlowMembers.from_outlook(record, inputs.rivers.volume, inflow, past)
 
     products = fit_products(run, forecasts.sites, inflow)
     outlooks = _fitted_outlooks(forecasts.sites, inflow)
@@ -67,13 +89,28 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     products.table = lambda: outlook_table(main_result)
     products.write_table = main_result["status"].size <= MAX_SITES_IN_TABLE
     products.files |= member_files(run, products.stores)
-    products.optional_files += MEMBER_FILES
+    products.optional_files += (*MEMBER_FILES, *RESERVOIR_FILES, f"{RESERVOIRS}.zarr")
 
     pages = ForecastPages.from_outlooks(run, outlooks)
     products.report = pages.report.part()
+    if flow is not None:
+        reservoirs = reservoir_outlooks(inputs.reservoirs, flow)
+        add_reservoirs(run, products, reservoirs)
+        products.report = with_reservoirs(run.say, products.report, reservoirs)
     if len(job.kinds) == 1:  # A study of several kinds has one report, and no sheets beside it.
         products.files |= pages.sheets()
     return products
+
+
+def _flow_members(forecasts: Forecasts, inputs: JobInputs, executor: Executor) -> FlowMembers:
+    """Return the members of a job whose [data] is the flow, today and in past years."""
+    flow = forecasts.setup.series
+    file_period = inputs.data.native.axis.period
+    volume = FlowVolume.from_units(flow.data.attrs["units"], file_period, flow.axis.period)
+    assert volume is not None
+    design = track_record_design(flow.axis, forecasts.design)
+    past = None if design is None else FlowHindcast.run(forecasts.setup, design, None, executor)
+    return FlowMembers.from_outlook(flow, volume, forecasts.sites, past)
 
 
 def fit_products(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> Products:

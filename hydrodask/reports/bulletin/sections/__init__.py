@@ -23,6 +23,7 @@ from hydrodask.reports.bulletin.sections.named_triggers import NamedTriggers
 from hydrodask.reports.bulletin.sections.notes import Notes
 from hydrodask.reports.bulletin.sections.ocean_phases import OceanPhases
 from hydrodask.reports.bulletin.sections.onset import WetSeasonOnset
+from hydrodask.reports.bulletin.sections.reservoirs import ReservoirOutlooks
 from hydrodask.reports.bulletin.sections.revision import RevisionNotice
 from hydrodask.reports.bulletin.sections.seasons import NamedSeasons
 from hydrodask.reports.bulletin.sections.shortcuts import Shortcuts
@@ -33,6 +34,7 @@ from hydrodask.reports.bulletin.sections.trigger import TriggerForAction
 SECTIONS: tuple[type[Section], ...] = (
     Shortcuts,
     RevisionNotice,
+    ReservoirOutlooks,
     TenDays,
     NamedTriggers,
     Answers,

@@ -9,6 +9,7 @@ from hydrodask.analysis.outlook.figures import Extent
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.outlook.revision import ALERT_CHANGES, INFLOW, Revision, edition_folder
 from hydrodask.reports.bulletin.section import Section
+from hydrodask.reports.reservoirs.overview import MOST_IN_FULL
 
 # Smaller changes would be written as 0.
 _LEAST_SPI = 0.005
@@ -33,7 +34,7 @@ class RevisionNotice(Section):
         date = self.revision.replaces
         replaces = say("revision.replaces", date=say.day(date)) if date else say("revision.undated")
         if self.main_layer.key not in self.revision.layers:
-            return [replaces, say("revision.not_compared")]
+            return [replaces, *self._reservoir_changes(), say("revision.not_compared")]
         changes = [
             *self._main_layer_alert_changes(),
             *self._removed_areas(self.main_layer.key),
@@ -45,7 +46,7 @@ class RevisionNotice(Section):
             changes = [say("revision.same_alerts")]
         if not all(layer.has_same_ten_day_levels for layer in self.revision.layers.values()):
             changes.insert(0, say("revision.other_ten_day_levels"))
-        return [replaces, *changes, *self._trigger_change()]
+        return [replaces, *self._reservoir_changes(), *changes, *self._trigger_change()]
 
     def lines(self, layer: Layer) -> list[str]:
         """List what changed in a layer. The main layer's list covers the other parts too."""
@@ -53,6 +54,7 @@ class RevisionNotice(Section):
         if layer is self.main_layer:
             lines += self._other_layers_alert_changes()
             lines += self._river_lines() + self._dropped_parts()
+            lines += self._reservoir_changes(most_in_full=None)
         return lines or [self.say("revision.other_figures")]
 
     def earlier_page(self) -> str | None:
@@ -143,6 +145,36 @@ class RevisionNotice(Section):
         if changes.chance_moved >= _LEAST_CHANCE:
             lines.append(say("revision_flow.chance_moved", count=round(100 * changes.chance_moved)))
         return lines
+
+    def _reservoir_changes(self, most_in_full: int | None = MOST_IN_FULL) -> list[str]:
+        """Say whose answer changed and how, or only whose if there are more than `most_in_full`."""
+        say = self.say
+        changes = self.revision.reservoirs
+        answers = self.outlook.reservoirs.worst_first if self.outlook.reservoirs else []
+        changed = [answer for answer in answers if answer.name in changes.earlier_verdicts]
+        sentences = [
+            say(
+                "reservoir_revision.verdict",
+                name=answer.name,
+                earlier=say(f"reservoir_verdicts.{changes.earlier_verdicts[answer.name]}"),
+                answer=say(f"reservoir_verdicts.{answer.verdict}"),
+            )
+            for answer in changed
+        ]
+        if most_in_full is not None and len(changed) > most_in_full:
+            names = say.names([answer.name for answer in changed])
+            sentences = [say("reservoir_revision.verdicts", names=names)]
+        # A rerun that only puts a reservoir back is the same revision, and must not call it gone.
+        covered = {answer.name for answer in answers}
+        names_by_text = {
+            "reservoir_revision.figures": changes.other_figures,
+            "reservoir_revision.added": changes.added,
+            "revision.removed": [name for name in changes.removed if name not in covered],
+        }
+        sentences += [
+            say(key, names=say.names(each)) for key, each in names_by_text.items() if each
+        ]
+        return sentences
 
     def _removed_areas(self, key: str) -> list[str]:
         """Name the areas of a part that the earlier edition had and this one lacks."""

@@ -1,0 +1,40 @@
+"""How a page writes a reservoir's volumes, levels and periods."""
+
+import math
+
+import numpy as np
+
+from hydrodask.core.arrays import Array
+from hydrodask.core.windows import Window
+from hydrodask.reports.language.words import Words
+
+LEVEL_DECIMALS = 2
+_MOST_DECIMALS = 4
+
+
+def decimals(values: Array | float, figures: int = 3) -> int:
+    """Return the decimals that give the largest of some values so many significant figures."""
+    largest = float(np.nan_to_num(values).max())
+    if largest <= 0:
+        return 0
+    return min(max(figures - 1 - math.floor(math.log10(largest)), 0), _MOST_DECIMALS)
+
+
+def write_volume(say: Words, hm3: Array | float, figures: int = 3) -> str:
+    """Write a volume with its unit, and with no zeros after its last decimal."""
+    number = say.tick(round(float(hm3), decimals(hm3, figures)))
+    return f"{number}\N{NO-BREAK SPACE}{say('flow.million_m3')}"
+
+
+def write_last_day(say: Words, window: Window) -> str:
+    """Write the day on which a period ends, without its year, such as "31 Aug"."""
+    day = int(np.datetime64(window.last_day, "D").astype(int))
+    return say.short_start(Window.single(day, "day"))
+
+
+def write_period(say: Words, window: Window) -> str:
+    """Write one period briefly with its year, such as "Aug 2023" or "16-31 Aug 2023"."""
+    first = window.first_day
+    if window.period == "month":
+        return f"{say.short_start(window)} {first.year}"
+    return f"{first.day}\N{EN DASH}{write_last_day(say, window)} {first.year}"

@@ -1,0 +1,255 @@
+"""The sentences that say whether a reservoir will last, and how far to trust that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hydrodask.analysis.outlook.reservoir_answers import MAY_NOT_LAST, ReservoirAnswer
+from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES
+from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.windows import Window
+from hydrodask.reports.language.words import Words
+from hydrodask.reports.reservoirs.amounts import (
+    LEVEL_DECIMALS,
+    write_last_day,
+    write_period,
+    write_volume,
+)
+from hydrodask.stats.intervals import MEDIAN
+
+AMPLE_SHARE = 2
+"""A safe release above this multiple of the plan is not given as a percentage of it."""
+_LEAST_SHARE = 0.01
+"""A smaller safe share would be written as 0%."""
+
+
+def write_safe_share(say: Words, share: float) -> str:
+    """Write a share of the plan, rounded down so that a plan that is not safe never reads 100%."""
+    return say.percent(np.floor(100 * share) / 100)
+
+
+@dataclass(frozen=True)
+class ReservoirSentences:
+    """Words one reservoir's answer."""
+
+    say: Words
+    answer: ReservoirAnswer
+
+    def headline(self) -> str:
+        """The one sentence that answers "Will it last?"."""
+        say = self.say
+        answer = self.answer
+        if not answer.has_outlook:
+            lack = "no_reading" if np.isnan(self._arrays["initial_storage"]) else "no_inflow"
+            return say(f"reservoirs.{lack}", name=answer.name, day=self._day(0))
+        end = self._day(answer.ahead.length)
+        if answer.verdict == "no_demand":
+            return say("reservoirs.no_demand", name=answer.name, day=end)
+        risk = say("reservoirs.chance", chance=say.chance(answer.chance))
+        first = answer.first_shortfall
+        if first is not None:
+            risk = say(
+                "reservoirs.chance_and_size",
+                chance=say.chance(answer.chance),
+                volume=write_volume(say, self._arrays["shortfall_if_any"], figures=2),
+                period=self._period(first),
+            )
+        return say(f"reservoirs.{answer.verdict}", name=answer.name, day=end, risk=risk)
+
+    def cautions(self) -> list[str]:
+        """What the headline alone would hide."""
+        if not self.answer.has_outlook:
+            return self._last_reading()
+        return [self._caution(code) for code in self.answer.cautions]
+
+    def remedy(self) -> list[str]:
+        """For a plan that may not last, the part of it that would."""
+        if self.answer.verdict not in MAY_NOT_LAST:
+            return []
+        return self._safe_releases()
+
+    def paragraphs(self) -> list[str]:
+        """All that follows the headline and its cautions in the reservoir's own section."""
+        if not self.answer.has_outlook:
+            return []
+        paragraphs = [self._storage() + self._change(), self._release(), self._track_record()]
+        return [" ".join(sentences) for sentences in paragraphs if sentences]
+
+    @property
+    def _arrays(self) -> Arrays:
+        return self.answer.arrays
+
+    def _day(self, lead: int) -> str:
+        """Write the day on which a lead ends."""
+        return self.say.day(self.answer.window(lead).last_day)
+
+    def _period(self, window: Window) -> str:
+        if window.period == "half-month":
+            return write_period(self.say, window)
+        return self.say.window(window)
+
+    def _volume(self, hm3: Array | float) -> str:
+        return write_volume(self.say, hm3)
+
+    def _volume_and_level(self, hm3: Array | float) -> str:
+        level = float(self.answer.level(hm3))
+        if np.isnan(level):
+            return self._volume(hm3)
+        return self.say(
+            "reservoirs.at_level",
+            volume=self._volume(hm3),
+            level=self.say.number(level, LEVEL_DECIMALS),
+            units=self.answer.level_units,
+        )
+
+    def _last_reading(self) -> list[str]:
+        reading = self.answer.last_reading
+        if reading is None:
+            return []
+        window, storage = reading
+        day = self.say.day(window.last_day)
+        return [self.say("reservoirs.last_reading", volume=self._volume(storage), day=day)]
+
+    def _caution(self, code: str) -> str:
+        return self.say(f"reservoir_cautions.{code}", **self._caution_values(code))
+
+    def _caution_values(self, code: str) -> dict[str, object]:
+        say = self.say
+        answer = self.answer
+        arrays = self._arrays
+        if code == "low_now":
+            return {"count": int(arrays["years_lower"]), "years": int(arrays["years_recorded"])}
+        if code == "low_ahead" and answer.low_lead:
+            return {
+                "day": self._day(answer.low_lead),
+                "volume": self._volume(arrays["storage"][MEDIAN, answer.low_lead - 1]),
+                "usual": self._volume(arrays["usual_storage"][MEDIAN, answer.low_lead - 1]),
+            }
+        if code == "under_curve" and answer.lead_under_curve:
+            return {
+                "curve": answer.lowest_curve,
+                "chance": say.chance(answer.chances_under_curve[-1]),
+                "day": self._day(answer.lead_under_curve),
+            }
+        if code == "under_carryover":
+            return {"volume": self._volume(arrays["carryover"])}
+        if code == "inflow_late":
+            return {"day": self._day(-int(arrays["inflow_periods_late"]))}
+        if code == "poor_record":
+            faults = [say(f"reservoir_faults.{fault}") for fault in answer.record_faults]
+            return {"faults": say.names(faults)}
+        return {}
+
+    def _storage(self) -> list[str]:
+        """Say what the reservoir holds now, and what it should hold at its lowest."""
+        say = self.say
+        arrays = self._arrays
+        storage = arrays["initial_storage"]
+        sentences = [
+            say(
+                "reservoirs.held",
+                day=self._day(0),
+                volume=self._volume_and_level(storage),
+                share=say.share(float(storage / arrays["capacity"])),
+            )
+        ]
+        usual = arrays["usual_initial_storage"][MEDIAN]
+        if not np.isnan(usual):
+            sentences.append(say("reservoirs.usual", volume=self._volume(usual)))
+        lead = self.answer.lowest_lead
+        lowest = arrays["storage"][MEDIAN, lead - 1]
+        if lowest < storage:
+            volume = self._volume_and_level(lowest)
+            sentences.append(say("reservoirs.lowest", volume=volume, day=self._day(lead)))
+        return sentences
+
+    def _change(self) -> list[str]:
+        say = self.say
+        change = self.answer.change
+        if change is None:
+            return []
+        sentences = [
+            say(
+                "reservoirs.storage_change",
+                day=say.day(change.window.last_day),
+                earlier=self._volume(change.earlier_storage),
+                volume=self._volume(change.storage),
+            )
+        ]
+        earlier_chance = say.chance(change.earlier_chance)
+        chance = say.chance(change.chance)
+        if not np.isnan(change.earlier_chance) and earlier_chance != chance:
+            sentences.append(say("reservoirs.chance_change", earlier=earlier_chance, chance=chance))
+        if change.has_other_plan:
+            sentences.append(say("reservoirs.plan_change"))
+        return sentences
+
+    def _release(self) -> list[str]:
+        """Set the plan beside the safe releases, and say what those would leave."""
+        if self.answer.verdict == "no_demand":
+            return []
+        total = self._volume(self._arrays["demand"].sum())
+        sentences = [self.say("reservoirs.plan", volume=total), *self._safe_releases()]
+        if self._arrays["safe_share"].max() > 1:
+            sentences.append(self.say("reservoirs.no_advice"))
+        return sentences
+
+    def _safe_releases(self) -> list[str]:
+        say = self.say
+        arrays = self._arrays
+        clauses = []
+        for index, percent in enumerate(SAFE_DEPENDABILITIES):
+            share = arrays["safe_share"][index]
+            volume = self._volume(arrays["safe_release"][index].sum())
+            if share < _LEAST_SHARE:
+                clause = say("reservoirs.safe_none", percent=percent)
+            elif share > AMPLE_SHARE:
+                clause = say("reservoirs.safe_ample", percent=percent)
+            else:
+                part = write_safe_share(say, share)
+                clause = say("reservoirs.safe_part", percent=percent, share=part, volume=volume)
+            clauses.append(clause)
+        sentences = [say("reservoirs.safe", releases=say.names(clauses))]
+
+        floor = "carryover" if self.answer.keeps_carryover else "dead_storage"
+        volume = self._volume(arrays[floor])
+        if arrays["safe_share"].max() >= _LEAST_SHARE:
+            sentences.append(say(f"reservoirs.draws_to_{floor}", volume=volume))
+        if arrays["safe_share"].min() < _LEAST_SHARE:
+            sentences.append(say(f"reservoirs.none_for_{floor}", volume=volume))
+        return sentences
+
+    def _track_record(self) -> list[str]:
+        say = self.say
+        answer = self.answer
+        arrays = self._arrays
+        if not answer.is_verified:
+            return []
+        index = answer.checked_lead - 1
+        sentences = [
+            say(
+                "reservoir_record.storage",
+                years=int(arrays["years_verified"]),
+                day=write_last_day(say, answer.window(answer.checked_lead)),
+                held=int(arrays["years_in_range"][index]),
+                error=write_volume(say, arrays["storage_error"][index], figures=2),
+                usual=write_volume(say, arrays["storage_error_usual"][index], figures=2),
+            )
+        ]
+        if answer.verdict != "no_demand":
+            short = int(arrays["years_short"])
+            warned = int(arrays["years_short_warned"])
+            false_alarms = int(arrays["years_warned"]) - warned
+            held_80, held_90 = arrays["years_safe_held"].tolist()
+            sentences += [
+                say(
+                    "reservoir_record.shortfalls",
+                    count=short,
+                    warned=warned,
+                    false_alarms=say("reservoir_record.false_alarms", count=false_alarms),
+                ),
+                say("reservoir_record.safe", held_80=int(held_80), held_90=int(held_90)),
+            ]
+        if not arrays["past_storage_is_measured"]:
+            sentences.append(say("reservoir_record.from_today"))
+        return sentences
