@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel
 
-from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES
+from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES, YEAR_TYPES
 from hydrodask.analysis.reservoirs.track_record import AT_RISK
 from hydrodask.analysis.verification.drought_record import YEARS_TO_VERIFY
-from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.arrays import Array, Arrays, take
 from hydrodask.core.options import Period
 from hydrodask.core.periods import TimeAxis, days_in, to_steps
 from hydrodask.core.windows import Window
@@ -21,12 +21,22 @@ RESERVOIRS = "reservoirs"
 VERDICTS = ("no_data", "no_demand", "lasts", "probably_lasts", "at_risk", "likely_short")
 """The answers, with the worst last."""
 MAY_NOT_LAST = ("at_risk", "likely_short")
+LOW_WATER = (
+    "at_dead_storage",
+    "near_dead_storage",
+    "low_now",
+    "low_ahead",
+    "under_curve",
+    "under_carryover",
+)
+"""The cautions that are about the water, and not about the outlook's data or its record."""
 _LASTS = 0.1
 _LIKELY = 0.5
 _LOWEST_TENTH = QUANTILE_LEVELS.index(0.1)
 _FAR_BELOW = 0.05
 """A storage is far below the usual only if the gap is at least this share of the capacity."""
-_LOW_WATER = ("at_dead_storage", "low_now", "low_ahead", "under_curve", "under_carryover")
+_NEARLY_EMPTY = 0.1
+"""A reservoir is near its dead storage with less than this share of its live storage left."""
 _FEWEST_HELD = 0.75
 """What should hold in 90% of past years has done poorly if it held in less than this share."""
 _MOST_ERROR = 1.1
@@ -52,16 +62,16 @@ class ReservoirFacts(BaseModel):
 
 @dataclass(frozen=True)
 class ReservoirChange:
-    """How an outlook compares with the last issue's, on the dates that both cover."""
+    """What the last issue gave for this outlook's periods. It is NaN where it did not reach."""
 
-    window: Window
-    """The last period that both cover."""
-    storage: float
-    earlier_storage: float
-    chance: float
-    """The chance of a shortfall by the end of `window`."""
-    earlier_chance: float
-    """That of the last issue. It is NaN if it counts shortfalls in periods that are now past."""
+    storage: Array
+    """Its median storage."""
+    p_shortfall_by: Array
+    """It is all NaN if it counts shortfalls in periods that are now past."""
+    shared_leads: int
+    """The number of periods that both outlooks cover."""
+    telling_lead: int
+    """The one of those at which the storage is lowest, or the last if the reservoir is filling."""
     has_other_plan: bool
 
 
@@ -133,11 +143,16 @@ class ReservoirAnswer:
             return "lasts"
         if self.chance <= AT_RISK:
             return "probably_lasts"
-        return "at_risk" if self.chance < _LIKELY else "likely_short"
+        return "at_risk" if self.chance <= _LIKELY else "likely_short"
 
     @property
     def has_outlook(self) -> bool:
         return self.verdict != "no_data"
+
+    @property
+    def safe_share_90(self) -> float:
+        """The multiple of the plan that holds with a chance of 90%."""
+        return float(self.arrays["safe_share"][SAFE_DEPENDABILITIES.index(90)])
 
     @property
     def first_shortfall(self) -> Window | None:
@@ -158,6 +173,7 @@ class ReservoirAnswer:
         arrays = self.arrays
         applies = {
             "at_dead_storage": arrays["initial_storage"] <= arrays["dead_storage"],
+            "near_dead_storage": self._only_just_lasts,
             "low_now": self._is_far_below(arrays["initial_storage"], "usual_initial_storage"),
             "low_ahead": self.low_lead is not None,
             "under_curve": self.lead_under_curve is not None,
@@ -173,7 +189,7 @@ class ReservoirAnswer:
     @property
     def has_low_water(self) -> bool:
         """Whether the storage is or will be low, even if the plan can be met."""
-        return not set(self.cautions).isdisjoint(_LOW_WATER)
+        return not set(self.cautions).isdisjoint(LOW_WATER)
 
     @property
     def needs_attention(self) -> bool:
@@ -185,6 +201,14 @@ class ReservoirAnswer:
         """Whether the median storage falls in the last period, so the worst may lie beyond it."""
         storages = np.append(self.arrays["initial_storage"], self.arrays["storage"][MEDIAN])
         return bool(self.arrays["dead_storage"] < storages[-1] < storages[-2])
+
+    @property
+    def _only_just_lasts(self) -> bool:
+        """Whether a plan that is not at risk is expected to leave the reservoir nearly empty."""
+        arrays = self.arrays
+        left = arrays["storage"][MEDIAN].min() - arrays["dead_storage"]
+        live_storage = arrays["capacity"] - arrays["dead_storage"]
+        return self.verdict not in MAY_NOT_LAST and bool(left < _NEARLY_EMPTY * live_storage)
 
     @property
     def low_lead(self) -> int | None:
@@ -229,6 +253,16 @@ class ReservoirAnswer:
     def _may_miss_carryover(self) -> bool:
         final_storage = self.arrays["storage"][_LOWEST_TENTH, -1]
         return self.keeps_carryover and bool(final_storage < self.arrays["carryover"])
+
+    @property
+    def dry_year_flatters(self) -> bool:
+        """Whether the dry year's plan ever holds much more than the members' lowest quarter do.
+
+        That year is dry in its running total. After a spill, what came before it no longer counts.
+        """
+        dry_year = self.arrays["plan_storage"][list(YEAR_TYPES).index("dry")]
+        excess = dry_year - self.arrays["storage"][QUANTILE_LEVELS.index(0.25)]
+        return bool(excess.max() >= _FAR_BELOW * self.arrays["capacity"])
 
     @property
     def last_reading(self) -> tuple[Window, float] | None:
@@ -283,18 +317,20 @@ class ReservoirAnswer:
         shared = min(self.ahead.length, previous.ahead.length - elapsed)
         if elapsed < 0 or shared < 1:
             return None
-        now = self.arrays
         then = previous.arrays
-        earlier_index = elapsed + shared - 1
-        counts_the_past = then["p_shortfall_by"][:elapsed].any()
-        earlier_demand = then["demand"][elapsed : elapsed + shared]
+        same_periods = elapsed + np.arange(self.ahead.length)
+        chances = take(then["p_shortfall_by"], same_periods)
+        if then["p_shortfall_by"][:elapsed].any():
+            chances[:] = np.nan
+        median = self.arrays["storage"][MEDIAN, :shared]
+        falls = median.min() < self.arrays["initial_storage"]
+        earlier_demand = then["demand"][same_periods[:shared]]
         return ReservoirChange(
-            window=self.window(shared),
-            storage=float(now["storage"][MEDIAN, shared - 1]),
-            earlier_storage=float(then["storage"][MEDIAN, earlier_index]),
-            chance=float(now["p_shortfall_by"][shared - 1]),
-            earlier_chance=np.nan if counts_the_past else then["p_shortfall_by"][earlier_index],
-            has_other_plan=not np.allclose(now["demand"][:shared], earlier_demand),
+            storage=take(then["storage"][MEDIAN], same_periods),
+            p_shortfall_by=chances,
+            shared_leads=shared,
+            telling_lead=int(np.argmin(median)) + 1 if falls else shared,
+            has_other_plan=not np.allclose(self.arrays["demand"][:shared], earlier_demand),
         )
 
     @property

@@ -35,6 +35,7 @@ def write_last_day(say: Words, window: Window) -> str:
 def write_period(say: Words, window: Window) -> str:
     """Write one period briefly with its year, such as "Aug 2023" or "16-31 Aug 2023"."""
     first = window.first_day
-    if window.period == "month":
-        return f"{say.short_start(window)} {first.year}"
-    return f"{first.day}\N{EN DASH}{write_last_day(say, window)} {first.year}"
+    name = say.short_start(window)
+    if window.period != "month":
+        name = f"{first.day}\N{EN DASH}{write_last_day(say, window)}"
+    return f"{name} {first.year}".replace(" ", "\N{NO-BREAK SPACE}")

@@ -120,10 +120,13 @@ def _add_earlier_years(say: Words, answer: ReservoirAnswer, chart: Chart) -> Non
 
 
 def _add_limits(say: Words, answer: ReservoirAnswer, chart: Chart) -> None:
-    """Add the capacity, the rule curves and the carryover."""
+    """Add the capacity, the top of the dead storage, the rule curves and the carryover."""
     arrays = answer.arrays
     horizon = answer.ahead.length
     chart.line(chart.x_limits, arrays["capacity"], INK, say("reservoir_charts.capacity"), width=0.8)
+    if arrays["dead_storage"]:
+        # The fan may cover the dead storage's band.
+        chart.line(chart.x_limits, arrays["dead_storage"], MUTED, width=0.6)
     # A curve of one period would be a point, so it is drawn as a short line.
     leads = np.arange(1, horizon + 1) if horizon > 1 else np.array([0.8, 1])
     for (name, index), (colour, dashes) in zip(answer.curves.items(), cycle(_CURVE_STYLES)):

@@ -3,7 +3,6 @@
 import numpy as np
 
 from hydrodask.analysis.outlook.reservoir_answers import MAY_NOT_LAST, Reservoirs
-from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES
 from hydrodask.reports.language.words import MISSING, Words
 from hydrodask.reports.reservoirs.amounts import write_period
 from hydrodask.reports.reservoirs.page_tables import PageColumn, PageTable
@@ -41,7 +40,7 @@ def overview_table(say: Words, reservoirs: Reservoirs) -> PageTable:
     for answer in answers:
         arrays = answer.arrays
         first = answer.first_shortfall
-        safe_share = arrays["safe_share"][SAFE_DEPENDABILITIES.index(90)]
+        safe_share = answer.safe_share_90
         row = {
             "name": answer.name,
             "answer": say(f"reservoir_verdicts.{answer.verdict}"),

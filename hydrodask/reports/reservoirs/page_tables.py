@@ -103,7 +103,12 @@ class _PageTables:
         final = arrays["plan_storage"][:, -1]
         columns.append(PageColumn("", self._text("final"), final, self._storage_decimals))
         caption = self._text("year_totals", units=self.say("flow.million_m3"))
-        return PageTable(caption, PLANS, columns, self._text("about_years"))
+        notes = (
+            ["about_years", "dry_year_flatters"]
+            if self.answer.dry_year_flatters
+            else ["about_years"]
+        )
+        return PageTable(caption, PLANS, columns, " ".join(map(self._text, notes)))
 
     def year_plans(self) -> PageTable:
         arrays = self.answer.arrays

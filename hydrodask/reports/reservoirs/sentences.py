@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hydrodask.analysis.outlook.reservoir_answers import MAY_NOT_LAST, ReservoirAnswer
+from hydrodask.analysis.outlook.reservoir_answers import LOW_WATER, MAY_NOT_LAST, ReservoirAnswer
 from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.windows import Window
-from hydrodask.reports.language.words import Words
+from hydrodask.reports.language.words import MISSING, Words
 from hydrodask.reports.reservoirs.amounts import (
     LEVEL_DECIMALS,
     write_last_day,
@@ -62,11 +62,21 @@ class ReservoirSentences:
             return self._last_reading()
         return [self._caution(code) for code in self.answer.cautions]
 
-    def remedy(self) -> list[str]:
-        """For a plan that may not last, the part of it that would."""
-        if self.answer.verdict not in MAY_NOT_LAST:
-            return []
-        return self._safe_releases()
+    def in_brief(self) -> list[str]:
+        """What follows the headline at the top of a page.
+
+        If the plan may not last, the part of it that would takes the place of the cautions on low
+        water, which then add little.
+        """
+        answer = self.answer
+        if answer.verdict not in MAY_NOT_LAST:
+            return self.cautions()
+        share = answer.safe_share_90
+        remedy = self.say("reservoirs.no_remedy")
+        if share >= _LEAST_SHARE:
+            part = write_safe_share(self.say, share)
+            remedy = self.say(f"reservoirs.remedy_to_{self._floor}", share=part)
+        return [remedy, *(self._caution(code) for code in answer.cautions if code not in LOW_WATER)]
 
     def paragraphs(self) -> list[str]:
         """All that follows the headline and its cautions in the reservoir's own section."""
@@ -78,6 +88,11 @@ class ReservoirSentences:
     @property
     def _arrays(self) -> Arrays:
         return self.answer.arrays
+
+    @property
+    def _floor(self) -> str:
+        """The name of the storage that a safe release may leave."""
+        return "carryover" if self.answer.keeps_carryover else "dead_storage"
 
     def _day(self, lead: int) -> str:
         """Write the day on which a lead ends."""
@@ -131,6 +146,10 @@ class ReservoirSentences:
                 "chance": say.chance(answer.chances_under_curve[-1]),
                 "day": self._day(answer.lead_under_curve),
             }
+        if code == "near_dead_storage":
+            return {"day": self._day(answer.lowest_lead)}
+        if code == "still_falling":
+            return {"volume": self._volume(arrays["storage"][MEDIAN, -1])}
         if code == "under_carryover":
             return {"volume": self._volume(arrays["carryover"])}
         if code == "inflow_late":
@@ -159,8 +178,16 @@ class ReservoirSentences:
         lead = self.answer.lowest_lead
         lowest = arrays["storage"][MEDIAN, lead - 1]
         if lowest < storage:
-            volume = self._volume_and_level(lowest)
-            sentences.append(say("reservoirs.lowest", volume=volume, day=self._day(lead)))
+            low, high = self.answer.storage_range[:, lead - 1]
+            sentences.append(
+                say(
+                    "reservoirs.lowest",
+                    day=self._day(lead),
+                    volume=self._volume_and_level(lowest),
+                    low=self._volume(low),
+                    high=self._volume(high),
+                )
+            )
         return sentences
 
     def _change(self) -> list[str]:
@@ -168,18 +195,23 @@ class ReservoirSentences:
         change = self.answer.change
         if change is None:
             return []
+        lead = change.telling_lead
         sentences = [
             say(
                 "reservoirs.storage_change",
-                day=say.day(change.window.last_day),
-                earlier=self._volume(change.earlier_storage),
-                volume=self._volume(change.storage),
+                day=self._day(lead),
+                earlier=self._volume(change.storage[lead - 1]),
+                volume=self._volume(self._arrays["storage"][MEDIAN, lead - 1]),
             )
         ]
-        earlier_chance = say.chance(change.earlier_chance)
-        chance = say.chance(change.chance)
-        if not np.isnan(change.earlier_chance) and earlier_chance != chance:
-            sentences.append(say("reservoirs.chance_change", earlier=earlier_chance, chance=chance))
+        lead = change.shared_leads
+        earlier = say.chance(change.p_shortfall_by[lead - 1])
+        chance = say.chance(self._arrays["p_shortfall_by"][lead - 1])
+        if earlier not in (MISSING, chance):
+            day = self._day(lead)
+            sentences.append(
+                say("reservoirs.chance_change", day=day, earlier=earlier, chance=chance)
+            )
         if change.has_other_plan:
             sentences.append(say("reservoirs.plan_change"))
         return sentences
@@ -196,28 +228,36 @@ class ReservoirSentences:
 
     def _safe_releases(self) -> list[str]:
         say = self.say
-        arrays = self._arrays
-        clauses = []
-        for index, percent in enumerate(SAFE_DEPENDABILITIES):
-            share = arrays["safe_share"][index]
-            volume = self._volume(arrays["safe_release"][index].sum())
-            if share < _LEAST_SHARE:
-                clause = say("reservoirs.safe_none", percent=percent)
-            elif share > AMPLE_SHARE:
-                clause = say("reservoirs.safe_ample", percent=percent)
-            else:
-                part = write_safe_share(say, share)
-                clause = say("reservoirs.safe_part", percent=percent, share=part, volume=volume)
-            clauses.append(clause)
+        shares = self._arrays["safe_share"]
+        clauses = [self._safe_release(index) for index in range(len(shares))]
+        # What is ample at 90% is so at 80% too, and what is nothing at 80% is so at 90% too.
+        if shares.min() > AMPLE_SHARE:
+            clauses = clauses[-1:]
+        elif shares.max() < _LEAST_SHARE:
+            clauses = clauses[:1]
         sentences = [say("reservoirs.safe", releases=say.names(clauses))]
 
-        floor = "carryover" if self.answer.keeps_carryover else "dead_storage"
-        volume = self._volume(arrays[floor])
-        if arrays["safe_share"].max() >= _LEAST_SHARE:
-            sentences.append(say(f"reservoirs.draws_to_{floor}", volume=volume))
-        if arrays["safe_share"].min() < _LEAST_SHARE:
-            sentences.append(say(f"reservoirs.none_for_{floor}", volume=volume))
+        floor = self._arrays[self._floor]
+        if shares.max() >= _LEAST_SHARE:
+            key = f"draws_to_{self._floor}" if floor else "draws_to_empty"
+            sentences.append(say(f"reservoirs.{key}", volume=self._volume(floor)))
+        if shares.min() < _LEAST_SHARE:
+            sentences.append(say(f"reservoirs.none_for_{self._floor}"))
         return sentences
+
+    def _safe_release(self, index: int) -> str:
+        percent = SAFE_DEPENDABILITIES[index]
+        share = self._arrays["safe_share"][index]
+        if share < _LEAST_SHARE:
+            return self.say("reservoirs.safe_none", percent=percent)
+        if share > AMPLE_SHARE:
+            return self.say("reservoirs.safe_ample", percent=percent)
+        return self.say(
+            "reservoirs.safe_part",
+            percent=percent,
+            share=write_safe_share(self.say, share),
+            volume=self._volume(self._arrays["safe_release"][index].sum()),
+        )
 
     def _track_record(self) -> list[str]:
         say = self.say

@@ -69,7 +69,7 @@ def _summary(answer: ReservoirAnswer) -> Iterator[_Columns]:
         row[f"safe_release_{percent}_hm3"] = arrays["safe_release"][index].sum()
         row[f"safe_share_{percent}"] = arrays["safe_share"][index]
     columns: _Columns = {name: [np.asarray(value).item()] for name, value in row.items()}
-    yield columns | _track_record(answer) | _change(answer)
+    yield columns | _track_record(answer)
 
 
 def _track_record(answer: ReservoirAnswer) -> _Columns:
@@ -87,15 +87,6 @@ def _track_record(answer: ReservoirAnswer) -> _Columns:
         **{name: pd.array([count * shown], dtype="Int64") for name, count in counts.items()},
         "storage_error_hm3": arrays["storage_error"][index] * shown,
         "storage_error_usual_hm3": arrays["storage_error_usual"][index] * shown,
-    }
-
-
-def _change(answer: ReservoirAnswer) -> _Columns:
-    change = answer.change
-    return {
-        "compared_day": change.window.last_day.isoformat() if change else "",
-        "previous_storage_hm3": change.earlier_storage if change else np.nan,
-        "previous_p_shortfall_by": change.earlier_chance if change else np.nan,
     }
 
 
@@ -134,6 +125,9 @@ def _periods(answer: ReservoirAnswer) -> Iterator[_Columns]:
     for percent, release in zip(SAFE_DEPENDABILITIES, arrays["safe_release"], strict=True):
         columns[f"safe_release_{percent}_hm3"] = release
         columns[f"safe_release_{percent}_m3s"] = answer.rate(release)
+    change = answer.change
+    columns["previous_storage_hm3"] = change.storage if change else np.nan
+    columns["previous_p_shortfall_by"] = change.p_shortfall_by if change else np.nan
     yield columns
 
 

@@ -27,7 +27,9 @@ def with_reservoirs(say: Words, part: Part, reservoirs: Reservoirs) -> Part:
     chapters = [Chapter(say("reservoirs.title"), overview)]
     for answer in reservoirs.worst_first:
         sentences = ReservoirSentences(say, answer)
-        blocks: list[Block] = [" ".join([sentences.headline(), *sentences.cautions()])]
+        blocks: list[Block] = [sentences.headline()]
+        if sentences.cautions():
+            blocks.append(" ".join(sentences.cautions()))
         blocks += storage_charts(say, answer)
         blocks += sentences.paragraphs()
         for table in page_tables(say, answer):

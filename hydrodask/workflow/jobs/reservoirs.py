@@ -24,6 +24,6 @@ def _summary_lines(reservoirs: Reservoirs) -> list[str]:
         lines = overview_sentences(say, reservoirs)
     else:
         answers = [ReservoirSentences(say, answer) for answer in reservoirs.worst_first]
-        lines = [" ".join([answer.headline(), *answer.cautions()]) for answer in answers]
+        lines = [" ".join([answer.headline(), *answer.in_brief()]) for answer in answers]
     plain = str.maketrans("\N{NO-BREAK SPACE}\N{SUPERSCRIPT THREE}\N{EN DASH}“”", " 3-''")
     return [line.translate(plain) for line in lines]
