@@ -35,6 +35,8 @@ _LIKELY = 0.5
 _LOWEST_TENTH = QUANTILE_LEVELS.index(0.1)
 _FAR_BELOW = 0.05
 """A storage is far below the usual only if the gap is at least this share of the capacity."""
+_NOTICEABLE = 0.01
+"""Two storages that differ by less than this share of the capacity look the same."""
 _NEARLY_EMPTY = 0.1
 """A reservoir is near its dead storage with less than this share of its live storage left."""
 _FEWEST_HELD = 0.75
@@ -256,13 +258,17 @@ class ReservoirAnswer:
 
     @property
     def dry_year_flatters(self) -> bool:
-        """Whether the dry year's plan ever holds much more than the members' lowest quarter do.
+        """Whether the dry year's plan ever holds more than the wet year's, or than it should.
 
-        That year is dry in its running total. After a spill, what came before it no longer counts.
+        It should hold no more than the members' lowest quarter. But it is dry only in its running
+        total, and after a spill, the inflow that came before no longer counts.
         """
-        dry_year = self.arrays["plan_storage"][list(YEAR_TYPES).index("dry")]
-        excess = dry_year - self.arrays["storage"][QUANTILE_LEVELS.index(0.25)]
-        return bool(excess.max() >= _FAR_BELOW * self.arrays["capacity"])
+        storages = dict(zip(YEAR_TYPES, self.arrays["plan_storage"], strict=True))
+        capacity = self.arrays["capacity"]
+        over_wet_year = storages["dry"] - storages["wet"]
+        over_quarter = storages["dry"] - self.arrays["storage"][QUANTILE_LEVELS.index(0.25)]
+        crosses = over_wet_year.max() >= _NOTICEABLE * capacity
+        return bool(crosses or over_quarter.max() >= _FAR_BELOW * capacity)
 
     @property
     def last_reading(self) -> tuple[Window, float] | None:

@@ -17,7 +17,7 @@ from hydrodask.reports.reservoirs.amounts import write_last_day
 from hydrodask.stats.intervals import MEDIAN, interval_indices
 
 _FAN_COLOURS = {90: "#d3e4f3", 50: "#8fb8dd"}
-_DEAD_STORAGE_COLOUR = "#e6e2da"
+_DEAD_STORAGE_COLOUR = "#968f82"
 _CURVE_STYLES = (("#7b3294", "7 3"), ("#c44e06", "2 2"), ("#00785a", "7 2 2 2"), (INK, "1 4"))
 _YEAR_STYLES = {"dry": (BROWN, 3.2), "normal": (INK, 1.9), "wet": ("#5aa5c4", 3.2)}
 _MOST_LABELS = 6

@@ -1,6 +1,8 @@
-"""The tables that a page shows of one reservoir. A row is a period, or a kind of year."""
+"""The tables that a page shows of one reservoir. Most have a row for each period."""
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from hydrodask.analysis.outlook.reservoir_answers import RESERVOIRS, ReservoirAnswer
 from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES, YEAR_TYPES
@@ -43,7 +45,8 @@ def page_tables(say: Words, answer: ReservoirAnswer) -> list[PageTable]:
         return []
     tables = _PageTables(say, answer)
     releases = [] if answer.verdict == "no_demand" else [tables.releases()]
-    return [*releases, tables.storage(), tables.year_totals(), tables.year_plans()]
+    year_plans = [tables.year_plan(year_type) for year_type in YEAR_TYPES]
+    return [*releases, tables.storage(), tables.year_totals(), *year_plans]
 
 
 @dataclass(frozen=True)
@@ -52,21 +55,10 @@ class _PageTables:
     answer: ReservoirAnswer
 
     def releases(self) -> PageTable:
-        say = self.say
         arrays = self.answer.arrays
-        releases = {self._text("plan"): arrays["demand"]}
+        columns = [self._periods(), *self._flow(self._text("plan"), arrays["demand"])]
         for percent, safe in zip(SAFE_DEPENDABILITIES, arrays["safe_release"], strict=True):
-            releases[self._text("safe", percent=percent)] = safe
-        volume_decimals = decimals(arrays["demand"])
-        rate_decimals = decimals(self.answer.rate(arrays["demand"]))
-        columns = [self._periods()]
-        for group, volumes in releases.items():
-            columns += [
-                PageColumn(group, say("flow.million_m3"), volumes, volume_decimals),
-                PageColumn(
-                    group, say("flow.m3_a_second"), self.answer.rate(volumes), rate_decimals
-                ),
-            ]
+            columns += self._flow(self._text("safe", percent=percent), safe)
         return PageTable(self._text("releases"), RESERVOIRS, columns, self._text("about_releases"))
 
     def storage(self) -> PageTable:
@@ -74,7 +66,7 @@ class _PageTables:
         arrays = answer.arrays
         median = arrays["storage"][MEDIAN]
         low, high = answer.storage_range
-        group = self._text("storage_in", units=self.say("flow.million_m3"))
+        group = self._text("storage_in", units=self._units)
         columns = [self._periods()]
         for key, volumes in {"low": low, "median": median, "high": high}.items():
             columns.append(PageColumn(group, self._text(key), volumes, self._storage_decimals))
@@ -96,35 +88,45 @@ class _PageTables:
         terms = ["inflow", "release", "shortfall", "spill"]
         if arrays["plan_evaporation"].any():
             terms.append("evaporation")
-        columns = [PageColumn("", "", self._year_names())]
-        for term in terms:
-            totals = arrays[f"plan_{term}"].sum(axis=1)
-            columns.append(PageColumn("", self._text(term), totals, self._storage_decimals))
-        final = arrays["plan_storage"][:, -1]
-        columns.append(PageColumn("", self._text("final"), final, self._storage_decimals))
-        caption = self._text("year_totals", units=self.say("flow.million_m3"))
-        notes = (
-            ["about_years", "dry_year_flatters"]
-            if self.answer.dry_year_flatters
-            else ["about_years"]
-        )
-        return PageTable(caption, PLANS, columns, " ".join(map(self._text, notes)))
+        rows = {self._text(term): arrays[f"plan_{term}"].sum(axis=1) for term in terms}
+        rows[self._text("final")] = arrays["plan_storage"][:, -1]
+        columns = [PageColumn("", "", list(rows))]
+        for year_type, volumes in zip(YEAR_TYPES, np.transpose(list(rows.values())), strict=True):
+            heading = self.say(f"reservoir_years.{year_type}")
+            columns.append(PageColumn("", heading, volumes, self._storage_decimals))
+        note = self._text("about_years")
+        if self.answer.dry_year_flatters:
+            note += " " + self._text("dry_year_flatters")
+        return PageTable(self._text("year_totals", units=self._units), PLANS, columns, note)
 
-    def year_plans(self) -> PageTable:
+    def year_plan(self, year_type: str) -> PageTable:
+        index = list(YEAR_TYPES).index(year_type)
         arrays = self.answer.arrays
-        terms = ["inflow", "release"]
-        terms += [term for term in ("shortfall", "spill") if arrays[f"plan_{term}"].any()]
-        flow_decimals = decimals(arrays["demand"] if arrays["demand"].any() else arrays["inflow"])
         columns = [self._periods()]
-        for index, group in enumerate(self._year_names()):
-            for term in terms:
-                volumes = arrays[f"plan_{term}"][index]
-                columns.append(PageColumn(group, self._text(term), volumes, flow_decimals))
-            storage = arrays["plan_storage"][index]
-            columns.append(PageColumn(group, self._text("stored"), storage, self._storage_decimals))
-            columns += self._levels(group, storage)
-        caption = self._text("year_plans", units=self.say("flow.million_m3"))
+        for term in ("inflow", "release"):
+            columns += self._flow(self._text(term), arrays[f"plan_{term}"][index])
+        for term in ("shortfall", "spill"):
+            columns += self._flow(self._text(term), arrays[f"plan_{term}"][index])[:1]
+        storage = arrays["plan_storage"][index]
+        group = self._text("final")
+        columns.append(PageColumn(group, self._units, storage, self._storage_decimals))
+        columns += self._levels(group, storage)
+        caption = self._text("year_plan", year=self.say(f"reservoir_years.{year_type}"))
         return PageTable(caption, PLANS, columns, is_folded=True)
+
+    def _flow(self, group: str, volumes: Array) -> list[PageColumn]:
+        """Return a flow as a volume and as a rate, with the decimals that suit the plan."""
+        arrays = self.answer.arrays
+        typical = arrays["demand"] if arrays["demand"].any() else arrays["inflow"][MEDIAN]
+        rate = self.answer.rate
+        return [
+            PageColumn(group, self._units, volumes, decimals(typical)),
+            PageColumn(group, self._text("rate"), rate(volumes), decimals(rate(typical))),
+        ]
+
+    @property
+    def _units(self) -> str:
+        return self.say("flow.million_m3")
 
     def _text(self, key: str, **values: object) -> str:
         return self.say(f"reservoir_tables.{key}", **values)
@@ -137,9 +139,6 @@ class _PageTables:
         leads = range(1, self.answer.ahead.length + 1)
         periods = [write_period(self.say, self.answer.window(lead)) for lead in leads]
         return PageColumn("", self._text("period"), periods)
-
-    def _year_names(self) -> list[str]:
-        return [self.say(f"reservoir_years.{year_type}") for year_type in YEAR_TYPES]
 
     def _levels(self, group: str, storage: Array) -> list[PageColumn]:
         if not self.answer.level_units:
