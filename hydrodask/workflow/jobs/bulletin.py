@@ -36,6 +36,7 @@ from hydrodask.workflow.inputs.credits import source_names
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.inputs.previous import EarlierBulletins
+from hydrodask.workflow.inputs.stated_storage import question_stated_storages
 from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
 from hydrodask.workflow.jobs.editions import Edition
 from hydrodask.workflow.jobs.forecast import fit_products, model_sheets
@@ -155,6 +156,7 @@ def _outlook_inputs(run: Run, inputs: JobInputs) -> OutlookInputs:
     axis = rain.series.axis
     earlier = EarlierBulletins(run.destination.output, rain.issue, axis, inputs.layers.polygons)
     lead = headline_lead(axis.period, run.job.forecast.horizon)
+    question_stated_storages(inputs.reservoirs, rain.issue, earlier)
     return OutlookInputs(
         rain=rain,
         layers=inputs.layers,
@@ -162,6 +164,7 @@ def _outlook_inputs(run: Run, inputs: JobInputs) -> OutlookInputs:
         drought_indices=inputs.drought_indices,
         rivers=inputs.rivers,
         reservoirs=inputs.reservoirs,
+        previous_reservoirs=earlier.reservoirs() if inputs.reservoirs else None,
         dry_chances=inputs.dry_chances,
         previous=earlier.previous(),
         look_back_issue=earlier.for_look_back(lead),

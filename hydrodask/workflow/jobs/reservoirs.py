@@ -10,7 +10,10 @@ from hydrodask.workflow.products import Products
 
 def add_reservoirs(run: Run, products: Products, reservoirs: Reservoirs) -> None:
     """Add the reservoirs' store and their answers to the products, and note them for run.json."""
-    products.stores[RESERVOIRS] = run.executor.store("reservoir outlook", reservoirs.figures)
+    figures = reservoirs.figures
+    if not figures.sizes["past_issue"]:
+        figures = figures.drop_dims("past_issue")  # A store holds no empty array.
+    products.stores[RESERVOIRS] = run.executor.store("reservoir outlook", figures)
     products.summary += _summary_lines(reservoirs)
     run.log.facts[RESERVOIRS] = {
         name: facts.model_dump() for name, facts in reservoirs.facts.items()
