@@ -14,6 +14,7 @@ import xarray as xr
 import hydrodask as hd
 from hydrodask.analysis.outlook.reservoir_answers import Reservoirs
 from hydrodask.analysis.outlook.reservoirs import FlowMembers, reservoir_outlooks
+from hydrodask.analysis.outlook.revision import compare_reservoirs
 from hydrodask.analysis.reservoirs.amounts import Amount
 from hydrodask.analysis.reservoirs.gauged import GaugedReservoir
 from hydrodask.analysis.reservoirs.levels import LevelTable
@@ -30,7 +31,7 @@ from hydrodask.reports.reservoirs.overview import overview_sentences, overview_t
 from hydrodask.reports.reservoirs.page_tables import page_tables
 from hydrodask.reports.reservoirs.sentences import ReservoirSentences
 from hydrodask.reports.reservoirs.tables import reservoir_tables
-from tests.support import ROOT
+from tests.support import ROOT, contents
 
 SAY = Words("en")
 DRY = [10, 10, 10, 200]
@@ -283,6 +284,7 @@ RAIN_JOB = {
     "spi": {"scales": [3]},
     "forecast": {"horizon": 3, "members": 20, "model": "climatology"},
 }
+UNTESTED_JOB = RAIN_JOB | {"bulletin": {"track_record": False}}
 
 
 def dam(demand):
@@ -299,16 +301,10 @@ def records(tmp_path, monkeypatch):
     pd.Series(rng.uniform(28, 32, len(months)), months, name="river").to_csv("flow.csv")
 
 
-def test_a_revision_says_that_the_answer_changed_and_puts_it_first(records):
-    job = RAIN_JOB | {"bulletin": {"track_record": False}}
-    page = (hd.run(job | {"reservoir": dam("20 hm3")}) / "bulletin.html").read_text("utf-8")
-    assert page.index('class="answers"') < page.index("Dam should last to 30 September 2020")
-
-    out = hd.run(job | {"reservoir": dam("90 hm3")})
+def test_a_plan_at_risk_leads_the_bulletin_and_its_name_stays_text(records):
+    out = hd.run(UNTESTED_JOB | {"reservoir": dam("90 hm3")})
     page = (out / "bulletin.html").read_text("utf-8")
     assert page.index("Dam is unlikely to last") < page.index('class="answers"')
-    assert "Dam has changed from “Should last” to “Unlikely to last”." in page
-    assert "Only other figures" not in page
     assert NAME not in page
     facts = json.loads((out / "run.json").read_text("utf-8"))
     assert facts["reservoirs"][NAME]["verdict"] == "likely_short"
@@ -317,6 +313,35 @@ def test_a_revision_says_that_the_answer_changed_and_puts_it_first(records):
     store = xr.open_zarr(out / "reservoirs.zarr")
     assert store["reservoir"].values.tolist() == [NAME]
     assert store["years_verified"].values.tolist() == [0]
+
+
+def test_editions_are_compared_by_each_reservoirs_name(steady, at_risk):
+    lasts = steady.facts["Lake"]
+    lower = lasts.model_copy(update={"initial_storage_hm3": 49.0})
+    old = {"same": lasts, "worse": lasts, "lower": lasts, "gone": lasts}
+    new = {"new": lasts, "same": lasts, "worse": at_risk.facts["Lake"], "lower": lower}
+    assert compare_reservoirs(new, old).model_dump() == {
+        "earlier_verdicts": {"worse": "lasts"},
+        "other_figures": ["lower"],
+        "added": ["new"],
+        "removed": ["gone"],
+    }
+
+
+@pytest.mark.slow
+def test_a_revision_says_that_the_answer_changed(records):
+    def page(**tables):
+        return (hd.run(UNTESTED_JOB | tables) / "bulletin.html").read_text("utf-8")
+
+    hd.run(UNTESTED_JOB | {"reservoir": dam("20 hm3"), "as_of": "2020-05"})
+    first = page(reservoir=dam("20 hm3"))
+    assert first.index('class="answers"') < first.index("Dam should last to 30 September 2020")
+    assert "For 31 August 2020, the last bulletin expected" in first
+
+    revised = page(reservoir=dam("90 hm3"))
+    assert "Dam has changed from “Should last” to “Unlikely to last”." in revised
+    assert "Only other figures" not in revised
+    assert "no longer covers =&lt;i&gt;Dam, which is no all-clear" in page()
 
 
 @pytest.mark.slow
@@ -329,7 +354,7 @@ def test_a_forecast_from_rain_gives_the_bulletins_figures(records):
 
     del job["reservoir"]
     hd.run(job | {"job": "forecast", "output": "forecast"})
-    assert not list(forecast.glob("reservoirs*"))
+    assert [name for name in contents(forecast) if name.startswith("reservoirs")] == []
 
 
 def test_a_forecast_of_the_flow_plans_a_year_in_dekads(tmp_path):
