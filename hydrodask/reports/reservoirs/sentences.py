@@ -283,7 +283,7 @@ class ReservoirSentences:
             held_80, held_90 = arrays["years_safe_held"].tolist()
             sentences += [
                 say(
-                    "reservoir_record.shortfalls",
+                    "reservoir_record.shortfalls" if short else "reservoir_record.no_shortfalls",
                     count=short,
                     warned=warned,
                     false_alarms=say("reservoir_record.false_alarms", count=false_alarms),
