@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from hydrodask.analysis.outlook.reservoir_answers import RESERVOIRS
 from hydrodask.core.errors import HydrodaskError
 
 WHOLE_LAYER = "all"
@@ -27,7 +26,7 @@ _REMEDY = "Give it another name, and put the words for the page in its 'label'"
 def require_room_for_reservoirs(names: Iterable[str]) -> None:
     """Refuse a layer that would take the reservoirs' files. A job with none may have that layer."""
     for name in names:
-        if name.casefold().partition("-")[0] == RESERVOIRS:
+        if name.casefold().partition("-")[0] == "reservoirs":
             raise HydrodaskError(
                 f"[layers.{name}] would have files of the same name as those of [reservoir]. "
                 f"{_REMEDY}."
