@@ -124,10 +124,28 @@ def reservoir_outlooks(
     for name, output in _OUTPUTS.items():
         values = np.stack([row[name] for row in rows], axis=-1)
         figures[name] = xr.Variable((*output.dims, "reservoir"), values, output.attrs)
+    figures = figures.assign(_level_tables(plans))
     figures = figures.assign_coords(
         record_time=record_axis.times, past_issue=to_times(flow.past_issue_steps, axis.period)
     )
     return Reservoirs(figures.assign_attrs(issued=label(axis.last, axis.period)), previous)
+
+
+def _level_tables(plans: Sequence[Plan]) -> dict[str, xr.Variable]:
+    """Return the level-volume tables, if there are any. A shorter table ends in NaN."""
+    tables = {index: plan.level_volume for index, plan in enumerate(plans) if plan.level_volume}
+    if not tables:
+        return {}
+    rows = max(len(table.levels) for table in tables.values())
+    levels, volumes = np.full((2, rows, len(plans)), np.nan)
+    for index, table in tables.items():
+        levels[: len(table.levels), index] = table.levels
+        volumes[: len(table.levels), index] = table.volumes
+    dims = ("table_row", "reservoir")
+    return {
+        "table_level": xr.Variable(dims, levels, {"long_name": "level in the level-volume table"}),
+        "table_volume": xr.Variable(dims, volumes, {"long_name": "its volume", "units": HM3}),
+    }
 
 
 def _storage_axis(reservoirs: Sequence[GaugedReservoir], flow_axis: TimeAxis) -> TimeAxis:
