@@ -20,12 +20,12 @@ HINDCAST_STEP = "inflow record"
 
 @dataclass(frozen=True)
 class FlowHindcast:
-    """The flow gauges' members at each past issue date, in memory."""
+    """The flow gauges' members at each past issue date."""
 
     setup: ModelSetup
     design: HindcastDesign
-    forecasts: xr.Dataset
-    """The result of `PastForecasts.site_forecasts`."""
+    parts: list[tuple[HindcastDesign, xr.Dataset]]
+    """Runs of issue dates that fit in memory, each with its lazy `PastForecasts.site_forecasts`."""
 
     @classmethod
     def run(
@@ -37,19 +37,24 @@ class FlowHindcast:
         lazy_flow = replace(setup.series, data=setup.series.data.chunk())
         past = PastForecasts(replace(as_issued(setup), series=lazy_flow), executor, HINDCAST_STEP)
         parts = [
-            past.site_forecasts(part, None if rain is None else rain.members(part)).compute()
+            (part, past.site_forecasts(part, None if rain is None else rain.members(part)))
             for part in design.split_to_fit_memory(setup.series.sites.size)
         ]
-        return cls(setup, design, xr.concat(parts, dim="issue"))
+        return cls(setup, design, parts)
 
     @property
     def members(self) -> xr.DataArray:
         """The members on (issue, ahead, member, station), without the point forecast."""
         axis = self.setup.series.axis
         issues = to_times(self.design.issue_steps(axis), axis.period)
-        return self.forecasts["members"].isel(member=slice(1, None)).assign_coords(issue=issues)
+        members = xr.concat([forecasts["members"] for _, forecasts in self.parts], dim="issue")
+        return members.isel(member=slice(1, None)).assign_coords(issue=issues).compute()
 
     def cases(self) -> xr.DataArray:
         """Score each forecast against the flow that came."""
         past = PastForecasts(self.setup, DIRECT, HINDCAST_STEP)
-        return past.scored_cases(self.design, self.setup.series, self.forecasts).compute()
+        cases = [
+            past.scored_cases(part, self.setup.series, forecasts.compute()).compute()
+            for part, forecasts in self.parts
+        ]
+        return xr.concat(cases, dim="issue")
