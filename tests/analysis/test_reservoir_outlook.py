@@ -120,15 +120,52 @@ def test_a_plan_in_other_periods_is_spread_over_its_days():
     np.testing.assert_allclose(result["demand"], [15, 13, 30])
     by_half = through_year("half_month", np.arange(1, 25), units="hm3/day")
     result = outlook(members([0]), demand=by_half)
-    np.testing.assert_allclose(
-        result["demand"], [13 * 15 + 14 * 16]
-    )  # July's are the 13th and 14th.
+    # July's halves are the 13th and the 14th.
+    np.testing.assert_allclose(result["demand"], [13 * 15 + 14 * 16])
 
 
 def test_a_dated_demand_is_matched_by_period_and_not_by_position():
     month_ends = pd.date_range("2023-05", periods=8, freq="ME")
     demand = pd.Series(np.arange(8.0), month_ends)
     assert outlook(demand=demand)["demand"].values.tolist() == [2, 3, 4, 5]
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [
+        [7, 8, 9, 10],
+        np.arange(7, 11),
+        xr.DataArray([7, 8, 9, 10], dims="time"),
+        pd.Series([7, 8, 9, 10], MONTHS[:4].to_period("M")),
+        pd.Series(range(1, 13), pd.Index(range(1, 13), name="month")),
+    ],
+)
+def test_a_demand_may_be_any_kind_of_array(demand):
+    assert outlook(demand=demand)["demand"].values.tolist() == [7, 8, 9, 10]
+
+
+def test_a_single_value_may_be_an_array_or_have_an_exponent():
+    result = outlook(storage=np.array(50), demand=np.array(30), capacity="1E8 m3")
+    assert median(result).tolist() == [30, 10, 5, 100]
+
+
+def test_a_list_of_twelve_is_taken_only_where_it_starts_in_january_either_way():
+    from_january = members([0] * 12, times=MONTHS[6:])
+    assert outlook(from_january, demand=list(range(12)))["demand"][1] == 1
+    with pytest.raises(hd.HydrodaskError, match="does not say which periods"):
+        outlook(members([0] * 12), demand=list(range(12)))
+
+
+def test_a_record_may_run_past_the_year_9999():
+    months = np.arange("9999-11", "10000-03", dtype="datetime64[M]").astype("datetime64[s]")
+    assert median(outlook(members([10, 10, 10, 200], times=months))).tolist() == [30, 10, 5, 100]
+
+
+def test_a_level_table_may_state_its_units():
+    feet = ("level", [0, 100], {"units": "ft"})
+    table = xr.DataArray([0, 100_000], {"level": feet}, attrs={"units": "ML"})
+    result = outlook(storage="15.24 m", level_volume=table)  # That is 50 ft.
+    assert result["initial_storage"] == pytest.approx(50)
 
 
 def test_levels_stand_for_volumes_and_give_the_area_that_evaporates():
@@ -167,9 +204,29 @@ def test_many_reservoirs_are_matched_by_name_and_lazy_inflow_stays_lazy():
     xr.testing.assert_identical(lazy.compute(), result)
 
 
-def test_a_gap_in_the_inflow_is_never_an_all_clear():
+def test_the_sizes_may_be_a_coordinate_of_the_inflow_or_a_series_by_station():
+    inflow = two_reservoirs().assign_coords(capacity=("station", [100, 500]))
+    storage = pd.Series([400, 50], pd.Index(["B", "A"], name="station"))
+    result = outlook(inflow, capacity=inflow["capacity"], storage=storage)
+    assert median(result).T.tolist() == [[30, 10, 5, 100], [370, 340, 310, 280]]
+
+
+def test_a_lazy_argument_is_computed_once():
+    calls = []
+
+    def scheduler(graph, keys, **_):
+        calls.append(keys)
+        return dask.get(graph, keys)
+
+    with dask.config.set(scheduler=scheduler):
+        outlook(two_reservoirs(), capacity=xr.DataArray([100, 500], dims="station").chunk())
+    assert len(calls) == 1
+
+
+@pytest.mark.parametrize("gap", [np.nan, np.inf])
+def test_a_gap_in_the_inflow_is_never_an_all_clear(gap):
     inflow = two_reservoirs()
-    inflow.loc[{"station": "B", "time": "2023-08-01"}] = np.nan
+    inflow.loc[{"station": "B", "time": "2023-08-01"}] = gap
     with pytest.warns(hd.HydrodaskWarning, match="1 of 2 members"):
         result = outlook(inflow)
     assert result["p_shortfall"].sel(station="B").isnull().all()
@@ -195,7 +252,11 @@ RISING = through_year("month", np.arange(12) * 5)
         ({"rule_curves": {"upper": 101}}, "rule curve 'upper' is 101 hm3, above the capacity"),
         ({"demand": xr.DataArray([1, 2], {"time": MONTHS[:2]})}, "no value for 2023-09, 2023-10"),
         ({"demand": through_year("month", [1] * 11)}, "no value for month 12"),
-        ({"demand": [1, 2, 3, 4]}, "does not say which periods"),
+        ({"demand": [1, 2, 3]}, "does not say which periods"),
+        ({"demand": [1, 2], "inflow": two_reservoirs()[..., :2]}, "does not say which periods"),
+        ({"demand": pd.Series("n/a", MONTHS)}, "no array of plain numbers"),
+        ({"inflow": members([1, 2]).rename(member="realization")}, "realization='member'"),
+        ({"inflow": members([1, 2]).quantile([0.2], "member")}, "the members themselves"),
         ({"demand": -1}, "negative in 2023-07"),
         ({"demand": "3 mm/day"}, "which is a depth"),
         ({"evaporation": "3 mm/day"}, "needs the lake's area"),

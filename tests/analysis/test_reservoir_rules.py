@@ -35,9 +35,8 @@ def answer(members=(20,) * 10, storage=None, record=None, past=False):
     past_members = ahead.expand_dims(issue=PAST_JUNES) if past else None
     flows = FlowMembers(SiteSeries.from_array(flow), HM3_A_MONTH, ahead, past_members)
     stated = None if storage is None else Amount(storage, "hm3")
-    return reservoir_outlooks([GaugedReservoir("Lake", LAKE, (0,), stated, record)], flows).answers[
-        0
-    ]
+    lake = GaugedReservoir("Lake", LAKE, (0,), stated, record)
+    return reservoir_outlooks([lake], flows).answers[0]
 
 
 @pytest.mark.parametrize(

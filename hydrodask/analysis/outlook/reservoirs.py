@@ -27,16 +27,16 @@ from hydrodask.stats.intervals import QUANTILE_LEVELS
 
 _FEWEST_YEARS_FOR_USUAL = 5
 _CONTEXT_OUTPUTS = {
-    "storage_is_stated": Output((), "whether the job states the storage, and no record does"),
+    "storage_is_stated": Output((), "whether the storage is the job's, and not the record's"),
     "inflow_periods_late": Output((), "periods by which the last measured inflow is late"),
     "inflow": Output(("quantile", "time"), "forecast inflow of each period", HM3),
     "usual_inflow": Output(("time",), "mean inflow of the record's years", HM3),
     "recorded_storage": Output(("record_time",), "measured storage at the period's end", HM3),
     "usual_storage": Output(("quantile", "time"), "measured storage of earlier years", HM3),
-    "usual_initial_storage": Output(("quantile",), "that at the season of the issue date", HM3),
+    "usual_initial_storage": Output(("quantile",), "storage at this date in earlier years", HM3),
     "years_recorded": Output((), "earlier years with a storage at the season of the issue date"),
-    "years_lower": Output((), "those of them in which it was lower than today"),
-    "past_storage_is_measured": Output((), "if not, past outlooks start from today's storage"),
+    "years_lower": Output((), "earlier years whose storage was lower than today's"),
+    "past_storage_is_measured": Output((), "whether past outlooks start from measured storage"),
 }
 _OUTPUTS = _CONTEXT_OUTPUTS | TRACK_RECORD_OUTPUTS
 

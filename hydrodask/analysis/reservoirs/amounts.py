@@ -13,7 +13,7 @@ from hydrodask.core.units import MILLION_M3, FlowVolume
 
 HM3 = "hm3"
 _NUMBER_AND_UNITS = re.compile(
-    r"\s*(?P<number>[-+]?[\d.]+(e[-+]?\d+)?)\s*(?P<units>[^\s,.].*?)?\s*"
+    r"\s*(?P<number>[-+]?[\d.]+([eE][-+]?\d+)?)\s*(?P<units>[^\s,.].*?)?\s*"
 )
 
 

@@ -1,6 +1,7 @@
 """What the members' water balances say of a reservoir: its storage, its chances and its plans."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -39,12 +40,12 @@ _OUTPUTS = {
     "p_shortfall_by": Output(("time",), "chance of a shortfall in this period or before", "1"),
     "p_spill": Output(("time",), "chance of a spill in this period", "1"),
     "p_under_curve": Output(("curve", "time"), "chance of ending the period under the curve", "1"),
-    "p_under_curve_by": Output(("curve", "time"), "the same, in this period or before", "1"),
+    "p_under_curve_by": Output(("curve", "time"), "chance of having been under the curve", "1"),
     "shortfall": Output(("quantile",), "total shortfall, over all the members", HM3),
     "shortfall_if_any": Output((), "median total shortfall of the members that have one", HM3),
-    "first_shortfall_lead": Output((), "median first period of shortfall of those, from 1"),
+    "first_shortfall_lead": Output((), "median first period of a shortfall, counted from 1"),
     "safe_share": Output(("dependability",), "largest multiple of the demand that holds", "1"),
-    "safe_release": Output(("dependability", "time"), "that multiple of the demand", HM3),
+    "safe_release": Output(("dependability", "time"), "largest release that holds throughout", HM3),
     "reliability": Output((), "share of the periods with a demand in which it is met", "1"),
     "volume_reliability": Output((), "share of the demand's volume that is released", "1"),
     "resilience": Output((), "chance that a period of shortfall is followed by none", "1"),
@@ -91,6 +92,9 @@ def reservoir_figures(
         "inflow": inflow.transpose(*sites.dims, "time", "member"),
     }
     work = partial(_figures_block, plans, storages, curve_names, tuple(outputs))
+    # The sites may have a coordinate such as `capacity`, which must make way for the figure.
+    labels = sites.coords.to_dataset().drop_vars(outputs, errors="ignore")
+    sites = replace(sites, coords=labels.coords)
     figures = BlockPlan(work, inputs, sites, outputs, coords, {"period": axis.period}).dataset()
     if any(tables):
         units = np.array([table.units if table else "" for table in tables], dtype=object)

@@ -1,6 +1,7 @@
 """A reservoir's level-volume table."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -59,8 +60,11 @@ class LevelTable:
 
     def area(self, volumes: Array) -> Array:
         """Return the water's surface in km2, which is the slope of the volume on the level."""
-        areas = np.gradient(self.volumes, self.levels * self._metres)
-        return np.asarray(np.interp(volumes, self.volumes, areas))
+        return np.asarray(np.interp(volumes, self.volumes, self._areas))
+
+    @cached_property
+    def _areas(self) -> Array:
+        return np.asarray(np.gradient(self.volumes, self.levels * self._metres))
 
     @property
     def _metres(self) -> float:

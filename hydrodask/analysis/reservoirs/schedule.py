@@ -9,7 +9,7 @@ from hydrodask.analysis.reservoirs.levels import LevelTable, stored_volumes
 from hydrodask.core.arrays import Array, take
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.options import Period
-from hydrodask.core.periods import CYCLE, TimeAxis, days_in, label, to_dates, to_steps
+from hydrodask.core.periods import CYCLE, ONE_DAY, TimeAxis, days_in, label, to_dates, to_steps
 from hydrodask.core.units import FlowVolume
 
 PARTS_OF_YEAR: dict[int, Period] = {12: "month", 24: "half-month", 36: "dekad"}
@@ -102,8 +102,9 @@ class Schedule:
     def _covering(self, axis: TimeAxis) -> TimeAxis:
         """Return those of the schedule's own periods that an axis touches."""
         period = self.period or axis.period
-        first = int(to_steps(to_dates(axis.start, axis.period), period))
-        last = int(to_steps(axis.last_day, period))
+        # `axis.last_day` is a Python date, which a record of 10,000 years outruns.
+        first_day, day_after = to_dates([axis.start, axis.last + 1], axis.period)
+        first, last = to_steps([first_day, day_after - ONE_DAY], period).tolist()
         return TimeAxis(period, first, last - first + 1)
 
     def _values(self, own_axis: TimeAxis) -> Array:

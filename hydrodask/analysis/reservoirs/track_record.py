@@ -25,19 +25,19 @@ _BY_YEAR = ("past_issue",)
 _BY_YEAR_AND_LEAD = ("past_issue", "time")
 TRACK_RECORD_OUTPUTS = {
     "past_initial_storage": Output(_BY_YEAR, "storage from which a past outlook started", HM3),
-    "past_low": Output(_BY_YEAR_AND_LEAD, "low end of its 90% range of storage", HM3),
-    "past_median": Output(_BY_YEAR_AND_LEAD, "its median storage", HM3),
-    "past_high": Output(_BY_YEAR_AND_LEAD, "high end of its 90% range of storage", HM3),
+    "past_low": Output(_BY_YEAR_AND_LEAD, "low end of a past outlook's 90% range", HM3),
+    "past_median": Output(_BY_YEAR_AND_LEAD, "median storage of a past outlook", HM3),
+    "past_high": Output(_BY_YEAR_AND_LEAD, "high end of a past outlook's 90% range", HM3),
     "past_outcome": Output(_BY_YEAR_AND_LEAD, "storage with the inflow that came", HM3),
-    "past_p_shortfall": Output(_BY_YEAR, "its chance of a shortfall", "1"),
+    "past_p_shortfall": Output(_BY_YEAR, "chance of a shortfall in a past outlook", "1"),
     "past_shortfall": Output(_BY_YEAR, "total shortfall with the inflow that came", HM3),
     "years_verified": Output((), "past years whose outlook could be checked"),
-    "years_in_range": Output(("time",), "those in which the 90% range held the outcome"),
+    "years_in_range": Output(("time",), "years in which the 90% range held the outcome"),
     "storage_error": Output(("time",), "mean absolute error of the median storage", HM3),
-    "storage_error_usual": Output(("time",), "that of the storage with the usual inflows", HM3),
+    "storage_error_usual": Output(("time",), "mean absolute error with the usual inflows", HM3),
     "years_short": Output((), "years in which the inflow that came gave a shortfall"),
-    "years_warned": Output((), f"years in which its chance was given as over {AT_RISK:.0%}"),
-    "years_short_warned": Output((), "years with both"),
+    "years_warned": Output((), f"years whose chance of a shortfall was over {AT_RISK:.0%}"),
+    "years_short_warned": Output((), "years with a shortfall that were warned of it"),
     "years_safe_held": Output(("dependability",), "years in which the safe release held"),
 }
 
