@@ -113,6 +113,13 @@ def test_rates_are_converted_by_the_days_of_each_period():
     np.testing.assert_allclose(median(result), 50 + 6 * 0.0864 * np.array([31, 31 + 29]))
 
 
+def test_daily_volumes_that_are_read_by_month_keep_all_their_water(tmp_path):
+    days = pd.date_range("2023-07-01", "2023-08-31", name="date")
+    pd.Series(1000, days, name="River").to_csv(tmp_path / "flow.csv")
+    flow = hd.read(tmp_path / "flow.csv", variable="flow", units="ML", period="month").flow
+    np.testing.assert_allclose(outlook(flow)["plan_inflow"], 31)
+
+
 def test_a_plan_in_other_periods_is_spread_over_its_days():
     halves = pd.to_datetime(["2023-02-01", "2023-02-16", "2023-03-01"])
     by_month = through_year("month", [0, 28, 62, *[0] * 9])
