@@ -88,9 +88,6 @@ print(table.round().to_string())
 quantile, _ = RIVERS["lognormal"]
 usual = percentile_coverage(records(quantile, 0, 20, 12), true_flows(quantile)["seasonal_flow"])
 print("The percentile bootstrap, lognormal, a month of 20 years:", usual.round())
-persistent = [river for river, (_, lasting) in RIVERS.items() if lasting]
-print(
-    "Least coverage where dry spells last for years:", round(table.loc[persistent].min(axis=None))
-)
-common.target("least coverage elsewhere, %", table.drop(persistent).min(axis=None), 80)
+for river in RIVERS:
+    common.target(f"least coverage, {river}, %", table.loc[river].min(axis=None), 80)
 common.finish()

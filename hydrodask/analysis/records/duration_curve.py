@@ -15,10 +15,9 @@ FEWEST_YEARS_FOR_RANGE = 5
 _RANGE_HOLDS = 0.9
 # This keeps rounding from putting the level 0.05 below the least of 19 values.
 _LEVEL_TOLERANCE = 1e-9
-# A tail that holds less than this many years' worth of values says little about their dependence.
-_YEARS_IN_TAIL = 4
 # A higher correlation between years is mostly noise or a trend, and would blow the range up.
 _MOST_PERSISTENCE = 0.7
+_FEWEST_DEGREES_OF_FREEDOM = 2
 
 
 @dataclass(frozen=True)
@@ -59,19 +58,20 @@ class DurationCurve:
     def sampling_range(self, levels: Array, years: Array) -> tuple[Array, Array]:
         """Return the ends of the 90% range of each (site, level) flow, given each site's years.
 
-        The range is found for the level, and then read off the curve.
-        The level p has the standard error s = sqrt(D p (1 - p) / n), for n values with the design
-        effect D. Its range is z +- t s / phi(z), where z is the normal score of p, phi the normal
-        density, and t Student's value for the years less one.
+        The range is found for the level, and then read off the curve. If the record is worth N
+        independent values, the level p has the standard error s = sqrt(p (1 - p) / N). Its range
+        is z +- t s / phi(z), where z is the normal score of p, phi the normal density, and t
+        Student's value for the independent years less one.
         """
-        # The design effect in a thin tail rests on a year or two, so it is also taken further in.
-        tail = np.minimum(ratio(_YEARS_IN_TAIL, years, 0.5), 0.5)[:, None]
-        inner_levels = np.clip(levels, tail, 1 - tail)
-        effect = np.fmax(self._design_effect(levels), self._design_effect(inner_levels))
-        error = np.sqrt(ratio(np.fmax(effect, 1) * levels * (1 - levels), self.size[:, None]))
+        departures, shares = self._yearly_departures(levels)
+        persistence = self._persistence_factor(departures)
+        effect = _greatest_from_median(self._design_effect(departures, shares), levels)
+        effective_size = (self.size / persistence)[:, None] / effect
+        error = np.sqrt(ratio(levels * (1 - levels), effective_size))
+        freedom = np.maximum(years / persistence - 1, _FEWEST_DEGREES_OF_FREEDOM)
+        freedom[years < FEWEST_YEARS_FOR_RANGE] = np.nan
         scores = ndtri(levels)
         density = np.exp(-(scores**2) / 2) / np.sqrt(2 * np.pi)
-        freedom = np.where(years >= FEWEST_YEARS_FOR_RANGE, years - 1, np.nan)
         margin = stdtrit(freedom, (1 + _RANGE_HOLDS) / 2)[:, None] * error / density
         estimate = self.flow_at(levels)
         low = copy_gaps(self._extended(scores - margin), estimate, margin)
@@ -127,25 +127,50 @@ class DurationCurve:
         counts = [np.vecdot(self.weights, self.flows <= limit[:, None, None]) for limit in limits.T]
         return np.stack(counts, axis=1)
 
-    def _design_effect(self, levels: Array) -> Array:
-        """Return how many times the variance of each level exceeds that of independent values.
+    def _yearly_departures(self, levels: Array) -> tuple[Array, Array]:
+        """Return each year's count of values up to each level's flow, less its usual count.
 
-        Let d[y] be year y's count of values up to the level's flow, less its usual count. Drawing
-        Y whole years again and again gives the total count the variance sum(d^2) Y / (Y - 1), so
-        nothing need be drawn. Dry years also follow one another, which multiplies that by
-        (1 + r) / (1 - r). Here r is the lag-one correlation c of d, freed of a short record's
-        bias as (Y c + 1) / (Y - 4).
+        These are on (site, level, year). With them come the (site, level) shares of all values that
+        are up to that flow, which exceed the levels where flows are tied.
         """
-        size = self.size[:, None]
         counts = self._counts_up_to(self._interpolate(levels))
-        share = ratio(counts.sum(axis=-1), size)
-        departures = counts - share[..., None] * self.weights.sum(axis=-1)[:, None]
-        years = self.years[:, None]
-        squares = np.vecdot(departures, departures)
-        lag_one = ratio(np.vecdot(departures[..., 1:], departures[..., :-1]), squares, 0)
-        unbiased = ratio(years * lag_one + 1, np.maximum(years - 4, 1))
-        persistence = np.clip(unbiased, 0, _MOST_PERSISTENCE)
-        variance = ratio(squares * years, years - 1) * (1 + persistence) / (1 - persistence)
+        shares = ratio(counts.sum(axis=-1), self.size[:, None], 0)
+        usual = shares[..., None] * self.weights.sum(axis=-1)[:, None]
+        return counts - usual, shares
+
+    def _design_effect(self, departures: Array, shares: Array) -> Array:
+        """Return how many values are worth one at each (site, level), as a year's flows are alike.
+
+        Resampling Y whole years with the departures d gives the total count the variance
+        sum(d^2) Y / (Y - 1), so nothing need be drawn. The effect is that over the variance
+        n p (1 - p) of independent values, and at least 1.
+        """
+        resampled = np.vecdot(departures, departures) * ratio(self.years, self.years - 1)[:, None]
+        independent = self.size[:, None] * shares * (1 - shares)
         # Where no value exceeds the flow, only rounding keeps the share from 1.
-        is_split = share < 1 - _LEVEL_TOLERANCE
-        return np.where(is_split, ratio(variance, size * share * (1 - share)), np.nan)
+        independent[shares > 1 - _LEVEL_TOLERANCE] = 0
+        return np.asarray(np.fmax(ratio(resampled, independent), 1))
+
+    def _persistence_factor(self, departures: Array) -> Array:
+        """Return how many of a site's years are worth one, since dry years follow one another.
+
+        That is (1 + r) / (1 - r). A year's dryness is the sum of its departures along the curve,
+        and r is its lag-one correlation c, freed of a short record's bias as (Y c + 1) / (Y - 4).
+        """
+        dryness = departures.sum(axis=1)
+        lag_one = ratio(np.vecdot(dryness[:, 1:], dryness[:, :-1]), np.vecdot(dryness, dryness), 0)
+        unbiased = (self.years * lag_one + 1) / np.maximum(self.years - 4, 1)
+        correlation = np.clip(unbiased, 0, _MOST_PERSISTENCE)
+        return np.asarray((1 + correlation) / (1 - correlation))
+
+
+def _greatest_from_median(effects: Array, levels: Array) -> Array:
+    """Give each level the greatest effect between the median and itself.
+
+    A tail's own effect rests on a year or two, and is mostly too low.
+    """
+    greatest = np.empty_like(effects)
+    for column, level in enumerate(levels):
+        is_between = (levels >= min(level, 0.5)) & (levels <= max(level, 0.5))
+        greatest[:, column] = effects[:, is_between].max(axis=1)
+    return greatest
