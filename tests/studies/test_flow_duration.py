@@ -12,6 +12,7 @@ import hydrodask as hd
 from hydrodask.analysis.records.validation import _statistics
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.status import Status
+from hydrodask.reports.studies.duration_report import _decimals
 from tests.studies.pages import check_tables_against_files
 from tests.support import ROOT, nothing_computed, published, series
 
@@ -148,6 +149,22 @@ def test_the_range_holds_the_true_flow_of_dependent_months(month_to_month):
         assert ((coverage > 0.83) & (coverage < 0.98)).all()
 
 
+def test_the_range_holds_the_true_flow_where_dry_years_follow_one_another():
+    # These are 200 synthetic records of 10 years, whose logarithms are standard normal. Half of
+    # their variance lasts for years. The benchmark's target is 80%.
+    rng = np.random.default_rng(0)
+    year_to_year = 0.7
+    correlation = year_to_year ** (1 / 12)
+    shocks = rng.standard_normal((120, 200))
+    shocks[1:] *= np.sqrt(1 - correlation**2)
+    lasting = signal.lfilter([1], [1, -correlation], shocks, axis=0)
+    flow = series(np.exp((lasting + rng.standard_normal(shocks.shape)) / np.sqrt(2)), name="flow")
+    curves = hd.flow_duration(flow).sel(exceedance=DEPENDABLE)
+    truth = xr.DataArray(stats.lognorm(1).ppf(LEVELS), dims="exceedance")
+    holds = (curves["flow_low"] <= truth) & (truth <= curves["flow_high"])
+    assert (holds.mean("station") >= 0.8).all()
+
+
 def test_members_are_pooled_and_get_no_range():
     members = flows((60, 6)).rename(station="member")
     curves = hd.flow_duration(members).sel(exceedance=DEPENDABLE)
@@ -162,6 +179,12 @@ def test_an_annual_record_has_only_the_years_curve():
     curves = hd.flow_duration(flow)
     assert "season" not in curves.dims
     np.testing.assert_allclose(curves["flow"].sel(exceedance=DEPENDABLE), weibull(flow))
+    assert "annual flows" in hd.plot.flow_duration(curves).title
+
+
+def test_a_stream_among_great_rivers_is_not_shown_as_dry():
+    q80 = pd.DataFrame({"jan": [900, 800, 700, 600, 500, 0.31, 0], "feb": np.nan})
+    assert _decimals(q80) == 3
 
 
 def test_bad_input_is_refused(java):
@@ -172,6 +195,7 @@ def test_bad_input_is_refused(java):
         (lambda: hd.flow_duration(flow * np.nan), "has no values"),
         (lambda: hd.flow_duration(flow.fillna(np.inf)), "infinite"),
         (lambda: hd.plot.flow_duration(flow), "Give that Dataset"),
+        (lambda: hd.plot.flow_duration(curves[["flow", "zero_share"]]), "all its variables"),
         (lambda: hd.plot.flow_duration(curves), "Name one of the sites"),
         (lambda: hd.plot.flow_duration(curves, "Cirate"), "Did you mean 'Cirata'"),
         (lambda: hd.plot.flow_duration(curves.sel(season=1), "Cirata", show="seasons"), "Select"),
@@ -190,17 +214,18 @@ def test_a_planner_finds_the_q80_of_each_half_month_in_a_study(tmp_path):
     flow = flows(12 * 365 + 3, "D").to_series()
     table = pd.DataFrame({"rain": 1.0, "flow": flow}).rename_axis("date")
     table.to_csv(tmp_path / "river.csv")
-    data = {"files": str(tmp_path / "river.csv"), "period": "half-month", "units": "m3/s"}
+    data = {"files": str(tmp_path / "river.csv"), "period": "half-month", "variable": "flow"}
     out = tmp_path / "out"
     hd.run({"job": ["flow-duration", "screen"], "language": "id", "data": data, "output": str(out)})
     late_august = flow[(flow.index.month == 8) & (flow.index.day >= 16)]
     expected = weibull(late_august.groupby(late_august.index.year).mean())[1]
-    assert pd.read_csv(out / "dependable-flow.csv")["aug_ii"].item() == pytest.approx(expected)
+    assert pd.read_csv(out / "q80.csv")["aug_ii"].item() == pytest.approx(expected)
     page = (out / "report.html").read_text()
     second_table = re.findall("<table>.*?</table>", page, re.DOTALL)[1]
     assert "Agu II" in second_table
     assert f">{expected:.1f}<".replace(".", ",") in second_table
     assert "terlalu sedikit untuk Q95" in page
+    assert "tanpa satuan dianggap dalam meter kubik per detik" in page
     check_tables_against_files(out, "id")
 
 

@@ -130,7 +130,7 @@ def duration_plan(series: SiteSeries, settings: FlowDuration) -> BlockPlan:
         coords["month"] = ("season", [start.month for start in starts])
         coords["first_day"] = ("season", [start.day for start in starts])
     work = partial(_duration_block, series.axis, by, not is_pooled)
-    outputs = _outputs(str(data.attrs.get("units", "")))
+    outputs = duration_outputs(str(data.attrs.get("units", "")))
     return BlockPlan(work, {"flow": data}, series.sites, outputs, coords, attrs)
 
 
@@ -196,7 +196,8 @@ def report_caveats(curves: xr.Dataset, sites: Sites) -> None:
     )
 
 
-def _outputs(units: str) -> dict[str, Output]:
+def duration_outputs(units: str) -> dict[str, Output]:
+    """Describe the variables of the result. An annual record has none of those on `season`."""
     outputs = {
         "status": Output((), "whether there is a curve for the whole year"),
         "years": Output((), "years with a value in the month that has fewest"),

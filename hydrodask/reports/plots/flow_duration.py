@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.records.flow_duration import DEPENDABLE
+from hydrodask.analysis.records.flow_duration import DEPENDABLE, duration_outputs
 from hydrodask.core.errors import HydrodaskError, did_you_mean, listed
 from hydrodask.core.options import require_choice
 from hydrodask.core.sites import Sites
@@ -19,8 +19,7 @@ Show = Literal["curve", "seasons"]
 def duration_figure(curves: xr.Dataset, site: str | None, show: Show, say: Words) -> Figure:
     """Draw a site's curve, or its dependable flows through the year."""
     require_choice("show", show, Show)
-    is_result = isinstance(curves, xr.Dataset) and "zero_share" in curves and "by" in curves.attrs
-    if not is_result or not set(DEPENDABLE) <= set(np.ravel(curves["exceedance"])):
+    if not _is_whole_result(curves):
         raise HydrodaskError(
             "A flow-duration chart is drawn from what hydrodask.flow_duration returns. Give that "
             "Dataset, with all its variables and exceedances."
@@ -50,6 +49,16 @@ def duration_figure(curves: xr.Dataset, site: str | None, show: Show, say: Words
     if curves.attrs.get("synthetic"):
         notes.append(say("duration.charts.synthetic"))
     return lay_out(chart.__html__(), [" ".join(notes)] if notes else [])
+
+
+def _is_whole_result(curves: object) -> bool:
+    if not isinstance(curves, xr.Dataset) or "by" not in curves.attrs:
+        return False
+    is_annual = curves.attrs["by"] == "year"
+    outputs = duration_outputs("")
+    needed = [name for name in outputs if not (is_annual and "season" in outputs[name].dims)]
+    exceedances = np.ravel(curves.coords.get("exceedance", []))
+    return set(needed) <= set(curves) and set(DEPENDABLE) <= set(exceedances)
 
 
 def _choose_site(curves: xr.Dataset, site: str | None) -> tuple[xr.Dataset, str]:

@@ -148,9 +148,8 @@ class DurationReport:
 
 
 def _decimals(flows: pd.DataFrame) -> int:
-    """Choose the decimals for a whole table, which give its lower flows about three digits."""
-    sizes = np.abs(flows.to_numpy(float))
-    sizes = sizes[sizes > 0]
-    if not len(sizes):
+    """Choose the decimals for a whole table, which give its lowest row about three digits."""
+    lowest = flows.abs().where(flows != 0).median(axis="columns").min()
+    if np.isnan(lowest):
         return 0
-    return int(np.clip(2 - math.floor(math.log10(np.quantile(sizes, 0.25))), 0, _MOST_DECIMALS))
+    return int(np.clip(2 - math.floor(math.log10(lowest)), 0, _MOST_DECIMALS))

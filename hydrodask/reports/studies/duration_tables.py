@@ -57,7 +57,7 @@ class DurationTables:
         points = points[[f"flow{end}" for end in _ENDS]]
         return cls(
             Table("flow-duration", main),
-            Table("dependable-flow", q80),
+            Table("q80", q80),
             Table("duration-curves", _rows(points, sites, "period", "exceedance")),
         )
 

@@ -22,6 +22,10 @@ def flow_duration_job(run: Run, inputs: JobInputs) -> Products:
     stored = run.executor.run(DURATION_STEP, duration_plan(series, run.job.flow_duration))
     curves = run.executor.readable(DURATION_STEP, stored)
     report_caveats(curves, sites)
+    # The page states the units beside every figure, so it must say if they were assumed.
+    for caveat in run.log.findings[series.variable].caveats(series.variable):
+        if caveat.kind == "assumed_m3":
+            caveat.report()
     status = sites.rows(curves["status"])
     sample = SiteSample.choose(sites, np.flatnonzero(status != Status.NO_DATA), MOST_SITES)
     tables = DurationTables.build(curves, sample)
