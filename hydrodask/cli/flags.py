@@ -27,9 +27,13 @@ _FLAGGED_KEYS = {
 _ALIASES = {"spi.scales": ["--scale"]}
 
 
-def add_flags(parser: argparse.ArgumentParser, *settings: str) -> None:
-    """Add flags for these settings. Each is a whole table of the job file, or one key's path."""
+def add_flags(parser: argparse.ArgumentParser, *settings: str) -> dict[str, argparse.Action]:
+    """Add flags for these settings, and return them by path.
+
+    Each setting is a whole table of the job file, or one key's path.
+    """
     groups: dict[str, argparse._ActionsContainer] = {"": parser}
+    added = {}
     for setting in settings:
         for path, field in _schema_fields(setting):
             table, _, key = path.rpartition(".")
@@ -37,9 +41,10 @@ def add_flags(parser: argparse.ArgumentParser, *settings: str) -> None:
                 groups[table] = parser.add_argument_group(f"as in [{table}]")
             flags = [flag_name(path), *_ALIASES.get(path, [])]
             # A flag that is not given sets nothing, so the job file or the schema decides.
-            groups[table].add_argument(
+            added[path] = groups[table].add_argument(
                 *flags, dest=path, default=argparse.SUPPRESS, **_argument_options(key, field)
             )
+    return added
 
 
 def add_predictor_flags(parser: argparse.ArgumentParser) -> None:

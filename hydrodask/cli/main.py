@@ -271,7 +271,10 @@ def _add_single_command_flags(parser: argparse.ArgumentParser, name: Kind) -> No
         add_predictor_flags(parser)
     left_out = (*PREDICTORS, *COMMANDS[name].only_in_files)
     settings = [setting for setting in SETTINGS_BY_KIND[name] if setting not in left_out]
-    add_flags(parser, *settings, "data", "cluster")
+    flags = add_flags(parser, *settings, "data", "cluster")
+    if name == "flow-duration":
+        flags["data.variable"].metavar = "flow"
+        flags["data.variable"].help = "This command always reads flow."
 
 
 def _add_debug(parser: argparse.ArgumentParser) -> None:

@@ -603,12 +603,18 @@ class Job(Options):
     def _duration_is_of_flow(cls, data: Data, info: ValidationInfo) -> Data:
         """Read [data] as flow for a flow-duration job, since a table may hold rain beside it."""
         kinds = info.data.get("job", ())
-        if "flow-duration" not in ((kinds,) if isinstance(kinds, str) else kinds):
+        kinds = (kinds,) if isinstance(kinds, str) else kinds
+        if "flow-duration" not in kinds:
             return data
         if data.source or (data.variable == "rain" and "variable" in data.model_fields_set):
             raise ValueError(
                 "A flow-duration job needs river flow, and [data] is rain. Give files of flow, "
-                "and leave out 'variable' (--variable)"
+                'and set variable = "flow" (--variable flow)'
+            )
+        if len(kinds) > 1 and data.variable != "flow":
+            raise ValueError(
+                "A study reads [data] once for all its kinds, and flow-duration needs flow. Set "
+                'variable = "flow", or run flow-duration as a job of its own'
             )
         return data.model_copy(update={"variable": "flow"})
 

@@ -10,6 +10,7 @@ from scipy import signal, stats
 
 import hydrodask as hd
 from hydrodask.analysis.records.validation import _statistics
+from hydrodask.cli.main import main
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.status import Status
 from hydrodask.reports.studies.duration_report import _decimals
@@ -233,3 +234,15 @@ def test_the_command_refuses_rain(tmp_path, cli):
     file = ROOT / "jobs/published/java_rivers_monthly.csv"
     refusal = cli("flow-duration", file, "--variable", "rain", "-o", tmp_path / "q.csv", status=2)
     assert "needs river flow" in refusal.err
+
+
+def test_the_help_does_not_promise_rain(capsys):
+    with pytest.raises(SystemExit):
+        main(["flow-duration", "--help"])
+    assert "Default: rain" not in " ".join(capsys.readouterr().out.split())
+
+
+def test_listing_the_kind_does_not_turn_a_study_of_rain_into_one_of_flow(tmp_path):
+    job = {"job": ["spi", "flow-duration"], "data": {"files": "both.csv"}, "output": str(tmp_path)}
+    with pytest.raises(hd.HydrodaskError, match='Set variable = "flow"'):
+        hd.run(job)
