@@ -98,6 +98,15 @@ def test_a_dry_year_is_dry_by_its_total_and_not_in_every_period():
     np.testing.assert_allclose(result["plan_inflow"].sel(year_type=["dry", "wet"]), [[2], [8]])
 
 
+def test_a_dry_year_is_never_wetter_than_a_wet_one_even_after_a_flood():
+    random = np.random.default_rng(0)
+    rows = np.column_stack([random.gamma(2, 200, 50), random.gamma(2, 2, (50, 5))])
+    result = outlook(members(*rows))
+    assert (result["plan_inflow"].diff("year_type") > 0).all()
+    totals = np.quantile(rows.sum(axis=1), [0.2, 0.5, 0.8], method="weibull")
+    np.testing.assert_allclose(result["plan_inflow"].sum("time"), totals)
+
+
 def test_a_records_reliability_resilience_and_needed_storage():
     record = members([10, 0, 0, 0, 30, 0, 0, 10]).isel(member=0)
     result = hd.reservoir_outlook(record, storage=10, capacity=10, demand=10)

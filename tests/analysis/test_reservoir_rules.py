@@ -46,8 +46,8 @@ def answer(members=(20,) * 10, storage=None, record=None, past=False):
         (11, "probably_lasts"),
         (20, "probably_lasts"),
         (21, "at_risk"),
-        (49, "at_risk"),
-        (50, "likely_short"),
+        (50, "at_risk"),
+        (51, "likely_short"),
     ],
 )
 def test_the_verdict_follows_the_chance_of_any_shortfall(dry_members, verdict):

@@ -24,7 +24,7 @@ from hydrodask.stats.intervals import QUANTILE_LEVELS
 SAFE_DEPENDABILITIES = (80, 90)
 """The chances, in percent, with which a safe release holds."""
 YEAR_TYPES = {"dry": 80, "normal": 50, "wet": 20}
-"""The chance, in percent, that the running total of each kind of year's inflow is reached."""
+"""The chance, in percent, that the total inflow of each kind of year is reached."""
 _PLAN_TERMS = ("inflow", "evaporation", "release", "shortfall", "spill", "storage")
 
 _FAN = ("quantile", "time")
@@ -214,16 +214,22 @@ def _curve_chances(plan: Plan, balance: Balance, curves: Array) -> Arrays:
 
 
 def _year_plans(plan: Plan, storage: float, members: Array) -> Arrays:
-    """Run the balance on a dry, a normal and a wet year's inflow.
-
-    Each year's running total is a quantile of the members' running totals. A run of each period's
-    own quantile would be far more extreme than its name says.
-    """
-    running_totals = _reached(members.cumsum(axis=0), list(YEAR_TYPES.values()))
-    inflow = np.diff(running_totals, axis=0, prepend=0)
-    balance = run_balance(plan, storage, inflow)
+    """Run the balance on a dry, a normal and a wet year's inflow."""
+    balance = run_balance(plan, storage, _year_inflows(members))
     terms = {f"plan_{term}": getattr(balance, term).T for term in _PLAN_TERMS}
     return terms | {"plan_level": _levels(plan, balance.storage.T)}
+
+
+def _year_inflows(members: Array) -> Array:
+    """Return the (time, year type) inflows, whose totals have the chances of YEAR_TYPES.
+
+    All the periods of a year have the same rank among the members, so a dry year is never wetter
+    than a wet one. Each period's own 80% flow would add up to a year far rarer than one in five.
+    """
+    totals = _reached(members.sum(axis=0), list(YEAR_TYPES.values()))
+    by_rank = np.sort(members, axis=1)
+    totals_by_rank = by_rank.sum(axis=0)
+    return np.array([np.interp(totals, totals_by_rank, period) for period in by_rank])
 
 
 def _levels(plan: Plan, storage: Array) -> Array:
