@@ -31,6 +31,8 @@ _MIN_WIDENING_SIZE = 3
 _WEIGHTS_STREAM = 0
 _WIDENING_STREAM = 1
 _STRATA_STREAM = 3
+# The lasting shocks take the weights of a run that no forecast reaches.
+_LASTING_RUN = 2**30
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,20 @@ class Shocks:
         """
         past = self.past_runs(residuals, cycle)[:, :horizon]
         return self.combine(past, runs=math.ceil(horizon / cycle))[:, :horizon]
+
+    def draw_lasting(self, residuals: Array, steps_per_year: int) -> Array:
+        """Return (site, member) shocks from the past years' means of (site, time) residuals.
+
+        Their weights are independent of those of `draw`. Within a year, a gap counts as zero.
+        """
+        if self.seed is None:
+            return np.zeros((len(residuals), 1))
+        past = self.past_runs(residuals, steps_per_year)
+        means = np.where(np.isnan(past).all(axis=1), np.nan, filled(past).mean(axis=1))
+        years = means.shape[-1]
+        weights = _draw_weights(self, _LASTING_RUN, _LASTING_RUN + 1, _round_up_years(years))
+        # Each site has a product of its own, so that its rounding does not depend on the block.
+        return np.asarray(scale_residuals(means)[:, None] @ weights[0, :years])[:, 0]
 
     def past_runs(self, residuals: Array, cycle: int) -> Array:
         """Rearrange (site, time) residuals as (site, step, years back).

@@ -11,16 +11,28 @@ from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
 from hydrodask.models.climatology import Climatology
-from hydrodask.models.inflow.persistence import FLOW_PREDICTORS, Persistence
+from hydrodask.models.inflow.persistence import FLOW_PREDICTORS, Persistence, pad_slopes
+from hydrodask.models.inflow.shifting_errors import ShiftingErrors
 from hydrodask.models.inflow.transfer_function import TransferFunction
 from hydrodask.models.marginal import to_scores
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 from hydrodask.models.site_diagnostics import SiteDiagnostics, list_terms
 
+
+class _ShiftingTransfer(TransferFunction):
+    """The blend's transfer function, which follows shifts of level as its regression does."""
+
+    def _draw_innovations(
+        self, residuals: Array, rain_effects: Array, axis: TimeAxis, future: FutureSteps
+    ) -> Array:
+        errors = ShiftingErrors(residuals[None], rain_effects[None], axis)
+        return np.asarray(errors.lasting(future)[0] + errors.passing(future)[0])
+
+
 _CLIMATOLOGY = Climatology()
 # A search for the orders would take twenty times as long, in every refit of a track record.
-_TRANSFER = TransferFunction(order=(1, 1, 0), noise=(1, 0))
+_TRANSFER = _ShiftingTransfer(order=(1, 1, 0), noise=(1, 0))
 # With fewer past forecasts than this to compare, the transfer function gets no weight.
 _MIN_CASES = 30
 
@@ -36,6 +48,10 @@ class RiverBlend(Model):
     To find the weight w, both parts forecast each past step from the one before, with its rain
     unknown. Then w is the share, from 0 to 1, whose blend of their normal scores would have had the
     least squared error. A site with no rain has the regression alone: its own persistence.
+
+    Both parts follow slow shifts of the river's level, as in a drought of many years. Each adds a
+    mean of its own errors in the last few years to its forecast, and each member has a lasting
+    shock for what is not known of that mean. This needs no new fit: `update` is enough.
 
     References
     ----------
@@ -94,8 +110,12 @@ class RiverBlend(Model):
         # Climatology's `fit_status` is the one kept, since the regression needs nothing more.
         return transfer | climatology | {"slope": slopes, "transfer_share": share}
 
+    def update(self, fitted: Arrays, record: Record) -> Arrays:
+        return {"slope": pad_slopes(fitted["slope"])}
+
     def simulate(self, fitted: Arrays, record: Record, future: FutureSteps) -> Array:
-        by_regression = Persistence(record, fitted["climate"]).simulate(fitted["slope"], future)
+        slopes = pad_slopes(fitted["slope"])
+        by_regression = Persistence(record, fitted["climate"]).simulate(slopes, future)
         uses_transfer = fitted["transfer_share"] > 0
         if not uses_transfer.any():
             return by_regression
@@ -110,18 +130,18 @@ class RiverBlend(Model):
 
     def diagnose_site(self, fitted: Arrays, record: Record, site: int) -> SiteDiagnostics:
         labels = self.labels(record.axis, record.indices)
-        slopes = {"coefficient": fitted["slope"]}
+        slopes = {"coefficient": pad_slopes(fitted["slope"])}
         terms = list_terms(slopes, site, "coefficient", self.outputs["slope"], labels)
         # With no rain, the rain's slopes are exactly zero.
         terms = [term for term in terms if term["coefficient"]]
         if not fitted["transfer_share"][site] > 0:
-            notes = ("river_blend", "regression_alone")
+            notes = ("river_blend", "shifting_level", "regression_alone")
             figures = {"delay": np.nan, "gain": np.nan}
             return SiteDiagnostics(notes, transform="normal-scores", terms=terms, figures=figures)
         transfer = _TRANSFER.diagnose_site(fitted, record, site)
         return replace(
             transfer,
-            notes=("river_blend", "blended_transfer", *transfer.notes),
+            notes=("river_blend", "shifting_level", "blended_transfer", *transfer.notes),
             terms=[*transfer.terms, *terms],
             residuals=None,
             autocorrelation_terms=0,

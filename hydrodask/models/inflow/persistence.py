@@ -2,9 +2,10 @@
 
     z[t] = sum over k of b_sk x_k[t] + e[t]
 
-Here z is the score, s is the season and e is a shock. Each predictor x_k is the mean of the flow's
-scores, or of the standardised square roots of the rain, over a range of lags. The slopes b are
-found by ridge regression.
+Here z is the score, s is the season and e is the error; see `shifting_errors.py`. Each predictor
+x_k is the mean of the flow's scores, or of the rain's anomalies, over a range of lags. An anomaly
+is a standardised square root. One more predictor is the size of the step's own anomaly, since a wet
+month raises a river by more than a dry one lowers it. The slopes b are found by ridge regression.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,6 @@ import numpy as np
 from hydrodask.core.arrays import (
     Array,
     copy_gaps,
-    count_present,
     filled,
     nanmean,
     nanstd,
@@ -22,6 +22,7 @@ from hydrodask.core.arrays import (
     shifted,
     take,
 )
+from hydrodask.models.inflow.shifting_errors import ShiftingErrors
 from hydrodask.models.marginal import MIN_SPREAD, from_scores, to_scores
 from hydrodask.models.protocol import FutureSteps, Record
 
@@ -37,11 +38,15 @@ _RAIN_LAGS = {
     "last rain": range(1, 2),
     "earlier rain": range(2, 6),
 }
-FLOW_PREDICTORS = (*_FLOW_LAGS, *_RAIN_LAGS)
-"""The names of the predictors, in the order of the slopes."""
+FLOW_PREDICTORS = (*_FLOW_LAGS, *_RAIN_LAGS, "size of rain anomaly")
+"""The predictors' names, in the order of the slopes. A new one goes last; see `pad_slopes`."""
+# These predictors are not known until their step is over.
+_OWN_RAIN = [FLOW_PREDICTORS.index(name) for name in ("rain", "size of rain anomaly")]
 
 _RIDGE_PENALTY = 5.0
 _MAX_RAIN_ANOMALY = 4
+# The mean size of a standard normal.
+_USUAL_ANOMALY_SIZE = np.sqrt(2 / np.pi)
 # Gaps in this many steps at the end of the record take what the regression expected of them.
 _BRIDGED_STEPS = 12
 # A season's regression also learns from the others; see `_season_weights`.
@@ -83,14 +88,16 @@ class Persistence:
         left_out_errors = (y - np.vecdot(step_slopes, x)) / (1 - leverage)
         left_out_slopes = step_slopes - influence * left_out_errors[..., None]
 
-        x[..., FLOW_PREDICTORS.index("rain")] = 0
+        x[..., _OWN_RAIN] = 0
         return slopes, np.where(usable, np.vecdot(left_out_slopes, x), np.nan)
 
     def simulate(self, slopes: Array, future: FutureSteps) -> Array:
         """Return (site, time, member) flows, stepping the regression forward from the record."""
         axis = self.record.axis
         scores = self.scores()
-        shocks = self._draw_shocks(slopes, scores, future)
+        errors = self._past_errors(slopes, scores)
+        lasting = errors.lasting(future)
+        shocks = errors.passing(future)
 
         # `flow` and `rain` are (site, step, member): the end of the record, and then the future.
         first_lead = _LONGEST_LAG + _BRIDGED_STEPS
@@ -100,11 +107,11 @@ class Persistence:
         observed = take(scores, recent_steps)
         flow = np.zeros(shape)
         flow[:, :first_lead] = filled(observed)[..., None]
-        rain = np.zeros(shape)
+        rain = np.full(shape, np.nan)
         past_rain = self._rain_anomalies(self.record.inputs, axis.seasons)
-        rain[:, :first_lead] = filled(take(past_rain, recent_steps))[..., None]
+        rain[:, :first_lead] = take(past_rain, recent_steps)[..., None]
         if future.inputs is not None:
-            rain[:, first_lead:] = filled(self._rain_anomalies(future.inputs, future.axis.seasons))
+            rain[:, first_lead:] = self._rain_anomalies(future.inputs, future.axis.seasons)
 
         # A gap takes its expected value. `variance` is that of the latest flow's error, in units
         # of one shock's variance, and it widens the first shock.
@@ -116,10 +123,11 @@ class Persistence:
             variance = variance * last_flow_slope**2 + 1
             if step < first_lead:
                 gap = np.isnan(observed[:, step, None])
-                flow[:, step] = np.where(gap, expected, flow[:, step])
+                flow[:, step] = np.where(gap, expected + errors.shifts[:, -1:], flow[:, step])
                 variance = np.where(gap, variance, 0)
             else:
-                flow[:, step] = expected + shocks[:, step - first_lead] * np.sqrt(variance)
+                lead = step - first_lead
+                flow[:, step] = expected + lasting[:, lead] + shocks[:, lead] * np.sqrt(variance)
                 variance = np.zeros_like(variance)
         return from_scores(self.climate, flow[:, first_lead:], future.axis.seasons)
 
@@ -130,30 +138,29 @@ class Persistence:
         # Multiplying by the mask leaves gaps as gaps.
         return np.asarray(to_scores(self.climate, self.record.values, axis) * has_spread)
 
-    def _draw_shocks(self, slopes: Array, scores: Array, future: FutureSteps) -> Array:
-        """Return (site, lead, member) shocks from the residuals, widened for their number."""
+    def _past_errors(self, slopes: Array, scores: Array) -> ShiftingErrors:
+        """Return the regression's errors in the whole record, which may outlast the fit."""
         axis = self.record.axis
-        residuals = scores - np.vecdot(slopes[:, axis.seasons], self._design(scores))
-        residuals = copy_gaps(residuals, shifted(scores, 1))
-        shocks = future.shocks.draw(residuals, axis.cycle, future.axis.length)
-        years = count_present(axis.by_season(residuals))[:, future.axis.seasons]
-        return np.asarray(shocks * future.shocks.widening(years))
+        effects = slopes[:, axis.seasons] * self._design(scores)
+        residuals = copy_gaps(scores - effects.sum(axis=-1), shifted(scores, 1))
+        return ShiftingErrors(residuals, effects[..., _OWN_RAIN].sum(axis=-1), axis)
 
     def _design(self, scores: Array) -> Array:
         """Return the (site, time, predictor) regressors. A gap counts as normal."""
         rain = self._rain_anomalies(self.record.inputs, self.record.axis.seasons)
         columns = [_lagged_mean(scores, lags) for lags in _FLOW_LAGS.values()]
         columns += [_lagged_mean(rain, lags) for lags in _RAIN_LAGS.values()]
+        columns.append(_anomaly_size(rain))
         return np.stack(columns, axis=-1)
 
     def _rain_anomalies(self, rain: Array | None, seasons: Array) -> Array:
         """Return the square roots of the rain, standardised by the training years of their season.
 
-        The rain is (site, time) or (site, time, member). With no rain, the record gets zeros.
+        The rain is (site, time) or (site, time, member). No rain, or no spread, gives gaps.
         """
         record = self.record
         if rain is None or record.inputs is None:
-            return np.zeros(record.values.shape)
+            return np.full(record.values.shape, np.nan)
         training_roots = np.sqrt(np.maximum(record.inputs[:, : record.trained], 0))
         sample = record.axis.head(record.trained).by_season(training_roots)
         mean = nanmean(sample)[:, seasons]
@@ -162,14 +169,27 @@ class Persistence:
             mean = mean[..., None]
             spread = spread[..., None]
         spread = np.where(spread <= MIN_SPREAD, 0, spread)
-        anomalies = ratio(np.sqrt(np.maximum(rain, 0)) - mean, spread, otherwise=0)
+        anomalies = ratio(np.sqrt(np.maximum(rain, 0)) - mean, spread)
         return np.asarray(np.clip(anomalies, -_MAX_RAIN_ANOMALY, _MAX_RAIN_ANOMALY))
+
+
+def pad_slopes(slopes: Array) -> Array:
+    """Give a slope of zero to the last predictors, if a fit from an earlier release lacks them."""
+    lacking = len(FLOW_PREDICTORS) - slopes.shape[-1]
+    return np.pad(slopes, ((0, 0), (0, 0), (0, lacking)))
+
+
+def _anomaly_size(anomalies: Array) -> Array:
+    """Return how much larger than usual the rain's anomalies are, either way. A gap gives zero."""
+    return filled(np.abs(anomalies) - _USUAL_ANOMALY_SIZE)
 
 
 def _expected_score(slopes: Array, flow: Array, rain: Array, step: int) -> Array:
     """Return the (site, member) regression at one step of (site, step, member) flow and rain."""
     predictors = [flow[:, step - np.array(lags)].mean(axis=1) for lags in _FLOW_LAGS.values()]
-    predictors += [rain[:, step - np.array(lags)].mean(axis=1) for lags in _RAIN_LAGS.values()]
+    for lags in _RAIN_LAGS.values():
+        predictors.append(filled(rain[:, step - np.array(lags)]).mean(axis=1))
+    predictors.append(_anomaly_size(rain[:, step]))
     return np.asarray(sum(slopes[:, index, None] * x for index, x in enumerate(predictors)))
 
 

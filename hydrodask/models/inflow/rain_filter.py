@@ -311,10 +311,20 @@ class RainFilter(Model):
         )
         baseline = past.constant + past.noise.mean + levels[_FLOW]
 
-        shocks = future.shocks.draw(past.noise.residuals[None], record.axis.cycle, horizon)[0]
+        rain_effects = past.numerator[0] * past.rain_anomalies
+        shocks = self._draw_innovations(past.noise.residuals, rain_effects, record.axis, future)
         errors = past.noise.errors(np.ascontiguousarray(shocks))
         paths = response + baseline[:, None] + errors
         return _from_logs(paths, offsets[_FLOW], record.values[site])
+
+    def _draw_innovations(
+        self, residuals: Array, rain_effects: Array, axis: TimeAxis, future: FutureSteps
+    ) -> Array:
+        """Return one site's (lead, member) innovations of the noise, from its past residuals.
+
+        `rain_effects` are what each past step's own rain added, for a subclass that needs them.
+        """
+        return np.asarray(future.shocks.draw(residuals[None], axis.cycle, future.axis.length)[0])
 
     def _filter_record(
         self, fitted: Arrays, record: Record, site: int, horizon: int
