@@ -3,11 +3,11 @@
 In a drought of many years a catchment yields less from the same rain, so a model that was fitted
 to all the years errs on the same side month after month. Its error h steps ahead is therefore
 
-    e[h] = m f^(h-1) + u + a[h]
+    e[h] = (m + u) f^(h-1) + a[h]
 
-The shift m is a weighted mean of the model's errors so far, and f fades it with time. The shock u
-stands for what is not known of the shift, and lasts throughout a member. The shocks a are each
-step's own. All three come from the record at the issue date, so a fit need not store them.
+The shift m is a weighted mean of the model's errors so far. The lasting shock u, one for each
+member, stands for what is not known of the shift. The factor f fades both over some years, and the
+shocks a are each step's own. All come from the record at the issue date, so no fit stores them.
 """
 
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ _PRIOR_YEARS = 0.5
 # catchment's own change. So only this share of the rain's effects counts towards the shift.
 _RAIN_SHARE = 0.5
 # The spread of the lasting shock, as a share of that of the past years' mean errors.
-_LASTING_SHARE = 0.8
+_LASTING_SHARE = 0.9
 # One flood can make a sample's skewness as large as it likes.
 _MAX_SKEWNESS = 1.5
 
@@ -51,16 +51,20 @@ class ShiftingErrors:
 
         The sums are over the steps that have an error e, and k is the steps in _PRIOR_YEARS.
         """
-        terms = np.stack([filled(self._errors), ~np.isnan(self._errors)])
+        errors = self.residuals + _RAIN_SHARE * self.rain_effects
+        terms = np.stack([filled(errors), ~np.isnan(errors)])
         sums = scipy.signal.lfilter([1], [1, -self._fading], terms)
         weighted_errors, weights = np.pad(sums, ((0, 0), (0, 0), (1, 0)))
         return np.asarray(weighted_errors / (weights + _PRIOR_YEARS * self._steps_per_year))
 
     def lasting(self, future: FutureSteps) -> Array:
-        """Return the (site, lead, member) part of the errors that persists: m f^(h-1) + u."""
-        shift = self.shifts[:, -1:] * self._fading ** np.arange(future.axis.length)
-        shocks = future.shocks.draw_lasting(self._errors, self._steps_per_year)
-        return np.asarray(shift[..., None] + _LASTING_SHARE * shocks[:, None])
+        """Return the (site, lead, member) part of the errors that persists: (m + u) f^(h-1)."""
+        # The rain's level is no better known than the river's, so here its effects count in full.
+        errors = self.residuals + self.rain_effects
+        shocks = future.shocks.draw_lasting(errors, self._steps_per_year)
+        member_shifts = self.shifts[:, -1:] + _LASTING_SHARE * shocks
+        fading = self._fading ** np.arange(future.axis.length)
+        return np.asarray(member_shifts[:, None] * fading[:, None])
 
     def passing(self, future: FutureSteps) -> Array:
         """Return the (site, lead, member) shocks a, from what the shift left of each residual.
@@ -84,11 +88,6 @@ class ShiftingErrors:
         return np.asarray(skewed * future.shocks.widening(years))
 
     @property
-    def _errors(self) -> Array:
-        """The (site, time) errors from which the shift and its uncertainty are estimated."""
-        return np.asarray(self.residuals + _RAIN_SHARE * self.rain_effects)
-
-    @property
     def _steps_per_year(self) -> int:
         return PER_YEAR[self.axis.period]
 
@@ -105,12 +104,14 @@ def _skewness(standardised: Array) -> Array:
 
 
 def _skew_normals(normals: Array, skewness: Array) -> Array:
-    """Bend standard normals w into lognormals with a mean of 0 and about this skewness.
+    """Bend standard normals w into lognormals with mean 0, variance 1 and about this skewness.
 
-        (exp(c w - c² / 2) - 1) / c, with c = skewness / 3
+        (exp(c w - c² / 2) - 1) / sqrt(exp(c²) - 1), with c = skewness / 3
 
     A river rises by leaps and falls slowly, so most of its errors are a little below zero.
     """
     bend = skewness / 3
     centred = normals - bend / 2
-    return np.asarray(centred * scipy.special.exprel(bend * centred))
+    # Written with (exp(x) - 1) / x, it holds for a skewness of zero or below too.
+    exprel = scipy.special.exprel
+    return np.asarray(centred * exprel(bend * centred) / np.sqrt(exprel(bend**2)))
