@@ -43,7 +43,10 @@ def inlined(function: Function) -> Function:
 
 def inner(function: Function) -> Function:
     """Mark a part of a kernel. It has no overhead, but cannot allocate or be called from Python."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, _nrt=False, **_OPTIONS)(function))
+    # If a call were left, a kernel would round differently in the run that compiles it than in
+    # the runs that load it from the cache.
+    compile_part = numba.njit(no_cpython_wrapper=True, _nrt=False, forceinline=True, **_OPTIONS)
+    return cast(Function, compile_part(function))
 
 
 @contextmanager

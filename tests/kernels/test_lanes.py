@@ -60,3 +60,15 @@ def test_a_single_lane_gives_the_same_fit_when_llvm_fails():
     assert fitted.coefficient.count() == 4
     expected = [fitted.coefficient, fitted.standard_error]
     np.testing.assert_allclose(json.loads(plain.stdout), expected, atol=1e-4)
+
+
+@pytest.mark.slow
+def test_the_run_that_compiles_gives_the_same_fit_as_those_after_it(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    code = (
+        "import hydrodask as hd; from tests.support import gauges\n"
+        "rain = gauges(6); rain[40:45] = float('nan')\n"
+        "fitted = hd.fit(rain, hd.models.Sarima(order=(2, 0, 1), seasonal_order=(1, 0, 0)))\n"
+        "print(fitted.coefficient.values.tolist())"
+    )
+    assert python(code).stdout == python(code).stdout
