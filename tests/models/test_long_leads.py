@@ -131,6 +131,34 @@ def test_multi_regression_goes_on_as_climatology_after_its_year():
     np.testing.assert_allclose(members[:, 13:].mean("member"), normals[1:], rtol=0.05)
 
 
+def test_a_subclass_that_solves_only_12_leads_goes_on_as_climatology():
+    class TwelveLeads(hd.models.Teleconnection):
+        def update(self, fitted, record):
+            return {
+                name: array[:, :12] if name in ("expected_score", "residual") else array
+                for name, array in super().update(fitted, record).items()
+            }
+
+    rain = gauges(1)
+    point = hd.predict(hd.fit(rain, TwelveLeads()), 20)
+    usual = hd.predict(hd.fit(rain, "climatology"), 20)
+    np.testing.assert_allclose(point[12:], usual[12:], rtol=1e-5)
+
+
+def test_multi_regression_forecasts_no_more_than_has_ever_fallen():
+    # Skewed rain makes some of the exact fits nearly singular.
+    rain = gauges(3) ** 3 / 1e5
+    point = hd.predict(hd.fit(rain, hd.models.MultiRegression(lags=2)), 12)
+    assert (point.groupby("time.month").max() <= rain.groupby("time.month").max()).all()
+
+
+@pytest.mark.parametrize(("period", "end"), [("half-month", "1997-10-15"), ("dekad", "1997-10-10")])
+def test_a_hindcast_that_ends_within_its_first_period_is_told_where_to_end(period, end):
+    rain = split(gauges(1, 20), period)
+    with pytest.raises(hd.HydrodaskError, match=f"Set the end to {end} or later"):
+        hd.hindcast(rain, start="1997-10-01", end="1997-10-01", horizon=24)
+
+
 def test_a_users_own_limit_is_still_kept():
     class ThreeMonths(hd.models.Climatology):
         def longest_horizon(self, axis):

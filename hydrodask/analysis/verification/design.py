@@ -13,6 +13,7 @@ from hydrodask.core.options import Variable, require_count
 from hydrodask.core.periods import (
     PER_YEAR,
     TimeAxis,
+    end_label,
     first_and_last_day,
     label,
     last_whole_step,
@@ -223,6 +224,11 @@ def issue_lengths(
     else:
         _, last_day = first_and_last_day(end, "end")
         length_at_end = last_whole_step(last_day, period) - axis.start + 1
+        if start is not None and length_at_end < first:
+            raise HydrodaskError(
+                f"No {period} ends between the hindcast's start, {start}, and its end, {end}. "
+                f"Set the end to {end_label(axis.start + first - 1, period)} or later."
+            )
         last = min(length_at_end, axis.length - 1)
 
     if not required_training <= first <= last:

@@ -165,17 +165,15 @@ class Teleconnection(Model):
         for signal, variance in zip(signals, blend.explained, strict=True):
             explained[:, signal_names.index(signal.name)] = variance
 
-        residuals = _issue_season_residuals(blend.residuals)
-
-        # What a fading forecast no longer explains of the past scores goes back into its errors.
         fade = fading_weights(leads, informed_leads(axis))
         push *= fade
         explained *= fade
-        fading = fade < 1
-        past_scores = near_cases.site_targets[:, fading, 0]
-        residuals[:, fading] = past_scores + fade[fading, None] * (
-            residuals[:, fading] - past_scores
-        )
+
+        # What a fading forecast no longer explains of the past scores goes back into its errors.
+        residuals = _issue_season_residuals(blend.residuals)
+        past_scores = near_cases.site_targets[:, :, 0]
+        faded_residuals = past_scores + fade[:, None] * (residuals - past_scores)
+        residuals[:, FIT_LEADS:] = faded_residuals[:, FIT_LEADS:]
 
         recent_weight = blend.weights[0] * fade
         return {
@@ -197,7 +195,8 @@ class Teleconnection(Model):
             )
             return from_scores(climate, shocks, seasons, shift=expected, narrowing=faded_narrowing)
 
-        informed = future.axis.head(min(future.axis.length, informed_leads(record.axis)))
+        solved_leads = fitted["residual"].shape[1]
+        informed = future.axis.head(min(future.axis.length, solved_leads))
         paths = stratified_paths(future.shocks, fitted["residual"], informed, to_values)
         if informed == future.axis:
             return paths
