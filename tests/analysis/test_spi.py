@@ -197,3 +197,8 @@ def test_drought_events_on_any_site_dimensions():
     ]:
         events = hd.drought_events(index).drop(columns=["start", "end", "peak", "ongoing"])
         assert events.to_dict("records") == [where | {"duration": 2, "severity": 3}]
+
+
+def test_the_warning_of_a_short_flow_record_names_the_ssi():
+    with pytest.warns(hd.HydrodaskWarning, match="SSI is calibrated on 20 years"):
+        hd.spi(gauges(1, 20).rename("flow").drop_attrs(), 3)

@@ -26,6 +26,7 @@ from hydrodask.analysis.indices.climate import usual_chance
 from hydrodask.analysis.indices.spi import (
     SPI_OUTPUTS,
     can_have_index,
+    index_name,
     record_years,
     spi_history,
     spi_method,
@@ -36,6 +37,7 @@ from hydrodask.analysis.indices.sums import calibration_sample, joined_sums
 from hydrodask.analysis.settings import Members, Spi
 from hydrodask.core.arrays import Array, Arrays, copy_gaps, filled, nanmean, ratio, take
 from hydrodask.core.blocks import BlockPlan, Output
+from hydrodask.core.options import Variable
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
 from hydrodask.models.fallback import fit_block, formula_block, simulate_block
@@ -82,9 +84,13 @@ class OutlookDesign:
     """Whether a model that has a formula for its quantiles gives those too."""
 
     @classmethod
-    def from_settings(cls, axis: TimeAxis, spi: Spi, members: Members) -> "OutlookDesign":
+    def from_settings(
+        cls, axis: TimeAxis, spi: Spi, members: Members, variable: Variable = "rain"
+    ) -> "OutlookDesign":
         if can_have_index(axis) or spi.calibration:
-            method = spi_method(axis, spi.calibration, spi.zeros, spi.distribution)
+            method = spi_method(
+                axis, spi.calibration, spi.zeros, spi.distribution, index_name(variable)
+            )
         else:  # No index will be given, so nothing is to be said of its calibration.
             method = SpiMethod(record_years(axis), spi.zeros, spi.distribution)
         return cls(

@@ -122,11 +122,15 @@ def spi(
     """
     if reference is None:
         series = SiteSeries.from_array(data).in_millimetres()
-        method = spi_method(series.axis, calibration, zeros, distribution)
+        method = spi_method(
+            series.axis, calibration, zeros, distribution, index_name(series.variable)
+        )
         plan = spi_plan(series, [scale], method)
     else:
         series, record, values = pair_with_reference(data, reference)
-        method = spi_method(record.axis, calibration, zeros, distribution)
+        method = spi_method(
+            record.axis, calibration, zeros, distribution, index_name(series.variable)
+        )
         plan = _plan_with_reference(series, record, values, scale, method)
     result = plan.dataset().isel(scale=0, drop=True)
     index = result["spi"].assign_coords(
@@ -134,6 +138,11 @@ def spi(
     )
     index = index.assign_attrs(result.attrs, scale=int(scale))
     return series.relabelled(index, data["time"]).transpose(*data.dims)
+
+
+def index_name(variable: str) -> str:
+    """Return "SSI" for the standardised index of a flow, and "SPI" for that of rain."""
+    return "SSI" if variable == "flow" else "SPI"
 
 
 def spi_method(

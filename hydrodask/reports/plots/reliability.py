@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from hydrodask.analysis.indices.spi import index_name
 from hydrodask.analysis.outlook.season_figures import PREFIX
 from hydrodask.analysis.verification.pooled_reliability import pool_tables, pool_track_record
 from hydrodask.core.errors import HydrodaskError, listed
@@ -14,7 +15,6 @@ from hydrodask.core.windows import Window
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.plots.figure import Figure, lay_out
 from hydrodask.reports.reliability_chart import FEWEST_JOINED, reliability_chart, table_curves
-from hydrodask.reports.studies.names import index_name
 
 Event = Literal["drought", "terciles"]
 _HEADLINE = 3

@@ -4,12 +4,12 @@ import numpy as np
 
 from hydrodask.analysis.forecast.site_forecasts import SiteForecast
 from hydrodask.analysis.forecast.summary import FORMULA
+from hydrodask.analysis.indices.spi import index_name
 from hydrodask.core.arrays import Array
 from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis
 from hydrodask.reports.chart import BLUE, BROWN, INK, PALE_BLUE, SERIES, Chart, axis_limits
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies.diagnosis_charts import draw_series
-from hydrodask.reports.studies.names import index_name
 from hydrodask.reports.time_axes import time_chart
 from hydrodask.stats.intervals import MEDIAN, interval_indices
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from hydrodask.analysis.diagnosis.diagnose import Diagnosis
 from hydrodask.analysis.forecast.site_forecasts import SiteForecast, SiteKind
-from hydrodask.analysis.indices.spi import can_have_index
+from hydrodask.analysis.indices.spi import can_have_index, index_name
 from hydrodask.analysis.settings import Members
 from hydrodask.core.periods import PARTS_OF_MONTH, TimeAxis, end_label, label, to_steps
 from hydrodask.core.status import Status
@@ -21,7 +21,6 @@ from hydrodask.reports.studies import forecast_charts as charts
 from hydrodask.reports.studies.diagnosis import model_chapters
 from hydrodask.reports.studies.diagnosis_tables import DiagnosisTables
 from hydrodask.reports.studies.forecast_tables import ForecastTables
-from hydrodask.reports.studies.names import index_name
 from hydrodask.reports.studies.report import Block, Chapter, Excerpt, Part, Table
 
 _NOT_SHOWN = ("kind", "site", "variable", "units")

@@ -1,4 +1,4 @@
-"""What the reports call a site and a drought index."""
+"""What the reports call a site."""
 
 from hydrodask.core.sites import Sites
 
@@ -8,8 +8,3 @@ def site_titles(sites: Sites) -> list[str]:
     if "basin_name" in sites.coords:
         return [str(name) for name in sites.flat("basin_name")]
     return sites.names()
-
-
-def index_name(variable: str) -> str:
-    """Return "SSI" for the standardised index of a flow, and "SPI" for that of rain."""
-    return "SSI" if variable == "flow" else "SPI"

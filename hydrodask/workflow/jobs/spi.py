@@ -14,7 +14,7 @@ from hydrodask.analysis.indices.history import (
     spread_sites,
 )
 from hydrodask.analysis.indices.protocol import IndexPlan, RainRecord
-from hydrodask.analysis.indices.spi import spi_method, spi_plan
+from hydrodask.analysis.indices.spi import index_name, spi_method, spi_plan
 from hydrodask.core.status import count_statuses
 from hydrodask.io.export import long_table
 from hydrodask.io.storage.store import open_store
@@ -29,7 +29,13 @@ def spi_job(run: Run, inputs: JobInputs) -> Products:
     """Return the SPI at each of the job's scales, and the droughts that it shows."""
     settings = run.job.spi
     series = stage_basins_or_sites(run, inputs)
-    method = spi_method(series.axis, settings.calibration, settings.zeros, settings.distribution)
+    method = spi_method(
+        series.axis,
+        settings.calibration,
+        settings.zeros,
+        settings.distribution,
+        index_name(series.variable),
+    )
     plan = spi_plan(series, settings.scales, method)
     planned = IndexPlan(plan, series, replace(method, no_leap=series.no_leap))
     return _run_index_plan(run, "spi", ["normally_dry"], planned, notes=[])

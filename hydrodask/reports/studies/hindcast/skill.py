@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
+from hydrodask.analysis.indices.spi import index_name
 from hydrodask.analysis.verification.comparison import ALL_MONTHS
 from hydrodask.analysis.verification.design import Cases, Targets
 from hydrodask.analysis.verification.ranking import MAX_FALLBACK_SHARE
@@ -14,7 +15,6 @@ from hydrodask.core.arrays import Array, ratio
 from hydrodask.reports.chart import BLUE, SERIES, Chart, axis_limits, legend
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.maps import Atlas, ColourScale
-from hydrodask.reports.studies.names import index_name
 from hydrodask.reports.studies.report import Block, Table
 from hydrodask.reports.time_axes import month_letters
 from hydrodask.stats.scores import BINS, TERCILE_ROC_AREAS, histograms, roc_curve
