@@ -149,7 +149,8 @@ def test_multi_regression_forecasts_no_more_than_has_ever_fallen():
     # Skewed rain makes some of the exact fits nearly singular.
     rain = gauges(3) ** 3 / 1e5
     point = hd.predict(hd.fit(rain, hd.models.MultiRegression(lags=2)), 12)
-    assert (point.groupby("time.month").max() <= rain.groupby("time.month").max()).all()
+    highest = rain.max("station").groupby("time.month").max()
+    assert (point.groupby("time.month").max() <= highest).all()
 
 
 @pytest.mark.parametrize(("period", "end"), [("half-month", "1997-10-15"), ("dekad", "1997-10-10")])

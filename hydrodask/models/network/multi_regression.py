@@ -46,7 +46,7 @@ class MultiRegression(Model):
 
     where c and a are fitted on the last `window` years, and each lag l is from 1 to `lags` years.
     Stage 1 picks the lags for every triple of gauges, and stage 2 averages the best triples.
-    The forecast is at most the site's highest value in that period of the years that were used.
+    The forecast is at most the highest value of that period, in the gauges and years that it uses.
 
     It is a rolling method with no parameters to store, so each forecast solves its own regressions.
     The members spread as the record does around the forecast. The regressions reach a year
@@ -160,7 +160,7 @@ def _after_first_year(record: Record, future: FutureSteps, last_forecast: Array)
     later = last_step.following(future.axis.length - cycle)
 
     last_score = filled(to_scores(fitted["climate"], last_forecast, last_step))
-    # The forecast may lie beyond anything in the training years.
+    # The forecast may lie beyond anything on the site's own record.
     last_score = last_score.clip(KNOTS[0], KNOTS[-1])
     persistence = filled(correlation(scores, shifted(scores, 1))).clip(min=0)
     shift = last_score * persistence[:, None] ** np.arange(1, later.length + 1)
@@ -225,4 +225,4 @@ def _forecast(model: MultiRegression, table_bytes: bytes, years: int) -> float:
         return float(nanmean(table[0]))
     best_triples = np.argsort(mean_squares, kind="stable")[:kept]
     # A nearly singular fit can forecast a hundred times what has ever fallen.
-    return float(min(next_year[best_triples].mean(), np.nanmax(table[0])))
+    return float(min(next_year[best_triples].mean(), np.nanmax(table)))
