@@ -163,7 +163,7 @@ def _main_plan(job: Job, log: RunLog, inputs: JobInputs) -> BlockPlan:
         return max(plans, key=lambda plan: plan.site_bytes)
     if set(job.kinds) <= {"ingest", "screen", "record-length", "flow-duration", "merge"}:
         return values_plan(series)
-    design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast)
+    design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast, series.variable)
     if set(job.kinds).isdisjoint({"bulletin", "forecast", "hindcast"}):
         return spi_plan(series, job.spi.scales, design.method)
     setup = ModelSetup.from_series(series, read_model(log, job.forecast.model), inputs.predictors)

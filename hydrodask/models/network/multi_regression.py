@@ -46,7 +46,7 @@ class MultiRegression(Model):
 
     where c and a are fitted on the last `window` years, and each lag l is from 1 to `lags` years.
     Stage 1 picks the lags for every triple of gauges, and stage 2 averages the best triples.
-    The forecast is at most the highest value of that period, in the gauges and years that it uses.
+    The forecast is at most twice that period's highest value, in the gauges and years it uses.
 
     It is a rolling method with no parameters to store, so each forecast solves its own regressions.
     The members spread as the record does around the forecast. The regressions reach a year
@@ -224,5 +224,6 @@ def _forecast(model: MultiRegression, table_bytes: bytes, years: int) -> float:
     if kept == 0:  # In a season that is nearly always dry, every regression may be singular.
         return float(nanmean(table[0]))
     best_triples = np.argsort(mean_squares, kind="stable")[:kept]
-    # A nearly singular fit can forecast a hundred times what has ever fallen.
-    return float(min(next_year[best_triples].mean(), np.nanmax(table)))
+    # A nearly singular fit can forecast a hundred times what has ever fallen. A sound one may
+    # pass the record too, but not by much.
+    return float(min(next_year[best_triples].mean(), 2 * np.nanmax(table)))

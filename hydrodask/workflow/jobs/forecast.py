@@ -52,7 +52,7 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     require_room_for_members(run, inputs.series.sites)
     series = stage_rain_at_issue(run, inputs).series
     job = without_impossible_index(run, series.axis).job
-    design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast)
+    design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast, series.variable)
     design = replace(design, with_formula=True)
     setup = ModelSetup.at_issue(series, model, inputs.predictors, executor)
     run.log.facts["predictor_lags"] = lags_by_kind(setup.lags)
