@@ -9,10 +9,10 @@ import xarray as xr
 from hydrodask.core.arrays import Array, filled, ratio
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.options import Period
-from hydrodask.core.periods import TimeAxis, days_in, nests, to_dates, to_steps
+from hydrodask.core.periods import PER_YEAR, TimeAxis, days_in, nests, to_dates, to_steps
 from hydrodask.core.record_dates import last_ended_step
 from hydrodask.core.sites import SiteSeries, leap_days
-from hydrodask.core.units import as_rate
+from hydrodask.core.units import FlowVolume, as_rate
 
 Values = Array | da.Array
 DEKAD_MIN_COMPLETE = 0.7
@@ -54,13 +54,28 @@ def to_period(
     first_row = np.searchsorted(long_steps, long_axis.start, side="left")
     end_row = np.searchsorted(long_steps, long_axis.last, side="right")
     calendar = period_calendar(series, period)[first_row:end_row]
-    averaged = averaged or series.variable == "flow" or series.units.per_day
-    totals = total_by_calendar(data.data[first_row:end_row], calendar, averaged, min_complete)
+    values = data.data[first_row:end_row]
+    if not averaged and _is_volume_per_period(series):
+        # A long dekad's volume holds its extra day already, so it must not weigh more.
+        parts = PER_YEAR[axis.period] // PER_YEAR[period]
+        totals = total_by_calendar(values, calendar, False, min_complete) / parts
+    else:
+        averaged = averaged or series.variable == "flow" or series.units.per_day
+        totals = total_by_calendar(values, calendar, averaged, min_complete)
     coords = series.sites.coords.assign(time=long_axis.times)
     attrs = data.attrs | {"period": period}
     if series.variable == "flow" and "units" in attrs:
         attrs["units"] = as_rate(attrs["units"], axis.period)
     return xr.DataArray(totals, coords, data.dims, data.name, attrs)
+
+
+def _is_volume_per_period(series: SiteSeries) -> bool:
+    """Tell whether a record is of flow in amounts such as hm3 a dekad, and not in a rate."""
+    period = series.axis.period
+    if series.variable != "flow" or period == "day":
+        return False
+    volume = FlowVolume.from_units(series.data.attrs.get("units", ""), period, period)
+    return volume is not None and not volume.per_day
 
 
 def _spanned_axis(

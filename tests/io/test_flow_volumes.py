@@ -52,16 +52,40 @@ def test_a_mean_of_volumes_is_a_rate(tmp_path, units, freq, periods, labelled, j
     assert result.storage.sel(quantile=0.5).values.ravel()[0] == pytest.approx(january_hm3)
 
 
+@pytest.mark.parametrize(
+    ("first_days", "period"), [((1, 11, 21), "dekad"), ((1, 16), "half-month")]
+)
+def test_a_months_volume_is_the_sum_of_its_parts(tmp_path, first_days, period):
+    dates = [f"2021-{month:02}-{day:02}" for month in (1, 2, 3) for day in first_days]
+    volumes = np.random.default_rng(0).uniform(0, 99, (3, len(first_days))).round(1)
+    pd.Series(volumes.ravel(), pd.Index(dates, name="date"), name="Dam").to_csv(tmp_path / "a.csv")
+    flow = hd.read(tmp_path / "a.csv", variable="flow", units="hm3", period="month").flow
+    assert flow.units == f"hm3/{period}"
+    np.testing.assert_allclose(flow[:, 0] * len(first_days), volumes.sum(axis=1), 1e-6)
+
+
+def label_as_older_store(store, units):
+    """Give a store of means the units of its files, as it once had."""
+    for path in store.rglob("zarr.json"):
+        path.write_text(path.read_text().replace(units, "ML"))
+
+
+def test_an_older_store_of_means_of_hours_is_appended_to_with_a_warning(cli, tmp_path):
+    flags = ("--variable", "flow", "--units", "ML", "-o", tmp_path / "flow.zarr")
+    cli("ingest", write(tmp_path / "a.csv", "Dam", periods=48, freq="h"), *flags)
+    label_as_older_store(tmp_path / "flow.zarr", "ML/hour")
+    later = write(tmp_path / "b.csv", "Dam", "2020-01-03", 48, "h")
+    assert "means in ML/hour" in cli("ingest", later, *flags, "--append").err
+    np.testing.assert_array_equal(xr.load_dataset(tmp_path / "flow.zarr").flow, [[1000]] * 4)
+
+
 @pytest.mark.parametrize("is_older", [pytest.param(False, marks=pytest.mark.slow), True])
 def test_a_store_of_such_means_is_read_and_appended_to(cli, tmp_path, is_older):
     store = tmp_path / "flow.zarr"
     flags = ("--variable", "flow", "--units", "ML", "--period", "month", "-o", store)
     cli("ingest", write(tmp_path / "a.csv", "Dam"), *flags)
-    if is_older:  # Such a store had the units of its files.
-        stored = xr.load_dataset(store).drop_encoding()
-        for key in ("units", "hydrodask_assumed"):
-            stored.flow.attrs[key] = stored.flow.attrs[key].replace("ML/day", "ML")
-        stored.to_zarr(store, mode="w", zarr_format=2)
+    if is_older:
+        label_as_older_store(store, "ML/day")
     with warnings.catch_warnings(action="error"):
         assert hd.read(store, variable="flow", units="ML").flow.units == "ML/day"
     later = write(tmp_path / "b.csv", "Dam", "2020-03-01", 31)

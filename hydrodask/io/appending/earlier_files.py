@@ -1,6 +1,7 @@
 """Checks new files against what a store's earlier files stated, and what was assumed of those."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from hydrodask.core.errors import HydrodaskError, listed, option, warn
 from hydrodask.core.periods import first_day
 from hydrodask.core.record_dates import describe_steps, last_ended_step, stray_steps
 from hydrodask.core.sites import SiteSeries, name_key
+from hydrodask.core.units import as_rate
 from hydrodask.core.windows import Window
 from hydrodask.io.assumptions import UNITS_KINDS, Assumption, Assumptions, same_amounts
 from hydrodask.io.plausible import check_assumed_units
@@ -19,6 +21,25 @@ _DATE_ORDERS = {"assumed_dmy": "day", "assumed_mdy": "month"}
 _DAYS_A_YEAR = 366
 # Files that bring a record up to date seldom span more than a quarter of a year.
 _MOST_DAYS_IN_UPDATE = 92
+_MEAN_OF_PARTS = re.compile(r"(?P<volume>.+)/(?P<part>hour|[\d.]+ hours|pentad)")
+
+
+def in_units_of_older_store(new: SiteSeries, old: SiteSeries, store: Location) -> SiteSeries:
+    """Label means of hours' or pentads' volumes as an older store does: "ML" for "ML/hour"."""
+    mean = _MEAN_OF_PARTS.fullmatch(new.attrs["units"])
+    if mean is None:
+        return new
+    stored_units = old.attrs["units"]
+    totalled_from = old.data.attrs.get("totalled_from")
+    older_units = as_rate(mean["volume"], totalled_from) if totalled_from else mean["volume"]
+    if stored_units != older_units:
+        return new
+    warn(
+        f"{store} is in {stored_units}, and the files give means in {new.attrs['units']}. They "
+        "were added as they are, which is right only if its earlier files were like them. To "
+        "give it the true units, ingest the whole record into a new store."
+    )
+    return replace(new, data=new.data.assign_attrs(units=stored_units))
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from hydrodask.core.errors import HydrodaskError, listed, warn
 from hydrodask.core.options import Period
 from hydrodask.core.sites import Sites, SiteSeries
-from hydrodask.io.appending.earlier_files import Append
+from hydrodask.io.appending.earlier_files import Append, in_units_of_older_store
 from hydrodask.io.appending.gauges import Gauges
 from hydrodask.io.appending.stored_options import IngestFiles, StoredOptions
 from hydrodask.io.assumptions import Assumptions
@@ -119,6 +119,8 @@ def read_data(
             native = read_unaggregated(files, options, findings)
         options = allowing_for_gaps(job, native, options)
         series = SiteSeries.from_array(to_requested_period(native, options))
+        if stored:
+            series = in_units_of_older_store(series, stored.series, stored.location)
         if stored and stored.series.sites.dims == series.sites.dims == ("station",):
             gauges = Gauges(stored.series, series, listed(files, most=2), findings)
             series = gauges.match(places_are_given=bool(options.stations))
