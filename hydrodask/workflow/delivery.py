@@ -19,7 +19,7 @@ from hydrodask.io.storage.ledger import content_checksum
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import Confirm
 from hydrodask.io.storage.object_swap import ObjectSwap
-from hydrodask.io.storage.publish import publish
+from hydrodask.io.storage.publish import publish, remove_with_empty_folders
 from hydrodask.io.storage.replacement import Arrival, folder_for_copies, plan_replacement
 from hydrodask.io.storage.windows import require_closed
 from hydrodask.workflow.destination import Destination
@@ -251,6 +251,6 @@ def _swap_on_disk(folder: Location, staged: _Staged, to_remove: list[str]) -> No
     for path in to_remove:
         top_level_name = path.partition("/")[0]
         if path == RUN_FILE or top_level_name not in staged.entries:
-            (folder / path).remove()
+            remove_with_empty_folders(folder / path, folder)
     for name, entry in staged.entries.items():
         publish(entry, folder / name, to_remove)

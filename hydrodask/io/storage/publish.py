@@ -77,7 +77,7 @@ def _take_apart(previous: Location, final: Location) -> None:
     if to_remove is not None:
         with suppress(PermissionError):
             for path in to_remove:
-                _remove_with_empty_folders(previous / path, previous)
+                remove_with_empty_folders(previous / path, previous)
             _move_back(previous, final)
     # What is left is protected, or has lost its name to new output. Or there is no note, as after
     # a crash of an early release.
@@ -95,7 +95,7 @@ def _read_note(final: Location) -> list[str] | None:
     return None
 
 
-def _remove_with_empty_folders(place: Location, root: Location) -> None:
+def remove_with_empty_folders(place: Location, root: Location) -> None:
     """Remove a place, and then the folders between it and `root` that this leaves empty."""
     place.remove()
     with suppress(OSError):
