@@ -25,7 +25,7 @@ from hydrodask.io.storage.store import stored_chunks
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.inputs.models import read_model
-from hydrodask.workflow.inputs.reservoirs import check_reservoirs
+from hydrodask.workflow.inputs.reservoirs import check_reservoirs, columns_read
 from hydrodask.workflow.jobs.reading_summary import describe_dry_run
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
@@ -115,6 +115,7 @@ def _describe_reservoirs(inputs: JobInputs, record: TimeAxis) -> list[str]:
         at_end["carryover"] = plan.carryover
         lines += [
             f"Reservoir {gauged.name}: fed by {gauges}, in {flow.attrs['units']}.",
+            *(f"  {key}: {place}" for key, place in columns_read(gauged).items()),
             f"  Storage: {held} on {record.last_day}; capacity {plan.capacity:,.1f} hm3, of which "
             f"{plan.dead_storage:,.1f} is dead.",
             f"  Up to {ahead.last_day}: demand {plan.demand.sum():,.1f} hm3; evaporation "

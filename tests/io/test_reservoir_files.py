@@ -71,7 +71,16 @@ RECORDS = {
         "2020-02-29,Waduk Sempor,150",
     ),
     "a column of units": "date,storage,unit\n2020-01-31,30,hm3\n2020-02-29,150,hm3\n",
+    **{
+        heading: f"date,TMA (m),{heading} (hm3)\n2020-01-31,106,240\n2020-02-29,115,240\n"
+        for heading in ("Kapasitas", "Volume rencana", "Volume batas atas")
+    },
+    "a sheet for each month": {
+        "Jan 2020": "date,TMA (m)\n2020-01-30,101\n2020-01-31,106\n",
+        "Feb 2020": "date,TMA (m)\n2020-02-28,101\n2020-02-29,115\n",
+    },
     "a sheet among others": {
+        "Debit": "Tanggal,Inflow (m3/dt)\n2020-01-30,7\n2020-01-31,8\n",
         "Kurva": "Elevasi (m),Volume (hm3)\n100,0\n120,250\n",
         "Harian": "Tanggal,TMA (m)\n2020-01-30,101\n2020-01-31,106\n2020-02-29,115\n",
     },
@@ -100,6 +109,16 @@ def test_a_monthly_row_is_its_months_end_unless_the_user_says(file, text, at, ex
     source = file(text)
     assert source.storage_record(at, None).at_ends(months("2020-02", 1)) == [expected]
     assert any("end of its month" in text for text in source.findings.warnings) == (at is None)
+
+
+def test_the_sheets_of_other_reservoirs_are_not_joined(file):
+    book = {
+        "Kedung": "date,TMA (m)\n2020-01-30,101\n2020-01-31,102\n",
+        "Smpr": "date,TMA (m)\n2020-01-29,105\n2020-01-30,106\n",
+    }
+    with pytest.raises(hd.HydrodaskError, match=r"sheets Kedung, Smpr\. Name the right one"):
+        file(book).storage_record(None, TABLE)
+    assert file(book, sheet="Smpr").storage_record(None, TABLE).volumes.tolist() == [25, 30]
 
 
 def test_several_readings_of_a_day_are_not_averaged(file):
@@ -187,7 +206,7 @@ def test_rows_in_any_order_give_the_same_plan(file):
 @pytest.mark.parametrize(
     ("old", "new", "words"),
     [
-        ("Mar II,6.5\n", "", "March has 1 periods"),
+        ("Mar II,6.5\n", "", "March has 1 value"),
         ("Mar II,", "Mar I,", "row 11: this period comes twice"),
         ("Mar II,6.5", "Mar II,", "row 11, column 2: a value is missing"),
         ("Mar II,6.5", "Mar II,6,5", "row 11.*decimals with a point"),
@@ -203,6 +222,13 @@ def test_one_of_several_demands_is_not_taken_for_the_whole(file):
     text = lines("Bulan,Kebutuhan irigasi (m3/s),Air baku (m3/s)", *[f"{m},9,1" for m in BULAN])
     with pytest.raises(hd.HydrodaskError, match="not clear which column holds the demand"):
         file(text).schedule(DEMAND, None)
+
+
+def test_rain_is_taken_for_neither_evaporation_nor_demand(file):
+    text = lines("Bulan,Kebutuhan (m3/s),Hujan (mm)", *[f"{m},9,200" for m in BULAN])
+    assert file(text).schedule(DEMAND, None).values.tolist() == [9] * 12
+    with pytest.raises(hd.HydrodaskError, match=r'holds the evaporation.*column = "\.\.\."'):
+        file(text).schedule(EVAPORATION, None)
 
 
 def test_a_rule_curve_is_found_by_its_name_only(file):
@@ -248,7 +274,10 @@ def test_a_dated_demand_gives_each_months_volume_and_no_other_years(file, text):
         "level_m,volume_hm3\n120,250\n110,50.5\n100,0\n",
         "Lengkung kapasitas\nNo;Elevasi;Luas genangan;Volume\n;(m);(km2);(juta m3)\n"
         "1;100;0;0\n2;110;9;50,5\n3;120;30;250\n",
-        {"A": "Elevation (m),Area (ha),Capacity (ML)\n100,0,0\n110,9,50500\n120,30,250000\n"},
+        {
+            "A": "Elevation (m),Area (ha),Capacity (ML)\n100,0,0\n110,9,50500\n120,30,250000\n",
+            "B": "No,Level (m)\n1,101\n2,102\n",
+        },
     ],
     ids=["plain", "indonesian", "workbook"],
 )

@@ -11,12 +11,14 @@ import hydrodask as hd
 from hydrodask.analysis.outlook.issues import Issue
 from hydrodask.core.caveats import collect_caveats
 from hydrodask.io.storage.locations import Location
+from hydrodask.workflow.delivery import deliver
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.example import example_files
 from hydrodask.workflow.inputs.job_inputs import read_inputs
 from hydrodask.workflow.inputs.previous import EarlierBulletins
 from hydrodask.workflow.inputs.stated_storage import question_stated_storages
 from hydrodask.workflow.job_file import load_job
+from hydrodask.workflow.products import Products
 from hydrodask.workflow.run_log import RunLog
 from tests.support import edit
 
@@ -71,6 +73,12 @@ def test_each_way_to_state_a_demand(job, demand, expected):
     np.testing.assert_allclose(plan.demand, expected)
 
 
+def test_a_point_that_may_mark_thousands_is_questioned(job):
+    edit(job, DEMAND, 'demand = "1.500 l/s"')
+    with pytest.warns(hd.HydrodaskWarning, match="If it marks thousands, write 1500"):
+        read(job)
+
+
 def test_the_defaults_and_what_overrules_them(job):
     inputs, _ = read(job)
     assert inputs.reservoirs[0].gauges == (1,)
@@ -90,7 +98,8 @@ def test_the_defaults_and_what_overrules_them(job):
 @pytest.mark.parametrize(("as_of", "storage"), [("2020-12", "150.0"), ("2020-06", "30.0")])
 def test_a_dry_run_gives_the_records_storage_at_the_issue_date(cli, job, as_of, storage):
     edit(job, STORAGE, 'record = "record.csv"')
-    assert f"Storage: {storage} hm3" in cli("run", job, "--dry-run", "--as-of", as_of).out
+    text = cli("run", job, "--dry-run", "--as-of", as_of).out
+    assert f"record.csv, column 'TMA (m)'\n  Storage: {storage} hm3" in text
 
 
 @pytest.mark.parametrize(("as_of", "is_warned"), [("2020-12", False), ("2020-06", True)])
@@ -122,6 +131,7 @@ FAULTS = [
     (DEMAND, f"{DEMAND}\n{CROSSING}", "rule_curves cross"),
     (DEMAND, f'{DEMAND}\nrule_curves = {{ a = "5 hm3" }}\ncarryover = "b"', "no rule curve is 'b'"),
     (DEMAND, f'{DEMAND}\nrule_curves = "curves.csv"', "Name each rule curve"),
+    (STORAGE, 'record = "record.csv"\ncarryover = "record.csv"', "are both read from"),
     (DEMAND, f'{DEMAND}\ninflow = "Sempur"', "no flow gauge 'Sempur'. Did you mean 'Sempor'"),
     (DEMAND, f'{DEMAND}\ninflow = ["Sempor", "sempor"]', "twice"),
     ('"0 hm3"', "0", "level_volume has 0 with no unit"),
@@ -168,6 +178,19 @@ def test_a_name_stays_text(job, name):
     edit(job, ".Sempor]", f'."{name}"]\ninflow = "Sempor"\nrule_curves."{name}" = "9 hm3"')
     (gauged,) = read(job)[0].reservoirs
     assert [gauged.name] == list(gauged.reservoir.rule_curves) == [name]
+
+
+def test_a_store_that_is_no_longer_written_leaves_no_folder(tmp_path):
+    (tmp_path / "made/storage").mkdir(parents=True)
+    for name in ("zarr.json", "storage/zarr.json"):
+        (tmp_path / "made" / name).write_text("{}")
+    destination = Destination(Location.parse(tmp_path / "out"), False)
+    for names in (["sites", "reservoirs"], ["sites"]):
+        stores = dict.fromkeys(names, Location.parse(tmp_path / "made"))
+        deliver(
+            destination, Products(stores, optional_files=("reservoirs.zarr",)), (), lambda: None
+        )
+        assert {path.stem for path in (tmp_path / "out").glob("*.zarr")} == set(names)
 
 
 def publish(folder, storage, is_stated=True):

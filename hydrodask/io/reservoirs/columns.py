@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,12 +12,12 @@ from hydrodask.io.tables.layouts.titles import Titles
 from hydrodask.io.tables.numbers import is_number
 from hydrodask.io.tables.roles.stated import find_column
 from hydrodask.io.tables.sheet import Sheet
-from hydrodask.io.tables.words import plain, reservoir_topics
+from hydrodask.io.tables.words import plain, reservoir_topics, variables_in
 from hydrodask.io.units import closing_units
 
 # The topics of a heading that say what passes through a reservoir, and not what it holds.
 _FLOWS = frozenset(("inflow", "demand", "evaporation", "spill"))
-_STORAGES = frozenset(("volume", "level", "curve"))
+_STORAGES = frozenset(("volume", "capacity", "level", "curve"))
 _HEADING_ROWS = 3
 
 
@@ -32,18 +32,27 @@ class Quantity:
     example_units: str
     curve: str = ""
     """The name of the rule curve that it is, if it is one."""
+    ruled_out_by: tuple[str, ...] = ()
+    """The lists of words.toml that head something like it, which must not pass for it."""
 
     @property
     def is_storage(self) -> bool:
         return _FLOWS.isdisjoint(self.topics)
+
+    def is_named_in(self, text: str) -> bool:
+        if self.curve:
+            return mentions(text, self.curve)
+        return not reservoir_topics(text).isdisjoint(self.topics)
 
     def may_be_in(self, heading: str) -> bool:
         """Whether neither the words nor the units of a heading are those of something else."""
         units = closing_units(heading)
         if units and not self.is_units(units) and _is_known(units):
             return False
+        if "rain" in variables_in(heading) and not self.is_named_in(heading):
+            return False
         topics = reservoir_topics(heading)
-        if topics & {*_FLOWS, "area"} - set(self.topics):
+        if topics & {*_FLOWS, "area", *self.ruled_out_by} - set(self.topics):
             return False  # "Volume outflow" is no storage.
         # "Volume outflow" is a demand, and a plain "Volume" is none.
         return self.is_storage or not topics & _STORAGES or bool(topics & set(self.topics))
@@ -70,8 +79,9 @@ def _is_flow(text: str) -> bool:
 
 
 LEVEL = Quantity("level", ("level",), _is_level, "m")
-VOLUME = Quantity("volume", ("volume",), _is_volume, "hm3")
+VOLUME = Quantity("volume", ("volume", "capacity"), _is_volume, "hm3")
 STORAGE = Quantity("storage", ("volume", "level"), _is_volume_or_level, "hm3")
+RECORD = replace(STORAGE, ruled_out_by=("capacity", "curve", "unmeasured"))
 DEMAND = Quantity("demand", ("demand",), _is_flow, "m3/s")
 EVAPORATION = Quantity("evaporation", ("evaporation",), _is_flow, "mm/day")
 
@@ -100,7 +110,8 @@ class Column:
     @property
     def where(self) -> str:
         """The file and the column, as a message names them."""
-        if self.heading:
+        headings = [replace(self, index=index).heading for index in range(self.sheet.width)]
+        if self.heading and headings.count(self.heading) == 1:
             return f"{self.sheet.where}, column '{self.heading}'"
         return f"{self.sheet.where}, column {self.sheet.column_number(self.index)}"
 
@@ -176,7 +187,10 @@ def likely_column(
     if len(candidates) == 1:
         return candidates[0]
     choices = candidates or columns
-    example = choices[0].heading or choices[0].sheet.column_number(choices[0].index)
+    example = "..."  # No column may be suggested whose heading says that it holds something else.
+    if candidates:
+        first = candidates[0]
+        example = first.heading or str(first.sheet.column_number(first.index))
     raise choices[0].sheet.error(
         f"it is not clear which column holds the {quantity.name}, of "
         f"{listed(column.heading or '(no heading)' for column in choices)}. Name it, as with "
@@ -194,7 +208,7 @@ def _best_headed(columns: list[Column], quantity: Quantity) -> list[Column]:
     rivals = [
         column
         for column in columns
-        if closing_units(column.heading) and not reservoir_topics(column.heading)
+        if closing_units(column.heading) and reservoir_topics(column.heading).isdisjoint(_FLOWS)
     ]
     for topic in quantity.topics:
         if named := [column for column in columns if topic in reservoir_topics(column.heading)]:

@@ -27,7 +27,7 @@ from hydrodask.io.tables.pipeline import sheet_entries
 from hydrodask.io.tables.roles.table import TIME_ROLES
 from hydrodask.io.tables.sheet import Sheet
 from hydrodask.io.tables.values import parse_values, screen_impossible
-from hydrodask.io.tables.words import heading_role, named_month
+from hydrodask.io.tables.words import heading_role, named_month, plain
 
 _NO_VALUES = (*TIME_ROLES, "hour", "counter", "station", "lat", "lon")
 # A row with this many months' names heads a form, such as one of years down and months across.
@@ -74,6 +74,8 @@ def read_dated(
     """Return each of a file's dated tables of a quantity, such as one on each year's sheet."""
     sheets = [sheet for sheet in sheets if mentions(sheet.name, reservoir)] or sheets
     sheets = [sheet for sheet in sheets if _has_years(sheet)] or sheets
+    if not request.options.sheet:
+        _require_one_series(sheets)
     tables = []
     for sheet in sheets:
         own_request = _with_value_column(sheet, request, quantity, reservoir)
@@ -84,6 +86,26 @@ def read_dated(
             units = column.units(quantity, request.options.units or _row_units(entries, column))
             tables.append(DatedColumn(entries, own_request, column, units))
     return tables
+
+
+def _require_one_series(sheets: list[Sheet]) -> None:
+    """Refuse to join sheets whose names differ by more than a year or a month.
+
+    They may be those of other reservoirs, or a plan beside what was measured.
+    """
+    subjects = set()
+    for sheet in sheets:
+        words = re.findall(r"[^\W\d_]+", sheet.name)
+        subjects.add(tuple(plain(word) for word in words if not named_month(word)))
+    if len(subjects) > 1:
+        raise several_sheets_error(sheets)
+
+
+def several_sheets_error(sheets: list[Sheet]) -> HydrodaskError:
+    return HydrodaskError(
+        f"{sheets[0].file} has tables on the sheets {listed(sheet.name for sheet in sheets)}. "
+        f'Name the right one, as with sheet = "{sheets[0].name}".'
+    )
 
 
 def _has_years(sheet: Sheet) -> bool:

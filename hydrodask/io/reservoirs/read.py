@@ -10,7 +10,7 @@ from hydrodask.analysis.reservoirs.levels import LevelTable, stored_volumes
 from hydrodask.analysis.reservoirs.schedule import Schedule
 from hydrodask.analysis.reservoirs.storage_record import StorageRecord
 from hydrodask.core.arrays import Array
-from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import TimeAxis, to_steps
 from hydrodask.core.sites import SiteSeries
 from hydrodask.core.units import length_in_metres
@@ -20,7 +20,7 @@ from hydrodask.io.options import ReadOptions
 from hydrodask.io.request import Request
 from hydrodask.io.reservoirs.columns import (
     LEVEL,
-    STORAGE,
+    RECORD,
     VOLUME,
     Column,
     Quantity,
@@ -29,7 +29,7 @@ from hydrodask.io.reservoirs.columns import (
     named_column,
     numeric_columns,
 )
-from hydrodask.io.reservoirs.dated import DatedColumn, Readings, read_dated
+from hydrodask.io.reservoirs.dated import DatedColumn, Readings, read_dated, several_sheets_error
 from hydrodask.io.reservoirs.storages import (
     Moment,
     moment_in_heading,
@@ -60,13 +60,13 @@ class ReservoirFile:
 
     def storage_record(self, at: Moment | None, table: LevelTable | None) -> StorageRecord:
         """Read the measured storage, or the level that `table` turns into one."""
-        tables = read_dated(self._sheets(), self._request, STORAGE, self.reservoir)
+        tables = read_dated(self._sheets(RECORD), self._request, RECORD, self.reservoir)
         days, volumes, _ = self._dated_storages(tables, at, partial(_volumes, table))
         return StorageRecord(days, volumes, tables[0].column.where)
 
     def schedule(self, quantity: Quantity, at: Moment | None) -> Schedule:
         """Read values by date or through the year. `at` is for storages only."""
-        sheets = self._sheets()
+        sheets = self._sheets(quantity)
         if year_table := self._year_table(sheets):
             return self._through_year(year_table, quantity, at)
         tables = read_dated(sheets, self._request, quantity, self.reservoir)
@@ -85,7 +85,8 @@ class ReservoirFile:
         self, columns: tuple[str | None, str | None], units: tuple[str | None, str | None]
     ) -> LevelTable:
         """Read the table. `columns` and `units` are the user's, for the level and the volume."""
-        sheet = self._only_sheet([sheet for sheet in self._sheets() if _rows_of_numbers(sheet)])
+        sheets = self._sheets(LEVEL, VOLUME)
+        sheet = self._only_sheet([sheet for sheet in sheets if _rows_of_numbers(sheet)])
         rows = _rows_of_numbers(sheet)
         candidates = numeric_columns(sheet, rows)
         values = []
@@ -107,12 +108,17 @@ class ReservoirFile:
         # As for a climate index, the reader assumes nothing of what the numbers measure.
         return Request("index", self.options, self.findings)
 
-    def _sheets(self) -> list[Sheet]:
+    def _sheets(self, *quantities: Quantity) -> list[Sheet]:
+        """Return the sheets that name the reservoir or the quantities, or else all of them."""
         sheets = read_sheets(self.place, self.options, self.findings)
         sheets = [sheet for sheet in sheets if sheet.codes.any()]
         if not sheets:
             raise HydrodaskError(f"{self.place} is empty. Fill it in.")
-        return sheets
+        if self.options.sheet or self.options.column:
+            return sheets
+        naming = {sheet.name for sheet in sheets if _names_all(sheet, quantities)}
+        own = {sheet.name for sheet in sheets if mentions(sheet.name, self.reservoir)}
+        return [sheet for sheet in sheets if sheet.name in naming | own] if naming else sheets
 
     def _only_sheet(self, sheets: list[Sheet]) -> Sheet:
         """Return the one sheet that has the table, or the one with the reservoir's name."""
@@ -122,19 +128,14 @@ class ReservoirFile:
                 f"{self.place} has no rows with a level and a volume. Give it a column of each."
             )
         if len(sheets) > 1:
-            raise HydrodaskError(
-                f"{self.place} has tables on the sheets {listed(sheet.name for sheet in sheets)}. "
-                f'Choose one, as with sheet = "{sheets[0].name}".'
-            )
+            raise several_sheets_error(sheets)
         return sheets[0]
 
     def _year_table(self, sheets: list[Sheet]) -> YearTable | None:
         if self.options.year:
             return None
-        tables = {id(sheet): table for sheet in sheets if (table := find_year_table(sheet))}
-        if not tables:
-            return None
-        return tables[id(self._only_sheet([sheet for sheet in sheets if id(sheet) in tables]))]
+        with_table = [sheet for sheet in sheets if find_year_table(sheet)]
+        return find_year_table(self._only_sheet(with_table)) if with_table else None
 
     def _through_year(self, table: YearTable, quantity: Quantity, at: Moment | None) -> Schedule:
         if self.options.column:
@@ -200,6 +201,12 @@ class ReservoirFile:
 def ends_of_periods(storages: Array, at: Moment | None) -> Array:
     """Return a year's storages at the end of each period, given those `at` its start or end."""
     return np.roll(storages, -1) if at == "start" else storages
+
+
+def _names_all(sheet: Sheet, quantities: tuple[Quantity, ...]) -> bool:
+    """Whether a sheet's name and first rows have a word for each of some quantities."""
+    texts = [sheet.name, *(cell for row in sheet.head_rows for cell in sheet.row(row))]
+    return all(any(map(quantity.is_named_in, texts)) for quantity in quantities)
 
 
 def _common_units(tables: list[DatedColumn]) -> str:

@@ -81,11 +81,8 @@ def _are_parts(labels: Iterable[tuple[int, int]]) -> bool:
     """Whether the numbers beside some months mean parts of them. In "Jan-20" one is a year."""
     numbers = set()
     for month, number in labels:
-        is_last_day = number == calendar.monthrange(_LEAP_YEAR, month)[1] or (month, number) == (
-            2,
-            28,
-        )
-        numbers.add(_LAST_DAY if is_last_day else number)
+        last_days = {calendar.monthrange(year, month)[1] for year in (_LEAP_YEAR, _LEAP_YEAR + 1)}
+        numbers.add(_LAST_DAY if number in last_days else number)
     return numbers <= {0, 1, 2, 3} or numbers in _DAYS_OF_PARTS
 
 
@@ -183,6 +180,9 @@ def _require_every_period(sheet: Sheet, labels: dict[int, tuple[int, int]]) -> N
     remedy = "Give each month of the year 1 value, or 2 for its halves, or 3 for its dekads."
     for name, count in zip(calendar.month_name[1:], counts, strict=True):
         if count != usual:
-            raise sheet.error(f"{name} has {count} periods, and most months {usual}. {remedy}")
+            found = "1 value" if count == 1 else f"{count} values"
+            raise sheet.error(
+                f"{name} has {found}, and most months {usual}. Check its label. {remedy}"
+            )
     if usual * MONTHS_A_YEAR not in PARTS_OF_YEAR:
         raise sheet.error(f"each month comes {usual} times, with no year. {remedy}")

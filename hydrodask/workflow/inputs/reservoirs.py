@@ -1,8 +1,10 @@
 """This module reads a job's reservoirs, ties each to its inflow gauges, and checks them."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
 
@@ -39,6 +41,8 @@ from hydrodask.workflow.settings import (
 _NOT_FOR_A_RESERVOIR = {"stations", "box", "variable", "period", "min_complete", "blank"}
 # Two storages agree if they differ by no more than this share of the capacity.
 _SAME_STORAGE = 0.01
+# In much of the world, "1.500 l/s" is fifteen hundred.
+_MAY_BE_THOUSANDS = re.compile(r"\s*(?P<whole>[1-9]\d{0,2})\.(?P<rest>\d{3})\s*[^\d\s].*")
 
 
 def with_flow_model(job: Job) -> Job:
@@ -73,6 +77,32 @@ def check_reservoirs(reservoirs: Sequence[GaugedReservoir], record: TimeAxis, ho
             gauged.storage_at_issue(record)
     for gauged in reservoirs:
         _warn_of_overruled_record(gauged, record)
+
+
+def columns_read(gauged: GaugedReservoir) -> dict[str, str]:
+    """Return the file and the column of each key that is read from one."""
+    reservoir = gauged.reservoir
+    by_key: dict[str, StorageRecord | Schedule | None] = {
+        "record": gauged.record,
+        "demand": reservoir.demand,
+        "evaporation": reservoir.evaporation,
+        **{f"rule_curves.{name}": curve for name, curve in reservoir.rule_curves.items()},
+    }
+    if reservoir.carryover not in reservoir.rule_curves.values():
+        by_key["carryover"] = reservoir.carryover
+    places = {key: values.where for key, values in by_key.items() if values}
+    return {key: place for key, place in places.items() if not place.startswith(reservoir.where)}
+
+
+def _require_own_columns(gauged: GaugedReservoir) -> None:
+    """Refuse one column for two keys. As a rule curve, the record would show the future."""
+    for (first, place), (second, other_place) in combinations(columns_read(gauged).items(), 2):
+        may_share = first.startswith("rule_curves") and second == "carryover"
+        if place == other_place and not may_share:
+            raise HydrodaskError(
+                f"{gauged.reservoir.where} {first} and {second} are both read from {place}. Give "
+                'each a column of its own, as with { file = "...", column = "..." }.'
+            )
 
 
 def _warn_of_overruled_record(gauged: GaugedReservoir, axis: TimeAxis) -> None:
@@ -156,7 +186,9 @@ class _Reader:
         if storage is not None:
             reservoir.storage_hm3(storage)
         record = self._record(settings.record, table) if settings.record else None
-        return GaugedReservoir(self.name, reservoir, gauges, storage, record)
+        gauged = GaugedReservoir(self.name, reservoir, gauges, storage, record)
+        _require_own_columns(gauged)
+        return gauged
 
     def _gauges(self, flow: SiteSeries) -> tuple[int, ...]:
         """Return the indices of the gauges that it names, or of its namesake or the only one."""
@@ -209,6 +241,8 @@ class _Reader:
             with self._file(given, given.file, key) as file:
                 return file.schedule(quantity, given.at)
         _refuse_keys_of_files(given, {"values", "units", "at"}, where)
+        if not quantity.is_storage:
+            _warn_of_thousands(given.values, where)
         values, units = _parse_amounts(given.values, given.units, where, quantity.example_units)
         if len(values) == 1:
             return Schedule.constant(Amount(float(values[0]), units), where)
@@ -277,6 +311,16 @@ def _refuse_keys_of_files(given: Options, own_keys: set[str], where: str) -> Non
     if others := sorted(given.changed - own_keys):
         raise HydrodaskError(
             f"{where} has no 'file', so it has no use for {listed(others)}. Remove it."
+        )
+
+
+def _warn_of_thousands(texts: Sequence[str], where: str) -> None:
+    """Warn of a release that may be read a thousand times too small, which no check would catch."""
+    if doubtful := next(filter(None, map(_MAY_BE_THOUSANDS.fullmatch, texts)), None):
+        whole, rest = doubtful.groups()
+        warn(
+            f"{where}: the point in '{doubtful[0]}' is read as a decimal point. If it marks "
+            f"thousands, write {whole}{rest}; if not, write {whole}.{rest}0 to end this warning."
         )
 
 
