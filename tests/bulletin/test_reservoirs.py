@@ -159,7 +159,7 @@ def test_only_the_lowest_curve_is_a_caution(lower, is_under):
     curves = {"low": every_period(lower), "flood": every_period(90)}
     reservoirs = outlook([STEADY], lake(rule_curves=curves))
     assert reservoirs.answers[0].needs_attention == is_under
-    assert ("under the curve “low” is >99%" in text(reservoirs)) == is_under
+    assert ("under the curve “low” at some time is >99%" in text(reservoirs)) == is_under
     assert "flood" not in text(reservoirs)
 
 
@@ -199,6 +199,7 @@ def test_a_poor_record_on_each_side_of_its_boundaries(steady, figures, faults):
         (STEADY, {"demand": 0}, "No release is planned from Lake up to 31 October 2024"),
         # 50 + 120 - 80 leaves 90 hm3 for a plan of 120.
         ([30.1, 30, 30, 30], {"carryover": every_period(80)}, "75% of the plan (90.1 million m³)"),
+        (STEADY, {"carryover": every_period(80)}, "leave 50 million m³ at the end, and risks"),
         (STEADY, {"readings": {"2024-04-30": 61}}, "It last held 61 million m³, on 30 April 2024."),
         ([np.nan] * 4, {}, "The inflow to Lake after 30 June 2024 could not be forecast"),
     ],
@@ -228,7 +229,9 @@ def test_the_last_issue_is_compared_on_the_same_dates(at_risk):
     # June's chance for October counts September, which is now past.
     september = text(outlook([STEADY], lake(demand=20), issue="2024-09", previous=at_risk))
     assert "has gone from" not in september
+    assert "gave a chance of 30% for a shortfall by 31 October 2024, counting a period" in september
     assert "plan has changed" in september
+    assert "last bulletin" not in text(outlook([STEADY], previous=outlook([STEADY])))
 
 
 def test_the_tables_hold_the_balance_and_are_documented():
@@ -253,19 +256,52 @@ def test_the_tables_hold_the_balance_and_are_documented():
     assert {*SAY.texts["reservoir_cautions"], *SAY.texts["reservoir_verdicts"]} <= documented
 
 
-def test_a_dry_year_that_is_not_dry_after_a_spill_is_said_to_mislead():
-    # Both fill the lake, and only the member with less in all has any inflow afterwards.
-    spilled = outlook([[100, 30, 30, 30]] * 5 + [[300, 0, 0, 0]] * 5)
-    assert "too hopeful" in page_tables(SAY, spilled.answers[0])[2].note
-    ordered = outlook([[25] * 4] * 5 + [[35] * 4] * 5)
-    assert "too hopeful" not in page_tables(SAY, ordered.answers[0])[2].note
+@pytest.mark.parametrize(("early", "is_said"), [(2, False), (3, True)])
+def test_a_later_shortfall_does_not_hide_an_earlier_risk(early, is_said):
+    # With no inflow for two months, 45 hm3 cannot meet a demand of 60.
+    members = [[0, 0, 90, 30]] * early + [[30, 30, 0, 0]] * (10 - early)
+    sentences = ReservoirSentences(SAY, outlook(members).answers[0])
+    assert "typically begin in October 2024" in sentences.headline()
+    brief = " ".join(sentences.in_brief())
+    assert ("by 31 August 2024 its chance is already 30%" in brief) == is_said
+    assert ("sooner" in brief) == is_said
+
+
+def test_a_few_members_do_not_give_a_shortfall_its_date():
+    reservoirs = outlook([DRY] + [STEADY] * 9)
+    assert "the chance of a shortfall is 10%. " in text(reservoirs)
+    assert reservoir_tables(reservoirs, "")["reservoirs-summary"]["first_shortfall"][0] == "2024-09"
+
+
+def test_an_empty_reservoir_is_said_to_be_at_the_top_of_the_page():
+    answer = outlook([[0] * 4], lake(storage=5)).answers[0]
+    assert "already down to its dead storage" in ReservoirSentences(SAY, answer).in_brief()[0]
+
+
+def test_rounding_does_not_move_the_lowest_storage(steady):
+    assert with_figures(steady, storage=[30, 5 + 1e-12, 5, 20]).lowest_lead == 2
+    assert not with_figures(steady, storage=[40, 30, 20, 5 + 1e-12]).is_still_falling
+
+
+@pytest.mark.parametrize(("wet", "is_said"), [(2, False), (3, True)])
+def test_a_reservoir_that_fills_gives_its_last_storage_and_its_spill(wet, is_said):
+    said = text(outlook([[40, 90, 30, 30]] * wet + [[40] * 4] * (10 - wet)))
+    assert "On 31 October 2024 it is expected to hold 90 million m³" in said
+    assert ("spill is highest in August 2024, at 30%" in said) == is_said
+    assert ("spill" in said) == is_said
+
+
+def test_many_untested_outlooks_are_no_all_clear():
+    first, second = overview_sentences(SAY, outlook([STEADY], lake("A"), lake("B"), lake("C")))
+    assert first.startswith("None of the 3 reservoirs")
+    assert second.startswith("Treat the outlook for A, B and C with care")
 
 
 def test_many_reservoirs_are_listed_with_the_worst_first():
     unread = lake("Unread", readings={"2024-04-30": 61})
     reservoirs = outlook([DRY], lake("Full", demand=5), unread, lake("Short"))
     assert overview_table(SAY, reservoirs).columns[0].values == ["Short", "Unread", "Full"]
-    first, second = overview_sentences(SAY, reservoirs)
+    first, second, _ = overview_sentences(SAY, reservoirs)
     assert re.match(r"1 of 3 reservoirs may not last to 31 October 2024.* Short \(>99%\)", first)
     assert second == "There is no outlook for Unread, which is no all-clear."
 

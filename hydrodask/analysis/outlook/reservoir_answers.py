@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel
 
-from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES, YEAR_TYPES
+from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES
 from hydrodask.analysis.reservoirs.track_record import AT_RISK
 from hydrodask.analysis.verification.drought_record import YEARS_TO_VERIFY
 from hydrodask.core.arrays import Array, Arrays, take
@@ -29,14 +29,13 @@ LOW_WATER = (
     "under_curve",
     "under_carryover",
 )
-"""The cautions that are about the water, and not about the outlook's data or its record."""
+"""The cautions that say that the storage is or will be low."""
+_DOUBTS = ("inflow_late", "not_verified", "poor_record")
 _LASTS = 0.1
 _LIKELY = 0.5
 _LOWEST_TENTH = QUANTILE_LEVELS.index(0.1)
 _FAR_BELOW = 0.05
 """A storage is far below the usual only if the gap is at least this share of the capacity."""
-_NOTICEABLE = 0.01
-"""Two storages that differ by less than this share of the capacity look the same."""
 _NEARLY_EMPTY = 0.1
 """A reservoir is near its dead storage with less than this share of its live storage left."""
 _FEWEST_HELD = 0.75
@@ -163,9 +162,25 @@ class ReservoirAnswer:
         return None if np.isnan(lead) else self.window(int(lead))
 
     @property
+    def early_shortfall_lead(self) -> int | None:
+        """The first lead by which the plan is at risk, if that is before the typical shortfall.
+
+        An outlook of two dry seasons typically falls short in the second, which hides the first.
+        """
+        lead = _first_lead_at_risk(self.arrays["p_shortfall_by"])
+        return lead if lead and lead < self.arrays["first_shortfall_lead"] else None
+
+    @property
+    def spill_lead(self) -> int | None:
+        """The lead with the highest chance of a spill, if that chance is a risk."""
+        chances = self.arrays["p_spill"]
+        return int(np.argmax(chances)) + 1 if chances.max() > AT_RISK else None
+
+    @property
     def lowest_lead(self) -> int:
-        """The first lead at which the median storage is at its lowest."""
-        return int(np.argmin(self.arrays["storage"][MEDIAN])) + 1
+        """The first lead at which the median storage is at its lowest, but for rounding."""
+        median = self.arrays["storage"][MEDIAN]
+        return int(np.argmax(np.isclose(median, median.min()))) + 1
 
     @cached_property
     def cautions(self) -> list[str]:
@@ -180,6 +195,7 @@ class ReservoirAnswer:
             "low_ahead": self.low_lead is not None,
             "under_curve": self.lead_under_curve is not None,
             "under_carryover": self._may_miss_carryover,
+            "early_shortfall": self.early_shortfall_lead is not None,
             "still_falling": self.is_still_falling,
             "storage_stated": arrays["storage_is_stated"],
             "inflow_late": arrays["inflow_periods_late"] > 0,
@@ -194,6 +210,11 @@ class ReservoirAnswer:
         return not set(self.cautions).isdisjoint(LOW_WATER)
 
     @property
+    def is_doubtful(self) -> bool:
+        """Whether the outlook rests on late data, or has no good track record."""
+        return not set(self.cautions).isdisjoint(_DOUBTS)
+
+    @property
     def needs_attention(self) -> bool:
         """Whether the answer belongs on a bulletin's first screen."""
         return self.verdict in MAY_NOT_LAST or not self.has_outlook or self.has_low_water
@@ -202,7 +223,9 @@ class ReservoirAnswer:
     def is_still_falling(self) -> bool:
         """Whether the median storage falls in the last period, so the worst may lie beyond it."""
         storages = np.append(self.arrays["initial_storage"], self.arrays["storage"][MEDIAN])
-        return bool(self.arrays["dead_storage"] < storages[-1] < storages[-2])
+        dead_storage = self.arrays["dead_storage"]
+        is_falling = dead_storage < storages[-1] < storages[-2]
+        return bool(is_falling and not np.isclose(storages[-1], dead_storage))
 
     @property
     def _only_just_lasts(self) -> bool:
@@ -243,8 +266,7 @@ class ReservoirAnswer:
     @property
     def lead_under_curve(self) -> int | None:
         """The first lead by which there is a risk of having been under the lowest curve."""
-        is_at_risk = self.chances_under_curve > AT_RISK
-        return int(np.argmax(is_at_risk)) + 1 if is_at_risk.any() else None
+        return _first_lead_at_risk(self.chances_under_curve)
 
     @property
     def keeps_carryover(self) -> bool:
@@ -255,20 +277,6 @@ class ReservoirAnswer:
     def _may_miss_carryover(self) -> bool:
         final_storage = self.arrays["storage"][_LOWEST_TENTH, -1]
         return self.keeps_carryover and bool(final_storage < self.arrays["carryover"])
-
-    @property
-    def dry_year_flatters(self) -> bool:
-        """Whether the dry year's plan ever holds more than the wet year's, or than it should.
-
-        It should hold no more than the members' lowest quarter. But it is dry only in its running
-        total, and after a spill, the inflow that came before no longer counts.
-        """
-        storages = dict(zip(YEAR_TYPES, self.arrays["plan_storage"], strict=True))
-        capacity = self.arrays["capacity"]
-        over_wet_year = storages["dry"] - storages["wet"]
-        over_quarter = storages["dry"] - self.arrays["storage"][QUANTILE_LEVELS.index(0.25)]
-        crosses = over_wet_year.max() >= _NOTICEABLE * capacity
-        return bool(crosses or over_quarter.max() >= _FAR_BELOW * capacity)
 
     @property
     def last_reading(self) -> tuple[Window, float] | None:
@@ -358,6 +366,11 @@ class ReservoirAnswer:
             safe_release_80_hm3=_published(safe_80),
             safe_release_90_hm3=_published(safe_90),
         )
+
+
+def _first_lead_at_risk(chances: Array) -> int | None:
+    is_at_risk = chances > AT_RISK
+    return int(np.argmax(is_at_risk)) + 1 if is_at_risk.any() else None
 
 
 def _published(value: Array | float) -> float | None:

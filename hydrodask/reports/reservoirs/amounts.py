@@ -23,7 +23,7 @@ def decimals(values: Array | float, figures: int = 3) -> int:
 def write_volume(say: Words, hm3: Array | float, figures: int = 3) -> str:
     """Write a volume with its unit, and with no zeros after its last decimal."""
     number = say.tick(round(float(hm3), decimals(hm3, figures)))
-    return f"{number}\N{NO-BREAK SPACE}{say('flow.million_m3')}"
+    return f"{number}\N{NO-BREAK SPACE}{say('reservoirs.units')}"
 
 
 def write_last_day(say: Words, window: Window) -> str:

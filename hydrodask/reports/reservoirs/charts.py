@@ -80,7 +80,7 @@ def _empty_chart(say: Words, answer: ReservoirAnswer, subject: str, first_lead: 
     highest = np.nanmax(np.append(arrays["recorded_storage"], arrays["capacity"]))
     y_limits = axis_limits(highest, zero=True)
 
-    title = say(f"reservoir_charts.{subject}", units=say("flow.million_m3"))
+    title = say(f"reservoir_charts.{subject}", units=say("reservoirs.units"))
     if answer.level_units:
         title = say("reservoir_charts.with_level", title=title, units=answer.level_units)
     chart = Chart(title, x_limits, y_limits, right_axis=bool(answer.level_units))

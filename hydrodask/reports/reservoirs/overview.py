@@ -6,7 +6,11 @@ from hydrodask.analysis.outlook.reservoir_answers import MAY_NOT_LAST, Reservoir
 from hydrodask.reports.language.words import MISSING, Words
 from hydrodask.reports.reservoirs.amounts import write_period
 from hydrodask.reports.reservoirs.page_tables import PageColumn, PageTable
-from hydrodask.reports.reservoirs.sentences import AMPLE_SHARE, write_safe_share
+from hydrodask.reports.reservoirs.sentences import (
+    AMPLE_SHARE,
+    stated_first_shortfall,
+    write_safe_share,
+)
 from hydrodask.reports.reservoirs.tables import SUMMARY
 
 MOST_IN_FULL = 2
@@ -14,7 +18,7 @@ MOST_IN_FULL = 2
 
 
 def overview_sentences(say: Words, reservoirs: Reservoirs) -> list[str]:
-    """Name the reservoirs that may not last, those with no outlook, and those that will be low."""
+    """Name the reservoirs that may not last, have no outlook, will be low, or are in doubt."""
     answers = reservoirs.worst_first
     groups: dict[str, list[str]] = {"may_not_last": [], "no_outlook": [], "low_water": []}
     for answer in answers:
@@ -30,7 +34,12 @@ def overview_sentences(say: Words, reservoirs: Reservoirs) -> list[str]:
         for key, names in groups.items()
         if names
     ]
-    return sentences or [say("reservoir_overview.none_at_risk", **values)]
+    if not sentences:
+        sentences.append(say("reservoir_overview.none_at_risk", **values))
+    doubtful = [answer.name for answer in answers if answer.is_doubtful]
+    if doubtful:
+        sentences.append(say("reservoir_overview.doubtful", names=say.names(doubtful)))
+    return sentences
 
 
 def overview_table(say: Words, reservoirs: Reservoirs) -> PageTable:
@@ -39,7 +48,7 @@ def overview_table(say: Words, reservoirs: Reservoirs) -> PageTable:
     cells: dict[str, list[str]] = {}
     for answer in answers:
         arrays = answer.arrays
-        first = answer.first_shortfall
+        first = stated_first_shortfall(answer)
         safe_share = answer.safe_share_90
         row = {
             "name": answer.name,
@@ -56,4 +65,5 @@ def overview_table(say: Words, reservoirs: Reservoirs) -> PageTable:
             cells.setdefault(key, []).append(text)
     columns = [PageColumn("", say(f"reservoir_overview.{key}"), cells[key]) for key in cells]
     caption = say("reservoir_overview.caption", day=say.day(answers[0].end.last_day))
-    return PageTable(caption, SUMMARY, columns, say("reservoir_overview.about"))
+    note = say("reservoir_overview.about", day=say.day(answers[0].window(0).last_day))
+    return PageTable(caption, SUMMARY, columns, note)

@@ -95,8 +95,6 @@ class _PageTables:
             heading = self.say(f"reservoir_years.{year_type}")
             columns.append(PageColumn("", heading, volumes, self._storage_decimals))
         note = self._text("about_years")
-        if self.answer.dry_year_flatters:
-            note += " " + self._text("dry_year_flatters")
         return PageTable(self._text("year_totals", units=self._units), PLANS, columns, note)
 
     def year_plan(self, year_type: str) -> PageTable:
@@ -126,7 +124,7 @@ class _PageTables:
 
     @property
     def _units(self) -> str:
-        return self.say("flow.million_m3")
+        return self.say("reservoirs.units")
 
     def _text(self, key: str, **values: object) -> str:
         return self.say(f"reservoir_tables.{key}", **values)

@@ -11,7 +11,6 @@ from hydrodask.core.windows import Window
 from hydrodask.reports.language.words import MISSING, Words
 from hydrodask.reports.reservoirs.amounts import (
     LEVEL_DECIMALS,
-    write_last_day,
     write_period,
     write_volume,
 )
@@ -26,6 +25,11 @@ _LEAST_SHARE = 0.01
 def write_safe_share(say: Words, share: float) -> str:
     """Write a share of the plan, rounded down so that a plan that is not safe never reads 100%."""
     return say.percent(np.floor(100 * share) / 100)
+
+
+def stated_first_shortfall(answer: ReservoirAnswer) -> Window | None:
+    """When a shortfall would typically begin. If the plan lasts, too few members have one."""
+    return None if answer.verdict == "lasts" else answer.first_shortfall
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class ReservoirSentences:
         if answer.verdict == "no_demand":
             return say("reservoirs.no_demand", name=answer.name, day=end)
         risk = say("reservoirs.chance", chance=say.chance(answer.chance))
-        first = answer.first_shortfall
+        first = stated_first_shortfall(answer)
         if first is not None:
             risk = say(
                 "reservoirs.chance_and_size",
@@ -66,7 +70,7 @@ class ReservoirSentences:
         """What follows the headline at the top of a page.
 
         If the plan may not last, the part of it that would takes the place of the cautions on low
-        water, which then add little.
+        water, which then add little, unless the reservoir is empty already.
         """
         answer = self.answer
         if answer.verdict not in MAY_NOT_LAST:
@@ -76,13 +80,18 @@ class ReservoirSentences:
         if share >= _LEAST_SHARE:
             part = write_safe_share(self.say, share)
             remedy = self.say(f"reservoirs.remedy_to_{self._floor}", share=part)
-        return [remedy, *(self._caution(code) for code in answer.cautions if code not in LOW_WATER)]
+        left_out = set(LOW_WATER) - {"at_dead_storage"}
+        return [*(self._caution(code) for code in answer.cautions if code not in left_out), remedy]
 
     def paragraphs(self) -> list[str]:
         """All that follows the headline and its cautions in the reservoir's own section."""
         if not self.answer.has_outlook:
             return []
-        paragraphs = [self._storage() + self._change(), self._release(), self._track_record()]
+        paragraphs = [
+            self._storage_now() + self._storage_ahead() + self._change(),
+            self._release(),
+            self._track_record(),
+        ]
         return [" ".join(sentences) for sentences in paragraphs if sentences]
 
     @property
@@ -99,9 +108,9 @@ class ReservoirSentences:
         return self.say.day(self.answer.window(lead).last_day)
 
     def _period(self, window: Window) -> str:
-        if window.period == "half-month":
-            return write_period(self.say, window)
-        return self.say.window(window)
+        if window.period == "month":
+            return self.say.window(window)
+        return write_period(self.say, window)
 
     def _volume(self, hm3: Array | float) -> str:
         return write_volume(self.say, hm3)
@@ -151,7 +160,15 @@ class ReservoirSentences:
         if code == "still_falling":
             return {"volume": self._volume(arrays["storage"][MEDIAN, -1])}
         if code == "under_carryover":
-            return {"volume": self._volume(arrays["carryover"])}
+            return {
+                "volume": self._volume(arrays["carryover"]),
+                "expected": self._volume(arrays["storage"][MEDIAN, -1]),
+            }
+        if code == "early_shortfall" and answer.early_shortfall_lead:
+            return {
+                "day": self._day(answer.early_shortfall_lead),
+                "chance": say.chance(arrays["p_shortfall_by"][answer.early_shortfall_lead - 1]),
+            }
         if code == "inflow_late":
             return {"day": self._day(-int(arrays["inflow_periods_late"]))}
         if code == "poor_record":
@@ -159,8 +176,7 @@ class ReservoirSentences:
             return {"faults": say.names(faults)}
         return {}
 
-    def _storage(self) -> list[str]:
-        """Say what the reservoir holds now, and what it should hold at its lowest."""
+    def _storage_now(self) -> list[str]:
         say = self.say
         arrays = self._arrays
         storage = arrays["initial_storage"]
@@ -175,39 +191,56 @@ class ReservoirSentences:
         usual = arrays["usual_initial_storage"][MEDIAN]
         if not np.isnan(usual):
             sentences.append(say("reservoirs.usual", volume=self._volume(usual)))
-        lead = self.answer.lowest_lead
-        lowest = arrays["storage"][MEDIAN, lead - 1]
-        if lowest < storage:
-            low, high = self.answer.storage_range[:, lead - 1]
-            sentences.append(
-                say(
-                    "reservoirs.lowest",
-                    day=self._day(lead),
-                    volume=self._volume_and_level(lowest),
-                    low=self._volume(low),
-                    high=self._volume(high),
-                )
+        return sentences
+
+    def _storage_ahead(self) -> list[str]:
+        """Say what it should hold at its lowest, or at the end if it fills, and if it may spill."""
+        say = self.say
+        answer = self.answer
+        median = self._arrays["storage"][MEDIAN]
+        falls = median.min() < self._arrays["initial_storage"]
+        lead = answer.lowest_lead if falls else answer.ahead.length
+        low, high = answer.storage_range[:, lead - 1]
+        sentences = [
+            say(
+                "reservoirs.lowest" if falls else "reservoirs.final",
+                day=self._day(lead),
+                volume=self._volume_and_level(median[lead - 1]),
+                low=self._volume(low),
+                high=self._volume(high),
             )
+        ]
+        if answer.spill_lead:
+            period = self._period(answer.window(answer.spill_lead))
+            chance = say.chance(self._arrays["p_spill"].max())
+            sentences.append(say("reservoirs.spill", period=period, chance=chance))
         return sentences
 
     def _change(self) -> list[str]:
+        """Say what differs from the last bulletin."""
         say = self.say
         change = self.answer.change
-        if change is None:
+        previous = self.answer.previous
+        if change is None or previous is None:
             return []
+        sentences = []
         lead = change.telling_lead
-        sentences = [
-            say(
-                "reservoirs.storage_change",
-                day=self._day(lead),
-                earlier=self._volume(change.storage[lead - 1]),
-                volume=self._volume(self._arrays["storage"][MEDIAN, lead - 1]),
+        earlier = self._volume(change.storage[lead - 1])
+        volume = self._volume(self._arrays["storage"][MEDIAN, lead - 1])
+        if earlier != volume:
+            day = self._day(lead)
+            sentences.append(
+                say("reservoirs.storage_change", day=day, earlier=earlier, volume=volume)
             )
-        ]
+
         lead = change.shared_leads
         earlier = say.chance(change.p_shortfall_by[lead - 1])
         chance = say.chance(self._arrays["p_shortfall_by"][lead - 1])
-        if earlier not in (MISSING, chance):
+        if earlier == MISSING:
+            day = say.day(previous.end.last_day)
+            earlier = say.chance(previous.chance)
+            sentences.append(say("reservoirs.earlier_chance", day=day, earlier=earlier))
+        elif earlier != chance:
             day = self._day(lead)
             sentences.append(
                 say("reservoirs.chance_change", day=day, earlier=earlier, chance=chance)
@@ -270,7 +303,7 @@ class ReservoirSentences:
             say(
                 "reservoir_record.storage",
                 years=int(arrays["years_verified"]),
-                day=write_last_day(say, answer.window(answer.checked_lead)),
+                day=self._day(answer.checked_lead),
                 held=int(arrays["years_in_range"][index]),
                 error=write_volume(say, arrays["storage_error"][index], figures=2),
                 usual=write_volume(say, arrays["storage_error_usual"][index], figures=2),
