@@ -127,9 +127,11 @@ def test_every_caveat_and_predictor_in_the_code_has_its_words():
     kinds = {kind for table in tables for kind, _ in table.values()}
     kinds |= {f"stale_{predictor.kind}" for predictor in PREDICTOR_CLASSES}
     kinds |= {f"merge_{kind}" for kind in get_args(FaultKind)}
+    # The caveats of flow duration pass their kinds through a local function, `report`.
+    makers = ("Caveat", "report")
     for file in (ROOT / "hydrodask").rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_bytes())):
-            if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "Caveat":
+            if isinstance(node, ast.Call) and getattr(node.func, "id", "") in makers:
                 kinds |= {node.args[0].value} if isinstance(node.args[0], ast.Constant) else set()
     texts = Words("en").texts
     assert kinds == set(texts["caveats"])
