@@ -75,7 +75,7 @@ def test_a_safe_release_holds_as_often_as_it_says_and_keeps_the_plans_shape():
         safe = result["safe_release"].sel(dependability=percent)
         np.testing.assert_allclose(safe / safe.sum(), demand / demand.sum())
         assert outlook(inflow, demand=safe)["p_shortfall_by"][-1] == (100 - percent) / 100
-        assert outlook(inflow, demand=safe * 1.03)["p_shortfall_by"][-1] > (100 - percent) / 100
+        assert outlook(inflow, demand=safe * 1.0001)["p_shortfall_by"][-1] > (100 - percent) / 100
 
 
 def test_water_that_spills_cannot_be_released_later():

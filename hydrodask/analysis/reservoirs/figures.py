@@ -164,13 +164,14 @@ def _forecast_figures(plan: Plan, storage: float, members: Array, curves: Array)
 
 
 def safe_share(plan: Plan, storage: float, members: Array) -> Array:
-    """Return the largest multiple of the demand that holds with each of SAFE_DEPENDABILITIES."""
-    return _reached(largest_share(plan, storage, members), SAFE_DEPENDABILITIES)
+    """Return the largest multiple of the demand that holds with each of SAFE_DEPENDABILITIES.
 
-
-def _reached(values: Array, percents: Sequence[int]) -> Array:
-    """Return the values that these percentages of the members, on the last axis, reach."""
-    return quantiles(values, 1 - np.divide(percents, 100))
+    It is one member's own, and not interpolated. So it is 1 or more just when the demand itself
+    holds in that share of the members.
+    """
+    shares = np.sort(largest_share(plan, storage, members))
+    may_fail = [len(shares) * (100 - percent) // 100 for percent in SAFE_DEPENDABILITIES]
+    return shares[may_fail]
 
 
 def _shortfall_figures(plan: Plan, balance: Balance) -> Arrays:
@@ -226,7 +227,8 @@ def _year_inflows(members: Array) -> Array:
     All the periods of a year have the same rank among the members, so a dry year is never wetter
     than a wet one. Each period's own 80% flow would add up to a year far rarer than one in five.
     """
-    totals = _reached(members.sum(axis=0), list(YEAR_TYPES.values()))
+    levels = [1 - percent / 100 for percent in YEAR_TYPES.values()]
+    totals = quantiles(members.sum(axis=0), levels)
     by_rank = np.sort(members, axis=1)
     totals_by_rank = by_rank.sum(axis=0)
     return np.array([np.interp(totals, totals_by_rank, period) for period in by_rank])
