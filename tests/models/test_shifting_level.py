@@ -131,3 +131,19 @@ def test_a_year_ahead_the_members_have_the_usual_climate(period, leads):
     assert last.mean() == pytest.approx(MEAN, abs=0.25 * SPREAD)
     # Thirty years leave the climate itself a little uncertain, so the members may spread more.
     assert 0.95 * SPREAD < last.std("member").mean() < 1.25 * SPREAD
+
+
+def test_annual_flows_get_members_of_their_own_spread():
+    time = xr.date_range("1951", periods=60, freq="YS")
+    independent = np.random.default_rng(0).normal(MEAN, SPREAD, (60, 40))
+    flow = xr.DataArray(independent, {"time": time, "station": range(40)}, name="flow")
+    members = hd.forecast(hd.fit(flow, "river-blend"), 1)
+    assert members.std("member").mean() == pytest.approx(SPREAD, rel=0.1)
+
+
+@pytest.mark.parametrize("name", ["flow", None])
+def test_no_member_of_a_short_flashy_record_passes_the_limit_for_flow(name):
+    flow = series(np.random.default_rng(0).lognormal(0, 2, (72, 5))).rename(name)
+    largest = hd.forecast(hd.fit(flow, "river-blend"), 12).max(["member", "time"])
+    # The methods page gives the limits: twice the record for rain, and ten times for flow.
+    assert 2 < (largest / flow.max("time")).max() < 10

@@ -8,7 +8,7 @@ is a standardised square root. One more predictor is the size of the step's own 
 month raises a river by more than a dry one lowers it. The slopes b are found by ridge regression.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from hydrodask.core.arrays import (
     shifted,
     take,
 )
+from hydrodask.models.arima.transforms import limit_extremes
 from hydrodask.models.inflow.shifting_errors import ShiftingErrors
 from hydrodask.models.marginal import MIN_SPREAD, from_scores, to_scores
 from hydrodask.models.protocol import FutureSteps, Record
@@ -129,7 +130,9 @@ class Persistence:
                 lead = step - first_lead
                 flow[:, step] = expected + lasting[:, lead] + shocks[:, lead] * np.sqrt(variance)
                 variance = np.zeros_like(variance)
-        return from_scores(self.climate, flow[:, first_lead:], future.axis.seasons)
+        paths = from_scores(self.climate, flow[:, first_lead:], future.axis.seasons)
+        # The limits are a river's, even if the user's array is not named "flow".
+        return limit_extremes(paths, replace(self.record, variable="flow"))
 
     def scores(self) -> Array:
         """Return the flow's (site, time) normal scores. A season with no spread scores zero."""

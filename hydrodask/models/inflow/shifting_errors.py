@@ -17,7 +17,7 @@ import numpy as np
 import scipy
 
 from hydrodask.core.arrays import Array, count_present, filled, nanmean, ratio
-from hydrodask.core.periods import PER_YEAR, TimeAxis
+from hydrodask.core.periods import MONTHS_A_YEAR, PER_YEAR, TimeAxis
 from hydrodask.models.protocol import FutureSteps
 
 # An error's weight in the shift falls by a factor of e in this many years.
@@ -89,7 +89,8 @@ class ShiftingErrors:
 
     @property
     def _steps_per_year(self) -> int:
-        return PER_YEAR[self.axis.period]
+        """Annual values count as months do, since a mean of only four errors is mostly noise."""
+        return max(PER_YEAR[self.axis.period], MONTHS_A_YEAR)
 
     @property
     def _fading(self) -> float:
