@@ -62,6 +62,16 @@ def synthetic_rivers(shift):
     return xr.DataArray(values, {"time": time, "station": np.arange(30)}, name="flow")
 
 
+def short_records(flow):
+    """Cut each gauge into pieces of 20 years, which are dated alike and have few gaps."""
+    time = xr.date_range("2001", periods=240, freq="MS")
+    januaries = np.flatnonzero(flow["time"].dt.month == 1)
+    starts = [start for start in januaries[::10] if start + len(time) <= len(flow)]
+    pieces = np.hstack([flow.values[start : start + len(time)] for start in starts])
+    pieces = pieces[:, np.isnan(pieces).mean(axis=0) < 0.1]
+    return xr.DataArray(pieces, {"time": time, "station": np.arange(pieces.shape[1])}, name="flow")
+
+
 all_flow = read("australia/flow.csv", variable="flow", units="mm")
 all_rain = read("australia/rain.csv")
 flow = all_flow.sel(time=slice("1970", None))
@@ -119,4 +129,12 @@ for river, (name, flow_column, rain_column) in daily_records.items():
         rain = read(name, column=rain_column, period=period)
         result = hd.hindcast(flow, "river-blend", inputs=rain, horizon=12 * steps, every=5)
         report(f"{river} by {period}", result, period)
+
+print("With only 10 to 19 years to train on, and no rain")
+long_records = {"Australia": all_flow, "Colorado": colorado, "Folsom": folsom, "Java": java}
+for river, flow in long_records.items():
+    result = hd.hindcast(short_records(flow), "river-blend", start="2011-01", **every)
+    report(river, result)
+    covered = result["coverage_90"].sel(target="mean", lead=6).mean().item()
+    common.target("  the 90% range of the volume over 6 months holds", covered, 0.85, 0.95)
 common.finish()
