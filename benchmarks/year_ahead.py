@@ -1,9 +1,7 @@
 """Forecasts of a whole year by half-month and by dekad: their skill, and their totals' reliability.
 
-Usage: year_ahead.py [rain | flow]; by default both. Each forecast is made from earlier data only.
+Each forecast is of rain, and is made from earlier data only. inflow.py has those of flow.
 """
-
-import sys
 
 import common
 import numpy as np
@@ -41,17 +39,16 @@ def report(label, data, model, period, **given):
     )
 
 
-def severn(column, name, period):
+def severn(period):
     """The six gauges' daily mm, summed over the periods that have every day."""
     table = pd.read_csv(common.data("flow/severn_daily.csv"), parse_dates=["time"])
-    days = table.pivot(index="time", columns="gauge_id", values=column)
+    days = table.pivot(index="time", columns="gauge_id", values="precipitation")
     starts = np.array([1, 16] if period == "half-month" else [1, 11, 21])
     first = starts[np.searchsorted(starts, days.index.day, side="right") - 1]
     periods = days.groupby(days.index - pd.to_timedelta(days.index.day - first, "D"))
-    amounts = periods.sum() if name == "rain" else periods.mean()
-    amounts = amounts.where(periods.count().eq(periods.size(), axis=0))
+    amounts = periods.sum().where(periods.count().eq(periods.size(), axis=0))
     coords = {"time": amounts.index.values, "station": amounts.columns.astype(str).to_numpy(object)}
-    return xr.DataArray(amounts.to_numpy(), coords, name=name)
+    return xr.DataArray(amounts.to_numpy(), coords, name="rain")
 
 
 def rain(period):
@@ -60,7 +57,7 @@ def rain(period):
         "Ceara": read("ceara/rain_daily.csv", period, stations=stations),
         "Kupang": read("as-saved/bmkg_kupang_daily.csv", period),
         "Nanjung": read("flow/nanjung_daily.csv", period, column="P_Wilayah"),
-        "Severn": severn("precipitation", "rain", period),
+        "Severn": severn(period),
     }
     for label, record in records.items():
         record = record.sel(time=slice(regions.LAST_MONTH))
@@ -68,25 +65,6 @@ def rain(period):
         report(f"{label}'s rain", record, "climatology", period)
 
 
-def flow(period):
-    records = {
-        "Nanjung": (
-            read("flow/nanjung_daily.csv", period, variable="flow"),
-            read("flow/nanjung_daily.csv", period, column="P_Wilayah"),
-        ),
-        "Severn": (
-            severn("discharge_spec", "flow", period),
-            severn("precipitation", "rain", period),
-        ),
-    }
-    for label, (river, basin_rain) in records.items():
-        report(f"{label}'s flow from rain", river, "river-blend", period, inputs=basin_rain)
-        report(f"{label}'s flow alone", river, "river-blend", period)
-        report(f"{label}'s flow", river, "climatology", period)
-
-
 if __name__ == "__main__":
-    parts = {"rain": rain, "flow": flow}
-    for part in sys.argv[1:] or parts:
-        for period in PERIODS:
-            parts[part](period)
+    for period in PERIODS:
+        rain(period)
