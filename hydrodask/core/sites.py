@@ -243,7 +243,12 @@ class SiteSeries:
             raise HydrodaskError(
                 f"Expected a DataArray such as data.rain, not a {type(data).__name__}.{held}"
             )
-        if "time" not in data.dims or "time" not in data.coords or data.size == 0:
+        if "time" in data.dims and "time" not in data.coords:
+            raise HydrodaskError(
+                "The 'time' dimension has no dates. Give them, as in "
+                "data.assign_coords(time=pandas.date_range(start, end, freq='MS')) for months."
+            )
+        if "time" not in data.dims or data.size == 0:
             raise HydrodaskError(
                 f"The data need sites and a 'time' dimension with dates; they have "
                 f"{dict(data.sizes)}. Rename the dimension, or check your selection."

@@ -285,6 +285,11 @@ def test_bad_input_is_refused(changes, message):
         outlook(**changes)
 
 
+def test_members_with_no_dates_are_told_how_to_get_them():
+    with pytest.raises(hd.HydrodaskError, match=r"has no dates.*assign_coords"):
+        outlook(members([10, 10, 10, 200]).drop_vars("time"))
+
+
 def random_reservoir(seed, with_losses=True):
     random = np.random.default_rng(seed)
     capacity = random.uniform(1, 300)
