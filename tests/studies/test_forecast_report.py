@@ -91,7 +91,7 @@ def test_a_year_of_half_months_is_named_by_its_days_and_shows_one_scale(cli, tmp
     assert "a scale of 12 sums 12 half-months" in page
     assert "which it reaches after lead 36" in page
     # It is once in the table of rain and once in that of the SPI, whose file has all four scales.
-    assert page.count(">16\N{EN DASH}28 February 2013<") == 2
+    assert page.replace("\N{NO-BREAK SPACE}", " ").count(">16\N{EN DASH}28 Feb 2013<") == 2
     assert "only the SPI-6" in page
     assert ">2013-06<" in page  # The charts' axes name months.
     assert len(pd.read_csv(tmp_path / "f.forecast-drought.csv")) == 4 * 25

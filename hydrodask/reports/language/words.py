@@ -181,6 +181,18 @@ class Words:
         last = Window.single(window.last, window.period)
         return f"{self.short_start(window)}\N{EN DASH}{self.short_start(last)}"
 
+    def short_last_day(self, window: Window) -> str:
+        """Write the day on which a window ends, without its year, such as "31 Aug"."""
+        return self._formats.date(window.last_day, "short_day")
+
+    def short_period(self, window: Window) -> str:
+        """Write one period briefly with its year, such as "Aug 2023" or "16-31 Aug 2023"."""
+        first = window.first_day
+        name = self.short_start(window)
+        if window.period != "month":
+            name = f"{first.day}\N{EN DASH}{self.short_last_day(window)}"
+        return f"{name} {first.year}".replace(" ", "\N{NO-BREAK SPACE}")
+
     def dekad(self, step: int) -> str:
         """Write a numbered dekad. The language's text names it by its days or by its numeral."""
         window = Window.single(step, "dekad")

@@ -1,11 +1,10 @@
-"""How a page writes a reservoir's volumes, levels and periods."""
+"""How a page writes a reservoir's volumes and levels."""
 
 import math
 
 import numpy as np
 
 from hydrodask.core.arrays import Array
-from hydrodask.core.windows import Window
 from hydrodask.reports.language.words import Words
 
 LEVEL_DECIMALS = 2
@@ -24,18 +23,3 @@ def write_volume(say: Words, hm3: Array | float, figures: int = 3) -> str:
     """Write a volume with its unit, and with no zeros after its last decimal."""
     number = say.tick(round(float(hm3), decimals(hm3, figures)))
     return f"{number}\N{NO-BREAK SPACE}{say('reservoirs.units')}"
-
-
-def write_last_day(say: Words, window: Window) -> str:
-    """Write the day on which a period ends, without its year, such as "31 Aug"."""
-    day = int(np.datetime64(window.last_day, "D").astype(int))
-    return say.short_start(Window.single(day, "day"))
-
-
-def write_period(say: Words, window: Window) -> str:
-    """Write one period briefly with its year, such as "Aug 2023" or "16-31 Aug 2023"."""
-    first = window.first_day
-    name = say.short_start(window)
-    if window.period != "month":
-        name = f"{first.day}\N{EN DASH}{write_last_day(say, window)}"
-    return f"{name} {first.year}".replace(" ", "\N{NO-BREAK SPACE}")

@@ -13,7 +13,6 @@ from hydrodask.analysis.reservoirs.figures import YEAR_TYPES
 from hydrodask.core.periods import MONTHS_A_YEAR, PER_YEAR
 from hydrodask.reports.chart import BLUE, BROWN, INK, MUTED, Chart, axis_limits, round_ticks
 from hydrodask.reports.language.words import Words
-from hydrodask.reports.reservoirs.amounts import write_last_day
 from hydrodask.stats.intervals import MEDIAN, interval_indices
 
 _FAN_COLOURS = {90: "#d3e4f3", 50: "#8fb8dd"}
@@ -90,7 +89,7 @@ def _empty_chart(say: Words, answer: ReservoirAnswer, subject: str, first_lead: 
 
     step = _label_step(answer, horizon - first_lead)
     labelled = [lead for lead in range(first_lead, horizon + 1) if lead % step == 0]
-    labels = [(lead, write_last_day(say, answer.window(lead))) for lead in labelled]
+    labels = [(lead, say.short_last_day(answer.window(lead))) for lead in labelled]
     chart.axes(x_labels=labels, number=say.tick)
     volumes = round_ticks(*y_limits)
     levels = zip(volumes.tolist(), answer.level(volumes).tolist(), strict=True)

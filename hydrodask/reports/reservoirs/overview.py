@@ -4,7 +4,6 @@ import numpy as np
 
 from hydrodask.analysis.outlook.reservoir_answers import MAY_NOT_LAST, Reservoirs
 from hydrodask.reports.language.words import MISSING, Words
-from hydrodask.reports.reservoirs.amounts import write_period
 from hydrodask.reports.reservoirs.page_tables import PageColumn, PageTable
 from hydrodask.reports.reservoirs.sentences import (
     AMPLE_SHARE,
@@ -54,7 +53,7 @@ def overview_table(say: Words, reservoirs: Reservoirs) -> PageTable:
             "name": answer.name,
             "answer": say(f"reservoir_verdicts.{answer.verdict}"),
             "chance": say.chance(answer.chance) if answer.verdict != "no_demand" else MISSING,
-            "first": MISSING if first is None else write_period(say, first),
+            "first": MISSING if first is None else say.short_period(first),
             "full": say.share(float(arrays["initial_storage"] / arrays["capacity"])),
             "safe": MISSING if np.isnan(safe_share) else write_safe_share(say, safe_share),
             "notes": say.join_clauses(say(f"reservoir_notes.{code}") for code in answer.cautions),

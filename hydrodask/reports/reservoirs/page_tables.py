@@ -8,7 +8,7 @@ from hydrodask.analysis.outlook.reservoir_answers import RESERVOIRS, ReservoirAn
 from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES, YEAR_TYPES
 from hydrodask.core.arrays import Array
 from hydrodask.reports.language.words import Words
-from hydrodask.reports.reservoirs.amounts import LEVEL_DECIMALS, decimals, write_period
+from hydrodask.reports.reservoirs.amounts import LEVEL_DECIMALS, decimals
 from hydrodask.reports.reservoirs.tables import PLANS
 from hydrodask.stats.intervals import MEDIAN
 
@@ -117,9 +117,10 @@ class _PageTables:
         arrays = self.answer.arrays
         typical = arrays["demand"] if arrays["demand"].any() else arrays["inflow"][MEDIAN]
         rate = self.answer.rate
+        rate_units = self.say("flow.m3_a_second")
         return [
             PageColumn(group, self._units, volumes, decimals(typical)),
-            PageColumn(group, self._text("rate"), rate(volumes), decimals(rate(typical))),
+            PageColumn(group, rate_units, rate(volumes), decimals(rate(typical))),
         ]
 
     @property
@@ -135,7 +136,7 @@ class _PageTables:
 
     def _periods(self) -> PageColumn:
         leads = range(1, self.answer.ahead.length + 1)
-        periods = [write_period(self.say, self.answer.window(lead)) for lead in leads]
+        periods = [self.say.short_period(self.answer.window(lead)) for lead in leads]
         return PageColumn("", self._text("period"), periods)
 
     def _levels(self, group: str, storage: Array) -> list[PageColumn]:

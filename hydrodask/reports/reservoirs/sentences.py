@@ -9,11 +9,7 @@ from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.windows import Window
 from hydrodask.reports.language.words import MISSING, Words
-from hydrodask.reports.reservoirs.amounts import (
-    LEVEL_DECIMALS,
-    write_period,
-    write_volume,
-)
+from hydrodask.reports.reservoirs.amounts import LEVEL_DECIMALS, write_volume
 from hydrodask.stats.intervals import MEDIAN
 
 AMPLE_SHARE = 2
@@ -110,7 +106,7 @@ class ReservoirSentences:
     def _period(self, window: Window) -> str:
         if window.period == "month":
             return self.say.window(window)
-        return write_period(self.say, window)
+        return self.say.short_period(window)
 
     def _volume(self, hm3: Array | float) -> str:
         return write_volume(self.say, hm3)

@@ -18,7 +18,7 @@ from hydrodask.reports.studies.report import Table
 WHOLE_YEAR = "whole_year"
 """What the column `period` holds in the rows of the year's curve."""
 _OF_THE_RECORD = ("status", "first_year", "last_year", "reweighted", "negative_share")
-_YEAR_TYPES = {"first_year": int, "last_year": int}
+_YEAR_DTYPES = {"first_year": int, "last_year": int}
 _ENDS = ("", "_low", "_high")
 
 
@@ -50,7 +50,7 @@ class DurationTables:
         main = _rows(columns, sites, "period")
         records = _rows(dependable[list(_OF_THE_RECORD)], sites)
         records["status"] = status_labels(records["status"].to_numpy())
-        main = main.join(records[list(_OF_THE_RECORD)].astype(_YEAR_TYPES))
+        main = main.join(records[list(_OF_THE_RECORD)].astype(_YEAR_DTYPES))
 
         q80 = _rows(columns[f"q{PLANNING}"].to_dataset("period"), sites)
         points = _by_period(sample.gather(curves, sample.detailed), codes)

@@ -10,7 +10,7 @@ from hydrodask.analysis.diagnosis.diagnose import Diagnosis
 from hydrodask.analysis.forecast.site_forecasts import SiteForecast, SiteKind
 from hydrodask.analysis.indices.spi import can_have_index, index_name
 from hydrodask.analysis.settings import Members
-from hydrodask.core.periods import PARTS_OF_MONTH, TimeAxis, end_label, label, to_steps
+from hydrodask.core.periods import PARTS_OF_MONTH, end_label, label
 from hydrodask.core.status import Status
 from hydrodask.core.windows import Window
 from hydrodask.models.fading import informed_leads
@@ -194,16 +194,6 @@ class ForecastReport:
         if axis.period not in PARTS_OF_MONTH:
             return excerpt
         # The file names a period by its first day, which would mislead under "Window ends".
-        periods = [self._part_of_month(axis, lead) for lead in excerpt.shown["lead"]]
+        windows = [Window.at_lead(axis, scale=1, lead=lead) for lead in excerpt.shown["lead"]]
+        periods = [self.say.short_period(window) for window in windows]
         return replace(excerpt, shown=excerpt.shown.assign(time=periods))
-
-    def _part_of_month(self, axis: TimeAxis, lead: int) -> str:
-        """Write the half-month or the dekad at a lead, such as "16-31 January 2009"."""
-        period = Window.at_lead(axis, scale=1, lead=lead)
-        month = Window.single(int(to_steps(period.first_day, "month")), "month")
-        return self.say(
-            "leads.period",
-            first_day=period.first_day.day,
-            last_day=period.last_day.day,
-            month=month,
-        )

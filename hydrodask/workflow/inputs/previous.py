@@ -17,7 +17,7 @@ from hydrodask.analysis.outlook.earlier_issues import (
 )
 from hydrodask.analysis.outlook.issues import COMPARABLE_MONTHS, Issue
 from hydrodask.analysis.outlook.published_triggers import published_triggers
-from hydrodask.analysis.outlook.reservoir_answers import Reservoirs
+from hydrodask.analysis.outlook.reservoir_answers import RESERVOIRS, Reservoirs
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, warn
 from hydrodask.core.periods import TimeAxis
@@ -25,7 +25,6 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import open_input_store
 from hydrodask.workflow.products import RUN_FILE
 
-_RESERVOIRS = "reservoirs"
 _COMPARED_FIGURES = frozenset(
     ("initial_storage", "storage_is_stated", "storage", "p_shortfall_by", "first_shortfall_lead")
 )
@@ -88,9 +87,9 @@ class EarlierBulletins:
 
         for issue in self.issue.earlier(self._issues, months_back):
             folder = self.output / issue.name
-            if _had_layer(folder, _RESERVOIRS):
-                extract = partial(_reservoir_figures, folder / f"{_RESERVOIRS}.zarr")
-                return _read_layers(folder, [_RESERVOIRS], extract, report).get(_RESERVOIRS)
+            if _had_layer(folder, RESERVOIRS):
+                extract = partial(_reservoir_figures, folder / f"{RESERVOIRS}.zarr")
+                return _read_layers(folder, [RESERVOIRS], extract, report).get(RESERVOIRS)
         return None
 
     @cached_property
