@@ -128,12 +128,14 @@ def check_record_length(out):
 def check_reservoir_year_plan(out):
     figures = xr.load_dataset(out / "reservoirs.zarr").squeeze("reservoir")
     record = pd.read_csv(JOBS / "example/reservoir.csv", index_col=0)
-    assert_near(figures.initial_storage, record["storage (hm3)"]["2022-10-31"], 1e-3)
-    starts = pd.date_range("2022-11-01", periods=25, freq="SMS-16")
+    assert_near(figures.initial_storage, record["storage (hm3)"]["2021-10-31"], 1e-3)
+    starts = pd.date_range("2021-11-01", periods=25, freq="SMS-16")
     rates = np.roll(pd.read_csv(JOBS / "example/reservoir_plan.csv")["demand (m3/s)"], 4)
     assert_near(figures.demand, rates * (starts[1:] - starts[:-1]).days * 0.0864, 1e-3)
     dry, normal, wet = figures.plan_inflow.sum("time").values
     assert dry < normal < wet
+    # The example shows both outcomes: only its dry year falls short.
+    assert figures.plan_shortfall.any("time").values.tolist() == [True, False, False]
 
 
 def check_screening(out):
