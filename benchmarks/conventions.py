@@ -25,6 +25,10 @@ DAYS = "[data]\nfiles = 'days.nc'\n"
 RIVER = "[data]\nfiles = 'flow.csv'\nvariable = 'flow'\n"
 BASINS = "[basins]\nfile = 'basins.geojson'\nname = 'name'\n"
 FLOW = "[flow]\nfiles = 'flow.csv'\nbasins = { Dam = 'Kali Tengah' }\n"
+RESERVOIR = (
+    "[reservoir.Dam]\ncapacity = '136 m'\nrecord = 'reservoir.csv'\ndemand = '40 m3/s'\n"
+    "level_volume = 'level_volume.csv'\nrule_curves = { lower = 'reservoir_plan.csv' }\n"
+)
 HEAT = "[temperature]\nfiles = 'tmean.nc'\n"
 PREDICTORS = (
     "[ocean]\nfiles = 'ocean.nc'\n[guidance.contoh]\nfiles = 'guidance.nc'\n"
@@ -54,6 +58,8 @@ def jobs():
     yield "generate-day", "generate", DAYS + STUDIES["generate"] + "model = 'markov'\n"
     yield "screen-filled", "screen", GAUGES + "[screen]\nfill = 'normal-ratio'\n"
     yield "bulletin-gauges", "bulletin", GAUGES + BASINS + PREDICTORS + FLOW
+    yield "flow-duration", "flow-duration", RIVER
+    yield "forecast-reservoir", "forecast", f"{RIVER}units = 'm3/s'\n{RESERVOIR}"
     yield "spei-grid", "spei", GRID + HEAT
     yield "spei-basins", "spei", GAUGES + BASINS + HEAT
     yield "bulletin-spei", "bulletin", GRID + BASINS + HEAT
