@@ -1,8 +1,9 @@
 """Every choice that reading makes. Each is a keyword of `read`, a key of [data] and a flag."""
 
+from pathlib import PurePath
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field, StrictInt
+from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
 from hydrodask.core.options import Options, Period, SourcePeriod, Variable
 
@@ -93,3 +94,23 @@ class ReadOptions(Options):
     def stated_min_complete(self) -> float | None:
         """`min_complete` if the user set it, even to 1, and otherwise None."""
         return self.min_complete if "min_complete" in self.model_fields_set else None
+
+
+class TableFile(Options):
+    """A table of the user's own, and how to read it."""
+
+    file: Text
+    """CSV or a workbook."""
+    sheet: Text | None = None
+    """Sheet of a workbook."""
+    encoding: str | None = None
+    """Encoding of a text file, such as cp1252."""
+    separator: str | None = None
+    """Character between columns; or tab, space or fixed."""
+    decimal: Literal[".", ","] | None = None
+    """Decimal mark."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _a_path_is_its_file(cls, values: object) -> object:
+        return {"file": values} if isinstance(values, str | PurePath) else values

@@ -11,7 +11,8 @@ from hydrodask.io import limits
 from hydrodask.io.decoding import decode
 from hydrodask.io.toml_text import parse_toml
 from hydrodask.reports.language import is_language_file
-from hydrodask.workflow.settings import VENUE_KEYS, Job, names_a_table_file
+from hydrodask.workflow.reservoir_settings import names_a_table_file
+from hydrodask.workflow.settings import VENUE_KEYS, Job
 from hydrodask.workflow.usage import uses_any_of
 
 # The keys that hold paths, which a job file gives relative to itself.

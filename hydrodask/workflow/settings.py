@@ -5,8 +5,7 @@ module imports little, so that --help is quick.
 """
 
 import re
-from collections.abc import Iterable, Mapping
-from pathlib import PurePath
+from collections.abc import Mapping
 from typing import Any, Literal, Self, get_args
 
 from pydantic import (
@@ -32,10 +31,11 @@ from hydrodask.analysis.settings import (
 )
 from hydrodask.core.errors import did_you_mean, listed
 from hydrodask.core.options import Options
-from hydrodask.io.options import ReadOptions, Text, Texts
+from hydrodask.io.options import ReadOptions, TableFile, Text, Texts
 from hydrodask.reports.bulletin.layer_names import check_layer_names
 from hydrodask.reports.bulletin.options import PageOptions
 from hydrodask.reports.language import Language
+from hydrodask.workflow.reservoir_settings import ReservoirSettings, require_distinct_names
 
 Kind = Literal[
     "bulletin",
@@ -106,26 +106,6 @@ class Polygons(Options):
     """Layer of a GeoPackage."""
     crs: str | None = None
     """Projection, if the file does not state it."""
-
-
-class TableFile(Options):
-    """A table of the user's own, and how to read it."""
-
-    file: Text
-    """CSV or a workbook."""
-    sheet: Text | None = None
-    """Sheet of a workbook."""
-    encoding: str | None = None
-    """Encoding of a text file, such as cp1252."""
-    separator: str | None = None
-    """Character between columns; or tab, space or fixed."""
-    decimal: Literal[".", ","] | None = None
-    """Decimal mark."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _a_path_is_its_file(cls, values: object) -> object:
-        return {"file": values} if isinstance(values, str | PurePath) else values
 
 
 class AreaTableFile(TableFile):
@@ -224,104 +204,6 @@ class Flow(ReadOptions):
     with none, or with "", is forecast from its own past."""
     model: ModelSpec = "river-blend"
     """The model of the flow."""
-
-
-class ReservoirColumn(ReadOptions):
-    """A column of one of a reservoir's files. It takes the reading options of [data]."""
-
-    file: Text | None = None
-    """CSV or a workbook."""
-    at: Literal["start", "end"] | None = None
-    """The end of its period at which each storage stands; by default the end."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _short_forms(cls, values: object) -> object:
-        return values if isinstance(values, dict | Options) else {"file": values}
-
-
-class ByPeriod(ReservoirColumn):
-    """A demand, an evaporation or a storage that may change with the period."""
-
-    values: Texts = ()
-    """One amount, or 12, 24 or 36 from January. Each has its unit, unless `units` gives it."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _short_forms(cls, values: object) -> object:
-        if isinstance(values, dict | Options):
-            return values
-        return {"file": values} if names_a_table_file(values) else {"values": values}
-
-
-def names_a_table_file(value: object) -> bool:
-    """Tell the name of a file from an amount, where a key takes either."""
-    return bool(re.search(r"(?i)\.(csv|tsv|txt|dat|xls[xmb]?|ods|html?)(\.gz)?$|://", str(value)))
-
-
-class LevelVolume(TableFile):
-    """A reservoir's volume at each level, in a file or in rows."""
-
-    file: Text = ""
-    """CSV or a workbook."""
-    rows: tuple[Texts, ...] = ()
-    """Pairs of a level and a volume."""
-    level_column: Text | None = None
-    """The file's column of levels, if it is not found by its heading."""
-    volume_column: Text | None = None
-    """Likewise for the volumes."""
-    level_units: str | None = None
-    """Units of the levels, if they state none."""
-    volume_units: str | None = None
-    """Likewise for the volumes."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _a_list_is_its_rows(cls, values: object) -> object:
-        return {"rows": values} if isinstance(values, list | tuple) else values
-
-
-class ReservoirSettings(Options):
-    """[reservoir.NAME] describes a reservoir. A storage is a volume or a level, with its unit."""
-
-    inflow: Texts = ()
-    """The flow gauge, or several to sum; by default its namesake, or the only one."""
-    capacity: Text
-    """The storage when it is full."""
-    dead_storage: Text | None = None
-    """The storage from which nothing can be released."""
-    storage: Text | None = None
-    """The storage at the issue date, in place of the record's."""
-    record: ReservoirColumn | None = None
-    """The measured storage or level, by day or by period."""
-    demand: ByPeriod
-    """The planned release."""
-    evaporation: ByPeriod | None = None
-    """A volume, or a depth such as mm/day if there is a level-volume table."""
-    rule_curves: dict[str, ByPeriod] = Field(default_factory=dict)
-    """Storages to compare with, by name."""
-    carryover: ByPeriod | None = None
-    """The storage that a safe release leaves at the end, or the name of a rule curve."""
-    level_volume: LevelVolume | None = None
-    """The volume at each level."""
-
-    @field_validator("rule_curves", mode="before")
-    @classmethod
-    def _curves_are_named(cls, curves: object) -> object:
-        if not isinstance(curves, dict) or not curves.keys().isdisjoint({"file", "values"}):
-            raise ValueError('Name each rule curve, as in rule_curves = { lower = "curves.csv" }')
-        _require_distinct_names(curves, "rule curve")
-        return curves
-
-
-def _require_distinct_names(names: Iterable[str], what: str) -> None:
-    """Refuse a name that a reader could not see, or could not tell from another."""
-    seen = set()
-    for name in map(str, names):
-        key = " ".join(name.casefold().split())
-        if not key or not name.isprintable() or key in seen:
-            raise ValueError(f"The {what} {name!r} needs a name of its own, in plain characters")
-        seen.add(key)
 
 
 class Evaporation(ReadOptions):
@@ -524,7 +406,7 @@ class Job(Options):
         )
         if not isinstance(reservoirs, dict) or not is_named:
             raise ValueError("Give each reservoir a table of its own, such as [reservoir.Wonogiri]")
-        _require_distinct_names(reservoirs, "reservoir")
+        require_distinct_names(reservoirs, "reservoir")
         return reservoirs
 
     @field_validator("guidance", mode="before")

@@ -28,13 +28,15 @@ from hydrodask.io.reservoirs.columns import DEMAND, EVAPORATION, STORAGE, Quanti
 from hydrodask.io.reservoirs.read import ReservoirFile, ends_of_periods
 from hydrodask.io.storage.locations import expand_one
 from hydrodask.io.units import ASSUMED_FLOW, same_units
-from hydrodask.workflow.run_log import RunLog
-from hydrodask.workflow.settings import (
+from hydrodask.workflow.reservoir_settings import (
     ByPeriod,
-    Job,
     LevelVolume,
     ReservoirColumn,
     ReservoirSettings,
+)
+from hydrodask.workflow.run_log import RunLog
+from hydrodask.workflow.settings import (
+    Job,
 )
 
 # These reading options are for records of rain or flow at many sites.
