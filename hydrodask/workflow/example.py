@@ -19,6 +19,7 @@ from hydrodask.analysis.reservoirs.levels import LevelTable
 from hydrodask.core.arrays import Array
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.core.periods import ONE_DAY, TimeAxis, days_in, to_dates
+from hydrodask.core.seasons import MONTH_NAMES
 from hydrodask.core.seeds import normals, uniforms
 from hydrodask.io.storage.windows import netcdf_engine
 
@@ -70,7 +71,6 @@ _GUIDANCE_STARTS = pd.period_range("1993-01", _MONTHS[-1] + 1, freq="M")
 _GUIDANCE_CORRELATION = np.array([0.82, 0.66, 0.52, 0.42, 0.34, 0.28])
 _MEMBERS = 5
 _HALF_MONTHS = TimeAxis("half-month", 2 * _MONTHS[0].ordinal, 2 * len(_MONTHS))
-_MONTH_NAMES = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _RESERVOIR_BASIN = "Kali Tengah"
 _CATCHMENT_KM2 = 1150
 # The water that the soil can hold, and the share of it that evaporates in a half-month.
@@ -188,7 +188,7 @@ def _reservoir_files(inflow: Array) -> dict[str, str]:
     flow = pd.DataFrame({"time": first_days, "Waduk Contoh (m3/s)": inflow})
     plan = pd.DataFrame(
         {
-            "month": np.repeat(_MONTH_NAMES, 2),
+            "month": np.repeat(MONTH_NAMES, 2),
             "half": np.tile([1, 2], 12),
             "demand (m3/s)": _DEMAND_M3S,
             "upper (m)": _by_half_month(_UPPER_CURVE_M),

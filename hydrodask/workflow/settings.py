@@ -6,7 +6,7 @@ module imports little, so that --help is quick.
 
 import re
 from collections.abc import Mapping
-from typing import Any, Literal, Self, get_args
+from typing import Any, Literal, Self, TypeGuard, get_args
 
 from pydantic import (
     Field,
@@ -349,6 +349,13 @@ class Cluster(Options):
 PREDICTOR_TABLES = ("ocean",)
 
 
+def _has_named_tables(value: object, kind: type[Options]) -> TypeGuard[dict[str, object]]:
+    """Tell whether a key holds a table for each of some names, as [layers.NAME] gives it."""
+    return isinstance(value, dict) and all(
+        isinstance(table, (dict, kind)) for table in value.values()
+    )
+
+
 class Job(Options):
     """A whole job file. The key `job` says which kind of job it is, or lists a study's kinds."""
 
@@ -401,10 +408,7 @@ class Job(Options):
     @field_validator("reservoir", mode="before")
     @classmethod
     def _reservoirs_are_named(cls, reservoirs: object) -> object:
-        is_named = isinstance(reservoirs, dict) and all(
-            isinstance(table, dict | ReservoirSettings) for table in reservoirs.values()
-        )
-        if not isinstance(reservoirs, dict) or not is_named:
+        if not _has_named_tables(reservoirs, ReservoirSettings):
             raise ValueError("Give each reservoir a table of its own, such as [reservoir.Wonogiri]")
         require_distinct_names(reservoirs, "reservoir")
         return reservoirs
@@ -412,20 +416,14 @@ class Job(Options):
     @field_validator("guidance", mode="before")
     @classmethod
     def _guidance_is_named(cls, models: object) -> object:
-        has_named_tables = isinstance(models, dict) and all(
-            isinstance(table, dict | GuidanceTable) for table in models.values()
-        )
-        if not has_named_tables:
+        if not _has_named_tables(models, GuidanceTable):
             raise ValueError('Give each model a table of its own: [guidance.NAME] files = "..."')
         return models
 
     @field_validator("layers", mode="before")
     @classmethod
     def _layers_are_named(cls, layers: object) -> object:
-        has_named_tables = isinstance(layers, dict) and all(
-            isinstance(table, dict | BasinSettings) for table in layers.values()
-        )
-        if not has_named_tables:
+        if not _has_named_tables(layers, BasinSettings):
             raise ValueError('Give each layer a table of its own: [layers.NAME] file = "..."')
         return layers
 

@@ -134,9 +134,7 @@ def _forecast_rivers(
     gauges = FlowGauges.from_stations(inflow.with_alerts(flow_outlook, past, options.alerting))
     if not inputs.reservoirs:
         return gauges, None
-    assert inputs.rivers.volume is not None
-    record = inflow.flow_setup.series
-    flow = FlowMembers.from_outlook(record, inputs.rivers.volume, flow_outlook, past)
+    flow = FlowMembers.from_outlook(inflow.flow_setup.series, flow_outlook, past)
     return gauges, reservoir_outlooks(inputs.reservoirs, flow, inputs.previous_reservoirs)
 
 

@@ -8,6 +8,7 @@ import xarray as xr
 from pydantic import BaseModel
 
 from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES
+from hydrodask.analysis.reservoirs.levels import LevelTable
 from hydrodask.analysis.reservoirs.track_record import AT_RISK
 from hydrodask.analysis.verification.drought_record import YEARS_TO_VERIFY
 from hydrodask.core.arrays import Array, Arrays, take
@@ -115,8 +116,9 @@ class ReservoirAnswer:
         if not self.level_units:
             return np.full(np.shape(volumes), np.nan)
         is_row = ~np.isnan(self.arrays["table_volume"])
-        table = (self.arrays["table_volume"][is_row], self.arrays["table_level"][is_row])
-        return np.asarray(np.interp(volumes, *table, left=np.nan, right=np.nan))
+        table_levels = self.arrays["table_level"][is_row]
+        table_volumes = self.arrays["table_volume"][is_row]
+        return LevelTable(table_levels, table_volumes, self.level_units).level(np.asarray(volumes))
 
     @cached_property
     def curves(self) -> dict[str, int]:

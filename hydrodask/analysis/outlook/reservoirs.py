@@ -8,7 +8,7 @@ import xarray as xr
 
 from hydrodask.analysis.outlook.flow_hindcast import FlowHindcast
 from hydrodask.analysis.outlook.reservoir_answers import Reservoirs
-from hydrodask.analysis.reservoirs.amounts import HM3, volume_factors
+from hydrodask.analysis.reservoirs.amounts import HM3, flow_volume, volume_factors
 from hydrodask.analysis.reservoirs.balance import Plan
 from hydrodask.analysis.reservoirs.figures import reservoir_figures
 from hydrodask.analysis.reservoirs.gauged import MOST_SURCHARGE, GaugedReservoir
@@ -56,9 +56,10 @@ class FlowMembers:
 
     @classmethod
     def from_outlook(
-        cls, record: SiteSeries, volume: FlowVolume, outlook: xr.Dataset, past: FlowHindcast | None
+        cls, record: SiteSeries, outlook: xr.Dataset, past: FlowHindcast | None
     ) -> "FlowMembers":
         """Take the members from the gauges' outlook, in which lead 0 is the issue date."""
+        volume = flow_volume(record.attrs["units"], record.axis.period, "The inflow")
         members = outlook["members"].isel(lead=slice(1, None)).rename(lead="ahead").compute()
         return cls(record, volume, members, None if past is None else past.members)
 

@@ -25,7 +25,7 @@ SAFE_DEPENDABILITIES = (80, 90)
 """The chances, in percent, with which a safe release holds."""
 YEAR_TYPES = {"dry": 80, "normal": 50, "wet": 20}
 """The chance, in percent, that the total inflow of each kind of year is reached."""
-_PLAN_TERMS = ("inflow", "evaporation", "release", "shortfall", "spill", "storage")
+PLAN_TERMS = ("inflow", "evaporation", "release", "shortfall", "spill", "storage")
 
 _FAN = ("quantile", "time")
 _OUTPUTS = {
@@ -54,7 +54,7 @@ _OUTPUTS = {
     ),
     **{
         f"plan_{term}": Output(("year_type", "time"), f"{term} in each kind of year", HM3)
-        for term in _PLAN_TERMS
+        for term in PLAN_TERMS
     },
 }
 _LEVEL_OUTPUTS = {
@@ -217,7 +217,7 @@ def _curve_chances(plan: Plan, balance: Balance, curves: Array) -> Arrays:
 def _year_plans(plan: Plan, storage: float, members: Array) -> Arrays:
     """Run the balance on a dry, a normal and a wet year's inflow."""
     balance = run_balance(plan, storage, _year_inflows(members))
-    terms = {f"plan_{term}": getattr(balance, term).T for term in _PLAN_TERMS}
+    terms = {f"plan_{term}": getattr(balance, term).T for term in PLAN_TERMS}
     return terms | {"plan_level": _levels(plan, balance.storage.T)}
 
 

@@ -35,7 +35,7 @@ class GaugedReservoir:
         assert self.record is not None
         period = record_axis.period
         issue = label(record_axis.last, period)
-        measured = float(self.record.at_ends(TimeAxis(period, record_axis.last, 1))[0])
+        measured = self.record.at_issue(record_axis)
         capacity = self.reservoir.capacity_hm3
         if np.isnan(measured):
             Caveat(

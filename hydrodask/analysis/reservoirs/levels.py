@@ -42,17 +42,19 @@ class LevelTable:
 
     def volume(self, levels: Array, units: str, where: str) -> Array:
         """Return the volume at each level. A level outside the table is refused."""
-        metres = length_in_metres(units)
-        assert metres is not None
-        in_own_units = levels * (metres / self._metres)
-        is_outside = (in_own_units < self.levels[0]) | (in_own_units > self.levels[-1])
+        is_outside = self.is_outside(levels, units)
         if is_outside.any():
             raise HydrodaskError(
                 f"{where} is {levels[is_outside][0]:g} {units}, outside the level-volume table, "
                 f"which runs from {self.levels[0]:g} to {self.levels[-1]:g} {self.units}. Check "
                 "the level and its datum, or extend the table."
             )
-        return np.asarray(np.interp(in_own_units, self.levels, self.volumes))
+        return np.asarray(np.interp(self._in_own_units(levels, units), self.levels, self.volumes))
+
+    def is_outside(self, levels: Array, units: str) -> Array:
+        """Tell which levels lie below or above the table. A gap does neither."""
+        in_own_units = self._in_own_units(levels, units)
+        return np.asarray((in_own_units < self.levels[0]) | (in_own_units > self.levels[-1]))
 
     def level(self, volumes: Array) -> Array:
         """Return the level at each volume, or NaN for a volume outside the table."""
@@ -64,13 +66,16 @@ class LevelTable:
 
     @cached_property
     def _areas(self) -> Array:
-        return np.asarray(np.gradient(self.volumes, self.levels * self._metres))
+        return np.asarray(np.gradient(self.volumes, self.levels * _metres_in(self.units)))
 
-    @property
-    def _metres(self) -> float:
-        metres = length_in_metres(self.units)
-        assert metres is not None
-        return metres
+    def _in_own_units(self, levels: Array, units: str) -> Array:
+        return levels * (_metres_in(units) / _metres_in(self.units))
+
+
+def _metres_in(units: str) -> float:
+    metres = length_in_metres(units)
+    assert metres is not None
+    return metres
 
 
 def stored_volumes(values: Array, units: str, table: LevelTable | None, where: str) -> Array:

@@ -29,3 +29,7 @@ class StorageRecord:
         latest = np.searchsorted(self.days, last_days, side="right") - 1
         is_recent = (latest >= 0) & (last_days - self.days[latest] <= MOST_DAYS_EARLY * ONE_DAY)
         return np.where(is_recent, self.volumes[latest], np.nan)
+
+    def at_issue(self, axis: TimeAxis) -> float:
+        """Return the storage at the end of an axis, or NaN."""
+        return float(self.at_ends(TimeAxis(axis.period, axis.last, 1))[0])

@@ -230,11 +230,9 @@ def _volumes(level_volume: LevelTable | None, table: DatedColumn) -> Readings:
     """Return a record's readings in hm3. A level outside its table is refused, with its row."""
     dates, values, rows = table.readings()
     column = table.column
-    metres = length_in_metres(table.units)
-    if level_volume is None or metres is None:
+    if level_volume is None or length_in_metres(table.units) is None:
         return Readings(dates, stored_volumes(values, table.units, None, column.where), rows)
-    in_own_units = values * (metres / (length_in_metres(level_volume.units) or 1))
-    is_inside = (in_own_units >= level_volume.levels[0]) & (in_own_units <= level_volume.levels[-1])
+    is_inside = ~level_volume.is_outside(values, table.units)
     if table.request.options.impossible == "missing":
         table.request.findings.counts["impossible values read as missing"] += int(sum(~is_inside))
         dates, values, rows = dates[is_inside], values[is_inside], rows[is_inside]

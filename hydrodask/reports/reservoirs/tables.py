@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hydrodask.analysis.outlook.reservoir_answers import RESERVOIRS, ReservoirAnswer, Reservoirs
-from hydrodask.analysis.reservoirs.figures import SAFE_DEPENDABILITIES, YEAR_TYPES
+from hydrodask.analysis.reservoirs.figures import PLAN_TERMS, SAFE_DEPENDABILITIES, YEAR_TYPES
 from hydrodask.core.periods import label
 from hydrodask.stats.intervals import MEDIAN, interval_indices
 
@@ -133,12 +133,11 @@ def _periods(answer: ReservoirAnswer) -> Iterator[_Columns]:
 
 def _year_plans(answer: ReservoirAnswer) -> Iterator[_Columns]:
     arrays = answer.arrays
-    terms = ("inflow", "evaporation", "release", "shortfall", "spill", "storage")
     for index, year_type in enumerate(YEAR_TYPES):
         yield {
             "year_type": year_type,
             **_dates(answer),
-            **{f"{term}_hm3": arrays[f"plan_{term}"][index] for term in terms},
+            **{f"{term}_hm3": arrays[f"plan_{term}"][index] for term in PLAN_TERMS},
             "inflow_m3s": answer.rate(arrays["plan_inflow"][index]),
             "release_m3s": answer.rate(arrays["plan_release"][index]),
             "level": answer.level(arrays["plan_storage"][index]),

@@ -35,9 +35,7 @@ from hydrodask.workflow.reservoir_settings import (
     ReservoirSettings,
 )
 from hydrodask.workflow.run_log import RunLog
-from hydrodask.workflow.settings import (
-    Job,
-)
+from hydrodask.workflow.settings import Job
 
 # These reading options are for records of rain or flow at many sites.
 _NOT_FOR_A_RESERVOIR = {"stations", "box", "variable", "period", "min_complete", "blank"}
@@ -113,7 +111,7 @@ def _warn_of_overruled_record(gauged: GaugedReservoir, axis: TimeAxis) -> None:
         return
     reservoir = gauged.reservoir
     stated = reservoir.storage_hm3(gauged.storage)
-    (measured,) = gauged.record.at_ends(TimeAxis(axis.period, axis.last, 1))
+    measured = gauged.record.at_issue(axis)
     if abs(stated - measured) > _SAME_STORAGE * reservoir.capacity_hm3:
         warn(
             f"{reservoir.where} storage is {stated:g} hm3, and is used, but {gauged.record.where} "

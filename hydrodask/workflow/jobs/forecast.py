@@ -21,7 +21,6 @@ from hydrodask.analysis.predictors.collection import lags_by_kind
 from hydrodask.analysis.verification.track_record import track_record_design
 from hydrodask.core.execution import Executor
 from hydrodask.core.status import count_statuses
-from hydrodask.core.units import FlowVolume
 from hydrodask.io.export import csv_text
 from hydrodask.io.storage.store import open_store
 from hydrodask.reports.reservoirs.tables import RESERVOIR_FILES
@@ -61,7 +60,7 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     keep_members = job.forecast.keep_members or feeds_reservoirs
     forecasts = make_forecasts(setup, design, areas, executor, keep_members)
     inflow = None
-    flow = _flow_members(forecasts, inputs, executor) if feeds_reservoirs else None
+    flow = _flow_members(forecasts, executor) if feeds_reservoirs else None
     if inputs.rivers and job.flow:
         flow_model = read_model(run.log, job.flow.model)
         inflow_setup = Inflow.prepare(
@@ -69,10 +68,8 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
         )
         inflow = inflow_setup.forecast(executor)
         if inputs.reservoirs:
-            assert inputs.rivers.volume is not None
-            record = inflow_setup.flow_setup.series
             past = inflow_setup.hindcast(executor)
-            flow = FlowMembers.from_outlook(record, inputs.rivers.volume, inflow, past)
+            flow = FlowMembers.from_outlook(inflow_setup.flow_setup.series, inflow, past)
 
     products = fit_products(run, forecasts.sites, inflow)
     outlooks = _fitted_outlooks(forecasts.sites, inflow)
@@ -102,15 +99,12 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     return products
 
 
-def _flow_members(forecasts: Forecasts, inputs: JobInputs, executor: Executor) -> FlowMembers:
+def _flow_members(forecasts: Forecasts, executor: Executor) -> FlowMembers:
     """Return the members of a job whose [data] is the flow, today and in past years."""
     flow = forecasts.setup.series
-    file_period = inputs.data.native.axis.period
-    volume = FlowVolume.from_units(flow.data.attrs["units"], file_period, flow.axis.period)
-    assert volume is not None
     design = track_record_design(flow.axis, forecasts.design)
     past = None if design is None else FlowHindcast.run(forecasts.setup, design, None, executor)
-    return FlowMembers.from_outlook(flow, volume, forecasts.sites, past)
+    return FlowMembers.from_outlook(flow, forecasts.sites, past)
 
 
 def fit_products(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> Products:
