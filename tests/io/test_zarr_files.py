@@ -8,10 +8,17 @@ import numpy as np
 import pytest
 import xarray as xr
 import zarr
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from hypothesis.extra.numpy import array_shapes, basic_indices
+from zarr.codecs import BloscCodec
 
+from hydrodask.core.errors import RunError
 from hydrodask.io.storage import store
 from hydrodask.io.storage.chunk_list import GROUP
+from hydrodask.io.storage.conventions import with_cf_metadata
 from hydrodask.io.storage.locations import Location
+from hydrodask.io.storage.stored_array import StoredArray
 from tests.support import grid
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
@@ -34,6 +41,20 @@ def xarray_keeps_booleans():
     memory = zarr.storage.MemoryStore()
     xr.Dataset({"is_dry": True}).to_zarr(memory, consolidated=False)
     return zarr.open_group(memory)["is_dry"].dtype == bool
+
+
+def write_with_the_libraries(dataset, place, chunks):
+    dataset = with_cf_metadata(dataset)
+    encoding = {}
+    for name, variable in dataset.variables.items():
+        encoding[name] = {"chunks": chunks[name]} if name in chunks else {}
+        if variable.dtype.kind in "fiub":
+            encoding[name]["compressors"] = BloscCodec(cname="lz4", clevel=3, shuffle="shuffle")
+        if variable.dtype.kind == "f":
+            encoding[name]["fill_value"] = np.nan
+            if name in dataset.dims:
+                encoding[name]["_FillValue"] = None
+    dataset.to_zarr(place.address, zarr_format=3, consolidated=False, encoding=encoding)
 
 
 def test_a_store_is_the_one_that_the_libraries_write(tmp_path):
@@ -68,13 +89,40 @@ def test_a_store_is_the_one_that_the_libraries_write(tmp_path):
     store.mark_complete(ours)
 
     theirs = Location.parse(tmp_path / "theirs")
-    store.create_store(dataset, theirs, chunks).compute()
+    write_with_the_libraries(dataset, theirs, chunks)
     (theirs / GROUP / "zarr.json").write((ours / GROUP / "zarr.json").read())
     zarr.open_group(theirs.address, mode="r+").attrs[store.COMPLETE_KEY] = True
     zarr.consolidate_metadata(theirs.address)
 
     xr.testing.assert_identical(xr.open_zarr(ours.address), xr.open_zarr(theirs.address))
     assert files_in(ours.path) == files_in(theirs.path)
+
+    expected = store.open_input_store(theirs)
+    xr.testing.assert_identical(store.open_store(theirs), expected)
+    assert store.open_store(theirs).dtypes == expected.dtypes
+
+
+@settings(max_examples=40, derandomize=True, deadline=None)
+@given(data=st.data(), shape=array_shapes(max_dims=3, max_side=6))
+def test_any_part_of_a_stored_array_is_what_numpy_gives(tmp_path_factory, data, shape):
+    chunk_shape = data.draw(st.tuples(*[st.integers(1, 7)] * len(shape)))
+    key = data.draw(basic_indices(shape, allow_ellipsis=False))
+    key = key if isinstance(key, tuple) else (key,)
+    values = np.arange(np.prod(shape), dtype=float).reshape(shape)
+    values[:2] = np.nan
+    place = Location.parse(tmp_path_factory.mktemp("store"))
+    array = StoredArray(place, "rain", shape, chunk_shape, values.dtype)
+    array[tuple(slice(0, size) for size in shape)] = values
+    np.testing.assert_array_equal(array[key], values[key], strict=True)
+
+
+def test_a_chunk_that_is_cut_short_is_refused(tmp_path):
+    place = Location.parse(tmp_path)
+    store.write_store(xr.Dataset({"rain": ("basin", np.arange(99.0))}), place)
+    chunk = tmp_path / "rain/c/0"
+    chunk.write_bytes(chunk.read_bytes()[:-1])
+    with pytest.raises(RunError, match="rain/c/0 is cut short"):
+        store.open_store(place).load()
 
 
 def test_a_store_with_an_unreadable_array_is_not_marked_complete(tmp_path, monkeypatch):

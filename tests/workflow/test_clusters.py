@@ -324,8 +324,6 @@ def test_a_scheduler_without_hydrodask(bare_cluster):
 def watchful(bare_cluster, monkeypatch):
     """An engine that looks into a second's silence. Workers report twice a second."""
     monkeypatch.setattr("hydrodask.workflow.workers.frozen._LOOK_SECONDS", 0.1)
-    # Any function will do for a step's tick, and this scheduler could not load hydrodask's.
-    monkeypatch.setattr("hydrodask.workflow.workers.engine._nothing", bool)
     with TaskEngine(Cluster(scheduler=bare_cluster[0]), notify=notify) as engine:
         engine.prepare(1)
         yield engine

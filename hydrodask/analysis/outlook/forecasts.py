@@ -1,7 +1,9 @@
 """The rain forecast: intervals, chances and forecast SPI for every site and every area."""
 
 import json
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property, partial
 
 import numpy as np
 import xarray as xr
@@ -16,12 +18,15 @@ from hydrodask.analysis.forecast.summary import (
     basin_members,
     outlook_plan,
 )
+from hydrodask.core.arrays import Array, Arrays, as_slice
 from hydrodask.core.blocks import BlockPlan
-from hydrodask.core.execution import Executor
+from hydrodask.core.execution import Executor, SumsPart
 from hydrodask.core.periods import end_label, label, to_steps
+from hydrodask.core.sites import Sites
 
 SITES_STEP = "forecast"
 """The name under which the executor runs the sites' forecast."""
+BASINS_STEP = "basin outlook"
 
 
 @dataclass(frozen=True)
@@ -30,12 +35,19 @@ class BasinForecasts:
 
     areas: Areas
     history: History
-    members: xr.DataArray
-    """The rain of the periods ahead, on (basin, time, member)."""
     summary: xr.Dataset
-    """The quantiles, chances and SPI that follow from the members."""
+    """The members, and the quantiles, chances and SPI that follow from them."""
     explained_variance: xr.DataArray | None = None
     """The fit's output of that name on (basin, signal, ahead), if the model blends signals."""
+
+    @cached_property
+    def members(self) -> xr.DataArray:
+        """The rain of the periods ahead, on (basin, time, member)."""
+        by_lead = self.summary["members"].transpose("basin", "lead", "member").values
+        ahead = by_lead[:, 1:].copy(order="C")
+        future = self.history.series.axis.following(ahead.shape[1])
+        dims = ("basin", "time", "member")
+        return xr.DataArray(ahead, {"time": future.times}, dims, "rain", {"period": future.period})
 
 
 @dataclass(frozen=True)
@@ -72,19 +84,20 @@ def make_forecasts(
 
     plan = outlook_plan(setup, design, weights, keep_members)
     carried = setup.stored_data().drop_vars("observed")
-    outputs = executor.run(SITES_STEP, plan, carried.data_vars)
-    sites = executor.readable(SITES_STEP, outputs.drop_vars(list(plan.sums)))
+    outputs = executor.run(SITES_STEP, plan, carried.data_vars, with_sums=False)
+    sum_names = [name for name in plan.sums if name in outputs]
+    sites = executor.readable(SITES_STEP, outputs.drop_vars(sum_names))
 
     # The sums and the status are computed together, or lazy rain would be forecast twice.
-    small_outputs = {name: outputs[name].variable for name in plan.sums}
+    small_outputs = {name: outputs[name].variable for name in sum_names}
     small_outputs["status"] = sites["status"].variable
     computed = xr.Dataset(small_outputs | power_variables(sites)).compute()
     report_held_powers(computed, setup.series.sites)
 
     basins = None
     if areas is not None and history is not None:
-        sums = computed[list(plan.sums)].rename(group="basin")
-        basins = _basin_forecasts(setup, design, areas, history, plan, sums)
+        parts = executor.sums_in_parts(SITES_STEP, plan, computed)
+        basins = _basin_forecasts(setup, design, areas, history, plan, parts, executor)
     return Forecasts(setup, design, sites, computed["status"], basins)
 
 
@@ -94,41 +107,68 @@ def _basin_forecasts(
     areas: Areas,
     history: History,
     plan: BlockPlan,
-    sums: xr.Dataset,
+    parts: list[SumsPart],
+    executor: Executor,
 ) -> BasinForecasts:
     """Turn the plan's weighted sums over the sites into each area's members and summary."""
-    axis = setup.series.axis
-    members = basin_members(sums, history.expected, areas.min_coverage)
-    shares = area_shares(sums, history.expected.values, areas.min_coverage)
+    sum_dims = {name: ("basin", *plan.outputs[name].dims) for name in plan.sums}
+    summarise = partial(_summarise_basins, design, areas.min_coverage, sum_dims)
+    tasks = (partial(summarise, history.at(part.groups), part.read) for part in parts)
+    summaries = executor.run_tasks(BASINS_STEP, tasks)
+    summary = _join_basins(summaries, [part.groups for part in parts], history.series.sites)
 
-    summary = basin_summary(history, design, members.values, shares)
-    summary = summary.assign(_basin_pushes(plan, sums) | setup.predictors.figures(axis))
-    summary.attrs = {name: value for name, value in plan.attrs.items() if name != "trained"}
-
-    future = axis.following(design.horizon)
-    members = members.rename(ahead="time").assign_coords(time=future.times)
-    members = members.rename("rain").assign_attrs(period=future.period)
     explained_variance = None
+    if "explained_sum" in summary:
+        explained = summary["explained_sum"].variable.transpose(*sum_dims["explained_sum"])
+        explained_variance = xr.DataArray(explained, {"signal": plan.coords["signal"]})
+        summary = summary.drop_vars("explained_sum")
+    if "push" in summary:
+        summary = summary.assign_coords(driver=plan.coords["driver"])
+    summary = summary.assign(setup.predictors.figures(setup.series.axis))
+    summary.attrs = {name: value for name, value in plan.attrs.items() if name != "trained"}
+    return BasinForecasts(areas, history, summary, explained_variance)
+
+
+def _summarise_basins(
+    design: OutlookDesign,
+    min_coverage: float,
+    sum_dims: Mapping[str, tuple[str, ...]],
+    history: History,
+    read_sums: Callable[[], Arrays],
+) -> xr.Dataset:
+    """Return the summary of some areas, with what their forecasts rest on."""
+    sums = xr.Dataset({name: (sum_dims[name], values) for name, values in read_sums().items()})
+    members = basin_members(sums, history.expected, min_coverage)
+    shares = area_shares(sums, history.expected.values, min_coverage)
+    summary = basin_summary(history, design, members.values, shares)
+    if "push_sum" in sums:
+        summary["push"] = _mean_push(sums)
     if "explained_sum" in sums:
-        explained_variance = sums["explained_sum"].assign_coords(signal=plan.coords["signal"])
-    return BasinForecasts(areas, history, members, summary, explained_variance)
+        summary["explained_sum"] = sums["explained_sum"].transpose(..., "basin")
+    return summary
 
 
-def _basin_pushes(plan: BlockPlan, sums: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Return each driver's mean `push` on (driver, lead, basin), if the model has drivers."""
-    if "push_sum" not in sums:
-        return {}
+def _join_basins(parts: Iterable[xr.Dataset], indices: list[Array], basins: Sites) -> xr.Dataset:
+    """Put each part at its indices along `basin`, which is the last dimension of every variable."""
+    variables: dict[Hashable, xr.Variable] = {}
+    for part, part_indices in zip(parts, indices, strict=True):
+        for name, array in part.data_vars.items():
+            if name not in variables:
+                blank = np.empty((*array.shape[:-1], basins.size), array.dtype)
+                variables[name] = xr.Variable(array.dims, blank, array.attrs)
+            variables[name].values[..., as_slice(part_indices)] = array.values
+    other_coords = part.drop_dims("basin").coords
+    return xr.Dataset(variables, basins.coords.assign(other_coords))
+
+
+def _mean_push(sums: xr.Dataset) -> xr.Variable:
+    """Return each driver's mean `push` on (driver, lead, basin)."""
     weight_present = sums["member_present"]
     mean_push = sums["push_sum"] / weight_present.where(weight_present > 0)
     # Lead 0 is observed, so it gets NaN.
     by_lead = mean_push.transpose("driver", "ahead", "basin").pad(ahead=(1, 0))
-    push = xr.DataArray(
-        by_lead.values.astype(np.float32),
-        coords={"driver": plan.coords["driver"]},
-        dims=("driver", "lead", "basin"),
-        attrs={"long_name": "each driver's part of the month's expected score", "units": "1"},
-    )
-    return {"push": push}
+    attrs = {"long_name": "each driver's part of the month's expected score", "units": "1"}
+    return xr.Variable(("driver", "lead", "basin"), by_lead.values.astype(np.float32), attrs)
 
 
 def describe_forecast(sites: xr.Dataset, members: int) -> str:

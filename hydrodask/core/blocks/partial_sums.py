@@ -77,10 +77,18 @@ def finish_groups(
     finish: Callable[[Array, Arrays], Array], groups: Array, partial_sums: PartialSums
 ) -> Array:
     """Call `finish` with some groups and their totals, which `select_groups` has numbered."""
-    layouts = {}
-    for name, (_, sums) in partial_sums.items():
-        layouts[name] = ((len(groups), *sums.shape[1:]), float)
-    return finish(groups, to_full_arrays(layouts, partial_sums))
+    return finish(groups, _with_every_group(partial_sums, len(groups)))
+
+
+def sums_for_groups(parts: Iterable[PartialSums], groups: Array) -> Arrays:
+    """Add up the blocks' partial sums for some groups, and return a row for each of those."""
+    selected = (select_groups(part, groups) for part in parts)
+    return _with_every_group(add_partial_sums(selected), len(groups))
+
+
+def _with_every_group(partial_sums: PartialSums, count: int) -> Arrays:
+    layouts = {name: ((count, *sums.shape[1:]), float) for name, (_, sums) in partial_sums.items()}
+    return to_full_arrays(layouts, partial_sums)
 
 
 def touched_groups(weights: Any) -> tuple[Array, Any]:

@@ -11,10 +11,13 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import tokenize
+from dask.core import flatten
 from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
 from scipy import sparse
 
 from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.blocks.fusion import one_task_for_each
 from hydrodask.core.blocks.partial_sums import (
     Layouts,
     PartialSums,
@@ -82,7 +85,7 @@ class BlockPlan:
         if any(data.chunks for data in self.inputs.values()):
             return self.label(self._lazy_outputs())
         all_sites = tuple(slice(0, size) for size in self.sites.shape)
-        values = [data.values for data in self._inputs_sites_first.values()]
+        values = [data.values for data in self._varying_inputs.values()]
         result = self._task(self._block(0, all_sites), *values)
         return self.label(result.arrays | self.totals(result.partial_sums))
 
@@ -123,7 +126,10 @@ class BlockPlan:
         to write the result on the worker.
         """
         graph = self._graph(partial(_call_around, around, self._task))
-        return list(graph.to_delayed().ravel())
+        keys = list(flatten(graph.__dask_keys__()))
+        tasks = one_task_for_each(keys, graph.__dask_optimize__(graph.dask, keys))
+        layer = HighLevelGraph.from_collections(graph.name, tasks, dependencies=())
+        return [Delayed(key, layer, layer=graph.name) for key in keys]
 
     def by_group(
         self,
@@ -138,26 +144,33 @@ class BlockPlan:
         totals, and returns a row of `row_shape` for each. The result is the order in which
         the groups come, and their lazy rows in that order.
         """
-        first_shape, dtype = next(iter(self._sum_layouts.values()))
-        group_count = first_shape[0]
-        touches = sparse.lil_array((len(self.blocks), group_count), dtype=bool)
-        for block in self.blocks:
-            for groups, _ in block.weights.values():
-                touches[block.number, groups] = True
-        touches = touches.tocsc()
-        first_block = touches.argmax(axis=0)
-        order = np.argsort(first_block, kind="stable")
-
+        _, dtype = next(iter(self._sum_layouts.values()))
+        neighbourhoods = self.neighbourhoods(size)
         lazy_select = dask.delayed(select_groups, pure=True)
         lazy_finish = dask.delayed(finish_groups, pure=True)
         chunks = []
-        for groups in np.split(order, range(size, group_count, size)):
-            # Groups that no block touches take their empty sums from the first block.
-            block_numbers = np.unique(touches[:, groups].indices).tolist() or [0]
+        for groups, block_numbers in neighbourhoods:
             parts = [lazy_select(sources[number], groups) for number in block_numbers]
             rows = lazy_finish(finish, groups, add_lazily(parts))
             chunks.append(da.from_delayed(rows, (len(groups), *row_shape), dtype))
+        order = np.concatenate([groups for groups, _ in neighbourhoods])
         return order, da.concatenate(chunks)
+
+    def neighbourhoods(self, size: int) -> list[tuple[Array, list[int]]]:
+        """Divide the groups into sets of `size` neighbours, each with the blocks that touch it."""
+        (group_count, *_), _ = next(iter(self._sum_layouts.values()))
+        pairs = [(block.number, block.groups) for block in self.blocks]
+        rows = np.concatenate([np.full(len(groups), number) for number, groups in pairs])
+        columns = np.concatenate([groups for _, groups in pairs])
+        shape = (len(self.blocks), group_count)
+        touches = sparse.csc_array((np.ones(len(rows), bool), (rows, columns)), shape)
+        order = np.argsort(touches.argmax(axis=0), kind="stable")
+        neighbourhoods = []
+        for groups in np.split(order, range(size, group_count, size)):
+            # Groups that no block touches take their empty sums from the first block.
+            block_numbers = np.unique(touches[:, groups].indices).tolist() or [0]
+            neighbourhoods.append((np.sort(groups), block_numbers))
+        return neighbourhoods
 
     def totals(self, partial_sums: PartialSums) -> Arrays:
         """Return each summed output with a row for every group."""
@@ -233,6 +246,19 @@ class BlockPlan:
         return inputs
 
     @property
+    def _constants(self) -> Arrays:
+        """The shared inputs that are in memory. They travel with the work."""
+        shared = {name: data for name, data in self.inputs.items() if name in self.shared}
+        return {name: data.values for name, data in shared.items() if not data.chunks}
+
+    @property
+    def _varying_inputs(self) -> dict[str, xr.Variable]:
+        """The other inputs, of which the graph hands each block its part."""
+        constants = self._constants
+        inputs = self._inputs_sites_first
+        return {name: data for name, data in inputs.items() if name not in constants}
+
+    @property
     def _site_axes(self) -> tuple[str, ...]:
         """The labels of the site dimensions in Dask's `blockwise`."""
         return tuple(f"site{axis}" for axis in range(len(self.sites.dims)))
@@ -258,7 +284,8 @@ class BlockPlan:
             summed_bytes = sum(self.empty_site[name].nbytes for name in self.sums)
             sites_that_fit = int(_BATCH_BYTES / (self.site_bytes + summed_bytes))
             batch_size = max(1, min(BATCH_SITES, sites_that_fit))
-        return Task(self.work, tuple(self.inputs), self.shared, self.empty_site, batch_size)
+        names = tuple(self._varying_inputs)
+        return Task(self.work, names, self.shared, self._constants, self.empty_site, batch_size)
 
     def _block(self, number: int, region: tuple[slice, ...]) -> Block:
         # The block's sites by their flat index, such as row * columns + column on a grid.
@@ -276,7 +303,7 @@ class BlockPlan:
         site_axes = self._site_axes
         # `blockwise` takes each array followed by the labels of its axes.
         arguments: list[Any] = [self._lazy_blocks(), site_axes]
-        for number, (name, data) in enumerate(self._inputs_sites_first.items()):
+        for number, (name, data) in enumerate(self._varying_inputs.items()):
             site_chunks = () if name in self.shared else self.chunks
             other_count = data.ndim - len(site_chunks)
             other_axes = tuple(f"input{number}_{axis}" for axis in range(other_count))

@@ -27,6 +27,12 @@ class Block:
     def shape(self) -> tuple[int, ...]:
         return tuple(part.stop - part.start for part in self.region)
 
+    @property
+    def groups(self) -> Array:
+        """The groups that the block adds to, in any of the summed outputs."""
+        by_matrix = {id(matrix): groups for groups, matrix in self.weights.values()}
+        return np.unique(np.concatenate(list(by_matrix.values())))
+
 
 @dataclass(frozen=True)
 class BlockResult:
@@ -39,18 +45,20 @@ class BlockResult:
 
 @dataclass(frozen=True)
 class Task:
-    """The part of a `BlockPlan` that travels to a worker: the work, with none of the data."""
+    """The part of a `BlockPlan` that travels to a worker: the work, with no site's data."""
 
     work: Callable[[Arrays], Arrays]
     input_names: tuple[str, ...]
     shared: frozenset[str]
+    constants: Arrays
+    """The shared inputs that are not among `input_names`."""
     empty_site: Arrays
     batch_size: int
 
     def __call__(self, block: Block, *values: Array) -> BlockResult:
         """Do the work on a block, given its part of each input in the order of `input_names`."""
         started = time.perf_counter()
-        inputs = self._flatten_sites(block, values)
+        inputs = self._flatten_sites(block, values) | self.constants
         first_input = inputs[self.input_names[0]]
         other_axes = tuple(range(1, first_input.ndim))
         has_data = np.asarray(~np.isnan(first_input).all(axis=other_axes))
@@ -63,12 +71,15 @@ class Task:
                 weights = _batch_weights(block, rows)
                 for name, result in self.work(self._batch_inputs(inputs, rows)).items():
                     if name in by_site:
-                        by_site[name][as_slice(rows)] = result
+                        # A batch is turned while it is in the processor's cache.
+                        np.moveaxis(by_site[name], -1, 0)[as_slice(rows)] = result
                     else:
                         groups, matrix = weights[name]
                         accumulate(sums[name], groups, matrix, result)
 
-        arrays = {name: _restore_sites(block, array) for name, array in by_site.items()}
+        arrays = {
+            name: array.reshape(array.shape[:-1] + block.shape) for name, array in by_site.items()
+        }
         partial_sums = {name: (block.weights[name][0], total) for name, total in sums.items()}
         return BlockResult(arrays, partial_sums, time.perf_counter() - started)
 
@@ -83,7 +94,7 @@ class Task:
         return inputs
 
     def _allocate(self, block: Block, has_data: Array) -> tuple[Arrays, Arrays]:
-        """Return the outputs by site, filled in where there are no data, and the sums at zero."""
+        """Return the (..., site) outputs, filled in where there are no data, and sums of zero."""
         by_site = {}
         sums = {}
         for name, blank in self.empty_site.items():
@@ -91,8 +102,9 @@ class Task:
                 groups, _ = block.weights[name]
                 sums[name] = np.zeros((len(groups), *blank.shape[1:]))
             else:
-                by_site[name] = np.empty((len(has_data), *blank.shape[1:]), blank.dtype)
-                by_site[name][~has_data] = blank
+                by_site[name] = np.empty((*blank.shape[1:], len(has_data)), blank.dtype)
+                if not has_data.all():
+                    by_site[name][...] = np.moveaxis(blank, 0, -1)
         return by_site, sums
 
     def _batch_inputs(self, inputs: Arrays, rows: Array) -> Arrays:
@@ -108,8 +120,3 @@ def _batch_weights(block: Block, rows: Array) -> dict[str, tuple[Array, Any]]:
     matrices = {id(matrix): matrix for _, matrix in block.weights.values()}
     cut = {key: touched_groups(matrix[:, rows]) for key, matrix in matrices.items()}
     return {name: cut[id(matrix)] for name, (_, matrix) in block.weights.items()}
-
-
-def _restore_sites(block: Block, array: Array) -> Array:
-    """Turn (site, ...) into (..., *site dimensions)."""
-    return np.moveaxis(array, 0, -1).reshape(array.shape[1:] + block.shape)

@@ -8,6 +8,7 @@ that, and xarray neither shows it nor passes it on to stores that users derive f
 import json
 import re
 from collections.abc import Mapping
+from typing import Any
 
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.io.storage.locations import Location
@@ -18,10 +19,12 @@ _ZSTANDARD_SIGNATURE = b"\x28\xb5\x2f\xfd"
 BLOSC_HEADER_BYTES = 16
 
 
-def write_chunk_list(store: Location) -> None:
-    sizes = {file: size for file, size in store.sizes().items() if _CHUNK_FILE.fullmatch(file)}
+def write_chunk_list(store: Location, file_sizes: Mapping[str, int]) -> dict[str, Any]:
+    """List the chunks among a store's files, and return the metadata of the group that does so."""
+    sizes = {file: size for file, size in file_sizes.items() if _CHUNK_FILE.fullmatch(file)}
     group = {"zarr_format": 3, "node_type": "group", "attributes": {"sizes": sizes}}
     (store / GROUP / "zarr.json").write(json.dumps(group))
+    return group
 
 
 def listed_chunks(root_metadata: bytes) -> dict[str, int]:

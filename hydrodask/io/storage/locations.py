@@ -8,10 +8,11 @@ import os
 import re
 import shutil
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -176,6 +177,26 @@ class Location:
                     raise content
                 yield content
 
+    def read_if_there(self, paths: Sequence[str]) -> Iterator[bytes | None]:
+        """Yield the content of files below this folder in turn, and None for one that is absent.
+
+        No file may be empty. Objects are asked for many at a time.
+        """
+        if self.is_local:
+            folder = self.path
+            yield from (_read_if_there(folder / path) for path in paths)
+            return
+        for start in range(0, len(paths), _FILES_AT_ONCE):
+            addresses = [(self / path).address for path in paths[start : start + _FILES_AT_ONCE]]
+            # With a start of 0, S3 is not first asked for the size.
+            for content in self.fs.cat_ranges(addresses, 0, None):
+                if isinstance(content, FileNotFoundError):
+                    yield None
+                elif isinstance(content, Exception):
+                    raise content
+                else:
+                    yield content
+
     def head(self, size: int = 8) -> bytes:
         """Return the first bytes of the file, as they are stored."""
         if self.is_web:
@@ -198,6 +219,16 @@ class Location:
         except BaseException:
             partial.unlink(missing_ok=True)
             raise
+
+    def write_files(self, files: Iterable[tuple[str, bytes]]) -> None:
+        """Write each content to its path below this folder. Objects are sent many at a time."""
+        if self.is_local:
+            for path, content in files:
+                (self / path).write(content)
+            return
+        waiting = iter(files)
+        while batch := list(islice(waiting, _FILES_AT_ONCE)):
+            self.fs.pipe({(self / path).address: content for path, content in batch})
 
     def remove(self) -> None:
         """Remove a file or a whole folder. Of a link, only the link is removed."""
@@ -355,6 +386,13 @@ def _local_sizes(folder: str, strict: bool, prefix: str = "") -> Iterator[tuple[
             else:
                 with suppress(FileNotFoundError):  # It has been removed meanwhile.
                     yield prefix + entry.name, entry.stat().st_size
+
+
+def _read_if_there(file: Path) -> bytes | None:
+    try:
+        return file.read_bytes()
+    except FileNotFoundError:
+        return None
 
 
 def _size_and_times(info: Mapping[str, Any]) -> list[str]:

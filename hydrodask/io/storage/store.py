@@ -12,15 +12,14 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, cast
 
 import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
-import zarr
-from dask.delayed import Delayed
-from zarr.codecs import BloscCodec
+from xarray.conventions import encode_dataset_coordinates
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.blocks import BLOCK_BYTES, tile_shape
@@ -28,11 +27,12 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.sites import Sites
 from hydrodask.core.version import FORMAT_KEY, require_known_format
 from hydrodask.io.storage import zarr_files
-from hydrodask.io.storage.chunk_list import write_chunk_list
+from hydrodask.io.storage.chunk_list import GROUP, write_chunk_list
 from hydrodask.io.storage.conventions import with_cf_metadata, without_crs_and_bounds
 from hydrodask.io.storage.copying import copy_store
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.zarr_access import store_for_reading, store_for_writing
+from hydrodask.io.storage.stored_array import StoredArray, read_layout
+from hydrodask.io.storage.zarr_access import store_for_reading
 
 COMPLETE_KEY = "hydrodask_complete"
 # A tile is the sites that are stored in one chunk. It has at most so many.
@@ -82,13 +82,11 @@ def _write_all_chunks(dataset: xr.Dataset, place: Location, compute: Compute, ac
         chunks[name], task_chunks = stored_chunks(array, across)
         if array.chunks:
             dataset[name] = array.chunk(task_chunks)
-    is_in_memory = all(variable.chunks is None for variable in dataset.variables.values())
-    if is_in_memory and place.is_local and dataset.nbytes <= SMALL_BYTES:
-        # With nothing lazy, the layout is the whole store, and this is much quicker.
-        place.remove()
-        write_layout(dataset, place, chunks)
-    else:
-        compute(create_store(dataset, place, chunks))
+    place.remove()
+    unfilled = write_layout(dataset, place, chunks)
+    if unfilled:
+        sources = [dataset[name].data for name in unfilled]
+        compute(da.store(sources, list(unfilled.values()), lock=False, compute=False))
 
 
 def _write_changed_chunks(
@@ -100,14 +98,16 @@ def _write_changed_chunks(
     """
     (name,) = dataset.data_vars
     array = dataset[name]
-    chunks = _reusable_chunks(array, open_store(earlier.place))
+    chunks = _reusable_chunks(array, open_input_store(earlier.place))
     if chunks is None:
         return False
     layout_only = dataset.copy(data={name: da.empty_like(array.data, chunks=-1)})
-    create_store(layout_only, place, {name: chunks})
+    place.remove()
+    stored = write_layout(layout_only, place, {name: chunks})[str(name)]
     source = earlier.place / str(name)
     target = place / str(name)
-    if _chunk_format(source) != _chunk_format(target):
+    is_format_3 = (source / zarr_files.METADATA_FILE).exists()
+    if not is_format_3 or _chunk_format(source) != _chunk_format(target):
         return False
 
     # A shared chunk may be the earlier store's own file, so none is ever written to.
@@ -120,7 +120,6 @@ def _write_changed_chunks(
 
     spans = [slice(row * steps_in_chunk, (row + 1) * steps_in_chunk) for row in changed_rows]
     if spans:
-        stored: Any = zarr.open_array(store_for_writing(target), mode="r+", zarr_format=3)
         parts = [array.data[span].rechunk(chunks) for span in spans]
         regions = [(span,) for span in spans]
         compute(da.store(parts, [stored] * len(parts), lock=False, regions=regions, compute=False))
@@ -153,74 +152,45 @@ def _chunk_format(array: Location) -> dict[str, Any]:
     return {key: value for key, value in metadata.items() if key not in ("shape", "attributes")}
 
 
-def create_store(
-    dataset: xr.Dataset, place: Location, chunks: Mapping[Any, tuple[int, ...]]
-) -> Delayed:
-    """Write the layout and what is in memory; return the delayed write of the rest."""
-    dataset = with_cf_metadata(dataset).assign_attrs({COMPLETE_KEY: False})
-    place.remove()
-    with _without_zarr_warnings():
-        return dataset.to_zarr(
-            store_for_writing(place),
-            mode="w-",
-            zarr_format=3,
-            consolidated=False,
-            encoding=_encoding(dataset, chunks),
-            compute=False,
-        )
-
-
 def write_layout(
     dataset: xr.Dataset, place: Location, chunks: Mapping[Any, tuple[int, ...]]
-) -> None:
-    """Write the layout of lazy variables that `write_tile` will fill. Tiles in place stay."""
-    dataset = with_cf_metadata(dataset).assign_attrs({COMPLETE_KEY: False})
-    for file, content in zarr_files.encode_dataset(dataset, chunks):
-        (place / file).write(content)
+) -> dict[str, StoredArray]:
+    """Write all of a store but the values of its lazy variables, and return those, to be filled.
 
-
-def _encoding(
-    dataset: xr.Dataset, chunks: Mapping[Any, tuple[int, ...]]
-) -> dict[Any, dict[str, Any]]:
-    encoding: dict[Any, dict[str, Any]] = {}
-    for name, variable in dataset.variables.items():
-        encoding[name] = {"chunks": chunks[name]} if chunks.get(name) else {}
-        if variable.dtype.kind in "fiub":
-            encoding[name]["compressors"] = BloscCodec(**zarr_files.BLOSC_SETTINGS)
-        if variable.dtype.kind == "f":
-            # A chunk that was never written must read as missing, not as a dry month.
-            encoding[name]["fill_value"] = np.nan
-            if name in dataset.dims:
-                encoding[name]["_FillValue"] = None
-    return encoding
-
-
-def write_tile(
-    place: Location, name: str, values: Array, tile: tuple[int, ...], tile_index: tuple[int, ...]
-) -> tuple[str, int]:
-    """Write one chunk of an array that is cut along its sites alone, which come last.
-
-    `tile` is the chunk's shape along the sites, and `tile_index` its place there. It returns the
-    chunk's file below `place`, and its size.
+    A variable that is not in `chunks` is one chunk. Chunks that are in place already stay.
     """
-    leading_shape = values.shape[: values.ndim - len(tile)]
-    content = zarr_files.encode_chunk(values, leading_shape + tile)
-    file = zarr_files.chunk_file(name, (0,) * len(leading_shape) + tile_index)
-    (place / file).write(content)
-    return file, len(content)
+    dataset = with_cf_metadata(dataset).assign_attrs({COMPLETE_KEY: False})
+    variables, attrs = encode_dataset_coordinates(dataset)
+    (place / zarr_files.METADATA_FILE).write(zarr_files.encode_group(attrs))
+    metadata_files = []
+    chunk_files = []
+    unfilled = {}
+    for name, variable in variables.items():
+        chunk_shape = chunks.get(name) or tuple(max(size, 1) for size in variable.shape)
+        metadata = zarr_files.encode_array(variable, chunk_shape, is_axis=name in dataset.dims)
+        metadata_files.append((f"{name}/{zarr_files.METADATA_FILE}", metadata))
+        array = StoredArray(place, str(name), variable.shape, chunk_shape, variable.dtype)
+        if variable.chunks and chunks.get(name):
+            unfilled[array.name] = array
+        else:
+            whole = tuple(slice(0, size) for size in variable.shape)
+            chunk_files.append(array.encode(whole, variable.values))
+    place.write_files(chain(metadata_files, *chunk_files))
+    return unfilled
 
 
 def mark_complete(place: Location) -> None:
     """List a store's chunks, mark it complete, and consolidate its metadata."""
-    write_chunk_list(place)
-    suffix = f"/{zarr_files.METADATA_FILE}"
     # An array that the listing passed over would be lost to every reader.
     found = place.sizes(strict=True)
+    suffix = f"/{zarr_files.METADATA_FILE}"
     sizes = {file: size for file, size in found.items() if file.endswith(suffix)}
     members = {
         file.removesuffix(suffix): json.loads(content)
         for file, content in zip(sizes, place.read_files(sizes), strict=True)
     }
+    members[GROUP] = write_chunk_list(place, found)
+    members = dict(sorted(members.items()))
     root_file = place / zarr_files.METADATA_FILE
     root = json.loads(root_file.read())
     root["attributes"][COMPLETE_KEY] = True
@@ -229,19 +199,15 @@ def mark_complete(place: Location) -> None:
 
 def open_input_store(place: Location) -> xr.Dataset:
     """Open any Zarr store lazily, without Dask. One of ours must have all its chunks."""
-    with place.access():
-        return _open(store_for_reading(place), place)
+    with place.access(), _without_zarr_warnings():
+        dataset = xr.open_zarr(store_for_reading(place), chunks=None, decode_times=time_decoder())
+        return checked_dataset(dataset, place)
 
 
 def open_store(place: Location) -> xr.Dataset:
-    """Open a store in the work folder that this run holds, without checking its chunks."""
-    with place.access():
-        return _open(place.address, place)
-
-
-def _open(source: Any, place: Location) -> xr.Dataset:
-    with _without_zarr_warnings():
-        dataset: xr.Dataset = xr.open_zarr(source, chunks=None, decode_times=time_decoder())
+    """Open a store that this run wrote in its work folder, lazily and without Dask."""
+    with place.access(), _without_zarr_warnings():
+        dataset = xr.decode_cf(read_layout(place), decode_times=time_decoder())
     return checked_dataset(dataset, place)
 
 

@@ -1,4 +1,4 @@
-"""The Zarr store objects for a place: to write there, or to read what another run may replace."""
+"""The Zarr store object for a place, which notices if another run replaces what is read."""
 
 import asyncio
 from contextlib import suppress
@@ -17,10 +17,6 @@ from hydrodask.io.storage.locations import BEING_REPLACED_ADVICE, Location
 # A store on the web, of another program or of an early release has no version that we can tell.
 _UNKNOWN_VERSION = "unknown"
 _NO_STORE = "none"
-
-
-def store_for_writing(place: Location) -> Store | str:
-    return place.address if place.is_local else _LiteralNameStore.from_url(place.address)
 
 
 def store_for_reading(place: Location) -> "_GuardedStore":
@@ -160,14 +156,3 @@ class _GuardedStore(WrapperStore[Store]):
                 f"{self.place} was replaced while it was being read, as by an append. Nothing "
                 "has been made from a mix of the two. Run again to read it as it is now."
             )
-
-
-class _LiteralNameStore(FsspecStore):
-    """A store on object storage whose path may have brackets in it.
-
-    Zarr deletes each empty chunk, by a call that would take them for a pattern.
-    """
-
-    async def delete(self, key: str) -> None:
-        with suppress(FileNotFoundError):
-            await self.fs._rm_file(f"{self.path}/{key}")

@@ -1,4 +1,4 @@
-"""Encodes a dataset as the files of a Zarr store of format 3, just as xarray and Zarr would.
+"""The files of a Zarr store of format 3, encoded and decoded just as xarray and Zarr would.
 
 Those pass each array between threads several times. For a bulletin's many small arrays that
 takes far longer than the encoding. A test holds these files to the libraries' own.
@@ -6,17 +6,16 @@ takes far longer than the encoding. A test holds these files to the libraries' o
 
 import base64
 import json
-import math
 import struct
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numcodecs
 import numpy as np
 import xarray as xr
-from xarray.conventions import encode_dataset_coordinates
 
 from hydrodask.core.arrays import Array
+from hydrodask.io.storage.chunk_list import blosc_size
 
 METADATA_FILE = "zarr.json"
 BLOSC_SETTINGS: dict[str, Any] = {"cname": "lz4", "clevel": 3, "shuffle": "shuffle"}
@@ -26,22 +25,9 @@ _TEXT = "T"
 _FILL_VALUES = {"f": np.nan, "i": 0, "u": 0, "b": False, _TEXT: ""}
 
 
-def encode_dataset(
-    dataset: xr.Dataset, chunks: Mapping[Any, tuple[int, ...]]
-) -> Iterator[tuple[str, bytes]]:
-    """Yield the path and content of each file. A lazy variable gets its metadata alone.
-
-    The dataset holds only numbers and text. A variable that is not in `chunks` is one chunk.
-    """
-    variables, attrs = encode_dataset_coordinates(dataset)
-    yield METADATA_FILE, _encode_json({"attributes": attrs, "zarr_format": 3, "node_type": "group"})
-    for name, variable in variables.items():
-        chunk_shape = chunks.get(name) or tuple(max(size, 1) for size in variable.shape)
-        metadata = _array_metadata(variable, chunk_shape, is_axis=name in dataset.dims)
-        yield f"{name}/{METADATA_FILE}", _encode_json(metadata)
-        if variable.chunks is None:
-            for index, values in _chunks_with_data(variable.values, chunk_shape):
-                yield chunk_file(str(name), index), encode_chunk(values, chunk_shape)
+def encode_group(attrs: Mapping[Any, Any]) -> bytes:
+    """Return the metadata of a store that is not yet consolidated."""
+    return _encode_json({"attributes": attrs, "zarr_format": 3, "node_type": "group"})
 
 
 def chunk_file(name: str, index: tuple[int, ...]) -> str:
@@ -51,11 +37,46 @@ def chunk_file(name: str, index: tuple[int, ...]) -> str:
 
 def encode_chunk(values: Array, chunk_shape: tuple[int, ...]) -> bytes:
     """Return the content of a chunk's file. A chunk at the array's edge is filled up."""
-    chunk = np.full(chunk_shape, _FILL_VALUES[values.dtype.kind], values.dtype)
-    chunk[tuple(slice(size) for size in values.shape)] = values
+    if values.shape == chunk_shape:
+        chunk = np.asarray(values, order="C")
+    else:
+        chunk = empty_chunk(chunk_shape, values.dtype)
+        chunk[tuple(slice(size) for size in values.shape)] = values
     if chunk.dtype.kind == _TEXT:
         return bytes(numcodecs.Zstd().encode(numcodecs.VLenUTF8().encode(chunk.astype(object))))
     return bytes(_BLOSC.encode(chunk.astype(chunk.dtype.newbyteorder("<"), copy=False)))
+
+
+def decode_chunk(content: bytes, chunk_shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """Return the values of a chunk that `encode_chunk` wrote."""
+    if dtype.kind == _TEXT:
+        texts = numcodecs.VLenUTF8().decode(numcodecs.Zstd().decode(content))
+        return np.asarray(texts, dtype).reshape(chunk_shape)
+    chunk = np.empty(chunk_shape, dtype.newbyteorder("<"))
+    _BLOSC.decode(content, out=chunk.reshape(-1))
+    return chunk.astype(dtype, copy=False)
+
+
+def is_cut_short(content: bytes, dtype: np.dtype[Any]) -> bool:
+    """Tell whether a chunk of numbers lacks its end. Blosc would read on, into whatever follows."""
+    return dtype.kind != _TEXT and len(content) < blosc_size(content)
+
+
+def empty_chunk(chunk_shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """Return what a chunk reads as if it has no file."""
+    return np.full(chunk_shape, _FILL_VALUES[dtype.kind], dtype)
+
+
+def holds_nothing(values: Array) -> bool:
+    """Tell whether these values are all what `empty_chunk` has, and so need no file."""
+    # As a rule the first value settles it.
+    first = values[*[slice(1)] * values.ndim, ...]
+    return _is_fill(first) and _is_fill(values)
+
+
+def _is_fill(values: Array) -> bool:
+    kind = values.dtype.kind
+    return bool(np.all(np.isnan(values) if kind == "f" else values == _FILL_VALUES[kind]))
 
 
 def encode_consolidated(root: Mapping[str, Any], members: Mapping[str, Any]) -> bytes:
@@ -72,26 +93,8 @@ def _with_members(group: Mapping[str, Any], members: Mapping[str, Any]) -> dict[
     return {**group, "consolidated_metadata": consolidated}
 
 
-def _chunks_with_data(
-    values: Array, chunk_shape: tuple[int, ...]
-) -> Iterator[tuple[tuple[int, ...], Array]]:
-    """Yield the index and values of each chunk that holds more than the fill value."""
-    counts = [math.ceil(size / side) for size, side in zip(values.shape, chunk_shape, strict=True)]
-    for index in np.ndindex(*counts):
-        region: list[Any] = [
-            slice(at * side, (at + 1) * side) for at, side in zip(index, chunk_shape, strict=True)
-        ]
-        # The ellipsis keeps a scalar an array.
-        part = values[*region, ...]
-        kind = part.dtype.kind
-        is_fill = np.isnan(part) if kind == "f" else part == _FILL_VALUES[kind]
-        if not np.all(is_fill):
-            yield index, part
-
-
-def _array_metadata(
-    variable: xr.Variable, chunk_shape: tuple[int, ...], is_axis: bool
-) -> dict[str, Any]:
+def encode_array(variable: xr.Variable, chunk_shape: tuple[int, ...], is_axis: bool) -> bytes:
+    """Return the metadata of a variable that holds numbers or text."""
     kind = variable.dtype.kind
     attrs = dict(variable.attrs)
     if kind == "f" and not is_axis:
@@ -99,7 +102,7 @@ def _array_metadata(
     if kind == "f" and "_FillValue" in attrs:
         # JSON has no NaN, so xarray keeps the number's bytes.
         attrs["_FillValue"] = base64.b64encode(struct.pack("<d", attrs["_FillValue"])).decode()
-    return {
+    metadata = {
         "shape": variable.shape,
         "data_type": "string" if kind == _TEXT else variable.dtype.name,
         "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": chunk_shape}},
@@ -112,6 +115,21 @@ def _array_metadata(
         "node_type": "array",
         "storage_transformers": [],
     }
+    return _encode_json(metadata)
+
+
+def array_dtype(metadata: Mapping[str, Any]) -> np.dtype[Any]:
+    """Return the type of an array's values, from what `encode_array` wrote."""
+    name = metadata["data_type"]
+    return np.dtypes.StringDType() if name == "string" else np.dtype(name)
+
+
+def array_attrs(metadata: Mapping[str, Any]) -> dict[str, Any]:
+    """Return an array's attributes, from what `encode_array` wrote."""
+    attrs = dict(metadata["attributes"])
+    if array_dtype(metadata).kind == "f" and "_FillValue" in attrs:
+        (attrs["_FillValue"],) = struct.unpack("<d", base64.b64decode(attrs["_FillValue"]))
+    return attrs
 
 
 def _codecs(dtype: np.dtype[Any]) -> list[dict[str, Any]]:

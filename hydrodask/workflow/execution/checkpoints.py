@@ -6,7 +6,7 @@ files and their sizes. A rerun skips a block only if all of them are still there
 
 import io
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,16 +15,14 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from hydrodask.core.blocks import (
-    Block,
-    BlockPlan,
-    BlockResult,
-    PartialSums,
-    add_in_batches,
-    add_partial_sums,
-)
+from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.blocks import Block, BlockPlan, BlockResult, PartialSums
+from hydrodask.core.blocks.partial_sums import add_in_batches, add_partial_sums, sums_for_groups
+from hydrodask.core.errors import RunError
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.store import mark_complete, write_layout, write_tile
+from hydrodask.io.storage.store import mark_complete, write_layout
+from hydrodask.io.storage.stored_array import StoredArray
+from hydrodask.workflow.workers.overlap import while_waiting
 
 STORE = "store.zarr"
 _SECONDS_KEY = "seconds of computing"
@@ -36,7 +34,7 @@ class Checkpoint:
 
     folder: Location
     add_up: bool = True
-    """Whether to add up the blocks' partial sums. If not, they are left for `read_partial_sums`."""
+    """Whether to add up the blocks' partial sums. If not, they are left to be read from here."""
 
     @property
     def store(self) -> Location:
@@ -53,19 +51,16 @@ class Checkpoint:
         `compute` takes the delayed result, and the tasks by which to show progress. `extras` are
         stored beside the outputs. Returns the plan's sums, and statistics for the run's log.
         """
+        finished = self._finished_blocks(len(plan.blocks))
         # The layout is written on resuming too, since no mark vouches for it.
-        self._write_layout(plan, extras)
-        sizes = self.folder.sizes()
-        finished = {
-            block.number for block in plan.blocks if self.is_finished(block.number, sizes.get)
-        }
-        writer = _BlockWriter(self.folder, _tile_shape(plan), self.add_up)
+        writer = _BlockWriter(self, self._write_layout(plan, extras))
         block_tasks = plan.tasks(writer) if len(finished) < len(plan.blocks) else []
         sums_tasks = []
         unfinished_tasks = []
+        load = dask.delayed(self.load, pure=True)
         for number in range(len(plan.blocks)):
             if number in finished:
-                sums_tasks.append(dask.delayed(writer.load, pure=True)(number))
+                sums_tasks.append(load(number))
             else:
                 sums_tasks.append(block_tasks[number])
                 unfinished_tasks.append(block_tasks[number])
@@ -85,18 +80,49 @@ class Checkpoint:
         return plan.label(totals), statistics
 
     def read_partial_sums(self, number: int) -> PartialSums:
-        """Read a finished block's partial sums, as `_encode_sums` wrote them."""
-        content = (self.folder / _sums_file(number)).read()
-        partial_sums = {}
-        with np.load(io.BytesIO(content)) as saved:
-            for index, name in enumerate(saved["names"]):
-                groups = saved[f"arr_{2 * index}"]
-                values = saved[f"arr_{2 * index + 1}"]
-                partial_sums[str(name)] = (groups, values)
-        return partial_sums
+        """Read a finished block's partial sums."""
+        return next(self._read_sums_files([_sums_file(number)]))
 
-    def _write_layout(self, plan: BlockPlan, extras: Mapping[Any, xr.DataArray]) -> None:
-        """Write the store's metadata, coordinates and extras, for the workers to fill in."""
+    def read_sums(self, groups: Array, block_numbers: Iterable[int]) -> Arrays:
+        """Return the sums of some groups, from the finished blocks that touch them."""
+        files = [_sums_file(number) for number in block_numbers]
+        return sums_for_groups(self._read_sums_files(files), groups)
+
+    def _read_sums_files(self, files: list[str]) -> Iterator[PartialSums]:
+        for content in self.folder.read_if_there(files):
+            if content is None:
+                raise RunError(f"{self.folder} has lost some of its files. Run again to resume.")
+            yield _decode_sums(content)
+
+    def load(self, number: int) -> PartialSums:
+        """Return what the task of a block returns, for one that is finished and takes no time."""
+        partial_sums = self.read_partial_sums(number) if self.add_up else {}
+        return partial_sums | _seconds_as_sum(0)
+
+    def is_finished(self, number: int) -> bool:
+        """Return whether a block has its mark, and all the files that the mark lists."""
+        (mark,) = self.folder.read_if_there([_mark_file(number)])
+        return _is_whole(mark, self._file_size)
+
+    def _finished_blocks(self, count: int) -> set[int]:
+        """Return the numbers of the blocks that are finished, from one listing of the folder."""
+        sizes = self.folder.sizes()
+        marked = [number for number in range(count) if sizes.get(_mark_file(number))]
+        marks = self.folder.read_if_there([_mark_file(number) for number in marked])
+        pairs = zip(marked, marks, strict=True)
+        return {number for number, mark in pairs if _is_whole(mark, sizes.get)}
+
+    def _file_size(self, file: str) -> int | None:
+        try:
+            return int(self.folder.fs.size((self.folder / file).address))
+        except FileNotFoundError:
+            return None
+
+    def _write_layout(
+        self, plan: BlockPlan, extras: Mapping[Any, xr.DataArray]
+    ) -> dict[str, StoredArray]:
+        """Write the store's metadata, coordinates and extras, and return the arrays to fill in."""
+        tile = tuple(sizes[0] for sizes in plan.chunks)
         blanks = {}
         chunks = {}
         for name in plan.site_outputs:
@@ -106,72 +132,57 @@ class Checkpoint:
             blanks[name] = da.empty(
                 shape_per_site + plan.sites.shape, chunks=-1, dtype=empty_site.dtype, name=name
             )
-            chunks[name] = tuple(max(size, 1) for size in shape_per_site) + _tile_shape(plan)
-        if blanks:
-            write_layout(plan.label(blanks).assign(extras), self.store, chunks)
-
-    def is_finished(self, number: int, file_size: Callable[[str], int | None]) -> bool:
-        """Return whether a block has its mark, and every file in the mark has the listed size.
-
-        `file_size` gives the size of a file below the folder, or None if it is not there.
-        """
-        mark = _mark_file(number)
-        if file_size(mark) is None:
-            return False
-        try:
-            listed_sizes = json.loads((self.folder / mark).read())
-        except ValueError:
-            return False
-        return all(file_size(file) == size for file, size in listed_sizes.items())
+            chunks[name] = tuple(max(size, 1) for size in shape_per_site) + tile
+        if not blanks:
+            return {}
+        return write_layout(plan.label(blanks).assign(extras), self.store, chunks)
 
 
 @dataclass(frozen=True)
 class _BlockWriter:
     """Computes one block on a worker, and writes its chunks, its partial sums and then its mark."""
 
-    folder: Location
-    tile: tuple[int, ...]
-    add_up: bool
+    checkpoint: Checkpoint
+    arrays: Mapping[str, StoredArray]
 
     def __call__(self, block: Block, work: Callable[[], BlockResult]) -> PartialSums:
         """Return the seconds that the block took, and its partial sums if they are to be added."""
+        checkpoint = self.checkpoint
         # Dask runs a task again when the worker that held its partial sums is lost.
-        if Checkpoint(self.folder).is_finished(block.number, self._file_size):
-            return self.load(block.number)
+        if checkpoint.is_finished(block.number):
+            return checkpoint.load(block.number)
         result = work()
 
-        tile_index = tuple(
-            part.start // size for part, size in zip(block.region, self.tile, strict=True)
-        )
-        sizes = {}
-        for name, values in result.arrays.items():
-            if values.size:
-                file, size = write_tile(self.folder / STORE, name, values, self.tile, tile_index)
-                sizes[f"{STORE}/{file}"] = size
-        sums_file = _sums_file(block.number)
-        content = _encode_sums(result.partial_sums)
-        (self.folder / sums_file).write(content)
-        sizes[sums_file] = len(content)
-        (self.folder / _mark_file(block.number)).write(json.dumps(sizes))
+        files = dict(self._encode_outputs(block, result))
+        files[_sums_file(block.number)] = _encode_sums(result.partial_sums)
+        sizes = {file: len(content) for file, content in files.items()}
+        with while_waiting(checkpoint.folder):
+            checkpoint.folder.write_files(files.items())
+            (checkpoint.folder / _mark_file(block.number)).write(json.dumps(sizes))
 
-        partial_sums = result.partial_sums if self.add_up else {}
+        partial_sums = result.partial_sums if checkpoint.add_up else {}
         return partial_sums | _seconds_as_sum(result.seconds)
 
-    def load(self, number: int) -> PartialSums:
-        """Return the same for a block that is already finished, which takes no time."""
-        partial_sums = Checkpoint(self.folder).read_partial_sums(number) if self.add_up else {}
-        return partial_sums | _seconds_as_sum(0)
-
-    def _file_size(self, file: str) -> int | None:
-        try:
-            return int(self.folder.fs.size((self.folder / file).address))
-        except FileNotFoundError:
-            return None
+    def _encode_outputs(self, block: Block, result: BlockResult) -> Iterator[tuple[str, bytes]]:
+        """Yield the path and content of each chunk, and free each output as it is encoded."""
+        while result.arrays:
+            name, values = result.arrays.popitem()
+            other_sizes = values.shape[: values.ndim - len(block.region)]
+            region = (*(slice(0, size) for size in other_sizes), *block.region)
+            for file, content in self.arrays[name].encode(region, values):
+                yield f"{STORE}/{file}", content
 
 
-def _tile_shape(plan: BlockPlan) -> tuple[int, ...]:
-    """Return the sites in a full block, along each dimension of sites."""
-    return tuple(sizes[0] for sizes in plan.chunks)
+def _is_whole(mark: bytes | None, file_size: Callable[[str], int | None]) -> bool:
+    """Return whether there is a mark, and every file in it has the listed size.
+
+    `file_size` gives the size of a file below the checkpoint's folder, or None if it is not there.
+    """
+    try:
+        listed_sizes = json.loads(mark or b"")
+    except ValueError:
+        return False
+    return all(file_size(file) == size for file, size in listed_sizes.items())
 
 
 def _mark_file(number: int) -> str:
@@ -179,17 +190,22 @@ def _mark_file(number: int) -> str:
 
 
 def _sums_file(number: int) -> str:
-    return f"marks/{number}.npz"
+    return f"marks/{number}.sums"
 
 
 def _encode_sums(partial_sums: PartialSums) -> bytes:
-    """Return an .npz file that holds the names, and each sum's groups and values in turn."""
-    arrays = []
-    for groups, values in partial_sums.values():
-        arrays += [groups, values]
+    """Return the names, and then each sum's groups and values in turn, as NumPy saves arrays."""
     buffer = io.BytesIO()
-    np.savez(buffer, *arrays, names=list(partial_sums))
+    np.save(buffer, list(partial_sums))
+    for groups, values in partial_sums.values():
+        np.save(buffer, groups)
+        np.save(buffer, values)
     return buffer.getvalue()
+
+
+def _decode_sums(content: bytes) -> PartialSums:
+    buffer = io.BytesIO(content)
+    return {str(name): (np.load(buffer), np.load(buffer)) for name in np.load(buffer)}
 
 
 def _seconds_as_sum(seconds: float) -> PartialSums:

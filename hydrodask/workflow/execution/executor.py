@@ -18,7 +18,7 @@ from dask.highlevelgraph import HighLevelGraph
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.blocks import BlockPlan, PartialSumsSource
-from hydrodask.core.execution import Executor, Result
+from hydrodask.core.execution import Executor, Result, SumsPart
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import EarlierStore, open_lazily, open_store, write_store
 from hydrodask.workflow.execution.checkpoints import STORE, Checkpoint
@@ -28,6 +28,7 @@ from hydrodask.workflow.workers.engine import TaskEngine
 
 # Each task's figures, a few megabytes, travel in the graph.
 _TASKS_AT_ONCE = 16
+_GROUPS_IN_A_PART = 256
 # `Destination` recognises a step's folder by this many hexadecimal digits at its end.
 _DIGEST_DIGITS = 12
 _MOST_STEP_LETTERS = 32
@@ -43,19 +44,33 @@ class JobExecutor(Executor):
     log: RunLog
     stores: dict[str, Location] = field(default_factory=dict)
     """Where each step last put its outputs."""
+    checkpoints: dict[str, Checkpoint] = field(default_factory=dict)
+    """The last checkpoint of each step."""
     used_folders: set[str] = field(default_factory=set)
     """The names of this run's folders in `work`."""
 
     def run(
-        self, step: str, plan: BlockPlan, extras: Mapping[Any, xr.DataArray] | None = None
+        self,
+        step: str,
+        plan: BlockPlan,
+        extras: Mapping[Any, xr.DataArray] | None = None,
+        with_sums: bool = True,
     ) -> xr.Dataset:
         """Finish the plan's checkpoint, and return its stored outputs, lazily, with its sums."""
-        checkpoint, sums = self._run_checkpoint(step, plan, extras)
+        checkpoint, sums = self._run_checkpoint(step, plan, extras, add_up=with_sums)
         if not plan.site_outputs:
             return sums
         self.stores[step] = checkpoint.store
         outputs = open_lazily(checkpoint.store)
-        return outputs.assign({name: sums[name].variable for name in plan.sums})
+        return outputs.assign({name: sums[name].variable for name in sums.data_vars})
+
+    def sums_in_parts(self, step: str, plan: BlockPlan, outputs: xr.Dataset) -> list[SumsPart]:
+        """Return parts that read the checkpoint, so that the sums never pass through here."""
+        read_sums = self.checkpoints[step].read_sums
+        return [
+            SumsPart(groups, partial(read_sums, groups, block_numbers))
+            for groups, block_numbers in plan.neighbourhoods(_GROUPS_IN_A_PART)
+        ]
 
     def readable(self, step: str, outputs: xr.Dataset) -> xr.Dataset:
         """Return the step's store opened without Dask, in which every part would cost a graph."""
@@ -136,6 +151,7 @@ class JobExecutor(Executor):
             checkpoint = Checkpoint(folder, add_up)
             sums, statistics = checkpoint.complete(plan, partial(self.compute, step), extras or {})
         self.log.add_blocks(step, statistics)
+        self.checkpoints[step] = checkpoint
         return checkpoint, sums
 
     def _step_folder(self, step: str, depends_on: object) -> Location:

@@ -139,34 +139,34 @@ class TaskEngine(ExitStack):
             return "this process"
         return f"{self.worker_count()} workers at {redacted(self.client.scheduler.address)}"
 
-    def compute(
-        self, result: object, parts: Sequence[object], advance: Callable[[], None]
-    ) -> object:
+    def compute(self, result: object, parts: Sequence[Any], advance: Callable[[], None]) -> object:
         """Return the value of a delayed `result`, and call `advance` as each of `parts` ends.
 
         If `result` is a list, its items come straight here, and are never together on a worker.
         """
-        # A tick is an empty task that depends on one part, and so shows when that has ended.
-        ticks = [dask.delayed(_nothing)(part) for part in parts]
         if self.client is None:
-            return _compute_on_threads(result, ticks, advance)
+            return _compute_on_threads(result, parts, advance)
         if isinstance(result, list):
-            return self._compute_on_cluster(result, ticks, advance)
-        return self._compute_on_cluster([result], ticks, advance)[0]
+            return self._compute_on_cluster(result, parts, advance)
+        return self._compute_on_cluster([result], parts, advance)[0]
 
     def _compute_on_cluster(
-        self, results: list[Any], ticks: list[Any], advance: Callable[[], None]
+        self, results: list[Any], parts: Sequence[Any], advance: Callable[[], None]
     ) -> list[object]:
-        """Return the value of each of `results`, and call `advance` as each tick ends."""
+        """Return the value of each of `results`, and call `advance` as each of `parts` ends."""
         with self._explain_failures():
-            futures = self.client.compute([*results, *ticks])
-            tick_keys = {future.key for future in futures[len(results) :]}
+            futures = self.client.compute([*results, *parts])
+            result_keys = {future.key for future in futures[: len(results)]}
+            part_keys = {future.key for future in futures[len(results) :]}
             try:
-                for future in self._as_completed(futures):
+                for future in self._as_completed(list(set(futures))):
                     if future.status in ("error", "cancelled"):
                         future.result()  # This raises the task's error.
-                    if future.key in tick_keys:
+                    if future.key in part_keys:
                         advance()
+                    if future.key not in result_keys:
+                        # Its worker may drop the value, once the results are done with it.
+                        future.release()
                 return self._fetch_values(futures[: len(results)])
             finally:
                 # A traceback would keep them alive, and their tasks running.
@@ -306,7 +306,12 @@ class TaskEngine(ExitStack):
             )
         try:
             client = Client(
-                target, timeout=settings.timeout, security=security, set_as_default=False
+                target,
+                timeout=settings.timeout,
+                security=security,
+                set_as_default=False,
+                # Elsewhere a firewall may hide the workers, so results come by the scheduler.
+                direct_to_workers=self.is_local,
             )
         except (OSError, ValueError, TypeError, RuntimeError) as error:
             tls_advice = ", and tls_ca and tls_cert" if str(target).startswith("tls") else ""
@@ -330,15 +335,17 @@ def explain_memory_errors() -> Iterator[None]:
         ) from None
 
 
-def _compute_on_threads(result: object, ticks: list[Any], advance: Callable[[], None]) -> object:
-    tick_keys = {tick.key for tick in ticks}
+def _compute_on_threads(
+    result: object, parts: Sequence[Any], advance: Callable[[], None]
+) -> object:
+    part_keys = {part.key for part in parts}
 
     def after_task(key: object, *_: object) -> None:
-        if key in tick_keys:
+        if key in part_keys:
             advance()
 
     with Callback(posttask=after_task):
-        return dask.compute(result, *ticks, scheduler="threads")[0]
+        return dask.compute(result, scheduler="threads")[0]
 
 
 def _close_client(client: Any) -> None:
@@ -356,7 +363,3 @@ def _silence_logs() -> Iterator[None]:
         yield
     finally:
         logging.disable(previous_level)
-
-
-def _nothing(_: object) -> None:
-    return None

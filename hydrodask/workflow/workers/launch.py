@@ -32,8 +32,15 @@ LOOPBACK = "127.0.0.1"
 _LOOPBACK_ANY_PORT = f"{LOOPBACK}:0"
 _DASK_CONFIG = {
     **{f"distributed.nanny.pre-spawn-environ.{name}": size for name, size in MALLOC.items()},
-    # Sampling every worker's stack a hundred times a second serves only the dashboard.
+    # These samples of stacks, loads and delays serve only the dashboard. The scheduler and every
+    # nanny take them in this process, up to a hundred times a second.
     "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.system-monitor.disk": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    # A block takes about this long, and its memory is bounded.
+    "distributed.worker.memory.monitor-interval": "500ms",
 }
 # A worker needs about 1 GB, and Dask pauses one at 80% of its share.
 _WORKER_BYTES = 1.5e9
