@@ -1,14 +1,13 @@
-"""The whole bulletin job by the clock, beside the released versions: two workers, one job file.
+"""The whole bulletin job beside the last release: one job file, two workers, taking turns.
 
-Usage: bulletin_speed.py [ROUNDS]. Each figure is the best of the rounds, which take turns.
+A time is the best of the rounds, and a peak of memory is their median.
 """
 
-import json
+import argparse
 import shutil
-import sys
+import statistics
 import tempfile
 import time
-from collections import defaultdict
 from pathlib import Path
 
 import common
@@ -16,59 +15,117 @@ import scaling
 import xarray as xr
 
 OCEAN = f"[ocean]\nfiles = '{common.data('ocean/ersstv5.nc')}'\n"
-JAVA = f"""as_of = '2019-06'
+JAVA = f"""as_of = '{scaling.MONTH}'
 data.files = '{common.data("java/chirps_monthly.nc")}'
 basins = {{ file = '{common.data("java/bengawan_solo_basins.geojson")}', name = 'NAMA_DAS' }}
 {scaling.INDICES}"""
 
 
-def seconds_of(job, tree):
+# How many times as fast as the last release each size must be. Any other must be no slower.
+LEAST_SPEED_UP = {"50000": 1.5, "500000": 1.8}
+LIMIT_AIM = 3
+
+
+def run_tree(job, tree):
     shutil.rmtree(job.parent / "out", ignore_errors=True)
-    return common.clocked("run", job, "--workers", 2, tree=tree)
+    return common.measure("run", job, "--workers", 2, tree=tree)
 
 
-def limit(rain, results, folder):
+def write_job(folder, size):
+    """Write job.toml for Java or for a number of cells, and return the file of its rain."""
+    if size == "java":
+        (folder / "job.toml").write_text(JAVA)
+        return common.data("java/chirps_monthly.nc")
+    scaling.write_job(folder, int(size))
+    return folder / "rain.nc"
+
+
+def read_and_write_limit(rain, folder):
     """Seconds that xarray takes to read the rain, and to write the bulletin's stores, once."""
-    stores = [xr.open_zarr(store, chunks=None).load() for store in results.glob("*.zarr")]
     start = time.perf_counter()
     xr.load_dataset(rain)
-    for number, store in enumerate(stores):
-        store.to_zarr(folder / f"limit-{number}.zarr", mode="w")
-    return time.perf_counter() - start
+    seconds = time.perf_counter() - start
+    for store in (folder / "out" / scaling.MONTH).glob("*.zarr"):
+        results = xr.open_zarr(store, chunks=None).load()
+        start = time.perf_counter()
+        results.to_zarr(folder / "limit.zarr")
+        seconds += time.perf_counter() - start
+        shutil.rmtree(folder / "limit.zarr")
+    return seconds
 
 
-def compare(name, job, rain, rounds):
-    with_ocean = job.with_name("ocean.toml")
-    with_ocean.write_text(job.read_text() + OCEAN)
-    runs = {
-        "released": (job, common.released()),
-        "last released": (job, common.released(common.LAST_RELEASED)),
-        "with the ocean": (with_ocean, common.ROOT),
-        "this tree": (job, common.ROOT),
-    }
-    taken = defaultdict(list)
+def compare(size, folder, rounds, with_ocean):
+    rain = write_job(folder, size)
+    job = folder / "job.toml"
+    last = common.LAST_RELEASED
+    contenders = {last: (job, common.released(last))}
+    if with_ocean:
+        ocean_job = folder / "ocean.toml"
+        ocean_job.write_text(job.read_text() + OCEAN)
+        contenders["with the ocean"] = (ocean_job, common.ROOT)
+    # This comes last, so that its output is the one that stays.
+    contenders["this tree"] = (job, common.ROOT)
+
+    runs = {name: [] for name in contenders}
+    limits = []
     for _ in range(rounds):
-        for run, arguments in runs.items():
-            taken[run].append(seconds_of(*arguments))
-    best, results = {run: min(each) for run, each in taken.items()}, job.parent / "out/2019-06"
-    print(f"{name}:", ", ".join(f"{run} {seconds:.1f} s" for run, seconds in best.items()))
-    steps = json.loads((results / "run.json").read_text())["timings"]
-    print("  ", ", ".join(f"{step} {seconds:.1f}" for step, seconds in steps.items()))
-    least = limit(rain, results, job.parent)
-    print(f"   {best['this tree'] / least:.1f} times reading and writing once ({least:.1f} s)")
-    common.target("  times as fast as released", best["released"] / best["this tree"], low=2)
-    # Two runs of one tree differ by a few percent.
-    common.target("  time against the last", best["this tree"] / best["last released"], high=1.03)
-    common.target("  time with the ocean", best["with the ocean"] / best["this tree"], high=1.25)
+        for name, (job_file, tree) in contenders.items():
+            runs[name].append(run_tree(job_file, tree))
+        limits.append(read_and_write_limit(rain, folder))
+
+    print("Java" if size == "java" else f"{int(size):,} cells")
+    seconds = {}
+    megabytes = {}
+    for name, results in runs.items():
+        seconds[name] = min(used.seconds for used in results)
+        megabytes[name] = statistics.median(used.megabytes for used in results)
+        each_round = ", ".join(f"{used.seconds:.1f}" for used in results)
+        print(f"  {name}: {seconds[name]:.2f} s ({each_round}), {megabytes[name]:.0f} MB")
+    timings = scaling.read_record(folder)["timings"]
+    print("  " + ", ".join(f"{step} {took:.1f}" for step, took in timings.items()))
+    multiple = seconds["this tree"] / min(limits)
+    aim = f"; the aim is {LIMIT_AIM}" if size == "50000" else ""
+    print(f"  {multiple:.1f} times as long as reading and writing once ({min(limits):.2f} s){aim}")
+
+    speed_up = seconds[last] / seconds["this tree"]
+    common.target(f"{size}, times as fast as {last}", speed_up, low=LEAST_SPEED_UP.get(size, 1))
+    memory = megabytes["this tree"] / megabytes[last]
+    common.target(f"{size}, largest process against {last}'s", memory, high=1)
+    if with_ocean:
+        slowdown = seconds["with the ocean"] / seconds["this tree"]
+        common.target(f"{size}, time with the ocean against without", slowdown, high=1.25)
+
+
+def compile_kernels(folder):
+    """Run both trees once, so that no round pays for compiling."""
+    write_job(folder, "java")
+    for tree in (common.released(common.LAST_RELEASED), common.ROOT):
+        run_tree(folder / "job.toml", tree)
+
+
+def java_or_cells(text):
+    return "java" if text.lower() == "java" else str(int(text))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "sizes",
+        nargs="*",
+        type=java_or_cells,
+        default=["java", *LEAST_SPEED_UP],
+        help="java, or a number of cells; by default java 50000 500000",
+    )
+    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--ocean", action="store_true", help="also time this tree with the ocean")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        compile_kernels(Path(scratch))
+    for size in options.sizes:
+        with tempfile.TemporaryDirectory() as scratch:
+            compare(size, Path(scratch), options.rounds, options.ocean)
+    common.finish()
 
 
 if __name__ == "__main__":
-    rounds = int(sys.argv[1]) if sys.argv[1:] else 3
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        (java := folder / "java.toml").write_text(JAVA)
-        # The first round also compiles the kernels.
-        compare("Java", java, common.data("java/chirps_monthly.nc"), rounds + 1)
-        scaling.write_job(folder, 50_000)
-        compare("50,000 cells", folder / "job.toml", folder / "rain.nc", rounds)
-    common.finish()
+    main()

@@ -1,16 +1,16 @@
 """What the benchmarks share. Import it first: it holds the numerical libraries to one core."""
 
 import io
+import json
 import os
-import re
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
 import warnings
-from collections import namedtuple
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
@@ -22,8 +22,24 @@ warnings.simplefilter("ignore")
 ROOT = Path(__file__).parents[1]
 RELEASED = "f5de6a0"
 LAST_RELEASED = "ba08340"
+HYDRODASK = (sys.executable, "-Pm", "hydrodask")
 _missed = []
-Used = namedtuple("Used", "seconds megabytes")
+
+
+@dataclass(frozen=True)
+class Used:
+    """What one command used. The client holds the scheduler too, if the cluster is local."""
+
+    seconds: float
+    client_processor_seconds: float
+    client_megabytes: float
+    worker_megabytes: float
+    """The peak of the largest process that was forked from the workers' template."""
+
+    @property
+    def megabytes(self):
+        """The peak of the largest process."""
+        return max(self.client_megabytes, self.worker_megabytes)
 
 
 def data(name):
@@ -62,39 +78,34 @@ def released(commit=RELEASED):
 
 def command(*arguments, tree=ROOT):
     """Run a tree's hydrodask. Its seconds, and the peak MB of it or any of its workers."""
-    seconds, client, workers = watched(*arguments, tree=tree)
-    return seconds, max(client.megabytes, workers)
+    used = measure(*arguments, tree=tree)
+    return used.seconds, used.megabytes
 
 
-def _line_and_environment(arguments, tree):
+def measure(*arguments, tree=ROOT):
+    """Run a tree's hydrodask, and return what it used."""
+    return measure_line([*HYDRODASK, *arguments], tree_environment(tree))
+
+
+def measure_line(line, environment, folder=None):
+    """Run a command line under meter.py, and return what it used."""
+    line = [str(word) for word in line]
+    meter = [sys.executable, "-I", ROOT / "benchmarks/meter.py"]
+    ended = subprocess.run([*meter, *line], env=environment, cwd=folder, stdout=subprocess.PIPE)
+    if ended.returncode:
+        sys.exit(f"This failed: {' '.join(line)}")
+    return Used(**json.loads(ended.stdout))
+
+
+def tree_environment(tree):
+    """The environment in which Python finds this tree's hydrodask."""
+    if not (Path(tree) / "hydrodask/__main__.py").exists():
+        # Python would fall back on the installed one.
+        sys.exit(f"{tree} holds no hydrodask. If it is a kept release, delete it and run again.")
     environment = os.environ | {"PYTHONPATH": str(tree)}
     # An installed package has its bytecode.
     environment.pop("PYTHONDONTWRITEBYTECODE", None)
-    return [sys.executable, "-Pm", "hydrodask", *map(str, arguments)], environment
-
-
-def clocked(*arguments, tree=ROOT):
-    """The command's seconds. Nothing watches it, since that would take a share of the cores."""
-    (line, environment), start = _line_and_environment(arguments, tree), time.perf_counter()
-    subprocess.run(line, env=environment, stdout=subprocess.DEVNULL, check=True)
-    return time.perf_counter() - start
-
-
-def watched(*arguments, tree=ROOT):
-    """The command's seconds, what its own process used, and the peak MB of its largest worker."""
-    (line, environment), start = _line_and_environment(arguments, tree), time.perf_counter()
-    client, peaks, busy = psutil.Popen(line, env=environment, stdout=subprocess.DEVNULL), {}, 0
-    while client.status() != psutil.STATUS_ZOMBIE:
-        with suppress(psutil.Error, OSError, TypeError):
-            busy = sum(client.cpu_times()[:2])
-            for process in (client, *client.children(recursive=True)):
-                status = Path(f"/proc/{process.pid}/status").read_text()
-                peaks[process.pid] = int(re.search(r"VmHWM:\s*(\d+)", status)[1]) * 1024 / 1e6
-        time.sleep(0.25)
-    seconds = time.perf_counter() - start
-    if client.wait():
-        sys.exit(f"This failed: {' '.join(line)}")
-    return seconds, Used(busy, peaks.pop(client.pid)), max(peaks.values(), default=0)
+    return environment
 
 
 def is_alive(process):

@@ -20,8 +20,9 @@ STEP = 0.05
 INDICES = "[indices]\n" + "".join(
     f"{name} = '{common.data(f'indices/{name}.csv')}'\n" for name in ("nino34", "dmi")
 )
-# Steps that compute in the client. The rest of its time counts as reading, writing or scheduling.
-CLIENT_WORK = ("basin weights", "basin outlook", "bulletin")
+MONTH = "2019-06"
+# These steps compute, though not in blocks, so their whole time counts as computing.
+COMPUTING_STEPS = ("basin weights", "basins", "tables", "bulletin")
 
 
 def write_job(folder, cells, settings=""):
@@ -52,10 +53,31 @@ def write_job(folder, cells, settings=""):
         json.dumps({"type": "FeatureCollection", "features": features})
     )
     (folder / "job.toml").write_text(
-        "as_of = '2019-06'\n[data]\nfiles = 'rain.nc'\n[basins]\nfile = "
+        f"as_of = '{MONTH}'\n[data]\nfiles = 'rain.nc'\n[basins]\nfile = "
         f"'basins.geojson'\n{INDICES}{settings}"
     )
     return len(features)
+
+
+def read_record(folder):
+    """The run.json of the job in this folder."""
+    return json.loads((folder / "out" / MONTH / "run.json").read_text())
+
+
+def computing_seconds(record, workers):
+    """The part of a run's time that went on computing, and not on reading, writing or scheduling.
+
+    It is the blocks' computing time shared among the workers, plus the time of `COMPUTING_STEPS`.
+    """
+    timings = record["timings"]
+    in_blocks = record["steps"]
+    missing = [step for step in COMPUTING_STEPS if step not in timings]
+    if "forecast" not in in_blocks:
+        missing.append("forecast")
+    if missing:
+        sys.exit(f"run.json does not time {missing}. Its steps are {list(timings)}.")
+    seconds = sum(step["computing_seconds"] for step in in_blocks.values()) / workers
+    return seconds + sum(timings[step] for step in COMPUTING_STEPS if step not in in_blocks)
 
 
 def run(cells, workers=2, settings=""):
@@ -63,15 +85,13 @@ def run(cells, workers=2, settings=""):
         folder = Path(scratch)
         basins = write_job(folder, cells, settings)
         seconds, peak = common.command("run", folder / "job.toml", "--workers", workers)
-        record = json.loads((folder / "out/2019-06/run.json").read_text())
-    computing = sum(step["computing_seconds"] for step in record["steps"].values()) / workers
-    computing += sum(record["timings"].get(step, 0) for step in CLIENT_WORK)
-    overhead = 1 - computing / seconds
+        record = read_record(folder)
+    overhead = 1 - computing_seconds(record, workers) / seconds
     print(
         f"{cells} cells, {basins} basins, {workers} workers: {seconds:.0f} s, {peak:.0f} MB, "
         f"{overhead:.0%} not computing"
     )
-    print("  ", {step: round(each) for step, each in record["timings"].items()}, flush=True)
+    print("  ", {step: round(each, 1) for step, each in record["timings"].items()}, flush=True)
     return seconds, peak, overhead
 
 
