@@ -36,9 +36,10 @@ FORMULA = f"""\
   scheduler's is its processor time and its bytes. W is a step's share of the workers' processor
   time, S3 round trips and bytes. B is its blocks, or its tasks if it has no blocks.
   "At best" lets the client, the scheduler and the workers overlap fully, and takes the slowest.
-  It assumes {S3_LATENCY * 1000:g} ms for an S3 round trip, {MEGABYTES_A_SECOND} MB/s for each \
-machine, cores like these, blocks
-  of the measured size, costs that grow in a straight line, and no cost for a further worker."""
+  It assumes {S3_LATENCY * 1000:g} ms for a round trip, {MEGABYTES_A_SECOND} MB/s for each machine,
+  cores like these, blocks of the measured size, costs that grow in a straight line, and no cost
+  for a further worker. A busy machine sends fewer requests at once, and so counts more round trips.
+"""
 
 Trial = namedtuple("Trial", "cells blocks costs")
 Line = namedtuple("Line", "fixed per_block")
