@@ -14,7 +14,7 @@ from fnmatch import fnmatch
 
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.io.export import csv_text, write_netcdf
-from hydrodask.io.storage.copying import copy_store, copy_whole
+from hydrodask.io.storage.copying import Copy, copy_files, copy_store, copy_whole
 from hydrodask.io.storage.ledger import content_checksum
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import Confirm
@@ -67,6 +67,7 @@ def deliver(
     products: Products,
     inputs: Collection[Location],
     confirm_lock: Confirm,
+    copy: Copy = copy_files,
 ) -> Delivered:
     """Put the products in place of any earlier output.
 
@@ -77,9 +78,9 @@ def deliver(
     confirm_lock()
     destination.staging.remove()
     if destination.to_file:
-        staged = _stage_single_output(destination, products)
+        staged = _stage_single_output(destination, products, copy)
     else:
-        staged = _stage_folder(destination, products)
+        staged = _stage_folder(destination, products, copy)
 
     arrival = Arrival(
         staged.checksums,
@@ -102,7 +103,7 @@ def deliver(
     if folder.is_local:
         _swap_on_disk(folder, staged, replacement.to_remove)
     else:
-        swap = ObjectSwap(destination.staging, confirm_lock)
+        swap = ObjectSwap(destination.staging, confirm_lock, copy)
         swap.publish(replacement.to_remove, staged.index_pages)
     written = [folder / path for path in staged.written]
     return Delivered(written, notices, copies)
@@ -113,13 +114,13 @@ def _keep_copies(destination: Destination, products: Products) -> list[Location]
     copies = []
     for ending in products.also_kept:
         name = destination.name_prefix + ending
-        copy = folder_for_copies(destination.folder, [name]) / name
-        _write_content(products.files[ending], copy)
-        copies.append(copy)
+        kept = folder_for_copies(destination.folder, [name]) / name
+        _write_content(products.files[ending], kept)
+        copies.append(kept)
     return copies
 
 
-def _stage_single_output(destination: Destination, products: Products) -> _Staged:
+def _stage_single_output(destination: Destination, products: Products, copy: Copy) -> _Staged:
     """Stage the main result in the format that its suffix asks for, and other files beside it."""
     output = destination.output
     staged = _Staged(main_result=output.name)
@@ -135,7 +136,7 @@ def _stage_single_output(destination: Destination, products: Products) -> _Stage
     main_store = next(iter(products.stores.values()))
     main_entry = add_entry(output.name, short_name=f"new{output.suffix}")
     if output.suffix == ".zarr":
-        copy_store(main_store, main_entry)
+        copy_store(main_store, main_entry, copy)
     elif output.suffix == ".nc":
         write_netcdf(main_store, main_entry)
     else:
@@ -150,7 +151,7 @@ def _stage_single_output(destination: Destination, products: Products) -> _Stage
     return staged
 
 
-def _stage_folder(destination: Destination, products: Products) -> _Staged:
+def _stage_folder(destination: Destination, products: Products, copy: Copy) -> _Staged:
     """Stage every product under its own name, inside the job's subfolder if it has one."""
     prefix = f"{products.subfolder}/" if products.subfolder else ""
     main_name = next(iter(products.stores), "")
@@ -175,7 +176,7 @@ def _stage_folder(destination: Destination, products: Products) -> _Staged:
     for name, content in files.items():
         path = prefix + name
         target = destination.staging / path
-        _write_content(content, target)
+        _write_content(content, target, copy)
         staged.record_checksum(path, target if isinstance(content, Location) else content)
 
     top_level_names = [products.subfolder] if products.subfolder else names
@@ -215,12 +216,14 @@ def _stage_index(destination: Destination, products: Products, staged: _Staged) 
         staged.checksums[index.name].insert(0, content_checksum(interim_page) or "")
 
 
-def _write_content(content: str | bytes | Location, target: Location) -> None:
+def _write_content(
+    content: str | bytes | Location, target: Location, copy: Copy = copy_files
+) -> None:
     """Write text or bytes to `target`, or copy a file or a store there."""
     if not isinstance(content, Location):
         target.write(content)
     elif content.is_folder():
-        copy_store(content, target)
+        copy_store(content, target, copy)
     else:
         copy_whole(content, target)
 

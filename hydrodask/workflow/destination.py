@@ -44,6 +44,10 @@ class Destination:
         return self._hidden_folder("work")
 
     @property
+    def lock(self) -> Location:
+        return self.work / "lock"
+
+    @property
     def staging(self) -> Location:
         """The folder in which the output is put together.
 
@@ -89,7 +93,7 @@ class Destination:
 
         It yields a function that raises if the lock has been lost.
         """
-        with exclusive(self.work / "lock", self.output) as confirm_lock:
+        with exclusive(self.lock, self.output) as confirm_lock:
             if self.output.is_local:
                 for location in self._interrupted_swaps():
                     recover(location)

@@ -20,7 +20,7 @@ from hydrodask.core.errors import (
     redacted,
     warning_texts,
 )
-from hydrodask.io.storage.lease import LostClaim
+from hydrodask.io.storage.lease import Claim, LostClaim
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import Confirm
 from hydrodask.io.storage.replacement import require_no_input
@@ -30,6 +30,7 @@ from hydrodask.io.storage.windows import require_short_path
 from hydrodask.workflow.delivery import deliver
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.execution.executor import JobExecutor
+from hydrodask.workflow.execution.shared_copies import SharedCopies
 from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.jobs import JOBS
 from hydrodask.workflow.jobs.run import Run
@@ -93,12 +94,13 @@ def run_job(
                     settings=job.model_dump(mode="json"),
                     ran_on=engine.describe(),
                 )
-            delivered = deliver(destination, products, log.inputs, confirm_lock)
+            copy = SharedCopies(executor, Claim(destination.lock, destination.output))
+            delivered = deliver(destination, products, log.inputs, confirm_lock, copy)
         _clear_work_folder(destination, executor, log, confirm_lock)
 
     summary = [*log.describe_sources(), *products.summary]
-    for copy in delivered.copies:
-        summary.append(f"A copy of {copy.name} is kept in {copy.parent}.")
+    for kept in delivered.copies:
+        summary.append(f"A copy of {kept.name} is kept in {kept.parent}.")
     return Outcome(
         summary=summary,
         counts=products.counts,

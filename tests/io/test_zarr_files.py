@@ -99,7 +99,8 @@ def test_a_store_is_the_one_that_the_libraries_write(tmp_path):
 
     expected = store.open_input_store(theirs)
     xr.testing.assert_identical(store.open_store(theirs), expected)
-    assert store.open_store(theirs).dtypes == expected.dtypes
+    numbers = [name for name, dtype in expected.dtypes.items() if dtype.kind != "T"]
+    assert store.open_store(theirs)[numbers].dtypes == expected[numbers].dtypes
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)

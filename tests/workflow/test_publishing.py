@@ -3,17 +3,21 @@
 import asyncio
 import datetime
 from contextlib import contextmanager
+from dataclasses import replace
 
 import pytest
 import s3fs
 import xarray as xr
 
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, RunError
+from hydrodask.core.execution import DIRECT
+from hydrodask.io.storage.lease import Claim, LostClaim
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import always_held
 from hydrodask.io.storage.object_swap import ObjectSwap, is_pending
 from hydrodask.workflow import delivery
 from hydrodask.workflow.destination import Destination
+from hydrodask.workflow.execution.shared_copies import SharedCopies
 from hydrodask.workflow.products import IndexPage, Products
 from tests.s3 import BACKEND, moto, objects, restore
 from tests.support import gauges
@@ -129,6 +133,23 @@ def test_a_crash_before_each_write(bucket, kind):
         outcomes.append(shown(objects()) == new)
     assert outcomes == sorted(outcomes)
     assert set(outcomes) == {False, True}
+
+
+def test_workers_copy_only_while_their_run_holds_its_claim(bucket, monkeypatch):
+    monkeypatch.setattr("hydrodask.workflow.execution.shared_copies._OBJECTS_IN_A_TASK", 2)
+    chunks = {f"v/c/{number}": b"%d" % number for number in range(5)}
+    restore({f"work/{name}": content for name, content in chunks.items()})
+    destination = Destination(OUT, to_file=False)
+    claim = Claim(destination.lock, OUT)
+    with destination.claimed():
+        SharedCopies(DIRECT, claim)(OUT / "work", OUT / "held", list(chunks))
+        of_another_run = SharedCopies(DIRECT, replace(claim, process=claim.process + 1))
+        with pytest.raises(LostClaim):
+            of_another_run(OUT / "work", OUT / "late", list(chunks))
+    with pytest.raises(LostClaim):
+        SharedCopies(DIRECT, claim)(OUT / "work", OUT / "late", list(chunks))
+    assert below(objects(), "held/") == chunks
+    assert not below(objects(), "late/")
 
 
 def test_a_damaged_incoming_folder_is_not_published(bucket):

@@ -10,6 +10,7 @@ from typing import Any
 import dask
 import numpy as np
 from dask.delayed import Delayed
+from scipy import sparse
 
 from hydrodask.core.arrays import Array, Arrays, filled
 
@@ -93,8 +94,10 @@ def _with_every_group(partial_sums: PartialSums, count: int) -> Arrays:
 
 def touched_groups(weights: Any) -> tuple[Array, Any]:
     """Return the groups that have any weight in a (group, site) CSC matrix, and their rows."""
-    groups = np.unique(weights.indices)
-    return groups, weights[groups]
+    groups, rows = np.unique(weights.indices, return_inverse=True)
+    # This is `weights[groups]`, which takes several times as long.
+    shape = (len(groups), weights.shape[1])
+    return groups, sparse.csc_array((weights.data, rows, weights.indptr), shape)
 
 
 def accumulate(total: Array, groups: Array, weights: Any, values: Array) -> None:

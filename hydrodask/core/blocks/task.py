@@ -118,5 +118,5 @@ class Task:
 def _batch_weights(block: Block, rows: Array) -> dict[str, tuple[Array, Any]]:
     """Cut each output's weights to a batch of sites. A matrix that outputs share is cut once."""
     matrices = {id(matrix): matrix for _, matrix in block.weights.values()}
-    cut = {key: touched_groups(matrix[:, rows]) for key, matrix in matrices.items()}
+    cut = {key: touched_groups(matrix[:, as_slice(rows)]) for key, matrix in matrices.items()}
     return {name: cut[id(matrix)] for name, (_, matrix) in block.weights.items()}

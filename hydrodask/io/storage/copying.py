@@ -2,18 +2,17 @@
 
 import os
 import shutil
+from collections.abc import Callable
 from pathlib import Path
 
 from hydrodask.io.storage.locations import Location
 
+Copy = Callable[[Location, Location, list[str]], None]
+"""Does what `copy_files` does, perhaps with the help of other processes."""
 
-def copy_store(source: Location, target: Location, names: list[str] | None = None) -> None:
-    """Copy the named files below `source` to `target`.
 
-    With no names, it copies all but the files that a frozen or killed worker left half written.
-    """
-    if names is None:
-        names = [name for name in source.sizes() if not name.endswith(".partial")]
+def copy_files(source: Location, target: Location, names: list[str]) -> None:
+    """Copy the named files below `source` to `target`."""
     if target.is_local:
         source_path = source.path
         target_path = target.path
@@ -27,11 +26,16 @@ def copy_store(source: Location, target: Location, names: list[str] | None = Non
         source.fs.copy(sources, targets)
 
 
+def copy_store(source: Location, target: Location, copy: Copy = copy_files) -> None:
+    """Copy a store, without the files that a frozen or killed worker left half written."""
+    copy(source, target, [name for name in source.sizes() if not name.endswith(".partial")])
+
+
 def copy_whole(source: Location, target: Location) -> None:
     """Copy a file, a link, or a folder with all that is in it. A link leads where it led before."""
     if not target.is_local:
         if source.is_folder():
-            copy_store(source, target, [name for name in source.sizes() if name])
+            copy_files(source, target, [name for name in source.sizes() if name])
         else:
             source.fs.cp_file(source.address, target.address)
         return

@@ -12,7 +12,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import psutil
 
@@ -56,6 +56,29 @@ def leased(place: Location, output: Location, refusal: Exception) -> Iterator[Ca
         # A note that stays lapses by itself.
         with suppress(Exception):
             lease.release()
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A process's claim, in a form that its workers can check without renewing it."""
+
+    place: Location
+    output: Location
+    host: str = field(default_factory=socket.gethostname)
+    process: int = field(default_factory=os.getpid)
+
+    def require_held(self) -> None:
+        """Raise LostClaim unless the note at `place` still names that process."""
+        (note,) = self.place.parent.read_if_there([self.place.name])
+        if note is None or json.loads(note)[:2] != [self.host, self.process]:
+            raise _lost_claim_error(self.output)
+
+
+def _lost_claim_error(output: Location) -> LostClaim:
+    return LostClaim(
+        f"This run lost its claim on {output}, as happens when it stalls for {LEASE_SECONDS} s and "
+        "another run takes over. It has stopped writing there. Run again once the other has ended."
+    )
 
 
 @dataclass(frozen=True)
@@ -103,7 +126,7 @@ class _Lease:
             for _ in range(_TRIES):
                 if self._write_over(self._require_own_note()):
                     return
-        raise self._lost_claim_error()
+        raise _lost_claim_error(self.output)
 
     def release(self) -> None:
         """Delete the note, if it is still this run's."""
@@ -125,15 +148,8 @@ class _Lease:
     def _require_own_note(self) -> _Note:
         note = self._read_note()
         if note is None or note.content not in self.sent_notes:
-            raise self._lost_claim_error()
+            raise _lost_claim_error(self.output)
         return note
-
-    def _lost_claim_error(self) -> LostClaim:
-        return LostClaim(
-            f"This run lost its claim on {self.output}, as happens when it stalls for "
-            f"{LEASE_SECONDS} s and another run takes over. It has stopped writing there. Run "
-            "again once the other has ended."
-        )
 
     def _read_note(self) -> _Note | None:
         """Return the note; None if there is none."""

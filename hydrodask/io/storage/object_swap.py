@@ -15,7 +15,7 @@ from pathlib import PurePosixPath
 from typing import Any
 
 from hydrodask.core.errors import HydrodaskError, RunError, listed, redacted
-from hydrodask.io.storage.copying import copy_store
+from hydrodask.io.storage.copying import Copy, copy_files
 from hydrodask.io.storage.lease import LostClaim
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import Confirm
@@ -35,6 +35,7 @@ class ObjectSwap:
     incoming: Location
     """The staging folder, which holds the whole new output."""
     confirm: Confirm
+    copy: Copy = copy_files
 
     def publish(self, to_remove: Iterable[str], index_pages: Mapping[str, tuple[str, str]]) -> None:
         """Write the note, and carry it out.
@@ -97,7 +98,7 @@ class ObjectSwap:
             self._remove(folder, old)
         for batch in _batches_in_write_order(files):
             self.confirm()
-            copy_store(self.incoming, folder, batch)
+            self.copy(self.incoming, folder, batch)
 
     def _remove(self, folder: Location, files: Iterable[str]) -> None:
         """Remove files in the reverse of the order in which they are written."""

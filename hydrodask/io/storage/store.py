@@ -29,7 +29,7 @@ from hydrodask.core.version import FORMAT_KEY, require_known_format
 from hydrodask.io.storage import zarr_files
 from hydrodask.io.storage.chunk_list import GROUP, write_chunk_list
 from hydrodask.io.storage.conventions import with_cf_metadata, without_crs_and_bounds
-from hydrodask.io.storage.copying import copy_store
+from hydrodask.io.storage.copying import copy_files
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.stored_array import StoredArray, read_layout
 from hydrodask.io.storage.zarr_access import store_for_reading
@@ -116,7 +116,7 @@ def _write_changed_chunks(
     # A chunk's file is named c/ROW/..., where a row is all the chunks of one span of time.
     chunk_files = [file for file in source.sizes() if re.fullmatch(r"c(/\d+)+", file)]
     unchanged = [file for file in chunk_files if int(file.split("/")[1]) not in changed_rows]
-    copy_store(source, target, unchanged)
+    copy_files(source, target, unchanged)
 
     spans = [slice(row * steps_in_chunk, (row + 1) * steps_in_chunk) for row in changed_rows]
     if spans:

@@ -89,7 +89,7 @@ class JobExecutor(Executor):
         """Run the tasks on the workers in batches, and yield their results in order."""
         waiting = iter(tasks)
         while True:
-            batch_size = max(_TASKS_AT_ONCE, self.engine.worker_count())
+            batch_size = max(_TASKS_AT_ONCE, 2 * self.engine.worker_count())
             batch = list(islice(waiting, batch_size))
             if not batch:
                 return

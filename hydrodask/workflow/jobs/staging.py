@@ -23,7 +23,8 @@ DATA_STEP = "data"
 # A record that would be stored in more chunks than this goes through a store of wide tiles.
 _MAX_CHUNKS = 50_000
 # Reading a tile in up to this many chunks of time in each pass costs less than joining them once.
-_MAX_TIME_CHUNKS = 4
+_MAX_TIME_CHUNKS_ON_DISK = 128
+_MAX_TIME_CHUNKS_AS_OBJECTS = 4
 
 
 def stage_files(run: Run, data_files: DataFiles) -> RecordWithCounts:
@@ -41,7 +42,8 @@ def stage_files(run: Run, data_files: DataFiles) -> RecordWithCounts:
     name = series.data.name
     stored = open_lazily(store)[name]
     steps_per_chunk = stored.encoding["preferred_chunks"]["time"]
-    if _MAX_TIME_CHUNKS * steps_per_chunk < series.axis.length and run.job.job != "ingest":
+    most_chunks = _MAX_TIME_CHUNKS_ON_DISK if store.is_local else _MAX_TIME_CHUNKS_AS_OBJECTS
+    if most_chunks * steps_per_chunk < series.axis.length and run.job.job != "ingest":
         # Maps that came a few at a time are joined along time once, not in every pass.
         stored = _store_in_blocks(run, "join", stored, series.sites)
     return _count_stored(run, series, stored, data_files)
