@@ -1,14 +1,20 @@
-"""A batch is one job or several, on a shared cluster. One that fails does not stop the rest."""
+"""A batch is one job or several, on a shared cluster. One that fails does not stop the rest.
+
+A job whose `as_of` is a span makes its issues in order. There one that fails does stop the rest,
+because each issue follows on from the one before.
+"""
 
 import sys
-import traceback
 import warnings
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from contextlib import ExitStack, redirect_stdout
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from hydrodask.cli.log import LOG, printable
-from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, RunError, redacted
+from hydrodask.cli.reporting import EXIT_NOT_ARRIVED, Reporter
+from hydrodask.core.errors import HydrodaskError, HydrodaskWarning
+from hydrodask.workflow.outcome import Outcome
+from hydrodask.workflow.schedule.dates import each_issue
 from hydrodask.workflow.settings import Cluster, Job
 from hydrodask.workflow.workers.template import start_template
 from hydrodask.workflow.workers.tuning import importing, keep_freed_memory
@@ -16,81 +22,110 @@ from hydrodask.workflow.workers.tuning import importing, keep_freed_memory
 if TYPE_CHECKING:
     from hydrodask.workflow.workers.engine import TaskEngine
 
-# The exit status when the machines or hydrodask failed, and when the input was at fault.
-EXIT_FAILED = 1
-EXIT_BAD_INPUT = 2
 
+@dataclass
+class Batch:
+    """The jobs of one command line, and how it asks for them to be run."""
 
-def run_all(jobs: Mapping[str, Callable[[], Job]], to_file: bool, dry_run: bool) -> int:
-    """Load and run each job in turn, and return the exit status.
+    reporter: Reporter
+    to_file: bool
+    """Whether the output is one file or store, as for a single command."""
+    dry_run: bool
+    if_new: bool
+    _name_by_output: dict[str, str] = field(default_factory=dict)
+    _engines: "dict[Cluster, TaskEngine]" = field(default_factory=dict)
+    """Jobs with the same [cluster] share an engine, which stays open until the batch ends."""
+    _stack: ExitStack = field(default_factory=ExitStack)
 
-    `jobs` holds a function that loads each job, by the name to print. If jobs fail in both ways,
-    the status is `EXIT_FAILED` and not `EXIT_BAD_INPUT`.
-    """
-    failures: dict[str, int] = {}
-    name_by_output: dict[str, str] = {}
-    engines: dict[Cluster, TaskEngine] = {}
-    with ExitStack() as stack:
-        stack.enter_context(warnings.catch_warnings())
-        warnings.showwarning = show_warning
-        for name, load in jobs.items():
-            if len(jobs) > 1:
-                print(f"== {name}", flush=True)
-            try:
-                job = load()
-                if job.output in name_by_output:
-                    raise HydrodaskError(
-                        f"{name} has the same output as {name_by_output[job.output]}. Give each "
-                        "its own 'output'."
-                    )
-                name_by_output[job.output] = name
-                _run_one(job, engines, stack, to_file=to_file, dry_run=dry_run)
-            except HydrodaskError as error:
-                failures[name] = report_error(error)
-            except Exception:
-                print(redacted(traceback.format_exc()), file=sys.stderr)
-                failures[name] = EXIT_FAILED
-    if failures and len(jobs) > 1:
-        print(f"{len(failures)} of {len(jobs)} jobs failed: {', '.join(failures)}", file=sys.stderr)
-    return min(failures.values(), default=0)
+    def run(self, jobs: Mapping[str, Callable[[], Job]]) -> int:
+        """Load and run each job in turn, and return the lowest exit status of those that fail.
 
+        `jobs` holds a function that loads each job, by the name to print.
+        """
+        statuses = {}
+        with self._stack as stack:
+            stack.enter_context(warnings.catch_warnings())
+            warnings.showwarning = self.reporter.warning
+            if self.reporter.as_json:
+                stack.enter_context(redirect_stdout(sys.stderr))
+            for name, load in jobs.items():
+                if len(jobs) > 1:
+                    print(f"== {name}", flush=True)
+                statuses[name] = self._run_job(name, load)
+        failed = [name for name, status in statuses.items() if status not in (0, EXIT_NOT_ARRIVED)]
+        if failed and len(jobs) > 1:
+            print(f"{len(failed)} of {len(jobs)} jobs failed: {', '.join(failed)}", file=sys.stderr)
+        return min(filter(None, statuses.values()), default=0)
 
-def report_error(error: HydrodaskError) -> int:
-    """Print an error, and return the exit status that goes with it."""
-    LOG.debug("Stopped by this error:", exc_info=error)
-    print(f"Error: {redacted(str(error))}", file=sys.stderr)
-    return EXIT_FAILED if isinstance(error, RunError) else EXIT_BAD_INPUT
+    def _run_job(self, name: str, load: Callable[[], Job]) -> int:
+        """Load a job, make each of its issues until one fails, and return the exit status."""
+        self.reporter.begin(name)
+        waiting: list[Job] = []
+        try:
+            waiting = self._load_issues(name, load)
+            is_span = len(waiting) > 1
+            may_skip = self.if_new
+            while waiting:
+                job = waiting.pop(0)
+                self.reporter.ask_for(job.as_of)
+                if is_span:
+                    print(f"-- {job.as_of}", flush=True)
+                outcome = self._run_issue(job, may_skip)
+                self.reporter.outcome(outcome)
+                # A real run would have made this issue, which is news to the next.
+                may_skip = may_skip and outcome.status != "planned"
+        except KeyboardInterrupt as interrupt:
+            self.reporter.failure(interrupt)
+            raise
+        except Exception as error:
+            status = self.reporter.failure(error)
+            self._give_up(waiting)
+            return status
+        return 0
 
+    def _load_issues(self, name: str, load: Callable[[], Job]) -> list[Job]:
+        job = load()
+        if job.output in self._name_by_output:
+            raise HydrodaskError(
+                f"{name} has the same output as {self._name_by_output[job.output]}. Give each "
+                "its own 'output'."
+            )
+        self._name_by_output[job.output] = name
+        return each_issue(job)
 
-def show_warning(message: Warning | str, *_: object, **__: object) -> None:
-    """Print a warning that is raised outside a run, such as while a job file is read."""
-    print(f"Warning: {printable(redacted(str(message)))}", file=sys.stderr)
+    def _give_up(self, issues: list[Job]) -> None:
+        """Report the issues of a span that come after one that could not be made."""
+        if issues:
+            span = "..".join(dict.fromkeys([str(issues[0].as_of), str(issues[-1].as_of)]))
+            print(f"Not tried, as each issue follows on from the last: {span}.", file=sys.stderr)
+        for job in issues:
+            self.reporter.outcome(Outcome("not_tried", job.as_of))
 
+    def _run_issue(self, job: Job, may_skip: bool) -> Outcome:
+        """Run or preview a job as of one date, unless it may be skipped and nothing is new."""
+        if may_skip:
+            from hydrodask.workflow.schedule.changes import find_unchanged_output
 
-def _run_one(
-    job: Job, engines: "dict[Cluster, TaskEngine]", stack: ExitStack, to_file: bool, dry_run: bool
-) -> None:
-    """Run or preview one job, and print the outcome.
+            unchanged = find_unchanged_output(job)
+            if unchanged:
+                return unchanged
 
-    Jobs with the same [cluster] share one of `engines`, which stays open until `stack` is closed.
-    """
-    if job.cluster.workers and not job.cluster.scheduler and not dry_run:
-        start_template()
-    keep_freed_memory()
-    # Imported late, so that --help and a faulty job file answer at once.
-    with importing():
-        from hydrodask.cli.display import announce, compile_notice, notify, progress, show_outcome
-        from hydrodask.workflow.preview import preview
-        from hydrodask.workflow.runner import run_job
-        from hydrodask.workflow.workers.engine import TaskEngine
+        if job.cluster.workers and not job.cluster.scheduler and not self.dry_run:
+            start_template()
+        keep_freed_memory()
+        # Imported late, so that --help, a faulty job file and --if-new answer at once.
+        with importing():
+            from hydrodask.cli.display import announce, compile_notice, notify, progress
+            from hydrodask.workflow.preview import preview
+            from hydrodask.workflow.runner import run_job
+            from hydrodask.workflow.workers.engine import TaskEngine
 
-    if dry_run:
-        warnings.simplefilter("default", HydrodaskWarning)
-        for line in preview(job, to_file):
-            print(printable(line))
-        return
-    if job.cluster not in engines:
-        engines[job.cluster] = stack.enter_context(TaskEngine(job.cluster, notify=notify))
-    with compile_notice():
-        outcome = run_job(job, engines[job.cluster], progress, to_file, announce)
-    show_outcome(outcome)
+        if self.dry_run:
+            warnings.simplefilter("default", HydrodaskWarning)
+            return Outcome("planned", summary=preview(job, self.to_file))
+        if job.cluster not in self._engines:
+            engine = TaskEngine(job.cluster, notify=notify)
+            self._engines[job.cluster] = self._stack.enter_context(engine)
+        engine = self._engines[job.cluster]
+        with compile_notice():
+            return run_job(job, engine, progress, self.to_file, announce, if_new=may_skip)

@@ -1,4 +1,4 @@
-"""This module draws the progress bars, and prints the summary at the end of a run."""
+"""This module draws the progress bars, and prints news while a job runs."""
 
 import logging
 import sys
@@ -10,12 +10,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
 from hydrodask.cli.log import LOG, printable
-from hydrodask.core.errors import listed
 from hydrodask.kernels.compile import watching
-from hydrodask.workflow.runner import Outcome
 
-_SHOWN_WARNINGS = 12
-_SHOWN_FILES = 14
 _COMPILING = "Compiling, once after each install. Later runs start sooner."
 
 
@@ -59,21 +55,3 @@ def announce(message: str) -> None:
 def notify(message: str) -> None:
     """Print a warning that cannot wait for the summary. Unlike a bar, it reaches a log file."""
     announce(f"Warning: {message}")
-
-
-def show_outcome(outcome: Outcome) -> None:
-    """Print a finished run's warnings, summary, counts and files."""
-    for warning in outcome.warnings[:_SHOWN_WARNINGS]:
-        print(f"Warning: {printable(warning)}", file=sys.stderr)
-    if len(outcome.warnings) > _SHOWN_WARNINGS:
-        print(f"Warning: and {len(outcome.warnings) - _SHOWN_WARNINGS} more.", file=sys.stderr)
-    for line in outcome.summary:
-        print(printable(line))
-    for kind, counts in outcome.counts.items():
-        parts = (f"{number} {status.replace('_', ' ')}" for status, number in counts.items())
-        print(f"{kind.capitalize()}: {', '.join(parts)}.")
-    main_file, *other_files = outcome.written
-    print(f"Done in {outcome.seconds:.1f} s: {main_file}")
-    if other_files:
-        names = [file.name for file in other_files]
-        print(f"Beside it: {listed(names, _SHOWN_FILES)}")

@@ -6,15 +6,16 @@ import platform
 import signal
 import sys
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple, NoReturn
 
-from hydrodask.cli.batch import EXIT_BAD_INPUT, EXIT_FAILED, report_error, run_all
+from hydrodask.cli.batch import Batch
 from hydrodask.cli.flags import add_flags, add_predictor_flags, settings_from_flags
 from hydrodask.cli.log import LOG, debug_log
+from hydrodask.cli.reporting import EXIT_BAD_INPUT, EXIT_FAILED, Reporter, report_error
 from hydrodask.cli.start_and_fetch import add_start_flags, fetch, start
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.version import __version__
@@ -58,10 +59,10 @@ COMMANDS: dict[Kind, SingleCommand] = {
 
 
 class _Parser(argparse.ArgumentParser):
-    """A parser that reports a mistake in one line, without the usage."""
+    """A parser that raises a mistake as one line, without the usage."""
 
     def error(self, message: str) -> NoReturn:
-        self.exit(EXIT_BAD_INPUT, f"Error: {message}. See '{self.prog} --help'.\n")
+        raise HydrodaskError(f"{message}. See '{self.prog} --help'.")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -69,16 +70,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal cannot show must not fail a finished run.
         sys.stdout.reconfigure(errors="backslashreplace")
-    parser = _parser()
-    flags = vars(parser.parse_args(arguments))
+    flags = _parse(sys.argv[1:] if arguments is None else arguments)
     command = flags.pop("command")
     debug = flags.pop("debug", False)
     if command is None:
-        parser.print_help()
+        _parser().print_help()
         return EXIT_BAD_INPUT
-    only_reads = flags.get("dry_run") and not flags.get("ingest.append")
-    if command == "ingest" and "output" not in flags and not only_reads:
-        parser.exit(EXIT_BAD_INPUT, f"Error: {_NO_OUTPUT}\n")
 
     # A scheduler's polite kill should stop the workers too, as Ctrl-C does.
     if threading.current_thread() is threading.main_thread():
@@ -97,6 +94,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return EXIT_FAILED
 
 
+def _parse(arguments: Sequence[str]) -> dict[str, Any]:
+    """Return the flags of a command line, or report its mistake and exit."""
+    try:
+        flags = vars(_parser().parse_args(arguments))
+        only_reads = flags.get("dry_run") and not flags.get("ingest.append")
+        if flags["command"] == "ingest" and "output" not in flags and not only_reads:
+            raise HydrodaskError(_NO_OUTPUT)
+    except HydrodaskError as error:
+        raise SystemExit(Reporter(as_json="--json" in arguments).failure(error)) from None
+    return flags
+
+
 def _dispatch(command: str, flags: dict[str, Any]) -> int:
     """Run a command, and return the exit status.
 
@@ -113,19 +122,18 @@ def _dispatch(command: str, flags: dict[str, Any]) -> int:
         only_checks = flags.pop("check")
         return fetch(paths, only_checks, overrides=flags)
 
-    dry_run = flags.pop("dry_run")
-    if command == "run":
-        paths = flags.pop("job_files")
-        jobs: dict[str, Callable[[], Job]] = {
-            str(path): partial(
-                _load_job_file, path, settings_from_flags(flags), in_batch=len(paths) > 1
-            )
-            for path in paths
-        }
-        return run_all(jobs, to_file=False, dry_run=dry_run)
-    settings = {"job": command} | settings_from_flags(flags)
-    jobs = {command: partial(build_job, settings, Path.cwd(), where=command)}
-    return run_all(jobs, to_file=True, dry_run=dry_run)
+    batch = Batch(
+        Reporter(as_json=flags.pop("json")),
+        to_file=command != "run",
+        dry_run=flags.pop("dry_run"),
+        if_new=flags.pop("if_new", False),
+    )
+    if command != "run":
+        return batch.run({command: partial(_job_from_flags, command, flags)})
+    paths = flags.pop("job_files")
+    return batch.run(
+        {str(path): partial(_load_job_file, path, flags, in_batch=len(paths) > 1) for path in paths}
+    )
 
 
 def _write_example(folder: Path) -> int:
@@ -147,11 +155,16 @@ def _write_language(code: str, base: str | None, output: Path | None) -> int:
     return 0
 
 
-def _load_job_file(path: Path, overrides: dict[str, Any], in_batch: bool) -> Job:
+def _job_from_flags(command: str, flags: dict[str, Any]) -> Job:
+    return build_job({"job": command} | settings_from_flags(flags), Path.cwd(), where=command)
+
+
+def _load_job_file(path: Path, flags: dict[str, Any], in_batch: bool) -> Job:
     """Load a job file. In a batch, each job gets a folder of its own inside --output.
 
     That folder is named after the job file, or for a job.toml after the folder that holds it.
     """
+    overrides = settings_from_flags(flags)
     if in_batch and "output" in overrides:
         name = path.absolute().parent.name if path.stem == "job" else path.stem
         overrides = overrides | {"output": f"{overrides['output']}/{name}"}
@@ -250,6 +263,12 @@ def _add_run_flags(parser: argparse.ArgumentParser) -> None:
         help="Output folder; with several jobs, it gets a folder for each.",
     )
     _add_dry_run(parser, "run")
+    _add_json(parser)
+    parser.add_argument(
+        "--if-new",
+        action="store_true",
+        help="Do nothing if the data, the settings and the code are those that made the output.",
+    )
     add_flags(parser, "as_of", "language", "offline", "cluster")
 
 
@@ -267,6 +286,7 @@ def _add_single_command_flags(parser: argparse.ArgumentParser, name: Kind) -> No
         help="Ends in .zarr, .nc or .csv.",
     )
     _add_dry_run(parser, name)
+    _add_json(parser)
     if "indices" in SETTINGS_BY_KIND[name]:
         add_predictor_flags(parser)
     left_out = (*PREDICTORS, *COMMANDS[name].only_in_files)
@@ -284,6 +304,14 @@ def _add_debug(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         default=argparse.SUPPRESS,
         help="Log each step, and show the traceback of an error.",
+    )
+
+
+def _add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--json",
+        action="store_true",
+        help="Print each outcome as a line of JSON, and all else on standard error.",
     )
 
 

@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from hydrodask.cli.batch import report_error, show_warning
 from hydrodask.cli.log import printable
+from hydrodask.cli.reporting import report_error, show_warning
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, listed, redacted
 from hydrodask.workflow.job_file import load_job
 from hydrodask.workflow.settings import Polygons

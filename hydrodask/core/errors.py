@@ -24,6 +24,23 @@ class RunError(HydrodaskError):
     """The machines failed, not the input. Running again resumes the work."""
 
 
+class NotArrivedError(HydrodaskError):
+    """The data do not reach `as_of` yet. Nothing needs mending: run again when they have come.
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd, xarray as xr
+    >>> import hydrodask as hd
+    >>> months = pd.date_range("1991-01", "2020-12", freq="MS")
+    >>> rain = xr.DataArray(np.random.default_rng(0).gamma(4, 40, 360), {"time": months})
+    >>> try:
+    ...     hd.outlook(rain, as_of="2021-01")
+    ... except hd.NotArrivedError:
+    ...     print("January is not in yet.")
+    January is not in yet.
+    """
+
+
 class HydrodaskWarning(UserWarning):
     """The result stands, with a caveat that the user should know.
 

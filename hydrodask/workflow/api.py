@@ -17,6 +17,7 @@ from hydrodask.models.protocol import Model
 from hydrodask.workflow.job_file import build_job, load_job, without_other_venues
 from hydrodask.workflow.run_log import no_progress
 from hydrodask.workflow.runner import run_job
+from hydrodask.workflow.schedule.dates import each_issue
 from hydrodask.workflow.settings import Job
 from hydrodask.workflow.workers.engine import TaskEngine
 
@@ -43,7 +44,8 @@ def run(
         and a key whose value is None is left out. It names files, and holds no arrays or polygons.
         The other arguments override the job.
     as_of : str, optional
-        The last month of data to use, such as "2019-06".
+        The last month of data to use, such as "2019-06" or "last-month". A span such as
+        "2019-01..2019-12" makes each of its bulletins in turn, and stops at the first that fails.
     output : str or Path, optional
         The output folder.
     workers : int, optional
@@ -57,12 +59,15 @@ def run(
     Returns
     -------
     Path or str
-        The folder that it wrote, which for a bulletin is the month's. Remote output gives its URL.
+        The folder that it wrote, which for a bulletin is the last month's. Remote output gives its
+        URL.
 
     Raises
     ------
     HydrodaskError
         For a fault in the job or its files, or if the cluster or the disk fails.
+    NotArrivedError
+        If the data do not reach `as_of` yet. It is a kind of HydrodaskError.
 
     References
     ----------
@@ -99,9 +104,10 @@ def run(
     else:
         job = _job_from_mapping(job_file, overrides)
     with TaskEngine(job.cluster, starts_workers=False) as engine:
-        outcome = run_job(job, engine, no_progress)
-    for message in outcome.warnings:
-        warn(message)
+        for issue_job in each_issue(job):
+            outcome = run_job(issue_job, engine, no_progress)
+            for message in outcome.warnings:
+                warn(message)
     folder = outcome.written[0].parent
     return folder.path if folder.is_local else str(folder)
 

@@ -18,16 +18,18 @@ from hydrodask.analysis.records.screen_checks import values_plan
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.core.errors import listed
 from hydrodask.core.execution import DIRECT
-from hydrodask.core.periods import TimeAxis, first_and_last_day, last_whole_step
+from hydrodask.core.periods import TimeAxis, first_and_last_day, label, last_whole_step
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import stored_chunks
 from hydrodask.workflow.destination import Destination
+from hydrodask.workflow.inputs.arrival import require_dates, require_reports
 from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.inputs.reservoirs import check_reservoirs, columns_read
 from hydrodask.workflow.jobs.reading_summary import describe_dry_run
 from hydrodask.workflow.run_log import RunLog
+from hydrodask.workflow.schedule.staleness import warn_if_stale
 from hydrodask.workflow.settings import Job
 from hydrodask.workflow.workers.engine import TaskEngine
 
@@ -43,11 +45,16 @@ def preview(job: Job, to_file: bool = False) -> list[str]:
     log = RunLog()
     inputs = read_inputs(job, Destination(output, to_file), log)
     job = inputs.job
+    if not job.data.source:  # The run would first fetch the months that the cache lacks.
+        require_dates(inputs)
     plan = _main_plan(job, log, inputs)
     size_lines = _describe_size(plan, inputs.series.sites.size)
 
     series = inputs.data.series
-    reservoir_lines = _describe_reservoirs(inputs, _question_end(job, inputs))
+    record = _question_end(job, inputs)
+    if not job.data.source:
+        warn_if_stale(job, label(record.last, record.period), inputs.is_synthetic)
+    reservoir_lines = _describe_reservoirs(inputs, record)
     venue = TaskEngine(job.cluster).venue(series.sites.size)
     # Tables are in memory already. A grid's values are read only when its reading is the job.
     shows_reading = job.job == "ingest" or inputs.data.findings.table_count
@@ -87,8 +94,11 @@ def _question_end(job: Job, inputs: JobInputs) -> TimeAxis:
         _, last_day = first_and_last_day(job.as_of, "as_of")
         return axis.head(last_whole_step(last_day, axis.period) - axis.start + 1)
     record = RecordWithCounts.count(data.series, DIRECT)
-    if job.bulletin.every == "dekad":
-        native = RecordWithCounts.count(data.native, DIRECT)
+    is_ten_day = job.bulletin.every == "dekad"
+    has_days = is_ten_day or (job.job == "bulletin" and data.is_daily)
+    native = RecordWithCounts.count(data.native, DIRECT) if has_days else None
+    require_reports(job, record, native, DIRECT)
+    if is_ten_day and native is not None:
         return rain_at_dekad(record, native, job.as_of, source, DIRECT).series.axis
     if "bulletin" in job.kinds or "forecast" in job.kinds:
         return record.at_issue(job.as_of, source).series.axis

@@ -1,6 +1,6 @@
 """The runner takes a job from start to finish.
 
-1. Read the inputs, and lock the output against other runs.
+1. Read the inputs, and lock the output against other runs. With --if-new, stop if nothing is new.
 2. Call the function for each kind of job. It computes in a work folder, and returns `Products`.
 3. Deliver the products. Earlier output is not touched until the new output is complete.
 4. Clear the work folder of what a rerun could not use.
@@ -10,7 +10,6 @@ import errno
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
 
 from hydrodask.core.caveats import collect_caveats
 from hydrodask.core.errors import (
@@ -30,29 +29,24 @@ from hydrodask.io.storage.windows import require_short_path
 from hydrodask.workflow.delivery import deliver
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.execution.executor import JobExecutor
+from hydrodask.workflow.inputs.arrival import (
+    blaming_failed_update,
+    last_day_unchanged,
+    require_dates,
+)
 from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.jobs import JOBS
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.study import with_report
-from hydrodask.workflow.products import RUN_FILE
+from hydrodask.workflow.outcome import Outcome, headline_counts
+from hydrodask.workflow.products import RUN_FILE, Products
 from hydrodask.workflow.run_log import Announce, Progress, RunLog, log_announcement
+from hydrodask.workflow.schedule.changes import RUN_KEY, Provenance
+from hydrodask.workflow.schedule.staleness import warn_if_stale
 from hydrodask.workflow.settings import Job
 from hydrodask.workflow.workers.engine import TaskEngine, explain_memory_errors
 
 _NO_ROOM_ERRNOS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What a finished run has to tell the user."""
-
-    summary: list[str]
-    counts: dict[str, dict[str, int]]
-    """The number with each status, for the sites and for each layer of areas."""
-    warnings: list[str]
-    written: list[Location]
-    """The files and stores that were written. The one to open comes first."""
-    seconds: float
 
 
 def run_job(
@@ -61,11 +55,12 @@ def run_job(
     progress: Progress,
     to_file: bool = False,
     announce: Announce = log_announcement,
+    if_new: bool = False,
 ) -> Outcome:
     """Run a job and put its output in place.
 
     `to_file` is for single commands such as `hydrodask spi`, whose output is one file or store
-    and not a folder.
+    and not a folder. With `if_new`, an output that was made from the same inputs is left alone.
     """
     destination = _choose_destination(job, to_file)
     destination.require_right_kind()
@@ -79,14 +74,29 @@ def run_job(
         ExitStack() as locks,
     ):
         log = RunLog(progress, caveats, announce)
-        inputs, confirm_lock = _read_inputs_and_lock(job, destination, log, locks)
+        # Only a folder has a run.json, in which to note what it was made from.
+        provenance = Provenance(job, None) if to_file else Provenance.before_reading(job)
+        with blaming_failed_update(job, log):
+            inputs, confirm_lock = _read_inputs_and_lock(job, destination, log, locks)
+        provenance = provenance.after_reading(log)
+        unchanged = provenance.unchanged_output() if if_new else None
+        if unchanged:
+            return unchanged
+
         job = inputs.job
         executor = JobExecutor(engine, destination.work, log)
         with _discard_work_on_bad_input(destination, log):
             run = Run(job, destination, executor, log)
             by_kind = {kind: JOBS[kind](run, inputs) for kind in job.kinds}
             products = with_report(run, by_kind, inputs.is_synthetic)
+            warn_if_stale(job, log.facts.get("as_of"), inputs.is_synthetic)
             if not to_file:
+                log.facts[RUN_KEY] = provenance.as_facts(
+                    issue=products.subfolder,
+                    paths=_output_paths(products),
+                    holds_until=last_day_unchanged(inputs, log),
+                    is_synthetic=inputs.is_synthetic,
+                )
                 products.files[RUN_FILE] = log.as_json(
                     counts=products.counts,
                     warnings=warning_texts(caught),
@@ -100,11 +110,14 @@ def run_job(
     for copy in delivered.copies:
         summary.append(f"A copy of {copy.name} is kept in {copy.parent}.")
     return Outcome(
+        "done",
+        issue=log.facts.get("as_of"),
+        folder=delivered.written[0].parent,
+        headline=headline_counts(log.facts),
         summary=summary,
         counts=products.counts,
         warnings=[*delivered.notices, *warning_texts(caught)],
         written=delivered.written,
-        seconds=log.seconds,
     )
 
 
@@ -148,6 +161,7 @@ def _read_inputs_and_lock(
     # The other outputs' names are known only when the job has run, so `deliver` checks those.
     known_output = destination.output if destination.to_file else destination.output / RUN_FILE
     require_no_input([known_output], log.inputs)
+    require_dates(inputs)
 
     if confirm_lock is None:
         confirm_lock = take_locks()
@@ -155,6 +169,15 @@ def _read_inputs_and_lock(
         # Another run has made the store since this one looked.
         inputs = read_inputs(job, destination, log)
     return inputs, confirm_lock
+
+
+def _output_paths(products: Products) -> list[str]:
+    """Return where each of the products will stand, as a path from the output folder."""
+    names = [*products.files, *products.folders, *(f"{name}.zarr" for name in products.stores)]
+    if products.write_table and products.table:
+        names.append(f"{next(iter(products.stores))}.csv")
+    paths = [f"{products.subfolder}/{name}" if products.subfolder else name for name in names]
+    return [*paths, products.index.name] if products.index else paths
 
 
 def _clear_work_folder(

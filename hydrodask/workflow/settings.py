@@ -365,7 +365,8 @@ class Job(Options):
     """Language: en or id; for a bulletin also es, fr, pt, or a .toml file of your own."""
     output: Text = "out"
     as_of: Text | None = None
-    """Last month (or day) of data to use; by default the last that most sites report."""
+    """Last month (or day) of data to use, or last-month, or last-dekad; by default the last that
+    most sites report. A bulletin also takes a span, such as 2019-01..2019-12."""
     cache: Text = "cache"
     """Folder that keeps what the sources have fetched."""
     offline: bool = False
@@ -393,6 +394,7 @@ class Job(Options):
     bulletin: Bulletin = Bulletin()
     cluster: Cluster = Cluster()
     _origin: str = PrivateAttr("The job")
+    _awaits_most_sites: bool = PrivateAttr(False)
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str) -> Self:
@@ -404,6 +406,17 @@ class Job(Options):
     def origin(self) -> str:
         """The job file or the command, as an error names it."""
         return self._origin
+
+    @property
+    def awaits_most_sites(self) -> bool:
+        """Whether `as_of` came from the clock. Nobody has then seen that its data are all in."""
+        return self._awaits_most_sites
+
+    def at_date(self, as_of: str, awaits_most_sites: bool = False) -> Self:
+        """Return the same job with another `as_of`."""
+        job = self.model_copy(update={"as_of": as_of})
+        job._awaits_most_sites = awaits_most_sites
+        return job
 
     @field_validator("reservoir", mode="before")
     @classmethod

@@ -1,0 +1,29 @@
+"""What identifies the code that made a result. It is found without loading any library."""
+
+import hashlib
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+_SOURCE_SUFFIXES = (".py", ".toml", ".html", ".css", ".js")
+# A new release of one of these may change a figure.
+_NUMERICAL_LIBRARIES = (
+    "numba",
+    "numpy",
+    "pandas",
+    "pyproj",
+    "scipy",
+    "shapely",
+    "statsmodels",
+    "xarray",
+)
+
+
+@cache
+def code_digest() -> str:
+    """Return a digest that changes with any edit of the package, or a new numerical library."""
+    hasher = hashlib.sha256(str([version(name) for name in _NUMERICAL_LIBRARIES]).encode())
+    files = Path(__file__).parents[1].rglob("*")
+    for file in sorted(file for file in files if file.suffix in _SOURCE_SUFFIXES):
+        hasher.update(hashlib.sha256(file.read_bytes()).digest())
+    return hasher.hexdigest()
