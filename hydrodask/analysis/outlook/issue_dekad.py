@@ -7,6 +7,7 @@ true ones are common, and are what a ten-day bulletin is there to report.
 
 import numpy as np
 
+from hydrodask.analysis.outlook.arrival import not_arrived
 from hydrodask.analysis.outlook.issue_date import KnownRain, RecordWithCounts
 from hydrodask.analysis.outlook.issues import Issue
 from hydrodask.core.caveats import Caveat, Weight
@@ -90,11 +91,12 @@ def _require_data(record: RecordWithCounts, issue: Issue, as_of: str, source: st
         return  # The lack of any month is refused later, with its own remedy.
     first = first_day(int(steps[0]), period)
     last = Issue(period, int(steps[-1])).last_day
-    if last < issue.window.first_day or first > issue.last_day:
-        raise HydrodaskError(
-            f"as_of is {as_of}, but {source} has values only from {first} to {last}. Choose a date "
-            "in that span, or add the data."
-        )
+    problem = f"{source} has values only from {first} to {last}"
+    remedy = "Choose a date in that span, or add the data."
+    if last < issue.window.first_day:
+        raise not_arrived(as_of, problem, remedy)
+    if first > issue.last_day:
+        raise HydrodaskError(f"as_of is {as_of}, but {problem}. {remedy}")
 
 
 def _last_reliable_issue(months: RecordWithCounts, dekads: RecordWithCounts, source: str) -> Issue:

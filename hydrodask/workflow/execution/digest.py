@@ -4,8 +4,7 @@ import dataclasses
 import datetime
 import hashlib
 from collections.abc import Iterator, Mapping, Set
-from functools import cache, partial
-from pathlib import Path
+from functools import partial
 from types import FunctionType
 
 import dask.array as da
@@ -13,8 +12,6 @@ import numpy as np
 import xarray as xr
 from pydantic import BaseModel
 from scipy import sparse
-
-from hydrodask.core.version import __version__
 
 # NumPy's codes for booleans, signed and unsigned integers, floats and dates.
 _NUMBER_AND_DATE_KINDS = "biufM"
@@ -31,14 +28,6 @@ def digest(value: object) -> str:
         hasher.update(len(part).to_bytes(8))
         hasher.update(part)
     return hasher.hexdigest()
-
-
-@cache
-def code_digest() -> str:
-    """Return a digest that changes with any edit of the package, as its version does not."""
-    root = Path(__file__).parents[2]
-    files = sorted(file for file in root.rglob("*") if file.suffix in (".py", ".toml"))
-    return digest([__version__, *(file.read_bytes() for file in files)])
 
 
 def _encode(value: object) -> Iterator[bytes]:

@@ -21,8 +21,9 @@ from hydrodask.core.blocks import BlockPlan, PartialSumsSource
 from hydrodask.core.execution import Executor, Result, SumsPart
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import EarlierStore, open_lazily, open_store, write_store
+from hydrodask.workflow.code_version import code_digest
 from hydrodask.workflow.execution.checkpoints import STORE, Checkpoint
-from hydrodask.workflow.execution.digest import code_digest, digest
+from hydrodask.workflow.execution.digest import digest
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.workers.engine import TaskEngine
 

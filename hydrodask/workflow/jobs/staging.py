@@ -13,6 +13,7 @@ from hydrodask.core.periods import label
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.read import to_requested_period
 from hydrodask.io.storage.store import open_lazily, open_store, stored_chunks
+from hydrodask.workflow.inputs.arrival import require_reports
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.record import DataFiles
 from hydrodask.workflow.inputs.reservoirs import check_reservoirs
@@ -36,6 +37,7 @@ def stage_files(run: Run, data_files: DataFiles) -> RecordWithCounts:
     _start_workers(run, data_files)
     file_names = [file.name for file in data_files.files]
     depends_on = [data_files.fingerprints, file_names, data_files.options, series.data.attrs]
+    depends_on.append(series.axis)  # The same files give a month more once that month is over.
     data = _in_long_chunks(run, series, depends_on)
     store = run.executor.store(DATA_STEP, data.to_dataset(), depends_on)
 
@@ -58,6 +60,7 @@ def stage_record(run: Run, inputs: JobInputs) -> SiteSeries:
 def stage_uncorrected(run: Run, inputs: JobInputs) -> SiteSeries:
     """Stage the job's record, and return it up to `as_of`, or whole if that is not set."""
     record = stage_files(run, inputs.data)
+    require_reports(run.job, record, None, run.executor)
     record = record.until(run.job.as_of, str(inputs.data.files[0]))
     record.question_end()
     _log_last_date(run, record.series)
@@ -88,6 +91,7 @@ def stage_rain_at_issue(run: Run, inputs: JobInputs, with_days: bool = False) ->
     else:
         days = None
         totals = stage_files(run, inputs.data)
+    require_reports(run.job, totals, days, run.executor)
     source = str(inputs.data.files[0])
     if is_ten_day and days is not None:
         rain = rain_at_dekad(totals, days, run.job.as_of, source, run.executor)
