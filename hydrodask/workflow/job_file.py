@@ -64,10 +64,12 @@ _GIVE_A_JOB_FILE = "Give a job file; 'hydrodask example DIR' writes one."
 
 
 def load_job(path: Path, overrides: dict[str, Any]) -> Job:
-    """Read a job file, and lay the settings from the command line over it.
+    """Read a job file or a bulletin's run.json, and lay the command line's settings over it.
 
     Paths in the file are relative to the file, and those in `overrides` to the working folder.
     """
+    if path.suffix.lower() == ".json":
+        return _load_rerun(path, dict(overrides))
     try:
         values = _parse_leniently(_read_text(path), str(path))
     except OSError as error:
@@ -77,6 +79,23 @@ def load_job(path: Path, overrides: dict[str, Any]) -> Job:
             f"{path} is not valid TOML: {error}. Put text in straight quotes, and write paths "
             "with /."
         ) from None
+    return build_job(_overridden(values, overrides), path.parent, str(path))
+
+
+def _load_rerun(path: Path, overrides: dict[str, Any]) -> Job:
+    # Imported late, so that --help answers at once.
+    from hydrodask.workflow.published.record import Rerun
+    from hydrodask.workflow.published.run_file import read_run_file, rerun_settings
+
+    published = read_run_file(path)
+    values = rerun_settings(published, overrides)
+    overrides.pop("as_of", None)  # It has been found to be the bulletin's own.
+    job = build_job(_overridden(values, overrides), path.parent, str(published.file))
+    return Rerun.repeating(job, published)
+
+
+def _overridden(values: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:
+    """Lay the command line's settings over a file's, in place."""
     if "language" in overrides and isinstance(values.get("bulletin"), dict):
         # The flag overrules the file, in whichever of its two places that states a language.
         values["bulletin"].pop("language", None)
@@ -87,7 +106,7 @@ def load_job(path: Path, overrides: dict[str, Any]) -> Job:
             values[key] = values[key] | override
         else:
             values[key] = override
-    return build_job(values, path.parent, str(path))
+    return values
 
 
 def without_other_venues(cluster: dict[str, Any], overrides: dict[str, Any]) -> dict[str, Any]:

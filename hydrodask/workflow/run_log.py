@@ -1,5 +1,6 @@
 """The run log shows a run's progress, and gathers the facts that go into run.json."""
 
+import copy
 import datetime
 import json
 import logging
@@ -13,9 +14,11 @@ from typing import Any
 
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import redacted
+from hydrodask.core.sites import SiteSeries
 from hydrodask.core.version import FORMAT_VERSION, __version__
 from hydrodask.io.findings import Findings
 from hydrodask.io.storage.locations import Location
+from hydrodask.workflow.setting_paths import each_setting, holder
 
 _logger = logging.getLogger(__name__)
 _LIBRARIES = ("dask", "distributed", "numba", "numpy", "scipy", "xarray", "zarr")
@@ -45,6 +48,10 @@ class RunLog:
     announce: Announce = log_announcement
     facts: dict[str, Any] = field(default_factory=dict)
     """Further keys of run.json, such as `as_of`."""
+    defaults: dict[str, Any] = field(default_factory=dict)
+    """The value that each setting took which the job left open, by a path such as "as_of"."""
+    records: dict[str, SiteSeries] = field(default_factory=dict)
+    """The records that a job keeps only as totals, in their files' own period, by name."""
     fingerprints: dict[str, str] = field(default_factory=dict)
     """The fingerprint of every file that was read, by its address."""
     inputs: list[Location] = field(default_factory=list)
@@ -104,8 +111,10 @@ class RunLog:
             lines.append(f"{name.upper()}: {extent}; {news}.")
         return lines
 
-    def as_json(self, **more: object) -> str:
+    def as_json(self, **more: Any) -> str:
         """Return the text of run.json, with `more` as further keys, and without secrets."""
+        if "settings" in more:
+            more |= self._resolved(more["settings"])
         timings = {**self.timings, "total": self.seconds}
         record: dict[str, object] = {
             "format": FORMAT_VERSION,
@@ -118,12 +127,30 @@ class RunLog:
         record |= {
             "inputs": self.fingerprints,
             "reading": {name: _flatten_findings(found) for name, found in self.findings.items()},
-            "versions": {"hydrodask": __version__} | {name: version(name) for name in _LIBRARIES},
+            "versions": library_versions(),
             "timings": {step: round(seconds, 3) for step, seconds in timings.items()},
             "steps": self.blocks,
             "on_workers": self.on_workers,
         }
         return redacted(json.dumps(record, indent=2, ensure_ascii=False)) + "\n"
+
+    def _resolved(self, settings: dict[str, Any]) -> dict[str, object]:
+        """Return the settings with the `defaults` filled in, and the keys that tell of changes."""
+        settings = copy.deepcopy(settings)
+        for path, value in self.defaults.items():
+            table, key = holder(settings, path)
+            table[key] = value
+        secrets = {
+            path: redacted(value)
+            for path, value in each_setting(settings)
+            if isinstance(value, str) and redacted(value) != value
+        }
+        keys = {"settings": settings, "defaults": self.defaults, "redacted": secrets}
+        return {key: value for key, value in keys.items() if value}
+
+
+def library_versions() -> dict[str, str]:
+    return {"hydrodask": __version__} | {name: version(name) for name in _LIBRARIES}
 
 
 def _flatten_findings(findings: Findings) -> dict[str, object]:

@@ -5,6 +5,7 @@ report, among those that are over, do not stray from the rest, and do not hold d
 `issue_dekad.py` applies these rules to a ten-day issue.
 """
 
+import datetime
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,8 +17,10 @@ from hydrodask.analysis.outlook.record_end import RecordEnd, mark_signs
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.caveats import Caveat, Weight
+from hydrodask.core.checksums import site_keys, value_checksums
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.execution import Executor
+from hydrodask.core.options import Variable
 from hydrodask.core.periods import (
     PER_YEAR,
     TimeAxis,
@@ -46,27 +49,35 @@ class RecordWithCounts:
 
     series: SiteSeries
     counts: Arrays
-    """The number of sites at which each mask of `mark_signs` is true, on (time,)."""
+    """On (time,): the number of sites at which each mask of `mark_signs` is true, and under
+    "checksum" the sum of the sites' `value_checksums`."""
     ends_before_zeros: bool = False
     """Whether doubtful zeros were cut from its end. Their days are then no dry spell either."""
+    site_lengths: Array | None = None
+    """For a list of gauges that has not been cut: the steps up to each one's last value."""
 
     @classmethod
     def count(
         cls, series: SiteSeries, executor: Executor, among: Array | None = None
     ) -> "RecordWithCounts":
         """Count the sites that report. `among` is a mask of those to count; by default, all."""
-        weights = np.ones((1, series.sites.size)) if among is None else among[None].astype(float)
-        work = partial(mark_signs, series.axis, series.variable)
-        names = list(work({"observed": np.empty((0, series.axis.length))}))
+        sites = series.sites
+        weights = np.ones((1, sites.size)) if among is None else among[None].astype(float)
+        is_list = len(sites.dims) == 1
+        work = partial(_count_block, series.axis, series.variable, is_list)
+        no_sites: Arrays = {"observed": np.empty((0, series.axis.length))}
+        no_sites["key"] = np.empty(0, np.uint32)
+        names = [name for name in work(no_sites) if name != "length"]
         plan = BlockPlan(
             work,
-            {"observed": series.data},
-            series.sites,
+            {"observed": series.data, "key": site_keys(sites)},
+            sites,
             dict.fromkeys(names, Output(("time",))),
             sums=dict.fromkeys(names, weights),
         )
-        sums = executor.run("count", plan)[names].compute()
-        return cls(series, {name: np.ravel(sums[name].values) for name in names})
+        result = executor.run("count", plan).compute()
+        counts = {name: np.ravel(result[name].values) for name in names}
+        return cls(series, counts, site_lengths=result["length"].values if is_list else None)
 
     @property
     def reporting(self) -> Array:
@@ -334,16 +345,31 @@ class KnownRain:
     """What the gauges did, if any have corrected this rain."""
     ten_day_issue: Issue | None = None
     """The dekad of a ten-day issue. Any days and dekads then end exactly on its last day."""
+    as_read: RecordWithCounts | None = None
+    """The record before it was cut or corrected, by day if the days are used."""
+    last_day: datetime.date | None = None
+    """The last day of that record that the outlook may see."""
 
     @classmethod
     def at_issue(
-        cls, totals: RecordWithCounts, days: RecordWithCounts | None, as_of: str | None, source: str
+        cls,
+        totals: RecordWithCounts,
+        days: RecordWithCounts | None,
+        as_of: str | None,
+        source: str,
+        days_as_of: str | None = None,
     ) -> "KnownRain":
-        """Cut whole records at the issue date. `source` names them in an error."""
+        """Cut whole records at the issue date. `source` names them in an error.
+
+        The days are cut at `days_as_of` instead, if that is given.
+        """
         known_totals = totals.at_issue(as_of, source)
+        last_day = known_totals.series.axis.last_day
         if days is None:
-            return cls(known_totals)
-        return cls(known_totals, days.latest_days(as_of, known_totals))
+            return cls(known_totals, as_read=totals, last_day=last_day)
+        known_days = days.latest_days(days_as_of or as_of, known_totals)
+        last_day = max(last_day, known_days.axis.last_day)
+        return cls(known_totals, known_days, as_read=days, last_day=last_day)
 
     @property
     def series(self) -> SiteSeries:
@@ -353,6 +379,21 @@ class KnownRain:
     @property
     def issue(self) -> Issue:
         return self.ten_day_issue or Issue.at_end(self.series.axis)
+
+
+def _count_block(axis: TimeAxis, variable: Variable, with_lengths: bool, block: Arrays) -> Arrays:
+    """Return all that `RecordWithCounts` keeps of some sites, in one pass over their values."""
+    marks = mark_signs(axis, variable, block)
+    marks["checksum"] = value_checksums(block["observed"], block["key"])
+    if with_lengths:
+        marks["length"] = steps_to_last_value(marks["present"])
+    return marks
+
+
+def steps_to_last_value(is_present: Array) -> Array:
+    """Count each site's steps up to its last value, in a (site, time) mask; 0 if it has none."""
+    lengths = is_present.shape[1] - is_present[:, ::-1].argmax(axis=1)
+    return np.where(is_present.any(axis=1), lengths, 0)
 
 
 def _last_nonzero_index(values: Array) -> int:

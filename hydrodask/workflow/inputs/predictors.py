@@ -21,9 +21,11 @@ from hydrodask.io.guidance.read import read_guidance
 from hydrodask.io.storage.locations import expand
 from hydrodask.io.storage.transfer_faults import Unreachable
 from hydrodask.io.tables.indices import index_file, read_index_files
+from hydrodask.workflow.inputs.as_published import predictor_as_published, went_without
 from hydrodask.workflow.inputs.credits import file_names
 from hydrodask.workflow.inputs.extent import box_around_sites
 from hydrodask.workflow.inputs.sources import TableFiles, reading_from, resolve_files
+from hydrodask.workflow.published.record import published_run
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import GuidanceTable, Job
 
@@ -67,7 +69,11 @@ def _read_climate_indices(job: Job, log: RunLog) -> xr.Dataset:
     for name, spec in job.indices.items():
         file = index_file(name, spec)
         warning = f"The bulletin is made without the index '{name}'."
-        with _left_out_if_failing(job, Caveat("index_failed", {"name": name}, warning)):
+        caveat = Caveat("index_failed", {"name": name}, warning)
+        if went_without(job, f"index {name}"):
+            caveat.report()
+            continue
+        with _left_out_if_failing(job, caveat):
             # This fetches a file that is on a server, and the run keeps it.
             log.record_inputs(expand([file]))
             log.credits["indices"] = file_names([*log.credits["indices"], file])
@@ -76,7 +82,10 @@ def _read_climate_indices(job: Job, log: RunLog) -> xr.Dataset:
     indices = read_index_files(at_hand, findings)
     if at_hand:
         log.findings["index"] = findings
-    return indices
+    if published_run(job) is None:
+        return indices
+    cut = {name: predictor_as_published(job, f"index {name}", indices[name]) for name in at_hand}
+    return xr.merge([xr.Dataset({name: index}) for name, index in cut.items()], join="outer")
 
 
 def _read_ocean(job: Job, log: RunLog) -> xr.DataArray | None:
@@ -84,6 +93,9 @@ def _read_ocean(job: Job, log: RunLog) -> xr.DataArray | None:
     if table is None:
         return None
     caveat = Caveat("ocean_failed", {}, "The bulletin is made without the ocean.")
+    if went_without(job, "ocean"):
+        caveat.report()
+        return None
     with _left_out_if_failing(job, caveat, is_from_source=bool(table.source)):
         found = resolve_files(job, log, table)
         log.record_inputs(expand(found.files))
@@ -91,7 +103,7 @@ def _read_ocean(job: Job, log: RunLog) -> xr.DataArray | None:
         with reading_from(job, table):
             sst = read_sst_between(found.files, table.column, table.units, south, north)
         log.credits["ocean"] = found.credits
-        return sst
+        return predictor_as_published(job, "ocean", sst)
     return None
 
 
@@ -100,6 +112,9 @@ def _read_guidance_models(job: Job, log: RunLog, rain: SiteSeries) -> dict[str, 
     guidance: dict[str, xr.DataArray] = {}
     for table_name, table in job.guidance.items():
         title = table.source.upper() if table.source else table_name
+        if _had_no_guidance(job, table_name, table):
+            _guidance_failed(title).report()
+            continue
         with _left_out_if_failing(job, _guidance_failed(title), bool(table.source)):
             found = resolve_guidance(job, log, table, rain)
             if found.by_model:
@@ -109,6 +124,16 @@ def _read_guidance_models(job: Job, log: RunLog, rain: SiteSeries) -> dict[str, 
                 guidance[table_name] = _read_model(job, log, table_name, table, found.files, rain)
             log.credits["guidance"] += found.credits
     return guidance
+
+
+def _had_no_guidance(job: Job, table_name: str, table: GuidanceTable) -> bool:
+    """Tell whether the job is a rerun of a bulletin for which this table gave nothing."""
+    published = published_run(job)
+    if published is None or table.source != "nmme":
+        return went_without(job, f"guidance {table_name}")
+    # Its models go by their own names.
+    state = published.record.sources.get(table.source)
+    return state is None or not state.newest
 
 
 def _read_each_model(
@@ -124,6 +149,8 @@ def _read_each_model(
     models = {}
     for model, files in found.by_model.items():
         name = f"{table_name} {model}" if model in taken_names else model
+        if went_without(job, f"guidance {name}"):
+            continue
         with _left_out_if_failing(job, _guidance_failed(name), is_from_source=True):
             models[name] = _read_model(job, log, name, table, tuple(map(str, files)), rain)
     return models
@@ -136,6 +163,7 @@ def _read_model(
     box = box_around_sites(rain.sites)
     with reading_from(job, table):
         runs = read_guidance(files, units=table.units, column=table.column, box=box)
+    runs = predictor_as_published(job, f"guidance {name}", runs, "start")
     if table.source:
         _try_at_sites(name, runs, rain)
     return runs

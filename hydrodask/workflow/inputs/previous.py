@@ -4,8 +4,10 @@ Each reader returns the figures of those layers in `keys` that the earlier bulle
 that cannot be read gives a warning, and never stops the run.
 """
 
-from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+import json
+from collections.abc import Callable, Collection, Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import xarray as xr
@@ -18,12 +20,14 @@ from hydrodask.analysis.outlook.earlier_issues import (
 from hydrodask.analysis.outlook.issues import COMPARABLE_MONTHS, Issue
 from hydrodask.analysis.outlook.published_triggers import published_triggers
 from hydrodask.analysis.outlook.reservoir_answers import RESERVOIRS, Reservoirs
+from hydrodask.analysis.outlook.revision import edition_folder
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, warn
 from hydrodask.core.periods import TimeAxis
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import open_input_store
 from hydrodask.workflow.products import RUN_FILE
+from hydrodask.workflow.published.record import EarlierIssue
 
 _COMPARED_FIGURES = frozenset(
     ("initial_storage", "storage_is_stated", "storage", "p_shortfall_by", "first_shortfall_lead")
@@ -39,6 +43,10 @@ class EarlierBulletins:
     record: TimeAxis
     """The months on which the new issue rests."""
     keys: Collection[str]
+    as_published: Mapping[str, EarlierIssue] | None = None
+    """For a rerun, the bulletins that were read on the day. No others count."""
+    figures_read: dict[Issue, list[xr.Dataset]] = field(default_factory=dict)
+    """What has been taken from each bulletin so far."""
 
     def previous(self) -> dict[str, xr.Dataset]:
         """Read the bulletin before this one, or the latest comparable one if that was skipped."""
@@ -47,24 +55,24 @@ class EarlierBulletins:
             warning = f"Nothing is compared with last {self.issue.period}: {error}"
             Caveat("previous_unreadable", {}, warning).report()
 
-        folder = self._first_with_layers(self.issue.earlier(self._issues, COMPARABLE_MONTHS))
-        if folder is None:
+        issue = self._first_with_layers(self.issue.earlier(self._folders, COMPARABLE_MONTHS))
+        if issue is None:
             return {}
         extract = partial(previous_issue, record=self.record, issue=self.issue)
-        return _read_layers(folder, self.keys, extract, report)
+        return self._read(issue, self.keys, extract, report)
 
     def for_look_back(self, lead: int) -> dict[str, xr.Dataset]:
         """Read the first bulletin that forecast the `lead` months that have just ended."""
-        issues = self.issue.earlier(self._issues, range(lead, lead + 1))
-        folder = self._first_with_layers(sorted(issues, key=lambda issue: issue.last_day))
-        if folder is None:
+        issues = self.issue.earlier(self._folders, range(lead, lead + 1))
+        issue = self._first_with_layers(sorted(issues, key=lambda issue: issue.last_day))
+        if issue is None:
             return {}
 
         def report(error: HydrodaskError) -> None:
-            warn(f"The page does not say how the forecast of {folder.name} turned out: {error}")
+            warn(f"The page does not say how the forecast of {issue.name} turned out: {error}")
 
         extract = partial(issue_for_look_back, record=self.record, lead=lead)
-        return _read_layers(folder, self.keys, extract, report)
+        return self._read(issue, self.keys, extract, report)
 
     def published_triggers(self) -> dict[str, xr.Dataset]:
         """Read each layer's named triggers from the latest readable bulletin of the past year.
@@ -72,11 +80,10 @@ class EarlierBulletins:
         An issue may have been skipped, and what was published before it still stands.
         """
         published: dict[str, xr.Dataset] = {}
-        for issue in self.issue.earlier(self._issues, range(self.record.cycle)):
+        for issue in self.issue.earlier(self._folders, range(self.record.cycle)):
             unread = [key for key in self.keys if key not in published]
-            folder = self.output / issue.name
             # A trigger that lacks its earlier bulletin says so itself, in a caveat.
-            published |= _read_layers(folder, unread, published_triggers, lambda _: None)
+            published |= self._read(issue, unread, published_triggers, lambda _: None)
         return published
 
     def reservoirs(self, months_back: range = COMPARABLE_MONTHS) -> xr.Dataset | None:
@@ -85,25 +92,66 @@ class EarlierBulletins:
         def report(error: HydrodaskError) -> None:
             warn(f"The reservoirs are not compared with the last issue: {error}")
 
-        for issue in self.issue.earlier(self._issues, months_back):
-            folder = self.output / issue.name
+        for issue in self.issue.earlier(self._folders, months_back):
+            folder = self._folders[issue]
             if _had_layer(folder, RESERVOIRS):
                 extract = partial(_reservoir_figures, folder / f"{RESERVOIRS}.zarr")
-                return _read_layers(folder, [RESERVOIRS], extract, report).get(RESERVOIRS)
+                return self._read(issue, [RESERVOIRS], extract, report).get(RESERVOIRS)
         return None
+
+    def editions_read(self) -> dict[str, EarlierIssue]:
+        """Return where each bulletin that has been read lies, and the number of its edition."""
+        editions = {}
+        for issue in self.figures_read:
+            folder = self._folders[issue]
+            issue_folder = folder if folder.name == issue.name else folder.parent
+            number = _edition_number(folder)
+            editions[issue.name] = EarlierIssue(folder=issue_folder.address, edition=number)
+        return editions
 
     @cached_property
-    def _issues(self) -> list[Issue]:
-        issues = [Issue.from_name(child.name) for child in self.output.children()]
-        return [issue for issue in issues if issue is not None]
+    def _folders(self) -> dict[Issue, Location]:
+        if self.as_published is None:
+            by_name = {child.name: child for child in self.output.children()}
+        else:
+            by_name = {name: self._edition(each) for name, each in self.as_published.items()}
+        issues = {name: Issue.from_name(name) for name in by_name}
+        return {issue: by_name[name] for name, issue in issues.items() if issue is not None}
 
-    def _first_with_layers(self, issues: Iterable[Issue]) -> Location | None:
-        """Return the first issue's folder that has any of the layers. One issue serves them all."""
+    def _edition(self, earlier: EarlierIssue) -> Location:
+        """Return the folder of an edition that has been replaced, if it still has its stores."""
+        folder = Location.parse(earlier.folder)
+        archive = folder / edition_folder(earlier.edition)
+        has_stores = any((archive / f"{key}.zarr").exists() for key in self.keys)
+        return archive if has_stores else folder
+
+    def _first_with_layers(self, issues: Iterable[Issue]) -> Issue | None:
+        """Return the first issue that has any of the layers. One issue serves them all."""
         for issue in issues:
-            folder = self.output / issue.name
-            if any(_had_layer(folder, key) for key in self.keys):
-                return folder
+            if any(_had_layer(self._folders[issue], key) for key in self.keys):
+                return issue
         return None
+
+    def _read(
+        self,
+        issue: Issue,
+        keys: Iterable[str],
+        extract: Callable[[xr.Dataset], xr.Dataset],
+        report: Callable[[HydrodaskError], None],
+    ) -> dict[str, xr.Dataset]:
+        """Read an issue as `_read_layers` does, and note what it gave."""
+        layers = _read_layers(self._folders[issue], keys, extract, report)
+        for figures in layers.values():
+            if figures.data_vars:
+                self.figures_read.setdefault(issue, []).append(figures)
+        return layers
+
+
+def _edition_number(folder: Location) -> int:
+    """Return the number of a bulletin's revision, or 0 if its run.json tells of none."""
+    with suppress(ValueError, KeyError, TypeError):
+        return max(int(json.loads((folder / RUN_FILE).read())["revision"]["number"]), 0)
+    return 0
 
 
 def read_replaced_edition(

@@ -18,7 +18,7 @@ from hydrodask.analysis.outlook.make import make_outlook
 from hydrodask.analysis.outlook.result import Outlook
 from hydrodask.analysis.outlook.revision import edition_folder
 from hydrodask.analysis.predictors.collection import lags_by_kind
-from hydrodask.core.caveats import Caveat
+from hydrodask.core.caveats import Caveat, Weight, sort_caveats
 from hydrodask.core.errors import HydrodaskError, listed, redacted, warn
 from hydrodask.core.status import count_statuses
 from hydrodask.core.windows import Window
@@ -32,6 +32,7 @@ from hydrodask.reports.bulletin.index_page import index_name, index_page
 from hydrodask.reports.bulletin.layer_names import require_room_for_reservoirs
 from hydrodask.reports.bulletin.office.raster import logo_png, require_office
 from hydrodask.reports.pdf import browser
+from hydrodask.workflow.inputs.as_published import chances_as_published, indices_at_issue
 from hydrodask.workflow.inputs.credits import source_names
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.models import read_model
@@ -40,10 +41,14 @@ from hydrodask.workflow.inputs.stated_storage import question_stated_storages
 from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
 from hydrodask.workflow.jobs.editions import Edition
 from hydrodask.workflow.jobs.forecast import fit_products, model_sheets
+from hydrodask.workflow.jobs.rerun import Comparison, published_edition
+from hydrodask.workflow.jobs.rerun_notes import log_defaults, log_inputs
 from hydrodask.workflow.jobs.reservoirs import add_reservoirs
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import stage_rain_at_issue
 from hydrodask.workflow.products import IndexPage, Products
+from hydrodask.workflow.published.record import PublishedRun, published_run
+from hydrodask.workflow.settings import Bulletin
 
 # The folders of a URL or of an absolute path, up to the last separator.
 _FOLDERS = re.compile(r"(?<![^\s('\"])(\w+://|[A-Za-z]:\\|/)[^\s'\"]*[/\\]")
@@ -56,7 +61,9 @@ def bulletin_job(run: Run, inputs: JobInputs) -> Products:
     _check_settings(run, inputs)
     options = _outlook_options(run, inputs)
     logo = _read_logo(run)
-    outlook = make_outlook(_outlook_inputs(run, inputs), options, run.executor)
+    outlook_inputs, earlier = _outlook_inputs(run, inputs)
+    used = log_inputs(run, inputs, outlook_inputs, options, earlier)
+    outlook = make_outlook(outlook_inputs, options, run.executor)
 
     products = _stores_and_summary(run, outlook)
     _log_outlook(run, outlook)
@@ -67,9 +74,13 @@ def bulletin_job(run: Run, inputs: JobInputs) -> Products:
 
     # The tables show whether this is a revision, which the page must then say.
     earlier_edition = Edition.find(run.destination.output / outlook.issue.name)
-    changed_tables = []
+    changed_tables = earlier_edition.changed_tables(products.files) if earlier_edition else []
+    if published := published_run(run.job):
+        comparison = Comparison.from_run(published, used, products.files, run.log)
+        run.log.facts["rerun"] = comparison.facts
+        products.summary[1:1] = comparison.report()
+        contents = _mark_as_rerun(contents, comparison, is_revision=bool(changed_tables))
     if earlier_edition is not None:
-        changed_tables = earlier_edition.changed_tables(products.files)
         if changed_tables:
             contents = _mark_as_revision(contents, earlier_edition)
         else:
@@ -83,10 +94,11 @@ def bulletin_job(run: Run, inputs: JobInputs) -> Products:
         if changed_tables:
             earlier_edition.archive(products, changed_tables)
         else:
-            earlier_edition.keep_edited_documents(products, settings)
+            earlier_edition.keep_edited_documents(products, _as_noted(settings, earlier_edition))
 
     products.index = IndexPage(contents.index_name, partial(index_page, contents))
     run.log.facts["issued"] = contents.date_of_issue.isoformat()
+    log_defaults(run, contents)
     revision = contents.outlook.revision
     if revision:
         run.log.facts["revision"] = revision.model_dump(mode="json")
@@ -149,23 +161,27 @@ def _read_logo(run: Run) -> str:
     return logo
 
 
-def _outlook_inputs(run: Run, inputs: JobInputs) -> OutlookInputs:
+def _outlook_inputs(run: Run, inputs: JobInputs) -> tuple[OutlookInputs, EarlierBulletins]:
     """Stage the rain, read the earlier bulletins, and gather all that the outlook is made from."""
     assert inputs.layers is not None
     rain = stage_rain_at_issue(run, inputs, with_days=inputs.data.is_daily)
     axis = rain.series.axis
-    earlier = EarlierBulletins(run.destination.output, rain.issue, axis, inputs.layers.polygons)
+    keys = inputs.layers.polygons
+    earlier = EarlierBulletins(run.destination.output, rain.issue, axis, keys)
+    if published := published_run(run.job):
+        _require_same_issue(published, rain.issue.name)
+        earlier = replace(earlier, output=published.output, as_published=published.earlier_issues)
     lead = headline_lead(axis.period, run.job.forecast.horizon)
     question_stated_storages(inputs.reservoirs, rain.issue, earlier)
-    return OutlookInputs(
+    outlook_inputs = OutlookInputs(
         rain=rain,
         layers=inputs.layers,
         predictors=inputs.predictors,
-        drought_indices=inputs.drought_indices,
+        drought_indices=indices_at_issue(run.job, inputs.drought_indices, axis),
         rivers=inputs.rivers,
         reservoirs=inputs.reservoirs,
         previous_reservoirs=earlier.reservoirs() if inputs.reservoirs else None,
-        dry_chances=inputs.dry_chances,
+        dry_chances=chances_as_published(run.job, inputs.dry_chances),
         previous=earlier.previous(),
         look_back_issue=earlier.for_look_back(lead),
         published_triggers=earlier.published_triggers(),
@@ -173,6 +189,15 @@ def _outlook_inputs(run: Run, inputs: JobInputs) -> OutlookInputs:
         caveats=_reading_caveats(run, rain.issue.last_day),
         synthetic=inputs.is_synthetic,
     )
+    return outlook_inputs, earlier
+
+
+def _require_same_issue(published: PublishedRun, issue: str) -> None:
+    if issue != published.record.as_of:
+        raise HydrodaskError(
+            f"{published.file} is of {published.record.as_of}, but its settings give {issue}. "
+            "Restore it from a copy; or for another date, run the job file with --as-of."
+        )
 
 
 def _reading_caveats(run: Run, issue_day: datetime.date) -> tuple[Caveat, ...]:
@@ -287,6 +312,32 @@ def _page_contents(run: Run, inputs: JobInputs, outlook: Outlook, logo: str) -> 
         downloads=downloads,
         index_name=index,
     )
+
+
+def _mark_as_rerun(contents: Contents, comparison: Comparison, is_revision: bool) -> Contents:
+    """Return the contents as the published bulletin, or else so that they cannot pass for it.
+
+    `is_revision` tells whether they replace a bulletin with other figures where they are written.
+    """
+    published = comparison.published
+    outlook = contents.outlook
+    if comparison.changed_tables:
+        caveat = Caveat("rerun_differs", weight=Weight.CRITICAL)
+        outlook = replace(outlook, caveats=sort_caveats([caveat, *outlook.caveats]))
+    else:
+        outlook = replace(outlook, revision=published_edition(published).revision)
+    options = contents.options
+    if (comparison.changed_tables or is_revision) and published.left_open("bulletin.issued"):
+        options = options.model_copy(update={"issued": None})
+    return replace(contents, outlook=outlook, options=options)
+
+
+def _as_noted(settings: Bulletin, edition: Edition) -> Bulletin:
+    """Return the settings as an edition's run.json would hold them, with any date filled in."""
+    is_dated = edition.run_json.get("settings", {}).get("bulletin", {}).get("issued")
+    if is_dated and not settings.issued:
+        return settings.model_copy(update={"issued": edition.date_of_issue})
+    return settings
 
 
 def _mark_as_revision(contents: Contents, edition: Edition) -> Contents:
