@@ -346,6 +346,13 @@ def test_the_last_issue_is_read_in_the_edition_that_was_used(centre, cli):
 
 
 @pytest.mark.slow
+def test_several_bulletins_are_made_again_at_once(centre, cli):
+    assert cli("run", *sorted(centre.glob("out/*/run.json"))).out.count(SAME) == 2
+    cli("run", centre / "job.toml")
+    assert "reruns" not in (centre / "out" / "index.html").read_text()
+
+
+@pytest.mark.slow
 def test_a_rerun_into_the_published_folder_repeats_or_revises(centre, cli):
     folder = centre / "out" / ISSUE
     published = tables(folder)

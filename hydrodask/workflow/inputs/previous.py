@@ -141,9 +141,8 @@ class EarlierBulletins:
     ) -> dict[str, xr.Dataset]:
         """Read an issue as `_read_layers` does, and note what it gave."""
         layers = _read_layers(self._folders[issue], keys, extract, report)
-        for figures in layers.values():
-            if figures.data_vars:
-                self.figures_read.setdefault(issue, []).append(figures)
+        if layers:
+            self.figures_read.setdefault(issue, []).extend(layers.values())
         return layers
 
 
