@@ -14,6 +14,7 @@ from typing import TYPE_CHECKING
 from hydrodask.cli.reporting import EXIT_NOT_ARRIVED, Reporter
 from hydrodask.core.errors import HydrodaskError, HydrodaskWarning
 from hydrodask.workflow.outcome import Outcome
+from hydrodask.workflow.published.record import published_run
 from hydrodask.workflow.schedule.dates import each_issue
 from hydrodask.workflow.settings import Cluster, Job
 from hydrodask.workflow.workers.template import start_template
@@ -85,12 +86,14 @@ class Batch:
 
     def _load_issues(self, name: str, load: Callable[[], Job]) -> list[Job]:
         job = load()
-        if job.output in self._name_by_output:
+        # Several bulletins may be made again into one folder.
+        output = f"{job.output}/{job.as_of}" if published_run(job) else job.output
+        if output in self._name_by_output:
             raise HydrodaskError(
-                f"{name} has the same output as {self._name_by_output[job.output]}. Give each "
-                "its own 'output'."
+                f"{name} has the same output as {self._name_by_output[output]}. Give each its own "
+                "'output'."
             )
-        self._name_by_output[job.output] = name
+        self._name_by_output[output] = name
         return each_issue(job)
 
     def _give_up(self, issues: list[Job]) -> None:

@@ -253,7 +253,11 @@ def _add_fetch_flags(parser: argparse.ArgumentParser) -> None:
 
 def _add_run_flags(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "job_files", type=Path, nargs="+", metavar="JOB.toml", help="Several share a cluster."
+        "job_files",
+        type=Path,
+        nargs="+",
+        metavar="JOB.toml",
+        help="Several share a cluster. A bulletin's run.json makes it again.",
     )
     parser.add_argument(
         "-o",

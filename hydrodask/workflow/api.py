@@ -42,7 +42,8 @@ def run(
         A TOML file, or a mapping that has its keys, with a mapping for each table. docs/jobs.md
         lists the keys. A mapping's paths start in the current folder and may be `Path` objects,
         and a key whose value is None is left out. It names files, and holds no arrays or polygons.
-        The other arguments override the job.
+        The other arguments override the job. A bulletin's run.json makes that bulletin again, by
+        default in the folder `reruns` of its output, and warns if its data have been revised.
     as_of : str, optional
         The last month of data to use, such as "2019-06" or "last-month". A span such as
         "2019-01..2019-12" makes each of its bulletins in turn, and stops at the first that fails.

@@ -5,6 +5,8 @@ is, by the rules of `issue_date.py`, except that a rainless dekad is questioned 
 true ones are common, and are what a ten-day bulletin is there to report.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from hydrodask.analysis.outlook.arrival import not_arrived
@@ -67,9 +69,10 @@ def rain_at_dekad(
     known_months.question_end()
     dekads.ending_at(issue.step).question_since(known_months)
     _report_blank_end(known, issue, source)
+    rain = KnownRain(known_months, ten_day_issue=issue, as_read=record, last_day=issue.last_day)
     if period == "day":
-        return KnownRain(known_months, days=known.series, ten_day_issue=issue)
-    return KnownRain(known_months, dekads=known.series, ten_day_issue=issue)
+        return replace(rain, days=known.series)
+    return replace(rain, dekads=known.series)
 
 
 def _issue_as_of(as_of: str) -> Issue:

@@ -43,15 +43,14 @@ def mark_signs(axis: TimeAxis, variable: Variable, block: Arrays) -> Arrays:
     # Any flow at all counts, since its size depends on the river.
     share_of_year = 1 / axis.cycle if variable == "rain" else 0
     is_wet = is_nonzero & (values >= _WET_MM_A_YEAR * share_of_year)
-    years = _count_earlier_years(marks["present"], axis)
-    is_usually_wet = (years >= _FEWEST_YEARS) & (
-        _count_earlier_years(is_wet, axis) >= _USUALLY * years
-    )
+    is_zero = values == 0
+    zeros = np.flatnonzero(is_zero)
+    years = _count_earlier_years(marks["present"], axis).ravel()[zeros]
+    wet_years = _count_earlier_years(is_wet, axis).ravel()[zeros]
+    surprises = zeros[(years >= _FEWEST_YEARS) & (wet_years >= _USUALLY * years)]
     # A form that is filled with zeros to December may end in the dry season, so a zero stays
     # unexpected for as long as the zeros last.
-    is_zero = values == 0
-    last_surprise = _last_true_index(is_zero & is_usually_wet)
-    marks["unexpected_zero"] = is_zero & (last_surprise > _last_true_index(is_nonzero))
+    marks["unexpected_zero"] = is_zero & _until_next_amount(surprises, is_nonzero)
 
     is_distinct = is_nonzero & (values >= _DISTINCT_MM_A_YEAR * share_of_year)
     marks["distinct"] = is_distinct
@@ -143,18 +142,28 @@ class RecordEnd:
 
 def _count_earlier_years(mask: Array, axis: TimeAxis) -> Array:
     """Count, for each site and step, the earlier years in whose same season a mask is true."""
-    counts = np.zeros(mask.shape, np.int16)
+    # With time first, one year is one stretch of memory, which is added at full speed.
+    by_time = mask.T.astype(np.int16, order="C")
+    counts = np.zeros_like(by_time)
     cycle = axis.cycle
-    for season in range(cycle):
-        earlier = mask[:, season::cycle][:, :-1]
-        counts[:, season + cycle :: cycle] = earlier.cumsum(axis=1, dtype=np.int16)
-    return counts
+    for start in range(cycle, len(counts), cycle):
+        year = counts[start : start + cycle]
+        year_before = slice(start - cycle, start - cycle + len(year))
+        np.add(counts[year_before], by_time[year_before], out=year)
+    return counts.T
 
 
-def _last_true_index(mask: Array) -> Array:
-    """Return, for each site and step, where a mask was last true, counted from 1; or else 0."""
-    numbers = np.arange(1, mask.shape[1] + 1, dtype=np.int32)
-    return np.asarray(np.maximum.accumulate(mask * numbers, axis=1))
+def _until_next_amount(starts: Array, is_nonzero: Array) -> Array:
+    """Return a (site, time) mask that is true from each flat index up to the site's next amount."""
+    mask = np.zeros(is_nonzero.size, bool)
+    has_amount = is_nonzero.ravel()
+    steps = starts
+    while len(steps):
+        mask[steps] = True
+        steps = steps + 1
+        steps = steps[steps % is_nonzero.shape[1] > 0]
+        steps = steps[~(has_amount[steps] | mask[steps])]
+    return mask.reshape(is_nonzero.shape)
 
 
 def _equals_earlier(values: Array, lag: int) -> Array:

@@ -16,6 +16,7 @@ from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.read import read_unaggregated
 from hydrodask.io.storage.locations import Location, expand
+from hydrodask.workflow.inputs.as_published import series_as_published
 from hydrodask.workflow.inputs.credits import file_names
 from hydrodask.workflow.inputs.record import DataFiles, read_options, station_files
 from hydrodask.workflow.run_log import RunLog
@@ -99,6 +100,7 @@ def read_gauges(job: Job, log: RunLog, data: DataFiles) -> GaugeFiles | None:
         )
     if data.options.box:
         native = _within_region(native, data.options.box, where)
+    native = series_as_published(job, "gauges", native)
     record = GaugeRecord.from_array(native.data, settings.stated_min_complete)
     if is_known_empty(record.whole_totals(rain.axis.period)):
         raise HydrodaskError(f"{explain_emptiness(native, options, where)} {_WHERE_OPTIONS_GO}")

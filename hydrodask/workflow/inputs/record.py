@@ -15,6 +15,7 @@ from hydrodask.io.findings import Findings
 from hydrodask.io.options import ReadOptions
 from hydrodask.io.read import read_unaggregated, read_variable, to_requested_period
 from hydrodask.io.storage.locations import Location, expand
+from hydrodask.workflow.inputs.as_published import published_extent, series_as_published
 from hydrodask.workflow.inputs.extent import rain_region
 from hydrodask.workflow.inputs.gappy_months import allowing_for_gaps
 from hydrodask.workflow.inputs.layers import PolygonLayers
@@ -117,6 +118,7 @@ def read_data(
         if is_cropped:
             options = options.model_copy(update={"box": region})
             native = read_unaggregated(files, options, findings)
+        native = series_as_published(job, "rain", native)
         options = allowing_for_gaps(job, native, options)
         series = SiteSeries.from_array(to_requested_period(native, options))
         if stored:
@@ -125,6 +127,8 @@ def read_data(
             gauges = Gauges(stored.series, series, listed(files, most=2), findings)
             series = gauges.match(places_are_given=bool(options.stations))
         fingerprints = log.record_inputs(files + station_files(settings))
+        if extent := published_extent(job, "rain"):
+            fingerprints.append(extent.model_dump_json())  # A stored copy of it all will not do.
         if job.job == "ingest":
             attrs = ingest_files.options_to_store(stored_options, options).attrs
             attrs |= Assumptions.from_findings(findings, series, options).attrs

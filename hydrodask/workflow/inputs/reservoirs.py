@@ -28,6 +28,7 @@ from hydrodask.io.reservoirs.columns import DEMAND, EVAPORATION, STORAGE, Quanti
 from hydrodask.io.reservoirs.read import ReservoirFile, ends_of_periods
 from hydrodask.io.storage.locations import expand_one
 from hydrodask.io.units import ASSUMED_FLOW, same_units
+from hydrodask.workflow.inputs.as_published import reservoir_as_published
 from hydrodask.workflow.reservoir_settings import (
     ByPeriod,
     LevelVolume,
@@ -65,7 +66,7 @@ def read_reservoirs(
     reservoirs = []
     for name, settings in job.reservoir.items():
         reader = _Reader(f"{job.origin}: [reservoir.{name}]", name, settings, log, findings)
-        reservoirs.append(reader.read(flow))
+        reservoirs.append(reservoir_as_published(job, reader.read(flow)))
     return tuple(reservoirs)
 
 

@@ -15,6 +15,7 @@ from hydrodask.io.findings import Findings
 from hydrodask.io.read import read_unaggregated, to_requested_period
 from hydrodask.io.storage.locations import expand
 from hydrodask.io.units import ASSUMED_FLOW
+from hydrodask.workflow.inputs.as_published import series_as_published
 from hydrodask.workflow.inputs.models import read_model
 from hydrodask.workflow.inputs.record import read_options, station_files
 from hydrodask.workflow.run_log import RunLog
@@ -35,7 +36,8 @@ def read_rivers(job: Job, log: RunLog, rain: SiteSeries, layers: AreaLayers) -> 
     log.record_inputs(files + station_files(settings))
     findings = Findings()
     options = read_options(settings, rain.axis.period)
-    native = read_unaggregated(files, options, findings)
+    native = series_as_published(job, "flow", read_unaggregated(files, options, findings))
+    log.records["flow"] = native
     findings.report("flow")
     if ASSUMED_FLOW in findings.facts["units"] and gives_volumes:
         warn("The flow states no units, so its volumes take it for m3/s. Set 'units' in [flow].")

@@ -15,6 +15,7 @@ from hydrodask.io.sources.protocol import DataSource, Need, current_month, utc_n
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.locks import exclusive
 from hydrodask.io.storage.windows import close_leftovers
+from hydrodask.workflow.inputs.as_published import is_cached_as_published
 from hydrodask.workflow.inputs.credits import file_names
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import GuidanceTable, Job, Sourced
@@ -51,7 +52,7 @@ def resolve_files(
     fetched = 0
     update_error = None
     with log.timed("fetch"):
-        if not job.offline:
+        if not job.offline and not is_cached_as_published(job, source_name(table), source, need):
             try:
                 fetched = _update_cache(source, need)
             except HydrodaskError as error:

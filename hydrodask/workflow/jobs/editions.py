@@ -101,6 +101,8 @@ class Edition:
         """The date of this edition, if known. Early releases noted only when the run ended."""
         settings = self.run_json.get("settings", {})
         stated_date = settings.get("bulletin", {}).get("issued")
+        if "bulletin.issued" in self.run_json.get("defaults", {}):
+            stated_date = None
         date = self.run_json.get("issued") or stated_date
         if not date:
             date = self.run_json.get("finished", "")[: len("YYYY-MM-DD")]
@@ -162,6 +164,10 @@ class Edition:
         for name in sorted(names):
             if self.has_file(name) and ".." not in name.split("/"):
                 products.moved[name] = f"{subfolder}/{name}"
+        # A later issue has read these stores, and needs them to be made again.
+        for key in products.stores.keys() - {"sites", INFLOW}:
+            if (self.folder / f"{key}.zarr").is_folder():
+                products.moved[f"{key}.zarr"] = f"{subfolder}/{key}.zarr"
         warn(
             f"The numbers for {self.folder.name} have changed in "
             f"{listed(changed_tables, _MAX_TABLES_NAMED)}, so this is revision {self.number + 1}. "

@@ -14,6 +14,7 @@ from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.read import to_requested_period
 from hydrodask.io.storage.store import open_lazily, open_store, stored_chunks
 from hydrodask.workflow.inputs.arrival import require_reports
+from hydrodask.workflow.inputs.as_published import last_day_used
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.record import DataFiles
 from hydrodask.workflow.inputs.reservoirs import check_reservoirs
@@ -96,7 +97,7 @@ def stage_rain_at_issue(run: Run, inputs: JobInputs, with_days: bool = False) ->
     if is_ten_day and days is not None:
         rain = rain_at_dekad(totals, days, run.job.as_of, source, run.executor)
     else:
-        rain = KnownRain.at_issue(totals, days, run.job.as_of, source)
+        rain = KnownRain.at_issue(totals, days, run.job.as_of, source, last_day_used(run.job))
     _log_last_date(run, rain.series)
     # Only now is the issue date known for certain, and no forecast has been made yet.
     check_reservoirs(inputs.reservoirs, rain.series.axis, run.job.forecast.horizon)

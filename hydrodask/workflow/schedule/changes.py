@@ -20,6 +20,7 @@ from hydrodask.io.storage.locations import Location, expand, is_url, is_zarr
 from hydrodask.workflow.code_version import code_digest
 from hydrodask.workflow.job_file import find_paths
 from hydrodask.workflow.outcome import Outcome, headline_counts
+from hydrodask.workflow.published.record import published_run
 from hydrodask.workflow.schedule import dates
 from hydrodask.workflow.schedule.staleness import warn_if_stale
 from hydrodask.workflow.settings import Job
@@ -59,7 +60,7 @@ class Provenance:
 
         This comes before they are read, so that a file which changes meanwhile counts as new.
         """
-        if type(job) is not Job:
+        if published_run(job):
             return cls(job, None)  # A bulletin that is made again rests on its old run.json too.
         try:
             patterns = [place.address for place in _named_paths(job) if not place.is_web]
