@@ -87,6 +87,8 @@ def run_job(
         job = inputs.job
         executor = JobExecutor(engine, destination.work, log)
         with _discard_work_on_bad_input(destination, log):
+            inputs.kept_weights.save()
+            executor.used_folders |= inputs.kept_weights.names
             run = Run(job, destination, executor, log)
             by_kind = {kind: JOBS[kind](run, inputs) for kind in job.kinds}
             products = with_report(run, by_kind, inputs.is_synthetic)

@@ -5,14 +5,14 @@ import pytest
 
 import hydrodask as hd
 from hydrodask.workflow import code_version
-from hydrodask.workflow.execution import executor
+from hydrodask.workflow.execution import digest
 from hydrodask.workflow.workers.checks import require_same_python
 from tests.support import ROOT, gauges
 
 
 def test_a_checkpoint_does_not_outlive_a_change_of_code(tmp_path, monkeypatch):
     def reused():
-        monkeypatch.setattr(executor, "code_digest", code_version.code_digest.__wrapped__)
+        monkeypatch.setattr(digest, "code_digest", code_version.code_digest.__wrapped__)
         steps = json.loads((hd.run(tmp_path / "job.toml") / "run.json").read_text())["steps"]
         return steps["count"]["reused"]
 

@@ -20,7 +20,7 @@ from hydrodask.analysis.basins.basin_mean import (
     mean_from_sums,
 )
 from hydrodask.analysis.basins.features import BasinsLike, as_basins
-from hydrodask.analysis.basins.weights import Weights, basin_weights
+from hydrodask.analysis.basins.weights import Weights, WeightsKeeper, basin_weights, keep_nothing
 from hydrodask.analysis.settings import Averaging
 from hydrodask.core.arrays import Array
 from hydrodask.core.basins import Basins, join_across_date_line
@@ -98,7 +98,12 @@ class Areas:
 
     @classmethod
     def weigh(
-        cls, sites: Sites, basins: BasinsLike | None, averaging: Averaging, name: str = ""
+        cls,
+        sites: Sites,
+        basins: BasinsLike | None,
+        averaging: Averaging,
+        name: str = "",
+        keeper: WeightsKeeper = keep_nothing,
     ) -> "Areas":
         """Work out the sites' weights in each basin.
 
@@ -107,7 +112,7 @@ class Areas:
         sites.refuse_extra_dims("results by basin")
         if basins is not None:
             basins = as_basins(basins)
-            weights = basin_weights(sites, basins, averaging.method, averaging.reach)
+            weights = basin_weights(sites, basins, averaging.method, averaging.reach, keeper)
             return cls(basins, weights, averaging.min_coverage)
         if sites.is_grid:
             whole_grid = Basins(("all",), (name or "Total",), (shapely.Polygon(),))

@@ -1,6 +1,6 @@
 """A basin as a row of a sparse matrix: the share of its area that each site stands for."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -56,8 +56,20 @@ class Weights:
         return np.asarray(1 - self.optional_shares.sum(axis=1))
 
 
+WeightsKeeper = Callable[[object, Callable[[], Weights]], Weights]
+"""Takes all that some weights depend on, and the way to find them if it has not kept them."""
+
+
+def keep_nothing(depends_on: object, weigh: Callable[[], Weights]) -> Weights:
+    return weigh()
+
+
 def basin_weights(
-    sites: Sites, basins: Basins, method: BasinMethod = "thiessen", reach: float = GAUGE_REACH_KM
+    sites: Sites,
+    basins: Basins,
+    method: BasinMethod = "thiessen",
+    reach: float = GAUGE_REACH_KM,
+    keeper: WeightsKeeper = keep_nothing,
 ) -> Weights:
     """Weigh a grid's cells by their overlap with each basin, or gauges by `method`.
 
@@ -65,15 +77,21 @@ def basin_weights(
     """
     require_choice("method", method, BasinMethod)
     positions = sites.positions()
-    if np.isnan(positions).any(axis=1).all():
+    lacks_position = np.isnan(positions.sum(axis=1))
+    if lacks_position.all():
         raise HydrodaskError(
             "Basin rain needs to know where the sites are, and the data have no lat and lon. "
             f"Give a table of station, lat and lon with {option('stations', 'stations.csv')}."
         )
     if grid := sites.grid:
-        weights = _grid_weights(sites, grid, basins)
+        weigh = partial(_grid_weights, sites, grid, basins)
     else:
-        weights = _gauge_weights(sites, basins, method, reach)
+        weigh = partial(_gauge_weights, sites, basins, method, reach)
+        if lacks_position.any():
+            names = np.array(sites.names())[lacks_position]
+            warn(f"Left out of basin rain for want of coordinates: {listed(names)}.")
+    outlines = shapely.to_wkb(basins.geometries).tolist()
+    weights = keeper([sites, outlines, method, reach], weigh)
     if not weights.shares.nnz:
         west, south, east, north = basins.bounds
         data_south, data_west = np.nanmin(positions, axis=0)
@@ -191,9 +209,6 @@ def _gauge_weights(sites: Sites, basins: Basins, method: BasinMethod, reach: flo
 
     positions = sites.positions()
     has_position = ~np.isnan(positions).any(axis=1)
-    if not has_position.all():
-        names = np.array(sites.names())[~has_position]
-        warn(f"Left out of basin rain for want of coordinates: {listed(names)}.")
     lat, lon = positions[has_position].T
     lon = np.where(lon >= 180, np.round(lon - 360, decimals=10), lon)
     # The locations come back sorted, which frees the result from the order of the gauges.

@@ -86,7 +86,8 @@ def _write_all_chunks(dataset: xr.Dataset, place: Location, compute: Compute, ac
     unfilled = write_layout(dataset, place, chunks)
     if unfilled:
         sources = [dataset[name].data for name in unfilled]
-        compute(da.store(sources, list(unfilled.values()), lock=False, compute=False))
+        targets: list[Any] = list(unfilled.values())
+        compute(da.store(sources, targets, lock=False, compute=False))
 
 
 def _write_changed_chunks(
@@ -103,7 +104,7 @@ def _write_changed_chunks(
         return False
     layout_only = dataset.copy(data={name: da.empty_like(array.data, chunks=-1)})
     place.remove()
-    stored = write_layout(layout_only, place, {name: chunks})[str(name)]
+    stored: Any = write_layout(layout_only, place, {name: chunks})[str(name)]
     source = earlier.place / str(name)
     target = place / str(name)
     is_format_3 = (source / zarr_files.METADATA_FILE).exists()

@@ -43,7 +43,7 @@ class StoredArray:
         key = (*key, *[slice(None)] * (self.ndim - len(key)))
         spans = [_span(part, size) for part, size in zip(key, self.shape, strict=True)]
         values = self._read(tuple(span for span, _ in spans))
-        return values[*(within for _, within in spans), ...]
+        return zarr_files.part(values, [within for _, within in spans])
 
     def __setitem__(self, region: Region, values: Array) -> None:
         """Write a region that is made of whole chunks."""
@@ -53,7 +53,7 @@ class StoredArray:
         """Yield the path and content of the chunks of a region, except those that hold nothing."""
         for file, in_chunk, in_region in self._chunks(region):
             assert all(part.start == 0 for part in in_chunk), "A chunk is written whole."
-            part = values[*in_region, ...]
+            part = zarr_files.part(values, in_region)
             if not zarr_files.holds_nothing(part):
                 yield file, zarr_files.encode_chunk(part, self.chunk_shape)
 
@@ -62,7 +62,7 @@ class StoredArray:
         with self.store.access():
             contents = self.store.read_if_there([file for file, _, _ in chunks])
             decoded = (
-                self._decode(file, content)[*in_chunk, ...]
+                zarr_files.part(self._decode(file, content), in_chunk)
                 for (file, in_chunk, _), content in zip(chunks, contents, strict=True)
             )
             if len(chunks) == 1:

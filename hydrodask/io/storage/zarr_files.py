@@ -7,7 +7,7 @@ takes far longer than the encoding. A test holds these files to the libraries' o
 import base64
 import json
 import struct
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numcodecs
@@ -70,8 +70,15 @@ def empty_chunk(chunk_shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
 def holds_nothing(values: Array) -> bool:
     """Tell whether these values are all what `empty_chunk` has, and so need no file."""
     # As a rule the first value settles it.
-    first = values[*[slice(1)] * values.ndim, ...]
+    first = part(values, [slice(1)] * values.ndim)
     return _is_fill(first) and _is_fill(values)
+
+
+def part(values: Array, key: Sequence[int | slice]) -> Array:
+    """Return `values[key]` as an array, even if it is a single value."""
+    with_ellipsis: Any = (*key, ...)
+    chosen: Array = values[with_ellipsis]
+    return chosen
 
 
 def _is_fill(values: Array) -> bool:

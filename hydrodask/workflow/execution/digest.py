@@ -3,6 +3,7 @@
 import dataclasses
 import datetime
 import hashlib
+import re
 from collections.abc import Iterator, Mapping, Set
 from functools import partial
 from types import FunctionType
@@ -13,8 +14,21 @@ import xarray as xr
 from pydantic import BaseModel
 from scipy import sparse
 
+from hydrodask.workflow.code_version import code_digest
+
+# `Destination` recognises a step's folder by this many hexadecimal digits at its end.
+_DIGEST_DIGITS = 12
+_MOST_STEP_LETTERS = 32
 # NumPy's codes for booleans, signed and unsigned integers, floats and dates.
 _NUMBER_AND_DATE_KINDS = "biufM"
+
+
+def work_name(step: str, depends_on: object) -> str:
+    """Return a name in the work folder, which changes with all that would change the result."""
+    short_digest = digest([code_digest(), depends_on])[:_DIGEST_DIGITS]
+    # A step may be named after a model, such as ARIMA(1,1,0), whose name suits no path.
+    plain_step = re.sub(r"[^a-zA-Z0-9]+", "-", step)[:_MOST_STEP_LETTERS]
+    return f"{plain_step}-{short_digest}"
 
 
 def digest(value: object) -> str:
@@ -30,14 +44,16 @@ def digest(value: object) -> str:
     return hasher.hexdigest()
 
 
-def _encode(value: object) -> Iterator[bytes]:
+def _encode(value: object) -> Iterator[bytes | memoryview]:
     """Yield the bytes that identify a value: the name of its type, and then its contents."""
     yield type(value).__qualname__.encode()
-    if value is None or isinstance(value, str | bytes | int | float | np.generic | datetime.date):
+    if isinstance(value, bytes):
+        yield value
+    elif value is None or isinstance(value, str | int | float | np.generic | datetime.date):
         yield repr(value).encode()
     elif isinstance(value, np.ndarray) and value.dtype.kind in _NUMBER_AND_DATE_KINDS:
         yield f"{value.dtype}{value.shape}".encode()
-        yield value.tobytes()
+        yield np.ascontiguousarray(value).reshape(-1).view(np.uint8).data
     elif isinstance(value, list | tuple):
         yield str(len(value)).encode()
         for item in value:

@@ -1,7 +1,6 @@
 """A job's executor runs each plan on the cluster, through a checkpoint that the plan names."""
 
 import json
-import re
 import time
 import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -21,18 +20,14 @@ from hydrodask.core.blocks import BlockPlan, PartialSumsSource
 from hydrodask.core.execution import Executor, Result, SumsPart
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import EarlierStore, open_lazily, open_store, write_store
-from hydrodask.workflow.code_version import code_digest
 from hydrodask.workflow.execution.checkpoints import STORE, Checkpoint
-from hydrodask.workflow.execution.digest import digest
+from hydrodask.workflow.execution.digest import work_name
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.workers.engine import TaskEngine
 
 # Each task's figures, a few megabytes, travel in the graph.
 _TASKS_AT_ONCE = 16
 _GROUPS_IN_A_PART = 256
-# `Destination` recognises a step's folder by this many hexadecimal digits at its end.
-_DIGEST_DIGITS = 12
-_MOST_STEP_LETTERS = 32
 
 
 @dataclass
@@ -156,11 +151,7 @@ class JobExecutor(Executor):
         return checkpoint, sums
 
     def _step_folder(self, step: str, depends_on: object) -> Location:
-        """Return a step's folder, whose name changes with anything that would change the result."""
-        short_digest = digest([code_digest(), depends_on])[:_DIGEST_DIGITS]
-        # A step may be named after a model, such as ARIMA(1,1,0), whose name suits no path.
-        plain_step = re.sub(r"[^a-zA-Z0-9]+", "-", step)[:_MOST_STEP_LETTERS]
-        name = f"{plain_step}-{short_digest}"
+        name = work_name(step, depends_on)
         self.used_folders.add(name)
         return self.work / name
 

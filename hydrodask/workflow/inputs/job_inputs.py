@@ -24,6 +24,7 @@ from hydrodask.workflow.inputs.applicability import (
 from hydrodask.workflow.inputs.drought_indices import read_drought_indices
 from hydrodask.workflow.inputs.dry_chances import read_agency_chances
 from hydrodask.workflow.inputs.gauges import GaugeFiles, read_gauges, require_kinds_for_gauges
+from hydrodask.workflow.inputs.kept_weights import KeptWeights
 from hydrodask.workflow.inputs.language import read_language
 from hydrodask.workflow.inputs.layers import read_map_land, read_polygons, weigh_layers
 from hydrodask.workflow.inputs.predictors import read_predictors
@@ -53,6 +54,7 @@ class JobInputs:
     """The record that an ingest appends to."""
     layers: AreaLayers | None
     """The areas to report on; None if the job works on the sites themselves."""
+    kept_weights: KeptWeights
     land: tuple[shapely.Geometry, ...]
     """The outlines of land for a bulletin's maps, if the job names any."""
     predictors: Predictors
@@ -88,11 +90,12 @@ def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
     is_marked = any(record.data.attrs.get("synthetic") for record in records)
     is_synthetic = job.data.synthetic or is_marked
     predictors = read_predictors(job, log, series, is_synthetic)
+    kept_weights = KeptWeights(destination.work)
     layers = None
     rivers = None
     land: tuple[shapely.Geometry, ...] = ()
     if (polygons and averages_over_basins(job)) or job.flow or job.job == "bulletin":
-        layers = weigh_layers(job, log, series.sites, polygons)
+        layers = weigh_layers(job, log, series.sites, polygons, kept_weights)
         rivers = read_rivers(job, log, series, layers)
         land = read_map_land(job, log, series.sites, layers)
     reservoirs = read_reservoirs(job, log, series, rivers)
@@ -109,6 +112,7 @@ def read_inputs(job: Job, destination: Destination, log: RunLog) -> JobInputs:
         is_synthetic=is_synthetic,
         stored=stored,
         layers=layers,
+        kept_weights=kept_weights,
         land=land,
         predictors=predictors,
         rivers=rivers,

@@ -13,6 +13,7 @@ from hydrodask.core.sites import Sites
 from hydrodask.io.basins import read_land
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.reports.maps import Atlas, Land
+from hydrodask.workflow.inputs.kept_weights import KeptWeights
 from hydrodask.workflow.inputs.layer_file import LayerFile
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
@@ -39,12 +40,14 @@ def read_polygons(job: Job, log: RunLog) -> PolygonLayers:
     return polygons
 
 
-def weigh_layers(job: Job, log: RunLog, sites: Sites, polygons: PolygonLayers) -> AreaLayers:
+def weigh_layers(
+    job: Job, log: RunLog, sites: Sites, polygons: PolygonLayers, kept: KeptWeights
+) -> AreaLayers:
     """Return the layers with the weight of each site in each area."""
 
     def weigh(key: str) -> Areas:
         try:
-            return Areas.weigh(sites, polygons.get(key), job.averaging, job.name)
+            return Areas.weigh(sites, polygons.get(key), job.averaging, job.name, kept)
         except HydrodaskError as error:
             if key not in polygons:
                 raise
