@@ -76,8 +76,8 @@ def test_an_ocean_that_ends_early_is_used_at_its_lag():
 def test_the_track_record_is_as_late_as_the_ocean(monkeypatch):
     lags, outlooks = set(), Ocean.outlooks
 
-    def watched(self, months):
-        found = outlooks(self, months)
+    def watched(self, months, executor):
+        found = outlooks(self, months, executor)
         lags.update((month, month - latest) for month, latest in found.latest.items())
         return found
 

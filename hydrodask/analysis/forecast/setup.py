@@ -107,6 +107,8 @@ class ModelSetup:
     """The regional anomaly on (node, time), from `region_state`."""
     inputs: xr.DataArray | None = None
     """The series that drives each site, such as the rain on a river's basin."""
+    executor: Executor = DIRECT
+    """What prepares the predictors for the blocks, where that is much work."""
 
     @classmethod
     def from_series(
@@ -150,6 +152,7 @@ class ModelSetup:
             predictors=predictors.used_by(model, series),
             region=region,
             inputs=aligned_inputs,
+            executor=executor,
         )
 
     @classmethod
@@ -223,7 +226,7 @@ class ModelSetup:
             axis=series.axis,
             variable=series.variable,
             trained=self.trained,
-            predictors=self.predictors.for_blocks(series.axis, lengths),
+            predictors=self.predictors.for_blocks(series.axis, lengths, self.executor),
             region_nodes=None if self.region is None else self.region["node"].values,
             site_names=np.array(site_names(series.sites)) if self.model.uses_names else None,
         )

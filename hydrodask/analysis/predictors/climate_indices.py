@@ -10,6 +10,7 @@ import xarray as xr
 from hydrodask.analysis.predictors.protocol import Lag, Predictor
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError
+from hydrodask.core.execution import Executor
 from hydrodask.core.periods import TimeAxis, to_times
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.models.predictors.climate_indices import IndexSeries
@@ -92,7 +93,9 @@ class ClimateIndices(Predictor):
                 f"The index '{name}' has no value in the year before the issue date; it is unused.",
             ).report()
 
-    def for_blocks(self, axis: TimeAxis, lengths: Sequence[int]) -> list[IndexSeries]:
+    def for_blocks(
+        self, axis: TimeAxis, lengths: Sequence[int], executor: Executor
+    ) -> list[IndexSeries]:
         return [self.series]
 
 

@@ -11,6 +11,7 @@ from hydrodask.analysis.predictors.guidance import Guidance
 from hydrodask.analysis.predictors.ocean import Ocean
 from hydrodask.analysis.predictors.protocol import Lag, Predictor
 from hydrodask.core.caveats import Caveat
+from hydrodask.core.execution import Executor
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.models.predictors.protocol import BlockPredictor, BlockPredictors
@@ -127,10 +128,12 @@ class Predictors:
     def are_tied_to_names(self) -> bool:
         return any(predictor.is_tied_to_names for predictor in self.predictors)
 
-    def for_blocks(self, axis: TimeAxis, lengths: Sequence[int]) -> BlockPredictors:
+    def for_blocks(
+        self, axis: TimeAxis, lengths: Sequence[int], executor: Executor
+    ) -> BlockPredictors:
         parts: list[BlockPredictor] = []
         for predictor in self.predictors:
-            parts.extend(predictor.for_blocks(axis, lengths))
+            parts.extend(predictor.for_blocks(axis, lengths, executor))
         return BlockPredictors(tuple(parts))
 
     def shared_inputs(self) -> dict[str, xr.DataArray]:

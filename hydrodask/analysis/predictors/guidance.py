@@ -15,6 +15,7 @@ from hydrodask.analysis.predictors.protocol import USUAL_LAG, Lag, Predictor, de
 from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.core.execution import Executor
 from hydrodask.core.guidance import SEASON_LENGTH
 from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis, calendar_months
 from hydrodask.core.sites import Sites
@@ -130,7 +131,9 @@ class Guidance(Predictor):
             f"hindcasts from its start month in {YEARS_TO_CALIBRATE} years of the record.",
         ).report()
 
-    def for_blocks(self, axis: TimeAxis, lengths: Sequence[int]) -> list[EnsembleMeans]:
+    def for_blocks(
+        self, axis: TimeAxis, lengths: Sequence[int], executor: Executor
+    ) -> list[EnsembleMeans]:
         return [
             SeasonTotals(runs.calendar, key, season_lengths=runs.season_lengths)
             if runs.holds_seasons

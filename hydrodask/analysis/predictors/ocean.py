@@ -1,12 +1,11 @@
 """Sea-surface temperature as a predictor: kept on a coarse lattice, and read as patterns."""
 
-import dataclasses
 import hashlib
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, partial
 from pathlib import PurePath
 from typing import Any, ClassVar, Self
 
@@ -27,6 +26,7 @@ from hydrodask.core.arrays import Array, count_present, filled, nanmean, ratio
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, warn
 from hydrodask.core.ersst_versions import ersst_attrs, find_ersst_version
+from hydrodask.core.execution import DIRECT, Executor
 from hydrodask.core.periods import MONTHS_A_YEAR, TimeAxis, label, month_steps, to_steps, to_times
 from hydrodask.core.sites import Sites, SiteSeries, to_days
 from hydrodask.core.threads import one_thread
@@ -48,6 +48,9 @@ _LEAST_SEA_SHARE = 0.2
 _LEAST_MONTHS_SHARE = 0.9
 # Before this year, ships were too few for the tropical patterns to be well known.
 _FIRST_YEAR = 1950
+# The whole ocean travels with each task.
+_TRAININGS_IN_A_TASK = 10
+_MOST_KEPT_TABLES = 32
 _ZERO_CELSIUS_IN_KELVIN = 273.15
 # A field whose values are all above this is in kelvin.
 _COLDEST_KELVIN = _ZERO_CELSIUS_IN_KELVIN - 5
@@ -214,10 +217,12 @@ class Ocean(Predictor):
             "year before the issue date.",
         ).report()
 
-    def for_blocks(self, axis: TimeAxis, lengths: Sequence[int]) -> list[OceanOutlooks]:
-        """Forecast the ocean's patterns here, so that only their small tables go to the blocks."""
+    def for_blocks(
+        self, axis: TimeAxis, lengths: Sequence[int], executor: Executor
+    ) -> list[OceanOutlooks]:
+        """Forecast the ocean's patterns first, so that only their small tables go to the blocks."""
         issue_months = axis.ended_months(np.array(lengths) - 1)
-        return [self.outlooks(issue_months.tolist())]
+        return [self.outlooks(issue_months.tolist(), executor)]
 
     def around(self, sites: Sites) -> Self:
         """Report any pattern that the field does not cover. Every site reads the whole ocean."""
@@ -280,7 +285,7 @@ class Ocean(Predictor):
         latest = self.latest_usable(axis.issue_month)
         return None if latest is None else axis.issue_month - latest
 
-    def outlooks(self, issue_months: Iterable[int]) -> OceanOutlooks:
+    def outlooks(self, issue_months: Iterable[int], executor: Executor = DIRECT) -> OceanOutlooks:
         """Forecast the ocean's patterns as they could have been forecast in each issue month."""
         latest_by_issue = {}
         longest_lag = 0
@@ -297,13 +302,11 @@ class Ocean(Predictor):
             months_by_training[end_of_training(latest)] |= nearby_months
         leads = OCEAN_LEADS + longest_lag
 
-        def pattern_table(training_end: int) -> Array:
-            training = _Training.from_ocean(self, training_end)
-            return _pattern_table(training, leads, frozenset(months_by_training[training_end]))
-
-        training_ends = list(months_by_training)
-        with one_thread(), ThreadPoolExecutor(min(CPU_COUNT, _MOST_THREADS)) as pool:
-            tables = dict(zip(training_ends, pool.map(pattern_table, training_ends), strict=True))
+        trainings = [
+            _Training.from_ocean(self, end, leads, frozenset(months))
+            for end, months in months_by_training.items()
+        ]
+        tables = _pattern_tables(self, trainings, executor)
         return OceanOutlooks(self.start, tables, latest_by_issue)
 
     def anomalies(self, training_end: int) -> tuple[Array, Array]:
@@ -331,28 +334,51 @@ class Ocean(Predictor):
 
 @dataclass(frozen=True)
 class _Training:
-    """An ocean up to a year past the end of its training, as a key for the cache of tables.
-
-    Two are equal if their dates and values are.
-    """
+    """All that a table of `forecast_patterns` depends on."""
 
     start: int
     end: int
     digest: bytes
-    ocean: Ocean = dataclasses.field(compare=False)
+    """That of the ocean's values up to a year past the end."""
+    leads: int
+    months: frozenset[int]
 
     @classmethod
-    def from_ocean(cls, ocean: Ocean, end: int) -> "_Training":
+    def from_ocean(cls, ocean: Ocean, end: int, leads: int, months: frozenset[int]) -> "_Training":
         known = ocean.until_month(end + MONTHS_A_YEAR - 1)
-        digest = hashlib.sha256(known.values.tobytes()).digest()
-        return cls(known.start, end, digest, known)
+        digest = hashlib.sha256(np.ascontiguousarray(known.values).data).digest()
+        return cls(known.start, end, digest, leads, months)
 
 
-@lru_cache(maxsize=32)
-def _pattern_table(training: _Training, leads: int, months: frozenset[int]) -> Array:
-    """Cache `forecast_patterns`, since a fit, its track record and its inflow share their years."""
-    anomalies, sea = training.ocean.anomalies(training.end)
-    return forecast_patterns(anomalies, sea, training.end - training.start, leads, months)
+# The latest tables are kept, since a fit, its track record and its inflow share their years.
+_kept_tables: dict[_Training, Array] = {}
+
+
+def _pattern_tables(
+    ocean: Ocean, trainings: list[_Training], executor: Executor
+) -> dict[int, Array]:
+    """Return the table of each training, by the training's end."""
+    kept = dict(_kept_tables)
+    missing = [training for training in trainings if training not in kept]
+    starts = range(0, len(missing), _TRAININGS_IN_A_TASK)
+    batches = (missing[start : start + _TRAININGS_IN_A_TASK] for start in starts)
+    tasks = (partial(_train, ocean, batch) for batch in batches)
+    for tables in executor.run_tasks("ocean patterns", tasks):
+        kept |= tables
+    _kept_tables.clear()
+    _kept_tables.update(list(kept.items())[-_MOST_KEPT_TABLES:])
+    return {training.end: kept[training] for training in trainings}
+
+
+def _train(ocean: Ocean, trainings: list[_Training]) -> dict[_Training, Array]:
+    def pattern_table(training: _Training) -> Array:
+        known = ocean.until_month(training.end + MONTHS_A_YEAR - 1)
+        anomalies, sea = known.anomalies(training.end)
+        trained = training.end - training.start
+        return forecast_patterns(anomalies, sea, trained, training.leads, training.months)
+
+    with one_thread(), ThreadPoolExecutor(min(CPU_COUNT, _MOST_THREADS)) as pool:
+        return dict(zip(trainings, pool.map(pattern_table, trainings), strict=True))
 
 
 def _average_to_lattice(data: xr.DataArray) -> Array:

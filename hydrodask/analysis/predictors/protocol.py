@@ -10,6 +10,7 @@ import xarray as xr
 from hydrodask.core.arrays import Array
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import listed
+from hydrodask.core.execution import Executor
 from hydrodask.core.periods import TimeAxis, label
 from hydrodask.core.sites import Sites
 from hydrodask.core.windows import Window
@@ -114,7 +115,9 @@ class Predictor(ABC):
         )
 
     @abstractmethod
-    def for_blocks(self, axis: TimeAxis, lengths: Sequence[int]) -> Sequence[BlockPredictor]:
+    def for_blocks(
+        self, axis: TimeAxis, lengths: Sequence[int], executor: Executor
+    ) -> Sequence[BlockPredictor]:
         """Return the small part that is sent to every block.
 
         It must serve forecasts that are issued after each of these numbers of steps of the axis.

@@ -1,9 +1,9 @@
 """The keys of a bulletin's run.json by which it is made again, and the job that does so."""
 
+import datetime
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-import numpy as np
 from pydantic import AfterValidator, BaseModel, Field, NonNegativeInt, PrivateAttr
 
 from hydrodask.io.storage.locations import Location
@@ -12,7 +12,9 @@ from hydrodask.workflow.settings import Job
 
 
 def _checked_day(text: str) -> str:
-    np.datetime64(text, "D")
+    year, month, day = map(int, text.split("-"))
+    # The calendar repeats every 400 years.
+    datetime.date(2000 + year % 400, month, day)
     return text
 
 
