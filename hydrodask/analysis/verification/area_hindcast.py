@@ -136,7 +136,7 @@ def _should_refit_sites(setup: ModelSetup, areas: Areas) -> bool:
     # A setting or a predictor that is given by station has no value for a basin's centre.
     if setup.model.uses_names or setup.predictors.are_tied_to_names:
         return True
-    weighted_site_count = len(np.unique(areas.weights.shares.indices))
+    weighted_site_count = np.count_nonzero(np.bincount(areas.weights.shares.indices))
     is_large = weighted_site_count > _REFITTED_SITES or len(areas) > REFITTED_BASINS
     return not setup.model.costly and not is_large
 

@@ -4,8 +4,7 @@ import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.verification.pools import Pool
-from hydrodask.core.arrays import Array, copy_gaps, filled, paired, ratio
-from hydrodask.stats.scores import roc_area
+from hydrodask.core.arrays import Array, copy_gaps, paired, ratio
 
 YEARS_TO_VERIFY = 8
 """No score or verdict is given on fewer years of hindcasts than this."""
@@ -36,8 +35,7 @@ def drought_record(chance: Array, spi: Array, pools: list[Pool]) -> tuple[Array,
     """
     chance, spi = paired(chance, spi)
     event = copy_gaps(spi <= DROUGHT, spi)  # 1, 0 or NaN
-    pairs = (event == 1).sum(axis=-1) * (event == 0).sum(axis=-1)
-    pairs_in_order = filled(roc_area(chance, event)) * pairs
+    pairs, pairs_in_order = _count_pairs(chance, dryness=event)
 
     regional_roc = np.full(pairs.shape, np.nan)
     verdicts = np.zeros(pairs.shape, dtype=np.int8)
@@ -70,23 +68,34 @@ def discrimination(chance: Array, spi: Array, pools: list[Pool]) -> Array:
     hang on which three or four years fell just below -1.
     """
     chance, spi = paired(chance, spi)
-    pairs = np.zeros(chance.shape[:-1])
-    net_concordant = np.zeros(chance.shape[:-1])
-    for years_apart in range(1, chance.shape[-1]):
-        earlier = slice(None, -years_apart)
-        later = slice(years_apart, None)
-        # Each is 1 if true of the later year, -1 if true of the earlier, and 0 for a tie or a gap.
-        drier = filled(np.sign(spi[..., earlier] - spi[..., later]))
-        likelier = filled(np.sign(chance[..., later] - chance[..., earlier]))
-        pairs += np.abs(drier).sum(axis=-1)
-        net_concordant += (drier * likelier).sum(axis=-1)
+    pairs, pairs_in_order = _count_pairs(chance, dryness=-spi)
 
     regional = np.full(pairs.shape, np.nan)
     for pool in pools:
         years = _years_in_any_area(~np.isnan(spi[pool.sources]))
-        net_share = ratio(pool.total(net_concordant), pool.total(pairs))
-        regional[pool.served] = np.where(years >= YEARS_TO_VERIFY, (1 + net_share) / 2, np.nan)
+        share = ratio(pool.total(pairs_in_order), pool.total(pairs))
+        regional[pool.served] = np.where(years >= YEARS_TO_VERIFY, share, np.nan)
     return regional
+
+
+def _count_pairs(chance: Array, dryness: Array) -> tuple[Array, Array]:
+    """Count the pairs of years whose dryness differs, and those of them that are in order.
+
+    A pair is in order if its drier year had the higher chance, and equal chances count half. The
+    arrays are on (..., year) and have the same gaps. A year with a gap is in no pair.
+    """
+    # With the years first, each comparison runs along all the areas at once.
+    chance = np.ascontiguousarray(np.moveaxis(chance, -1, 0))
+    dryness = np.ascontiguousarray(np.moveaxis(dryness, -1, 0))
+    count_type = np.min_scalar_type(len(chance))
+    pairs = np.zeros(chance.shape[1:])
+    in_order = np.zeros(chance.shape[1:])
+    for year_chance, year_dryness in zip(chance, dryness, strict=True):
+        is_wetter = dryness < year_dryness
+        pairs += is_wetter.sum(axis=0, dtype=count_type)
+        in_order += (is_wetter & (chance < year_chance)).sum(axis=0, dtype=count_type)
+        in_order += (is_wetter & (chance == year_chance)).sum(axis=0, dtype=count_type) / 2
+    return pairs, in_order
 
 
 def _years_in_any_area(mask: Array) -> Array:
