@@ -1,7 +1,7 @@
 """The design of a hindcast: its issue dates, its targets, and the fields that each case holds."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,6 +44,18 @@ CASE_FIELDS = (
     *INTERVAL_END_FIELDS,
     *TERCILE_FIELDS,
 )
+TRACK_RECORD_FIELDS = (
+    "observed",
+    "crps",
+    "crps_reference",
+    "brier",
+    "brier_reference",
+    "coverage_90",
+    *CHANCE_FIELDS,
+    "normally_dry",
+    *TRIGGER_FIELDS,
+)
+"""The fields that a bulletin's track record is made from."""
 
 _FEWEST_TRAINING_DAYS = 30
 _MAX_MEMBER_BYTES = 150e6
@@ -56,6 +68,7 @@ class Targets:
 
     variable: Variable
     scales: tuple[int, ...]
+    with_total: bool = True
 
     @property
     def value(self) -> str:
@@ -78,7 +91,8 @@ class Targets:
     @property
     def names(self) -> list[str]:
         """All the names, in their order along the `target` dimension."""
-        return [self.value, self.total, *self.indices]
+        amounts = [self.value, self.total] if self.with_total else [self.value]
+        return [*amounts, *self.indices]
 
 
 @dataclass(frozen=True)
@@ -87,14 +101,16 @@ class Cases:
 
     targets: Targets
     fields: Arrays
-    """An array on (site, target, lead, issue) for each of CASE_FIELDS, and one for `previous`,
+    """An array on (site, target, lead, issue) for each field, and one for `previous`,
     which is the observation that was verified at the issue date before."""
 
     @classmethod
-    def from_rows(cls, rows: Array, targets: Targets) -> "Cases":
+    def from_rows(
+        cls, rows: Array, targets: Targets, field_names: Sequence[str] = CASE_FIELDS
+    ) -> "Cases":
         """Split an array on (site, issue, target, lead, field) into its fields."""
         by_field = rows.transpose(4, 0, 2, 3, 1)  # (field, site, target, lead, issue)
-        fields = dict(zip(CASE_FIELDS, by_field, strict=True))
+        fields = dict(zip(field_names, by_field, strict=True))
         fields["previous"] = shifted(fields["observed"], lag=1)
         return cls(targets, fields)
 
@@ -144,8 +160,13 @@ class HindcastDesign:
     trigger_calibration: tuple[int, int] | None = None
     """The calibration period of the bulletin that will use a trigger. A trigger's threshold must be
     a chance of the same event as the bulletin's, so each forecast is scored by these years too."""
-    with_terciles: bool = False
-    """Whether the cases hold TERCILE_FIELDS. A bulletin's track record has no use for them."""
+    is_brief: bool = False
+    """Whether the cases hold only what a track record needs: TRACK_RECORD_FIELDS, and no total."""
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The names of a case's fields, in their order along the `field` dimension."""
+        return TRACK_RECORD_FIELDS if self.is_brief else CASE_FIELDS
 
     @property
     def overlapping(self) -> int:
@@ -176,7 +197,7 @@ class HindcastDesign:
         return np.asarray(axis.steps[np.array(self.lengths) - 1])
 
     def targets(self, variable: Variable) -> Targets:
-        return Targets(variable, self.scales)
+        return Targets(variable, self.scales, with_total=not self.is_brief)
 
     def labels(self, axis: TimeAxis, variable: Variable) -> dict[str, Array]:
         """Return the coordinates of CASE_DIMS."""
@@ -184,7 +205,7 @@ class HindcastDesign:
             "issue": to_times(self.issue_steps(axis), axis.period),
             "target": np.array(self.targets(variable).names, dtype=object),
             "lead": np.arange(1, self.horizon + 1),
-            "field": np.array(CASE_FIELDS, dtype=object),
+            "field": np.array(self.fields, dtype=object),
         }
 
 

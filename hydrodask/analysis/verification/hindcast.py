@@ -1,7 +1,6 @@
 """Running a hindcast and scoring it: how a model would have done, if run at past dates."""
 
 import json
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -42,7 +41,6 @@ def verify(
 
     `rain` drives a flow model. `name` tells this model's steps from those of others in a job.
     """
-    design = replace(design, with_terciles=True)
     forecasts = PastForecasts(setup, executor, f"hindcast {name}")
     cases = past_cases(forecasts, design, areas, rain)
     sites = setup.series.sites if areas is None else basin_sites(areas.basins)

@@ -7,6 +7,7 @@ SPI in the same way. So they are laid side by side along a last axis, in an arra
     outcome | point forecast | members ... | reference years ...
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +17,6 @@ from hydrodask.analysis.indices.spi_fit import DROUGHT, SpiFit
 from hydrodask.analysis.indices.sums import joined_sums
 from hydrodask.analysis.settings import SEVERITIES
 from hydrodask.analysis.verification.design import (
-    CASE_FIELDS,
     CHANCE_FIELDS,
     TRIGGER_CHANCE_FIELDS,
     HindcastDesign,
@@ -26,7 +26,8 @@ from hydrodask.core.options import Variable
 from hydrodask.core.periods import PER_YEAR, TimeAxis, days_in
 from hydrodask.core.seeds import uniforms
 from hydrodask.stats.ensemble import SortedEnsemble
-from hydrodask.stats.scores import reduce_case, tercile_fields
+from hydrodask.stats.intervals import QUANTILE_LEVELS, interval_indices
+from hydrodask.stats.scores import _fair_brier, reduce_case, tercile_fields
 
 # Positions along the last axis of a bundle.
 _OUTCOME = 0
@@ -47,7 +48,7 @@ class CaseScorer:
     """The whole record, on (site, time)."""
     axis: TimeAxis
     variable: Variable
-    trigger_fits: list[SpiFit]
+    trigger_fits: dict[int, SpiFit]
     """The SPI's fit at each scale under the design's `trigger_calibration`, if it has one."""
 
     @classmethod
@@ -55,7 +56,7 @@ class CaseScorer:
         cls, design: HindcastDesign, values: Array, axis: TimeAxis, variable: Variable
     ) -> "CaseScorer":
         """Prepare to score against a record. The trigger's fits serve for all the issue dates."""
-        trigger_fits = []
+        trigger_fits = {}
         if design.trigger_calibration is not None:
             trigger_fits = _fit_spi(design, values, axis, design.trigger_calibration)
         return cls(design, values, axis, variable, trigger_fits)
@@ -75,45 +76,50 @@ class CaseScorer:
         reference = _reference_years(past, past_axis, offsets)
         bundle = np.concatenate([outcome, paths, reference], axis=-1)
 
-        # The second target is a running total, which the divisor turns into a mean if need be.
+        amounts = bundle
         if self.design.per_day:
-            days = days_in(past_axis.last + 1 + offsets, past_axis.period)
             past = past * days_in(past_axis.steps, past_axis.period)
-            amounts = bundle * days
-            divisor = days.cumsum(axis=0)
-        else:
-            amounts = bundle
-            divisor = offsets + 1 if self.variable == "flow" else np.ones_like(offsets)
-        value_and_total = np.stack([bundle, amounts.cumsum(axis=1) / divisor], axis=1)
+            amounts = bundle * days_in(past_axis.last + 1 + offsets, past_axis.period)
 
-        groups = [self._score(value_and_total, past_axis, member_count, drought_threshold=np.nan)]
-        if self.design.scales:
-            groups.append(self._score_spi(past, past_axis, amounts, member_count))
-        case = np.concatenate([_stack_fields(fields) for fields in groups], axis=1)
+        by_target = bundle[:, None]
+        if self.design.targets(self.variable).with_total:
+            by_target = np.stack([bundle, self._totals(amounts, past_axis)], axis=1)
+        groups = [self._score(by_target, past_axis, member_count, drought_threshold=np.nan)]
+        groups += self._score_spi(past, past_axis, amounts, member_count)
 
-        crps = case[..., CASE_FIELDS.index("crps")]
-        case[..., CASE_FIELDS.index("fell_back")] = copy_gaps(fell_back[:, None, None], crps)
-        return case
+        for fields in groups:
+            fields["fell_back"] = copy_gaps(fell_back[:, None, None], fields["crps"])
+        stacked = [_stack_fields(fields, self.design.fields) for fields in groups]
+        return np.concatenate(stacked, axis=1)
+
+    def _totals(self, amounts: Array, past_axis: TimeAxis) -> Array:
+        """Return a bundle's running totals over the leads, or its means for a rate or a flow."""
+        totals: Array = amounts.cumsum(axis=1)
+        leads = np.arange(1, self.design.horizon + 1)[:, None]
+        if self.design.per_day:
+            totals /= days_in(past_axis.last + leads, past_axis.period).cumsum(axis=0)
+        elif self.variable == "flow":
+            totals /= leads
+        return totals
 
     def _score_spi(
         self, past: Array, past_axis: TimeAxis, amounts: Array, member_count: int
-    ) -> Arrays:
-        """Return the fields of the SPI on (site, scale, lead), from a bundle of amounts.
+    ) -> Iterator[Arrays]:
+        """Yield the fields of the SPI at each scale, on (site, 1, lead), from a bundle of amounts.
 
         The SPI is calibrated on the years up to the issue date.
         """
         past = np.ascontiguousarray(past)
-        sums = [joined_sums(past, amounts, scale, first_lead=1) for scale in self.design.scales]
         seasons = past_axis.following(self.design.horizon).calendar_seasons
         past_years = (int(past_axis.years[0]), int(past_axis.years[-1]))
-        fits = _fit_spi(self.design, past, past_axis, past_years)
-
-        spi = _to_spi(fits, sums, seasons)
-        fields = self._score(spi, past_axis, member_count, drought_threshold=DROUGHT)
-        fields["normally_dry"] = np.stack([fit.normally_dry[:, seasons] for fit in fits], axis=1)
-        if self.trigger_fits:
-            fields |= self._trigger_fields(sums, seasons, member_count)
-        return fields
+        for scale, fit in _fit_spi(self.design, past, past_axis, past_years).items():
+            sums = joined_sums(past, amounts, scale, first_lead=1)
+            spi = fit.score(sums, seasons)[:, None]
+            fields = self._score(spi, past_axis, member_count, drought_threshold=DROUGHT)
+            fields["normally_dry"] = fit.normally_dry[:, None, seasons]
+            if self.trigger_fits:
+                fields |= _trigger_fields(self.trigger_fits[scale], sums, seasons, member_count)
+            yield fields
 
     def _score(
         self, bundle: Array, past_axis: TimeAxis, member_count: int, drought_threshold: float
@@ -124,36 +130,61 @@ class CaseScorer:
         observed = bundle[..., _OUTCOME]
         members = SortedEnsemble.from_members(bundle[..., _FIRST_MEMBER:first_reference])
         reference = SortedEnsemble.from_members(bundle[..., first_reference:])
-        tie_break = uniforms(shocks.seed or 0, _TIE_BREAK_STREAM, past_axis.last).item()
-        fields = reduce_case(
-            members, reference, observed, drought_threshold, tie_break, shocks.balanced
-        )
+        if self.design.is_brief:
+            fields = _reduce_briefly(
+                members, reference, observed, drought_threshold, shocks.balanced
+            )
+        else:
+            tie_break = uniforms(shocks.seed or 0, _TIE_BREAK_STREAM, past_axis.last).item()
+            fields = reduce_case(
+                members, reference, observed, drought_threshold, tie_break, shocks.balanced
+            )
+            fields |= tercile_fields(members, reference, observed)
         fields["point"] = bundle[..., _POINT]
         fields["observed"] = observed
-        if self.design.with_terciles:
-            fields |= tercile_fields(members, reference, observed)
 
-        # `reduce_case` gave the chance of the first severity. Add those of the worse ones.
+        # The field `chance` is that of the first severity. Add those of the worse ones.
         worse_chances = members.up_to(SEVERITIES[1:]) / member_count
         for position, name in enumerate(CHANCE_FIELDS[1:]):
             fields[name] = copy_gaps(worse_chances[..., position], fields["chance"])
         return fields
 
-    def _trigger_fields(self, sums: list[Array], seasons: Array, member_count: int) -> Arrays:
-        """Return the chances and the outcome under the trigger's calibration period.
 
-        `sums` holds a bundle for each scale. Their reference years are not needed.
-        """
-        first_reference = _FIRST_MEMBER + member_count
-        without_reference = [bundle[..., :first_reference] for bundle in sums]
-        spi = _to_spi(self.trigger_fits, without_reference, seasons)
-        observed = spi[..., _OUTCOME]
-        members = spi[..., _FIRST_MEMBER:]
-        fields = {"trigger_observed": observed}
-        for name, severity in zip(TRIGGER_CHANCE_FIELDS, SEVERITIES, strict=True):
-            chance = np.count_nonzero(members <= severity, axis=-1) / member_count
-            fields[name] = copy_gaps(chance, observed, members[..., 0])
-        return fields
+def _trigger_fields(fit: SpiFit, sums: Array, seasons: Array, member_count: int) -> Arrays:
+    """Return the chances and the outcome under the trigger's fit, from a bundle of sums."""
+    without_reference = sums[..., : _FIRST_MEMBER + member_count]
+    spi = fit.score(without_reference, seasons)[:, None]
+    observed = spi[..., _OUTCOME]
+    members = spi[..., _FIRST_MEMBER:]
+    fields = {"trigger_observed": observed}
+    for name, severity in zip(TRIGGER_CHANCE_FIELDS, SEVERITIES, strict=True):
+        # Counting in the smallest type that will do is several times as fast.
+        count = (members <= severity).sum(axis=-1, dtype=np.min_scalar_type(member_count))
+        fields[name] = copy_gaps(count / member_count, observed, members[..., 0])
+    return fields
+
+
+def _reduce_briefly(
+    members: SortedEnsemble,
+    reference: SortedEnsemble,
+    observed: Array,
+    threshold: float,
+    balanced: bool,
+) -> Arrays:
+    """Return those fields of `reduce_case` that a track record needs."""
+    limit = np.array([threshold])
+    chance, brier = _fair_brier(members, observed, limit, balanced)
+    _, brier_reference = _fair_brier(reference, observed, limit, balanced=False)
+    ends = members.quantiles([QUANTILE_LEVELS[index] for index in interval_indices(90)])
+    fields = {
+        "crps": members.crps(observed, balanced),
+        "crps_reference": reference.crps(observed, balanced=False),
+        "brier": brier[..., 0],
+        "brier_reference": brier_reference[..., 0],
+        "chance": copy_gaps(chance[..., 0], threshold),
+        "coverage_90": (ends[..., 0] <= observed) & (observed <= ends[..., 1]),
+    }
+    return {name: copy_gaps(values, fields["crps"]) for name, values in fields.items()}
 
 
 def _reference_years(past: Array, past_axis: TimeAxis, offsets: Array) -> Array:
@@ -171,23 +202,16 @@ def _reference_years(past: Array, past_axis: TimeAxis, offsets: Array) -> Array:
 
 def _fit_spi(
     design: HindcastDesign, values: Array, axis: TimeAxis, calibration: tuple[int, int]
-) -> list[SpiFit]:
+) -> dict[int, SpiFit]:
     """Fit the SPI at each of the design's scales, on a calibration period."""
     method = replace(design.method, calibration=calibration)
-    fits = []
+    fits = {}
     for scale in design.scales:
-        _, fit = calibrate(values, axis, scale, method)
-        fits.append(fit)
+        _, fits[scale] = calibrate(values, axis, scale, method)
     return fits
 
 
-def _to_spi(fits: list[SpiFit], sums: list[Array], seasons: Array) -> Array:
-    """Turn each scale's bundle of sums into an SPI. Returns (site, scale, lead, bundle)."""
-    by_scale = [fit.score(bundle, seasons) for fit, bundle in zip(fits, sums, strict=True)]
-    return np.stack(by_scale, axis=1)
-
-
-def _stack_fields(fields: Arrays) -> Array:
-    """Stack CASE_FIELDS along a last axis. A field that these targets lack is NaN."""
+def _stack_fields(fields: Arrays, names: Sequence[str]) -> Array:
+    """Stack the named fields along a last axis. A field that these targets lack is NaN."""
     blank = np.full(fields["observed"].shape, np.nan)
-    return np.stack([fields.get(name, blank) for name in CASE_FIELDS], axis=-1)
+    return np.stack([fields.get(name, blank) for name in names], axis=-1)

@@ -1,6 +1,7 @@
 """A bulletin's track record: how its forecast did when issued in the same month of past years."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -14,12 +15,11 @@ from hydrodask.analysis.settings import SEVERITIES
 from hydrodask.analysis.verification.area_hindcast import REFITTED_BASINS, STEP, AreaHindcast
 from hydrodask.analysis.verification.design import (
     CASE_DIMS,
-    CASE_FIELDS,
     CHANCE_FIELDS,
     FEWEST_TRAINING_YEARS,
     TESTED_YEARS,
+    TRACK_RECORD_FIELDS,
     TRIGGER_CHANCE_FIELDS,
-    TRIGGER_FIELDS,
     Cases,
     HindcastDesign,
     Targets,
@@ -43,17 +43,9 @@ from hydrodask.stats.scores import skill, skill_band
 SKILL_VERDICTS = ("not verified", "no skill", "unproven", "skilful")
 NOT_VERIFIED, NO_SKILL, UNPROVEN, SKILFUL = range(len(SKILL_VERDICTS))
 
-_FIELDS_USED = (
-    "observed",
-    "crps",
-    "crps_reference",
-    "brier",
-    "brier_reference",
-    "coverage_90",
-    *CHANCE_FIELDS,
-    "normally_dry",
-    *TRIGGER_FIELDS,
-)
+_BANDS_AT_ONCE = 512
+"""A band takes a thousand resamples. Those of this many windows still fit a processor's cache."""
+
 _TRACK_RECORD_OUTPUTS = {
     "skill": Output(("scale", "lead"), "skill of the SPI's CRPS"),
     "skill_low": Output(("scale", "lead"), "low end of the skill's 90% band"),
@@ -102,7 +94,9 @@ def track_record(
         method = "too_short" if verify else "off"
         cases = None
     else:
-        hindcast = AreaHindcast.prepare(setup, design, areas, history, executor)
+        hindcast = AreaHindcast.prepare(
+            setup, replace(design, is_brief=True), areas, history, executor
+        )
         method = hindcast.method
         cases = hindcast.cases()
 
@@ -110,7 +104,7 @@ def track_record(
     has_many_cases = cases is not None and len(areas) > REFITTED_BASINS
     scoring_executor = executor if has_many_cases else DIRECT
     sites = Sites(("basin",), (len(areas),), xr.Coordinates())
-    targets = Targets(setup.series.variable, outlook_design.scales)
+    targets = Targets(setup.series.variable, outlook_design.scales, with_total=False)
     scores = score_track_record(cases, sites, targets, outlook_design.horizon, scoring_executor)
     scores = with_drought_record(scores, design, axis, pools_by_layer(areas))
     return scores.assign_attrs(track_record_method=method)
@@ -164,9 +158,10 @@ def score_track_record(
     dims = (*sites.dims, *CASE_DIMS)
     if cases is None:
         # One issue date with nothing in it gives every variable its shape.
-        shape = (sites.size, 1, len(targets.names), horizon, len(CASE_FIELDS))
-        cases = xr.DataArray(np.broadcast_to(np.nan, shape), dims=dims)
-    work = partial(_track_record_block, targets)
+        shape = (sites.size, 1, len(targets.names), horizon, len(TRACK_RECORD_FIELDS))
+        labels = {"field": list(TRACK_RECORD_FIELDS)}
+        cases = xr.DataArray(np.broadcast_to(np.nan, shape), labels, dims)
+    work = partial(_track_record_block, targets, cases["field"].values.tolist())
     plan = BlockPlan(work, {"case": cases.transpose(*dims)}, sites, _TRACK_RECORD_OUTPUTS)
     result = executor.run(STEP, plan).compute()
     scores = xr.Dataset({name: result[name].variable for name in _TRACK_RECORD_OUTPUTS})
@@ -208,9 +203,9 @@ def with_drought_record(
     )
 
 
-def _track_record_block(targets: Targets, block: Arrays) -> Arrays:
+def _track_record_block(targets: Targets, field_names: Sequence[str], block: Arrays) -> Arrays:
     """Turn one block's cases into the track record's outputs."""
-    cases = Cases.from_rows(block["case"], targets)
+    cases = Cases.from_rows(block["case"], targets, field_names)
     spi = _from_lead_zero(cases.select_spi())
     rain = _from_lead_zero(cases.select(targets.value))
     rain_years = count_present(rain["crps"] + rain["crps_reference"])
@@ -239,8 +234,7 @@ def _spi_scores(spi: Arrays) -> Arrays:
     crps_reference = spi["crps_reference"]
     years = count_present(crps + crps_reference)
     crps_skill = skill(crps, crps_reference)
-    one_block_per_year = np.arange(crps.shape[-1])
-    band = skill_band(crps, crps_reference, one_block_per_year)
+    band = _skill_band(crps, crps_reference, years)
     skill_low = band[..., 0]
     skill_high = band[..., 1]
     verdicts = np.select(
@@ -259,10 +253,21 @@ def _spi_scores(spi: Arrays) -> Arrays:
     }
 
 
+def _skill_band(crps: Array, crps_reference: Array, years: Array) -> Array:
+    """Return the (..., 2) ends of the skill's band, or NaN where too few years were verified."""
+    band = np.full((*years.shape, 2), np.nan)
+    one_block_per_year = np.arange(crps.shape[-1])
+    verified = np.argwhere(years >= YEARS_TO_VERIFY)
+    for first in range(0, len(verified), _BANDS_AT_ONCE):
+        windows = tuple(verified[first : first + _BANDS_AT_ONCE].T)
+        band[windows] = skill_band(crps[windows], crps_reference[windows], one_block_per_year)
+    return band
+
+
 def _from_lead_zero(fields: Arrays) -> Arrays:
     """Pick the (..., lead, issue) fields that are needed, and add a blank lead 0, the observed."""
     padded = {}
-    for name in _FIELDS_USED:
+    for name in TRACK_RECORD_FIELDS:
         values = fields[name]
         blank = np.full_like(values[..., :1, :], np.nan)
         padded[name] = np.concatenate([blank, values], axis=-2)
