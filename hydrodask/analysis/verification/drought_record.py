@@ -35,14 +35,15 @@ def drought_record(chance: Array, spi: Array, pools: list[Pool]) -> tuple[Array,
     """
     chance, spi = paired(chance, spi)
     event = copy_gaps(spi <= DROUGHT, spi)  # 1, 0 or NaN
-    pairs, pairs_in_order = _count_pairs(chance, dryness=event)
+    pairs, pairs_in_order = _count_pairs(chance, dryness=event.astype(np.float32))
 
     regional_roc = np.full(pairs.shape, np.nan)
     verdicts = np.zeros(pairs.shape, dtype=np.int8)
+    has_case = np.ascontiguousarray(~np.isnan(event))
+    is_drought = np.ascontiguousarray(event == 1)
     for pool in pools:
-        pool_events = event[pool.sources]
-        years = _years_in_any_area(~np.isnan(pool_events))
-        drought_years = _years_in_any_area(pool_events == 1)
+        years = _years_in_any_area(has_case[pool.sources])
+        drought_years = _years_in_any_area(is_drought[pool.sources])
         roc = ratio(pool.total(pairs_in_order), pool.total(pairs))
 
         is_verified = (years >= YEARS_TO_VERIFY) & (drought_years >= _DROUGHT_YEARS_TO_VERIFY)
@@ -71,8 +72,9 @@ def discrimination(chance: Array, spi: Array, pools: list[Pool]) -> Array:
     pairs, pairs_in_order = _count_pairs(chance, dryness=-spi)
 
     regional = np.full(pairs.shape, np.nan)
+    has_case = np.ascontiguousarray(~np.isnan(spi))
     for pool in pools:
-        years = _years_in_any_area(~np.isnan(spi[pool.sources]))
+        years = _years_in_any_area(has_case[pool.sources])
         share = ratio(pool.total(pairs_in_order), pool.total(pairs))
         regional[pool.served] = np.where(years >= YEARS_TO_VERIFY, share, np.nan)
     return regional

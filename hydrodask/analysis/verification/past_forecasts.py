@@ -327,8 +327,14 @@ def _cases_block(
 ) -> Arrays:
     """Score a block of sites' or basins' members against their records, at every issue date."""
     scorer = CaseScorer.from_record(design, block["observed"], axis, variable)
-    cases = [
-        scorer.case(length, block["members"][:, issue], block["fell_back"][:, issue])
-        for issue, length in enumerate(design.lengths)
-    ]
+
+    def case(issue: int) -> Array:
+        members = block["members"][:, issue]
+        return scorer.case(design.lengths[issue], members, block["fell_back"][:, issue])
+
+    issue_count = len(design.lengths)
+    if np.isnan(block["observed"]).all():
+        cases = [case(0)] * issue_count  # Sites with no data need one round, to show the shapes.
+    else:
+        cases = [case(issue) for issue in range(issue_count)]
     return {"case": np.stack(cases, axis=1)}
