@@ -218,14 +218,19 @@ def test_thresholds_are_those_of_a_plain_search():
     rng = np.random.default_rng(0)
     frequencies = [2, 3, 5, 10]
     for size in range(1, 40):
-        chances = rng.integers(0, rng.integers(2, 12), size) / 10
-        expected = [threshold_by_hand(chances, n) for n in frequencies]
-        np.testing.assert_array_equal(find_thresholds(chances, frequencies), expected)
+        chances = rng.integers(0, rng.integers(2, 12), (2, size)) / 10
+        samples = rng.random((3, size)) < [[1], [0.7], [0.3]]
+        expected = [
+            [threshold_by_hand(chances[:, sample].ravel(), n) for sample in samples]
+            for n in frequencies
+        ]
+        np.testing.assert_array_equal(find_thresholds(chances, samples, frequencies), expected)
 
 
 def test_no_threshold_is_over_one():
-    assert find_thresholds(np.ones(10), [5]).tolist() == [1]
-    assert find_thresholds(np.full(10, 0.9995), [5]).tolist() == [1]
+    all_years = np.ones((1, 10), bool)
+    assert find_thresholds(np.ones((1, 10)), all_years, [5]).tolist() == [[1]]
+    assert find_thresholds(np.full((1, 10), 0.9995), all_years, [5]).tolist() == [[1]]
 
 
 def season(chance, spi, pools=None):

@@ -42,7 +42,9 @@ def droughts_in(*years, of=10):
     ],
 )
 def test_the_threshold_is_reached_about_one_year_in_n(chances, years, expected):
-    np.testing.assert_allclose(find_thresholds(np.array(chances), [years]), [expected])
+    one_sample = np.ones((1, len(chances)), bool)
+    thresholds = find_thresholds(np.array([chances]), one_sample, [years])
+    np.testing.assert_allclose(thresholds, [[expected]])
 
 
 def test_a_year_is_judged_without_itself():

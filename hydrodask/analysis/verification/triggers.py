@@ -16,7 +16,7 @@ from hydrodask.analysis.settings import SEVERITIES
 from hydrodask.analysis.verification.alerts import CHANCE_DIGITS
 from hydrodask.analysis.verification.drought_record import YEARS_TO_VERIFY
 from hydrodask.analysis.verification.pools import Pool
-from hydrodask.core.arrays import Array, Arrays, copy_gaps, ratio
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, count_present, ratio
 
 RETURN_PERIODS = (3, 4, 5, 7, 10)
 """The values of `one_year_in` that the table of choices compares."""
@@ -30,27 +30,37 @@ _JUST_ABOVE = 0.001
 _SIGNIFICANCE_LEVEL = 0.1
 
 
-def find_thresholds(chances: Array, one_year_in: Sequence[int]) -> Array:
-    """Return, for each n, the chance that was reached in the share of the cases nearest to 1/n.
+def find_thresholds(chances: Array, samples: Array, one_year_in: Sequence[int]) -> Array:
+    """Return, on (n, sample), the chance that was reached in the share of cases nearest to 1/n.
 
-    It is the candidate t that minimises |n * reached(t) - N|, where reached(t) counts the cases
-    with a chance of at least t, and N counts all the cases. Of two that are as near, the higher is
-    taken. Zero is never a threshold, so the result is NaN if no chance is above it.
+    `chances` is on (area, issue), and `samples` is a (sample, issue) mask of each sample's issues.
+
+    The threshold is the candidate t that minimises |n * reached(t) - N|, where reached(t) counts
+    the sample's cases with a chance of at least t, and N counts them all. Of two that are as near,
+    the higher is taken. Zero is never a threshold, so the result is NaN if no chance is above it.
     """
-    distinct, counts = np.unique(chances[chances > 0], return_counts=True)
-    if not len(distinct):
-        return np.full(len(one_year_in), np.nan)
-    candidates = distinct[::-1]  # The highest first.
-    reached = counts[::-1].cumsum()
-    if candidates[0] < 1:
-        # If most forecasts share the highest chance, it must not call for action every year. So a
-        # threshold that was never reached is a candidate too.
-        never_reached = min(round(candidates[0] + _JUST_ABOVE, CHANCE_DIGITS), 1)
-        candidates = np.append(never_reached, candidates)
-        reached = np.append(0, reached)
-    case_count = np.count_nonzero(~np.isnan(chances))
-    misfit = np.abs(np.outer(one_year_in, reached) - case_count)
-    return np.asarray(candidates[misfit.argmin(axis=1)])
+    is_positive = chances > 0
+    if not is_positive.any():
+        return np.full((len(one_year_in), len(samples)), np.nan)
+    negated, ranks = np.unique(-chances[is_positive], return_inverse=True)
+    distinct = -negated  # The highest first.
+    counts = np.zeros((chances.shape[1], len(distinct)))
+    np.add.at(counts, (is_positive.nonzero()[1], ranks), 1)
+    reached = (samples @ counts).cumsum(axis=1)  # (sample, distinct chance)
+    case_counts = samples @ count_present(chances, axis=0)
+
+    # A chance that a sample lacks is as near as the next higher one, which is the one taken.
+    misfits = np.abs(np.multiply.outer(one_year_in, reached) - case_counts[:, None])
+    misfits[:, reached == 0] = np.inf
+    thresholds = distinct[misfits.argmin(axis=-1)]
+
+    # If most forecasts share the highest chance, it must not call for action every year. So a
+    # threshold that was never reached is a candidate too.
+    highest = distinct[(reached > 0).argmax(axis=1)]
+    never_reached = np.minimum((highest + _JUST_ABOVE).round(CHANCE_DIGITS), 1)
+    is_nearest = (highest < 1) & (case_counts <= misfits.min(axis=-1))
+    thresholds = np.where(is_nearest, never_reached, thresholds)
+    return np.where(reached[:, -1] > 0, thresholds, np.nan)
 
 
 @dataclass(frozen=True)
@@ -191,13 +201,13 @@ class WindowHindcasts:
             has_enough_years = len(years) >= np.maximum(one_year_in, YEARS_TO_VERIFY)
             if not has_enough_years.any():
                 continue
-            from_all_years = find_thresholds(pool_chances, one_year_in)
-            from_all_years = np.where(has_enough_years, from_all_years, np.nan)
+            # The first sample is of all the years. Each of the others leaves out one issue's year.
+            samples = np.vstack([np.ones_like(has_case), self.years[:, None] != self.years])
+            by_sample = find_thresholds(pool_chances, samples, one_year_in)
+            from_all_years = np.where(has_enough_years, by_sample[:, 0], np.nan)
             thresholds[:, pool.served] = from_all_years[:, None]
-            for year in years:
-                from_other_years = find_thresholds(pool_chances[:, self.years != year], one_year_in)
-                issues = np.flatnonzero(self.years == year)
-                held_out[:, pool.served[:, None], issues] = from_other_years[:, None, None]
+            from_other_years = np.where(np.isin(self.years, years), by_sample[:, 1:], np.nan)
+            held_out[:, pool.served] = from_other_years[:, None]
         return thresholds, held_out
 
     def choices(self, one_year_in: Sequence[int] = RETURN_PERIODS) -> pd.DataFrame:
