@@ -1,9 +1,20 @@
 """Fills the Jinja templates. Every value is escaped, unless it is our own `Markup`."""
 
+from contextlib import suppress
 from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any
 
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2 import (
+    ChoiceLoader,
+    Environment,
+    FileSystemBytecodeCache,
+    PackageLoader,
+    StrictUndefined,
+)
+from jinja2.bccache import Bucket
 from jinja2.environment import TemplateModule
 
 from hydrodask.core.version import __version__
@@ -28,4 +39,25 @@ def _environment() -> Environment:
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        bytecode_cache=_CompiledTemplates(),
     )
+
+
+class _CompiledTemplates(FileSystemBytecodeCache):
+    """Keeps the compiled templates beside Python's compiled modules, where that folder allows it.
+
+    Without it, the client and every worker would compile them anew in each run.
+    """
+
+    def __init__(self) -> None:
+        folder = Path(__file__).with_name("__pycache__")
+        super().__init__(str(folder), f"%s.{__version__}-jinja-{version('jinja2')}")
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        # A file that was cut short is compiled and written again.
+        with suppress(OSError, EOFError, UnpicklingError):
+            super().load_bytecode(bucket)
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
