@@ -7,6 +7,7 @@ that is written straight into SVG stays text. Styles are attributes, so that pri
 import math
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
+from itertools import pairwise
 from typing import TypeVar
 
 import numpy as np
@@ -126,11 +127,9 @@ class Chart:
         width: float = 1.8,
     ) -> None:
         """Add a line. `dashed` may give the lengths of its dashes and gaps, such as "6 2"."""
-        xs, ys = _broadcast(x, y)
+        (xs, ys), runs = _finite_runs(x, y)
         coordinates = self._write_points(xs, ys)
-        path = ""
-        for start, stop in _finite_runs(xs + ys):
-            path += "M" + " ".join(coordinates[2 * start : 2 * stop])
+        path = "".join("M" + " ".join(coordinates[2 * start : 2 * stop]) for start, stop in runs)
         style = f'fill="none" stroke="{colour}" stroke-width="{width}" stroke-linejoin="round"'
         if dashed:
             dashes = dashed if isinstance(dashed, str) else "4 3"
@@ -149,15 +148,17 @@ class Chart:
         self, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str, name: str = ""
     ) -> None:
         """Fill the space between two lines."""
-        xs, lows, highs = _broadcast(x, low, high)
+        (xs, lows, highs), runs = _finite_runs(x, low, high)
         # Each piece goes out along the low edge, and comes back along the high one.
-        outward = self._write_points(xs, lows)
-        backward = self._write_points(xs[::-1], highs[::-1])
-        end = len(backward)
+        coordinates = self._write_points(
+            np.concatenate([xs, xs[::-1]]), np.concatenate([lows, highs[::-1]])
+        )
+        end = len(coordinates)
         path = ""
-        for start, stop in _finite_runs(xs + lows + highs):
-            outline = outward[2 * start : 2 * stop] + backward[end - 2 * stop : end - 2 * start]
-            path += f"M{' '.join(outline)}Z"
+        for start, stop in runs:
+            outward = coordinates[2 * start : 2 * stop]
+            backward = coordinates[end - 2 * stop : end - 2 * start]
+            path += f"M{' '.join(outward + backward)}Z"
         self._add_filled(path, colour, name)
 
     def bars(
@@ -233,7 +234,7 @@ class Chart:
         return _BOTTOM - (y - low) / (high - low) * (_BOTTOM - _TOP)
 
     def _write_points(self, x: Array, y: Array) -> list[str]:
-        """The points' pixels as text, to a tenth of a pixel: x0, y0, x1, y1 and so on.
+        """The finite points' pixels as text, to a tenth of a pixel: x0, y0, x1, y1 and so on.
 
         A point above or below the plot, or beyond the side of the chart, is drawn on that edge.
         """
@@ -241,7 +242,6 @@ class Chart:
         pixels = np.empty((len(x), 2))
         pixels[:, 0] = self._x_pixel(x)
         pixels[:, 1] = self._y_pixel(np.minimum(np.maximum(y, low), high))
-        pixels[~np.isfinite(pixels)] = 0
         tenths = np.rint(10 * pixels).astype(int).ravel()
         texts: list[str] = _tenths_as_text(self._width).take(tenths, mode="clip").tolist()
         return texts
@@ -285,9 +285,13 @@ def _broadcast(*columns: ArrayLike) -> Array:
     return table
 
 
-def _finite_runs(values: Array) -> Iterable[tuple[int, int]]:
-    """The start and stop of each run of finite values."""
-    padded = np.zeros(len(values) + 2, dtype=bool)
-    padded[1:-1] = np.isfinite(values)
-    edges = (padded[1:] != padded[:-1]).nonzero()[0].tolist()
-    return zip(edges[::2], edges[1::2], strict=True)
+def _finite_runs(*columns: ArrayLike) -> tuple[Array, Iterable[tuple[int, int]]]:
+    """The finite points on (column, point), and the start and stop of each unbroken run of them."""
+    table = _broadcast(*columns)
+    (kept,) = np.isfinite(table.sum(axis=0)).nonzero()
+    if not len(kept):
+        return table[:, :0], []
+    if len(kept) == table.shape[1]:
+        return table, [(0, len(kept))]
+    (before_gaps,) = (kept[1:] - kept[:-1] > 1).nonzero()
+    return table[:, kept], pairwise([0, *(before_gaps + 1).tolist(), len(kept)])

@@ -9,7 +9,8 @@ import shapely
 import xarray as xr
 
 from hydrodask.analysis.forecast.summary import DRY_CLASS_COUNT
-from hydrodask.analysis.indices.spi_fit import DROUGHT
+from hydrodask.analysis.indices.events import droughts
+from hydrodask.analysis.indices.spi_fit import DROUGHT, classify_spi
 from hydrodask.analysis.outlook.issues import Issue
 from hydrodask.analysis.verification.alerts import NO_DATA, WATCH
 from hydrodask.core.arrays import Array, Arrays, copy_gaps, filled, ratio
@@ -79,7 +80,7 @@ class AreaFigures:
     def scales(self) -> list[int]:
         return [int(scale) for scale in self.figures["scale"].values]
 
-    @property
+    @cached_property
     def horizon(self) -> int:
         """The last lead. The leads start at 0."""
         return self.figures.sizes["lead"] - 1
@@ -91,12 +92,12 @@ class AreaFigures:
         lead = headline_lead(self.axis.period, self.horizon)
         return self.window(scale, lead)
 
-    @property
+    @cached_property
     def scale(self) -> int:
         """The scale of the headline window."""
         return self.headline.scale
 
-    @property
+    @cached_property
     def lead(self) -> int:
         """The lead of the headline window."""
         return self.headline.lead(self.axis)
@@ -115,6 +116,11 @@ class AreaFigures:
     def alert_leads(self) -> list[int]:
         """The leads of the windows that the standing alert covers."""
         return list(range(1, self.lead + 1))
+
+    @cached_property
+    def past_issues(self) -> Array:
+        """The steps at which the track record's forecasts were issued."""
+        return to_steps(self.figures["past_issue"].values, self.axis.period)
 
     def window(self, scale: int, lead: int) -> Window:
         """Return the `scale` periods that end `lead` periods after the issue date."""
@@ -168,10 +174,25 @@ class AreaFigures:
         """Each area's observed SPI at the issue date."""
         return self.arrays["spi_quantiles"][:, 0, MEDIAN]
 
-    @property
+    @cached_property
+    def spi_class_now(self) -> Array:
+        """The index in CLASSES of each area's observed SPI."""
+        return classify_spi(self.spi_now)
+
+    @cached_property
     def in_drought(self) -> Array:
         """Whether each area is in drought, by the SPI of its own mean rain."""
         return self.spi_now <= DROUGHT
+
+    @cached_property
+    def past_droughts(self) -> Array:
+        """On (area, time), whether a period lay in a run of negative SPI that reached -1."""
+        spi = self.arrays["spi"]
+        events = droughts(spi)
+        changes = np.zeros((len(spi), self.axis.length + 1), np.int8)
+        changes[events["site"], events["start"]] = 1
+        changes[events["site"], events["end"] + 1] = -1
+        return np.asarray(changes.cumsum(axis=1)[:, :-1] > 0)
 
     @cached_property
     def parts_in_drought(self) -> Array:

@@ -4,9 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
-from hydrodask.analysis.indices.spi_fit import CLASSES, classify_spi
+from hydrodask.analysis.indices.spi_fit import CLASSES
 from hydrodask.analysis.outlook.figures import AreaFigures
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.outlook.standing import BEGUN, COURSES, EASING
@@ -88,7 +86,7 @@ def state_cell(say: Words, layer: Layer, area: int) -> Cell:
     status = layer.arrays["row_status"][area, 0]
     course = layer.arrays["course"][area]
     if status == Status.OK:
-        spi_class = say(f"classes.{CLASSES[classify_spi(np.array(spi))]}")
+        spi_class = say(f"classes.{CLASSES[layer.spi_class_now[area]]}")
     elif status == Status.NORMALLY_DRY:
         spi_class = say("alerts.normally_dry")
     else:

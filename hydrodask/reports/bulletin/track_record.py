@@ -5,7 +5,7 @@ import numpy as np
 from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.outlook.figures import AreaFigures
 from hydrodask.analysis.settings import SEVERITIES
-from hydrodask.core.periods import calendar_years, to_steps
+from hydrodask.core.periods import calendar_years
 from hydrodask.reports.chart import BLUE, BROWN, INK, Chart
 from hydrodask.reports.language.words import Words
 
@@ -56,9 +56,8 @@ def record_strip(say: Words, layer: AreaFigures, area: int) -> Chart | None:
     chances = chances[verified]
     dry = observed_spi[verified] <= DROUGHT
 
-    period = layer.axis.period
-    past_issues = to_steps(layer.figures["past_issue"].values[verified], period)
-    years = calendar_years(np.append(past_issues, layer.axis.last) + lead, period)
+    issues = np.append(layer.past_issues[verified], layer.axis.last)
+    years = calendar_years(issues + lead, layer.axis.period)
     past_years = years[:-1]
 
     chance_now = _at_peak_lead(layer, area, "p_drought")

@@ -6,7 +6,7 @@ Babel is slow to load, so import this module only where a page is about to be wo
 import datetime
 import re
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from functools import cache
 from typing import Any
 
 from babel import Locale, UnknownLocaleError, dates, lists, numbers
@@ -34,12 +34,16 @@ class Formats:
             )
         self._locale = locale
         self._overrides = overrides
-        self._decimal_mark = numbers.get_decimal_symbol(locale)
-        self._group_mark = numbers.get_group_symbol(locale)
+        marks = {
+            ".": numbers.get_decimal_symbol(locale),
+            ",": numbers.get_group_symbol(locale),
+            "-": "\N{MINUS SIGN}",
+        }
+        self._marks = str.maketrans(marks)
         percent = locale.percent_formats[None]
         self._percent_prefix: str = percent.prefix[0]
         self._percent_suffix: str = percent.suffix[0]
-        self._plural_rule = locale.plural_form
+        self._plural_rule = cache(locale.plural_form)  # Babel is slow to apply it.
         self._date_patterns = {
             "day": locale.date_formats["long"].pattern,
             "short_day": locale.datetime_skeletons["MMMd"].pattern,
@@ -55,7 +59,7 @@ class Formats:
 
         Babel's own `format_decimal` is twenty times slower, and rounds some halves the other way.
         """
-        return _replace_marks(text, self._decimal_mark, self._group_mark)
+        return text if text.isdigit() else text.translate(self._marks)
 
     def percent(self, number: str) -> str:
         """Add the percent sign to a written number: "5%" in English, "5 %" in French."""
@@ -103,9 +107,3 @@ def find_locale(code: str) -> Locale | None:
         return Locale.parse(code.replace("-", "_"))
     except (UnknownLocaleError, ValueError):
         return None
-
-
-@lru_cache(maxsize=16384)
-def _replace_marks(number: str, decimal_mark: str, group_mark: str) -> str:
-    marks = {".": decimal_mark, ",": group_mark, "-": "\N{MINUS SIGN}"}
-    return number.translate(str.maketrans(marks))

@@ -19,7 +19,7 @@ from hydrodask.analysis.indices.spi_fit import CLASS_BREAKS
 from hydrodask.analysis.outlook.issues import Issue
 from hydrodask.core.arrays import Array
 from hydrodask.core.windows import Window
-from hydrodask.reports.language.translation import IN_INDONESIA, Translation, built_in
+from hydrodask.reports.language.translation import IN_INDONESIA, Sentence, Translation, built_in
 
 MISSING = "\N{EN DASH}"
 # Chances beyond these are written as "<1%" and ">99%".
@@ -45,6 +45,7 @@ class Words:
         self.language = translation.code
         self.texts = translation.texts_in_indonesia if in_indonesia else translation.texts
         self._formats = translation.formats
+        self._found: dict[str, Sentence] = {}
 
     def __call__(self, key: str, **values: object) -> str:
         """The text under a dotted key, with the values filled in.
@@ -79,18 +80,21 @@ class Words:
         """
         words = copy.copy(self)
         words.texts = dict(self.texts)
+        words._found = {}
         for table, replacements in self.texts[subject].items():
             if table in self.texts:
                 words.texts[table] = self.texts[table] | replacements
         return words
 
-    def _look_up(self, key: str) -> str | list[str] | dict[str, str]:
-        *tables, name = key.split(".")
-        texts = self.texts
-        for table in tables:
-            texts = texts[table]
-        text: str | list[str] | dict[str, str] = texts[name]
-        return text
+    def _look_up(self, key: str) -> Sentence:
+        """Find a text by its key. A page asks for a few texts thousands of times."""
+        if key not in self._found:
+            *tables, name = key.split(".")
+            texts = self.texts
+            for table in tables:
+                texts = texts[table]
+            self._found[key] = texts[name]
+        return self._found[key]
 
     def _plural_form(self, forms: dict[str, str], count: object) -> str:
         """Choose the form for the exact count, or else for its CLDR category, or else "other".

@@ -5,7 +5,6 @@ In this module `arrays` holds the figures of one area, as `cards.area_arrays` re
 
 import numpy as np
 
-from hydrodask.analysis.indices.events import droughts
 from hydrodask.analysis.indices.spi_fit import CLASSES, DROUGHT
 from hydrodask.analysis.outlook import standing
 from hydrodask.analysis.outlook.result import Layer
@@ -73,7 +72,7 @@ class AreaCards(Section):
             self._describe_coming_rain(layer, arrays),
         ]
         charts = [
-            self._history_chart(layer, arrays["spi"]),
+            self._history_chart(layer, area),
             cards.fan_chart(say, say("card.fan"), arrays, layer),
             self._class_chart(layer, arrays["p_class"]),
         ]
@@ -209,14 +208,12 @@ class AreaCards(Section):
         months = say.short_window(layer.peak_window(area))
         return [say("card.record", months=months, record=record_sentence(say, layer, area))]
 
-    def _history_chart(self, layer: Layer, spi: Array) -> Chart:
+    def _history_chart(self, layer: Layer, area: int) -> Chart:
         """A chart of the SPI over the whole record, with its droughts shaded."""
         say = self.say
         axis = layer.axis
-        events = droughts(spi[np.newaxis])
-        spi_in_drought = np.full(len(spi), np.nan)
-        for start, end in zip(events["start"].tolist(), events["end"].tolist(), strict=True):
-            spi_in_drought[start : end + 1] = spi[start : end + 1]
+        spi = layer.arrays["spi"][area]
+        spi_in_drought = np.where(layer.past_droughts[area], spi, np.nan)
         chart = time_chart(say, say("card.history", scale=layer.scale), axis, _SPI_LIMITS)
         chart.line(axis.steps, spi, MUTED, width=0.5)
         chart.band(axis.steps, spi_in_drought, 0, BROWN, say("card.droughts"))
