@@ -4,7 +4,8 @@ A picture's pixels are evenly spaced in latitude and longitude. An even grid the
 for each cell. Any other is painted on finer pixels, so that its cells and gaps keep their places.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +18,8 @@ from hydrodask.core.sites import Sites
 
 _MOST_CELLS_ACROSS = 200
 _PIXELS_ACROSS = 600
+_STRIP_CELLS = 64_000
+"""Reading fewer cells than this is not worth a task of its own."""
 # A picture reaches this share of the frame beyond it, since the land may yet move the frame.
 _FRAME_MARGIN = 0.1
 
@@ -71,6 +74,21 @@ class CellPicture:
     def select(self, figures: xr.Dataset) -> xr.Dataset:
         """Return the figures of the cells in the window, with rows and columns last."""
         return figures.isel(self.window).transpose(..., *self.window)
+
+    def strips(self, figures: xr.Dataset) -> Iterator[xr.Dataset]:
+        """Yield what `select` returns in runs of rows, of which no two lie in one stored chunk."""
+        row_dim, column_dim = self.window
+        columns = self.window[column_dim]
+        first_figure = next(iter(figures.values()))
+        chunk_rows = first_figure.encoding.get("preferred_chunks", {}).get(row_dim, 1)
+        cells_per_chunk_row = chunk_rows * (columns.stop - columns.start)
+        strip_rows = chunk_rows * math.ceil(_STRIP_CELLS / cells_per_chunk_row)
+
+        strip_numbers = np.arange(figures.sizes[row_dim])[self.window[row_dim]] // strip_rows
+        _, starts, counts = np.unique(strip_numbers, return_index=True, return_counts=True)
+        selected = self.select(figures)
+        for start, count in zip(starts, counts, strict=True):
+            yield selected.isel({row_dim: slice(start, start + count)})
 
     def paint(self, values: Array, blank: int) -> Array:
         """Turn the window's (..., row, column) values into pixels. Those off the grid are blank."""

@@ -137,7 +137,7 @@ class Layer(AreaFigures):
         """Each window's change since the last issue. With no such issue, none is compared."""
         return window_changes(self.figures, self.previous)
 
-    @property
+    @cached_property
     def standing_change(self) -> Array:
         """The code of each standing alert's change. With no last issue, none is compared."""
         return self.arrays.get("standing_change", np.full(len(self.areas), NOT_COMPARED))
@@ -191,8 +191,7 @@ class Layer(AreaFigures):
 
         That layer has no trigger, because a trigger is evaluated over all the areas.
         """
-        figures = self.figures.drop_vars("coverage", errors="ignore")
-        figures = figures.isel(basin=area_indices).sel(scale=[self.scale])
+        figures = self._figures_for_regions.isel(basin=area_indices)
         ids = figures.indexes["basin"]
         return Layer(
             areas=self.areas.at(area_indices),
@@ -203,6 +202,16 @@ class Layer(AreaFigures):
             previous=_select_areas(self.previous, ids),
             look_back_issue=_select_areas(self.look_back_issue, ids),
         )
+
+    @cached_property
+    def _figures_for_regions(self) -> xr.Dataset:
+        """A view of the headline's scale, without the large parts that no answer reads."""
+        unused = ("coverage", "calibrated_past_chance", "calibrated_past_spi")
+        figures = self.figures.drop_vars(unused, errors="ignore")
+        if "members" in figures:
+            to_headline = figures["members"].isel(lead=slice(self.lead + 1)).drop_vars("lead")
+            figures["members"] = to_headline.rename(lead="lead_to_headline")
+        return figures.sel(scale=slice(self.scale, self.scale))
 
 
 def _select_areas(issue: xr.Dataset | None, ids: pd.Index) -> xr.Dataset | None:

@@ -6,7 +6,7 @@ the page as data, for the page's script to swap in.
 The three "states" that come first among a map's classes are explained in `map_themes.py`.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -21,7 +21,9 @@ from hydrodask.analysis.outlook.season_answers import SeasonAnswer
 from hydrodask.analysis.outlook.standing import EASING
 from hydrodask.analysis.verification.alerts import ALERT_LEVELS
 from hydrodask.core.arrays import Array
+from hydrodask.core.execution import Executor
 from hydrodask.core.grid_axis import NO_CELL
+from hydrodask.core.grids import LatLonGrid
 from hydrodask.core.periods import to_steps
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
@@ -37,12 +39,10 @@ from hydrodask.reports.language.words import Words
 from hydrodask.reports.map_marks import Lettering
 from hydrodask.reports.maps import DASHED_SWATCH, Atlas, Land, cell_image
 
+_EXPLORED_SITE_FIGURES = ("spi_quantiles", "percent_of_normal", "p_drought", "normally_dry_ahead")
 _MAPPED_SITE_FIGURES = (
+    *_EXPLORED_SITE_FIGURES,
     "status",
-    "spi_quantiles",
-    "percent_of_normal",
-    "p_drought",
-    "normally_dry_ahead",
     "dry_days",
     "dekad_rain",
     "dekad_normal",
@@ -80,11 +80,19 @@ class _Panel:
 
 
 class BulletinMaps:
-    """Draws the maps of one page. With `with_sites`, the gauges or cells get maps too."""
+    """Draws the maps of one page. With `with_sites`, the gauges or cells get maps too.
+
+    The executor's workers read and classify the cells of a large grid.
+    """
 
     def __init__(
-        self, contents: Contents, card_link: Callable[[Layer, int], str], with_sites: bool
+        self,
+        contents: Contents,
+        card_link: Callable[[Layer, int], str],
+        with_sites: bool,
+        executor: Executor,
     ) -> None:
+        self.executor = executor
         self.contents = contents
         self.say = contents.words
         self.main_layer = contents.layers[0]
@@ -140,7 +148,23 @@ class BulletinMaps:
             map_themes.expected_rain_theme(self.say, self.main_layer.horizon),
             self._chance_theme(),
         ]
-        return [self._theme_maps(theme, self.main_layer.lead) for theme in themes]
+        return [
+            self._theme_maps(theme, self.main_layer.lead, site_classes=classes)
+            for theme, classes in zip(themes, self._classify_in_strips(themes), strict=True)
+        ]
+
+    def _classify_in_strips(self, themes: Sequence[Theme]) -> Sequence[Array | None]:
+        """Return each theme's classes of the cells in view, or None for each if there are no cells.
+
+        The picture is small, but its cells lie in every chunk of a store that may hold gigabytes.
+        """
+        if self.sites is None or self.picture is None:
+            return [None] * len(themes)
+        classifiers = [theme.classify for theme in themes]
+        figures = self.contents.outlook.sites[list(_EXPLORED_SITE_FIGURES)]
+        tasks = (partial(_classify, classifiers, strip) for strip in self.picture.strips(figures))
+        by_strip = self.executor.run_tasks("bulletin", tasks)
+        return [np.concatenate(classes, axis=-2) for classes in zip(*by_strip, strict=True)]
 
     def dry_spells(self) -> list[MapSet]:
         if not self.atlases:
@@ -162,8 +186,8 @@ class BulletinMaps:
                 return []
             return [self._theme_maps(theme, lead=0, with_layers=False) for theme, _ in themes]
 
-        def tips(cell: Callable[[Words, Layer, int], Cell]) -> list[str]:
-            return [cell(say, layer, area).text for area in range(len(layer.areas))]
+        def tips(cell: Callable[[Words, Layer, int], Cell]) -> Iterable[str]:
+            return (cell(say, layer, area).text for area in range(len(layer.areas)))
 
         maps = []
         if has_levels:
@@ -225,7 +249,7 @@ class BulletinMaps:
         classes = np.where(layer.arrays["course"] == EASING, easing_class, classes)
 
         title = say("maps.now", months=layer.observed)
-        texts = [state_cell(say, layer, area).text for area in range(len(layer.areas))]
+        texts = (state_cell(say, layer, area).text for area in range(len(layer.areas)))
         return self._fixed_map(layer, title, ColourKey(colours, labels), classes, texts)
 
     def _alert_map(self, layer: Layer) -> MapSet:
@@ -234,7 +258,7 @@ class BulletinMaps:
         labels = [say(f"alerts.{level}") for level in ALERT_LEVELS[STATE_COUNT:]]
         key = ColourKey(palette.ALERT[STATE_COUNT:], labels)
         title = say("maps.alert", month=layer.window(1, layer.lead))
-        texts = [alert_cell(say, layer, area).text for area in range(len(layer.areas))]
+        texts = (alert_cell(say, layer, area).text for area in range(len(layer.areas)))
         return self._fixed_map(layer, title, key, layer.standing, texts)
 
     def _fixed_map(
@@ -243,7 +267,7 @@ class BulletinMaps:
         title: str,
         key: ColourKey,
         classes: Array,
-        texts: list[str],
+        texts: Iterable[str],
         dashed: Sequence[int] = (),
     ) -> MapSet:
         """Map one class for each area, with no choice of scale or lead. `texts` go in tooltips."""
@@ -262,8 +286,13 @@ class BulletinMaps:
         shown_key = self._legend(key, in_shapes=classes_used, has_dashes=bool(dashed))
         return MapSet(title, [("", drawing)], shown_key)
 
-    def _theme_maps(self, theme: Theme, lead: int, with_layers: bool = True) -> MapSet:
-        """Map a theme for each layer and for the sites, at `lead` if the theme has several."""
+    def _theme_maps(
+        self, theme: Theme, lead: int, with_layers: bool = True, site_classes: Array | None = None
+    ) -> MapSet:
+        """Map a theme for each layer and for the sites, at `lead` if the theme has several.
+
+        `site_classes` are the theme's classes of the sites, if they have been found already.
+        """
         scales = self.main_layer.scales
         scale_index = scales.index(self.main_layer.scale)
         lead_index = theme.leads.index(lead) if len(theme.leads) > 1 else 0
@@ -274,7 +303,9 @@ class BulletinMaps:
         layers = self.mapped_layers if with_layers else []
         panels = [self._layer_panel(layer, theme, title, shown) for layer in layers]
         if self.sites is not None:
-            panels.append(self._sites_panel(self.sites, theme, title, shown))
+            if site_classes is None:
+                site_classes = theme.classify(self.sites)
+            panels.append(self._sites_panel(self.sites, site_classes, theme, title, shown))
 
         in_shapes: set[int] = set()
         in_pictures: set[int] = set()
@@ -321,10 +352,9 @@ class BulletinMaps:
         )
 
     def _sites_panel(
-        self, figures: xr.Dataset, theme: Theme, title: str, shown: tuple[int, int]
+        self, figures: xr.Dataset, classes: Array, theme: Theme, title: str, shown: tuple[int, int]
     ) -> _Panel:
         """Map the cells as a picture, or the gauges as dots."""
-        classes = theme.classify(figures)
         if self.picture:
             sites = self.picture.pixels
             noun = self.say("nouns.cells")
@@ -369,6 +399,13 @@ class BulletinMaps:
         return legend(entries)
 
 
+def _classify(
+    classifiers: Sequence[Callable[[xr.Dataset], Array]], figures: xr.Dataset
+) -> list[Array]:
+    """Return the classes of some figures under each theme, in a type that is small to send."""
+    return [classify(figures).astype(np.int8) for classify in classifiers]
+
+
 def _dashed(theme: Theme, figures: xr.Dataset) -> list[int]:
     """The indices of the areas or gauges whose value may be higher than the map shows."""
     return np.flatnonzero(theme.at_least(figures)).tolist() if theme.at_least else []
@@ -391,6 +428,16 @@ def _make_atlases(contents: Contents) -> dict[str, Atlas]:
         if not atlas.is_blank:
             atlases[layer.key] = replace(atlas, land=_find_land(contents, atlas))
     return atlases
+
+
+def sites_around(layer: Layer, sites: xr.Dataset) -> xr.Dataset:
+    """Return the sites without those cells of an even grid that the layer's maps cannot reach."""
+    grid = Sites.from_array(sites["status"]).grid
+    atlas = Atlas(layer.key, layer.areas.geometries, positions=np.empty((0, 2)))
+    if not isinstance(grid, LatLonGrid) or not grid.is_even or atlas.is_blank:
+        return sites
+    window = CellPicture.from_grid(grid, atlas.bounds, atlas.frame_in_degrees).window
+    return sites.isel({dim: slice(cells.start, cells.stop) for dim, cells in window.items()})
 
 
 def _site_positions(contents: Contents, layer: Layer) -> Array:

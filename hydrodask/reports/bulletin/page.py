@@ -6,15 +6,17 @@ from functools import partial
 from typing import Any
 
 from hydrodask.analysis.outlook.result import Layer
+from hydrodask.core.execution import DIRECT, Executor
 from hydrodask.reports.bulletin import palette
 from hydrodask.reports.bulletin.contents import Contents
+from hydrodask.reports.bulletin.map_sets import sites_around
 from hydrodask.reports.bulletin.regions import card_anchor, split_into_regions
 from hydrodask.reports.bulletin.section import Page
 from hydrodask.reports.bulletin.sections import SECTIONS
 from hydrodask.reports.render import render
 
 
-def main_page(contents: Contents) -> str:
+def main_page(contents: Contents, executor: Executor = DIRECT) -> str:
     """The HTML of bulletin.html. Where a layer is split into regions, it links to their cards."""
     contents = contents.with_distinct_names()
     links_to_regions = {}
@@ -26,7 +28,7 @@ def main_page(contents: Contents) -> str:
     def card_link(layer: Layer, area: int) -> str:
         return links_to_regions.get((layer.key, area), card_anchor(layer, area))
 
-    return draw_page(Page(contents, SECTIONS, card_link))
+    return draw_page(Page(contents, SECTIONS, card_link, executor=executor))
 
 
 def printed_page(contents: Contents) -> str:
@@ -45,7 +47,8 @@ def region_pages(contents: Contents) -> Iterator[tuple[str, Callable[[], str]]]:
     sites = contents.outlook.sites[["status"]]
     for layer in contents.layers:
         for number, (file, areas) in enumerate(split_into_regions(layer).items(), start=1):
-            outlook = replace(contents.outlook, layers=(layer.region(areas),), sites=sites)
+            region = layer.region(areas)
+            outlook = replace(contents.outlook, layers=(region,), sites=sites_around(region, sites))
             region_contents = replace(contents, outlook=outlook, options=options)
             yield file, partial(draw_page, Page(region_contents, SECTIONS, region=number))
 

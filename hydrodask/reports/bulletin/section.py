@@ -14,6 +14,7 @@ from jinja2.environment import TemplateModule
 from markupsafe import Markup
 
 from hydrodask.analysis.outlook.result import Layer
+from hydrodask.core.execution import DIRECT, Executor
 from hydrodask.reports.bulletin.area_table import Column
 from hydrodask.reports.bulletin.cards import CardRow
 from hydrodask.reports.bulletin.contents import Contents
@@ -110,6 +111,8 @@ class Page:
     region: int = 0
     """The number of the region that the page covers, or 0 for the main page."""
     printing: bool = False
+    executor: Executor = DIRECT
+    """Its workers read the grid for the maps."""
 
     @cached_property
     def sections(self) -> list[Section]:
@@ -119,7 +122,9 @@ class Page:
 
     @cached_property
     def maps(self) -> BulletinMaps:
-        return BulletinMaps(self.contents, self.card_link, with_sites=not self.region)
+        return BulletinMaps(
+            self.contents, self.card_link, with_sites=not self.region, executor=self.executor
+        )
 
     @property
     def links(self) -> dict[str, str]:
