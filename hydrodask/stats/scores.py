@@ -87,7 +87,7 @@ def fair_crps(members: Array, observed: Array, balanced: bool = False) -> Array:
     return SortedEnsemble.from_members(members).crps(observed, balanced)
 
 
-def _fair_brier(
+def fair_brier(
     members: SortedEnsemble, observed: Array, thresholds: Array, balanced: bool
 ) -> tuple[Array, Array]:
     """Return the chance of a value at or below each threshold, and its Brier score.
@@ -121,8 +121,8 @@ def reduce_case(
     """
     event_limit = np.full(observed.shape, threshold)
     limits = np.concatenate([reference.quantiles(TERCILE_LEVELS), event_limit[..., None]], axis=-1)
-    _, reference_briers = _fair_brier(reference, observed, limits, balanced=False)
-    chances, briers = _fair_brier(members, observed, limits, balanced)
+    _, reference_briers = fair_brier(reference, observed, limits, balanced=False)
+    chances, briers = fair_brier(members, observed, limits, balanced)
     fields = {
         "crps_reference": reference.crps(observed, balanced=False),
         "rps_reference": reference_briers[..., 0] + reference_briers[..., 1],
@@ -277,8 +277,9 @@ def bootstrap_sums(values: Array, blocks: Array) -> Array:
     count = len(labels)
     random = uniforms(0, np.arange(RESAMPLES)[:, None], np.arange(count))
     draws = (random * count).astype(int)
-    times_drawn = np.stack([np.bincount(draw, minlength=count) for draw in draws], axis=1)
-    return np.asarray(filled(values) @ times_drawn[block_numbers].astype(float))
+    times_drawn = np.zeros((count, RESAMPLES))
+    np.add.at(times_drawn, (draws, np.arange(RESAMPLES)[:, None]), 1.0)
+    return np.asarray(filled(values) @ times_drawn[block_numbers])
 
 
 def skill_band(score: Array, reference: Array, blocks: Array) -> Array:

@@ -46,7 +46,7 @@ class BulletinWriter:
 
     def pages(self) -> Files:
         """Return the main page, and the pages of the regions if the bulletin has any."""
-        files: Files = {"bulletin.html": main_page(self.contents)}
+        files: Files = {"bulletin.html": main_page(self.contents, self.executor)}
         tasks = (
             partial(_write_page, draw, self.folder / name)
             for name, draw in region_pages(self.contents)
