@@ -80,6 +80,8 @@ def to_times(steps: Any, period: Period) -> Array:
 
 def calendar_years(steps: Any, period: Period) -> Array:
     """Return the year in which each step lies, such as 2019."""
+    if period != "day":
+        return np.asarray(steps, dtype=np.int64) // PER_YEAR[period] + _FIRST_YEAR
     return to_steps(to_dates(steps, period), "year") + _FIRST_YEAR
 
 

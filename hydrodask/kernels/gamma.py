@@ -5,7 +5,7 @@ expansion. The score is w plus a small, smooth correction, so for each shape one
 in for the incomplete gamma function and the inverse normal, to within 5e-6.
 """
 
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy import special
@@ -20,6 +20,8 @@ _SHAPES = 512
 _TERMS = 16
 _WIDEST = 1.2  # The largest 1 / sqrt(shape) in the table.
 _REACH = 3.9  # The largest w in the table. Every score beyond it is clipped.
+_QUANTILE_SHAPES = 2048
+_LANES = 8
 _BITS_OF_ROOT_HALF = np.float32(0.5**0.5).view(np.int32)
 _LOG_OF_TWO = np.float32(np.log(2))
 _LOG_SERIES = tuple(np.float32(2 / power) for power in (9, 7, 5, 3))
@@ -44,36 +46,47 @@ def window_sums(values: Array, scale: int) -> Array:
     return sums
 
 
-@kernel
 def sample_statistics(sums: Array, seasons: Array, season_count: int) -> Array:
-    """Return the five statistics that a gamma fit needs, as (site, season, 5).
+    """Return the five statistics that a gamma fit needs, as (5, site, season).
 
     They are the number of values present, the number above zero, and the sums of x, x^2 and ln x
     over those above zero. Steps whose season is negative are left out.
     """
-    out = np.zeros((sums.shape[0], season_count, 5))
-    product = np.empty(season_count)
-    for site in range(sums.shape[0]):
-        stats = out[site]
-        product[:] = 1.0
-        for step in range(sums.shape[1]):
-            season = seasons[step]
-            value = sums[site, step]
-            if season < 0 or np.isnan(value):
-                continue
-            stats[season, 0] += 1
-            if value > 0:
-                stats[season, 1] += 1
-                stats[season, 2] += value
-                stats[season, 3] += value * value
-                # One logarithm serves many values, until their product nears overflow.
-                product[season] *= value
-                if not 1e-150 < product[season] < 1e150:
-                    stats[season, 4] += np.log(product[season])
-                    product[season] = 1.0
-        for season in range(season_count):
-            stats[season, 4] += np.log(product[season])
-    return out
+    steps = np.argsort(seasons, kind="stable").astype(np.uint32)
+    starts = np.searchsorted(seasons[steps], np.arange(season_count + 1))
+    statistics = np.empty((6, len(sums), season_count))
+    _add_up_seasons(sums, steps, starts, statistics)
+    statistics[4] += np.log(statistics[5])
+    return statistics[:5]
+
+
+@kernel
+def _add_up_seasons(sums: Array, steps: Array, starts: Array, out: Array) -> None:
+    """Fill in the statistics, and a sixth: the product of the values that the fifth still lacks."""
+    for site in range(len(sums)):
+        for season in range(len(starts) - 1):
+            dry = wet = 0
+            total = squares = logs = 0.0
+            product = 1.0
+            for step in steps[starts[season] : starts[season + 1]]:
+                value = sums[site, step]
+                if value > 0:
+                    wet += 1
+                    total += value
+                    squares += value * value
+                    # One logarithm serves many values, until their product nears overflow.
+                    product *= value
+                    if not 1e-150 < product < 1e150:
+                        logs += np.log(product)
+                        product = 1.0
+                elif value <= 0:
+                    dry += 1
+            out[0, site, season] = dry + wet
+            out[1, site, season] = wet
+            out[2, site, season] = total
+            out[3, site, season] = squares
+            out[4, site, season] = logs
+            out[5, site, season] = product
 
 
 def fast_scores(sums: Array, seasons: Array, shape: Array, mean: Array) -> Array:
@@ -82,7 +95,64 @@ def fast_scores(sums: Array, seasons: Array, shape: Array, mean: Array) -> Array
     `shape` and `mean` are (site, season). The result is NaN for a sum of zero, and for a shape too
     small for the table, so that the caller can compute those exactly.
     """
-    return _evaluate(sums, seasons, shape, 1 / mean, _polynomials())
+    sites, steps, members = sums.shape
+    used, places, starts = _group_by_season(seasons.astype(np.int64).tobytes(), members)
+    scores = np.empty((sites, steps * members), np.float32)
+    _evaluate(
+        sums.reshape(scores.shape),
+        places,
+        starts,
+        np.sqrt(np.take(shape, used, axis=1)),
+        1 / np.take(mean, used, axis=1),
+        _polynomials(),
+        np.empty((2, len(places)), np.float32),
+        np.empty(_TERMS, np.float32),
+        scores,
+    )
+    return scores.reshape(sums.shape)
+
+
+def gamma_quantiles(shape: Array, scores: tuple[float, ...]) -> Array:
+    """Return the (..., score) values that have these normal scores, as multiples of the mean.
+
+    They are interpolated to within 5e-6 of a score. A shape too small for the table gives NaN.
+    """
+    table = _quantile_table(scores)
+    spread = 1 / np.sqrt(shape)
+    position = (len(table) - 1) / _WIDEST * spread
+    is_inside = position < len(table) - 1
+    row = np.where(is_inside, position, 0).astype(np.intp)
+    share = np.where(is_inside, position - row, np.nan)
+    low = np.take(table, row, axis=0)
+    deviations = low + share[..., None] * (np.take(table, row + 1, axis=0) - low)
+    return np.asarray(1 + spread[..., None] * deviations)
+
+
+@lru_cache(maxsize=32)
+def _group_by_season(season_bytes: bytes, members: int) -> tuple[Array, Array, Array]:
+    """Return the seasons that occur, their places in a flat (time, member) row, and their starts.
+
+    Each season's places are repeated up to a whole number of SIMD lanes.
+    """
+    seasons = np.frombuffer(season_bytes, np.int64)
+    used = np.unique(seasons)
+    groups = [np.empty(0, int)]
+    for season in used:
+        places = np.flatnonzero(seasons == season)[:, None] * members + np.arange(members)
+        groups.append(np.resize(places, places.size + -places.size % _LANES))
+    starts = np.cumsum([len(group) for group in groups])
+    return used, np.concatenate(groups).astype(np.uint32), starts
+
+
+@cache
+def _quantile_table(scores: tuple[float, ...]) -> Array:
+    """Return the (shape, score) quantiles, in standard deviations from the mean.
+
+    The rows are at even steps of 1 / sqrt(shape), from 0.
+    """
+    shape = np.linspace(0, _WIDEST, _QUANTILE_SHAPES)[1:, None] ** -2
+    quantiles = special.gammaincinv(shape, special.ndtr(scores))
+    return np.vstack([scores, (quantiles - shape) / np.sqrt(shape)])
 
 
 @cache
@@ -105,74 +175,60 @@ def _polynomials() -> Array:
 
 @kernel
 def _evaluate(
-    sums: Array, seasons: Array, shape: Array, inverse_mean: Array, table: Array
-) -> Array:
-    """Interpolate each season's polynomial between two rows of the table, and apply it."""
-    sites, steps, members = sums.shape
-    out = np.empty(sums.shape, np.float32)
-    # Laid out so that neighbouring values run in SIMD lanes: members, or else a run of years.
-    lanes = members if members > 1 else steps
-    if members == 1 and (seasons[shape.shape[1] :] == seasons[: -shape.shape[1]]).all():
-        lanes = min(steps, 8 * shape.shape[1])
-    terms = np.empty((_TERMS + 1, lanes), np.float32)
-    scales = np.empty(lanes)
-    season_terms = np.empty((shape.shape[1], _TERMS + 1), np.float32)
-    excess = np.empty(lanes, np.float32)
-    for site in range(sites):
-        for season in range(len(season_terms)):
-            position = (_SHAPES - 1) / (_WIDEST * np.sqrt(shape[site, season]))
-            usable = position < _SHAPES - 1
-            row = int(position) if usable else 0
-            share = position - row if usable else np.nan
-            for power in range(_TERMS):
-                low = table[row, power]
-                season_terms[season, power] = low + share * (table[row + 1, power] - low)
-            season_terms[season, _TERMS] = 2 * shape[site, season] / _REACH**2
-        x = sums[site].ravel()
-        scores = out[site].ravel()
-        for start in range(0, steps * members, lanes):
-            if members > 1:
-                season = seasons[start // lanes]
-                _fill(scales, inverse_mean[site, season])
-                for term in range(_TERMS + 1):
-                    _fill(terms[term], season_terms[season, term])
-            elif start == 0:
-                for lane in range(lanes):
-                    scales[lane] = inverse_mean[site, seasons[lane]]
-                    for term in range(_TERMS + 1):
-                        terms[term, lane] = season_terms[seasons[lane], term]
-            _score(x[start : start + lanes], scales, terms, excess, scores[start:])
-    return out
+    sums: Array,
+    places: Array,
+    starts: Array,
+    root_shape: Array,
+    inverse_mean: Array,
+    table: Array,
+    scratch: Array,
+    terms: Array,
+    scores: Array,
+) -> None:
+    """Gather each site's sums by season, turn them into r, w and the score, and put them back."""
+    values = scratch[0]
+    excess = scratch[1]
+    for site in range(len(sums)):
+        for season in range(len(starts) - 1):
+            factor = inverse_mean[site, season]
+            for lane in range(np.uint32(starts[season]), np.uint32(starts[season + 1])):
+                relative = sums[site, places[lane]] * factor
+                values[lane] = relative
+                excess[lane] = relative - 1
+        for lane in range(len(values)):
+            root = np.copysign(np.sqrt(above_logarithm(values[lane], excess[lane])), excess[lane])
+            values[lane] = root if values[lane] > np.float32(0) else np.float32(np.nan)
+        for season in range(len(starts) - 1):
+            part = values[starts[season] : starts[season + 1]]
+            _apply_polynomial(table, root_shape[site, season], terms, part)
+        for lane in range(len(values)):
+            scores[site, places[lane]] = values[lane]
 
 
 @inner
-def _fill(lanes: Array, value: float) -> None:
-    for lane in range(len(lanes)):
-        lanes[lane] = value
+def _apply_polynomial(table: Array, root_shape: float, terms: Array, values: Array) -> None:
+    """Turn values of w / sqrt(2 shape) into scores, by a polynomial between two of the table's."""
+    position = (_SHAPES - 1) / (_WIDEST * root_shape)
+    usable = position < _SHAPES - 1
+    row = np.uint32(position if usable else 0)
+    share = position - row if usable else np.nan
+    for power in range(len(terms)):
+        low = table[row, power]
+        terms[power] = low + share * (table[np.uint32(row + 1), power] - low)
 
-
-@inner
-def _score(x: Array, scales: Array, terms: Array, excess: Array, scores: Array) -> None:
-    """Turn x into r, r into w, and w into the score. Three loops run faster than one."""
     one = np.float32(1)
     limit = np.float32(SCORE_LIMIT)
-    for lane in range(len(x)):
-        relative = x[lane] * scales[lane]
-        scores[lane] = relative
-        excess[lane] = relative - 1
-    for lane in range(len(x)):
-        square = above_logarithm(scores[lane], excess[lane]) * terms[_TERMS, lane]
-        w = np.copysign(np.sqrt(square if square < one else one), excess[lane])
-        scores[lane] = w if scores[lane] > np.float32(0) else np.float32(np.nan)
-    for lane in range(len(x)):
-        w = scores[lane]
+    to_w = np.float32(root_shape * (np.sqrt(2) / _REACH))
+    for lane in range(len(values)):
+        w = values[lane] * to_w
+        w = np.copysign(one, w) if abs(w) > one else w
         even = np.float32(0)
         odd = np.float32(0)
         for power in range(_TERMS - 2, -1, -2):
-            even = even * (w * w) + terms[power, lane]
-            odd = odd * (w * w) + terms[power + 1, lane]
+            even = even * (w * w) + terms[power]
+            odd = odd * (w * w) + terms[power + 1]
         score = even + odd * w
-        scores[lane] = np.copysign(limit, score) if abs(score) > limit else score
+        values[lane] = np.copysign(limit, score) if abs(score) > limit else score
 
 
 @inner

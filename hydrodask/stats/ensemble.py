@@ -22,15 +22,25 @@ class SortedEnsemble:
     def from_members(cls, members: Array, dtype: type | None = None) -> "SortedEnsemble":
         """Sort (..., member) values. A `dtype` of float32 sorts three times as fast as float64."""
         ordered = np.array(members, dtype or np.result_type(members, np.float32), order="C")
+        return cls.in_place(ordered)
+
+    @classmethod
+    def in_place(cls, ordered: Array) -> "SortedEnsemble":
+        """Sort (..., member) values in C order where they lie, without a copy."""
         ordered.sort()
         size = np.full(ordered.shape[:-1], ordered.shape[-1], np.int32)
         has_gaps = np.isnan(ordered[..., -1])
-        size[has_gaps] = count_present(ordered[has_gaps])
+        if has_gaps.any():
+            size[has_gaps] = count_present(ordered[has_gaps])
         return cls(ordered, size)
 
     @property
     def has_gaps(self) -> Array:
         return np.asarray(self.size < self.ordered.shape[-1])
+
+    def take(self, indices: Any, axis: int) -> "SortedEnsemble":
+        """Return some of the ensembles. `axis` counts from the first."""
+        return SortedEnsemble(self.ordered.take(indices, axis), self.size.take(indices, axis))
 
     def quantiles(self, levels: Any) -> Array:
         return sorted_quantiles(self.ordered, self.size, levels)
@@ -53,8 +63,13 @@ class SortedEnsemble:
         `counts` are the numbers of members up to each limit between classes, as `up_to` gives them.
         """
         members = self.ordered.shape[-1]
-        shares = np.diff(counts, prepend=0, append=members) / members
-        return np.where(self.has_gaps[..., None], np.nan, shares)
+        shares = np.empty((*counts.shape[:-1], counts.shape[-1] + 1))
+        shares[..., :-1] = counts
+        shares[..., -1] = members
+        shares[..., 1:] -= counts
+        shares /= members
+        shares[self.has_gaps] = np.nan
+        return shares
 
     def crps(self, observed: Array, balanced: bool) -> Array:
         """Return the continuous ranked probability score of n members x for an outcome y.

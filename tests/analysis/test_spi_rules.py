@@ -20,6 +20,7 @@ from hydrodask.analysis.settings import Members, Spi
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
 from hydrodask.stats.ensemble import SortedEnsemble
+from hydrodask.stats.intervals import QUANTILE_LEVELS
 from tests.analysis import by_hand
 from tests.support import boxes, gauges, series
 
@@ -318,3 +319,33 @@ def test_each_row_says_why_it_has_no_spi():
     assert december == ["ok", "ok", "too_short", "no_data", "low_coverage"]
     assert january == ["normally_dry", "no_spread", "ok", "no_data", "low_coverage"]
     assert result.drier_years.values[3] == 0
+
+
+@pytest.mark.parametrize("zeros", ["center", "classic"])
+@pytest.mark.parametrize("distribution", ["gamma", "pearson3", "empirical"])
+def test_the_forecast_spi_is_that_of_every_member_scored_and_then_sorted(distribution, zeros):
+    # The sites are wet, very skewed, partly dry, mostly dry, never wet, skewed left, and too short.
+    rng = np.random.default_rng(3)
+    values = rng.gamma(np.array([9, 0.4, 2, 2, 2, 2, 2])[:, None], 20, (7, 360))
+    values[2:5] *= rng.random((3, 360)) > np.array([[0.1], [0.7], [1]])
+    values[5] = 400 - values[5]
+    values[6, :300] = NAN
+    paths = rng.gamma(1, 60, (7, 4, 50)) * (rng.random((7, 4, 50)) > 0.2)
+    paths[5] = 400 - paths[5].clip(max=400)
+    paths[0, 2, 7] = NAN
+    axis = TimeAxis("month", 132, 360)
+    spi = Spi(scales=(1, 2, 6), zeros=zeros, distribution=distribution)
+    summary, fits = OutlookDesign.from_settings(axis, spi, Members(horizon=4)).summarise(
+        values, axis, paths
+    )
+    joined = np.concatenate([values[..., None].repeat(50, axis=-1), paths], axis=1)
+    for index, (scale, fit) in enumerate(zip(spi.scales, fits, strict=True)):
+        sums = np.stack([joined[:, end - scale : end].sum(1) for end in range(360, 365)], axis=1)
+        scores = fit.score(sums, np.array([11, 0, 1, 2, 3]))
+        expected = np.nanquantile(scores[:6], QUANTILE_LEVELS, axis=-1, method="weibull")
+        found = summary["spi_quantiles"][:, index]
+        np.testing.assert_allclose(found[:6], np.moveaxis(expected, 0, -1), atol=2e-5)
+        assert np.isnan(found[6]).all()
+        chances = (classify_spi(scores)[..., None] == np.arange(7)).mean(axis=2)
+        chances[np.isnan(scores).any(axis=-1)] = NAN
+        np.testing.assert_allclose(summary["p_class"][:, index], chances, atol=1e-6)

@@ -10,7 +10,7 @@ from scipy import interpolate, optimize, stats
 
 from hydrodask.io.tables.text_cells import text_sheet
 from hydrodask.kernels import blend
-from hydrodask.kernels.gamma import fast_scores
+from hydrodask.kernels.gamma import fast_scores, gamma_quantiles
 from hydrodask.kernels.interpolate import locate, look_up, squared_look_up
 from hydrodask.kernels.periodic import from_running_mean, standardised_by_season
 from hydrodask.kernels.ridge import averaged_ridge
@@ -24,6 +24,14 @@ def test_scores_match_scipy(log_shape, mean, as_members):
     sums = sums.reshape((1, 1, -1) if as_members else (1, -1, 1))
     got = fast_scores(sums, np.zeros(sums.shape[1], int), np.array([[shape]]), np.array([[mean]]))
     np.testing.assert_allclose(got.ravel(), scores.clip(-3.09, 3.09), atol=5e-6)
+
+
+def test_gamma_quantiles_match_scipy():
+    shape = np.geomspace(0.7, 1e4, 500)
+    found = gamma_quantiles(shape, (-2.0, 1.5)) * shape[:, None]
+    scores = stats.norm.ppf(stats.gamma.cdf(found, shape[:, None]))
+    np.testing.assert_allclose(scores, np.tile([-2, 1.5], (500, 1)), atol=5e-6, rtol=0)
+    assert np.isnan(gamma_quantiles(np.array([0.6, np.nan]), (1.0,))).all()
 
 
 def test_interpolation_matches_scipy_and_numpy():

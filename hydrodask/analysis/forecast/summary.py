@@ -33,9 +33,23 @@ from hydrodask.analysis.indices.spi import (
     spi_plan,
 )
 from hydrodask.analysis.indices.spi_fit import CLASSES, SpiFit, SpiMethod, class_chances
-from hydrodask.analysis.indices.sums import calibration_sample, joined_sums
+from hydrodask.analysis.indices.sums import (
+    calibration_sample,
+    fallen_sums,
+    joined_sums,
+    sorted_sums_to_come,
+)
 from hydrodask.analysis.settings import Members, Spi
-from hydrodask.core.arrays import Array, Arrays, copy_gaps, filled, nanmean, ratio, take
+from hydrodask.core.arrays import (
+    Array,
+    Arrays,
+    copy_gaps,
+    filled,
+    nanmean,
+    quantile_neighbours,
+    ratio,
+    take,
+)
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.options import Variable
 from hydrodask.core.periods import TimeAxis
@@ -121,65 +135,35 @@ class OutlookDesign:
         history, fits = spi_history(values, axis, self.scales, self.method)
         seasons = self.leads(axis).calendar_seasons
         sample = calibration_sample(values, axis, self.method.calibration, seasons)
-        # At lead 0 all members are the same, so one member with no steps ahead stands for them.
-        no_steps = paths[:, :0, :1]
-        observed = self._summarise_leads(values, no_steps, fits, seasons, sample, first_lead=0)
-        ahead = self._summarise_leads(values, paths, fits, seasons, sample, first_lead=1)
-        summary = {}
-        for name in observed:
-            lead_axis = ("site", *OUTLOOK_OUTPUTS[name].dims).index("lead")
-            summary[name] = np.concatenate([observed[name], ahead[name]], axis=lead_axis)
+        terciles = _tercile_limits(sample)
+        to_come = sorted_sums_to_come(paths, (1, *self.scales))
 
-        spi_by_scale = history["spi"].swapaxes(0, 1)
-        usual = [usual_chance(scores, axis, seasons) for scores in spi_by_scale]
-        summary["p_drought_usual"] = np.stack(usual, axis=1)
-        summary = {name: array.astype(np.float32) for name, array in summary.items()}
-        normally_dry = [fit.normally_dry[:, seasons] for fit in fits]
-        summary["normally_dry_ahead"] = np.stack(normally_dry, axis=1)
+        # At lead 0 all members are the same, so one member stands for them.
+        last_value = SortedEnsemble.from_members(values[:, -1:, None], np.float32)
+        observed = _summarise_amounts(last_value, terciles[:, :1])
+        ahead = _summarise_amounts(next(to_come), terciles[:, 1:])
+        summary = _join_leads(observed, ahead)
+        summary["normal"] = nanmean(sample).astype(np.float32)
+
+        mean_path = np.einsum("...i->...", paths)[..., None] / paths.shape[-1]
+        by_scale = []
+        for index, (scale, fit) in enumerate(zip(self.scales, fits, strict=True)):
+            scores = history["spi"][:, index]
+            fallen = fallen_sums(values, scale, self.horizon)
+            observed = _summarise_observed_spi(scores[:, -1:])
+            ahead = _summarise_forecast_spi(fit, fallen[:, 1:], next(to_come), seasons[1:])
+            figures = _join_leads(observed, ahead)
+            mean_sum = joined_sums(values, mean_path, scale)[..., 0]
+            percent = 100 * ratio(mean_sum, fit.normal[:, seasons])
+            figures["percent_of_normal"] = copy_gaps(percent, figures["p_drought"]).astype(
+                np.float32
+            )
+            figures["p_drought_usual"] = usual_chance(scores, axis, seasons).astype(np.float32)
+            figures["normally_dry_ahead"] = fit.normally_dry[:, seasons]
+            by_scale.append(figures)
+        for name in by_scale[0]:
+            summary[name] = np.stack([figures[name] for figures in by_scale], axis=1)
         return history | summary, fits
-
-    def _summarise_leads(
-        self,
-        values: Array,
-        paths: Array,
-        fits: list[SpiFit],
-        seasons: Array,
-        sample: Array,
-        first_lead: int,
-    ) -> Arrays:
-        """Summarise the leads from `first_lead` to the end of the paths.
-
-        `seasons` and the (site, lead, year) calibration `sample` cover every lead from 0.
-        """
-        leads = slice(first_lead, paths.shape[1] + 1)
-        seasons = seasons[leads]
-        sample = sample[:, leads]
-        paths = np.ascontiguousarray(paths, dtype=float)
-
-        spi_quantiles = []
-        chances = []
-        percents = []
-        for scale, fit in zip(self.scales, fits, strict=True):
-            sums = joined_sums(values, paths, scale, first_lead)
-            scores = SortedEnsemble.from_members(fit.score(sums, seasons))
-            mean_sum = np.einsum("...i->...", sums) / sums.shape[-1]
-            spi_quantiles.append(scores.quantiles(QUANTILE_LEVELS))
-            chances.append(class_chances(scores))
-            percents.append(100 * ratio(mean_sum, fit.normal[:, seasons]))
-        p_class = np.stack(chances, axis=1)
-
-        members = SortedEnsemble.from_members(
-            joined_sums(values, paths, scale=1, first_lead=first_lead), np.float32
-        )
-        return {
-            "quantiles": members.quantiles(QUANTILE_LEVELS),
-            "normal": nanmean(sample),
-            "p_tercile": _tercile_chances(members, SortedEnsemble.from_members(sample, np.float32)),
-            "spi_quantiles": np.stack(spi_quantiles, axis=1),
-            "percent_of_normal": copy_gaps(np.stack(percents, axis=1), p_class[..., 0]),
-            "p_class": p_class,
-            "p_drought": p_class[..., :DRY_CLASS_COUNT].sum(axis=-1),
-        }
 
 
 def outlook_plan(
@@ -266,11 +250,51 @@ def _site_outputs(units: str) -> dict[str, Output]:
     return outputs
 
 
-def _tercile_chances(members: SortedEnsemble, sample: SortedEnsemble) -> Array:
-    """Return the share of the members in each third of a sample, along a new last axis."""
-    too_few_years = sample.size[..., None] < len(TERCILES)
-    limits = np.where(too_few_years, np.nan, sample.quantiles(TERCILE_LEVELS))
-    return tercile_chances(members, limits)
+def _tercile_limits(sample: Array) -> Array:
+    """Return the (..., 2) limits between the thirds of a (..., year) sample."""
+    years = SortedEnsemble.from_members(sample, np.float32)
+    too_few_years = years.size[..., None] < len(TERCILES)
+    return np.where(too_few_years, np.nan, years.quantiles(TERCILE_LEVELS))
+
+
+def _summarise_amounts(members: SortedEnsemble, terciles: Array) -> Arrays:
+    return {
+        "quantiles": members.quantiles(QUANTILE_LEVELS),
+        "p_tercile": tercile_chances(members, terciles),
+    }
+
+
+def _summarise_observed_spi(scores: Array) -> Arrays:
+    """Summarise (site, lead) scores that are certain."""
+    chances = class_chances(SortedEnsemble.from_members(scores[..., None]))
+    return _spi_figures(scores[..., None].repeat(len(QUANTILE_LEVELS), axis=-1), chances)
+
+
+def _summarise_forecast_spi(
+    fit: SpiFit, fallen: Array, to_come: SortedEnsemble, seasons: Array
+) -> Arrays:
+    """Summarise the SPI of (site, lead) windows, of which a part has fallen and a part is to come.
+
+    The SPI rises with the sum, so only the two members around each quantile are scored.
+    """
+    low, high, share = quantile_neighbours(to_come.ordered, to_come.size, QUANTILE_LEVELS)
+    sums = fallen[..., None] + np.concatenate([low, high], axis=-1)
+    low, high = np.split(fit.score(sums, seasons), 2, axis=-1)
+    quantiles = low + share.astype(np.float32) * (high - low)
+    return _spi_figures(quantiles, fit.class_chances(fallen, to_come, seasons))
+
+
+def _spi_figures(quantiles: Array, chances: Array) -> Arrays:
+    p_drought = sum(chances[..., number] for number in range(DRY_CLASS_COUNT))
+    return {"spi_quantiles": quantiles, "p_class": chances, "p_drought": np.asarray(p_drought)}
+
+
+def _join_leads(observed: Arrays, ahead: Arrays) -> Arrays:
+    """Join the (site, lead, ...) figures of lead 0 to the later ones, in single precision."""
+    return {
+        name: np.concatenate([observed[name], ahead[name]], axis=1, dtype=np.float32)
+        for name in observed
+    }
 
 
 def _has_formula(model: Model) -> bool:

@@ -7,7 +7,7 @@ from scipy import special
 
 from hydrodask.analysis.indices.spi import calibrate, record_years
 from hydrodask.analysis.indices.spi_fit import DROUGHT, FEWEST_VALUES, SpiMethod
-from hydrodask.analysis.indices.sums import calibration_sample
+from hydrodask.analysis.indices.sums import calibration_sample, calibration_steps
 from hydrodask.core.arrays import Array, count_present, filled, ratio
 from hydrodask.core.periods import TimeAxis
 
@@ -22,9 +22,12 @@ def usual_chance(scores: Array, axis: TimeAxis, seasons: Array) -> Array:
 
     It is 16% in theory. Rainless years all have one score, which can make it twice that, or 0.
     """
-    sample = calibration_sample(scores, axis, record_years(axis), seasons)
-    drought_years = (sample <= DROUGHT).sum(axis=-1)
-    return ratio(drought_years, count_present(sample))
+    steps = calibration_steps(axis, record_years(axis), seasons)
+    # With the sites last, the years are counted for all of them at once.
+    sample = scores.T[steps]
+    sample[steps < 0] = np.nan
+    drought_years = (sample <= DROUGHT).sum(axis=1, dtype=np.int32)
+    return ratio(drought_years, count_present(sample, axis=1)).T
 
 
 def fits_badly(

@@ -1,12 +1,13 @@
 """The empirical SPI, which keeps the calibration years' own shape where a gamma does not fit."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import (
     SpiFit,
     SpiMethod,
+    class_chances,
     clipped_normal_score,
     with_member_axis,
 )
@@ -15,6 +16,7 @@ from hydrodask.core.arrays import Array, count_present
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.kernels.empirical import smoothed_levels
 from hydrodask.kernels.gamma import SCORE_LIMIT
+from hydrodask.stats.ensemble import SortedEnsemble
 
 _BISECTIONS = 24
 _BANDWIDTH_FACTOR = 0.25
@@ -39,7 +41,7 @@ class EmpiricalFit(SpiFit):
         scores = gamma.score(np.where(sums > 0, sums, np.nan), axis.calendar_seasons)
         seasons = np.arange(PER_YEAR[axis.period])
         sample = calibration_sample(scores, axis, method.calibration, seasons)
-        return cls(**vars(gamma), wet_scores=np.sort(sample))
+        return cls(**asdict(gamma), wet_scores=np.sort(sample))
 
     def score(self, sums: Array, seasons: Array) -> Array:
         cube = with_member_axis(sums)
@@ -58,6 +60,11 @@ class EmpiricalFit(SpiFit):
             low = np.where(is_under, middle, low)
             high = np.where(is_under, high, middle)
         return super().sums_at(high, seasons)
+
+    def class_chances(self, fallen: Array, to_come: SortedEnsemble, seasons: Array) -> Array:
+        """Score every member, which costs no more than to find the breaks by bisection."""
+        scores = self.score(fallen[..., None] + to_come.ordered, seasons)
+        return class_chances(SortedEnsemble.from_members(scores))
 
     def _empirical_scores(self, gamma_scores: Array, seasons: Array) -> Array:
         """Turn (site, time, member) gamma scores into empirical ones."""

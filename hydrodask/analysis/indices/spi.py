@@ -316,11 +316,12 @@ def _score_history(
     seasons = axis.calendar_seasons
     shape = (len(values), scale_count, axis.length)
     scores = np.empty(shape, np.float32)
-    normally_dry = np.empty(shape, bool)
+    normally_dry = np.zeros(shape, bool)
     fits = []
     for index, (sums, fit) in enumerate(calibrated):
         scores[:, index] = fit.score(sums, seasons)
-        normally_dry[:, index] = np.take(fit.normally_dry, seasons, axis=1)
+        dry_sites = np.flatnonzero(fit.normally_dry.any(axis=1))
+        normally_dry[dry_sites, index] = np.take(fit.normally_dry[dry_sites], seasons, axis=1)
         fits.append(fit)
     status = np.stack([fit.status for fit in fits], axis=1)
     status[np.isnan(values).all(axis=-1)] = Status.NO_DATA

@@ -1,7 +1,8 @@
 """The SPI on plain arrays: calibrate once, then score any sums against that calibration."""
 
 from dataclasses import dataclass
-from typing import Literal
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
@@ -10,7 +11,7 @@ from hydrodask.core.arrays import Array, copy_gaps, ratio
 from hydrodask.core.options import Distribution, Zeros
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
-from hydrodask.kernels.gamma import SCORE_LIMIT, fast_scores, sample_statistics
+from hydrodask.kernels.gamma import SCORE_LIMIT, fast_scores, gamma_quantiles, sample_statistics
 from hydrodask.kernels.logistic import weighted_sums
 from hydrodask.stats.ensemble import SortedEnsemble
 
@@ -29,6 +30,7 @@ CLASSES = (
 )
 CLASS_BREAKS = (1.0, 1.5, 2.0)
 """The classes break at these scores, and at their negatives."""
+_ALL_BREAKS = (*(-limit for limit in reversed(CLASS_BREAKS)), *CLASS_BREAKS)
 _FEWEST_WET_YEARS = 4
 # A variance under this share of the squared mean is only rounding.
 _LEAST_RELATIVE_VARIANCE = 1e-10
@@ -81,7 +83,7 @@ class SpiFit:
         seasons = calibration_seasons(axis, method)
         season_count = PER_YEAR[axis.period]
         statistics = sample_statistics(sums, seasons, season_count)
-        size, wet_years, total, sum_squares, sum_logs = np.moveaxis(statistics, -1, 0)
+        size, wet_years, total, sum_squares, sum_logs = statistics
         dry_years = size - wet_years
         wet_mean = ratio(total, wet_years)
 
@@ -131,9 +133,7 @@ class SpiFit:
     def score(self, sums: Array, seasons: Array) -> Array:
         """Return the SPI of (site, time) or (site, time, member) sums, given each step's season."""
         cube = np.ascontiguousarray(with_member_axis(sums), dtype=float)
-        # The fast kernel serves a plain gamma with no rainless years, and leaves NaN elsewhere.
-        is_plain_gamma = (self.dry_share == 0) & (self.location == 0) & (self.scale > 0)
-        shape = np.where(is_plain_gamma, self.shape, np.nan)
+        shape = self._plain_shape
         scores = fast_scores(cube, seasons, shape, shape * self.scale)
         unscored = np.flatnonzero(np.isnan(scores))
         unscored = unscored[~np.isnan(cube.take(unscored))]
@@ -144,13 +144,44 @@ class SpiFit:
 
     def sums_at(self, score: float | Array, seasons: Array) -> Array:
         """Return the (site, time) sums that have this SPI, or zero where any rain scores higher."""
-        shape = self.shape[:, seasons]
-        scale = self.scale[:, seasons]
-        dry_share = self.dry_share[:, seasons]
+        return self._exact_sums(score, np.s_[:, seasons])
+
+    def class_chances(self, fallen: Array, to_come: SortedEnsemble, seasons: Array) -> Array:
+        """Return the (site, time, class) chances of sums that are `fallen` plus a member to come.
+
+        The members are counted against the sums at the breaks, so none of them has to be scored.
+        """
+        shape = self._plain_shape[:, seasons]
+        limits = gamma_quantiles(shape, _ALL_BREAKS) * (shape * self.scale[:, seasons])[..., None]
+        site, step = np.nonzero(np.isnan(limits[..., 0]))
+        if len(site):
+            limits[site, step] = self._exact_class_limits((site[:, None], seasons[step, None]))
+        limits -= fallen[..., None]
+        return copy_gaps(to_come.shares_between(to_come.up_to(limits)), limits[..., :1])
+
+    @cached_property
+    def _plain_shape(self) -> Array:
+        """The shape of a plain gamma with no rainless years, which the tables serve; else NaN."""
+        is_plain_gamma = (self.dry_share == 0) & (self.location == 0) & (self.scale > 0)
+        return np.where(is_plain_gamma, self.shape, np.nan)
+
+    def _exact_class_limits(self, where: tuple[Array, Array]) -> Array:
+        """Return the largest sum of each class but the last, at these (site, season) indices."""
+        breaks = np.array(_ALL_BREAKS)
+        zero_score = self.zero_score[where]
+        # A season that never had rain has no shape, and every sum keeps the score of zero rain.
+        limits = np.where(np.isnan(self.shape[where]), np.inf, self._exact_sums(breaks, where))
+        return copy_gaps(np.where(zero_score > breaks, -np.inf, limits), zero_score)
+
+    def _exact_sums(self, score: float | Array, where: tuple[Any, ...]) -> Array:
+        """Return `sums_at` for these (site, season) indices."""
+        shape = self.shape[where]
+        scale = self.scale[where]
+        dry_share = self.dry_share[where]
         wet_probability = np.clip(ratio(special.ndtr(score) - dry_share, 1 - dry_share), 0, 1)
         gamma_probability = np.where(scale > 0, wet_probability, 1 - wet_probability)
         gamma = special.gammaincinv(shape, gamma_probability)
-        sums = np.maximum(self.location[:, seasons] + scale * gamma, 0)
+        sums = np.maximum(self.location[where] + scale * gamma, 0)
         return copy_gaps(np.where(wet_probability > 0, sums, 0), sums)
 
     def _exact_scores(self, sums: Array, site: Array, season: Array) -> Array:
