@@ -123,27 +123,27 @@ def quantiles(values: Array, levels: Any) -> Array:
     A new draw then falls below a quantile as often as its level says, however few the values.
     """
     ordered = np.sort(values, axis=-1)
-    return sorted_quantiles(ordered, count_present(ordered), levels)
-
-
-def sorted_quantiles(ordered: Array, size: Array, levels: Any) -> Array:
-    """Return `quantiles` of rows that are already sorted, and hold `size` values before any gap."""
-    low, high, share = quantile_neighbours(ordered, size, levels)
-    return np.asarray(low + share * (high - low))
-
-
-def quantile_neighbours(ordered: Array, size: Array, levels: Any) -> tuple[Array, Array, Array]:
-    """Return the values below and above each of `sorted_quantiles`, and its share of the way up."""
+    size = count_present(ordered)
     length = ordered.shape[-1]
     # With no gaps, all rows share their positions, which is much faster.
     has_no_gaps = bool((size == length).all())
     size = np.array([length]) if has_no_gaps else size[..., None]
+    below, above, share = quantile_ranks(size, levels)
+    if has_no_gaps:
+        low = np.take(ordered, below, axis=-1)
+        high = np.take(ordered, above, axis=-1)
+    else:
+        low = np.take_along_axis(ordered, below, axis=-1)
+        high = np.take_along_axis(ordered, above, axis=-1)
+    return np.asarray(low + share * (high - low))
+
+
+def quantile_ranks(size: Array, levels: Any) -> tuple[Array, Array, Array]:
+    """Return the ranks around each of the `quantiles` of n values, and its share of the way up."""
     last = np.maximum(size - 1, 0)
     position = np.clip(np.asarray(levels) * (size + 1) - 1, 0, last)
     below = position.astype(np.intp)
-    above = np.minimum(below + 1, last)
-    pick = np.take if has_no_gaps else np.take_along_axis
-    return pick(ordered, below, axis=-1), pick(ordered, above, axis=-1), position - below
+    return below, np.minimum(below + 1, last), position - below
 
 
 def carried_forward(values: Array) -> Array:

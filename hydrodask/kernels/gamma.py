@@ -105,6 +105,7 @@ def fast_scores(sums: Array, seasons: Array, shape: Array, mean: Array) -> Array
         np.sqrt(np.take(shape, used, axis=1)),
         1 / np.take(mean, used, axis=1),
         _polynomials(),
+        np.empty(len(places)),
         np.empty((2, len(places)), np.float32),
         np.empty(_TERMS, np.float32),
         scores,
@@ -181,6 +182,7 @@ def _evaluate(
     root_shape: Array,
     inverse_mean: Array,
     table: Array,
+    relative: Array,
     scratch: Array,
     terms: Array,
     scores: Array,
@@ -192,9 +194,10 @@ def _evaluate(
         for season in range(len(starts) - 1):
             factor = inverse_mean[site, season]
             for lane in range(np.uint32(starts[season]), np.uint32(starts[season + 1])):
-                relative = sums[site, places[lane]] * factor
-                values[lane] = relative
-                excess[lane] = relative - 1
+                relative[lane] = sums[site, places[lane]] * factor
+        for lane in range(len(values)):
+            values[lane] = relative[lane]
+            excess[lane] = relative[lane] - 1
         for lane in range(len(values)):
             root = np.copysign(np.sqrt(above_logarithm(values[lane], excess[lane])), excess[lane])
             values[lane] = root if values[lane] > np.float32(0) else np.float32(np.nan)

@@ -6,56 +6,119 @@ from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import kernel
 
 
-@kernel
-def sums_ahead(fallen: Array, paths: Array, scale: int, first: int) -> Array:
-    """Return each member's total over the window that ends at each lead, from lead `first` on.
+def window_totals(paths: Array, starts: Array, stops: Array) -> Array:
+    """Sum (site, step, member) paths from each start to its stop, as (site, window, member).
 
-    `fallen` (site, lead) is the part of each window that has been observed, and `paths` are the
-    (site, step, member) forecasts. The result is (site, lead, member).
+    The steps are added in order, and in the precision of the paths.
     """
-    sites, horizon, members = paths.shape
-    sums = np.zeros((sites, horizon + 1 - first, members))
-    for site in range(sites):
-        for lead in range(first, horizon + 1):
-            out = sums[site, lead - first]
-            for step in range(max(lead - scale, 0), lead):
+    sites, _, members = paths.shape
+    totals = np.empty((sites, len(starts), members), paths.dtype)
+    _add_up_windows(np.ascontiguousarray(paths), starts, stops, totals)
+    return totals
+
+
+@kernel
+def _add_up_windows(paths: Array, starts: Array, stops: Array, totals: Array) -> None:
+    for site in range(len(paths)):
+        for window in range(len(starts)):
+            total = totals[site, window]
+            for member in range(len(total)):
+                total[member] = 0
+            for step in range(starts[window], stops[window]):
                 path = paths[site, step]
-                for member in range(members):
-                    out[member] += path[member]
-            observed = fallen[site, lead]
+                for member in range(len(total)):
+                    total[member] += path[member]
+
+
+@kernel
+def pick_ranks(table: Array, rows: Array, choices: Array, ranks: Array, values: Array) -> None:
+    """Pick (row, any) values from some `rows` of a table, each by its chosen row of `ranks`."""
+    for number in range(len(rows)):
+        ordered = table[rows[number]]
+        wanted = ranks[choices[number]]
+        for column in range(len(wanted)):
+            values[number, column] = ordered[np.uint32(wanted[column])]
+
+
+@kernel
+def count_up_to(table: Array, rows: Array, limits: Array, counts: Array) -> None:
+    """Count the values of some sorted `rows` that are at or below their (row, limit) limits."""
+    for number in range(len(rows)):
+        ordered = table[rows[number]]
+        # All the limits are bisected in step, so that none waits for its own last comparison.
+        found = counts[number]
+        for column in range(len(found)):
+            found[column] = 0
+        span = len(ordered)
+        while span:
+            half = (span + 1) >> 1
+            for column in range(len(found)):
+                value = ordered[np.uint32(found[column] + half - 1)]
+                found[column] += half * (value <= limits[number, column])
+            span >>= 1
+
+
+@kernel
+def scale_to_draws(
+    paths: Array,
+    path_totals: Array,
+    order: Array,
+    sample: Array,
+    draw_totals: Array,
+    ranked_totals: Array,
+    factors: Array,
+) -> None:
+    """Scale each member, in place, to the total of a draw with the same rank.
+
+    `paths` and `sample` are (site, lead, member or draw), and their totals are (site, group, member
+    or draw) for equal groups of the sample's leads. `order` lists the members by rising total, and
+    `ranked_totals` are the draws' totals, sorted. `factors` is scratch for one group's members.
+    """
+    sites, groups, members = path_totals.shape
+    group_leads = sample.shape[1] // groups
+    draws_per_member = sample.shape[2] // members
+    for site in range(sites):
+        for group in range(groups):
+            first = group * group_leads
+            old_totals = path_totals[site, group]
+            turn = 0
+            for rank in range(members):
+                # The draws that share a rank are taken in turn, so that neither side is favoured.
+                total = ranked_totals[site, group, np.uint32(draws_per_member * rank + turn)]
+                turn = turn + 1 if turn + 1 < draws_per_member else 0
+                member = order[site, group, rank]
+                factors[member] = total
+                # A rainless member has no split between leads to keep, so it takes its draw's.
+                if old_totals[member] == 0 and total > 0:
+                    draw = 0
+                    while draw_totals[site, group, draw] != total:
+                        draw += 1
+                    for lead in range(first, first + group_leads):
+                        paths[site, lead, member] = sample[site, lead, draw]
             for member in range(members):
-                out[member] += observed
-    return sums
+                old = old_totals[member]
+                factors[member] = factors[member] / old if old != 0 else np.float32(1)
+            for lead in range(first, first + group_leads):
+                path = paths[site, lead]
+                for member in range(members):
+                    path[member] *= factors[member]
 
 
 @kernel
-def count_up_to(values: Array, limits: Array) -> Array:
-    """Count each row's values at or below each of its limits, as (row, limit)."""
-    counts = np.empty(limits.shape, np.int32)
-    for row in range(len(values)):
-        members = values[row]
-        for column in range(limits.shape[1]):
-            limit = values.dtype.type(limits[row, column])
-            count = np.int32(0)
-            # Rounding the limit to single precision must not let a larger value in.
-            if limit > limits[row, column]:
-                limit = np.nextafter(limit, values.dtype.type(-np.inf))
-            for member in range(len(members)):
-                count = np.int32(count + (members[member] <= limit))
-            counts[row, column] = count
-    return counts
-
-
-@kernel
-def distances(ordered: Array, sizes: Array, outcomes: Array) -> tuple[Array, Array]:
-    """Return the two sums of the CRPS for each row: sum |x_i - y|, and sum |x_i - x_j| over i < j.
+def distances(
+    table: Array,
+    rows: Array,
+    sizes: Array,
+    outcomes: Array,
+    to_outcome: Array,
+    between_pairs: Array,
+) -> None:
+    """Fill in the CRPS's two sums for some rows: sum |x_i - y|, and sum |x_i - x_j| over i < j.
 
     A row has n = `sizes` sorted values, so the second sum is that of x_i (2i + 1 - n), from i = 0.
     """
-    to_outcome = np.empty(len(ordered))
-    between_pairs = np.empty(len(ordered))
-    for row in range(len(ordered)):
-        values = ordered[row]
+    for row in range(len(rows)):
+        values = table[rows[row]]
         outcome = outcomes[row]
         size = sizes[row]
         from_outcome = from_others = 0.0
@@ -64,4 +127,3 @@ def distances(ordered: Array, sizes: Array, outcomes: Array) -> tuple[Array, Arr
             from_others += values[rank] * np.float64(np.int32(2 * rank + 1 - size))
         to_outcome[row] = from_outcome
         between_pairs[row] = from_others
-    return to_outcome, between_pairs

@@ -1,14 +1,31 @@
 """Ridge regressions at many sites, averaged over strengths by how they predict a year left out."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import inner, kernel
 
+_LANES = 8
 
-@kernel
+
+class _Scratch(NamedTuple):
+    """The arrays that one site's regressions work in. The first fit has an infinite strength."""
+
+    x: Array
+    scale: Array
+    gram: Array
+    factor: Array
+    multiples: Array
+    solved: Array
+    solutions: Array
+    errors: Array
+    system: Array
+    by_year: Array
+    evidence: Array
+
+
 def averaged_ridge(
     predictors: Array,
     targets: Array,
@@ -38,50 +55,84 @@ def averaged_ridge(
     dtype = targets.dtype
     coefficients = np.zeros((sites, size, leads))
     residuals = np.zeros((sites, leads, length), dtype)
-    x = np.empty((size, length), dtype)
-    solved = np.empty((size, length), dtype)
-    gram = np.empty((size, size), dtype)
-    factor = np.empty((size, size), dtype)
-    root_weights = np.empty(length, dtype)
-    scale = np.empty(size, dtype)
-    errors = np.empty((fits, leads, length), dtype)
-    solutions = np.zeros((fits, leads, size), dtype)
-    leverage = np.empty((rows, rows, years), dtype)
-    evidence = np.empty(fits)
+    # Cases and years are padded, so that the loops over them end on a whole SIMD step.
+    padded_length = _round_up(length + _LANES, 4 * _LANES)
+    padded_years = _round_up(years, _LANES)
+    scratch = _Scratch(
+        x=np.zeros((size, padded_length), dtype),
+        scale=np.zeros(size, dtype),
+        gram=np.zeros((size, size), dtype),
+        factor=np.zeros((size, size), dtype),
+        multiples=np.zeros((size, size), dtype),
+        solved=np.zeros((size, padded_length), dtype),
+        solutions=np.zeros((fits, leads, size), dtype),
+        errors=np.zeros((fits, leads, padded_length), dtype),
+        system=np.zeros((rows, rows + leads, padded_years), dtype),
+        by_year=np.zeros(padded_years, dtype),
+        evidence=np.zeros(fits),
+    )
+    root_weights = usable.reshape(sites, length) * np.sqrt(weights).astype(dtype).repeat(years)
+    _average_fits(
+        predictors.reshape(sites, size, length),
+        targets.reshape(sites, leads, length),
+        root_weights,
+        emphasis,
+        strengths,
+        years,
+        scratch,
+        coefficients,
+        residuals,
+    )
+    return coefficients, residuals.reshape(targets.shape)
+
+
+def _round_up(count: int, multiple: int) -> int:
+    return count + -count % multiple
+
+
+@kernel
+def _average_fits(
+    predictors: Array,
+    targets: Array,
+    root_weights: Array,
+    emphasis: Array,
+    strengths: Array,
+    years: int,
+    scratch: _Scratch,
+    coefficients: Array,
+    residuals: Array,
+) -> None:
+    """Fill in the results of `averaged_ridge`, whose cases are flattened here."""
+    x, scale, gram, factor, multiples, solved, solutions, errors, system, by_year, evidence = (
+        scratch
+    )
+    sites, size, length = predictors.shape
+    fits, leads, _ = errors.shape
+    y = errors[0]
     for site in range(sites):
-        target = targets[site].reshape(leads, length)
-        y = errors[0]
-        _root_weights(usable[site], weights, root_weights)
-        _weigh(predictors[site].reshape(size, length), target, root_weights, emphasis, x, y, scale)
-        _dot_products(x, x, gram)
+        target = targets[site]
+        _weigh(predictors[site], target, root_weights[site], emphasis, x, y, scale)
+        for a in range(size):
+            for b in range(a + 1):
+                gram[a, b] = gram[b, a] = _dot(x[a], x[b], length)
         for fit in range(1, fits):
-            _solve_ridge(gram, strengths[fit - 1], x, factor, solved)
-            _dot_products(y, solved, solutions[fit])
+            _eliminate(gram, strengths[fit - 1], factor, multiples)
+            _substitute(factor, multiples, x, solved)
             for lead in range(leads):
-                error = errors[fit, lead]
-                _copy(error, y[lead])
+                solution = solutions[fit, lead]
                 for column in range(size):
-                    _add_multiple(error, -solutions[fit, lead, column], x[column])
-            _leave_years_out(x, solved, leverage, errors[fit])
+                    solution[column] = _dot(y[lead], solved[column], length)
+                _copy(errors[fit, lead], y[lead])
+                _subtract_rows(errors[fit, lead], solution, x, 0, size)
+            _leave_years_out(x, solved, years, system, by_year, errors[fit])
         for lead in range(leads):
-            _strength_shares(errors, lead, target[lead], root_weights, evidence)
+            _strength_shares(errors, lead, target[lead], root_weights[site], evidence)
             for fit in range(fits):
                 _add_multiple(residuals[site, lead], evidence[fit], errors[fit, lead])
                 for column in range(size):
                     share = evidence[fit] * scale[column]
                     coefficients[site, column, lead] += share * solutions[fit, lead, column]
-            _unweigh(residuals[site, lead], target[lead], root_weights)
-    return coefficients, residuals.reshape(sites, leads, rows, years)
-
-
-@inner
-def _root_weights(usable: Array, weights: Array, root_weights: Array) -> None:
-    """Fill in the square root of each case's weight, or 0 if the case is not usable."""
-    years = usable.shape[1]
-    for row in range(len(weights)):
-        weight = np.sqrt(weights[row])
-        for year in range(years):
-            root_weights[row * years + year] = weight * usable[row, year]
+            _unweigh(residuals[site, lead], target[lead], root_weights[site])
 
 
 @inner
@@ -95,22 +146,23 @@ def _weigh(
     scale: Array,
 ) -> None:
     """Fill in the weighted predictors `x`, their `scale`, and the weighted targets `y`."""
+    length = len(root_weights)
     for lead in range(len(target)):
         raw = target[lead]
         weighted = y[lead]
-        for case in range(len(root_weights)):
+        for case in range(length):
             value = raw[case] * root_weights[case]
             weighted[case] = y.dtype.type(0) if np.isnan(value) else value
-    total = _dot(root_weights, root_weights)
+    total = _dot(root_weights, root_weights, length)
     for column in range(len(x)):
         raw = predictors[column]
         weighted = x[column]
-        for case in range(len(root_weights)):
+        for case in range(length):
             weighted[case] = raw[case] * root_weights[case]
-        squares = _dot(weighted, weighted)
+        squares = _dot(weighted, weighted, length)
         scale[column] = emphasis[column] * np.sqrt(total / squares) if squares > 1e-12 else 0.0
         factor = scale[column]
-        for case in range(len(root_weights)):
+        for case in range(length):
             weighted[case] *= factor
 
 
@@ -123,58 +175,69 @@ def _unweigh(residual: Array, target: Array, root_weights: Array) -> None:
 
 
 @inner
-def _solve_ridge(gram: Array, strength: float, x: Array, factor: Array, solved: Array) -> None:
-    """Set solved = (gram + strength I)^-1 x. Gauss-Jordan needs no pivoting on such a matrix."""
+def _eliminate(gram: Array, strength: float, factor: Array, multiples: Array) -> None:
+    """Make gram + strength I diagonal in `factor`, and note the (row, pivot) multiples taken off.
+
+    Gauss-Jordan needs no pivoting on such a matrix.
+    """
     size = len(gram)
     for row in range(size):
-        _copy(factor[row], gram[row])
-        _copy(solved[row], x[row])
+        for column in range(size):
+            factor[row, column] = gram[row, column]
         factor[row, row] += strength
     for pivot in range(size):
         for row in range(size):
-            multiple = -factor[row, pivot] / factor[pivot, pivot]
             if row != pivot:
-                _add_multiple(factor[row], multiple, factor[pivot])
-                _add_multiple(solved[row], multiple, solved[pivot])
+                multiple = factor[row, pivot] / factor[pivot, pivot]
+                multiples[row, pivot] = multiple
+                for column in range(size):
+                    factor[row, column] -= multiple * factor[pivot, column]
+
+
+@inner
+def _substitute(factor: Array, multiples: Array, x: Array, solved: Array) -> None:
+    """Set solved = (gram + strength I)^-1 x, by repeating the steps of `_eliminate` on x."""
+    size = len(x)
+    for row in range(size):
+        _copy(solved[row], x[row])
+        _subtract_rows(solved[row], multiples[row], solved, 0, row)
     for row in range(size):
         part = solved[row]
+        _subtract_rows(part, multiples[row], solved, row + 1, size)
         inverse = factor.dtype.type(1 / factor[row, row])
         for case in range(len(part)):
             part[case] *= inverse
 
 
 @inner
-def _leave_years_out(x: Array, solved: Array, leverage: Array, errors: Array) -> None:
+def _leave_years_out(
+    x: Array, solved: Array, years: int, system: Array, multiple: Array, errors: Array
+) -> None:
     """Turn the errors of the fit into those that each year would have had if left out.
 
     They are (I - H)^-1 times the year's errors, where H is the hat matrix of that year's rows.
+    `system` holds I - H and then each lead's errors, as (row, column, year). The padded years spill
+    into the next row of `errors`, which is written afterwards.
     """
-    rows, _, years = leverage.shape
+    rows, columns, lanes = system.shape
     for a in range(rows):
         for b in range(rows):
-            for year in range(years):
-                leverage[a, b, year] = a == b
+            entry = system[a, b]
+            for year in range(lanes):
+                entry[year] = a == b
             for column in range(len(x)):
-                left = x[column, a * years :]
-                right = solved[column, b * years :]
-                for year in range(years):
-                    leverage[a, b, year] -= left[year] * right[year]
+                _subtract(entry, x[column, a * years :], solved[column, b * years :])
+        for lead in range(len(errors)):
+            _copy(system[a, rows + lead], errors[lead, a * years :])
     for pivot in range(rows):
         for row in range(rows):
-            if row == pivot:
-                continue
-            multiple = leverage[row, pivot]
-            for year in range(years):
-                multiple[year] /= leverage[pivot, pivot, year]
-            for later in range(pivot + 1, rows):
-                _subtract(leverage[row, later], multiple, leverage[pivot, later])
-            for error in errors:
-                _subtract(error[row * years :], multiple, error[pivot * years :])
-    for error in errors:
-        for row in range(rows):
-            part = error[row * years :]
-            for year in range(years):
-                part[year] /= leverage[row, row, year]
+            if row != pivot:
+                _divide(multiple, system[row, pivot], system[pivot, pivot])
+                for later in range(pivot + 1, columns):
+                    _subtract(system[row, later], multiple, system[pivot, later])
+    for row in range(rows):
+        for lead in range(len(errors)):
+            _divide(errors[lead, row * years :], system[row, rows + lead], system[row, row])
 
 
 @inner
@@ -203,16 +266,9 @@ def evidence_to_shares(shares: Array) -> None:
 
 
 @inner
-def _dot_products(left: Array, right: Array, out: Array) -> None:
-    for a in range(len(left)):
-        for b in range(len(right)):
-            out[a, b] = _dot(left[a], right[b])
-
-
-@inner
-def _dot(left: Array, right: Array) -> Any:
+def _dot(left: Array, right: Array, length: int) -> Any:
     total = left.dtype.type(0)
-    for case in range(len(left)):
+    for case in range(length):
         total += left[case] * right[case]
     return total
 
@@ -221,7 +277,7 @@ def _dot(left: Array, right: Array) -> Any:
 def _known_squares(values: Array, target: Array) -> Any:
     """Return the sum of squares over the cases whose target is known."""
     total = zero = values.dtype.type(0)
-    for case in range(len(values)):
+    for case in range(len(target)):
         square = values[case] * values[case]
         total += zero if np.isnan(target[case]) else square
     return total
@@ -229,18 +285,31 @@ def _known_squares(values: Array, target: Array) -> Any:
 
 @inner
 def _copy(target: Array, source: Array) -> None:
-    for case in range(len(source)):
+    for case in range(len(target)):
         target[case] = source[case]
 
 
 @inner
 def _add_multiple(target: Array, multiple: float, source: Array) -> None:
     factor = target.dtype.type(multiple)
-    for case in range(len(source)):
+    for case in range(len(target)):
         target[case] += factor * source[case]
 
 
 @inner
 def _subtract(target: Array, multiples: Array, source: Array) -> None:
-    for case in range(len(multiples)):
+    for case in range(len(target)):
         target[case] -= multiples[case] * source[case]
+
+
+@inner
+def _divide(quotient: Array, top: Array, bottom: Array) -> None:
+    for case in range(len(top)):
+        quotient[case] = top[case] / bottom[case]
+
+
+@inner
+def _subtract_rows(target: Array, multiples: Array, rows: Array, first: int, stop: int) -> None:
+    """Subtract a multiple of each row from `first` to `stop`."""
+    for row in range(first, stop):
+        _add_multiple(target, -multiples[row], rows[row])

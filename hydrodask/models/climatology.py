@@ -7,11 +7,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, Arrays, count_present, take
+from hydrodask.core.arrays import Array, Arrays, take
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status, first_status
-from hydrodask.models.marginal import KNOTS, fit_marginal, from_scores, standardised, to_scores
+from hydrodask.models.marginal import (
+    KNOTS,
+    count_by_season,
+    fit_marginal,
+    from_scores,
+    standardised,
+    to_scores,
+)
 from hydrodask.models.predictors.protocol import Regressors
 from hydrodask.models.protocol import FutureSteps, Model, Record
 from hydrodask.models.site_diagnostics import SiteDiagnostics
@@ -55,7 +62,7 @@ class Climatology(Model):
         climate = fit_marginal(record.values, record.axis)
         # A site may lack a season altogether, but not have too few years of one.
         unfitted = np.isnan(climate[..., 0])
-        observed = count_present(record.axis.by_season(record.values)) > 0
+        observed = count_by_season(record.values, record.axis) > 0
         too_short = unfitted.all(axis=-1) | (unfitted & observed).any(axis=-1)
         return {"climate": climate, "fit_status": first_status((too_short, Status.TOO_SHORT))}
 

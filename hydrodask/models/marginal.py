@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from hydrodask.core.arrays import Array, count_present
+from hydrodask.core.arrays import Array
 from hydrodask.core.periods import TimeAxis
 from hydrodask.kernels.interpolate import locate, squared_look_up
 from hydrodask.kernels.periodic import standardised_by_season
@@ -31,15 +31,26 @@ def fit_marginal(values: Array, axis: TimeAxis) -> Array:
 
     A season with fewer than YEARS_FOR_CLIMATE values gets NaN.
     """
-    roots = np.sqrt(np.maximum(axis.by_season(values), 0))
-    roots = np.sort(roots, axis=-1)
-    sizes = count_present(roots)
-    tables = np.full((*sizes.shape, len(KNOTS)), np.nan)
+    roots = axis.by_season(values)
+    np.sqrt(np.maximum(roots, 0, out=roots), out=roots)
+    roots.sort()
+    sizes = count_by_season(values, axis)
+    tables = np.full((*sizes.shape, len(KNOTS)), np.nan, np.float32)
     # Samples of one size share a smoother. Sorting has put their gaps last.
     for size in np.unique(sizes[sizes >= YEARS_FOR_CLIMATE]):
         same_size = sizes == size
         tables[same_size] = _smooth_roots(roots[same_size, :size])
-    return np.maximum.accumulate(tables, axis=-1).astype(np.float32)
+    # This is `np.maximum.accumulate`, which is slow along so short an axis.
+    for knot in range(1, len(KNOTS)):
+        np.maximum(tables[..., knot], tables[..., knot - 1], out=tables[..., knot])
+    return tables
+
+
+def count_by_season(values: Array, axis: TimeAxis) -> Array:
+    """Return the (site, season) number of (site, time) values that are not gaps."""
+    in_season = axis.seasons[:, None] == np.arange(axis.cycle)
+    is_present = values == values
+    return np.asarray(np.matmul(is_present, in_season, dtype=np.float32), int)
 
 
 def to_scores(tables: Array, values: Array, axis: TimeAxis) -> Array:
@@ -47,8 +58,10 @@ def to_scores(tables: Array, values: Array, axis: TimeAxis) -> Array:
 
     If a share q of the season's values are zero, a zero gets the score of the probability q / 2.
     """
-    roots = np.sqrt(np.maximum(values, 0))
-    scores = KNOTS[0] + _KNOT_SPACING * locate(tables, axis.seasons, roots)
+    roots = np.maximum(values, 0)
+    scores = locate(tables, axis.seasons, np.sqrt(roots, out=roots))
+    scores *= _KNOT_SPACING
+    scores += KNOTS[0]
     dry = values <= 0
     dry_share = ndtr(scores[dry])
     scores[dry] = np.maximum(ndtri(dry_share / 2), KNOTS[0])
@@ -83,7 +96,7 @@ def standardised(values: Array, axis: TimeAxis, trained: int) -> Array:
     Both statistics are those of the first `trained` steps. A season with no spread gives 0.
     """
     length = values.shape[-1]
-    rows = np.array(values, dtype=float, order="C").reshape(-1, length)
+    rows = np.require(values, float, ["C", "W"]).reshape(-1, length)
     return standardised_by_season(rows, axis.cycle, min(trained, length)).reshape(values.shape)
 
 

@@ -22,6 +22,7 @@ from scipy.special import ndtri
 from hydrodask.core.arrays import Array, count_present, filled, ratio
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.seeds import uniforms
+from hydrodask.kernels.members import scale_to_draws, window_totals
 from hydrodask.models.shocks import Shocks, scale_residuals, widening_factors
 
 ToValues = Callable[[Array, Array], Array]
@@ -62,9 +63,7 @@ def stratified_paths(
         sample = _stratified_sample(
             shocks, residuals[:, :grouped_leads], seasons[:grouped_leads], to_values
         )
-        for start in range(0, grouped_leads, _GROUP_LEADS):
-            group = slice(start, start + _GROUP_LEADS)
-            _match_totals(paths[:, group], sample[:, group])
+        _match_totals(paths, sample)
     return paths[:, : ahead.length]
 
 
@@ -143,36 +142,26 @@ def _stratified_normals(shocks: Shocks) -> tuple[Array, Array]:
 
 
 def _match_totals(paths: Array, sample: Array) -> None:
-    """Scale one group's (site, lead, member) paths, in place, to the sample's totals by rank."""
-    member_totals = _group_totals(paths)
-    sample_totals = _group_totals(sample)
-    sites, members = member_totals.shape
-
-    # Several draws share each rank. They are taken in turn, so that neither side is favoured.
-    ranks = np.arange(members)
-    draw_ranks = _DRAWS_PER_MEMBER * ranks + ranks % _DRAWS_PER_MEMBER
-    ranked_totals = np.sort(sample_totals)[:, draw_ranks]
-
-    new_totals = np.empty_like(member_totals)
-    row_starts = members * np.arange(sites)[:, None]
-    new_totals.put(row_starts + _fast_argsort(member_totals), ranked_totals)
-    paths *= ratio(new_totals, member_totals, otherwise=1)[:, None]
-
-    # A rainless member has no split between leads to keep, so it takes its draw's.
-    site, member = np.nonzero((member_totals == 0) & (new_totals > 0))
-    draw = np.argmax(sample_totals[site] == new_totals[site, member, None], axis=-1)
-    paths[site, :, member] = sample[site, :, draw]
+    """Scale the (site, lead, member) paths, in place, to each group's totals in the sample."""
+    groups = sample.shape[1] // _GROUP_LEADS
+    member_totals = _group_totals(paths, groups)
+    draw_totals = _group_totals(sample, groups)
+    order = _fast_argsort(member_totals)
+    scratch = np.empty(paths.shape[-1], np.float32)
+    scale_to_draws(paths, member_totals, order, sample, draw_totals, np.sort(draw_totals), scratch)
 
 
-def _group_totals(values: Array) -> Array:
-    """Sum (site, lead, member) values over the leads.
+def _group_totals(values: Array, groups: int) -> Array:
+    """Sum (site, lead, member) values over the leads of each group.
 
     A season that is not on record has no values, and must not void the others.
     """
-    totals = values.sum(axis=1)
-    has_gap = np.isnan(totals[:, 0])
-    totals[has_gap] = filled(values[has_gap]).sum(axis=1)
-    return np.asarray(totals)
+    starts = _GROUP_LEADS * np.arange(groups)
+    totals = window_totals(values, starts, starts + _GROUP_LEADS)
+    has_gap = np.isnan(totals[..., 0]).any(axis=1)
+    if has_gap.any():
+        totals[has_gap] = window_totals(filled(values[has_gap]), starts, starts + _GROUP_LEADS)
+    return totals
 
 
 def _fast_argsort(totals: Array) -> Array:
@@ -181,7 +170,8 @@ def _fast_argsort(totals: Array) -> Array:
     Such values have the same order as their bits. The bits go in the high half of a 64-bit integer
     and the index in the low half, since NumPy sorts integers several times as fast as it argsorts.
     """
-    indices = np.arange(totals.shape[-1])
-    keys = (totals.view(np.int32).astype(np.int64) << 32) | indices
+    keys = totals.view(np.int32).astype(np.int64)
+    keys <<= 32
+    keys |= np.arange(totals.shape[-1])
     keys.sort()
-    return np.asarray(keys & 0xFFFFFFFF)
+    return keys.astype(np.uint32)

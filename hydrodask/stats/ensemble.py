@@ -1,56 +1,93 @@
 """An ensemble put in order once, for all its quantiles, chances and scores."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, count_present, ratio, sorted_quantiles
-from hydrodask.kernels.members import count_up_to, distances
+from hydrodask.core.arrays import Array, count_present, quantile_ranks, ratio
+from hydrodask.kernels.members import count_up_to, distances, pick_ranks
 
 
 @dataclass(frozen=True)
 class SortedEnsemble:
     """Ensembles whose members are sorted. The axes before the last hold separate forecasts."""
 
-    ordered: Array
-    """The members rise along the last axis, with any gaps at the end."""
+    table: Array
+    """(row, member). The members of each row rise, with any gaps at the end."""
+    rows: Array
+    """Each ensemble's row of the table. Ensembles that are equal may share one."""
     size: Array
     """The number of members that are present in each ensemble."""
 
     @classmethod
     def from_members(cls, members: Array, dtype: type | None = None) -> "SortedEnsemble":
         """Sort (..., member) values. A `dtype` of float32 sorts three times as fast as float64."""
-        ordered = np.array(members, dtype or np.result_type(members, np.float32), order="C")
-        return cls.in_place(ordered)
+        return cls.in_place(
+            np.array(members, dtype or np.result_type(members, np.float32), order="C")
+        )
 
     @classmethod
-    def in_place(cls, ordered: Array) -> "SortedEnsemble":
-        """Sort (..., member) values in C order where they lie, without a copy."""
-        ordered.sort()
-        size = np.full(ordered.shape[:-1], ordered.shape[-1], np.int32)
-        has_gaps = np.isnan(ordered[..., -1])
+    def in_place(cls, members: Array) -> "SortedEnsemble":
+        """Sort (..., member) values that are in C order where they lie, without a copy."""
+        table = members.reshape(-1, members.shape[-1])
+        table.sort()
+        size = np.full(len(table), table.shape[1], np.int32)
+        has_gaps = np.isnan(table[:, -1])
         if has_gaps.any():
-            size[has_gaps] = count_present(ordered[has_gaps])
-        return cls(ordered, size)
+            size[has_gaps] = count_present(table[has_gaps])
+        shape = members.shape[:-1]
+        return cls(table, np.arange(len(table)).reshape(shape), size.reshape(shape))
+
+    @property
+    def member_count(self) -> int:
+        """The number of members in each ensemble, missing ones included."""
+        return int(self.table.shape[1])
+
+    @property
+    def ordered(self) -> Array:
+        """A (..., member) copy of the sorted members."""
+        return np.asarray(self.table[self.rows])
 
     @property
     def has_gaps(self) -> Array:
-        return np.asarray(self.size < self.ordered.shape[-1])
+        return np.asarray(self.size < self.member_count)
 
     def take(self, indices: Any, axis: int) -> "SortedEnsemble":
-        """Return some of the ensembles. `axis` counts from the first."""
-        return SortedEnsemble(self.ordered.take(indices, axis), self.size.take(indices, axis))
+        """Return some of the ensembles, without a copy of their members."""
+        return SortedEnsemble(
+            self.table, self.rows.take(indices, axis), self.size.take(indices, axis)
+        )
 
-    def quantiles(self, levels: Any) -> Array:
-        return sorted_quantiles(self.ordered, self.size, levels)
+    def quantiles(self, levels: Any, rising: Callable[[Array], Array] | None = None) -> Array:
+        """Return the (..., level) quantiles, as `core.arrays.quantiles` defines them.
+
+        With a `rising` function of (..., any) values, they are the quantiles of its results. It is
+        called only on the two members around each quantile.
+        """
+        # The ranks are found once for each size, and most ensembles have the same.
+        least = self.size.min(initial=self.member_count)
+        sizes = np.arange(least, self.member_count + 1)
+        below, above, shares = quantile_ranks(sizes[:, None], levels)
+        ranks = np.stack([below, above], axis=-1).reshape(len(sizes), -1)
+        choices = (self.size - least).ravel()
+        pairs = np.empty((len(choices), ranks.shape[1]), self.table.dtype)
+        pick_ranks(self.table, self.rows.ravel(), choices, ranks, pairs)
+        pairs = pairs.reshape(*self.rows.shape, ranks.shape[1])
+        if rising is not None:
+            pairs = rising(pairs)
+        low = pairs[..., ::2]
+        high = pairs[..., 1::2]
+        return np.asarray(low + shares.take(choices, axis=0).reshape(low.shape) * (high - low))
 
     def up_to(self, limits: Any) -> Array:
         """Count the members at or below each limit, as (..., limit)."""
         limit_count = np.shape(limits)[-1]
         broadcast = np.empty((*self.size.shape, limit_count))
         broadcast[:] = limits
-        counts = count_up_to(self._rows, broadcast.reshape(-1, limit_count))
+        counts = np.empty((self.rows.size, limit_count), np.int32)
+        count_up_to(self.table, self.rows.ravel(), broadcast.reshape(counts.shape), counts)
         return counts.reshape(broadcast.shape)
 
     def below(self, limits: Any) -> Array:
@@ -62,12 +99,11 @@ class SortedEnsemble:
 
         `counts` are the numbers of members up to each limit between classes, as `up_to` gives them.
         """
-        members = self.ordered.shape[-1]
         shares = np.empty((*counts.shape[:-1], counts.shape[-1] + 1))
         shares[..., :-1] = counts
-        shares[..., -1] = members
+        shares[..., -1] = self.member_count
         shares[..., 1:] -= counts
-        shares /= members
+        shares /= self.member_count
         shares[self.has_gaps] = np.nan
         return shares
 
@@ -82,12 +118,10 @@ class SortedEnsemble:
         """
         n = self.size
         outcomes = np.array(np.broadcast_to(observed, n.shape), float).ravel()
-        to_outcome, between_members = distances(self._rows, n.ravel(), outcomes)
+        to_outcome = np.empty(n.size)
+        between_members = np.empty(n.size)
+        distances(self.table, self.rows.ravel(), n.ravel(), outcomes, to_outcome, between_members)
         m = n if balanced else n - 1
         error = ratio(to_outcome.reshape(n.shape), n)
         spread = ratio(between_members.reshape(n.shape), n * m)
         return np.asarray(error - spread)
-
-    @property
-    def _rows(self) -> Array:
-        return self.ordered.reshape(-1, self.ordered.shape[-1])

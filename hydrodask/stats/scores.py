@@ -176,7 +176,7 @@ def _relative_rank(members: SortedEnsemble, observed: Array, tie_break: float) -
     below = members.below(observed[..., None])[..., 0]
     up_to = members.up_to(observed[..., None])[..., 0]
     rank = below + tie_break * (up_to - below + 1)
-    return np.asarray(rank / (members.ordered.shape[-1] + 1))
+    return np.asarray(rank / (members.member_count + 1))
 
 
 def score_cases(cases: Arrays) -> Arrays:

@@ -11,7 +11,9 @@ from scipy import interpolate, optimize, stats
 from hydrodask.io.tables.text_cells import text_sheet
 from hydrodask.kernels import blend
 from hydrodask.kernels.gamma import fast_scores, gamma_quantiles
+from hydrodask.kernels.gaps import zero_gaps
 from hydrodask.kernels.interpolate import locate, look_up, squared_look_up
+from hydrodask.kernels.members import scale_to_draws, window_totals
 from hydrodask.kernels.periodic import from_running_mean, standardised_by_season
 from hydrodask.kernels.ridge import averaged_ridge
 from hydrodask.stats.ensemble import SortedEnsemble
@@ -150,3 +152,33 @@ def test_more_distinct_cells_than_the_first_table_holds():
     numbers = list(map(str, range(70_000)))
     sheet = text_sheet("\n".join(numbers), "test", ",")
     assert sheet.texts[sheet.codes[:, 0]].tolist() == numbers
+
+
+def test_a_quantile_that_falls_on_a_member_is_that_member_exactly():
+    # Of 3k - 1 values, the thirds end at the k-th and the 2k-th.
+    for k in range(1, 20):
+        members = SortedEnsemble.from_members(np.arange(1.0, 3 * k))
+        assert members.quantiles([1 / 3, 2 / 3]).tolist() == [k, 2 * k]
+
+
+def test_gaps_are_zeroed_and_windows_summed_as_by_numpy():
+    values = np.random.default_rng(0).normal(size=(2, 5, 43)).astype(np.float32)
+    values[values > 1] = np.nan
+    known, counts = zero_gaps(values)
+    np.testing.assert_array_equal(known, np.nan_to_num(values))
+    np.testing.assert_array_equal(counts, np.isfinite(values).sum(-1))
+    totals = window_totals(values, np.array([0, 1, 3]), np.array([0, 5, 4]))
+    expected = [values[:, :0].sum(1), values[:, 1:].sum(1), values[:, 3]]
+    np.testing.assert_allclose(totals, np.stack(expected, axis=1), atol=1e-6)
+
+
+def test_members_take_the_totals_of_the_draws_of_their_rank():
+    # By rank the members are 2, 0 and 1, and they take the 1st, 4th and 5th of the six draws.
+    paths = np.float32([[[1, 6, 0], [3, 2, 0], [7, 7, 7]]])
+    sample = np.float32([[[30, 1, 10, 5, 20, 40], [20, 9, 10, 25, 20, 20]]])
+    draw_totals = sample.sum(axis=1, keepdims=True)
+    order = np.uint32([[[2, 0, 1]]])
+    totals = paths[:, :2].sum(axis=1, keepdims=True)
+    scratch = np.empty(3, np.float32)
+    scale_to_draws(paths, totals, order, sample, draw_totals, np.sort(draw_totals), scratch)
+    assert paths.tolist() == [[[10, 37.5, 1], [30, 12.5, 9], [7, 7, 7]]]

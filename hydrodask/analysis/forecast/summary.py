@@ -46,7 +46,6 @@ from hydrodask.core.arrays import (
     copy_gaps,
     filled,
     nanmean,
-    quantile_neighbours,
     ratio,
     take,
 )
@@ -136,12 +135,14 @@ class OutlookDesign:
         seasons = self.leads(axis).calendar_seasons
         sample = calibration_sample(values, axis, self.method.calibration, seasons)
         terciles = _tercile_limits(sample)
-        to_come = sorted_sums_to_come(paths, (1, *self.scales))
+        # A user's model may give paths of any type.
+        paths = np.asarray(paths, np.result_type(paths, np.float32))
+        amounts, *to_come = sorted_sums_to_come(paths, (1, *self.scales))
 
         # At lead 0 all members are the same, so one member stands for them.
         last_value = SortedEnsemble.from_members(values[:, -1:, None], np.float32)
         observed = _summarise_amounts(last_value, terciles[:, :1])
-        ahead = _summarise_amounts(next(to_come), terciles[:, 1:])
+        ahead = _summarise_amounts(amounts, terciles[:, 1:])
         summary = _join_leads(observed, ahead)
         summary["normal"] = nanmean(sample).astype(np.float32)
 
@@ -151,7 +152,7 @@ class OutlookDesign:
             scores = history["spi"][:, index]
             fallen = fallen_sums(values, scale, self.horizon)
             observed = _summarise_observed_spi(scores[:, -1:])
-            ahead = _summarise_forecast_spi(fit, fallen[:, 1:], next(to_come), seasons[1:])
+            ahead = _summarise_forecast_spi(fit, fallen[:, 1:], to_come[index], seasons[1:])
             figures = _join_leads(observed, ahead)
             mean_sum = joined_sums(values, mean_path, scale)[..., 0]
             percent = 100 * ratio(mean_sum, fit.normal[:, seasons])
@@ -273,14 +274,12 @@ def _summarise_observed_spi(scores: Array) -> Arrays:
 def _summarise_forecast_spi(
     fit: SpiFit, fallen: Array, to_come: SortedEnsemble, seasons: Array
 ) -> Arrays:
-    """Summarise the SPI of (site, lead) windows, of which a part has fallen and a part is to come.
+    """Summarise the SPI of (site, lead) windows that have a part fallen and a part to come."""
 
-    The SPI rises with the sum, so only the two members around each quantile are scored.
-    """
-    low, high, share = quantile_neighbours(to_come.ordered, to_come.size, QUANTILE_LEVELS)
-    sums = fallen[..., None] + np.concatenate([low, high], axis=-1)
-    low, high = np.split(fit.score(sums, seasons), 2, axis=-1)
-    quantiles = low + share.astype(np.float32) * (high - low)
+    def to_spi(members: Array) -> Array:
+        return fit.score(fallen[..., None] + members, seasons)
+
+    quantiles = to_come.quantiles(QUANTILE_LEVELS, rising=to_spi)
     return _spi_figures(quantiles, fit.class_chances(fallen, to_come, seasons))
 
 

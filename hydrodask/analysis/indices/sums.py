@@ -1,13 +1,12 @@
 """Window sums that reach across the issue date, and the past years to compare them with."""
 
-import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from hydrodask.core.arrays import Array, take
 from hydrodask.core.periods import PER_YEAR, TimeAxis
-from hydrodask.kernels.members import sums_ahead
+from hydrodask.kernels.members import window_totals
 from hydrodask.stats.ensemble import SortedEnsemble
 
 
@@ -18,38 +17,38 @@ def joined_sums(values: Array, paths: Array, scale: int, first_lead: int = 0) ->
     (site, lead, member), from `first_lead` on. Lead 0 is the record's last period. A window that
     starts before the record is NaN.
     """
-    fallen = fallen_sums(values, scale, horizon=paths.shape[1])
-    return sums_ahead(fallen, np.ascontiguousarray(paths, dtype=float), scale, first_lead)
+    horizon = paths.shape[1]
+    leads = np.arange(first_lead, horizon + 1)
+    sums = window_totals(np.asarray(paths, float), np.maximum(leads - scale, 0), leads)
+    sums += fallen_sums(values, scale, horizon)[:, first_lead:, None]
+    return sums
 
 
 def fallen_sums(values: Array, scale: int, horizon: int) -> Array:
     """Return the observed part of the window that ends at each lead from 0, as (site, lead)."""
     length = values.shape[1]
     fallen = np.zeros((len(values), horizon + 1))
-    for lead in range(min(scale, horizon + 1)):
-        start = length - (scale - lead)
-        fallen[:, lead] = values[:, start:].sum(axis=1) if start >= 0 else np.nan
+    # Adding from the last period backwards gives the sums of all lengths at once.
+    latest = np.full((len(values), scale), np.nan)
+    latest[:, :length] = values[:, ::-1][:, :scale]
+    fallen[:, :scale] = latest.cumsum(axis=1)[:, ::-1][:, : horizon + 1]
     return fallen
 
 
-def sorted_sums_to_come(paths: Array, scales: Sequence[int]) -> Iterator[SortedEnsemble]:
-    """Yield for each scale the forecast part of the windows that end at leads 1 and later.
+def sorted_sums_to_come(paths: Array, scales: Sequence[int]) -> list[SortedEnsemble]:
+    """Return for each scale the forecast part of the windows that end at leads 1 and later.
 
     `paths` are (site, ahead, member), and each ensemble is (site, lead), in single precision.
     A window that reaches back to the issue date has the same part at every scale. It is summed and
     sorted once.
     """
-    sites, horizon, members = paths.shape
-    leads = np.arange(1, horizon + 1)
-    windows = [[(max(lead - scale, 0), lead) for lead in leads] for scale in scales]
-    distinct = sorted(set(itertools.chain(*windows)))
-    sums = np.empty((sites, len(distinct), members), np.float32)
-    for number, (start, stop) in enumerate(distinct):
-        np.einsum("stm->sm", paths[:, start:stop], out=sums[:, number], casting="same_kind")
-    ensemble = SortedEnsemble.in_place(sums)
-    numbers = {window: number for number, window in enumerate(distinct)}
-    for of_scale in windows:
-        yield ensemble.take([numbers[window] for window in of_scale], axis=1)
+    span = paths.shape[1] + 1
+    leads = np.arange(1, span)
+    starts = np.maximum(leads - np.array(scales)[:, None], 0)
+    windows, numbers = np.unique(starts * span + leads, return_inverse=True)
+    sums = window_totals(paths, *np.divmod(windows, span))
+    ensemble = SortedEnsemble.in_place(sums.astype(np.float32, copy=False))
+    return [ensemble.take(row, axis=1) for row in numbers.reshape(starts.shape)]
 
 
 def calibration_sample(

@@ -106,7 +106,8 @@ class EnsembleMeans(BlockPredictor):
         today = anomalies[:, :, 0, 0]
         past = anomalies[..., 1:]
 
-        targets = np.where(np.isnan(past), np.nan, cases.site_targets[:, leads])
+        # Adding zero times the anomalies copies their gaps, and is quicker than `np.where`.
+        targets = cases.site_targets[:, leads] + 0 * past
         enough_years = count_present(targets[:, :, 0]) >= YEARS_TO_CALIBRATE
         usable = ~np.isnan(today) & enough_years
         slopes, left_out = calibrate(
@@ -195,7 +196,7 @@ def standardise_over_years(roots: Array, in_training: Array) -> Array:
     sample = np.where(in_training, roots[..., 1:], np.nan)
     size = count_present(sample)
     # Measuring from one of the values gives a constant no spread, whatever the rounding.
-    origin = np.fmax.reduce(sample, axis=-1, keepdims=True)
+    origin = filled(sample, -np.inf).max(axis=-1, keepdims=True)
     sample = filled(sample - origin)
 
     mean = ratio(np.einsum("...i->...", sample), size)

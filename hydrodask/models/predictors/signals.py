@@ -15,6 +15,7 @@ import numpy as np
 from hydrodask.core.arrays import Array, filled, ratio, take
 from hydrodask.core.periods import TimeAxis
 from hydrodask.kernels.blend import blended, pooled
+from hydrodask.kernels.gaps import zero_gaps
 from hydrodask.models.marginal import standardised
 
 FIT_LEADS = 12
@@ -149,13 +150,10 @@ class TrainingCases:
         It is sum(w x y) / sum(w x²) over the cases that the site has, where w is a case's weight.
         """
         shape = (-1, self.site_targets.shape[1], self.issue_steps.size)
-        y = self.site_targets.reshape(shape)
-        x = filled(self.region_targets).reshape(shape)
+        y, _ = zero_gaps(self.site_targets.reshape(shape))
+        x, _ = zero_gaps(self.region_targets.reshape(shape))
         weighted_x = (x * self.case_weights)[self.region_index]
-        gaps = np.isnan(y)
-        if gaps.any():
-            y = np.where(gaps, 0, y)
-            weighted_x = np.where(gaps, 0, weighted_x)
+        np.copyto(weighted_x, 0, where=np.isnan(self.site_targets).reshape(shape))
         sum_xy = np.vecdot(y, weighted_x)
         sum_xx = np.vecdot(x[self.region_index], weighted_x)
         return ratio(sum_xy, sum_xx, otherwise=0)

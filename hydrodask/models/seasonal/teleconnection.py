@@ -11,7 +11,6 @@ import numpy as np
 from hydrodask.core.arrays import (
     Array,
     Arrays,
-    count_present,
     filled,
     nanmean,
     ratio,
@@ -21,10 +20,11 @@ from hydrodask.core.arrays import (
 from hydrodask.core.blocks import Output
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
+from hydrodask.kernels.gaps import zero_gaps
 from hydrodask.kernels.ridge import averaged_ridge
 from hydrodask.models.climatology import Climatology, joined_years
 from hydrodask.models.fading import fading_weights, informed_leads
-from hydrodask.models.marginal import KNOTS, from_scores, standardised
+from hydrodask.models.marginal import KNOTS, count_by_season, from_scores, standardised
 from hydrodask.models.predictors.guidance import GUIDANCE
 from hydrodask.models.predictors.ocean import OCEAN_PATTERNS
 from hydrodask.models.predictors.protocol import Regressors
@@ -127,7 +127,7 @@ class Teleconnection(Model):
     def fit(self, record: Record) -> Arrays:
         """Fit each season's distribution. The regressions are left to `update`."""
         fitted = Climatology().fit(record)
-        years = count_present(record.axis.by_season(record.values)).max(axis=-1)
+        years = count_by_season(record.values, record.axis).max(axis=-1)
         too_short = (fitted["fit_status"] != Status.OK) | (years < _MIN_YEARS)
         return fitted | {"fit_status": first_status((too_short, Status.TOO_SHORT))}
 
@@ -171,9 +171,9 @@ class Teleconnection(Model):
 
         # What a fading forecast no longer explains of the past scores goes back into its errors.
         residuals = _issue_season_residuals(blend.residuals)
-        past_scores = near_cases.site_targets[:, :, 0]
-        faded_residuals = past_scores + fade[:, None] * (residuals - past_scores)
-        residuals[:, FIT_LEADS:] = faded_residuals[:, FIT_LEADS:]
+        past_scores = near_cases.site_targets[:, FIT_LEADS:, 0]
+        fading = residuals[:, FIT_LEADS:]
+        fading[:] = past_scores + fade[FIT_LEADS:, None] * (fading - past_scores)
 
         recent_weight = blend.weights[0] * fade
         return {
@@ -332,13 +332,11 @@ def _issue_season_residuals(residuals: Array) -> Array:
     The new variance is v + 0.7 (p - v), where v is the mean square of the issue season's residuals
     and p is that of all the rows pooled.
     """
-    gaps = np.isnan(residuals)
-    known = np.where(gaps, 0, residuals)
+    known, counts = zero_gaps(residuals)
     squares = np.vecdot(known, known)
-    counts = gaps.shape[-1] - np.einsum("...i->...", gaps, dtype=int)
 
     variance = ratio(squares[..., 0], counts[..., 0])
-    pooled_variance = ratio(squares.sum(axis=-1), counts.sum(axis=-1))
+    pooled_variance = ratio(squares.sum(axis=-1), np.einsum("...i->...", counts))
     new_variance = variance + _POOLED_VARIANCE_SHARE * (pooled_variance - variance)
     scale = np.sqrt(ratio(new_variance, variance, otherwise=0))
     return np.asarray(residuals[:, :, 0] * scale[..., None])
