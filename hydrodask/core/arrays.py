@@ -43,7 +43,17 @@ def paired(first: Array, second: Array) -> tuple[Array, Array]:
 def count_present(values: Array, axis: int | None = -1) -> Array:
     """Count the values that are not gaps."""
     is_present = values == values  # NaN alone differs from itself; this takes one pass.
+    if axis == -1:
+        return count_true(is_present)
     return np.asarray(is_present.sum(axis=axis, dtype=np.int32))
+
+
+def count_true(mask: Array) -> Array:
+    """Count the true values along the last axis."""
+    if mask.ndim and mask.shape[-1] <= np.iinfo(np.uint8).max:
+        # Adding bytes as they are is several times as fast as widening them first.
+        return np.asarray(np.einsum("...i->...", mask.view(np.uint8)), np.int32)
+    return np.asarray(mask.sum(axis=-1, dtype=np.int32))
 
 
 def nanmean(values: Array, axis: int | None = -1) -> Array:

@@ -10,6 +10,8 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+LANES = 8
+"""The single-precision values in one SIMD step. A loop is quickest over a multiple of this."""
 
 # Sums may be reordered for SIMD, but NaN keeps its meaning: it marks a gap.
 _OPTIONS = {

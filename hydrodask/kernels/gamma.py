@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special
 
 from hydrodask.core.arrays import Array
-from hydrodask.kernels.compile import inner, kernel
+from hydrodask.kernels.compile import LANES, inner, kernel
 
 SCORE_LIMIT = 3.09
 """Scores are clipped here, at a probability of 1 in 1,000."""
@@ -21,7 +21,6 @@ _TERMS = 16
 _WIDEST = 1.2  # The largest 1 / sqrt(shape) in the table.
 _REACH = 3.9  # The largest w in the table. Every score beyond it is clipped.
 _QUANTILE_SHAPES = 2048
-_LANES = 8
 _BITS_OF_ROOT_HALF = np.float32(0.5**0.5).view(np.int32)
 _LOG_OF_TWO = np.float32(np.log(2))
 _LOG_SERIES = tuple(np.float32(2 / power) for power in (9, 7, 5, 3))
@@ -52,7 +51,7 @@ def sample_statistics(sums: Array, seasons: Array, season_count: int) -> Array:
     They are the number of values present, the number above zero, and the sums of x, x^2 and ln x
     over those above zero. Steps whose season is negative are left out.
     """
-    steps = np.argsort(seasons, kind="stable").astype(np.uint32)
+    steps = np.argsort(seasons[: sums.shape[1]], kind="stable").astype(np.uint32)
     starts = np.searchsorted(seasons[steps], np.arange(season_count + 1))
     statistics = np.empty((6, len(sums), season_count))
     _add_up_seasons(sums, steps, starts, statistics)
@@ -96,7 +95,8 @@ def fast_scores(sums: Array, seasons: Array, shape: Array, mean: Array) -> Array
     small for the table, so that the caller can compute those exactly.
     """
     sites, steps, members = sums.shape
-    used, places, starts = _group_by_season(seasons.astype(np.int64).tobytes(), members)
+    season_bytes = seasons[:steps].astype(np.int64).tobytes()
+    used, places, starts = _group_by_season(season_bytes, members)
     scores = np.empty((sites, steps * members), np.float32)
     _evaluate(
         sums.reshape(scores.shape),
@@ -133,14 +133,15 @@ def gamma_quantiles(shape: Array, scores: tuple[float, ...]) -> Array:
 def _group_by_season(season_bytes: bytes, members: int) -> tuple[Array, Array, Array]:
     """Return the seasons that occur, their places in a flat (time, member) row, and their starts.
 
-    Each season's places are repeated up to a whole number of SIMD lanes.
+    Each season's places are repeated up to a whole number of SIMD lanes. Every batch of sites asks
+    for the same result, so the seasons come as bytes that can be cached.
     """
     seasons = np.frombuffer(season_bytes, np.int64)
     used = np.unique(seasons)
     groups = [np.empty(0, int)]
     for season in used:
         places = np.flatnonzero(seasons == season)[:, None] * members + np.arange(members)
-        groups.append(np.resize(places, places.size + -places.size % _LANES))
+        groups.append(np.resize(places, places.size + -places.size % LANES))
     starts = np.cumsum([len(group) for group in groups])
     return used, np.concatenate(groups).astype(np.uint32), starts
 

@@ -86,7 +86,7 @@ def locate(tables: Array, seasons: Array, values: Array) -> Array:
     """Reverse `look_up` for (site, time) values and rising tables. Positions stay in the table."""
     sites, _, knots = tables.shape
     positions = np.empty(values.shape)
-    starts = (seasons * knots).astype(np.uint32)
+    starts = (seasons[: values.shape[1]] * knots).astype(np.uint32)
     flat_tables = np.ascontiguousarray(tables).reshape(sites, tables.shape[1] * knots)
     _locate(
         flat_tables, starts, knots, np.ascontiguousarray(values), np.empty_like(starts), positions

@@ -5,6 +5,8 @@ import numpy as np
 from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import kernel
 
+_LIMITS_IN_STEP = 64
+
 
 def window_totals(paths: Array, starts: Array, stops: Array) -> Array:
     """Sum (site, step, member) paths from each start to its stop, as (site, window, member).
@@ -41,20 +43,18 @@ def pick_ranks(table: Array, rows: Array, choices: Array, ranks: Array, values: 
 
 
 @kernel
-def count_up_to(table: Array, rows: Array, limits: Array, counts: Array) -> None:
-    """Count the values of some sorted `rows` that are at or below their (row, limit) limits."""
-    for number in range(len(rows)):
-        ordered = table[rows[number]]
-        # All the limits are bisected in step, so that none waits for its own last comparison.
-        found = counts[number]
-        for column in range(len(found)):
-            found[column] = 0
-        span = len(ordered)
+def pass_limits(values: Array, length: int, limits: Array, places: Array) -> None:
+    """Move each place past those of the `length` sorted values there that are up to its limit."""
+    # Many limits are bisected in step, so that none waits for its own last comparison.
+    for first in range(0, len(limits), _LIMITS_IN_STEP):
+        some_limits = limits[first : first + _LIMITS_IN_STEP]
+        some_places = places[first:]
+        span = length
         while span:
             half = (span + 1) >> 1
-            for column in range(len(found)):
-                value = ordered[np.uint32(found[column] + half - 1)]
-                found[column] += half * (value <= limits[number, column])
+            for number in range(len(some_limits)):
+                value = values[np.uint64(some_places[number] + half - 1)]
+                some_places[number] += half * (value <= some_limits[number])
             span >>= 1
 
 

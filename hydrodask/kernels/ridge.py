@@ -5,9 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hydrodask.core.arrays import Array
-from hydrodask.kernels.compile import inner, kernel
-
-_LANES = 8
+from hydrodask.kernels.compile import LANES, inner, kernel
 
 
 class _Scratch(NamedTuple):
@@ -56,8 +54,8 @@ def averaged_ridge(
     coefficients = np.zeros((sites, size, leads))
     residuals = np.zeros((sites, leads, length), dtype)
     # Cases and years are padded, so that the loops over them end on a whole SIMD step.
-    padded_length = _round_up(length + _LANES, 4 * _LANES)
-    padded_years = _round_up(years, _LANES)
+    padded_length = _round_up(length + LANES, 4 * LANES)
+    padded_years = _round_up(years, LANES)
     scratch = _Scratch(
         x=np.zeros((size, padded_length), dtype),
         scale=np.zeros(size, dtype),
@@ -310,6 +308,13 @@ def _divide(quotient: Array, top: Array, bottom: Array) -> None:
 
 @inner
 def _subtract_rows(target: Array, multiples: Array, rows: Array, first: int, stop: int) -> None:
-    """Subtract a multiple of each row from `first` to `stop`."""
-    for row in range(first, stop):
-        _add_multiple(target, -multiples[row], rows[row])
+    """Subtract a multiple of each row from `first` to `stop`. Two rows share a pass."""
+    for row in range(first, stop - 1, 2):
+        a = multiples[row]
+        b = multiples[row + 1]
+        left = rows[row]
+        right = rows[row + 1]
+        for case in range(len(target)):
+            target[case] = target[case] - a * left[case] - b * right[case]
+    if (stop - first) % 2:
+        _add_multiple(target, -multiples[stop - 1], rows[stop - 1])

@@ -3,7 +3,7 @@
 import numpy as np
 
 from hydrodask.core.arrays import Array
-from hydrodask.kernels.compile import inner, kernel
+from hydrodask.kernels.compile import LANES, inner, kernel
 from hydrodask.kernels.ridge import evidence_to_shares
 
 
@@ -44,8 +44,11 @@ def averaged_fits(
     shares = np.empty((sites, leads, fits))
     y = np.empty(length, np.float32)
     case_weights = np.empty(length, np.float32)
-    other_years = np.empty((size, length), np.float32)
-    fitted = np.empty((fits, length), np.float32)
+    # These are padded, so that the loops over a row's years end on a whole SIMD step.
+    padded_length = length + -length % LANES + LANES
+    other_years = np.zeros((size, padded_length), np.float32)
+    by_year = np.zeros(years + -years % LANES, np.float32)
+    fitted = np.zeros((fits, padded_length), np.float32)
     flat_weights = weights.reshape(leads, length)
     flat_targets = targets.reshape(sites, leads, length)
     x = weighted.reshape(leads, size, length)
@@ -56,7 +59,7 @@ def averaged_fits(
             counts[site, lead] = count
             for column in range(size):
                 products[site, lead, column] = _sums_without_year(
-                    x[lead, column], y, years, other_years[column]
+                    x[lead, column], y, years, by_year, other_years[column]
                 )
             _predict(solved[lead], other_years, columns, candidates, fitted)
             for fit in range(fits):
@@ -83,6 +86,8 @@ def pushes(inverses: Array, today: Array, products: Array, shares: Array) -> Arr
         for lead in range(leads):
             for fit in range(inverses.shape[1]):
                 for a in range(size):
+                    if inverses[lead, fit, a, a] == 0:  # The candidate lacks this predictor.
+                        continue
                     slope = 0.0
                     for b in range(size):
                         slope += inverses[lead, fit, a, b] * products[site, lead, b]
@@ -105,23 +110,23 @@ def _without_gaps(target: Array, weights: Array, y: Array, case_weights: Array) 
 
 
 @inner
-def _sums_without_year(x: Array, y: Array, years: int, out: Array) -> float:
-    """Return the sum of x y. Fill `out` with that sum, less each case's own year."""
+def _sums_without_year(x: Array, y: Array, years: int, by_year: Array, out: Array) -> float:
+    """Return the sum of x y. Fill `out` with that sum, less each case's own year.
+
+    The padded years spill into the next row of `out`, which is written afterwards.
+    """
     total = np.float32(0)
     for case in range(len(y)):
         out[case] = x[case] * y[case]
         total += out[case]
-    first = out[:years]
+    for year in range(len(by_year)):
+        by_year[year] = out[year]
     for start in range(years, len(y), years):
-        row = out[start:]
-        for year in range(years):
-            first[year] += row[year]
-    for year in range(years):
-        first[year] = total - first[year]
-    for start in range(years, len(y), years):
-        row = out[start:]
-        for year in range(years):
-            row[year] = first[year]
+        for year in range(len(by_year)):
+            by_year[year] += out[np.uint64(start + year)]
+    for start in range(0, len(y), years):
+        for year in range(len(by_year)):
+            out[np.uint64(start + year)] = total - by_year[year]
     return float(total)
 
 
@@ -133,12 +138,24 @@ def _predict(
     for fit in range(len(out)):
         for case in range(out.shape[1]):
             out[fit, case] = 0
-    for term in range(len(columns)):
+    cases = solved.shape[1]
+    term = 0
+    while term < len(columns):
         into = out[candidates[term]]
         left = solved[term]
         right = other_years[columns[term]]
-        for case in range(len(into)):
-            into[case] += left[case] * right[case]
+        # Two terms of one candidate share a pass.
+        if term + 1 < len(columns) and candidates[term + 1] == candidates[term]:
+            next_left = solved[term + 1]
+            next_right = other_years[columns[term + 1]]
+            for case in range(cases):
+                partial = into[case] + left[case] * right[case]
+                into[case] = partial + next_left[case] * next_right[case]
+            term += 2
+        else:
+            for case in range(cases):
+                into[case] += left[case] * right[case]
+            term += 1
 
 
 @inner

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hydrodask.core.arrays import Array, count_present, quantile_ranks, ratio
-from hydrodask.kernels.members import count_up_to, distances, pick_ranks
+from hydrodask.kernels.members import distances, pass_limits, pick_ranks
 
 
 @dataclass(frozen=True)
@@ -86,9 +86,10 @@ class SortedEnsemble:
         limit_count = np.shape(limits)[-1]
         broadcast = np.empty((*self.size.shape, limit_count))
         broadcast[:] = limits
-        counts = np.empty((self.rows.size, limit_count), np.int32)
-        count_up_to(self.table, self.rows.ravel(), broadcast.reshape(counts.shape), counts)
-        return counts.reshape(broadcast.shape)
+        starts = (self.rows * self.member_count).repeat(limit_count)
+        places = starts.copy()
+        pass_limits(self.table.ravel(), self.member_count, broadcast.ravel(), places)
+        return np.asarray(places - starts, np.int32).reshape(broadcast.shape)
 
     def below(self, limits: Any) -> Array:
         """Count the members strictly below each limit, as (..., limit)."""

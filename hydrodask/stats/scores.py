@@ -6,6 +6,7 @@ values in the earlier years, taken as an ensemble.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -274,11 +275,15 @@ def bootstrap_sums(values: Array, blocks: Array) -> Array:
     The draws are the same at every call, so two resampled scores can be compared draw by draw.
     """
     labels, block_numbers = np.unique(blocks, return_inverse=True)
-    count = len(labels)
+    return np.asarray(filled(values) @ _times_drawn(len(labels))[block_numbers])
+
+
+@lru_cache(maxsize=8)
+def _times_drawn(count: int) -> Array:
+    """Return how often each of so many blocks is drawn, as (block, RESAMPLES)."""
     random = uniforms(0, np.arange(RESAMPLES)[:, None], np.arange(count))
     draws = (random * count).astype(int)
-    times_drawn = np.stack([np.bincount(draw, minlength=count) for draw in draws], axis=1)
-    return np.asarray(filled(values) @ times_drawn[block_numbers].astype(float))
+    return np.stack([np.bincount(draw, minlength=count) for draw in draws], axis=1).astype(float)
 
 
 def skill_band(score: Array, reference: Array, blocks: Array) -> Array:

@@ -40,15 +40,7 @@ from hydrodask.analysis.indices.sums import (
     sorted_sums_to_come,
 )
 from hydrodask.analysis.settings import Members, Spi
-from hydrodask.core.arrays import (
-    Array,
-    Arrays,
-    copy_gaps,
-    filled,
-    nanmean,
-    ratio,
-    take,
-)
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, filled, nanmean, ratio, take
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.options import Variable
 from hydrodask.core.periods import TimeAxis
@@ -135,8 +127,7 @@ class OutlookDesign:
         seasons = self.leads(axis).calendar_seasons
         sample = calibration_sample(values, axis, self.method.calibration, seasons)
         terciles = _tercile_limits(sample)
-        # A user's model may give paths of any type.
-        paths = np.asarray(paths, np.result_type(paths, np.float32))
+        paths = np.ascontiguousarray(paths, np.result_type(paths, np.float32))
         amounts, *to_come = sorted_sums_to_come(paths, (1, *self.scales))
 
         # At lead 0 all members are the same, so one member stands for them.
@@ -144,26 +135,26 @@ class OutlookDesign:
         observed = _summarise_amounts(last_value, terciles[:, :1])
         ahead = _summarise_amounts(amounts, terciles[:, 1:])
         summary = _join_leads(observed, ahead)
-        summary["normal"] = nanmean(sample).astype(np.float32)
+        summary["normal"] = nanmean(sample)
+        summary["p_drought_usual"] = usual_chance(history["spi"], axis, seasons)
 
-        mean_path = np.einsum("...i->...", paths)[..., None] / paths.shape[-1]
+        mean_path = paths.mean(axis=-1, dtype=float, keepdims=True)
         by_scale = []
         for index, (scale, fit) in enumerate(zip(self.scales, fits, strict=True)):
-            scores = history["spi"][:, index]
-            fallen = fallen_sums(values, scale, self.horizon)
-            observed = _summarise_observed_spi(scores[:, -1:])
+            fallen = fallen_sums(values, scale, paths.shape[1])
+            observed = _summarise_observed_spi(history["spi"][:, index, -1:])
             ahead = _summarise_forecast_spi(fit, fallen[:, 1:], to_come[index], seasons[1:])
             figures = _join_leads(observed, ahead)
             mean_sum = joined_sums(values, mean_path, scale)[..., 0]
             percent = 100 * ratio(mean_sum, fit.normal[:, seasons])
-            figures["percent_of_normal"] = copy_gaps(percent, figures["p_drought"]).astype(
-                np.float32
-            )
-            figures["p_drought_usual"] = usual_chance(scores, axis, seasons).astype(np.float32)
-            figures["normally_dry_ahead"] = fit.normally_dry[:, seasons]
+            figures["percent_of_normal"] = copy_gaps(percent, figures["p_drought"])
             by_scale.append(figures)
         for name in by_scale[0]:
             summary[name] = np.stack([figures[name] for figures in by_scale], axis=1)
+
+        summary = {name: array.astype(np.float32, copy=False) for name, array in summary.items()}
+        normally_dry = [fit.normally_dry[:, seasons] for fit in fits]
+        summary["normally_dry_ahead"] = np.stack(normally_dry, axis=1)
         return history | summary, fits
 
 
@@ -259,6 +250,7 @@ def _tercile_limits(sample: Array) -> Array:
 
 
 def _summarise_amounts(members: SortedEnsemble, terciles: Array) -> Arrays:
+    """Summarise the (site, lead) rain of single periods."""
     return {
         "quantiles": members.quantiles(QUANTILE_LEVELS),
         "p_tercile": tercile_chances(members, terciles),

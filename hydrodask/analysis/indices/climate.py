@@ -8,7 +8,7 @@ from scipy import special
 from hydrodask.analysis.indices.spi import calibrate, record_years
 from hydrodask.analysis.indices.spi_fit import DROUGHT, FEWEST_VALUES, SpiMethod
 from hydrodask.analysis.indices.sums import calibration_sample, calibration_steps
-from hydrodask.core.arrays import Array, count_present, filled, ratio
+from hydrodask.core.arrays import Array, count_present, count_true, filled, ratio
 from hydrodask.core.periods import TimeAxis
 
 _CRITICAL_ANDERSON_DARLING = 1.06
@@ -18,16 +18,14 @@ _LEAST_TAIL_PROBABILITY = 1e-3
 
 
 def usual_chance(scores: Array, axis: TimeAxis, seasons: Array) -> Array:
-    """Return the (site, season) share of the record's years with a drought, from (site, time) SPI.
+    """Return the (..., season) share of the record's years with a drought, from (..., time) SPI.
 
     It is 16% in theory. Rainless years all have one score, which can make it twice that, or 0.
     """
     steps = calibration_steps(axis, record_years(axis), seasons)
-    # With the sites last, the years are counted for all of them at once.
-    sample = scores.T[steps]
-    sample[steps < 0] = np.nan
-    drought_years = (sample <= DROUGHT).sum(axis=1, dtype=np.int32)
-    return ratio(drought_years, count_present(sample, axis=1)).T
+    sample = np.take(scores, steps, axis=-1)
+    sample[..., steps < 0] = np.nan
+    return ratio(count_true(sample <= DROUGHT), count_present(sample))
 
 
 def fits_badly(

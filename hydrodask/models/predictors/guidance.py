@@ -193,11 +193,13 @@ def standardise_over_years(roots: Array, in_training: Array) -> Array:
 
     The first year is today's. The mean and spread are those of the past cases `in_training`.
     """
-    sample = np.where(in_training, roots[..., 1:], np.nan)
+    sample = roots[..., 1:] + np.where(in_training, 0, np.nan).astype(roots.dtype)
     size = count_present(sample)
-    # Measuring from one of the values gives a constant no spread, whatever the rounding.
-    origin = filled(sample, -np.inf).max(axis=-1, keepdims=True)
-    sample = filled(sample - origin)
+    # Measuring from one of the values gives a constant no spread, whatever the rounding. The
+    # largest is found much sooner with the years first.
+    origin = np.fmax.reduce(np.moveaxis(sample, -1, 0).copy())[..., None]
+    sample -= origin
+    np.copyto(sample, 0, where=np.isnan(sample))
 
     mean = ratio(np.einsum("...i->...", sample), size)
     mean_square = ratio(np.vecdot(sample, sample), size)

@@ -128,12 +128,16 @@ class TrainingCases:
 
         It looks FIT_LEADS steps ahead, however many leads are asked for.
         """
-        sites, length = scores.shape
+        is_present = ~np.isnan(scores)
+        # Where no site has a gap, the first one answers for all.
+        is_present = is_present[:1] if is_present.all() else is_present
+        sites, length = is_present.shape
         count_before = np.zeros((sites, length + 1), np.int32)
-        np.cumsum(~np.isnan(scores), axis=1, out=count_before[:, 1:])
+        np.cumsum(is_present, axis=1, out=count_before[:, 1:])
         at_issue = np.take(count_before, self.issue_steps + 1, axis=1, mode="clip")
         at_last_lead = np.take(count_before, self.issue_steps + 1 + FIT_LEADS, axis=1, mode="clip")
-        return np.asarray((at_last_lead > at_issue) & (self.issue_steps >= 0))
+        is_usable = (at_last_lead > at_issue) & (self.issue_steps >= 0)
+        return np.broadcast_to(is_usable, (len(scores), *self.issue_steps.shape))
 
     def steps_with_today(self) -> tuple[Array, Array]:
         """Return `issue_steps` and `target_steps` with today's forecast added as the first year.

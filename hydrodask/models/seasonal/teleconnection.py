@@ -292,8 +292,8 @@ def _recent_rain(scores: Array, steps: Array) -> Array:
     A gap counts as average.
     """
     lags = np.arange(_RECENT_STEPS)[:, None]
-    recent = filled(take(scores, steps - lags, np.float32))
-    return np.stack([recent[:, 0], recent.sum(axis=1) / _RECENT_STEPS], axis=1)
+    recent, _ = zero_gaps(take(scores, steps - lags, np.float32))
+    return np.stack([recent[:, 0], np.einsum("slt->st", recent) / _RECENT_STEPS], axis=1)
 
 
 def _index_predictors(record: Record) -> tuple[Array, Array]:
