@@ -43,7 +43,17 @@ def paired(first: Array, second: Array) -> tuple[Array, Array]:
 def count_present(values: Array, axis: int | None = -1) -> Array:
     """Count the values that are not gaps."""
     is_present = values == values  # NaN alone differs from itself; this takes one pass.
+    if axis == -1:
+        return count_true(is_present)
     return np.asarray(is_present.sum(axis=axis, dtype=np.int32))
+
+
+def count_true(mask: Array) -> Array:
+    """Count the true values along the last axis."""
+    if mask.ndim and mask.shape[-1] <= np.iinfo(np.uint8).max:
+        # Adding bytes as they are is several times as fast as widening them first.
+        return np.asarray(np.einsum("...i->...", mask.view(np.uint8)), np.int32)
+    return np.asarray(mask.sum(axis=-1, dtype=np.int32))
 
 
 def nanmean(values: Array, axis: int | None = -1) -> Array:
@@ -123,26 +133,27 @@ def quantiles(values: Array, levels: Any) -> Array:
     A new draw then falls below a quantile as often as its level says, however few the values.
     """
     ordered = np.sort(values, axis=-1)
-    return sorted_quantiles(ordered, count_present(ordered), levels)
-
-
-def sorted_quantiles(ordered: Array, size: Array, levels: Any) -> Array:
-    """Return `quantiles` of rows that are already sorted, and hold `size` values before any gap."""
+    size = count_present(ordered)
     length = ordered.shape[-1]
     # With no gaps, all rows share their positions, which is much faster.
     has_no_gaps = bool((size == length).all())
     size = np.array([length]) if has_no_gaps else size[..., None]
-    last = np.maximum(size - 1, 0)
-    position = np.clip(np.asarray(levels) * (size + 1) - 1, 0, last)
-    below = position.astype(np.intp)
-    above = np.minimum(below + 1, last)
+    below, above, share = quantile_ranks(size, levels)
     if has_no_gaps:
         low = np.take(ordered, below, axis=-1)
         high = np.take(ordered, above, axis=-1)
     else:
         low = np.take_along_axis(ordered, below, axis=-1)
         high = np.take_along_axis(ordered, above, axis=-1)
-    return np.asarray(low + (position - below) * (high - low))
+    return np.asarray(low + share * (high - low))
+
+
+def quantile_ranks(size: Array, levels: Any) -> tuple[Array, Array, Array]:
+    """Return the ranks around each of the `quantiles` of n values, and its share of the way up."""
+    last = np.maximum(size - 1, 0)
+    position = np.clip(np.asarray(levels) * (size + 1) - 1, 0, last)
+    below = position.astype(np.intp)
+    return below, np.minimum(below + 1, last), position - below
 
 
 def carried_forward(values: Array) -> Array:

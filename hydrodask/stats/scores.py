@@ -6,6 +6,7 @@ values in the earlier years, taken as an ensemble.
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 
 import numpy as np
 
@@ -176,7 +177,7 @@ def _relative_rank(members: SortedEnsemble, observed: Array, tie_break: float) -
     below = members.below(observed[..., None])[..., 0]
     up_to = members.up_to(observed[..., None])[..., 0]
     rank = below + tie_break * (up_to - below + 1)
-    return np.asarray(rank / (members.ordered.shape[-1] + 1))
+    return np.asarray(rank / (members.member_count + 1))
 
 
 def score_cases(cases: Arrays) -> Arrays:
@@ -274,12 +275,15 @@ def bootstrap_sums(values: Array, blocks: Array) -> Array:
     The draws are the same at every call, so two resampled scores can be compared draw by draw.
     """
     labels, block_numbers = np.unique(blocks, return_inverse=True)
-    count = len(labels)
+    return np.asarray(filled(values) @ _times_drawn(len(labels))[block_numbers])
+
+
+@lru_cache(maxsize=8)
+def _times_drawn(count: int) -> Array:
+    """Return how often each of so many blocks is drawn, as (block, RESAMPLES)."""
     random = uniforms(0, np.arange(RESAMPLES)[:, None], np.arange(count))
     draws = (random * count).astype(int)
-    times_drawn = np.zeros((count, RESAMPLES))
-    np.add.at(times_drawn, (draws, np.arange(RESAMPLES)[:, None]), 1.0)
-    return np.asarray(filled(values) @ times_drawn[block_numbers])
+    return np.stack([np.bincount(draw, minlength=count) for draw in draws], axis=1).astype(float)
 
 
 def skill_band(score: Array, reference: Array, blocks: Array) -> Array:

@@ -106,7 +106,8 @@ class EnsembleMeans(BlockPredictor):
         today = anomalies[:, :, 0, 0]
         past = anomalies[..., 1:]
 
-        targets = np.where(np.isnan(past), np.nan, cases.site_targets[:, leads])
+        # Adding zero times the anomalies copies their gaps, and is quicker than `np.where`.
+        targets = cases.site_targets[:, leads] + 0 * past
         enough_years = count_present(targets[:, :, 0]) >= YEARS_TO_CALIBRATE
         usable = ~np.isnan(today) & enough_years
         slopes, left_out = calibrate(
@@ -192,11 +193,13 @@ def standardise_over_years(roots: Array, in_training: Array) -> Array:
 
     The first year is today's. The mean and spread are those of the past cases `in_training`.
     """
-    sample = np.where(in_training, roots[..., 1:], np.nan)
+    sample = roots[..., 1:] + np.where(in_training, 0, np.nan).astype(roots.dtype)
     size = count_present(sample)
-    # Measuring from one of the values gives a constant no spread, whatever the rounding.
-    origin = np.fmax.reduce(sample, axis=-1, keepdims=True)
-    sample = filled(sample - origin)
+    # Measuring from one of the values gives a constant no spread, whatever the rounding. The
+    # largest is found much sooner with the years first.
+    origin = np.fmax.reduce(np.moveaxis(sample, -1, 0).copy())[..., None]
+    sample -= origin
+    np.copyto(sample, 0, where=np.isnan(sample))
 
     mean = ratio(np.einsum("...i->...", sample), size)
     mean_square = ratio(np.vecdot(sample, sample), size)

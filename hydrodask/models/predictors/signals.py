@@ -15,6 +15,7 @@ import numpy as np
 from hydrodask.core.arrays import Array, filled, ratio, take
 from hydrodask.core.periods import TimeAxis
 from hydrodask.kernels.blend import blended, pooled
+from hydrodask.kernels.gaps import zero_gaps
 from hydrodask.models.marginal import standardised
 
 FIT_LEADS = 12
@@ -127,12 +128,16 @@ class TrainingCases:
 
         It looks FIT_LEADS steps ahead, however many leads are asked for.
         """
-        sites, length = scores.shape
+        is_present = ~np.isnan(scores)
+        # Where no site has a gap, the first one answers for all.
+        is_present = is_present[:1] if is_present.all() else is_present
+        sites, length = is_present.shape
         count_before = np.zeros((sites, length + 1), np.int32)
-        np.cumsum(~np.isnan(scores), axis=1, out=count_before[:, 1:])
+        np.cumsum(is_present, axis=1, out=count_before[:, 1:])
         at_issue = np.take(count_before, self.issue_steps + 1, axis=1, mode="clip")
         at_last_lead = np.take(count_before, self.issue_steps + 1 + FIT_LEADS, axis=1, mode="clip")
-        return np.asarray((at_last_lead > at_issue) & (self.issue_steps >= 0))
+        is_usable = (at_last_lead > at_issue) & (self.issue_steps >= 0)
+        return np.broadcast_to(is_usable, (len(scores), *self.issue_steps.shape))
 
     def steps_with_today(self) -> tuple[Array, Array]:
         """Return `issue_steps` and `target_steps` with today's forecast added as the first year.
@@ -149,13 +154,10 @@ class TrainingCases:
         It is sum(w x y) / sum(w x²) over the cases that the site has, where w is a case's weight.
         """
         shape = (-1, self.site_targets.shape[1], self.issue_steps.size)
-        y = self.site_targets.reshape(shape)
-        x = filled(self.region_targets).reshape(shape)
+        y, _ = zero_gaps(self.site_targets.reshape(shape))
+        x, _ = zero_gaps(self.region_targets.reshape(shape))
         weighted_x = (x * self.case_weights)[self.region_index]
-        gaps = np.isnan(y)
-        if gaps.any():
-            y = np.where(gaps, 0, y)
-            weighted_x = np.where(gaps, 0, weighted_x)
+        np.copyto(weighted_x, 0, where=np.isnan(self.site_targets).reshape(shape))
         sum_xy = np.vecdot(y, weighted_x)
         sum_xx = np.vecdot(x[self.region_index], weighted_x)
         return ratio(sum_xy, sum_xx, otherwise=0)
