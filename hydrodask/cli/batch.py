@@ -18,7 +18,7 @@ from hydrodask.workflow.published.record import published_run
 from hydrodask.workflow.schedule.dates import each_issue
 from hydrodask.workflow.settings import Cluster, Job
 from hydrodask.workflow.workers.template import start_template
-from hydrodask.workflow.workers.tuning import importing, keep_freed_memory
+from hydrodask.workflow.workers.tuning import collect_garbage_seldom, importing, keep_freed_memory
 
 if TYPE_CHECKING:
     from hydrodask.workflow.workers.engine import TaskEngine
@@ -116,6 +116,7 @@ class Batch:
         if job.cluster.workers and not job.cluster.scheduler and not self.dry_run:
             start_template()
         keep_freed_memory()
+        collect_garbage_seldom()
         # Imported late, so that --help, a faulty job file and --if-new answer at once.
         with importing():
             from hydrodask.cli.display import announce, compile_notice, notify, progress

@@ -1,25 +1,18 @@
 """How a block plan is carried out. The steps of an analysis are the same whichever way it is."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import xarray as xr
 
-from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.arrays import Array
 from hydrodask.core.blocks import Block, BlockPlan, BlockResult, PartialSums, PartialSumsSource
 from hydrodask.core.sites import Sites
 
 Result = TypeVar("Result")
-
-
-class SumsPart(NamedTuple):
-    """The sums of some of a plan's groups."""
-
-    groups: Array
-    read: Callable[[], Arrays]
-    """Returns each sum with a row for each of those groups, in whichever process it is called."""
+Finish = Callable[[xr.Dataset], xr.Dataset]
+"""Makes results from a plan's sums. Both lie along `group`, with no labels there."""
 
 
 class Executor:
@@ -38,14 +31,19 @@ class Executor:
     ) -> xr.Dataset:
         """Return the plan's outputs and sums, with `extras` beside them. They may be lazy.
 
-        Without `with_sums`, the sums may be left out, and are to be had from `sums_in_parts`.
+        Without `with_sums`, the sums may be left out, and serve only `finish_sums`.
         """
         return plan.dataset().assign(extras or {})
 
-    def sums_in_parts(self, step: str, plan: BlockPlan, outputs: xr.Dataset) -> list[SumsPart]:
-        """Return the sums of a plan that `run` made these outputs of, in parts for `run_tasks`."""
-        sums = {name: outputs[name].values for name in plan.sums}
-        return [SumsPart(np.arange(outputs.sizes["group"]), partial(dict, sums))]
+    def finish_sums(
+        self, step: str, plan: BlockPlan, outputs: xr.Dataset, finish_for: Callable[[Array], Finish]
+    ) -> xr.Dataset:
+        """Return what follows from the sums of a plan, for which `run` has given these outputs.
+
+        `finish_for` takes the indices of some groups, and returns the work on their sums.
+        """
+        finish = finish_for(np.arange(outputs.sizes["group"]))
+        return finish(outputs[list(plan.sums)].reset_coords(drop=True))
 
     def readable(self, step: str, outputs: xr.Dataset) -> xr.Dataset:
         """Return what `run` gave, in the form from which this process reads parts fastest."""

@@ -25,7 +25,7 @@ from hydrodask.analysis.settings import Averaging
 from hydrodask.core.arrays import Array
 from hydrodask.core.basins import Basins, join_across_date_line
 from hydrodask.core.errors import HydrodaskError, option
-from hydrodask.core.execution import Executor
+from hydrodask.core.execution import Executor, Finish
 from hydrodask.core.geometry import mean_position
 from hydrodask.core.sites import Sites, SiteSeries
 
@@ -175,22 +175,23 @@ class Areas:
         to `normals_until`. `step` names the work for the executor.
         """
         normals_from = series if normals_until is None else series.until(normals_until)
-        sums = executor.run(step, history_plan(series, self.weights, normals_from))
-        expected = expected_area(self.weights, sums)
-        means = mean_from_sums(sums, expected, self.min_coverage).transpose("group", "time")
+        plan = history_plan(series, self.weights, normals_from)
+        sums = executor.run(step, plan, with_sums=False)
+        required_share = self.weights.required_share()
+
+        def average(indices: Array) -> Finish:
+            return partial(_means_and_coverage, required_share[indices], self.min_coverage)
+
+        found = executor.finish_sums(step, plan, sums, average).rename(group="basin")
         coords = {**basin_coords(self.basins), "time": series.axis.times}
         rain = xr.DataArray(
-            means.data, coords, ("basin", "time"), series.data.name, series.data.attrs
+            found["mean"].data, coords, ("basin", "time"), series.data.name, series.data.attrs
         )
-
-        sums = sums.rename(group="basin")
-        expected = expected.rename(group="basin")
-        coverage = sums["present"] / expected.where(expected != 0)
         return History(
             series=SiteSeries(rain, series.axis, basin_sites(self.basins)),
-            coverage=coverage.fillna(0).clip(0, 1),
-            expected=expected,
-            unscaled=(abs(sums["present"] - sums["known"]) < _SHARE_TOLERANCE).all(),
+            coverage=found["coverage"],
+            expected=found["expected"],
+            unscaled=found["unscaled"].all(),
         )
 
     def daily_history(self, series: SiteSeries, executor: Executor) -> DailyHistory:
@@ -212,3 +213,17 @@ class Areas:
         )
         means = SiteSeries(rain, series.axis, Sites.from_array(rain))
         return DailyHistory(order, means, least=rain.copy(data=rows[:, 1]))
+
+
+def _means_and_coverage(required_share: Array, min_coverage: float, sums: xr.Dataset) -> xr.Dataset:
+    """Return the fields of a History, from the sums of `history_plan`."""
+    expected = expected_area(required_share, sums)
+    coverage = sums["present"] / expected.where(expected != 0)
+    is_complete = abs(sums["present"] - sums["known"]) < _SHARE_TOLERANCE
+    fields = {
+        "mean": mean_from_sums(sums, expected, min_coverage).transpose("group", "time"),
+        "coverage": coverage.fillna(0).clip(0, 1),
+        "expected": expected,
+        "unscaled": is_complete.all("time"),
+    }
+    return xr.Dataset(fields)

@@ -149,7 +149,7 @@ def basin_mean(
     are_amounts = (sums["below_zero"] < _MOST_BELOW_ZERO) & _has_units_of_amounts(series)
     # With no normal there is no ratio, which leaves the plain mean.
     sums["normal"] = sums["normal"].where(are_amounts)
-    mean = mean_from_sums(sums, expected_area(weights, sums), min_coverage)
+    mean = mean_from_sums(sums, expected_area(weights.required_share(), sums), min_coverage)
 
     # Label the result as the data were, with basins in place of the sites.
     mean = mean.rename(group="basin").assign_coords(basin_coords(basins))
@@ -274,12 +274,12 @@ def site_terms(values: Array, normals: Array, present: Array) -> Arrays:
     }
 
 
-def expected_area(weights: Weights, sums: xr.Dataset) -> xr.DataArray:
+def expected_area(required_share: Array, sums: xr.Dataset) -> xr.DataArray:
     """Return the share of each basin that ought to have data.
 
     That is its required share, and the optional shares of the sites that have ever reported.
     """
-    return xr.DataArray(weights.required_share(), dims="group") + sums["optional"]
+    return xr.DataArray(required_share, dims="group") + sums["optional"]
 
 
 def mean_from_sums(

@@ -1,7 +1,6 @@
 """The rain forecast: intervals, chances and forecast SPI for every site and every area."""
 
 import json
-from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -18,15 +17,13 @@ from hydrodask.analysis.forecast.summary import (
     basin_members,
     outlook_plan,
 )
-from hydrodask.core.arrays import Array, Arrays, as_slice
+from hydrodask.core.arrays import Array
 from hydrodask.core.blocks import BlockPlan
-from hydrodask.core.execution import Executor, SumsPart
+from hydrodask.core.execution import Executor, Finish
 from hydrodask.core.periods import end_label, label, to_steps
-from hydrodask.core.sites import Sites
 
 SITES_STEP = "forecast"
 """The name under which the executor runs the sites' forecast."""
-BASINS_STEP = "basin outlook"
 
 
 @dataclass(frozen=True)
@@ -96,8 +93,7 @@ def make_forecasts(
 
     basins = None
     if areas is not None and history is not None:
-        parts = executor.sums_in_parts(SITES_STEP, plan, computed)
-        basins = _basin_forecasts(setup, design, areas, history, plan, parts, executor)
+        basins = _basin_forecasts(setup, design, areas, history, plan, computed, executor)
     return Forecasts(setup, design, sites, computed["status"], basins)
 
 
@@ -107,21 +103,20 @@ def _basin_forecasts(
     areas: Areas,
     history: History,
     plan: BlockPlan,
-    parts: list[SumsPart],
+    outputs: xr.Dataset,
     executor: Executor,
 ) -> BasinForecasts:
     """Turn the plan's weighted sums over the sites into each area's members and summary."""
-    sum_dims = {name: ("basin", *plan.outputs[name].dims) for name in plan.sums}
-    summarise = partial(_summarise_basins, design, areas.min_coverage, sum_dims)
-    tasks = (partial(summarise, history.at(part.groups), part.read) for part in parts)
-    summaries = executor.run_tasks(BASINS_STEP, tasks)
-    summary = _join_basins(summaries, [part.groups for part in parts], history.series.sites)
 
+    def summarise(indices: Array) -> Finish:
+        return partial(_summarise_basins, design, areas.min_coverage, history.at(indices))
+
+    summary = executor.finish_sums(SITES_STEP, plan, outputs, summarise).rename(group="basin")
     explained_variance = None
     if "explained_sum" in summary:
-        explained = summary["explained_sum"].variable.transpose(*sum_dims["explained_sum"])
-        explained_variance = xr.DataArray(explained, {"signal": plan.coords["signal"]})
+        explained_variance = summary["explained_sum"].assign_coords(signal=plan.coords["signal"])
         summary = summary.drop_vars("explained_sum")
+    summary = summary.assign_coords(history.series.sites.coords)
     if "push" in summary:
         summary = summary.assign_coords(driver=plan.coords["driver"])
     summary = summary.assign(setup.predictors.figures(setup.series.axis))
@@ -130,35 +125,18 @@ def _basin_forecasts(
 
 
 def _summarise_basins(
-    design: OutlookDesign,
-    min_coverage: float,
-    sum_dims: Mapping[str, tuple[str, ...]],
-    history: History,
-    read_sums: Callable[[], Arrays],
+    design: OutlookDesign, min_coverage: float, history: History, sums: xr.Dataset
 ) -> xr.Dataset:
     """Return the summary of some areas, with what their forecasts rest on."""
-    sums = xr.Dataset({name: (sum_dims[name], values) for name, values in read_sums().items()})
+    sums = sums.rename(group="basin")
     members = basin_members(sums, history.expected, min_coverage)
     shares = area_shares(sums, history.expected.values, min_coverage)
     summary = basin_summary(history, design, members.values, shares)
     if "push_sum" in sums:
         summary["push"] = _mean_push(sums)
     if "explained_sum" in sums:
-        summary["explained_sum"] = sums["explained_sum"].transpose(..., "basin")
-    return summary
-
-
-def _join_basins(parts: Iterable[xr.Dataset], indices: list[Array], basins: Sites) -> xr.Dataset:
-    """Put each part at its indices along `basin`, which is the last dimension of every variable."""
-    variables: dict[Hashable, xr.Variable] = {}
-    for part, part_indices in zip(parts, indices, strict=True):
-        for name, array in part.data_vars.items():
-            if name not in variables:
-                blank = np.empty((*array.shape[:-1], basins.size), array.dtype)
-                variables[name] = xr.Variable(array.dims, blank, array.attrs)
-            variables[name].values[..., as_slice(part_indices)] = array.values
-    other_coords = part.drop_dims("basin").coords
-    return xr.Dataset(variables, basins.coords.assign(other_coords))
+        summary["explained_sum"] = sums["explained_sum"]
+    return summary.drop_vars(history.series.sites.coords).rename(basin="group")
 
 
 def _mean_push(sums: xr.Dataset) -> xr.Variable:

@@ -49,7 +49,7 @@ _LEAST_MONTHS_SHARE = 0.9
 # Before this year, ships were too few for the tropical patterns to be well known.
 _FIRST_YEAR = 1950
 # The whole ocean travels with each task.
-_TRAININGS_IN_A_TASK = 10
+_TRAININGS_IN_A_TASK = 5
 _MOST_KEPT_TABLES = 32
 _ZERO_CELSIUS_IN_KELVIN = 273.15
 # A field whose values are all above this is in kelvin.

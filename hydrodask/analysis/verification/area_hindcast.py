@@ -155,4 +155,4 @@ def _basin_series_setup(setup: ModelSetup, areas: Areas, history: History) -> Mo
 
     basin_setup = ModelSetup.from_series(series, setup.model, is_checked=True)
     lazy_series = replace(series, data=series.data.chunk(basin=BATCH_SITES))
-    return replace(basin_setup, series=lazy_series, predictors=predictors)
+    return replace(basin_setup, series=lazy_series, predictors=predictors, executor=setup.executor)

@@ -4,15 +4,16 @@ A group is whatever the sites are summed into, usually a basin. A block touches 
 so its partial sums hold only those.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
 import dask
 import numpy as np
+import xarray as xr
 from dask.delayed import Delayed
 from scipy import sparse
 
-from hydrodask.core.arrays import Array, Arrays, filled
+from hydrodask.core.arrays import Array, Arrays, as_slice, filled
 
 _PARTS_A_TASK = 32
 
@@ -92,12 +93,26 @@ def _with_every_group(partial_sums: PartialSums, count: int) -> Arrays:
     return to_full_arrays(layouts, partial_sums)
 
 
+def join_groups(parts: Iterable[xr.Dataset], indices: Sequence[Array]) -> xr.Dataset:
+    """Put each part at its indices along `group`. Unlike `xr.concat`, it holds no second copy."""
+    count = sum(len(part_indices) for part_indices in indices)
+    variables: dict[Hashable, xr.Variable] = {}
+    for part, part_indices in zip(parts, indices, strict=True):
+        for name, array in part.data_vars.items():
+            if name not in variables:
+                shape = [count if dim == "group" else size for dim, size in array.sizes.items()]
+                variables[name] = xr.Variable(array.dims, np.empty(shape, array.dtype), array.attrs)
+            variables[name][{"group": as_slice(part_indices)}] = array.variable
+    return xr.Dataset(variables, part.coords)
+
+
 def touched_groups(weights: Any) -> tuple[Array, Any]:
     """Return the groups that have any weight in a (group, site) CSC matrix, and their rows."""
     groups, rows = np.unique(weights.indices, return_inverse=True)
     # This is `weights[groups]`, which takes several times as long.
     shape = (len(groups), weights.shape[1])
-    return groups, sparse.csc_array((weights.data, rows, weights.indptr), shape)
+    indices = (rows.astype(np.int32), weights.indptr.astype(np.int32))
+    return groups, sparse.csc_array((weights.data, *indices), shape)
 
 
 def accumulate(total: Array, groups: Array, weights: Any, values: Array) -> None:

@@ -15,9 +15,10 @@ import xarray as xr
 from dask.base import unpack_collections
 from dask.highlevelgraph import HighLevelGraph
 
-from hydrodask.core.arrays import Array
+from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import BlockPlan, PartialSumsSource
-from hydrodask.core.execution import Executor, Result, SumsPart
+from hydrodask.core.blocks.partial_sums import join_groups
+from hydrodask.core.execution import Executor, Finish, Result
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import EarlierStore, open_lazily, open_store, write_store
 from hydrodask.workflow.execution.checkpoints import STORE, Checkpoint
@@ -27,7 +28,7 @@ from hydrodask.workflow.workers.engine import TaskEngine
 
 # Each task's figures, a few megabytes, travel in the graph.
 _TASKS_AT_ONCE = 16
-_GROUPS_IN_A_PART = 256
+_GROUPS_IN_A_TASK = 256
 
 
 @dataclass
@@ -60,13 +61,23 @@ class JobExecutor(Executor):
         outputs = open_lazily(checkpoint.store)
         return outputs.assign({name: sums[name].variable for name in sums.data_vars})
 
-    def sums_in_parts(self, step: str, plan: BlockPlan, outputs: xr.Dataset) -> list[SumsPart]:
-        """Return parts that read the checkpoint, so that the sums never pass through here."""
-        read_sums = self.checkpoints[step].read_sums
-        return [
-            SumsPart(groups, partial(read_sums, groups, block_numbers))
-            for groups, block_numbers in plan.neighbourhoods(_GROUPS_IN_A_PART)
-        ]
+    def finish_sums(
+        self, step: str, plan: BlockPlan, outputs: xr.Dataset, finish_for: Callable[[Array], Finish]
+    ) -> xr.Dataset:
+        """Let workers read the sums from the checkpoint, so that only the results come here."""
+        checkpoint = self.checkpoints[step]
+        dims = {name: ("group", *plan.outputs[name].dims) for name in plan.sums}
+        neighbourhoods = plan.neighbourhoods(_GROUPS_IN_A_TASK)
+        tasks = (
+            partial(
+                _finish, finish_for(groups), dims, partial(checkpoint.read_sums, groups, blocks)
+            )
+            for groups, blocks in neighbourhoods
+        )
+        step = f"{step} by area"
+        with self.log.timed(step):
+            parts = self.run_tasks(step, tasks)
+            return join_groups(parts, [groups for groups, _ in neighbourhoods])
 
     def readable(self, step: str, outputs: xr.Dataset) -> xr.Dataset:
         """Return the step's store opened without Dask, in which every part would cost a graph."""
@@ -154,6 +165,12 @@ class JobExecutor(Executor):
         name = work_name(step, depends_on)
         self.used_folders.add(name)
         return self.work / name
+
+
+def _finish(
+    finish: Finish, dims: Mapping[str, tuple[str, ...]], read_sums: Callable[[], Arrays]
+) -> xr.Dataset:
+    return finish(xr.Dataset({name: (dims[name], sums) for name, sums in read_sums().items()}))
 
 
 def _file_sizes(store: Location) -> bytes:

@@ -23,6 +23,13 @@ _GLIBC_OPTIONS = {
     "MALLOC_MMAP_THRESHOLD_": -3,
     "MALLOC_ARENA_MAX": -8,
 }
+# Python's own default is 700, or 2,000 in later versions.
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
+
+
+def collect_garbage_seldom() -> None:
+    """Look for cycles of garbage less often. Outlines make many objects, and no cycles."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
 
 def keep_freed_memory() -> None:
