@@ -35,9 +35,9 @@ def window_sums(values: Array, scale: int) -> Array:
     sites, steps = values.shape
     sums = np.empty((sites, steps))
     for site in range(sites):
-        sums[site, : scale - 1] = np.nan
+        for step in range(steps):
+            sums[site, step] = np.nan if step < scale - 1 else 0.0
         out = sums[site, scale - 1 :]
-        out[:] = 0.0
         for offset in range(scale):
             part = values[site, offset:]
             for step in range(len(out)):

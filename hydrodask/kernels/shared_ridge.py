@@ -44,11 +44,10 @@ def averaged_fits(
     shares = np.empty((sites, leads, fits))
     y = np.empty(length, np.float32)
     case_weights = np.empty(length, np.float32)
-    # These are padded, so that the loops over a row's years end on a whole SIMD step.
-    padded_length = length + -length % LANES + LANES
-    other_years = np.zeros((size, padded_length), np.float32)
-    by_year = np.zeros(years + -years % LANES, np.float32)
-    fitted = np.zeros((fits, padded_length), np.float32)
+    # Padded rows all start where SIMD loads are quickest.
+    padded_length = length + -length % LANES
+    other_years = np.empty((size, padded_length), np.float32)
+    fitted = np.empty((fits, padded_length), np.float32)
     flat_weights = weights.reshape(leads, length)
     flat_targets = targets.reshape(sites, leads, length)
     x = weighted.reshape(leads, size, length)
@@ -59,7 +58,7 @@ def averaged_fits(
             counts[site, lead] = count
             for column in range(size):
                 products[site, lead, column] = _sums_without_year(
-                    x[lead, column], y, years, by_year, other_years[column]
+                    x[lead, column], y, years, other_years[column]
                 )
             _predict(solved[lead], other_years, columns, candidates, fitted)
             for fit in range(fits):
@@ -110,23 +109,23 @@ def _without_gaps(target: Array, weights: Array, y: Array, case_weights: Array) 
 
 
 @inner
-def _sums_without_year(x: Array, y: Array, years: int, by_year: Array, out: Array) -> float:
-    """Return the sum of x y. Fill `out` with that sum, less each case's own year.
-
-    The padded years spill into the next row of `out`, which is written afterwards.
-    """
+def _sums_without_year(x: Array, y: Array, years: int, out: Array) -> float:
+    """Return the sum of x y. Fill `out` with that sum, less each case's own year."""
     total = np.float32(0)
     for case in range(len(y)):
         out[case] = x[case] * y[case]
         total += out[case]
-    for year in range(len(by_year)):
-        by_year[year] = out[year]
+    first = out[:years]
     for start in range(years, len(y), years):
-        for year in range(len(by_year)):
-            by_year[year] += out[np.uint64(start + year)]
-    for start in range(0, len(y), years):
-        for year in range(len(by_year)):
-            out[np.uint64(start + year)] = total - by_year[year]
+        row = out[start:]
+        for year in range(years):
+            first[year] += row[year]
+    for year in range(years):
+        first[year] = total - first[year]
+    for start in range(years, len(y), years):
+        row = out[start:]
+        for year in range(years):
+            row[year] = first[year]
     return float(total)
 
 
