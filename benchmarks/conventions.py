@@ -14,7 +14,7 @@ from compliance_checker.base import BaseCheck
 from compliance_checker.suite import CheckSuite
 
 from hydrodask.cli.main import main
-from hydrodask.io.export import write_netcdf
+from hydrodask.io.netcdf_export import write_netcdf
 from hydrodask.io.storage.locations import Location
 from hydrodask.models.registry import registered
 

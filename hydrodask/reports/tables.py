@@ -1,9 +1,8 @@
-"""An outlook as rows for a spreadsheet, and as bands for a GIS."""
+"""An outlook as rows for a spreadsheet."""
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cache
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -270,21 +269,3 @@ def inflow_table(inflow: xr.Dataset) -> pd.DataFrame:
     table = outlook_table(inflow).rename(columns=lambda name: name.replace("spi", "ssi"))
     table.insert(1, "basin_id", table["station"].map(inflow["basin_id"].to_series()))
     return table
-
-
-def map_bands(sites: xr.Dataset) -> dict[str, xr.DataArray]:
-    """A grid's maps on `band` and the grid's dimensions, each band named by its scale and month."""
-    months = np.datetime_as_string(sites["valid_time"].values, "M")
-    maps = {
-        "spi": sites["spi_quantiles"].isel(quantile=MEDIAN, lead=[0]),
-        "percent_of_normal": sites["percent_of_normal"],
-        "p_drought": sites["p_drought"].isel(lead=slice(1, None)),
-    }
-    cells = Sites.from_array(sites["status"])
-    bands = {}
-    for name, array in maps.items():
-        pairs = product(array["scale"].values, array["lead"].values)
-        names = [f"scale {scale}, {months[lead]}" for scale, lead in pairs]
-        values = array.values.reshape(len(names), *cells.shape)
-        bands[name] = xr.DataArray(values, cells.coords.assign(band=names), ("band", *cells.dims))
-    return bands

@@ -13,7 +13,8 @@ from dataclasses import dataclass, field
 from fnmatch import fnmatch
 
 from hydrodask.core.errors import HydrodaskError
-from hydrodask.io.export import csv_text, write_netcdf
+from hydrodask.io.export import csv_text
+from hydrodask.io.netcdf_export import write_netcdf
 from hydrodask.io.storage.copying import copy_store, copy_whole
 from hydrodask.io.storage.ledger import content_checksum
 from hydrodask.io.storage.locations import Location

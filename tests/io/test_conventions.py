@@ -8,7 +8,7 @@ import rasterio
 import xarray as xr
 
 import hydrodask as hd
-from hydrodask.io.export import write_netcdf
+from hydrodask.io.netcdf_export import write_netcdf
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import open_store, write_store
 

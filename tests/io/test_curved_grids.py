@@ -13,7 +13,9 @@ from hydrodask import HydrodaskError
 from hydrodask.analysis.predictors.model_runs import ModelRuns
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.appending.join import join_to_record
-from hydrodask.io.export import geotiff, long_table, write_netcdf
+from hydrodask.io.export import long_table
+from hydrodask.io.geotiff_export import geotiff
+from hydrodask.io.netcdf_export import write_netcdf
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import write_store
 from hydrodask.reports.cell_picture import CellPicture

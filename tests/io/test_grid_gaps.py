@@ -19,7 +19,7 @@ from hydrodask import HydrodaskError
 from hydrodask.analysis.predictors.model_runs import ModelRuns
 from hydrodask.core.grid_axis import cells_along, find_gaps
 from hydrodask.core.sites import Sites
-from hydrodask.io.export import geotiff
+from hydrodask.io.geotiff_export import geotiff
 from hydrodask.reports.cell_picture import CellPicture
 from hydrodask.reports.maps import Atlas
 from tests.io.curved_grids import (

@@ -1,33 +1,21 @@
 """A bulletin's tables: each layer's rows and polygons, and what the sections add."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
-import shapely
 import xarray as xr
 
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.reports.bulletin.area_columns import parent_columns, users_columns, with_area_columns
 from hydrodask.reports.bulletin.contents import Contents
+from hydrodask.reports.bulletin.geojson import AHEAD_PROPERTIES
 from hydrodask.reports.bulletin.section import Page
 from hydrodask.reports.bulletin.sections import SECTIONS
 from hydrodask.reports.bulletin.sections.summary import summary_table
 from hydrodask.reports.tables import outlook_table
 
 BASINS_AT_ONCE = 500
-_COORDINATE_DECIMALS = 6
-_NOW_PROPERTIES = ("basin", "status", "month", "scale", "spi", "rain", "area_drought")
-# The GeoJSON's properties on the forecast, each with the column of the CSV file that it comes from.
-_AHEAD_PROPERTIES = {
-    "forecast_status": "status",
-    "forecast_month": "month",
-    "forecast_spi": "spi",
-    "p_drought": "p_drought",
-    "track_record": "track_record",
-    "alert": "alert",
-}
 
 
 @dataclass(frozen=True)
@@ -53,7 +41,7 @@ def area_columns(contents: Contents, layer: Layer) -> pd.DataFrame:
     sample = outlook_table(
         figures.isel(first_area), columns.isel(first_area, missing_dims="ignore").data_vars
     )
-    our_headings = [*sample, *summary_table(layer), *_AHEAD_PROPERTIES]
+    our_headings = [*sample, *summary_table(layer), *AHEAD_PROPERTIES]
     return parents.join(users_columns(layer.areas, map(str, our_headings)))
 
 
@@ -109,38 +97,3 @@ def _with_areas(contents: Contents, name: str, table: pd.DataFrame) -> pd.DataFr
     if "layer" not in table or not parents:
         return table
     return table.join(pd.concat(parents), on=["layer", "basin_id"])
-
-
-def headline_geojson(contents: Contents, layer: Layer, table: pd.DataFrame) -> str:
-    """A layer's polygons as GeoJSON, each with its figures for now and for the headline window.
-
-    `table` is the layer's CSV table. It needs only the rows of those two windows.
-    """
-    oriented = shapely.orient_polygons(layer.areas.geometries)
-    shapes = shapely.transform(oriented, lambda xy: xy.round(_COORDINATE_DECIMALS))
-    features = []
-    for values, shape in zip(_feature_properties(contents, layer, table), shapes, strict=True):
-        properties = json.dumps(values, ensure_ascii=False)
-        geometry = "null" if shape.is_empty else shapely.to_geojson(shape)
-        features.append(f'{{"type":"Feature","properties":{properties},"geometry":{geometry}}}')
-    return '{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n"
-
-
-def _feature_properties(
-    contents: Contents, layer: Layer, table: pd.DataFrame
-) -> list[dict[str, object]]:
-    rows = table[table["scale"] == layer.scale].set_index("basin_id")
-    rows = rows.rename(columns={"time": "month"})
-    now = rows[rows["lead"] == 0]
-    ahead = rows[rows["lead"] == layer.lead]
-    figures = pd.DataFrame(
-        {
-            **{name: now[name] for name in _NOW_PROPERTIES},
-            **{name: ahead[column] for name, column in _AHEAD_PROPERTIES.items()},
-            "standing_alert": now["standing_alert"],
-            **{index.name: now[index.name] for index in layer.indices},
-        }
-    )
-    figures = with_area_columns(figures.reset_index(), area_columns(contents, layer))
-    # By way of JSON text, which turns NaN into null and NumPy's numbers into Python's.
-    return list(json.loads(figures.to_json(orient="records")))

@@ -22,7 +22,7 @@ from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, redacted, warn
 from hydrodask.core.status import count_statuses
 from hydrodask.core.windows import Window
-from hydrodask.io.export import raster_layout
+from hydrodask.io.geotiff_export import raster_layout
 from hydrodask.io.grids.geotiff import require_rasterio
 from hydrodask.io.logo import read_logo
 from hydrodask.io.storage.ledger import content_checksum

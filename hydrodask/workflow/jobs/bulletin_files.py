@@ -12,9 +12,11 @@ import pandas as pd
 
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.core.execution import DIRECT, Executor
-from hydrodask.io.export import csv_part, csv_text, geotiff, workbook, write_csv
+from hydrodask.io.export import csv_part, csv_text, workbook, write_csv
+from hydrodask.io.geotiff_export import geotiff
 from hydrodask.io.storage.locations import Location
 from hydrodask.reports.bulletin.contents import Contents
+from hydrodask.reports.bulletin.geojson import headline_geojson
 from hydrodask.reports.bulletin.office.figures import Picture
 from hydrodask.reports.bulletin.office.images import page_images
 from hydrodask.reports.bulletin.office.raster import require_office
@@ -22,12 +24,11 @@ from hydrodask.reports.bulletin.page import main_page, printed_page, region_page
 from hydrodask.reports.bulletin.tables import (
     TablePart,
     area_columns,
-    headline_geojson,
     layer_table_parts,
     section_tables,
 )
+from hydrodask.reports.map_bands import map_bands
 from hydrodask.reports.pdf import as_pdf
-from hydrodask.reports.tables import map_bands
 from hydrodask.workflow.products import Files
 from hydrodask.workflow.settings import Bulletin
 
@@ -80,7 +81,7 @@ class BulletinWriter:
             sheets[layer.key] = self._write_layer_csv(layer, csv_file)
             files[csv_file.name] = csv_file
             files[f"{layer.key}.geojson"] = headline_geojson(
-                self.contents, layer, sheets[layer.key]
+                layer, sheets[layer.key], area_columns(self.contents, layer)
             )
         for name, table in section_tables(self.contents).items():
             files[f"{name}.csv"] = csv_text(table)

@@ -6,7 +6,8 @@ from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import label, to_steps
 from hydrodask.core.sites import Sites
 from hydrodask.io import limits
-from hydrodask.io.export import csv_text, long_table, write_netcdf
+from hydrodask.io.export import csv_text, long_table
+from hydrodask.io.netcdf_export import write_netcdf
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import open_lazily, open_store
 from hydrodask.workflow.jobs.run import Run

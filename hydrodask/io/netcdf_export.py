@@ -1,0 +1,55 @@
+"""Results as NetCDF."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from hydrodask.io.storage.locations import Location
+from hydrodask.io.storage.store import COMPLETE_KEY
+from hydrodask.io.storage.windows import netcdf_engine
+
+
+def write_netcdf(store: Location, target: Location) -> None:
+    """Copy a complete Zarr store to a NetCDF file that follows the CF conventions."""
+    dataset = xr.open_zarr(store.address, decode_times=False).drop_encoding()
+    dataset.attrs.pop(COMPLETE_KEY)
+    encoding = {
+        name: _netcdf_encoding(name, variable) for name, variable in dataset.variables.items()
+    }
+    for name, variable in list(dataset.variables.items()):
+        if _holds_strings(variable):
+            strings = variable.values.astype(object)
+            dataset[name] = xr.Variable(variable.dims, strings, variable.attrs)
+        elif "flag_values" in variable.attrs:
+            # CF wants them of the variable's type, which the store's JSON does not keep.
+            flag_values = np.array(variable.attrs["flag_values"], dtype=variable.dtype)
+            variable.attrs["flag_values"] = flag_values
+
+    # The NetCDF library writes only to a disk, so a remote file is made there first.
+    with tempfile.TemporaryDirectory() as scratch:
+        path = target.path if target.is_local else Path(scratch) / target.name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        writing = dataset.to_netcdf(
+            path, engine=netcdf_engine(path), encoding=encoding, compute=False
+        )
+        writing.compute(scheduler="synchronous")
+        if not target.is_local:
+            target.fs.put_file(str(path), target.address)
+
+
+def _netcdf_encoding(name: object, variable: xr.Variable) -> dict[str, Any]:
+    is_axis = variable.dims == (name,)
+    if _holds_strings(variable) and is_axis:
+        # In CF an axis holds numbers. Names are labels, which are rows of characters.
+        return {"dtype": "S1", "char_dim_name": f"{name}_characters"}
+    if variable.dtype.kind != "f":
+        return {}
+    return {"_FillValue": None} if is_axis else {"zlib": True, "complevel": 1}
+
+
+def _holds_strings(variable: xr.Variable) -> bool:
+    """Whether a variable has NumPy's strings of any length, as Zarr gives them."""
+    return bool(variable.dtype.kind == "T")
