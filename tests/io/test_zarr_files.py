@@ -70,7 +70,7 @@ def test_a_store_is_the_one_that_the_libraries_write(tmp_path):
     theirs = Location.parse(tmp_path / "theirs")
     store.create_store(dataset, theirs, chunks).compute()
     (theirs / GROUP / "zarr.json").write((ours / GROUP / "zarr.json").read())
-    zarr.open_group(theirs.address, mode="r+").attrs[store.COMPLETE_KEY] = True
+    zarr.open_group(theirs.address, mode="r+").attrs[store.COMPLETE_KEY] = 1
     zarr.consolidate_metadata(theirs.address)
 
     xr.testing.assert_identical(xr.open_zarr(ours.address), xr.open_zarr(theirs.address))

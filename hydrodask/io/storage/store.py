@@ -35,6 +35,9 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.zarr_access import store_for_reading, store_for_writing
 
 COMPLETE_KEY = "hydrodask_complete"
+# NetCDF has no booleans, so a finished store has a number there, and xarray can export it. An
+# unfinished one has False, which is the only value that earlier releases refuse.
+_COMPLETE = 1
 # A tile is the sites that are stored in one chunk. It has at most so many.
 TILE_SITES = 3600
 # What a reader returns is in memory up to this size, and lazy above it.
@@ -223,7 +226,7 @@ def mark_complete(place: Location) -> None:
     }
     root_file = place / zarr_files.METADATA_FILE
     root = json.loads(root_file.read())
-    root["attributes"][COMPLETE_KEY] = True
+    root["attributes"][COMPLETE_KEY] = _COMPLETE
     root_file.write(zarr_files.encode_consolidated(root, members))
 
 
@@ -250,6 +253,8 @@ def checked_dataset(dataset: xr.Dataset, place: Location) -> xr.Dataset:
     require_known_format(dataset.attrs, str(place))
     if dataset.attrs.get(COMPLETE_KEY) is False:
         raise HydrodaskError(f"{place} was never finished. Run the command that writes it again.")
+    if dataset.attrs.get(COMPLETE_KEY) is True:  # Earlier releases wrote this.
+        dataset.attrs[COMPLETE_KEY] = _COMPLETE
     return without_crs_and_bounds(dataset)
 
 
