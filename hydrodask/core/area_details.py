@@ -35,6 +35,8 @@ class AreaDetails:
     """The areas' counts of each of MEASURES that was given. An unknown count is NaN."""
     columns: Mapping[str, Array] = field(default_factory=dict)
     """The columns of the user's own table, by their headings."""
+    attributes: Mapping[str, Array] = field(default_factory=dict)
+    """The fields of the layer's own file, as the values that JSON has for them."""
 
     @property
     def parents(self) -> Parents | None:
@@ -46,6 +48,7 @@ class AreaDetails:
             ancestors=tuple(parents.at(indices) for parents in self.ancestors),
             counts={measure: counts[indices] for measure, counts in self.counts.items()},
             columns={heading: values[indices] for heading, values in self.columns.items()},
+            attributes={name: values[indices] for name, values in self.attributes.items()},
         )
 
 

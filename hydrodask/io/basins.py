@@ -16,6 +16,13 @@ from hydrodask.core.arrays import Arrays
 from hydrodask.core.basins import Basins
 from hydrodask.core.errors import HydrodaskError, listed
 from hydrodask.io import limits, outline_size
+from hydrodask.io.attributes import (
+    NUMBER_FIELD,
+    GdalLayer,
+    Properties,
+    geojson_attributes,
+    number_features,
+)
 from hydrodask.io.decoding import decode, redecode
 from hydrodask.io.storage.locations import Location, expand
 
@@ -115,7 +122,7 @@ def _read_features(
     place: Location, layer: str | None, remedy: str = 'Choose one with layer="..." (--basin-layer).'
 ) -> Features:
     """Read a layer, or the only one with polygons. `remedy` is the advice if that is not clear."""
-    source = _gdal_source(place)
+    source, properties = _gdal_source(place)
     with place.access(), outline_size.without_gdal_limit(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         all_layers = pyogrio.list_layers(source)
@@ -132,15 +139,24 @@ def _read_features(
             raise HydrodaskError(f"{place} has the layers {listed(polygon_layers)}. {remedy}")
         if not layer:
             layer = polygon_layers[0] if polygon_layers and len(all_layers) > 1 else None
-        meta, _, geometry, values = pyogrio.raw.read(source, layer=layer, force_2d=True)
+        meta, ids, geometry, values = pyogrio.raw.read(
+            source, layer=layer, force_2d=True, return_fids=True
+        )
+        fields = dict(zip(meta["fields"], values, strict=True))
+        if properties and NUMBER_FIELD in fields:
+            attributes = geojson_attributes(properties, fields.pop(NUMBER_FIELD))
+        else:
+            types = dict(zip(meta["fields"], meta["dtypes"], strict=True))
+            attributes = GdalLayer(source, layer, ids, types).attributes(fields)
     shapes = shapely.from_wkb([] if geometry is None else geometry, on_invalid="fix")
-    fields = dict(zip(meta["fields"], values, strict=True))
     if isinstance(source, str) or source.startswith(_ZIP_SIGNATURE):
-        fields = _with_true_letters(fields, meta["encoding"] == _GDAL_DEFAULT_ENCODING, place)
-    return Features(shapes, fields, meta["crs"], str(place))
+        mended = _true_spellings(fields, meta["encoding"] == _GDAL_DEFAULT_ENCODING, place)
+        fields = _respelled(fields, mended)
+        attributes = _respelled(attributes, mended)
+    return Features(shapes, fields, meta["crs"], str(place), attributes=attributes)
 
 
-def _with_true_letters(fields: Arrays, is_unstated: bool, place: Location) -> Arrays:
+def _true_spellings(fields: Arrays, is_unstated: bool, place: Location) -> dict[str, str]:
     """Decode a shapefile's field names and texts again, if GDAL was wrong to take them for Latin-1.
 
     It does so where there is no .cpg, whether the table's header names that code page or none.
@@ -150,8 +166,12 @@ def _with_true_letters(fields: Arrays, is_unstated: bool, place: Location) -> Ar
         if values.dtype == object:
             texts |= dict.fromkeys(value for value in values if isinstance(value, str))
     accented = [text for text in texts if not text.isascii()]
-    mended = dict(zip(accented, redecode(accented, str(place), is_unstated), strict=True))
+    return dict(zip(accented, redecode(accented, str(place), is_unstated), strict=True))
 
+
+def _respelled(fields: Arrays, mended: dict[str, str]) -> Arrays:
+    if not mended:
+        return fields
     result = {}
     for field, values in fields.items():
         if values.dtype == object:
@@ -160,27 +180,35 @@ def _with_true_letters(fields: Arrays, is_unstated: bool, place: Location) -> Ar
     return result
 
 
-def _gdal_source(place: Location) -> str | bytes:
-    """Return what GDAL should open: a path for a shapefile and its companions, and else bytes."""
+def _gdal_source(place: Location) -> tuple[str | bytes, list[Properties]]:
+    """Return what GDAL should open, and each feature's properties if the file is GeoJSON.
+
+    GDAL gets a path for a shapefile and its companions, and else bytes.
+    """
     if place.is_local and place.path.is_dir():
-        return place.address
+        return place.address, []
     if place.head(4) == _SHAPEFILE_SIGNATURE and place.is_local:
-        return place.address
+        return place.address, []
     outline_size.require_small_file(place)
     content = place.read()
     if content.startswith(_ZIP_SIGNATURE):
-        return _flatten_zip(content, place)
+        return _flatten_zip(content, place), []
     if content.startswith((_GEOPACKAGE_SIGNATURE, _SHAPEFILE_SIGNATURE)):
-        return content
+        return content, []
     return _checked_json(content, place)
 
 
-def _checked_json(content: bytes, place: Location) -> bytes:
-    """Return JSON as UTF-8. Other text is refused, since it could make GDAL open more files."""
+def _checked_json(content: bytes, place: Location) -> tuple[bytes, list[Properties]]:
+    """Return JSON as UTF-8, and its features' properties.
+
+    Other text is refused, since it could make GDAL open more files.
+    """
     text = decode(content, str(place))
     outline_size.require_few_vertices_in_json(text, place)
     try:
-        return json.dumps(json.loads(text), ensure_ascii=False).encode()
+        document = json.loads(text)
+        properties = number_features(document)
+        return json.dumps(document, ensure_ascii=False).encode(), properties
     except RecursionError:
         raise HydrodaskError(
             f"{place} is nested too deeply to be GeoJSON. Export the polygons again."

@@ -4,6 +4,7 @@ import os
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
+from dataclasses import field as dataclass_field
 from typing import Any, Protocol
 
 import numpy as np
@@ -70,6 +71,8 @@ class Features:
     is_file: bool = True
     index_field: str | None = None
     """The field that was a GeoDataFrame's index."""
+    attributes: Arrays = dataclass_field(default_factory=dict)
+    """A file's fields once more, with exactly the values that it holds, as JSON has them."""
 
     @classmethod
     def from_object(cls, polygons: Any) -> "Features":

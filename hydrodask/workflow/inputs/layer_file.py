@@ -7,7 +7,7 @@ import numpy as np
 from hydrodask.analysis.basins.features import Features
 from hydrodask.analysis.basins.nesting import StatedParents
 from hydrodask.core.area_details import MEASURES, AreaDetails
-from hydrodask.core.arrays import Array
+from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.basins import Basins
 from hydrodask.core.caveats import Caveat, Weight
 from hydrodask.core.errors import HydrodaskError, did_you_mean, listed, warn
@@ -62,7 +62,8 @@ class LayerFile:
         return StatedParents(self.settings.within, field, values, self.features.source)
 
     def counts_and_columns(self, log: RunLog) -> AreaDetails:
-        """Return the columns of the user's table, and the people and hectares of each area."""
+        """Return each area's attributes, its people and hectares, and the user's columns."""
+        attributes = self._attributes()
         table = self._join_table(log)
         columns = table.values() if table else {}
         counts = {}
@@ -75,9 +76,10 @@ class LayerFile:
             if table and heading:
                 counts[measure] = table.counts(heading, are_whole)
                 columns[heading] = counts[measure]
-            elif self.features.find_field(name):
+            elif field := self.features.find_field(name):
                 counts[measure] = self._counts_in_field(name, are_whole)
                 columns[name] = counts[measure]
+                attributes.pop(field, None)  # The column stands for it, under the same name.
             else:
                 column = f", and {table.sheet.where} no such column" if table else ""
                 raise HydrodaskError(
@@ -89,7 +91,23 @@ class LayerFile:
                     f"{table.sheet.where if table and heading else self.features.source}: '{name}' "
                     f"is empty for all the {self.key}. Fill it in, or remove '{measure}'."
                 )
-        return AreaDetails(counts=counts, columns=columns)
+        return AreaDetails(counts=counts, columns=columns, attributes=attributes)
+
+    def _attributes(self) -> Arrays:
+        """Return the file's attributes by area. One is None where an area's features differ in it.
+
+        A value such as a size or a village's name is true of one feature, and not of the whole.
+        """
+        first_features = np.array([indices[0] for indices in self.parts])
+        dissolved = {area: indices for area, indices in enumerate(self.parts) if len(indices) > 1}
+        attributes = {}
+        for name, by_feature in self.features.attributes.items():
+            by_area = by_feature[first_features]
+            for area, indices in dissolved.items():
+                if any(value != by_area[area] for value in by_feature[indices]):
+                    by_area[area] = None
+            attributes[name] = by_area
+        return attributes
 
     def _join_table(self, log: RunLog) -> JoinedTable | None:
         settings = self.settings.table
