@@ -1,12 +1,11 @@
 """Results as NetCDF."""
 
-import tempfile
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from hydrodask.io.storage.local_file import local_file
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import COMPLETE_KEY
 from hydrodask.io.storage.windows import netcdf_engine
@@ -28,16 +27,11 @@ def write_netcdf(store: Location, target: Location) -> None:
             flag_values = np.array(variable.attrs["flag_values"], dtype=variable.dtype)
             variable.attrs["flag_values"] = flag_values
 
-    # The NetCDF library writes only to a disk, so a remote file is made there first.
-    with tempfile.TemporaryDirectory() as scratch:
-        path = target.path if target.is_local else Path(scratch) / target.name
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with local_file(target) as path:
         writing = dataset.to_netcdf(
             path, engine=netcdf_engine(path), encoding=encoding, compute=False
         )
         writing.compute(scheduler="synchronous")
-        if not target.is_local:
-            target.fs.put_file(str(path), target.address)
 
 
 def _netcdf_encoding(name: object, variable: xr.Variable) -> dict[str, Any]:

@@ -1,27 +1,50 @@
-"""An outlook as bands for a GIS."""
+"""A grid's outlook as the bands of GeoTIFF files, with the words that describe them."""
 
+from collections.abc import Mapping
 from itertools import product
 
-import numpy as np
 import xarray as xr
 
-from hydrodask.core.sites import Sites
+from hydrodask.core.periods import label, to_steps
+from hydrodask.io.geotiff_export import Band, Raster
 from hydrodask.stats.intervals import MEDIAN
 
 
-def map_bands(sites: xr.Dataset) -> dict[str, xr.DataArray]:
-    """A grid's maps on `band` and the grid's dimensions, each band named by its scale and month."""
-    months = np.datetime_as_string(sites["valid_time"].values, "M")
+def map_bands(sites: xr.Dataset, origin: Mapping[str, str]) -> dict[str, Raster]:
+    """Return the maps of each file by its name. No value is read yet.
+
+    `origin` holds the region, the issue and the model.
+    """
+    median_spi = sites["spi_quantiles"].isel(quantile=MEDIAN, drop=True)
+    observed = {"lead": slice(0, 1)}
+    ahead = {"lead": slice(1, None)}
     maps = {
-        "spi": sites["spi_quantiles"].isel(quantile=MEDIAN, lead=[0]),
-        "percent_of_normal": sites["percent_of_normal"],
-        "p_drought": sites["p_drought"].isel(lead=slice(1, None)),
+        "spi": (median_spi.isel(observed), "Observed SPI"),
+        "forecast_spi": (median_spi.isel(ahead), "Median of the forecast SPI"),
+        "percent_of_normal": (
+            sites["percent_of_normal"],
+            "Rain as a percentage of normal (after lead 0, the mean of the members)",
+        ),
+        "p_drought": (sites["p_drought"].isel(ahead), "Chance of an SPI of -1 or less"),
     }
-    cells = Sites.from_array(sites["status"])
-    bands = {}
-    for name, array in maps.items():
-        pairs = product(array["scale"].values, array["lead"].values)
-        names = [f"scale {scale}, {months[lead]}" for scale, lead in pairs]
-        values = array.values.reshape(len(names), *cells.shape)
-        bands[name] = xr.DataArray(values, cells.coords.assign(band=names), ("band", *cells.dims))
-    return bands
+    return {name: _raster(array, title, origin) for name, (array, title) in maps.items()}
+
+
+def _raster(maps: xr.DataArray, title: str, origin: Mapping[str, str]) -> Raster:
+    """Describe maps on (scale, lead, row, column), which make a band for each scale and lead."""
+    leads = maps["lead"].values
+    last_months = dict(zip(leads, to_steps(maps["valid_time"].values, "month"), strict=True))
+    bands = []
+    for scale, lead in product(maps["scale"].values, leads):
+        start = label(last_months[lead] - scale + 1, "month")
+        end = label(last_months[lead], "month")
+        tags = {
+            "long_name": f"{title}, {start} to {end}",
+            "window_start": start,
+            "window_end": end,
+            # Many programs would multiply the values by a tag that is named "scale".
+            "window_months": str(scale),
+            "lead": str(lead),
+        }
+        bands.append(Band(f"scale {scale}, {end}", tags))
+    return Raster(maps, bands, maps.attrs["units"], {"title": title, **origin})

@@ -1,5 +1,7 @@
 """Written files follow CF 1.11. benchmarks/conventions.py puts every kind through a checker."""
 
+import json
+
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -93,3 +95,20 @@ def test_a_stored_fit_of_a_grid_updates_and_forecasts_as_the_fit_does(tmp_path):
     for path in (store, file):
         members = hd.forecast(hd.update(xr.load_dataset(path), record[-1:]), 2, members=5)
         xr.testing.assert_equal(members.drop_vars("crs"), expected)
+
+
+@pytest.mark.parametrize("engine", ["netcdf4", "h5netcdf"])
+def test_xarray_exports_a_store_by_itself(engine, tmp_path):
+    store, _ = written(hd.fit(rain(MONTHS, {"station": NAMES}), "climatology"), tmp_path)
+    stored = xr.open_zarr(store, chunks=None)
+    stored.to_netcdf(tmp_path / "plain.nc", engine=engine)
+    xr.testing.assert_equal(xr.load_dataset(tmp_path / "plain.nc"), stored)
+
+
+def test_a_store_of_an_earlier_release_exports_once_we_have_opened_it(tmp_path):
+    store, _ = written(rain(STARTS["month"], GRID).to_dataset(), tmp_path)
+    metadata = json.loads((store / "zarr.json").read_text())
+    metadata["attributes"]["hydrodask_complete"] = True  # As ba08340 wrote it.
+    (store / "zarr.json").write_text(json.dumps(metadata))
+    open_store(Location.parse(store)).to_netcdf(tmp_path / "old.nc")
+    assert xr.load_dataset(tmp_path / "old.nc").attrs["hydrodask_complete"] == 1

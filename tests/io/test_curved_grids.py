@@ -14,7 +14,6 @@ from hydrodask.analysis.predictors.model_runs import ModelRuns
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.appending.join import join_to_record
 from hydrodask.io.export import long_table
-from hydrodask.io.geotiff_export import geotiff
 from hydrodask.io.netcdf_export import write_netcdf
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import write_store
@@ -38,6 +37,7 @@ from tests.io.curved_grids import (
     true_mean,
     with_mapping,
 )
+from tests.io.geotiff_files import as_geotiff
 
 UTM_LAT, UTM_LON = lat_lon(UTM, UTM_Y, UTM_X)
 UTM_MEAN = true_mean(UTM, squares(UTM_Y, UTM_X), rain_maps(UTM_Y, UTM_X)[0], JAVA)
@@ -274,17 +274,15 @@ def test_netcdf_and_geotiff_results_lie_where_gdal_says(read, tmp_path):
     write_store(rain.to_dataset(), store)
     write_netcdf(store, Location.parse(tmp_path / "out.nc"))
     xr.testing.assert_equal(hd.read(tmp_path / "out.nc").rain, rain)
-    bands = rain.rename(time="band").assign_coords(band=["a", "b", "c"])
-    (tmp_path / "out.tif").write_bytes(geotiff(bands))
-    for address in (f"netcdf:{tmp_path}/out.nc:rain", tmp_path / "out.tif"):
+    for address in (f"netcdf:{tmp_path}/out.nc:rain", as_geotiff(rain, tmp_path)):
         with rasterio.open(address) as file:
             assert file.crs.to_epsg() == 32749
             assert next(file.sample([(UTM_X[2], UTM_Y[1])]))[0] == in_utm().pr[0, 1, 2]
 
 
-def test_a_geotiff_of_a_grid_with_no_projection_is_refused(read):
+def test_a_geotiff_of_a_grid_with_no_projection_is_refused(read, tmp_path):
     with pytest.raises(HydrodaskError, match="cannot hold the cells"):
-        geotiff(read(curvilinear()).rename(time="band"))
+        as_geotiff(read(curvilinear()), tmp_path)
 
 
 def test_guidance_is_brought_to_each_cells_own_position(read):

@@ -19,7 +19,6 @@ from hydrodask import HydrodaskError
 from hydrodask.analysis.predictors.model_runs import ModelRuns
 from hydrodask.core.grid_axis import cells_along, find_gaps
 from hydrodask.core.sites import Sites
-from hydrodask.io.geotiff_export import geotiff
 from hydrodask.reports.cell_picture import CellPicture
 from hydrodask.reports.maps import Atlas
 from tests.io.curved_grids import (
@@ -33,6 +32,7 @@ from tests.io.curved_grids import (
     squares,
     true_mean,
 )
+from tests.io.geotiff_files import as_geotiff
 
 # The roots of a Legendre polynomial, as in a T62 model.
 GAUSSIAN = np.degrees(np.arcsin(np.polynomial.legendre.leggauss(94)[0]))
@@ -116,15 +116,12 @@ def test_a_studys_map_of_uneven_cells_is_painted_on_finer_pixels():
     assert len(painted) / np.ptp(painted) == pytest.approx(6 / 13, abs=0.01)
 
 
-def test_a_geotiff_leaves_a_gap_empty_and_refuses_uneven_cells():
-    def as_bands(rain):
-        return rain.rename(time="band").assign_coords(band=["a", "b", "c"])
-
-    with rasterio.MemoryFile(geotiff(as_bands(islands()))) as memory, memory.open() as file:
+def test_a_geotiff_leaves_a_gap_empty_and_refuses_uneven_cells(tmp_path):
+    with rasterio.open(as_geotiff(islands(), tmp_path)) as file:
         found = [values[0] for values in file.sample([(112.9, 0.5), (113.1, 0.5), (120.1, 0.5)])]
     np.testing.assert_array_equal(found, [112.5, np.nan, 120.5])
     with pytest.raises(HydrodaskError, match="cells of one size"):
-        geotiff(as_bands(islands((100.0, 101, 103, 107, 115))))
+        as_geotiff(islands((100.0, 101, 103, 107, 115)), tmp_path)
 
 
 def test_guidance_is_not_interpolated_across_a_gap():

@@ -1,15 +1,22 @@
-"""A layer's polygons as GeoJSON."""
+"""A layer's polygons as GeoJSON, with their main figures and the source file's own attributes."""
 
 import json
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import shapely
 
 from hydrodask.analysis.outlook.result import Layer
-from hydrodask.reports.bulletin.area_columns import with_area_columns
+from hydrodask.analysis.outlook.standing import STANDING_CHANGES
+from hydrodask.core.arrays import Array, Arrays
 
 _COORDINATE_DECIMALS = 6
+_CLASH_PREFIX = "source_"
 _NOW_PROPERTIES = ("basin", "status", "month", "scale", "spi", "rain", "area_drought")
+_ORIGIN_PROPERTIES = ("region", "issue", "model")
 # The GeoJSON's properties on the forecast, each with the column of the CSV file that it comes from.
 AHEAD_PROPERTIES = {
     "forecast_status": "status",
@@ -21,36 +28,102 @@ AHEAD_PROPERTIES = {
 }
 
 
-def headline_geojson(layer: Layer, table: pd.DataFrame, area_columns: pd.DataFrame) -> str:
-    """A layer's polygons as GeoJSON, each with its figures for now and for the headline window.
+@dataclass(frozen=True)
+class FeaturePart:
+    """What some areas' features need besides their rows. It is small enough to send to a worker."""
 
-    `table` is the layer's CSV table. It needs only the rows of those two windows.
-    """
-    oriented = shapely.orient_polygons(layer.areas.geometries)
-    shapes = shapely.transform(oriented, lambda xy: xy.round(_COORDINATE_DECIMALS))
-    features = []
-    for values, shape in zip(_feature_properties(layer, table, area_columns), shapes, strict=True):
-        properties = json.dumps(values, ensure_ascii=False)
-        geometry = "null" if shape.is_empty else shapely.to_geojson(shape)
-        features.append(f'{{"type":"Feature","properties":{properties},"geometry":{geometry}}}')
-    return '{"type":"FeatureCollection","features":[\n' + ",\n".join(features) + "\n]}\n"
+    outlines: Array
+    """The polygons as WKB, which is much quicker to send than Shapely's objects are."""
+    scale: int
+    lead: int
+    more_columns: Sequence[str]
+    """The columns for the other indices, the parents and the user's table."""
+    standing_changes: Array
+    attributes: Arrays
 
+    def text(self, rows: pd.DataFrame) -> str:
+        """Return the features, one a line. `rows` are these areas' rows of the layer's CSV file."""
+        figures = self._figures(rows)
+        names = attribute_names(self.attributes, our_names=figures.columns)
+        # By way of JSON text, which turns NaN into null and NumPy's numbers into Python's.
+        by_area = json.loads(figures.to_json(orient="records"))
+        for name, values in zip(names, self.attributes.values(), strict=True):
+            for properties, value in zip(by_area, values, strict=True):
+                properties[name] = _without_nan(value)
+        return ",\n".join(
+            f'{{"type":"Feature","properties":{json.dumps(properties, ensure_ascii=False)},'
+            f'"geometry":{geometry}}}'
+            for properties, geometry in zip(by_area, self._geometries(), strict=True)
+        )
 
-def _feature_properties(
-    layer: Layer, table: pd.DataFrame, area_columns: pd.DataFrame
-) -> list[dict[str, object]]:
-    rows = table[table["scale"] == layer.scale].set_index("basin_id")
-    rows = rows.rename(columns={"time": "month"})
-    now = rows[rows["lead"] == 0]
-    ahead = rows[rows["lead"] == layer.lead]
-    figures = pd.DataFrame(
-        {
+    def _figures(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """Return a row for each area, with its figures for now and for the headline window."""
+        rows = rows[rows["scale"] == self.scale].set_index("basin_id")
+        now = rows[rows["lead"] == 0]
+        ahead = rows[rows["lead"] == self.lead]
+        figures = {
             **{name: now[name] for name in _NOW_PROPERTIES},
             **{name: ahead[column] for name, column in AHEAD_PROPERTIES.items()},
             "standing_alert": now["standing_alert"],
-            **{index.name: now[index.name] for index in layer.indices},
+            **{name: now[name] for name in self.more_columns},
+            "standing_change": np.take(STANDING_CHANGES, self.standing_changes),
+            **{name: now[name] for name in _ORIGIN_PROPERTIES if name in now},
         }
-    )
-    figures = with_area_columns(figures.reset_index(), area_columns)
-    # By way of JSON text, which turns NaN into null and NumPy's numbers into Python's.
-    return list(json.loads(figures.to_json(orient="records")))
+        return pd.DataFrame(figures).reset_index()
+
+    def _geometries(self) -> Array:
+        shapes = shapely.orient_polygons(shapely.from_wkb(self.outlines))
+        shapes = shapely.transform(shapes, lambda xy: xy.round(_COORDINATE_DECIMALS))
+        texts = np.full(len(shapes), "null", dtype=object)
+        has_place = ~shapely.is_empty(shapes)
+        texts[has_place] = shapely.to_geojson(shapes[has_place])
+        return texts
+
+
+def feature_parts(layer: Layer, area_columns: Iterable[str], size: int) -> Iterator[FeaturePart]:
+    """Cut a layer into parts of `size` areas. `area_columns` name the parents' and the user's."""
+    more_columns = [*(index.name for index in layer.indices), *area_columns]
+    standing_changes = layer.standing_change
+    attributes = layer.areas.details.attributes
+    for first in range(0, len(layer.areas), size):
+        areas = slice(first, first + size)
+        yield FeaturePart(
+            outlines=shapely.to_wkb(layer.areas.geometries[areas]),
+            scale=layer.scale,
+            lead=layer.lead,
+            more_columns=more_columns,
+            standing_changes=standing_changes[areas],
+            attributes={name: values[areas] for name, values in attributes.items()},
+        )
+
+
+def feature_collection(parts: Iterable[str]) -> str:
+    """Return the GeoJSON file that holds the texts of all a layer's parts."""
+    return '{"type":"FeatureCollection","features":[\n' + ",\n".join(parts) + "\n]}\n"
+
+
+def attribute_names(names: Iterable[str], our_names: Iterable[str]) -> list[str]:
+    """Return the name under which each attribute is written. One that is ours gets a prefix."""
+    names = list(names)
+    # A GIS does not tell capitals from small letters.
+    ours = {name.casefold() for name in our_names}
+    taken = ours | {name.casefold() for name in names}
+    written = []
+    for name in names:
+        if name.casefold() in ours:
+            while name.casefold() in taken:
+                name = _CLASH_PREFIX + name
+            taken.add(name.casefold())
+        written.append(name)
+    return written
+
+
+def _without_nan(value: object) -> object:
+    """Return a value with null for NaN and infinity, which would make the whole file invalid."""
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, list):
+        return [_without_nan(item) for item in value]
+    if isinstance(value, dict):
+        return {key: _without_nan(item) for key, item in value.items()}
+    return value

@@ -13,15 +13,16 @@ import pandas as pd
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.core.execution import DIRECT, Executor
 from hydrodask.io.export import csv_part, csv_text, workbook, write_csv
-from hydrodask.io.geotiff_export import geotiff
+from hydrodask.io.geotiff_export import write_geotiff
 from hydrodask.io.storage.locations import Location
 from hydrodask.reports.bulletin.contents import Contents
-from hydrodask.reports.bulletin.geojson import headline_geojson
+from hydrodask.reports.bulletin.geojson import FeaturePart, feature_collection, feature_parts
 from hydrodask.reports.bulletin.office.figures import Picture
 from hydrodask.reports.bulletin.office.images import page_images
 from hydrodask.reports.bulletin.office.raster import require_office
 from hydrodask.reports.bulletin.page import main_page, printed_page, region_pages
 from hydrodask.reports.bulletin.tables import (
+    BASINS_AT_ONCE,
     TablePart,
     area_columns,
     layer_table_parts,
@@ -78,19 +79,21 @@ class BulletinWriter:
         sheets = {}
         for layer in self.contents.layers:
             csv_file = self.folder / f"{layer.key}.csv"
-            sheets[layer.key] = self._write_layer_csv(layer, csv_file)
+            geojson, rows = self._write_layer_csv(layer, csv_file)
             files[csv_file.name] = csv_file
-            files[f"{layer.key}.geojson"] = headline_geojson(
-                layer, sheets[layer.key], area_columns(self.contents, layer)
-            )
+            files[f"{layer.key}.geojson"] = geojson
+            if self.settings.xlsx:
+                sheets[layer.key] = pd.concat(rows, ignore_index=True)
         for name, table in section_tables(self.contents).items():
             files[f"{name}.csv"] = csv_text(table)
             sheets[name] = table
         if self.settings.xlsx:
             files["bulletin.xlsx"] = workbook(sheets)
         if self.settings.geotiff:
-            for name, bands in map_bands(self.contents.outlook.sites).items():
-                files[f"{name}.tif"] = geotiff(bands)
+            for name, raster in map_bands(self.contents.outlook.sites, {}).items():
+                file = self.folder / f"{name}.tif"
+                write_geotiff(raster, file)
+                files[file.name] = file
         return files
 
     def _printed_page(self, annex: bool) -> str:
@@ -108,43 +111,39 @@ class BulletinWriter:
         for name, draw in region_pages(self.contents):
             yield partial(_write_region_images, draw, PurePath(name).stem, notices, folder)
 
-    def _write_layer_csv(self, layer: Layer, file: Location) -> pd.DataFrame:
-        """Write a layer's table part by part, and return the rows that other files need.
-
-        Those are the headline's rows, for the GeoJSON, or all rows if there is to be a workbook.
-        """
-        headline = None if self.settings.xlsx else (layer.scale, layer.lead)
-        tasks = (
-            partial(_format_table_part, part, with_header=number == 0, headline=headline)
-            for number, part in enumerate(layer_table_parts(self.contents, layer))
+    def _write_layer_csv(self, layer: Layer, file: Location) -> tuple[str, list[pd.DataFrame]]:
+        """Write a layer's table part by part. Return its GeoJSON, and its rows for any workbook."""
+        by_area = area_columns(self.contents, layer)
+        parts = zip(
+            layer_table_parts(self.contents, layer),
+            feature_parts(layer, by_area.columns, BASINS_AT_ONCE),
+            strict=True,
         )
+        tasks = (
+            partial(_format_part, part, features, number == 0, keep_rows=self.settings.xlsx)
+            for number, (part, features) in enumerate(parts)
+        )
+        feature_texts = []
         kept_rows = []
 
         def csv_parts() -> Iterator[str]:
-            for text, rows in self.executor.run_tasks("tables", tasks):
-                kept_rows.append(rows)
+            for text, feature_text, rows in self.executor.run_tasks("tables", tasks):
+                feature_texts.append(feature_text)
+                if rows is not None:
+                    kept_rows.append(rows)
                 yield text
 
-        other_texts = csv_part(area_columns(self.contents, layer), headed=True)
+        other_texts = csv_part(by_area, headed=True)
         write_csv(csv_parts(), file, [*layer.areas.ids, *layer.areas.names, other_texts])
-        return pd.concat(kept_rows, ignore_index=True)
+        return feature_collection(feature_texts), kept_rows
 
 
-def _format_table_part(
-    part: TablePart, with_header: bool, headline: tuple[int, int] | None
-) -> tuple[str, pd.DataFrame]:
-    """Return a part of a table as CSV text, and the rows to keep in memory.
-
-    With a `headline` (scale, lead), only the rows of that scale at that lead and at lead 0 are
-    kept.
-    """
+def _format_part(
+    part: TablePart, features: FeaturePart, with_header: bool, keep_rows: bool
+) -> tuple[str, str, pd.DataFrame | None]:
+    """Return some areas as CSV text and as GeoJSON text, and their rows if those are wanted."""
     table = part.rows()
-    text = csv_part(table, with_header)
-    if headline is None:
-        return text, table
-    scale, lead = headline
-    in_headline = (table["scale"] == scale) & table["lead"].isin([0, lead])
-    return text, table[in_headline]
+    return csv_part(table, with_header), features.text(table), table if keep_rows else None
 
 
 def _write_page(draw: Callable[[], str], file: Location) -> Location:
