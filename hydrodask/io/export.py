@@ -3,7 +3,8 @@
 import io
 import re
 from collections.abc import Iterable, Mapping
-from typing import Any
+from functools import cache
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,10 @@ SUFFIXES = (".zarr", ".nc", ".csv")
 _SHEET_ROWS = 1_048_576
 _COLUMN_WIDTH = 16
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_STEPS_IN_ONE = 10_000
+_FEW_NUMBERS = 1000
+# Below this, four decimals are within the 15 digits that a float always keeps.
+_LARGEST_ASSEMBLED = 1e10
 _NEEDS_QUOTES = re.compile('[,"\r\n]')
 
 
@@ -67,26 +72,55 @@ def _csv_fields(column: pd.Series) -> list[str]:
         values = distinct.astype(str) if is_time else distinct.tolist()
         texts = [_csv_field(value) for value in values]
     # A missing value has the code -1, which picks the empty text at the end.
-    fields = np.array([*texts, ""], dtype=object)[codes]
-    return list(fields.tolist())
+    fields = np.array([*texts, ""], dtype=object).take(codes)
+    return cast(list[str], fields.tolist())
 
 
 def _format_distinct_floats(values: Array) -> tuple[Array, list[str]]:
     """Return each value's index into a list of texts (-1 for NaN), and that list."""
-    # They are told apart by their bits, since -0.0 equals 0.0.
-    codes, bits = pd.factorize(values.view(f"i{values.dtype.itemsize}"))
+    codes, distinct = _factorize_bits(values)
     codes[np.isnan(values)] = -1
-    distinct = bits.view(values.dtype)
-    # Python's floats print faster, but would give a float32 digits that it does not have.
-    numbers = distinct.tolist() if values.dtype == np.float64 else distinct
-    return codes, list(map(str, numbers))
+    if values.dtype == np.float32:
+        # Python's floats print faster, but would give a float32 digits that it does not have.
+        return codes, list(map(str, distinct))
+    return codes, _format_doubles(distinct)
+
+
+def _format_doubles(numbers: Array) -> list[str]:
+    """Write numbers as `str` does. Many that have at most four decimals are put together faster."""
+    sizes = np.abs(np.where(np.isnan(numbers), 0, numbers))
+    if len(numbers) < _FEW_NUMBERS or sizes.max() >= _LARGEST_ASSEMBLED:
+        return list(map(str, numbers.tolist()))
+    steps = np.rint(sizes * _STEPS_IN_ONE)
+    if (steps / _STEPS_IN_ONE != sizes).any():
+        return list(map(str, numbers.tolist()))
+    wholes, fractions = np.divmod(steps.astype(np.int64), _STEPS_IN_ONE)
+    # The whole parts are floats here, so that -0.5 keeps its sign.
+    codes, signed_wholes = _factorize_bits(np.copysign(wholes, numbers))
+    starts = np.array([f"{whole:.0f}." for whole in signed_wholes.tolist()], dtype=object)
+    return cast(list[str], (starts[codes] + _fraction_texts()[fractions]).tolist())
+
+
+@cache
+def _fraction_texts() -> Array:
+    """Return the digits after the point for each number of ten-thousandths: "05" for 500."""
+    return np.array([f"{steps:04}".rstrip("0") or "0" for steps in range(_STEPS_IN_ONE)], object)
+
+
+def _factorize_bits(values: Array) -> tuple[Array, Array]:
+    """Return each float's index among the distinct ones, and those. -0.0 differs from 0.0 here."""
+    codes, bits = pd.factorize(values.view(f"i{values.dtype.itemsize}"))
+    return codes, bits.view(values.dtype)
+
+
+def spreadsheet_text(text: str) -> str:
+    """Return text as a CSV file has it: with an apostrophe first, if it looks like a formula."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
 
 
 def _csv_field(value: object) -> str:
     """Write one value for CSV: escaped if it looks like a formula, and quoted if need be."""
-    text = str(value)
-    if isinstance(value, str) and value.startswith(_FORMULA_STARTS):
-        text = f"'{value}"
+    text = spreadsheet_text(value) if isinstance(value, str) else str(value)
     if _NEEDS_QUOTES.search(text):
         return '"' + text.replace('"', '""') + '"'
     return text

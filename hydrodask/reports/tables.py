@@ -15,7 +15,7 @@ from hydrodask.analysis.outlook.changes import WINDOW_CHANGES
 from hydrodask.analysis.verification.alerts import ALERT_LEVELS, PAST_COUNTS
 from hydrodask.analysis.verification.drought_record import DROUGHT_RECORDS
 from hydrodask.analysis.verification.track_record import SKILL_VERDICTS
-from hydrodask.core.arrays import Array, Arrays, filled
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, filled
 from hydrodask.core.periods import label, to_steps
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status, status_labels
@@ -33,6 +33,8 @@ _TRACK_COLUMNS = (
     "coverage_90",
     "years_verified",
 )
+_DECIMALS = 4
+WINDOW_COLUMNS = ("window_total", "window_normal")
 _CONTEXT_COLUMNS = (
     "p_drought_usual",
     "p_drought_previous",
@@ -66,7 +68,9 @@ def outlook_table(
         columns |= {name: rows.column(name) for name in _TRACK_COLUMNS if name in outlook}
     columns["percent_of_normal"] = rows.column("percent_of_normal")
     if "rain_to_end" in outlook:
-        columns |= {name: rows.column(name) for name in ("drought_length", "rain_to_end", "p_end")}
+        spi_now = rows.column("spi_quantiles", quantile=MEDIAN, lead=0)
+        columns["drought_length"] = copy_gaps(rows.column("drought_length"), spi_now)
+        columns |= {name: rows.column(name) for name in ("rain_to_end", "p_end")}
     if "alert_level" in outlook:
         columns |= _alert_columns(rows)
     if "volume" in outlook:
@@ -83,18 +87,35 @@ def outlook_table(
         columns["standing_alert"] = np.take(ALERT_LEVELS, rows.column("standing_alert"))
     if FORMULA in outlook:
         columns |= _formula_columns(rows)
-    table = pd.DataFrame(columns)
+    table = _rounded_table(columns)
     if rows.sites.is_grid:
         table = table[rows.column("status") != Status.NO_DATA]
-    if outlook.attrs["period"] == "day" and table["spi"].isna().all():
+    lacks_climate = outlook.attrs["period"] == "day" and table["spi"].isna().all()
+    if lacks_climate:
         table = _without_empty_climate(table, outlook.attrs["variable"])
         table = _without_repeated_scales(table)
     if f"p_{TERCILES[0]}_{outlook.attrs['variable']}" in table:
         # In a row whose window is a season, the terciles would pass for the season's.
         dates = table["month" if "month" in table else "time"]
         table = table.assign(tercile_period=dates + " alone")
-    numbers = table.select_dtypes("floating").columns
-    return table.astype(dict.fromkeys(numbers, float)).round(4)
+    if not lacks_climate:
+        table = table.join(_rounded_table(_window_columns(rows)))
+    if outlook.attrs["variable"] == "flow":
+        table = table.assign(flow_units=outlook["quantiles"].attrs["units"])
+    return table
+
+
+def _rounded_table(columns: Mapping[str, Any]) -> pd.DataFrame:
+    """Round each column as an array, which is much quicker than rounding the table."""
+    rounded = {
+        name: values.astype(float).round(_DECIMALS) if _holds_floats(values) else values
+        for name, values in columns.items()
+    }
+    return pd.DataFrame(rounded, copy=False)
+
+
+def _holds_floats(values: object) -> bool:
+    return isinstance(values, np.ndarray) and values.dtype.kind == "f"
 
 
 class _OutlookRows:
@@ -112,7 +133,7 @@ class _OutlookRows:
 
     def column(self, name: str, **indices: int) -> Array:
         """An outlook's variable as a column. `indices` select along its other dimensions."""
-        return self.flatten(self.outlook[name].variable.isel(indices))
+        return self.flatten(self.outlook.variables[name].isel(indices))
 
     def class_columns(self, name: str, prefix: str) -> Arrays:
         """A column for each SPI class, such as `p_severely_dry`."""
@@ -170,6 +191,17 @@ def _forecast_columns(rows: _OutlookRows) -> dict[str, Any]:
         **terciles,
         **rows.class_columns("p_class", prefix="p"),
         "normally_dry": rows.column("normally_dry_ahead"),
+    }
+
+
+def _window_columns(rows: _OutlookRows) -> Arrays:
+    """The two amounts behind `percent_of_normal`. Flows do not add up, so theirs are means."""
+    totals = {name: rows.column(name) for name in WINDOW_COLUMNS}
+    if rows.outlook.attrs["variable"] != "flow":
+        return totals
+    return {
+        "window_mean": totals["window_total"] / rows.column("scale"),
+        "window_normal_mean": totals["window_normal"] / rows.column("scale"),
     }
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import pandas as pd
 
 from hydrodask.io.storage.locations import Location
+from hydrodask.reports.data_package.package import DataPackage
 from hydrodask.reports.studies.report import Part
 
 RUN_FILE = "run.json"
@@ -36,6 +37,8 @@ class Products:
     """Whether that table is small enough to go into an output folder unasked."""
     report: Part | None = None
     """This job's part of report.html. Each of its tables is written as a CSV file."""
+    package: DataPackage | None = None
+    """Describes the tables of a job that has an issue date. Each must be written through it."""
     files: Files = field(default_factory=dict)
     folders: dict[str, Location] = field(default_factory=dict)
     """Folders of many files, by name. The summary names the folder and not each file."""

@@ -7,9 +7,10 @@ import pandas as pd
 
 from hydrodask.core.arrays import Array
 from hydrodask.core.basins import Basins
+from hydrodask.io.table_comparison import CLASH_PREFIX
+from hydrodask.reports.data_package.catalogue import Column
 
 PARENT_COLUMNS = ("parent_layer", "parent_id", "parent_name")
-_CLASH_PREFIX = "table_"
 
 
 def parent_columns(areas: Basins) -> pd.DataFrame:
@@ -32,10 +33,20 @@ def users_columns(areas: Basins, our_headings: Iterable[str]) -> pd.DataFrame:
     for heading, values in areas.details.columns.items():
         if heading.casefold() in taken:
             while heading.casefold() in taken | own:
-                heading = _CLASH_PREFIX + heading
+                heading = CLASH_PREFIX + heading
         taken.add(heading.casefold())
         columns[heading] = whole_if_possible(values)
     return pd.DataFrame(columns, pd.Index(areas.ids))
+
+
+def describe_users_columns(by_area: pd.DataFrame) -> dict[str, Column]:
+    """Describe those of the areas' columns that are not about their parents."""
+    described = {}
+    for heading, values in by_area.drop(columns=list(PARENT_COLUMNS), errors="ignore").items():
+        # Whole numbers are no integers here, since those of another region may have fractions.
+        type_name = "number" if values.dtype.kind in "fiu" else "string"
+        described[str(heading)] = Column(type_name, "", "From the job's own table of these areas.")
+    return described
 
 
 def whole_if_possible(values: Array) -> "Array | pd.api.extensions.ExtensionArray":

@@ -1,21 +1,34 @@
-"""A bulletin's tables: each layer's rows and polygons, and what the sections add."""
+"""A bulletin's tables: each layer's rows, and what the sections add."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import pandas as pd
 import xarray as xr
 
 from hydrodask.analysis.outlook.result import Layer
-from hydrodask.reports.bulletin.area_columns import parent_columns, users_columns, with_area_columns
+from hydrodask.reports.bulletin.area_columns import (
+    PARENT_COLUMNS,
+    describe_users_columns,
+    parent_columns,
+    users_columns,
+    with_area_columns,
+)
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.geojson import AHEAD_PROPERTIES
 from hydrodask.reports.bulletin.section import Page
 from hydrodask.reports.bulletin.sections import SECTIONS
-from hydrodask.reports.bulletin.sections.summary import summary_table
-from hydrodask.reports.tables import outlook_table
+from hydrodask.reports.data_package.catalogue import table_kind
+from hydrodask.reports.data_package.package import DataPackage, Stamp
+from hydrodask.reports.tables import WINDOW_COLUMNS, outlook_table
 
 BASINS_AT_ONCE = 500
+# In the catalogue of tables, this word stands for any layer's name.
+_AREAS = "areas"
+_SUMMARY = f"{_AREAS}-summary"
+
+ColumnsByLayer = Mapping[str, pd.DataFrame]
+"""The `area_columns` of each layer, by the layer's key."""
 
 
 @dataclass(frozen=True)
@@ -25,37 +38,48 @@ class TablePart:
     figures: xr.Dataset
     section_columns: xr.Dataset
     area_columns: pd.DataFrame
+    stamp: Stamp
 
     def rows(self) -> pd.DataFrame:
         table = outlook_table(self.figures, self.section_columns.data_vars)
-        return with_area_columns(table, self.area_columns)
+        # Programs may read the areas' columns by their position, so these newer ones follow them.
+        newer = {name: table.pop(name) for name in WINDOW_COLUMNS}
+        table = with_area_columns(table, self.area_columns).assign(**newer)
+        return self.stamp.apply(_AREAS, table, describe_users_columns(self.area_columns))
 
 
-def area_columns(contents: Contents, layer: Layer) -> pd.DataFrame:
+def area_columns(layer: Layer) -> pd.DataFrame:
     """The parents and the user's own columns by area id, headed alike in all the layer's files."""
     parents = parent_columns(layer.areas)
     if not layer.areas.details.columns:
         return parents
-    figures, columns = _table_figures(contents, layer)
-    first_area = {"basin": slice(0, 1)}
-    sample = outlook_table(
-        figures.isel(first_area), columns.isel(first_area, missing_dims="ignore").data_vars
-    )
-    our_headings = [*sample, *summary_table(layer), *AHEAD_PROPERTIES]
-    return parents.join(users_columns(layer.areas, map(str, our_headings)))
+    our_headings = [*table_kind(_AREAS).columns, *table_kind(_SUMMARY).columns, *AHEAD_PROPERTIES]
+    return parents.join(users_columns(layer.areas, our_headings))
 
 
-def layer_table_parts(contents: Contents, layer: Layer) -> Iterator[TablePart]:
-    """Cut a layer's figures into parts, so that its CSV file can be written a part at a time."""
+def layer_table_parts(
+    contents: Contents, layer: Layer, by_area: pd.DataFrame, stamp: Stamp
+) -> Iterator[TablePart]:
+    """Cut a layer's figures into parts, so that its CSV file can be written a part at a time.
+
+    `by_area` has the layer's `area_columns`.
+    """
     figures, columns = _table_figures(contents, layer)
-    by_area = area_columns(contents, layer)
     for first in range(0, len(layer.areas), BASINS_AT_ONCE):
         basins = slice(first, first + BASINS_AT_ONCE)
         yield TablePart(
             figures.isel(basin=basins),
             columns.isel(basin=basins, missing_dims="ignore"),
             by_area.iloc[basins],
+            stamp,
         )
+
+
+def describe_layer_table(
+    package: DataPackage, layer: Layer, headings: pd.DataFrame, by_area: pd.DataFrame
+) -> None:
+    """Add a layer's CSV file to the package. `headings` is its table, with any rows or none."""
+    package.describe(f"{layer.key}.csv", _AREAS, headings, describe_users_columns(by_area))
 
 
 def _table_figures(contents: Contents, layer: Layer) -> tuple[xr.Dataset, xr.Dataset]:
@@ -77,23 +101,43 @@ def section_tables(contents: Contents) -> dict[str, pd.DataFrame]:
     tables: dict[str, pd.DataFrame] = {}
     for section in Page(contents, SECTIONS).sections:
         tables |= section.tables()
-    tables = {name: _with_areas(contents, name, table) for name, table in tables.items()}
     prefixes = tuple(f"{layer.key}-" for layer in contents.layers)
     layer_tables = {name: table for name, table in tables.items() if name.startswith(prefixes)}
     return layer_tables | tables
 
 
-def _with_areas(contents: Contents, name: str, table: pd.DataFrame) -> pd.DataFrame:
-    """Add the areas' parents to a table of areas, and the user's columns too if it is a summary."""
-    if "basin_id" not in table:
-        return table
+def add_section_tables(
+    package: DataPackage, contents: Contents, by_layer: ColumnsByLayer
+) -> dict[str, pd.DataFrame]:
+    """Add the sections' tables to the package, and return them as they are to be written.
+
+    A table of areas gets their parents, and a summary gets the user's columns too.
+    """
+    parents = {
+        key: by_area[list(PARENT_COLUMNS)]
+        for key, by_area in by_layer.items()
+        if PARENT_COLUMNS[0] in by_area
+    }
+    tables = {}
+    for name, table in section_tables(contents).items():
+        key, kind_name = _layer_and_kind(contents, name)
+        own_columns = None
+        if key is not None and kind_name == _SUMMARY:
+            table = with_area_columns(table, by_layer[key])
+            own_columns = describe_users_columns(by_layer[key])
+        elif key in parents:
+            table = with_area_columns(table, parents[key])
+        elif parents and "layer" in table and "basin_id" in table:
+            table = table.join(pd.concat(parents), on=["layer", "basin_id"])
+        tables[name] = package.add(f"{name}.csv", kind_name, table, own_columns)
+    return tables
+
+
+def _layer_and_kind(contents: Contents, name: str) -> tuple[str | None, str]:
+    """Return the key of the one layer that a table is of, if any, and its name in the catalogue."""
+    if name == "summary":
+        return contents.layers[0].key, _SUMMARY
     for layer in contents.layers:
-        if name == f"{layer.key}-summary" or (name == "summary" and layer is contents.layers[0]):
-            return with_area_columns(table, area_columns(contents, layer))
         if name.startswith(f"{layer.key}-"):
-            return with_area_columns(table, parent_columns(layer.areas))
-    parents = {layer.key: parent_columns(layer.areas) for layer in contents.layers}
-    parents = {key: columns for key, columns in parents.items() if len(columns.columns)}
-    if "layer" not in table or not parents:
-        return table
-    return table.join(pd.concat(parents), on=["layer", "basin_id"])
+            return layer.key, _AREAS + name.removeprefix(layer.key)
+    return None, name

@@ -9,9 +9,15 @@ import xarray as xr
 from hydrodask.analysis.forecast.setup import ModelSetup
 from hydrodask.core.status import Status, status_labels
 from hydrodask.models.arima.box_cox import POWER_COLUMNS
+from hydrodask.reports.data_package.catalogue import Column
 
-# The statistics of each term of a model, with the suffix of their columns.
-_TERM_SUFFIXES = {"coefficient": "", "standard_error": "_se", "t_value": "_t", "p_value": "_p"}
+# The statistics of each term of a model, with the suffix of their columns and what they are.
+_TERM_STATISTICS = {
+    "coefficient": ("", "The estimate"),
+    "standard_error": ("_se", "The standard error"),
+    "t_value": ("_t", "The t statistic"),
+    "p_value": ("_p", "The p-value"),
+}
 
 
 def model_table(fitted: xr.Dataset) -> pd.DataFrame:
@@ -34,11 +40,21 @@ def model_table(fitted: xr.Dataset) -> pd.DataFrame:
         if name in outputs and values.ndim == 1:
             columns[name] = values
     for index, term in enumerate(fitted["term"].values):
-        for name, suffix in _TERM_SUFFIXES.items():
-            # A term that no site's model uses gets no columns.
+        for name, (suffix, _) in _TERM_STATISTICS.items():
+            # A term that no site's model uses gets its empty columns after all the others.
             if name in arrays and not np.isnan(arrays["coefficient"][:, index]).all():
                 columns[f"{term}{suffix}"] = arrays[name][:, index]
     # The powers are outputs too, and keep their places as numbers. Their source comes last.
     columns |= {name: texts for name, texts in described.items() if name not in columns}
     has_data = arrays["status"] != Status.NO_DATA
     return pd.DataFrame(columns)[has_data].round(6)
+
+
+def term_columns(fitted: xr.Dataset) -> dict[str, Column]:
+    """Describe the columns of every term that the model may use. Its settings decide those."""
+    return {
+        f"{term}{suffix}": Column("number", "", f"{words} of the model's term {term}.")
+        for term in fitted["term"].values
+        for name, (suffix, words) in _TERM_STATISTICS.items()
+        if name in fitted
+    }

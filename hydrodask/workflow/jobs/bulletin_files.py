@@ -23,10 +23,12 @@ from hydrodask.reports.bulletin.office.raster import require_office
 from hydrodask.reports.bulletin.page import main_page, printed_page, region_pages
 from hydrodask.reports.bulletin.tables import (
     TablePart,
+    add_section_tables,
     area_columns,
+    describe_layer_table,
     layer_table_parts,
-    section_tables,
 )
+from hydrodask.reports.data_package.package import PACKAGE_FILE, DataPackage, Stamp
 from hydrodask.reports.map_bands import map_bands
 from hydrodask.reports.pdf import as_pdf
 from hydrodask.workflow.products import Files
@@ -72,20 +74,25 @@ class BulletinWriter:
             pass
         return folder
 
-    def tables(self) -> Files:
-        """Return the CSV and GeoJSON files, and the workbook and GeoTIFFs if they are asked for."""
+    def tables(self, package: DataPackage) -> Files:
+        """Return the CSV and GeoJSON files, and the workbook and GeoTIFFs if they are asked for.
+
+        The CSV files join those that are in `package` already, and its own file describes them all.
+        """
         files: Files = {}
         sheets = {}
+        by_layer = {layer.key: area_columns(layer) for layer in self.contents.layers}
         for layer in self.contents.layers:
             csv_file = self.folder / f"{layer.key}.csv"
-            sheets[layer.key] = self._write_layer_csv(layer, csv_file)
+            by_area = by_layer[layer.key]
+            sheets[layer.key] = self._write_layer_csv(layer, csv_file, by_area, package.stamp)
+            describe_layer_table(package, layer, sheets[layer.key], by_area)
             files[csv_file.name] = csv_file
-            files[f"{layer.key}.geojson"] = headline_geojson(
-                layer, sheets[layer.key], area_columns(self.contents, layer)
-            )
-        for name, table in section_tables(self.contents).items():
+            files[f"{layer.key}.geojson"] = headline_geojson(layer, sheets[layer.key], by_area)
+        for name, table in add_section_tables(package, self.contents, by_layer).items():
             files[f"{name}.csv"] = csv_text(table)
             sheets[name] = table
+        files[PACKAGE_FILE] = package.json()
         if self.settings.xlsx:
             files["bulletin.xlsx"] = workbook(sheets)
         if self.settings.geotiff:
@@ -108,7 +115,9 @@ class BulletinWriter:
         for name, draw in region_pages(self.contents):
             yield partial(_write_region_images, draw, PurePath(name).stem, notices, folder)
 
-    def _write_layer_csv(self, layer: Layer, file: Location) -> pd.DataFrame:
+    def _write_layer_csv(
+        self, layer: Layer, file: Location, by_area: pd.DataFrame, stamp: Stamp
+    ) -> pd.DataFrame:
         """Write a layer's table part by part, and return the rows that other files need.
 
         Those are the headline's rows, for the GeoJSON, or all rows if there is to be a workbook.
@@ -116,7 +125,7 @@ class BulletinWriter:
         headline = None if self.settings.xlsx else (layer.scale, layer.lead)
         tasks = (
             partial(_format_table_part, part, with_header=number == 0, headline=headline)
-            for number, part in enumerate(layer_table_parts(self.contents, layer))
+            for number, part in enumerate(layer_table_parts(self.contents, layer, by_area, stamp))
         )
         kept_rows = []
 
@@ -125,7 +134,7 @@ class BulletinWriter:
                 kept_rows.append(rows)
                 yield text
 
-        other_texts = csv_part(area_columns(self.contents, layer), headed=True)
+        other_texts = stamp.region + csv_part(by_area, headed=True)
         write_csv(csv_parts(), file, [*layer.areas.ids, *layer.areas.names, other_texts])
         return pd.concat(kept_rows, ignore_index=True)
 

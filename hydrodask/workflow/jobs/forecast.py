@@ -1,5 +1,6 @@
 """The forecast job gives intervals, chances and forecast SPI for every site and basin."""
 
+import json
 from dataclasses import replace
 
 import xarray as xr
@@ -21,10 +22,10 @@ from hydrodask.analysis.predictors.collection import lags_by_kind
 from hydrodask.analysis.verification.track_record import track_record_design
 from hydrodask.core.execution import Executor
 from hydrodask.core.status import count_statuses
-from hydrodask.io.export import csv_text
 from hydrodask.io.storage.store import open_store
+from hydrodask.reports.data_package.package import DataPackage
 from hydrodask.reports.reservoirs.tables import RESERVOIR_FILES
-from hydrodask.reports.studies.model_sheet import model_table
+from hydrodask.reports.studies.model_sheet import model_table, term_columns
 from hydrodask.reports.studies.reservoir_report import with_reservoirs
 from hydrodask.reports.tables import inflow_table, outlook_table
 from hydrodask.workflow.inputs.job_inputs import JobInputs
@@ -71,10 +72,11 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
             past = inflow_setup.hindcast(executor)
             flow = FlowMembers.from_outlook(inflow_setup.flow_setup.series, inflow, past)
 
-    products = fit_products(run, forecasts.sites, inflow)
+    package = forecast_package(run, forecasts.sites, inflow, forecasts.sites.attrs["issued"])
+    products = fit_products(run, forecasts.sites, inflow, package)
     outlooks = _fitted_outlooks(forecasts.sites, inflow)
     if inflow is not None:
-        products.files = {"inflow.csv": csv_text(inflow_table(inflow)), **products.files}
+        products.files = package.csv("inflow", inflow_table(inflow)) | products.files
     if forecasts.basins is not None:
         summary = forecasts.basins.summary
         products.counts["basins"] = count_statuses(summary["status"].values)
@@ -83,7 +85,8 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
             products.stores = {"basins": executor.store("basins", summary)} | products.stores
             outlooks = {"basin": summary, **outlooks}
     main_result = open_store(next(iter(products.stores.values())))
-    products.table = lambda: outlook_table(main_result)
+    main_file = f"{next(iter(products.stores))}.csv"
+    products.table = lambda: package.add(main_file, "forecast", outlook_table(main_result))
     products.write_table = main_result["status"].size <= MAX_SITES_IN_TABLE
     products.files |= member_files(run, products.stores)
     products.optional_files += (*MEMBER_FILES, *RESERVOIR_FILES, f"{RESERVOIRS}.zarr")
@@ -95,7 +98,7 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
         add_reservoirs(run, products, reservoirs)
         products.report = with_reservoirs(run.say, products.report, reservoirs)
     if len(job.kinds) == 1:  # A study of several kinds has one report, and no sheets beside it.
-        products.files |= pages.sheets()
+        products.files |= pages.sheets(package)
     return products
 
 
@@ -107,7 +110,21 @@ def _flow_members(forecasts: Forecasts, executor: Executor) -> FlowMembers:
     return FlowMembers.from_outlook(flow, forecasts.sites, past)
 
 
-def fit_products(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> Products:
+def forecast_package(
+    run: Run, sites: xr.Dataset, inflow: xr.Dataset | None, issue: str
+) -> DataPackage:
+    """Start the package of a forecast's or a bulletin's tables, with the names of its models."""
+    flow_model = None if inflow is None else _model_name(inflow)
+    return run.data_package(issue, _model_name(sites), flow_model)
+
+
+def _model_name(outlook: xr.Dataset) -> str:
+    return str(json.loads(outlook.attrs["model"])["name"])
+
+
+def fit_products(
+    run: Run, sites: xr.Dataset, inflow: xr.Dataset | None, package: DataPackage
+) -> Products:
     """Return the stores of the sites' and rivers' fits, and the tables that show them.
 
     A bulletin starts its products from these too.
@@ -115,6 +132,7 @@ def fit_products(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> Prod
     settings = run.job.forecast
     products = Products(
         stores={"sites": run.executor.stores[SITES_STEP]},
+        package=package,
         optional_files=(
             "models.csv",
             "sheet-*.html",
@@ -126,21 +144,25 @@ def fit_products(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> Prod
         counts={"sites": count_statuses(sites["status"].values)},
     )
     if "term" in sites.dims and sites["status"].size <= _MAX_SITES_IN_MODEL_TABLE:
-        products.files["models.csv"] = csv_text(model_table(sites))
+        products.files |= package.csv("models", model_table(sites), term_columns(sites))
     if inflow is not None:
         products.stores["inflow"] = run.executor.store("inflow outlook", inflow)
         products.counts["flow gauges"] = count_statuses(inflow["status"].values)
         if "term" in inflow.dims:
-            products.files["inflow-models.csv"] = csv_text(model_table(inflow))
+            products.files |= package.csv(
+                "inflow-models", model_table(inflow), term_columns(inflow)
+            )
     return products
 
 
-def model_sheets(run: Run, sites: xr.Dataset, inflow: xr.Dataset | None) -> Files:
+def model_sheets(
+    run: Run, sites: xr.Dataset, inflow: xr.Dataset | None, package: DataPackage
+) -> Files:
     """Return the sheets of a bulletin's `diagnose`, with their tables."""
     if not run.job.forecast.diagnose:
         return {}
     outlooks = _fitted_outlooks(sites, inflow)
-    return ForecastPages.from_outlooks(run, outlooks, only_diagnosed=True).sheets()
+    return ForecastPages.from_outlooks(run, outlooks, only_diagnosed=True).sheets(package)
 
 
 def _fitted_outlooks(sites: xr.Dataset, inflow: xr.Dataset | None) -> dict[SiteKind, xr.Dataset]:

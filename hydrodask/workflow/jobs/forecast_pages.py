@@ -13,7 +13,7 @@ from hydrodask.analysis.forecast.site_forecasts import SiteKind, read_site_forec
 from hydrodask.core.arrays import evenly_spaced
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
-from hydrodask.io.export import csv_text
+from hydrodask.reports.data_package.package import DataPackage
 from hydrodask.reports.studies.diagnosis_tables import DIAGNOSIS_FILES, DiagnosisTables
 from hydrodask.reports.studies.forecast_report import ForecastReport
 from hydrodask.reports.studies.forecast_tables import FORECAST_FILES, ForecastTables
@@ -73,7 +73,7 @@ class ForecastPages:
         )
         return cls(run, report, by_name)
 
-    def sheets(self) -> Files:
+    def sheets(self, package: DataPackage) -> Files:
         """Return a sheet for each name in `diagnose`, and the CSV files of their tables."""
         run = self.run
         files: Files = {}
@@ -88,7 +88,9 @@ class ForecastPages:
                 run.say, diagnoses[0].site, [part], file_names, run.log.caveats, is_synthetic
             )
             files[f"sheet-{number}.html"] = page.html()
-        return files | {name: csv_text(table.rows) for table, name in tables.items()}
+        for table in tables:
+            files |= package.csv(table.name, table.rows)
+        return files
 
 
 def _diagnose(run: Run, outlook: xr.Dataset, numbers: list[int]) -> dict[int, Diagnosis]:

@@ -2,9 +2,11 @@
 
 from dataclasses import dataclass
 
+from hydrodask.reports.data_package.package import NO_MODEL, DataPackage, Stamp
 from hydrodask.reports.language.words import Words
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.execution.executor import JobExecutor
+from hydrodask.workflow.region import region_name
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import Job
 
@@ -22,3 +24,9 @@ class Run:
     def say(self) -> Words:
         """The words of the report's language."""
         return Words(self.job.language)
+
+    def data_package(
+        self, issue: str, model: str = NO_MODEL, flow_model: str | None = None
+    ) -> DataPackage:
+        """Start the package of this run's tables."""
+        return DataPackage(Stamp(region_name(self.job), issue, model, flow_model))

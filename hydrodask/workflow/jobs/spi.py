@@ -15,6 +15,7 @@ from hydrodask.analysis.indices.history import (
 )
 from hydrodask.analysis.indices.protocol import IndexPlan, RainRecord
 from hydrodask.analysis.indices.spi import index_name, spi_method, spi_plan
+from hydrodask.core.periods import label
 from hydrodask.core.status import count_statuses
 from hydrodask.io.export import long_table
 from hydrodask.io.storage.store import open_store
@@ -83,9 +84,16 @@ def _run_index_plan(
         f"calibrated on {first_year}-{last_year}. Each value covers the {axis.period}s "
         "from its window_start to its time."
     )
+    package = run.data_package(issue=label(axis.last, axis.period))
+
+    def table() -> pd.DataFrame:
+        rows = _index_table(result, name, extra_columns, planned)
+        return package.add(f"{name}.csv", "index", rows)
+
     return Products(
         stores={name: store},
-        table=lambda: _index_table(result, name, extra_columns, planned),
+        table=table,
+        package=package,
         write_table=is_small,
         report=IndexReport(run.say, history, notes).part(),
         optional_files=("droughts.csv", "sample-droughts.csv"),

@@ -1,14 +1,15 @@
 """Joins the products of a job's kinds, and turns their parts into one report with its tables."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from hydrodask.io.export import csv_text
+from hydrodask.reports.data_package.package import PACKAGE_FILE, DataPackage
 from hydrodask.reports.studies.page import ReportPage
 from hydrodask.reports.studies.report import Table
 from hydrodask.workflow.jobs.run import Run
-from hydrodask.workflow.products import Products
+from hydrodask.workflow.products import Files, Products
 from hydrodask.workflow.settings import Kind
 
 REPORT_FILE = "report.html"
@@ -39,6 +40,9 @@ def with_report(run: Run, by_kind: Mapping[Kind, Products], is_synthetic: bool) 
                 table_files[table] = run.destination.name_prefix + name
 
     joined = _join(renamed)
+    if PACKAGE_FILE not in joined.files:  # A bulletin has written its own, as part of its edition.
+        joined.files |= _package_file(run, by_kind, own_name)
+        joined.optional_files += (PACKAGE_FILE,)
     if parts:
         page = ReportPage(run.say, run.job.name, parts, table_files, run.log.caveats, is_synthetic)
         joined.files = {REPORT_FILE: page.html(), **joined.files}
@@ -49,12 +53,44 @@ def _with_tables(run: Run, products: Products) -> Products:
     """Add a CSV file for each table of the products' part of the report."""
     if products.report is None:
         return products
-    tables = {
-        f"{table.name}.csv": csv_text(table.rows)
-        for table in products.report.tables
-        if not _is_the_output(run, products, table)
-    }
-    return replace(products, files=tables | products.files)
+    package = products.package
+    tables: Files = {}
+    for table in products.report.tables:
+        if package is not None:
+            tables |= package.csv(table.name, table.rows)
+        elif not _is_the_output(run, products, table):
+            tables[f"{table.name}.csv"] = csv_text(table.rows)
+    products = replace(products, files=tables | products.files)
+    if package is not None and products.table and _writes_main_table(run, products):
+        main_table = products.table()  # It is made now, so that the package describes it.
+        products.table = lambda: main_table
+    return products
+
+
+def _writes_main_table(run: Run, products: Products) -> bool:
+    destination = run.destination
+    return destination.output.suffix == ".csv" if destination.to_file else products.write_table
+
+
+def _package_file(
+    run: Run, by_kind: Mapping[Kind, Products], own_name: Callable[[str, str], str]
+) -> Files:
+    """Return one data package for all the kinds that have one, if any has."""
+    destination = run.destination
+    joined = None
+    paths = {}
+    for kind, products in by_kind.items():
+        if products.package is None:
+            continue
+        joined = joined or DataPackage(products.package.stamp)
+        for file, resource in products.package.resources.items():
+            name = own_name(kind, file)
+            joined.resources[name] = resource
+            is_the_output = destination.to_file and file not in products.files
+            paths[name] = (
+                destination.output.name if is_the_output else destination.name_prefix + name
+            )
+    return {} if joined is None else {PACKAGE_FILE: joined.json(paths)}
 
 
 def _is_the_output(run: Run, products: Products, table: Table) -> bool:

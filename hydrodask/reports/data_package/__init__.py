@@ -1,0 +1,1 @@
+"""Makes tables stack in a database, and describes them in a Frictionless data package."""
