@@ -1,20 +1,17 @@
 """A grid's outlook as the bands of GeoTIFF files, with the words that describe them."""
 
-from collections.abc import Mapping
 from itertools import product
 
 import xarray as xr
 
 from hydrodask.core.periods import label, to_steps
 from hydrodask.io.geotiff_export import Band, Raster
+from hydrodask.reports.data_package.package import Stamp
 from hydrodask.stats.intervals import MEDIAN
 
 
-def map_bands(sites: xr.Dataset, origin: Mapping[str, str]) -> dict[str, Raster]:
-    """Return the maps of each file by its name. No value is read yet.
-
-    `origin` holds the region, the issue and the model.
-    """
+def map_bands(sites: xr.Dataset, stamp: Stamp) -> dict[str, Raster]:
+    """Return the maps of each file by its name. No value is read yet."""
     median_spi = sites["spi_quantiles"].isel(quantile=MEDIAN, drop=True)
     observed = {"lead": slice(0, 1)}
     ahead = {"lead": slice(1, None)}
@@ -27,10 +24,10 @@ def map_bands(sites: xr.Dataset, origin: Mapping[str, str]) -> dict[str, Raster]
         ),
         "p_drought": (sites["p_drought"].isel(ahead), "Chance of an SPI of -1 or less"),
     }
-    return {name: _raster(array, title, origin) for name, (array, title) in maps.items()}
+    return {name: _raster(array, title, stamp) for name, (array, title) in maps.items()}
 
 
-def _raster(maps: xr.DataArray, title: str, origin: Mapping[str, str]) -> Raster:
+def _raster(maps: xr.DataArray, title: str, stamp: Stamp) -> Raster:
     """Describe maps on (scale, lead, row, column), which make a band for each scale and lead."""
     leads = maps["lead"].values
     last_months = dict(zip(leads, to_steps(maps["valid_time"].values, "month"), strict=True))
@@ -47,4 +44,5 @@ def _raster(maps: xr.DataArray, title: str, origin: Mapping[str, str]) -> Raster
             "lead": str(lead),
         }
         bands.append(Band(f"scale {scale}, {end}", tags))
-    return Raster(maps, bands, maps.attrs["units"], {"title": title, **origin})
+    file_tags = {"title": title, "region": stamp.region, "issue": stamp.issue, "model": stamp.model}
+    return Raster(maps, bands, maps.attrs["units"], file_tags)

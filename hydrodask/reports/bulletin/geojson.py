@@ -67,7 +67,7 @@ class FeaturePart:
             "standing_alert": now["standing_alert"],
             **{name: now[name] for name in self.more_columns},
             "standing_change": np.take(STANDING_CHANGES, self.standing_changes),
-            **{name: now[name] for name in _ORIGIN_PROPERTIES if name in now},
+            **{name: now[name] for name in _ORIGIN_PROPERTIES},
         }
         return pd.DataFrame(figures).reset_index()
 

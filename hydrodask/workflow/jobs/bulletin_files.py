@@ -24,10 +24,12 @@ from hydrodask.reports.bulletin.page import main_page, printed_page, region_page
 from hydrodask.reports.bulletin.tables import (
     BASINS_AT_ONCE,
     TablePart,
+    add_section_tables,
     area_columns,
+    describe_layer_table,
     layer_table_parts,
-    section_tables,
 )
+from hydrodask.reports.data_package.package import PACKAGE_FILE, DataPackage, Stamp
 from hydrodask.reports.map_bands import map_bands
 from hydrodask.reports.pdf import as_pdf
 from hydrodask.workflow.products import Files
@@ -73,24 +75,30 @@ class BulletinWriter:
             pass
         return folder
 
-    def tables(self) -> Files:
-        """Return the CSV and GeoJSON files, and the workbook and GeoTIFFs if they are asked for."""
+    def tables(self, package: DataPackage) -> Files:
+        """Return the CSV and GeoJSON files, and the workbook and GeoTIFFs if they are asked for.
+
+        The CSV files join those that are in `package` already, and its own file describes them all.
+        """
         files: Files = {}
         sheets = {}
+        by_layer = {layer.key: area_columns(layer) for layer in self.contents.layers}
         for layer in self.contents.layers:
             csv_file = self.folder / f"{layer.key}.csv"
-            geojson, rows = self._write_layer_csv(layer, csv_file)
+            by_area = by_layer[layer.key]
+            geojson, rows = self._write_layer(layer, csv_file, by_area, package.stamp)
+            sheets[layer.key] = rows
+            describe_layer_table(package, layer, rows, by_area)
             files[csv_file.name] = csv_file
             files[f"{layer.key}.geojson"] = geojson
-            if self.settings.xlsx:
-                sheets[layer.key] = pd.concat(rows, ignore_index=True)
-        for name, table in section_tables(self.contents).items():
+        for name, table in add_section_tables(package, self.contents, by_layer).items():
             files[f"{name}.csv"] = csv_text(table)
             sheets[name] = table
+        files[PACKAGE_FILE] = package.json()
         if self.settings.xlsx:
             files["bulletin.xlsx"] = workbook(sheets)
         if self.settings.geotiff:
-            for name, raster in map_bands(self.contents.outlook.sites, {}).items():
+            for name, raster in map_bands(self.contents.outlook.sites, package.stamp).items():
                 file = self.folder / f"{name}.tif"
                 write_geotiff(raster, file)
                 files[file.name] = file
@@ -111,11 +119,15 @@ class BulletinWriter:
         for name, draw in region_pages(self.contents):
             yield partial(_write_region_images, draw, PurePath(name).stem, notices, folder)
 
-    def _write_layer_csv(self, layer: Layer, file: Location) -> tuple[str, list[pd.DataFrame]]:
-        """Write a layer's table part by part. Return its GeoJSON, and its rows for any workbook."""
-        by_area = area_columns(self.contents, layer)
+    def _write_layer(
+        self, layer: Layer, file: Location, by_area: pd.DataFrame, stamp: Stamp
+    ) -> tuple[str, pd.DataFrame]:
+        """Write a layer's CSV file part by part, and return its GeoJSON and its table.
+
+        The table has only its headings, unless there is to be a workbook.
+        """
         parts = zip(
-            layer_table_parts(self.contents, layer),
+            layer_table_parts(self.contents, layer, by_area, stamp),
             feature_parts(layer, by_area.columns, BASINS_AT_ONCE),
             strict=True,
         )
@@ -133,17 +145,23 @@ class BulletinWriter:
                     kept_rows.append(rows)
                 yield text
 
-        other_texts = csv_part(by_area, headed=True)
+        other_texts = stamp.region + csv_part(by_area, headed=True)
         write_csv(csv_parts(), file, [*layer.areas.ids, *layer.areas.names, other_texts])
-        return feature_collection(feature_texts), kept_rows
+        return feature_collection(feature_texts), pd.concat(kept_rows, ignore_index=True)
 
 
 def _format_part(
     part: TablePart, features: FeaturePart, with_header: bool, keep_rows: bool
 ) -> tuple[str, str, pd.DataFrame | None]:
-    """Return some areas as CSV text and as GeoJSON text, and their rows if those are wanted."""
+    """Return some areas as CSV text and as GeoJSON text, and their rows if those are wanted.
+
+    The part with the header always returns its table's headings.
+    """
     table = part.rows()
-    return csv_part(table, with_header), features.text(table), table if keep_rows else None
+    texts = csv_part(table, with_header), features.text(table)
+    if keep_rows:
+        return *texts, table
+    return *texts, table.iloc[:0].copy() if with_header else None
 
 
 def _write_page(draw: Callable[[], str], file: Location) -> Location:
