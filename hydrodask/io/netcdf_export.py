@@ -15,6 +15,12 @@ def write_netcdf(store: Location, target: Location) -> None:
     """Copy a complete Zarr store to a NetCDF file that follows the CF conventions."""
     dataset = xr.open_zarr(store.address, decode_times=False).drop_encoding()
     dataset.attrs.pop(COMPLETE_KEY)
+    write_dataset(dataset, target)
+
+
+def write_dataset(dataset: xr.Dataset, target: Location) -> None:
+    """Write a dataset that `with_cf_metadata` has described, a chunk at a time."""
+    dataset = dataset.copy()
     encoding = {
         name: _netcdf_encoding(name, variable) for name, variable in dataset.variables.items()
     }

@@ -34,8 +34,9 @@ from hydrodask.workflow.jobs.forecast_index import without_impossible_index
 from hydrodask.workflow.jobs.forecast_pages import PAGE_TABLES, ForecastPages
 from hydrodask.workflow.jobs.kept_members import (
     MEMBER_FILES,
+    check_member_files,
+    keeps_site_members,
     member_files,
-    require_room_for_members,
 )
 from hydrodask.workflow.jobs.reservoirs import add_reservoirs
 from hydrodask.workflow.jobs.run import Run
@@ -49,7 +50,7 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     """Return the forecasts of the sites, and those of the basins and rivers if there are any."""
     executor = run.executor
     model = read_model(run.log, run.job.forecast.model)
-    require_room_for_members(run, inputs.series.sites)
+    check_member_files(run, inputs)
     series = stage_rain_at_issue(run, inputs).series
     job = without_impossible_index(run, series.axis).job
     design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast, series.variable)
@@ -58,7 +59,7 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     run.log.facts["predictor_lags"] = lags_by_kind(setup.lags)
     areas = inputs.layers.areas if inputs.layers else None
     feeds_reservoirs = bool(inputs.reservoirs) and inputs.rivers is None
-    keep_members = job.forecast.keep_members or feeds_reservoirs
+    keep_members = keeps_site_members(run, inputs) or feeds_reservoirs
     forecasts = make_forecasts(setup, design, areas, executor, keep_members)
     inflow = None
     flow = _flow_members(forecasts, executor) if feeds_reservoirs else None
@@ -88,7 +89,7 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     main_file = f"{next(iter(products.stores))}.csv"
     products.table = lambda: package.add(main_file, "forecast", outlook_table(main_result))
     products.write_table = main_result["status"].size <= MAX_SITES_IN_TABLE
-    products.files |= member_files(run, products.stores)
+    products.files |= member_files(run, inputs, products)
     products.optional_files += (*MEMBER_FILES, *RESERVOIR_FILES, f"{RESERVOIRS}.zarr")
 
     pages = ForecastPages.from_outlooks(run, outlooks)
