@@ -129,7 +129,7 @@ def test_a_forecast_writes_the_same_members_as_a_cf_ensemble(out, tmp_path):
     members = xr.load_dataset(folder / "basins-members.nc")
     expected = table(out, "basins-members.csv").query("basin_id == 'São'")
     expected = expected.pivot(index="month", columns="member", values="rain")
-    np.testing.assert_allclose(members.rain.sel(basin="São"), expected, atol=1e-4)
+    np.testing.assert_allclose(members.rain.sel(basin="São").T, expected, atol=1e-4)
     edges = pd.date_range("2001-01", "2001-04", freq="MS")
     np.testing.assert_array_equal(members.time_bnds, np.column_stack([edges[:-1], edges[1:]]))
     np.testing.assert_allclose(members.lon, [110.05, 110.2])
@@ -138,7 +138,7 @@ def test_a_forecast_writes_the_same_members_as_a_cf_ensemble(out, tmp_path):
     # The names are those of CF's standard names, and of its chapter on time series.
     with netCDF4.Dataset(folder / "inflow-members.nc") as file:
         assert (file.issue, file.model, file.featureType) == ("2000-12", "naive", "timeSeries")
-        assert file["flow"].dimensions == ("time", "realization", "station")
+        assert file["flow"].dimensions == ("realization", "time", "station")
         assert (file["flow"].units, file["flow"].cell_methods) == ("m3 s-1", "time: mean")
         assert file["realization"].standard_name == "realization"
         assert file["station_id"].cf_role == "timeseries_id"
