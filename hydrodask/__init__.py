@@ -3,7 +3,7 @@
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
-from hydrodask.core.errors import HydrodaskError, HydrodaskWarning
+from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, NotArrivedError
 from hydrodask.core.version import __version__
 
 if _TYPE_CHECKING:
@@ -31,6 +31,7 @@ if _TYPE_CHECKING:
 __all__ = [
     "HydrodaskError",
     "HydrodaskWarning",
+    "NotArrivedError",
     "__version__",
     "basin_mean",
     "drought_events",

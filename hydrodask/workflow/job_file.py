@@ -113,7 +113,7 @@ def build_job(values: dict[str, Any], folder: Path, where: str) -> Job:
         warn("Left unread, as of no use where no table names a 'source': cache.")
     if job.offline:
         in_use = {name: value for name, value in values.items() if uses_any_of(job, name)}
-        url = next(_find_urls(in_use), None)
+        url = next(filter(_REMOTE_URL.match, find_paths(in_use)), None)
         if url:
             raise HydrodaskError(
                 f"{where}: {redacted(url)} needs the network, and the run is offline. Give a path "
@@ -122,15 +122,15 @@ def build_job(values: dict[str, Any], folder: Path, where: str) -> Job:
     return job
 
 
-def _find_urls(value: object, key: str = "") -> Iterator[str]:
-    """Yield the remote URLs that stand in place of a path, at any depth of the settings."""
+def find_paths(value: object, key: str = "") -> Iterator[str]:
+    """Yield the paths, and the URLs that stand in place of one, at any depth of the settings."""
     if isinstance(value, dict):
         for name, item in value.items():
-            yield from _find_urls(item, _USER_NAMED_TABLES.get(key, str(name)))
+            yield from find_paths(item, _USER_NAMED_TABLES.get(key, str(name)))
     elif isinstance(value, list):
         for item in value:
-            yield from _find_urls(item, key)
-    elif isinstance(value, str) and _is_path(value, key) and _REMOTE_URL.match(value):
+            yield from find_paths(item, key)
+    elif isinstance(value, str) and _is_path(value, key):
         yield value
 
 

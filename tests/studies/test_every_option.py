@@ -103,6 +103,7 @@ START_CASES = {
 MARKED = {path: case for path, case in CASES.items() if case.mark}
 # These are no settings of a job, and each has a test of its own, below or with the languages.
 OTHER_ARGUMENTS = {"base", "check", "code", "debug", "dry_run", "folder", "job_files"}
+OTHER_ARGUMENTS |= {"if_new", "json"}
 
 
 def job_keys(table=Job, prefix=""):

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 
 from hydrodask.analysis.merging.summary import MergeSummary
+from hydrodask.analysis.outlook.arrival import not_arrived, require_reached
 from hydrodask.analysis.outlook.issues import Issue
 from hydrodask.analysis.outlook.record_end import RecordEnd, mark_signs
 from hydrodask.core.arrays import Array, Arrays
@@ -77,7 +78,9 @@ class RecordWithCounts:
         """Return the record up to `as_of`, or all of it. `source` names the data in an error."""
         axis = self.series.axis
         last_step = self._as_of_step(as_of) if as_of else axis.last
-        if not axis.start <= last_step <= axis.last:
+        if as_of:
+            require_reached(as_of, axis)
+        if last_step < axis.start:
             raise HydrodaskError(
                 f"as_of is {as_of}, but the data run from {axis.span}. Choose a date in that span."
             )
@@ -275,9 +278,10 @@ class RecordWithCounts:
         if issue.step <= last_ended.step or self.series.data.attrs.get("synthetic"):
             return
         if self._reach is Reach.PRESENT:
-            raise HydrodaskError(
-                f"as_of is {issue.name}, but that {issue.period} is not over. Set "
-                f"{option('as_of', last_ended.name)}, or an earlier date."
+            raise not_arrived(
+                issue.name,
+                f"that {issue.period} is not over",
+                f"Set {option('as_of', last_ended.name)}, or an earlier date.",
             )
         Caveat(
             "issue_in_future",

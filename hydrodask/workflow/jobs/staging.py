@@ -13,6 +13,7 @@ from hydrodask.core.periods import label
 from hydrodask.core.sites import Sites, SiteSeries
 from hydrodask.io.read import to_requested_period
 from hydrodask.io.storage.store import open_lazily, open_store, stored_chunks
+from hydrodask.workflow.inputs.arrival import require_reports
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.record import DataFiles
 from hydrodask.workflow.inputs.reservoirs import check_reservoirs
@@ -23,7 +24,8 @@ DATA_STEP = "data"
 # A record that would be stored in more chunks than this goes through a store of wide tiles.
 _MAX_CHUNKS = 50_000
 # Reading a tile in up to this many chunks of time in each pass costs less than joining them once.
-_MAX_TIME_CHUNKS = 4
+_MAX_TIME_CHUNKS_ON_DISK = 128
+_MAX_TIME_CHUNKS_AS_OBJECTS = 4
 
 
 def stage_files(run: Run, data_files: DataFiles) -> RecordWithCounts:
@@ -35,13 +37,15 @@ def stage_files(run: Run, data_files: DataFiles) -> RecordWithCounts:
     _start_workers(run, data_files)
     file_names = [file.name for file in data_files.files]
     depends_on = [data_files.fingerprints, file_names, data_files.options, series.data.attrs]
+    depends_on.append(series.axis)  # The same files give a month more once that month is over.
     data = _in_long_chunks(run, series, depends_on)
     store = run.executor.store(DATA_STEP, data.to_dataset(), depends_on)
 
     name = series.data.name
     stored = open_lazily(store)[name]
     steps_per_chunk = stored.encoding["preferred_chunks"]["time"]
-    if _MAX_TIME_CHUNKS * steps_per_chunk < series.axis.length and run.job.job != "ingest":
+    most_chunks = _MAX_TIME_CHUNKS_ON_DISK if store.is_local else _MAX_TIME_CHUNKS_AS_OBJECTS
+    if most_chunks * steps_per_chunk < series.axis.length and run.job.job != "ingest":
         # Maps that came a few at a time are joined along time once, not in every pass.
         stored = _store_in_blocks(run, "join", stored, series.sites)
     return _count_stored(run, series, stored, data_files)
@@ -56,6 +60,7 @@ def stage_record(run: Run, inputs: JobInputs) -> SiteSeries:
 def stage_uncorrected(run: Run, inputs: JobInputs) -> SiteSeries:
     """Stage the job's record, and return it up to `as_of`, or whole if that is not set."""
     record = stage_files(run, inputs.data)
+    require_reports(run.job, record, None, run.executor)
     record = record.until(run.job.as_of, str(inputs.data.files[0]))
     record.question_end()
     _log_last_date(run, record.series)
@@ -86,6 +91,7 @@ def stage_rain_at_issue(run: Run, inputs: JobInputs, with_days: bool = False) ->
     else:
         days = None
         totals = stage_files(run, inputs.data)
+    require_reports(run.job, totals, days, run.executor)
     source = str(inputs.data.files[0])
     if is_ten_day and days is not None:
         rain = rain_at_dekad(totals, days, run.job.as_of, source, run.executor)
