@@ -26,6 +26,7 @@ _FEW_NUMBERS = 1000
 # Below this, four decimals are within the 15 digits that a float always keeps.
 _LARGEST_ASSEMBLED = 1e10
 _NEEDS_QUOTES = re.compile('[,"\r\n]')
+_NEEDS_CARE = re.compile(f"{_NEEDS_QUOTES.pattern}|\0[{re.escape(''.join(_FORMULA_STARTS))}]")
 
 
 def csv_text(table: pd.DataFrame) -> str:
@@ -70,7 +71,10 @@ def _csv_fields(column: pd.Series) -> list[str]:
         codes, distinct = pd.factorize(column)
         is_time = column.dtype.kind == "M"
         values = distinct.astype(str) if is_time else distinct.tolist()
-        texts = [_csv_field(value) for value in values]
+        texts = list(map(str, values))
+        # One search of them all is much quicker than one of each, and nearly always finds nothing.
+        if _NEEDS_CARE.search("\0".join(["", *texts])):
+            texts = [_csv_field(value) for value in values]
     # A missing value has the code -1, which picks the empty text at the end.
     fields = np.array([*texts, ""], dtype=object).take(codes)
     return cast(list[str], fields.tolist())

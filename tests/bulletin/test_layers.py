@@ -108,7 +108,7 @@ def test_parents_and_the_users_columns_are_alike_in_every_file(out):
         assert rows.table_Status.tolist()[2:] == ["é", "c", "d"]
     assert table(out, "posts.csv").table_Status[0] == "'=a"
     assert table(out, "districts-summary.csv").parent_id.tolist() == ["West", "West", "East"]
-    assert "parent_id" not in table(out, "provinces.csv")
+    assert table(out, "provinces.csv").parent_id.isna().all()
 
 
 def test_a_row_says_that_its_terciles_are_one_months(out):

@@ -24,13 +24,13 @@ from hydrodask.analysis.settings import Alerting, Averaging, Members, Spi
 from hydrodask.core.execution import DIRECT
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io import findings
-from hydrodask.io.export import csv_text
 from hydrodask.io.storage.locations import Location
 from hydrodask.reports.bulletin.contents import Contents
 from hydrodask.reports.bulletin.options import PageOptions
 from hydrodask.reports.bulletin.page import main_page
+from hydrodask.reports.data_package.package import DataPackage, Stamp
 from hydrodask.reports.language.words import Words
-from hydrodask.reports.studies.model_sheet import model_table
+from hydrodask.reports.studies.model_sheet import model_table, term_columns
 from hydrodask.workflow.job_file import load_job
 from hydrodask.workflow.jobs import bulletin
 from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
@@ -38,6 +38,7 @@ from tests.support import ROOT, gauges, grid, noise_index, series, write_polygon
 
 QUICK = {"scales": 3, "horizon": 3, "members": 20}
 JOB = """
+region = "Kali"
 data = { files = "rain.csv", stations = "stations.csv" }
 basins.file = "basins.geojson"
 districts.file = "districts.geojson"
@@ -88,11 +89,13 @@ def test_the_page_and_every_table_need_no_file(tmp_path, monkeypatch):
 
     outlook = pickle.loads(saved[-1])
     writer = BulletinWriter(Contents(outlook, settings), settings, Location.parse(tmp_path))
+    package = DataPackage(Stamp("Kali", "2001-12", "teleconnection", "river-blend"))
+    rivers = outlook.inflow.by_station
+    files = package.csv("inflow-models", model_table(rivers), term_columns(rivers))
     drawn = {
         name: content if isinstance(content, str) else content.read().decode()
-        for name, content in (writer.pages() | writer.tables()).items()
+        for name, content in (files | writer.pages() | writer.tables(package)).items()
     }
-    drawn["inflow-models.csv"] = csv_text(model_table(outlook.inflow.by_station))
     assert drawn == {name: text for name, text in published.items() if name != "run.json"}
     assert {"districts-daily.csv", "triggers.csv", "inflow.csv"} <= set(drawn)
     for words in ("Alert since last month", "SPEI-3", "Trigger for action", "has no coordinates"):

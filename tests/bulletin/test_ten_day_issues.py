@@ -268,4 +268,5 @@ def test_the_examples_last_dekad_has_the_figures_of_its_monthly_bulletin(cli, ex
     cli("run", example.parent / "ten-days.toml")
     monthly = pd.read_csv(example.parent / "out/2023-08/basins.csv")
     ten_day = pd.read_csv(example.parent / "out-ten-days/2023-08-31/basins.csv")
+    monthly = monthly.drop(columns="issue")
     pd.testing.assert_frame_equal(ten_day[monthly.columns], monthly)

@@ -36,6 +36,13 @@ CLASSES = {
     "drought": lambda spi: spi <= -1,
 }
 TRACK_FIGURES = ("skill", "skill_low", "skill_high", "brier_skill", "rain_skill", "coverage_90")
+# The job has no temperature, trigger or larger areas.
+UNFILLED = (
+    *("spei", "spei_low_90", "spei_high_90", "p_spei_drought", "pet"),
+    *(f"trigger_{name}" for name in ("threshold", "chance", "met")),
+    *(f"trigger_{name}" for name in ("acted", "caught", "wasted", "missed")),
+    *("parent_layer", "parent_id", "parent_name"),
+)
 ROUNDING = 2e-4
 WATCH = 0.24
 ALERTS = ("normally_dry", "no_skill", "none", "watch", "possible", "likely", "very_likely")
@@ -59,7 +66,8 @@ def bulletin(tmp_path_factory):
         [(b, shapely.box(110 + n / 10, -7.2, 110.15 + n / 10, -7)) for b, n in BASINS.items()],
     )
     (folder / "job.toml").write_text(
-        f"""data.files = "rain.nc"
+        f"""name = "Kali"
+        data.files = "rain.nc"
         basins.file = "basins.geojson"
         indices.enso = "enso.csv"
         spi = {{ scales = {list(SCALES)}, calibration = {list(CALIBRATION)} }}
@@ -154,6 +162,8 @@ def spi_columns(record, futures, scale, lead):
     return with_intervals("spi", scores) | {
         **{f"p_{name}": holds(scores).mean() for name, holds in CLASSES.items()},
         "percent_of_normal": 100 * sums.mean() / spi.sample.mean(),
+        "window_total": sums.mean(),
+        "window_normal": spi.sample.mean(),
         "normally_dry": dry,
         "status": "normally_dry" if dry else "ok",
     }
@@ -348,6 +358,10 @@ def test_every_column_follows_from_the_record_and_the_members(bulletin):
         for (scale, lead), row in rows.loc[basin].iterrows():
             month = pd.Period("2012-12") + lead
             expected = {
+                "region": "Kali",
+                "issue": "2012-12",
+                "model": "teleconnection",
+                **dict.fromkeys(UNFILLED, np.nan),
                 "basin_id": basin,
                 "basin": basin,
                 "scale": scale,

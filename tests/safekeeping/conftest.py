@@ -6,6 +6,7 @@ from tests import s3
 from tests.support import gauges
 
 BULLETIN = """
+region = "Kali"
 as_of = "2000-08"
 data.files = "rain.csv"
 spi.scales = [3]

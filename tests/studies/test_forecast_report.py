@@ -28,8 +28,7 @@ def test_the_sheet_and_the_csv_give_the_same_members_and_formula(cli, tmp_path):
     formula = ["formula", *(f"formula_{end}" for end in ENDS)]
     in_csv = ["rain", *(f"rain_{name}" for name in ENDS + formula)]
     np.testing.assert_array_equal(shown[["forecast", *ENDS, *formula]], published[in_csv])
-    assert published.columns[-10:-1].str.startswith("rain_formula").all()
-    assert published.columns[-1] == "tercile_period"
+    assert published.loc[:, :"tercile_period"].columns[-10:-1].str.startswith("rain_formula").all()
     sheet = (tmp_path / "f.sheet-1.html").read_text()
     assert all(f">{value:.1f}<" in sheet for value in published[in_csv].to_numpy().ravel())
 

@@ -49,7 +49,7 @@ def test_the_tables_of_an_index_agree_with_its_values(tmp_path, cli):
     cli("spi", tmp_path / "rain.csv", "--scales", 1, "--language", "id", "-o", tmp_path / "s.csv")
 
     values = pd.read_csv(tmp_path / "s.csv").query("station == '<A>'")
-    assert values.columns[-1] == "class"
+    assert values.columns[-4:].tolist() == ["class", "region", "issue", "model"]
     counts = values.loc[~values["normally_dry"], "class"].value_counts()
     observed, expected = pd.read_csv(tmp_path / "s.index-classes.csv").itertuples()
     assert [getattr(observed, name) for name in CLASSES] == [

@@ -151,7 +151,7 @@ def test_unknown_units_give_no_volume(cli, tmp_path):
     rain = gauges(1, 12)
     job = write_job(tmp_path, rain, rivers_of(rain), "units = 'buckets'", "job = 'forecast'")
     assert "no volumes are given" in cli("run", job).err
-    assert "volume_80" not in pd.read_csv(next(tmp_path.glob("out/**/inflow.csv")))
+    assert pd.read_csv(next(tmp_path.glob("out/**/inflow.csv"))).volume_80.isna().all()
 
 
 def test_flows_in_different_units_are_converted_or_refused(tmp_path):

@@ -27,10 +27,12 @@ def _in_a_new_folder(tmp_path, monkeypatch):
 def test_a_mapping_is_the_same_job_as_its_file(tmp_path):
     RAIN.assign_attrs(units="mm").to_netcdf("rain.nc")  # As the refusal of an array advises.
     Path("job.toml").write_text(
-        'job = "spi"\nas_of = "1992-06"\n[data]\nfiles = "rain.nc"\n[spi]\nscales = [1, 3]'
+        'job = "spi"\nname = "A"\nas_of = "1992-06"\n'
+        '[data]\nfiles = "rain.nc"\n[spi]\nscales = [1, 3]'
     )
     job = {
         "job": "spi",
+        "name": "A",
         "output": "unused",
         "as_of": np.datetime64("1992-06"),
         "basins": None,

@@ -69,7 +69,8 @@ def test_a_single_command_s_output_is_open(cli, rain, tmp_path, held):
         assert f"{held} cannot be replaced while open" in cli(*command, status=1).err
     assert {path: path.read_bytes() for path in before} == before
     cli(*command)
-    assert all(path.read_bytes() != old for path, old in before.items())
+    unchanged = [path.name for path, old in before.items() if path.read_bytes() == old]
+    assert unchanged == ["spi.datapackage.json"]
 
 
 def test_a_job_s_output_is_open_and_the_rerun_resumes(cli, rain, tmp_path):

@@ -12,8 +12,8 @@ _MOST_LETTERS = 20
 _NAME = re.compile(r"[^\W\d_][\w-]*")
 # A bulletin's other files are called so, or start so and go on with a hyphen.
 _OUR_FILES = (
-    "bulletin diagnosis exposure forecast guidance headline images index inflow merge models "
-    "phases revision run season seasons sheet sites summary trigger triggers"
+    "bulletin datapackage diagnosis exposure forecast guidance headline images index inflow merge "
+    "models phases revision run season seasons sheet sites summary trigger triggers"
 )
 _OUR_ANCHORS = (
     "daily dekad details find found key lead maps no_data no_skill normally_dry notes onset scale"

@@ -85,7 +85,8 @@ def describe_layer_table(
 def _table_figures(contents: Contents, layer: Layer) -> tuple[xr.Dataset, xr.Dataset]:
     """The figures behind a layer's CSV file, and the columns that the sections add to it."""
     figures = layer.figures.drop_dims(["time", "member", "past_issue"], errors="ignore")
-    figures = figures.assign(layer.window_changes.data_vars)
+    if "alert_change" not in figures:  # There is no last issue, and the columns must say so.
+        figures = figures.assign(layer.window_changes.data_vars)
     columns = xr.Dataset()
     for section in Page(contents, SECTIONS).sections:
         for name, values in section.csv_columns(layer).items():

@@ -53,7 +53,7 @@ def forecast_job(run: Run, inputs: JobInputs) -> Products:
     series = stage_rain_at_issue(run, inputs).series
     job = without_impossible_index(run, series.axis).job
     design = OutlookDesign.from_settings(series.axis, job.spi, job.forecast, series.variable)
-    design = replace(design, with_formula=True)
+    design = replace(design, with_formula=True, with_window_totals=not job.basins)
     setup = ModelSetup.at_issue(series, model, inputs.predictors, executor)
     run.log.facts["predictor_lags"] = lags_by_kind(setup.lags)
     areas = inputs.layers.areas if inputs.layers else None
