@@ -11,6 +11,7 @@ from hydrodask.io import limits
 from hydrodask.io.decoding import decode
 from hydrodask.io.toml_text import parse_toml
 from hydrodask.reports.language import is_language_file
+from hydrodask.workflow.region import with_region
 from hydrodask.workflow.reservoir_settings import names_a_table_file
 from hydrodask.workflow.settings import VENUE_KEYS, Job
 from hydrodask.workflow.usage import uses_any_of
@@ -79,7 +80,7 @@ def load_job(path: Path, overrides: dict[str, Any]) -> Job:
             f"{path} is not valid TOML: {error}. Put text in straight quotes, and write paths "
             "with /."
         ) from None
-    return build_job(_overridden(values, overrides), path.parent, str(path))
+    return build_job(_overridden(values, overrides), path.parent, str(path), path)
 
 
 def _load_rerun(path: Path, overrides: dict[str, Any]) -> Job:
@@ -120,14 +121,16 @@ def without_other_venues(cluster: dict[str, Any], overrides: dict[str, Any]) -> 
     return {key: value for key, value in cluster.items() if key not in overruled}
 
 
-def build_job(values: dict[str, Any], folder: Path, where: str) -> Job:
+def build_job(
+    values: dict[str, Any], folder: Path, where: str, job_file: Path | None = None
+) -> Job:
     """Check the settings, and return a Job whose paths are absolute.
 
     Relative paths start in `folder`. `where` names the job file or the command in an error.
     """
     default_paths = {"output": "out", "cache": "cache"}
     values = _make_paths_absolute(default_paths | values, folder.absolute())
-    job = Job.parse(values, where)
+    job = with_region(Job.parse(values, where), job_file)
     if job.cache != str(folder.absolute() / default_paths["cache"]) and not job.source_tables:
         warn("Left unread, as of no use where no table names a 'source': cache.")
     if job.offline:

@@ -236,6 +236,8 @@ class Temperature(Evaporation):
 class Forecast(Members):
     keep_members: bool = False
     """Store every site's members too, not only the basins'."""
+    member_files: Literal["csv", "netcdf"] | None = None
+    """Also write each area's and each river's members in this format, for a river model."""
     diagnose: Texts = ()
     """Stations, flow gauges, or cells as LAT,LON, at which to diagnose the model."""
 
@@ -361,6 +363,8 @@ class Job(Options):
 
     job: Kind | tuple[Kind, ...] = "bulletin"
     name: Text = ""
+    region: Text = ""
+    """What the tables' column `region` holds; by default the name, or one from the files' names."""
     language: Language = "en"
     """Language: en or id; for a bulletin also es, fr, pt, or a .toml file of your own."""
     output: Text = "out"

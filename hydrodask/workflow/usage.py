@@ -23,12 +23,13 @@ OUTLINES = ("basins.file", "basins.name", "basins.id", "basins.layer", "basins.c
 # With these, rain is averaged over the basins. Their other keys are for a bulletin only.
 _BASINS = (*OUTLINES, "basins.method", "basins.min_coverage", "basins.reach")
 _REPORT = ("name", "language", "as_of")
+_MONTHLY = (*_REPORT, "region")
 
 # The key `language` may stand in [bulletin] for any kind of job, and counts as the one at the top.
 SHARED_SETTINGS = ("job", "output", "cache", "offline", "data", "cluster", "bulletin.language")
 SETTINGS_BY_KIND: dict[Kind, tuple[str, ...]] = {
     "bulletin": (
-        *_REPORT,
+        *_MONTHLY,
         *PREDICTORS,
         "gauges",
         "forecast",
@@ -43,9 +44,9 @@ SETTINGS_BY_KIND: dict[Kind, tuple[str, ...]] = {
         "bulletin",
     ),
     "ingest": ("ingest", *OUTLINES),
-    "spi": (*_REPORT, "spi", *_BASINS, "gauges"),
+    "spi": (*_MONTHLY, "spi", *_BASINS, "gauges"),
     "spei": (
-        *_REPORT,
+        *_MONTHLY,
         "spi.scales",
         "spi.calibration",
         "temperature",
@@ -53,7 +54,16 @@ SETTINGS_BY_KIND: dict[Kind, tuple[str, ...]] = {
         *_BASINS,
         "gauges",
     ),
-    "forecast": (*_REPORT, *PREDICTORS, "forecast", "spi", *_BASINS, "flow", "reservoir", "gauges"),
+    "forecast": (
+        *_MONTHLY,
+        *PREDICTORS,
+        "forecast",
+        "spi",
+        *_BASINS,
+        "flow",
+        "reservoir",
+        "gauges",
+    ),
     "hindcast": (
         *_REPORT,
         *PREDICTORS,

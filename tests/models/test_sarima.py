@@ -16,7 +16,8 @@ from statsmodels.tsa import stattools
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 import hydrodask as hd
-from hydrodask.core.blocks import BATCH_SITES, BlockPlan
+from hydrodask.core.blocks import BlockPlan
+from hydrodask.core.blocks.plan import LARGEST_BATCH
 from hydrodask.core.sites import Sites
 from hydrodask.core.status import Status
 from hydrodask.models import Sarima
@@ -252,7 +253,7 @@ def test_many_series_are_batched_on_one_thread():
         return {"y": block["x"][:, 0]}
 
     BlockPlan(work, {"x": data}, Sites.from_array(data), {}).dataset()
-    assert max(size for size, _ in seen) == BATCH_SITES
+    assert max(size for size, _ in seen) == LARGEST_BATCH
     assert min(seen[1][1]) == 1
 
 

@@ -278,6 +278,7 @@ def slurm_cases():
 CASES = {
     "job": Case("spi"),
     "name": Case("Kali"),
+    "region": Case("kali"),
     "language": Case("id"),
     "output": Case("elsewhere.zarr"),
     "as_of": Case("2014-10"),
@@ -336,6 +337,7 @@ CASES = {
     "forecast.members": Case(6),
     "forecast.seed": Case(1),
     "forecast.keep_members": Case(True),
+    "forecast.member_files": Case("csv"),
     "forecast.diagnose": Case(["A"]),
     "hindcast.models": Case(["naive"], along={"forecast.model": None}),
     "hindcast.start": Case("2013-10"),

@@ -46,6 +46,7 @@ HOMES = {
     "offline": "ingest",
     "job": "ingest",
     "name": "spi",
+    "region": "spi",
     "language": "spi",
     "as_of": "spi",
     "basins": "spi",
@@ -240,6 +241,8 @@ def base_settings(kind):
     settings = {"data.files": "@rain.csv"}
     for each in [kind] if isinstance(kind, str) else kind:
         settings |= BASE[each]
+        if each in ("bulletin", "forecast", "spi", "spei"):
+            settings["region"] = "base"  # By default it would differ with each run's folder.
     return settings
 
 

@@ -7,6 +7,7 @@ import xarray as xr
 
 from hydrodask.analysis.basins.areas import History
 from hydrodask.analysis.forecast.summary import OUTLOOK_OUTPUTS, OutlookDesign
+from hydrodask.analysis.forecast.window_totals import window_outputs, window_totals
 from hydrodask.analysis.indices.climate import fits_badly
 from hydrodask.analysis.indices.events import droughts
 from hydrodask.analysis.indices.spi_fit import SpiFit
@@ -34,6 +35,7 @@ _OUTPUTS = OUTLOOK_OUTPUTS | {
     "drier_years": Output(("scale",), "those of them that had as little rain in it, or less"),
     "total_quantiles": Output(("lead", "quantile"), "of the rain from lead 1 to this one", "mm"),
     "total_normal": Output(("lead",), "its mean in the calibration years", "mm"),
+    **window_outputs("mm"),
 }
 
 
@@ -76,6 +78,7 @@ def _basin_block(axis: TimeAxis, design: OutlookDesign, block: Arrays) -> Arrays
     result |= _recovery(rain, paths, design.scales, fits, seasons, result["drought_length"])
     result |= _rank_among_years(rain, axis, design.scales)
     result |= _running_totals(paths, result["normal"])
+    result |= window_totals(rain, paths, design.scales, fits, seasons)
     misfits = [fits_badly(rain, axis, scale, design.method, seasons) for scale in design.scales]
     result["spi_fits_badly"] = np.stack(misfits, axis=1)
     for name in ("observed", "coverage", "status", "area_share"):

@@ -22,6 +22,7 @@ from hydrodask.analysis.basins.weights import Weights
 from hydrodask.analysis.forecast.fitting import seeded_shocks
 from hydrodask.analysis.forecast.rain_inputs import future_inputs
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
+from hydrodask.analysis.forecast.window_totals import window_outputs, window_totals
 from hydrodask.analysis.indices.climate import usual_chance
 from hydrodask.analysis.indices.spi import (
     SPI_OUTPUTS,
@@ -87,6 +88,8 @@ class OutlookDesign:
     method: SpiMethod
     with_formula: bool = False
     """Whether a model that has a formula for its quantiles gives those too."""
+    with_window_totals: bool = False
+    """Whether the sites get each window's total and normal, as their own table needs."""
 
     @classmethod
     def from_settings(
@@ -233,7 +236,7 @@ def area_shares(sums: xr.Dataset, expected: Array, min_coverage: float) -> Array
 
 def _site_outputs(units: str) -> dict[str, Output]:
     """Describe the outputs that are kept for each site, for a record in these units."""
-    outputs = dict(OUTLOOK_OUTPUTS)
+    outputs = OUTLOOK_OUTPUTS | window_outputs(units)
     outputs["observed"] = Output(("time",), "the record", units)
     outputs["members"] = Output(("member", "lead"), "equally likely futures", units)
     outputs[FORMULA] = Output(("lead", "quantile"), "quantiles by the model's formula", units)
@@ -302,7 +305,7 @@ def _outlook_block(
     ahead = record.axis.following(design.horizon)
     future = FutureSteps(ahead, design.shocks, block.get("future_inputs"))
     paths = simulate_block(setup.model, fitted, record, future)
-    summary, _ = design.summarise(record.values, record.axis, paths)
+    summary, fits = design.summarise(record.values, record.axis, paths)
 
     result = stored_fit | summary
     result["observed"] = block["observed"]
@@ -313,6 +316,9 @@ def _outlook_block(
     if keep_members:
         members = joined_sums(record.values, paths, scale=1)
         result["members"] = members.swapaxes(1, 2).astype(np.float32)
+    if design.with_window_totals:
+        seasons = design.leads(record.axis).calendar_seasons
+        result |= window_totals(record.values, paths, design.scales, fits, seasons)
     if for_basins:
         result |= member_terms(record.values, record.axis, paths, ahead)
         result["area"] = result["p_class"]

@@ -93,7 +93,7 @@ class Inflow:
         RecordWithCounts.count(recorded_flow, DIRECT).question_end()
         years = _calibration_years(recorded_flow, calibration, max(rain.design.scales))
         method = replace(rain.design.method, calibration=years)
-        flow_design = replace(rain.design, method=method)
+        flow_design = replace(rain.design, method=method, with_window_totals=True)
         return cls(rain.setup, rain.basins, rivers, flow_setup, flow_design)
 
     def forecast(self, executor: Executor) -> xr.Dataset:

@@ -37,7 +37,9 @@ BLOCK_BYTES = 64e6
 BLOCK_SITES = 4096
 # A task hands its sites to the work in batches, which keeps the temporary arrays small.
 BATCH_SITES = 256
-_BATCH_BYTES = 10e6
+# The forecast spends 10 ms in Python on each batch, so batches grow as far as their bytes allow.
+LARGEST_BATCH = 2 * BATCH_SITES
+_BATCH_BYTES = 13e6
 
 
 @dataclass(frozen=True)
@@ -283,7 +285,7 @@ class BlockPlan:
         else:
             summed_bytes = sum(self.empty_site[name].nbytes for name in self.sums)
             sites_that_fit = int(_BATCH_BYTES / (self.site_bytes + summed_bytes))
-            batch_size = max(1, min(BATCH_SITES, sites_that_fit))
+            batch_size = max(1, min(LARGEST_BATCH, sites_that_fit))
         names = tuple(self._varying_inputs)
         return Task(self.work, names, self.shared, self._constants, self.empty_site, batch_size)
 

@@ -40,7 +40,8 @@ from hydrodask.workflow.inputs.previous import EarlierBulletins
 from hydrodask.workflow.inputs.stated_storage import question_stated_storages
 from hydrodask.workflow.jobs.bulletin_files import BulletinWriter
 from hydrodask.workflow.jobs.editions import Edition
-from hydrodask.workflow.jobs.forecast import fit_products, model_sheets
+from hydrodask.workflow.jobs.forecast import fit_products, forecast_package, model_sheets
+from hydrodask.workflow.jobs.kept_members import check_member_files, member_files
 from hydrodask.workflow.jobs.rerun import Comparison, published_edition
 from hydrodask.workflow.jobs.rerun_notes import log_defaults, log_inputs
 from hydrodask.workflow.jobs.reservoirs import add_reservoirs
@@ -66,11 +67,13 @@ def bulletin_job(run: Run, inputs: JobInputs) -> Products:
     outlook = make_outlook(outlook_inputs, options, run.executor)
 
     products = _stores_and_summary(run, outlook)
+    products.files |= member_files(run, inputs, products)
     _log_outlook(run, outlook)
     contents = _page_contents(run, inputs, outlook, logo)
     writer = BulletinWriter(contents, settings, run.destination.work / "files", run.executor)
+    assert products.package is not None
     with run.log.timed("tables"):
-        products.files |= writer.tables()
+        products.files |= writer.tables(products.package)
 
     # The tables show whether this is a revision, which the page must then say.
     earlier_edition = Edition.find(run.destination.output / outlook.issue.name)
@@ -129,6 +132,7 @@ def _check_settings(run: Run, inputs: JobInputs) -> None:
     if settings.geotiff:
         raster_layout(inputs.series.sites)
         require_rasterio("[bulletin] geotiff")
+    check_member_files(run, inputs)
 
 
 def _outlook_options(run: Run, inputs: JobInputs) -> OutlookOptions:
@@ -258,8 +262,9 @@ def without_folders(text: str, known_paths: Iterable[str]) -> str:
 def _stores_and_summary(run: Run, outlook: Outlook) -> Products:
     """Store the outlook's figures, and start the products with those stores and the summary."""
     inflow = None if outlook.inflow is None else outlook.inflow.by_station
-    products = fit_products(run, outlook.sites, inflow)
-    products.files |= model_sheets(run, outlook.sites, inflow)
+    package = forecast_package(run, outlook.sites, inflow, outlook.issue.name)
+    products = fit_products(run, outlook.sites, inflow, package)
+    products.files |= model_sheets(run, outlook.sites, inflow, package)
     layer_stores = {}
     for layer in outlook.layers:
         layer_stores[layer.key] = run.executor.store(layer.key, layer.figures)

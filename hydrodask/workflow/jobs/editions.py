@@ -124,6 +124,8 @@ class Edition:
             # The model sheets' tables come and go with `diagnose`, which revises no forecast.
             if not name.endswith(".csv") or name in PAGE_TABLES:
                 continue
+            if name.endswith("-members.csv"):  # So do these, with `member_files`.
+                continue
             if name not in new_tables or not self._repeats_table(name, new_tables[name]):
                 changed.append(name)
         return sorted(changed)
