@@ -11,6 +11,7 @@ from hydrodask.core.blocks.plan import (
     BLOCK_BYTES,
     BlockPlan,
     Output,
+    fewest_tiles,
     storable,
     tile_shape,
 )
@@ -27,6 +28,7 @@ __all__ = [
     "PartialSumsSource",
     "add_in_batches",
     "add_partial_sums",
+    "fewest_tiles",
     "storable",
     "tile_shape",
 ]

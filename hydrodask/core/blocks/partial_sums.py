@@ -79,18 +79,21 @@ def finish_groups(
     finish: Callable[[Array, Arrays], Array], groups: Array, partial_sums: PartialSums
 ) -> Array:
     """Call `finish` with some groups and their totals, which `select_groups` has numbered."""
-    return finish(groups, _with_every_group(partial_sums, len(groups)))
+    layouts = {}
+    for name, (_, sums) in partial_sums.items():
+        layouts[name] = ((len(groups), *sums.shape[1:]), float)
+    return finish(groups, to_full_arrays(layouts, partial_sums))
 
 
 def sums_for_groups(parts: Iterable[PartialSums], groups: Array) -> Arrays:
     """Add up the blocks' partial sums for some groups, and return a row for each of those."""
-    selected = (select_groups(part, groups) for part in parts)
-    return _with_every_group(add_partial_sums(selected), len(groups))
-
-
-def _with_every_group(partial_sums: PartialSums, count: int) -> Arrays:
-    layouts = {name: ((count, *sums.shape[1:]), float) for name, (_, sums) in partial_sums.items()}
-    return to_full_arrays(layouts, partial_sums)
+    totals: Arrays = {}
+    for part in parts:
+        for name, (numbers, sums) in select_groups(part, groups).items():
+            if name not in totals:
+                totals[name] = np.zeros((len(groups), *sums.shape[1:]))
+            totals[name][numbers] += sums
+    return totals
 
 
 def join_groups(parts: Iterable[xr.Dataset], indices: Sequence[Array]) -> xr.Dataset:
@@ -119,9 +122,13 @@ def accumulate(total: Array, groups: Array, weights: Any, values: Array) -> None
     """Add weights @ values to those groups' rows of `total`. A gap in the values counts as 0."""
     if not len(groups):
         return
-    flat = np.asarray(values, np.float64).reshape(len(values), -1)
+    flat = values.reshape(len(values), -1)
+    if flat.dtype == bool and (flat.all() or not flat.any()):
+        # Most masks are the same throughout, and one column then stands for all.
+        flat = flat[:, :1]
+    flat = np.asarray(flat, np.float64)
     sums = weights @ flat
     # Gaps are rare, so it is quicker to fill them only once they show.
     if np.isnan(sums).any():
         sums = weights @ filled(flat)
-    total[groups] += sums.reshape((len(groups), *total.shape[1:]))
+    total.reshape(len(total), -1)[as_slice(groups)] += sums

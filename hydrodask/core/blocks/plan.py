@@ -366,6 +366,17 @@ def tile_shape(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
     return tuple(tile)
 
 
+def fewest_tiles(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
+    """Return a tile of at most `most` sites that divides a shape evenly, into as few as it can."""
+    counts = [1] * len(shape)
+    tile = list(shape)
+    while math.prod(tile) > max(most, 1):
+        longest = tile.index(max(tile))
+        counts[longest] += 1
+        tile[longest] = math.ceil(shape[longest] / counts[longest])
+    return tuple(tile)
+
+
 def storable(variable: xr.Variable) -> xr.Variable:
     """Rechunk a variable if Zarr cannot store its chunks, as after a selection from a store."""
     uneven = {

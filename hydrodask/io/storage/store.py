@@ -22,7 +22,7 @@ import xarray as xr
 from xarray.conventions import encode_dataset_coordinates
 
 from hydrodask.core.arrays import Array
-from hydrodask.core.blocks import BLOCK_BYTES, tile_shape
+from hydrodask.core.blocks import BLOCK_BYTES, fewest_tiles, tile_shape
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.sites import Sites
 from hydrodask.core.version import FORMAT_KEY, require_known_format
@@ -46,6 +46,7 @@ LOADED_BYTES = 200e6
 SMALL_BYTES = 20e6
 _FEWEST_TILE_SITES = 32
 _FEWEST_TILES = 6
+_MOST_HALVED_TILES = 32
 _UNTILED_BYTES = 4e6
 _SITE_DIMS = ("lat", "lon", "y", "x", "station", "basin")
 Compute = Callable[[Any], Any]
@@ -324,9 +325,12 @@ def stored_chunks(array: xr.DataArray, across: int = 1) -> tuple[tuple[int, ...]
     tile_sites = min(sites_that_fit, sites.size // _FEWEST_TILES)
     tile_sites = min(TILE_SITES, max(_FEWEST_TILE_SITES, tile_sites))
 
+    # Halving gives a number of tiles that a few workers share evenly, but up to twice too many.
+    divide = tile_shape if sites.size <= _MOST_HALVED_TILES * tile_sites else fewest_tiles
+
     stored: dict[Any, int] = {}
     task: dict[Any, int] = {}
-    for site_dim, side in zip(sites.dims, tile_shape(sites.shape, tile_sites), strict=True):
+    for site_dim, side in zip(sites.dims, divide(sites.shape, tile_sites), strict=True):
         stored[site_dim] = min(across * side, array.sizes[site_dim])
         task[site_dim] = math.ceil(current[site_dim] / stored[site_dim]) * stored[site_dim]
     for dim, size in current.items():

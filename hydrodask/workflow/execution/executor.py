@@ -6,7 +6,7 @@ import uuid
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, cast
 
 import dask
@@ -26,8 +26,6 @@ from hydrodask.workflow.execution.digest import work_name
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.workers.engine import TaskEngine
 
-# Each task's figures, a few megabytes, travel in the graph.
-_TASKS_AT_ONCE = 16
 _GROUPS_IN_A_TASK = 256
 
 
@@ -93,19 +91,20 @@ class JobExecutor(Executor):
         return np.asarray(self.compute(step, data.data) if data.chunks else data.values)
 
     def run_tasks(self, step: str, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-        """Run the tasks on the workers in batches, and yield their results in order."""
+        """Run the tasks on the workers, and yield their results in order."""
         waiting = iter(tasks)
-        while True:
-            batch_size = max(_TASKS_AT_ONCE, 2 * self.engine.worker_count())
-            batch = list(islice(waiting, batch_size))
-            if not batch:
-                return
-            if len(batch) == 1:
-                # A lone task is not worth sending.
-                yield batch[0]()
-            else:
-                delayed = [dask.delayed(task)() for task in batch]
-                yield from cast(list[Result], self.compute(step, delayed, parts=delayed))
+        first_tasks = list(islice(waiting, 2))
+        if len(first_tasks) < 2:
+            # A lone task is not worth sending.
+            yield from (task() for task in first_tasks)
+            return
+        start = time.perf_counter()
+        count = 0
+        with self.log.progress(step, 0):
+            for result in self.engine.in_order(chain(first_tasks, waiting)):
+                count += 1
+                yield result
+        self.log.add_tasks(step, count, time.perf_counter() - start)
 
     def compute(self, step: str, result: object, parts: Sequence[object] = ()) -> object:
         """Compute a delayed result, show progress as each of `parts` ends, and log the tasks."""

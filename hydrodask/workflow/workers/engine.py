@@ -4,8 +4,9 @@ import asyncio
 import logging
 import queue
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import partial
@@ -13,9 +14,11 @@ from typing import TYPE_CHECKING, Any
 
 import dask
 from dask.callbacks import Callback
+from dask.system import CPU_COUNT
 from dask.utils import format_bytes
 
 from hydrodask.core.errors import HydrodaskError, RunError, redacted, warn
+from hydrodask.core.execution import Result
 from hydrodask.core.version import __version__
 from hydrodask.io.storage.locations import Location, expand
 from hydrodask.kernels.compile import COMPILING, tell_watchers
@@ -36,6 +39,8 @@ _BUSY_SCHEDULER_SECONDS = 120
 _LOCAL_START_SECONDS = 120
 # The run fails when workers are paused for want of memory, and none has worked for this long.
 _PAUSED_SECONDS = 30
+# Each task's figures, a few megabytes, wait in the scheduler's memory.
+_TASKS_FOR_A_WORKER = 3
 _POLL_SECONDS = 0.2
 _CLOSE_SECONDS = 10
 _log = logging.getLogger(__name__)
@@ -149,6 +154,32 @@ class TaskEngine(ExitStack):
         if isinstance(result, list):
             return self._compute_on_cluster(result, parts, advance)
         return self._compute_on_cluster([result], parts, advance)[0]
+
+    def in_order(self, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+        """Yield the tasks' results in order. Each task is taken up only shortly before its turn."""
+        if self.client is None:
+            yield from _in_order_on_threads(tasks)
+            return
+        most_running = _TASKS_FOR_A_WORKER * max(self.worker_count(), 1)
+        running: deque[Any] = deque()
+        try:
+            for task in tasks:
+                with self._explain_failures():
+                    running.append(self.client.submit(_call, task, pure=False))
+                if len(running) > most_running:
+                    yield self._take_first(running)
+            while running:
+                yield self._take_first(running)
+        finally:
+            for future in running:
+                future.release()
+
+    def _take_first(self, running: deque[Any]) -> Any:
+        """Wait for the first of some futures, remove it, and return its value."""
+        with self._explain_failures():
+            (value,) = self._fetch_values([running[0]])
+        running.popleft().release()
+        return value
 
     def _compute_on_cluster(
         self, results: list[Any], parts: Sequence[Any], advance: Callable[[], None]
@@ -346,6 +377,20 @@ def _compute_on_threads(
 
     with Callback(posttask=after_task):
         return dask.compute(result, scheduler="threads")[0]
+
+
+def _in_order_on_threads(tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    with ThreadPoolExecutor(CPU_COUNT) as pool:
+        running: deque[Future[Result]] = deque()
+        for task in tasks:
+            running.append(pool.submit(task))
+            if len(running) > CPU_COUNT:
+                yield running.popleft().result()
+        yield from (future.result() for future in running)
+
+
+def _call(task: Callable[[], Result]) -> Result:
+    return task()
 
 
 def _close_client(client: Any) -> None:
