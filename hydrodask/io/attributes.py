@@ -6,6 +6,8 @@ turns whole numbers into floats wherever one is missing, and drops a time's zone
 
 import base64
 import datetime
+import json
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -20,15 +22,39 @@ NUMBER_FIELD = "hydrodask feature number"
 """The property by which a feature that GDAL returns is found in the GeoJSON that it was given."""
 # From this size on, a float cannot tell neighbouring whole numbers apart.
 _INEXACT_FROM = 2**53
+# A list that holds no text or object. It is whole if its object ends, or another key follows.
+_VERTICES = re.compile(r'"coordinates"\s*:\s*(\[[^"{}]*\])(?=\s*(?:\}|,\s*"[^"\\]*"\s*:))')
+_PLACEHOLDER = re.compile(rb'"hydrodask vertices (\d+)"')
 
 Properties = dict[str, Any]
 
 
-def number_features(document: Any) -> list[Properties]:
-    """Give each feature of parsed GeoJSON a NUMBER_FIELD, and return the properties that it had.
+def number_features(text: str) -> tuple[bytes, list[Properties]]:
+    """Return GeoJSON with a NUMBER_FIELD in each feature, and the properties that each one had.
 
-    GDAL may skip or reorder features. Other JSON, such as TopoJSON, is left as it is.
+    GDAL may skip or reorder features. Other JSON, such as TopoJSON, gets no numbers. The vertices
+    are set aside as text meanwhile, because parsing and writing them would take most of the time.
     """
+    vertices: list[bytes] = []
+
+    def set_aside(found: re.Match[str]) -> str:
+        vertices.append(found[1].encode())
+        return f'"coordinates":"hydrodask vertices {len(vertices) - 1}"'
+
+    def with_vertices(value: object) -> bytes:
+        parts = _PLACEHOLDER.split(json.dumps(value, ensure_ascii=False).encode())
+        parts[1::2] = [vertices[int(number)] for number in parts[1::2]]
+        return b"".join(parts)
+
+    document = json.loads(_VERTICES.sub(set_aside, text))
+    if isinstance(document, dict) and "type" in document:
+        document = {"type": document["type"], **document}  # GDAL looks for it only near the start.
+    properties = _number_in_place(document)
+    # A property may be named "coordinates" too.
+    return with_vertices(document), json.loads(with_vertices(properties))
+
+
+def _number_in_place(document: Any) -> list[Properties]:
     kind = document.get("type") if isinstance(document, dict) else None
     if kind not in ("Feature", "FeatureCollection"):
         return []

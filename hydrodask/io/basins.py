@@ -125,20 +125,10 @@ def _read_features(
     source, properties = _gdal_source(place)
     with place.access(), outline_size.without_gdal_limit(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        all_layers = pyogrio.list_layers(source)
-        polygon_layers = [
-            str(name) for name, kind in all_layers if "Polygon" in str(kind) or kind == "Unknown"
-        ]
-        is_clear = len(polygon_layers) <= 1 if layer is None else layer in polygon_layers
-        if not is_clear and len(all_layers) == 1:
-            raise HydrodaskError(
-                f"{place} has a single layer, which is not '{layer}'. Leave out 'layer' "
-                "(--basin-layer)."
-            )
-        if not is_clear:
-            raise HydrodaskError(f"{place} has the layers {listed(polygon_layers)}. {remedy}")
-        if not layer:
-            layer = polygon_layers[0] if polygon_layers and len(all_layers) > 1 else None
+        # To list the layers of GeoJSON, GDAL reads it all. Only JSON-FG's types can make several.
+        has_one_layer = isinstance(source, bytes) and properties and b'"featureType"' not in source
+        if layer is not None or not has_one_layer:
+            layer = _choose_layer(source, layer, place, remedy)
         meta, ids, geometry, values = pyogrio.raw.read(
             source, layer=layer, force_2d=True, return_fids=True
         )
@@ -154,6 +144,27 @@ def _read_features(
         fields = _respelled(fields, mended)
         attributes = _respelled(attributes, mended)
     return Features(shapes, fields, meta["crs"], str(place), attributes=attributes)
+
+
+def _choose_layer(
+    source: str | bytes, layer: str | None, place: Location, remedy: str
+) -> str | None:
+    """Return the layer to read, or None for the first."""
+    all_layers = pyogrio.list_layers(source)
+    polygon_layers = [
+        str(name) for name, kind in all_layers if "Polygon" in str(kind) or kind == "Unknown"
+    ]
+    is_clear = len(polygon_layers) <= 1 if layer is None else layer in polygon_layers
+    if not is_clear and len(all_layers) == 1:
+        raise HydrodaskError(
+            f"{place} has a single layer, which is not '{layer}'. Leave out 'layer' "
+            "(--basin-layer)."
+        )
+    if not is_clear:
+        raise HydrodaskError(f"{place} has the layers {listed(polygon_layers)}. {remedy}")
+    if layer:
+        return layer
+    return polygon_layers[0] if polygon_layers and len(all_layers) > 1 else None
 
 
 def _true_spellings(fields: Arrays, is_unstated: bool, place: Location) -> dict[str, str]:
@@ -195,20 +206,21 @@ def _gdal_source(place: Location) -> tuple[str | bytes, list[Properties]]:
         return _flatten_zip(content, place), []
     if content.startswith((_GEOPACKAGE_SIGNATURE, _SHAPEFILE_SIGNATURE)):
         return content, []
-    return _checked_json(content, place)
+    text = decode(content, str(place))
+    del content  # A large file is then in memory once less.
+    return _checked_json(text, place)
 
 
-def _checked_json(content: bytes, place: Location) -> tuple[bytes, list[Properties]]:
+def _checked_json(text: str, place: Location) -> tuple[bytes, list[Properties]]:
     """Return JSON as UTF-8, and its features' properties.
 
     Other text is refused, since it could make GDAL open more files.
     """
-    text = decode(content, str(place))
     outline_size.require_few_vertices_in_json(text, place)
     try:
-        document = json.loads(text)
-        properties = number_features(document)
-        return json.dumps(document, ensure_ascii=False).encode(), properties
+        # Only the syntax is checked here. It is much quicker if no object or float is kept.
+        json.loads(text, object_hook=len, parse_float=len)
+        return number_features(text)
     except RecursionError:
         raise HydrodaskError(
             f"{place} is nested too deeply to be GeoJSON. Export the polygons again."

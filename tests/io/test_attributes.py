@@ -10,6 +10,7 @@ import pyogrio
 import pytest
 import shapely
 
+from hydrodask import HydrodaskError
 from hydrodask.io.basins import read_features
 from hydrodask.io.storage.locations import Location
 
@@ -51,6 +52,8 @@ def test_geojson_keeps_every_value_and_name(tmp_path):
         'Luas "km²"/2': ["", " =1 "],
         "Name": ["a", "b"],
         "NAME": ["c", "d"],
+        "coordinates": [[110.5, -7], [[1], 'a":']],
+        "outlet": [{"coordinates": [[1], "a"]}, '"coordinates": [1]}'],
     }
     features = [
         {
@@ -65,6 +68,45 @@ def test_geojson_keeps_every_value_and_name(tmp_path):
     path = tmp_path / "a.geojson"
     path.write_text(json.dumps({"type": "FeatureCollection", "features": [None, *features]}))
     assert attributes(path) == json.dumps({"id": [9, 8], **columns, "late": [None, 0]})
+
+
+def collection(members, **more):
+    features = [
+        {"type": "Feature", "properties": {}, "geometry": box.__geo_interface__, **own}
+        for box, own in zip(BOXES, members, strict=True)
+    ]
+    return {"type": "FeatureCollection", **more, "features": features}
+
+
+@pytest.mark.parametrize("layout", [{}, {"indent": 2, "sort_keys": True}])
+def test_each_outline_stays_with_its_attributes(tmp_path, layout):
+    path = tmp_path / "a.geojson"
+    path.write_text(json.dumps(collection([{"id": 9}, {"id": 2}]), **layout))
+    features = read_features(Location.parse(path), None)
+    found = dict(zip(features.attributes["id"], features.shapes, strict=True))
+    assert found == {9: BOXES[0], 2: BOXES[1]}
+
+
+def test_a_feature_whose_type_comes_after_a_long_outline_is_read(tmp_path):
+    circle = shapely.Point(110, -7).buffer(1, 100)
+    feature = {"bbox": circle.bounds, "geometry": circle.__geo_interface__, "type": "Feature"}
+    (tmp_path / "a.geojson").write_text(json.dumps(feature))
+    assert read_features(Location.parse(tmp_path / "a.geojson"), None).shapes[0] == circle
+
+
+def test_a_slip_among_the_vertices_is_refused_with_its_place(tmp_path):
+    text = json.dumps(collection([{}, {}])).replace("[2.0, 1.0]", "[2.0 1.0]")
+    (tmp_path / "a.geojson").write_text(text)
+    with pytest.raises(HydrodaskError, match=f"not GeoJSON.*char {text.index('2.0 1.0') + 4}"):
+        attributes(tmp_path / "a.geojson")
+
+
+def test_a_collection_of_several_layers_is_not_read_in_part(tmp_path):
+    kinds = [{"featureType": "basins"}, {"featureType": "districts"}]
+    document = collection(kinds, conformsTo=["[ogc-json-fg-1-0.1:core]"])
+    (tmp_path / "a.json").write_text(json.dumps(document))
+    with pytest.raises(HydrodaskError, match="has the layers basins, districts"):
+        attributes(tmp_path / "a.json")
 
 
 def test_a_geopackage_keeps_its_types_where_values_are_missing(tmp_path):
