@@ -54,18 +54,12 @@ def join_across_date_line(
     shapes: Sequence[shapely.Geometry] | Array,
 ) -> tuple[shapely.Geometry, ...]:
     """Undo the cut at the date line, so that each shape is whole and neighbours lie together."""
-    whole = [_rejoined(shape) for shape in shapes]
-    return tuple(_side_by_side(np.array(whole, dtype=object)))
-
-
-def _rejoined(shape: shapely.Geometry) -> shapely.Geometry:
-    """Put together the parts of a shape that lie on the two sides of the date line."""
-    if shapely.get_num_geometries(shape) < 2:
-        return shape
-    west, _, east, _ = shape.bounds
-    if east - west <= 180:
-        return shape
-    return shapely.union_all(_side_by_side(shapely.get_parts(shape)))
+    whole = np.fromiter(shapes, dtype=object)
+    west, _, east, _ = shapely.bounds(whole).T
+    is_cut = (shapely.get_num_geometries(whole) > 1) & (east - west > 180)
+    for index in np.flatnonzero(is_cut):
+        whole[index] = shapely.union_all(_side_by_side(shapely.get_parts(whole[index])))
+    return tuple(_side_by_side(whole))
 
 
 def _side_by_side(shapes: Array) -> Array:
