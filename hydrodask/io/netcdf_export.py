@@ -51,5 +51,5 @@ def _netcdf_encoding(name: object, variable: xr.Variable) -> dict[str, Any]:
 
 
 def _holds_strings(variable: xr.Variable) -> bool:
-    """Whether a variable has NumPy's strings of any length, as Zarr gives them."""
-    return bool(variable.dtype.kind == "T")
+    """Whether a variable has strings of any length. Older xarray gives an axis's as objects."""
+    return variable.dtype.kind in "TO"
