@@ -124,7 +124,9 @@ class Edition:
             # The model sheets' tables come and go with `diagnose`, which revises no forecast.
             if not name.endswith(".csv") or name in PAGE_TABLES:
                 continue
-            if name.endswith("-members.csv"):  # So do these, with `member_files`.
+            # So do the members, with `member_files`. But a layer may be named "sadc-members".
+            is_layer = self.has_file(name.removesuffix(".csv") + ".geojson")
+            if name.endswith("-members.csv") and not is_layer:
                 continue
             if name not in new_tables or not self._repeats_table(name, new_tables[name]):
                 changed.append(name)
