@@ -37,7 +37,7 @@ PREDICTORS = (
 STUDIES = {
     "ingest": "",
     "spi": "",
-    "forecast": "[forecast]\nmembers = 20\nkeep_members = true\n",
+    "forecast": "[forecast]\nmembers = 20\nkeep_members = true\nmember_files = 'netcdf'\n",
     "hindcast": "[forecast]\nmembers = 20\n[hindcast]\nmodels = ['climatology']\nevery = 48\n",
     "generate": "[generate]\nyears = 20\nmembers = 2\n",
     "record-length": "[record_length]\ngeneration = false\n",
@@ -145,11 +145,13 @@ def check(folder):
     suite, faults = CheckSuite(), []
     suite.load_all_available_checkers()
     stores = sorted([*folder.glob("out/*/*.zarr"), *folder.glob("out/*/*-*/*.zarr")])
+    files = sorted(folder.glob("out/*/*-members.nc"))
     for store in stores:
-        file = store.with_suffix(".nc")
-        write_netcdf(Location.parse(store), Location.parse(file))
+        files.append(store.with_suffix(".nc"))
+        write_netcdf(Location.parse(store), Location.parse(files[-1]))
+    for file in files:
         for fault in (*errors(suite, file), *misplaced(file)):
-            print(f"{store.relative_to(folder)}: {fault}", flush=True)
+            print(f"{file.relative_to(folder)}: {fault}", flush=True)
             faults.append(fault)
     common.target("stores checked", len(stores), low=len(list(jobs())))
     common.target("faults", len(faults), high=0)

@@ -51,7 +51,7 @@ def member_table(members: xr.DataArray, key_names: tuple[str, ...]) -> pd.DataFr
 def member_dataset(
     members: xr.DataArray, centres: Array | None, origin: Mapping[str, str]
 ) -> xr.Dataset:
-    """Return the members on (realization, time, site), as CF and Delft-FEWS describe an ensemble.
+    """Return the members on (realization, site, time), as CF describes an ensemble of series.
 
     `centres` has the latitude and longitude of each area, and is None for sites, which have their
     own. `origin` holds the region, the issue and the model.
@@ -64,6 +64,8 @@ def member_dataset(
 
     values = members.drop_vars(["valid_time", "lead"]).rename(lead="time", member="realization")
     values = values.transpose("realization", "time", ...)
+    if not sites.is_grid:
+        values = values.transpose(..., "time")  # CF puts time after all but the axes of a map.
     values.attrs = {"long_name": f"forecast {variable}", "units": members.attrs["units"]}
     if standard_name := _STANDARD_NAMES.get((variable, members.attrs["units"])):
         values.attrs["standard_name"] = standard_name

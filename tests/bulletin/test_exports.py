@@ -11,8 +11,10 @@ import shapely
 import xarray as xr
 
 import hydrodask as hd
+from hydrodask.io.storage.locations import Location
 from hydrodask.reports.bulletin.geojson import attribute_names
 from hydrodask.workflow.jobs import kept_members
+from hydrodask.workflow.jobs.editions import Edition
 from tests.support import edit, grid
 
 JOB = """
@@ -138,7 +140,7 @@ def test_a_forecast_writes_the_same_members_as_a_cf_ensemble(out, tmp_path):
     # The names are those of CF's standard names, and of its chapter on time series.
     with netCDF4.Dataset(folder / "inflow-members.nc") as file:
         assert (file.issue, file.model, file.featureType) == ("2000-12", "naive", "timeSeries")
-        assert file["flow"].dimensions == ("realization", "time", "station")
+        assert file["flow"].dimensions == ("realization", "station", "time")
         assert (file["flow"].units, file["flow"].cell_methods) == ("m3 s-1", "time: mean")
         assert file["realization"].standard_name == "realization"
         assert file["station_id"].cf_role == "timeseries_id"
@@ -151,6 +153,14 @@ def test_members_that_cannot_be_written_are_refused_before_the_forecast(cli, tmp
     assert "this grid has no basins" in cli(*command, status=2).err
     many = ["--keep-members", "--members", "100000", "--horizon", "34"]
     assert "20,400,000 rows" in cli(*command, *many, status=2).err
+
+
+def test_a_layer_whose_name_ends_like_a_file_of_members_is_still_revised(tmp_path):
+    names = ["sadc-members.csv", "sadc-members.geojson", "basins-members.csv"]
+    for name in names:
+        (tmp_path / name).touch()
+    edition = Edition(Location.parse(tmp_path), {"checksums": dict.fromkeys(names, "0")})
+    assert edition.changed_tables({}) == ["sadc-members.csv"]
 
 
 @pytest.mark.slow
