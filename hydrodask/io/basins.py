@@ -24,13 +24,13 @@ from hydrodask.io.attributes import (
     number_features,
 )
 from hydrodask.io.decoding import decode, redecode
-from hydrodask.io.storage.locations import Location, expand
+from hydrodask.io.storage.locations import SHAPEFILE_SIDE_SUFFIXES, Location, expand
 
 # The first four bytes of each binary format.
 _ZIP_SIGNATURE = b"PK\x03\x04"
 _GEOPACKAGE_SIGNATURE = b"SQLi"
 _SHAPEFILE_SIGNATURE = b"\x00\x00\x27\x0a"
-_SHAPEFILE_SUFFIXES = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_SHAPEFILE_SUFFIXES = (".shp", *SHAPEFILE_SIDE_SUFFIXES)
 _GDAL_DEFAULT_ENCODING = "ISO-8859-1"
 
 

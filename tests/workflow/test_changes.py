@@ -12,6 +12,7 @@ import zarr
 from hydrodask.core import record_dates
 from hydrodask.core.caveats import Caveat
 from hydrodask.core.sites import SiteSeries
+from hydrodask.io.storage.locations import Location
 from hydrodask.workflow.inputs.arrival import last_day_unchanged
 from hydrodask.workflow.job_file import build_job
 from hydrodask.workflow.run_log import RunLog
@@ -76,13 +77,21 @@ def test_a_store_changes_with_an_append_and_with_a_revision_of_the_same_size():
     assert len({*seen, digest()}) == 3
 
 
-def test_a_variable_that_a_store_only_links_to_counts():
-    Path("sst").mkdir()
-    Path("ocean.zarr/sst").symlink_to(Path("sst").absolute())
-    Path("sst/0").write_text("1")
-    first = digest()
-    Path("sst/0").write_text("22")
-    assert digest() != first
+@pytest.mark.parametrize(
+    ("link", "target"), [("sst", "far"), ("sst/c", "far"), ("sst/c/0", "far/0")]
+)
+def test_what_a_store_only_links_to_is_part_of_its_fingerprint(link, target):
+    Path("far").mkdir()
+    Path("far/0").write_text("1")
+    os.utime("far/0", (0, 0))
+    Path("ocean.zarr", link).parent.mkdir(parents=True, exist_ok=True)
+    Path("ocean.zarr", link).symlink_to(Path(target).absolute())
+    Path("far/loop").symlink_to(Path("ocean.zarr").absolute())
+    Path("ocean.zarr/broken").symlink_to("nowhere")
+    first = Location.parse("ocean.zarr").fingerprint()
+    assert Location.parse("ocean.zarr").fingerprint() == first
+    Path("far/0").write_text("2")
+    assert Location.parse("ocean.zarr").fingerprint() != first
 
 
 def test_settings_and_code_count_but_for_those_of_the_cluster(monkeypatch):

@@ -36,6 +36,7 @@ GZIP_SIGNATURE = b"\x1f\x8b"
 # GDAL keeps metadata and a mask in files of these suffixes, beside a GeoTIFF.
 _METADATA_SUFFIX = ".aux.xml"
 MASK_SUFFIX = ".msk"
+SHAPEFILE_SIDE_SUFFIXES = (".shx", ".dbf", ".prj", ".cpg")
 _SCHEME = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
 
 
@@ -249,11 +250,16 @@ class Location:
             self.fs.rm(addresses)
 
     def companions(self) -> dict[str, "Location"]:
-        """Return the files that GDAL keeps beside a GeoTIFF, by suffix; none on the web."""
-        if self.is_web or self.suffix not in (".tif", ".tiff"):
-            return {}
+        """Return the files that GDAL reads beside a GeoTIFF or a local shapefile, by suffix."""
         stem = self.address.removesuffix(".gz")
-        beside = {suffix: Location(stem + suffix) for suffix in (_METADATA_SUFFIX, MASK_SUFFIX)}
+        if self.suffix in (".tif", ".tiff") and not self.is_web:
+            suffixes = [_METADATA_SUFFIX, MASK_SUFFIX]
+        elif self.suffix == ".shp" and self.is_local:
+            stem = stem[: -len(".shp")]
+            suffixes = [*SHAPEFILE_SIDE_SUFFIXES, *map(str.upper, SHAPEFILE_SIDE_SUFFIXES)]
+        else:
+            return {}
+        beside = {suffix: Location(stem + suffix) for suffix in suffixes}
         return {suffix: file for suffix, file in beside.items() if file.exists()}
 
     def fingerprint(self) -> str:
@@ -269,15 +275,16 @@ class Location:
                 if is_zarr(self):
                     return web.store_fingerprint(self.address)
                 return web.fingerprint(self.address, HASHED_BYTES)
-            if self.is_local and self.path.is_file():
-                if self.path.stat().st_size <= HASHED_BYTES:
-                    with self.path.open("rb") as file:
-                        return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
-                listing = [self.fs.info(self.address)]
-            else:
+            if not self.is_local:
                 found = self.fs.find(self.address, detail=True)
-                listing = [found[name] for name in sorted(found)]
-        stamps = [_size_and_times(info) for info in listing]
+            elif not self.path.is_file():
+                found = dict(_local_details(self.address, {self.path.resolve()}))
+            elif self.path.stat().st_size > HASHED_BYTES:
+                found = {self.address: self.fs.info(self.address)}
+            else:
+                with self.path.open("rb") as file:
+                    return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
+        stamps = [_size_and_times(found[name]) for name in sorted(found)]
         return "listing:" + hashlib.sha256(str(stamps).encode()).hexdigest()
 
     @contextmanager
@@ -386,6 +393,24 @@ def _local_sizes(folder: str, strict: bool, prefix: str = "") -> Iterator[tuple[
             else:
                 with suppress(FileNotFoundError):  # It has been removed meanwhile.
                     yield prefix + entry.name, entry.stat().st_size
+
+
+def _local_details(folder: str, followed: set[Path]) -> Iterator[tuple[str, dict[str, float]]]:
+    """Yield the path of each file below a folder, with its size and time. Links are followed.
+
+    `followed` gathers the folders that links have led to, so that a loop of links ends.
+    """
+    with suppress(OSError), os.scandir(folder) as entries:
+        for entry in sorted(entries, key=lambda entry: entry.name):
+            with suppress(OSError):  # It has been removed meanwhile, or is a link to nothing.
+                if entry.is_file():
+                    stat = entry.stat()
+                    yield entry.path, {"size": stat.st_size, "mtime": stat.st_mtime}
+                elif not entry.is_symlink():
+                    yield from _local_details(entry.path, followed)
+                elif (target := Path(entry.path).resolve()) not in followed:
+                    followed.add(target)
+                    yield from _local_details(entry.path, followed)
 
 
 def _read_if_there(file: Path) -> bytes | None:

@@ -42,7 +42,6 @@ _PROVIDER_FAULTS = {"source_not_updated", "index_failed", "ocean_failed", "guida
 _MONTHS_LOOKED_BACK = 13
 # The listings of other remote storage may show no more than a file's size.
 _DATED_STORAGE = ("s3://", "s3a://")
-_SHAPEFILE_SUFFIXES = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 @dataclass(frozen=True)
@@ -67,7 +66,7 @@ class Provenance:
             if any(is_url(text) and not text.startswith(_DATED_STORAGE) for text in patterns):
                 return cls(job, None)
             places = expand(patterns) if patterns else []
-            return cls(job, {place.address: _fingerprint(place) for place in places})
+            return cls(job, {place.address: place.fingerprint() for place in places})
         except (HydrodaskError, OSError, ValueError):
             return cls(job, None)  # The reader will say what is wrong.
 
@@ -167,19 +166,6 @@ def _is_absolute(text: str) -> bool:
 
 def _web_addresses(job: Job) -> list[Location]:
     return [place for place in _named_paths(job) if place.is_web]
-
-
-def _fingerprint(place: Location) -> list[str]:
-    """Return an input's fingerprints, with those of the side files of a shapefile."""
-    if place.is_local and place.path.is_dir():
-        # A folder's listing does not follow a link to another, such as to a store's variable.
-        links = [child for child in place.children() if child.is_link]
-        return [part.fingerprint() for part in (place, *links)]
-    if not place.is_local or place.suffix != ".shp":
-        return [place.fingerprint()]
-    stem = place.path.stem.lower()
-    side_files = [file for file in place.parent.children() if file.path.stem.lower() == stem]
-    return [file.fingerprint() for file in side_files if file.suffix in _SHAPEFILE_SUFFIXES]
 
 
 def _folders_to_search(job: Job, output: Location) -> list[Location]:
