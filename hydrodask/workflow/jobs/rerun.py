@@ -49,7 +49,7 @@ class Comparison:
             published,
             revised=_revised_inputs(published, used),
             changed_files=[
-                name for name, found in log.fingerprints.items() if found not in known_files
+                name for name, found in log.fingerprints.items() if not _is_known(name, found, known_files)
             ],
             changed_code=_changed_code(published, log.facts["code"]),
             changed_tables=edition.changed_tables(tables) if can_compare else None,
@@ -118,6 +118,12 @@ class Comparison:
 
 def published_edition(published: PublishedRun) -> Edition:
     return Edition(published.file.parent, published.content)
+
+
+def _is_known(file: str, fingerprint: str, known: set[str]) -> bool:
+    """Tell whether a file is as it was. An early run.json knows a shapefile by its .shp alone."""
+    is_shapefile = file.lower().endswith(".shp")
+    return fingerprint in known or (is_shapefile and fingerprint.partition("+")[0] in known)
 
 
 def _revised_inputs(published: PublishedRun, used: UsedInputs) -> dict[str, str] | None:
