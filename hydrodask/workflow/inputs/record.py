@@ -106,6 +106,8 @@ def read_data(
     log.credits["rain"] = table_files.credits
     files = expand(table_files.files)
     with log.timed("read"):
+        # This comes first, so that a file which changes while it is read counts as new next time.
+        fingerprints = log.record_inputs(files + station_files(settings))
         ingest_files = IngestFiles(files, options, settings.model_fields_set, findings)
         stored_options = StoredOptions()
         if stored:
@@ -126,7 +128,6 @@ def read_data(
         if stored and stored.series.sites.dims == series.sites.dims == ("station",):
             gauges = Gauges(stored.series, series, listed(files, most=2), findings)
             series = gauges.match(places_are_given=bool(options.stations))
-        fingerprints = log.record_inputs(files + station_files(settings))
         if extent := published_extent(job, "rain"):
             fingerprints.append(extent.model_dump_json())  # A stored copy of it all will not do.
         if job.job == "ingest":
