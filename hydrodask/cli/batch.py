@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from hydrodask.cli.reporting import EXIT_NOT_ARRIVED, Reporter
-from hydrodask.core.errors import HydrodaskError, HydrodaskWarning
+from hydrodask.core.errors import HydrodaskError, HydrodaskWarning, NotArrivedError
 from hydrodask.workflow.outcome import Outcome
 from hydrodask.workflow.published.record import published_run
 from hydrodask.workflow.schedule.dates import each_issue
@@ -61,13 +61,14 @@ class Batch:
     def _run_job(self, name: str, load: Callable[[], Job]) -> int:
         """Load a job, make each of its issues until one fails, and return the exit status."""
         self.reporter.begin(name)
-        waiting: list[Job] = []
+        to_make: list[Job] = []
+        job = None
         try:
-            waiting = self._load_issues(name, load)
-            is_span = len(waiting) > 1
+            to_make = self._load_issues(name, load)
+            is_span = len(to_make) > 1
             may_skip = self.if_new
-            while waiting:
-                job = waiting.pop(0)
+            while to_make:
+                job = to_make.pop(0)
                 self.reporter.ask_for(job.as_of)
                 if is_span:
                     print(f"-- {job.as_of}", flush=True)
@@ -79,22 +80,35 @@ class Batch:
             self.reporter.failure(interrupt)
             raise
         except Exception as error:
-            status = self.reporter.failure(error)
-            self._give_up(waiting)
+            # For a job that does not wait, scripts rely on a late date being a fault of the input.
+            if isinstance(error, NotArrivedError) and job and job.awaits:
+                status = self.reporter.not_arrived(error)
+            else:
+                status = self.reporter.failure(error)
+            self._give_up(to_make)
             return status
         return 0
 
     def _load_issues(self, name: str, load: Callable[[], Job]) -> list[Job]:
+        """Load a job, and return it once for each date that it asks for."""
         job = load()
+        is_rerun = published_run(job) is not None
+        if is_rerun and self.if_new:
+            raise HydrodaskError(
+                f"{name} is a run.json, whose bulletin is always made again. Leave out --if-new, "
+                "or run the job file."
+            )
         # Several bulletins may be made again into one folder.
-        output = f"{job.output}/{job.as_of}" if published_run(job) else job.output
+        output = f"{job.output}/{job.as_of}" if is_rerun else job.output
         if output in self._name_by_output:
             raise HydrodaskError(
                 f"{name} has the same output as {self._name_by_output[output]}. Give each its own "
                 "'output'."
             )
         self._name_by_output[output] = name
-        return each_issue(job)
+        if is_rerun:
+            return [job]  # Its data have been there once, so waiting would not bring them.
+        return each_issue(job, waits=self.if_new or self.reporter.as_json)
 
     def _give_up(self, issues: list[Job]) -> None:
         """Report the issues of a span that come after one that could not be made."""

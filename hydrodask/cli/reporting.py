@@ -13,8 +13,8 @@ from hydrodask.workflow.outcome import Outcome
 if TYPE_CHECKING:
     from hydrodask.io.storage.locations import Location
 
-# The exit status when the machines or hydrodask failed, when the input was at fault, and when the
-# data do not reach as_of yet. If several apply, the lowest counts.
+# The exit status when the machines or hydrodask failed, when the input was at fault, and when a job
+# waits for data that have not come. If several apply, the lowest counts.
 EXIT_FAILED = 1
 EXIT_BAD_INPUT = 2
 EXIT_NOT_ARRIVED = 3
@@ -31,10 +31,10 @@ class Reporter:
         self._json_stream = sys.stdout
         self.begin(None)
 
-    def begin(self, job: str | None, issue: str | None = None) -> None:
-        """Start the clock for a job, and note its name and the date that is asked of it."""
+    def begin(self, job: str | None) -> None:
+        """Start the clock for a job, and note its name."""
         self._job = job
-        self._issue = issue
+        self._issue: str | None = None
         self._warnings: list[str] = []
         self._started = time.perf_counter()
 
@@ -63,9 +63,15 @@ class Reporter:
         else:
             print(redacted("".join(traceback.format_exception(error))), file=sys.stderr)
             message = f"{type(error).__name__}: {error}"
-        outcome = Outcome("not_arrived" if status == EXIT_NOT_ARRIVED else "failed")
-        self._print_json(outcome, redacted(message))
+        self._print_json(Outcome("failed"), redacted(message))
         return status
+
+    def not_arrived(self, error: NotArrivedError) -> int:
+        """Report a job that waits for its data, and return the exit status that goes with it."""
+        message = redacted(str(error))
+        print(f"Not arrived: {message}", file=sys.stderr)
+        self._print_json(Outcome("not_arrived"), message)
+        return EXIT_NOT_ARRIVED
 
     @property
     def _seconds(self) -> float:
@@ -94,10 +100,7 @@ class Reporter:
 def report_error(error: HydrodaskError) -> int:
     """Print an error, and return the exit status that goes with it."""
     LOG.debug("Stopped by this error:", exc_info=error)
-    is_awaited = isinstance(error, NotArrivedError)
-    print(f"{'Not arrived' if is_awaited else 'Error'}: {redacted(str(error))}", file=sys.stderr)
-    if is_awaited:
-        return EXIT_NOT_ARRIVED
+    print(f"Error: {redacted(str(error))}", file=sys.stderr)
     return EXIT_FAILED if isinstance(error, RunError) else EXIT_BAD_INPUT
 
 

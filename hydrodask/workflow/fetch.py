@@ -11,7 +11,7 @@ from hydrodask.workflow.inputs.predictors import resolve_guidance
 from hydrodask.workflow.inputs.record import read_data
 from hydrodask.workflow.inputs.sources import check_source, resolve_files, source_name
 from hydrodask.workflow.run_log import Announce, Progress, RunLog
-from hydrodask.workflow.schedule.dates import last_of_span, single_issue
+from hydrodask.workflow.schedule.dates import each_issue
 from hydrodask.workflow.settings import Job
 from hydrodask.workflow.usage import for_own_kinds
 
@@ -23,7 +23,7 @@ def fetch_job(job: Job, progress: Progress, announce: Announce) -> Iterator[str]
 
     A source that fails does not keep the others out, and fails the command only at the end.
     """
-    job = for_own_kinds(single_issue(last_of_span(job)), from_flags=False)
+    job = for_own_kinds(each_issue(job)[-1], from_flags=False)
     log = RunLog(progress, announce=announce)
     errors: list[HydrodaskError] = []
     rain = None
@@ -51,7 +51,7 @@ def fetch_job(job: Job, progress: Progress, announce: Announce) -> Iterator[str]
 
 def check_job(job: Job, announce: Announce) -> Iterator[str]:
     """Make one small request to each of the job's sources, and yield a line on each answer."""
-    job = for_own_kinds(single_issue(last_of_span(job)), from_flags=False)
+    job = for_own_kinds(each_issue(job)[-1], from_flags=False)
     if not job.source_tables:
         yield _NO_SOURCES
     log = RunLog(announce=announce)

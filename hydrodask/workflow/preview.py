@@ -46,7 +46,7 @@ def preview(job: Job, to_file: bool = False) -> list[str]:
     inputs = read_inputs(job, Destination(output, to_file), log)
     job = inputs.job
     if not job.data.source:  # The run would first fetch the months that the cache lacks.
-        require_dates(inputs)
+        require_dates(inputs, log)
     plan = _main_plan(job, log, inputs)
     size_lines = _describe_size(plan, inputs.series.sites.size)
 
@@ -95,8 +95,8 @@ def _question_end(job: Job, inputs: JobInputs) -> TimeAxis:
         return axis.head(last_whole_step(last_day, axis.period) - axis.start + 1)
     record = RecordWithCounts.count(data.series, DIRECT)
     is_ten_day = job.bulletin.every == "dekad"
-    has_days = is_ten_day or (job.job == "bulletin" and data.is_daily)
-    native = RecordWithCounts.count(data.native, DIRECT) if has_days else None
+    needs_days = is_ten_day or (job.awaits and job.job == "bulletin" and data.is_daily)
+    native = RecordWithCounts.count(data.native, DIRECT) if needs_days else None
     require_reports(job, record, native, DIRECT)
     if is_ten_day and native is not None:
         return rain_at_dekad(record, native, job.as_of, source, DIRECT).series.axis

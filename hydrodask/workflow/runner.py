@@ -26,15 +26,11 @@ from hydrodask.io.storage.replacement import require_no_input
 from hydrodask.io.storage.transfer_faults import TransferError, is_network_fault
 from hydrodask.io.storage.web import fetched_once
 from hydrodask.io.storage.windows import require_short_path
-from hydrodask.workflow.delivery import deliver
+from hydrodask.workflow.delivery import Delivered, deliver
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.execution.executor import JobExecutor
 from hydrodask.workflow.execution.shared_copies import SharedCopies
-from hydrodask.workflow.inputs.arrival import (
-    blaming_failed_update,
-    last_day_unchanged,
-    require_dates,
-)
+from hydrodask.workflow.inputs.arrival import last_day_unchanged, require_dates
 from hydrodask.workflow.inputs.job_inputs import JobInputs, read_inputs
 from hydrodask.workflow.jobs import JOBS
 from hydrodask.workflow.jobs.run import Run
@@ -42,7 +38,7 @@ from hydrodask.workflow.jobs.study import with_report
 from hydrodask.workflow.outcome import Outcome, headline_counts
 from hydrodask.workflow.products import RUN_FILE, Products
 from hydrodask.workflow.run_log import Announce, Progress, RunLog, log_announcement
-from hydrodask.workflow.schedule.changes import RUN_KEY, Provenance
+from hydrodask.workflow.schedule.changes import RUN_KEY, Provenance, named_files
 from hydrodask.workflow.schedule.staleness import warn_if_stale
 from hydrodask.workflow.settings import Job
 from hydrodask.workflow.workers.engine import TaskEngine, explain_memory_errors
@@ -76,53 +72,22 @@ def run_job(
     ):
         log = RunLog(progress, caveats, announce)
         # Only a folder has a run.json, in which to note what it was made from.
-        provenance = Provenance(job, None) if to_file else Provenance.before_reading(job)
-        with blaming_failed_update(job, log):
-            inputs, confirm_lock = _read_inputs_and_lock(job, destination, log, locks)
-        provenance = provenance.after_reading(log)
-        unchanged = provenance.unchanged_output() if if_new else None
-        if unchanged:
+        files = None if to_file else named_files(job)
+        inputs, confirm_lock = _read_inputs_and_lock(job, destination, log, locks)
+        provenance = Provenance.from_reading(job, files, log)
+        if if_new and (unchanged := provenance.unchanged_output()):
             return unchanged
 
-        job = inputs.job
-        executor = JobExecutor(engine, destination.work, log)
+        run = Run(inputs.job, destination, JobExecutor(engine, destination.work, log), log)
         with _discard_work_on_bad_input(destination, log):
-            inputs.kept_weights.save()
-            executor.used_folders |= inputs.kept_weights.names
-            run = Run(job, destination, executor, log)
-            by_kind = {kind: JOBS[kind](run, inputs) for kind in job.kinds}
-            products = with_report(run, by_kind, inputs.is_synthetic)
-            warn_if_stale(job, log.facts.get("as_of"), inputs.is_synthetic)
+            products = _make_products(run, inputs)
             if not to_file:
-                log.facts[RUN_KEY] = provenance.as_facts(
-                    issue=products.subfolder,
-                    paths=_output_paths(products),
-                    holds_until=last_day_unchanged(inputs, log),
-                    is_synthetic=inputs.is_synthetic,
-                )
-                products.files[RUN_FILE] = log.as_json(
-                    counts=products.counts,
-                    warnings=warning_texts(caught),
-                    settings=job.model_dump(mode="json"),
-                    ran_on=engine.describe(),
-                )
-            copy = SharedCopies(executor, Claim(destination.lock, destination.output))
+                log.facts[RUN_KEY] = _if_new_facts(provenance, inputs, products, log)
+                products.files[RUN_FILE] = _run_file(run, products, engine, warning_texts(caught))
+            copy = SharedCopies(run.executor, Claim(destination.lock, destination.output))
             delivered = deliver(destination, products, log.inputs, confirm_lock, copy)
-        _clear_work_folder(destination, executor, log, confirm_lock)
-
-    summary = [*log.describe_sources(), *products.summary]
-    for kept in delivered.copies:
-        summary.append(f"A copy of {kept.name} is kept in {kept.parent}.")
-    return Outcome(
-        "done",
-        issue=log.facts.get("as_of"),
-        folder=delivered.written[0].parent,
-        headline=headline_counts(log.facts),
-        summary=summary,
-        counts=products.counts,
-        warnings=[*delivered.notices, *warning_texts(caught)],
-        written=delivered.written,
-    )
+        _clear_work_folder(run, confirm_lock)
+    return _outcome(log, products, delivered, warning_texts(caught))
 
 
 def _choose_destination(job: Job, to_file: bool) -> Destination:
@@ -165,7 +130,7 @@ def _read_inputs_and_lock(
     # The other outputs' names are known only when the job has run, so `deliver` checks those.
     known_output = destination.output if destination.to_file else destination.output / RUN_FILE
     require_no_input([known_output], log.inputs)
-    require_dates(inputs)
+    require_dates(inputs, log)
 
     if confirm_lock is None:
         confirm_lock = take_locks()
@@ -173,6 +138,36 @@ def _read_inputs_and_lock(
         # Another run has made the store since this one looked.
         inputs = read_inputs(job, destination, log)
     return inputs, confirm_lock
+
+
+def _make_products(run: Run, inputs: JobInputs) -> Products:
+    """Call the function of each of the job's kinds, and join what they make."""
+    inputs.kept_weights.save()
+    run.executor.used_folders |= inputs.kept_weights.names
+    by_kind = {kind: JOBS[kind](run, inputs) for kind in run.job.kinds}
+    products = with_report(run, by_kind, inputs.is_synthetic)
+    warn_if_stale(run.job, run.log.facts.get("as_of"), inputs.is_synthetic)
+    return products
+
+
+def _run_file(run: Run, products: Products, engine: TaskEngine, warned: list[str]) -> str:
+    return run.log.as_json(
+        counts=products.counts,
+        warnings=warned,
+        settings=run.job.model_dump(mode="json"),
+        ran_on=engine.describe(),
+    )
+
+
+def _if_new_facts(
+    provenance: Provenance, inputs: JobInputs, products: Products, log: RunLog
+) -> dict[str, object]:
+    return provenance.as_facts(
+        issue=products.subfolder,
+        paths=_output_paths(products),
+        holds_until=last_day_unchanged(inputs, log),
+        is_synthetic=inputs.is_synthetic,
+    )
 
 
 def _output_paths(products: Products) -> list[str]:
@@ -184,17 +179,29 @@ def _output_paths(products: Products) -> list[str]:
     return [*paths, products.index.name] if products.index else paths
 
 
-def _clear_work_folder(
-    destination: Destination, executor: JobExecutor, log: RunLog, confirm_lock: Confirm
-) -> None:
+def _clear_work_folder(run: Run, confirm_lock: Confirm) -> None:
     """Remove the work that is no longer needed, unless the lock has been lost."""
-    unneeded = destination.work_names()
-    if not destination.to_file:
+    unneeded = run.destination.work_names()
+    if not run.destination.to_file:
         # A job's checkpoints stay, for a rerun with some other setting.
-        unneeded -= executor.used_folders
+        unneeded -= run.executor.used_folders
     with suppress(LostClaim):
         confirm_lock()
-        destination.remove_work(unneeded, log.inputs)
+        run.destination.remove_work(unneeded, run.log.inputs)
+
+
+def _outcome(log: RunLog, products: Products, delivered: Delivered, warned: list[str]) -> Outcome:
+    copies = [f"A copy of {kept.name} is kept in {kept.parent}." for kept in delivered.copies]
+    return Outcome(
+        "done",
+        issue=log.facts.get("as_of"),
+        folder=delivered.written[0].parent,
+        headline=headline_counts(log.facts),
+        summary=[*log.describe_sources(), *products.summary, *copies],
+        counts=products.counts,
+        warnings=[*delivered.notices, *warned],
+        written=delivered.written,
+    )
 
 
 @contextmanager

@@ -37,6 +37,7 @@ from hydrodask.reports.bulletin.options import PageOptions
 from hydrodask.reports.language import Language
 from hydrodask.workflow.reservoir_settings import ReservoirSettings, require_distinct_names
 
+Awaited = Literal["any site", "most sites"]
 Kind = Literal[
     "bulletin",
     "ingest",
@@ -398,7 +399,7 @@ class Job(Options):
     bulletin: Bulletin = Bulletin()
     cluster: Cluster = Cluster()
     _origin: str = PrivateAttr("The job")
-    _awaits_most_sites: bool = PrivateAttr(False)
+    _awaits: Awaited | None = PrivateAttr(None)
 
     @classmethod
     def parse(cls, values: Mapping[str, Any], where: str) -> Self:
@@ -412,14 +413,14 @@ class Job(Options):
         return self._origin
 
     @property
-    def awaits_most_sites(self) -> bool:
-        """Whether `as_of` came from the clock. Nobody has then seen that its data are all in."""
-        return self._awaits_most_sites
+    def awaits(self) -> Awaited | None:
+        """Who must have reported the period of `as_of`; None if the job does not wait for data."""
+        return self._awaits
 
-    def at_date(self, as_of: str, awaits_most_sites: bool = False) -> Self:
+    def at_date(self, as_of: str, awaits: Awaited | None = None) -> Self:
         """Return the same job with another `as_of`."""
         job = self.model_copy(update={"as_of": as_of})
-        job._awaits_most_sites = awaits_most_sites
+        job._awaits = awaits
         return job
 
     @field_validator("reservoir", mode="before")

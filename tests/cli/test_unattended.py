@@ -18,6 +18,7 @@ from hydrodask.cli.main import main
 from hydrodask.io.storage import retries
 from hydrodask.io.storage.locations import Location
 from hydrodask.workflow.destination import Destination
+from hydrodask.workflow.inputs import record
 from hydrodask.workflow.job_file import load_job
 from hydrodask.workflow.schedule.changes import find_unchanged_output
 from tests.io.loopback import Files, serving
@@ -127,6 +128,51 @@ def test_a_broken_job_outranks_a_late_one_and_stops_no_other(replay, tmp_path):
     assert documents[0]["job"] == "absent.toml"
     assert "127.0.0.1/r.csv" in documents[1]["error"]
     assert "hush" not in str(documents)
+
+
+@pytest.mark.parametrize(
+    ("as_of", "flags", "status"),
+    [
+        # The first release gave 2 for a date beyond the record, and used a blank month.
+        ("1993-02", [], 2),
+        ("1993-01", [], 0),
+        ("1993-01", ["--json"], 3),
+        ("1993-01", ["--if-new"], 3),
+        ("1993-01..1993-02", [], 3),
+        ("last-month", [], 3),
+    ],
+)
+def test_only_a_run_that_waits_gives_status_3(tmp_path, as_of, flags, status):
+    job = write_job(tmp_path)
+    with (tmp_path / "rain.csv").open("a") as file:
+        file.write("1993-01-01,,\n")
+    assert main(["run", str(job), "--as-of", as_of, "--dry-run", *flags]) == status
+
+
+def test_a_run_file_refuses_if_new_and_waits_for_no_data(replay):
+    job, _ = replay
+    run_file = job.parent / "out/1992-12/run.json"
+    assert "Leave out --if-new" in run("run", run_file, "--if-new", status=2)[0]["error"]
+    rain = job.parent / "rain.csv"
+    with moved_away(rain):
+        gauges(2, years=11).to_pandas().to_csv(rain)
+        assert statuses("run", run_file, "--dry-run", status=2) == ["failed"]
+        rain.unlink()
+
+
+def test_a_table_that_is_replaced_while_it_is_read_is_new(tmp_path, monkeypatch):
+    job = write_job(tmp_path, "job = 'ingest'\ndata.files = 'rain.csv'")
+    read = record.read_unaggregated
+
+    def read_and_replace(*arguments):
+        series = read(*arguments)
+        (gauges(2, years=12) * 0 + 7).to_pandas().to_csv(tmp_path / "rain.csv")
+        return series
+
+    monkeypatch.setattr(record, "read_unaggregated", read_and_replace)
+    run("run", job)
+    assert statuses("run", job, "--if-new") == ["done"]
+    assert (hd.read(tmp_path / "out/rain.zarr").rain == 7).all()
 
 
 def test_a_mistake_in_the_flags_and_a_crash_give_json_too(replay, monkeypatch):

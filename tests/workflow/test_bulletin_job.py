@@ -117,7 +117,7 @@ def test_bad_input_gives_one_message_and_leaves_output_whole(cli, example):
             ('"rain.csv"', '"negative.csv"', "row 3, column 2: rain cannot be negative"),
             ('"rain.csv"', '"odd.nc"', "'furlongs' are not known"),
             ('"basins.geojson"', '"far.geojson"', "No basin touches the data"),
-            ('# as_of = "2023-08"', 'as_of = "2130-01"', "data run from 1984-01 to 2023-08"),
+            ('# as_of = "2023-08"', 'as_of = "2030-01"', "data run from 1984-01 to 2023-08"),
             (
                 "[cluster]",
                 f'[cluster]\nscheduler = "{address}"\ntimeout = 0.1',

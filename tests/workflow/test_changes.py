@@ -17,7 +17,7 @@ from hydrodask.workflow.inputs.arrival import last_day_unchanged
 from hydrodask.workflow.job_file import build_job
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.schedule import changes
-from hydrodask.workflow.schedule.changes import Provenance
+from hydrodask.workflow.schedule.changes import Provenance, named_files
 from tests.support import series
 
 SETTINGS = {
@@ -46,8 +46,11 @@ def _inputs(tmp_path, monkeypatch):
     Path("ocean.zarr").mkdir()
 
 
-def provenance(**settings):
-    return Provenance.before_reading(build_job(SETTINGS | settings, Path.cwd(), "job.toml"))
+def provenance(log=None, **settings):
+    job = build_job(SETTINGS | settings, Path.cwd(), "job.toml")
+    if log is None:
+        return Provenance.from_files(job, named_files(job), {})
+    return Provenance.from_reading(job, named_files(job), log)
 
 
 def digest(**settings):
@@ -104,11 +107,11 @@ def test_settings_and_code_count_but_for_those_of_the_cluster(monkeypatch):
 
 
 def test_what_cannot_be_checked_has_no_digest():
-    assert provenance().after_reading(RunLog()).digest == digest()
+    assert provenance(RunLog()).digest == digest()
     failed = RunLog(caveats=[Caveat("source_not_updated")])
-    assert provenance().after_reading(failed).digest is None
-    on_web = provenance(ocean={"files": "http://127.0.0.1/ocean.zarr"})
-    assert on_web.after_reading(RunLog()).digest is None
+    assert provenance(failed).digest is None
+    on_web = provenance(RunLog(), ocean={"files": "http://127.0.0.1/ocean.zarr"})
+    assert on_web.digest is None
     assert digest(ocean={"files": "memory://ocean.nc"}) is None
     shutil.rmtree("ocean.zarr")
     assert digest() is None

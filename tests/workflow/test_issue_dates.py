@@ -80,9 +80,10 @@ def test_the_last_month_and_dekad_are_those_that_are_over(set_today, today, mont
     set_today(today)
     assert issues("last-month") == [month]
     assert issues("last-dekad", **TEN_DAYS) == [dekad]
-    *earlier, last = dates.each_issue(job("2023-11..last-month"))
-    assert (last.as_of, last.awaits_most_sites) == (month, True)
-    assert not any(issue.awaits_most_sites for issue in earlier)
+    span = dates.each_issue(job("2023-11..last-month"))
+    assert span[-1].as_of == month
+    # A month that most sites still lack is not let through when the next one ends.
+    assert {issue.awaits for issue in span} == {"most sites"}
 
 
 def counted(rain):
@@ -99,7 +100,7 @@ def test_the_clock_waits_for_most_gauges_and_a_date_for_one(
     rain = gauges(6, years=12)
     rain[-1, reporting:] = np.nan
     for as_of, has_arrived in (("1992-12", by_date), ("last-month", by_clock)):
-        (issue,) = dates.each_issue(job(as_of))
+        (issue,) = dates.each_issue(job(as_of), waits=True)
         if has_arrived:
             require_reports(issue, counted(rain), None, DIRECT)
         else:
@@ -118,7 +119,7 @@ def test_the_clock_waits_for_the_last_days_of_a_month_and_of_a_dekad(set_today):
         (job("last-dekad", **TEN_DAYS), "12-20"),
     ):
         with pytest.raises(hd.NotArrivedError, match=f"only up to .*{reached}"):
-            require_reports(dates.single_issue(asked), months, days, DIRECT)
+            require_reports(dates.each_issue(asked)[0], months, days, DIRECT)
 
 
 @pytest.mark.parametrize(

@@ -1,8 +1,6 @@
 """Whether the data of a job's `as_of` have arrived, and whether the clock alone may bring more."""
 
 import datetime
-from collections.abc import Iterator
-from contextlib import contextmanager
 
 from hydrodask.analysis.outlook.arrival import not_arrived, require_reached
 from hydrodask.analysis.outlook.issue_date import RecordWithCounts
@@ -23,30 +21,35 @@ _DAYS_TO_SETTLE = datetime.timedelta(days=3)
 _WAIT = "Run again when the rest has arrived"
 
 
-def require_dates(inputs: JobInputs) -> None:
-    """Raise if the record's dates stop before `as_of`. This reads no value and starts no worker."""
+def require_dates(inputs: JobInputs, log: RunLog) -> None:
+    """Raise if a job waits, and its record's dates stop before `as_of`. This starts no worker.
+
+    It is a failure, and no cause to wait, if the record's provider could not be asked.
+    """
     job = inputs.job
-    if not job.as_of or job.job == "ingest":
+    if not job.as_of or not job.awaits or job.job == "ingest":
         return
-    if job.bulletin.every != "dekad":
-        require_reached(job.as_of, inputs.data.series.axis)
-        return
-    axis = inputs.data.native.axis
-    if axis.last_day < _issue_asked(job.as_of, "dekad").window.first_day:
-        problem = f"the data end on {axis.last_day}"
-        raise not_arrived(job.as_of, problem, f"{_WAIT}, or choose an earlier date.")
+    try:
+        _require_on_axis(job.as_of, inputs)
+    except NotArrivedError:
+        source = job.data.source
+        if not source or not log.sources[source]["failed"]:
+            raise
+        raise RunError(
+            f"{source.upper()} could not be brought up to date, and its copy ends before "
+            f"{job.as_of}. 'hydrodask fetch JOB.toml' shows why."
+        ) from None
 
 
 def require_reports(
     job: Job, totals: RecordWithCounts, parts: RecordWithCounts | None, executor: Executor
 ) -> None:
-    """Raise if the period of `as_of` is on the record's axis, and its values have not come.
+    """Raise if a job waits for a period that is on the record's axis, and lacks its values.
 
-    A date that the user wrote needs one value in that period or after it. A date from the clock
-    must be one that a job with no `as_of` would have reached. `parts` are any days or dekads from
-    which the `totals` were made.
+    "Any site" needs one value in that period or after it. "Most sites" needs a period that a job
+    with no `as_of` would have reached. `parts` are any days or dekads that the `totals` add up.
     """
-    if not job.as_of or not totals.reporting.any():
+    if not job.as_of or not job.awaits or not totals.reporting.any():
         return
     is_ten_day = job.bulletin.every == "dekad"
     asked = _issue_asked(job.as_of, "dekad" if is_ten_day else totals.series.axis.period)
@@ -55,7 +58,7 @@ def require_reports(
     if last_value.last_day < asked.window.first_day:
         problem = f"no site has a value after {last_value.name}"
         raise not_arrived(job.as_of, problem, f"{_WAIT}, or choose an earlier date.")
-    if not job.awaits_most_sites:
+    if job.awaits == "any site":
         return
 
     with unreported():
@@ -69,21 +72,6 @@ def require_reports(
             f"most sites have reported only up to {reached.name}",
             f"{_WAIT}. To use what there is, give the date itself: --as-of {job.as_of}.",
         )
-
-
-@contextmanager
-def blaming_failed_update(job: Job, log: RunLog) -> Iterator[None]:
-    """Turn a month that has not arrived into a failure, if its provider could not be asked."""
-    try:
-        yield
-    except NotArrivedError:
-        source = job.data.source
-        if not source or not log.sources[source]["failed"]:
-            raise
-        raise RunError(
-            f"{source.upper()} could not be brought up to date, and its copy ends before "
-            f"{job.as_of}. 'hydrodask fetch JOB.toml' shows why."
-        ) from None
 
 
 def last_day_unchanged(inputs: JobInputs, log: RunLog) -> datetime.date | None:
@@ -103,6 +91,16 @@ def last_day_unchanged(inputs: JobInputs, log: RunLog) -> datetime.date | None:
         period: Period = "dekad" if axis.period == "day" else "month"
         return Issue(period, int(to_steps(today, period))).last_day
     return None
+
+
+def _require_on_axis(as_of: str, inputs: JobInputs) -> None:
+    if inputs.job.bulletin.every != "dekad":
+        require_reached(as_of, inputs.data.series.axis)
+        return
+    axis = inputs.data.native.axis
+    if axis.last_day < _issue_asked(as_of, "dekad").window.first_day:
+        problem = f"the data end on {axis.last_day}"
+        raise not_arrived(as_of, problem, f"{_WAIT}, or choose an earlier date.")
 
 
 def _issue_asked(as_of: str, period: Period) -> Issue:

@@ -49,7 +49,9 @@ class Comparison:
             published,
             revised=_revised_inputs(published, used),
             changed_files=[
-                name for name, found in log.fingerprints.items() if not _is_known(name, found, known_files)
+                name
+                for name, found in log.fingerprints.items()
+                if not _is_known(name, found, known_files)
             ],
             changed_code=_changed_code(published, log.facts["code"]),
             changed_tables=edition.changed_tables(tables) if can_compare else None,

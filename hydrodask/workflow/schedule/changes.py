@@ -9,8 +9,8 @@ import hashlib
 import json
 import re
 import warnings
-from collections.abc import Collection
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -54,43 +54,39 @@ class Provenance:
     """What shows a change in each input; None if one of them cannot be checked."""
 
     @classmethod
-    def before_reading(cls, job: Job) -> "Provenance":
-        """Fingerprint the files that the job names, apart from those on the web.
-
-        This comes before they are read, so that a file which changes meanwhile counts as new.
-        """
-        if published_run(job):
-            return cls(job, None)  # A bulletin that is made again rests on its old run.json too.
+    def from_files(
+        cls, job: Job, files: list[Location] | None, known: Mapping[str, str]
+    ) -> "Provenance":
+        """Fingerprint the job's `named_files`, apart from those whose fingerprint is `known`."""
+        if files is None:
+            return cls(job, None)
         try:
-            patterns = [place.address for place in _named_paths(job) if not place.is_web]
-            if any(is_url(text) and not text.startswith(_DATED_STORAGE) for text in patterns):
-                return cls(job, None)
-            places = expand(patterns) if patterns else []
-            return cls(job, {place.address: place.fingerprint() for place in places})
-        except (HydrodaskError, OSError, ValueError):
+            fingerprints = [known.get(str(file)) or file.fingerprint() for file in files]
+        except HydrodaskError:
             return cls(job, None)  # The reader will say what is wrong.
+        addresses = [file.address for file in files]
+        return cls(job, dict(zip(addresses, fingerprints, strict=True)))
 
-    def after_reading(self, log: "RunLog") -> "Provenance":
-        """Add what only the reading could show: the files of sources, and those on the web."""
-        kinds = {caveat.kind for caveat in log.caveats}
-        on_web = _web_addresses(self.job)
+    @classmethod
+    def from_reading(cls, job: Job, files: list[Location] | None, log: "RunLog") -> "Provenance":
+        """Add to the `named_files` what only the reading shows: sources, and files on the web."""
+        fingerprints = cls.from_files(job, files, log.fingerprints).fingerprints
+        provider_failed = any(caveat.kind in _PROVIDER_FAULTS for caveat in log.caveats)
         # A web server cannot list a store's chunks, so one that is revised in place would not show.
-        if self.fingerprints is None or kinds & _PROVIDER_FAULTS or any(map(is_zarr, on_web)):
-            return replace(self, fingerprints=None)
+        if fingerprints is None or provider_failed or any(map(is_zarr, _web_addresses(job))):
+            return cls(job, None)
 
-        fetched: dict[str, object] = {}
         for place in log.inputs:
-            if place.is_web:
-                fetched[place.address] = place.fingerprint()  # The run has kept it.
-            elif place.address not in self.fingerprints:
-                fetched[place.address] = log.fingerprints.get(str(place))
-        logo = Location.parse(self.job.bulletin.logo or ".")
-        if logo.is_web and self.job.job == "bulletin":
-            fetched["logo"] = logo.fingerprint()
+            # Two addresses on the web may differ only in their queries, which the log leaves out.
+            found = place.fingerprint() if place.is_web else log.fingerprints.get(str(place))
+            fingerprints.setdefault(place.address, found)
+        logo = Location.parse(job.bulletin.logo or ".")
+        if logo.is_web and job.job == "bulletin":
+            fingerprints["logo"] = logo.fingerprint()
         if log.sources:
             # A source's caveats also change with the day, as when a model's run becomes overdue.
-            fetched["caveats"] = [(caveat.kind, str(caveat.values)) for caveat in log.caveats]
-        return replace(self, fingerprints=self.fingerprints | fetched)
+            fingerprints["caveats"] = [(caveat.kind, str(caveat.values)) for caveat in log.caveats]
+        return cls(job, fingerprints)
 
     @property
     def digest(self) -> str | None:
@@ -99,7 +95,9 @@ class Provenance:
             return None
         # Some settings act otherwise when they are stated, even at their default.
         settings = self.job.model_dump(mode="json", exclude_unset=True, exclude=_NOT_COMPARED)
-        text = json.dumps([code_digest(), settings, self.job.awaits_most_sites, self.fingerprints])
+        # A bulletin that was made from a few sites does not show that most have reported.
+        awaits_most = self.job.awaits == "most sites"
+        text = json.dumps([code_digest(), settings, awaits_most, self.fingerprints])
         return hashlib.sha256(_CREDENTIALS.sub("", text).encode()).hexdigest()
 
     def as_facts(
@@ -148,7 +146,23 @@ def find_unchanged_output(job: Job) -> Outcome | None:
     """
     if job.source_tables or _web_addresses(job):
         return None
-    return Provenance.before_reading(job).unchanged_output()
+    return Provenance.from_files(job, named_files(job), {}).unchanged_output()
+
+
+def named_files(job: Job) -> list[Location] | None:
+    """Return the job's files that are not on the web; None if a change in them might not show.
+
+    A run lists them before it reads them, so that a file which comes meanwhile counts as new.
+    """
+    if published_run(job):
+        return None  # A bulletin that is made again rests on its old run.json too.
+    try:
+        patterns = [place.address for place in _named_paths(job) if not place.is_web]
+        if any(is_url(text) and not text.startswith(_DATED_STORAGE) for text in patterns):
+            return None
+        return expand(patterns) if patterns else []
+    except (HydrodaskError, OSError, ValueError):
+        return None  # The reader will say what is wrong.
 
 
 def _named_paths(job: Job) -> list[Location]:

@@ -22,37 +22,29 @@ def today() -> datetime.date:
     return datetime.date.today()
 
 
-def each_issue(job: Job) -> list[Job]:
-    """Return the job once for each issue that it asks for, in order, with a date as its `as_of`."""
+def each_issue(job: Job, waits: bool = False) -> list[Job]:
+    """Return the job once for each issue that it asks for, in order, with a date as its `as_of`.
+
+    A span or a date from the clock waits for its data, and a plain date does if `waits` is set.
+    Nobody has seen the data of a date from the clock, so it needs most sites to have reported.
+    """
     if not job.as_of:
         return [job]
-    if _SPAN_MARK not in job.as_of:
-        return [single_issue(job)]
-    if job.job == "ingest":
-        return [single_issue(last_of_span(job))]
-    if job.job != "bulletin":
+    _, is_span, end = job.as_of.rpartition(_SPAN_MARK)
+    is_from_clock = _is_relative(end)
+    if not (is_span or is_from_clock):
+        return [job.at_date(job.as_of, "any site") if waits else job]
+
+    if not is_span or job.job == "ingest":
+        names = [_as_date(end)]
+    elif job.job == "bulletin":
+        names = _issues_in_span(job.as_of, is_ten_day=job.bulletin.every == "dekad")
+    else:
         raise HydrodaskError(
             f"{job.origin}: as_of is the span {job.as_of}, and only a bulletin has a folder for "
             "each date. Give one date."
         )
-    *earlier, last = _issues_in_span(job.as_of, is_ten_day=job.bulletin.every == "dekad")
-    awaits_last = _is_relative(job.as_of.partition(_SPAN_MARK)[2])
-    return [*(job.at_date(name) for name in earlier), job.at_date(last, awaits_last)]
-
-
-def single_issue(job: Job) -> Job:
-    """Return the job with a date in place of "last-month" or "last-dekad"."""
-    if job.as_of and _is_relative(job.as_of):
-        return job.at_date(_as_date(job.as_of), awaits_most_sites=True)
-    return job
-
-
-def last_of_span(job: Job) -> Job:
-    """Return the job as of the end of its span, for work that is done once for all its issues."""
-    if not job.as_of or _SPAN_MARK not in job.as_of:
-        return job
-    _, end = _ends_of_span(job.as_of)
-    return job.at_date(end)
+    return [job.at_date(name, "most sites" if is_from_clock else "any site") for name in names]
 
 
 def days_spanned(date: str) -> tuple[datetime.date, datetime.date] | None:
@@ -96,14 +88,9 @@ def _as_date(text: str) -> str:
     return text
 
 
-def _ends_of_span(span: str) -> tuple[str, str]:
-    start, _, end = span.partition(_SPAN_MARK)
-    return _as_date(start), _as_date(end)
-
-
 def _issues_in_span(span: str, is_ten_day: bool) -> list[str]:
     """Return the names of the months, or of the dekads, that end within a span."""
-    start, end = _ends_of_span(span)
+    start, end = map(_as_date, span.split(_SPAN_MARK, maxsplit=1))
     start_days = days_spanned(start)
     end_days = days_spanned(end)
     if start_days is None or end_days is None:
