@@ -147,7 +147,7 @@ def test_a_connection_that_drops_gets_one_message(cli, rain, monkeypatch):
 
 
 def test_brackets_are_no_pattern(cli, rain, monkeypatch):
-    """As a pattern, "out[12]" stands for "out1". Zarr deletes each chunk that is empty."""
+    """As a pattern, "out[12]" stands for "out1". An empty chunk is neither put nor deleted."""
     rain.reindex(columns=[*rain, *(f"t{number}" for number in range(70))]).to_csv("rain.csv")
     twins = {}
 
@@ -157,11 +157,11 @@ def test_brackets_are_no_pattern(cli, rain, monkeypatch):
             twins[name] = b"mine"
             s3.BACKEND.put_object("drought", name, b"mine")
 
-    empty_chunks = before_calls(monkeypatch, "DeleteObject", lambda *_: None, key="rain/c/0/1")
     before_calls(monkeypatch, "PutObject", put_twins, key="out[12]")
     cli("ingest", "rain.csv", "-o", "s3://drought/out[12]/r.zarr")
     found = s3.objects()
     assert twins.items() <= found.items()
-    assert empty_chunks
+    assert any(name.endswith("rain/c/0/1") for name in twins)
+    assert not any(name.endswith("rain/c/0/1") for name in found.keys() - twins.keys())
     ours = {name.split("/")[1] for name in found.keys() - twins.keys()}
     assert ours == {"r.zarr", ".hydrodask"}
