@@ -190,6 +190,7 @@ def mark_complete(place: Location) -> None:
     found = place.sizes(strict=True)
     suffix = f"/{zarr_files.METADATA_FILE}"
     sizes = {file: size for file, size in found.items() if file.endswith(suffix)}
+    sizes.pop(GROUP + suffix, None)  # An earlier list may be damaged, and is written anew.
     members = {
         file.removesuffix(suffix): json.loads(content)
         for file, content in zip(sizes, place.read_files(sizes), strict=True)
