@@ -142,6 +142,8 @@ class TestSeries:
         assert list(months) == [
             *("basin_id", "basin", "issue", "in_drought"),
             *("standing_alert", "standing_change", "course", "dry_days"),
+            *("blank_days", "dry_days_at_least", "parent_layer", "parent_id", "parent_name"),
+            *("region", "model"),
         ]
         months = months.set_index(["basin", "issue"])
         assert set(months.standing_change[:, "2012-09"]) == {"not compared"}

@@ -23,10 +23,11 @@ def keep_stores_in_memory(patch, last_step):
     datasets = {}
 
     class MemoryExecutor(JobExecutor):
+        finish_sums = Executor.finish_sums
         partial_sums = Executor.partial_sums
         run_tasks = Executor.run_tasks
 
-        def run(self, step, plan, extras=None):
+        def run(self, step, plan, extras=None, with_sums=True):
             outputs = Executor.run(self, step, plan, extras).compute()
             self.store(step, outputs.drop_vars(plan.sums))
             return outputs
@@ -43,16 +44,14 @@ def keep_stores_in_memory(patch, last_step):
             self.stores[step] = place
             return place
 
-    def open_dataset(source, place, from_zarr=store._open):
-        if place.address in datasets:
-            return datasets[place.address].copy()
-        return from_zarr(source, place)
+    def read_layout(place, from_zarr=store.read_layout):
+        return datasets[place.address].copy() if place.address in datasets else from_zarr(place)
 
     def as_dask(variable, place, stamp, lazily=store.as_dask):
         return variable.values if place.address in datasets else lazily(variable, place, stamp)
 
     patch.setattr("hydrodask.workflow.runner.JobExecutor", MemoryExecutor)
-    patch.setattr(store, "_open", open_dataset)
+    patch.setattr(store, "read_layout", read_layout)
     patch.setattr(store, "as_dask", as_dask)
 
 
