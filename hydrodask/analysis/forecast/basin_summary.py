@@ -7,7 +7,7 @@ import xarray as xr
 
 from hydrodask.analysis.basins.areas import History
 from hydrodask.analysis.forecast.summary import OUTLOOK_OUTPUTS, OutlookDesign
-from hydrodask.analysis.forecast.window_totals import window_outputs, window_totals
+from hydrodask.analysis.forecast.window_totals import totals_and_normals, window_outputs
 from hydrodask.analysis.indices.climate import fits_badly
 from hydrodask.analysis.indices.events import droughts
 from hydrodask.analysis.indices.spi_fit import SpiFit
@@ -78,7 +78,7 @@ def _basin_block(axis: TimeAxis, design: OutlookDesign, block: Arrays) -> Arrays
     result |= _recovery(rain, paths, design.scales, fits, seasons, result["drought_length"])
     result |= _rank_among_years(rain, axis, design.scales)
     result |= _running_totals(paths, result["normal"])
-    result |= window_totals(rain, paths, design.scales, fits, seasons)
+    result |= totals_and_normals(rain, paths, design.scales, fits, seasons)
     misfits = [fits_badly(rain, axis, scale, design.method, seasons) for scale in design.scales]
     result["spi_fits_badly"] = np.stack(misfits, axis=1)
     for name in ("observed", "coverage", "status", "area_share"):

@@ -22,7 +22,7 @@ from hydrodask.analysis.basins.weights import Weights
 from hydrodask.analysis.forecast.fitting import seeded_shocks
 from hydrodask.analysis.forecast.rain_inputs import future_inputs
 from hydrodask.analysis.forecast.setup import BlockSetup, ModelSetup
-from hydrodask.analysis.forecast.window_totals import window_outputs, window_totals
+from hydrodask.analysis.forecast.window_totals import totals_and_normals, window_outputs
 from hydrodask.analysis.indices.climate import usual_chance
 from hydrodask.analysis.indices.spi import (
     SPI_OUTPUTS,
@@ -318,7 +318,7 @@ def _outlook_block(
         result["members"] = members.swapaxes(1, 2).astype(np.float32)
     if design.with_window_totals:
         seasons = design.leads(record.axis).calendar_seasons
-        result |= window_totals(record.values, paths, design.scales, fits, seasons)
+        result |= totals_and_normals(record.values, paths, design.scales, fits, seasons)
     if for_basins:
         result |= member_terms(record.values, record.axis, paths, ahead)
         result["area"] = result["p_class"]

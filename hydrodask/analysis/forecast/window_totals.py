@@ -11,7 +11,7 @@ from hydrodask.core.blocks import Output
 
 
 def window_outputs(units: str) -> dict[str, Output]:
-    """Describe what `window_totals` returns, for a record in these units."""
+    """Describe what `totals_and_normals` returns, for a record in these units."""
     dims = ("scale", "lead")
     return {
         "window_total": Output(dims, "sum over the window; ahead, the members' mean", units),
@@ -19,7 +19,7 @@ def window_outputs(units: str) -> dict[str, Output]:
     }
 
 
-def window_totals(
+def totals_and_normals(
     values: Array, paths: Array, scales: Sequence[int], fits: Sequence[SpiFit], seasons: Array
 ) -> Arrays:
     """Return each window's total and its normal, as (site, scale, lead).
