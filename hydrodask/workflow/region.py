@@ -1,8 +1,8 @@
 """The name of a job's region, which sets its rows apart from other regions' in a database."""
 
 from pathlib import Path, PurePath
-from urllib.parse import urlsplit
 
+from hydrodask.core.errors import redacted
 from hydrodask.workflow.settings import Job
 from hydrodask.workflow.usage import uses
 
@@ -19,7 +19,8 @@ def region_name(job: Job, job_file: Path | None = None) -> str:
     if stated:
         return stated
     if job_file is not None:
-        return _short_name(job_file.resolve())
+        # Several regions may link to one job file. Like its paths, the name starts at the link.
+        return _short_name(job_file.parent.resolve() / job_file.name)
     return _name_by_inputs(job)
 
 
@@ -43,8 +44,10 @@ def _name_by_inputs(job: Job) -> str:
 
 
 def _path(address: str) -> PurePath:
-    """Return a file's path. Of a URL, that leaves out the host, the password and the query."""
-    return PurePath(urlsplit(address).path if "://" in address else address)
+    """Return a file's path. Of a URL, that has the bucket or host, but no password or query."""
+    if "://" not in address:
+        return PurePath(address)
+    return PurePath("/", redacted(address).rpartition("://")[2])
 
 
 def _short_name(file: PurePath) -> str:

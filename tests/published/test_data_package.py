@@ -4,6 +4,7 @@ import csv
 import json
 import re
 import shutil
+import sqlite3
 from contextlib import chdir, closing
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import pytest
 import hydrodask as hd
 from hydrodask.io.export import csv_text
 from hydrodask.models.registry import registered
-from hydrodask.reports.data_package.catalogue import table_kind
+from hydrodask.reports.data_package.catalogue import Column, table_kind
 from hydrodask.reports.data_package.package import DataPackage, Stamp
 from hydrodask.workflow.example import write_example
 from hydrodask.workflow.job_file import build_job, load_job
@@ -54,7 +55,12 @@ def load_by_the_recipe(folder):
     names = {}
     with chdir(folder):
         exec(recipe, names)
-    return names["database"], names["load"]
+
+    def load(database, name):
+        with chdir(folder):
+            names["load"](database, name)
+
+    return names["database"], load
 
 
 def check_package(file):
@@ -87,9 +93,8 @@ def centre(tmp_path_factory):
 def test_unlike_regions_and_months_load_into_one_table(centre):
     database, load = load_by_the_recipe(centre)
     with closing(database):
-        for file in centre.glob("*/out/*/datapackage.json"):
-            load(database, file, "summary")
-            load(database, file, "headline")
+        for name in ("basins", "summary", "headline", "basins-daily"):  # East lacks the last.
+            load(database, name)
         counts = "SELECT region, issue, model, count(*) FROM basins GROUP BY 1, 2, 3"
         assert database.execute(counts).fetchall() == [
             ("east", "1992-11", "climatology", ROWS_IN_AN_ISSUE),
@@ -99,6 +104,36 @@ def test_unlike_regions_and_months_load_into_one_table(centre):
         with_days = "SELECT DISTINCT region FROM summary WHERE blank_days IS NOT NULL"
         assert database.execute(with_days).fetchall() == [("west",)]
     check_package(centre / "west/out/1992-12/datapackage.json")
+
+
+def write_issue(folder, region, own_columns):
+    """Write an issue whose basins.csv has one row, with these columns of the user's."""
+    package = DataPackage(Stamp(region, "2019-06"))
+    row = pd.DataFrame({"basin_id": ["a"], "lead": 0, "scale": 3, **own_columns})
+    own = dict.fromkeys(own_columns, Column("string", "", "The user's."))
+    issue = folder / "out/2019-06"
+    issue.mkdir(parents=True)
+    table = package.add("basins.csv", "areas", row, own)
+    (issue / "basins.csv").write_text(csv_text(table), encoding="utf-8")
+    (issue / "datapackage.json").write_text(package.json(), encoding="utf-8")
+
+
+def test_the_recipe_takes_unlike_columns_and_refuses_a_region_that_comes_twice(tmp_path):
+    write_issue(tmp_path / "east", "east", {"Crop": "rice", "soil": "clay"})
+    write_issue(tmp_path / "west", "west", {"crop": "maize", "chief": "none"})
+    database, load = load_by_the_recipe(tmp_path)
+    write_issue(tmp_path / "copy", "west", {})
+    with closing(database):
+        with pytest.raises(sqlite3.IntegrityError, match="UNIQUE constraint failed"):
+            load(database, "basins")
+        rows = database.execute("SELECT region, crop, soil, chief FROM basins ORDER BY 1")
+        assert rows.fetchall() == [("east", "rice", "clay", None), ("west", "maize", None, "none")]
+
+
+def test_a_users_column_does_not_choose_the_model():
+    stamp = Stamp("java", "2019-06", model="sarima", flow_model="river-blend")
+    table = stamp.apply("areas-summary", pd.DataFrame({"variable": ["flow"]}), {})
+    assert table.model.tolist() == ["sarima"]
 
 
 def test_a_windows_total_and_normal_are_sums_of_the_record(centre):
@@ -166,12 +201,22 @@ def test_a_job_file_names_its_region_whatever_the_output(tmp_path, file, keys, r
     assert build_job(settings | {"data": {"files": "x.csv"}}, tmp_path, "").region == region
 
 
+def test_regions_that_link_to_one_job_file_keep_their_own_names(tmp_path):
+    shared = tmp_path / "monthly.toml"
+    shared.write_text('data.files = "rain.csv"')
+    link = tmp_path / "bali/job.toml"
+    link.parent.mkdir()
+    link.symlink_to(shared)
+    assert load_job(link, {}).region == "bali"
+
+
 @pytest.mark.parametrize(
     ("settings", "region"),
     [
         ({"basins": {"file": "shapes/all.gpkg", "layer": "bali"}}, "shapes/all bali"),
         ({"data": {"files": "a/b.nc", "box": [110, -8, 112.5, -6]}}, "a/b 110,-8,112.5,-6"),
-        ({"data": {"files": "https://me:secret@example.org/rain.csv?key=secret"}}, "rain"),
+        ({"data": {"files": "https://me:secret@example.org/rain.csv?key=a/b"}}, "example.org/rain"),
+        ({"data": {"files": "s3://bali/rain.zarr"}}, "bali/rain"),
     ],
 )
 def test_a_job_with_no_file_is_named_by_its_inputs(tmp_path, settings, region):

@@ -74,7 +74,7 @@ class Stamp:
     def _model(self, kind: TableKind, rows: pd.DataFrame) -> Any:
         """Return the model that made the table's forecasts, or that of each row."""
         flow_model = self.flow_model or self.model
-        if "variable" in rows:
+        if "variable" in kind.columns:
             return np.where(rows["variable"] == "flow", flow_model, self.model)
         return flow_model if kind.is_of_flow else self.model
 
