@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from hydrodask.reports.data_package.package import NO_MODEL, DataPackage, Stamp
+from hydrodask.reports.language.choice import report_language
 from hydrodask.reports.language.words import Words
 from hydrodask.workflow.destination import Destination
 from hydrodask.workflow.execution.executor import JobExecutor
@@ -22,8 +23,8 @@ class Run:
 
     @property
     def say(self) -> Words:
-        """The words of the report's language."""
-        return Words(self.job.language)
+        """The words of the report's language. A bulletin's sheets are reports too."""
+        return Words(report_language(self.job.language))
 
     def data_package(
         self, issue: str, model: str = NO_MODEL, flow_model: str | None = None
