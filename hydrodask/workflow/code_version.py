@@ -7,7 +7,7 @@ from pathlib import Path
 
 _SOURCE_SUFFIXES = (".py", ".toml", ".html", ".css", ".js")
 # A new release of one of these may change a figure.
-_NUMERICAL_LIBRARIES = (
+NUMERICAL_LIBRARIES = (
     "numba",
     "numpy",
     "pandas",
@@ -22,7 +22,14 @@ _NUMERICAL_LIBRARIES = (
 @cache
 def code_digest() -> str:
     """Return a digest that changes with any edit of the package, or a new numerical library."""
-    hasher = hashlib.sha256(str([version(name) for name in _NUMERICAL_LIBRARIES]).encode())
+    versions = [version(name) for name in NUMERICAL_LIBRARIES]
+    return hashlib.sha256(str([source_digest(), versions]).encode()).hexdigest()
+
+
+@cache
+def source_digest() -> str:
+    """Return a digest of the package's own files."""
+    hasher = hashlib.sha256()
     files = Path(__file__).parents[1].rglob("*")
     for file in sorted(file for file in files if file.suffix in _SOURCE_SUFFIXES):
         hasher.update(hashlib.sha256(file.read_bytes()).digest())

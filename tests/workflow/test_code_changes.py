@@ -13,9 +13,11 @@ from tests.support import ROOT, gauges
 def test_a_checkpoint_does_not_outlive_a_change_of_code(tmp_path, monkeypatch):
     def reused():
         monkeypatch.setattr(digest, "code_digest", code_version.code_digest.__wrapped__)
+        monkeypatch.setattr(code_version, "source_digest", uncached_source_digest)
         steps = json.loads((hd.run(tmp_path / "job.toml") / "run.json").read_text())["steps"]
         return steps["count"]["reused"]
 
+    uncached_source_digest = code_version.source_digest.__wrapped__
     copy = tmp_path / "package"
     shutil.copytree(ROOT / "hydrodask/core", copy / "core")
     monkeypatch.setattr(code_version, "__file__", str(copy / "workflow/code_version.py"))
