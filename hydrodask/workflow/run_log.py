@@ -18,10 +18,11 @@ from hydrodask.core.sites import SiteSeries
 from hydrodask.core.version import FORMAT_VERSION, __version__
 from hydrodask.io.findings import Findings
 from hydrodask.io.storage.locations import Location
+from hydrodask.workflow.code_version import NUMERICAL_LIBRARIES
 from hydrodask.workflow.setting_paths import each_setting, holder
 
 _logger = logging.getLogger(__name__)
-_LIBRARIES = ("dask", "distributed", "numba", "numpy", "scipy", "xarray", "zarr")
+_LIBRARIES = sorted(("dask", "distributed", "zarr", *NUMERICAL_LIBRARIES))
 
 # Given a step's name and its number of parts, it shows the step while it runs. The context yields
 # a function to call as each part ends.
@@ -132,7 +133,7 @@ class RunLog:
             "steps": self.blocks,
             "on_workers": self.on_workers,
         }
-        return redacted(json.dumps(record, indent=2, ensure_ascii=False)) + "\n"
+        return json.dumps(_without_secrets(record), indent=2, ensure_ascii=False) + "\n"
 
     def _resolved(self, settings: dict[str, Any]) -> dict[str, object]:
         """Return the settings with the `defaults` filled in, and the keys that tell of changes."""
@@ -151,6 +152,15 @@ class RunLog:
 
 def library_versions() -> dict[str, str]:
     return {"hydrodask": __version__} | {name: version(name) for name in _LIBRARIES}
+
+
+def _without_secrets(value: object) -> object:
+    """Redact each text by itself. In JSON, the end of a query could take an escape with it."""
+    if isinstance(value, dict):
+        return {_without_secrets(key): _without_secrets(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_without_secrets(item) for item in value]
+    return redacted(value) if isinstance(value, str) else value
 
 
 def _flatten_findings(findings: Findings) -> dict[str, object]:

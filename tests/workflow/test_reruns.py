@@ -9,6 +9,7 @@ import json
 import shutil
 import warnings
 from contextlib import contextmanager
+from dataclasses import replace
 from unittest.mock import Mock
 
 import numpy as np
@@ -20,10 +21,14 @@ import hydrodask as hd
 from hydrodask.cli.main import main
 from hydrodask.core.sites import SiteSeries
 from hydrodask.io.sources.protocol import CachedFiles
+from hydrodask.workflow.code_version import source_digest
 from hydrodask.workflow.inputs.predictors import read_predictors
 from hydrodask.workflow.inputs.sources import resolve_files
 from hydrodask.workflow.job_file import build_job, load_job
-from hydrodask.workflow.published.record import published_run
+from hydrodask.workflow.jobs.fingerprints import UsedInputs
+from hydrodask.workflow.jobs.rerun import Comparison
+from hydrodask.workflow.published.record import RunRecord, published_run
+from hydrodask.workflow.published.run_file import read_run_file
 from hydrodask.workflow.run_log import RunLog
 from hydrodask.workflow.settings import OceanTable
 from tests.s3 import moto
@@ -167,8 +172,9 @@ def test_after_a_revision_the_run_says_so(centre):
     revise(centre / "enso.csv", "1997-03", "enso")
     out = centre / "out"
     before = contents(out)
+    shutil.copytree(out / ISSUE, out / "reruns" / ISSUE)  # It has been made again before.
     with pytest.warns(hd.HydrodaskWarning) as caught:
-        again = hd.run(out / ISSUE / "run.json", output=centre / "audit")
+        again = hd.run(out / ISSUE / "run.json")
 
     said = "\n".join(str(warning.message) for warning in caught)
     assert "revised since this bulletin was made: rain differs in 2022-06." in said
@@ -178,7 +184,51 @@ def test_after_a_revision_the_run_says_so(centre):
         "index enso": "differs in 1997-03",
     }
     assert "some of its figures differ" in (again / "bulletin.html").read_text()
+    assert "revision" not in run_file(again)
+    shutil.rmtree(out / "reruns")
     assert contents(out) == before
+
+
+def compare(project, new_tables, files, **changes):
+    """Return what a rerun with these tables and input files says, after `changes` to run.json."""
+    published = read_run_file(project / "out" / ISSUE / "run.json")
+    content = published.content | changes
+    published = replace(published, content=content, record=RunRecord.model_validate(content))
+    log = RunLog(facts={"code": published.record.code}, fingerprints=files)
+    used = UsedInputs(fingerprints=run_record(project).fingerprints)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        lines = Comparison.from_run(published, used, new_tables, log).report()
+    return " ".join([*lines, *(str(warning.message) for warning in caught)])
+
+
+def run_record(project):
+    return RunRecord.model_validate(run_file(project / "out" / ISSUE))
+
+
+@pytest.mark.parametrize("name", ["sites-members.csv", "diagnosis-tests.csv"])
+def test_a_table_that_makes_no_revision_is_compared_too(project, name):
+    said = compare(project, {name: "rain\n1\n"}, {}, checksums={name: "of other figures"})
+    assert f"These tables differ from those published: {name}." in said
+
+
+def test_an_early_run_json_shows_a_file_that_has_gone(project):
+    files = {"2021.csv": "one", "2022.csv": "two"}
+    said = compare(project, {}, {"moved/2022.csv": "two"}, inputs=files, fingerprints=None)
+    assert "revised or removed: 2021.csv." in said
+
+
+def test_a_lost_bulletin_is_not_called_a_revision_of_the_data(project):
+    said = compare(project, {}, {}, fingerprints={"issue 2022-05": {"digest": "0"}})
+    assert "The bulletin of 2022-05, which this one was compared with, is missing" in said
+    assert "revised" not in said
+
+
+def test_another_library_is_named_and_not_taken_for_an_edit(project):
+    record = run_record(project)
+    assert record.code == source_digest()
+    said = compare(project, {}, {}, versions=record.versions | {"pandas": "1.0"})
+    assert f"The code has changed since: pandas 1.0 to {pd.__version__}." in said
 
 
 def test_run_json_holds_the_settings_as_resolved(project):
@@ -250,6 +300,16 @@ def test_an_output_that_has_moved_alone_still_finds_the_data(project, tmp_path):
     assert not said
 
 
+def test_another_spelling_of_the_output_is_no_move(centre):
+    def from_jobs_folder(record):
+        record["settings"]["output"] = str(centre / "jobs/../out")
+        record["settings"]["data"]["files"] = [str(centre / "jobs/../rain.txt")]
+
+    (centre / "jobs").mkdir()
+    _, said = load(edit_run_file(centre, from_jobs_folder))
+    assert not said
+
+
 def test_the_cluster_of_the_day_is_not_asked(centre):
     cluster = {"scheduler": "tcp://gone.invalid:8786"}
     file = edit_run_file(centre, lambda record: record["settings"].update(cluster=cluster))
@@ -261,7 +321,8 @@ def test_the_cluster_of_the_day_is_not_asked(centre):
 
 def test_an_address_without_its_secret_is_refused_until_a_copy_has_it(tmp_path):
     address = "https://user:word@data.invalid/rain.csv?token=abc"
-    values = {"data": {"files": address}, "bulletin": {"note": "https://centre.invalid/?page=1"}}
+    note = 'See "https://centre.invalid/?page=1".'
+    values = {"data": {"files": address}, "bulletin": {"note": note}}
     job = build_job(values, tmp_path, "job.toml")
     text = RunLog(facts={"as_of": ISSUE}).as_json(settings=job.model_dump(mode="json"))
     assert "word" not in text
@@ -342,7 +403,25 @@ def test_the_last_issue_is_read_in_the_edition_that_was_used(centre, cli):
     assert run_file(centre / "latest" / ISSUE)["revision"]["number"] == 1
 
     shutil.rmtree(out / "2022-07" / "revision-0")
-    assert "issue 2022-07 differs" in cli("run", archived, "-o", centre / "fourth").err
+    said = cli("run", archived, "-o", centre / "fourth").err
+    assert "2022-07, which this one was compared with, differs" in said
+
+
+@pytest.mark.slow
+def test_members_sheets_and_a_models_table_are_made_again_in_another_language(example, cli):
+    folder = example.parent
+    names = read_table(folder / "rain.csv").columns[:3]
+    read_table(folder / "rain.csv")[names].to_csv(folder / "rain.txt")
+    distances = pd.DataFrame([[0, 1, 2], [1, 0, 4], [2, 4, 0]], names, names)
+    distances.to_csv(folder / "distances.csv")
+    more = 'model = { name = "gstar", weights = "inverse-distance", distances = "distances.csv" }\n'
+    more += 'member_files = "csv"\ndiagnose = ["Pos 01"]\n[bulletin]'
+    publish(folder, RAIN_ALONE.replace("[bulletin]", more), "--as-of", f"2022-07..{ISSUE}")
+    file = folder / "out" / ISSUE / "run.json"
+    assert SAME in cli("run", file, "--language", "fr").out
+
+    distances.replace(4, 3).to_csv(folder / "distances.csv")
+    assert "made: model differs" in cli("run", file).err
 
 
 @pytest.mark.slow

@@ -76,7 +76,7 @@ def bulletin_job(run: Run, inputs: JobInputs) -> Products:
         products.files |= writer.tables(products.package)
 
     # The tables show whether this is a revision, which the page must then say.
-    earlier_edition = Edition.find(run.destination.output / outlook.issue.name)
+    earlier_edition = _earlier_edition(run, outlook.issue.name)
     changed_tables = earlier_edition.changed_tables(products.files) if earlier_edition else []
     if published := published_run(run.job):
         comparison = Comparison.from_run(published, used, products.files, run.log)
@@ -317,6 +317,15 @@ def _page_contents(run: Run, inputs: JobInputs, outlook: Outlook, logo: str) -> 
         downloads=downloads,
         index_name=index,
     )
+
+
+def _earlier_edition(run: Run, issue: str) -> Edition | None:
+    """Return the bulletin that this one replaces. The folder of reruns holds no publications."""
+    output = run.destination.output
+    published = published_run(run.job)
+    if published and output == published.reruns:
+        return None
+    return Edition.find(output / issue)
 
 
 def _mark_as_rerun(contents: Contents, comparison: Comparison, is_revision: bool) -> Contents:

@@ -114,17 +114,16 @@ class Edition:
         """Return whether the edition has this file. A link is the user's, and does not count."""
         return (self.folder / name).is_file()
 
-    def changed_tables(self, new_tables: Files) -> list[str]:
+    def changed_tables(self, new_tables: Files, with_extras: bool = False) -> list[str]:
         """Return the names of the tables in which a published figure would change or go.
 
-        A table that only gains rows or columns has not changed.
+        A table that only gains rows or columns has not changed. The extras are the tables that
+        come and go with `diagnose` and `member_files`, and so make no revision.
         """
         changed = []
         for name in self._published_files(new_tables):
-            # The model sheets' tables come and go with `diagnose`, which revises no forecast.
-            if not name.endswith(".csv") or name in PAGE_TABLES:
-                continue
-            if name.endswith("-members.csv"):  # So do these, with `member_files`.
+            is_extra = name in PAGE_TABLES or name.endswith("-members.csv")
+            if not name.endswith(".csv") or (is_extra and not with_extras):
                 continue
             if name not in new_tables or not self._repeats_table(name, new_tables[name]):
                 changed.append(name)

@@ -232,6 +232,9 @@ def _digest(parts: Iterable[object]) -> str:
             # A gap has many forms in bits, and zero has two.
             numbers = np.where(np.isnan(part), np.nan, part + 0).astype("<f4")
             hasher.update(numbers.tobytes())
+        elif isinstance(part, np.ndarray) and part.dtype.kind == "M":
+            # xarray's releases give dates in different units.
+            hasher.update(part.astype("<M8[s]").tobytes())
         else:
             plain = part.tolist() if isinstance(part, np.ndarray) else part
             hasher.update(json.dumps(plain, default=str).encode())

@@ -25,7 +25,7 @@ class Comparison:
     revised: dict[str, str] | None
     """Where each input that differs does so; None if the run.json has no fingerprints."""
     changed_files: list[str]
-    """The input files that are not byte for byte those of the day."""
+    """The input files that are new, gone, or not known to be those of the day."""
     changed_code: list[str]
     changed_tables: list[str] | None
     """The tables in which a figure differs; None if the published ones are not to be had."""
@@ -39,20 +39,19 @@ class Comparison:
         record = published.record
         edition = published_edition(published)
         checksums = {name: sum_ for name, sum_ in record.checksums.items() if name.endswith(".csv")}
-        can_compare = bool(checksums) or edition.has_file("basins.csv")
+        changed_tables = None
+        if checksums or edition.has_file("basins.csv"):
+            changed_tables = edition.changed_tables(tables, with_extras=True)
         is_identical = bool(checksums) and all(
             name in tables and content_checksum(tables[name]) == checksum
             for name, checksum in checksums.items()
         )
-        known_files = set(record.inputs.values())
         return cls(
             published,
             revised=_revised_inputs(published, used),
-            changed_files=[
-                name for name, found in log.fingerprints.items() if found not in known_files
-            ],
+            changed_files=_changed_files(record.inputs, log.fingerprints),
             changed_code=_changed_code(published, log.facts["code"]),
-            changed_tables=edition.changed_tables(tables) if can_compare else None,
+            changed_tables=changed_tables,
             is_identical=is_identical,
         )
 
@@ -73,7 +72,7 @@ class Comparison:
             warn(self._describe_unchecked())
         elif self.revised:
             for name, place in self.revised.items():
-                warn(f"The data have been revised since this bulletin was made: {name} {place}.")
+                warn(_describe_revision(name, place))
         else:
             lines.append("The inputs have the values that were used then.")
 
@@ -98,15 +97,15 @@ class Comparison:
             return ""
         return (
             "The inputs and the code are the same. Check that the settings in "
-            f"{self.published.file} have not been edited; another kind of processor may also "
-            "round a last digit differently."
+            f"{self.published.file} have not been edited. A last digit may also change with the "
+            "files' format, or with the kind of processor."
         )
 
     def _describe_unchecked(self) -> str:
         files = "Every input file is as it was."
         if self.changed_files:
             files = (
-                "These files have changed, by an append or by a revision: "
+                "These files may have been added to, revised or removed: "
                 f"{listed(self.changed_files, _MOST_NAMED)}."
             )
         return (
@@ -118,6 +117,21 @@ class Comparison:
 
 def published_edition(published: PublishedRun) -> Edition:
     return Edition(published.file.parent, published.content)
+
+
+def _describe_revision(name: str, place: str) -> str:
+    kind, _, issue = name.partition(" ")
+    if kind == "issue":
+        return f"The bulletin of {issue}, which this one was compared with, {place} now."
+    return f"The data have been revised since this bulletin was made: {name} {place}."
+
+
+def _changed_files(before: Mapping[str, str], now: Mapping[str, str]) -> list[str]:
+    """Compare files by their fingerprints alone, since their folder may have moved."""
+    common = set(before.values()) & set(now.values())
+    new = [name for name, fingerprint in now.items() if fingerprint not in common]
+    gone = [name for name, fingerprint in before.items() if fingerprint not in common]
+    return new or gone
 
 
 def _revised_inputs(published: PublishedRun, used: UsedInputs) -> dict[str, str] | None:

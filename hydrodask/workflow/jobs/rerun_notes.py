@@ -1,23 +1,24 @@
 """A bulletin notes in run.json what a rerun needs: its inputs' values, and its defaults."""
 
-import json
 from collections.abc import Mapping
 
 from pydantic import BaseModel
 
 from hydrodask.analysis.outlook.inputs import OutlookInputs, OutlookOptions
 from hydrodask.core.sites import SiteSeries
+from hydrodask.models.protocol import Model
 from hydrodask.models.registry import as_model
 from hydrodask.reports.bulletin.contents import Contents
-from hydrodask.workflow.code_version import code_digest
+from hydrodask.workflow.code_version import source_digest
 from hydrodask.workflow.inputs.job_inputs import JobInputs
 from hydrodask.workflow.inputs.previous import EarlierBulletins
 from hydrodask.workflow.jobs.fingerprints import UsedInputs
 from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.published.record import published_run
+from hydrodask.workflow.setting_paths import each_setting
 
 # A model's tables of these may come from files.
-_MODEL_TABLES = ("distances", "weights")
+_MODEL_TABLES = {"distances", "weights"}
 
 
 def log_inputs(
@@ -39,12 +40,13 @@ def log_inputs(
             used.add_series("flow", flow, rain.series.axis.last_day)
         for key in run.job.layer_tables:
             used.add_polygons(key, outlook_inputs.layers.polygons[key])
-        if any(f'"{key}"' in json.dumps(run.job.forecast.model) for key in _MODEL_TABLES):
-            used.add_undated("model", [as_model(options.model).settings()])
+        for name, model in {"model": options.model, "flow model": options.flow_model}.items():
+            if model and (tables := _model_tables(as_model(model))):
+                used.add_undated(name, tables)
         for issue, figures in earlier.figures_read.items():
             used.add_earlier_issue(issue.name, figures)
 
-    run.log.facts["code"] = code_digest()
+    run.log.facts["code"] = source_digest()
     run.log.facts["extents"] = _plain(used.extents)
     run.log.facts["fingerprints"] = _plain(used.fingerprints)
     run.log.facts["earlier_issues"] = _plain(earlier.editions_read())
@@ -69,6 +71,12 @@ def log_defaults(run: Run, contents: Contents) -> None:
     for name, table in {"data": job.data, "gauges": job.gauges}.items():
         if table and table.stated_min_complete is None:
             defaults[f"{name}.min_complete"] = table.min_complete
+
+
+def _model_tables(model: Model) -> list[tuple[str, object]]:
+    """Return each entry of a model's tables. Its other settings are in run.json already."""
+    entries = each_setting(model.settings())
+    return [(path, value) for path, value in entries if _MODEL_TABLES & set(path.split("."))]
 
 
 def _plain(entries: Mapping[str, BaseModel]) -> dict[str, object]:

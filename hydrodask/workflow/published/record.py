@@ -88,6 +88,11 @@ class PublishedRun:
     earlier_issues: dict[str, EarlierIssue] | None
     """The earlier bulletins that it read, at today's addresses; None if it does not say."""
 
+    @property
+    def reruns(self) -> Location:
+        """The folder that a rerun writes to, unless it is given another."""
+        return self.output / "reruns"
+
     def left_open(self, path: str) -> bool:
         """Tell whether the job left a setting to its default. An early run.json then has null."""
         table, key = holder(self.record.settings, path)

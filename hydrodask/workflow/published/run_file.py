@@ -1,7 +1,6 @@
 """A bulletin's run.json is read, and turned into the settings of a job that makes it again."""
 
 import copy
-import glob
 import json
 import ntpath
 import posixpath
@@ -17,9 +16,6 @@ from hydrodask.core.version import FORMAT_VERSION
 from hydrodask.io.storage.locations import Location, expand, is_url
 from hydrodask.workflow.published.record import PublishedRun, RunRecord
 from hydrodask.workflow.setting_paths import each_setting, holder
-
-RERUNS = "reruns"
-"""The folder, inside the published output, that a rerun writes to unless it is given another."""
 
 _MOST_BYTES = 200_000_000
 _RESTORE = "Restore it from a copy, or run the job file with --as-of."
@@ -82,7 +78,7 @@ def rerun_settings(published: PublishedRun, overrides: dict[str, Any]) -> dict[s
     table[key] = table.get(key) or record.issued or record.finished[: len("YYYY-MM-DD")]
 
     settings = _follow_move(published, settings)
-    return settings | {"output": (published.output / RERUNS).address}
+    return settings | {"output": published.reruns.address}
 
 
 def _parse(file: Location) -> dict[str, Any]:
@@ -133,10 +129,9 @@ def _drop_cluster(settings: dict[str, Any], overrides: dict[str, Any]) -> None:
 
 def _require_secrets(published: PublishedRun, settings: dict[str, Any]) -> None:
     """Refuse a file's address that has lost its password or its query, and so leads elsewhere."""
-    for path, value in each_setting(settings):
-        if published.record.redacted.get(path, False) != value or _NO_FILE.fullmatch(path):
-            continue
-        if isinstance(value, str) and is_url(value):
+    stated = dict(each_setting(settings))
+    for path, value in published.record.redacted.items():
+        if stated.get(path) == value and is_url(value) and not _NO_FILE.fullmatch(path):
             raise HydrodaskError(
                 f"{published.file} leaves out the password or the query of {value}, which may be "
                 f"secret. Copy that file to a private folder, complete the address at '{path}' "
@@ -183,7 +178,10 @@ class _Move:
         return candidate.address if _is_there(candidate) else address
 
     def _beside_new(self, address: str) -> Location | None:
-        if Location.parse(self.old) == self.new:
+        old = Location.parse(self.old)
+        # One folder may be reached by a link, or by a path with "..".
+        are_local = old.is_local and self.new.is_local
+        if old == self.new or (are_local and old.path.resolve() == self.new.path.resolve()):
             return None
         if address.startswith(f"{self.old}/"):
             return self.new / address.removeprefix(f"{self.old}/")
@@ -200,8 +198,6 @@ class _Move:
 
 def _is_there(place: Location) -> bool:
     """Tell whether a file or folder exists, or a pattern matches any."""
-    if place.exists() or not glob.has_magic(place.address):
-        return place.exists()
     try:
         return bool(expand([place.address]))
     except HydrodaskError:
