@@ -9,7 +9,7 @@ from pathlib import Path
 
 _SOURCE_SUFFIXES = (".py", ".toml", ".html", ".css", ".js")
 # A new release of one of these may change a figure.
-_NUMERICAL_LIBRARIES = (
+NUMERICAL_LIBRARIES = (
     "numba",
     "numpy",
     "pandas",
@@ -24,7 +24,14 @@ _NUMERICAL_LIBRARIES = (
 @cache
 def code_digest() -> str:
     """Return a digest that changes with any edit of the package, or a new numerical library."""
-    hasher = hashlib.sha256(str([version(name) for name in _NUMERICAL_LIBRARIES]).encode())
+    versions = [version(name) for name in NUMERICAL_LIBRARIES]
+    return hashlib.sha256(str([source_digest(), versions]).encode()).hexdigest()
+
+
+@cache
+def source_digest() -> str:
+    """Return a digest of the package's own files."""
+    hasher = hashlib.sha256()
     for file in _source_files(str(Path(__file__).parents[1])):
         # There are a thousand files, and pathlib would take as long again as reading them.
         with open(file, "rb", buffering=0) as source:  # noqa: PTH123

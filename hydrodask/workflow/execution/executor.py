@@ -7,9 +7,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice
-from typing import Any, cast
+from typing import Any
 
-import dask
 import numpy as np
 import xarray as xr
 from dask.base import unpack_collections
