@@ -7,6 +7,8 @@ import numpy as np
 from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import LANES, inner, kernel
 
+_ROWS_A_PASS = 4
+
 
 class _Scratch(NamedTuple):
     """The arrays that one site's regressions work in. The first fit has an infinite strength."""
@@ -14,13 +16,14 @@ class _Scratch(NamedTuple):
     x: Array
     scale: Array
     gram: Array
-    factor: Array
-    multiples: Array
+    inverse: Array
+    moments: Array
     solved: Array
     solutions: Array
     errors: Array
     system: Array
     by_year: Array
+    known: Array
     evidence: Array
 
 
@@ -53,20 +56,22 @@ def averaged_ridge(
     dtype = targets.dtype
     coefficients = np.zeros((sites, size, leads))
     residuals = np.zeros((sites, leads, length), dtype)
-    # Cases and years are padded, so that the loops over them end on a whole SIMD step.
+    # Cases, years and predictors are padded, so that the loops over them end on a whole step.
     padded_length = _round_up(length + LANES, 4 * LANES)
     padded_years = _round_up(years, LANES)
+    padded_size = _round_up(size, _ROWS_A_PASS)
     scratch = _Scratch(
-        x=np.zeros((size, padded_length), dtype),
+        x=np.zeros((padded_size, padded_length), dtype),
         scale=np.zeros(size, dtype),
         gram=np.zeros((size, size), dtype),
-        factor=np.zeros((size, size), dtype),
-        multiples=np.zeros((size, size), dtype),
+        inverse=np.zeros((size, padded_size), dtype),
+        moments=np.zeros((leads, size), dtype),
         solved=np.zeros((size, padded_length), dtype),
-        solutions=np.zeros((fits, leads, size), dtype),
+        solutions=np.zeros((fits, leads, padded_size), dtype),
         errors=np.zeros((fits, leads, padded_length), dtype),
         system=np.zeros((rows, rows + leads, padded_years), dtype),
         by_year=np.zeros(padded_years, dtype),
+        known=np.zeros(padded_length, dtype),
         evidence=np.zeros(fits),
     )
     root_weights = usable.reshape(sites, length) * np.sqrt(weights).astype(dtype).repeat(years)
@@ -101,10 +106,9 @@ def _average_fits(
     residuals: Array,
 ) -> None:
     """Fill in the results of `averaged_ridge`, whose cases are flattened here."""
-    x, scale, gram, factor, multiples, solved, solutions, errors, system, by_year, evidence = (
-        scratch
-    )
-    sites, size, length = predictors.shape
+    x, scale, gram, inverse, moments, solved, solutions, errors = scratch[:8]
+    system, by_year, known, evidence = scratch[8:]
+    sites, size, _ = predictors.shape
     fits, leads, _ = errors.shape
     y = errors[0]
     for site in range(sites):
@@ -112,19 +116,23 @@ def _average_fits(
         _weigh(predictors[site], target, root_weights[site], emphasis, x, y, scale)
         for a in range(size):
             for b in range(a + 1):
-                gram[a, b] = gram[b, a] = _dot(x[a], x[b], length)
-        for fit in range(1, fits):
-            _eliminate(gram, strengths[fit - 1], factor, multiples)
-            _substitute(factor, multiples, x, solved)
+                gram[a, b] = gram[b, a] = _dot(x[a], x[b])
             for lead in range(leads):
-                solution = solutions[fit, lead]
-                for column in range(size):
-                    solution[column] = _dot(y[lead], solved[column], length)
-                _copy(errors[fit, lead], y[lead])
-                _subtract_rows(errors[fit, lead], solution, x, 0, size)
+                moments[lead, a] = _dot(x[a], y[lead])
+        for fit in range(1, fits):
+            _invert(gram, strengths[fit - 1], inverse)
+            _multiply(inverse, x, solved)
+            for lead in range(leads):
+                for a in range(size):
+                    solutions[fit, lead, a] = _dot(moments[lead], inverse[a])
+            _multiply(solutions[fit], x, errors[fit])
+            for lead in range(leads):
+                error = errors[fit, lead]
+                for case in range(len(error)):
+                    error[case] = y[lead, case] - error[case]
             _leave_years_out(x, solved, years, system, by_year, errors[fit])
         for lead in range(leads):
-            _strength_shares(errors, lead, target[lead], root_weights[site], evidence)
+            _strength_shares(errors, lead, target[lead], root_weights[site], known, evidence)
             for fit in range(fits):
                 _add_multiple(residuals[site, lead], evidence[fit], errors[fit, lead])
                 for column in range(size):
@@ -151,13 +159,13 @@ def _weigh(
         for case in range(length):
             value = raw[case] * root_weights[case]
             weighted[case] = y.dtype.type(0) if np.isnan(value) else value
-    total = _dot(root_weights, root_weights, length)
-    for column in range(len(x)):
+    total = _dot(root_weights, root_weights)
+    for column in range(len(predictors)):
         raw = predictors[column]
         weighted = x[column]
         for case in range(length):
             weighted[case] = raw[case] * root_weights[case]
-        squares = _dot(weighted, weighted, length)
+        squares = _dot(weighted, weighted)
         scale[column] = emphasis[column] * np.sqrt(total / squares) if squares > 1e-12 else 0.0
         factor = scale[column]
         for case in range(length):
@@ -173,38 +181,41 @@ def _unweigh(residual: Array, target: Array, root_weights: Array) -> None:
 
 
 @inner
-def _eliminate(gram: Array, strength: float, factor: Array, multiples: Array) -> None:
-    """Make gram + strength I diagonal in `factor`, and note the (row, pivot) multiples taken off.
-
-    Gauss-Jordan needs no pivoting on such a matrix.
-    """
+def _invert(gram: Array, strength: float, inverse: Array) -> None:
+    """Fill in (gram + strength I)^-1 by Gauss-Jordan, which needs no pivoting on such a matrix."""
     size = len(gram)
     for row in range(size):
         for column in range(size):
-            factor[row, column] = gram[row, column]
-        factor[row, row] += strength
+            inverse[row, column] = gram[row, column]
+        inverse[row, row] += strength
     for pivot in range(size):
+        factor = inverse.dtype.type(1) / inverse[pivot, pivot]
+        inverse[pivot, pivot] = 1
+        for column in range(size):
+            inverse[pivot, column] *= factor
         for row in range(size):
             if row != pivot:
-                multiple = factor[row, pivot] / factor[pivot, pivot]
-                multiples[row, pivot] = multiple
+                multiple = inverse[row, pivot]
+                inverse[row, pivot] = 0
                 for column in range(size):
-                    factor[row, column] -= multiple * factor[pivot, column]
+                    inverse[row, column] -= multiple * inverse[pivot, column]
 
 
 @inner
-def _substitute(factor: Array, multiples: Array, x: Array, solved: Array) -> None:
-    """Set solved = (gram + strength I)^-1 x, by repeating the steps of `_eliminate` on x."""
-    size = len(x)
-    for row in range(size):
-        _copy(solved[row], x[row])
-        _subtract_rows(solved[row], multiples[row], solved, 0, row)
-    for row in range(size):
-        part = solved[row]
-        _subtract_rows(part, multiples[row], solved, row + 1, size)
-        inverse = factor.dtype.type(1 / factor[row, row])
-        for case in range(len(part)):
-            part[case] *= inverse
+def _multiply(left: Array, right: Array, product: Array) -> None:
+    """Fill in the matrix product. Four rows of `right` share each pass over a row of it."""
+    for row in range(len(left)):
+        total = product[row]
+        for case in range(len(total)):
+            total[case] = 0
+        for first in range(0, len(right), _ROWS_A_PASS):
+            factors = left[row, first:]
+            a, b, c, d = factors[0], factors[1], factors[2], factors[3]
+            rows = right[first:]
+            for case in range(len(total)):
+                total[case] += (
+                    a * rows[0, case] + b * rows[1, case] + c * rows[2, case] + d * rows[3, case]
+                )
 
 
 @inner
@@ -219,12 +230,14 @@ def _leave_years_out(
     """
     rows, columns, lanes = system.shape
     for a in range(rows):
-        for b in range(rows):
+        for b in range(a + 1):
             entry = system[a, b]
             for year in range(lanes):
                 entry[year] = a == b
-            for column in range(len(x)):
+            for column in range(len(solved)):
                 _subtract(entry, x[column, a * years :], solved[column, b * years :])
+            if b != a:
+                _copy(system[b, a], entry)
         for lead in range(len(errors)):
             _copy(system[a, rows + lead], errors[lead, a * years :])
     for pivot in range(rows):
@@ -240,12 +253,14 @@ def _leave_years_out(
 
 @inner
 def _strength_shares(
-    errors: Array, lead: int, target: Array, root_weights: Array, shares: Array
+    errors: Array, lead: int, target: Array, root_weights: Array, known: Array, shares: Array
 ) -> None:
     """Fill in each strength's weight in the average, from its errors on the years left out."""
-    size = _known_squares(root_weights, target)
+    for case in range(len(target)):
+        known[case] = not np.isnan(target[case])
+    size = _known_squares(root_weights, known)
     for fit in range(len(shares)):
-        shares[fit] = -0.5 * size * np.log(1e-9 + _known_squares(errors[fit, lead], target))
+        shares[fit] = -0.5 * size * np.log(1e-9 + _known_squares(errors[fit, lead], known))
     evidence_to_shares(shares)
 
 
@@ -264,20 +279,20 @@ def evidence_to_shares(shares: Array) -> None:
 
 
 @inner
-def _dot(left: Array, right: Array, length: int) -> Any:
+def _dot(left: Array, right: Array) -> Any:
     total = left.dtype.type(0)
-    for case in range(length):
+    for case in range(len(left)):
         total += left[case] * right[case]
     return total
 
 
 @inner
-def _known_squares(values: Array, target: Array) -> Any:
-    """Return the sum of squares over the cases whose target is known."""
+def _known_squares(values: Array, known: Array) -> Any:
+    """Return the sum of squares over the cases that are `known`."""
     total = zero = values.dtype.type(0)
-    for case in range(len(target)):
+    for case in range(len(values)):
         square = values[case] * values[case]
-        total += zero if np.isnan(target[case]) else square
+        total += square if known[case] else zero
     return total
 
 
@@ -304,17 +319,3 @@ def _subtract(target: Array, multiples: Array, source: Array) -> None:
 def _divide(quotient: Array, top: Array, bottom: Array) -> None:
     for case in range(len(top)):
         quotient[case] = top[case] / bottom[case]
-
-
-@inner
-def _subtract_rows(target: Array, multiples: Array, rows: Array, first: int, stop: int) -> None:
-    """Subtract a multiple of each row from `first` to `stop`. Two rows share a pass."""
-    for row in range(first, stop - 1, 2):
-        a = multiples[row]
-        b = multiples[row + 1]
-        left = rows[row]
-        right = rows[row + 1]
-        for case in range(len(target)):
-            target[case] = target[case] - a * left[case] - b * right[case]
-    if (stop - first) % 2:
-        _add_multiple(target, -multiples[stop - 1], rows[stop - 1])
