@@ -5,6 +5,7 @@ expansion. The score is w plus a small, smooth correction, so for each shape one
 in for the incomplete gamma function and the inverse normal, to within 5e-6.
 """
 
+from collections.abc import Sequence
 from functools import cache, lru_cache
 
 import numpy as np
@@ -26,23 +27,39 @@ _LOG_OF_TWO = np.float32(np.log(2))
 _LOG_SERIES = tuple(np.float32(2 / power) for power in (9, 7, 5, 3))
 
 
-@kernel
 def window_sums(values: Array, scale: int) -> Array:
-    """Return the (site, time) sums of the `scale` steps that end at each time.
+    """Return the (site, time) sums of the `scale` steps that end at each time."""
+    return sums_by_scale(values, [scale])[:, 0]
 
-    Each is added afresh, and not from a running sum, so that a dry window is exactly zero.
+
+def sums_by_scale(values: Array, scales: Sequence[int]) -> Array:
+    """Return `window_sums` for several scales, as (site, scale, time).
+
+    Nothing is taken off a sum again, as it is in a running sum, so a dry window is exactly zero.
     """
     sites, steps = values.shape
-    sums = np.empty((sites, steps))
-    for site in range(sites):
-        for step in range(steps):
-            sums[site, step] = np.nan if step < scale - 1 else 0.0
-        out = sums[site, scale - 1 :]
-        for offset in range(scale):
-            part = values[site, offset:]
-            for step in range(len(out)):
-                out[step] += part[step]
+    sums = np.empty((sites, len(scales), steps))
+    values = np.require(values, float, ["C", "W"])
+    _lengthen_windows(values, np.array(scales, int), max(scales), np.empty(steps), sums)
     return sums
+
+
+@kernel
+def _lengthen_windows(
+    values: Array, scales: Array, longest: int, windows: Array, sums: Array
+) -> None:
+    """Let all `windows` reach back a step at a time, and keep them as they come to each scale."""
+    for site in range(len(values)):
+        for step in range(len(windows)):
+            windows[step] = 0
+        for back in range(longest):
+            within_record = windows[back:]
+            for step in range(len(within_record)):
+                within_record[step] += values[site, step]
+            for index in range(len(scales)):
+                if scales[index] == back + 1:
+                    for step in range(len(windows)):
+                        sums[site, index, step] = np.nan if step < back else windows[step]
 
 
 def sample_statistics(sums: Array, seasons: Array, season_count: int) -> Array:

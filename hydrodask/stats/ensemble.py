@@ -60,6 +60,10 @@ class SortedEnsemble:
             self.table, self.rows.take(indices, axis), self.size.take(indices, axis)
         )
 
+    def reshape(self, *shape: int) -> "SortedEnsemble":
+        """Return the same ensembles on other axes."""
+        return SortedEnsemble(self.table, self.rows.reshape(shape), self.size.reshape(shape))
+
     def quantiles(self, levels: Any, rising: Callable[[Array], Array] | None = None) -> Array:
         """Return the (..., level) quantiles, as `core.arrays.quantiles` defines them.
 

@@ -260,8 +260,9 @@ def test_many_series_are_batched_on_one_thread():
 def test_it_runs_where_no_cache_can_be_written():
     script = (
         "import numba.core.caching as c; c.CacheImpl._locator_classes = [];"
-        "import numpy as np; from hydrodask.kernels.gamma import window_sums;"
-        "assert window_sums.stats.cache_path is None; print(window_sums(np.ones((1, 3)), 2)[0, 2])"
+        "import numpy as np; from hydrodask.kernels.gamma import window_sums, _lengthen_windows;"
+        "assert _lengthen_windows.stats.cache_path is None;"
+        "print(window_sums(np.ones((1, 3)), 2)[0, 2])"
     )
     assert subprocess.check_output([sys.executable, "-c", script], env=os.environ).strip() == b"2.0"
 

@@ -38,6 +38,7 @@ from hydrodask.analysis.indices.sums import (
     calibration_sample,
     fallen_sums,
     joined_sums,
+    mean_sums,
     sorted_sums_to_come,
 )
 from hydrodask.analysis.settings import Members, Spi
@@ -126,39 +127,50 @@ class OutlookDesign:
 
         `values` is the (site, time) record, and `paths` its (site, ahead, member) forecast.
         """
-        history, fits = spi_history(values, axis, self.scales, self.method)
+        history, fit = spi_history(values, axis, self.scales, self.method)
         seasons = self.leads(axis).calendar_seasons
         sample = calibration_sample(values, axis, self.method.calibration, seasons)
         terciles = _tercile_limits(sample)
         paths = np.ascontiguousarray(paths, np.result_type(paths, np.float32))
-        amounts, *to_come = sorted_sums_to_come(paths, (1, *self.scales))
+        to_come = sorted_sums_to_come(paths, (*self.scales, 1))
 
         # At lead 0 all members are the same, so one member stands for them.
         last_value = SortedEnsemble.from_members(values[:, -1:, None], np.float32)
         observed = _summarise_amounts(last_value, terciles[:, :1])
-        ahead = _summarise_amounts(amounts, terciles[:, 1:])
+        ahead = _summarise_amounts(to_come.take(-1, axis=1), terciles[:, 1:])
         summary = _join_leads(observed, ahead)
         summary["normal"] = nanmean(sample)
         summary["p_drought_usual"] = usual_chance(history["spi"], axis, seasons)
 
-        mean_path = paths.mean(axis=-1, dtype=float, keepdims=True)
-        by_scale = []
-        for index, (scale, fit) in enumerate(zip(self.scales, fits, strict=True)):
-            fallen = fallen_sums(values, scale, paths.shape[1])
-            observed = _summarise_observed_spi(history["spi"][:, index, -1:])
-            ahead = _summarise_forecast_spi(fit, fallen[:, 1:], to_come[index], seasons[1:])
-            figures = _join_leads(observed, ahead)
-            mean_sum = joined_sums(values, mean_path, scale)[..., 0]
-            percent = 100 * ratio(mean_sum, fit.normal[:, seasons])
-            figures["percent_of_normal"] = copy_gaps(percent, figures["p_drought"])
-            by_scale.append(figures)
-        for name in by_scale[0]:
-            summary[name] = np.stack([figures[name] for figures in by_scale], axis=1)
+        by_scale = to_come.take(range(len(self.scales)), axis=1)
+        summary |= self._summarise_windows(values, paths, by_scale, history["spi"], fit, seasons)
+        for name in ("normal", "p_drought_usual"):
+            summary[name] = summary[name].astype(np.float32)
+        return history | summary, fit.by_scale(len(self.scales))
 
-        summary = {name: array.astype(np.float32, copy=False) for name, array in summary.items()}
-        normally_dry = [fit.normally_dry[:, seasons] for fit in fits]
-        summary["normally_dry_ahead"] = np.stack(normally_dry, axis=1)
-        return history | summary, fits
+    def _summarise_windows(
+        self,
+        values: Array,
+        paths: Array,
+        to_come: SortedEnsemble,
+        past_spi: Array,
+        fit: SpiFit,
+        seasons: Array,
+    ) -> Arrays:
+        """Return the (site, scale, lead, ...) figures of the windows that end at each lead."""
+        fallen = fallen_sums(values, self.scales, paths.shape[1])
+        # As in the fit, each site has a row for each scale.
+        shape = (len(fit.shape), len(seasons))
+        observed = _summarise_observed_spi(past_spi[..., -1].reshape(-1, 1))
+        ahead = _summarise_forecast_spi(
+            fit, fallen.reshape(shape)[:, 1:], to_come.reshape(shape[0], -1), seasons[1:]
+        )
+        figures = _join_leads(observed, ahead)
+        mean_sum = mean_sums(fallen, paths, self.scales).reshape(shape)
+        percent = 100 * ratio(mean_sum, fit.normal[:, seasons])
+        figures["percent_of_normal"] = copy_gaps(percent, figures["p_drought"]).astype(np.float32)
+        figures["normally_dry_ahead"] = fit.normally_dry[:, seasons]
+        return {name: rows.reshape(fallen.shape + rows.shape[2:]) for name, rows in figures.items()}
 
 
 def outlook_plan(

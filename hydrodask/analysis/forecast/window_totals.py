@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import SpiFit
-from hydrodask.analysis.indices.sums import joined_sums
+from hydrodask.analysis.indices.sums import fallen_sums, mean_sums
 from hydrodask.core.arrays import Array, Arrays
 from hydrodask.core.blocks import Output
 
@@ -24,13 +24,11 @@ def window_totals(
 ) -> Arrays:
     """Return each window's total and its normal, as (site, scale, lead).
 
-    `values` is the (site, time) record, and `paths` its (site, ahead, member) forecast. The mean of
-    the members' sums is the sum along their mean path, so no member is added up here.
+    `values` is the (site, time) record, and `paths` its (site, ahead, member) forecast.
     """
-    mean_path = paths.mean(axis=-1, keepdims=True, dtype=float)
-    totals = [joined_sums(values, mean_path, scale)[..., 0] for scale in scales]
+    totals = mean_sums(fallen_sums(values, scales, paths.shape[1]), paths, scales)
     normals = [fit.normal[:, seasons] for fit in fits]
     return {
-        "window_total": np.stack(totals, axis=1).astype(np.float32),
+        "window_total": totals.astype(np.float32),
         "window_normal": np.stack(normals, axis=1).astype(np.float32),
     }

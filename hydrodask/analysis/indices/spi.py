@@ -1,7 +1,7 @@
 """The Standardized Precipitation Index of a record."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -12,7 +12,7 @@ from hydrodask.analysis.indices.balance_fit import BalanceFit
 from hydrodask.analysis.indices.empirical_fit import EmpiricalFit
 from hydrodask.analysis.indices.reference import Reference, pair_with_reference
 from hydrodask.analysis.indices.spi_fit import FEWEST_VALUES, SpiFit, SpiMethod
-from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.arrays import Array, Arrays, count_true
 from hydrodask.core.blocks import BlockPlan, Output
 from hydrodask.core.caveats import Caveat, Weight
 from hydrodask.core.errors import HydrodaskError
@@ -20,7 +20,7 @@ from hydrodask.core.options import Distribution, Variable, Zeros, require_choice
 from hydrodask.core.periods import PER_YEAR, TimeAxis, to_times
 from hydrodask.core.sites import SiteSeries, leap_days, require_possible
 from hydrodask.core.status import Status
-from hydrodask.kernels.gamma import window_sums
+from hydrodask.kernels.gamma import sums_by_scale
 
 NORMAL_PERIOD = (1991, 2020)
 _LEAP_DAYS_IN_NORMAL_PERIOD = 8
@@ -282,50 +282,60 @@ def _window_starts(axis: TimeAxis, scale: int, method: SpiMethod) -> Array:
 
 def calibrate(values: Array, axis: TimeAxis, scale: int, method: SpiMethod) -> tuple[Array, SpiFit]:
     """Return the (site, time) sums over `scale` periods, and the distribution fitted to them."""
+    sums = _sums(values, axis, [scale], method)
+    return sums, _fit(sums, axis, method)
+
+
+def _fit(sums: Array, axis: TimeAxis, method: SpiMethod) -> SpiFit:
     fit_class: type[SpiFit] = SpiFit
     if method.balance:
         fit_class = BalanceFit
     elif method.distribution == "empirical":
         fit_class = EmpiricalFit
-    sums = _sums(values, axis, scale, method)
     sample = np.where(leap_days(axis), np.nan, sums) if method.no_leap else sums
-    return sums, fit_class.from_sums(sample, axis, method)
+    return fit_class.from_sums(sample, axis, method)
 
 
-def _sums(values: Array, axis: TimeAxis, scale: int, method: SpiMethod) -> Array:
-    """Sum `scale` periods. In a calendar without 29 February, that day shows the 28th's sum."""
-    if not method.no_leap:
-        return np.asarray(window_sums(np.ascontiguousarray(values, dtype=float), scale))
-    is_counted = ~leap_days(axis)
-    sums = window_sums(np.ascontiguousarray(values[:, is_counted], dtype=float), scale)
-    return np.asarray(np.take(sums, np.cumsum(is_counted) - 1, axis=1))
+def _sums(values: Array, axis: TimeAxis, scales: Sequence[int], method: SpiMethod) -> Array:
+    """Return the window sums as (row, time), with a row for each site and, within it, each scale.
+
+    In a calendar without 29 February, that day shows the 28th's sum.
+    """
+    if method.no_leap:
+        is_counted = ~leap_days(axis)
+        counted_sums = sums_by_scale(values[:, is_counted], scales)
+        sums = np.take(counted_sums, np.cumsum(is_counted) - 1, axis=-1)
+    else:
+        sums = sums_by_scale(values, scales)
+    return sums.reshape(-1, axis.length)
 
 
 def spi_history(
     values: Array, axis: TimeAxis, scales: Sequence[int], method: SpiMethod
-) -> tuple[Arrays, list[SpiFit]]:
-    """Return SPI_OUTPUTS for (site, time) values, and the fit at each scale."""
-    calibrated = (calibrate(values, axis, scale, method) for scale in scales)
-    return _score_history(values, axis, len(scales), calibrated)
+) -> tuple[Arrays, SpiFit]:
+    """Return SPI_OUTPUTS for (site, time) values, and a fit with a row for each site and scale."""
+    sums = _sums(values, axis, scales, method)
+    fit = _fit(sums, axis, method)
+    return _score_history(values, axis, len(scales), sums, fit), fit
 
 
 def _score_history(
-    values: Array, axis: TimeAxis, scale_count: int, calibrated: Iterable[tuple[Array, SpiFit]]
-) -> tuple[Arrays, list[SpiFit]]:
-    """Return SPI_OUTPUTS and the fits, given the values' sums and the fit at each scale."""
+    values: Array, axis: TimeAxis, scale_count: int, sums: Array, fit: SpiFit
+) -> Arrays:
+    """Return SPI_OUTPUTS, given the values' sums and their fit for each site and scale."""
     seasons = axis.calendar_seasons
+    scores = fit.score(sums, seasons).astype(np.float32, copy=False)
+    normally_dry = np.zeros(sums.shape, bool)
+    dry_rows = np.flatnonzero(count_true(fit.normally_dry))
+    normally_dry[dry_rows] = np.take(fit.normally_dry[dry_rows], seasons, axis=1)
     shape = (len(values), scale_count, axis.length)
-    scores = np.empty(shape, np.float32)
-    normally_dry = np.zeros(shape, bool)
-    fits = []
-    for index, (sums, fit) in enumerate(calibrated):
-        scores[:, index] = fit.score(sums, seasons)
-        dry_sites = np.flatnonzero(fit.normally_dry.any(axis=1))
-        normally_dry[dry_sites, index] = np.take(fit.normally_dry[dry_sites], seasons, axis=1)
-        fits.append(fit)
-    status = np.stack([fit.status for fit in fits], axis=1)
+    status = fit.status.reshape(shape[:2])
     status[np.isnan(values).all(axis=-1)] = Status.NO_DATA
-    return {"spi": scores, "normally_dry": normally_dry, "spi_status": status}, fits
+    return {
+        "spi": scores.reshape(shape),
+        "normally_dry": normally_dry.reshape(shape),
+        "spi_status": status,
+    }
 
 
 def _spi_block(
@@ -354,6 +364,5 @@ def _reference_block(
     reach = 2 * scale
     earlier = reference.earlier_values(block["reference"], values, axis, reach)
     joined_axis = TimeAxis(axis.period, axis.start - reach, axis.length + reach)
-    sums = _sums(np.hstack([earlier, values]), joined_axis, scale, method)[:, reach:]
-    history, _ = _score_history(values, axis, 1, [(sums, fit)])
-    return history
+    sums = _sums(np.hstack([earlier, values]), joined_axis, [scale], method)[:, reach:]
+    return _score_history(values, axis, 1, sums, fit)

@@ -1,13 +1,13 @@
 """The SPI on plain arrays: calibrate once, then score any sums against that calibration."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy import special
 
-from hydrodask.core.arrays import Array, copy_gaps, ratio
+from hydrodask.core.arrays import Array, copy_gaps, count_true, ratio
 from hydrodask.core.options import Distribution, Zeros
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.core.status import Status, first_status
@@ -116,6 +116,17 @@ class SpiFit:
             normal=ratio(total, size),
         )
 
+    def by_scale(self, scale_count: int) -> list[Self]:
+        """Split a fit that has a row for each site and scale into a fit for each scale."""
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        arrays: dict[str, Any] = {name: part for name, part in parts.items() if np.ndim(part)}
+        return [
+            replace(
+                self, **{name: part[index::scale_count].copy() for name, part in arrays.items()}
+            )
+            for index in range(scale_count)
+        ]
+
     @property
     def normally_dry(self) -> Array:
         """A (site, season) mask of the seasons in which a sum of zero scores above -1."""
@@ -126,8 +137,8 @@ class SpiFit:
         """Each site's status. A season that a site never records does not count against it."""
         unfitted = np.isnan(self.zero_score)
         short = self.size < FEWEST_VALUES
-        too_short = short.all(axis=-1) | (short & (self.size > 0)).any(axis=-1)
-        no_spread = (unfitted & ~short).any(axis=-1)
+        too_short = (count_true(~short) == 0) | (count_true(short & (self.size > 0)) > 0)
+        no_spread = count_true(unfitted & ~short) > 0
         return first_status((too_short, Status.TOO_SHORT), (no_spread, Status.NO_SPREAD))
 
     def score(self, sums: Array, seasons: Array) -> Array:

@@ -20,25 +20,36 @@ def joined_sums(values: Array, paths: Array, scale: int, first_lead: int = 0) ->
     horizon = paths.shape[1]
     leads = np.arange(first_lead, horizon + 1)
     sums = window_totals(np.asarray(paths, float), np.maximum(leads - scale, 0), leads)
-    sums += fallen_sums(values, scale, horizon)[:, first_lead:, None]
+    sums += fallen_sums(values, [scale], horizon)[:, 0, first_lead:, None]
     return sums
 
 
-def fallen_sums(values: Array, scale: int, horizon: int) -> Array:
-    """Return the observed part of the window that ends at each lead from 0, as (site, lead)."""
-    length = values.shape[1]
-    fallen = np.zeros((len(values), horizon + 1))
+def fallen_sums(values: Array, scales: Sequence[int], horizon: int) -> Array:
+    """Return the observed part of the windows that end at leads from 0, as (site, scale, lead)."""
+    longest = max(scales)
     # Adding from the last period backwards gives the sums of all lengths at once.
-    latest = np.full((len(values), scale), np.nan)
-    latest[:, :length] = values[:, ::-1][:, :scale]
-    fallen[:, :scale] = latest.cumsum(axis=1)[:, ::-1][:, : horizon + 1]
-    return fallen
+    latest = np.full((len(values), longest + 1), np.nan)
+    latest[:, 0] = 0
+    latest[:, 1 : values.shape[1] + 1] = values[:, ::-1][:, :longest]
+    lengths = np.maximum(np.array(scales)[:, None] - np.arange(horizon + 1), 0)
+    return np.take(latest.cumsum(axis=1), lengths, axis=1)
 
 
-def sorted_sums_to_come(paths: Array, scales: Sequence[int]) -> list[SortedEnsemble]:
-    """Return for each scale the forecast part of the windows that end at leads 1 and later.
+def mean_sums(fallen: Array, paths: Array, scales: Sequence[int]) -> Array:
+    """Return the members' mean of each window, as (site, scale, lead), given its `fallen_sums`.
 
-    `paths` are (site, ahead, member), and each ensemble is (site, lead), in single precision.
+    That is the sum along their mean path, so no member's windows are added up.
+    """
+    mean_path = paths.mean(axis=-1, dtype=float, keepdims=True)
+    leads = np.tile(np.arange(paths.shape[1] + 1), len(scales))
+    starts = np.maximum(leads - np.repeat(scales, paths.shape[1] + 1), 0)
+    return np.asarray(fallen + window_totals(mean_path, starts, leads).reshape(fallen.shape))
+
+
+def sorted_sums_to_come(paths: Array, scales: Sequence[int]) -> SortedEnsemble:
+    """Return the forecast part of the windows that end at leads 1 and later.
+
+    `paths` are (site, ahead, member), and the result is (site, scale, lead), in single precision.
     A window that reaches back to the issue date has the same part at every scale. It is summed and
     sorted once.
     """
@@ -48,7 +59,7 @@ def sorted_sums_to_come(paths: Array, scales: Sequence[int]) -> list[SortedEnsem
     windows, numbers = np.unique(starts * span + leads, return_inverse=True)
     sums = window_totals(paths, *np.divmod(windows, span))
     ensemble = SortedEnsemble.in_place(sums.astype(np.float32, copy=False))
-    return [ensemble.take(row, axis=1) for row in numbers.reshape(starts.shape)]
+    return ensemble.take(numbers.reshape(starts.shape), axis=1)
 
 
 def calibration_sample(

@@ -152,7 +152,8 @@ def _outlook_block(
     """Compute _OUTPUTS. Each member's rain is set against the calibration years' evaporation."""
     pet = block["pet"].astype(float)
     balance = block["observed"] - pet
-    history, fits = spi_history(balance, axis, scales, method)
+    history, joint_fit = spi_history(balance, axis, scales, method)
+    fits = joint_fit.by_scale(len(scales))
 
     horizon = block["paths"].shape[1]
     seasons = TimeAxis(axis.period, axis.last, horizon + 1).calendar_seasons
