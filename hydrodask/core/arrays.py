@@ -119,11 +119,9 @@ def take(values: Array, positions: Array, dtype: type = float) -> Array:
     is_inside = (positions >= 0) & (positions < length)
     if not is_inside.any():
         return np.full(values.shape[:-1] + positions.shape, np.nan, dtype)
-    # The positions outside all point at one extra NaN at the end.
-    padded = np.empty((*values.shape[:-1], length + 1), dtype)
-    padded[..., :length] = values
-    padded[..., length] = np.nan
-    return np.take(padded, np.where(is_inside, positions, length), axis=-1, mode="clip")
+    taken = np.asarray(np.take(np.asarray(values, dtype), positions, axis=-1, mode="clip"))
+    taken[..., ~is_inside] = np.nan
+    return taken
 
 
 def quantiles(values: Array, levels: Any) -> Array:

@@ -1,5 +1,6 @@
 """Ridge regressions at many sites, averaged over strengths by how they predict a year left out."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from hydrodask.core.arrays import Array
 from hydrodask.kernels.compile import LANES, inner, kernel
 
 _ROWS_A_PASS = 4
+_CACHE_LINE_BYTES = 64
 
 
 class _Scratch(NamedTuple):
@@ -61,17 +63,17 @@ def averaged_ridge(
     padded_years = _round_up(years, LANES)
     padded_size = _round_up(size, _ROWS_A_PASS)
     scratch = _Scratch(
-        x=np.zeros((padded_size, padded_length), dtype),
+        x=_aligned_zeros((padded_size, padded_length), dtype),
         scale=np.zeros(size, dtype),
         gram=np.zeros((size, size), dtype),
         inverse=np.zeros((size, padded_size), dtype),
         moments=np.zeros((leads, size), dtype),
-        solved=np.zeros((size, padded_length), dtype),
+        solved=_aligned_zeros((size, padded_length), dtype),
         solutions=np.zeros((fits, leads, padded_size), dtype),
-        errors=np.zeros((fits, leads, padded_length), dtype),
-        system=np.zeros((rows, rows + leads, padded_years), dtype),
-        by_year=np.zeros(padded_years, dtype),
-        known=np.zeros(padded_length, dtype),
+        errors=_aligned_zeros((fits, leads, padded_length), dtype),
+        system=_aligned_zeros((rows, rows + leads, padded_years), dtype),
+        by_year=_aligned_zeros((padded_years,), dtype),
+        known=_aligned_zeros((padded_length,), dtype),
         evidence=np.zeros(fits),
     )
     root_weights = usable.reshape(sites, length) * np.sqrt(weights).astype(dtype).repeat(years)
@@ -91,6 +93,14 @@ def averaged_ridge(
 
 def _round_up(count: int, multiple: int) -> int:
     return count + -count % multiple
+
+
+def _aligned_zeros(shape: tuple[int, ...], dtype: np.dtype[Any]) -> Array:
+    """Return zeros that start on a cache line, so that no SIMD step has to read two lines."""
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.zeros(size + _CACHE_LINE_BYTES, np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE_BYTES
+    return memory[start : start + size].view(dtype).reshape(shape)
 
 
 @kernel

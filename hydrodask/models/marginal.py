@@ -48,9 +48,12 @@ def fit_marginal(values: Array, axis: TimeAxis) -> Array:
 
 def count_by_season(values: Array, axis: TimeAxis) -> Array:
     """Return the (site, season) number of (site, time) values that are not gaps."""
-    in_season = axis.seasons[:, None] == np.arange(axis.cycle)
-    is_present = values == values
-    return np.asarray(np.matmul(is_present, in_season, dtype=np.float32), int)
+    is_gap = np.isnan(values)
+    counts = np.tile(np.bincount(axis.seasons, minlength=axis.cycle), (len(values), 1))
+    if is_gap.any():
+        in_season = axis.seasons[:, None] == np.arange(axis.cycle)
+        counts -= np.matmul(is_gap, in_season, dtype=np.float32).astype(int)
+    return counts
 
 
 def to_scores(tables: Array, values: Array, axis: TimeAxis) -> Array:

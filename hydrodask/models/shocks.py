@@ -111,13 +111,7 @@ class Shocks:
         """
         if self.seed is None:
             return np.ones((*sizes.shape, 1))
-        members = np.arange(self.members)
-        levels = uniforms(self.seed, _WIDENING_STREAM, members)
-        if self.balanced:
-            # Put one member in each stratum of the distribution, in a random order.
-            strata = np.argsort(uniforms(self.seed, _STRATA_STREAM, members))
-            levels = (strata + levels) / self.members
-        return widening_factors(sizes, levels, dtype)
+        return widening_factors(sizes, _widening_levels(self), dtype)
 
 
 def scale_residuals(residuals: Array) -> Array:
@@ -143,6 +137,19 @@ def widening_factors(sizes: Array, levels: Array, dtype: type = float) -> Array:
     if len(distinct_sizes) == 1:
         return np.broadcast_to(table[0], (*sizes.shape, len(levels)))
     return np.asarray(table[rows.reshape(sizes.shape)])
+
+
+@lru_cache(maxsize=4)
+def _widening_levels(shocks: Shocks) -> Array:
+    """Return each member's level in the chi-square distribution of `widening_factors`."""
+    assert shocks.seed is not None
+    members = np.arange(shocks.members)
+    levels = uniforms(shocks.seed, _WIDENING_STREAM, members)
+    if shocks.balanced:
+        # Put one member in each stratum of the distribution, in a random order.
+        strata = np.argsort(uniforms(shocks.seed, _STRATA_STREAM, members))
+        levels = (strata + levels) / shocks.members
+    return levels
 
 
 @lru_cache(maxsize=256)

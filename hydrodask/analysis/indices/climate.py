@@ -8,7 +8,7 @@ from scipy import special
 from hydrodask.analysis.indices.spi import calibrate, record_years
 from hydrodask.analysis.indices.spi_fit import DROUGHT, FEWEST_VALUES, SpiMethod
 from hydrodask.analysis.indices.sums import calibration_sample, calibration_steps
-from hydrodask.core.arrays import Array, count_present, count_true, filled, ratio
+from hydrodask.core.arrays import Array, count_present, count_true, filled, ratio, take
 from hydrodask.core.periods import TimeAxis
 
 _CRITICAL_ANDERSON_DARLING = 1.06
@@ -22,9 +22,7 @@ def usual_chance(scores: Array, axis: TimeAxis, seasons: Array) -> Array:
 
     It is 16% in theory. Rainless years all have one score, which can make it twice that, or 0.
     """
-    steps = calibration_steps(axis, record_years(axis), seasons)
-    sample = np.take(scores, steps, axis=-1)
-    sample[..., steps < 0] = np.nan
+    sample = take(scores, calibration_steps(axis, record_years(axis), seasons), scores.dtype.type)
     return ratio(count_true(sample <= DROUGHT), count_present(sample))
 
 

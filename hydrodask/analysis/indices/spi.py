@@ -307,7 +307,7 @@ def _sums(values: Array, axis: TimeAxis, scales: Sequence[int], method: SpiMetho
         sums = np.take(counted_sums, np.cumsum(is_counted) - 1, axis=-1)
     else:
         sums = sums_by_scale(values, scales)
-    return sums.reshape(-1, axis.length)
+    return np.asarray(sums.reshape(-1, axis.length))
 
 
 def spi_history(

@@ -32,7 +32,7 @@ def fallen_sums(values: Array, scales: Sequence[int], horizon: int) -> Array:
     latest[:, 0] = 0
     latest[:, 1 : values.shape[1] + 1] = values[:, ::-1][:, :longest]
     lengths = np.maximum(np.array(scales)[:, None] - np.arange(horizon + 1), 0)
-    return np.take(latest.cumsum(axis=1), lengths, axis=1)
+    return np.asarray(np.take(latest.cumsum(axis=1), lengths, axis=1))
 
 
 def mean_sums(fallen: Array, paths: Array, scales: Sequence[int]) -> Array:
