@@ -119,7 +119,7 @@ def take(values: Array, positions: Array, dtype: type = float) -> Array:
     is_inside = (positions >= 0) & (positions < length)
     if not is_inside.any():
         return np.full(values.shape[:-1] + positions.shape, np.nan, dtype)
-    taken = np.asarray(np.take(np.asarray(values, dtype), positions, axis=-1, mode="clip"))
+    taken: Array = np.asarray(np.asarray(values, dtype).take(positions, axis=-1, mode="clip"))
     taken[..., ~is_inside] = np.nan
     return taken
 
@@ -152,6 +152,13 @@ def quantile_ranks(size: Array, levels: Any) -> tuple[Array, Array, Array]:
     position = np.clip(np.asarray(levels) * (size + 1) - 1, 0, last)
     below = position.astype(np.intp)
     return below, np.minimum(below + 1, last), position - below
+
+
+def sort_amounts(amounts: Array) -> Array:
+    """Sort float32 values that are not negative, in place, along the last axis. Gaps come last."""
+    # Such values have the same order as their bits, and whole numbers are quicker to sort.
+    amounts.view(np.uint32).sort()
+    return amounts
 
 
 def carried_forward(values: Array) -> Array:

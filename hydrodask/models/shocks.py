@@ -84,16 +84,20 @@ class Shocks:
         anniversaries = length - cycle * years_back
         return take(residuals, anniversaries + np.arange(cycle)[:, None])
 
-    def combine(self, residuals: Array, runs: int = 1, dtype: type = float) -> Array:
+    def combine(self, residuals: Array, runs: int = 1) -> Array:
         """Return (site, run x step, member) shocks from (site, step, years back) residuals.
 
         Each of the `runs` weights the same residuals with a new draw.
         """
-        sites, steps, years = residuals.shape
+        return self.combine_scaled(scale_residuals(residuals).astype(float, copy=False), runs)
+
+    def combine_scaled(self, scaled: Array, runs: int = 1) -> Array:
+        """Do `combine` for the results of `scale_residuals`, in their own precision."""
+        sites, steps, years = scaled.shape
+        dtype = scaled.dtype
         if self.seed is None:
             return np.zeros((sites, runs * steps, 1), dtype)
 
-        scaled: Array = scale_residuals(residuals).astype(dtype, copy=False)
         shocks: Array = np.empty((sites, runs, steps, self.members), dtype)
         cached_years = _round_up_years(years)
         runs_per_batch = max(1, _MAX_CACHED_WEIGHTS // (cached_years * self.members))

@@ -19,7 +19,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import ndtri
 
-from hydrodask.core.arrays import Array, count_present, filled, ratio
+from hydrodask.core.arrays import Array, count_present, filled, ratio, sort_amounts
 from hydrodask.core.periods import TimeAxis
 from hydrodask.core.seeds import uniforms
 from hydrodask.kernels.members import scale_to_draws, window_totals
@@ -51,17 +51,18 @@ def stratified_paths(
     leads = ahead.length
     if shocks.balanced:
         leads = min(round_up_leads(leads), residuals.shape[1])
-    residuals = residuals[:, :leads].astype(float)
+    scaled = scale_residuals(residuals[:, :leads].astype(float))
+    sizes = count_present(residuals[:, :leads])
     seasons = replace(ahead, length=leads).seasons
 
-    member_shocks = _combine_in_float32(shocks, residuals)
-    member_shocks *= shocks.widening(count_present(residuals), np.float32)
+    member_shocks = _combine_in_float32(shocks, scaled)
+    member_shocks *= shocks.widening(sizes, np.float32)
     paths = to_values(member_shocks, seasons)
 
-    grouped_leads = leads // _GROUP_LEADS * _GROUP_LEADS
-    if shocks.balanced and grouped_leads:
+    if shocks.balanced and leads >= _GROUP_LEADS:
+        grouped = slice(leads // _GROUP_LEADS * _GROUP_LEADS)
         sample = _stratified_sample(
-            shocks, residuals[:, :grouped_leads], seasons[:grouped_leads], to_values
+            shocks, scaled[:, grouped], sizes[:, grouped], seasons[grouped], to_values
         )
         _match_totals(paths, sample)
     return paths[:, : ahead.length]
@@ -72,31 +73,32 @@ def round_up_leads(leads: int) -> int:
     return math.ceil(leads / _GROUP_LEADS) * _GROUP_LEADS
 
 
-def _combine_in_float32(shocks: Shocks, residuals: Array) -> Array:
-    """Do `Shocks.combine` in single precision, which is faster and is how members are kept.
+def _combine_in_float32(shocks: Shocks, scaled: Array) -> Array:
+    """Do `Shocks.combine_scaled` in single precision, which is faster and is how members are kept.
 
     The leads are padded so that all the matrix products have one shape. Their rounding would
     otherwise depend on the horizon.
     """
-    sites, leads, years = residuals.shape
+    sites, leads, years = scaled.shape
     padding = -leads % _LEADS_PER_PRODUCT
-    if padding:
-        residuals = np.pad(residuals, ((0, 0), (0, padding), (0, 0)))
-    combined = shocks.combine(residuals.reshape(-1, _LEADS_PER_PRODUCT, years), dtype=np.float32)
+    padded = np.zeros((sites, leads + padding, years), np.float32)
+    padded[:, :leads] = scaled
+    combined = shocks.combine_scaled(padded.reshape(-1, _LEADS_PER_PRODUCT, years))
     members = combined.shape[-1]
     return combined.reshape(sites, leads + padding, members)[:, :leads]
 
 
 def _stratified_sample(
-    shocks: Shocks, residuals: Array, seasons: Array, to_values: ToValues
+    shocks: Shocks, scaled: Array, sizes: Array, seasons: Array, to_values: ToValues
 ) -> Array:
     """Return (site, lead, draw) values that cover the distribution of each group's total evenly.
 
-    Each group of leads has the members' distribution. Nothing ties one group to another.
+    Each group of leads has the members' distribution. Nothing ties one group to another. `scaled`
+    are the residuals from `scale_residuals`, and `sizes` the numbers of years that have one.
     """
-    sites, leads, years = residuals.shape
+    sites, leads, years = scaled.shape
     groups = leads // _GROUP_LEADS
-    grouped = scale_residuals(residuals).reshape(sites, groups, _GROUP_LEADS, years)
+    grouped = scaled.reshape(sites, groups, _GROUP_LEADS, years)
     covariance = grouped @ grouped.swapaxes(-1, -2)
     cholesky = np.linalg.cholesky(covariance + _JITTER * np.eye(_GROUP_LEADS))
 
@@ -110,7 +112,7 @@ def _stratified_sample(
     points, widening_levels = _stratified_normals(shocks)
     to_shocks = (cholesky @ _householder_reflection(gradient)).astype(np.float32)
     draws = (to_shocks @ points).reshape(sites, leads, len(widening_levels))
-    draws *= widening_factors(count_present(residuals), widening_levels, np.float32)
+    draws *= widening_factors(sizes, widening_levels, np.float32)
     return to_values(draws, seasons)
 
 
@@ -148,7 +150,8 @@ def _match_totals(paths: Array, sample: Array) -> None:
     draw_totals = _group_totals(sample, groups)
     order = _fast_argsort(member_totals)
     scratch = np.empty(paths.shape[-1], np.float32)
-    scale_to_draws(paths, member_totals, order, sample, draw_totals, np.sort(draw_totals), scratch)
+    ranked_totals = sort_amounts(draw_totals.copy())
+    scale_to_draws(paths, member_totals, order, sample, draw_totals, ranked_totals, scratch)
 
 
 def _group_totals(values: Array, groups: int) -> Array:

@@ -24,15 +24,14 @@ class SortedEnsemble:
     @classmethod
     def from_members(cls, members: Array, dtype: type | None = None) -> "SortedEnsemble":
         """Sort (..., member) values. A `dtype` of float32 sorts three times as fast as float64."""
-        return cls.in_place(
-            np.array(members, dtype or np.result_type(members, np.float32), order="C")
-        )
+        ordered = np.array(members, dtype or np.result_type(members, np.float32), order="C")
+        ordered.sort()
+        return cls.from_sorted(ordered)
 
     @classmethod
-    def in_place(cls, members: Array) -> "SortedEnsemble":
-        """Sort (..., member) values that are in C order where they lie, without a copy."""
+    def from_sorted(cls, members: Array) -> "SortedEnsemble":
+        """Take (..., member) values that are sorted already, with any gaps last."""
         table = members.reshape(-1, members.shape[-1])
-        table.sort()
         size = np.full(len(table), table.shape[1], np.int32)
         has_gaps = np.isnan(table[:, -1])
         if has_gaps.any():

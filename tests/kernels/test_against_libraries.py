@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import interpolate, optimize, stats
 
+from hydrodask.core.arrays import sort_amounts
 from hydrodask.io.tables.text_cells import text_sheet
 from hydrodask.kernels import blend
-from hydrodask.kernels.gamma import fast_scores, gamma_quantiles
+from hydrodask.kernels.gamma import fast_scores, gamma_quantiles, sums_by_scale
 from hydrodask.kernels.gaps import zero_gaps
 from hydrodask.kernels.interpolate import locate, look_up, squared_look_up
 from hydrodask.kernels.members import scale_to_draws, window_totals
@@ -182,3 +183,43 @@ def test_members_take_the_totals_of_the_draws_of_their_rank():
     scratch = np.empty(3, np.float32)
     scale_to_draws(paths, totals, order, sample, draw_totals, np.sort(draw_totals), scratch)
     assert paths.tolist() == [[[10, 37.5, 1], [30, 12.5, 9], [7, 7, 7]]]
+
+
+@given(st.integers(0, 10**6), st.lists(st.integers(1, 25), min_size=1, max_size=4))
+def test_sums_at_any_scales_match_numpy(seed, scales):
+    rng = np.random.default_rng(seed)
+    values = rng.choice([0, 0, 0.1, 7.3, 250, np.nan], (2, 20), p=[0.3, 0.3, 0.1, 0.1, 0.15, 0.05])
+    sums = sums_by_scale(values, scales)
+    for index, scale in enumerate(scales):
+        padded = np.pad(values, ((0, 0), (scale - 1, 0)), constant_values=np.nan)
+        windows = np.lib.stride_tricks.sliding_window_view(padded, scale, axis=1)
+        np.testing.assert_allclose(sums[:, index], windows.sum(axis=-1), rtol=1e-14)
+
+
+def test_amounts_are_sorted_as_by_numpy_with_gaps_of_either_sign():
+    amounts = np.float32([[3, -np.nan, 0, 1e-40, np.inf, np.nan, 0.5, 3]])
+    np.testing.assert_array_equal(sort_amounts(amounts.copy()), np.sort(amounts))
+
+
+@pytest.mark.parametrize(("size", "rows", "years"), [(1, 1, 9), (6, 3, 8), (9, 5, 13)])
+def test_ridge_with_gaps_and_any_number_of_predictors_matches_the_hat_matrix(size, rows, years):
+    rng = np.random.default_rng(2)
+    x = rng.normal(size=(2, size, rows, years))
+    y = x[:, :1] + rng.normal(size=(2, 2, rows, years))
+    y[1, 1, 0, 3] = np.nan
+    usable = np.ones((2, rows, years), bool)
+    _, residuals = averaged_ridge(x, y, usable, np.ones(rows), np.ones(size), np.array([3.0, 9]))
+
+    design = x[1].reshape(size, -1).T
+    design = design / np.sqrt(np.mean(design**2, axis=0))
+    target = y[1, 1].ravel()
+    year = np.tile(np.arange(years), rows)
+    errors = [np.nan_to_num(target)]
+    for strength in (3, 9):
+        hat = design @ np.linalg.solve(design.T @ design + strength * np.eye(size), design.T)
+        own_year = np.eye(len(hat)) - hat * (year[:, None] == year)
+        errors.append(np.linalg.solve(own_year, errors[0] - hat @ errors[0]))
+    errors = np.where(np.isnan(target), np.nan, errors)
+    likelihood = np.nansum(errors**2, axis=1) ** (-(len(target) - 1) / 2)
+    expected = np.average(errors, axis=0, weights=likelihood)
+    np.testing.assert_allclose(residuals[1, 1].ravel(), expected, atol=1e-8)

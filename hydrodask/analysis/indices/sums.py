@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hydrodask.core.arrays import Array, take
+from hydrodask.core.arrays import Array, sort_amounts, take
 from hydrodask.core.periods import PER_YEAR, TimeAxis
 from hydrodask.kernels.members import window_totals
 from hydrodask.stats.ensemble import SortedEnsemble
@@ -40,7 +40,7 @@ def mean_sums(fallen: Array, paths: Array, scales: Sequence[int]) -> Array:
 
     That is the sum along their mean path, so no member's windows are added up.
     """
-    mean_path = paths.mean(axis=-1, dtype=float, keepdims=True)
+    mean_path = paths.mean(axis=-1, keepdims=True).astype(float)
     leads = np.tile(np.arange(paths.shape[1] + 1), len(scales))
     starts = np.maximum(leads - np.repeat(scales, paths.shape[1] + 1), 0)
     return np.asarray(fallen + window_totals(mean_path, starts, leads).reshape(fallen.shape))
@@ -49,16 +49,16 @@ def mean_sums(fallen: Array, paths: Array, scales: Sequence[int]) -> Array:
 def sorted_sums_to_come(paths: Array, scales: Sequence[int]) -> SortedEnsemble:
     """Return the forecast part of the windows that end at leads 1 and later.
 
-    `paths` are (site, ahead, member), and the result is (site, scale, lead), in single precision.
-    A window that reaches back to the issue date has the same part at every scale. It is summed and
-    sorted once.
+    `paths` are (site, ahead, member), and never negative. The result is (site, scale, lead), in
+    single precision. A window that reaches back to the issue date has the same part at every scale.
+    It is summed and sorted once.
     """
     span = paths.shape[1] + 1
     leads = np.arange(1, span)
     starts = np.maximum(leads - np.array(scales)[:, None], 0)
     windows, numbers = np.unique(starts * span + leads, return_inverse=True)
     sums = window_totals(paths, *np.divmod(windows, span))
-    ensemble = SortedEnsemble.in_place(sums.astype(np.float32, copy=False))
+    ensemble = SortedEnsemble.from_sorted(sort_amounts(sums.astype(np.float32, copy=False)))
     return ensemble.take(numbers.reshape(starts.shape), axis=1)
 
 
