@@ -189,7 +189,7 @@ def _polynomials() -> Array:
     # In the first row the shape is infinite, and the score is w itself.
     scores = np.vstack([nodes * _REACH, scores])
     coefficients = np.linalg.solve(np.vander(nodes, increasing=True), scores.T)
-    return np.ascontiguousarray(coefficients.T)
+    return np.ascontiguousarray(coefficients.T, np.float32)
 
 
 @kernel
@@ -232,7 +232,7 @@ def _apply_polynomial(table: Array, root_shape: float, terms: Array, values: Arr
     position = (_SHAPES - 1) / (_WIDEST * root_shape)
     usable = position < _SHAPES - 1
     row = np.uint32(position if usable else 0)
-    share = position - row if usable else np.nan
+    share = np.float32(position - row if usable else np.nan)
     for power in range(len(terms)):
         low = table[row, power]
         terms[power] = low + share * (table[np.uint32(row + 1), power] - low)

@@ -13,7 +13,10 @@ _CACHE_LINE_BYTES = 64
 
 
 class _Scratch(NamedTuple):
-    """The arrays that one site's regressions work in. The first fit has an infinite strength."""
+    """The arrays that one site's regressions work in. The first fit has an infinite strength.
+
+    `gram` is X X', `inverse` (X X' + s I)^-1, `moments` X y, and `solved` the inverse times X.
+    """
 
     x: Array
     scale: Array
@@ -219,8 +222,10 @@ def _multiply(left: Array, right: Array, product: Array) -> None:
         for case in range(len(total)):
             total[case] = 0
         for first in range(0, len(right), _ROWS_A_PASS):
-            factors = left[row, first:]
-            a, b, c, d = factors[0], factors[1], factors[2], factors[3]
+            a = left[row, first]
+            b = left[row, first + 1]
+            c = left[row, first + 2]
+            d = left[row, first + 3]
             rows = right[first:]
             for case in range(len(total)):
                 total[case] += (
