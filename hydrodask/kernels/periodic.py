@@ -40,48 +40,29 @@ def periodic_filter(
     return out
 
 
+@kernel
 def standardised_by_season(values: Array, cycle: int, trained: int) -> Array:
     """Return (site, time) values as (value - mean) / standard deviation of their season.
 
     Both come from the first `trained` steps alone. A season that never varies gives 0.
     """
     out = np.empty(values.shape)
-    _standardise(values, trained, np.empty((3, cycle)), out)
-    return out
-
-
-@kernel
-def _standardise(values: Array, trained: int, scratch: Array, out: Array) -> None:
-    """Go through each record a year at a time, so that its seasons are summed side by side."""
-    size = scratch[0]
-    mean = scratch[1]
-    scale = scratch[2]
-    cycle = len(size)
     for site in range(len(values)):
-        training = values[site, :trained]
         for season in range(cycle):
-            size[season] = mean[season] = scale[season] = 0
-        for first in range(0, trained, cycle):
-            year = training[first : first + cycle]
-            for season in range(len(year)):
-                present = not np.isnan(year[season])
-                mean[season] += year[season] if present else 0.0
-                size[season] += present
-        for season in range(cycle):
-            mean[season] /= size[season]
-        for first in range(0, trained, cycle):
-            year = training[first : first + cycle]
-            for season in range(len(year)):
-                square = (year[season] - mean[season]) ** 2
-                scale[season] += 0.0 if np.isnan(year[season]) else square
-        for season in range(cycle):
-            spread = np.sqrt(scale[season] / size[season])
-            scale[season] = 0.0 if spread < 1e-9 else 1 / spread
-        for first in range(0, values.shape[1], cycle):
-            year = values[site, first : first + cycle]
-            scores = out[site, first:]
-            for season in range(len(year)):
-                scores[season] = (year[season] - mean[season]) * scale[season]
+            total = size = squares = 0.0
+            for step in range(season, trained, cycle):
+                if not np.isnan(values[site, step]):
+                    total += values[site, step]
+                    size += 1
+            mean = total / size
+            for step in range(season, trained, cycle):
+                if not np.isnan(values[site, step]):
+                    squares += (values[site, step] - mean) ** 2
+            spread = np.sqrt(squares / size)
+            scale = 0.0 if spread < 1e-9 else 1 / spread
+            for step in range(season, values.shape[1], cycle):
+                out[site, step] = (values[site, step] - mean) * scale
+    return out
 
 
 @kernel
