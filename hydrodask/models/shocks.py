@@ -84,16 +84,20 @@ class Shocks:
         anniversaries = length - cycle * years_back
         return take(residuals, anniversaries + np.arange(cycle)[:, None])
 
-    def combine(self, residuals: Array, runs: int = 1, dtype: type = float) -> Array:
+    def combine(self, residuals: Array, runs: int = 1) -> Array:
         """Return (site, run x step, member) shocks from (site, step, years back) residuals.
 
         Each of the `runs` weights the same residuals with a new draw.
         """
-        sites, steps, years = residuals.shape
+        return self.combine_scaled(scale_residuals(residuals).astype(float, copy=False), runs)
+
+    def combine_scaled(self, scaled: Array, runs: int = 1) -> Array:
+        """Do `combine` for the results of `scale_residuals`, in their own precision."""
+        sites, steps, years = scaled.shape
+        dtype = scaled.dtype
         if self.seed is None:
             return np.zeros((sites, runs * steps, 1), dtype)
 
-        scaled: Array = scale_residuals(residuals).astype(dtype, copy=False)
         shocks: Array = np.empty((sites, runs, steps, self.members), dtype)
         cached_years = _round_up_years(years)
         runs_per_batch = max(1, _MAX_CACHED_WEIGHTS // (cached_years * self.members))
@@ -111,13 +115,7 @@ class Shocks:
         """
         if self.seed is None:
             return np.ones((*sizes.shape, 1))
-        members = np.arange(self.members)
-        levels = uniforms(self.seed, _WIDENING_STREAM, members)
-        if self.balanced:
-            # Put one member in each stratum of the distribution, in a random order.
-            strata = np.argsort(uniforms(self.seed, _STRATA_STREAM, members))
-            levels = (strata + levels) / self.members
-        return widening_factors(sizes, levels, dtype)
+        return widening_factors(sizes, _widening_levels(self), dtype)
 
 
 def scale_residuals(residuals: Array) -> Array:
@@ -143,6 +141,19 @@ def widening_factors(sizes: Array, levels: Array, dtype: type = float) -> Array:
     if len(distinct_sizes) == 1:
         return np.broadcast_to(table[0], (*sizes.shape, len(levels)))
     return np.asarray(table[rows.reshape(sizes.shape)])
+
+
+@lru_cache(maxsize=4)
+def _widening_levels(shocks: Shocks) -> Array:
+    """Return each member's level in the chi-square distribution of `widening_factors`."""
+    assert shocks.seed is not None
+    members = np.arange(shocks.members)
+    levels = uniforms(shocks.seed, _WIDENING_STREAM, members)
+    if shocks.balanced:
+        # Put one member in each stratum of the distribution, in a random order.
+        strata = np.argsort(uniforms(shocks.seed, _STRATA_STREAM, members))
+        levels = (strata + levels) / shocks.members
+    return levels
 
 
 @lru_cache(maxsize=256)
