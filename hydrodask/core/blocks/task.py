@@ -65,14 +65,16 @@ class Task:
         by_site, sums = self._allocate(block, has_data)
 
         sites_with_data = np.flatnonzero(has_data)
+        sites_first = {name: np.moveaxis(array, -1, 0) for name, array in by_site.items()}
         with one_thread():
             for start in range(0, len(sites_with_data), self.batch_size):
                 rows = sites_with_data[start : start + self.batch_size]
                 weights = _batch_weights(block, rows)
+                place = as_slice(rows)
                 for name, result in self.work(self._batch_inputs(inputs, rows)).items():
                     if name in by_site:
                         # A batch is turned while it is in the processor's cache.
-                        np.moveaxis(by_site[name], -1, 0)[as_slice(rows)] = result
+                        sites_first[name][place] = result
                     else:
                         groups, matrix = weights[name]
                         accumulate(sums[name], groups, matrix, result)
