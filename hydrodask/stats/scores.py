@@ -280,10 +280,14 @@ def bootstrap_sums(values: Array, blocks: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def _times_drawn(count: int) -> Array:
-    """Return how often each of so many blocks is drawn, as (block, RESAMPLES)."""
+    """Return how often each of so many blocks is drawn, as (block, RESAMPLES).
+
+    Single precision holds the counts exactly, and leaves their products in the values' precision.
+    """
     random = uniforms(0, np.arange(RESAMPLES)[:, None], np.arange(count))
     draws = (random * count).astype(int)
-    return np.stack([np.bincount(draw, minlength=count) for draw in draws], axis=1).astype(float)
+    counts = [np.bincount(draw, minlength=count) for draw in draws]
+    return np.stack(counts, axis=1).astype(np.float32)
 
 
 def skill_band(score: Array, reference: Array, blocks: Array) -> Array:

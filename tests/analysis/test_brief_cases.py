@@ -42,6 +42,7 @@ def test_brief_cases_agree_with_full_ones(balanced):
     brief = cases(replace(full, is_brief=True))
     for target in ("rain", "spi1", "spi3"):
         for name in TRACK_RECORD_FIELDS:
-            np.testing.assert_array_equal(brief.select(target)[name], expected.select(target)[name])
+            in_single_precision = expected.select(target)[name].astype(np.float32)
+            np.testing.assert_array_equal(brief.select(target)[name], in_single_precision)
     # No rain at all is a drought for every member.
     assert (brief.select("spi1")["trigger_chance"][4] == 1).all()

@@ -169,6 +169,11 @@ class HindcastDesign:
         return TRACK_RECORD_FIELDS if self.is_brief else CASE_FIELDS
 
     @property
+    def case_type(self) -> type:
+        """The cases' type. A track record may have very many, so it keeps single precision."""
+        return np.float32 if self.is_brief else np.float64
+
+    @property
     def overlapping(self) -> int:
         """How many issue dates' forecasts can cover one period."""
         if len(self.lengths) == 1:

@@ -221,6 +221,7 @@ def _hindcast_block(
 ) -> Arrays:
     """Return one kind of result on (row, slot, ...), where a row is one site in one batch."""
     block_record = setup.record(block)
+    dtype = design.case_type if kind == "cases" else float
     outputs: Arrays = {}
     for batch in np.unique(block["batch"]):
         rows = np.flatnonzero(block["batch"] == batch)
@@ -235,7 +236,8 @@ def _hindcast_block(
         for slot, arrays in enumerate(_to_results(forecasts, kind, batch_design, record)):
             for name, values in arrays.items():
                 if name not in outputs:
-                    outputs[name] = np.full((len(block_record), slots, *values.shape[1:]), np.nan)
+                    shape = (len(block_record), slots, *values.shape[1:])
+                    outputs[name] = np.full(shape, np.nan, dtype)
                 outputs[name][rows, slot] = values
     return outputs
 

@@ -1,27 +1,29 @@
 """Reducing one past forecast to a case: its scores and chances for each target and lead.
 
-The outcome, the forecast and the climatological reference must all be summed and turned into an
-SPI in the same way. So they are laid side by side along a last axis, in an array that is called a
-*bundle* here:
+The outcome, the point forecast and the climatological reference must all be summed and turned into
+an SPI in the same way. So they are laid side by side along a last axis, in an array that is called
+a *bundle* here:
 
-    outcome | point forecast | members ... | reference years ...
+    outcome | point forecast | reference years ...
+
+The members are treated as an outlook treats them: their sums are sorted once for all the scales.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hydrodask.analysis.indices.spi import calibrate
 from hydrodask.analysis.indices.spi_fit import DROUGHT, SpiFit
-from hydrodask.analysis.indices.sums import joined_sums
+from hydrodask.analysis.indices.sums import fallen_sums, joined_sums, sorted_sums_to_come
 from hydrodask.analysis.settings import SEVERITIES
 from hydrodask.analysis.verification.design import (
     CHANCE_FIELDS,
     TRIGGER_CHANCE_FIELDS,
     HindcastDesign,
 )
-from hydrodask.core.arrays import Array, Arrays, copy_gaps, take
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, count_present, take
 from hydrodask.core.options import Variable
 from hydrodask.core.periods import PER_YEAR, TimeAxis, days_in
 from hydrodask.core.seeds import uniforms
@@ -32,7 +34,7 @@ from hydrodask.stats.scores import fair_brier, reduce_case, tercile_fields
 # Positions along the last axis of a bundle.
 _OUTCOME = 0
 _POINT = 1
-_FIRST_MEMBER = 2
+_FIRST_REFERENCE = 2
 
 _FEWEST_REFERENCE_YEARS = 3
 _TIE_BREAK_STREAM = 2
@@ -69,67 +71,94 @@ class CaseScorer:
         """
         past = self.values[:, :length]
         past_axis = self.axis.head(length)
-        member_count = paths.shape[-1] - 1
         offsets = np.arange(self.design.horizon)[:, None]  # Each lead less 1, on (lead, 1).
 
         outcome = take(self.values, length + offsets)
         reference = _reference_years(past, past_axis, offsets)
-        bundle = np.concatenate([outcome, paths, reference], axis=-1)
+        bundle = np.concatenate([outcome, paths[..., :1], reference], axis=-1)
+        members = paths[..., 1:]
 
-        amounts = bundle
-        if self.design.per_day:
-            past = past * days_in(past_axis.steps, past_axis.period)
-            amounts = bundle * days_in(past_axis.last + 1 + offsets, past_axis.period)
-
-        by_target = bundle[:, None]
-        if self.design.targets(self.variable).with_total:
-            by_target = np.stack([bundle, self._totals(amounts, past_axis)], axis=1)
-        groups = [self._score(by_target, past_axis, member_count, drought_threshold=np.nan)]
-        groups += self._score_spi(past, past_axis, amounts, member_count)
+        groups = [self._score_amounts(bundle, members, past_axis)]
+        if self.design.scales:
+            if self.design.per_day:
+                past = past * days_in(past_axis.steps, past_axis.period)
+                bundle = bundle * self._days_ahead(past_axis)
+                members = members * self._days_ahead(past_axis)
+            groups.append(self._score_spi(np.ascontiguousarray(past), past_axis, bundle, members))
 
         for fields in groups:
             fields["fell_back"] = copy_gaps(fell_back[:, None, None], fields["crps"])
         stacked = [_stack_fields(fields, self.design.fields) for fields in groups]
-        return np.concatenate(stacked, axis=1)
+        return np.concatenate(stacked, axis=1, dtype=self.design.case_type)
 
-    def _totals(self, amounts: Array, past_axis: TimeAxis) -> Array:
-        """Return a bundle's running totals over the leads, or its means for a rate or a flow."""
-        totals: Array = amounts.cumsum(axis=1)
+    def _days_ahead(self, past_axis: TimeAxis) -> Array:
+        """Return the number of days in each lead's period, on (lead, 1)."""
         leads = np.arange(1, self.design.horizon + 1)[:, None]
-        if self.design.per_day:
-            totals /= days_in(past_axis.last + leads, past_axis.period).cumsum(axis=0)
-        elif self.variable == "flow":
-            totals /= leads
-        return totals
+        return days_in(past_axis.last + leads, past_axis.period)
 
-    def _score_spi(
-        self, past: Array, past_axis: TimeAxis, amounts: Array, member_count: int
-    ) -> Iterator[Arrays]:
-        """Yield the fields of the SPI at each scale, on (site, 1, lead), from a bundle of amounts.
+    def _score_amounts(self, bundle: Array, members: Array, past_axis: TimeAxis) -> Arrays:
+        """Return the fields of the targets that are no SPI, on (site, target, lead)."""
+        ensemble = SortedEnsemble.from_members(self._value_and_total(members, past_axis))
+        by_target = self._value_and_total(bundle, past_axis)
+        return self._score(by_target, ensemble, past_axis, drought_threshold=np.nan)
+
+    def _value_and_total(self, values: Array, past_axis: TimeAxis) -> Array:
+        """Put (site, lead, any) values on (site, target, lead, any), with their totals if wanted.
+
+        A total runs over the leads. For a rate or a flow it is a mean.
+        """
+        if not self.design.targets(self.variable).with_total:
+            return values[:, None]
+        if self.design.per_day:
+            days = self._days_ahead(past_axis)
+            totals = (values * days).cumsum(axis=1, dtype=float) / days.cumsum(axis=0)
+        else:
+            totals = values.cumsum(axis=1, dtype=float)
+            if self.variable == "flow":
+                totals /= np.arange(1, self.design.horizon + 1)[:, None]
+        return np.stack([values, totals], axis=1)
+
+    def _score_spi(self, past: Array, past_axis: TimeAxis, bundle: Array, members: Array) -> Arrays:
+        """Return the fields of the SPI on (site, scale, lead), from amounts on (site, lead, any).
 
         The SPI is calibrated on the years up to the issue date.
         """
-        past = np.ascontiguousarray(past)
-        seasons = past_axis.following(self.design.horizon).calendar_seasons
+        horizon = self.design.horizon
+        seasons = past_axis.following(horizon).calendar_seasons
         past_years = (int(past_axis.years[0]), int(past_axis.years[-1]))
-        for scale, fit in _fit_spi(self.design, past, past_axis, past_years).items():
-            sums = joined_sums(past, amounts, scale, first_lead=1)
-            spi = fit.score(sums, seasons)[:, None]
-            fields = self._score(spi, past_axis, member_count, drought_threshold=DROUGHT)
-            fields["normally_dry"] = fit.normally_dry[:, None, seasons]
+        fits = _fit_spi(self.design, past, past_axis, past_years)
+        sums_to_come = sorted_sums_to_come(members, self.design.scales)
+
+        by_scale = []
+        for scale, to_come in zip(self.design.scales, sums_to_come, strict=True):
+            fit = fits[scale]
+            sums = joined_sums(past, bundle, scale, first_lead=1)
+            fallen = fallen_sums(past, scale, horizon)[:, 1:]
+            member_sums = to_come.ordered.astype(float)
+            member_sums += fallen[..., None]
+            figures = {
+                "bundle": fit.score(sums, seasons),
+                # The SPI rises with the sum, so the members stay in order.
+                "members": fit.score(member_sums, seasons),
+                "normally_dry": fit.normally_dry[:, seasons],
+            }
             if self.trigger_fits:
-                fields |= _trigger_fields(self.trigger_fits[scale], sums, seasons, member_count)
-            yield fields
+                trigger_fit = self.trigger_fits[scale]
+                outcome = sums[..., _OUTCOME]
+                figures |= _trigger_fields(trigger_fit, outcome, fallen, to_come, seasons)
+            by_scale.append(figures)
+
+        fields = {name: np.stack([each[name] for each in by_scale], axis=1) for name in by_scale[0]}
+        ensemble = _already_sorted(fields.pop("members"))
+        return self._score(fields.pop("bundle"), ensemble, past_axis, DROUGHT) | fields
 
     def _score(
-        self, bundle: Array, past_axis: TimeAxis, member_count: int, drought_threshold: float
+        self, bundle: Array, members: SortedEnsemble, past_axis: TimeAxis, drought_threshold: float
     ) -> Arrays:
-        """Reduce a bundle to its fields. The threshold is NaN for a target that is not an SPI."""
+        """Reduce a forecast to its fields. The threshold is NaN for a target that is not an SPI."""
         shocks = self.design.shocks
-        first_reference = _FIRST_MEMBER + member_count
         observed = bundle[..., _OUTCOME]
-        members = SortedEnsemble.from_members(bundle[..., _FIRST_MEMBER:first_reference])
-        reference = SortedEnsemble.from_members(bundle[..., first_reference:])
+        reference = SortedEnsemble.from_members(bundle[..., _FIRST_REFERENCE:])
         if self.design.is_brief:
             fields = _reduce_briefly(
                 members, reference, observed, drought_threshold, shocks.balanced
@@ -144,24 +173,29 @@ class CaseScorer:
         fields["observed"] = observed
 
         # The field `chance` is that of the first severity. Add those of the worse ones.
-        worse_chances = members.up_to(SEVERITIES[1:]) / member_count
+        worse_chances = members.up_to(SEVERITIES[1:]) / members.member_count
         for position, name in enumerate(CHANCE_FIELDS[1:]):
             fields[name] = copy_gaps(worse_chances[..., position], fields["chance"])
         return fields
 
 
-def _trigger_fields(fit: SpiFit, sums: Array, seasons: Array, member_count: int) -> Arrays:
-    """Return the chances and the outcome under the trigger's fit, from a bundle of sums."""
-    without_reference = sums[..., : _FIRST_MEMBER + member_count]
-    spi = fit.score(without_reference, seasons)[:, None]
-    observed = spi[..., _OUTCOME]
-    members = spi[..., _FIRST_MEMBER:]
-    fields = {"trigger_observed": observed}
-    for name, severity in zip(TRIGGER_CHANCE_FIELDS, SEVERITIES, strict=True):
-        # Counting in the smallest type that will do is several times as fast.
-        count = (members <= severity).sum(axis=-1, dtype=np.min_scalar_type(member_count))
-        fields[name] = copy_gaps(count / member_count, observed, members[..., 0])
-    return fields
+def _already_sorted(members: Array) -> SortedEnsemble:
+    """Return the ensembles of (..., member) values that rise, with any gaps at the end."""
+    table = members.reshape(-1, members.shape[-1])
+    rows = np.arange(len(table)).reshape(members.shape[:-1])
+    return SortedEnsemble(table, rows, count_present(members))
+
+
+def _trigger_fields(
+    fit: SpiFit, outcome: Array, fallen: Array, to_come: SortedEnsemble, seasons: Array
+) -> Arrays:
+    """Return the chances and the outcome's SPI under the trigger's fit, on (site, lead)."""
+    observed = fit.score(outcome, seasons)
+    # Each severity is the upper end of one of the driest classes.
+    dry_classes = fit.class_chances(fallen, to_come, seasons)[..., : len(SEVERITIES)]
+    worst_first = copy_gaps(dry_classes.cumsum(axis=-1), observed[..., None])
+    chances = np.moveaxis(worst_first[..., ::-1], -1, 0)
+    return {"trigger_observed": observed, **dict(zip(TRIGGER_CHANCE_FIELDS, chances, strict=True))}
 
 
 def _reduce_briefly(

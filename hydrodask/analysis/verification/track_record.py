@@ -280,5 +280,5 @@ def _by_past_issue(values: Array) -> Array:
 
 
 def _if_verified(scores: Array, years: Array) -> Array:
-    """Blank the scores that rest on too few years."""
-    return np.where(years >= YEARS_TO_VERIFY, scores, np.nan)
+    """Return the scores in double precision, with a gap where they rest on too few years."""
+    return np.where(years >= YEARS_TO_VERIFY, scores.astype(float), np.nan)
