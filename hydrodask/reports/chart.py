@@ -4,17 +4,19 @@ A bulletin draws hundreds of charts in a second or two, which a plotting library
 that is written straight into SVG stays text. Styles are attributes, so that print keeps them.
 """
 
+import copy
 import math
 from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
 from itertools import pairwise
-from typing import TypeVar
+from typing import Self, TypeVar
 
 import numpy as np
-from markupsafe import Markup, escape
+from markupsafe import Markup
 from numpy.typing import ArrayLike
 
 from hydrodask.core.arrays import Array
+from hydrodask.reports.escaping import escaped
 
 INK = "#1d2733"
 MUTED = "#566270"
@@ -43,7 +45,7 @@ def axis_limits(*values: ArrayLike, zero: bool = False) -> tuple[float, float]:
     """
     if zero:
         values = (*values, 0)
-    flat = np.concatenate([np.ravel(array).astype(float) for array in values])
+    flat = np.concatenate(values, axis=None, dtype=float, casting="unsafe")
     finite = flat[np.isfinite(flat)]
     low = float(finite.min()) if len(finite) else 0.0
     high = float(finite.max()) if len(finite) else 1.0
@@ -61,7 +63,7 @@ def round_ticks(low: float, high: float, about: int = 4) -> Array:
     step = power * factor
     first = math.ceil(low / step)
     last = math.floor(high / step + 1e-9)
-    ticks = np.round(np.arange(first, last + 1) * step, 10)
+    ticks: Array = (np.arange(first, last + 1) * step).round(10)
     return ticks + 0.0  # This turns -0.0 into 0.0.
 
 
@@ -89,6 +91,13 @@ class Chart:
         self.y_limits = (float(y_limits[0]), float(y_limits[1]))
         self._key: list[tuple[str, str]] = []
         self._marks: list[str] = []
+
+    def copy(self) -> Self:
+        """Return a chart with the same marks, so that many charts can start from one's axes."""
+        chart = copy.copy(self)
+        chart._key = self._key.copy()
+        chart._marks = self._marks.copy()
+        return chart
 
     def axes(
         self,
@@ -130,15 +139,17 @@ class Chart:
         (xs, ys), runs = _finite_runs(x, y)
         coordinates = self._write_points(xs, ys)
         path = "".join("M" + " ".join(coordinates[2 * start : 2 * stop]) for start, stop in runs)
-        style = f'fill="none" stroke="{colour}" stroke-width="{width}" stroke-linejoin="round"'
-        if dashed:
-            dashes = dashed if isinstance(dashed, str) else "4 3"
-            style += f' stroke-dasharray="{dashes}"'
-        self._add(f'<path d="{path}" {style}/>', name, f'<path d="M0 6H16" {style}/>')
+        self._add_line(path, colour, name, dashed, width)
 
     def rule(self, y: float, colour: str = MUTED, name: str = "") -> None:
         """Add a dashed horizontal line across the plot."""
-        self.line(self.x_limits, (y, y), colour, name, dashed=True, width=1)
+        path = ""
+        if math.isfinite(y):
+            low, high = self.y_limits
+            tenths = round(10 * self._y_pixel(min(max(float(y), low), high)))
+            height = _tenths_as_text(self._width)[tenths]
+            path = f"M{_LEFT} {height} {self._right} {height}"
+        self._add_line(path, colour, name, dashed=True, width=1)
 
     def diagonal(self) -> None:
         """Add the dashed line on which y equals x."""
@@ -210,12 +221,22 @@ class Chart:
 
     def __html__(self) -> str:
         figure = "<figure>" if self._width == _WIDTH else '<figure class="wide">'
+        title = escaped(self.title)
         return (
-            f'{figure}<figcaption>{escape(self.title)}</figcaption><svg class="chart" role="img" '
-            f'aria-label="{escape(self.title)}" viewBox="0 0 {self._width} {_HEIGHT}" '
+            f'{figure}<figcaption>{title}</figcaption><svg class="chart" role="img" '
+            f'aria-label="{title}" viewBox="0 0 {self._width} {_HEIGHT}" '
             f'font-size="11" fill="{MUTED}">{"".join(self._marks)}</svg>'
             f"{legend(self._key)}</figure>"
         )
+
+    def _add_line(
+        self, path: str, colour: str, name: str, dashed: bool | str, width: float
+    ) -> None:
+        style = f'fill="none" stroke="{colour}" stroke-width="{width}" stroke-linejoin="round"'
+        if dashed:
+            dashes = dashed if isinstance(dashed, str) else "4 3"
+            style += f' stroke-dasharray="{dashes}"'
+        self._add(f'<path d="{path}" {style}/>', name, f'<path d="M0 6H16" {style}/>')
 
     def _add_filled(self, path: str, colour: str, name: str) -> None:
         self._add(f'<path d="{path}" fill="{colour}"/>', name, colour_swatch(colour))
@@ -267,7 +288,7 @@ def _legend(key: tuple[tuple[str, str], ...]) -> Markup:
 
 @lru_cache(maxsize=4096, typed=True)
 def _text(x: float, y: float, text: str) -> str:
-    return f'<text x="{x:.0f}" y="{y:.0f}">{escape(text)}</text>'
+    return f'<text x="{x:.0f}" y="{y:.0f}">{escaped(text)}</text>'
 
 
 @cache

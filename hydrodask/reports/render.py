@@ -18,6 +18,7 @@ from jinja2.bccache import Bucket
 from jinja2.environment import TemplateModule
 
 from hydrodask.core.version import __version__
+from hydrodask.reports.escaping import cells
 
 
 def render(template: str, **values: Any) -> str:
@@ -33,7 +34,7 @@ def load_macros(template: str, **values: Any) -> TemplateModule:
 def _environment() -> Environment:
     # A section of the bulletin keeps its template beside its module.
     folders = ("templates", "bulletin/sections")
-    return Environment(
+    environment = Environment(
         loader=ChoiceLoader([PackageLoader("hydrodask.reports", folder) for folder in folders]),
         autoescape=True,
         undefined=StrictUndefined,
@@ -41,6 +42,8 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         bytecode_cache=_CompiledTemplates(),
     )
+    environment.filters["cells"] = cells
+    return environment
 
 
 class _CompiledTemplates(FileSystemBytecodeCache):

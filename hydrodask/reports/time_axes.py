@@ -25,6 +25,12 @@ def time_chart(
     return chart
 
 
+@lru_cache(maxsize=16)
+def lead_labels(say: Words, record: TimeAxis, leads: range) -> tuple[tuple[float, str], ...]:
+    """Label some leads after a record's end with their periods, such as "Aug"."""
+    return tuple((lead, say.short_start(Window.at_lead(record, 1, lead))) for lead in leads)
+
+
 def month_names(say: Words) -> list[str]:
     """Return the twelve months' short names, from January."""
     return [say.short_start(Window.single(step, "month")) for step in range(MONTHS_A_YEAR)]

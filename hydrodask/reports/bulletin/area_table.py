@@ -1,8 +1,10 @@
 """A table on the page with a row for each area, and the cells that several sections show."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+from markupsafe import Markup, escape
 
 from hydrodask.analysis.indices.spi_fit import CLASSES
 from hydrodask.analysis.outlook.figures import AreaFigures
@@ -10,6 +12,7 @@ from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.outlook.standing import BEGUN, COURSES, EASING
 from hydrodask.analysis.verification.alerts import ALERT_LEVELS
 from hydrodask.core.status import Status
+from hydrodask.reports.escaping import escaped
 from hydrodask.reports.language.words import Words
 
 MOST_ROWS = 2000
@@ -38,6 +41,16 @@ class Column:
     order_format: str = "%.4g"
     """How a cell's `order` is written for the page's script."""
 
+    def cell_html(self, area: int) -> str:
+        """The HTML of an area's cell. The page's script sorts a column by its cells' data-o."""
+        text, order, style, notes = self.cell(area)
+        html = escaped(text)
+        if style:
+            html = f'<span class="badge {escaped(style)}">{html}</span>'
+        for note in notes:
+            html += f" <small>{escaped(note)}</small>"
+        return f'<td class="{escaped(self.key)}" data-o="{self.order_format % order}">{html}</td>'
+
 
 @dataclass(frozen=True)
 class AreaTable:
@@ -65,6 +78,15 @@ class AreaTable:
         is_cut = len(areas) < len(layer.areas)
         return cls(f"{layer.key}-{name}", layer, columns, areas, is_cut)
 
+    def rows(self, card_link: Callable[[Layer, int], str]) -> Iterator[Markup]:
+        """Yield the HTML of each row, in which the area's name links to its card."""
+        areas = self.layer.areas
+        for area in self.area_indices:
+            link = escape(card_link(self.layer, area))
+            name = f'<td class="name"><a href="{link}">{escape(areas.names[area])}</a></td>'
+            cells = "".join([column.cell_html(area) for column in self.columns])
+            yield Markup(f'<tr data-id="{escape(areas.ids[area])}">{name}{cells}</tr>')
+
 
 def alert_cell(say: Words, layer: Layer, area: int) -> Cell:
     """The area's standing alert, as a badge."""
@@ -83,7 +105,7 @@ def state_cell(say: Words, layer: Layer, area: int) -> Cell:
     An area whose drought is not over is never called "near normal".
     """
     spi = layer.spi_now[area]
-    status = layer.arrays["row_status"][area, 0]
+    status = int(layer.arrays["row_status"][area, 0])  # NumPy is slow to compare with an enum.
     course = layer.arrays["course"][area]
     if status == Status.OK:
         spi_class = say(f"classes.{CLASSES[layer.spi_class_now[area]]}")

@@ -14,6 +14,7 @@ from hydrodask.core.arrays import Arrays
 from hydrodask.reports.bulletin import palette
 from hydrodask.reports.chart import BLUE, BROWN, INK, Chart, axis_limits
 from hydrodask.reports.language.words import MISSING, Words
+from hydrodask.reports.time_axes import lead_labels
 from hydrodask.stats.intervals import MEDIAN, interval_indices
 
 CardRow = tuple[str, list[str]]
@@ -55,10 +56,11 @@ def area_arrays(layer: AreaFigures, area: int) -> Arrays:
 
 def lead_headings(say: Words, layer: AreaFigures) -> list[str]:
     """The headings of a card's table: the month of each lead, with its year if a month recurs."""
-    windows = [layer.window(1, lead) for lead in range(layer.horizon + 1)]
-    months = [say.short_start(window) for window in windows]
+    labels = lead_labels(say, layer.axis, range(layer.horizon + 1))
+    months = [month for _, month in labels]
     if len(set(months)) < len(months):
-        months = [f"{say.short_start(window)} {window.first_day.year}" for window in windows]
+        years = [layer.window(1, lead).first_day.year for lead in range(len(months))]
+        months = [f"{month} {year}" for month, year in zip(months, years, strict=True)]
     return [say("card.observed_month", month=months[0]), *months[1:]]
 
 
@@ -66,7 +68,7 @@ def skill_row(say: Words, arrays: Arrays) -> CardRow:
     """The row that says whether past forecasts beat climatology, with their skill score."""
     cells = [MISSING]
     verdicts = arrays["track_record"][1:].tolist()
-    for verdict, skill in zip(verdicts, arrays["skill"][1:], strict=True):
+    for verdict, skill in zip(verdicts, arrays["skill"][1:].tolist(), strict=True):
         key = SKILL_VERDICTS[verdict].replace(" ", "_")
         text = say(f"verdicts.{key}")
         if verdict != NOT_VERIFIED:
@@ -112,20 +114,20 @@ def fan_chart(say: Words, title: str, arrays: Arrays, layer: AreaFigures) -> Cha
     leads = np.arange(len(quantiles))
     past_leads = np.arange(1 - len(observed), 1)
 
-    all_leads = np.concatenate([past_leads, leads[1:]])
+    all_leads = range(1 - len(observed), len(quantiles))
     label_step = len(all_leads) // _MOST_LABELS + 1
-    labelled_leads = all_leads[::label_step].tolist()
-    labels = [(lead, say.short_start(layer.window(1, lead))) for lead in labelled_leads]
+    labels = lead_labels(say, layer.axis, all_leads[::label_step])
 
-    x_limits = (past_leads[0] - 0.3, leads[-1] + 0.3)
-    y_limits = axis_limits(
-        quantiles[:, interval_indices(90)], observed, arrays["normal"], zero=True
-    )
+    bands = {
+        percent: [quantiles[:, index] for index in interval_indices(percent)]
+        for percent in palette.FAN
+    }
+    x_limits = (all_leads[0] - 0.3, all_leads[-1] + 0.3)
+    y_limits = axis_limits(*bands[90], observed, arrays["normal"], zero=True)
     chart = Chart(title, x_limits, y_limits)
     chart.axes(x_labels=labels, number=say.tick)
-    for percent, fill in palette.FAN.items():
-        low, high = quantiles[:, interval_indices(percent)].T
-        chart.band(leads, low, high, fill, say.percent_sign(percent))
+    for percent, (low, high) in bands.items():
+        chart.band(leads, low, high, palette.FAN[percent], say.percent_sign(percent))
     chart.line(leads, arrays["normal"], BROWN, say("card.normal"), dashed=True)
     chart.line(leads, quantiles[:, MEDIAN], BLUE, say("card.median"))
     chart.line(past_leads, observed, INK, say("card.observed"))

@@ -31,6 +31,7 @@ Slot = Literal["front", "brief", "annex", "above_table", "in_card"]
 - `above_table(layer)` stands above the table of each layer other than the main one.
 - `in_card(layer, area)` stands at the end of an area's card.
 """
+_NOTHING = Markup()
 
 
 class Section:
@@ -86,9 +87,7 @@ class Section:
     def draw(self, slot: Slot, *arguments: object) -> Markup:
         """The section's HTML for a slot, which is empty if its template has no such macro."""
         macro = getattr(self._macros, slot, None)
-        if macro is None:
-            return Markup()
-        return Markup(macro(*arguments))
+        return _NOTHING if macro is None else Markup(macro(*arguments))
 
     @cached_property
     def _macros(self) -> TemplateModule | None:
@@ -137,7 +136,7 @@ class Page:
     def draw(self, slot: Slot, *arguments: object) -> Markup:
         """The HTML of all the sections for one slot."""
         sections = self.sections if slot == "in_card" else self._shown_sections
-        return Markup().join(section.draw(slot, *arguments) for section in sections)
+        return Markup("".join([section.draw(slot, *arguments) for section in sections]))
 
     @property
     def _shown_sections(self) -> list[Section]:

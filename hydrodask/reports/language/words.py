@@ -151,7 +151,7 @@ class Words:
 
     def share(self, share: float) -> str:
         """Write a share, as 0% only if it is none and as 100% only if it is all."""
-        if 0 < round(share, 6) < 1:
+        if 0 < round(float(share), 6) < 1:
             return self.chance(share)
         return self.percent(share)
 

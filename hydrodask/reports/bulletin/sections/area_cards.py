@@ -3,6 +3,10 @@
 In this module `arrays` holds the figures of one area, as `cards.area_arrays` returns them.
 """
 
+import math
+from bisect import bisect_left
+from functools import lru_cache
+
 import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import CLASSES, DROUGHT
@@ -10,6 +14,7 @@ from hydrodask.analysis.outlook import standing
 from hydrodask.analysis.outlook.result import Layer
 from hydrodask.analysis.verification.alerts import NO_DATA, NORMALLY_DRY, WATCH
 from hydrodask.core.arrays import Array, Arrays
+from hydrodask.core.periods import TimeAxis
 from hydrodask.core.status import Status
 from hydrodask.reports.bulletin import cards, palette
 from hydrodask.reports.bulletin.area_table import (
@@ -25,8 +30,8 @@ from hydrodask.reports.bulletin.regions import fits_one_page
 from hydrodask.reports.bulletin.section import Section
 from hydrodask.reports.bulletin.track_record import record_sentence, record_strip
 from hydrodask.reports.chart import BROWN, INK, MUTED, Chart
-from hydrodask.reports.language.words import MISSING
-from hydrodask.reports.time_axes import time_chart
+from hydrodask.reports.language.words import MISSING, Words
+from hydrodask.reports.time_axes import lead_labels, time_chart
 from hydrodask.stats.intervals import MEDIAN, interval_indices
 from hydrodask.stats.scores import WATCH_CHANCE
 
@@ -62,8 +67,8 @@ class AreaCards(Section):
         name = layer.areas.names[area]
         arrays = cards.area_arrays(layer, area)
         on_alert = self._describe_alert(layer, area, arrays)
-        if arrays["status"] != Status.OK:
-            status = Status(int(arrays["status"]))
+        status = Status(int(arrays["status"]))
+        if status != Status.OK:
             return Card(name, [[say(f"status.{status.label}")], on_alert])
         paragraphs = [
             self._describe_past_season(layer, arrays) + self._describe_last_period(layer, arrays),
@@ -99,13 +104,13 @@ class AreaCards(Section):
     def _describe_past_season(self, layer: Layer, arrays: Arrays) -> list[str]:
         say = self.say
         sentences = []
-        status = Status(arrays["row_status"][0])
+        status = Status(int(arrays["row_status"][0]))
         if status == Status.TOO_SHORT:
             sentences.append(say("short_record.card"))
         elif status != Status.OK:
             sentences.append(say(f"status.{status.label}"))
         percent = arrays["percent_of_normal"][0]
-        if not np.isnan(percent):
+        if not math.isnan(percent):
             share = say.percent(percent / 100)
             sentences.append(say("card.season", months=layer.observed, share=share))
             drier_years = int(arrays["drier_years"])
@@ -118,12 +123,12 @@ class AreaCards(Section):
     def _describe_last_period(self, layer: Layer, arrays: Arrays) -> list[str]:
         say = self.say
         rain = arrays["observed"][-1]
-        if np.isnan(rain):
+        if math.isnan(rain):
             return []
-        if arrays["row_status"][0] == Status.TOO_SHORT:
+        if int(arrays["row_status"][0]) == Status.TOO_SHORT:
             # The mean of so few years, perhaps of this one alone, is no normal.
             return [say("short_record.fell", month=layer.window(1, 0), rain=say.number(rain))]
-        rain_class = np.searchsorted(_RAIN_CLASS_BREAKS, rain)
+        rain_class = bisect_left(_RAIN_CLASS_BREAKS, rain)
         sentence = say(
             "card.fell",
             month=layer.window(1, 0),
@@ -141,7 +146,7 @@ class AreaCards(Section):
         first_month = layer.window(1, 1 - int(arrays["course_length"]))
         sentences = [say(f"course.{course_key(layer, area)}", month=first_month)]
         lead = min(layer.lead, layer.scale)
-        if not np.isnan(arrays["p_end"][lead]) and not arrays["normally_dry_ahead"][lead]:
+        if not math.isnan(arrays["p_end"][lead]) and not arrays["normally_dry_ahead"][lead]:
             to_end = say(
                 "card.to_end",
                 rain=say.number(arrays["rain_to_end"][lead]),
@@ -187,7 +192,7 @@ class AreaCards(Section):
         sentences = [on_chance]
         if "p_drought_previous" in arrays:
             previous = arrays["p_drought_previous"][lead]
-            if not np.isnan(previous):
+            if not math.isnan(previous):
                 sentences.append(say("card.previous", chance=say.chance(previous)))
         if arrays["p_drought"][lead] >= WATCH_CHANCE and arrays["alert_level"][lead] < WATCH:
             sentences.append(say("card.needs", chance=say.percent(arrays["alert_chance"][lead])))
@@ -195,11 +200,12 @@ class AreaCards(Section):
 
     def _describe_coming_rain(self, layer: Layer, arrays: Arrays) -> list[str]:
         low, high = interval_indices(90)
-        amounts = arrays["total_quantiles"][layer.lead, [low, MEDIAN, high]]
-        if np.isnan(amounts).any() or np.isnan(arrays["p_drought"][layer.lead]):
+        quantiles = arrays["total_quantiles"][layer.lead].tolist()
+        amounts = [quantiles[low], quantiles[MEDIAN], quantiles[high]]
+        if math.isnan(sum(amounts)) or math.isnan(arrays["p_drought"][layer.lead]):
             return []
         normal = arrays["total_normal"][layer.lead]
-        return [expected_rain_sentence(self.say, layer.coming, amounts.tolist(), normal)]
+        return [expected_rain_sentence(self.say, layer.coming, amounts, normal)]
 
     def _describe_track_record(self, layer: Layer, area: int) -> list[str]:
         say = self.say
@@ -214,7 +220,7 @@ class AreaCards(Section):
         axis = layer.axis
         spi = layer.arrays["spi"][area]
         spi_in_drought = np.where(layer.past_droughts[area], spi, np.nan)
-        chart = time_chart(say, say("card.history", scale=layer.scale), axis, _SPI_LIMITS)
+        chart = _blank_history_chart(say, axis, layer.scale).copy()
         chart.line(axis.steps, spi, MUTED, width=0.5)
         chart.band(axis.steps, spi_in_drought, 0, BROWN, say("card.droughts"))
         chart.rule(DROUGHT, INK)
@@ -225,17 +231,27 @@ class AreaCards(Section):
         """A stacked bar for each lead ahead, from the chances on (lead, SPI class)."""
         say = self.say
         leads = np.arange(1, len(chances))
-        label_step = len(leads) // _MOST_LEAD_LABELS + 1
-        labelled_leads = leads[::label_step].tolist()
-        chart = Chart(say("card.classes", scale=layer.scale), (0.4, len(chances) - 0.4), (0, 1))
-        chart.axes(
-            x_labels=[(lead, say.short_start(layer.window(1, lead))) for lead in labelled_leads],
-            y_labels=[(share, say.percent(share)) for share in (0, 0.25, 0.5, 0.75, 1)],
-        )
-        heights = chances[1:]
-        tops = np.cumsum(heights, axis=1)
-        for number, name in enumerate(CLASSES):
-            top = tops[:, number]
-            base = top - heights[:, number]
-            chart.bars(leads, top, _CLASS_COLOURS[number], say(f"classes.{name}"), base=base)
+        chart = _blank_class_chart(say, layer.axis, layer.scale, layer.horizon).copy()
+        heights = chances[1:].T
+        tops = heights.cumsum(axis=0)
+        bases = tops - heights
+        for name, colour, top, base in zip(CLASSES, _CLASS_COLOURS, tops, bases, strict=True):
+            chart.bars(leads, top, colour, say(f"classes.{name}"), base=base)
         return chart
+
+
+# All the cards of a layer start these charts from the same axes.
+@lru_cache(maxsize=4)
+def _blank_history_chart(say: Words, axis: TimeAxis, scale: int) -> Chart:
+    return time_chart(say, say("card.history", scale=scale), axis, _SPI_LIMITS)
+
+
+@lru_cache(maxsize=4)
+def _blank_class_chart(say: Words, axis: TimeAxis, scale: int, horizon: int) -> Chart:
+    label_step = horizon // _MOST_LEAD_LABELS + 1
+    chart = Chart(say("card.classes", scale=scale), (0.4, horizon + 1 - 0.4), (0, 1))
+    chart.axes(
+        x_labels=lead_labels(say, axis, range(1, horizon + 1, label_step)),
+        y_labels=[(share, say.percent(share)) for share in (0, 0.25, 0.5, 0.75, 1)],
+    )
+    return chart
