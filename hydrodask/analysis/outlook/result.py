@@ -10,6 +10,7 @@ import shapely
 import xarray as xr
 
 from hydrodask.analysis.indices.protocol import IndexSummary
+from hydrodask.analysis.indices.spi_fit import DROUGHT
 from hydrodask.analysis.merging.summary import MergeSummary
 from hydrodask.analysis.outlook import answers, regional_rain
 from hydrodask.analysis.outlook.agreement import ModelAgreement, model_agreement
@@ -191,7 +192,7 @@ class Layer(AreaFigures):
 
         That layer has no trigger, because a trigger is evaluated over all the areas.
         """
-        figures = self._figures_for_regions.isel(basin=area_indices)
+        figures = self._figures_for_regions.isel(basin=np.array(area_indices))
         ids = figures.indexes["basin"]
         return Layer(
             areas=self.areas.at(area_indices),
@@ -205,13 +206,16 @@ class Layer(AreaFigures):
 
     @cached_property
     def _figures_for_regions(self) -> xr.Dataset:
-        """A view of the headline's scale, without the large parts that no answer reads."""
+        """The headline's scale, without the large parts that no answer reads.
+
+        The members are the largest part left, so they are in single precision.
+        """
         unused = ("coverage", "calibrated_past_chance", "calibrated_past_spi")
         figures = self.figures.drop_vars(unused, errors="ignore")
         if "members" in figures:
             to_headline = figures["members"].isel(lead=slice(self.lead + 1)).drop_vars("lead")
-            figures["members"] = to_headline.rename(lead="lead_to_headline")
-        return figures.sel(scale=slice(self.scale, self.scale))
+            figures["members"] = to_headline.rename(lead="lead_to_headline").astype(np.float32)
+        return figures.sel(scale=slice(self.scale, self.scale), severity=[DROUGHT])
 
 
 def _select_areas(issue: xr.Dataset | None, ids: pd.Index) -> xr.Dataset | None:

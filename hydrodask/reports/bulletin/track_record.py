@@ -1,5 +1,7 @@
 """One area's track record, in words and as a chart, for the window on which its alert rests."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from hydrodask.analysis.indices.spi_fit import DROUGHT
@@ -20,6 +22,12 @@ def record_phrase(say: Words, layer: AreaFigures, area: int) -> str:
     alerts = int(_at_peak_lead(layer, area, "past_alerts"))
     hits = int(_at_peak_lead(layer, area, "droughts_caught"))
     misses = int(_at_peak_lead(layer, area, "droughts_missed"))
+    return _counts_in_words(say, alerts, hits, misses)
+
+
+@lru_cache(maxsize=1024)
+def _counts_in_words(say: Words, alerts: int, hits: int, misses: int) -> str:
+    """Word a track record's counts. They are small numbers, so many areas have the same."""
     on_alerts = say(
         "record.given" if alerts else "record.never",
         given=say("record.times", count=alerts),
