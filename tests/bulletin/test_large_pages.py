@@ -7,10 +7,13 @@ import pytest
 import shapely
 import xarray as xr
 from jinja2 import DictLoader, Environment
+from markupsafe import Markup
 
 from hydrodask.core.sites import Sites
+from hydrodask.reports.bulletin.area_table import Cell, Column
 from hydrodask.reports.bulletin.map_sets import sites_around
 from hydrodask.reports.cell_picture import CellPicture
+from hydrodask.reports.escaping import cells
 from hydrodask.reports.maps import Atlas
 from hydrodask.reports.render import _CompiledTemplates
 
@@ -70,3 +73,13 @@ def test_a_page_is_drawn_whatever_has_become_of_the_compiled_templates(tmp_path)
     for length in (0, 20, 40, len(whole) - 1):
         file.write_bytes(whole[:length])
         assert draw("{{ 1 + 2 }}", tmp_path) == "3"
+
+
+def test_cells_that_are_escaped_once_stay_text():
+    """Our own markup and a user's text may be equal as strings."""
+    assert cells([Markup("<b>"), "<b>"], "td") == "<td><b></td><td>&lt;b&gt;</td>"
+    column = Column("parent", "Parent", lambda area: Cell("A & B", 2, 'x"', notes=("<i>",)))
+    assert column.cell_html(0) == (
+        '<td class="parent" data-o="2"><span class="badge x&#34;">A &amp; B</span>'
+        " <small>&lt;i&gt;</small></td>"
+    )

@@ -9,7 +9,7 @@ a *bundle* here:
 The members are treated as an outlook treats them: their sums are sorted once for all the scales.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -23,7 +23,7 @@ from hydrodask.analysis.verification.design import (
     TRIGGER_CHANCE_FIELDS,
     HindcastDesign,
 )
-from hydrodask.core.arrays import Array, Arrays, copy_gaps, count_present, take
+from hydrodask.core.arrays import Array, Arrays, copy_gaps, take
 from hydrodask.core.options import Variable
 from hydrodask.core.periods import PER_YEAR, TimeAxis, days_in
 from hydrodask.core.seeds import uniforms
@@ -84,7 +84,7 @@ class CaseScorer:
                 past = past * days_in(past_axis.steps, past_axis.period)
                 bundle = bundle * self._days_ahead(past_axis)
                 members = members * self._days_ahead(past_axis)
-            groups.append(self._score_spi(np.ascontiguousarray(past), past_axis, bundle, members))
+            groups += self._score_spi(np.ascontiguousarray(past), past_axis, bundle, members)
 
         for fields in groups:
             fields["fell_back"] = copy_gaps(fell_back[:, None, None], fields["crps"])
@@ -118,8 +118,10 @@ class CaseScorer:
                 totals /= np.arange(1, self.design.horizon + 1)[:, None]
         return np.stack([values, totals], axis=1)
 
-    def _score_spi(self, past: Array, past_axis: TimeAxis, bundle: Array, members: Array) -> Arrays:
-        """Return the fields of the SPI on (site, scale, lead), from amounts on (site, lead, any).
+    def _score_spi(
+        self, past: Array, past_axis: TimeAxis, bundle: Array, members: Array
+    ) -> Iterator[Arrays]:
+        """Yield the fields of the SPI at each scale, on (site, 1, lead), from amounts of rain.
 
         The SPI is calibrated on the years up to the issue date.
         """
@@ -129,28 +131,19 @@ class CaseScorer:
         fits = _fit_spi(self.design, past, past_axis, past_years)
         sums_to_come = sorted_sums_to_come(members, self.design.scales)
 
-        by_scale = []
         for scale, to_come in zip(self.design.scales, sums_to_come, strict=True):
             fit = fits[scale]
             sums = joined_sums(past, bundle, scale, first_lead=1)
             fallen = fallen_sums(past, scale, horizon)[:, 1:]
-            member_sums = to_come.ordered.astype(float)
-            member_sums += fallen[..., None]
-            figures = {
-                "bundle": fit.score(sums, seasons),
-                # The SPI rises with the sum, so the members stay in order.
-                "members": fit.score(member_sums, seasons),
-                "normally_dry": fit.normally_dry[:, seasons],
-            }
+            spi = fit.score(sums, seasons)[:, None]
+            member_spi = _member_spi(fit, fallen, to_come, seasons)
+            fields = self._score(spi, member_spi, past_axis, drought_threshold=DROUGHT)
+            fields["normally_dry"] = fit.normally_dry[:, None, seasons]
             if self.trigger_fits:
                 trigger_fit = self.trigger_fits[scale]
                 outcome = sums[..., _OUTCOME]
-                figures |= _trigger_fields(trigger_fit, outcome, fallen, to_come, seasons)
-            by_scale.append(figures)
-
-        fields = {name: np.stack([each[name] for each in by_scale], axis=1) for name in by_scale[0]}
-        ensemble = _already_sorted(fields.pop("members"))
-        return self._score(fields.pop("bundle"), ensemble, past_axis, DROUGHT) | fields
+                fields |= _trigger_fields(trigger_fit, outcome, fallen, to_come, seasons)
+            yield fields
 
     def _score(
         self, bundle: Array, members: SortedEnsemble, past_axis: TimeAxis, drought_threshold: float
@@ -179,23 +172,31 @@ class CaseScorer:
         return fields
 
 
-def _already_sorted(members: Array) -> SortedEnsemble:
-    """Return the ensembles of (..., member) values that rise, with any gaps at the end."""
-    table = members.reshape(-1, members.shape[-1])
-    rows = np.arange(len(table)).reshape(members.shape[:-1])
-    return SortedEnsemble(table, rows, count_present(members))
+def _member_spi(
+    fit: SpiFit, fallen: Array, to_come: SortedEnsemble, seasons: Array
+) -> SortedEnsemble:
+    """Return the members' SPI on (site, 1, lead). It rises with the sum, so it needs no sorting."""
+    sums = to_come.ordered.astype(float)
+    sums += fallen[..., None]
+    spi = fit.score(sums, seasons)
+    # With no fit, or a gap in the rain that has fallen, no member has an SPI.
+    size = np.where(np.isnan(spi[..., 0]), 0, to_come.size)[:, None]
+    rows = np.arange(size.size).reshape(size.shape)
+    return SortedEnsemble(spi.reshape(-1, to_come.member_count), rows, size)
 
 
 def _trigger_fields(
     fit: SpiFit, outcome: Array, fallen: Array, to_come: SortedEnsemble, seasons: Array
 ) -> Arrays:
-    """Return the chances and the outcome's SPI under the trigger's fit, on (site, lead)."""
-    observed = fit.score(outcome, seasons)
+    """Return the chances and the outcome's SPI under the trigger's fit, on (site, 1, lead)."""
+    observed = fit.score(outcome, seasons)[:, None]
+    chances = fit.class_chances(fallen, to_come, seasons)[:, None]
     # Each severity is the upper end of one of the driest classes.
-    dry_classes = fit.class_chances(fallen, to_come, seasons)[..., : len(SEVERITIES)]
-    worst_first = copy_gaps(dry_classes.cumsum(axis=-1), observed[..., None])
-    chances = np.moveaxis(worst_first[..., ::-1], -1, 0)
-    return {"trigger_observed": observed, **dict(zip(TRIGGER_CHANCE_FIELDS, chances, strict=True))}
+    mildest_first = chances[..., : len(SEVERITIES)].cumsum(axis=-1)[..., ::-1]
+    fields = {"trigger_observed": observed}
+    for position, name in enumerate(TRIGGER_CHANCE_FIELDS):
+        fields[name] = copy_gaps(mildest_first[..., position], observed)
+    return fields
 
 
 def _reduce_briefly(

@@ -282,6 +282,8 @@ def _number_distinct_rows(rows: Array) -> Array:
     bits = np.ascontiguousarray(rows, dtype=float).view(np.int64)
     # Equal rows mostly come together, so only a row that differs from the last is looked up.
     is_change = np.append(True, (bits[1:] != bits[:-1]).any(axis=1))
+    if is_change.all() and len(np.unique(bits.sum(axis=1))) == len(bits):
+        return np.arange(len(bits))  # Rows whose sums differ need no looking up, as for basins.
     numbers: dict[bytes, int] = {}
     number_at_change = []
     for row in bits[is_change]:

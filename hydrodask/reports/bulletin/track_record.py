@@ -25,7 +25,7 @@ def record_phrase(say: Words, layer: AreaFigures, area: int) -> str:
     return _counts_in_words(say, alerts, hits, misses)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=256)
 def _counts_in_words(say: Words, alerts: int, hits: int, misses: int) -> str:
     """Word a track record's counts. They are small numbers, so many areas have the same."""
     on_alerts = say(
