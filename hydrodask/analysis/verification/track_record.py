@@ -209,7 +209,7 @@ def _track_record_block(targets: Targets, field_names: Sequence[str], block: Arr
     spi = _from_lead_zero(cases.select_spi())
     rain = _from_lead_zero(cases.select(targets.value))
     rain_years = count_present(rain["crps"] + rain["crps_reference"])
-    rain_skill = skill(rain["crps"], rain["crps_reference"])
+    rain_skill = _skill(rain, "crps")
     chances = np.stack([spi[name] for name in CHANCE_FIELDS], axis=1)
     calibrated_chances = np.stack([spi[name] for name in TRIGGER_CHANCE_FIELDS], axis=1)
     return {
@@ -233,7 +233,7 @@ def _spi_scores(spi: Arrays) -> Arrays:
     crps = spi["crps"]
     crps_reference = spi["crps_reference"]
     years = count_present(crps + crps_reference)
-    crps_skill = skill(crps, crps_reference)
+    crps_skill = _skill(spi, "crps")
     band = _skill_band(crps, crps_reference, years)
     skill_low = band[..., 0]
     skill_high = band[..., 1]
@@ -246,11 +246,16 @@ def _spi_scores(spi: Arrays) -> Arrays:
         "skill": _if_verified(crps_skill, years),
         "skill_low": _if_verified(skill_low, years),
         "skill_high": _if_verified(skill_high, years),
-        "brier_skill": _if_verified(skill(spi["brier"], spi["brier_reference"]), years),
+        "brier_skill": _if_verified(_skill(spi, "brier"), years),
         "coverage_90": _if_verified(nanmean(spi["coverage_90"]), years),
         "years_verified": years,
         "track_record": verdicts.astype(np.int8),
     }
+
+
+def _skill(fields: Arrays, score: str) -> Array:
+    """Return the skill by a score, with its years added up in double precision."""
+    return skill(fields[score].astype(float), fields[f"{score}_reference"].astype(float))
 
 
 def _skill_band(crps: Array, crps_reference: Array, years: Array) -> Array:
@@ -280,5 +285,5 @@ def _by_past_issue(values: Array) -> Array:
 
 
 def _if_verified(scores: Array, years: Array) -> Array:
-    """Return the scores in double precision, with a gap where they rest on too few years."""
-    return np.where(years >= YEARS_TO_VERIFY, scores.astype(float), np.nan)
+    """Blank the scores that rest on too few years."""
+    return np.where(years >= YEARS_TO_VERIFY, scores, np.nan)
