@@ -95,14 +95,15 @@ def fair_brier(
 
     Both are (..., threshold). For the chance p from n members, and an outcome o of 0 or 1, the
     score is (p - o)^2. For independent members, their sampling error p (1 - p) / (n - 1) is taken
-    off.
+    off. With w members on the wrong side, that leaves w (w - 1) / (n (n - 1)). This form is exactly
+    zero for one wrong member, so that no skill is divided by a rounding error.
     """
     n = members.size[..., None]
     observed = observed[..., None]
-    chance = ratio(members.up_to(thresholds), n)
-    score = (chance - (observed <= thresholds)) ** 2
-    if not balanced:
-        score = score - ratio(chance * (1 - chance), n - 1)
+    count = members.up_to(thresholds)
+    chance = ratio(count, n)
+    wrong = np.where(observed <= thresholds, n - count, count)
+    score = ratio(wrong, n) ** 2 if balanced else ratio(wrong, n) * ratio(wrong - 1, n - 1)
     return chance, np.where(np.isnan(observed + thresholds), np.nan, score)
 
 

@@ -10,7 +10,14 @@ from scipy.stats import norm
 
 from hydrodask.analysis.verification.ranking import ranking
 from hydrodask.stats.ensemble import SortedEnsemble
-from hydrodask.stats.scores import fair_crps, histograms, reduce_case, score_cases
+from hydrodask.stats.scores import (
+    fair_brier,
+    fair_crps,
+    histograms,
+    reduce_case,
+    score_cases,
+    skill,
+)
 
 
 def cases_of(members, reference, observed, threshold=-1.0):
@@ -152,3 +159,11 @@ def test_balanced_members_are_scored_as_the_distribution_that_they_stand_for():
     assert fields["crps"] == pytest.approx(exact, abs=1e-4)
     assert fields["brier"] == pytest.approx(0.16**2)
     assert fields["crps_reference"] == fair_crps(reference, observed)
+
+
+def test_a_reference_with_one_wrong_year_gives_no_brier_skill():
+    """By hand, (1/n)^2 - (1/n)(1 - 1/n)/(n - 1) is 0, and no skill can be measured against 0."""
+    for years in range(10, 40):
+        reference = SortedEnsemble.from_members(np.append(-2.0, np.zeros(years - 1))[None])
+        _, brier = fair_brier(reference, np.zeros(1), np.array([-1.0]), balanced=False)
+        assert np.isnan(skill(np.array([0.01]), brier[0]))
