@@ -95,14 +95,15 @@ def fair_brier(
 
     Both are (..., threshold). For the chance p from n members, and an outcome o of 0 or 1, the
     score is (p - o)^2. For independent members, their sampling error p (1 - p) / (n - 1) is taken
-    off.
+    off. With w members on the wrong side, that leaves w (w - 1) / (n (n - 1)). This form is exactly
+    zero for one wrong member, so that no skill is divided by a rounding error.
     """
     n = members.size[..., None]
     observed = observed[..., None]
-    chance = ratio(members.up_to(thresholds), n)
-    score = (chance - (observed <= thresholds)) ** 2
-    if not balanced:
-        score = score - ratio(chance * (1 - chance), n - 1)
+    count = members.up_to(thresholds)
+    chance = ratio(count, n)
+    wrong = np.where(observed <= thresholds, n - count, count)
+    score = ratio(wrong, n) ** 2 if balanced else ratio(wrong, n) * ratio(wrong - 1, n - 1)
     return chance, np.where(np.isnan(observed + thresholds), np.nan, score)
 
 
@@ -280,10 +281,14 @@ def bootstrap_sums(values: Array, blocks: Array) -> Array:
 
 @lru_cache(maxsize=8)
 def _times_drawn(count: int) -> Array:
-    """Return how often each of so many blocks is drawn, as (block, RESAMPLES)."""
+    """Return how often each of so many blocks is drawn, as (block, RESAMPLES).
+
+    Single precision holds the counts exactly, and leaves their products in the values' precision.
+    """
     random = uniforms(0, np.arange(RESAMPLES)[:, None], np.arange(count))
     draws = (random * count).astype(int)
-    return np.stack([np.bincount(draw, minlength=count) for draw in draws], axis=1).astype(float)
+    counts = [np.bincount(draw, minlength=count) for draw in draws]
+    return np.stack(counts, axis=1).astype(np.float32)
 
 
 def skill_band(score: Array, reference: Array, blocks: Array) -> Array:
