@@ -163,7 +163,7 @@ def score_track_record(
         cases = xr.DataArray(np.broadcast_to(np.nan, shape), labels, dims)
     work = partial(_track_record_block, targets, cases["field"].values.tolist())
     plan = BlockPlan(work, {"case": cases.transpose(*dims)}, sites, _TRACK_RECORD_OUTPUTS)
-    result = executor.run(STEP, plan).compute()
+    result = executor.readable(STEP, executor.run(STEP, plan)).compute()
     scores = xr.Dataset({name: result[name].variable for name in _TRACK_RECORD_OUTPUTS})
     scores["track_record"].attrs = flag_attrs(SKILL_VERDICTS)
     return scores
