@@ -3,6 +3,7 @@
 import json
 import os
 
+import dask.array as da
 import numcodecs
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import xarray as xr
 import zarr
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from hypothesis.extra.numpy import array_shapes, basic_indices
+from hypothesis.extra.numpy import array_shapes
 from zarr.codecs import BloscCodec
 
 from hydrodask.core.errors import RunError
@@ -18,7 +19,6 @@ from hydrodask.io.storage import store
 from hydrodask.io.storage.chunk_list import GROUP
 from hydrodask.io.storage.conventions import with_cf_metadata
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.stored_array import StoredArray
 from tests.support import grid
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
@@ -99,22 +99,45 @@ def test_a_store_is_the_one_that_the_libraries_write(tmp_path):
 
     expected = store.open_input_store(theirs)
     xr.testing.assert_identical(store.open_store(theirs), expected)
-    numbers = [name for name, dtype in expected.dtypes.items() if dtype.kind != "T"]
-    assert store.open_store(theirs)[numbers].dtypes == expected[numbers].dtypes
+    assert store.open_store(theirs).dtypes == expected.dtypes
+    xr.testing.assert_identical(store.open_lazily(theirs).compute(), expected)
+
+
+def indexers(size):
+    index = st.integers(-size, size - 1)
+    return index | st.slices(size) | st.lists(index, min_size=1, max_size=4)
 
 
 @settings(max_examples=40, derandomize=True, deadline=None)
 @given(data=st.data(), shape=array_shapes(max_dims=3, max_side=6))
-def test_any_part_of_a_stored_array_is_what_numpy_gives(tmp_path_factory, data, shape):
+def test_any_part_of_a_stored_array_is_that_of_one_in_memory(tmp_path_factory, data, shape):
     chunk_shape = data.draw(st.tuples(*[st.integers(1, 7)] * len(shape)))
-    key = data.draw(basic_indices(shape, allow_ellipsis=False))
-    key = key if isinstance(key, tuple) else (key,)
-    values = np.arange(np.prod(shape), dtype=float).reshape(shape)
-    values[:2] = np.nan
+    rain = xr.DataArray(np.arange(np.prod(shape), dtype=float).reshape(shape))
+    rain[:2] = np.nan
+    key = {dim: data.draw(indexers(size)) for dim, size in rain.sizes.items()}
     place = Location.parse(tmp_path_factory.mktemp("store"))
-    array = StoredArray(place, "rain", shape, chunk_shape, values.dtype)
-    array[tuple(slice(0, size) for size in shape)] = values
-    np.testing.assert_array_equal(array[key], values[key], strict=True)
+    store.write_layout(xr.Dataset({"rain": rain}), place, {"rain": chunk_shape})
+    store.mark_complete(place)
+    found = store.open_store(place)["rain"].isel(key).values
+    np.testing.assert_array_equal(found, rain.isel(key).values, strict=True)
+
+
+def test_sites_far_apart_are_read_without_the_chunks_between(tmp_path):
+    place = Location.parse(tmp_path)
+    rain = xr.DataArray(np.arange(36.0).reshape(6, 6), dims=("y", "x"))
+    store.write_layout(xr.Dataset({"rain": rain}), place, {"rain": (2, 2)})
+    store.mark_complete(place)
+    (tmp_path / "rain/c/1/1").write_bytes(b"unreadable")
+    corners = {"y": ("site", [5, 0]), "x": ("site", [0, 5])}
+    assert store.open_store(place)["rain"].isel(corners).values.tolist() == [30, 5]
+
+
+@pytest.mark.parametrize(("stated", "computed"), [("f4", "f8"), ("f8", "f4")])
+def test_lazy_values_are_stored_in_the_type_that_the_store_states(tmp_path, stated, computed):
+    values = da.arange(4, dtype=computed).map_blocks(np.copy, meta=np.empty(0, stated))
+    store.write_store(xr.Dataset({"rain": ("basin", values)}), Location.parse(tmp_path))
+    found = xr.open_zarr(tmp_path)["rain"].values
+    np.testing.assert_array_equal(found, np.arange(4, dtype=stated), strict=True)
 
 
 def test_a_chunk_that_is_cut_short_is_refused(tmp_path):

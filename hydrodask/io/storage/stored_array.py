@@ -6,7 +6,7 @@ times. A user's store is always read through Zarr, since it may be of any make.
 
 import itertools
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ import xarray as xr
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from hydrodask.core.arrays import Array
+from hydrodask.core.arrays import Array, as_slice
 from hydrodask.core.errors import RunError
 from hydrodask.io.storage import zarr_files
 from hydrodask.io.storage.locations import Location
@@ -34,16 +34,27 @@ class StoredArray:
     chunk_shape: tuple[int, ...]
     dtype: np.dtype[Any]
 
-    @property
-    def ndim(self) -> int:
-        return len(self.shape)
+    def __getitem__(self, key: tuple[int | slice | Array, ...]) -> Array:
+        """Return the values at an index, a slice or a list of indices along each axis.
 
-    def __getitem__(self, key: tuple[int | slice, ...]) -> Array:
-        """Return the values at an index or a slice along each axis."""
-        key = (*key, *[slice(None)] * (self.ndim - len(key)))
-        spans = [_span(part, size) for part, size in zip(key, self.shape, strict=True)]
-        values = self._read(tuple(span for span, _ in spans))
-        return zarr_files.part(values, [within for _, within in spans])
+        The indices must not fall. Only the chunks that hold some of the values are read.
+        """
+        chosen = self._indices(key)
+        chunks = list(self._chunks(chosen))
+        with self.store.access():
+            contents = self.store.read_if_there([file for file, _, _ in chunks])
+            parts = (
+                _take(self._decode(file, content), in_chunk)
+                for (file, in_chunk, _), content in zip(chunks, contents, strict=True)
+            )
+            if len(chunks) == 1:
+                values = next(parts)
+            else:
+                values = np.empty([indices.size for indices in chosen], self.dtype)
+                for (_, _, in_values), part in zip(chunks, parts, strict=True):
+                    values[in_values] = part
+        # An axis that had a single index is dropped.
+        return values.reshape([indices.size for indices in chosen if indices.ndim])
 
     def __setitem__(self, region: Region, values: Array) -> None:
         """Write a region that is made of whole chunks."""
@@ -51,26 +62,14 @@ class StoredArray:
 
     def encode(self, region: Region, values: Array) -> Iterator[tuple[str, bytes]]:
         """Yield the path and content of the chunks of a region, except those that hold nothing."""
-        for file, in_chunk, in_region in self._chunks(region):
-            assert all(part.start == 0 for part in in_chunk), "A chunk is written whole."
-            part = zarr_files.part(values, in_region)
+        starts = zip(region, self.chunk_shape, strict=True)
+        assert all(span.start % side == 0 for span, side in starts), "A chunk is written whole."
+        # A Dask array's chunks need not have the type that it states.
+        values = np.asarray(values, self.dtype)
+        for file, _, in_values in self._chunks(self._indices(region)):
+            part = zarr_files.part(values, in_values)
             if not zarr_files.holds_nothing(part):
                 yield file, zarr_files.encode_chunk(part, self.chunk_shape)
-
-    def _read(self, region: Region) -> Array:
-        chunks = list(self._chunks(region))
-        with self.store.access():
-            contents = self.store.read_if_there([file for file, _, _ in chunks])
-            decoded = (
-                zarr_files.part(self._decode(file, content), in_chunk)
-                for (file, in_chunk, _), content in zip(chunks, contents, strict=True)
-            )
-            if len(chunks) == 1:
-                return next(decoded)
-            values = np.empty([part.stop - part.start for part in region], self.dtype)
-            for (_, _, in_region), part in zip(chunks, decoded, strict=True):
-                values[in_region] = part
-        return values
 
     def _decode(self, file: str, content: bytes | None) -> Array:
         if content is None:
@@ -79,14 +78,18 @@ class StoredArray:
             raise RunError(f"{self.store / file} is cut short. Run again to make it anew.")
         return zarr_files.decode_chunk(content, self.chunk_shape, self.dtype)
 
-    def _chunks(self, region: Region) -> Iterator[tuple[str, Region, Region]]:
-        """Yield each chunk's file, and where its overlap with the region lies in each of them."""
-        by_axis = [_overlaps(*pair) for pair in zip(region, self.chunk_shape, strict=True)]
+    def _indices(self, key: Sequence[int | slice | Array]) -> list[Array]:
+        """Return the indices that a key chooses along each axis."""
+        return [np.arange(size)[part] for part, size in zip(key, self.shape, strict=True)]
+
+    def _chunks(self, chosen: list[Array]) -> Iterator[tuple[str, list[slice | Array], Region]]:
+        """Yield each chunk that holds chosen values, and their place in it and among them all."""
+        by_axis = [_overlaps(*pair) for pair in zip(chosen, self.chunk_shape, strict=True)]
         for overlaps in itertools.product(*by_axis):
             index = tuple(number for number, _, _ in overlaps)
-            in_chunk = tuple(part for _, part, _ in overlaps)
-            in_region = tuple(part for _, _, part in overlaps)
-            yield zarr_files.chunk_file(self.name, index), in_chunk, in_region
+            in_chunk = [part for _, part, _ in overlaps]
+            in_values = tuple(part for _, _, part in overlaps)
+            yield zarr_files.chunk_file(self.name, index), in_chunk, in_values
 
 
 def read_layout(store: Location) -> xr.Dataset:
@@ -102,6 +105,7 @@ def read_layout(store: Location) -> xr.Dataset:
         array = StoredArray(store, name, tuple(node["shape"]), chunk_shape, dtype)
         dims = node.get("dimension_names", ())
         encoding = {
+            "dtype": dtype,  # Without it, xarray would load all text and drop the rest of these.
             "chunks": chunk_shape,
             "preferred_chunks": dict(zip(dims, chunk_shape, strict=True)),
         }
@@ -119,29 +123,22 @@ class _ForXarray(BackendArray):
         self.dtype = array.dtype
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Array:
-        support = indexing.IndexingSupport.BASIC
+        support = indexing.IndexingSupport.OUTER
         read = self.array.__getitem__
         return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, read))
 
 
-def _span(part: int | slice, size: int) -> tuple[slice, int | slice]:
-    """Return the span of an axis that holds an index or a slice, and what to take from it."""
-    chosen = range(size)[part]
-    if isinstance(chosen, int):
-        return slice(chosen, chosen + 1), 0
-    if not chosen:
-        return slice(0, 0), slice(None)
-    first, last = sorted([chosen[0], chosen[-1]])
-    return slice(first, last + 1), slice(None, None, chosen.step)
+def _overlaps(indices: Array, side: int) -> list[tuple[int, slice | Array, slice]]:
+    """Return each chunk that holds indices of one axis, and their place in it and among them."""
+    numbers, in_chunk = np.divmod(indices.reshape(-1), side)
+    chunks, starts, counts = np.unique(numbers, return_index=True, return_counts=True)
+    spans = [slice(start, start + count) for start, count in zip(starts, counts, strict=True)]
+    pairs = zip(chunks.tolist(), spans, strict=True)
+    return [(chunk, as_slice(in_chunk[span]), span) for chunk, span in pairs]
 
 
-def _overlaps(span: slice, side: int) -> list[tuple[int, slice, slice]]:
-    """Return each chunk that a span of one axis meets, and the overlap's place in each of them."""
-    overlaps = []
-    for chunk_start in range(span.start - span.start % side, span.stop, side):
-        start = max(span.start, chunk_start)
-        stop = min(span.stop, chunk_start + side)
-        in_chunk = slice(start - chunk_start, stop - chunk_start)
-        in_span = slice(start - span.start, stop - span.start)
-        overlaps.append((chunk_start // side, in_chunk, in_span))
-    return overlaps
+def _take(values: Array, key: list[slice | Array]) -> Array:
+    """Select along each axis in turn. Given several lists at once, NumPy would pair them."""
+    for axis, part in enumerate(key):
+        values = values.swapaxes(0, axis)[part].swapaxes(0, axis)
+    return values
