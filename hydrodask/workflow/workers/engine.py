@@ -251,7 +251,9 @@ class TaskEngine(ExitStack):
         """
         workers = self.client.scheduler_info(n_workers=-1)["workers"].values()
         paused = [worker for worker in workers if worker["status"] == "paused"]
-        busy = any(worker["metrics"].get("task_counts", {}).get("executing") for worker in workers)
+        task_counts = [worker["metrics"].get("task_counts", {}) for worker in workers]
+        # A block that waits for object storage is "long-running".
+        busy = any(counts.get("executing") or counts.get("long-running") for counts in task_counts)
         if busy or not paused:
             return False
         if time.monotonic() - since > _PAUSED_SECONDS:
