@@ -79,7 +79,7 @@ def run_job(
             return unchanged
 
         run = Run(inputs.job, destination, JobExecutor(engine, destination.work, log), log)
-        with _discard_work_on_bad_input(destination, log):
+        with _discard_work_on_bad_input(destination, log), run.executor.under_way:
             products = _make_products(run, inputs)
             if not to_file:
                 log.facts[RUN_KEY] = _if_new_facts(provenance, inputs, products, log)

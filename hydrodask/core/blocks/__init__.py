@@ -1,11 +1,6 @@
 """Work on blocks of sites."""
 
-from hydrodask.core.blocks.partial_sums import (
-    PartialSums,
-    PartialSumsSource,
-    add_in_batches,
-    add_partial_sums,
-)
+from hydrodask.core.blocks.partial_sums import PartialSums, PartialSumsSource
 from hydrodask.core.blocks.plan import (
     BATCH_SITES,
     BLOCK_BYTES,
@@ -26,8 +21,6 @@ __all__ = [
     "Output",
     "PartialSums",
     "PartialSumsSource",
-    "add_in_batches",
-    "add_partial_sums",
     "fewest_tiles",
     "storable",
     "tile_shape",

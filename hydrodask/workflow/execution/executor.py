@@ -3,7 +3,8 @@
 import json
 import time
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, islice
@@ -39,9 +40,11 @@ class JobExecutor(Executor):
     stores: dict[str, Location] = field(default_factory=dict)
     """Where each step last put its outputs."""
     checkpoints: dict[str, Checkpoint] = field(default_factory=dict)
-    """The last checkpoint of each step."""
+    """The last checkpoint of each step. Plans may share a step, so `finish_sums` follows `run`."""
     used_folders: set[str] = field(default_factory=set)
     """The names of this run's folders in `work`."""
+    under_way: ExitStack = field(default_factory=ExitStack)
+    """Closing it ends the tasks and the progress bar of results that were not read to the end."""
 
     def run(
         self,
@@ -91,6 +94,9 @@ class JobExecutor(Executor):
 
     def run_tasks(self, step: str, tasks: Iterable[Callable[[], Result]]) -> Iterator[Result]:
         """Run the tasks on the workers, and yield their results in order."""
+        return self.under_way.enter_context(closing(self._results(step, tasks)))
+
+    def _results(self, step: str, tasks: Iterable[Callable[[], Result]]) -> Generator[Result]:
         waiting = iter(tasks)
         first_tasks = list(islice(waiting, 2))
         if len(first_tasks) < 2:
