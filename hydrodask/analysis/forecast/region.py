@@ -27,23 +27,15 @@ _UNPLACED_NODE = -1
 _NODES_PER_PRODUCT = _NODES_PER_ROW**2
 _BOX_DEGREES = 0.5
 _BINARY_DIGITS = 14
+_CORNERS = 4
+# The arrays on the way to a site's weights take some 300 bytes.
+_SITES_AT_ONCE = 20_000
 
 
 def region_plan(series: SiteSeries) -> BlockPlan:
     """Plan the weighted sums, at each node, of the sites' anomalies and of their presence."""
     sites = series.sites
-    nodes, weights = _nearest_nodes(sites.positions(), sites.product_numbers())
-    # The (node, site) matrix has a row for each node that is in use. Counting finds these
-    # without sorting the nodes of a large grid.
-    from_zero = nodes.ravel() - _UNPLACED_NODE
-    is_used = np.bincount(from_zero) > 0
-    used_nodes = np.flatnonzero(is_used) + _UNPLACED_NODE
-    row_of_node = is_used.cumsum() - 1
-    column_starts = np.arange(0, nodes.size + 1, nodes.shape[1])
-    matrix = sparse.csc_array(
-        (weights.ravel(), row_of_node[from_zero], column_starts),
-        shape=(len(used_nodes), len(nodes)),
-    )
+    used_nodes, matrix = _node_weights(sites.positions(), sites.product_numbers())
     outputs = dict.fromkeys(("anomaly", "present"), Output(("time",)))
     return BlockPlan(
         partial(_region_block, series.axis),
@@ -81,6 +73,25 @@ def region_at(positions: Array, products: Array, nodes: Array, state: Array) -> 
     total = (filled(at_corners) * weights).sum(axis=1)
     weight_present = (~np.isnan(at_corners) * weights).sum(axis=1)
     return ratio(total, weight_present)[box_of_site]
+
+
+def _node_weights(positions: Array, products: Array) -> tuple[Array, sparse.csc_array]:
+    """Return the nodes that are in use, and the (node, site) matrix with a row for each."""
+    from_zero = np.empty((len(positions), _CORNERS), np.int32)
+    weights = np.empty(from_zero.shape)
+    for start in range(0, len(positions), _SITES_AT_ONCE):
+        part = slice(start, start + _SITES_AT_ONCE)
+        nodes, weights[part] = _nearest_nodes(positions[part], products[part])
+        from_zero[part] = nodes - _UNPLACED_NODE
+    # Counting finds the nodes that are in use without sorting those of a large grid.
+    is_used = np.bincount(from_zero.ravel()) > 0
+    row_of_node = is_used.cumsum(dtype=np.int32) - 1
+    column_starts = np.arange(0, weights.size + 1, _CORNERS, dtype=np.int32)
+    matrix = sparse.csc_array(
+        (weights.ravel(), row_of_node[from_zero.ravel()], column_starts),
+        shape=(is_used.sum(), len(positions)),
+    )
+    return np.flatnonzero(is_used) + _UNPLACED_NODE, matrix
 
 
 def _nearest_nodes(positions: Array, products: Array) -> tuple[Array, Array]:

@@ -130,11 +130,13 @@ class CaseScorer:
         past_years = (int(past_axis.years[0]), int(past_axis.years[-1]))
         fits = _fit_spi(self.design, past, past_axis, past_years)
         sums_to_come = sorted_sums_to_come(members, self.design.scales)
+        fallen_by_scale = fallen_sums(past, self.design.scales, horizon)
 
-        for scale, to_come in zip(self.design.scales, sums_to_come, strict=True):
+        for number, scale in enumerate(self.design.scales):
             fit = fits[scale]
+            to_come = sums_to_come.take(number, axis=1)
+            fallen = fallen_by_scale[:, number, 1:]
             sums = joined_sums(past, bundle, scale, first_lead=1)
-            fallen = fallen_sums(past, scale, horizon)[:, 1:]
             spi = fit.score(sums, seasons)[:, None]
             member_spi = _member_spi(fit, fallen, to_come, seasons)
             fields = self._score(spi, member_spi, past_axis, drought_threshold=DROUGHT)
