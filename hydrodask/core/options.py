@@ -1,8 +1,6 @@
 """The base of every set of settings: typed, frozen, and clear about mistakes."""
 
-import inspect
 import re
-import sys
 import textwrap
 from collections.abc import Callable, Mapping
 from types import NoneType, UnionType
@@ -11,6 +9,7 @@ from typing import Annotated, Any, Literal, Self, Union, get_args, get_origin
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 from hydrodask.core.errors import HydrodaskError, did_you_mean
+from hydrodask.core.field_docstrings import field_docstrings
 
 Period = Literal["day", "dekad", "half-month", "month", "year"]
 SourcePeriod = Literal["hour", "day", "pentad", "dekad", "half-month", "month", "year"]
@@ -23,17 +22,16 @@ BasinMethod = Literal["thiessen", "mean", "isohyets"]
 class Options(BaseModel):
     """A table of settings. The docstring under each field is its help text on the command line."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", use_attribute_docstrings=True, allow_inf_nan=False
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
-        # To find the docstrings, pydantic asks `inspect` for the class's module, which would go
-        # through every loaded module for each file: a sixth of the time of all imports.
-        file = getattr(sys.modules.get(cls.__module__), "__file__", None)
-        if file:
-            getattr(inspect, "modulesbyfile", {}).setdefault(file, cls.__module__)
-        super().__init_subclass__(**kwargs)
+    @classmethod
+    def __pydantic_init_subclass__(cls, **kwargs: Any) -> None:
+        super().__pydantic_init_subclass__(**kwargs)
+        # A user's class may stand in any file, and its help is never shown.
+        if cls.__module__.startswith("hydrodask."):
+            for name, docstring in field_docstrings(cls).items():
+                if name in cls.model_fields and cls.model_fields[name].description is None:
+                    cls.model_fields[name].description = docstring
 
     @model_validator(mode="before")
     @classmethod

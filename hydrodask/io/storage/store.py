@@ -38,8 +38,8 @@ COMPLETE_KEY = "hydrodask_complete"
 # NetCDF has no booleans, so a finished store has a number there, and xarray can export it. An
 # unfinished one has False, which is the only value that earlier releases refuse.
 _COMPLETE = 1
-# A tile is the sites that are stored in one chunk. It has at most so many.
-TILE_SITES = 3600
+# A tile is the sites that are stored in one chunk. A forecast of so many just fits in one block.
+TILE_SITES = 3200
 # What a reader returns is in memory up to this size, and lazy above it.
 LOADED_BYTES = 200e6
 # Up to this size, a result is quicker to handle in memory than as a graph of tasks.

@@ -22,7 +22,7 @@ from hydrodask.reports.data_package.catalogue import table_kind
 from hydrodask.reports.data_package.package import DataPackage, Stamp
 from hydrodask.reports.tables import WINDOW_COLUMNS, outlook_table
 
-BASINS_AT_ONCE = 500
+BASINS_AT_ONCE = 250
 # In the catalogue of tables, this word stands for any layer's name.
 _AREAS = "areas"
 _SUMMARY = f"{_AREAS}-summary"

@@ -39,6 +39,8 @@ _DASK_CONFIG = {
     "distributed.admin.system-monitor.interval": "2s",
     "distributed.admin.system-monitor.disk": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    # The scheduler would keep its last thousand messages to each worker, with the tasks' data.
+    "distributed.admin.low-level-log-length": 10,
     # A block takes about this long, and its memory is bounded.
     "distributed.worker.memory.monitor-interval": "500ms",
 }

@@ -6,10 +6,11 @@ It must start no thread, since the process will be forked.
 import signal
 from importlib import import_module
 
-from hydrodask.workflow.workers.tuning import importing
+from hydrodask.workflow.workers.tuning import collect_garbage_seldom, importing
 
 # Ctrl-C is the client's to handle.
 signal.signal(signal.SIGINT, signal.SIG_IGN)
+collect_garbage_seldom()
 with importing():
     for _name in ("distributed", "hydrodask.workflow.runner", "netCDF4"):
         import_module(_name)
