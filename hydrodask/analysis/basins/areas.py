@@ -27,6 +27,7 @@ from hydrodask.core.basins import Basins, join_across_date_line
 from hydrodask.core.errors import HydrodaskError, option
 from hydrodask.core.execution import Executor, Finish
 from hydrodask.core.geometry import mean_position
+from hydrodask.core.periods import TimeAxis
 from hydrodask.core.sites import Sites, SiteSeries
 
 # Two shares of an area that are closer than this differ only by rounding.
@@ -44,6 +45,20 @@ class History:
     """The share of each basin's area that ought to have data."""
     unscaled: xr.DataArray
     """True if no site with a weight has a gap. The sites' normals then play no part."""
+
+    @classmethod
+    def from_fields(
+        cls, fields: xr.Dataset, axis: TimeAxis, basins: Sites, like: xr.DataArray | None = None
+    ) -> "History":
+        """Take what `history_fields` gave, on `basin`. The rain is named as `like` is."""
+        fields = fields.transpose("basin", "time")
+        coords = basins.coords.assign(time=axis.times)
+        rain = xr.DataArray(fields["observed"].data, coords, ("basin", "time"))
+        if like is not None:
+            rain = rain.rename(like.name).assign_attrs(like.attrs)
+        coverage = xr.DataArray(fields["coverage"].data, dims=("basin", "time"))
+        series = SiteSeries(rain, axis, basins)
+        return cls(series, coverage, fields["expected"], fields["unscaled"].all())
 
     def at(self, indices: Array) -> "History":
         """Return the record of the areas at some indices."""
@@ -180,19 +195,10 @@ class Areas:
         required_share = self.weights.required_share()
 
         def average(indices: Array) -> Finish:
-            return partial(_means_and_coverage, required_share[indices], self.min_coverage)
+            return partial(history_fields, required_share[indices], self.min_coverage)
 
-        found = executor.finish_sums(step, plan, sums, average).rename(group="basin")
-        coords = {**basin_coords(self.basins), "time": series.axis.times}
-        rain = xr.DataArray(
-            found["mean"].data, coords, ("basin", "time"), series.data.name, series.data.attrs
-        )
-        return History(
-            series=SiteSeries(rain, series.axis, basin_sites(self.basins)),
-            coverage=found["coverage"],
-            expected=found["expected"],
-            unscaled=found["unscaled"].all(),
-        )
+        fields = executor.finish_sums(step, plan, sums, average).rename(group="basin")
+        return History.from_fields(fields, series.axis, basin_sites(self.basins), like=series.data)
 
     def daily_history(self, series: SiteSeries, executor: Executor) -> DailyHistory:
         """Average daily rain as `history` does, but in lazy rows that are not in the areas' order.
@@ -215,13 +221,13 @@ class Areas:
         return DailyHistory(order, means, least=rain.copy(data=rows[:, 1]))
 
 
-def _means_and_coverage(required_share: Array, min_coverage: float, sums: xr.Dataset) -> xr.Dataset:
+def history_fields(required_share: Array, min_coverage: float, sums: xr.Dataset) -> xr.Dataset:
     """Return the fields of a History, from the sums of `history_plan`."""
     expected = expected_area(required_share, sums)
     coverage = sums["present"] / expected.where(expected != 0)
     is_complete = abs(sums["present"] - sums["known"]) < _SHARE_TOLERANCE
     fields = {
-        "mean": mean_from_sums(sums, expected, min_coverage).transpose("group", "time"),
+        "observed": mean_from_sums(sums, expected, min_coverage),
         "coverage": coverage.fillna(0).clip(0, 1),
         "expected": expected,
         "unscaled": is_complete.all("time"),

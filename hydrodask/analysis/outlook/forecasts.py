@@ -7,7 +7,8 @@ from functools import cached_property, partial
 import numpy as np
 import xarray as xr
 
-from hydrodask.analysis.basins.areas import Areas, History
+from hydrodask.analysis.basins.areas import Areas, History, history_fields
+from hydrodask.analysis.basins.basin_mean import basin_sites, history_plan
 from hydrodask.analysis.forecast.basin_summary import basin_summary
 from hydrodask.analysis.forecast.held_powers import power_variables, report_held_powers
 from hydrodask.analysis.forecast.setup import ModelSetup
@@ -20,10 +21,13 @@ from hydrodask.analysis.forecast.summary import (
 from hydrodask.core.arrays import Array
 from hydrodask.core.blocks import BlockPlan
 from hydrodask.core.execution import Executor, Finish
-from hydrodask.core.periods import end_label, label, to_steps
+from hydrodask.core.periods import TimeAxis, end_label, label, to_steps
+from hydrodask.core.sites import Sites
 
 SITES_STEP = "forecast"
 """The name under which the executor runs the sites' forecast."""
+_RECORD_PREFIX = "record_"
+_ONLY_IN_HISTORY = ["expected", "unscaled"]
 
 
 @dataclass(frozen=True)
@@ -70,16 +74,13 @@ def make_forecasts(
     """Fit the model and forecast at every site, and average the members over any areas.
 
     One pass over the sites does both: each block returns its sites' outlook, and its share of the
-    areas' weighted sums.
+    areas' weighted sums, of both the record and the members.
     """
     setup.report_unused_and_stale()
-    history = None
-    weights = None
+    plan = outlook_plan(setup, design, None if areas is None else areas.weights, keep_members)
     if areas is not None:
-        history = areas.history(setup.series, executor).load_nonempty()
-        weights = areas.weights
-
-    plan = outlook_plan(setup, design, weights, keep_members)
+        record_plan = history_plan(setup.series, areas.weights, setup.series)
+        plan = plan.with_sums_from(record_plan, _RECORD_PREFIX)
     carried = setup.stored_data().drop_vars("observed")
     outputs = executor.run(SITES_STEP, plan, carried.data_vars, with_sums=False)
     sum_names = [name for name in plan.sums if name in outputs]
@@ -92,8 +93,8 @@ def make_forecasts(
     report_held_powers(computed, setup.series.sites)
 
     basins = None
-    if areas is not None and history is not None:
-        basins = _basin_forecasts(setup, design, areas, history, plan, computed, executor)
+    if areas is not None:
+        basins = _basin_forecasts(setup, design, areas, plan, computed, executor)
     return Forecasts(setup, design, sites, computed["status"], basins)
 
 
@@ -101,33 +102,53 @@ def _basin_forecasts(
     setup: ModelSetup,
     design: OutlookDesign,
     areas: Areas,
-    history: History,
     plan: BlockPlan,
     outputs: xr.Dataset,
     executor: Executor,
 ) -> BasinForecasts:
-    """Turn the plan's weighted sums over the sites into each area's members and summary."""
+    """Turn the plan's weighted sums over the sites into each area's record and summary."""
+    axis = setup.series.axis
+    required_share = areas.weights.required_share()
 
     def summarise(indices: Array) -> Finish:
-        return partial(_summarise_basins, design, areas.min_coverage, history.at(indices))
+        return partial(_summarise_basins, design, axis, required_share[indices], areas.min_coverage)
 
     summary = executor.finish_sums(SITES_STEP, plan, outputs, summarise).rename(group="basin")
+    basins = basin_sites(areas.basins)
+    fields = summary[["observed", "coverage", *_ONLY_IN_HISTORY]].drop_vars("time")
+    history = History.from_fields(fields, axis, basins, like=setup.series.data).load_nonempty()
+    summary = summary.drop_vars(_ONLY_IN_HISTORY)
+
     explained_variance = None
     if "explained_sum" in summary:
         explained_variance = summary["explained_sum"].assign_coords(signal=plan.coords["signal"])
         summary = summary.drop_vars("explained_sum")
-    summary = summary.assign_coords(history.series.sites.coords)
+    summary = summary.assign_coords(basins.coords)
     if "push" in summary:
         summary = summary.assign_coords(driver=plan.coords["driver"])
-    summary = summary.assign(setup.predictors.figures(setup.series.axis))
+    summary = summary.assign(setup.predictors.figures(axis))
     summary.attrs = {name: value for name, value in plan.attrs.items() if name != "trained"}
     return BasinForecasts(areas, history, summary, explained_variance)
 
 
 def _summarise_basins(
-    design: OutlookDesign, min_coverage: float, history: History, sums: xr.Dataset
+    design: OutlookDesign,
+    axis: TimeAxis,
+    required_share: Array,
+    min_coverage: float,
+    sums: xr.Dataset,
 ) -> xr.Dataset:
-    """Return the summary of some areas, with what their forecasts rest on."""
+    """Return the summary of some areas, with their record and what their forecasts rest on."""
+    record_sums = {
+        str(name).removeprefix(_RECORD_PREFIX): sums.variables[name]
+        for name in sums
+        if str(name).startswith(_RECORD_PREFIX)
+    }
+    fields = history_fields(required_share, min_coverage, xr.Dataset(record_sums))
+    fields = fields.rename(group="basin")
+    unlabelled = Sites(("basin",), (len(required_share),), xr.Coordinates())
+    history = History.from_fields(fields, axis, unlabelled)
+
     sums = sums.rename(group="basin")
     members = basin_members(sums, history.expected, min_coverage)
     shares = area_shares(sums, history.expected.values, min_coverage)
@@ -136,7 +157,7 @@ def _summarise_basins(
         summary["push"] = _mean_push(sums)
     if "explained_sum" in sums:
         summary["explained_sum"] = sums["explained_sum"]
-    return summary.drop_vars(history.series.sites.coords).rename(basin="group")
+    return summary.assign(fields[_ONLY_IN_HISTORY]).rename(basin="group")
 
 
 def _mean_push(sums: xr.Dataset) -> xr.Variable:

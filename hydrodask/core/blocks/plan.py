@@ -39,7 +39,7 @@ BLOCK_SITES = 4096
 BATCH_SITES = 256
 # The forecast spends 10 ms in Python on each batch, so batches grow as far as their bytes allow.
 LARGEST_BATCH = 2 * BATCH_SITES
-_BATCH_BYTES = 13e6
+_BATCH_BYTES = 18e6
 
 
 @dataclass(frozen=True)
@@ -120,6 +120,18 @@ class BlockPlan:
         sites = Sites(("batch", *self.sites.dims), (batches, *self.sites.shape), xr.Coordinates())
         inputs["batch"] = sites.wrap(np.arange(batches).repeat(self.sites.size))
         return replace(self, inputs=inputs, sites=sites)
+
+    def with_sums_from(self, other: "BlockPlan", prefix: str) -> "BlockPlan":
+        """Do another plan's work in the same pass, and put `prefix` before the names of its sums.
+
+        That plan must have nothing but sums, and no input that this one lacks.
+        """
+        return replace(
+            self,
+            work=partial(_both_works, self.work, other.work, prefix),
+            outputs={**self.outputs, **_prefixed(other.outputs, prefix)},
+            sums={**self.sums, **_prefixed(other.sums, prefix)},
+        )
 
     def tasks(self, around: Callable[[Block, Callable[[], BlockResult]], Any]) -> list[Delayed]:
         """Return one delayed task for each of `blocks`.
@@ -405,6 +417,19 @@ def _run_block(task: _Opaque, chunk_of_blocks: Array, *values: Array) -> object:
 
 def _call_around(around: Callable[..., object], task: Task, block: Block, *values: Array) -> object:
     return around(block, partial(task, block, *values))
+
+
+def _both_works(
+    first: Callable[[Arrays], Arrays],
+    second: Callable[[Arrays], Arrays],
+    prefix: str,
+    block: Arrays,
+) -> Arrays:
+    return first(block) | _prefixed(second(block), prefix)
+
+
+def _prefixed(by_name: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+    return {prefix + name: value for name, value in by_name.items()}
 
 
 def _output_array(name: str, result: BlockResult) -> Array:

@@ -21,7 +21,6 @@ from weakref import WeakValueDictionary
 import numpy as np
 import xarray as xr
 from xarray.backends import NetCDF4DataStore
-from zarr.errors import ZarrUserWarning
 
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.io import limits
@@ -33,7 +32,6 @@ from hydrodask.io.grids.groups import find_group
 from hydrodask.io.grids.packing import unpack_variable
 from hydrodask.io.grids.time_steps import bounds_name, find_unlinked_bounds, settle_time_steps
 from hydrodask.io.grids.time_units import as_dates, holds_times, with_model_calendar
-from hydrodask.io.grids.zarr_groups import ZarrGroups
 from hydrodask.io.request import Request
 from hydrodask.io.storage import web
 from hydrodask.io.storage.locations import Location, is_zarr
@@ -104,7 +102,13 @@ def open_arrays(
     """
     if is_zarr(place):
         request.findings.fact("layout", "Zarr")
+        # Zarr is slow to import.
+        from zarr.errors import ZarrUserWarning
+
+        from hydrodask.io.grids.zarr_groups import ZarrGroups
+
         with place.access(), _without_library_warnings():
+            warnings.simplefilter("ignore", ZarrUserWarning)  # These are about its own format.
             groups = ZarrGroups(place, request)
             dataset = find_group(
                 partial(groups.open, **_AS_STORED), groups.paths, str(place), request
@@ -208,10 +212,9 @@ def _require_whole_axes(dataset: xr.Dataset, where: str) -> None:
 
 @contextmanager
 def _without_library_warnings() -> Iterator[None]:
-    """Hide what xarray says of dates that stay cftime objects, and Zarr of its own format."""
+    """Hide what xarray says of dates that stay cftime objects."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", xr.SerializationWarning)
-        warnings.simplefilter("ignore", ZarrUserWarning)
         yield
 
 

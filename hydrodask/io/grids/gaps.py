@@ -10,16 +10,18 @@ from hydrodask.core.caveats import Caveat
 from hydrodask.core.errors import HydrodaskError, listed, option
 from hydrodask.io.grids.axes import find_axis
 from hydrodask.io.grids.packing import Packing, read_packing
-from hydrodask.io.grids.zarr_groups import ABSENT_CHUNKS_KEY, MARKED_ARRAY_KEY
 from hydrodask.io.request import Request
 from hydrodask.io.storage.absent_chunks import count_chunks, find_holes
 from hydrodask.io.storage.locations import Location
-from hydrodask.io.storage.zarr_access import open_root
 
 STORED_KEY = "hydrodask_stored"
 """The key, in an opened dataset's encoding, of the `StoredNumbers` that it was made from."""
 NO_FILL_KEY = "hydrodask_no_fill"
 """The key, in a variable's encoding, of its path in a NetCDF-4 file that has no fill for it."""
+ABSENT_CHUNKS_KEY = "hydrodask_absent_chunks"
+"""The key, in a variable's encoding, of a clause that says which of its chunks are absent."""
+MARKED_ARRAY_KEY = "hydrodask_marked_array"
+"""The key, in a variable's encoding, of its path in a store whose absent chunks read as missing."""
 _SAMPLED_VALUES = 250_000
 # More distinct numbers than these are measurements, and not codes.
 _MOST_CODES = 3
@@ -121,6 +123,8 @@ def _warn_of_holes(
     time = dataset.variables.get(find_axis(dataset, "time"))
     if time is None or time.ndim != 1 or time.dims[0] not in variable.dims:
         return
+    from hydrodask.io.storage.zarr_access import open_root  # Zarr is slow to import.
+
     with place.access():
         array = open_root(place)[variable.encoding[MARKED_ARRAY_KEY]]
         holes = find_holes(place, array, variable.dims.index(time.dims[0]))

@@ -15,6 +15,7 @@ from xarray.backends.zarr import FillValueCoder, ZarrArrayWrapper, ZarrStore
 from xarray.core import indexing
 
 from hydrodask.core.errors import HydrodaskError, listed
+from hydrodask.io.grids.gaps import ABSENT_CHUNKS_KEY, MARKED_ARRAY_KEY
 from hydrodask.io.grids.groups import name_in_group
 from hydrodask.io.grids.packing import has_axis_units
 from hydrodask.io.request import Request
@@ -23,10 +24,6 @@ from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.store import checked_dataset
 from hydrodask.io.storage.zarr_access import expect_whole_chunks, lists_its_chunks, open_root
 
-ABSENT_CHUNKS_KEY = "hydrodask_absent_chunks"
-"""The key, in a variable's encoding, of a clause that says which of its chunks are absent."""
-MARKED_ARRAY_KEY = "hydrodask_marked_array"
-"""The key, in a variable's encoding, of its path in a store whose absent chunks read as missing."""
 # An axis's first step may be this many times as wide as any other.
 _WIDEST_STEP = 1.5
 

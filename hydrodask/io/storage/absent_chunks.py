@@ -5,9 +5,6 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from zarr.abc.store import RangeByteRequest, SuffixByteRequest
-from zarr.core.buffer import default_buffer_prototype
-from zarr.core.sync import sync
 
 from hydrodask.io.storage.locations import Location
 
@@ -79,6 +76,11 @@ def _count_absent_in_shard(array: Any, path: str, index: tuple[int, ...], exists
     entries_size = _INDEX_ENTRY_BYTES * math.prod(grid)
     size = entries_size + _CHECKSUM_BYTES * ("crc32c" in str(codec.index_codecs).lower())
     is_first = "start" in str(codec.index_location)
+    # Zarr is slow to import.
+    from zarr.abc.store import RangeByteRequest, SuffixByteRequest
+    from zarr.core.buffer import default_buffer_prototype
+    from zarr.core.sync import sync
+
     part = RangeByteRequest(0, size) if is_first else SuffixByteRequest(size)
     content = sync(array.store.get(path, default_buffer_prototype(), part)).to_bytes()
     offsets = np.frombuffer(content[:entries_size], "<u8")[::2].reshape(grid)

@@ -32,7 +32,6 @@ from hydrodask.io.storage.conventions import with_cf_metadata, without_crs_and_b
 from hydrodask.io.storage.copying import copy_files
 from hydrodask.io.storage.locations import Location
 from hydrodask.io.storage.stored_array import StoredArray, read_layout
-from hydrodask.io.storage.zarr_access import store_for_reading
 
 COMPLETE_KEY = "hydrodask_complete"
 # NetCDF has no booleans, so a finished store has a number there, and xarray can export it. An
@@ -205,6 +204,8 @@ def mark_complete(place: Location) -> None:
 
 def open_input_store(place: Location) -> xr.Dataset:
     """Open any Zarr store lazily, without Dask. One of ours must have all its chunks."""
+    from hydrodask.io.storage.zarr_access import store_for_reading  # Zarr is slow to import.
+
     with place.access(), _without_zarr_warnings():
         dataset = xr.open_zarr(store_for_reading(place), chunks=None, decode_times=time_decoder())
         return checked_dataset(dataset, place)

@@ -35,12 +35,16 @@ _DASK_CONFIG = {
     # These samples of stacks, loads and delays serve only the dashboard. The scheduler and every
     # nanny take them in this process, up to a hundred times a second.
     "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.system-monitor.interval": "2s",
+    "distributed.admin.tick.interval": "2s",
+    "distributed.admin.tick.cycle": "1h",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.client.scheduler-info-interval": "1h",
     "distributed.admin.system-monitor.disk": False,
     "distributed.admin.system-monitor.gil.enabled": False,
     # The scheduler would keep its last thousand messages to each worker, with the tasks' data.
     "distributed.admin.low-level-log-length": 10,
+    # No result is held by two workers for long.
+    "distributed.scheduler.active-memory-manager.start": False,
     # A block takes about this long, and its memory is bounded.
     "distributed.worker.memory.monitor-interval": "500ms",
 }
