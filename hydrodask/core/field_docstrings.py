@@ -1,6 +1,6 @@
 """Finds the docstring under each field of a class.
 
-Pydantic can do so itself, but before Python 3.12 that takes a tenth of the time of all imports.
+Pydantic can do so itself, but before Python 3.12 that is slow enough to show in every start.
 """
 
 import ast
