@@ -283,12 +283,12 @@ def bootstrap_sums(values: Array, blocks: Array) -> Array:
 def _times_drawn(count: int) -> Array:
     """Return how often each of so many blocks is drawn, as (block, RESAMPLES).
 
-    Single precision holds the counts exactly, and leaves their products in the values' precision.
+    They are in double precision, or a site's band would change with the sites beside it.
     """
     random = uniforms(0, np.arange(RESAMPLES)[:, None], np.arange(count))
     draws = (random * count).astype(int)
     counts = [np.bincount(draw, minlength=count) for draw in draws]
-    return np.stack(counts, axis=1).astype(np.float32)
+    return np.stack(counts, axis=1).astype(float)
 
 
 def skill_band(score: Array, reference: Array, blocks: Array) -> Array:

@@ -384,7 +384,7 @@ def test_a_rerun_redoes_only_what_is_damaged_or_changed(cli, example):
     def reused():
         cli("run", example)
         steps = json.loads((example.parent / "out/2023-08/run.json").read_text())["steps"]
-        return [steps[name]["reused"] for name in ("basin rain", "forecast")]
+        return [steps[name]["reused"] for name in ("count", "forecast")]
 
     make_quick(example)
     assert reused() == [0, 0]

@@ -80,13 +80,14 @@ class FeaturePart:
         return texts
 
 
-def feature_parts(layer: Layer, area_columns: Iterable[str], size: int) -> Iterator[FeaturePart]:
-    """Cut a layer into parts of `size` areas. `area_columns` name the parents' and the user's."""
+def feature_parts(
+    layer: Layer, area_columns: Iterable[str], parts: Iterable[slice]
+) -> Iterator[FeaturePart]:
+    """Cut a layer into these parts. `area_columns` name the parents' and the user's."""
     more_columns = [*(index.name for index in layer.indices), *area_columns]
     standing_changes = layer.standing_change
     attributes = layer.areas.details.attributes
-    for first in range(0, len(layer.areas), size):
-        areas = slice(first, first + size)
+    for areas in parts:
         yield FeaturePart(
             outlines=shapely.to_wkb(layer.areas.geometries[areas]),
             scale=layer.scale,

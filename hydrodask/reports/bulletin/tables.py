@@ -57,6 +57,12 @@ def area_columns(layer: Layer) -> pd.DataFrame:
     return parents.join(users_columns(layer.areas, our_headings))
 
 
+def area_parts(layer: Layer) -> list[slice]:
+    """Return the areas of each part of a layer's table and of its GeoJSON."""
+    firsts = range(0, len(layer.areas), BASINS_AT_ONCE)
+    return [slice(first, first + BASINS_AT_ONCE) for first in firsts]
+
+
 def layer_table_parts(
     contents: Contents, layer: Layer, by_area: pd.DataFrame, stamp: Stamp
 ) -> Iterator[TablePart]:
@@ -65,8 +71,7 @@ def layer_table_parts(
     `by_area` has the layer's `area_columns`.
     """
     figures, columns = _table_figures(contents, layer)
-    for first in range(0, len(layer.areas), BASINS_AT_ONCE):
-        basins = slice(first, first + BASINS_AT_ONCE)
+    for basins in area_parts(layer):
         yield TablePart(
             figures.isel(basin=basins),
             columns.isel(basin=basins, missing_dims="ignore"),

@@ -22,10 +22,10 @@ from hydrodask.reports.bulletin.office.images import page_images
 from hydrodask.reports.bulletin.office.raster import require_office
 from hydrodask.reports.bulletin.page import main_page, printed_page, region_pages
 from hydrodask.reports.bulletin.tables import (
-    BASINS_AT_ONCE,
     TablePart,
     add_section_tables,
     area_columns,
+    area_parts,
     describe_layer_table,
     layer_table_parts,
 )
@@ -128,7 +128,7 @@ class BulletinWriter:
         """
         parts = zip(
             layer_table_parts(self.contents, layer, by_area, stamp),
-            feature_parts(layer, by_area.columns, BASINS_AT_ONCE),
+            feature_parts(layer, by_area.columns, area_parts(layer)),
             strict=True,
         )
         tasks = (
