@@ -1,5 +1,6 @@
 """`Location` names a file or folder on this machine, on object storage, or on a web server."""
 
+import errno
 import glob
 import gzip
 import hashlib
@@ -162,21 +163,14 @@ class Location:
     def read_files(self, sizes: Mapping[str, int]) -> Iterator[bytes]:
         """Yield the content of files below this folder in turn, but skip the empty ones.
 
-        `sizes` gives each file's size by its relative path, which spares a request for each.
+        `sizes` gives each file's size by its relative path.
         """
         paths = [path for path, size in sizes.items() if size]
-        if self.is_local:
-            folder = self.path
-            yield from ((folder / path).read_bytes() for path in paths)
-            return
-        for start in range(0, len(paths), _FILES_AT_ONCE):
-            batch = paths[start : start + _FILES_AT_ONCE]
-            addresses = [(self / path).address for path in batch]
-            ends = [sizes[path] for path in batch]
-            for content in self.fs.cat_ranges(addresses, 0, ends):
-                if isinstance(content, Exception):
-                    raise content
-                yield content
+        for path, content in zip(paths, self.read_if_there(paths), strict=True):
+            if content is None:
+                missing = (self / path).address
+                raise FileNotFoundError(errno.ENOENT, os.strerror(errno.ENOENT), missing)
+            yield content
 
     def read_if_there(self, paths: Sequence[str]) -> Iterator[bytes | None]:
         """Yield the content of files below this folder in turn, and None for one that is absent.

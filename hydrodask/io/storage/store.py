@@ -41,8 +41,6 @@ _COMPLETE = 1
 TILE_SITES = 3200
 # What a reader returns is in memory up to this size, and lazy above it.
 LOADED_BYTES = 200e6
-# Up to this size, a result is quicker to handle in memory than as a graph of tasks.
-SMALL_BYTES = 20e6
 _FEWEST_TILE_SITES = 32
 _FEWEST_TILES = 6
 _MOST_HALVED_TILES = 32

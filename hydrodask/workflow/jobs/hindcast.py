@@ -30,7 +30,7 @@ from hydrodask.core.caveats import Caveat, Weight
 from hydrodask.core.errors import HydrodaskError
 from hydrodask.core.periods import TimeAxis, to_dates
 from hydrodask.core.sites import Sites, SiteSeries
-from hydrodask.io.storage.store import SMALL_BYTES, open_store
+from hydrodask.io.storage.store import open_store
 from hydrodask.models.naming import name_models
 from hydrodask.reports.language.words import Words
 from hydrodask.reports.studies.diagnosis_tables import DIAGNOSIS_FILES
@@ -44,6 +44,8 @@ from hydrodask.workflow.jobs.run import Run
 from hydrodask.workflow.jobs.staging import stage_record
 from hydrodask.workflow.products import MAX_SITES_IN_TABLE, Products
 
+# Up to this size, a result is quicker to handle in memory than as a graph of tasks.
+_SMALL_BYTES = 20e6
 # Pooled scores are worked out in this process, from evenly spread sites that fit in this much.
 _POOLED_BYTES = 120e6
 _DEFAULT_HORIZON = 3
@@ -165,7 +167,7 @@ def _sites_to_pool(verified_sites: Array, sites: Sites, cases: Iterable[xr.DataA
 def _concat_models(scores: dict[str, xr.Dataset]) -> xr.Dataset:
     """Join the models' scores along a new dimension, `model`."""
     parts = list(scores.values())
-    if sum(part.nbytes for part in parts) <= SMALL_BYTES:
+    if sum(part.nbytes for part in parts) <= _SMALL_BYTES:
         parts = [part.compute(scheduler="synchronous") for part in parts]
     joined = xr.concat(parts, "model", data_vars="all", coords="minimal", compat="override")
     labels = xr.Variable("model", np.array(list(scores), dtype=object))

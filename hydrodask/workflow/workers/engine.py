@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import operator
 import queue
 import time
 from collections import deque
@@ -165,7 +166,7 @@ class TaskEngine(ExitStack):
         try:
             for task in tasks:
                 with self._explain_failures():
-                    running.append(self.client.submit(_call, task, pure=False))
+                    running.append(self.client.submit(operator.call, task, pure=False))
                 if len(running) > most_running:
                     yield self._take_first(running)
             while running:
@@ -389,10 +390,6 @@ def _in_order_on_threads(tasks: Iterable[Callable[[], Result]]) -> Iterator[Resu
             if len(running) > CPU_COUNT:
                 yield running.popleft().result()
         yield from (future.result() for future in running)
-
-
-def _call(task: Callable[[], Result]) -> Result:
-    return task()
 
 
 def _close_client(client: Any) -> None:
